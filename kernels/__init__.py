@@ -1,0 +1,1 @@
+"""Recursions, likelihoods, Newton solvers and projections, compiled, on plain arrays."""

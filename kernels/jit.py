@@ -1,0 +1,83 @@
+"""The decorators that compile a kernel, and the place where compiled code is kept.
+
+Numba's own cache notices a change only in the file that defines a function, not in its callees.
+The cache folder is therefore named after a hash of every file in this package, and of the
+processor, so that machines that share a home folder do not share machine code.
+"""
+
+import hashlib
+import os
+import tempfile
+import warnings
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from llvmlite import binding
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def source_hash(folder: Path) -> str:
+    """Return a digest of the Python files in `folder`."""
+    digest = hashlib.sha256()
+    for path in sorted(folder.glob("*.py")):
+        digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Return the folder for compiled kernels, or None, with a warning, if it cannot be written."""
+    root = (
+        os.environ.get("FLEXM_CACHE_DIR")
+        or os.environ.get("NUMBA_CACHE_DIR")
+        or platformdirs.user_cache_dir("flexm")
+    )
+    host = f"{binding.get_host_cpu_name()}-numba{numba.__version__}"
+    folder = Path(root) / f"{host}-{source_hash(Path(__file__).parent)}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        warnings.warn(
+            f"{root} cannot be written ({error.strerror}), so flexm compiles its kernels at every "
+            "start. Set FLEXM_CACHE_DIR to a folder that can.",
+            stacklevel=2,
+        )
+        return None
+    return folder
+
+
+def is_cold() -> bool:
+    """Tell whether nothing has been compiled yet, so that the first fit will be slow."""
+    folder = cache_folder()
+    return folder is None or not any(folder.glob("*/*.nbi"))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    folder = cache_folder()
+    if folder is not None and not numba.config.DISABLE_JIT:
+        # Numba reads this setting here only, so the user's own functions keep their cache folder.
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only compiled code calls. It is cached as part of its callers.
+
+    Unlike an `njit` function it has no Python entry point, which saves compile time.
+    """
+    return cast(Function, register_jitable(**_OPTIONS)(function))

@@ -1,0 +1,1 @@
+"""One estimator a file: labelled data in, a fit out."""

@@ -1,0 +1,102 @@
+"""Checks that turn what a caller passes into a table of returns that a model can use."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .errors import InputError, count, quoted
+
+Returns = pd.DataFrame | pd.Series | ArrayLike
+
+# Squares and products of variances must stay inside the range of a double.
+_LARGEST = 1e50
+# No real series of returns stays positive for this many rows.
+_POSITIVE_RUN = 20
+
+
+def label(value: object) -> str:
+    """Return a row's label as people write it: a date has no time of day unless it needs one."""
+    if isinstance(value, pd.Timestamp) and value == value.normalize():
+        return f"{value:%Y-%m-%d}"
+    return str(value)
+
+
+def place(index: pd.Index, row: int) -> str:
+    """Return "on 2011-03-14" or "in row 12"."""
+    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    return f"{'on' if dated else 'in row'} {label(index[row])}"
+
+
+def as_frame(returns: Returns) -> pd.DataFrame:
+    """Return a copy of `returns` with finite floats, distinct columns and rows in time order."""
+    try:
+        frame = pd.DataFrame(returns)  # type: ignore[arg-type]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The returns, of type {type(returns).__name__}, are not a table ({error}). Pass a "
+            "DataFrame or a two-dimensional array, or read a file with flexm.read_returns."
+        ) from None
+    if frame.empty:
+        raise InputError(
+            f"The returns have {count(len(frame), 'row')} and {count(frame.shape[1], 'column')}. "
+            "Pass one row for each period and one column for each asset."
+        )
+    _check_labels(frame)
+    values = _as_floats(frame)
+    wrong = np.argwhere(~(np.abs(values) < _LARGEST))
+    if len(wrong):
+        row, column = wrong[0]
+        value = values[row, column]
+        what = "a missing value (NaN)" if np.isnan(value) else f"the value {value:g}"
+        what = f"an infinite value ({value})" if np.isinf(value) else what
+        more = f", one of {len(wrong):,} unusable values" if len(wrong) > 1 else ""
+        raise InputError(
+            f'"{frame.columns[column]}" has {what} {place(frame.index, row)}{more}. '
+            "Correct the data, or drop the row or the asset."
+        )
+    return pd.DataFrame(values, index=frame.index, columns=frame.columns)
+
+
+def _check_labels(frame: pd.DataFrame) -> None:
+    if frame.columns.nlevels > 1 or frame.index.nlevels > 1:
+        raise InputError(
+            "The returns have several levels of labels. Select or pivot them to one row for each "
+            "period and one column for each asset."
+        )
+    if frame.columns.has_duplicates:
+        names = frame.columns[frame.columns.duplicated()].unique()
+        raise InputError(f"The column name {quoted(names)} is duplicated. Drop or rename one.")
+    index = frame.index
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        backward = np.flatnonzero(~(index[1:] > index[:-1]))
+        if len(backward):
+            earlier, later = label(index[backward[0]]), label(index[backward[0] + 1])
+            raise InputError(
+                f"The row for {later} follows the row for {earlier}. Sort the returns from the "
+                "oldest to the newest, with each date once."
+            )
+
+
+def _as_floats(frame: pd.DataFrame) -> np.ndarray:
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "fiu":
+            column = frame[name]
+            if dtype.kind != "O" or pd.to_numeric(column, errors="coerce").count() < column.count():
+                raise InputError(
+                    f'The column "{name}" holds {dtype} values, not numbers. Drop it or, if it '
+                    "holds the dates, make it the index."
+                )
+            frame = frame.copy()
+            frame[name] = pd.to_numeric(column)
+    return frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+
+
+def price_warning(returns: pd.DataFrame) -> str | None:
+    """Return a warning if any column is positive throughout, as prices are and returns are not."""
+    positive = returns.columns[(returns.to_numpy() > 0).all(axis=0)]
+    if len(returns) < _POSITIVE_RUN or positive.empty:
+        return None
+    return (
+        f"Every value of {quoted(positive)} is positive, so these look like prices, not returns. "
+        'If they are prices, read them with kind="prices".'
+    )

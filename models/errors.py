@@ -1,0 +1,64 @@
+"""The package's errors and warnings, and helpers that word them."""
+
+import difflib
+import numbers
+import sys
+import warnings
+from collections.abc import Collection, Iterable, Sequence
+
+
+class FlexmError(Exception):
+    """A failure that the user can act on. The message names the place, the cause and the cure."""
+
+
+class InputError(FlexmError, ValueError):
+    """Data or settings that cannot be used."""
+
+
+class FlexmWarning(UserWarning):
+    """Something that did not stop the work, but bears on its results."""
+
+
+def warn(message: str) -> None:
+    """Issue a FlexmWarning that points at the first caller outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("flexm.", "functools")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FlexmWarning, stacklevel=level)
+
+
+def count(number: int, noun: str) -> str:
+    """Return "1 row" or "1,200 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def some(items: Sequence[object], most: int = 8) -> str:
+    """Return the first few items, and how many more there are."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(str(item) for item in items[:most]) + more
+
+
+def quoted(names: Iterable[object], most: int = 8) -> str:
+    """Return the first few names in double quotes."""
+    return some([f'"{name}"' for name in names], most)
+
+
+def suggest(word: object, choices: Collection[str]) -> str:
+    """Return a sentence that offers the closest choice, or else lists them."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1)
+    if close:
+        return f'Did you mean "{by_lower_case[close[0]]}"?'
+    return f"The choices are {quoted(choices, most=20)}."
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Raise an InputError unless the option `name` has one of the `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} cannot be {value!r}. {suggest(value, choices)}")
+
+
+def require_count(name: str, value: object, least: int = 1) -> None:
+    """Raise an InputError unless the option `name` is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} cannot be {value!r}. Give a whole number of {least} or more.")

@@ -1,0 +1,59 @@
+"""What an estimator is made of, and what it produces, on plain arrays."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .sample import Sample
+
+ASSET_PAIR = ("asset_i", "asset_j")
+
+
+class Variable(NamedTuple):
+    """One array of an estimate, as it is labelled in a fit and kept in a store."""
+
+    dims: tuple[str, ...]
+    description: str
+    dtype: str = "float64"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The arrays that a model lists as its `variables`, and anything the user should be told."""
+
+    values: Mapping[str, Any]
+    converged: bool = True
+    notes: tuple[str, ...] = ()
+
+
+class Part(NamedTuple):
+    """One of several equal shares of a stage's work."""
+
+    number: int = 0
+    of: int = 1
+
+    def share(self, items: int) -> slice:
+        """Return this part's items."""
+        return slice(items * self.number // self.of, items * (self.number + 1) // self.of)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One step of an estimator. The library and the Dask graph call the same `run`.
+
+    `run` gets the sample, the results of the earlier stages by name, and its part. A `divisible`
+    stage returns an array, and the parts' arrays are stacked. The last stage returns an Estimate.
+    `seconds` is a rough cost for a number of rows and assets, and serves only to size tasks.
+    """
+
+    name: str
+    run: Callable[[Sample, Mapping[str, Any], Part], Any]
+    seconds: Callable[[int, int], float] = lambda rows, assets: 0.0
+    divisible: bool = False
+
+
+def join(parts: Sequence[Any]) -> Any:
+    """Return a stage's result from the results of its parts."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)

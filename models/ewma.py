@@ -1,0 +1,46 @@
+"""The exponentially weighted moving average, as in RiskMetrics."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .base import Model
+from .errors import InputError
+from .estimate import Estimate, Stage, Variable
+from .fit import Fit
+from .recursion import DiagonalVech
+from .sample import Sample
+
+
+@dataclass(frozen=True)
+class EWMA(Model[Fit]):
+    """H[t+1] = weight x[t] x[t]' + (1 - weight) H[t], from H[1] = S, the mean of x x'.
+
+    weight: the weight on the new observation; RiskMetrics' decay of 0.94 is a weight of 0.06.
+    mean: "constant" or "zero".
+    """
+
+    weight: float = 0.06
+
+    parameters: ClassVar[tuple[str, ...]] = ("weight",)
+    variables: ClassVar[Mapping[str, Variable]] = {
+        "weight": Variable((), "weight on the new observation")
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.weight, numbers.Real) or not 0.0 < self.weight < 1.0:
+            raise InputError(
+                f"weight cannot be {self.weight!r}. Give the weight on the new observation, "
+                "between 0 and 1, such as 0.06."
+            )
+
+    def stages(self) -> Sequence[Stage]:
+        return (Stage("estimate", lambda *_: Estimate({"weight": self.weight})),)
+
+    def recursion(self, estimate: Estimate, sample: Sample) -> DiagonalVech:
+        ones = np.ones_like(sample.moment)
+        return DiagonalVech(0.0 * ones, self.weight * ones, (1 - self.weight) * ones, sample.moment)

@@ -1,0 +1,81 @@
+"""A FlexM fit's diagnostics: each asset, each pair, and the projection."""
+
+import numpy as np
+import pandas as pd
+
+from ..kernels import elements
+from ..kernels.arrays import Indices
+from .errors import count
+from .fit import Fit, table
+
+#: The matrices that are projected; D is C / (1 - B).
+PROJECTED = ("D", "A", "B")
+
+_BOUNDS = {
+    "c": elements.C_AT_BOUND,
+    "a": elements.A_AT_BOUND,
+    "b": elements.B_AT_BOUND,
+    "a+b": elements.PERSISTENCE_AT_BOUND,
+}
+_BOUND_NAMES = np.array(
+    [", ".join(name for name, flag in _BOUNDS.items() if flags & flag) for flags in range(16)]
+)
+_PRINTED_ROWS = 40
+
+
+class FlexMFit(Fit):
+    """A fit that also reports the steps before the projection."""
+
+    @property
+    def first_step(self) -> dict[str, pd.DataFrame]:
+        """C, A and B before the projection."""
+        return {name: self._labelled(f"first_step_{name}") for name in self.model.parameters}
+
+    @property
+    def univariate(self) -> pd.DataFrame:
+        """Each asset's c, a, b, loglikelihood, converged, and the estimates that are at_bound."""
+        diagonal = np.arange(len(self.assets))
+        return self._elements(diagonal, diagonal).set_axis(self.assets)
+
+    @property
+    def pairs(self) -> pd.DataFrame:
+        """The columns of `univariate` for each pair, before the projection."""
+        i, j = np.triu_indices(len(self.assets), k=1)
+        names = pd.MultiIndex.from_arrays(
+            [self.assets[i], self.assets[j]], names=["asset_i", "asset_j"]
+        )
+        return self._elements(i, j).set_axis(names)
+
+    @property
+    def projection(self) -> pd.DataFrame:
+        """How far D, A and B moved: the Frobenius distance at unit scale, and its relative size."""
+        columns = ("distance", "relative", "converged")
+        values = self._estimate.values
+        return pd.DataFrame({name: values[f"projection_{name}"] for name in columns}, PROJECTED)
+
+    def _elements(self, i: Indices, j: Indices) -> pd.DataFrame:
+        values = self._estimate.values
+        return pd.DataFrame(
+            {
+                **{name.lower(): values[f"first_step_{name}"][i, j] for name in "CAB"},
+                "loglikelihood": values["element_loglikelihood"][i, j],
+                "converged": values["element_converged"][i, j],
+                "at_bound": _BOUND_NAMES[values["element_at_bound"][i, j]],
+            }
+        )
+
+    def _sections(self) -> list[str]:
+        assets, pairs = self.univariate, self.pairs
+        shown = table(assets.drop(columns="loglikelihood").head(_PRINTED_ROWS))
+        if len(assets) > _PRINTED_ROWS:
+            shown += f"\nand {len(assets) - _PRINTED_ROWS:,} more"
+        tallies = [
+            f"{count(len(fits), noun)}: {fits['converged'].sum():,} converged, "
+            f"{(fits['at_bound'] != '').sum():,} with an estimate on a bound"
+            for noun, fits in (("asset", assets), ("pair", pairs))
+        ]
+        moves = ", ".join(
+            f"{name} by {move:.2%}" for name, move in self.projection["relative"].items()
+        )
+        tallies.append(f"The projection moved {moves}")
+        return [f"Variances\n{shown}", "\n".join(tallies), *super()._sections()]

@@ -1,0 +1,28 @@
+"""The models that a study or a command can name."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from .base import Model
+from .errors import InputError, suggest
+from .ewma import EWMA
+from .flexm import FlexM
+from .window import Window
+
+MODELS: Mapping[str, type[Model[Any]]] = {
+    "flexm": FlexM,
+    "ewma": EWMA,
+    "window": Window,
+}
+
+
+def build_model(name: str, options: Mapping[str, Any]) -> Model[Any]:
+    """Return the model of that name with those options."""
+    if name not in MODELS:
+        raise InputError(f'There is no model "{name}". {suggest(name, MODELS)}')
+    known = [field.name for field in fields(MODELS[name])]
+    for option in options:
+        if option not in known:
+            raise InputError(f'{name} has no option "{option}". {suggest(option, known)}')
+    return MODELS[name](**options)

@@ -1,0 +1,65 @@
+"""An estimation window: returns less their fitted mean, and the moments that models share."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..kernels.arrays import Matrix, Vector
+from .errors import InputError, count, quoted
+
+MEANS = ("constant", "zero")
+
+_COPY = 1.0 - 1e-10  # the correlation beyond which two columns are one asset
+_SMALLEST = 1e-50
+
+
+class Sample:
+    """The rows that one fit may see."""
+
+    def __init__(self, returns: Matrix, assets: Sequence[Hashable], mean: str) -> None:
+        self.assets = assets
+        self.rows, self.width = returns.shape
+        # With an asset in each row, its sums do not depend on the other assets or their order.
+        series = np.ascontiguousarray(returns.T)
+        self.mean: Vector = series.mean(axis=1) if mean == "constant" else np.zeros(self.width)
+        self._series = series - self.mean[:, None]
+
+    @cached_property
+    def residuals(self) -> Matrix:
+        """x, with one row for each period."""
+        return np.ascontiguousarray(self._series.T)
+
+    @cached_property
+    def scale(self) -> Vector:
+        """Each asset's root mean square."""
+        return np.asarray(np.sqrt(np.square(self._series).mean(axis=1)))
+
+    @cached_property
+    def unit_series(self) -> Matrix:
+        """x scaled to unit mean square, with one row for each asset."""
+        return self._series / self.scale[:, None]
+
+    @cached_property
+    def moment(self) -> Matrix:
+        """S, the mean of x x'."""
+        return self._series @ self._series.T / self.rows
+
+    def check(self) -> None:
+        """Raise an InputError if an asset is constant or a copy of another."""
+        spread = np.ptp(self._series, axis=1)
+        flat = np.flatnonzero(spread <= 1e-12 * (np.abs(self.mean) + self.scale) + _SMALLEST)
+        if len(flat):
+            raise InputError(
+                f"{quoted(self.assets[i] for i in flat)} {'is' if len(flat) == 1 else 'are'} "
+                f"constant over all {count(self.rows, 'row')}, so there is no variance to model. "
+                "Drop the column."
+            )
+        correlation = self.moment / np.outer(self.scale, self.scale)
+        copies = np.argwhere(np.triu(np.abs(correlation) > _COPY, k=1))
+        if len(copies):
+            i, j = copies[0]
+            raise InputError(
+                f'"{self.assets[j]}" duplicates "{self.assets[i]}": their correlation is '
+                f"{correlation[i, j]:.0f}. Drop one of the two columns."
+            )

@@ -1,0 +1,70 @@
+"""The covariance of a rolling window."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..kernels.arrays import Cube, Matrix
+from .base import Model
+from .errors import require_count
+from .estimate import Estimate, Part, Stage, Variable
+from .fit import Fit
+from .recursion import Recursion
+from .sample import Sample
+
+
+@dataclass(frozen=True)
+class _Rolling(Recursion):
+    length: int
+    presample: Matrix
+    recent: Matrix
+
+    def advance(self, residuals: Matrix) -> Self:
+        recent = np.concatenate([self.recent, residuals[-self.length :]])
+        return replace(self, recent=recent[-self.length :])
+
+    def forecast(self, horizon: int) -> Cube:
+        total = self.recent.T @ self.recent + (self.length - len(self.recent)) * self.presample
+        return np.repeat(total[None] / self.length, horizon, axis=0)
+
+
+@dataclass(frozen=True)
+class Window(Model[Fit]):
+    """H[t] is the mean of x x' over the `length` periods before t.
+
+    Periods before the first row count as S, the mean of x x' over the whole sample.
+
+    length: the number of periods; 104 is two years of weeks.
+    mean: "constant" or "zero".
+    """
+
+    length: int = 104
+
+    parameters: ClassVar[tuple[str, ...]] = ("length",)
+    variables: ClassVar[Mapping[str, Variable]] = {"length": Variable((), "periods in the window")}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("length", self.length, least=2)
+
+    def stages(self) -> Sequence[Stage]:
+        return (Stage("estimate", self._estimate),)
+
+    def recursion(self, estimate: Estimate, sample: Sample) -> Recursion:
+        return _Rolling(self.length, sample.moment, np.empty((0, sample.width)))
+
+    def _estimate(self, sample: Sample, _: Mapping[str, Any], __: Part) -> Estimate:
+        notes = []
+        if sample.rows < self.length:
+            notes.append(
+                f"The sample is shorter than the window of {self.length} rows, so its own "
+                "covariance stands in for the missing rows. Set a shorter length to avoid this."
+            )
+        if self.length < sample.width:
+            notes.append(
+                f"A window of {self.length} rows gives singular matrices for {sample.width} "
+                "assets. Set a length above the number of assets."
+            )
+        return Estimate({"length": self.length}, notes=tuple(notes))

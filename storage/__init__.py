@@ -1,0 +1,1 @@
+"""Input files in; the zarr store in and out."""

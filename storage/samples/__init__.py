@@ -1,0 +1,1 @@
+"""Real prices and a study that ship with the package."""

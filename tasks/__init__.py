@@ -1,0 +1,1 @@
+"""The study's settings and stages, as Dask graphs."""
