@@ -13,13 +13,13 @@ from .jit import helper, kernel
 from .lanes import WIDTH
 from .likelihood import (
     EXACT,
-    POINT_ROWS,
     FIELDS,
     GRADIENT,
     HESSIAN,
     LOSS,
     MOMENT,
     OUT_ROWS,
+    POINT_ROWS,
     A,
     B,
     C,
@@ -67,7 +67,7 @@ def _load_variance(series: Matrix, lane: int, x: Matrix, i: int, search: Search)
         series[FIELDS * t + P, lane] = square
         total += square
     begin(search, (MIN_INTERCEPT, 0.0, 0.0), (_MAX_INTERCEPT, MAX_PERSISTENCE, 1.0))
-    return total / x.shape[1]
+    return total / len(x[i])
 
 
 @helper
@@ -86,14 +86,18 @@ def _load_pair(
     a = math.sqrt(margins[i, A] * margins[j, A])
     b = math.sqrt(margins[i, B] * margins[j, B])
     begin(search, (-c, 0.0, 0.0), (c, a, b))
-    return total / x.shape[1]
+    return total / len(x[i])
 
 
 @helper
 def _starting_point(
     search: Search, pair: bool, moment: float, first: float, second: float
 ) -> Triple:
-    """Return a start whose long-run level is about the sample's `moment`."""
+    """Return a start whose long-run level is near the sample's `moment`.
+
+    It is not exactly there, where a = 0 and the sample start would leave b to rounding errors.
+    """
+    moment *= 0.98
     if pair:
         a, b = first * search.upper[A], second * search.upper[B]
         return moment * max(1.0 - a - b, 0.0), a, b

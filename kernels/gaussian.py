@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Cube, Flags, Vector
 
-# A matrix is singular if some asset has less than this share of its variance left, given the others.
+# A matrix is singular if some asset keeps less than this share of its variance, given the rest.
 _SINGULAR = 1e-12
 # It is indefinite if its correlation matrix has an eigenvalue below minus this.
 _INDEFINITE = 1e-10

@@ -21,6 +21,7 @@ _MAX_STEPS = 200
 _MAX_HALVINGS = 40
 # The limit on |sqrt(x_ii) - sqrt(d_i)|, which bounds the change when the diagonal is made exact.
 _TOLERANCE = 1e-13
+_STALLED = 1e-9  # the limit when rounding allows no further step
 _ROUNDING = 1e-15
 
 
@@ -93,7 +94,7 @@ def _jacobian_times(vectors: Matrix, weights: Matrix, v: Vector, out: Vector) ->
 
 @helper
 def _newton_direction(gradient: Vector, values: Vector, vectors: Matrix, error: float) -> Vector:
-    """Solve the Newton system, more exactly as `error` falls, with its diagonal as preconditioner."""
+    """Solve the Newton system, more exactly as `error` falls, preconditioned by its diagonal."""
     n = len(gradient)
     weights = _jacobian_weights(values)
     squares = np.empty((n, n))
@@ -142,7 +143,7 @@ def with_diagonal(values: Vector, vectors: Matrix, d: Vector) -> Matrix:
         stretch = math.sqrt(d[i] / norm) if norm > 0.0 else 0.0
         for k in range(n):
             factor[i, k] *= stretch
-    result = np.dot(factor, factor.T)
+    result: Matrix = np.dot(factor, factor.T)
     for i in range(n):
         result[i, i] = d[i]
         for j in range(i):
@@ -178,6 +179,7 @@ def project_newton(matrix: Matrix) -> tuple[Matrix, int, bool]:
                 break
             length *= 0.5
         else:
+            converged = error < _STALLED
             break
         y, trial = trial, y
         theta, gradient, values, vectors = found

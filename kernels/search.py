@@ -127,6 +127,10 @@ def advance(
     lower, upper = triple(search.lower), triple(search.upper)
     low = max(lower[2], trial[2] - gap * (_MEMORY_FACTOR - 1.0))
     high = min(upper[2], trial[2] + gap * (1.0 - 1.0 / _MEMORY_FACTOR))
+    # At a = 0 the stationary start leaves a flat valley, along which c alone can do the work.
+    flat = stationary and trial[1] == 0.0 and (gradient[1] >= 0.0 or upper[1] == 0.0)
+    if flat and lower[0] < trial[0] < upper[0]:
+        low = high = trial[2]
     target = box_step(
         trial, gradient, hessian, (lower[0], lower[1], low), (upper[0], upper[1], high)
     )
@@ -138,6 +142,5 @@ def advance(
         _end(search, trial, hessian, False)
         return False
     put(search.trial, target)
-    # At a = 0 the stationary start leaves a flat valley, around which the Hessian is indefinite.
-    search.exact = -search.slope < _NEAR and (target[1] > 0.0 or not stationary)
+    search.exact = -search.slope < _NEAR
     return not _joins_best(search, target)

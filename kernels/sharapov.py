@@ -25,6 +25,8 @@ from .projection import with_diagonal
 _RHO = 0.5
 _MAX_SWEEPS = 20_000
 _TOLERANCE = 1e-10  # on the largest change in a sweep
+# With a badly scaled diagonal the changes end as noise, which is small and has stopped falling.
+_NOISE, _PATIENCE = 1e-7, 50
 # Eigenvalues are raised to this level, which stands for the rounding that would make them negative.
 _FLOOR = 1e-14
 
@@ -79,12 +81,15 @@ def project_sharapov(matrix: Matrix) -> tuple[Matrix, int, bool]:
     current = np.zeros((n, n))
     for i in range(n):
         current[i, i] = d[i]
-    sweeps, converged = 0, False
+    sweeps, converged, least, least_at = 0, False, math.inf, 0
     while sweeps < _MAX_SWEEPS and not converged:
         sweeps += 1
         change = 0.0
         for row in range(n):
             change = max(change, _update_row(matrix, current, row))
-        converged = change < _TOLERANCE
+        if change < least:
+            least, least_at = change, sweeps
+        stalled = change < _NOISE and sweeps - least_at > _PATIENCE
+        converged = change < _TOLERANCE or stalled
     values, vectors = eigh(current)
     return with_diagonal(values, vectors, d), sweeps, converged

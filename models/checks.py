@@ -68,7 +68,7 @@ def _check_labels(frame: pd.DataFrame) -> None:
         raise InputError(f"The column name {quoted(names)} is duplicated. Drop or rename one.")
     index = frame.index
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        backward = np.flatnonzero(~(index[1:] > index[:-1]))
+        backward = np.flatnonzero(np.diff(index.astype("int64")) <= 0)
         if len(backward):
             earlier, later = label(index[backward[0]]), label(index[backward[0] + 1])
             raise InputError(
@@ -93,7 +93,7 @@ def _as_floats(frame: pd.DataFrame) -> np.ndarray:
 
 def price_warning(returns: pd.DataFrame) -> str | None:
     """Return a warning if any column is positive throughout, as prices are and returns are not."""
-    positive = returns.columns[(returns.to_numpy() > 0).all(axis=0)]
+    positive = returns.columns[np.flatnonzero((returns.to_numpy() > 0).all(axis=0))]
     if len(returns) < _POSITIVE_RUN or positive.empty:
         return None
     return (

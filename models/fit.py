@@ -104,23 +104,24 @@ class Fit:
             logs, solved = gaussian.solve(covariances, x[:, :, None])
             losses[first : first + step] = logs + (x * solved[:, :, 0]).sum(axis=1)
         if len(undefined := np.flatnonzero(np.isnan(losses))):
+            first_place = place(self.returns.index, undefined[0])
             warn(
                 f"The log-likelihood is NaN: H is singular or indefinite in "
-                f"{count(len(undefined), 'period')}, first {place(self.returns.index, undefined[0])}"
-                ". Use more rows or fewer assets, and no asset that is a mix of others."
+                f"{count(len(undefined), 'period')}, first {first_place}. "
+                "Use more rows or fewer assets, and no asset that is a mix of others."
             )
         return float(-0.5 * (losses.sum() + rows * width * math.log(2.0 * math.pi)))
 
     def forecast(self, horizon: int = 1) -> "xr.DataArray":
         """Return E[H] for each of the next `horizon` periods: (step, asset_i, asset_j).
 
-        Step 1 is the period after the last row. The covariance of a k-period return is the sum of
-        the first k steps.
+        Step 1 is the period after the last row. `next_covariance` sums the steps.
         """
-        require_count("horizon", horizon)
-        path = self._end.forecast(horizon)
-        self._report_indefinite(path, lambda row: f"at step {row + 1}")
-        return self._stack(path, "step", pd.RangeIndex(1, horizon + 1))
+        return self._stack(self._forecast(horizon), "step", pd.RangeIndex(1, horizon + 1))
+
+    def next_covariance(self, horizon: int = 1) -> pd.DataFrame:
+        """Return the covariance of the return over the next `horizon` periods together."""
+        return pd.DataFrame(self._forecast(horizon).sum(axis=0), self.assets, self.assets)
 
     def filter(self, later_returns: Returns) -> Self:
         """Carry the same parameters on through the returns that follow this fit's last row.
@@ -193,6 +194,12 @@ class Fit:
     @cached_property
     def _end(self) -> Recursion:
         return self._start.advance(self._residuals)
+
+    def _forecast(self, horizon: int) -> Cube:
+        require_count("horizon", horizon)
+        path = self._end.forecast(horizon)
+        self._report_indefinite(path, lambda row: f"at step {row + 1}")
+        return path
 
     def _labelled(self, name: str) -> Any:
         value = self._estimate.values[name]

@@ -41,7 +41,7 @@ def project(matrix: Matrix, method: str) -> Projection:
 
 
 @overload
-def nearest_psd(matrix: pd.DataFrame, method: str = ...) -> pd.DataFrame: ...  # type: ignore[overload-overlap]
+def nearest_psd(matrix: pd.DataFrame, method: str = ...) -> pd.DataFrame: ...
 @overload
 def nearest_psd(matrix: ArrayLike, method: str = ...) -> Matrix: ...
 def nearest_psd(matrix: pd.DataFrame | ArrayLike, method: str = "newton") -> pd.DataFrame | Matrix:
@@ -76,14 +76,14 @@ def _checked(matrix: pd.DataFrame | ArrayLike) -> Matrix:
     def entry(i: int, j: int) -> str:
         return f"[{names[i]}, {names[j]}] is {values[i, j]:g}"
 
-    for i, j in np.argwhere(~np.isfinite(values)):
+    for i, j in np.argwhere(~np.isfinite(values)).tolist():
         raise InputError(f"The entry {entry(i, j)}. Give a finite number for every entry.")
-    for i, j in np.argwhere(np.abs(values - values.T) > 1e-8 * np.abs(values).max()):
+    for i, j in np.argwhere(np.abs(values - values.T) > 1e-8 * np.abs(values).max()).tolist():
         raise InputError(
             f"The matrix is not symmetric: {entry(i, j)} and {entry(j, i)}. Correct it, or average "
             "it with its transpose."
         )
-    for i in np.flatnonzero(np.diagonal(values) < 0):
+    for i in np.flatnonzero(np.diagonal(values) < 0).tolist():
         raise InputError(
             f"The entry {entry(i, i)}, and no positive semi-definite matrix has a negative "
             "diagonal. Set it to zero or more."

@@ -32,7 +32,7 @@ class Recursion(ABC):
         return covariances, current
 
     def simulate(self, shocks: Matrix) -> tuple[Matrix, int]:
-        """Return the residuals that unit-variance `shocks` cause, and how many H were indefinite."""
+        """Return the residuals that unit-variance `shocks` cause, and the count of indefinite H."""
         residuals, current, indefinite = np.empty_like(shocks), self, 0
         for t, shock in enumerate(shocks):
             residuals[t], negative = vech.colour(current.forecast(1)[0], shock)

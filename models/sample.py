@@ -43,7 +43,7 @@ class Sample:
     @cached_property
     def moment(self) -> Matrix:
         """S, the mean of x x'."""
-        return self._series @ self._series.T / self.rows
+        return np.asarray(self._series @ self._series.T / self.rows)
 
     def check(self) -> None:
         """Raise an InputError if an asset is constant or a copy of another."""
@@ -51,7 +51,7 @@ class Sample:
         flat = np.flatnonzero(spread <= 1e-12 * (np.abs(self.mean) + self.scale) + _SMALLEST)
         if len(flat):
             raise InputError(
-                f"{quoted(self.assets[i] for i in flat)} {'is' if len(flat) == 1 else 'are'} "
+                f"{quoted(self.assets[i] for i in flat.tolist())} {'is' if len(flat) == 1 else 'are'} "
                 f"constant over all {count(self.rows, 'row')}, so there is no variance to model. "
                 "Drop the column."
             )

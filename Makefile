@@ -1,0 +1,37 @@
+# Each target sets up .venv first. Choose the interpreter with `make PYTHON=python3.12`.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint benchmarks
+
+demo: .venv/.product
+	$(BIN)/flexm demo
+
+test: .venv/.dev
+	$(BIN)/python -m pytest
+
+# mypy cannot follow the package-dir table, so it checks a built copy.
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build
+	$(INSTALL) --no-deps --target build/typed .
+	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache flexm
+
+benchmarks: .venv/.dev
+	$(INSTALL) --editable ".[peers]"
+	status=0; for name in fit_speed pipeline optimum; do \
+		$(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("flexm needs Python 3.11 or later: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[dev]"
+	touch $@ .venv/.product

@@ -1,0 +1,50 @@
+"""Data, timing and verdicts that the benchmarks share."""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+
+_missed = []
+
+
+def shared(name):
+    path = SHARED / name
+    if not path.exists():
+        sys.exit(f"This benchmark needs the reference file {path}, which is not distributed.")
+    return path
+
+
+def shared_table(name):
+    return pd.read_csv(shared(f"data/{name}"), index_col=0, parse_dates=True)
+
+
+def daily_stocks():
+    """Percent log returns of the 20 bundled stocks."""
+    prices = pd.read_csv(ROOT / "storage/samples/stocks20.csv.gz", index_col=0, parse_dates=True)
+    return 100 * np.log(prices).diff().iloc[1:]
+
+
+def race(*contenders, rounds=5):
+    """Return each function's best time. They take turns, after a first call that is not timed."""
+    times = np.empty((rounds + 1, len(contenders)))
+    for turn, k in np.ndindex(times.shape):
+        started = time.perf_counter()
+        contenders[k]()
+        times[turn, k] = time.perf_counter() - started
+    return times[1:].min(axis=0)
+
+
+def verdict(what, figure, target, met):
+    print(f"{'ok  ' if met else 'MISS'} {what}: {figure} (target: {target})", flush=True)
+    if not met:
+        _missed.append(what)
+
+
+def finish():
+    sys.exit(1 if _missed else 0)

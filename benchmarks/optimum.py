@@ -1,0 +1,69 @@
+"""How often the first step reaches the optimum of a many-start SciPy search, on real windows."""
+
+from itertools import combinations, product
+
+import numpy as np
+from flexm.kernels import elements
+from flexm.models.sample import Sample
+from threadpoolctl import threadpool_limits
+
+from . import scalar
+from .common import daily_stocks, finish, shared_table, verdict
+
+VARIANCE_STARTS = [
+    np.array([(1 - b) * (1 - share), share * (1 - b), b])
+    for b, share in product((0, 0.4, 0.7, 0.85, 0.93, 0.98, 0.995), (0.02, 0.3, 0.6, 0.9))
+]
+PAIR_STARTS = list(product((0.1, 0.7), (0.05, 0.5, 0.95), (0.05, 0.6, 0.9, 0.999)))
+
+
+def shortfalls(returns, stationary):
+    """Return the log-likelihood that SciPy finds beyond ours, for the assets and for the pairs."""
+    x = Sample(returns, range(returns.shape[1]), "constant").unit_series
+    margins = elements.fit_variances(x, stationary)
+    pairs = np.array(list(combinations(range(len(x)), 2)))
+    fits = elements.fit_pairs(x, margins, pairs, stationary)
+    h = elements.variance_paths(x, margins, stationary)
+    assets_short, pairs_short = [], []
+    for series, fit in zip(x, margins, strict=True):
+        data = scalar.variance_data(series, stationary)
+        best = np.nanmin([scalar.search_variance(data, start) for start in VARIANCE_STARTS])
+        assets_short.append(scalar.loss(fit[:3], *data)[0] - best)
+    for (i, j), fit in zip(pairs, fits, strict=True):
+        data = scalar.pair_data(x[i], x[j], h[i], h[j], stationary)
+        upper = np.sqrt(margins[i, :3] * margins[j, :3])
+        best = min(scalar.search_pair(data, upper, shares, ftol=1e-12) for shares in PAIR_STARTS)
+        pairs_short.append(scalar.loss(fit[:3], *data)[0] - best)
+    return assets_short, pairs_short
+
+
+def main():
+    countries = shared_table("countries_monthly_returns.csv")
+    stocks = np.log(shared_table("sp500_471_daily_prices.csv")).diff().iloc[1:]
+    panels = {
+        "14 countries, 60 months": (countries, 60, 40),
+        "14 countries, 240 months": (countries, 240, 10),
+        "7 markets, 600 weeks": (shared_table("g7_weekly_returns.csv"), 600, 10),
+        "Dow 30, 1,000 weeks": (shared_table("dow30_weekly_returns.csv"), 1000, 10),
+        "471 stocks, 250 days": (stocks, 250, 20),
+        "471 stocks, 1,439 days": (stocks, 1439, 14),
+        "20 stocks, 2,000 days": (daily_stocks(), 2000, 10),
+    }
+    rng = np.random.default_rng(2026)
+    for name, (returns, rows, windows) in panels.items():
+        found = []
+        for window in range(windows):
+            first = rng.integers(len(returns) - rows + 1)
+            columns = rng.permutation(returns.shape[1])[:8]
+            values = returns.to_numpy()[first : first + rows, columns]
+            found.append(shortfalls(values, stationary=window % 2 == 0))
+        for what, gaps in zip(("assets", "pairs"), zip(*found, strict=True), strict=True):
+            near = np.concatenate(gaps) < 0.01
+            figure = f"{near.sum()} of {len(near)} within 0.01, worst {np.max(gaps):.2g}"
+            verdict(f"{name}, {what}", figure, "99%", near.mean() >= 0.99)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
+    finish()

@@ -1,0 +1,76 @@
+"""What the commands print. Names from the user's files are never read as markup."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskID,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def show_error(message: str) -> None:
+    err.print(Text.assemble(("Error: ", "bold red"), message))
+
+
+def show_warning(message: str) -> None:
+    err.print(Text.assemble(("Warning: ", "bold yellow"), message))
+
+
+def announce_compiling() -> None:
+    """Explain the wait before the first fit on a machine."""
+    from ..kernels.jit import is_cold
+
+    if is_cold():
+        err.print("Compiling for this processor. This is done once, and takes about 20 s.")
+
+
+@contextmanager
+def progress_bars(waiting_for: str) -> Iterator[Callable[[str, int, int], None]]:
+    """Show a bar for each step, after one for the start. Yield the function that moves them."""
+    name = TextColumn("{task.description}", markup=False)
+    with Progress(
+        name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), console=err
+    ) as bars:
+        current: TaskID = bars.add_task(waiting_for, total=None)
+        starting = current
+
+        def update(step: str, done: int, total: int) -> None:
+            nonlocal current
+            if done == 0:
+                bars.update(starting, total=1, completed=1)
+                current = bars.add_task(step, total=total)
+            bars.update(current, completed=done)
+
+        yield update
+
+
+def show_scores(scores: "pd.DataFrame") -> None:
+    """Print the models from the lowest qlike to the highest."""
+    ranked = scores.sort_values("qlike")
+    columns = {"qlike": "{:.3f}", "gmv_sd": "{:#.4g}", "refits": "{:,}"}
+    columns |= {name: "{:,}" for name in ("unconverged", "failed") if ranked[name].any()}
+    width = max(len(name) for name in ["model", *ranked.index])
+    out.print(f"\n{'model':<{width}}" + "".join(f"{name:>12}" for name in columns), style="bold")
+    for model in ranked.index:
+        values = {name: ranked[name][model] for name in columns}
+        cells = ("-" if math.isnan(v) else columns[name].format(v) for name, v in values.items())
+        out.print(f"{model:<{width}}" + "".join(f"{cell:>12}" for cell in cells))
+    out.print(
+        f"\nScored on {scores['periods'].iloc[0]:,} periods out of sample; lower is better.\n"
+        "qlike is the Gaussian loss, gmv_sd the minimum-variance portfolio's volatility."
+    )

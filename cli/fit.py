@@ -1,0 +1,67 @@
+"""`flexm fit`: one model on one file, with neither Prefect nor Dask."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from . import console
+
+_PRINTED_ASSETS = 10
+
+
+def fit(
+    files: Annotated[list[Path], typer.Argument(help="Files of prices or returns.")],
+    kind: Annotated[str, typer.Option(help="What the files hold: prices or returns.")],
+    frequency: Annotated[
+        str | None, typer.Option(help="Sample to this frequency, such as W-WED or monthly.")
+    ] = None,
+    model: Annotated[str, typer.Option(help="The model, named as in a study.")] = "flexm",
+    option: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A model option, such as start=sample."),
+    ] = None,
+    horizon: Annotated[int, typer.Option(min=1, max=1000, help="Periods to forecast.")] = 1,
+) -> None:
+    """Fit one model, and print its estimates and its next forecast."""
+    import numpy as np
+    import pandas as pd
+
+    from ..models.checks import label
+    from ..models.fit import table
+    from ..models.registry import build_model
+    from ..storage.reader.read import read_returns
+
+    estimator = build_model(model, dict(map(_key_and_value, option or [])))
+    returns = read_returns(files, kind=kind, frequency=frequency)
+    console.announce_compiling()
+    result = estimator.fit(returns)
+    console.out.print(result.summary())
+
+    covariance = result.next_covariance(horizon).to_numpy()
+    volatility = np.sqrt(np.diagonal(covariance))
+    correlation = covariance / np.outer(volatility, volatility)
+    forecast = pd.DataFrame({"volatility": volatility}, index=result.assets)
+    if len(volatility) <= _PRINTED_ASSETS:
+        shown, matrix = "correlations", pd.DataFrame(correlation, result.assets, result.assets)
+        forecast = pd.concat([forecast, matrix], axis=1)
+    else:
+        shown = "mean correlation with the other assets"
+        forecast["correlation"] = (correlation.sum(axis=1) - 1.0) / (len(volatility) - 1)
+    periods = "period" if horizon == 1 else f"{horizon} periods"
+    console.out.print(
+        f"\nForecast for the {periods} after {label(returns.index[-1])}: volatility, and {shown}"
+    )
+    console.out.print(table(forecast))
+
+
+def _key_and_value(text: str) -> tuple[str, Any]:
+    """Split KEY=VALUE. The value is TOML if it can be, and otherwise plain text."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise typer.BadParameter(f'write KEY=VALUE, not "{text}".', param_hint="--set")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value

@@ -1,0 +1,61 @@
+"""The `flexm` command. Each subcommand imports what it needs, so that help appears at once."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..models.errors import FlexmError
+from . import console
+from .fit import fit
+from .run import demo, run
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (demo, run, fit):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        console.out.print(f"flexm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Forecast the covariance of asset returns."""
+
+
+def main() -> None:
+    """Run the command line, with warnings and errors as plain sentences."""
+    shown: set[str] = set()
+
+    def show_once(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            console.show_warning(str(message))
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_once
+        try:
+            app(prog_name="flexm")
+        except (FlexmError, OSError, MemoryError) as error:
+            if os.environ.get("FLEXM_DEBUG"):
+                raise
+            console.show_error(_explain(error))
+            sys.exit(1)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return f"Out of memory. {error} Use fewer assets or rows, or a larger machine."
+    if isinstance(error, OSError):
+        return f"{error}. Check the path, its permissions and the free space."
+    return str(error)

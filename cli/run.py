@@ -1,0 +1,85 @@
+"""The commands that run a study: `flexm run` and `flexm demo`."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import console
+
+Direct = Annotated[bool, typer.Option("--direct", help="Run the same Dask stages without Prefect.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, help="Threads in the local cluster.", show_default="one for each core"),
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace the results of other settings or data.")
+]
+
+
+def run(
+    study: Annotated[Path, typer.Argument(help="The study file, in TOML.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(help="Folder for the results.", show_default="results, beside STUDY"),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")
+    ] = None,
+    workers: Workers = None,
+    direct: Direct = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a study: rolling refits, out-of-sample forecasts and their scores."""
+    from ..models.checks import label
+    from ..models.errors import count
+    from ..tasks.cluster import connect
+    from ..tasks.run import execute, make_plan
+
+    out = out or study.parent / "results"
+    plan = make_plan(study, out, overwrite)
+    returns = plan.data.returns
+    console.out.print(
+        f"{count(returns.shape[1], 'asset')} and {count(len(returns), 'row')} of returns, "
+        f"{label(returns.index[0])} to {label(returns.index[-1])}"
+    )
+    if scheduler is None:
+        console.announce_compiling()
+    with console.progress_bars("starting Dask" if direct else "starting Prefect") as progress:
+        if direct:
+            with connect(scheduler, workers) as client:
+                outcome = execute(plan, client, progress)
+        else:
+            # Prefect's server still gets every log line; the terminal gets the bars.
+            os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+            from ..flows.backtest import run_flow
+
+            outcome = run_flow(study, out, scheduler, workers, overwrite, progress)
+    for message in outcome.warnings:
+        console.show_warning(message)
+    console.show_scores(outcome.scores)
+    console.out.print(f"\nComputed in {outcome.seconds:.1f} s.")
+    console.out.print(f"Forecasts: {out / outcome.store.name}")
+    console.out.print(f"Scores:    {out / 'tables' / 'scores.csv'}")
+
+
+def demo(
+    out: Annotated[
+        Path, typer.Option(help="Folder for the study, its prices and its results.")
+    ] = Path("flexm-demo"),
+    workers: Workers = None,
+    direct: Direct = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a study on bundled prices of 20 US stocks, and leave its study file to edit."""
+    from ..storage.samples.demo import CAUTION, write_demo
+
+    study = write_demo(out)
+    console.out.print(CAUTION)
+    run(study, out, workers=workers, direct=direct, overwrite=overwrite)
+    again = shlex.join(["flexm", "run", str(study)])
+    console.out.print(
+        f"\nTo try other settings or your own prices, edit {study} and run:\n  {again}"
+    )

@@ -1,0 +1,81 @@
+"""Frequencies: their names, the one that a list of dates has, and the date that comes next."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
+
+from ...models.errors import InputError
+
+_WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
+_NAMES = {
+    **dict.fromkeys(("D", "B", "DAILY"), "D"),
+    **dict.fromkeys(("W", "WEEKLY"), "W-FRI"),
+    **{f"W-{day}": f"W-{day}" for day in _WEEKDAYS},
+    **dict.fromkeys(("M", "ME", "MONTHLY"), "ME"),
+    **dict.fromkeys(("Q", "QE", "QUARTERLY"), "QE"),
+}
+
+
+class Spacing(NamedTuple):
+    """How far apart rows are. `days` is the usual step, and 0 for rows without dates."""
+
+    name: str
+    days: float
+    periods_per_year: float | None
+
+
+UNDATED = Spacing("undated", 0.0, None)
+DAILY = Spacing("daily", 1.0, 252.0)
+WEEKLY = Spacing("weekly", 7.0, 52.0)
+MONTHLY = Spacing("monthly", 30.4, 12.0)
+QUARTERLY = Spacing("quarterly", 91.3, 4.0)
+YEARLY = Spacing("yearly", 365.25, 1.0)
+
+
+def canonical_frequency(name: str) -> str:
+    """Return pandas' name for a frequency that the reader can sample to."""
+    if name.upper() not in _NAMES:
+        raise InputError(
+            f'"{name}" is not a known frequency. Give "daily", "monthly", "quarterly", or a week '
+            'by its last day, from "W-MON" to "W-SUN".'
+        )
+    return _NAMES[name.upper()]
+
+
+def spacing_of(index: pd.Index) -> Spacing:
+    """Return the spacing of sorted dates, judged by their median step."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+        return UNDATED
+    steps = np.diff(index.to_numpy()) / np.timedelta64(1, "D")
+    days = float(np.quantile(steps, 0.5, method="lower"))
+    if 0.9 < days < 1.1:
+        every_day = np.mean(index.day_of_week >= 5) > 0.22
+        return DAILY._replace(periods_per_year=365.0) if every_day else DAILY
+    for spacing in (WEEKLY, MONTHLY, QUARTERLY, YEARLY):
+        if abs(days / spacing.days - 1.0) < 0.15:
+            return spacing
+    return Spacing("intraday" if days < 1 else "irregular", days, 365.25 / float(steps.mean()))
+
+
+def next_label(index: pd.Index) -> pd.Timestamp | int:
+    """Return the label of the period after the last. It knows weekends, but no holidays."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return int(index[-1]) + 1
+    spacing, last = spacing_of(index), index[-1]
+    if spacing.name == "daily":
+        recent = set(index[-30:].day_of_week)
+        days = (last + pd.Timedelta(days=ahead) for ahead in range(1, 8))
+        return next(day for day in days if day.day_of_week in recent)
+    if spacing == WEEKLY:
+        # A holiday may have moved the last row off the usual weekday.
+        usual = int(np.bincount(index[-12:].day_of_week).argmax())
+        return last + pd.Timedelta(days=7 + (usual - last.day_of_week + 3) % 7 - 3)
+    if spacing in (MONTHLY, QUARTERLY, YEARLY):
+        later = last + pd.DateOffset(months=round(spacing.days / MONTHLY.days))
+        if (index[-12:].day > 24).all():
+            ends = "ME" if (index.day == index.days_in_month)[-12:].all() else "BME"
+            return later.replace(day=1) + to_offset(ends)
+        return later
+    return last + pd.Timedelta(days=spacing.days).round("s")

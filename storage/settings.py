@@ -1,0 +1,54 @@
+"""Settings that are checked by pydantic, with its complaints put in the user's terms."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from ..models.errors import InputError, suggest
+
+
+class Settings(BaseModel):
+    """A table of options. A field's description says what a right value looks like."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, Mapping) else ():
+            if key not in cls.model_fields:
+                raise InputError(f'There is no setting "{key}". {suggest(key, cls.model_fields)}')
+        return values
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], where: str = "") -> Self:
+        """Return the settings, or raise an InputError with a line for each mistake."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            lines = dict.fromkeys(cls._explain(fault, values) for fault in error.errors())
+            raise InputError("\n".join(where + line for line in lines)) from None
+
+    @classmethod
+    def _explain(cls, fault: ErrorDetails, values: Any) -> str:
+        owner, path, hint = cls, [], ""
+        for key in fault["loc"]:
+            if not isinstance(key, str) or key not in owner.model_fields:
+                break
+            field = owner.model_fields[key]
+            values, hint = values.get(key), field.description or ""
+            inner = field.annotation
+            if not (isinstance(inner, type) and issubclass(inner, Settings)):
+                path.append(key)
+                break
+            owner = inner
+            path.append(f"[{key}]")
+        name = " ".join(path)
+        cause = fault.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):
+            return f"{name}: {cause}" if name else str(cause)
+        if fault["type"] == "missing" and values is None:
+            return f"{name} is missing. Give {hint}."
+        return f"{name} cannot be {values!r}. Give {hint}."

@@ -1,0 +1,133 @@
+"""The zarr store of a study's results, laid out so that xarray opens each group."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+import zarr
+
+from ..models.errors import InputError
+from ..models.estimate import Variable
+
+FORMAT = "flexm"
+FORMAT_VERSION = 1
+
+_CF_TIME = {"units": "microseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+_TABLE_CHUNK_VALUES = 2**19
+
+
+def model_group(name: str) -> str:
+    """Return a model's group. Characters that a path cannot safely hold are percent-encoded."""
+    safe = quote(name, safe=" (),+=")
+    reserved = r"^\.|^_(?=_)|[. ]$|\.(?=json$)"
+    return "models/" + re.sub(reserved, lambda found: f"%{ord(found[0]):02X}", safe)
+
+
+class Store:
+    """One study's results. It pickles as its path, so a task can carry it to a worker.
+
+    Writers must not share a chunk: zarr would silently keep the rows of only one.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @classmethod
+    def create(cls, path: Path, attributes: Mapping[str, Any]) -> Self:
+        """Start a new store."""
+        marks = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        zarr.create_group(path, attributes={**marks, **attributes})
+        return cls(path)
+
+    @classmethod
+    def open(cls, path: Path) -> Self:
+        """Open a store, refusing anything that this version cannot read."""
+        try:
+            attributes = cls(path).attributes()
+        except (OSError, ValueError, TypeError):
+            attributes = {}
+        if attributes.get("format") != FORMAT:
+            raise InputError(f"{path} is not a store of flexm results. Choose another folder.")
+        if attributes["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format {attributes['format_version']}, and this flexm reads up to "
+                f"{FORMAT_VERSION}. Upgrade flexm, or choose another folder."
+            )
+        return cls(path)
+
+    def attributes(self, group: str = "") -> dict[str, Any]:
+        """Return a group's attributes."""
+        return dict(zarr.open_group(self.path, path=group, mode="r").attrs)
+
+    def add_group(
+        self, group: str, coordinates: Mapping[str, pd.Index], attributes: Mapping[str, Any]
+    ) -> None:
+        """Create a group with its dimensions' labels."""
+        zarr.open_group(self.path, mode="r+").create_group(group, attributes=dict(attributes))
+        for dim, labels in coordinates.items():
+            dated = isinstance(labels, pd.DatetimeIndex)
+            values = labels.to_numpy("datetime64[us]").view("int64") if dated else labels.to_numpy()
+            array = zarr.create_array(
+                self.path,
+                name=f"{group}/{dim}",
+                shape=values.shape,
+                chunks=(max(len(values), 1),),
+                dtype=str if values.dtype.kind in "OU" else values.dtype,
+                dimension_names=[dim],
+                attributes=dict(_CF_TIME) if dated else {},
+            )
+            array[:] = values
+
+    def add_variable(
+        self, group: str, name: str, variable: Variable, shape: tuple[int, ...], chunk_rows: int
+    ) -> None:
+        """Create an array that is chunked along its first dimension. Unwritten floats are NaN."""
+        zarr.create_array(
+            self.path,
+            name=f"{group}/{name}",
+            shape=shape,
+            chunks=(chunk_rows, *shape[1:]),
+            dtype=str if variable.dtype == "str" else variable.dtype,
+            fill_value=np.nan if variable.dtype == "float64" else None,
+            dimension_names=variable.dims,
+            attributes={"long_name": variable.description},
+        )
+
+    def write(self, group: str, first: int, arrays: Mapping[str, Any]) -> None:
+        """Write each array to the variable of its name, from row `first` on."""
+        for name, values in arrays.items():
+            self._array(group, name, "r+")[first : first + len(values)] = values
+
+    def read(self, group: str, name: str, rows: slice = slice(None)) -> np.ndarray:
+        """Return rows of a variable."""
+        return np.asarray(self._array(group, name, "r")[rows])
+
+    def labels(self, group: str, dim: str) -> pd.Index:
+        """Return a dimension's labels."""
+        array = self._array(group, dim, "r")
+        values = np.asarray(array[:])
+        if "calendar" in array.attrs:
+            return pd.DatetimeIndex(values.view("datetime64[us]"), name=dim)
+        return pd.Index(list(values.tolist()), name=dim)
+
+    def write_returns(
+        self, group: str, returns: pd.DataFrame, attributes: Mapping[str, Any]
+    ) -> None:
+        """Create a group that holds a table of returns."""
+        self.add_group(group, {"time": returns.index, "asset": returns.columns}, attributes)
+        chunk_rows = min(4096, max(1, _TABLE_CHUNK_VALUES // returns.shape[1]))
+        variable = Variable(("time", "asset"), "returns")
+        self.add_variable(group, "returns", variable, returns.shape, chunk_rows)
+        self.write(group, 0, {"returns": returns.to_numpy()})
+
+    def read_returns(self, group: str = "data") -> pd.DataFrame:
+        """Return the table that `write_returns` wrote."""
+        values = self.read(group, "returns")
+        return pd.DataFrame(values, self.labels(group, "time"), self.labels(group, "asset"))
+
+    def _array(self, group: str, name: str, mode: str) -> "zarr.Array[Any]":
+        return zarr.open_array(self.path, path=f"{group}/{name}", mode=mode, zarr_format=3)

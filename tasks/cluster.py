@@ -1,0 +1,65 @@
+"""The Dask cluster of a run: the caller's, or a local one on the loopback interface."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import scipy.linalg  # noqa: F401  (loads the kernels' BLAS, so that threadpoolctl can limit it)
+from distributed import Client, LocalCluster
+from distributed.comm.addressing import parse_address, parse_host_port
+from distributed.comm.registry import get_backend
+from threadpoolctl import threadpool_limits
+
+from ..models.base import available_cores
+from ..models.errors import InputError, require_count
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def connect(scheduler: str | Client | None = None, workers: int | None = None) -> Iterator[Client]:
+    """Yield a client of `scheduler`, or of a new cluster with `workers` threads in this process.
+
+    The kernels release the GIL, so threads use every core, and start without importing anything.
+    """
+    if scheduler is not None and workers is not None:
+        raise InputError(
+            "workers sizes a local cluster, so it cannot go with a scheduler. Give one."
+        )
+    if isinstance(scheduler, Client):
+        yield scheduler
+    elif scheduler is not None:
+        with _remote_client(scheduler) as client:
+            yield client
+    else:
+        workers = available_cores() if workers is None else workers
+        require_count("workers", workers)
+        with (
+            threadpool_limits(1),
+            LocalCluster(
+                n_workers=1,
+                threads_per_worker=workers,
+                processes=False,
+                host="127.0.0.1",
+                protocol="tcp://",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+                # The worker shares this process, whose other memory would make it pause for ever.
+                memory_limit=0,
+            ) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            yield client
+
+
+def _remote_client(address: str) -> Client:
+    try:
+        get_backend(parse_address(address)[0])  # a Client hangs on exit after an unknown scheme
+        parse_host_port(parse_address(address)[1], default_port=8786)
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address, or leave it out "
+            "to compute on this machine."
+        ) from None

@@ -1,0 +1,91 @@
+"""The Dask graphs of a backtest and of its scoring, and the wait for their results."""
+
+import re
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from dask.task_spec import List, Task, TaskRef
+from dask.typing import Key
+from distributed import Client, as_completed
+
+from ..kernels.arrays import Matrix
+from ..models.estimate import Part
+from ..storage.store import Store
+from .job import Job
+from .refits import run_filter, run_stage
+from .scoring import score_block
+
+#: Told a step's name, the tasks that are done, and the tasks in all.
+Progress = Callable[[str, int, int], None]
+
+
+class Graph:
+    """Tasks whose keys read "stage-model-token", then the block and the part."""
+
+    def __init__(self, store: Store) -> None:
+        self.tasks: dict[Key, Task] = {}
+        self.outputs: list[Key] = []
+        self._token = f"0{uuid.uuid4().hex[:11]}"
+        # Read by a task, not scattered, so that the scheduler can replace a lost copy.
+        self.returns = self.add("read-returns", 0, 0, _read_returns, store)
+
+    def add(
+        self, name: str, block: int, part: int, work: Callable[..., Any], *arguments: Any
+    ) -> TaskRef:
+        """Add a task, and return a reference to its result."""
+        key = (f"{name}-{self._token}", block, part)
+        self.tasks[key] = Task(key, work, *arguments)
+        return TaskRef(key)
+
+    def compute(self, client: Client, name: str, progress: Progress | None) -> None:
+        """Run the graph on the cluster. An error or an interrupt cancels what is left of it."""
+        futures = client.get(self.tasks, self.outputs, sync=False)
+        report = progress or (lambda *_: None)
+        try:
+            report(name, 0, len(futures))
+            for done, future in enumerate(as_completed(futures, loop=client.loop), start=1):
+                future.result()
+                report(name, done, len(futures))
+        finally:
+            client.cancel(futures)
+
+
+def _read_returns(store: Store) -> Matrix:
+    return store.read("data", "returns")
+
+
+def _task_name(stage: str, job: Job, number: int = 0) -> str:
+    # The number keeps apart the models whose names differ only in punctuation.
+    return f"{stage}-{re.sub(r'[^A-Za-z0-9]+', '-', job.name).strip('-')}-{number}"
+
+
+def backtest_graph(job: Job) -> Graph:
+    """Return the graph that takes each block through the model's stages and the filter."""
+    graph = Graph(job.store)
+    for block, refits in enumerate(job.blocks):
+        earlier: list[List] = []
+        for stage in job.model.stages():
+            name, parts = _task_name(stage.name, job), job.parts(stage, refits)
+            results = [
+                graph.add(
+                    name, block, k, run_stage, job, refits, graph.returns, Part(k, parts), *earlier
+                )
+                for k in range(parts)
+            ]
+            earlier.append(List(*results))
+        name = _task_name("filter", job)
+        written = graph.add(name, block, 0, run_filter, job, refits, graph.returns, results[0])
+        graph.outputs.append(written.key)
+    return graph
+
+
+def scoring_graph(jobs: Sequence[Job]) -> Graph:
+    """Return the graph that scores every block of every model."""
+    graph = Graph(jobs[0].store)
+    for number, job in enumerate(jobs):
+        name = _task_name("score", job, number)
+        for block, refits in enumerate(job.blocks):
+            scored = graph.add(name, block, 0, score_block, job, refits, graph.returns)
+            graph.outputs.append(scored.key)
+    return graph

@@ -1,0 +1,136 @@
+"""What workers do for a block of refits: a model's stages, then the filter."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ..kernels import gaussian
+from ..kernels.arrays import Cube, Matrix, Vector
+from ..models.errors import FlexmError
+from ..models.estimate import Estimate, Part, join
+from .job import CONVERGED, FAILED, UNCONVERGED, Job, horizon_variable
+
+#: A stage's results for a block: a list for each part, with an item for each refit.
+StageResults = Sequence[Sequence[Any]]
+
+# These come from the data of one window. Anything else is a fault, and ends the run.
+_REFIT_ERRORS = (FlexmError, np.linalg.LinAlgError, ArithmeticError)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands for the result of a refit that could not be made."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
+class _InForce:
+    """The estimate that makes the forecasts, and the refit that it came from."""
+
+    refit: int
+    estimate: Estimate
+
+
+def run_stage(
+    job: Job, refits: range, returns: Matrix, part: Part, *earlier: StageResults
+) -> list[Any]:
+    """Run one part of the stage that follows the `earlier` ones, for each refit."""
+    stages = job.model.stages()
+    results = []
+    for position, refit in enumerate(refits):
+        done = {
+            stage.name: _joined(parts, position)
+            for stage, parts in zip(stages, earlier, strict=False)
+        }
+        result = next((item for item in done.values() if isinstance(item, Failure)), None)
+        if result is None:
+            sample = job.sample(returns, refit)
+            try:
+                if not earlier:
+                    job.model.check(sample)
+                result = stages[len(earlier)].run(sample, done, part)
+            except _REFIT_ERRORS as error:
+                result = Failure(str(error))
+        results.append(result)
+    return results
+
+
+def _joined(parts: StageResults, position: int) -> Any:
+    items = [part[position] for part in parts]
+    return next((item for item in items if isinstance(item, Failure)), None) or join(items)
+
+
+def run_filter(
+    job: Job, refits: range, returns: Matrix, results: Sequence[Estimate | Failure]
+) -> None:
+    """Write a block's parameters, and its forecasts one chunk at a time."""
+    current = _last_success(job, returns, refits[0]) if isinstance(results[0], Failure) else None
+    in_force = []
+    for refit, result in zip(refits, results, strict=True):
+        current = current if isinstance(result, Failure) else _InForce(refit, result)
+        in_force.append(current)
+    _write_refits(job, refits, results, in_force)
+
+    forecasts = (
+        forecast
+        for refit, source in zip(refits, in_force, strict=True)
+        for forecast in _forecasts(job, returns, refit, source)
+    )
+    for row in job.schedule.served(refits)[:: job.chunk_rows]:
+        means, sums = map(np.array, zip(*islice(forecasts, job.chunk_rows), strict=True))
+        arrays = {horizon_variable(k): sums[:, column] for column, k in enumerate(job.horizons)}
+        if not job.model.always_semidefinite:
+            arrays["indefinite"] = np.any([gaussian.indefinite(h) for h in arrays.values()], axis=0)
+        job.store.write(job.group, row - job.schedule.first, {**arrays, "mean": means})
+
+
+def _last_success(job: Job, returns: Matrix, before: int) -> _InForce | None:
+    """Repeat earlier refits until one succeeds, so that no block has to wait for another."""
+    for refit in reversed(range(before)):
+        try:
+            return _InForce(refit, job.model.estimate(job.sample(returns, refit)))
+        except _REFIT_ERRORS:
+            continue
+    return None
+
+
+def _write_refits(
+    job: Job,
+    refits: range,
+    results: Sequence[Estimate | Failure],
+    in_force: Sequence[_InForce | None],
+) -> None:
+    status, notes = [], []
+    for result in results:
+        if isinstance(result, Failure):
+            status.append(FAILED)
+            notes.append(result.cause)
+        else:
+            status.append(CONVERGED if result.converged else UNCONVERGED)
+            notes.append("\n".join(result.notes))
+    job.store.write(job.group, refits[0], {"status": np.array(status), "note": np.array(notes)})
+    # Only refits before the first success have no estimate. They keep the arrays' fill value.
+    if estimates := [source.estimate.values for source in in_force if source]:
+        arrays = {name: np.array([e[name] for e in estimates]) for name in job.model.variables}
+        job.store.write(job.group, refits.stop - len(estimates), arrays)
+
+
+def _forecasts(
+    job: Job, returns: Matrix, refit: int, source: _InForce | None
+) -> Iterator[tuple[Vector, Cube]]:
+    """Yield the mean, and the covariance at each horizon, for each row that a refit serves."""
+    rows, width = job.schedule.served(range(refit, refit + 1)), len(job.assets)
+    if source is None:
+        for _ in rows:
+            yield np.full(width, np.nan), np.full((len(job.horizons), width, width), np.nan)
+        return
+    sample = job.sample(returns, source.refit)
+    recursion = job.model.recursion(source.estimate, sample)
+    seen, steps = job.schedule.seen(source.refit).start, np.array(job.horizons) - 1
+    for row in rows:
+        recursion, seen = recursion.advance(returns[seen:row] - sample.mean), row
+        yield sample.mean, recursion.forecast(job.horizons[-1]).cumsum(axis=0)[steps]

@@ -1,0 +1,128 @@
+"""The study file: which data, which models, and when they are refitted."""
+
+import datetime
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_serializer, field_validator
+
+from ..models.base import Model
+from ..models.errors import InputError
+from ..models.registry import MODELS, build_model
+from ..storage.reader.options import ReadOptions, listed
+from ..storage.settings import Settings
+
+Count = Annotated[int, Field(strict=True, ge=1)]
+
+_LONGEST_NAME = 60
+_LONGEST_HORIZON = 1000
+
+
+class Backtest(Settings):
+    """The [backtest] table."""
+
+    models: dict[str, Any] = Field(
+        ["flexm", "ewma", "window"],
+        validate_default=True,
+        description='a list such as ["flexm", {model = "ewma", name = "slow", weight = 0.03}]',
+    )
+    first_forecast: Count | datetime.date | None = Field(
+        None, description="a row number counted from 1, or a date such as 2005-01-05"
+    )
+    refit_every: Count = Field(4, description="a whole number of rows, 1 or more")
+    window: Literal["expanding"] | Count = Field(
+        "expanding", description='"expanding" or a whole number of rows'
+    )
+    horizons: Annotated[
+        list[Annotated[Count, Field(le=_LONGEST_HORIZON)]], BeforeValidator(listed)
+    ] = Field(
+        [1], description=f"a list of whole numbers from 1 to {_LONGEST_HORIZON}, such as [1, 2, 4]"
+    )
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _build_models(cls, entries: Any) -> dict[str, Model[Any]]:
+        entries = listed(entries)
+        if not isinstance(entries, list) or not entries:
+            raise ValueError
+        models: dict[str, Model[Any]] = {}
+        for entry in entries:
+            name, model = _named_model(entry)
+            # Names are folders in the store, and some file systems ignore case.
+            if name.casefold() in map(str.casefold, models):
+                raise InputError(f'Two models are named "{name}". Give one another name = "...".')
+            models[name] = model
+        return models
+
+    @field_validator("first_forecast", mode="before")
+    @classmethod
+    def _no_timestamps(cls, value: Any) -> Any:
+        # pydantic would read 0, or "0", as the date 1970-01-01.
+        if isinstance(value, str):
+            return datetime.date.fromisoformat(value)
+        if isinstance(value, float) or (isinstance(value, int) and value < 1):
+            raise ValueError
+        return value
+
+    @field_validator("horizons")
+    @classmethod
+    def _with_one_step(cls, horizons: list[int]) -> list[int]:
+        return sorted({1, *horizons})
+
+    @field_serializer("models")
+    def _describe_models(self, models: Mapping[str, Model[Any]]) -> list[dict[str, Any]]:
+        kinds = {kind: key for key, kind in MODELS.items()}
+        return [
+            {"model": kinds[type(model)], "name": name, **asdict(model)}
+            for name, model in models.items()
+        ]
+
+
+def _named_model(entry: Any) -> tuple[str, Model[Any]]:
+    options = dict(entry) if isinstance(entry, Mapping) else {"model": entry}
+    kind = options.pop("model", None)
+    if not isinstance(kind, str):
+        raise InputError(
+            f'{entry!r} names no model. Write "ewma", or {{model = "ewma", weight = 0.03}}.'
+        )
+    name = options.pop("name", kind)
+    if (
+        not isinstance(name, str)
+        or not name.isprintable()
+        or not 0 < len(name.encode()) <= _LONGEST_NAME
+    ):
+        raise InputError(f"name cannot be {name!r}. Give text of 1 to {_LONGEST_NAME} bytes.")
+    try:
+        return name, build_model(kind, options)
+    except InputError as error:
+        raise InputError(f'In "{name}": {error}' if options else str(error)) from None
+
+
+class Study(Settings):
+    """A whole study file."""
+
+    data: ReadOptions = Field(description="a table with files and kind")
+    backtest: Backtest = Field(default_factory=lambda: Backtest.parse({}), description="a table")
+
+
+def load_study(path: Path) -> Study:
+    """Read and check a study file. The files that it names are relative to it."""
+    try:
+        tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Give the path of a study file; "
+            "`flexm demo` writes one to start from."
+        ) from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Give a study file saved as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Check that line; text needs quotes."
+        ) from None
+    study = Study.parse(tables, where=f"{path}: ")
+    files = [path.parent / file.expanduser() for file in study.data.files]
+    return study.model_copy(update={"data": study.data.model_copy(update={"files": files})})

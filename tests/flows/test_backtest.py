@@ -1,0 +1,37 @@
+import socket
+import sqlite3
+from contextlib import closing
+
+import xarray as xr
+
+from flexm import run_study
+from tests.data import command, open_model, write_study
+
+
+def test_the_flow_equals_the_direct_run_and_records_every_task(tmp_path, weekly, client):
+    backtest = 'models = ["flexm", {model = "ewma", name = "{a/b}"}]\nfirst_forecast = 301'
+    study = write_study(tmp_path, weekly, backtest)
+    home = tmp_path / "prefect"
+    done = command("run", study, "--out", tmp_path / "flow", "--workers", 3, PREFECT_HOME=home)
+    assert done.returncode == 0, done.stderr
+    assert "INFO" not in done.stderr
+    run_study(study, tmp_path / "direct", scheduler=client)
+    xr.testing.assert_equal(*(open_model(tmp_path / out, "flexm") for out in ("flow", "direct")))
+
+    with closing(sqlite3.connect(home / "prefect.db")) as database:
+        tasks = dict(database.execute("select name, state_type from task_run"))
+        flows = list(database.execute("select state_type from flow_run"))
+    steps = ["read data", "create store", "backtest flexm", "backtest _a_b_", "score"]
+    assert tasks == dict.fromkeys(steps, "COMPLETED")
+    assert flows == [("COMPLETED",)]
+
+
+def test_the_users_server_is_used_and_named_when_it_is_down(tmp_path, weekly):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{closed.getsockname()[1]}/api"
+        study = write_study(tmp_path, weekly)
+        done = command("run", study, PREFECT_API_URL=url, PREFECT_HOME=tmp_path / "prefect")
+    assert done.returncode == 1
+    assert f"The Prefect server at {url} does not answer" in done.stderr
+    assert "Traceback" not in done.stderr

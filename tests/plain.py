@@ -1,0 +1,66 @@
+"""Slow and obvious versions of the kernels, written from the paper's equations."""
+
+import numpy as np
+from scipy import optimize, signal, stats
+
+
+def element_path(params, products, stationary):
+    c, a, b = params
+    moment = products.mean()
+    first = (c + a * moment) / (1 - b) if stationary else moment
+    return signal.lfilter([1], [1, -b], np.r_[first, c + a * products[:-1]])
+
+
+def variance_loglikelihood(params, x, stationary):
+    h = element_path(params, x * x, stationary)
+    return -0.5 * np.sum(np.log(2 * np.pi * h) + x * x / h)
+
+
+def pair_loglikelihood(params, x, y, h_x, h_y, stationary):
+    rho = element_path(params, x * y, stationary) / np.sqrt(h_x * h_y)
+    if np.abs(rho).max() >= 1:
+        return -1e10
+    u, v = x / np.sqrt(h_x), y / np.sqrt(h_y)
+    form = (u * u - 2 * rho * u * v + v * v) / (1 - rho**2)
+    return -np.sum(np.log(2 * np.pi) + 0.5 * np.log(h_x * h_y * (1 - rho**2)) + 0.5 * form)
+
+
+def best_of_starts(loglikelihood, starts, bounds):
+    searches = (
+        optimize.minimize(lambda p: -loglikelihood(p), start, bounds=bounds, method="L-BFGS-B")
+        for start in starts
+    )
+    return max(-search.fun for search in searches)
+
+
+def vech_path(c, a, b, h, residuals):
+    """H for each row, and for the period after."""
+    path = [h]
+    for x in residuals:
+        path.append(c + a * np.outer(x, x) + b * path[-1])
+    return np.array(path)
+
+
+def loglikelihood(covariances, residuals):
+    pairs = zip(covariances, residuals, strict=True)
+    return sum(stats.multivariate_normal.logpdf(x, cov=h) for h, x in pairs)
+
+
+def alternating_projections(matrix, steps=5000):
+    """Higham's method for the nearest matrix, with Dykstra's correction."""
+    current, correction = matrix.copy(), 0.0
+    for _ in range(steps):
+        shifted = current - correction
+        values, vectors = np.linalg.eigh(shifted)
+        current = (vectors * np.maximum(values, 0)) @ vectors.T
+        correction = current - shifted
+        gap = np.abs(np.diag(current) - np.diag(matrix)).max()
+        np.fill_diagonal(current, np.diag(matrix))
+        if gap < 1e-13:
+            break
+    return current
+
+
+def smallest_correlation_eigenvalue(covariances):
+    scale = np.sqrt(np.einsum("tii->ti", covariances))
+    return np.linalg.eigvalsh(covariances / scale[:, :, None] / scale[:, None, :]).min()

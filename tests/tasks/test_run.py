@@ -1,0 +1,160 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+from flexm.tasks import job as job_module
+from flexm.tasks.graph import backtest_graph
+from flexm.tasks.job import Job
+from flexm.tasks.schedule import Schedule
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from flexm import EWMA, FlexM, FlexmWarning, InputError, Window, run_study
+from tests import data
+from tests.data import open_model, write_study
+
+FLEXM_ONLY = 'models = ["flexm"]\nfirst_forecast = 301\n'
+
+
+@pytest.fixture
+def tiny_tasks(monkeypatch):
+    """Give a small study the many blocks, parts and chunks of a large one."""
+    monkeypatch.setattr(job_module, "_MOST_REFITS", 3)
+    monkeypatch.setattr(job_module, "_PART_SECONDS", 1e-4)
+    monkeypatch.setattr(job_module, "_MOST_CHUNK_ROWS", 7)
+
+
+@pytest.mark.parametrize("window", ['"expanding"', 150])
+def test_the_store_and_scores_equal_a_loop_over_the_library(tmp_path, weekly, client, window):
+    backtest = f"first_forecast = 301\nrefit_every = 30\nwindow = {window}\nhorizons = [4, 2]"
+    outcome = run_study(write_study(tmp_path, weekly, backtest), tmp_path, scheduler=client)
+    scores = pd.read_csv(tmp_path / "tables/scores.csv", index_col="model")
+    pd.testing.assert_frame_equal(scores, outcome.scores)
+    for name, model in {"flexm": FlexM(), "ewma": EWMA(), "window": Window()}.items():
+        stored = open_model(tmp_path, name)
+        assert list(stored.indexes["time"]) == [*weekly.index[300:], pd.Timestamp("2023-01-04")]
+        for refit, origin in enumerate(range(300, 401, 30)):
+            fit = model.fit(weekly[origin - 150 if window == 150 else 0 : origin])
+            for key, value in fit.params.items():
+                assert_allclose(stored[key][refit], value, rtol=1e-9)
+            if name == "flexm":
+                assert_allclose(stored["first_step_A"][refit], fit.first_step["A"], rtol=1e-9)
+            for row in (origin, origin + 1, min(origin + 29, 400)):
+                moved = fit.filter(weekly[origin:row]) if row > origin else fit
+                assert_allclose(stored["mean"][row - 300], fit.mean)
+                for key, k in {"covariance": 1, "covariance_2": 2, "covariance_4": 4}.items():
+                    assert_allclose(stored[key][row - 300], moved.next_covariance(k), rtol=1e-9)
+
+        h, r = stored["covariance"].to_numpy()[:-1], weekly.to_numpy()[300:]
+        x, inverse = r - stored["mean"].to_numpy()[:-1], np.linalg.inv(h)
+        qlike = np.linalg.slogdet(h)[1] + np.einsum("ti,tij,tj->t", x, inverse, x)
+        portfolio = (inverse.sum(axis=1) * r).sum(axis=1) / inverse.sum(axis=(1, 2))
+        assert scores["qlike"][name] == pytest.approx(qlike.mean())
+        assert scores["gmv_sd"][name] == pytest.approx(portfolio.std(ddof=1) * np.sqrt(52))
+
+
+def test_workers_processes_and_task_sizes_do_not_matter(tmp_path, weekly, request):
+    study = write_study(tmp_path, weekly, FLEXM_ONLY)
+    run_study(study, tmp_path / "one", workers=1)
+    request.getfixturevalue("tiny_tasks")
+    run_study(study, tmp_path / "five", workers=5)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, **loopback) as cluster, Client(cluster) as client:
+        run_study(study, tmp_path / "remote", scheduler=cluster.scheduler_address)
+        assert not any(client.run(lambda: "prefect" in __import__("sys").modules).values())
+    expected = open_model(tmp_path / "one", "flexm")
+    for name in ("five", "remote"):
+        stored = open_model(tmp_path / name, "flexm")
+        assert stored.attrs["block_size"] < expected.attrs["block_size"]
+        xr.testing.assert_equal(stored, expected)
+
+
+@settings(max_examples=4)
+@given(changed=st.integers(100, 138), refit_every=st.integers(1, 9))
+def test_no_forecast_looks_ahead(tmp_path_factory, client, changed, refit_every):
+    returns = data.weekly_stocks().iloc[-140:, :3].copy()
+    backtest = (
+        'models = ["flexm", "ewma", {model = "window", length = 50}]\n'
+        f"first_forecast = 101\nrefit_every = {refit_every}\nhorizons = [3]"
+    )
+    before, after = tmp_path_factory.mktemp("before"), tmp_path_factory.mktemp("after")
+    run_study(write_study(before, returns, backtest), before, scheduler=client)
+    returns.iloc[changed:] = 3 * returns.iloc[changed:] + 5
+    run_study(write_study(after, returns, backtest), after, scheduler=client)
+    for name in ("flexm", "ewma", "window"):
+        old, new = open_model(before, name), open_model(after, name)
+        for key in ("covariance", "covariance_3", "mean"):
+            assert_array_equal(old[key][: changed - 99], new[key][: changed - 99])
+        assert not np.allclose(old["covariance"][changed - 99], new["covariance"][changed - 99])
+
+
+def test_tasks_are_named_after_their_stage_and_a_large_refit_is_split():
+    assets = tuple(map(str, range(300)))
+    graph = backtest_graph(
+        Job("my flexm", FlexM(), Schedule(1000, 990, 20, None), (1,), assets, None)
+    )
+    stages = [key[0].split("-my-flexm")[0] for key in graph.tasks][1:]
+    assert list(dict.fromkeys(stages)) == ["univariate", "bivariate", "projection", "filter"]
+    assert stages.count("bivariate") > 4
+
+
+@pytest.mark.usefixtures("tiny_tasks")
+def test_a_failed_refit_keeps_the_previous_parameters(tmp_path, weekly, client):
+    weekly.iloc[260:350, 1] = 0.0
+    study = write_study(tmp_path, weekly, FLEXM_ONLY + "window = 60\nrefit_every = 10")
+    with pytest.warns(FlexmWarning) as caught:
+        outcome = run_study(study, tmp_path, scheduler=client)
+    assert "4 refits failed and kept the previous parameters" in str(caught[0].message)
+    assert '"AMD" is constant' in str(caught[0].message)
+    stored = open_model(tmp_path, "flexm")
+    assert list(np.flatnonzero(stored["status"] == 2)) == [2, 3, 4, 5]
+    assert outcome.scores["failed"]["flexm"] == 4
+    kept = FlexM().fit(weekly[250:310])
+    assert_allclose(stored["A"][5], kept.params["A"])
+    assert_allclose(stored["covariance"][10:60], kept.filter(weekly[310:360]).covariances)
+
+
+def test_indefinite_forecasts_are_marked_and_reported(tmp_path, client):
+    backtest = 'models = [{model = "flexm", start = "sample"}]\nwindow = 30\nrefit_every = 6'
+    study = write_study(tmp_path, data.monthly_stocks()[:150], backtest)
+    with pytest.warns(FlexmWarning) as caught:
+        run_study(study, tmp_path, scheduler=client)
+    assert any("came out indefinite" in str(warning.message) for warning in caught)
+    stored = open_model(tmp_path, "flexm")
+    assert_array_equal(stored["indefinite"], np.linalg.eigvalsh(stored["covariance"])[:, 0] < 0)
+
+
+def test_xarray_opens_every_group_without_a_warning(tmp_path, weekly, client):
+    backtest = 'models = ["flexm", {model = "ewma", name = "a/b"}]\nfirst_forecast = 401'
+    outcome = run_study(write_study(tmp_path, weekly, backtest), tmp_path, scheduler=client)
+    with warnings.catch_warnings(action="error"):
+        tree = xr.open_datatree(outcome.store, engine="zarr", consolidated=False).load()
+    assert tree.attrs["format_version"] == 1
+    assert tree.attrs["settings"]["backtest"]["models"][1]["weight"] == 0.06
+    assert len(tree.attrs["data_hash"]) == 64
+    assert tree.attrs["versions"]["numpy"] == np.__version__
+    assert tree["models/a%2Fb"].attrs["name"] == "a/b"
+    assert_allclose(tree["data"]["returns"], weekly)
+    assert_allclose(tree["models/flexm"]["covariance"], FlexM().fit(weekly).forecast())
+
+
+def test_a_rerun_may_add_rows_and_models_but_not_change_results(tmp_path, weekly, client):
+    def rerun(returns, backtest, **options):
+        study = write_study(tmp_path, returns, "first_forecast = 301\n" + backtest)
+        return run_study(study, tmp_path, scheduler=client, **options)
+
+    one, two = 'models = ["ewma"]', 'models = ["ewma", "window"]'
+    rerun(weekly[:350], one)
+    assert len(rerun(weekly, two).scores) == 2
+    with pytest.raises(InputError, match='"window" is no longer in the study'):
+        rerun(weekly, one)
+    with pytest.raises(InputError, match="refit_every was 4 and is now 5"):
+        rerun(weekly, two + "\nrefit_every = 5")
+    weekly.loc["2020-01-08", "AMD"] += 1
+    with pytest.raises(InputError, match=r"first on 2020-01-08.*--overwrite"):
+        rerun(weekly, two)
+    assert len(rerun(weekly, one, overwrite=True).scores) == 1
