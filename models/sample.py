@@ -50,8 +50,9 @@ class Sample:
         spread = np.ptp(self._series, axis=1)
         flat = np.flatnonzero(spread <= 1e-12 * (np.abs(self.mean) + self.scale) + _SMALLEST)
         if len(flat):
+            names = quoted(self.assets[i] for i in flat.tolist())
             raise InputError(
-                f"{quoted(self.assets[i] for i in flat.tolist())} {'is' if len(flat) == 1 else 'are'} "
+                f"{names} {'is' if len(flat) == 1 else 'are'} "
                 f"constant over all {count(self.rows, 'row')}, so there is no variance to model. "
                 "Drop the column."
             )
