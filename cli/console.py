@@ -1,8 +1,11 @@
 """What the commands print. Names from the user's files are never read as markup."""
 
 import math
-from collections.abc import Callable, Iterator
+import re
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -19,6 +22,8 @@ from rich.text import Text
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..storage.reader.report import ReadReport
+
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
@@ -27,8 +32,36 @@ def show_error(message: str) -> None:
     err.print(Text.assemble(("Error: ", "bold red"), message))
 
 
+@cache
 def show_warning(message: str) -> None:
+    """Print a warning, the first time that it comes up."""
     err.print(Text.assemble(("Warning: ", "bold yellow"), message))
+
+
+def show_reading(report: "ReadReport") -> None:
+    """Print the reader's warnings, and point to the rest of its report."""
+    for message in report.warnings:
+        show_warning(message)
+    if report.doubts:
+        topics = "; ".join(re.split(r"[,:.]", doubt)[0].lower() for doubt in report.doubts)
+        err.print(f"Worth a look with `flexm check`: {topics}.")
+
+
+def show_list(heading: str, items: Sequence[str], most: int = 30) -> None:
+    """Print a heading, and its items as wrapped paragraphs."""
+    out.print(heading, style="bold")
+    width = out.width if out.is_terminal else 10_000
+    for item in [*items[:most], *[f"and {len(items) - most:,} more"] * (len(items) > most)]:
+        out.print(
+            textwrap.fill(
+                item,
+                width,
+                initial_indent="  ",
+                subsequent_indent="    ",
+                break_on_hyphens=False,
+                break_long_words=False,
+            )
+        )
 
 
 def announce_compiling() -> None:

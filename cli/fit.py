@@ -1,22 +1,23 @@
 """`flexm fit`: one model on one file, with neither Prefect nor Dask."""
 
 import tomllib
-from pathlib import Path
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from . import console
+from .data import reads_data
+
+if TYPE_CHECKING:
+    from ..storage.reader.read import MarketData
 
 _PRINTED_ASSETS = 10
 
 
+@reads_data
 def fit(
-    files: Annotated[list[Path], typer.Argument(help="Files of prices or returns.")],
-    kind: Annotated[str, typer.Option(help="What the files hold: prices or returns.")],
-    frequency: Annotated[
-        str | None, typer.Option(help="Sample to this frequency, such as W-WED or monthly.")
-    ] = None,
+    read: Callable[[], "MarketData"],
     model: Annotated[str, typer.Option(help="The model, named as in a study.")] = "flexm",
     option: Annotated[
         list[str] | None,
@@ -31,10 +32,11 @@ def fit(
     from ..models.checks import label
     from ..models.fit import table
     from ..models.registry import build_model
-    from ..storage.reader.read import read_returns
 
     estimator = build_model(model, dict(map(_key_and_value, option or [])))
-    returns = read_returns(files, kind=kind, frequency=frequency)
+    data = read()
+    returns = data.returns
+    console.show_reading(data.report)
     console.announce_compiling()
     result = estimator.fit(returns)
     console.out.print(result.summary())

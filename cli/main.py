@@ -3,18 +3,19 @@
 import os
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from .. import __version__
 from ..models.errors import FlexmError
 from . import console
+from .data import check
 from .fit import fit
 from .run import demo, run
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, run, fit):
+for command in (demo, run, fit, check):
     app.command()(command)
 
 
@@ -35,15 +36,8 @@ def _options(
 
 def main() -> None:
     """Run the command line, with warnings and errors as plain sentences."""
-    shown: set[str] = set()
-
-    def show_once(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            console.show_warning(str(message))
-
     with warnings.catch_warnings():
-        warnings.showwarning = show_once
+        warnings.showwarning = lambda message, *_, **__: console.show_warning(str(message))
         try:
             app(prog_name="flexm")
         except (FlexmError, OSError, MemoryError) as error:

@@ -45,6 +45,7 @@ def run(
         f"{count(returns.shape[1], 'asset')} and {count(len(returns), 'row')} of returns, "
         f"{label(returns.index[0])} to {label(returns.index[-1])}"
     )
+    console.show_reading(plan.data.report)
     if scheduler is None:
         console.announce_compiling()
     with console.progress_bars("starting Dask" if direct else "starting Prefect") as progress:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .models.flexm import FlexM as FlexM
     from .models.psd import nearest_psd as nearest_psd
     from .models.window import Window as Window
+    from .storage.reader.read import read_data as read_data
     from .storage.reader.read import read_returns as read_returns
     from .tasks.run import run_study as run_study
 
@@ -29,6 +30,7 @@ _HOMES = {
     "InputError": "models.errors",
     "Window": "models.window",
     "nearest_psd": "models.psd",
+    "read_data": "storage.reader.read",
     "read_returns": "storage.reader.read",
     "run_study": "tasks.run",
 }
@@ -42,6 +44,7 @@ __all__ = [
     "InputError",
     "Window",
     "nearest_psd",
+    "read_data",
     "read_returns",
     "run_study",
 ]

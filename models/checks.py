@@ -43,8 +43,8 @@ def as_frame(returns: Returns) -> pd.DataFrame:
         )
     _check_labels(frame)
     values = _as_floats(frame)
-    wrong = np.argwhere(~(np.abs(values) < _LARGEST))
-    if len(wrong):
+    if not -_LARGEST < values.min() <= values.max() < _LARGEST:
+        wrong = np.argwhere(~(np.abs(values) < _LARGEST))
         row, column = wrong[0]
         value = values[row, column]
         what = "a missing value (NaN)" if np.isnan(value) else f"the value {value:g}"
@@ -54,7 +54,7 @@ def as_frame(returns: Returns) -> pd.DataFrame:
             f'"{frame.columns[column]}" has {what} {place(frame.index, row)}{more}. '
             "Correct the data, or drop the row or the asset."
         )
-    return pd.DataFrame(values, index=frame.index, columns=frame.columns)
+    return pd.DataFrame(values, frame.index, frame.columns, copy=False)
 
 
 def _check_labels(frame: pd.DataFrame) -> None:

@@ -112,7 +112,8 @@ class Store:
         values = np.asarray(array[:])
         if "calendar" in array.attrs:
             return pd.DatetimeIndex(values.view("datetime64[us]"), name=dim)
-        return pd.Index(list(values.tolist()), name=dim)
+        labels: pd.Index = pd.Index(values.tolist(), name=dim)
+        return labels
 
     def write_returns(
         self, group: str, returns: pd.DataFrame, attributes: Mapping[str, Any]

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -85,7 +85,7 @@ def execute(
 ) -> Outcome:
     """Backtest and score every model, and put the results in the plan's folder."""
     started = time.perf_counter()
-    warnings = list(plan.data.warnings)
+    warnings = list(plan.data.report.warnings)
     if plan.data.periods_per_year is None:
         warnings.append(
             "The data has no dates, so gmv_sd is for one period. Set periods_per_year in [data] to "
@@ -107,8 +107,10 @@ def execute(
 def _create_store(plan: Plan, path: Path) -> list[Job]:
     returns, settings = plan.data.returns, plan.study.backtest
     store = Store.create(path, root_attributes(plan.study, returns))
-    about = {"periods_per_year": plan.data.periods_per_year, "warnings": plan.data.warnings}
-    store.write_returns("data", returns, about)
+    about = {key: getattr(plan.data, key) for key in ("frequency", "units", "periods_per_year")}
+    store.write_returns("data", returns, {**about, **asdict(plan.data.report)})
+    if plan.data.fine is not None:
+        store.write_returns("fine_data", plan.data.fine, {})
     jobs = [
         Job(name, model, plan.schedule, tuple(settings.horizons), tuple(returns.columns), store)
         for name, model in settings.models.items()

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, field_serializer, field_validator
 from ..models.base import Model
 from ..models.errors import InputError
 from ..models.registry import MODELS, build_model
-from ..storage.reader.options import ReadOptions, listed
+from ..storage.reader.options import ReadOptions, listed, plain_date
 from ..storage.settings import Settings
 
 Count = Annotated[int, Field(strict=True, ge=1)]
@@ -59,13 +59,8 @@ class Backtest(Settings):
 
     @field_validator("first_forecast", mode="before")
     @classmethod
-    def _no_timestamps(cls, value: Any) -> Any:
-        # pydantic would read 0, or "0", as the date 1970-01-01.
-        if isinstance(value, str):
-            return datetime.date.fromisoformat(value)
-        if isinstance(value, float) or (isinstance(value, int) and value < 1):
-            raise ValueError
-        return value
+    def _row_or_date(cls, value: Any) -> Any:
+        return value if type(value) is int and value >= 1 else plain_date(value)
 
     @field_validator("horizons")
     @classmethod
@@ -124,5 +119,4 @@ def load_study(path: Path) -> Study:
             f"{path} is not valid TOML: {error}. Check that line; text needs quotes."
         ) from None
     study = Study.parse(tables, where=f"{path}: ")
-    files = [path.parent / file.expanduser() for file in study.data.files]
-    return study.model_copy(update={"data": study.data.model_copy(update={"files": files})})
+    return study.model_copy(update={"data": study.data.relative_to(path.parent)})

@@ -1,32 +1,121 @@
 """The reader's options: the keywords of `read_returns` and the keys of a study's [data] table."""
 
+import datetime
+import io
+import os
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from ...models.errors import InputError
 from ..settings import Settings
 from .calendar import canonical_frequency
 
 
 def listed(value: Any) -> Any:
     """Let one item stand for a list of one."""
-    return [value] if isinstance(value, str | int | Path) else value
+    return [value] if isinstance(value, str | int | os.PathLike) else value
+
+
+def plain_date(value: Any) -> Any:
+    """Accept a date or its ISO spelling. Left alone, pydantic reads a number as seconds."""
+    if isinstance(value, str):
+        return datetime.date.fromisoformat(value)
+    if isinstance(value, int | float):
+        raise ValueError
+    return value.date() if isinstance(value, datetime.datetime) else value
+
+
+Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+Day = Annotated[datetime.date | None, BeforeValidator(plain_date)]
+Method = Literal["log", "simple"]
+Units = Literal["percent", "decimal"]
+
+_DAY, _METHOD, _UNITS = "a date such as 2005-01-31", '"log" or "simple"', '"percent" or "decimal"'
 
 
 class ReadOptions(Settings):
-    """What to read, and how to turn it into returns."""
+    """What to read, and how to turn it into returns. docs/data.md explains each option."""
 
     files: Annotated[list[Path], BeforeValidator(listed)] = Field(
         min_length=1, description='one or more files, such as ["prices.csv"]'
     )
     kind: Literal["prices", "returns"] = Field(description='"prices" or "returns"')
+
+    sheet: Annotated[int, Field(strict=True, ge=1)] | str | None = Field(
+        None, description="a sheet's name, or its number counted from 1"
+    )
+    field: Name | None = Field(None, description='a column such as "Close"')
+    assets: Annotated[list[Name] | None, BeforeValidator(listed)] = Field(
+        None, min_length=1, description='a list of names, such as ["AAPL", "MSFT"]'
+    )
+    start: Day = Field(None, description=_DAY)
+    end: Day = Field(None, description=_DAY)
+
     frequency: str | None = Field(None, description='a frequency such as "W-WED" or "monthly"')
+    method: Method | None = Field(None, description=_METHOD)
+    units: Units | None = Field(None, description=_UNITS)
+    file_method: Method | None = Field(None, description=_METHOD)
+    file_units: Units | None = Field(None, description=_UNITS)
     periods_per_year: float | None = Field(
         None, gt=0, allow_inf_nan=False, description="a positive number, such as 252"
     )
+
+    gaps: Literal["error", "common", "drop"] = Field(
+        "error", description='"error", "common" or "drop"'
+    )
+    max_fill: int | None = Field(
+        None, strict=True, ge=0, le=10, description="a number of rows from 0 to 10"
+    )
+
+    fx: Path | None = Field(None, description="a file of exchange rates")
+    currencies: dict[Name, str] = Field(
+        {}, description='a table from assets to columns of rates, such as {Sony = "JPY"}'
+    )
+    fx_quote: Literal["local_per_base", "base_per_local"] = Field(
+        "local_per_base", description='"local_per_base" or "base_per_local"'
+    )
+
+    dayfirst: bool | None = Field(None, description="true or false")
+    decimal: Literal[".", ","] | None = Field(None, description='"." or ","')
+    delimiter: str | None = Field(None, pattern=r'^[^"\r\n]$', description="one character")
+    encoding: str | None = Field(None, description='an encoding such as "cp1251"')
+    date_column: str | None = Field(None, description="a column's name")
+    asset_column: str | None = Field(None, description="a column's name")
 
     @field_validator("frequency")
     @classmethod
     def _frequency(cls, value: str | None) -> str | None:
         return None if value is None else canonical_frequency(value)
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str | None) -> str | None:
+        try:
+            io.TextIOWrapper(io.BytesIO(), value or "utf-8")
+        except LookupError:
+            raise ValueError from None
+        return value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise InputError(f"start is {self.start}, which is after end, {self.end}. Swap them.")
+        if self.kind == "prices" and (self.file_method or self.file_units):
+            raise InputError(
+                "file_method and file_units describe a file of returns. With prices, use method "
+                "and units."
+            )
+        if bool(self.fx) != bool(self.currencies):
+            raise InputError(
+                "fx and currencies go together. Give the file of rates, and its column for each "
+                'foreign asset, such as currencies = {Sony = "JPY"}.'
+            )
+        return self
+
+    def relative_to(self, folder: Path) -> Self:
+        """Return the options with their paths taken from `folder`."""
+        files = [folder / file.expanduser() for file in self.files]
+        fx = self.fx and folder / self.fx.expanduser()
+        return self.model_copy(update={"files": files, "fx": fx})

@@ -1,47 +1,168 @@
 """Files in, returns out."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...models.checks import as_frame, price_warning
-from ...models.errors import InputError, warn
+from ...models.errors import InputError, count, some, warn
+from . import gaps
+from .audit import audit_dates, audit_returns
 from .calendar import spacing_of
+from .currency import base_per_local
+from .files import read_panel
 from .options import ReadOptions
+from .panel import Panel
+from .report import ReadReport
+from .sampling import needs_sampling, sample
+from .units import Convention, units_by_size
+
+Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 @dataclass(frozen=True)
 class MarketData:
-    """Returns, and what the reader has to say about them."""
+    """Returns, and the record of how they were made.
+
+    If they were sampled to a lower frequency, `fine` has the returns within their periods, at the
+    file's own frequency and in the same units.
+    """
 
     returns: pd.DataFrame
+    fine: pd.DataFrame | None
+    frequency: str
+    units: str
     periods_per_year: float | None
-    warnings: tuple[str, ...]
+    report: ReadReport
 
 
 def read_market_data(options: ReadOptions) -> MarketData:
-    """Read clean CSV files with dates in the first column."""
-    try:
-        tables = [pd.read_csv(path, index_col=0, parse_dates=True) for path in options.files]
-    except (OSError, ValueError) as error:
-        raise InputError(f"The data cannot be read: {error}. Give a CSV file.") from None
-    table = pd.concat(tables, axis=1, sort=True)
+    """Read the files, fill holidays, convert the currency, settle gaps, and sample."""
+    report = ReadReport()
+    panel = read_panel(options, report)
+    values = gaps.drop_closed_days(panel.values, report)
+    _require_rows(panel.name, len(values) - (options.kind == "prices"), options)
+    sampled = needs_sampling(panel.name, values.index, options.frequency)
+    limit = gaps.fill_limit(values.index, options)
+    missing, values = values.isna(), gaps.fill_holidays(values, limit, options.kind)
+    factors = base_per_local(values, options, report) if options.fx else None
+
+    convention: Convention | None
     if options.kind == "prices":
-        if options.frequency:
-            table = table.resample(options.frequency).last().loc[: table.index[-1]]
-        table = 100.0 * table.apply(np.log).diff().iloc[1:]
-    returns = as_frame(table)
-    doubt = price_warning(returns)
+        convention = Convention(options.method or "log", options.units or "percent")
+        prices = values if factors is None else values * factors
+        prices = gaps.complete_sample(panel.name, prices, limit, options, report)
+        changes = np.diff(np.log(prices.to_numpy()), axis=0)
+        own = pd.DataFrame(changes, prices.index[1:], prices.columns, copy=False)
+        base, span, units = prices.index[0], prices.index, " ".join(reversed(convention))
+    else:
+        if doubt := price_warning(values.dropna()):
+            report.warnings.append(doubt)
+        own, convention, units = _from_returns(panel, values, factors, sampled, options, report)
+        own = gaps.complete_sample(panel.name, own, limit, options, report)
+        base, span = None, own.index
+
+    _require_rows(panel.name, len(own), options)
+    filled = missing.loc[own.index, own.columns]
+    _report_fills(filled, options.kind, report)
+    audit_dates(span, report)
+    audit_returns(own, filled.to_numpy(), convention is not None, report)
+    returns, fine = own, None
+    if sampled and options.frequency:
+        returns, fine = sample(own, base, options.frequency, report)
+        _require_rows(panel.name, len(returns), options)
+    if convention:
+        returns = convention.from_logs(returns)
+        fine = None if fine is None else convention.from_logs(fine)
+    spacing = spacing_of(returns.index)
+    per_year = options.periods_per_year or spacing.periods_per_year
+    return MarketData(as_frame(returns), fine, spacing.name, units, per_year, report)
+
+
+def _require_rows(name: str, rows: int, options: ReadOptions) -> None:
+    if rows < 1:
+        chosen = [key for key in ("start", "end", "frequency") if getattr(options, key)]
+        cure = f"Check the option {some(chosen)}." if chosen else "Give a longer history."
+        raise InputError(f"{name} has too few rows with values to give a return. {cure}")
+
+
+def _from_returns(
+    panel: Panel,
+    returns: pd.DataFrame,
+    factors: pd.DataFrame | None,
+    sampled: bool,
+    options: ReadOptions,
+    report: ReadReport,
+) -> tuple[pd.DataFrame, Convention | None, str]:
+    """Return log returns and the wanted convention, or plain numbers and None; then the units."""
+    stated = options.file_units or ("percent" if panel.percent_signs else None)
     per_year = options.periods_per_year or spacing_of(returns.index).periods_per_year
-    return MarketData(returns, per_year, (doubt,) if doubt else ())
+    units = stated or units_by_size(returns, per_year)
+    method = options.file_method or "simple"
+    compounds = sampled or factors is not None or options.method not in (None, options.file_method)
+    if not compounds and options.units is None:
+        size = "of unknown units" if units is None else f"{'' if stated else 'probably '}{units}"
+        return returns, None, f"as in the file: {size} {options.file_method or ''}".strip()
+    if units is None:
+        raise InputError(
+            f"{panel.name}: the returns' size does not tell percent from decimal. Set the option "
+            "file_units."
+        )
+    assumed = [f"{units} (file_units)"] * (not stated)
+    assumed += ["simple, not log (file_method)"] * (compounds and not options.file_method)
+    if assumed:
+        report.warnings.append(
+            f"The file's returns were taken to be {' and '.join(assumed)}. Set the option in "
+            "brackets to confirm or change that."
+        )
+    given, wanted = (
+        Convention(method, units),
+        Convention(options.method or method, options.units or units),
+    )
+    if not compounds:
+        return (
+            returns * (wanted.scale / given.scale),
+            None,
+            f"{wanted.units} {options.file_method or ''}".strip(),
+        )
+    logs = given.to_logs(returns)
+    if factors is not None:
+        logs = (logs + factors.apply(np.log).diff())[1:]
+        report.notes.append("Left out the first return, which has no earlier exchange rate.")
+    return logs, wanted, f"{wanted.units} {wanted.method}"
 
 
-def read_returns(files: str | Path | list[Path], kind: str, **options: Any) -> pd.DataFrame:
-    """Return one row of returns for each period and one column for each asset."""
-    data = read_market_data(ReadOptions.parse({"files": files, "kind": kind, **options}))
-    for message in data.warnings:
+def _report_fills(filled: pd.DataFrame, kind: str, report: ReadReport) -> None:
+    counts = filled.sum()
+    if total := int(counts.sum()):
+        filling = "the last price" if kind == "prices" else "a zero return"
+        most = [
+            f'"{asset}" {n:,}'
+            for asset, n in counts[counts > 0].sort_values(ascending=False).items()
+        ]
+        report.warnings.append(
+            f"Filled {count(total, 'missing value')} with {filling}: {some(most)}."
+        )
+
+
+def read_data(files: Files, kind: str, **options: Any) -> MarketData:
+    """Read as `read_returns` does, and return the returns with a report in place of warnings."""
+    return read_market_data(ReadOptions.parse({"files": files, "kind": kind, **options}))
+
+
+def read_returns(files: Files, kind: str, **options: Any) -> pd.DataFrame:
+    """Return one row of returns for each period and one column for each asset.
+
+    `files` are text, Excel or Parquet files, which may be packed, or folders of them.
+    `kind="prices"` gives percent log returns, and `kind="returns"` keeps the file's numbers. The
+    options are those of a study's [data] table, such as `frequency="W-WED"`, `field="Close"`,
+    `assets=["US", "UK"]`, `start="2005-01-01"` and `gaps="common"`.
+    """
+    data = read_data(files, kind, **options)
+    for message in data.report.warnings:
         warn(message)
     return data.returns

@@ -1,6 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+from flexm.cli.data import _FLAGS
+from flexm.storage.reader.options import ReadOptions
 
 from flexm import FlexM
 from tests import data
@@ -64,3 +67,42 @@ def test_errors_are_sentences(tmp_path, weekly, arguments, message):
     assert done.returncode == 1
     assert message in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_check_and_a_run_give_the_same_account_of_the_data(tmp_path):
+    prices = data.stock_prices().iloc[-900:, :3].copy()
+    prices.iloc[:20, 0] = prices.iloc[300, 1] = np.nan
+    prices.iloc[500:, 2] /= 4
+    (tmp_path / "p.csv").write_text("Closes\n\n" + prices[::-1].to_csv(sep=";", decimal=","))
+    refused = command("check", "p.csv", "--kind", "prices", cwd=tmp_path)
+    assert refused.returncode == 1
+    assert '"AAPL" starts at' in refused.stderr
+    flags = [
+        "--kind",
+        "prices",
+        "--gaps",
+        "common",
+        "--frequency",
+        "W-WED",
+        "--assets",
+        "AAPL,AMD,BAC",
+    ]
+    done = command("check", "p.csv", *flags, cwd=tmp_path)
+    for words in ("semicolon", "decimal commas", "weekly", "percent log", "Filled 1", "(4 for 1)"):
+        assert words in done.stdout
+
+    (tmp_path / "s.toml").write_text(
+        '[data]\nfiles = "p.csv"\nkind = "prices"\ngaps = "common"\nfrequency = "W-WED"\n'
+        '[backtest]\nmodels = ["ewma"]'
+    )
+    assert "Filled 1" in command("run", "s.toml", "--direct", cwd=tmp_path).stderr
+    store = xr.open_datatree(tmp_path / "results/results.zarr", engine="zarr", consolidated=False)
+    for part in ("layouts", "notes", "warnings", "doubts"):
+        assert store["data"].attrs[part]
+        assert all(sentence in done.stdout for sentence in store["data"].attrs[part])
+    sums = [store[group]["returns"].sum("time").to_numpy() for group in ("data", "fine_data")]
+    assert sums[0] == pytest.approx(sums[1])
+
+
+def test_every_option_of_the_reader_has_a_flag():
+    assert {"files", "kind", *_FLAGS} == set(ReadOptions.model_fields)

@@ -1,0 +1,119 @@
+"""The reader's options as flags, which `flexm fit` and `flexm check` share, and `flexm check`."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from . import console
+
+if TYPE_CHECKING:
+    from ..storage.reader.read import MarketData
+
+_CHOICE, _RETURNS, _SPELLING = "What to read", "How to make returns", "If a file is ambiguous"
+
+# Each option of the reader: its type, its panel in the help, and its help.
+_FLAGS: dict[str, tuple[Any, str, str]] = {
+    "sheet": (str, _CHOICE, "A workbook's sheet, by name or number."),
+    "field": (str, _CHOICE, "The field, such as Close. By default an adjusted close."),
+    "assets": (list[str], _CHOICE, "Assets to keep: A,B,C, or repeat the flag."),
+    "start": (str, _CHOICE, "The first date to read, as YYYY-MM-DD."),
+    "end": (str, _CHOICE, "The last date to read."),
+    "gaps": (str, _CHOICE, "For late listings and long gaps: error, common or drop."),
+    "max_fill": (int, _CHOICE, "The longest gap to fill, in rows. 5 for daily prices."),
+    "frequency": (str, _RETURNS, "Sample to W-MON ... W-SUN, monthly or quarterly."),
+    "method": (str, _RETURNS, "log or simple."),
+    "units": (str, _RETURNS, "percent or decimal."),
+    "file_method": (str, _RETURNS, "What a file of returns holds: log or simple."),
+    "file_units": (str, _RETURNS, "What a file of returns holds: percent or decimal."),
+    "periods_per_year": (float, _RETURNS, "The periods in a year, if the dates do not tell."),
+    "fx": (Path, _RETURNS, "A file of exchange rates."),
+    "currencies": (list[str], _RETURNS, "ASSET=COLUMN of rates, for each foreign asset."),
+    "fx_quote": (str, _RETURNS, "local_per_base or base_per_local."),
+    "dayfirst": (bool, _SPELLING, "Whether 01/02/2024 is 1 February."),
+    "decimal": (str, _SPELLING, "The decimal mark."),
+    "delimiter": (str, _SPELLING, "The character between cells."),
+    "encoding": (str, _SPELLING, "The text's encoding, such as cp1251."),
+    "date_column": (str, _SPELLING, "The column of dates."),
+    "asset_column": (str, _SPELLING, "The column that names the asset in a long table."),
+}
+
+
+def reads_data(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the reader's arguments. Its first parameter gets a function that reads."""
+
+    def parameter(name: str, annotation: Any, **default: Any) -> inspect.Parameter:
+        return inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, **default
+        )
+
+    files = typer.Argument(help="Files of prices or returns, or folders of them.")
+    kind = typer.Option(help="What the files hold: prices or returns.")
+    parameters = [
+        parameter("files", Annotated[list[Path], files]),
+        parameter("kind", Annotated[str, kind]),
+    ]
+    own = list(inspect.signature(command).parameters.values())[1:]
+    parameters += [item.replace(kind=inspect.Parameter.KEYWORD_ONLY) for item in own]
+    for name, (value_type, panel, text) in _FLAGS.items():
+        flag = "--" + name.replace("_", "-") + "/--monthfirst" * (name == "dayfirst")
+        option = typer.Option(flag, help=text, rich_help_panel=panel)
+        parameters.append(parameter(name, Annotated[value_type | None, option], default=None))
+
+    @functools.wraps(command)
+    def with_reader(**arguments: Any) -> None:
+        given = {name: arguments.pop(name) for name in ("files", "kind", *_FLAGS)}
+        command(functools.partial(_read, given), **arguments)
+
+    with_reader.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_reader.__annotations__ = {item.name: item.annotation for item in parameters}
+    return with_reader
+
+
+def _read(given: dict[str, Any]) -> "MarketData":
+    from ..storage.reader.read import read_data
+
+    options = {name: value for name, value in given.items() if value is not None and value != []}
+    for name in {"assets", "currencies"} & {*options}:
+        if len(options[name]) == 1:
+            options[name] = [item.strip() for item in options[name][0].split(",")]
+    if "currencies" in options:
+        if not all("=" in item for item in options["currencies"]):
+            raise typer.BadParameter("write ASSET=COLUMN.", param_hint="--currencies")
+        options["currencies"] = dict(item.rsplit("=", 1) for item in options["currencies"])
+    return read_data(**options)
+
+
+@reads_data
+def check(read: Callable[[], "MarketData"]) -> None:
+    """Say how files were read, what was filled or skipped, and what looks wrong."""
+    from ..models.checks import label
+    from ..models.errors import InputError, count, some
+    from ..models.sample import Sample
+
+    data = read()
+    returns, report = data.returns, data.report
+    doubts = list(report.doubts)
+    try:
+        Sample(returns.to_numpy(), list(returns.columns), "constant").check()
+    except InputError as error:
+        doubts.insert(0, f"No model can be fitted: {error}")
+    sampled = "" if data.fine is None else f", from {count(len(data.fine), 'finer row')}"
+    span = f"{label(returns.index[0])} to {label(returns.index[-1])}"
+    console.show_list("Layout", report.layouts)
+    console.show_list(
+        "Returns",
+        [
+            f"Assets: {len(returns.columns):,} ({some(list(returns.columns), 20)})",
+            f"Span: {count(len(returns), 'row')}, {span}",
+            f"Frequency: {data.frequency}{sampled}",
+            f"Units: {data.units}",
+        ],
+    )
+    console.show_list(
+        "Filled, skipped or assumed", [*report.warnings, *report.notes] or ["Nothing."]
+    )
+    console.show_list("Looks wrong", doubts or ["Nothing."])

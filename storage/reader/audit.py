@@ -1,0 +1,99 @@
+"""What looks wrong in data that could be read: stale runs, likely splits, extreme returns."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.arrays import Flags
+from ...models.checks import label, place
+from ...models.errors import count, some
+from .calendar import spacing_of
+from .gaps import runs
+from .report import ReadReport
+
+_STALE_ROWS = 5
+# In robust standard deviations, which is the mean absolute return scaled to a normal's.
+_EXTREME, _SPLIT_LEAST = 10.0, 6.0
+_SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
+_MOST_LISTED = 10
+
+
+def audit_returns(returns: pd.DataFrame, filled: Flags, are_logs: bool, report: ReadReport) -> None:
+    """Record the doubts about returns at the file's own frequency.
+
+    Splits can be told only in decimal log returns. `filled` marks the zeros that holidays made.
+    """
+    _find_stale_runs(returns, filled, report)
+    values = returns.to_numpy()
+    sizes = np.abs(values)
+    spread = 1.2533 * sizes.mean(axis=0)
+    rows, columns = np.divmod(np.flatnonzero(sizes > _SPLIT_LEAST * spread), len(spread))
+    moves, spread = values[rows, columns], spread[columns]
+    sigmas = np.abs(moves) / spread
+    misses = np.abs(np.abs(moves)[:, None] - np.log(_SPLITS))
+    ratios = _SPLITS[misses.argmin(axis=1)]
+    # A real move of a third is common enough that 3 for 2 needs a closer match.
+    slack = np.minimum(0.06, 2.5 * spread) * np.where(ratios < 2, 0.1, 1.0)
+    split = are_logs & (misses.min(axis=1) < slack)
+
+    def describe(k: int) -> str:
+        change = f"{np.expm1(moves[k]):+.0%}" if are_logs else f"{moves[k]:g}"
+        size = f"{change}, {sigmas[k]:.0f} standard deviations"
+        ratio = f"{ratios[k]:g} for 1" if moves[k] < 0 else f"1 for {ratios[k]:g}"
+        where = f'"{returns.columns[columns[k]]}" {place(returns.index, rows[k])}'
+        return f"{where} ({ratio if split[k] else size})"
+
+    _tell(report, "Likely splits, if the prices are not adjusted", sigmas * split, describe)
+    _tell(report, "Extreme returns", sigmas * (~split & (sigmas > _EXTREME)), describe)
+
+
+def _find_stale_runs(returns: pd.DataFrame, filled: Flags, report: ReadReport) -> None:
+    # One asset after another, with a row between them, so that all runs are found at once.
+    zero = np.pad(returns.to_numpy().T == 0, ((0, 0), (0, 1))).ravel()
+    starts, stops = runs(zero)
+    holidays = np.flatnonzero(np.pad(filled.T, ((0, 0), (0, 1))))
+    lengths = stops - starts - (holidays.searchsorted(stops) - holidays.searchsorted(starts))
+    columns, first = np.divmod(starts, len(returns) + 1)
+
+    def describe(k: int) -> str:
+        ends = returns.index[[first[k], first[k] + stops[k] - starts[k] - 1]]
+        span = " to ".join(map(label, ends))
+        return f'"{returns.columns[columns[k]]}" for {lengths[k]} rows, {span}'
+
+    _tell(report, "Stale prices", lengths * (lengths >= _STALE_ROWS), describe)
+
+
+def _tell(
+    report: ReadReport, heading: str, gravity: np.ndarray, describe: Callable[[int], str]
+) -> None:
+    """Record the gravest of the findings whose gravity is not zero."""
+    if found := np.count_nonzero(gravity):
+        worst = np.argsort(-gravity, kind="stable")[: min(found, _MOST_LISTED)]
+        more = f"; and {found - len(worst):,} more" if found > len(worst) else ""
+        report.doubts.append(f"{heading}: {'; '.join(map(describe, worst.tolist()))}{more}.")
+
+
+def audit_dates(index: pd.Index, report: ReadReport) -> None:
+    """Warn of rows that are absent altogether, and of dates that a time zone may have moved."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
+        return
+    spacing = spacing_of(index)
+    steps = np.diff(index.to_numpy()) / np.timedelta64(1, "D")
+    if len(jumps := np.flatnonzero(steps > max(1.7 * spacing.days, 11.5))):
+        spans = [f"{label(index[k])} to {label(index[k + 1])}" for k in jumps.tolist()]
+        report.warnings.append(
+            f"The data has no rows for {count(len(jumps), 'interval')}, so one "
+            f"return spans each: {some(spans, 4)}."
+        )
+    if spacing.days >= 7 and steps[-1] < 0.55 * spacing.days:
+        report.warnings.append(
+            f"The last row, {label(index[-1])}, covers only part of a period of {spacing.name} "
+            "data. The option end leaves it out."
+        )
+    weekdays = np.bincount(index.day_of_week, minlength=7)
+    if spacing.name == "daily" and weekdays[6] > 2 * weekdays[4] + 2:
+        report.doubts.append(
+            "The weeks run from Sunday to Thursday. If the market's do not, the dates were moved "
+            "to another time zone, and are a day early."
+        )

@@ -1,0 +1,104 @@
+"""The chosen cells of one file, as numbers by date and asset."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.arrays import Indices, Matrix
+from ...models.checks import place
+from ...models.errors import InputError, count
+from . import limits
+from .grid import Grid
+from .numbers import parse_numbers
+from .options import ReadOptions
+from .report import ReadReport
+from .table import Table, spread
+
+# CRSP's numbers for a missing return. They are safe to drop only among decimal returns.
+_CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+_IF_LONG = " If a column says which asset a row is about, name it with the option asset_column."
+
+
+@dataclass(frozen=True)
+class Block:
+    """The cells to read, with each one's date and asset."""
+
+    grid: Grid
+    rows: Indices
+    columns: Sequence[int]
+    index: pd.Index
+    owners: Indices
+    assets: Sequence[str]
+
+    def _about(self, position: int, what: str) -> str:
+        row, column = divmod(int(position), len(self.columns))
+        when = f" {place(self.index, row)}" if isinstance(self.index, pd.DatetimeIndex) else ""
+        asset = self.assets[self.owners[row, column]]
+        return f'{self.grid.where(self.rows[row])}: "{asset}" has {what}{when}'
+
+    def read(self, table: Table, options: ReadOptions) -> tuple[Matrix, bool, str]:
+        """Return the values, whether they had percent signs, and a note on their spelling."""
+        grid = self.grid
+        cells = grid.take(self.rows, self.columns)
+        others = [k for k in range(table.width) if not table.date or k != table.date.column]
+        values, percent, decimal = parse_numbers(
+            cells,
+            grid.typed_in(self.rows, self.columns),
+            options.decimal,
+            point_is_usual=grid.delimiter != ";",
+            describe=lambda k: self._about(k, f'"{cells[k].as_py()[:40]}"'),
+            neighbours=lambda: grid.take(spread(table.rows), others),
+        )
+        if options.kind == "returns":
+            coded = np.isin(values, _CRSP_CODES)
+            if coded.any() and not percent and not (values[~coded] < -1).any():
+                values[coded] = np.nan
+        elif len(wrong := np.flatnonzero(values <= 0)):
+            many = (values < 0).sum() > 0.2 * np.isfinite(values).sum()
+            cure = "Remove the value to treat it as missing."
+            cure = (
+                'So many are negative that these may be returns: set kind to "returns".'
+                if many
+                else cure
+            )
+            raise InputError(f"{self._about(wrong[0], f'the price {values[wrong[0]]:g}')}. {cure}")
+        spelling = ", ".join(["decimal commas"] * (decimal == ",") + ["percent signs"] * percent)
+        return values.reshape(self.owners.shape), percent, spelling
+
+    def pivot(self, values: Matrix, report: ReadReport) -> pd.DataFrame:
+        """Return the values by date and asset, oldest first, with repeats merged."""
+        name, long = self.grid.name, len(self.columns) == 1
+        rows, index = pd.factorize(self.index, sort=True)
+        kept, columns = np.unique(
+            self.owners[:, 0] if long else self.owners[0], return_inverse=True
+        )
+        limits.check_cells(name, len(index) * len(kept))
+        slots = (rows[:, None] * len(kept) + (columns[:, None] if long else columns)).ravel()
+        table = np.full(len(index) * len(kept), np.nan)
+        repeated = int(pd.Index(slots[:: len(self.columns)]).duplicated().sum())
+        table[slots] = values.ravel()
+        # Of repeated rows, one with a value beats one without, and two with values must agree.
+        given = np.flatnonzero(~np.isnan(values)) if repeated else slots[:0]
+        table[slots[given]] = values.ravel()[given]
+        for clash in given[table[slots[given]] != values.ravel()[given]][:1]:
+            other = given[slots[given] == slots[clash]][-1]
+            here, there = values.ravel()[[clash, other]]
+            line = self.grid.where(self.rows[other // len(self.columns)]).removeprefix(f"{name}, ")
+            raise InputError(
+                f"{self._about(clash, f'{here:.12g}')}, but {line} has {there:.12g} for the same "
+                "date. Remove one of the duplicate rows."
+                + _IF_LONG
+                * (len(index) < 0.6 * len(rows) and not long)
+            )
+        if repeated:
+            report.notes.append(f"{name}: merged {count(repeated, 'repeated row')} that agreed.")
+        if (not long or len(kept) == 1) and not self.index.is_monotonic_increasing:
+            backward = self.index.is_monotonic_decreasing
+            (report.notes if backward else report.warnings).append(
+                f"{name}: the rows were {'newest first' if backward else 'out of order'}, and have "
+                "been sorted by date."
+            )
+        assets = [self.assets[k] for k in kept]
+        return pd.DataFrame(table.reshape(len(index), -1), index.rename(self.index.name), assets)

@@ -1,0 +1,60 @@
+"""Exchange rates for converting assets to one base currency."""
+
+import numpy as np
+import pandas as pd
+
+from ...models.errors import InputError, quoted, suggest
+from .calendar import spacing_of
+from .files import read_panel
+from .options import ReadOptions
+from .report import ReadReport
+
+_OLDEST_RATE = pd.Timedelta(days=7)
+
+
+def base_per_local(values: pd.DataFrame, options: ReadOptions, report: ReadReport) -> pd.DataFrame:
+    """Return the base currency's price of each asset's currency on each date; NaN if unknown.
+
+    A rate serves for up to a week of holidays, but not past the end of its file.
+    """
+    assets = [str(asset) for asset in values.columns]
+    for asset in options.currencies:
+        if asset not in assets and not options.assets:
+            raise InputError(
+                f'currencies names "{asset}", which is no asset. {suggest(asset, assets)}'
+            )
+    wanted = {
+        "files": options.fx,
+        "kind": "prices",
+        "assets": sorted({*options.currencies.values()}),
+    }
+    try:
+        rates = read_panel(
+            ReadOptions.parse({**wanted, "dayfirst": options.dayfirst}), report
+        ).values
+    except InputError as error:
+        raise InputError(f"In the exchange rates, {options.fx}: {error}") from None
+    if not all(isinstance(frame.index, pd.DatetimeIndex) for frame in (values, rates)):
+        raise InputError(f"To convert with {options.fx}, both files need dates. Add them.")
+    if spacing_of(rates.index).days > 1.5 * spacing_of(values.index).days:
+        raise InputError(
+            f"{options.fx} is {spacing_of(rates.index).name}, which is too coarse for "
+            f"{spacing_of(values.index).name} data. Give daily rates."
+        )
+
+    factors = pd.DataFrame(1.0, values.index, values.columns)
+    foreign = {asset: rate for asset, rate in options.currencies.items() if asset in assets}
+    for asset, name in foreign.items():
+        rate = rates[name].dropna().reindex(values.index, method="ffill", tolerance=_OLDEST_RATE)
+        # The last month of monthly data may be dated on the weekend after the last rate.
+        last = rates.index[-1] + pd.offsets.BDay()
+        rate[np.asarray(values.index >= last)] = np.nan
+        factors[asset] = 1.0 / rate if options.fx_quote == "local_per_base" else rate
+    home = [asset for asset in assets if asset not in foreign]
+    report.notes.append(
+        f"Converted {quoted(foreign)} with the rates in {options.fx}, quoted as "
+        f"{options.fx_quote.replace('_', ' ')} currency."
+        + bool(home)
+        * f" {quoted(home)} counted as in the base currency."
+    )
+    return factors

@@ -1,0 +1,165 @@
+"""Dates in their usual spellings. A time zone is dropped, which keeps the market's own date."""
+
+import calendar
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...models.errors import InputError
+from .grid import Texts
+
+_MONTH_NAMES = (
+    "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mag mei", "jun juin giu",
+    "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
+)  # fmt: skip
+_MONTHS = {name: k for k, names in enumerate(_MONTH_NAMES, start=1) for name in names.split()}
+
+_MONTH = rf"(?:{'|'.join(_MONTHS)}|f[eé]v|mär|aoû|déc)[a-zéû]{{0,7}}\.?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?"
+_TIME = rf"(?:(?:t|,? +){_CLOCK} ?(?:[a-z_/]{{1,30}})? ?(?:[-+]\d\d?:?\d?\d?)?)?"
+_DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
+
+#: Dates that no number could be mistaken for.
+WRITTEN = (
+    rf"{_WEEKDAY}(?:\d{{1,4}}[-/]\d\d?[-/]\d{{1,4}}|\d{{4}}\. ?\d\d?\. ?\d\d?\.?|"
+    rf"\d\d?\. ?\d\d?\. ?(?:\d\d|\d{{4}})|\d{{4}}[-/m:]\d\d?|\d\d?[-/]\d{{4}}|\d{{4}}[- :]?q\d|"
+    rf"q\d[- ]\d{{4}}|\d{{4}}[年년] ?\d\d?[月월](?: ?\d\d?[日일])?|"
+    rf"\d{{4}}[-/ ]{_MONTH}(?:[-/ ]\d\d?)?|"
+    rf"(?:{_DAY}[-/ ]?)?{_MONTH}[-/ ,]{{0,2}}(?:{_DAY}[-/ ,]{{1,2}})?(?:\d\d|\d{{4}})){_TIME}"
+    rf"|\d{{8}}(?:t| +){_CLOCK}"
+)
+#: Dates that are numbers, and count as dates only in a column that is named or ordered as one.
+NUMERIC = {
+    "YYYYMMDD": r"(?:1[89]|20)\d{6}(?:\.0+)?",
+    "YYYYMM": r"(?:1[89]|20)\d{4}(?:\.0+)?",
+    "Excel serial": r"[1-7]\d{4}(?:[.,]\d+)?",
+    "Unix time": r"\d{9,10}(?:000)?(?:\.0+)?",
+    "year": r"(?:1[89]|20)\d\d",
+}
+
+_SPLIT_TIME = re.compile(rf"{_WEEKDAY}(.*?){_TIME}")
+_EXCEL_EPOCH, _UNIX_EPOCH = datetime.datetime(1899, 12, 30), datetime.datetime(1970, 1, 1)
+_THREE_NUMBERS = re.compile(r"(?:[A-Za-z]+,? )?(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d+)")
+
+
+def starts_row(line: str) -> bool:
+    """Tell whether a line begins as a row of data would."""
+    return bool(re.match(r'\s*"?-?\d', line))
+
+
+def parse_dates(
+    cells: Texts, style: str, dayfirst: bool | None, where: Callable[[int], str]
+) -> pd.DatetimeIndex:
+    """Read cells that are "written" or in one of the NUMERIC styles.
+
+    A month, quarter or year stands for its last day. Times are kept only in intraday data.
+    """
+    encoded = cells.dictionary_encode()
+    codes, distinct = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+
+    def describe(k: int) -> str:
+        return f'{where(int(np.argmax(codes == k)))}: "{distinct[k]}"'
+
+    if style == "written" and dayfirst is None:
+        dayfirst = _day_comes_first(distinct, describe)
+    moments = []
+    for k, text in enumerate(distinct):
+        try:
+            moment = _written(text, bool(dayfirst)) if style == "written" else _numeric(text, style)
+            if not 1700 < moment.year < 2200:
+                raise ValueError("the year is out of range")
+        except (ValueError, KeyError, OverflowError) as error:
+            raise InputError(f"{describe(k)} is not a date ({error}). Correct it.") from None
+        moments.append(moment)
+    index = pd.DatetimeIndex(pa.array(moments, pa.timestamp("us")).to_numpy())
+    _check_short_years(distinct, index, describe)
+    days = index.normalize()
+    return (index if index.nunique() > 1.5 * days.nunique() else days).take(codes)
+
+
+def _day_comes_first(distinct: list[str], describe: Callable[[int], str]) -> bool:
+    pairs = {
+        k: (int(found[1]), int(found[2]))
+        for k, text in enumerate(distinct)
+        if (found := _THREE_NUMBERS.match(text))
+    }
+    day_first = [k for k, (first, _) in pairs.items() if first > 12]
+    month_first = [k for k, (_, second) in pairs.items() if second > 12]
+    if day_first and month_first:
+        raise InputError(
+            f"{describe(day_first[0])} has the day first, but {describe(month_first[0])} has the "
+            "month first. Write all dates in one way, best as YYYY-MM-DD."
+        )
+    unclear = [k for k, (first, second) in pairs.items() if first != second]
+    if unclear and not day_first and not month_first:
+        raise InputError(
+            f"{describe(unclear[0])} may have the day or the month first, and no other date tells. "
+            "Set the option dayfirst to true or false (--dayfirst or --monthfirst)."
+        )
+    return bool(day_first)
+
+
+def _check_short_years(
+    distinct: list[str], index: pd.DatetimeIndex, describe: Callable[[int], str]
+) -> None:
+    """Refuse dates such as 24/01/05 if they are out of order when the last number is the year."""
+    found = _THREE_NUMBERS.match(distinct[0])
+    if found and len(found[3]) <= 2 and len(index) > 2:
+        steps = np.abs(np.diff(index.to_numpy())) / np.timedelta64(1, "D")
+        if np.median(steps) > 300 and (index[0].month, index[0].day) != (12, 31):
+            raise InputError(
+                f"{describe(0)} may start or end with the year. Write the years with four digits."
+            )
+
+
+def _numeric(text: str, style: str) -> datetime.datetime:
+    number = float(text.replace(",", "."))
+    if style == "Excel serial":
+        return _EXCEL_EPOCH + datetime.timedelta(seconds=round(number * 86400))
+    if style == "Unix time":
+        return _UNIX_EPOCH + datetime.timedelta(seconds=number / 1000 if number > 1e11 else number)
+    digits = str(int(number))
+    return _day(int(digits[:4]), int(digits[4:6] or 12), int(digits[6:]) if digits[6:] else None)
+
+
+def _day(year: int, month: int, day: int | None) -> datetime.datetime:
+    if year < 100:
+        year += 2000 if year <= datetime.date.today().year % 100 + 1 else 1900
+    last = calendar.monthrange(year, month)[1]
+    return datetime.datetime(year, month, last if day is None else day)
+
+
+def _written(text: str, dayfirst: bool) -> datetime.datetime:
+    if len(text) == 10 and text[4] == text[7] == "-":
+        return datetime.datetime.fromisoformat(text)
+    parts = _SPLIT_TIME.fullmatch(text.lower())
+    assert parts is not None  # every part of the pattern is optional
+    date, hours, minutes, seconds, half = parts.groups()
+    hour = int(hours or 0) if half is None else int(hours) % 12 + 12 * (half == "pm")
+    clock = datetime.timedelta(
+        hours=hour, minutes=int(minutes or 0), seconds=float((seconds or "0").replace(",", "."))
+    )
+    return _calendar_day(date, dayfirst) + clock
+
+
+def _calendar_day(text: str, dayfirst: bool) -> datetime.datetime:
+    text = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
+    digits = re.findall(r"\d+", text)
+    if len(digits[0]) == 8:
+        return _numeric(digits[0], "YYYYMMDD")
+    year_first = len(digits[0]) == 4
+    year = int(digits.pop(0 if year_first else -1))
+    rest = [int(number) for number in digits]
+    if word := re.search(r"[a-z]{3,}", text):
+        month = _MONTHS.get(word[0][:4]) or _MONTHS[word[0][:3]]
+        return _day(year, month, rest[0] if rest else None)
+    if len(rest) == 1:
+        return _day(year, rest[0] * (3 if "q" in text else 1), None)
+    month, day = reversed(rest) if dayfirst and not year_first else rest
+    return _day(year, month, day)

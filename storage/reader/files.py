@@ -1,0 +1,148 @@
+"""Each file through format, table and layout to a panel."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.arrays import Matrix
+from ...models.errors import InputError, quoted, suggest
+from . import limits
+from .block import Block
+from .columns import Layout, find_layout
+from .dates import parse_dates
+from .grid import Grid
+from .options import ReadOptions
+from .panel import Panel, join_panels
+from .report import ReadReport
+from .sheets import parquet_grid, workbook_grid
+from .sources import Source, is_workbook, sources
+from .table import Table, find_table
+from .text import text_grid
+
+
+def read_panel(options: ReadOptions, report: ReadReport) -> Panel:
+    """Read every file, and join them by date."""
+    panels, offered = [], []
+    for source in sources(options.files, report):
+        panel, assets = _read_source(source, options, report)
+        offered += assets
+        if panel.values.shape[1]:
+            panels.append(panel)
+        if options.assets is None and len(offered) > limits.MOST_ASSETS:
+            limits.check_assets("The data", len({*offered}))
+    for asset in options.assets or ():
+        if asset not in offered:
+            raise InputError(f'The data has no asset "{asset}". {suggest(asset, offered)}')
+    if not panels or any(all(a not in p.values for p in panels) for a in options.assets or ()):
+        raise InputError("The data has too few rows between start and end. Widen them.")
+    panel = panels[0] if len(panels) == 1 else join_panels(panels, report)
+    if options.assets:
+        return Panel(
+            panel.name, panel.values[[*dict.fromkeys(options.assets)]], panel.percent_signs
+        )
+    return panel
+
+
+def _grid(source: Source, options: ReadOptions, report: ReadReport) -> Grid:
+    if source.content.startswith(b"PAR1"):
+        return parquet_grid(source)
+    if is_workbook(source.content):
+        return workbook_grid(source, options.sheet, report)
+    return text_grid(source, options, report)
+
+
+def _read_source(
+    source: Source, options: ReadOptions, report: ReadReport
+) -> tuple[Panel, list[str]]:
+    """Return the wanted part of one file, and all the assets that it offers."""
+    grid = _grid(source, options, report)
+    table = find_table(grid, options, report)
+    index = _index(table, options)
+    layout = find_layout(table, source.stem, float(index.duplicated().mean()), options, report)
+    keep = _in_span(grid.name, index, options)
+    rows, index, columns, offered = (
+        table.rows[keep],
+        index[keep],
+        layout.columns,
+        list(layout.assets),
+    )
+
+    # Each value's asset, as a position in `offered`, in an array that broadcasts over the block.
+    if layout.asset_column is None:
+        owners = np.flatnonzero([not options.assets or name in options.assets for name in offered])
+        columns, owners = [columns[k] for k in owners.tolist()], owners[None, :]
+    else:
+        encoded = grid.take(rows, [layout.asset_column]).dictionary_encode()
+        offered, owners = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+        offered = [re.sub(r"^(\d+)\.0$", r"\1", name) for name in offered]
+        if "" in offered:
+            row = rows[np.argmax(owners == offered.index(""))]
+            raise InputError(f"{grid.where(row)} names no asset. Fill it in, or remove the row.")
+        keep = np.array([not options.assets or name in options.assets for name in offered])[owners]
+        rows, index, owners = rows[keep], index[keep], owners[keep, None]
+    limits.check_assets(grid.name, len(np.unique(owners)))
+    if not owners.size or not len(rows):
+        return Panel(grid.name, pd.DataFrame(), False), offered
+
+    block = Block(
+        grid, rows, columns, index, np.broadcast_to(owners, (len(rows), len(columns))), offered
+    )
+    values, percent, spelling = block.read(table, options)
+    if layout.description.startswith("wide") and options.kind == "prices" and not options.assets:
+        _refuse_unnamed_bars(grid.name, values, offered)
+    report.layouts.append(_describe(table, layout, spelling))
+    return Panel(grid.name, block.pivot(values, report), percent), offered
+
+
+def _index(table: Table, options: ReadOptions) -> pd.Index:
+    if table.date is None:
+        return pd.RangeIndex(1, len(table.rows) + 1, name="row")
+    grid, rows = table.grid, table.rows
+    cells = grid.take(rows, [table.date.column])
+    index = parse_dates(cells, table.date.style, options.dayfirst, lambda k: grid.where(rows[k]))
+    return index.rename("date")
+
+
+def _in_span(name: str, index: pd.Index, options: ReadOptions) -> np.ndarray:
+    keep = np.ones(len(index), bool)
+    if not options.start and not options.end:
+        return keep
+    if not isinstance(index, pd.DatetimeIndex):
+        raise InputError(f"{name} has no dates, so start and end cannot apply. Leave them out.")
+    if options.start:
+        keep &= index >= pd.Timestamp(options.start)
+    if options.end:
+        keep &= index.normalize() <= pd.Timestamp(options.end)
+    return keep
+
+
+def _describe(table: Table, layout: Layout, spelling: str) -> str:
+    style = table.date and table.date.style
+    dating = {None: "no dates", "written": "dates"}.get(style, f"dates as {style}")
+    if table.date:
+        dating += f' such as "{table.grid.cell(table.rows[0], table.date.column)}"'
+    parts = (table.grid.form, layout.description, dating, spelling)
+    return f"{table.grid.name}: " + "; ".join(filter(None, parts))
+
+
+def _refuse_unnamed_bars(name: str, values: Matrix, assets: Sequence[str]) -> None:
+    """Stop if the columns are the open, high, low and close of one asset, under unknown names."""
+    values = values[np.isfinite(values).all(axis=1)] if 4 <= len(assets) <= 8 else values[:0]
+    if len(values) < 10:
+        return
+    # below[i, j]: column i is never above column j, and stays close to it.
+    ratios = values[:, :, None] / values[:, None, :]
+    below = (
+        (ratios <= 1).all(axis=0) & (np.median(ratios, axis=0) > 0.9) & (ratios == 1).any(axis=0)
+    )
+    if (
+        below.sum(axis=0).max() >= 3
+        and below.sum(axis=1).max() >= 3
+        and not (below & below.T).sum() > len(assets) + 2
+    ):
+        raise InputError(
+            f"{name}: the columns {quoted(assets)} look like the open, high, low and close of one "
+            "asset. Name the one to read with the option field, or list the assets with assets."
+        )

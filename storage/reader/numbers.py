@@ -1,0 +1,135 @@
+"""Numbers as people write them: decimal commas, thousands marks, percent signs, missing values."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...kernels.arrays import Flags, Vector
+from ...models.errors import InputError
+from .grid import Texts, blank, flags, matches
+
+_SPACE = r"[ \x{a0}\x{202f}\x{2009}'\x{2019}]"
+_MONEY = r"[$€£¥₹]"
+_EXPONENT = r"(?:e[-+]?\d+)?"
+
+#: Whatever might be a number under some convention.
+NUMBER = (
+    rf"[-+\x{{2212}}\x{{2013}}(]?{_MONEY}? ?-?(?:\d+(?:(?:[.,]|{_SPACE})\d{{3}}|,\d\d,\d{{3}})*"
+    rf"(?:[.,]\d*)?|[.,]\d+){_EXPONENT}{_SPACE}?(?:%|{_MONEY})?[-)]?"
+)
+#: Words and marks for a missing value. Single letters are the codes of CRSP and SAS.
+MISSING = (
+    r"|\.{1,3}|-{1,3}|[\x{2013}\x{2014}]|\?|\.?[a-e]|\.[f-z]|[pst]|-?nan|null|none|nil|missing|nd|"
+    r"n\.?a\.?|n/a|<na>|\\n|#n/a.*|#(?:na|nv|value!|wert!|div/0!|ref!|num!|null!|name\?)"
+)
+_SENTINELS = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
+
+
+class Numbers(NamedTuple):
+    """Values, with NaN where one is missing, and how they were written."""
+
+    values: Vector
+    percent: bool = False
+    decimal: str = "."
+
+
+def _spelling(decimal: str) -> str:
+    point, comma = (r"\.", ",") if decimal == "." else (",", r"\.")
+    mark = f"(?:{comma}|{_SPACE})"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{mark}\d{{3}})+|[1-9]\d?(?:{comma}\d\d)+{comma}\d{{3}})"
+    return rf"[-+]?(?:{whole}(?:{point}\d*)?|{point}\d+){_EXPONENT}"
+
+
+def parse_numbers(
+    cells: Texts,
+    typed: Flags | None,
+    decimal: str | None,
+    point_is_usual: bool,
+    describe: Callable[[int], str],
+    neighbours: Callable[[], Texts],
+) -> Numbers:
+    """Read cells under one decimal mark: the given one, or the only one that fits them all.
+
+    `describe` words the start of an error about a cell. If both marks fit, the `neighbours`, other
+    cells of the table, decide; then a lone point counts as decimal if `point_is_usual`.
+    """
+    found = None
+    if decimal == "." or (decimal is None and point_is_usual):
+        with suppress(pa.ArrowInvalid):
+            found = Numbers(_floats(cells, blank(cells)))
+    found = found or _parse_written(cells, typed, decimal, point_is_usual, describe, neighbours)
+    for position in np.flatnonzero(np.isinf(found.values))[:1]:
+        raise InputError(f"{describe(int(position))}, which is infinite. Correct it, or remove it.")
+    low = np.flatnonzero(found.values <= max(_SENTINELS))
+    found.values[low[np.isin(found.values[low], _SENTINELS)]] = np.nan
+    return found
+
+
+def _floats(cells: Texts, absent: Flags) -> Vector:
+    kept = pc.if_else(pa.array(absent), None, cells) if absent.any() else cells
+    return np.array(pc.cast(kept, pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def _undecorated(cells: Texts) -> Texts:
+    for pattern, replacement in (
+        (rf"{_SPACE}?(?:%|{_MONEY}){_SPACE}?", ""),
+        (r"^[\x{2212}\x{2013}]", "-"),
+        (r"^\((.*)\)$", r"-\1"),
+        (r"^(.*\d)-$", r"-\1"),
+    ):
+        cells = pc.replace_substring_regex(cells, pattern, replacement)
+    return cells
+
+
+def _parse_written(
+    cells: Texts,
+    typed: Flags | None,
+    decimal: str | None,
+    point_is_usual: bool,
+    describe: Callable[[int], str],
+    neighbours: Callable[[], Texts],
+) -> Numbers:
+    typed = np.zeros(len(cells), bool) if typed is None else typed
+    values = _floats(cells, ~typed | blank(cells))
+    written = np.flatnonzero(~typed & ~matches(cells, MISSING))
+    original = cells.take(written)
+    text = _undecorated(pc.utf8_normalize(original, "NFKC"))
+    fits = {mark: matches(text, _spelling(mark)) for mark in ".,"}
+
+    def fail(wrong: Flags, complaint: str) -> InputError:
+        return InputError(f"{describe(int(written[wrong.argmax()]))}, {complaint}")
+
+    if (unreadable := ~fits["."] & ~fits[","]).any():
+        raise fail(
+            unreadable, "which is not a number. Correct it, or remove it to mark it missing."
+        )
+    marked = matches(text, ".*[.,].*")
+    if decimal is None and marked.any() and fits["."].all() and fits[","].all():
+        others = _undecorated(neighbours())
+        point, comma = (matches(others, _spelling(mark)) for mark in ".,")
+        if (point & ~comma).any() != (comma & ~point).any():
+            decimal = "." if (point & ~comma).any() else ","
+        elif not point_is_usual or matches(text, ".*,.*").any():
+            raise fail(
+                marked,
+                'whose mark may be decimal or may set off thousands. Set the option decimal to "." '
+                'or ",".',
+            )
+    decimal = decimal or ("." if fits["."].sum() >= fits[","].sum() else ",")
+    if not fits[decimal].all():
+        raise fail(
+            ~fits[decimal],
+            f'but the decimal mark is "{decimal}". Write all numbers in one way, or set the option '
+            "decimal.",
+        )
+    text = pc.replace_substring_regex(text, rf"{_SPACE}|[{',' if decimal == '.' else '.'}]|^\+", "")
+    values[written] = _floats(pc.replace_substring(text, ",", "."), np.zeros(len(text), bool))
+
+    percent = flags(pc.match_substring(original, "%"))
+    if percent.any() and (bare := ~percent & (values[written] != 0)).any():
+        raise fail(bare, "while other values have a percent sign. Write all of them in one way.")
+    return Numbers(values, bool(percent.any()), decimal)

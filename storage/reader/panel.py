@@ -1,0 +1,62 @@
+"""Values by date and asset, and the joining of several files' values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ...models.checks import label
+from ...models.errors import InputError
+from . import limits
+from .calendar import MONTHLY, spacing_of
+from .report import ReadReport
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Prices or returns, oldest first, with NaN where one is missing."""
+
+    name: str
+    values: pd.DataFrame
+    percent_signs: bool
+
+
+def join_panels(panels: Sequence[Panel], report: ReadReport) -> Panel:
+    """Join files by date. An asset may be spread over several, where they agree."""
+    frames = [panel.values for panel in panels]
+    undated = [panel for panel in panels if not isinstance(panel.values.index, pd.DatetimeIndex)]
+    if undated and (len(undated) < len(panels) or len({*map(len, frames)}) > 1):
+        raise InputError(
+            f"{undated[0].name} has no dates, so its rows cannot be matched with the other files'. "
+            "Add dates, or give every file the same rows and no dates."
+        )
+    spacings = {spacing_of(p.values.index).name: p.name for p in panels if len(p.values) > 5}
+    if len(spacings) > 1:
+        (one, first), (other, second) = list(spacings.items())[:2]
+        raise InputError(f"{first} is {one}, but {second} is {other}. Give files of one frequency.")
+    if len({panel.percent_signs for panel in panels}) > 1:
+        marked = next(panel.name for panel in panels if panel.percent_signs)
+        raise InputError(f"{marked} has percent signs, and other files do not. Write them alike.")
+    if MONTHLY.name in spacings and any(not f.index.equals(frames[0].index) for f in frames):
+        frames = [frame.set_axis(frame.index + pd.offsets.MonthEnd(0)) for frame in frames]
+        frames = [frame.groupby(level=0).last() for frame in frames]
+        report.notes.append("The monthly files were matched by month, and dated at its end.")
+
+    series: dict[str, tuple[str, pd.Series]] = {}
+    for panel, frame in zip(panels, frames, strict=True):
+        for asset in frame.columns:
+            column = frame[asset]
+            if asset in series:
+                earlier, known = series[asset]
+                differences = (column - known).dropna()
+                if len(clashes := differences.index[differences != 0]):
+                    raise InputError(
+                        f'{earlier} and {panel.name} have different values for "{asset}" at '
+                        f"{label(clashes[0])}. Remove one, or rename one of the assets."
+                    )
+                column = known.combine_first(column)
+            series[asset] = panel.name, column
+    index = frames[0].index.append([frame.index for frame in frames[1:]]).unique().sort_values()
+    limits.check_cells("The data", len(index) * len(series))
+    values = pd.DataFrame({asset: column.reindex(index) for asset, (_, column) in series.items()})
+    return Panel(f"The data in {len(panels)} files", values, panels[0].percent_signs)

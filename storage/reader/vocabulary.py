@@ -1,0 +1,67 @@
+"""What columns are commonly called. Names are compared without case, accents or punctuation."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+
+@lru_cache(maxsize=2**14)
+def key(name: str) -> str:
+    """Return "adjclose" for "Adj. Close*"."""
+    return "".join(
+        c for c in unicodedata.normalize("NFKD", name).casefold() if c.isalnum() or c == "%"
+    )
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+DATES = _words(
+    "date dates datetime tradedate tradingdate observationdate timeperiod caldt dlycaldt mthcaldt "
+    "datadate dtyyyymmdd yyyymmdd yyyymm timestamp datum fecha data time day week month period year"
+)
+#: Columns that say which asset a row is about, the most stable identifier first.
+IDENTIFIERS = _words(
+    "permno ticker tickers symbol symbols tic ric isin asset security instrument stock secid gvkey "
+    "cusip sedol seriesid series code id name variable company country currency"
+)
+#: Price fields, the best first.
+ADJUSTED = _words("adjclose adjustedclose closeadj adjusted adjprice adjustedprice totreturnindex")
+PRICES = ADJUSTED + _words(
+    "close closelast closeprice closingprice pxlast last lastprice price prices prc dlyprc mthprc "
+    "prccd settle nav schluss schlusskurs zuletzt kurs dernier cloture ultimo cierre fechamento "
+    "chiusura zamkniecie"
+)
+RETURNS = _words(
+    "ret return returns totalreturn dlyret mthret logreturn logret retx change% %change pctchange"
+)
+#: Fields that may hold either.
+VALUES = _words("value values obsvalue level")
+OTHER_FIELDS = _words(
+    "open high low volume vol change openint openinterest dividends dividend stocksplits splits "
+    "capitalgains adjopen adjhigh adjlow adjvolume divcash splitfactor exdividend splitratio vwap "
+    "turnover bid ask shrout per time pxopen pxhigh pxlow pxvolume dividendamount splitcoefficient "
+    "openprice highprice lowprice prevclose marketcap eroffn eroffnung erster hoch tief volumen "
+    "ouv plushaut plusbas apertura abertura maximo minimo maxima minima massimo var% otwarcie "
+    "najwyzszy najnizszy wolumen"
+)
+FIELDS = frozenset(PRICES + RETURNS + VALUES + OTHER_FIELDS)
+
+
+def are_fields(names: Sequence[str]) -> bool:
+    """Tell fields from tickers, among which LOW and OPEN are real."""
+    keys = [key(name) for name in names if name]
+    wanted = any(k in PRICES + RETURNS + VALUES for k in keys)
+    known = sum(k in FIELDS for k in keys)
+    return (wanted and 2 * known >= len(keys)) or len({*keys} & FIELDS) >= max(3, len(keys) / 4)
+
+
+def split_name(name: str, field_first: bool) -> tuple[str, str] | None:
+    """Return the asset and the field in a name such as "AAPL.Close" or "Adj Close_AAPL"."""
+    name = re.sub(r"[()']", "", name)
+    cuts = [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[-._:, ]+", name)]
+    readings = [(right, left) for left, right in cuts] if field_first else cuts
+    known = [(asset, field) for asset, field in readings if asset and key(field) in FIELDS]
+    return max(known, key=lambda reading: len(reading[1]), default=None)
