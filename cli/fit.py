@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -32,8 +33,9 @@ def fit(
     from ..models.checks import label
     from ..models.fit import table
     from ..models.registry import build_model
+    from ..storage.model_files import load_tables
 
-    estimator = build_model(model, dict(map(_key_and_value, option or [])))
+    estimator = build_model(model, load_tables(dict(map(_key_and_value, option or [])), Path()))
     data = read()
     returns = data.returns
     console.show_reading(data.report)

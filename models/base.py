@@ -2,18 +2,22 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
+import numpy as np
+
+from ..kernels.arrays import Matrix
 from .checks import Returns, as_frame, price_warning
-from .errors import InputError, count, require_choice, require_count, warn
+from .errors import InputError, count, require_count, warn
 from .estimate import Estimate, Part, Stage, Variable, join
 from .fit import Fit
+from .means import as_mean
 from .recursion import Recursion
-from .sample import MEANS, Sample
+from .sample import Sample
 
 FitType = TypeVar("FitType", bound=Fit)
 
@@ -31,19 +35,46 @@ def available_cores() -> int:
 class Model(ABC, Generic[FitType]):
     """An estimator and its options. It holds no data, and `fit` leaves it unchanged."""
 
-    mean: str = "constant"
+    #: "constant", "zero", "var(p)", a VAR or a Regression.
+    mean: Any = "constant"
 
-    #: Every array of an estimate. A backtest stores each of them for each refit.
-    variables: ClassVar[Mapping[str, Variable]]
-    #: The variables that make up `fit.params`.
-    parameters: ClassVar[tuple[str, ...]]
-    #: Labels for the variables' dimensions, other than the assets.
-    coordinates: ClassVar[Mapping[str, Sequence[str]]] = {}
     least_rows: ClassVar[int] = 3
+    least_assets: ClassVar[int] = 1
     fit_class: ClassVar[type[Fit]] = Fit
 
     def __post_init__(self) -> None:
-        require_choice("mean", self.mean, MEANS)
+        if (mean := as_mean(self.mean)).lags:
+            object.__setattr__(self, "mean", mean)
+
+    @property
+    @abstractmethod
+    def variables(self) -> Mapping[str, Variable]:
+        """Every array of an estimate. A backtest stores each of them for each refit."""
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The variables that make up `fit.params`."""
+        return tuple(self.variables)
+
+    def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
+        """Return labels for the variables' dimensions, other than the assets."""
+        return {}
+
+    def parameter_count(self, assets: Sequence[Hashable]) -> int:
+        """Return the number of free parameters, other than the mean's."""
+        return 0
+
+    @property
+    def capacity(self) -> tuple[int, str] | None:
+        """The most assets that the model can handle, if any, and the models that handle more."""
+        return None
+
+    def needed_rows(self, assets: int) -> int:
+        return self.least_rows
+
+    def skipped_rows(self, assets: int) -> int:
+        """Return the number of rows at the start that the likelihood leaves out."""
+        return 0
 
     @abstractmethod
     def stages(self) -> Sequence[Stage]:
@@ -60,13 +91,26 @@ class Model(ABC, Generic[FitType]):
 
     def check(self, sample: Sample) -> None:
         """Raise an InputError if the model cannot be fitted to `sample`."""
-        if sample.rows < self.least_rows:
+        name, assets = type(self).__name__, count(sample.width, "asset")
+        if self.capacity and sample.width > self.capacity[0]:
+            most, others = self.capacity
             raise InputError(
-                f"{type(self).__name__} needs at least {self.least_rows} rows of returns, and has "
-                f"too few: {count(sample.rows, 'row')} of {count(sample.width, 'asset')}. "
-                "Use a longer history or a higher frequency."
+                f"{name}, with these options, handles at most {count(most, 'asset')}, and the "
+                f"returns have {sample.width:,}. Use {others}."
+            )
+        if sample.width < self.least_assets:
+            raise InputError(f"{name} needs several assets, and the returns have one. Use GARCH.")
+        if sample.rows < (needed := self.needed_rows(sample.width)):
+            raise InputError(
+                f"{name} needs at least {needed} rows of returns, and has too few: "
+                f"{count(sample.rows, 'row')} of {assets}. Use a longer history or a higher "
+                "frequency."
             )
         sample.check()
+
+    def check_inputs(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
+        """Raise an InputError unless the model's outside series cover all these rows."""
+        as_mean(self.mean).regressors(returns, labels, assets)
 
     def estimate(self, sample: Sample, threads: int = 1) -> Estimate:
         """Check the sample and run the stages in this process."""
@@ -95,9 +139,10 @@ class Model(ABC, Generic[FitType]):
         frame = as_frame(returns)
         if message := price_warning(frame):
             warn(message)
-        sample = Sample(frame.to_numpy(), list(frame.columns), self.mean)
+        sample = Sample(frame.to_numpy(), list(frame.columns), self.mean, frame.index.to_numpy())
         estimate = self.estimate(sample, threads)
         for note in estimate.notes:
             warn(note)
         start = self.recursion(estimate, sample)
-        return cast(FitType, self.fit_class(self, estimate, sample.mean, frame, start))
+        rows = frame[len(frame) - sample.rows :]
+        return cast(FitType, self.fit_class(self, estimate, sample, rows, sample.mean, start))

@@ -58,6 +58,12 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
         raise InputError(f"{name} cannot be {value!r}. {suggest(value, choices)}")
 
 
+def require_flag(name: str, value: object) -> None:
+    """Raise an InputError unless the option `name` is True or False."""
+    if not isinstance(value, bool):
+        raise InputError(f"{name} cannot be {value!r}. Give true or false.")
+
+
 def require_count(name: str, value: object, least: int = 1) -> None:
     """Raise an InputError unless the option `name` is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:

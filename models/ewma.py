@@ -3,7 +3,6 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -20,15 +19,9 @@ class EWMA(Model[Fit]):
     """H[t+1] = weight x[t] x[t]' + (1 - weight) H[t], from H[1] = S, the mean of x x'.
 
     weight: the weight on the new observation; RiskMetrics' decay of 0.94 is a weight of 0.06.
-    mean: "constant" or "zero".
     """
 
     weight: float = 0.06
-
-    parameters: ClassVar[tuple[str, ...]] = ("weight",)
-    variables: ClassVar[Mapping[str, Variable]] = {
-        "weight": Variable((), "weight on the new observation")
-    }
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -37,6 +30,10 @@ class EWMA(Model[Fit]):
                 f"weight cannot be {self.weight!r}. Give the weight on the new observation, "
                 "between 0 and 1, such as 0.06."
             )
+
+    @property
+    def variables(self) -> Mapping[str, Variable]:
+        return {"weight": Variable((), "weight on the new observation")}
 
     def stages(self) -> Sequence[Stage]:
         return (Stage("estimate", lambda *_: Estimate({"weight": self.weight})),)

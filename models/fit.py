@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ..kernels import gaussian
-from ..kernels.arrays import Cube, Matrix, Vector
+from ..kernels.arrays import Cube, Matrix
 from .checks import Returns, as_frame, label, place
 from .errors import InputError, count, quoted, require_count, warn
 from .estimate import ASSET_PAIR, Estimate
+from .means import FittedMean, mean_tests
+from .mle.pieces import losses_from
 from .recursion import Recursion
+from .sample import Sample
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,6 +34,13 @@ class Summary(str):
         return str(self)
 
 
+class Simulated(NamedTuple):
+    """A simulated figure and its Monte Carlo standard error."""
+
+    value: float
+    error: float
+
+
 def table(frame: pd.DataFrame) -> str:
     """Return a table as text, with four significant digits."""
     return frame.rename_axis(index=None, columns=None).to_string(float_format="{:#.4g}".format)
@@ -46,15 +56,19 @@ class Fit:
         self,
         model: "Model[Any]",
         estimate: Estimate,
-        mean: Vector,
+        sample: Sample,
         returns: pd.DataFrame,
+        mean: FittedMean,
         start: Recursion,
     ) -> None:
         self.model = model
         self.returns = returns
         self._estimate = estimate
-        self._mean = mean
+        self._sample = sample
+        self._labels = returns.index.to_numpy()
+        self._means, self._mean = mean.path(returns.to_numpy(), self._labels)
         self._start = start
+        self._skipped = model.skipped_rows(sample.width)
 
     def __repr__(self) -> str:
         rows, width = self.returns.shape
@@ -67,13 +81,29 @@ class Fit:
 
     @property
     def params(self) -> dict[str, Any]:
-        """The parameters by name: a DataFrame for a matrix, a float for a number."""
+        """The parameters by name: each a float, a Series or a DataFrame."""
         return {name: self._labelled(name) for name in self.model.parameters}
 
     @property
     def mean(self) -> pd.Series:
-        """The fitted mean return."""
-        return pd.Series(self._mean, index=self.assets, name="mean", copy=True)
+        """The mean return of the period after the last row."""
+        return pd.Series(self._means[-1], index=self.assets, name="mean", copy=True)
+
+    @property
+    def mean_params(self) -> pd.DataFrame:
+        """The mean's coefficients, with a row for each regressor and a column for each asset."""
+        names = self._mean.model.names(self._sample.assets)
+        return pd.DataFrame(self._mean.coefficients, names, self.assets, copy=True)
+
+    @property
+    def mean_tests(self) -> pd.DataFrame:
+        """Each asset's R^2, and Wald F tests that exclude all predictors, and the local ones."""
+        return mean_tests(self._sample.mean, self._sample.returns, self._sample.labels)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The returns less their means."""
+        return pd.DataFrame(self._residuals, self.returns.index, self.assets, copy=True)
 
     @property
     def converged(self) -> bool:
@@ -88,21 +118,22 @@ class Fit:
     @cached_property
     def covariances(self) -> "xr.DataArray":
         """H for each row of the returns, from the rows before it: (time, asset_i, asset_j)."""
-        covariances, _ = self._start.path(self._residuals)
+        covariances, _ = self._start.path(self._residuals, self._labels)
         self._report_indefinite(covariances, lambda row: place(self.returns.index, row))
         return self._stack(covariances, "time", self.returns.index)
 
     @cached_property
     def loglikelihood(self) -> float:
-        """The Gaussian log-likelihood of all rows, or NaN if some H is not positive definite."""
+        """The log-likelihood of the last `likelihood_rows`; NaN if any H is singular."""
         rows, width = self.returns.shape
         step = max(1, _BLOCK_VALUES // width**2)
         losses, recursion = np.empty(rows), self._start
         for first in range(0, rows, step):
             x = self._residuals[first : first + step]
-            covariances, recursion = recursion.path(x)
+            covariances, recursion = recursion.path(x, self._labels[first : first + step])
             logs, solved = gaussian.solve(covariances, x[:, :, None])
-            losses[first : first + step] = logs + (x * solved[:, :, 0]).sum(axis=1)
+            forms = (x * solved[:, :, 0]).sum(axis=1)
+            losses[first : first + step] = losses_from(logs, forms, width, recursion.nu)[0]
         if len(undefined := np.flatnonzero(np.isnan(losses))):
             first_place = place(self.returns.index, undefined[0])
             warn(
@@ -110,7 +141,53 @@ class Fit:
                 f"{count(len(undefined), 'period')}, first {first_place}. "
                 "Use more rows or fewer assets, and no asset that is a mix of others."
             )
-        return float(-0.5 * (losses.sum() + rows * width * math.log(2.0 * math.pi)))
+        return -float(losses[rows - self.likelihood_rows :].sum())
+
+    @property
+    def likelihood_rows(self) -> int:
+        """The number of rows in the likelihood. Compare fits only over the same rows."""
+        return len(self.returns) - self._skipped
+
+    @property
+    def parameter_count(self) -> int:
+        """The number of free parameters, with the mean's and any targets."""
+        return self.model.parameter_count(self._sample.assets) + self._mean.coefficients.size
+
+    @property
+    def aic(self) -> float:
+        return 2.0 * self.parameter_count - 2.0 * self.loglikelihood
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.likelihood_rows) * self.parameter_count - 2.0 * self.loglikelihood
+
+    @property
+    def spectral_radius(self) -> float:
+        """The rate at which forecasts revert. Below one, the model is covariance stationary."""
+        return self._start.spectral_radius()
+
+    @property
+    def unconditional_covariance(self) -> pd.DataFrame:
+        """The level to which forecasts revert. NaN, with a warning, if there is none."""
+        if self.spectral_radius > 1.0 - 1e-9:
+            warn(
+                "There is no unconditional covariance: the spectral radius is "
+                f"{self.spectral_radius:.4f}."
+            )
+            return pd.DataFrame(np.nan, self.assets, self.assets)
+        return pd.DataFrame(self._start.unconditional(), self.assets, self.assets)
+
+    def lyapunov_exponent(self, periods: int = 20_000, seed: int = 0) -> Simulated:
+        """Simulate the mean log growth of H without its intercept: E log(a z^2 + b) for one asset.
+
+        Below zero, the model is strictly stationary, even if its variance is infinite.
+        """
+        require_count("periods", periods, least=100)
+        shocks = self._start.draw(periods, len(self.assets), np.random.default_rng(seed))
+        batches = [batch.mean() for batch in np.array_split(self._start.growth(shocks), 21)[1:]]
+        finite = bool(np.isfinite(batches).all())
+        error = float(np.std(batches, ddof=1)) / math.sqrt(len(batches)) if finite else 0.0
+        return Simulated(float(np.mean(batches)), error)
 
     def forecast(self, horizon: int = 1) -> "xr.DataArray":
         """Return E[H] for each of the next `horizon` periods: (step, asset_i, asset_j).
@@ -147,12 +224,14 @@ class Fit:
                 f"{count(len(self.assets), 'asset')}. Pass one row for each period."
             )
         self._check_follows(later.index)
-        return type(self)(self.model, self._estimate, self._mean, later, self._end)
+        carried = type(self)(self.model, self._estimate, self._sample, later, self._mean, self._end)
+        carried._skipped = 0
+        return carried
 
     def simulate(self, periods: int, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
-        """Return one path of returns for the next `periods` periods, with Gaussian shocks."""
+        """Return one path of returns for the next `periods` periods, with the model's shocks."""
         require_count("periods", periods)
-        shocks = np.random.default_rng(seed).standard_normal((periods, len(self.assets)))
+        shocks = self._end.draw(periods, len(self.assets), np.random.default_rng(seed))
         residuals, indefinite = self._end.simulate(shocks)
         if indefinite:
             warn(
@@ -160,7 +239,7 @@ class Fit:
                 'eigenvalues were taken as zero. start="stationary" rules this out.'
             )
         steps = pd.RangeIndex(1, periods + 1, name="step")
-        return pd.DataFrame(residuals + self._mean, index=steps, columns=self.assets)
+        return pd.DataFrame(self._mean.add_to(residuals), index=steps, columns=self.assets)
 
     def summary(self) -> Summary:
         """Return the sample, the estimates and their diagnostics as text."""
@@ -169,10 +248,14 @@ class Fit:
             repr(self.model),
             f"Sample          {count(len(self.assets), 'asset')}, {count(len(index), 'row')}, "
             f"{label(index[0])} to {label(index[-1])}",
-            f"Log-likelihood  {self.loglikelihood:.3f}",
+            f"Log-likelihood  {self.loglikelihood:.3f} over {count(self.likelihood_rows, 'row')}",
+            f"AIC, BIC        {self.aic:.1f}, {self.bic:.1f} with "
+            f"{count(self.parameter_count, 'parameter')}",
+            f"Spectral radius {self.spectral_radius:.4f}",
             f"Converged       {'yes' if self.converged else 'NO'}",
         ]
-        return Summary("\n\n".join(["\n".join(head), *self._sections(), *self.notes]))
+        mean = [f"Mean\n{table(self.mean_tests.head(40))}"] if self._mean.model.lags else []
+        return Summary("\n\n".join(["\n".join(head), *mean, *self._sections(), *self.notes]))
 
     def _sections(self) -> list[str]:
         """Return the summary's paragraphs on the estimates."""
@@ -181,7 +264,7 @@ class Fit:
             if isinstance(value, float):
                 sections.append(f"{name} = {value:g}")
             elif len(value) <= _PRINTED_ASSETS:
-                sections.append(f"{name}\n{table(value)}")
+                sections.append(f"{name}\n{table(pd.DataFrame(value))}")
             else:
                 least, median, most = np.quantile(value, [0.0, 0.5, 1.0])
                 sections.append(f"{name} runs from {least:.4g} to {most:.4g}, median {median:.4g}")
@@ -189,11 +272,11 @@ class Fit:
 
     @cached_property
     def _residuals(self) -> Matrix:
-        return np.ascontiguousarray(self.returns.to_numpy() - self._mean)
+        return np.ascontiguousarray(self.returns.to_numpy() - self._means[:-1])
 
     @cached_property
     def _end(self) -> Recursion:
-        return self._start.advance(self._residuals)
+        return self._start.advance(self._residuals, self._labels)
 
     def _forecast(self, horizon: int) -> Cube:
         require_count("horizon", horizon)
@@ -201,11 +284,19 @@ class Fit:
         self._report_indefinite(path, lambda row: f"at step {row + 1}")
         return path
 
-    def _labelled(self, name: str) -> Any:
-        value = self._estimate.values[name]
-        if self.model.variables[name].dims == ASSET_PAIR:
-            return pd.DataFrame(value, index=self.assets, columns=self.assets, copy=True)
-        return float(value)
+    def _labelled(self, name: str, value: Any = None) -> Any:
+        """Return a variable, or another array of its shape, with its labels."""
+        value = np.array(self._estimate.values[name] if value is None else value)
+        named = self.model.coordinates(self._sample.assets)
+        axes = [
+            pd.Index(named[d]) if d in named else self.assets
+            for d in self.model.variables[name].dims
+        ]
+        if len(axes) == 2:
+            return pd.DataFrame(value, axes[0], axes[1])
+        if axes:
+            return pd.Series(value, axes[0], name=name)
+        return bool(value) if value.dtype == bool else float(value)
 
     def _stack(self, matrices: Cube, dim: str, labels: pd.Index) -> "xr.DataArray":
         import xarray as xr  # slow to load, and a plain fit does not need it

@@ -1,6 +1,6 @@
 """Flexible Multivariate GARCH (Ledoit, Santa-Clara and Wolf, 2003)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -29,7 +29,6 @@ class FlexM(Model[FlexMFit]):
     D = C / (1 - B), A and B move to the nearest positive semi-definite matrices with the same
     diagonals. All three steps work on series of unit mean square.
 
-    mean: "constant" or "zero".
     start: "stationary" sets H[1] = (C + A * S) / (1 - B), which keeps every H positive
         semi-definite. "sample" sets H[1] = S, the mean of x x', as the authors do.
     projection: "newton" or "sharapov", two ways to the same matrices.
@@ -38,20 +37,6 @@ class FlexM(Model[FlexMFit]):
     start: str = "stationary"
     projection: str = "newton"
 
-    parameters: ClassVar[tuple[str, ...]] = ("C", "A", "B")
-    variables: ClassVar[Mapping[str, Variable]] = {
-        **{name: Variable(ASSET_PAIR, f"{name} after the projection") for name in "CAB"},
-        **{f"first_step_{n}": Variable(ASSET_PAIR, f"{n} before the projection") for n in "CAB"},
-        "element_loglikelihood": Variable(ASSET_PAIR, "log-likelihood of each asset and pair"),
-        "element_converged": Variable(ASSET_PAIR, "whether each asset and pair converged", "bool"),
-        "element_at_bound": Variable(
-            ASSET_PAIR, "estimates on a bound, the sum of 1: c, 2: a, 4: b and 8: a + b", "uint8"
-        ),
-        "projection_distance": Variable(("matrix",), "Frobenius norm of the move, at unit scale"),
-        "projection_relative": Variable(("matrix",), "that norm over the first-step matrix's"),
-        "projection_converged": Variable(("matrix",), "whether the projection converged", "bool"),
-    }
-    coordinates: ClassVar[Mapping[str, Sequence[str]]] = {"matrix": PROJECTED}
     least_rows: ClassVar[int] = 30
     fit_class: ClassVar[type[Fit]] = FlexMFit
 
@@ -67,6 +52,41 @@ class FlexM(Model[FlexMFit]):
     @property
     def always_semidefinite(self) -> bool:
         return self._stationary
+
+    @property
+    def variables(self) -> Mapping[str, Variable]:
+        return {
+            **{name: Variable(ASSET_PAIR, f"{name} after the projection") for name in "CAB"},
+            **{
+                f"first_step_{n}": Variable(ASSET_PAIR, f"{n} before the projection") for n in "CAB"
+            },
+            "element_loglikelihood": Variable(ASSET_PAIR, "log-likelihood of each asset and pair"),
+            "element_converged": Variable(
+                ASSET_PAIR, "whether each asset and pair converged", "bool"
+            ),
+            "element_at_bound": Variable(
+                ASSET_PAIR,
+                "estimates on a bound, the sum of 1: c, 2: a, 4: b and 8: a + b",
+                "uint8",
+            ),
+            "projection_distance": Variable(
+                ("matrix",), "Frobenius norm of the move, at unit scale"
+            ),
+            "projection_relative": Variable(("matrix",), "that norm over the first-step matrix's"),
+            "projection_converged": Variable(
+                ("matrix",), "whether the projection converged", "bool"
+            ),
+        }
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return ("C", "A", "B")
+
+    def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
+        return {"matrix": PROJECTED}
+
+    def parameter_count(self, assets: Sequence[Hashable]) -> int:
+        return 3 * len(assets) * (len(assets) + 1) // 2
 
     def stages(self) -> Sequence[Stage]:
         return (

@@ -1,35 +1,64 @@
 """A fitted model standing at one date: all that it needs to forecast and to move on."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ..kernels import vech
-from ..kernels.arrays import Cube, Matrix
+from ..kernels.arrays import Cube, Matrix, Vector
+from .errors import FlexmError
+
+#: The rows' dates, for a model with outside series; None for simulated rows.
+Labels = np.ndarray | None
 
 
 class Recursion(ABC):
     """Fixed parameters and the state before the next period. It never changes; moving on makes
     a new one. Residuals and shocks have one row for each period, and are C-contiguous."""
 
+    #: The shocks' degrees of freedom; infinite if they are Gaussian.
+    nu: float = math.inf
+
     @abstractmethod
-    def advance(self, residuals: Matrix) -> Self:
+    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
         """Return the recursion after it has seen `residuals`."""
 
     @abstractmethod
     def forecast(self, horizon: int) -> Cube:
         """Return E[H] for each of the next `horizon` periods."""
 
-    def path(self, residuals: Matrix) -> tuple[Cube, Self]:
+    def spectral_radius(self) -> float:
+        """Return the rate at which E[H] forgets its start. By default, forecasts are flat."""
+        return 1.0
+
+    def unconditional(self) -> Matrix:
+        """Return the limit of the forecasts, given that the spectral radius is below one."""
+        raise FlexmError("This model has no unconditional covariance.")
+
+    def growth(self, shocks: Matrix) -> Vector:
+        """Return the log growth of H in each period if there were no intercept."""
+        raise FlexmError("This model is no GARCH recursion, so it has no Lyapunov exponent.")
+
+    def path(self, residuals: Matrix, labels: Labels = None) -> tuple[Cube, Self]:
         """Return H for each period of `residuals`, from earlier rows, and the recursion after."""
         rows, width = residuals.shape
         covariances, current = np.empty((rows, width, width)), self
         for t in range(rows):
             covariances[t] = current.forecast(1)[0]
-            current = current.advance(residuals[t : t + 1])
+            label = None if labels is None else labels[t : t + 1]
+            current = current.advance(residuals[t : t + 1], label)
         return covariances, current
+
+    def draw(self, periods: int, width: int, rng: np.random.Generator) -> Matrix:
+        """Return shocks with unit covariance from the model's distribution."""
+        shocks = rng.standard_normal((periods, width))
+        if math.isfinite(self.nu):
+            shocks *= np.sqrt((self.nu - 2.0) / rng.chisquare(self.nu, (periods, 1)))
+        return shocks
 
     def simulate(self, shocks: Matrix) -> tuple[Matrix, int]:
         """Return the residuals that unit-variance `shocks` cause, and the count of indefinite H."""
@@ -41,6 +70,32 @@ class Recursion(ABC):
         return residuals, indefinite
 
 
+def radius(persistence: Any) -> float:
+    """Return the spectral radius of a matrix, or of elementwise weights."""
+    values = np.linalg.eigvals(persistence) if np.ndim(persistence) == 2 else persistence
+    return float(np.abs(values).max())
+
+
+def long_run(intercept: Vector, persistence: Any) -> Vector:
+    """Return the fixed point of h = intercept + persistence h."""
+    if np.ndim(persistence) == 2:
+        return np.asarray(np.linalg.solve(np.eye(len(intercept)) - persistence, intercept))
+    return np.asarray(intercept / (1.0 - persistence))
+
+
+def homogeneous_growth(
+    step: Callable[[Matrix, Matrix], Matrix], h: Matrix, shocks: Matrix
+) -> Vector:
+    """Return the log growth of H's trace, where `step` takes H and one row of residuals."""
+    logs, h = np.full(len(shocks), -math.inf), h / np.trace(h)
+    for t, shock in enumerate(shocks):
+        h = step(h, vech.colour(h, shock)[0][None])
+        if not (size := np.trace(h)) > 0:
+            break
+        logs[t], h = math.log(size), h / size
+    return logs
+
+
 @dataclass(frozen=True)
 class DiagonalVech(Recursion):
     """H[t+1] = C + A * x[t] x[t]' + B * H[t], where `h` is the next period's H."""
@@ -50,7 +105,7 @@ class DiagonalVech(Recursion):
     b: Matrix
     h: Matrix
 
-    def advance(self, residuals: Matrix) -> Self:
+    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
         h = vech.advance(self.c, self.a, self.b, self.h, residuals)
         return type(self)(self.c, self.a, self.b, h)
 
@@ -59,3 +114,15 @@ class DiagonalVech(Recursion):
 
     def simulate(self, shocks: Matrix) -> tuple[Matrix, int]:
         return vech.simulate(self.c, self.a, self.b, self.h, shocks)
+
+    def spectral_radius(self) -> float:
+        return radius((self.a + self.b).ravel())
+
+    def unconditional(self) -> Matrix:
+        return self.c / (1.0 - self.a - self.b)
+
+    def growth(self, shocks: Matrix) -> Vector:
+        zero = np.zeros_like(self.c)
+        return homogeneous_growth(
+            lambda h, x: vech.advance(zero, self.a, self.b, h, x), self.h, shocks
+        )

@@ -5,15 +5,33 @@ from dataclasses import fields
 from typing import Any
 
 from .base import Model
+from .bekk import BEKK
+from .ccc import CCC
+from .dcc import DCC
 from .errors import InputError, suggest
 from .ewma import EWMA
 from .flexm import FlexM
+from .garch import GARCH
+from .lambda_garch import LambdaGARCH
+from .ogarch import OGARCH
+from .tsay import Tsay
+from .tse_tsui import TseTsui
+from .vech import Vech
 from .window import Window
 
 MODELS: Mapping[str, type[Model[Any]]] = {
     "flexm": FlexM,
     "ewma": EWMA,
     "window": Window,
+    "bekk": BEKK,
+    "ccc": CCC,
+    "dcc": DCC,
+    "garch": GARCH,
+    "lambdagarch": LambdaGARCH,
+    "ogarch": OGARCH,
+    "tsay": Tsay,
+    "tsetsui": TseTsui,
+    "vech": Vech,
 }
 
 

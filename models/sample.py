@@ -7,8 +7,7 @@ import numpy as np
 
 from ..kernels.arrays import Matrix, Vector
 from .errors import InputError, count, quoted
-
-MEANS = ("constant", "zero")
+from .means import Mean, as_mean
 
 _COPY = 1.0 - 1e-10  # the correlation beyond which two columns are one asset
 _SMALLEST = 1e-50
@@ -17,13 +16,21 @@ _SMALLEST = 1e-50
 class Sample:
     """The rows that one fit may see."""
 
-    def __init__(self, returns: Matrix, assets: Sequence[Hashable], mean: str) -> None:
-        self.assets = assets
-        self.rows, self.width = returns.shape
-        # With an asset in each row, its sums do not depend on the other assets or their order.
-        series = np.ascontiguousarray(returns.T)
-        self.mean: Vector = series.mean(axis=1) if mean == "constant" else np.zeros(self.width)
-        self._series = series - self.mean[:, None]
+    def __init__(
+        self,
+        returns: Matrix,
+        assets: Sequence[Hashable],
+        mean: str | Mean,
+        labels: np.ndarray | None = None,
+    ) -> None:
+        labels = np.arange(len(returns)) if labels is None else labels
+        self.assets, model = assets, as_mean(mean)
+        #: The mean before the first row. Its lags are not among the rows.
+        self.mean = model.fit(returns, labels, assets)
+        self.returns, self.labels = returns[model.lags :], labels[model.lags :]
+        self.rows, self.width = self.returns.shape
+        means = self.mean.path(self.returns, self.labels)[0][:-1]
+        self._series = np.ascontiguousarray((self.returns - means).T)
 
     @cached_property
     def residuals(self) -> Matrix:
@@ -41,6 +48,11 @@ class Sample:
         return self._series / self.scale[:, None]
 
     @cached_property
+    def unit_residuals(self) -> Matrix:
+        """The same with one row for each period."""
+        return np.ascontiguousarray(self.unit_series.T)
+
+    @cached_property
     def moment(self) -> Matrix:
         """S, the mean of x x'."""
         return np.asarray(self._series @ self._series.T / self.rows)
@@ -48,7 +60,7 @@ class Sample:
     def check(self) -> None:
         """Raise an InputError if an asset is constant or a copy of another."""
         spread = np.ptp(self._series, axis=1)
-        flat = np.flatnonzero(spread <= 1e-12 * (np.abs(self.mean) + self.scale) + _SMALLEST)
+        flat = np.flatnonzero(spread <= 1e-12 * (np.abs(self.returns[0]) + self.scale) + _SMALLEST)
         if len(flat):
             names = quoted(self.assets[i] for i in flat.tolist())
             raise InputError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .base import Model
 from .errors import require_count
 from .estimate import Estimate, Part, Stage, Variable
 from .fit import Fit
-from .recursion import Recursion
+from .recursion import Labels, Recursion
 from .sample import Sample
 
 
@@ -21,7 +21,7 @@ class _Rolling(Recursion):
     presample: Matrix
     recent: Matrix
 
-    def advance(self, residuals: Matrix) -> Self:
+    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
         recent = np.concatenate([self.recent, residuals[-self.length :]])
         return replace(self, recent=recent[-self.length :])
 
@@ -37,17 +37,17 @@ class Window(Model[Fit]):
     Periods before the first row count as S, the mean of x x' over the whole sample.
 
     length: the number of periods; 104 is two years of weeks.
-    mean: "constant" or "zero".
     """
 
     length: int = 104
 
-    parameters: ClassVar[tuple[str, ...]] = ("length",)
-    variables: ClassVar[Mapping[str, Variable]] = {"length": Variable((), "periods in the window")}
-
     def __post_init__(self) -> None:
         super().__post_init__()
         require_count("length", self.length, least=2)
+
+    @property
+    def variables(self) -> Mapping[str, Variable]:
+        return {"length": Variable((), "periods in the window")}
 
     def stages(self) -> Sequence[Stage]:
         return (Stage("estimate", self._estimate),)

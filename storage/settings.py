@@ -23,10 +23,10 @@ class Settings(BaseModel):
         return values
 
     @classmethod
-    def parse(cls, values: Mapping[str, Any], where: str = "") -> Self:
+    def parse(cls, values: Mapping[str, Any], where: str = "", **context: Any) -> Self:
         """Return the settings, or raise an InputError with a line for each mistake."""
         try:
-            return cls.model_validate(values)
+            return cls.model_validate(values, context=context)
         except ValidationError as error:
             lines = dict.fromkeys(cls._explain(fault, values) for fault in error.errors())
             raise InputError("\n".join(where + line for line in lines)) from None

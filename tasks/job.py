@@ -1,6 +1,7 @@
 """One model's backtest: its blocks of refits, and its group in the store."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 from ..kernels.arrays import Matrix
 from ..models.base import Model
 from ..models.estimate import ASSET_PAIR, Stage, Variable
+from ..models.means import as_mean
 from ..models.sample import Sample
 from ..storage.reader.calendar import next_label
 from ..storage.store import Store, model_group
@@ -33,7 +35,7 @@ def horizon_variable(horizon: int) -> str:
     return "covariance" if horizon == 1 else f"covariance_{horizon}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Job:
     """All that a worker needs to run any part of one model's backtest.
 
@@ -46,6 +48,7 @@ class Job:
     schedule: Schedule
     horizons: tuple[int, ...]
     assets: tuple[str, ...]
+    labels: np.ndarray
     store: Store
 
     @property
@@ -84,7 +87,8 @@ class Job:
 
     def sample(self, returns: Matrix, refit: int) -> Sample:
         """Return what a refit may see."""
-        return Sample(returns[self.schedule.seen(refit)], self.assets, self.model.mean)
+        seen = self.schedule.seen(refit)
+        return Sample(returns[seen], self.assets, self.model.mean, self.labels[seen])
 
     def create_group(self, index: pd.Index) -> None:
         """Create the model's group and its arrays, given the labels of the returns' rows."""
@@ -94,7 +98,7 @@ class Job:
             "time": time[schedule.first :],
             "refit": time[np.array(schedule.origins)],
             **dict.fromkeys(("asset", *ASSET_PAIR), pd.Index(self.assets)),
-            **{dim: pd.Index(labels) for dim, labels in self.model.coordinates.items()},
+            **{dim: pd.Index(labels) for dim, labels in self._coordinates().items()},
         }
         attributes = {"name": self.name, "horizons": self.horizons, "block_size": self.block_size}
         self.store.add_group(self.group, coordinates, attributes)
@@ -103,8 +107,15 @@ class Job:
             chunk = self.chunk_rows if variable.dims[0] == "time" else self.block_size
             self.store.add_variable(self.group, name, variable, shape, chunk)
 
+    def _coordinates(self) -> dict[str, Sequence[str]]:
+        mean = as_mean(self.model.mean)
+        regressors = {"regressor": mean.names(self.assets)} if mean.lags else {}
+        return {**self.model.coordinates(self.assets), **regressors}
+
     def _variables(self) -> dict[str, Variable]:
+        coefficients = Variable(("refit", "regressor", "asset"), "the mean's coefficients")
         return {
+            **({"mean_params": coefficients} if as_mean(self.model.mean).lags else {}),
             **{
                 horizon_variable(k): Variable(
                     ("time", *ASSET_PAIR), f"covariance of the {k}-period return from this time on"

@@ -11,6 +11,7 @@ from ..kernels import gaussian
 from ..kernels.arrays import Cube, Matrix, Vector
 from ..models.errors import FlexmError
 from ..models.estimate import Estimate, Part, join
+from ..models.means import as_mean
 from .job import CONVERGED, FAILED, UNCONVERGED, Job, horizon_variable
 
 #: A stage's results for a block: a list for each part, with an item for each refit.
@@ -48,8 +49,8 @@ def run_stage(
         }
         result = next((item for item in done.values() if isinstance(item, Failure)), None)
         if result is None:
-            sample = job.sample(returns, refit)
             try:
+                sample = job.sample(returns, refit)
                 if not earlier:
                     job.model.check(sample)
                 result = stages[len(earlier)].run(sample, done, part)
@@ -73,7 +74,7 @@ def run_filter(
     for refit, result in zip(refits, results, strict=True):
         current = current if isinstance(result, Failure) else _InForce(refit, result)
         in_force.append(current)
-    _write_refits(job, refits, results, in_force)
+    _write_refits(job, refits, returns, results, in_force)
 
     forecasts = (
         forecast
@@ -101,6 +102,7 @@ def _last_success(job: Job, returns: Matrix, before: int) -> _InForce | None:
 def _write_refits(
     job: Job,
     refits: range,
+    returns: Matrix,
     results: Sequence[Estimate | Failure],
     in_force: Sequence[_InForce | None],
 ) -> None:
@@ -116,6 +118,9 @@ def _write_refits(
     # Only refits before the first success have no estimate. They keep the arrays' fill value.
     if estimates := [source.estimate.values for source in in_force if source]:
         arrays = {name: np.array([e[name] for e in estimates]) for name in job.model.variables}
+        if as_mean(job.model.mean).lags:
+            means = (job.sample(returns, source.refit).mean for source in in_force if source)
+            arrays["mean_params"] = np.array([mean.coefficients for mean in means])
         job.store.write(job.group, refits.stop - len(estimates), arrays)
 
 
@@ -130,7 +135,14 @@ def _forecasts(
         return
     sample = job.sample(returns, source.refit)
     recursion = job.model.recursion(source.estimate, sample)
-    seen, steps = job.schedule.seen(source.refit).start, np.array(job.horizons) - 1
-    for row in rows:
-        recursion, seen = recursion.advance(returns[seen:row] - sample.mean), row
-        yield sample.mean, recursion.forecast(job.horizons[-1]).cumsum(axis=0)[steps]
+    later = slice(job.schedule.seen(source.refit).stop - sample.rows, rows[-1])
+    observed, labels = returns[later], job.labels[later]
+    means = sample.mean.path(observed, labels)[0]
+    residuals, seen, steps = (
+        np.ascontiguousarray(observed - means[:-1]),
+        0,
+        np.array(job.horizons) - 1,
+    )
+    for row in range(rows.start - later.start, rows.stop - later.start):
+        recursion, seen = recursion.advance(residuals[seen:row], labels[seen:row]), row
+        yield means[row], recursion.forecast(job.horizons[-1]).cumsum(axis=0)[steps]

@@ -59,10 +59,15 @@ def make_plan(study_file: str | Path, out: str | Path, overwrite: bool = False) 
     # The store records the row that a date, or the default, came to.
     backtest = study.backtest.model_copy(update={"first_forecast": schedule.first + 1})
     study = study.model_copy(update={"backtest": backtest})
-    window = returns.to_numpy()[schedule.seen(0)]
+    values, assets, labels = returns.to_numpy(), tuple(returns.columns), returns.index.to_numpy()
+    seen = schedule.seen(0)
     for name, model in study.backtest.models.items():
         try:
-            model.check(Sample(window, list(returns.columns), model.mean))
+            model.check_inputs(values, labels, assets)
+        except InputError as error:
+            raise InputError(f'{study_file}: in "{name}", {error}') from None
+        try:
+            model.check(Sample(values[seen], assets, model.mean, labels[seen]))
         except InputError as error:
             raise InputError(
                 f'{study_file}: the first fit of "{name}", before first_forecast, fails. {error}'
@@ -112,7 +117,15 @@ def _create_store(plan: Plan, path: Path) -> list[Job]:
     if plan.data.fine is not None:
         store.write_returns("fine_data", plan.data.fine, {})
     jobs = [
-        Job(name, model, plan.schedule, tuple(settings.horizons), tuple(returns.columns), store)
+        Job(
+            name,
+            model,
+            plan.schedule,
+            tuple(settings.horizons),
+            tuple(returns.columns),
+            returns.index.to_numpy(),
+            store,
+        )
         for name, model in settings.models.items()
     ]
     for job in jobs:

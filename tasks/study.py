@@ -1,17 +1,18 @@
 """The study file: which data, which models, and when they are refitted."""
 
 import datetime
+import json
 import tomllib
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_serializer, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator
 
 from ..models.base import Model
 from ..models.errors import InputError
 from ..models.registry import MODELS, build_model
+from ..storage.model_files import load_tables
 from ..storage.reader.options import ReadOptions, listed, plain_date
 from ..storage.settings import Settings
 
@@ -44,13 +45,13 @@ class Backtest(Settings):
 
     @field_validator("models", mode="before")
     @classmethod
-    def _build_models(cls, entries: Any) -> dict[str, Model[Any]]:
+    def _build_models(cls, entries: Any, info: ValidationInfo) -> dict[str, Model[Any]]:
         entries = listed(entries)
         if not isinstance(entries, list) or not entries:
             raise ValueError
         models: dict[str, Model[Any]] = {}
         for entry in entries:
-            name, model = _named_model(entry)
+            name, model = _named_model(entry, (info.context or {}).get("folder", Path()))
             # Names are folders in the store, and some file systems ignore case.
             if name.casefold() in map(str.casefold, models):
                 raise InputError(f'Two models are named "{name}". Give one another name = "...".')
@@ -71,12 +72,16 @@ class Backtest(Settings):
     def _describe_models(self, models: Mapping[str, Model[Any]]) -> list[dict[str, Any]]:
         kinds = {kind: key for key, kind in MODELS.items()}
         return [
-            {"model": kinds[type(model)], "name": name, **asdict(model)}
+            {
+                "model": kinds[type(model)],
+                "name": name,
+                **json.loads(json.dumps(vars(model), default=repr)),
+            }
             for name, model in models.items()
         ]
 
 
-def _named_model(entry: Any) -> tuple[str, Model[Any]]:
+def _named_model(entry: Any, folder: Path) -> tuple[str, Model[Any]]:
     options = dict(entry) if isinstance(entry, Mapping) else {"model": entry}
     kind = options.pop("model", None)
     if not isinstance(kind, str):
@@ -91,7 +96,7 @@ def _named_model(entry: Any) -> tuple[str, Model[Any]]:
     ):
         raise InputError(f"name cannot be {name!r}. Give text of 1 to {_LONGEST_NAME} bytes.")
     try:
-        return name, build_model(kind, options)
+        return name, build_model(kind, load_tables(options, folder))
     except InputError as error:
         raise InputError(f'In "{name}": {error}' if options else str(error)) from None
 
@@ -118,5 +123,5 @@ def load_study(path: Path) -> Study:
         raise InputError(
             f"{path} is not valid TOML: {error}. Check that line; text needs quotes."
         ) from None
-    study = Study.parse(tables, where=f"{path}: ")
+    study = Study.parse(tables, where=f"{path}: ", folder=path.parent)
     return study.model_copy(update={"data": study.data.relative_to(path.parent)})

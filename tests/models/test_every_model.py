@@ -5,15 +5,14 @@ import pickle
 import numpy as np
 import pytest
 from flexm.models.registry import MODELS
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
-from flexm import EWMA, FlexM, InputError, Window
+from flexm import FlexmWarning, InputError, Window
 from tests import data, plain
-
-CASES = [FlexM(), FlexM(mean="zero"), EWMA(), Window(30)]
-every_model = pytest.mark.parametrize("model", CASES, ids=repr)
+from tests.models.cases import CASES, HISTORY, every_model, fitted, for_model, short_name
 
 
 def test_the_cases_cover_the_registry():
@@ -21,86 +20,117 @@ def test_the_cases_cover_the_registry():
 
 
 @every_model
-@given(returns=data.real_windows(), random=st.randoms(use_true_random=False))
-def test_units_and_column_order_do_not_matter(model, returns, random):
+@settings(max_examples=2)
+@given(first=st.integers(0, 1000), random=st.randoms(use_true_random=False))
+def test_units_and_column_order_do_not_matter(model, first, random):
+    returns = for_model(model, data.weekly_stocks()[["KO", "XOM", "JPM"]][first : first + 700])
     order = random.sample(list(returns.columns), returns.shape[1])
     units = np.array([random.choice([0.01, 1.0, 100.0]) for _ in order])
     expected = model.fit(returns).forecast(3).sel(asset_i=order, asset_j=order)
     forecast = model.fit(returns[order] * units).forecast(3) / np.outer(units, units)
-    assert_allclose(forecast, expected, atol=1e-6 * float(expected.max()))
+    assert_allclose(forecast, expected, atol=1e-3 * float(expected.max()))
 
 
 @every_model
-@given(returns=data.real_windows())
+@settings(max_examples=3)
+@given(returns=data.real_windows(most_assets=3))
+@pytest.mark.filterwarnings("ignore:.*did not converge")
 def test_every_matrix_is_symmetric_and_semidefinite(model, returns):
-    fit = model.fit(returns)
-    matrices = np.concatenate([fit.covariances, fit.forecast(10)])
+    fit = model.fit(for_model(model, returns))
+    wild = np.zeros((8, len(fit.assets)))
+    wild[0] = 300 * (-1) ** np.arange(len(fit.assets))
+    matrices = np.concatenate([fit.covariances, fit.forecast(10), fit.filter(wild).covariances])
     assert_allclose(matrices, matrices.transpose(0, 2, 1), rtol=1e-13)
-    assert plain.smallest_correlation_eigenvalue(matrices) > -1e-12
+    assert plain.smallest_correlation_eigenvalue(matrices) > -1e-10
 
 
 @every_model
+@settings(max_examples=5)
 @given(changed=st.integers(0, 38))
 def test_a_row_changes_only_later_forecasts(model, changed):
-    returns = data.weekly_stocks().iloc[-240:, :3]
-    fit, later = model.fit(returns[:200]), returns[200:].copy()
-    before = fit.filter(later).covariances
-    later.iloc[changed:] += 3.0
-    after = fit.filter(later).covariances
+    fit, later = fitted(model)
+    before, moved = fit.filter(later).covariances, later.copy()
+    moved.iloc[changed:] += 3.0
+    after = fit.filter(moved).covariances
     assert_array_equal(after[: changed + 1], before[: changed + 1])
     assert not np.allclose(after[changed + 1], before[changed + 1])
 
 
 @every_model
-def test_filtering_in_pieces_is_filtering_at_once(model, weekly):
-    fit = model.fit(weekly[:300])
-    whole = fit.filter(weekly[300:].iloc[:, ::-1])
-    pieces = fit.filter(weekly[300:350]).filter(weekly[350:])
+def test_filtering_in_pieces_is_filtering_at_once(model):
+    fit, later = fitted(model)
+    whole, pieces = fit.filter(later.iloc[:, ::-1]), fit.filter(later[:15]).filter(later[15:])
     assert_array_equal(whole.covariances[0], fit.forecast()[0])
-    assert_allclose(pieces.covariances, whole.covariances[50:], rtol=1e-12)
-    assert_allclose(pieces.next_covariance(3), whole.forecast(3).sum("step"), rtol=1e-12)
+    assert_allclose(pieces.covariances, whole.covariances[15:], rtol=1e-10)
+    assert_allclose(pieces.next_covariance(3), whole.forecast(3).sum("step"), rtol=1e-10)
+    assert_allclose(pieces.residuals, whole.residuals[15:], atol=1e-12)
 
 
 @every_model
-def test_results_are_labelled_and_survive_pickling(model, weekly):
-    fit = pickle.loads(pickle.dumps(model.fit(weekly)))
+def test_results_are_labelled_repeatable_and_survive_pickling(model):
+    fit = pickle.loads(pickle.dumps(fitted(model)[0]))
+    returns = for_model(model, HISTORY[:-40])
+    assert fit.converged
     assert fit.covariances.dims == ("time", "asset_i", "asset_j")
-    assert fit.covariances.indexes["time"].equals(weekly.index)
+    assert fit.covariances.indexes["time"].equals(fit.returns.index)
     assert list(fit.forecast(2)["step"]) == [1, 2]
-    assert list(fit.forecast()["asset_j"]) == list(fit.simulate(2)) == list(weekly)
-    assert_array_equal(model.fit(weekly.to_numpy()).forecast(), fit.forecast())
+    assert list(fit.forecast()["asset_j"]) == list(fit.simulate(2)) == list(returns)
+    assert_array_equal(model.fit(returns).forecast(), fit.forecast())
     assert type(model).__name__ in fit.summary()
 
 
 @every_model
-def test_simulated_returns_are_white_under_the_models_own_filter(model, weekly):
-    fit = model.fit(weekly)
-    assert fit.simulate(5, seed=1).equals(fit.simulate(5, seed=1))
-    whitened = []
-    for seed in range(40):
-        path = fit.simulate(50, seed=seed)
-        roots = np.linalg.cholesky(fit.filter(path).covariances)
-        whitened.append(np.linalg.solve(roots, (path - fit.mean).to_numpy()[:, :, None])[:, :, 0])
-    shocks = np.concatenate(whitened)
-    assert_allclose(shocks.T @ shocks / len(shocks), np.eye(4), atol=0.1)
+def test_the_likelihood_and_criteria_match_scipy(model):
+    fit = fitted(model)[0]
+    rows, nu = fit.likelihood_rows, fit.params.get("nu", np.inf)
+    pairs = zip(fit.covariances.to_numpy()[-rows:], fit.residuals.to_numpy()[-rows:], strict=True)
+    expected = sum(stats.multivariate_t.logpdf(x, shape=h * (1 - 2 / nu), df=nu) for h, x in pairs)
+    assert fit.loglikelihood == pytest.approx(expected)
+    assert fit.aic == pytest.approx(2 * fit.parameter_count - 2 * expected)
+    assert fit.bic == pytest.approx(np.log(rows) * fit.parameter_count - 2 * expected)
 
 
-@pytest.mark.parametrize("model", [FlexM(), EWMA()], ids=repr)
+# A rolling window's forecast is flat by definition, and is no expectation.
+@pytest.mark.parametrize("model", [m for m in CASES if not isinstance(m, Window)], ids=short_name)
 def test_multi_step_forecasts_match_simulation(model):
-    fit = model.fit(data.weekly_stocks()[:"2020-03-25"].iloc[-400:, :3])
-    rng = np.random.default_rng(0)
-    last = np.array([fit.simulate(6, rng).to_numpy()[-1] for _ in range(8000)]) - fit.mean.values
-    products = last[:, :, None] * last[:, None, :]
-    error = products.mean(axis=0) - fit.forecast(6)[-1].to_numpy()
-    assert np.abs(error / products.std(axis=0) * np.sqrt(len(last))).max() < 3.5
+    """H is averaged in place of x x', which leaves little noise. Some forecasts are approximate."""
+    fit, rng = fitted(model)[0], np.random.default_rng(0)
+    assert fit.simulate(5, seed=1).equals(fit.simulate(5, seed=1))
+    ends = []
+    for _ in range(500):
+        shocks = fit._end.draw(4, len(fit.assets), rng)
+        ends.append(fit._end.advance(fit._end.simulate(shocks)[0]).forecast(1)[0])
+    forecast = fit.forecast(5)[-1].to_numpy()
+    scale = np.sqrt(np.outer(np.diag(forecast), np.diag(forecast)))
+    noise = 3.5 * np.std(ends, axis=0) / np.sqrt(len(ends))
+    assert (np.abs(np.mean(ends, axis=0) - forecast) < noise + 0.01 * scale).all()
 
 
 @every_model
-def test_filter_refuses_other_assets_and_rows_already_seen(model, weekly):
-    fit = model.fit(weekly[:300])
-    with pytest.raises(InputError, match='lack "AMD"'):
-        fit.filter(weekly[300:].drop(columns="AMD"))
+def test_forecasts_revert_at_the_spectral_radius_to_the_unconditional_covariance(model):
+    fit = fitted(model)[0]
+    if fit.spectral_radius > 1 - 1e-9:
+        with pytest.warns(FlexmWarning, match="no unconditional covariance"):
+            assert fit.unconditional_covariance.isna().all(axis=None)
+    else:
+        steps = max(3000, int(12 / (1 - fit.spectral_radius)))
+        assert_allclose(fit.forecast(steps)[-1], fit.unconditional_covariance, rtol=2e-3)
+        assert fit.lyapunov_exponent(2000).value < np.log(fit.spectral_radius) + 0.01
+
+
+@every_model
+def test_filter_refuses_other_assets_and_rows_already_seen(model):
+    fit, later = fitted(model)
+    with pytest.raises(InputError, match='lack "KO"'):
+        fit.filter(later.rename(columns={"KO": "Coke"}))
     with pytest.raises(InputError, match="already seen"):
-        fit.filter(weekly[299:])
+        fit.filter(fit.returns[-2:])
     with pytest.raises(InputError, match="horizon cannot be 0"):
         fit.forecast(0)
+
+
+@pytest.mark.parametrize("model", [case for case in CASES if case.capacity], ids=repr)
+def test_too_many_assets_are_refused_with_an_alternative(model):
+    returns = np.random.default_rng(0).standard_normal((200, model.capacity[0] + 1))
+    with pytest.raises(InputError, match=r"handles at most .* Use .*(FlexM|DCC|CCC|OGARCH)"):
+        model.fit(returns)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from flexm import FlexM, FlexmWarning
@@ -129,6 +130,15 @@ def test_every_matrix_is_semidefinite_even_after_a_wild_shock(returns):
     for matrices in (fit.covariances, fit.forecast(50), fit.filter(shocks).covariances):
         assert plain.smallest_correlation_eigenvalue(matrices.to_numpy()) > -1e-12
     assert fit.converged
+
+
+@given(returns=data.real_windows(), random=st.randoms(use_true_random=False))
+def test_units_and_column_order_do_not_matter_even_in_short_windows(returns, random):
+    order = random.sample(list(returns.columns), returns.shape[1])
+    units = np.array([random.choice([0.01, 1.0, 100.0]) for _ in order])
+    expected = FlexM().fit(returns).forecast(3).sel(asset_i=order, asset_j=order)
+    forecast = FlexM().fit(returns[order] * units).forecast(3) / np.outer(units, units)
+    assert_allclose(forecast, expected, atol=1e-6 * float(expected.max()))
 
 
 def test_the_sample_start_reports_an_indefinite_matrix():

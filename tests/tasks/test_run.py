@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
+from flexm.models.registry import MODELS
 from flexm.tasks import job as job_module
 from flexm.tasks.graph import backtest_graph
 from flexm.tasks.job import Job
@@ -95,7 +96,7 @@ def test_no_forecast_looks_ahead(tmp_path_factory, client, changed, refit_every)
 def test_tasks_are_named_after_their_stage_and_a_large_refit_is_split():
     assets = tuple(map(str, range(300)))
     graph = backtest_graph(
-        Job("my flexm", FlexM(), Schedule(1000, 990, 20, None), (1,), assets, None)
+        Job("my flexm", FlexM(), Schedule(1000, 990, 20, None), (1,), assets, np.arange(1000), None)
     )
     stages = [key[0].split("-my-flexm")[0] for key in graph.tasks][1:]
     assert list(dict.fromkeys(stages)) == ["univariate", "bivariate", "projection", "filter"]
@@ -158,3 +159,16 @@ def test_a_rerun_may_add_rows_and_models_but_not_change_results(tmp_path, weekly
     with pytest.raises(InputError, match=r"first on 2020-01-08.*--overwrite"):
         rerun(weekly, two)
     assert len(rerun(weekly, one, overwrite=True).scores) == 1
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_model_runs_in_a_study(tmp_path, client, name):
+    returns = data.weekly_stocks()[["KO", "XOM"][: 1 if name == "garch" else 2]][-400:]
+    backtest = f'models = ["{name}"]\nfirst_forecast = 391\nrefit_every = 6\nhorizons = [3]'
+    run_study(write_study(tmp_path, returns, backtest), tmp_path, scheduler=client)
+    stored, fit = open_model(tmp_path, name), MODELS[name]().fit(returns[:396])
+    for key, value in fit.params.items():
+        assert_allclose(stored[key][1], value, atol=1e-3)
+    assert_allclose(
+        stored["covariance_3"][-1], fit.filter(returns[396:]).next_covariance(3), rtol=1e-3
+    )

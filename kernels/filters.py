@@ -1,0 +1,37 @@
+"""Linear recursions along time, in place. Run backward, each is the adjoint of itself."""
+
+from .arrays import Matrix, Vector
+from .jit import kernel
+
+
+@kernel
+def run_each(path: Matrix, c: Vector, a: Vector, inputs: Matrix, b: Vector) -> None:
+    """Fill path[t + 1] with c + a * inputs[t] + b * path[t], in one pass over memory."""
+    for t in range(len(inputs)):
+        now, before, news = path[t + 1], path[t], inputs[t]
+        for i in range(len(b)):
+            now[i] = (c[i] + a[i] * news[i]) + b[i] * before[i]
+
+
+@kernel
+def carry_each(path: Matrix, b: Vector, backward: bool) -> None:
+    """Add b * path[t - 1] to path[t] for each t in turn; or path[t + 1], going `backward`."""
+    periods, step = len(path), -1 if backward else 1
+    for k in range(1, periods):
+        t = periods - 1 - k if backward else k
+        now, before = path[t], path[t - step]
+        for i in range(len(b)):
+            now[i] += b[i] * before[i]
+
+
+@kernel
+def carry_mixed(path: Matrix, b: Matrix, backward: bool) -> None:
+    """Add path[t - 1] @ b to path[t] for each t in turn; or path[t + 1] @ b, going `backward`."""
+    periods, step = len(path), -1 if backward else 1
+    for k in range(1, periods):
+        t = periods - 1 - k if backward else k
+        now = path[t]
+        for j in range(len(b)):
+            before, row = path[t - step, j], b[j]
+            for i in range(len(row)):
+                now[i] += row[i] * before

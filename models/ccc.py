@@ -1,0 +1,120 @@
+"""Constant conditional correlation (Bollerslev, 1990; Nielsen and Rahbek, section 7.3)."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..kernels.arrays import Matrix, Vector
+from .correlated import Constant, Correlated, CorrelationModel, correlation_step, standardised
+from .errors import InputError, require_choice, require_flag
+from .estimate import ASSET_PAIR, Estimate, Variable
+from .mle.margins import fit_margins, margin_units, variances
+from .mle.optimise import maximise
+from .mle.parametrisations import correlation_angles, correlation_from_angles
+from .mle.pieces import losses_from
+from .mle.space import Block, Objective, Params, Space, Step
+from .predictors import Predictors
+from .sample import Sample
+
+
+@dataclass(frozen=True, kw_only=True)
+class CCC(CorrelationModel):
+    """H = D R D, with GARCH(1,1) variances in D and a constant R. The likelihood is Gaussian.
+
+    method: "two-step" fits each variance and then R. "joint" fits everything together.
+    leverage: whether a negative residual has the extra weight gamma.
+    spillovers: whether alpha is a matrix, so that each variance responds to every asset.
+    exogenous: a series, or a table with a column for each asset. Its last value, where positive,
+        adds to each variance with the weight delta.
+    """
+
+    method: str = "two-step"
+    spillovers: bool = False
+    exogenous: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("method", self.method, ("two-step", "joint"))
+        require_flag("leverage", self.leverage)
+        require_flag("spillovers", self.spillovers)
+        if not isinstance(self.exogenous, Predictors | None):
+            object.__setattr__(self, "exogenous", Predictors("exogenous", self.exogenous))
+
+    @property
+    def capacity(self) -> tuple[int, str] | None:
+        if self.spillovers or self.method == "joint":
+            return 10 if self.spillovers else 20, "two-step CCC without spillovers"
+        return None
+
+    def correlation_variables(self) -> Mapping[str, Variable]:
+        spillovers = {"alpha": Variable(ASSET_PAIR, "weight in variance i on squared residual j")}
+        news = {"delta": Variable(("asset",), "weight on the exogenous series")}
+        return {**(spillovers if self.spillovers else {}), **(news if self.exogenous else {})}
+
+    def seconds(self, rows: int, assets: int) -> float:
+        plain = self.method == "two-step" and len(self.variables) == 4 and not self.spillovers
+        return 1e-3 if plain else super().seconds(rows, assets)
+
+    def check_inputs(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
+        super().check_inputs(returns, labels, assets)
+        if self.exogenous:
+            self._news(assets, labels)
+
+    def _news(self, assets: Sequence[Hashable], labels: np.ndarray) -> Matrix:
+        values = self.exogenous.at(labels, assets if len(self.exogenous.columns) > 1 else None)
+        return np.asarray(np.maximum(values, 0.0) * np.ones(len(assets)))
+
+    def _usual_news(self, sample: Sample) -> Vector:
+        usual = self._news(sample.assets, sample.labels).mean(axis=0)
+        if not usual.all():
+            raise InputError(
+                "exogenous is never positive in these rows. Only its positive part counts."
+            )
+        return np.asarray(usual)
+
+    def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
+        x, news = sample.unit_residuals, None
+        if self.exogenous:
+            news = self._news(sample.assets, sample.labels) / self._usual_news(sample)
+        margins = fit_margins(x, fits, self.leverage, news, self.spillovers)
+        target = correlation_step(lambda params: standardised(params, x, news), margins.params)
+        if self.method == "two-step":
+            return [margins, target]
+        blocks = margins.blocks
+        blocks.append(
+            Block("R", correlation_angles(target.params["R"]), decode=correlation_from_angles)
+        )
+        return [maximise(_joint_objective(x, news), Space(blocks, margins.space.restrictions))]
+
+    def report(self, params: Params, sample: Sample) -> Params:
+        news_scale = self._usual_news(sample) if self.exogenous else 1.0
+        return {**margin_units(params, sample.scale, news_scale), "R": params["R"]}
+
+    def correlation(self, values: Params) -> Constant:
+        return Constant(values["R"])
+
+    def recursion(self, estimate: Estimate, sample: Sample) -> Correlated:
+        start = super().recursion(estimate, sample)
+        if not self.exogenous:
+            return start
+        usual = replace(start.variances, usual_news=self._usual_news(sample))
+        return replace(start, variances=usual, news=partial(self._news, sample.assets))
+
+
+def _joint_objective(x: Matrix, news: Matrix | None) -> Objective:
+    def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
+        h, pullback = variances(params, x, news)
+        values, vectors = np.linalg.eigh(params["R"])
+        inverse, u = vectors / values @ vectors.T, x / np.sqrt(h)
+        solved = u @ inverse
+        logs = np.log(h).sum(axis=1) + np.log(values).sum()
+        losses = losses_from(logs, (u * solved).sum(axis=1), x.shape[1], np.inf)[0]
+        if not gradient:
+            return losses, {}
+        by_r = 0.5 * (len(x) * inverse - solved.T @ solved)
+        return losses, {**pullback(0.5 * (1.0 - u * solved) / h), "R": by_r}
+
+    return objective

@@ -1,0 +1,159 @@
+"""What the models of the form H = D R D share: GARCH variances in D, and a correlation R."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..kernels import vech
+from ..kernels.arrays import Cube, Matrix, Vector
+from .errors import require_choice, require_flag
+from .estimate import ASSET_PAIR, Estimate, Variable
+from .mle.margins import Variances, margin_units, variances
+from .mle.packing import to_correlation
+from .mle.space import Block, Params, Space, Step
+from .parametric import Parametric
+from .recursion import Labels, Recursion, long_run, radius
+from .sample import Sample
+
+MARGIN_VARIABLES = {
+    "omega": Variable(("asset",), "intercept of each variance"),
+    "alpha": Variable(("asset",), "weight on the last squared residual"),
+    "beta": Variable(("asset",), "weight on the last variance"),
+}
+LEVERAGE = {"gamma": Variable(("asset",), "extra weight on a negative residual's square")}
+NU = {"nu": Variable((), "degrees of freedom")}
+DISTRIBUTIONS = ("normal", "t")
+
+
+class Correlation(ABC):
+    """The next period's correlation matrix, moved on by standardised residuals u."""
+
+    #: The matrix to which it reverts.
+    target: Matrix
+
+    @abstractmethod
+    def advance(self, u: Matrix) -> Self: ...
+
+    @abstractmethod
+    def forecast(self, horizon: int) -> Cube: ...
+
+
+@dataclass(frozen=True)
+class Constant(Correlation):
+    target: Matrix
+
+    def advance(self, u: Matrix) -> Self:
+        return self
+
+    def forecast(self, horizon: int) -> Cube:
+        return np.broadcast_to(self.target, (horizon, *self.target.shape))
+
+
+@dataclass(frozen=True)
+class Correlated(Recursion):
+    """H = D R D. Beyond one step, E[H] is taken as that product of E[D^2]^(1/2) and E[R]."""
+
+    variances: Variances
+    correlation: Correlation
+    nu: float = math.inf
+    news: Callable[[np.ndarray], Matrix] | None = None
+
+    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
+        news = self.news(labels) if self.news and labels is not None else None
+        h, later = self.variances.advance(residuals, news)
+        return replace(
+            self, variances=later, correlation=self.correlation.advance(residuals / np.sqrt(h))
+        )
+
+    def forecast(self, horizon: int) -> Cube:
+        root = np.sqrt(self.variances.forecast(horizon))
+        return np.asarray(
+            self.correlation.forecast(horizon) * (root[:, :, None] * root[:, None, :])
+        )
+
+    def spectral_radius(self) -> float:
+        return radius(self.variances.persistence)
+
+    def unconditional(self) -> Matrix:
+        root = np.sqrt(long_run(self.variances.intercept, self.variances.persistence))
+        return np.asarray(self.correlation.target * np.outer(root, root))
+
+    def growth(self, shocks: Matrix) -> Vector:
+        target = np.array(self.correlation.target)
+        return self.variances.growth(np.array([vech.colour(target, z)[0] for z in shocks]))
+
+
+def standardised(params: Params, x: Matrix, news: Matrix | None = None) -> Matrix:
+    """Return series of unit mean square over their conditional standard deviations."""
+    return np.asarray(x / np.sqrt(variances(params, x, news)[0]))
+
+
+def correlation_step(
+    u_of: Callable[[Params], Matrix], params: Params, shrinkage: float = 0.0
+) -> Step:
+    """Return the step that sets R to the mean of u u', rescaled and shrunk towards the identity."""
+    u = u_of(params)
+    n = u.shape[1]
+    i, j = np.tril_indices(n, -1)
+
+    def decode(numbers: Vector) -> tuple[Matrix, Callable[[Any], Vector]]:
+        matrix = np.eye(n)
+        matrix[i, j] = matrix[j, i] = numbers
+        return matrix, lambda by: 2.0 * by[i, j]
+
+    def moments(params: Params) -> Matrix:
+        v = u_of(params)
+        v = v / np.sqrt(np.mean(v * v, axis=0))
+        spread = 0.5 * (v[:, i] ** 2 + v[:, j] ** 2)
+        return np.asarray((1.0 - shrinkage) * v[:, i] * v[:, j] - params["R"][i, j] * spread)
+
+    start = (1.0 - shrinkage) * to_correlation(u.T @ u)[i, j]
+    return Step(Space([Block("R", start, decode=decode)]), start, moments=moments)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CorrelationModel(Parametric):
+    """The options and declarations that these models have in common."""
+
+    leverage: Any = False
+
+    last_stage: ClassVar[str] = "correlation"
+    least_assets: ClassVar[int] = 2
+
+    @property
+    def variables(self) -> Mapping[str, Variable]:
+        own = self.correlation_variables()
+        target = {"R": Variable(ASSET_PAIR, "the correlation, or the level to which it reverts")}
+        return {**MARGIN_VARIABLES, **(LEVERAGE if self.leverage else {}), **own, **target}
+
+    @abstractmethod
+    def correlation_variables(self) -> Mapping[str, Variable]:
+        """Return the variables other than R and the plain margins."""
+
+    @abstractmethod
+    def correlation(self, values: Params) -> Correlation:
+        """Return the correlation as it stands before the first row."""
+
+    def parameter_count(self, assets: Sequence[Hashable]) -> int:
+        n = len(assets)
+        sizes = (n ** len(v.dims) for name, v in self.variables.items() if name not in ("R", "N"))
+        return int(sum(sizes)) + n * (n - 1) // 2 + ("N" in self.variables) * n * (n + 1) // 2
+
+    def report(self, params: Params, sample: Sample) -> Params:
+        values = {**params, **margin_units(params, sample.scale)}
+        return {name: values[name] for name in self.variables}
+
+    def recursion(self, estimate: Estimate, sample: Sample) -> Correlated:
+        values = estimate.values
+        nu = float(values.get("nu", math.inf))
+        return Correlated(Variances(values, sample.scale**2), self.correlation(values), nu)
+
+
+def check_distribution(model: Any) -> None:
+    """Check the options that several of these models have."""
+    require_choice("distribution", model.distribution, DISTRIBUTIONS)
+    require_flag("leverage", model.leverage)

@@ -1,0 +1,240 @@
+"""Dynamic conditional correlation (Engle, 2002), and its asymmetric form."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..kernels.arrays import Cube, Indices, Matrix, Vector
+from .correlated import (
+    NU,
+    Correlation,
+    CorrelationModel,
+    check_distribution,
+    correlation_step,
+    standardised,
+)
+from .errors import InputError, require_choice, require_flag
+from .estimate import ASSET_PAIR, Variable
+from .mle.margins import CAP, fit_margins
+from .mle.optimise import maximise
+from .mle.packing import diagonal_positions, pack, products, to_correlation, triangle
+from .mle.parametrisations import PARAMETRISATIONS
+from .mle.pieces import Density, LinearPath, joint_density, losses_from, nu_block
+from .mle.space import Block, Objective, Params, Restriction, Space, Step
+from .sample import Sample
+
+_FULL_ASSETS = 25  # the most for which "auto" takes the full likelihood
+_SHORT_SAMPLE = 1200  # up to this many rows, every start is followed to its optimum
+_STARTS = ((0.2, 20), (0.4, 100), (0.05, 2))  # a / (1 - b), and 1 / (1 - b)
+
+
+@dataclass(frozen=True)
+class _Dynamic(Correlation):
+    values: Params
+    target: Matrix
+    q: Matrix
+
+    def advance(self, u: Matrix) -> Self:
+        a, b = float(self.values["a"]), float(self.values["b"])
+        weights = b ** np.arange(len(u) - 1, -1, -1.0)
+        scaled = u * np.sqrt(weights)[:, None]
+        q = (
+            b ** len(u) * self.q
+            + weights.sum() * (1.0 - a - b) * self.target
+            + a * (scaled.T @ scaled)
+        )
+        if "g" in self.values:
+            falls = np.minimum(scaled, 0.0)
+            q += self.values["g"] * (falls.T @ falls - weights.sum() * self.values["N"])
+        return replace(self, q=q)
+
+    def forecast(self, horizon: int) -> Cube:
+        """Let R revert as Q does, which is Engle and Sheppard's approximation."""
+        left = float(self.values["a"] + self.values["b"]) ** np.arange(horizon)[:, None, None]
+        return np.asarray(left * to_correlation(self.q) + (1.0 - left) * self.target)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DCC(CorrelationModel):
+    """H = D R D, where R is Q rescaled, u is the standardised residual, n = min(u, 0), and
+
+    Q[t+1] = (1 - a - b) Rbar + a u u' + g (n n' - N) + b Q[t].
+
+    The variances are fitted first, each by Gaussian quasi-likelihood.
+
+    distribution: "normal", or "t" with nu degrees of freedom.
+    asymmetric: whether g is estimated.
+    leverage: whether the variances have the extra weight gamma on negative residuals.
+    likelihood: "full"; "composite", over a chain of pairs; or "auto", which is full to 25 assets.
+    shrinkage: whether Rbar is shrunk towards the identity, by Ledoit and Wolf's (2004) rule.
+    """
+
+    distribution: str = "normal"
+    asymmetric: bool = False
+    likelihood: str = "auto"
+    shrinkage: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_distribution(self)
+        require_choice("likelihood", self.likelihood, ("auto", "full", "composite"))
+        require_flag("asymmetric", self.asymmetric)
+        require_flag("shrinkage", self.shrinkage)
+
+    @property
+    def capacity(self) -> tuple[int, str] | None:
+        return (100, 'DCC with likelihood="composite"') if self.likelihood == "full" else None
+
+    def check(self, sample: Sample) -> None:
+        super().check(sample)
+        if sample.rows <= sample.width and not self.shrinkage:
+            raise InputError(
+                f"DCC's target is singular with {sample.width} assets and {sample.rows} rows. Use "
+                "DCC with shrinkage=True, or FlexM."
+            )
+
+    def correlation_variables(self) -> Mapping[str, Variable]:
+        chosen = {"a": Variable((), "weight on u u'"), "b": Variable((), "weight on the last Q")}
+        if self.asymmetric:
+            chosen |= {
+                "g": Variable((), "weight on n n'"),
+                "N": Variable(ASSET_PAIR, "mean of n n'"),
+            }
+        return chosen | (NU if self.distribution == "t" else {})
+
+    def seconds(self, rows: int, assets: int) -> float:
+        return 0.01 + 1e-7 * rows * assets * min(assets, _FULL_ASSETS)
+
+    def report(self, params: Params, sample: Sample) -> Params:
+        return super().report(_natural(params), sample)
+
+    def correlation(self, values: Params) -> Correlation:
+        return _Dynamic(values, values["R"], values["R"])
+
+    def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
+        x = sample.unit_residuals
+        margins = fit_margins(x, fits, self.leverage)
+        u = standardised(margins.params, x)
+        shrinkage = ledoit_wolf_intensity(u) if self.shrinkage else 0.0
+        steps = [margins, correlation_step(lambda p: standardised(p, x), margins.params, shrinkage)]
+        starts = [{"a": share, "memory": math.log(periods)} for share, periods in _STARTS]
+        blocks = [Block("a", starts[0]["a"], 0.0), Block("memory", starts[0]["memory"], 0.0, 9.0)]
+        target, weights = steps[1].params["R"], {"a": 1.0}
+        if self.asymmetric:
+            steps.append(_falls_step(x, margins.params))
+            # With this weight on g, the cap also keeps the intercept positive definite.
+            whitener = np.linalg.inv(np.linalg.cholesky(target))
+            weights["g"] = np.linalg.eigvalsh(whitener @ steps[2].params["N"] @ whitener.T)[-1]
+            blocks.append(Block("g", 0.03, 0.0))
+        blocks += [nu_block()] * (self.distribution == "t")
+
+        composite = self.likelihood == "composite" or (
+            self.likelihood == "auto" and sample.width > _FULL_ASSETS
+        )
+        # The chain goes by mean correlation, so that the columns' order does not matter.
+        chain = np.argsort(target.sum(axis=1)) if composite else None
+        given = {name: value for step in steps for name, value in step.params.items()}
+        space = Space(blocks, [Restriction(weights, CAP)])
+        objective = _objective(x, chain, list(margins.params))
+        return [*steps, maximise(objective, space, given, starts[1:], sample.rows <= _SHORT_SAMPLE)]
+
+
+def _natural(params: Params) -> Params:
+    """Return a, b and g from the variables of the search, in which the likelihood's ridge is
+    straight: the memory is -log(1 - b), and a and g are shares of 1 - b."""
+    gap = np.exp(-params["memory"])
+    return {**params, "b": 1.0 - gap, **{k: gap * params[k] for k in "ag" if k in params}}
+
+
+def ledoit_wolf_intensity(u: Matrix) -> float:
+    """Return the weight on the identity for the correlation of u (Ledoit and Wolf, 2004)."""
+    v = u / np.sqrt(np.mean(u * u, axis=0))
+    squares = float(np.square(v.T @ v / len(v)).sum())
+    noise = (np.mean(np.square((v * v).sum(axis=1))) - squares) / len(v)
+    return float(min(1.0, noise / (squares - v.shape[1])))
+
+
+def _falls_step(x: Matrix, params: Params) -> Step:
+    def falls(params: Params) -> Matrix:
+        return np.minimum(standardised(params, x), 0.0)
+
+    start = pack(falls(params).T @ falls(params) / len(x))
+    space = Space([Block("N", start, decode=PARAMETRISATIONS["vech"].decode)])
+    return Step(space, start, moments=lambda p: products(falls(p)) - pack(p["N"]))
+
+
+def _objective(x: Matrix, chain: Indices | None, margin_names: Sequence[str]) -> Objective:
+    """Return the likelihood of u, in full or summed over neighbours in the `chain`."""
+    n = x.shape[1]
+    if chain is None:
+        (i, j), diagonal = triangle(n), diagonal_positions(n)
+    else:
+        i, j, diagonal = np.r_[chain, chain[1:]], np.r_[chain, chain[:-1]], np.arange(n)
+    path, adjoint = np.empty((len(x) + 1, len(i))), np.empty((len(x), len(i)))
+    known: dict[bytes, tuple[Matrix, dict[str, Matrix]]] = {}
+
+    def inputs(params: Params) -> tuple[Matrix, dict[str, Matrix]]:
+        """Return u and its products, which change only when inference moves the margins."""
+        key = b"".join(params[name].tobytes() for name in margin_names)
+        if key not in known:
+            u = standardised(params, x)
+            series = {"a": u, **({"g": np.minimum(u, 0.0)} if "g" in params else {})}
+            known.clear()
+            known[key] = (
+                u.take(i[diagonal], axis=1),
+                {name: v.take(i, axis=1) * v.take(j, axis=1) for name, v in series.items()},
+            )
+        return known[key]
+
+    def objective(searched: Params, gradient: bool) -> tuple[Vector, Params]:
+        params = _natural(searched)
+        (u, series), target, nu = (
+            inputs(params),
+            params["R"][i, j],
+            float(params.get("nu", math.inf)),
+        )
+        levels = {"a": target, "b": target, **({"g": params["N"][i, j]} if "g" in params else {})}
+        intercept = target - sum(params[name] * level for name, level in levels.items())
+        terms = {name: (params[name], values) for name, values in series.items()}
+        recursion = LinearPath(intercept, terms, params["b"], target, path)
+        q = recursion.path[:-1]
+        # u has the correlation of Q exactly if u sqrt(diag Q) has the covariance Q.
+        variance = q.take(diagonal, axis=1)
+        v = u * np.sqrt(variance)
+        if chain is None:
+            density, uses = joint_density(q, v, nu, gradient, adjoint), np.ones(n)
+        else:
+            density, uses = _chain_density(q, v, nu), np.r_[1.0, np.full(n - 2, 2.0), 1.0]
+        losses = density.losses - 0.5 * np.log(variance) @ uses
+        if not gradient:
+            return losses, {}
+        density.by_h[:, diagonal] += 0.5 * (density.by_x * v - uses) / variance
+        by = recursion.pullback(density.by_h)
+        slopes = {name: by[name] - by["c"] @ level for name, level in levels.items()}
+        gap, by_b = 1.0 - params["b"], slopes.pop("b")
+        by_memory = gap * by_b - sum(params[name] * slope for name, slope in slopes.items())
+        shares = {name: gap * slope for name, slope in slopes.items()}
+        return losses, {"nu": density.by_nu, "memory": by_memory, **shares}
+
+    return objective
+
+
+def _chain_density(q: Matrix, v: Matrix, nu: float) -> Density:
+    """Return the summed densities of neighbouring columns. q is variances, then covariances."""
+    n = v.shape[1]
+    left, right, both = q[:, : n - 1], q[:, 1:n], q[:, n:]
+    determinant = left * right - both * both
+    first = (right * v[:, :-1] - both * v[:, 1:]) / determinant
+    second = (left * v[:, 1:] - both * v[:, :-1]) / determinant
+    forms = first * v[:, :-1] + second * v[:, 1:]
+    losses, by_nu = losses_from(np.log(determinant), forms, 2, nu)
+    weight = 1.0 if math.isinf(nu) else (nu + 2.0) / (nu - 2.0 + forms)
+    by_q, by_v = np.zeros(q.shape), np.zeros(v.shape)
+    by_q[:, n:] = -both / determinant - weight * first * second
+    for columns, other, solved in ((slice(0, n - 1), right, first), (slice(1, n), left, second)):
+        by_q[:, columns] += 0.5 * (other / determinant - weight * solved * solved)
+        by_v[:, columns] += weight * solved
+    return Density(losses.sum(axis=1), by_q, by_v, by_nu)

@@ -1,0 +1,65 @@
+"""The eigenvalue GARCH of Hetland, Pedersen and Rahbek (Nielsen and Rahbek, section 7.4)."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.arrays import Matrix, Vector
+from .errors import require_choice
+from .mle.margins import margin_space, variances
+from .mle.optimise import maximise
+from .mle.pieces import separate_density, weigh
+from .mle.space import Params, Space, Step
+from .rotated import RotatedModel, principal_components, rotation_block
+from .sample import Sample
+
+
+@dataclass(frozen=True, kw_only=True)
+class LambdaGARCH(RotatedModel):
+    """lambda[t+1] = omega + alpha y[t]^2 + beta lambda[t], with the rotation V fitted jointly.
+
+    form: "diagonal", or "full", where alpha and beta are matrices with no negative entry.
+    """
+
+    form: str = "diagonal"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("form", self.form, ("diagonal", "full"))
+
+    @property
+    def mixed(self) -> tuple[str, ...]:
+        return ("alpha", "beta") if self.form == "full" else ()
+
+    @property
+    def capacity(self) -> tuple[int, str]:
+        return 7 if self.mixed else 15, "OGARCH"
+
+    def parameter_count(self, assets: Sequence[Hashable]) -> int:
+        n = len(assets)
+        return n * (n + 1) // 2 + 2 * (n * n if self.mixed else n)
+
+    def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
+        values, vectors = principal_components(sample)
+        x, roots = sample.unit_residuals, np.sqrt(values)
+
+        def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
+            y = x @ params["V"] / roots
+            h, pullback = variances(params, y)
+            density = separate_density(h, y)
+            if not gradient:
+                return density.losses, {}
+            by = pullback(density.by_h)
+            # y also moves the later variances, whose adjoint `by_h` has now become.
+            density.by_x[:-1] += 2.0 * y[:-1] * weigh(params["alpha"].T, density.by_h[1:])
+            return density.losses, {**by, "V": x.T @ density.by_x / roots}
+
+        margins, rotation = margin_space(fits), rotation_block(vectors)
+        step = maximise(objective, Space([*margins.blocks, rotation], margins.restrictions))
+        if self.mixed:
+            diagonal = np.column_stack([step.params[name] for name in ("omega", "alpha", "beta")])
+            margins = margin_space(diagonal, mixed=self.mixed)
+            rotation = step.blocks[-1]
+            step = maximise(objective, Space([*margins.blocks, rotation], margins.restrictions))
+        return [step]

@@ -1,0 +1,109 @@
+"""Correlations that follow psi, the correlation of the last few standardised residuals.
+
+    R[t+1] = (1 - W1 - W2) * Rbar + W1 * psi[t] + W2 * R[t]
+
+With scalar thetas, W1 is theta1 and W2 is theta2. With one for each asset, W is theta theta'. Until
+there are enough rows for psi, R is Rbar.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..kernels.arrays import Cube, Matrix, Vector
+from ..kernels.local_correlation import local_correlations, local_correlations_back
+from .correlated import Correlation
+from .errors import InputError
+from .mle.margins import CAP
+from .mle.packing import pack, to_correlation, unpack, unpack_gradient
+from .mle.pieces import LinearPath, barrier, joint_density
+from .mle.space import Block, Params, Restriction
+
+THETA_BLOCKS = (Block("theta1", 0.01, 0.0), Block("theta2", 0.97, 0.0))
+THETA_CAP = Restriction({"theta1": 1.0, "theta2": 1.0}, CAP)
+THETA_STARTS = ({"theta1": 0.04, "theta2": 0.85}, {"theta1": 0.05, "theta2": 0.3})
+
+
+def psi_length(chosen: int | None, assets: int) -> int:
+    """Return the rows in psi: Tsay's k + 2, or a choice that keeps psi positive definite."""
+    if chosen is not None and chosen <= assets:
+        raise InputError(f"length is {chosen}, but psi needs more rows than the {assets} assets.")
+    return chosen or assets + 2
+
+
+def _weight(theta: Any) -> Any:
+    return pack(np.outer(theta, theta)) if np.ndim(theta) else theta
+
+
+def _path(params: Params, psi: Matrix, first: Vector) -> tuple[LinearPath, Vector]:
+    new, old = _weight(params["theta1"]), _weight(params["theta2"])
+    intercept = (1.0 - new - old) * pack(params["R"])
+    return LinearPath(intercept, {"psi": (new, psi)}, old, first), intercept
+
+
+def local_likelihood(
+    params: Params, u: Matrix, length: int, centred: bool, gradient: bool
+) -> tuple[Vector, dict[str, Any], Callable[[], Matrix]]:
+    """Return the losses of u after its first `length` rows, their gradients, and that in u."""
+    target = pack(params["R"])
+    recursion, intercept = _path(params, local_correlations(u, length, centred), target)
+    density = joint_density(recursion.path[1:-1], u[length:], params.get("nu", math.inf), gradient)
+    wall, by_intercept = (
+        barrier(unpack(intercept), params) if np.ndim(params["theta1"]) else (0.0, 0.0)
+    )
+    losses = density.losses + wall / len(density.losses)
+    if not gradient:
+        return losses, {}, lambda: u
+
+    adjoint = np.vstack([np.zeros(len(target)), density.by_h])
+    by, gradients = recursion.pullback(adjoint), {"nu": density.by_nu}
+    by_level = (by["c"] + by_intercept) * target
+    for name, own in {"theta1": by["psi"], "theta2": by["b"]}.items():
+        if np.ndim(params[name]):
+            gradients[name] = 2.0 * unpack_gradient(own - by_level) @ params[name]
+        else:
+            gradients[name] = own - by_level.sum()
+
+    def by_u() -> Matrix:
+        total = local_correlations_back(u, length, centred, adjoint[1:] * _weight(params["theta1"]))
+        total[length:] += density.by_x
+        return total
+
+    return losses, gradients, by_u
+
+
+@dataclass(frozen=True)
+class Local(Correlation):
+    """R for the next period, packed, and the last rows of u."""
+
+    values: Params
+    target: Matrix
+    length: int
+    centred: bool
+    packed: Vector
+    recent: Matrix
+
+    @classmethod
+    def at_start(cls, values: Params, length: int, centred: bool) -> Self:
+        target = values["R"]
+        return cls(values, target, length, centred, pack(target), np.empty((0, len(target))))
+
+    def advance(self, u: Matrix) -> Self:
+        rows = np.concatenate([self.recent[1 - self.length :], u])
+        psi = local_correlations(rows, self.length, self.centred)
+        recent = np.concatenate([self.recent, u])[-self.length :]
+        return replace(self, packed=_path(self.values, psi, self.packed)[0].path[-1], recent=recent)
+
+    def forecast(self, horizon: int) -> Cube:
+        """Take E[psi] as the correlation of the window's expected sums of products."""
+        path, share = [self.packed], self.centred / self.length
+        for ahead in range(1, horizon):
+            known = self.recent[max(len(self.recent) + ahead - self.length, 0) :]
+            coming, total = unpack(np.sum(path[-self.length :], axis=0)), known.sum(axis=0)
+            sums = known.T @ known + coming - share * (np.outer(total, total) + coming)
+            psi = pack(to_correlation(sums))
+            path.append(_path(self.values, psi[None], path[-1])[0].path[-1])
+        return unpack(np.array(path))

@@ -1,0 +1,1 @@
+"""Maximum likelihood for the models that fit many parameters together."""

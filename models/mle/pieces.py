@@ -1,0 +1,137 @@
+"""The two pieces of every likelihood here, a linear recursion and a density, with gradients."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import digamma
+
+from ...kernels import filters
+from ...kernels.arrays import Matrix, Vector
+from ...kernels.density import density_terms
+from .space import Block, Params
+
+BARRIER = 1e-3
+
+
+def weigh(weight: Any, values: Matrix) -> Matrix:
+    """Apply a weight to each row: a matrix mixes the elements, and anything else scales them."""
+    return np.asarray(values @ weight.T if np.ndim(weight) == 2 else values * weight)
+
+
+def _carry(path: Matrix, b: Any, backward: bool) -> None:
+    if np.ndim(b) == 2:
+        filters.carry_mixed(path, np.array(b if backward else b.T, order="C"), backward)
+    else:
+        filters.carry_each(path, np.full(path.shape[1], b, dtype=float), backward)
+
+
+def _weight_gradient(weight: Any, adjoint: Matrix, values: Matrix) -> Any:
+    if np.ndim(weight) == 2:
+        return adjoint.T @ values
+    return np.einsum("ti,ti->i", adjoint, values) if np.ndim(weight) else np.vdot(adjoint, values)
+
+
+class LinearPath:
+    """h[t+1] = c + the sum of weight * input[t] + b * h[t], from h[0] = `first`.
+
+    `terms` has a weight and its input by name. `path` has one more row than the inputs. A
+    search passes the same `out` for it each time, since fresh memory costs more than the sums.
+    """
+
+    def __init__(
+        self,
+        c: Any,
+        terms: Mapping[str, tuple[Any, Matrix]],
+        b: Any,
+        first: Vector,
+        out: Matrix | None = None,
+    ) -> None:
+        self._terms, self._b = terms, b
+        (weight, values), *others = terms.values()
+        self.path = np.empty((len(values) + 1, len(first))) if out is None else out
+        self.path[0] = first
+        if not others and np.ndim(weight) < 2 and np.ndim(b) < 2:
+            c, weight, b = (np.full(len(first), item, dtype=float) for item in (c, weight, b))
+            filters.run_each(self.path, c, weight, np.ascontiguousarray(values), b)
+            return
+        self.path[1:] = c
+        for weight, values in terms.values():
+            self.path[1:] += weigh(weight, values)
+        _carry(self.path, b, backward=False)
+
+    def pullback(self, by_path: Matrix) -> dict[str, Any]:
+        """Return the gradients in the weights, "c", "b" and "first". `by_path` becomes the adjoint.
+
+        It covers all rows of the path but the last, which no loss depends on.
+        """
+        _carry(by_path, self._b, backward=True)
+        later = by_path[1:]
+        terms = {**self._terms, "b": (self._b, self.path)}
+        by = {
+            n: _weight_gradient(w, later, values[: len(later)]) for n, (w, values) in terms.items()
+        }
+        return {**by, "c": np.ones(len(later)) @ later, "first": by_path[0]}
+
+
+class Density(NamedTuple):
+    """Each period's loss, and the gradients of their sum in the covariance, the data and nu."""
+
+    losses: Vector
+    by_h: Matrix
+    by_x: Matrix
+    by_nu: float
+
+
+def nu_block() -> Block:
+    """Return the degrees of freedom, searched as their inverse, in which the loss is rounder."""
+    return Block("nu", 1 / 8, 1 / 500, 1 / 2.05, lambda v: (1.0 / v, lambda by: -by / v**2))
+
+
+def losses_from(logs: Any, forms: Any, n: int, nu: float) -> tuple[Any, float]:
+    """Return minus the log density, given log det H and x'H^-1 x; and its total slope in nu.
+
+    The Student t has covariance H. It is Gaussian if nu is infinite.
+    """
+    if math.isinf(nu):
+        return 0.5 * (logs + forms + n * math.log(2.0 * math.pi)), 0.0
+    tails = np.log1p(forms / (nu - 2.0))
+    constant = (
+        math.lgamma(nu / 2) - math.lgamma((nu + n) / 2) + n / 2 * math.log(math.pi * (nu - 2))
+    )
+    slopes = digamma(nu / 2) - digamma((nu + n) / 2) + n / (nu - 2) + tails
+    slopes = slopes - (nu + n) * forms / ((nu - 2.0) * (nu - 2.0 + forms))
+    return constant + 0.5 * (logs + (nu + n) * tails), 0.5 * float(slopes.sum())
+
+
+def joint_density(
+    packed: Matrix, x: Matrix, nu: float, gradient: bool, out: Matrix | None = None
+) -> Density:
+    """Return the density of each row of x under its own packed covariance; by_h is `out`."""
+    arrays = np.ascontiguousarray(packed), np.ascontiguousarray(x)
+    by_h = (np.empty(packed.shape) if out is None else out)[: len(x) * gradient]
+    logs, forms, by_x = density_terms(*arrays, float(nu), by_h)
+    losses, by_nu = losses_from(logs, forms, x.shape[1], float(nu))
+    return Density(losses, by_h, by_x, by_nu)
+
+
+def separate_density(h: Matrix, x: Matrix, nu: float = math.inf) -> Density:
+    """Return the density of independent columns with the variances h."""
+    forms = x * x / h
+    weights = 1.0 if math.isinf(nu) else (nu + 1.0) / (nu - 2.0 + forms)
+    losses, by_nu = losses_from(np.log(h), forms, 1, float(nu))
+    return Density(losses.sum(axis=1), 0.5 * (1.0 - weights * forms) / h, weights * x / h, by_nu)
+
+
+def barrier(matrix: Matrix, params: Params) -> tuple[float, Vector]:
+    """Return a slight loss that keeps an implied intercept positive definite, and its gradient.
+
+    The gradient is in the packed elements. The loss moves the optimum by about 0.001 for each
+    eigenvalue that the data would take to zero.
+    """
+    values, vectors = np.linalg.eigh(matrix)
+    weight = params.get("barrier", BARRIER)
+    slope = -weight * (vectors / values) @ vectors.T
+    packed = (2.0 * slope - np.diag(np.diagonal(slope)))[np.tril_indices(len(slope))]
+    return (-weight * float(np.log(values).sum()) if values[0] > 0 else math.inf), packed

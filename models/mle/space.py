@@ -1,0 +1,125 @@
+"""Named parameters as one vector of free numbers, with bounds and linear restrictions."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...kernels.arrays import Matrix, Vector
+
+Params = Mapping[str, Any]
+#: Given parameters and whether gradients are wanted, returns each period's negative log-likelihood
+#: and the gradients of their sum by name. Where the likelihood does not exist, a loss is infinite.
+Objective = Callable[[Params, bool], tuple[Vector, Params]]
+
+
+@dataclass(frozen=True)
+class Block:
+    """One parameter. `start` holds its free numbers; without `decode` they are the parameter."""
+
+    name: str
+    start: Any
+    lower: Any = -np.inf
+    upper: Any = np.inf
+    decode: Callable[[Vector], tuple[Any, Callable[[Any], Vector]]] | None = None
+
+
+class Restriction(NamedTuple):
+    """The sum of weights times free numbers is at most `limit`, or is `equal` to it."""
+
+    weights: Params
+    limit: float
+    equal: bool = False
+
+
+class Space:
+    """The free numbers x of some blocks, with rows @ x <= limits and ties @ x == levels."""
+
+    def __init__(self, blocks: Sequence[Block], restrictions: Sequence[Restriction] = ()) -> None:
+        self.blocks, self.restrictions = blocks, restrictions
+        ends = np.cumsum([0, *(np.size(block.start) for block in blocks)])
+        self.slices = {b.name: slice(ends[k], ends[k + 1]) for k, b in enumerate(blocks)}
+        self.size = int(ends[-1])
+        self.start, self.lower, self.upper = (
+            self.flatten({block.name: getattr(block, part) for block in blocks})
+            for part in ("start", "lower", "upper")
+        )
+        self.ties, self.levels = self._stack([item for item in restrictions if item.equal])
+
+    @cached_property
+    def _inequalities(self) -> tuple[Matrix, Vector]:
+        """Built on first use, because a step that is not searched may have very many numbers."""
+        rows, limits = self._stack([item for item in self.restrictions if not item.equal])
+        rows = np.vstack([-np.eye(self.size), np.eye(self.size), rows])
+        limits = np.concatenate([-self.lower, self.upper, limits])
+        return rows[np.isfinite(limits)], limits[np.isfinite(limits)]
+
+    @property
+    def rows(self) -> Matrix:
+        return self._inequalities[0]
+
+    @property
+    def limits(self) -> Vector:
+        return self._inequalities[1]
+
+    def flatten(self, numbers: Params) -> Vector:
+        """Return arrays in the shapes of the blocks' starts as one vector; zero where absent."""
+        shaped = (np.broadcast_to(numbers.get(b.name, 0.0), np.shape(b.start)) for b in self.blocks)
+        return np.concatenate([array.ravel() for array in shaped], dtype=float)
+
+    def decode(self, x: Vector) -> tuple[dict[str, Any], Callable[[Params], Vector]]:
+        """Return the parameters, and the function that takes their gradients to one in x."""
+        params, pullbacks = {}, {}
+        for block in self.blocks:
+            numbers = x[self.slices[block.name]].reshape(np.shape(block.start))
+            decoded = block.decode(numbers) if block.decode else (numbers, np.asarray)
+            params[block.name], pullbacks[block.name] = decoded
+        return params, lambda by: self.flatten({n: back(by[n]) for n, back in pullbacks.items()})
+
+    def active(self, x: Vector) -> Matrix:
+        """Return the rows of the inequalities that hold as equalities at x."""
+        return np.asarray(self.rows[self.limits - self.rows @ x < 1e-7])
+
+    def _stack(self, restrictions: Sequence[Restriction]) -> tuple[Matrix, Vector]:
+        rows = np.array([self.flatten(item.weights) for item in restrictions])
+        return rows.reshape(len(rows), self.size), np.array([item.limit for item in restrictions])
+
+
+def null_space(rows: Matrix) -> Matrix:
+    """Return orthonormal columns that span the directions which `rows` leave free."""
+    if not len(rows):
+        return np.eye(rows.shape[1])
+    _, values, vectors = np.linalg.svd(rows)
+    return np.asarray(vectors[int((values > 1e-10 * values[0]).sum()) :].T)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One solved step of an estimator, with what inference needs to know of it.
+
+    It maximised `objective`, or set the mean of `moments` to zero, given the earlier steps. Free
+    numbers with different `groups` were estimated apart.
+    """
+
+    space: Space
+    x: Vector
+    objective: Objective | None = None
+    moments: Callable[[Params], Matrix] | None = None
+    converged: bool = True
+    groups: Vector | None = None
+
+    @property
+    def blocks(self) -> list[Block]:
+        """The space's blocks, starting from this solution."""
+        return [
+            replace(
+                block, start=self.x[self.space.slices[block.name]].reshape(np.shape(block.start))
+            )
+            for block in self.space.blocks
+        ]
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return self.space.decode(self.x)[0]

@@ -1,0 +1,125 @@
+"""The base of the models that are fitted by maximum likelihood, in one step or in several."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..kernels import elements
+from ..kernels.arrays import Matrix
+from .base import Model
+from .errors import InputError, require_choice
+from .estimate import Estimate, Part, Stage
+from .fit import Fit, table
+from .mle.inference import Inference
+from .mle.space import Params, Step
+from .sample import Sample
+
+_SUMMARISED, _MOST_INFERRED = 100, 700  # numbers of parameters
+
+
+class ParametricFit(Fit):
+    """A fit with standard errors, which are computed on first use."""
+
+    model: "Parametric"
+
+    def standard_errors(self, kind: str = "sandwich") -> dict[str, Any]:
+        """Return standard errors, keyed like `params`, given the fitted mean.
+
+        "sandwich" holds whatever the shocks' distribution, and "hessian" only if the model's is
+        right. Both allow for the error in earlier steps. An estimate that a bound fixes has NaN.
+        """
+        require_choice("kind", kind, ("sandwich", "hessian"))
+        with np.errstate(all="ignore"):
+            errors = self._inference.standard_errors(kind == "sandwich")
+        return {name: self._labelled(name, errors[name]) for name in self.model.parameters}
+
+    @property
+    def at_bound(self) -> dict[str, Any]:
+        """Whether each estimate takes part in a bound, where its usual error does not apply."""
+        flags = self._inference.at_bound()
+        return {name: self._labelled(name, flags[name]) for name in self.model.parameters}
+
+    @cached_property
+    def _inference(self) -> Inference:
+        model, sample = self.model, self._sample
+        if (size := model.parameter_count(sample.assets)) > _MOST_INFERRED:
+            raise InputError(
+                f"Standard errors are limited to {_MOST_INFERRED} parameters, and this fit has "
+                f"{size:,}. Use fewer assets."
+            )
+        steps = model.solve(sample, model.univariate(sample, {}, Part()))
+        return Inference(steps, lambda params: model.report(params, sample))
+
+    def _sections(self) -> list[str]:
+        if self.model.parameter_count(list(self.assets)) > _SUMMARISED:
+            return super()._sections()
+        errors, flags, rows = self.standard_errors(), self.at_bound, {}
+        for name, value in self.params.items():
+            parts = (_entries(name, item) for item in (value, errors[name], flags[name]))
+            lower = name in self.model.symmetric and np.tri(len(value), k=-(name == "R")).ravel()
+            for k, ((entry, estimate), (_, error), (_, flag)) in enumerate(
+                zip(*parts, strict=True)
+            ):
+                if lower is False or lower[k]:
+                    rows[entry] = estimate, error, "on a bound" if flag else ""
+        shown = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "error", ""])
+        return [f"Estimates, with sandwich standard errors\n{table(shown)}"]
+
+
+def _entries(name: str, value: Any) -> list[tuple[str, Any]]:
+    if isinstance(value, pd.DataFrame):
+        return [(f"{name}[{i}, {j}]", value.loc[i, j]) for i in value.index for j in value.columns]
+    if isinstance(value, pd.Series):
+        return [(f"{name}[{i}]", item) for i, item in value.items()]
+    return [(name, value)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parametric(Model[ParametricFit]):
+    """A model whose search starts from each series' own GARCH(1,1), at unit mean square."""
+
+    least_rows: ClassVar[int] = 30
+    fit_class: ClassVar[type[Fit]] = ParametricFit
+    last_stage: ClassVar[str] = "joint"
+    #: The parameters that are symmetric matrices.
+    symmetric: ClassVar[tuple[str, ...]] = ("R", "C", "N")
+
+    @abstractmethod
+    def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
+        """Estimate the model at unit scale, given the result of `univariate`."""
+
+    @abstractmethod
+    def report(self, params: Params, sample: Sample) -> Params:
+        """Return the steps' parameters as the model's `variables`, in the units of the returns."""
+
+    def seconds(self, rows: int, assets: int) -> float:
+        """Return a rough cost of `solve`, which serves only to size tasks."""
+        return 0.01 + 2e-6 * rows * assets**2
+
+    def series(self, sample: Sample) -> Matrix:
+        """Return the series of unit mean square whose variances are modelled, one in each row."""
+        return sample.unit_series
+
+    def univariate(self, sample: Sample, _: Mapping[str, Any], part: Part) -> Matrix:
+        return elements.fit_variances(self.series(sample)[part.share(sample.width)], False)
+
+    def stages(self) -> Sequence[Stage]:
+        return (
+            Stage("univariate", self.univariate, lambda t, n: 2.5e-7 * t * n, True),
+            Stage(self.last_stage, self._finish, self.seconds),
+        )
+
+    def _finish(self, sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
+        steps = self.solve(sample, done["univariate"])
+        params = {name: value for step in steps for name, value in step.params.items()}
+        converged = all(step.converged for step in steps)
+        note = (
+            f"{type(self).__name__} did not converge, and keeps the best values found. Try a model "
+            "with fewer parameters, or more rows."
+        )
+        return Estimate(self.report(params, sample), converged, () if converged else (note,))

@@ -1,0 +1,58 @@
+"""Outside series that a model uses with a lag."""
+
+import hashlib
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.arrays import Matrix
+from .checks import label
+from .errors import InputError, quoted
+
+
+class Predictors:
+    """A table whose rows are dated when they became known."""
+
+    def __init__(self, name: str, table: Any) -> None:
+        if not isinstance(table, pd.DataFrame | pd.Series):
+            raise InputError(f"{name} cannot be {table!r}. Give a DataFrame, or in a study a file.")
+        frame = pd.DataFrame(table).sort_index()
+        if frame.empty or frame.index.has_duplicates or {t.kind for t in frame.dtypes} - {*"fiub"}:
+            raise InputError(f"{name} must hold numbers, with one row for each date.")
+        self.name = name
+        self.columns: list[Hashable] = list(frame.columns)
+        self._labels, self._values = frame.index.to_numpy(), frame.to_numpy(float, na_value=np.nan)
+        self._dated = self._labels.dtype.kind == "M"
+        steps = np.diff(self._labels) if self._dated and len(frame) > 1 else np.zeros(1, "m8[D]")
+        self._oldest = np.median(steps) * 1.1 + np.timedelta64(4, "D") * (
+            np.median(steps) < np.timedelta64(6, "D")
+        )
+
+    def __repr__(self) -> str:
+        digest = hashlib.sha256(self._values.tobytes()).hexdigest()[:8]
+        return f"<{quoted(self.columns, 3)}, {len(self._labels)} rows, {digest}>"
+
+    def at(self, labels: np.ndarray, assets: Sequence[Hashable] | None = None) -> Matrix:
+        """Return the values known at each label, in all columns or in those of the `assets`."""
+        if absent := [asset for asset in assets or () if asset not in self.columns]:
+            raise InputError(
+                f"{self.name} has no column for {quoted(absent)}. Add one for each asset."
+            )
+        if self._dated != (labels.dtype.kind == "M"):
+            raise InputError(
+                f"Only one of {self.name} and the returns has plain dates. Date both alike."
+            )
+        rows = np.searchsorted(self._labels, labels, side="right") - 1
+        known = self._labels[rows]
+        fresh = (rows >= 0) & (labels - known <= self._oldest if self._dated else labels == known)
+        columns = [self.columns.index(name) for name in assets or self.columns]
+        values = np.where(fresh[:, None], self._values[rows][:, columns], np.nan)
+        for row, column in np.argwhere(~np.isfinite(values))[:1].tolist():
+            raise InputError(
+                f'{self.name} has no value of "{self.columns[columns[column]]}" for '
+                f"{label(pd.Index(labels)[row])}. Extend it, or shorten the returns with start "
+                "and end."
+            )
+        return values

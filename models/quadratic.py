@@ -1,0 +1,205 @@
+"""Covariances that are sums of quadratic forms, which is what BEKK and Vech both estimate.
+
+    H[t+1] = C + sum_k (A_k x x' A_k' + G_k n n' G_k' + B_k H[t] B_k'),  n = min(x, 0)
+
+On packed matrices each sum is a linear map: elementwise if the loadings are diagonal, and a matrix
+otherwise. Loading k has zeros in its first k places, which fixes the rotations among loadings.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..kernels.arrays import Cube, Matrix, Vector
+from .mle.margins import CAP
+from .mle.optimise import maximise, maximise_inside
+from .mle.packing import pack, products, triangle, unpack, unpack_gradient
+from .mle.parametrisations import PARAMETRISATIONS
+from .mle.pieces import LinearPath, barrier, joint_density, weigh
+from .mle.space import Block, Objective, Params, Restriction, Space, Step
+from .recursion import Labels, Recursion, homogeneous_growth, long_run, radius
+
+
+def linear_map(loadings: Any) -> tuple[Any, Callable[[Any], Any]]:
+    """Return the map of a scalar, diagonals (k, n) or matrices (k, n, n); and its pullback."""
+    if np.ndim(loadings) == 0:
+        return loadings, lambda by: by
+    if np.ndim(loadings) == 2:
+        return pack(loadings.T @ loadings), lambda by: 2.0 * loadings @ unpack_gradient(by)
+    n = loadings.shape[1]
+    i, j = triangle(n)
+    spread = unpack(np.eye(len(i)))  # the symmetric matrix of each packed element
+    images = np.einsum(
+        "kia,mab,kjb->ijm", loadings, spread, loadings, optimize=["einsum_path", (0, 2), (0, 1)]
+    )
+
+    def pullback(by: Matrix) -> Cube:
+        full = np.zeros((n, n, len(i)))
+        full[i, j] = by
+        inner = np.tensordot(full + full.transpose(1, 0, 2), spread, 1)
+        return np.asarray(np.einsum("ijab,kjb->kia", inner, loadings))
+
+    return images[i, j], pullback
+
+
+def _inputs(x: Matrix, names: Any) -> dict[str, Matrix]:
+    return {"A": products(x), **({"G": products(np.minimum(x, 0.0))} if "G" in names else {})}
+
+
+def implied_intercept(maps: Params, levels: Params) -> Vector:
+    """Return the C that makes levels["A"], the mean of x x', the unconditional covariance."""
+    return np.asarray(
+        levels["A"] - sum(weigh(maps[name], levels.get(name, levels["A"])) for name in maps)
+    )
+
+
+def _objective(x: Matrix, asymmetric: bool) -> Objective:
+    """Return the likelihood. Without "C" among the parameters, "S" and "N" are its targets."""
+    inputs = _inputs(x, "G" * asymmetric)
+    first = inputs["A"].mean(axis=0)
+
+    def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
+        mapped = {name: linear_map(params[name]) for name in (*inputs, "B")}
+        maps = {name: item[0] for name, item in mapped.items()}
+        levels: Params = {"A": params.get("S"), "B": params.get("S"), "G": params.get("N")}
+        intercept = pack(params["C"]) if "C" in params else implied_intercept(maps, levels)
+        terms = {name: (maps[name], values) for name, values in inputs.items()}
+        recursion = LinearPath(intercept, terms, maps["B"], first)
+        density = joint_density(recursion.path[:-1], x, math.inf, gradient)
+        wall, by_wall = (0.0, 0.0) if "C" in params else barrier(unpack(intercept), params)
+        if not gradient:
+            return density.losses + wall / len(x), {}
+        by = recursion.pullback(density.by_h)
+        by["B"], by_c = by["b"], by["c"] + by_wall
+        for name in () if "C" in params else maps:
+            by[name] -= (np.vdot, np.multiply, np.outer)[np.ndim(maps[name])](by_c, levels[name])
+        gradients = {name: pullback(by[name]) for name, (_, pullback) in mapped.items()}
+        return density.losses + wall / len(x), {**gradients, "C": unpack_gradient(by_c)}
+
+    return objective
+
+
+def _loading_block(name: str, first: Any, pairs: int) -> Block:
+    """Return a block of loadings that starts at the loadings `first`, and near zero for others."""
+    free = np.triu(np.ones((pairs, first[0].size), bool))
+    start = 0.01 * np.eye(pairs, first[0].size)
+    start[: len(first)] = first.reshape(len(first), -1)
+
+    def decode(numbers: Vector) -> tuple[Any, Callable[[Any], Vector]]:
+        loadings = np.zeros(free.shape)
+        loadings[free] = numbers
+        return loadings.reshape(pairs, *first.shape[1:]), lambda by: by.reshape(free.shape)[free]
+
+    return Block(name, start[free], decode=decode)
+
+
+def fit_quadratic(
+    x: Matrix,
+    form: str,
+    pairs: int = 1,
+    asymmetric: bool = False,
+    targeting: bool = False,
+    parametrisation: str = "cholesky",
+) -> list[Step]:
+    """Fit ever richer models, each from the last one's optimum, up to `form` and `pairs`."""
+    objective, n, steps = _objective(x, asymmetric), x.shape[1], []
+    inputs, chart = _inputs(x, "G" * asymmetric), PARAMETRISATIONS[parametrisation]
+    if targeting:
+        series = {{"A": "S", "G": "N"}[name]: values for name, values in inputs.items()}
+        space = Space([Block(name, values.mean(axis=0)) for name, values in series.items()])
+        steps.append(
+            Step(
+                space, space.start, moments=lambda p: np.hstack([series[k] - p[k] for k in series])
+            )
+        )
+    given = steps[0].params if steps else {}
+    moment = unpack(inputs["A"].mean(axis=0))
+
+    scalars = {"A": 0.03, "B": 0.95, **({"G": 0.005} if asymmetric else {})}
+    blocks = [Block(name, start, 0.0) for name, start in scalars.items()]
+    other: dict[str, Any] = {"A": 0.1, "B": 0.7}
+    if not targeting:
+        blocks.append(Block("C", chart.encode(0.02 * moment), decode=chart.decode))
+        other["C"] = chart.encode(0.2 * moment)
+    space = Space(blocks, [Restriction({"A": 1.0, "B": 1.0, "G": 0.5}, CAP)])
+    step = maximise(objective, space, given, [other], thorough=x.size < 10_000)
+
+    ladder = [("diagonal", 1)] * (form != "scalar") + [("full", 1)] * (form == "full")
+    for shape, k in ladder + [(form, pairs)] * (pairs > 1):
+        blocks = [block for block in step.blocks if block.name == "C"]
+        for name in scalars:
+            loadings = step.params[name]
+            if np.ndim(loadings) == 0:
+                # At zero a loading has no gradient, so it could never leave.
+                loadings = np.full((1, n), math.sqrt(max(0.999 * loadings, 1e-4)))
+            elif shape == "full" and np.ndim(loadings) == 2:
+                loadings = np.diag(loadings[0])[None]
+            blocks.append(
+                _loading_block(name, loadings * (0.995 if k > 1 and targeting else 1.0), k)
+            )
+        step = (maximise_inside if targeting else maximise)(objective, Space(blocks), given)
+    return [*steps, step]
+
+
+def intercept_of(params: Params) -> Matrix:
+    """Return C, whether it was estimated or is implied by the targets."""
+    if "C" in params:
+        return np.asarray(params["C"])
+    maps = {name: linear_map(params[name])[0] for name in "ABG" if name in params}
+    return unpack(implied_intercept(maps, {"A": params["S"], "G": params.get("N")}))
+
+
+def _expected_falls(h: Matrix) -> Matrix:
+    """Return E[n n'] for a Gaussian with covariance h."""
+    scales = np.sqrt(np.outer(np.diagonal(h), np.diagonal(h)))
+    rho = np.clip(h / scales, -1.0, 1.0)
+    return np.asarray(
+        scales * (rho * (np.pi - np.arccos(rho)) + np.sqrt(1.0 - rho**2)) / (2.0 * np.pi)
+    )
+
+
+@dataclass(frozen=True)
+class Quadratic(Recursion):
+    """C, the linear maps by name, and H for the next period, all on packed matrices."""
+
+    c: Vector
+    maps: Params
+    h: Vector
+
+    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
+        terms = {name: (self.maps[name], v) for name, v in _inputs(residuals, self.maps).items()}
+        return replace(self, h=LinearPath(self.c, terms, self.maps["B"], self.h).path[-1])
+
+    def _expected(self, h: Vector) -> Vector:
+        falls = weigh(self.maps["G"], pack(_expected_falls(unpack(h)))) if "G" in self.maps else 0.0
+        return np.asarray(self.c + weigh(self.maps["A"] + self.maps["B"], h) + falls)
+
+    def forecast(self, horizon: int) -> Cube:
+        path = [self.h]
+        for _ in range(1, horizon):
+            path.append(self._expected(path[-1]))
+        return unpack(np.array(path))
+
+    @property
+    def _persistence(self) -> Any:
+        return self.maps["A"] + self.maps["B"] + 0.5 * self.maps.get("G", 0.0)
+
+    def spectral_radius(self) -> float:
+        return radius(self._persistence)
+
+    def unconditional(self) -> Matrix:
+        level = long_run(self.c, self._persistence)
+        for _ in range(100 * ("G" in self.maps and bool(np.isfinite(level).all()))):
+            level = long_run(
+                self._expected(level) - weigh(self._persistence, level), self._persistence
+            )
+        return unpack(level)
+
+    def growth(self, shocks: Matrix) -> Vector:
+        bare = replace(self, c=0.0 * self.c)
+        return homogeneous_growth(
+            lambda h, x: unpack(replace(bare, h=pack(h)).advance(x).h), unpack(self.h), shocks
+        )

@@ -1,0 +1,115 @@
+"""What the models of the form H = S V diag(lambda) V' S share.
+
+S holds the series' root mean squares, which makes the models indifferent to units. The columns of
+V are constant and orthonormal, and the variances lambda of the components y = V' S^-1 x are GARCH.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..kernels.arrays import Cube, Matrix, Vector
+from .errors import InputError
+from .estimate import Estimate, Variable
+from .mle.margins import Variances, margin_units
+from .mle.packing import to_correlation
+from .mle.parametrisations import rotation_from_angles
+from .mle.space import Block, Params
+from .parametric import Parametric
+from .recursion import Labels, Recursion, long_run, radius
+from .sample import Sample
+
+
+@dataclass(frozen=True)
+class Rotated(Recursion):
+    variances: Variances
+    scale: Vector
+    vectors: Matrix
+
+    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
+        return replace(
+            self, variances=self.variances.advance(residuals / self.scale @ self.vectors)[1]
+        )
+
+    def _covariances(self, variances: Matrix) -> Cube:
+        roots = self.scale[:, None] * self.vectors * np.sqrt(variances)[:, None, :]
+        return np.array([root @ root.T for root in roots])
+
+    def forecast(self, horizon: int) -> Cube:
+        return self._covariances(self.variances.forecast(horizon))
+
+    def spectral_radius(self) -> float:
+        return radius(self.variances.persistence)
+
+    def unconditional(self) -> Matrix:
+        level = long_run(self.variances.intercept, self.variances.persistence)
+        return np.asarray(self._covariances(level[None])[0])
+
+    def growth(self, shocks: Matrix) -> Vector:
+        return self.variances.growth(shocks)
+
+
+def principal_components(sample: Sample) -> tuple[Vector, Matrix]:
+    """Return the eigenvalues and eigenvectors of the residuals' correlation, the largest first."""
+    values, vectors = np.linalg.eigh(to_correlation(sample.moment))
+    largest = vectors[np.abs(vectors + 1e-9).argmax(axis=0), range(len(values))]
+    return values[::-1], (vectors * np.sign(largest))[:, ::-1]
+
+
+def rotation_block(vectors: Matrix) -> Block:
+    """Return V as plane rotations away from `vectors`."""
+
+    def decode(angles: Vector) -> tuple[Matrix, Callable[[Any], Vector]]:
+        if not angles.any() and len(vectors) > 40:
+            return vectors, np.asarray  # spares a large model its many thousand rotations
+        turn, pullback = rotation_from_angles(angles)
+        return vectors @ turn, lambda by: pullback(vectors.T @ by)
+
+    return Block("V", np.zeros(len(vectors) * (len(vectors) - 1) // 2), decode=decode)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RotatedModel(Parametric):
+    """The declarations that these models have in common."""
+
+    least_assets: ClassVar[int] = 2
+
+    @property
+    def mixed(self) -> tuple[str, ...]:
+        """The parameters that are matrices."""
+        return ()
+
+    @property
+    def variables(self) -> Mapping[str, Variable]:
+        dims = ("component_i", "component_j") if self.mixed else ("component",)
+        return {
+            "omega": Variable(("component",), "intercept of each component's variance"),
+            "alpha": Variable(dims, "weight on the last squared component"),
+            "beta": Variable(dims, "weight on the last variance"),
+            "V": Variable(("asset", "component"), "eigenvectors, for series of unit mean square"),
+        }
+
+    def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
+        dims = ("component", *("component_i", "component_j") * bool(self.mixed))
+        return dict.fromkeys(dims, tuple(str(k + 1) for k in range(len(assets))))
+
+    def check(self, sample: Sample) -> None:
+        super().check(sample)
+        if principal_components(sample)[0][-1] < 1e-10:
+            raise InputError(
+                f"{type(self).__name__} needs more rows than assets, and no asset that is a mix of "
+                "others. Use FlexM, or DCC with shrinkage=True."
+            )
+
+    def series(self, sample: Sample) -> Matrix:
+        values, vectors = principal_components(sample)
+        return np.asarray((vectors / np.sqrt(values)).T @ sample.unit_series)
+
+    def report(self, params: Params, sample: Sample) -> Params:
+        return {**margin_units(params, np.sqrt(principal_components(sample)[0])), "V": params["V"]}
+
+    def recursion(self, estimate: Estimate, sample: Sample) -> Rotated:
+        first = Variances(estimate.values, principal_components(sample)[0])
+        return Rotated(first, sample.scale, estimate.values["V"])

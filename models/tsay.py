@@ -1,0 +1,164 @@
+"""The model of Tsay (2006), "Multivariate volatility models"."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..kernels.arrays import Matrix, Vector
+from .correlated import NU, CorrelationModel, correlation_step
+from .errors import InputError, require_choice, require_count, suggest
+from .estimate import Variable
+from .local import THETA_BLOCKS, THETA_CAP, THETA_STARTS, Local, local_likelihood, psi_length
+from .mle.margins import CAP, margin_space, other_margin_starts, variances
+from .mle.optimise import maximise, maximise_inside
+from .mle.pieces import nu_block
+from .mle.space import Block, Objective, Params, Restriction, Space, Step
+from .sample import Sample
+
+_MARGINS, _THETAS = ("omega", "alpha", "beta", "gamma"), ("theta1", "theta2")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tsay(CorrelationModel):
+    """H = D R D with R[t+1] = (1 - theta1 - theta2) Rbar + theta1 psi[t] + theta2 R[t].
+
+    The variances, the thetas and the Student t's nu are fitted together. Rbar is the correlation of
+    the residuals, and psi the centred one of the last `length` standardised residuals, by default
+    two more than the assets. The likelihood leaves out that many rows at the start.
+
+    leverage: True, or the assets that have the extra weight gamma on negative residuals.
+    integrated: True, or the assets for which alpha + beta + gamma = 1.
+    equal: for a parameter, True if all assets share it, or the groups of assets that do, as in
+        {"beta": True, "alpha": [["IBM", "DELL"]]}.
+    theta: "scalar", or "diagonal" for the paper's section 5, where the weights are theta theta'.
+    """
+
+    integrated: Any = False
+    equal: Mapping[str, Any] | None = None
+    theta: str = "scalar"
+    length: int | None = None
+
+    last_stage: ClassVar[str] = "joint"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("theta", self.theta, ("scalar", "diagonal"))
+        if self.length is not None:
+            require_count("length", self.length, least=3)
+        if not isinstance(self.equal, Mapping | None):
+            raise InputError(
+                f'equal cannot be {self.equal!r}. Give a table, such as {{"beta": True}}.'
+            )
+        by_asset = [name for name, v in self.variables.items() if v.dims == ("asset",)]
+        for name in self.equal or ():
+            require_choice("A key of equal", name, by_asset)
+
+    @property
+    def capacity(self) -> tuple[int, str]:
+        return 25, 'DCC with distribution="t"'
+
+    def needed_rows(self, assets: int) -> int:
+        return self.least_rows + self.skipped_rows(assets)
+
+    def skipped_rows(self, assets: int) -> int:
+        return psi_length(self.length, assets)
+
+    def check(self, sample: Sample) -> None:
+        super().check(sample)
+        self._restrictions(sample.assets, sample.scale)
+
+    def correlation_variables(self) -> Mapping[str, Variable]:
+        dims = ("asset",) * (self.theta == "diagonal")
+        return {
+            "theta1": Variable(dims, "weight on psi"),
+            "theta2": Variable(dims, "weight on the last R"),
+            **NU,
+        }
+
+    def correlation(self, values: Params) -> Local:
+        return Local.at_start(values, self.skipped_rows(len(values["R"])), centred=True)
+
+    def parameter_count(self, assets: Sequence[Hashable]) -> int:
+        n = len(assets)
+        ties = [item for item in self._restrictions(assets, np.ones(n)) if item.equal]
+        space = Space(
+            [Block(name, np.zeros(n)) for name in (*_MARGINS[: 3 + bool(self.leverage)], *_THETAS)],
+            ties,
+        )
+        return super().parameter_count(assets) - (
+            int(np.linalg.matrix_rank(space.ties)) if ties else 0
+        )
+
+    def _restrictions(self, assets: Sequence[Hashable], scale: Vector) -> list[Restriction]:
+        axes = np.eye(len(assets))
+        integrated = _positions("integrated", self.integrated, assets)
+        leveraged = _positions("leverage", self.leverage, assets)
+        found = [
+            Restriction(
+                dict.fromkeys(_MARGINS[1:], row),
+                *((1.0, True) if i in integrated else (CAP, False)),
+            )
+            for i, row in enumerate(axes)
+        ]
+        if self.leverage:
+            found += [
+                Restriction({"gamma": row}, 0.0, True)
+                for i, row in enumerate(axes)
+                if i not in leveraged
+            ]
+        for name, groups in (self.equal or {}).items():
+            # omega is equal in the units of the returns.
+            rows = axes * (scale**2 / np.mean(scale**2) if name == "omega" else 1.0)
+            nested = isinstance(groups, list | tuple) and all(
+                isinstance(g, list | tuple) for g in groups
+            )
+            for group in groups if nested else [groups]:
+                members = pairwise(_positions(f"equal[{name!r}]", group, assets))
+                found += [Restriction({name: rows[i] - rows[j]}, 0.0, True) for i, j in members]
+        return found
+
+    def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
+        x = sample.unit_residuals
+        target = correlation_step(lambda _: x, {})
+        objective = _objective(x, self.skipped_rows(sample.width))
+        restrictions = self._restrictions(sample.assets, sample.scale)
+        on_margins = [item for item in restrictions if not item.weights.keys() & {*_THETAS}]
+        blocks = [*margin_space(fits, bool(self.leverage)).blocks, nu_block()]
+        space = Space([*blocks, *THETA_BLOCKS], [*on_margins, THETA_CAP])
+        starts = [*other_margin_starts(fits), *THETA_STARTS]
+        step = maximise(objective, space, target.params, starts, thorough=x.size < 10_000)
+        if self.theta == "diagonal":
+            blocks = [block for block in step.blocks if block.name not in _THETAS]
+            for name in _THETAS:
+                start = np.sqrt(np.clip(0.999 * step.params[name], 1e-4, None))
+                blocks.append(Block(name, np.full(sample.width, start), 0.0, 1.0))
+            step = maximise_inside(objective, Space(blocks, restrictions), target.params)
+        return [target, step]
+
+
+def _positions(option: str, chosen: Any, assets: Sequence[Hashable]) -> list[int]:
+    if isinstance(chosen, bool):
+        return list(range(len(assets) * chosen))
+    if not isinstance(chosen, list | tuple):
+        raise InputError(f"{option} cannot be {chosen!r}. Give True, False or a list of assets.")
+    names = [str(asset) for asset in assets]
+    for name in chosen:
+        if str(name) not in names:
+            raise InputError(f'{option} names "{name}", which is no asset. {suggest(name, names)}')
+    return [names.index(str(name)) for name in chosen]
+
+
+def _objective(x: Matrix, length: int) -> Objective:
+    counted = (np.arange(len(x)) >= length)[:, None]
+
+    def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
+        h, pullback = variances(params, x)
+        u = x / np.sqrt(h)
+        losses, by, by_u = local_likelihood(params, u, length, True, gradient)
+        losses = np.r_[np.zeros(length), losses + 0.5 * np.log(h[length:]).sum(axis=1)]
+        return losses, {**by, **pullback(0.5 * (counted - by_u() * u) / h)} if gradient else {}
+
+    return objective

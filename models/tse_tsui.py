@@ -1,0 +1,73 @@
+"""The varying-correlation model of Tse and Tsui (2002)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.arrays import Matrix, Vector
+from .correlated import NU, CorrelationModel, check_distribution, correlation_step, standardised
+from .errors import require_count
+from .estimate import Variable
+from .local import THETA_BLOCKS, THETA_CAP, THETA_STARTS, Local, local_likelihood, psi_length
+from .mle.margins import fit_margins
+from .mle.optimise import maximise
+from .mle.packing import pack
+from .mle.pieces import joint_density, nu_block
+from .mle.space import Params, Space, Step
+from .sample import Sample
+
+
+@dataclass(frozen=True, kw_only=True)
+class TseTsui(CorrelationModel):
+    """H = D R D with R[t+1] = (1 - theta1 - theta2) Rbar + theta1 psi[t] + theta2 R[t].
+
+    psi is the correlation about zero of the last `length` standardised residuals, by default two
+    more than the assets, and Rbar that of all of them. The variances are fitted first.
+
+    distribution: "normal", or "t" with nu degrees of freedom.
+    leverage: whether the variances have the extra weight gamma on negative residuals.
+    """
+
+    distribution: str = "normal"
+    length: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_distribution(self)
+        if self.length is not None:
+            require_count("length", self.length, least=3)
+
+    @property
+    def capacity(self) -> tuple[int, str]:
+        return 50, "DCC"
+
+    def needed_rows(self, assets: int) -> int:
+        return self.least_rows + psi_length(self.length, assets)
+
+    def correlation_variables(self) -> Mapping[str, Variable]:
+        thetas = {
+            "theta1": Variable((), "weight on psi"),
+            "theta2": Variable((), "weight on the last R"),
+        }
+        return thetas | (NU if self.distribution == "t" else {})
+
+    def correlation(self, values: Params) -> Local:
+        return Local.at_start(values, psi_length(self.length, len(values["R"])), centred=False)
+
+    def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
+        x, length = sample.unit_residuals, psi_length(self.length, sample.width)
+        margins = fit_margins(x, fits, self.leverage)
+        target = correlation_step(lambda params: standardised(params, x), margins.params)
+
+        def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
+            u = standardised(params, x)
+            losses, by, _ = local_likelihood(params, u, length, False, gradient)
+            fixed = np.tile(pack(params["R"]), (length, 1))
+            early = joint_density(fixed, u[:length], params.get("nu", math.inf), False)
+            return np.r_[early.losses, losses], {**by, "nu": by.get("nu", 0.0) + early.by_nu}
+
+        space = Space([*THETA_BLOCKS, *[nu_block()] * (self.distribution == "t")], [THETA_CAP])
+        given = {**margins.params, **target.params}
+        return [margins, target, maximise(objective, space, given, THETA_STARTS)]

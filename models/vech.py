@@ -1,0 +1,78 @@
+"""The vech model (Bollerslev, Engle and Wooldridge, 1988; Nielsen and Rahbek, section 7.1)."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.arrays import Matrix
+from .errors import require_choice
+from .estimate import ASSET_PAIR, Estimate, Variable
+from .mle.packing import pack, triangle, unpack
+from .mle.space import Params, Step
+from .parametric import Parametric
+from .quadratic import Quadratic, fit_quadratic, linear_map
+from .sample import Sample
+
+_ELEMENTS = ("element_i", "element_j")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vech(Parametric):
+    """vech H[t+1] = vech C + A vech(x x') + B vech H[t], by joint likelihood, from H[1] = S.
+
+    form: "diagonal" is FlexM's model, with A and B as symmetric matrices that multiply
+        elementwise. "full" lets every element of H depend on every other.
+
+    A and B are searched as sums of BEKK terms, so that every forecast is positive semi-definite.
+    """
+
+    form: str = "diagonal"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("form", self.form, ("diagonal", "full"))
+
+    @property
+    def variables(self) -> Mapping[str, Variable]:
+        dims = _ELEMENTS if self.form == "full" else ASSET_PAIR
+        return {
+            "C": Variable(ASSET_PAIR, "intercept"),
+            "A": Variable(dims, "weights on the last residuals' products"),
+            "B": Variable(dims, "weights on the last covariance"),
+        }
+
+    def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
+        names = [
+            f"{assets[i]}:{assets[j]}" for i, j in np.transpose(triangle(len(assets))).tolist()
+        ]
+        return dict.fromkeys(_ELEMENTS if self.form == "full" else (), names)
+
+    @property
+    def capacity(self) -> tuple[int, str]:
+        return (3, "BEKK or FlexM") if self.form == "full" else (7, "FlexM")
+
+    def parameter_count(self, assets: Sequence[Hashable]) -> int:
+        size = len(assets) * (len(assets) + 1) // 2
+        return size + 2 * (size * size if self.form == "full" else size)
+
+    def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
+        pairs = sample.width ** (2 if self.form == "full" else 1)
+        return fit_quadratic(sample.unit_residuals, self.form, pairs)
+
+    def report(self, params: Params, sample: Sample) -> Params:
+        units = np.outer(sample.scale, sample.scale)
+        values = {"C": params["C"] * units}
+        for name in "AB":
+            weights = linear_map(params[name])[0]
+            values[name] = (
+                weights * pack(units)[:, None] / pack(units)
+                if self.form == "full"
+                else unpack(weights)
+            )
+        return values
+
+    def recursion(self, estimate: Estimate, sample: Sample) -> Quadratic:
+        values = estimate.values
+        maps = {name: values[name] if self.form == "full" else pack(values[name]) for name in "AB"}
+        return Quadratic(pack(values["C"]), maps, pack(sample.moment))

@@ -1,0 +1,35 @@
+"""Model options that name files of outside series."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..models.errors import warn
+from .reader.files import read_panel
+from .reader.options import ReadOptions
+from .reader.report import ReadReport
+
+_TABLE_OPTIONS = ("predictors", "local", "exogenous")
+
+
+def load_tables(options: Mapping[str, Any], folder: Path, tables: bool = False) -> dict[str, Any]:
+    """Return the options with each such file, relative to `folder`, replaced by its numbers.
+
+    A file is a path, or a table with `file` and the `columns` to keep.
+    """
+    loaded = dict(options)
+    for key, value in options.items():
+        names_file = tables or key in _TABLE_OPTIONS
+        if names_file and (
+            isinstance(value, str) or (isinstance(value, Mapping) and "file" in value)
+        ):
+            chosen = {"file": value} if isinstance(value, str) else dict(value)
+            path, columns = folder / str(chosen.pop("file")), chosen.pop("columns", None)
+            wanted = {**chosen, "files": path, "kind": "returns", "assets": columns}
+            report = ReadReport()
+            loaded[key] = read_panel(ReadOptions.parse(wanted), report).values
+            for message in report.warnings:
+                warn(message)
+        elif isinstance(value, Mapping):
+            loaded[key] = load_tables(value, folder, names_file)
+    return loaded
