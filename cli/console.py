@@ -64,6 +64,11 @@ def show_list(heading: str, items: Sequence[str], most: int = 30) -> None:
         )
 
 
+def show_paragraph(text: str) -> None:
+    """Print text after a blank line, wrapped to the terminal."""
+    out.print("\n" + (textwrap.fill(text, min(out.width, 100)) if out.is_terminal else text))
+
+
 def announce_compiling() -> None:
     """Explain the wait before the first fit on a machine."""
     from ..kernels.jit import is_cold

@@ -12,10 +12,11 @@ from ..models.errors import FlexmError
 from . import console
 from .data import check
 from .fit import fit
+from .results import export, report
 from .run import demo, run
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, run, fit, check):
+for command in (demo, run, fit, check, report, export):
     app.command()(command)
 
 

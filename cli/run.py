@@ -32,11 +32,12 @@ def run(
     direct: Direct = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Run a study: rolling refits, out-of-sample forecasts and their scores."""
+    """Run a study: rolling refits, out-of-sample forecasts, their scores and a report."""
     from ..models.checks import label
     from ..models.errors import count
+    from ..report.run import execute
     from ..tasks.cluster import connect
-    from ..tasks.run import execute, make_plan
+    from ..tasks.run import make_plan
 
     out = out or study.parent / "results"
     plan = make_plan(study, out, overwrite)
@@ -61,9 +62,15 @@ def run(
     for message in outcome.warnings:
         console.show_warning(message)
     console.show_scores(outcome.scores)
-    console.out.print(f"\nComputed in {outcome.seconds:.1f} s.")
+    console.show_paragraph(outcome.verdict)
+    steps = ("create store", "backtest ", "score")
+    core = sum(seconds for name, seconds in outcome.timings.items() if name.startswith(steps))
+    console.out.print(
+        f"\nComputed in {core:.1f} s, and {outcome.seconds - core:.1f} s for the tests and report."
+    )
     console.out.print(f"Forecasts: {out / outcome.store.name}")
-    console.out.print(f"Scores:    {out / 'tables' / 'scores.csv'}")
+    console.out.print(f"Tables:    {out / 'tables'}")
+    console.out.print(f"Report:    {out / outcome.report.name}")
 
 
 def demo(

@@ -9,6 +9,24 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .analysis.accuracy import forecast_accuracy as forecast_accuracy
+    from .analysis.accuracy import qlike as qlike
+    from .analysis.accuracy import realised_covariance as realised_covariance
+    from .analysis.coverage import christoffersen as christoffersen
+    from .analysis.coverage import kupiec as kupiec
+    from .analysis.moments import autocorrelations as autocorrelations
+    from .analysis.moments import summary_statistics as summary_statistics
+    from .analysis.performance import backtest_portfolio as backtest_portfolio
+    from .analysis.ranking import diebold_mariano as diebold_mariano
+    from .analysis.ranking import model_confidence_set as model_confidence_set
+    from .analysis.residuals import arch_test as arch_test
+    from .analysis.residuals import combined_ljung_box as combined_ljung_box
+    from .analysis.residuals import jarque_bera as jarque_bera
+    from .analysis.residuals import ljung_box as ljung_box
+    from .analysis.residuals import portmanteau as portmanteau
+    from .analysis.residuals import standardised_residuals as standardised_residuals
+    from .analysis.risk import backtest_value_at_risk as backtest_value_at_risk
+    from .analysis.risk import value_at_risk as value_at_risk
     from .models.bekk import BEKK as BEKK
     from .models.ccc import CCC as CCC
     from .models.comparison import likelihood_ratio as likelihood_ratio
@@ -30,63 +48,52 @@ if TYPE_CHECKING:
     from .models.tse_tsui import TseTsui as TseTsui
     from .models.vech import Vech as Vech
     from .models.window import Window as Window
+    from .report.build import write_report as write_report
+    from .report.run import run_study as run_study
+    from .storage.export import export_forecasts as export_forecasts
     from .storage.reader.read import read_data as read_data
     from .storage.reader.read import read_returns as read_returns
-    from .tasks.run import run_study as run_study
 
-_HOMES = {
-    "BEKK": "models.bekk",
-    "CCC": "models.ccc",
-    "DCC": "models.dcc",
-    "EWMA": "models.ewma",
-    "Fit": "models.fit",
-    "FlexM": "models.flexm",
-    "FlexmError": "models.errors",
-    "FlexmWarning": "models.errors",
-    "GARCH": "models.garch",
-    "InputError": "models.errors",
-    "LambdaGARCH": "models.lambda_garch",
-    "OGARCH": "models.ogarch",
-    "Regression": "models.means",
-    "Tsay": "models.tsay",
-    "TseTsui": "models.tse_tsui",
-    "VAR": "models.means",
-    "Vech": "models.vech",
-    "Window": "models.window",
-    "likelihood_ratio": "models.comparison",
-    "ml_covariance": "models.comparison",
-    "nearest_psd": "models.psd",
-    "read_data": "storage.reader.read",
-    "read_returns": "storage.reader.read",
-    "run_study": "tasks.run",
+_NAMES = {
+    "analysis.accuracy": ["forecast_accuracy", "qlike", "realised_covariance"],
+    "analysis.coverage": ["christoffersen", "kupiec"],
+    "analysis.moments": ["autocorrelations", "summary_statistics"],
+    "analysis.performance": ["backtest_portfolio"],
+    "analysis.ranking": ["diebold_mariano", "model_confidence_set"],
+    "analysis.residuals": [
+        "arch_test",
+        "combined_ljung_box",
+        "jarque_bera",
+        "ljung_box",
+        "portmanteau",
+        "standardised_residuals",
+    ],
+    "analysis.risk": ["backtest_value_at_risk", "value_at_risk"],
+    "models.bekk": ["BEKK"],
+    "models.ccc": ["CCC"],
+    "models.comparison": ["likelihood_ratio", "ml_covariance"],
+    "models.dcc": ["DCC"],
+    "models.errors": ["FlexmError", "FlexmWarning", "InputError"],
+    "models.ewma": ["EWMA"],
+    "models.fit": ["Fit"],
+    "models.flexm": ["FlexM"],
+    "models.garch": ["GARCH"],
+    "models.lambda_garch": ["LambdaGARCH"],
+    "models.means": ["Regression", "VAR"],
+    "models.ogarch": ["OGARCH"],
+    "models.psd": ["nearest_psd"],
+    "models.tsay": ["Tsay"],
+    "models.tse_tsui": ["TseTsui"],
+    "models.vech": ["Vech"],
+    "models.window": ["Window"],
+    "report.build": ["write_report"],
+    "report.run": ["run_study"],
+    "storage.export": ["export_forecasts"],
+    "storage.reader.read": ["read_data", "read_returns"],
 }
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
 
-__all__ = [
-    "BEKK",
-    "CCC",
-    "DCC",
-    "EWMA",
-    "GARCH",
-    "OGARCH",
-    "VAR",
-    "Fit",
-    "FlexM",
-    "FlexmError",
-    "FlexmWarning",
-    "InputError",
-    "LambdaGARCH",
-    "Regression",
-    "Tsay",
-    "TseTsui",
-    "Vech",
-    "Window",
-    "likelihood_ratio",
-    "ml_covariance",
-    "nearest_psd",
-    "read_data",
-    "read_returns",
-    "run_study",
-]
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -14,9 +14,11 @@ from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
 
 from ..models.errors import FlexmError
+from ..report.run import Outcome, execute
 from ..tasks.cluster import connect
 from ..tasks.graph import Progress
-from ..tasks.run import Outcome, execute, make_plan
+from ..tasks.run import make_plan
+from .artifacts import publish_summary
 
 # A flow's parameters must be JSON, so a caller's progress display reaches it through the context.
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
@@ -32,7 +34,7 @@ def backtest_flow(
     workers: int | None = None,
     overwrite: bool = False,
 ) -> Outcome:
-    """Run a study file on Dask, with one Prefect task for each model, and write to `out`."""
+    """Run a study file on Dask, with a Prefect task for each stage, and write to `out`."""
     steps = 0
 
     def step(name: str, work: Callable[[], Any]) -> Any:
@@ -50,6 +52,7 @@ def backtest_flow(
         for message in outcome.warnings:
             logger.warning("%s", message)
         logger.info("Scores:\n%s", outcome.scores.to_string())
+        publish_summary(outcome)
     except Exception:
         _await_task_records(steps)
         raise

@@ -11,13 +11,17 @@ import pandas as pd
 
 from ..models.errors import InputError
 from .store import Store
+from .tables import write_csv
 
-_STORE, _TABLES = "results.zarr", "tables"
+_STORE, _TABLES, _REPORT = "results.zarr", "tables", "report.html"
+
+#: Stands near the top of every report, and tells it from a file of the user's.
+REPORT_MARK = '<meta name="generator" content="flexm">'
 
 
 @dataclass(frozen=True)
 class ResultsFolder:
-    """The folder that holds results.zarr and tables/."""
+    """The folder that holds results.zarr, tables/ and report.html."""
 
     path: Path
 
@@ -25,10 +29,30 @@ class ResultsFolder:
     def store_path(self) -> Path:
         return self.path / _STORE
 
+    @property
+    def report_path(self) -> Path:
+        return self.path / _REPORT
+
+    @classmethod
+    def holding(cls, path: str | Path) -> "ResultsFolder":
+        """Return the folder of a finished run, given that folder or its store."""
+        path = Path(path)
+        folder = cls(path.parent if path.name == _STORE else path)
+        if not folder.store_path.exists():
+            raise InputError(
+                f"{folder.path} holds no {_STORE}. Give the folder that `flexm run` wrote."
+            )
+        return folder
+
     def existing(self) -> Store | None:
         """Return the store of an earlier run, if any. Refuse a folder that holds other things."""
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file. Give a folder for the results.")
+        if self.report_path.exists() and not self._has_our_report():
+            raise InputError(
+                f"{self.report_path} exists, and is not from a flexm run. Choose another folder, "
+                "or move that file."
+            )
         if self.store_path.exists():
             return Store.open(self.store_path)
         if (self.path / _TABLES).exists():
@@ -37,10 +61,14 @@ class ResultsFolder:
             )
         return None
 
+    def _has_our_report(self) -> bool:
+        with self.report_path.open("rb") as report:
+            return REPORT_MARK.encode() in report.read(1024)
+
     def write_table(self, name: str, table: pd.DataFrame) -> None:
         """Write tables/NAME.csv."""
         (self.path / _TABLES).mkdir(exist_ok=True)
-        table.to_csv(self.path / _TABLES / f"{name}.csv")
+        write_csv(table, self.path / _TABLES / f"{name}.csv")
 
     @contextmanager
     def draft(self) -> Iterator["ResultsFolder"]:
@@ -54,11 +82,14 @@ class ResultsFolder:
             ) from None
         try:
             yield draft
-            if self.store_path.exists():
-                self.store_path.rename(draft.path / "replaced")
-            draft.store_path.rename(self.store_path)
+            if draft.store_path.exists():
+                if self.store_path.exists():
+                    for name in Store(self.store_path).members("tables"):
+                        (self.path / _TABLES / f"{name}.csv").unlink(missing_ok=True)
+                    self.store_path.rename(draft.path / "replaced")
+                draft.store_path.rename(self.store_path)
             (self.path / _TABLES).mkdir(exist_ok=True)
-            for table in (draft.path / _TABLES).iterdir():
-                table.replace(self.path / _TABLES / table.name)
+            for file in [*draft.path.glob(f"{_TABLES}/*"), *draft.path.glob(_REPORT)]:
+                file.replace(self.path / file.relative_to(draft.path))
         finally:
             shutil.rmtree(draft.path, ignore_errors=True)

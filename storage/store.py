@@ -21,10 +21,25 @@ _TABLE_CHUNK_VALUES = 2**19
 
 
 def model_group(name: str) -> str:
-    """Return a model's group. Characters that a path cannot safely hold are percent-encoded."""
+    """Return the group of a model's parameters and forecasts."""
+    return f"models/{_as_folder(name)}"
+
+
+def evaluation_group(name: str) -> str:
+    """Return the group of the series that judge a model's forecasts."""
+    return f"evaluation/{_as_folder(name)}"
+
+
+def horizon_variable(horizon: int) -> str:
+    """Return the name under which forecasts of `horizon` periods are stored."""
+    return "covariance" if horizon == 1 else f"covariance_{horizon}"
+
+
+def _as_folder(name: str) -> str:
+    """Percent-encode the characters that a path cannot safely hold."""
     safe = quote(name, safe=" (),+=")
     reserved = r"^\.|^_(?=_)|[. ]$|\.(?=json$)"
-    return "models/" + re.sub(reserved, lambda found: f"%{ord(found[0]):02X}", safe)
+    return re.sub(reserved, lambda found: f"%{ord(found[0]):02X}", safe)
 
 
 class Store:
@@ -63,6 +78,18 @@ class Store:
         """Return a group's attributes."""
         return dict(zarr.open_group(self.path, path=group, mode="r").attrs)
 
+    def update_attributes(self, attributes: Mapping[str, Any], group: str = "") -> None:
+        """Add to a group's attributes."""
+        zarr.open_group(self.path, path=group, mode="r+").update_attributes(dict(attributes))
+
+    def members(self, group: str) -> list[str]:
+        """Return the names within a group, or none if there is no such group."""
+        return sorted(path.parent.name for path in (self.path / group).glob("*/zarr.json"))
+
+    def dimensions(self, group: str, name: str) -> tuple[str, ...]:
+        """Return the names of a variable's dimensions."""
+        return tuple(self._array(group, name, "r").metadata.dimension_names)  # type: ignore[union-attr, arg-type]
+
     def add_group(
         self, group: str, coordinates: Mapping[str, pd.Index], attributes: Mapping[str, Any]
     ) -> None:
@@ -83,10 +110,16 @@ class Store:
             array[:] = values
 
     def add_variable(
-        self, group: str, name: str, variable: Variable, shape: tuple[int, ...], chunk_rows: int
+        self,
+        group: str,
+        name: str,
+        variable: Variable,
+        shape: tuple[int, ...],
+        chunk_rows: int,
+        values: np.ndarray | None = None,
     ) -> None:
         """Create an array that is chunked along its first dimension. Unwritten floats are NaN."""
-        zarr.create_array(
+        array = zarr.create_array(
             self.path,
             name=f"{group}/{name}",
             shape=shape,
@@ -96,6 +129,8 @@ class Store:
             dimension_names=variable.dims,
             attributes={"long_name": variable.description},
         )
+        if values is not None:
+            array[:] = values
 
     def write(self, group: str, first: int, arrays: Mapping[str, Any]) -> None:
         """Write each array to the variable of its name, from row `first` on."""
@@ -122,8 +157,7 @@ class Store:
         self.add_group(group, {"time": returns.index, "asset": returns.columns}, attributes)
         chunk_rows = min(4096, max(1, _TABLE_CHUNK_VALUES // returns.shape[1]))
         variable = Variable(("time", "asset"), "returns")
-        self.add_variable(group, "returns", variable, returns.shape, chunk_rows)
-        self.write(group, 0, {"returns": returns.to_numpy()})
+        self.add_variable(group, "returns", variable, returns.shape, chunk_rows, returns.to_numpy())
 
     def read_returns(self, group: str = "data") -> pd.DataFrame:
         """Return the table that `write_returns` wrote."""

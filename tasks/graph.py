@@ -1,8 +1,8 @@
-"""The Dask graphs of a backtest and of its scoring, and the wait for their results."""
+"""Dask graphs, the wait for their results, and the graph of a backtest."""
 
 import re
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from dask.task_spec import List, Task, TaskRef
@@ -14,7 +14,6 @@ from ..models.estimate import Part
 from ..storage.store import Store
 from .job import Job
 from .refits import run_filter, run_stage
-from .scoring import score_block
 
 #: Told a step's name, the tasks that are done, and the tasks in all.
 Progress = Callable[[str, int, int], None]
@@ -38,15 +37,21 @@ class Graph:
         self.tasks[key] = Task(key, work, *arguments)
         return TaskRef(key)
 
-    def compute(self, client: Client, name: str, progress: Progress | None) -> None:
-        """Run the graph on the cluster. An error or an interrupt cancels what is left of it."""
+    def output(self, name: str, block: int, work: Callable[..., Any], *arguments: Any) -> None:
+        """Add a task whose result `compute` returns."""
+        self.outputs.append(self.add(name, block, 0, work, *arguments).key)
+
+    def compute(self, client: Client, name: str, progress: Progress | None) -> list[Any]:
+        """Return the outputs' results. An error or an interrupt cancels what is left."""
         futures = client.get(self.tasks, self.outputs, sync=False)
         report = progress or (lambda *_: None)
         try:
             report(name, 0, len(futures))
-            for done, future in enumerate(as_completed(futures, loop=client.loop), start=1):
-                future.result()
-                report(name, done, len(futures))
+            results = {}
+            for future in as_completed(futures, loop=client.loop):
+                results[future.key] = future.result()
+                report(name, len(results), len(futures))
+            return [results[key] for key in self.outputs]
         finally:
             client.cancel(futures)
 
@@ -55,8 +60,8 @@ def _read_returns(store: Store) -> Matrix:
     return store.read("data", "returns")
 
 
-def _task_name(stage: str, job: Job, number: int = 0) -> str:
-    # The number keeps apart the models whose names differ only in punctuation.
+def task_name(stage: str, job: Job, number: int = 0) -> str:
+    """Return a task's name. The number keeps apart models that differ only in punctuation."""
     return f"{stage}-{re.sub(r'[^A-Za-z0-9]+', '-', job.name).strip('-')}-{number}"
 
 
@@ -66,7 +71,7 @@ def backtest_graph(job: Job) -> Graph:
     for block, refits in enumerate(job.blocks):
         earlier: list[List] = []
         for stage in job.model.stages():
-            name, parts = _task_name(stage.name, job), job.parts(stage, refits)
+            name, parts = task_name(stage.name, job), job.parts(stage, refits)
             results = [
                 graph.add(
                     name, block, k, run_stage, job, refits, graph.returns, Part(k, parts), *earlier
@@ -74,18 +79,6 @@ def backtest_graph(job: Job) -> Graph:
                 for k in range(parts)
             ]
             earlier.append(List(*results))
-        name = _task_name("filter", job)
-        written = graph.add(name, block, 0, run_filter, job, refits, graph.returns, results[0])
-        graph.outputs.append(written.key)
-    return graph
-
-
-def scoring_graph(jobs: Sequence[Job]) -> Graph:
-    """Return the graph that scores every block of every model."""
-    graph = Graph(jobs[0].store)
-    for number, job in enumerate(jobs):
-        name = _task_name("score", job, number)
-        for block, refits in enumerate(job.blocks):
-            scored = graph.add(name, block, 0, score_block, job, refits, graph.returns)
-            graph.outputs.append(scored.key)
+        name = task_name("filter", job)
+        graph.output(name, block, run_filter, job, refits, graph.returns, results[0])
     return graph

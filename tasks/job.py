@@ -15,7 +15,7 @@ from ..models.estimate import ASSET_PAIR, Stage, Variable
 from ..models.means import as_mean
 from ..models.sample import Sample
 from ..storage.reader.calendar import next_label
-from ..storage.store import Store, model_group
+from ..storage.store import Store, horizon_variable, model_group
 from .schedule import Schedule
 
 #: A refit's status. One that FAILED keeps the parameters of the last one that did not.
@@ -28,11 +28,7 @@ _MOST_REFITS = 96
 _MOST_PARTS = 256
 _CHUNK_VALUES = 2**21
 _MOST_CHUNK_ROWS = 1024
-
-
-def horizon_variable(horizon: int) -> str:
-    """Return the name under which forecasts of `horizon` periods are stored."""
-    return "covariance" if horizon == 1 else f"covariance_{horizon}"
+_SCORES = ("qlike", "gmv_return")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +68,14 @@ class Job:
         most = min(max(_CHUNK_VALUES // len(self.assets) ** 2, 1), _MOST_CHUNK_ROWS)
         return next(size for size in range(most, 0, -1) if rows % size == 0)
 
+    @cached_property
+    def score_rows(self) -> int:
+        """The number of periods that one task scores, a whole number of chunks."""
+        width = len(self.assets)
+        seconds = 1e-4 + 1e-7 * width**2 + 6e-10 * width**3
+        rows = min(_BLOCK_SECONDS / seconds, _MOST_CHUNK_ROWS)
+        return self.chunk_rows * max(1, int(rows / self.chunk_rows))
+
     @property
     def blocks(self) -> list[range]:
         """The refits of each block."""
@@ -100,11 +104,18 @@ class Job:
             **dict.fromkeys(("asset", *ASSET_PAIR), pd.Index(self.assets)),
             **{dim: pd.Index(labels) for dim, labels in self._coordinates().items()},
         }
-        attributes = {"name": self.name, "horizons": self.horizons, "block_size": self.block_size}
+        attributes = {
+            "name": self.name,
+            "model": repr(self.model),
+            "parameters": self.model.parameters,
+            "horizons": self.horizons,
+            "block_size": self.block_size,
+        }
         self.store.add_group(self.group, coordinates, attributes)
         for name, variable in self._variables().items():
             shape = tuple(len(coordinates[dim]) for dim in variable.dims)
             chunk = self.chunk_rows if variable.dims[0] == "time" else self.block_size
+            chunk = self.score_rows if name in _SCORES else chunk
             self.store.add_variable(self.group, name, variable, shape, chunk)
 
     def _coordinates(self) -> dict[str, Sequence[str]]:

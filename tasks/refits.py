@@ -12,7 +12,8 @@ from ..kernels.arrays import Cube, Matrix, Vector
 from ..models.errors import FlexmError
 from ..models.estimate import Estimate, Part, join
 from ..models.means import as_mean
-from .job import CONVERGED, FAILED, UNCONVERGED, Job, horizon_variable
+from ..storage.store import horizon_variable
+from .job import CONVERGED, FAILED, UNCONVERGED, Job
 
 #: A stage's results for a block: a list for each part, with an item for each refit.
 StageResults = Sequence[Sequence[Any]]

@@ -1,64 +1,79 @@
-"""The scoring stage: each period's losses on the workers, then one row for each model."""
+"""The scoring stage: one pass over the stored forecasts, a few matrices at a time.
 
-from collections.abc import Sequence
+It is the only stage that reads them all. The later ones work from the series that it stores.
+"""
+
+from collections import defaultdict
 
 import numpy as np
-import pandas as pd
 
-from ..analysis.scores import PeriodScores, overall_scores, period_scores
-from ..kernels.arrays import Matrix
-from ..models.checks import place
-from ..models.errors import count
-from .job import FAILED, UNCONVERGED, Job
+from ..analysis import accuracy
+from ..analysis.residuals import whiten
+from ..analysis.risk import portfolio_volatility
+from ..analysis.scores import losses_and_weights, mean_correlation, volatilities
+from ..kernels.arrays import Cube, Matrix
+from ..storage.store import horizon_variable
+from .assessment import Assessment
 
-
-def score_block(job: Job, refits: range, returns: Matrix) -> None:
-    """Read a block's one-step forecasts a chunk at a time, and store their losses."""
-    served, first = job.schedule.served(refits), job.schedule.first
-    stop = min(served.stop, len(returns))
-    for row in range(served.start, stop, job.chunk_rows):
-        realised = returns[row : min(row + job.chunk_rows, stop)]
-        rows = slice(row - first, row - first + len(realised))
-        covariances, means = (job.store.read(job.group, n, rows) for n in ("covariance", "mean"))
-        job.store.write(
-            job.group, rows.start, period_scores(covariances, means, realised)._asdict()
-        )
+_VALUES_AT_ONCE = 2**19
 
 
-def score_table(jobs: Sequence[Job], periods_per_year: float) -> pd.DataFrame:
-    """Return each model's scores and its counts of refits."""
-    rows = []
-    for job in jobs:
-        losses = (job.store.read(job.group, name)[:-1] for name in PeriodScores._fields)
-        status = job.store.read(job.group, "status")
-        rows.append(
-            {
-                **overall_scores(PeriodScores(*losses), periods_per_year),
-                "refits": len(status),
-                "unconverged": int((status == UNCONVERGED).sum()),
-                "failed": int((status == FAILED).sum()),
-            }
-        )
-    return pd.DataFrame(rows, index=pd.Index([job.name for job in jobs], name="model"))
+def score_span(assessment: Assessment, span: range) -> None:
+    """Store each period's losses, volatilities, standardised residuals and weights."""
+    job = assessment.job
+    chunks = max(1, _VALUES_AT_ONCE // (job.chunk_rows * len(job.assets) ** 2))
+    pieces = defaultdict(list)
+    for first in range(0, len(span), step := chunks * job.chunk_rows):
+        for name, values in _score(assessment, span[first : first + step]).items():
+            pieces[name].append(values)
+    arrays = {name: np.concatenate(values) for name, values in pieces.items()}
+    job.store.write(job.group, span.start, {n: arrays.pop(n) for n in ("qlike", "gmv_return")})
+    assessment.write(span.start, arrays)
 
 
-def model_warnings(job: Job) -> list[str]:
-    """Return what the user should know about a model's refits and forecasts."""
-    status, notes = (job.store.read(job.group, name) for name in ("status", "note"))
-    messages = []
+def _score(assessment: Assessment, rows: range) -> dict[str, np.ndarray]:
+    job, here = assessment.job, slice(rows.start, rows.stop)
+    # The longest horizon's realised covariance reaches beyond these rows.
+    reach = slice(rows.start, min(rows.stop + job.horizons[-1] - 1, assessment.periods + 1))
+    in_data = slice(job.schedule.first + reach.start, job.schedule.first + reach.stop)
+    means = job.store.read(job.group, "mean", reach)
+    returns = np.full(means.shape, np.nan)
+    observed = job.store.read("data", "returns", in_data)
+    returns[: len(observed)] = observed
+    residuals = returns - means
 
-    def tell(flags: np.ndarray, dim: str, what: str, advice: str = "") -> None:
-        if len(rows := np.flatnonzero(flags)):
-            things = count(len(rows), "refit" if dim == "refit" else "forecast")
-            first = place(job.store.labels(job.group, dim), rows[0])
-            messages.append(
-                f"{job.name}: {things} {what}, first {first}. {advice or notes[rows[0]]}"
-            )
+    covariances = job.store.read(job.group, "covariance", here)
+    qlike, weights = losses_and_weights(covariances, residuals[: len(rows)])
+    holdings = assessment.yardstick.holdings.to_numpy()
+    return {
+        "qlike": qlike,
+        "gmv_return": (weights * returns[: len(rows)]).sum(axis=1),
+        "weights": weights[:, None],
+        "volatility": volatilities(covariances),
+        "mean_correlation": mean_correlation(covariances),
+        "standardised": whiten(covariances, residuals[: len(rows)]),
+        "portfolio_volatility": portfolio_volatility(covariances, holdings),
+        **_errors(assessment, rows, covariances, observed, means[: len(observed)]),
+    }
 
-    tell(status == FAILED, "refit", "failed and kept the previous parameters")
-    tell((status != FAILED) & (notes != ""), "refit", "gave a warning")
-    indefinite = job.store.read(job.group, "indefinite")
-    tell(indefinite, "time", "came out indefinite", 'start = "stationary" rules this out.')
-    unusable = np.isnan(job.store.read(job.group, "qlike")[:-1])
-    tell(unusable, "time", "could not be inverted", "The model's scores are therefore empty.")
-    return messages
+
+def _errors(
+    assessment: Assessment, rows: range, one_step: Cube, returns: Matrix, means: Matrix
+) -> dict[str, Matrix]:
+    """Return the errors at each horizon, given the returns and means from the first row on."""
+    job, bounds = assessment.job, assessment.yardstick.bounds
+    if bounds is None:
+        fine, bounds = returns, np.arange(len(returns) + 1)
+    else:
+        bounds = bounds[job.schedule.first + rows.start :][: len(returns) + 1]
+        fine = job.store.read("fine_data", "returns", slice(bounds[0], bounds[-1]))
+        bounds = bounds - bounds[0]
+    residuals = accuracy.spread_residuals(fine, bounds, means)
+    errors = np.full((2, len(rows), len(job.horizons)), np.nan)
+    for column, k in enumerate(job.horizons):
+        if (known := min(len(rows), len(returns) - k + 1)) > 0:
+            stored = job.group, horizon_variable(k), slice(rows.start, rows.start + known)
+            forecasts = one_step[:known] if k == 1 else job.store.read(*stored)
+            proxies = accuracy.realised(residuals, bounds, k, known)
+            errors[:, :known, column] = accuracy.period_errors(forecasts, proxies)
+    return {"squared_error": errors[0], "absolute_error": errors[1]}

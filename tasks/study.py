@@ -1,4 +1,4 @@
-"""The study file: which data, which models, and when they are refitted."""
+"""The study file: which data, which models, when they are refitted, and how they are judged."""
 
 import datetime
 import json
@@ -14,11 +14,9 @@ from ..models.errors import InputError
 from ..models.registry import MODELS, build_model
 from ..storage.model_files import load_tables
 from ..storage.reader.options import ReadOptions, listed, plain_date
-from ..storage.settings import Settings
+from ..storage.settings import Count, Settings, checked_name
+from .evaluation_settings import Evaluation, PortfolioSettings, RiskSettings
 
-Count = Annotated[int, Field(strict=True, ge=1)]
-
-_LONGEST_NAME = 60
 _LONGEST_HORIZON = 1000
 
 
@@ -88,13 +86,7 @@ def _named_model(entry: Any, folder: Path) -> tuple[str, Model[Any]]:
         raise InputError(
             f'{entry!r} names no model. Write "ewma", or {{model = "ewma", weight = 0.03}}.'
         )
-    name = options.pop("name", kind)
-    if (
-        not isinstance(name, str)
-        or not name.isprintable()
-        or not 0 < len(name.encode()) <= _LONGEST_NAME
-    ):
-        raise InputError(f"name cannot be {name!r}. Give text of 1 to {_LONGEST_NAME} bytes.")
+    name = checked_name(options.pop("name", kind))
     try:
         return name, build_model(kind, load_tables(options, folder))
     except InputError as error:
@@ -106,6 +98,9 @@ class Study(Settings):
 
     data: ReadOptions = Field(description="a table with files and kind")
     backtest: Backtest = Field(default_factory=lambda: Backtest.parse({}), description="a table")
+    evaluation: Evaluation = Field(Evaluation.parse({}), description="a table")
+    risk: RiskSettings = Field(RiskSettings.parse({}), description="a table")
+    portfolio: PortfolioSettings = Field(PortfolioSettings.parse({}), description="a table")
 
 
 def load_study(path: Path) -> Study:

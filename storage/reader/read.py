@@ -29,7 +29,8 @@ class MarketData:
     """Returns, and the record of how they were made.
 
     If they were sampled to a lower frequency, `fine` has the returns within their periods, at the
-    file's own frequency and in the same units.
+    file's own frequency and in the same units. `convention` is what compounding takes the returns
+    to be, and `assumed` lists the options that would confirm it.
     """
 
     returns: pd.DataFrame
@@ -38,6 +39,8 @@ class MarketData:
     units: str
     periods_per_year: float | None
     report: ReadReport
+    convention: Convention
+    assumed: tuple[str, ...]
 
 
 def read_market_data(options: ReadOptions) -> MarketData:
@@ -80,7 +83,15 @@ def read_market_data(options: ReadOptions) -> MarketData:
         fine = None if fine is None else convention.from_logs(fine)
     spacing = spacing_of(returns.index)
     per_year = options.periods_per_year or spacing.periods_per_year
-    return MarketData(as_frame(returns), fine, spacing.name, units, per_year, report)
+    stated = options.file_units or ("percent" if panel.percent_signs else None)
+    given = {"file_method": options.file_method, "file_units": stated}
+    assumed = () if options.kind == "prices" else tuple(k for k, v in given.items() if not v)
+    convention = convention or Convention(
+        options.file_method or "simple",
+        options.units or stated or units_by_size(returns, per_year) or "percent",
+    )
+    frame = as_frame(returns)
+    return MarketData(frame, fine, spacing.name, units, per_year, report, convention, assumed)
 
 
 def _require_rows(name: str, rows: int, options: ReadOptions) -> None:

@@ -43,6 +43,8 @@ def test_the_demo_runs_and_keeps_an_edited_study(tmp_path):
     assert "skfolio" in done.stdout
     assert "100%" in done.stderr
     assert open_model(out, "flexm")["covariance"].shape == (940, 20, 20)
+    assert "forecasts best" in done.stdout
+    assert "flexm-demo/report.html" in done.stdout
 
     study = out / "study.toml"
     study.write_text(study.read_text().replace('["flexm", "ewma", "window"]', '["ewma"]'))

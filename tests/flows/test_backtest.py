@@ -21,9 +21,13 @@ def test_the_flow_equals_the_direct_run_and_records_every_task(tmp_path, weekly,
     with closing(sqlite3.connect(home / "prefect.db")) as database:
         tasks = dict(database.execute("select name, state_type from task_run"))
         flows = list(database.execute("select state_type from flow_run"))
+        (summary,) = database.execute("select data from artifact").fetchone()
     steps = ["read data", "create store", "backtest flexm", "backtest _a_b_", "score"]
+    steps += ["compare models", "check residuals", "value-at-risk", "portfolios", "report"]
     assert tasks == dict.fromkeys(steps, "COMPLETED")
     assert flows == [("COMPLETED",)]
+    assert "| &#123;a&#47;b&#125; |" in summary
+    assert (tmp_path / "flow/report.html").exists()
 
 
 def test_the_users_server_is_used_and_named_when_it_is_down(tmp_path, weekly):

@@ -1,0 +1,114 @@
+"""Forecasts against realised covariance (Ledoit, Santa-Clara and Wolf, 3.4), and QLIKE."""
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.arrays import Cube, Indices, Matrix, Vector
+from ..models.checks import Returns, as_frame, label
+from ..models.errors import InputError, require_count
+from ..models.estimate import ASSET_PAIR
+from .inputs import as_array, paired, require_rows, require_same_labels
+from .scores import period_scores
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Accuracy(NamedTuple):
+    """The root mean squared error and the mean absolute deviation, over periods and entries."""
+
+    rmse: float
+    mad: float
+
+
+def period_bounds(periods: pd.Index, days: pd.Index) -> Indices:
+    """Return the first of the `days` in each period, and then the end of the last period.
+
+    A period is labelled by its last day, and the first one starts with the first day.
+    """
+    if isinstance(days, pd.DatetimeIndex) and isinstance(periods, pd.DatetimeIndex):
+        days = days.normalize() if periods.is_normalized else days
+    return np.concatenate([[0], days.searchsorted(periods, side="right")]).astype(np.int64)
+
+
+def spread_residuals(fine: Matrix, bounds: Indices, means: Matrix) -> Matrix:
+    """Return the days' returns less an equal share of their period's mean."""
+    days = np.diff(bounds)
+    return np.asarray(fine - np.repeat(means / np.maximum(days, 1)[:, None], days, axis=0))
+
+
+def realised(residuals: Matrix, bounds: Indices, horizon: int, periods: int) -> Cube:
+    """Return the summed cross-products over `horizon` periods, from each of the first `periods`."""
+    sums = np.empty((periods, residuals.shape[1], residuals.shape[1]))
+    for t in range(periods):
+        days = residuals[bounds[t] : bounds[t + horizon]]
+        np.matmul(days.T, days, out=sums[t])
+    return sums
+
+
+def period_errors(forecasts: Cube, proxies: Cube) -> tuple[Vector, Vector]:
+    """Return each period's mean squared and mean absolute error, over all N^2 entries."""
+    errors = np.abs(forecasts - proxies)
+    return np.square(errors).mean(axis=(1, 2)), errors.mean(axis=(1, 2))
+
+
+def realised_covariance(
+    returns: Returns, fine: pd.DataFrame | None = None, *, horizon: int = 1, mean: Any = 0.0
+) -> "xr.DataArray":
+    """Return the summed cross-products of residuals over `horizon` periods, from each period on.
+
+    `fine` has the returns within the periods, such as `read_data(...).fine`. Without it, the
+    periods' own returns serve. `mean` is a period's mean return: a number, one for each asset, or a
+    table like `returns`. The last `horizon - 1` periods have no result.
+    """
+    import xarray as xr
+
+    frame = as_frame(returns)
+    require_count("horizon", horizon)
+    require_rows(f"A horizon of {horizon}", len(frame), horizon)
+    try:
+        means = np.broadcast_to(as_array("mean", mean), frame.shape)
+    except ValueError as error:
+        raise InputError(f"mean does not fit the returns: {error}") from None
+    days, bounds = frame, np.arange(len(frame) + 1)
+    if fine is not None:
+        days = as_frame(fine)
+        if not days.columns.equals(frame.columns):
+            raise InputError("fine has other assets than the returns. Select the same columns.")
+        bounds = period_bounds(frame.index, days.index)
+        if len(frame) > 1:  # days from before the first period are not part of it
+            longest = (frame.index[1:] - frame.index[:-1]).max()
+            bounds[0] = days.index.searchsorted(frame.index[0] - longest, side="right")
+        if not (sizes := np.diff(bounds))[[0, -1]].all():
+            empty = label(frame.index[0 if sizes[0] == 0 else -1])
+            raise InputError(f"fine has no row in the period to {empty}. Cover every period.")
+    values, bounds = days.to_numpy()[bounds[0] : bounds[-1]], bounds - bounds[0]
+    periods = len(frame) - horizon + 1
+    sums = realised(spread_residuals(values, bounds, means), bounds, horizon, periods)
+    coords = {"time": frame.index[:periods].rename("time")}
+    coords |= {dim: frame.columns.rename(dim) for dim in ASSET_PAIR}
+    return xr.DataArray(sums, coords, ("time", *ASSET_PAIR), name="realised")
+
+
+def forecast_accuracy(forecasts: Any, realised: Any) -> Accuracy:
+    """Return RMSE and MAD (equations 13 and 14) of two stacks of matrices, (time, N, N)."""
+    ours, proxies = as_array("forecasts", forecasts), as_array("realised", realised)
+    if ours.ndim != 3 or ours.shape != proxies.shape or not ours.size:
+        raise InputError(
+            f"The forecasts have the shape {ours.shape}, and the realised matrices "
+            f"{proxies.shape}. Pass one matrix of each for every period."
+        )
+    if hasattr(realised, "indexes"):
+        require_same_labels(forecasts, *(realised.indexes.get(dim) for dim in realised.dims[:2]))
+    squared, absolute = period_errors(ours, proxies)
+    return Accuracy(math.sqrt(squared.mean()), float(absolute.mean()))
+
+
+def qlike(covariances: Any, residuals: Returns) -> pd.Series:
+    """Return log det H + x'H^-1 x for each period; NaN where H is not positive definite."""
+    cube, frame = paired(covariances, residuals)
+    losses = period_scores(cube, np.zeros(frame.shape), frame.to_numpy()).qlike
+    return pd.Series(losses, frame.index, name="qlike")

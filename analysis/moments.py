@@ -1,0 +1,70 @@
+"""Summary statistics and autocorrelations of each column of a table."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.arrays import Matrix, Vector
+from ..models.checks import Returns, as_frame
+from ..models.errors import require_count
+from .inputs import require_rows
+
+
+def shape(values: Matrix) -> tuple[Vector, Vector]:
+    """Return each column's skewness and kurtosis, which is 3 for a Gaussian. NaN if constant."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        z = (values - values.mean(axis=0)) / values.std(axis=0)
+    squares = z * z
+    return (squares * z).mean(axis=0), (squares * squares).mean(axis=0)
+
+
+def column_autocorrelations(values: Matrix, lags: int) -> Matrix:
+    """Return a row for each lag from 1 on. NaN for a constant column."""
+    x = values - values.mean(axis=0)
+    sums = np.array([np.einsum("ti,ti->i", x[k:], x[: len(x) - k]) for k in range(lags + 1)])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray(sums[1:] / sums[0])
+
+
+def column_ljung_box(values: Matrix, lags: int) -> Vector:
+    """Return each column's Ljung-Box statistic."""
+    rows = len(values)
+    weights = rows * (rows + 2.0) / (rows - np.arange(1, lags + 1))
+    return np.asarray(weights @ np.square(column_autocorrelations(values, lags)))
+
+
+def autocorrelations(series: Returns, lags: int = 12) -> pd.DataFrame:
+    """Return each column's autocorrelations, with a row for each lag from 1 to `lags`."""
+    frame = as_frame(series)
+    require_count("lags", lags)
+    require_rows(f"An autocorrelation at lag {lags}", len(frame), lags + 2)
+    index = pd.RangeIndex(1, lags + 1, name="lag")
+    return pd.DataFrame(column_autocorrelations(frame.to_numpy(), lags), index, frame.columns)
+
+
+def summary_statistics(
+    returns: Returns, periods_per_year: float = 1.0, lags: int = 12
+) -> pd.DataFrame:
+    """Return a row for each asset. `mean` and `sd` are annualised; the rest are for one period.
+
+    `ljung_box` and `ljung_box_squares` are the statistics of the returns and of their squares.
+    """
+    frame = as_frame(returns)
+    require_count("lags", lags)
+    require_rows("A summary", len(frame), 2)
+    values = frame.to_numpy()
+    skewness, kurtosis = shape(values)
+    serial = {
+        name: column_ljung_box(series, lags) if len(frame) > lags + 1 else math.nan
+        for name, series in {"ljung_box": values, "ljung_box_squares": values**2}.items()
+    }
+    columns = {
+        "mean": values.mean(axis=0) * periods_per_year,
+        "sd": values.std(axis=0, ddof=1) * math.sqrt(periods_per_year),
+        "skewness": skewness,
+        "kurtosis": kurtosis,
+        "minimum": values.min(axis=0),
+        "maximum": values.max(axis=0),
+    }
+    return pd.DataFrame({**columns, **serial}, frame.columns.rename("asset"))

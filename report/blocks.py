@@ -1,0 +1,153 @@
+"""What a page is made of. All text in a block is plain, and the template escapes it."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+MISSING = "\N{EN DASH}"
+
+Format: TypeAlias = Callable[[float], str]
+
+
+class Cell(NamedTuple):
+    """`style` is "", "text", "best", "faint" or "flag"."""
+
+    text: str
+    style: str = ""
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    kind: str = field(default="text", init=False)
+
+
+@dataclass(frozen=True)
+class Items:
+    title: str
+    items: Sequence[str]
+    kind: str = field(default="items", init=False)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[Cell]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+    kind: str = field(default="table", init=False)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`plot` has the `data` and `layout` of a Plotly figure."""
+
+    title: str
+    plot: Mapping[str, Any]
+    note: str = ""
+    kind: str = field(default="figure", init=False)
+
+
+@dataclass(frozen=True)
+class Row:
+    """Blocks side by side, as far as they fit."""
+
+    blocks: Sequence["Block"]
+    kind: str = field(default="row", init=False)
+
+
+@dataclass(frozen=True)
+class Tabs:
+    panels: Mapping[str, Sequence["Block"]]
+    kind: str = field(default="tabs", init=False)
+
+
+Block: TypeAlias = Text | Items | Table | Figure | Row | Tabs
+
+
+class Section(NamedTuple):
+    anchor: str
+    title: str
+    blocks: Sequence[Block]
+
+
+def p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def share(value: float) -> str:
+    return f"{100 * value:.4g}%"
+
+
+def fixed(digits: int) -> Format:
+    """Return a format with this many decimals."""
+    return lambda value: f"{value:z,.{digits}f}"
+
+
+def aligned(values: Any, digits: int = 4) -> Format:
+    """Return the format that gives a typical one of the values `digits` significant digits."""
+    sizes = np.abs(np.asarray(values, dtype=float)).ravel()
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    typical = float(np.quantile(sizes, 0.75, method="lower")) if len(sizes) else 1.0
+    decimals = digits - 1 - math.floor(math.log10(typical))
+    if not -6 < decimals < 9:
+        return lambda value: f"{value:.{digits - 1}e}"
+    return fixed(max(decimals, 0))
+
+
+def number(value: float, digits: int = 3) -> str:
+    return aligned([value], digits)(value) if math.isfinite(value) else MISSING
+
+
+def as_table(
+    title: str,
+    frame: pd.DataFrame,
+    note: str = "",
+    *,
+    formats: Mapping[Any, Format] | Format | None = None,
+    lowest: Collection[str] = (),
+    styles: pd.DataFrame | None = None,
+) -> Table:
+    """Lay out a frame, with its index as the first column.
+
+    `lowest` names the columns whose smallest value stands out. `styles` overrides single cells.
+    """
+    header = [Cell(str(frame.index.name or ""), "text")]
+    columns = [[Cell(str(label), "text") for label in frame.index]]
+    for name, series in frame.items():
+        kind, values = series.dtype.kind, series.tolist()
+        header.append(Cell(str(name), "" if kind in "fiu" else "text"))
+        if kind not in "fiu":
+            columns.append([Cell(str(value), "text") for value in values])
+            continue
+        chosen = formats.get(name) if isinstance(formats, Mapping) else formats
+        write = chosen or (aligned(values) if kind == "f" else fixed(0))
+        least = series.min() if name in lowest and len(values) > 1 else None
+        marks = styles[name] if styles is not None and name in styles else [""] * len(values)
+        columns.append(
+            [
+                Cell(MISSING if math.isnan(v) else write(v), "best" if v == least else mark)
+                for v, mark in zip(values, marks, strict=True)
+            ]
+        )
+    return Table(title, header, list(zip(*columns, strict=True)), note)
+
+
+def flagged(p_values: pd.DataFrame, significance: float) -> pd.DataFrame:
+    """Return the styles that mark rejections."""
+    return p_values.map(lambda value: "flag" if value <= significance else "")
+
+
+def renamed(table: pd.DataFrame, index: str, columns: Mapping[str, str]) -> pd.DataFrame:
+    """Return the chosen columns under their headings."""
+    return table.set_index(index)[list(columns)].rename(columns=columns).rename_axis(index.title())
+
+
+def in_words(names: Sequence[str], most: int = 6) -> str:
+    """Return "a, b and c"."""
+    names = [*names[:most], f"{len(names) - most} more"] if len(names) > most else list(names)
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

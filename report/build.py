@@ -1,0 +1,89 @@
+"""The report and the CSV tables of a store."""
+
+import json
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+from ..models.checks import label
+from ..models.errors import count
+from ..storage.results import REPORT_MARK, ResultsFolder
+from ..storage.store import Store
+from .blocks import Section
+from .sections import accuracy, data, headline, history, parameters, portfolios, residuals, risk
+from .source import Source
+from .verdict import verdict
+
+_SECTIONS = (
+    accuracy.section,
+    residuals.section,
+    risk.section,
+    portfolios.section,
+    history.section,
+    parameters.section,
+    data.section,
+    data.warnings,
+)
+
+
+def write_report(results: str | Path) -> Path:
+    """Rebuild report.html and tables/ from the store in a results folder; return the report."""
+    folder = ResultsFolder.holding(results)
+    folder.existing()
+    with folder.draft() as draft:
+        publish(Store.open(folder.store_path), draft)
+    return folder.report_path
+
+
+def publish(store: Store, folder: ResultsFolder) -> None:
+    """Write a store's tables and report into a folder."""
+    source = Source(store)
+    for name, table in {**source.tables, "parameters": source.parameter_table()}.items():
+        folder.write_table(name, table)
+    folder.report_path.write_text(render(source), encoding="utf-8")
+
+
+def render(source: Source) -> str:
+    """Return the page, with its styles, scripts and data inside it."""
+    page = files(__package__) / "page"
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["as_json"] = _as_json
+    sections: list[Section] = [build(source) for build in _SECTIONS]
+    return environment.from_string((page / "report.html").read_text("utf-8")).render(
+        mark=Markup(REPORT_MARK),
+        style=Markup((page / "report.css").read_text("utf-8")),
+        script=Markup((page / "report.js").read_text("utf-8")),
+        plotly=Markup(get_plotlyjs()),
+        source=source,
+        subject=_subject(source),
+        verdict=verdict(source.scores, source.significance),
+        ranking=headline.ranking(source),
+        next_label=label(source.time[-1]),
+        next_period=headline.next_period(source),
+        warnings=len(source.root["warnings"]) + len(source.data["doubts"]),
+        sections=sections,
+        settings=json.dumps(source.settings, indent=2, ensure_ascii=False),
+    )
+
+
+def _subject(source: Source) -> str:
+    periods, backtest = len(source.time) - 1, source.settings["backtest"]
+    subject = f"{count(len(source.assets), 'asset')}, {count(len(source.names), 'model')}"
+    if not periods:
+        return subject
+    return (
+        f"{subject}, {count(periods, source.period)} out of sample from {label(source.time[0])} to "
+        f"{label(source.time[-2])}, refitted every {count(backtest['refit_every'], source.period)}"
+    )
+
+
+def _as_json(value: Any) -> Markup:
+    """Return JSON that cannot end the script element in which it stands."""
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False)
+    return Markup(text.replace("<", "\\u003c"))

@@ -1,0 +1,1 @@
+"""The template, styles and script of the report."""

@@ -1,0 +1,159 @@
+"""Plotly figures, as plain data. Plotly reads labels as markup, so every name is escaped here."""
+
+import html
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.arrays import Matrix, Vector
+
+Plot: TypeAlias = dict[str, Any]
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers, then four of Tol's.
+COLOURS = "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #332288 #882255 #999933 #44aa99".split()  # noqa: SIM905
+GREY = "#8a939e"
+MOST_LINES = 8
+
+_MOST_POINTS = 1200
+_LONGEST_TICK = 16
+
+
+def text(name: object, longest: int = 40) -> str:
+    """Return a name that Plotly shows as it is, cut short if it is long."""
+    name = str(name)
+    cut = name if len(name) <= longest else name[: longest - 1] + "\N{HORIZONTAL ELLIPSIS}"
+    return html.escape(cut, quote=False)
+
+
+def _numbers(values: Any) -> list[float | None]:
+    return [float(f"{v:.4g}") if math.isfinite(v) else None for v in np.asarray(values, float).flat]
+
+
+def _times(index: pd.Index) -> list[Any]:
+    return list(index.astype(str)) if isinstance(index, pd.DatetimeIndex) else index.tolist()
+
+
+def _thinned(rows: int) -> np.ndarray:
+    """Return evenly spaced rows, with the first and the last, as many as a plot can show."""
+    return np.linspace(0, rows - 1, min(rows, _MOST_POINTS)).round().astype(int)
+
+
+def line(name: object, time: pd.Index, values: Vector, colour: str, **style: Any) -> Plot:
+    """Return one line through time."""
+    rows = _thinned(len(values))
+    return {
+        "x": _times(time[rows]),
+        "y": _numbers(values[rows]),
+        "name": text(name),
+        "mode": "lines" if len(rows) > 1 else "markers",
+        "line": {"color": colour, "width": 1.4, **style},
+    }
+
+
+def lines(time: pd.Index, series: Mapping[Any, Vector], names: Sequence[Any] = ()) -> list[Plot]:
+    """Return a line for each series. A name's place in `names` fixes its colour across plots."""
+    order = list(names or series)
+    return [
+        line(name, time, values, COLOURS[order.index(name) % len(COLOURS)])
+        for name, values in series.items()
+    ]
+
+
+def band(name: str, time: pd.Index, values: Matrix, colour: str = COLOURS[0]) -> list[Plot]:
+    """Return the median of many series, over the range that holds 80% of them."""
+    low, median, high = np.quantile(values, [0.1, 0.5, 0.9], axis=1)
+    edge = {"showlegend": False, "hoverinfo": "skip"}
+    shade = {"fill": "tonexty", "fillcolor": colour + "28"}
+    return [
+        line("", time, low, colour, width=0) | edge,
+        line("", time, high, colour, width=0) | edge | shade,
+        line(name, time, median, colour),
+    ]
+
+
+def dots(name: str, time: pd.Index, values: Vector, colour: str, size: int) -> Plot:
+    """Return single points. If there are too many to draw, those nearest zero are left out."""
+    rows = np.sort(np.argsort(-np.abs(values))[: 2 * _MOST_POINTS])
+    marker = {"color": colour, "size": size}
+    points = {"x": _times(time[rows]), "y": _numbers(values[rows])}
+    return {**points, "name": text(name), "mode": "markers", "marker": marker}
+
+
+def chart(traces: Sequence[Plot], y_title: str = "", height: int = 320, **layout: Any) -> Plot:
+    """Return a figure of traces with a legend above them."""
+    axis = {"gridcolor": "#edf0f3", "zerolinecolor": "#c5ccd4", "automargin": True}
+    y_axis = {"title": {"text": y_title, "standoff": 6}, "exponentformat": "e"}
+    return {
+        "data": list(traces),
+        "layout": {
+            "height": height,
+            "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+            "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#39434e"},
+            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+            "hovermode": "x unified",
+            **layout,
+            "xaxis": axis | layout.get("xaxis", {}),
+            "yaxis": axis | y_axis | layout.get("yaxis", {}),
+        },
+    }
+
+
+def _named_axis(names: Sequence[str]) -> Plot:
+    """Return an axis whose categories are the escaped names, with short labels if they fit."""
+    keys = [html.escape(name, quote=False) for name in names]
+    ticks = {"tickvals": keys, "ticktext": [text(name, _LONGEST_TICK) for name in names]}
+    font = {
+        "tickfont": {"size": 12 if len(names) <= 12 else 9},
+        "ticklabelstandoff": 4,
+        "showgrid": False,
+    }
+    shown = ticks if len(names) <= 30 else {"showticklabels": False}
+    return {"type": "category", "categoryarray": keys, **font, **shown}
+
+
+def bars(values: pd.Series, x_title: str = "", height: int = 300) -> Plot:
+    """Return a horizontal bar for each name, in the order given."""
+    axis, sizes = _named_axis(list(values.index)), _numbers(values)
+    trace = {"type": "bar", "orientation": "h", "y": axis["categoryarray"], "x": sizes}
+    trace |= {"marker": {"color": COLOURS[0]}, "hovertemplate": "%{y}: %{x}<extra></extra>"}
+    trace |= {"texttemplate": "%{x:.3r}", "textposition": "outside", "cliponaxis": False}
+    return chart(
+        [trace | {"textfont": axis["tickfont"], "constraintext": "none"}],
+        height=height,
+        hovermode="closest",
+        margin={"l": 10, "r": 30, "t": 4, "b": 10},
+        xaxis={"title": {"text": x_title, "standoff": 4}},
+        yaxis=axis | {"autorange": "reversed"},
+    )
+
+
+def histogram(values: Vector, x_title: str, height: int = 300) -> Plot:
+    """Return the distribution of one value over many assets."""
+    trace = {"type": "histogram", "x": _numbers(values), "marker": {"color": COLOURS[0]}}
+    x_axis = {"title": {"text": x_title, "standoff": 4}}
+    return chart([trace | {"name": "assets"}], "assets", height, xaxis=x_axis, bargap=0.05)
+
+
+def heatmap(correlation: Matrix, names: Sequence[str], height: int = 300) -> Plot:
+    """Return a correlation matrix in colour, with its numbers if it is small."""
+    axis, small = _named_axis(names), len(names) <= 9
+    low, high = ("#ee9b7c", "#62aee0") if small else ("#b2432b", "#0b5d92")
+    trace = {
+        "type": "heatmap",
+        "x": axis["categoryarray"],
+        "y": axis["categoryarray"],
+        "z": np.where(np.isfinite(correlation), correlation.round(2), None).tolist(),  # type: ignore[call-overload]
+        "zmin": -1,
+        "zmax": 1,
+        "colorscale": [[0, low], [0.5, "#ffffff"], [1, high]],
+        "colorbar": {"thickness": 8, "outlinewidth": 0},
+        "showscale": not small,
+        "textfont": {"color": "#101820"},
+        "texttemplate": "%{z:.2f}" if small else "",
+        "hovertemplate": "%{y} with %{x}: %{z}<extra></extra>",
+    }
+    reverse = {"autorange": "reversed"}
+    return chart([trace], height=height, hovermode="closest", xaxis=axis, yaxis=axis | reverse)

@@ -1,0 +1,97 @@
+"""Forecast accuracy, and the tests behind the ranking."""
+
+import numpy as np
+import pandas as pd
+
+from .. import plots
+from ..blocks import Block, Figure, Section, Table, Tabs, Text, as_table, fixed, flagged, share
+from ..source import Source
+
+_LOSSES = {
+    "qlike": "QLIKE",
+    "gmv_variance": "Min. variance",
+    "squared_error": "RMSE",
+    "absolute_error": "MAD",
+}
+
+
+def section(source: Source) -> Section:
+    blocks: list[Block] = [_criteria(source)]
+    if source.scores["qlike"].count() > 1:
+        blocks.append(_running_loss(source))
+    if "diebold_mariano" in source.tables:
+        keys = _criteria_keys(source)
+        blocks.append(Tabs({_heading(*key): [_pairwise(source, *key)] for key in keys}))
+    notes = source.table("confidence_set")
+    blocks += [
+        Text(f"No test for {', '.join(rows['model'].unique())}: {note!s}")
+        for note, rows in notes.groupby("note")
+        if note
+    ]
+    return Section("accuracy", "Accuracy", blocks)
+
+
+def _criteria_keys(source: Source) -> list[tuple[str, int]]:
+    horizons = source.settings["backtest"]["horizons"]
+    errors = [(loss, k) for k in horizons for loss in ("squared_error", "absolute_error")]
+    return [("qlike", 1), ("gmv_variance", 1), *errors]
+
+
+def _heading(loss: str, horizon: int) -> str:
+    return f"{_LOSSES[loss]} {horizon}" if loss.endswith("error") else _LOSSES[loss]
+
+
+def _criteria(source: Source) -> Table:
+    values, styles = {}, {}
+    for loss, horizon in _criteria_keys(source):
+        rows = source.table("confidence_set", loss=loss, horizon=horizon).set_index("model")
+        name, means = _heading(loss, horizon), rows["mean_loss"]
+        values[name] = means**0.5 if loss == "squared_error" else means
+        styles[name] = (rows["p_value"] <= source.significance).map({True: "faint", False: ""})
+    values[_LOSSES["gmv_variance"]] = source.scores["gmv_sd"]
+    proxy = (
+        f"the summed cross-products of the residuals within those {source.period}s"
+        if source.store.members("fine_data")
+        else f"the {source.period}s' own cross-products, a noisy proxy, as there is no finer data"
+    )
+    return as_table(
+        "Forecast criteria",
+        pd.DataFrame(values).rename_axis("Model"),
+        f"RMSE k and MAD k compare the forecast for k {source.period}s with {proxy}. Min. variance "
+        f"is that portfolio's standard deviation, {source.annual}. Bold is the lowest; grey is "
+        f"outside the {share(1 - source.significance)} model confidence set.",
+        formats={"QLIKE": fixed(3)},
+        lowest=list(values),
+        styles=pd.DataFrame(styles),
+    )
+
+
+def _running_loss(source: Source) -> Figure:
+    names = source.scores["qlike"].dropna().index
+    losses = {name: source.forecast(name, "qlike")[:-1] for name in names}
+    gaps = {name: np.cumsum(losses[name] - losses[source.best]) for name in names[1:]}
+    traces = plots.lines(source.time[:-1], gaps, source.names)
+    return Figure(
+        f"Cumulative QLIKE above {source.best}",
+        plots.chart(traces, showlegend=True),
+        "A steady rise is a steady loss of accuracy. A jump is a lead that rests on a few periods.",
+    )
+
+
+def _pairwise(source: Source, loss: str, horizon: int) -> Table:
+    pairs = source.table("diebold_mariano", loss=loss, horizon=horizon)
+    names = source.scores.index
+    statistics = pd.DataFrame(np.nan, names.rename("Model"), names)
+    p_values = statistics.copy()
+    for model, other, value, p in pairs[["model", "other", "statistic", "p_value"]].to_numpy():
+        statistics.loc[model, other], statistics.loc[other, model] = value, -value
+        p_values.loc[model, other] = p_values.loc[other, model] = p
+    return as_table(
+        "Diebold\N{EN DASH}Mariano statistics",
+        statistics,
+        "A negative value favours the row's model. Marked values are significant at "
+        f"{share(source.significance)} for that pair alone; the confidence set allows for the "
+        "number of comparisons.",
+        formats=fixed(2),
+        styles=flagged(p_values, source.significance),
+    )

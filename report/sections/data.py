@@ -1,0 +1,52 @@
+"""The returns, how they were read, and everything that went wrong."""
+
+from ...models.checks import label
+from ..blocks import Block, Items, Section, Text, as_table, fixed, renamed
+from ..source import Source
+
+_MOST_ITEMS = 60
+_STATISTICS = {
+    "mean": "Mean",
+    "sd": "SD",
+    "skewness": "Skewness",
+    "kurtosis": "Kurtosis",
+    "minimum": "Minimum",
+    "maximum": "Maximum",
+    "ljung_box": "Ljung\N{EN DASH}Box",
+    "ljung_box_squares": "Of the squares",
+}
+
+
+def _items(title: str, items: list[str]) -> list[Block]:
+    more = [f"and {len(items) - _MOST_ITEMS:,} more, in the store"] * (len(items) > _MOST_ITEMS)
+    return [Items(title, items[:_MOST_ITEMS] + more)] if items else []
+
+
+def section(source: Source) -> Section:
+    index, lags = source.returns.index, source.settings["evaluation"]["lags"]
+    statistics = as_table(
+        "Summary statistics",
+        renamed(source.table("summary_statistics"), "asset", _STATISTICS),
+        f"Returns ({source.data['units']}) from {label(index[0])} to {label(index[-1])}. The mean "
+        f"and SD are {source.annual}. A Gaussian has a kurtosis of 3. The Ljung\N{EN DASH}Box "
+        f"statistics have {lags} lags.",
+        formats={"Skewness": fixed(2), "Kurtosis": fixed(2)},
+    )
+    reading = _items("How the data was read", source.data["layouts"] + source.data["notes"])
+    return Section("data", "Data", [statistics, *reading])
+
+
+def warnings(source: Source) -> Section:
+    columns = {
+        "refits": "Refits",
+        "unconverged": "Did not converge",
+        "failed": "Failed",
+        "unusable": "Singular forecasts",
+    }
+    counts = renamed(source.scores.reset_index(), "model", columns)
+    trouble = counts.iloc[:, 1:].map(lambda n: "flag" if n else "")
+    note = "A refit that fails keeps the previous parameters."
+    messages = _items("From the run", source.root["warnings"]) or [Text("The run gave no warning.")]
+    doubts = _items("Values that look wrong, and were kept", source.data["doubts"])
+    blocks = [*messages, *doubts, as_table("Convergence", counts, note, styles=trouble)]
+    return Section("warnings", "Warnings", blocks)

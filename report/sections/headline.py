@@ -1,0 +1,74 @@
+"""The first screen: the ranking, and the best model's view of the next period."""
+
+import numpy as np
+from scipy.cluster.hierarchy import leaves_list, linkage
+
+from ...analysis.scores import correlations
+from ...kernels.arrays import Indices, Matrix
+from .. import plots
+from ..blocks import Block, Figure, Table, aligned, as_table, fixed, number, p_value, renamed, share
+from ..source import Source
+
+_MOST_BARS = 24
+_MOST_CELLS = 600
+_HEIGHT = 290
+
+
+def ranking(source: Source) -> Table:
+    scores = source.scores.reset_index()
+    columns = {"qlike": "QLIKE", "mcs_p_value": "p-value", "rmse": "RMSE", "gmv_sd": "Min. var. sd"}
+    frame = renamed(scores, "model", columns)
+    return as_table(
+        "",
+        frame,
+        "Lower is better, and QLIKE decides. A small p-value rules a model out as the best.",
+        formats={"QLIKE": fixed(3), "p-value": p_value},
+        lowest=("QLIKE", "RMSE", "Min. var. sd"),
+    )
+
+
+def next_period(source: Source) -> list[Block]:
+    return [_volatilities(source), _correlations(source), _value_at_risk(source)]
+
+
+def _volatilities(source: Source) -> Figure:
+    table = source.table("next_volatility", model=source.best).set_index("asset")
+    values = table["annualised"].sort_values(ascending=False)
+    units = f"{source.convention.units}, {source.annual}"
+    if len(values) <= _MOST_BARS:
+        return Figure("Volatility", plots.bars(values, units, _HEIGHT))
+    highest = ", ".join(f"{asset} {number(value)}" for asset, value in values[:3].items())
+    note = f"Median {number(values.median())}. Highest: {highest}."
+    return Figure("Volatility", plots.histogram(values.to_numpy(), units, _HEIGHT), note)
+
+
+def _correlations(source: Source) -> Figure:
+    matrix = correlations(source.forecast(source.best, "covariance", slice(-1, None)))[0]
+    order, note = np.arange(len(matrix)), ""
+    if len(matrix) > 9 and np.isfinite(matrix).all():
+        order = _alike_together(matrix)
+        mean = (matrix.sum() - len(matrix)) / (matrix.size - len(matrix))
+        note = f"Mean {mean:.2f}. Assets that move together stand together."
+    if len(order) > _MOST_CELLS:
+        order = order[np.linspace(0, len(order) - 1, _MOST_CELLS).astype(int)]
+        note += f" {_MOST_CELLS} of them are shown."
+    plot = plots.heatmap(matrix[np.ix_(order, order)], list(source.assets[order]), _HEIGHT)
+    return Figure("Correlation", plot, note)
+
+
+def _alike_together(correlation: Matrix) -> Indices:
+    distances = np.sqrt(np.maximum(1.0 - correlation[np.triu_indices(len(correlation), 1)], 0.0))
+    return np.asarray(leaves_list(linkage(distances, "ward")), dtype=np.int64)
+
+
+def _value_at_risk(source: Source) -> Table:
+    table = source.table("next_risk", model=source.best)
+    columns = {"level": "Level", "value_at_risk": "VaR", "expected_shortfall": "Shortfall"}
+    losses = aligned(table["value_at_risk"], 3)
+    return as_table(
+        "Value-at-risk",
+        renamed(table, "portfolio", columns),
+        f"Losses in {source.convention.units} over one {source.period}. The level is the chance of "
+        "losing more than the VaR, and the shortfall is the mean loss when that happens.",
+        formats={"Level": share, "VaR": losses, "Shortfall": losses},
+    )

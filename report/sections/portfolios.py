@@ -1,0 +1,86 @@
+"""The strategies' records beside the benchmarks'."""
+
+import pandas as pd
+
+from ...analysis.performance import wealth
+from ...models.errors import some
+from ...tasks.trading import BENCHMARKS
+from .. import plots
+from ..blocks import Block, Figure, Section, Table, Tabs, Text, as_table, fixed, renamed
+from ..source import Source
+
+_COLUMNS = {
+    "volatility": "Volatility",
+    "mean": "Mean",
+    "skewness": "Skewness",
+    "kurtosis": "Kurtosis",
+    "sharpe": "Sharpe",
+    "turnover": "Turnover",
+    "net_mean": "Net mean",
+    "net_sharpe": "Net Sharpe",
+    "drawdown": "Drawdown",
+}
+
+
+def section(source: Source) -> Section:
+    strategies = source.table("next_weights")["strategy"].unique()
+    panels: dict[str, list[Block]] = {}
+    for k, name in enumerate(strategies):
+        panels[name] = [_next_weights(source, name)]
+        if "portfolios" in source.tables:
+            panels[name][:0] = [_record(source, name), _growth(source, k)]
+    return Section("portfolios", "Portfolios", [Text(_terms(source)), Tabs(panels)])
+
+
+def _terms(source: Source) -> str:
+    settings, (method, units) = source.settings["portfolio"], source.convention
+    text = (
+        f"Each portfolio is rebalanced every {source.period}. Net figures pay "
+        f"{1e4 * settings['trading_cost']:g} basis points of the value traded, and the risk-free "
+        f"rate is {100 * settings['risk_free']:g}%. Figures are for simple returns in {units}, "
+        f"{source.annual}."
+    )
+    if method == "log":
+        text += " The ranking's Min. var. sd weights the log returns, so it differs slightly."
+    if assumed := source.data["assumed"]:
+        text += f" The file's returns were taken as {method}; set {some(assumed)} to confirm that."
+    return text
+
+
+def _record(source: Source, strategy: str) -> Table:
+    fixed_weights = source.table("portfolios", model="")
+    named = fixed_weights.assign(model=fixed_weights["strategy"])
+    rows = pd.concat([source.table("portfolios", strategy=strategy), named])
+    return as_table(
+        "Out-of-sample record",
+        renamed(rows, "model", _COLUMNS),
+        f"Turnover is the share of wealth traded each {source.period}, and the drawdown the "
+        "deepest fall from a peak, after costs. The unconditional portfolio uses the whole "
+        "sample's covariance, which no investor knew at the time.",
+        formats=dict.fromkeys(
+            ("Skewness", "Kurtosis", "Sharpe", "Turnover", "Net Sharpe"), fixed(2)
+        ),
+        lowest=["Volatility"],
+    )
+
+
+def _growth(source: Source, strategy: int) -> Figure:
+    scale, past = source.convention.scale, source.time[:-1]
+    paths = {
+        name: wealth(source.evaluation(name, "net_return")[:-1, strategy] / scale)
+        for name in source.scores.index
+    }
+    traces = plots.lines(past, paths, source.names)
+    fixed_weights = source.store.read(BENCHMARKS, "net_return")[:-1].T / scale
+    names = source.store.labels(BENCHMARKS, "strategy")
+    for name, net, dash in zip(names, fixed_weights, ("solid", "dot"), strict=True):
+        traces.append(plots.line(name, past, wealth(net), plots.GREY, dash=dash))
+    plot = plots.chart(traces, "value of one unit", 360, yaxis={"type": "log"})
+    return Figure("Cumulative returns after costs", plot)
+
+
+def _next_weights(source: Source, strategy: str) -> Table:
+    rows = source.table("next_weights", strategy=strategy)
+    frame = rows.pivot(index="asset", columns="model", values="weight")
+    frame = frame.loc[source.assets, source.scores.index].rename_axis("Asset")
+    return as_table(f"Weights for the next {source.period}", frame, formats=fixed(3))

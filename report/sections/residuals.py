@@ -1,0 +1,69 @@
+"""The checks of the standardised residuals."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from .. import plots
+from ..blocks import Block, Figure, Items, Row, Section, as_table, fixed, flagged, p_value, share
+from ..source import Source
+
+_TESTS = {
+    "combined_ljung_box": "Combined Ljung\N{EN DASH}Box",
+    "portmanteau": "Portmanteau",
+    "arch_regression": "ARCH",
+    "jarque_bera": "Jarque\N{EN DASH}Bera",
+}
+
+
+def section(source: Source) -> Section:
+    tests, settings = source.table("residual_tests"), source.settings["evaluation"]
+    plain = tests["test"].isin(["combined_ljung_box", "jarque_bera"])
+    tests = tests.assign(name=tests["test"].map(_TESTS) + (", " + tests["series"]).mask(plain, ""))
+    statistics, p_values = (
+        tests.pivot(index="model", columns="name", values=column)
+        .loc[source.scores.index, tests["name"].unique()]
+        .rename_axis("Model")
+        for column in ("statistic", "p_value")
+    )
+    blocks: list[Block] = [
+        as_table(
+            "p-values",
+            p_values,
+            "If a model is right, its standardised residuals (levels), their squares and their "
+            f"products have no autocorrelation. Marked values reject at "
+            f"{share(source.significance)}. The combined test takes its p-value from subsamples. "
+            "The others are asymptotic, and reject too often under heavy tails. "
+            "Jarque\N{EN DASH}Bera tests for normality, which the forecasts do not need.",
+            formats=p_value,
+            styles=flagged(p_values, source.significance),
+        ),
+        as_table(
+            "Test statistics",
+            statistics,
+            f"With {settings['lags']} lags, and {settings['arch_lags']} in the ARCH regressions.",
+            formats=fixed(1),
+        ),
+    ]
+    if len(table := source.table("autocorrelations").dropna()):
+        blocks.append(Row([_autocorrelations(source, table, of) for of in ("levels", "squares")]))
+    if len(skipped := tests[tests["note"] != ""]):
+        groups = skipped.groupby("note", sort=False)
+        reasons = [f"{', '.join(rows['model'].unique())}: {note}" for note, rows in groups]
+        blocks.append(Items("Tests that could not be made", reasons))
+    return Section("residuals", "Residuals", blocks)
+
+
+def _autocorrelations(source: Source, table: pd.DataFrame, of: str) -> Figure:
+    means = table.pivot_table(of, "lag", "model", sort=False)
+    traces = plots.lines(means.index, {n: means[n].to_numpy() for n in means}, source.names)
+    bound = np.full(len(means), 2.0 / math.sqrt(len(source.time) - 1))
+    for sign in (1.0, -1.0):
+        edge = plots.line("", means.index, sign * bound, plots.GREY, dash="dot", width=1)
+        traces.append(edge | {"showlegend": False, "hoverinfo": "skip"})
+    return Figure(
+        f"Autocorrelation of the {of}",
+        plots.chart(traces, height=280, xaxis={"title": {"text": "lag"}}),
+        "The mean over the assets. The dotted lines bound one asset's at about 95%.",
+    )

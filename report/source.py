@@ -1,0 +1,102 @@
+"""A finished store, as the report reads it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..models.estimate import ASSET_PAIR
+from ..storage.reader.units import Convention
+from ..storage.store import Store, evaluation_group, model_group
+from ..storage.tables import stored_tables
+
+_PERIODS = {"daily": "day", "weekly": "week", "monthly": "month", "quarterly": "quarter"}
+_MOST_LISTED_ASSETS = 100
+
+
+class Source:
+    """The tables and series of one run."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.root = store.attributes()
+        self.data = store.attributes("data")
+        self.settings = self.root["settings"]
+        self.tables = stored_tables(store)
+        self.assets = store.labels("data", "asset")
+        self.names: list[str] = list(self.tables["scores"]["model"])
+        self.time = store.labels(model_group(self.names[0]), "time")
+        self.convention = Convention(*self.data["convention"])
+        self.significance: float = self.settings["evaluation"]["significance"]
+        self.period = _PERIODS.get(self.data["frequency"], "period")
+        self.per_year: float = self.data["periods_per_year"] or 1.0
+        self.annual = "annualised" if self.data["periods_per_year"] else "for one period"
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """The models from the lowest QLIKE to the highest, and those without one last."""
+        return self.tables["scores"].set_index("model").sort_values("qlike", kind="stable")
+
+    @property
+    def best(self) -> str:
+        return str(self.scores.index[0])
+
+    @cached_property
+    def returns(self) -> pd.DataFrame:
+        return self.store.read_returns()
+
+    def table(self, name: str, **where: Any) -> pd.DataFrame:
+        """Return the rows of a table with these values, with the models in order of rank."""
+        if (table := self.tables.get(name)) is None:
+            return pd.DataFrame()
+        for column, value in where.items():
+            table = table[table[column] == value]
+        if "model" not in table:
+            return table
+        rank = {model: k for k, model in enumerate(self.scores.index)}
+        return table.sort_values("model", key=lambda models: models.map(rank), kind="stable")
+
+    def forecast(self, model: str, name: str, rows: slice = slice(None)) -> np.ndarray:
+        return self.store.read(model_group(model), name, rows)
+
+    def evaluation(self, model: str, name: str, rows: slice = slice(None)) -> np.ndarray:
+        return self.store.read(evaluation_group(model), name, rows)
+
+    def about(self, model: str) -> dict[str, Any]:
+        return self.store.attributes(model_group(model))
+
+    def axes(self, model: str, name: str) -> list[pd.Index]:
+        """Return the labels of a parameter's dimensions, after `refit`."""
+        group = model_group(model)
+        return [
+            self.assets.rename(dim)
+            if dim in ("asset", *ASSET_PAIR)
+            else self.store.labels(group, dim)
+            for dim in self.store.dimensions(group, name)[1:]
+        ]
+
+    def latest(self, model: str) -> Iterator[tuple[str, np.ndarray, list[pd.Index]]]:
+        """Yield the name, value and labels of each parameter of the last refit."""
+        for name in self.about(model)["parameters"]:
+            yield name, self.forecast(model, name, slice(-1, None))[0], self.axes(model, name)
+
+    def parameter_table(self) -> pd.DataFrame:
+        """Return the last refit's parameters. Large matrices give only their diagonals."""
+        parts = []
+        for model in self.names:
+            for name, value, axes in self.latest(model):
+                where = np.indices(value.shape).reshape(value.ndim, value.size)
+                if is_square(axes) and len(value) > _MOST_LISTED_ASSETS:
+                    where = where[:, where[0] == where[1]]
+                labels = [axis.astype(str)[k] for axis, k in zip(axes, where, strict=True)]
+                row, column = [*labels, "", ""][:2]
+                about = {"model": model, "parameter": name, "row": row, "column": column}
+                parts.append(pd.DataFrame({**about, "value": np.ravel(value[tuple(where)])}))
+        return pd.concat(parts)
+
+
+def is_square(axes: list[pd.Index]) -> bool:
+    """Tell whether a parameter is a matrix with the same labels on both sides."""
+    return len(axes) == 2 and axes[0].equals(axes[1])

@@ -1,0 +1,46 @@
+"""Tables of results: in the store, and as CSV that a spreadsheet cannot take for formulas."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from ..models.estimate import Variable
+from .store import Store
+
+# Spreadsheets skip spaces and control characters, and some accept the full-width signs.
+_FORMULA = re.compile(r"[\t\r\n]|[\s\x00-\x1f]*[=+\-@\uff1d\uff0b\uff0d\uff20]")
+
+
+def as_text(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would evaluate."""
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table's columns, without its index."""
+    texts = [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]
+    safe = table.assign(**{str(name): table[name].map(as_text) for name in texts})
+    safe.to_csv(path, index=False)
+
+
+def store_table(store: Store, name: str, table: pd.DataFrame) -> None:
+    """Keep a table in the group tables/NAME, with an array for each column."""
+    group = f"tables/{name}"
+    store.add_group(group, {}, {"columns": list(table.columns)})
+    for column in table.columns:
+        values = table[column].to_numpy()
+        variable = Variable(
+            ("row",), column, "str" if values.dtype == object else values.dtype.name
+        )
+        store.add_variable(group, column, variable, values.shape, len(values), values)
+
+
+def stored_tables(store: Store) -> dict[str, pd.DataFrame]:
+    """Return every table that `store_table` has kept."""
+    tables = {}
+    for name in store.members("tables"):
+        group = f"tables/{name}"
+        columns = store.attributes(group)["columns"]
+        tables[name] = pd.DataFrame({c: store.read(group, c).tolist() for c in columns})
+    return tables

@@ -1,0 +1,58 @@
+"""The stages that follow the backtests, as Dask graphs whose results are tables."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from .assessment import Assessment, Rows
+from .compare import compare_models
+from .diagnose import check_residuals, describe_returns
+from .graph import Graph, task_name
+from .risk import measure_risk
+from .scoring import score_span
+from .trading import trade_benchmarks, trade_strategies
+
+
+def evaluation_graphs(assessments: Sequence[Assessment]) -> Iterator[tuple[str, Graph]]:
+    """Yield each stage's name and graph. Scoring must finish before the others start."""
+    store = assessments[0].job.store
+
+    def each_model(graph: Graph, stage: str, work: Any, *arguments: Any) -> Graph:
+        for number, assessment in enumerate(assessments):
+            name = task_name(stage, assessment.job, number)
+            graph.output(name, 0, work, assessment, *arguments)
+        return graph
+
+    graph = Graph(store)
+    for number, assessment in enumerate(assessments):
+        for block, span in enumerate(assessment.spans):
+            graph.output(
+                task_name("score", assessment.job, number), block, score_span, assessment, span
+            )
+    yield "score", graph
+
+    graph = Graph(store)
+    graph.output("compare-models", 0, compare_models, tuple(assessments))
+    yield "compare models", graph
+
+    graph = Graph(store)
+    graph.output("describe-returns", 0, describe_returns, assessments[0])
+    yield "check residuals", each_model(graph, "residuals", check_residuals)
+
+    graph = Graph(store)
+    yield "value-at-risk", each_model(graph, "risk", measure_risk, graph.returns)
+
+    graph = Graph(store)
+    each_model(graph, "portfolios", trade_strategies, graph.returns)
+    graph.output("benchmarks", 0, trade_benchmarks, assessments[0], graph.returns)
+    yield "portfolios", graph
+
+
+def as_tables(results: Sequence[Rows | None]) -> dict[str, pd.DataFrame]:
+    """Join the rows from a stage's tasks. A table without rows is left out."""
+    joined: Rows = {}
+    for result in results:
+        for name, rows in (result or {}).items():
+            joined.setdefault(name, []).extend(rows)
+    return {name: pd.DataFrame(rows) for name, rows in joined.items() if rows}

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg, stats
+from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+from statsmodels.tsa.api import VAR
+from statsmodels.tsa.stattools import acf
+
+import flexm
+
+
+def products(z):
+    return np.column_stack([z[:, i] * z[:, j] for i in range(z.shape[1]) for j in range(i + 1)])
+
+
+def test_residuals_are_standardised_by_the_symmetric_root(weekly):
+    fit = flexm.EWMA().fit(weekly[:60])
+    pairs = zip(fit.covariances.to_numpy(), fit.residuals.to_numpy(), strict=True)
+    expected = [np.linalg.solve(linalg.sqrtm(h), x) for h, x in pairs]
+    assert_allclose(flexm.standardised_residuals(fit.covariances, fit.residuals), expected)
+
+
+def test_one_series_against_statsmodels(weekly):
+    x = weekly["AMD"]
+    assert_allclose(flexm.autocorrelations(weekly, 7)["AMD"], acf(x, nlags=7)[1:])
+    assert_allclose(flexm.ljung_box(x, 7)[:2], acorr_ljungbox(x, [7]).iloc[0])
+    assert_allclose(flexm.arch_test(x, 3)[:2], het_arch(x, nlags=3, result_object=False)[:2])
+    assert_allclose(flexm.jarque_bera(x)[:2], stats.jarque_bera(x))
+
+
+def test_summary_statistics_against_scipy(weekly):
+    row, x = flexm.summary_statistics(weekly, 52).loc["BAC"], weekly["BAC"]
+    shape = [stats.skew(x), stats.kurtosis(x, fisher=False), x.min(), x.max()]
+    serial = [acorr_ljungbox(y, [12]).iloc[0, 0] for y in (x, x**2)]
+    assert_allclose(row, [52 * x.mean(), np.sqrt(52) * x.std(), *shape, *serial])
+
+
+def test_the_combined_test_against_a_loop_over_subsamples(weekly):
+    z = weekly.to_numpy()[:120, :2]
+
+    def combined(rows):
+        return sum(acorr_ljungbox(y, [4]).iloc[0, 0] for y in products(rows).T)
+
+    parts = np.array([combined(z[t : t + 40]) for t in range(81)])
+    found = flexm.combined_ljung_box(z, lags=4, block=40)
+    assert found[:2] == pytest.approx((combined(z), np.mean(parts >= combined(z))))
+    assert 0 < found.p_value < 1
+
+
+@pytest.mark.parametrize("of", ["levels", "squares", "products"])
+def test_the_portmanteau_against_statsmodels(weekly, of):
+    z = weekly.to_numpy()
+    series = {"levels": z, "squares": z**2, "products": products(z)}[of]
+    expected = VAR(series).fit(0).test_whiteness(5, adjusted=True)
+    assert flexm.portmanteau(z, 5, of) == pytest.approx(
+        (expected.test_statistic, expected.pvalue, expected.df)
+    )
+
+
+def test_the_arch_regression_against_a_vector_autoregression(weekly):
+    y = products(weekly.to_numpy())
+    with_lags, without = VAR(y).fit(2).sigma_u_mle, np.cov(y[2:].T, ddof=0)
+    expected = 398 * (10 - np.trace(with_lags @ np.linalg.inv(without)))
+    assert flexm.arch_test(weekly, 2) == pytest.approx(
+        (expected, stats.chi2(200).sf(expected), 200)
+    )
+
+
+def test_jarque_bera_adds_up_over_the_assets(weekly):
+    found = flexm.jarque_bera(weekly)
+    assert found.statistic == pytest.approx(stats.jarque_bera(weekly, axis=0).statistic.sum())
+    assert found.df == 8
+
+
+def test_a_test_that_cannot_be_made_says_why(weekly):
+    with pytest.raises(flexm.InputError, match="on 10 series needs at least 34 periods"):
+        flexm.portmanteau(weekly[:30], of="products")
+    with pytest.raises(flexm.InputError, match="a mix of the others"):
+        flexm.portmanteau(weekly.assign(sum=weekly.sum(axis=1)))
+    with pytest.raises(flexm.InputError, match="block cannot be 10"):
+        flexm.combined_ljung_box(weekly, block=10)

@@ -1,0 +1,85 @@
+"""One draw of each test's p-value when its hypothesis is true, and when it is false.
+
+The tests use a few hundred draws, and `benchmarks/size_power.py` a few thousand.
+"""
+
+import numpy as np
+from scipy.signal import lfilter
+
+import flexm
+
+ROWS, ASSETS = 700, 3
+
+
+def _losses(rng, gaps, horizon=1):
+    """Losses whose differences are autocorrelated, and overlap at longer horizons."""
+    noise = lfilter([1], [1, -0.2], rng.standard_normal((ROWS + horizon, len(gaps))), axis=0)
+    return lfilter(np.ones(horizon) / horizon, [1], noise, axis=0)[horizon:] + gaps
+
+
+def _shocks(rng, heavy=False):
+    z = rng.standard_normal((ROWS, ASSETS))
+    return z / np.sqrt(rng.chisquare(6, (ROWS, 1)) / 4) if heavy else z
+
+
+def _garch(rng, false, heavy=False):
+    z, h = _shocks(rng, heavy), np.ones(ASSETS)
+    for row in z if false else ():
+        row *= np.sqrt(h)
+        h = 0.05 + 0.15 * row**2 + 0.8 * h
+    return z
+
+
+def _hits(rng, false, clustered=False):
+    draws = rng.random(ROWS)
+    if not (clustered and false):
+        return draws < (0.085 if false else 0.05)
+    hits = np.zeros(ROWS, bool)
+    for t in range(1, ROWS):
+        hits[t] = draws[t] < (0.25 if hits[t - 1] else 0.0395)
+    return hits
+
+
+def _value_at_risk(rng, false):
+    h = np.tile(np.eye(ASSETS) * (0.6 if false else 1.0), (ROWS, 1, 1))
+    path = flexm.backtest_value_at_risk(h, _shocks(rng, heavy=True), [1, 1, 1], 0.05)
+    return flexm.kupiec(path["hit"], 0.05)
+
+
+def _confidence_set(rng, false):
+    """Under the hypothesis all four models are best; otherwise the first should be ruled out."""
+    table = flexm.model_confidence_set(_losses(rng, [0.25 * false, 0, 0, 0]), replications=300)
+    return None, table["p_value"].iloc[0] if false else table["p_value"].min()
+
+
+EXPERIMENTS = {
+    "Diebold-Mariano": lambda r, f: flexm.diebold_mariano(*_losses(r, [0.2 * f, 0]).T),
+    "Diebold-Mariano, 4 periods": lambda r, f: flexm.diebold_mariano(
+        *_losses(r, [0.2 * f, 0], 4).T, horizon=4
+    ),
+    "Model confidence set": _confidence_set,
+    "Combined Ljung-Box": lambda r, f: flexm.combined_ljung_box(_garch(r, f)),
+    "Portmanteau, levels": lambda r, f: flexm.portmanteau(
+        lfilter([1], [1, -0.15 * f], _shocks(r), axis=0)
+    ),
+    "Portmanteau, squares": lambda r, f: flexm.portmanteau(_garch(r, f), of="squares"),
+    "Portmanteau, products": lambda r, f: flexm.portmanteau(_garch(r, f), of="products"),
+    "ARCH regression": lambda r, f: flexm.arch_test(_garch(r, f)),
+    "Jarque-Bera": lambda r, f: flexm.jarque_bera(_shocks(r, heavy=f)),
+    "Kupiec": lambda r, f: flexm.kupiec(_hits(r, f), 0.05),
+    "Kupiec, on a fitted t tail": _value_at_risk,
+    "Christoffersen": lambda r, f: flexm.christoffersen(_hits(r, f, True), 0.05),
+    "Ljung-Box of hits": lambda r, f: flexm.ljung_box(_hits(r, f, True)),
+}
+HEAVY_TAILED = {
+    "Combined Ljung-Box": lambda r, f: flexm.combined_ljung_box(_garch(r, f, True)),
+    "Portmanteau, squares": lambda r, f: flexm.portmanteau(_garch(r, f, True), of="squares"),
+    "Portmanteau, products": lambda r, f: flexm.portmanteau(_garch(r, f, True), of="products"),
+    "ARCH regression": lambda r, f: flexm.arch_test(_garch(r, f, True)),
+}
+
+
+def rejection_rate(experiment, false, draws):
+    """Return the share of draws in which the test rejects at 5%."""
+    rng = np.random.default_rng(0)
+    return np.mean([experiment(rng, false)[1] <= 0.05 for _ in range(draws)])

@@ -1,0 +1,152 @@
+"""A run's tables against the library's functions, applied to the stored forecasts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from flexm.tasks import job, scoring
+from flexm.tasks.run import make_plan
+from numpy.testing import assert_allclose
+
+import flexm
+from tests import data
+from tests.data import open_model, write_study
+
+STUDY = """
+[data]
+files = "prices.csv"
+kind = "prices"
+frequency = "W-WED"
+[backtest]
+models = ["flexm", "ewma"]
+first_forecast = 151
+refit_every = 25
+horizons = [3]
+[evaluation]
+lags = 5
+subsample = 30
+[risk]
+levels = [0.1, 0.05]
+portfolios = {all = "equal", pair = {AAPL = 1, AMD = -0.5}}
+[portfolio]
+trading_cost = 0.002
+risk_free = 0.01
+"""
+
+
+class Run:
+    def __init__(self, folder):
+        self.folder = folder
+        self.data = flexm.read_data(folder / "prices.csv", "prices", frequency="W-WED")
+        self.returns = self.data.returns[150:]
+        self.stored = open_model(folder, "flexm")
+        self.h, self.mean = self.stored["covariance"][:-1], self.stored["mean"][:-1].to_pandas()
+        self.series = xr.open_zarr(
+            folder / "results.zarr", group="evaluation/flexm", consolidated=False
+        )
+
+    def row(self, name, **where):
+        table = pd.read_csv(self.folder / f"tables/{name}.csv")
+        return table[(table[list(where)] == pd.Series(where)).all(axis=1)].squeeze()
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory, client):
+    folder = tmp_path_factory.mktemp("evaluation")
+    data.stock_prices().iloc[-1400:, :3].to_csv(folder / "prices.csv")
+    (folder / "study.toml").write_text(STUDY)
+    with pytest.MonkeyPatch.context() as patch:  # many tasks, and several reads in each
+        patch.setattr(job, "_MOST_REFITS", 1)
+        patch.setattr(job, "_MOST_CHUNK_ROWS", 20)
+        patch.setattr(scoring, "_VALUES_AT_ONCE", 50)
+        flexm.run_study(folder / "study.toml", folder, scheduler=client)
+    return Run(folder)
+
+
+@pytest.mark.parametrize(("horizon", "name"), [(1, "covariance"), (3, "covariance_3")])
+def test_accuracy(run, horizon, name):
+    proxy = flexm.realised_covariance(run.returns, run.data.fine, horizon=horizon, mean=run.mean)
+    expected = flexm.forecast_accuracy(run.stored[name][: len(proxy)], proxy)
+    row = run.row("accuracy", model="flexm", horizon=horizon)
+    assert (row["rmse"], row["mad"], row["periods"]) == pytest.approx((*expected, len(proxy)))
+
+
+def test_ranking(run):
+    losses = pd.DataFrame({n: open_model(run.folder, n)["qlike"][:-1] for n in ("flexm", "ewma")})
+    expected = flexm.diebold_mariano(losses["flexm"], losses["ewma"])
+    assert run.row("diebold_mariano", loss="qlike")["p_value"] == pytest.approx(expected.p_value)
+    for name, p_value in flexm.model_confidence_set(losses)["p_value"].items():
+        assert run.row("confidence_set", loss="qlike", model=name)["p_value"] == p_value
+        assert run.row("scores", model=name)["mcs_p_value"] == p_value
+
+
+def test_residuals(run):
+    z = flexm.standardised_residuals(run.h, run.returns - run.mean)
+    expected = {
+        ("combined_ljung_box", "products"): flexm.combined_ljung_box(z, 5, 30),
+        ("portmanteau", "squares"): flexm.portmanteau(z, 5, "squares"),
+        ("arch_regression", "products"): flexm.arch_test(z),
+        ("jarque_bera", "levels"): flexm.jarque_bera(z),
+    }
+    for (test, series), result in expected.items():
+        row = run.row("residual_tests", model="flexm", test=test, series=series)
+        assert (row["statistic"], row["p_value"]) == pytest.approx(result[:2])
+    squares = run.row("autocorrelations", model="flexm", asset="AMD")["squares"]
+    assert_allclose(squares, flexm.autocorrelations(z**2, 5)["AMD"])
+    sd = run.row("summary_statistics", asset="AMD")["sd"]
+    assert sd == pytest.approx(run.data.returns["AMD"].std() * 52**0.5)
+
+
+def test_value_at_risk(run):
+    w, first = np.array([1, -0.5, 0]), flexm.FlexM().fit(run.data.returns[:150])
+    history = first.residuals @ w / np.sqrt(first.covariances.to_numpy() @ w @ w)
+    path = flexm.backtest_value_at_risk(run.h, run.returns, w, 0.1, mean=run.mean, history=history)
+    stored = run.series.sel(portfolio="pair", level=0.1)
+    for name in ("value_at_risk", "expected_shortfall", "nu"):
+        assert_allclose(stored[name][:-1], path[name], rtol=1e-6)
+    about = {"model": "flexm", "portfolio": "pair", "level": 0.1}
+    row = run.row("value_at_risk", **about)
+    assert row["hits"] == path["hit"].sum() > 0
+    assert row["christoffersen_p"] == pytest.approx(flexm.christoffersen(path["hit"], 0.1).p_value)
+    assert row["ljung_box_p"] == pytest.approx(flexm.ljung_box(path["hit"], 5).p_value)
+
+    latest, row = run.stored.isel(time=-1), run.row("next_risk", **about)
+    risk = flexm.value_at_risk(latest["covariance"], w, 0.1, mean=latest["mean"], nu=row["nu"])
+    assert row["value_at_risk"] == pytest.approx(risk.value_at_risk)
+    shares = run.row("risk_contributions", **about)["expected_shortfall"]
+    assert_allclose(shares, risk.contributions["expected_shortfall"][:2])
+
+
+def test_portfolios(run):
+    def optimum(h):
+        inverse = np.linalg.inv(h).sum(axis=-1)
+        return inverse / inverse.sum(axis=-1, keepdims=True)
+
+    terms = {"periods_per_year": 52, "trading_cost": 0.002, "risk_free": 0.01}
+    cases = [
+        ({"model": "flexm"}, optimum(run.h.to_numpy())),
+        ({"strategy": "equal weights"}, np.full(3, 1 / 3)),
+        ({"strategy": "unconditional minimum variance"}, optimum(run.data.returns.cov())),
+    ]
+    for where, weights in cases:
+        expected = flexm.backtest_portfolio(weights, run.returns, **terms).statistics
+        assert_allclose(run.row("portfolios", **where)[expected.index].astype(float), expected)
+    latest = optimum(run.stored["covariance"][-1].to_numpy())
+    assert_allclose(run.row("next_weights", model="flexm")["weight"], latest)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[risk]\nlevels = [0.99]", r"\[risk\] levels cannot be \[0.99\].*for 99% and 95%"),
+        ('[risk]\nportfolios = {x = ["APPL"]}', '"x" names "APPL".*Did you mean "AAPL"'),
+        ('[risk]\nportfolios = {x = {AAPL = "1"}}', '"x" cannot be'),
+        ("[risk]\nportfolios = {x = {AAPL = 0}}", '"x" holds nothing'),
+        ("[risk]\nportfolios = {x = {AAPL = nan}}", "missing or infinite"),
+        ("[portfolio]\ntrading_cost = 10", "trading_cost cannot be 10.*basis points"),
+        ("[evaluation]\nsubsample = 5", "too short for 12 lags"),
+    ],
+)
+def test_a_mistake_is_named_before_the_run(tmp_path, weekly, text, message):
+    with pytest.raises(flexm.InputError, match=rf"study\.toml.*{message}"):
+        make_plan(write_study(tmp_path, weekly, text), tmp_path)
