@@ -1,5 +1,6 @@
 """Tests of standardised residuals (Ledoit et al., 3.5; Nielsen and Rahbek, 10)."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .moments import column_ljung_box, shape
 SERIES = ("levels", "squares", "products")
 
 _MOST_COLUMNS = 1500  # beyond this, a test's matrices take minutes
+_VALUES_AT_ONCE = 2**20
 
 
 def whiten(covariances: Cube, residuals: Matrix) -> Matrix:
@@ -60,7 +62,8 @@ def combined_ljung_box(z: Returns, lags: int = 12, block: int | None = None) -> 
     """Test all products z_i z_j for autocorrelation at once (equation 15 of Ledoit et al.).
 
     The p-value is the share of the stretches of `block` periods whose statistic is as large as the
-    whole sample's. It asks only that the products be uncorrelated, not independent.
+    whole sample's. It asks only that the products be uncorrelated, not independent. It
+    is too small with many assets; `shuffled_ljung_box` is not.
     """
     series = np.ascontiguousarray(as_frame(z).to_numpy().T)
     rows, what = series.shape[1], f"The combined Ljung-Box test with {lags} lags"
@@ -75,39 +78,93 @@ def combined_ljung_box(z: Returns, lags: int = 12, block: int | None = None) -> 
     return Significance(float(whole), float((parts >= whole).mean()))
 
 
-def _series(z: Returns, of: str, what: str, rows_per_column: int, spare: int) -> Matrix:
-    """Return the series to test, given enough rows for their number."""
-    require_choice("of", of, SERIES)
+def shuffled_ljung_box(
+    z: Returns, lags: int = 12, shuffles: int = 199, seed: int = 0
+) -> Significance:
+    """Compare the same statistic with its values when the rows are put in random orders.
+
+    If the rows are independent and alike, the size is exact for any number of assets and any tails.
+    """
     values = as_frame(z).to_numpy()
-    rows, width = values.shape
-    columns = width * (width + 1) // 2 if of == "products" else width
-    if columns > _MOST_COLUMNS:
-        raise InputError(
-            f"{what} takes at most {_MOST_COLUMNS:,} series, and the {of} are {columns:,}. Use "
-            "the combined Ljung-Box test."
-        )
-    require_rows(f"{what} on {columns:,} series", rows, rows_per_column * columns + spare)
-    if of == "products":
-        i, j = np.triu_indices(width)
-        return np.asarray(values[:, i] * values[:, j])
-    return np.square(values) if of == "squares" else values
+    require_count("lags", lags)
+    require_count("shuffles", shuffles, least=19)
+    require_count("seed", seed, least=0)
+    require_rows(f"The shuffled Ljung-Box test with {lags} lags", len(values), lags + 2)
+    rng, rows, squares = np.random.default_rng(seed), len(values), np.square(values)
+    total, fourth = values.T @ values, squares.T @ squares
+    mean = total / rows
+    spread = fourth - total * mean
+    scale = np.triu(1.0 / np.where(spread > 1e-12 * fourth, spread, np.inf))
+
+    def statistic(x: Matrix) -> float:
+        result = 0.0
+        for k in range(1, lags + 1):
+            products, ends = x[k:] * x[:-k], np.concatenate([x[:k], x[-k:]])
+            centred = products.T @ products + mean * (ends.T @ ends - (rows + k) * mean)
+            result += np.square(centred * scale).sum() / (rows - k)
+        return float(rows * (rows + 2.0) * result)
+
+    observed = statistic(values)
+    larger = sum(statistic(rng.permutation(values)) >= observed for _ in range(shuffles))
+    return Significance(observed, (1 + larger) / (1 + shuffles))
 
 
-def _orthonormal(values: Matrix) -> Matrix:
-    """Return orthonormal columns that span the centred columns of `values`."""
-    centred = values - values.mean(axis=0)
-    size = np.linalg.norm(centred, axis=0) + 1e-300
-    centred /= size
-    gram = centred.T @ centred
+class _Series:
+    """The centred levels, squares or products of z, made a block of rows at a time."""
+
+    def __init__(self, z: Matrix, of: str) -> None:
+        self._z, self._of = z, of
+        self.rows, assets = z.shape
+        self.width = assets * (assets + 1) // 2 if of == "products" else assets
+
+    def require(self, what: str, rows_per_column: int, spare: int) -> None:
+        """Raise an InputError unless there are enough rows for the number of series."""
+        if self.width > _MOST_COLUMNS:
+            raise InputError(
+                f"{what} takes at most {_MOST_COLUMNS:,} series, and the {self._of} are "
+                f"{self.width:,}. Use fewer assets."
+            )
+        needed = rows_per_column * self.width + spare
+        require_rows(f"{what} on {self.width:,} series", self.rows, needed)
+
+    def blocks(self, overlap: int = 0) -> Iterator[Matrix]:
+        """Yield blocks that each start with the `overlap` rows before them, or with zeros."""
+        step = _VALUES_AT_ONCE // self.width
+        if self.rows <= step:
+            values = self._make(self._z)
+            yield np.pad(values - values.mean(axis=0), ((overlap, 0), (0, 0)))
+            return
+        starts = range(0, self.rows, step)
+        mean = sum(self._make(self._z[t : t + step]).sum(axis=0) for t in starts) / self.rows
+        for t in starts:
+            values = self._make(self._z[max(t - overlap, 0) : t + step]) - mean
+            yield np.pad(values, ((max(overlap - t, 0), 0), (0, 0)))
+
+    def _make(self, z: Matrix) -> Matrix:
+        if self._of == "products":
+            i, j = np.triu_indices(z.shape[1])
+            return np.asarray(z[:, i] * z[:, j])
+        return np.square(z) if self._of == "squares" else z
+
+
+def _inverse_root(gram: Matrix) -> Matrix:
+    """Return W such that W gram W' is the identity."""
     if np.isnan(gaussian.log_determinants(gram[None])[0]):
         raise InputError("Some series are constant, or a mix of the others. Drop them.")
-    return np.asarray(centred @ np.linalg.inv(np.linalg.cholesky(gram)).T)
+    size = np.sqrt(np.diagonal(gram))
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(gram / np.outer(size, size))) / size)
 
 
-def portmanteau_path(values: Matrix, lags: int) -> Vector:
+def portmanteau_path(z: Matrix, lags: int, of: str) -> Vector:
     """Return the multivariate Ljung-Box statistic for each number of lags from 1 to `lags`."""
-    rows, basis = len(values), _orthonormal(values)
-    terms = [np.square(basis[k:].T @ basis[:-k]).sum() / (rows - k) for k in range(1, lags + 1)]
+    series = _Series(z, of)
+    series.require("The portmanteau test", 2, lags + 2)
+    sums = np.zeros((lags + 1, series.width, series.width))
+    for block in series.blocks(lags):
+        for k in range(lags + 1):
+            sums[k] += block[lags:].T @ block[lags - k : len(block) - k]
+    root, rows = _inverse_root(sums[0]), series.rows
+    terms = [np.square(root @ sums[k] @ root.T).sum() / (rows - k) for k in range(1, lags + 1)]
     return np.asarray(rows**2 * np.cumsum(terms))
 
 
@@ -118,8 +175,9 @@ def portmanteau(z: Returns, lags: int = 12, of: str = "levels") -> Significance:
     "products".
     """
     require_count("lags", lags)
-    values = _series(z, of, "The portmanteau test", 2, lags + 2)
-    return chi_square(portmanteau_path(values, lags)[-1], lags * values.shape[1] ** 2)
+    require_choice("of", of, SERIES)
+    values = as_frame(z).to_numpy()
+    return chi_square(portmanteau_path(values, lags, of)[-1], lags * _Series(values, of).width ** 2)
 
 
 def arch_test(z: Returns, lags: int = 1, of: str = "products") -> Significance:
@@ -130,11 +188,17 @@ def arch_test(z: Returns, lags: int = 1, of: str = "products") -> Significance:
     """
     require_count("lags", lags)
     require_choice("of", of, SERIES[1:])
-    values = _series(z, of, "The ARCH regression", lags + 1, 2 * lags + 2)
-    rows, width = values.shape
-    lagged = np.hstack([values[lags - k : rows - k] for k in range(1, lags + 1)])
-    explained = np.square(_orthonormal(lagged).T @ _orthonormal(values[lags:])).sum()
-    return chi_square((rows - lags) * explained, lags * width**2)
+    series = _Series(as_frame(z).to_numpy(), of)
+    series.require("The ARCH regression", lags + 1, 2 * lags + 2)
+    rows, d, skip = series.rows - lags, series.width, lags
+    gram, total = np.zeros((d * (lags + 1),) * 2), np.zeros(d * (lags + 1))
+    for block in series.blocks(lags):
+        stacked = np.hstack([block[lags - k : len(block) - k] for k in range(lags + 1)])[skip:]
+        gram += stacked.T @ stacked
+        total, skip = total + stacked.sum(axis=0), 0
+    gram -= np.outer(total, total) / rows
+    explained = _inverse_root(gram[:d, :d]) @ gram[:d, d:] @ _inverse_root(gram[d:, d:]).T
+    return chi_square(rows * np.square(explained).sum(), lags * d**2)
 
 
 def jarque_bera(z: Returns) -> Significance:

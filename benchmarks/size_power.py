@@ -6,5 +6,5 @@ if __name__ == "__main__":
     print("| Test | Size | Power |\n|---|---|---|")
     heavy = {f"{name}, t(6) shocks": test for name, test in HEAVY_TAILED.items()}
     for name, experiment in (EXPERIMENTS | heavy).items():
-        size, power = (rejection_rate(experiment, false, 2000) for false in (False, True))
+        size, power = (rejection_rate(experiment, false, 1000) for false in (False, True))
         print(f"| {name} | {size:.1%} | {power:.0%} |", flush=True)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .analysis.residuals import jarque_bera as jarque_bera
     from .analysis.residuals import ljung_box as ljung_box
     from .analysis.residuals import portmanteau as portmanteau
+    from .analysis.residuals import shuffled_ljung_box as shuffled_ljung_box
     from .analysis.residuals import standardised_residuals as standardised_residuals
     from .analysis.risk import backtest_value_at_risk as backtest_value_at_risk
     from .analysis.risk import value_at_risk as value_at_risk
@@ -66,6 +67,7 @@ _NAMES = {
         "jarque_bera",
         "ljung_box",
         "portmanteau",
+        "shuffled_ljung_box",
         "standardised_residuals",
     ],
     "analysis.risk": ["backtest_value_at_risk", "value_at_risk"],

@@ -108,6 +108,7 @@ def _named_axis(names: Sequence[str]) -> Plot:
     font = {
         "tickfont": {"size": 12 if len(names) <= 12 else 9},
         "ticklabelstandoff": 4,
+        "ticks": "",
         "showgrid": False,
     }
     shown = ticks if len(names) <= 30 else {"showticklabels": False}

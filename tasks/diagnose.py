@@ -13,6 +13,8 @@ from ..kernels.arrays import Matrix
 from ..models.errors import InputError
 from .assessment import Assessment, Rows
 
+_MANY_PRODUCTS = 10**7
+
 
 def describe_returns(assessment: Assessment) -> Rows:
     """Return the summary statistics of the whole sample."""
@@ -28,6 +30,12 @@ def check_residuals(assessment: Assessment) -> Rows:
     tests: dict[tuple[str, str], Callable[[Matrix], Significance]] = {
         ("combined_ljung_box", "products"): partial(
             residuals.combined_ljung_box, lags=lags, block=settings.subsample
+        ),
+        ("shuffled_ljung_box", "products"): partial(
+            residuals.shuffled_ljung_box,
+            lags=lags,
+            shuffles=199 if z.size * z.shape[1] < _MANY_PRODUCTS else 39,
+            seed=settings.seed,
         ),
         **{
             ("portmanteau", of): partial(residuals.portmanteau, lags=lags, of=of)

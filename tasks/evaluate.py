@@ -26,10 +26,9 @@ def evaluation_graphs(assessments: Sequence[Assessment]) -> Iterator[tuple[str, 
 
     graph = Graph(store)
     for number, assessment in enumerate(assessments):
+        name, shared = task_name("score", assessment.job, number), graph.share(assessment)
         for block, span in enumerate(assessment.spans):
-            graph.output(
-                task_name("score", assessment.job, number), block, score_span, assessment, span
-            )
+            graph.output(name, block, score_span, shared, span)
     yield "score", graph
 
     graph = Graph(store)

@@ -3,6 +3,7 @@
 import re
 import uuid
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from dask.task_spec import List, Task, TaskRef
@@ -26,8 +27,12 @@ class Graph:
         self.tasks: dict[Key, Task] = {}
         self.outputs: list[Key] = []
         self._token = f"0{uuid.uuid4().hex[:11]}"
-        # Read by a task, not scattered, so that the scheduler can replace a lost copy.
-        self.returns = self.add("read-returns", 0, 0, _read_returns, store)
+        self._store = store
+
+    @cached_property
+    def returns(self) -> TaskRef:
+        """The returns, read by a task so that the scheduler can replace a lost copy."""
+        return self.add("read-returns", 0, 0, _read_returns, self._store)
 
     def add(
         self, name: str, block: int, part: int, work: Callable[..., Any], *arguments: Any
@@ -36,6 +41,10 @@ class Graph:
         key = (f"{name}-{self._token}", block, part)
         self.tasks[key] = Task(key, work, *arguments)
         return TaskRef(key)
+
+    def share(self, value: Any) -> TaskRef:
+        """Return a reference to a value that many tasks take, so that it travels only once."""
+        return self.add("settings", len(self.tasks), 0, _identity, value)
 
     def output(self, name: str, block: int, work: Callable[..., Any], *arguments: Any) -> None:
         """Add a task whose result `compute` returns."""
@@ -56,6 +65,10 @@ class Graph:
             client.cancel(futures)
 
 
+def _identity(value: Any) -> Any:
+    return value
+
+
 def _read_returns(store: Store) -> Matrix:
     return store.read("data", "returns")
 
@@ -68,17 +81,18 @@ def task_name(stage: str, job: Job, number: int = 0) -> str:
 def backtest_graph(job: Job) -> Graph:
     """Return the graph that takes each block through the model's stages and the filter."""
     graph = Graph(job.store)
+    returns, shared = graph.returns, graph.share(job)
     for block, refits in enumerate(job.blocks):
         earlier: list[List] = []
         for stage in job.model.stages():
             name, parts = task_name(stage.name, job), job.parts(stage, refits)
             results = [
                 graph.add(
-                    name, block, k, run_stage, job, refits, graph.returns, Part(k, parts), *earlier
+                    name, block, k, run_stage, shared, refits, returns, Part(k, parts), *earlier
                 )
                 for k in range(parts)
             ]
             earlier.append(List(*results))
         name = task_name("filter", job)
-        graph.output(name, block, run_filter, job, refits, graph.returns, results[0])
+        graph.output(name, block, run_filter, shared, refits, returns, results[0])
     return graph

@@ -1,6 +1,6 @@
 """One draw of each test's p-value when its hypothesis is true, and when it is false.
 
-The tests use a few hundred draws, and `benchmarks/size_power.py` a few thousand.
+The tests use 100 or 200 draws, and `benchmarks/size_power.py` 1,000.
 """
 
 import numpy as np
@@ -17,13 +17,13 @@ def _losses(rng, gaps, horizon=1):
     return lfilter(np.ones(horizon) / horizon, [1], noise, axis=0)[horizon:] + gaps
 
 
-def _shocks(rng, heavy=False):
-    z = rng.standard_normal((ROWS, ASSETS))
+def _shocks(rng, heavy=False, assets=ASSETS):
+    z = rng.standard_normal((ROWS, assets))
     return z / np.sqrt(rng.chisquare(6, (ROWS, 1)) / 4) if heavy else z
 
 
-def _garch(rng, false, heavy=False):
-    z, h = _shocks(rng, heavy), np.ones(ASSETS)
+def _garch(rng, false, heavy=False, assets=ASSETS):
+    z, h = _shocks(rng, heavy, assets), np.ones(assets)
     for row in z if false else ():
         row *= np.sqrt(h)
         h = 0.05 + 0.15 * row**2 + 0.8 * h
@@ -59,6 +59,7 @@ EXPERIMENTS = {
     ),
     "Model confidence set": _confidence_set,
     "Combined Ljung-Box": lambda r, f: flexm.combined_ljung_box(_garch(r, f)),
+    "Shuffled Ljung-Box": lambda r, f: flexm.shuffled_ljung_box(_garch(r, f), shuffles=19),
     "Portmanteau, levels": lambda r, f: flexm.portmanteau(
         lfilter([1], [1, -0.15 * f], _shocks(r), axis=0)
     ),
@@ -73,6 +74,10 @@ EXPERIMENTS = {
 }
 HEAVY_TAILED = {
     "Combined Ljung-Box": lambda r, f: flexm.combined_ljung_box(_garch(r, f, True)),
+    "Combined Ljung-Box, 20 assets": lambda r, f: flexm.combined_ljung_box(_garch(r, f, True, 20)),
+    "Shuffled Ljung-Box, 20 assets": lambda r, f: flexm.shuffled_ljung_box(
+        _garch(r, f, True, 20), shuffles=19
+    ),
     "Portmanteau, squares": lambda r, f: flexm.portmanteau(_garch(r, f, True), of="squares"),
     "Portmanteau, products": lambda r, f: flexm.portmanteau(_garch(r, f, True), of="products"),
     "ARCH regression": lambda r, f: flexm.arch_test(_garch(r, f, True)),

@@ -37,7 +37,7 @@ def _volatilities(source: Source) -> Figure:
     units = f"{source.convention.units}, {source.annual}"
     if len(values) <= _MOST_BARS:
         return Figure("Volatility", plots.bars(values, units, _HEIGHT))
-    highest = ", ".join(f"{asset} {number(value)}" for asset, value in values[:3].items())
+    highest = ", ".join(f"{asset} ({number(value)})" for asset, value in values[:3].items())
     note = f"Median {number(values.median())}. Highest: {highest}."
     return Figure("Volatility", plots.histogram(values.to_numpy(), units, _HEIGHT), note)
 

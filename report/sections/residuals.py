@@ -11,6 +11,7 @@ from ..source import Source
 
 _TESTS = {
     "combined_ljung_box": "Combined Ljung\N{EN DASH}Box",
+    "shuffled_ljung_box": "The same, shuffled",
     "portmanteau": "Portmanteau",
     "arch_regression": "ARCH",
     "jarque_bera": "Jarque\N{EN DASH}Bera",
@@ -19,7 +20,7 @@ _TESTS = {
 
 def section(source: Source) -> Section:
     tests, settings = source.table("residual_tests"), source.settings["evaluation"]
-    plain = tests["test"].isin(["combined_ljung_box", "jarque_bera"])
+    plain = tests["test"].isin(["combined_ljung_box", "shuffled_ljung_box", "jarque_bera"])
     tests = tests.assign(name=tests["test"].map(_TESTS) + (", " + tests["series"]).mask(plain, ""))
     statistics, p_values = (
         tests.pivot(index="model", columns="name", values=column)
@@ -33,8 +34,9 @@ def section(source: Source) -> Section:
             p_values,
             "If a model is right, its standardised residuals (levels), their squares and their "
             f"products have no autocorrelation. Marked values reject at "
-            f"{share(source.significance)}. The combined test takes its p-value from subsamples. "
-            "The others are asymptotic, and reject too often under heavy tails. "
+            f"{share(source.significance)}. Trust the shuffled test most: its size is exact. The "
+            "subsampled one before it rejects far too often with more than about ten assets, and "
+            "the asymptotic ones too often under heavy tails. "
             "Jarque\N{EN DASH}Bera tests for normality, which the forecasts do not need.",
             formats=p_value,
             styles=flagged(p_values, source.significance),

@@ -9,6 +9,11 @@ from statsmodels.tsa.stattools import acf
 import flexm
 
 
+@pytest.fixture(params=[2**20, 330])
+def block_size(request, monkeypatch):
+    monkeypatch.setattr("flexm.analysis.residuals._VALUES_AT_ONCE", request.param)
+
+
 def products(z):
     return np.column_stack([z[:, i] * z[:, j] for i in range(z.shape[1]) for j in range(i + 1)])
 
@@ -45,9 +50,11 @@ def test_the_combined_test_against_a_loop_over_subsamples(weekly):
     found = flexm.combined_ljung_box(z, lags=4, block=40)
     assert found[:2] == pytest.approx((combined(z), np.mean(parts >= combined(z))))
     assert 0 < found.p_value < 1
+    assert flexm.shuffled_ljung_box(z, lags=4).statistic == pytest.approx(combined(z))
 
 
 @pytest.mark.parametrize("of", ["levels", "squares", "products"])
+@pytest.mark.usefixtures("block_size")
 def test_the_portmanteau_against_statsmodels(weekly, of):
     z = weekly.to_numpy()
     series = {"levels": z, "squares": z**2, "products": products(z)}[of]
@@ -57,6 +64,7 @@ def test_the_portmanteau_against_statsmodels(weekly, of):
     )
 
 
+@pytest.mark.usefixtures("block_size")
 def test_the_arch_regression_against_a_vector_autoregression(weekly):
     y = products(weekly.to_numpy())
     with_lags, without = VAR(y).fit(2).sigma_u_mle, np.cov(y[2:].T, ddof=0)

@@ -98,7 +98,7 @@ def test_tasks_are_named_after_their_stage_and_a_large_refit_is_split():
     graph = backtest_graph(
         Job("my flexm", FlexM(), Schedule(1000, 990, 20, None), (1,), assets, np.arange(1000), None)
     )
-    stages = [key[0].split("-my-flexm")[0] for key in graph.tasks][1:]
+    stages = [key[0].split("-my-flexm")[0] for key in graph.tasks][2:]
     assert list(dict.fromkeys(stages)) == ["univariate", "bivariate", "projection", "filter"]
     assert stages.count("bivariate") > 4
 
