@@ -1,5 +1,6 @@
 """Checks that turn the arguments of the public functions into arrays that belong together."""
 
+import math
 import numbers
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -26,12 +27,27 @@ def require_share(name: str, value: Any, most: float = 1.0) -> None:
         raise InputError(f"{name} cannot be {value!r}. Give a number between 0 and {most:g}.")
 
 
+def require_number(name: str, value: Any, above: float = -math.inf) -> float:
+    """Return the option `name` as a float, if it is finite and `above` the limit."""
+    if not isinstance(value, numbers.Real) or not above < float(value) < math.inf:
+        limit = f" above {above:g}" if math.isfinite(above) else ""
+        raise InputError(f"{name} cannot be {value!r}. Give a number{limit}.")
+    return float(value)
+
+
 def require_rows(what: str, rows: int, needed: int) -> None:
     """Raise an InputError unless there are `needed` rows."""
     if rows < needed:
         raise InputError(
             f"{what} needs at least {count(needed, 'period')}, and has {rows:,}. Use more periods."
         )
+
+
+def every(**axes: Any) -> pd.MultiIndex:
+    """Return all combinations of the labels. They keep their order, and look-ups stay fast."""
+    levels = [pd.Index(labels) for labels in axes.values()]
+    codes = np.indices([len(level) for level in levels]).reshape(len(levels), -1)
+    return pd.MultiIndex(levels, codes.tolist(), names=list(axes))
 
 
 def as_array(name: str, values: Any) -> np.ndarray:

@@ -12,6 +12,8 @@ from rich.console import Console
 from rich.progress import (
     BarColumn,
     Progress,
+    ProgressColumn,
+    Task,
     TaskID,
     TaskProgressColumn,
     TextColumn,
@@ -77,12 +79,20 @@ def announce_compiling() -> None:
         err.print("Compiling for this processor. This is done once, and takes about 20 s.")
 
 
+class _TimeLeft(ProgressColumn):
+    def render(self, task: Task) -> Text:
+        if task.finished or not (task.completed and task.total and task.elapsed):
+            return Text()
+        seconds = round(task.elapsed * (task.total / task.completed - 1))
+        return Text(f"{seconds // 60}:{seconds % 60:02} left")
+
+
 @contextmanager
 def progress_bars(waiting_for: str) -> Iterator[Callable[[str, int, int], None]]:
     """Show a bar for each step, after one for the start. Yield the function that moves them."""
     name = TextColumn("{task.description}", markup=False)
     with Progress(
-        name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), console=err
+        name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), _TimeLeft(), console=err
     ) as bars:
         current: TaskID = bars.add_task(waiting_for, total=None)
         starting = current

@@ -12,7 +12,7 @@ from . import console
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same Dask stages without Prefect.")]
 Workers = Annotated[
     int | None,
-    typer.Option(min=1, help="Threads in the local cluster.", show_default="one for each core"),
+    typer.Option(min=1, help="Workers in the local cluster.", show_default="one for each core"),
 ]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace the results of other settings or data.")
@@ -37,7 +37,7 @@ def run(
     from ..models.errors import count
     from ..report.run import execute
     from ..tasks.cluster import connect
-    from ..tasks.run import make_plan
+    from ..tasks.plan import make_plan
 
     out = out or study.parent / "results"
     plan = make_plan(study, out, overwrite)
@@ -51,7 +51,7 @@ def run(
         console.announce_compiling()
     with console.progress_bars("starting Dask" if direct else "starting Prefect") as progress:
         if direct:
-            with connect(scheduler, workers) as client:
+            with connect(scheduler, workers, seconds=plan.seconds) as client:
                 outcome = execute(plan, client, progress)
         else:
             # Prefect's server still gets every log line; the terminal gets the bars.
@@ -66,7 +66,7 @@ def run(
     steps = ("create store", "backtest ", "score")
     core = sum(seconds for name, seconds in outcome.timings.items() if name.startswith(steps))
     console.out.print(
-        f"\nComputed in {core:.1f} s, and {outcome.seconds - core:.1f} s for the tests and report."
+        f"\nComputed in {core:.1f} s, and {outcome.seconds - core:.1f} s for the later stages."
     )
     console.out.print(f"Forecasts: {out / outcome.store.name}")
     console.out.print(f"Tables:    {out / 'tables'}")

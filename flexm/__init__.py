@@ -17,6 +17,14 @@ if TYPE_CHECKING:
     from .analysis.moments import autocorrelations as autocorrelations
     from .analysis.moments import summary_statistics as summary_statistics
     from .analysis.performance import backtest_portfolio as backtest_portfolio
+    from .analysis.portfolio.choice import cara as cara
+    from .analysis.portfolio.choice import frontier as frontier
+    from .analysis.portfolio.choice import max_return as max_return
+    from .analysis.portfolio.choice import mean_variance as mean_variance
+    from .analysis.portfolio.choice import min_variance as min_variance
+    from .analysis.portfolio.choice import simulate_returns as simulate_returns
+    from .analysis.portfolio.choice import tangency as tangency
+    from .analysis.portfolio.diversification import diversification as diversification
     from .analysis.ranking import diebold_mariano as diebold_mariano
     from .analysis.ranking import model_confidence_set as model_confidence_set
     from .analysis.residuals import arch_test as arch_test
@@ -54,12 +62,25 @@ if TYPE_CHECKING:
     from .storage.export import export_forecasts as export_forecasts
     from .storage.reader.read import read_data as read_data
     from .storage.reader.read import read_returns as read_returns
+    from .tasks.bootstraps import bootstrap_fee as bootstrap_fee
+    from .tasks.bootstraps import bootstrap_ljung_box as bootstrap_ljung_box
+    from .tasks.bootstraps import bootstrap_parameters as bootstrap_parameters
 
 _NAMES = {
     "analysis.accuracy": ["forecast_accuracy", "qlike", "realised_covariance"],
     "analysis.coverage": ["christoffersen", "kupiec"],
     "analysis.moments": ["autocorrelations", "summary_statistics"],
     "analysis.performance": ["backtest_portfolio"],
+    "analysis.portfolio.choice": [
+        "cara",
+        "frontier",
+        "max_return",
+        "mean_variance",
+        "min_variance",
+        "simulate_returns",
+        "tangency",
+    ],
+    "analysis.portfolio.diversification": ["diversification"],
     "analysis.ranking": ["diebold_mariano", "model_confidence_set"],
     "analysis.residuals": [
         "arch_test",
@@ -92,6 +113,7 @@ _NAMES = {
     "report.run": ["run_study"],
     "storage.export": ["export_forecasts"],
     "storage.reader.read": ["read_data", "read_returns"],
+    "tasks.bootstraps": ["bootstrap_fee", "bootstrap_ljung_box", "bootstrap_parameters"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 

@@ -17,7 +17,7 @@ from ..models.errors import FlexmError
 from ..report.run import Outcome, execute
 from ..tasks.cluster import connect
 from ..tasks.graph import Progress
-from ..tasks.run import make_plan
+from ..tasks.plan import make_plan
 from .artifacts import publish_summary
 
 # A flow's parameters must be JSON, so a caller's progress display reaches it through the context.
@@ -46,7 +46,7 @@ def backtest_flow(
 
     try:
         plan = step("read data", lambda: make_plan(study, out, overwrite))
-        with connect(scheduler, workers) as client:
+        with connect(scheduler, workers, seconds=plan.seconds) as client:
             outcome = execute(plan, client, _progress.get(), step)
         logger = get_run_logger()
         for message in outcome.warnings:

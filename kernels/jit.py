@@ -10,7 +10,7 @@ import os
 import tempfile
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -72,7 +72,17 @@ def kernel(function: Function) -> Function:
             compiled.enable_caching()
         finally:
             numba.config.CACHE_DIR = users_folder
+        disk = compiled._cache
+        disk.save_overload = partial(_alone, folder, disk.save_overload)
     return cast(Function, compiled)
+
+
+def _alone(folder: Path, save: Callable[..., None], *arguments: Any) -> None:
+    """Save under a lock: two processes would otherwise give two signatures the same file."""
+    from filelock import FileLock
+
+    with FileLock(folder / "save.lock"):
+        save(*arguments)
 
 
 def helper(function: Function) -> Function:

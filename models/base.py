@@ -1,6 +1,8 @@
 """The interface that every model shares."""
 
+import json
 import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -111,6 +113,15 @@ class Model(ABC, Generic[FitType]):
     def check_inputs(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
         """Raise an InputError unless the model's outside series cover all these rows."""
         as_mean(self.mean).regressors(returns, labels, assets)
+
+    def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
+        """Return the values of the model's outside series that are known in each row."""
+        return as_mean(self.mean).outside(labels, assets)
+
+    def settings(self) -> dict[str, Any]:
+        """Return the options as plain data. An outside series gives only its columns' names."""
+        text = json.dumps(vars(self), default=repr)
+        return dict(json.loads(re.sub(r", \d+ rows, [0-9a-f]{8}>", ">", text)))
 
     def estimate(self, sample: Sample, threads: int = 1) -> Estimate:
         """Check the sample and run the stages in this process."""

@@ -58,6 +58,10 @@ class CCC(CorrelationModel):
         plain = self.method == "two-step" and len(self.variables) == 4 and not self.spillovers
         return 1e-3 if plain else super().seconds(rows, assets)
 
+    def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
+        own = [self._news(assets, labels)] if self.exogenous else []
+        return np.hstack([super().outside(labels, assets), *own])
+
     def check_inputs(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
         super().check_inputs(returns, labels, assets)
         if self.exogenous:

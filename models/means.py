@@ -45,6 +45,14 @@ class Mean:
         rows = len(returns) - self.lags + 1
         return np.ones((rows, int(self.constant))), np.empty((rows, 0, len(assets)))
 
+    def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
+        """Return the predictors that are known in each row."""
+        return np.empty((len(labels), 0))
+
+    def feedback(self, coefficients: Matrix) -> Matrix:
+        """Return the weights on the last `lags` rows of returns, side by side from the latest."""
+        return coefficients[1:]
+
     def fit(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> "FittedMean":
         """Return the mean as it stands after the first `lags` rows."""
         later = returns[self.lags :]
@@ -139,6 +147,13 @@ class Regression(Mean):
         shared = np.hstack([ones, *(table.at(labels) for table in self._global)])
         return shared, np.stack(own, axis=1) if own else none
 
+    def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
+        known = [t.at(labels) for t in self._global] + [t.at(labels, assets) for t in self._local]
+        return np.hstack([super().outside(labels, assets), *known])
+
+    def feedback(self, coefficients: Matrix) -> Matrix:
+        return np.diag(coefficients[-1] * self._own_lag)
+
 
 def as_mean(choice: Any) -> Mean:
     """Return the mean that an option names: a word, "var(p)", a table of options, or a Mean."""
@@ -195,6 +210,17 @@ class FittedMean:
     def next(self) -> Vector:
         """Return the mean of the next period."""
         return np.array(self.path(self.recent[:0], self.labels[:0])[0][0])
+
+    def history(self, residuals: Matrix, labels: np.ndarray) -> Matrix:
+        """Return the recent rows, then the returns that these residuals make on those dates."""
+        lags, blank = self.model.lags, replace(self, recent=0.0 * self.recent)
+        returns = np.concatenate(
+            [self.recent, residuals + blank.path(0.0 * residuals, labels)[0][:-1]]
+        )
+        if lags and (weights := self.model.feedback(self.coefficients)).any():
+            for t in range(lags, len(returns)):
+                returns[t] += returns[t - lags : t][::-1].ravel() @ weights
+        return returns
 
     def add_to(self, residuals: Matrix) -> Matrix:
         """Return the returns that these residuals make, with the predictors held where they are."""

@@ -14,7 +14,17 @@ from ..models.errors import count
 from ..storage.results import REPORT_MARK, ResultsFolder
 from ..storage.store import Store
 from .blocks import Section
-from .sections import accuracy, data, headline, history, parameters, portfolios, residuals, risk
+from .sections import (
+    accuracy,
+    data,
+    diversification,
+    headline,
+    history,
+    parameters,
+    portfolios,
+    residuals,
+    risk,
+)
 from .source import Source
 from .verdict import verdict
 
@@ -23,6 +33,7 @@ _SECTIONS = (
     residuals.section,
     risk.section,
     portfolios.section,
+    diversification.section,
     history.section,
     parameters.section,
     data.section,
@@ -54,7 +65,7 @@ def render(source: Source) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["as_json"] = _as_json
-    sections: list[Section] = [build(source) for build in _SECTIONS]
+    sections: list[Section] = [section for build in _SECTIONS if (section := build(source)).blocks]
     return environment.from_string((page / "report.html").read_text("utf-8")).render(
         mark=Markup(REPORT_MARK),
         style=Markup((page / "report.css").read_text("utf-8")),

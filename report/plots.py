@@ -65,12 +65,29 @@ def lines(time: pd.Index, series: Mapping[Any, Vector], names: Sequence[Any] = (
 def band(name: str, time: pd.Index, values: Matrix, colour: str = COLOURS[0]) -> list[Plot]:
     """Return the median of many series, over the range that holds 80% of them."""
     low, median, high = np.quantile(values, [0.1, 0.5, 0.9], axis=1)
+    return shaded(name, time, low, median, high, colour)
+
+
+def shaded(
+    name: str, time: pd.Index, low: Vector, middle: Vector, high: Vector, colour: str = COLOURS[0]
+) -> list[Plot]:
+    """Return a line over a shaded range."""
     edge = {"showlegend": False, "hoverinfo": "skip"}
     shade = {"fill": "tonexty", "fillcolor": colour + "28"}
     return [
         line("", time, low, colour, width=0) | edge,
         line("", time, high, colour, width=0) | edge | shade,
-        line(name, time, median, colour),
+        line(name, time, middle, colour),
+    ]
+
+
+def fan(curves: Mapping[Any, tuple[Vector, Vector]]) -> list[Plot]:
+    """Return curves that darken from yellow to blue in the order given."""
+    shades = np.linspace((240, 190, 40), (10, 50, 110), len(curves)).astype(int).tolist()
+    return [
+        {"x": _numbers(x), "y": _numbers(y), "name": text(name), "mode": "lines"}
+        | {"showlegend": False, "line": {"color": "rgb({},{},{})".format(*shade), "width": 1}}
+        for (name, (x, y)), shade in zip(curves.items(), shades, strict=True)
     ]
 
 

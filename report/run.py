@@ -12,7 +12,8 @@ from ..models.errors import warn
 from ..storage.store import Store
 from ..tasks.cluster import connect
 from ..tasks.graph import Progress
-from ..tasks.run import Plan, Step, fill_store, make_plan
+from ..tasks.plan import Plan, make_plan
+from ..tasks.run import Step, fill_store
 from .build import publish
 from .verdict import verdict
 
@@ -52,10 +53,14 @@ def execute(
         return result
 
     with plan.folder.draft() as draft:
-        scores, warnings = fill_store(plan, draft.store_path, client, progress, timed)
+        tables, warnings = fill_store(plan, draft.store_path, client, progress, timed)
         show("report", 0, 1)
         timed("report", lambda: publish(Store(draft.store_path), draft))
         show("report", 1, 1)
+    plan.folder.drop_bootstraps(
+        list(tables["bootstraps"]["folder"]) if "bootstraps" in tables else []
+    )
+    scores = tables["scores"].set_index("model")
     headline, sentences = verdict(scores, plan.study.evaluation.significance)
     paths = plan.folder.store_path, plan.folder.report_path
     return Outcome(scores, *paths, " ".join([headline, *sentences]), tuple(warnings), timings)
@@ -71,11 +76,11 @@ def run_study(
 ) -> Outcome:
     """Run a study file without Prefect, as `flexm run --direct` does.
 
-    `scheduler` is a Dask client or a scheduler's address. Without one, a local cluster with
-    `workers` threads does the work.
+    `scheduler` is a Dask client or a scheduler's address. Without one, a local cluster of
+    `workers` does the work.
     """
     plan = make_plan(study, out, overwrite)
-    with connect(scheduler, workers) as client:
+    with connect(scheduler, workers, seconds=plan.seconds) as client:
         outcome = execute(plan, client)
     for message in outcome.warnings:
         warn(message)

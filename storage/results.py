@@ -1,8 +1,9 @@
 """A run's folder of results, which is replaced only by a run that has finished."""
 
+import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from .store import Store
 from .tables import write_csv
 
 _STORE, _TABLES, _REPORT = "results.zarr", "tables", "report.html"
+_BOOTSTRAPS = "bootstraps"
 
 #: Stands near the top of every report, and tells it from a file of the user's.
 REPORT_MARK = '<meta name="generator" content="flexm">'
@@ -32,6 +34,16 @@ class ResultsFolder:
     @property
     def report_path(self) -> Path:
         return self.path / _REPORT
+
+    def bootstrap(self, fingerprint: str) -> Store:
+        """Return the store of one bootstrap's replications, which outlasts a failed run."""
+        return Store(self.path / _BOOTSTRAPS / f"{fingerprint}.zarr")
+
+    def drop_bootstraps(self, kept: Collection[str]) -> None:
+        """Remove the replications of data or settings that the results no longer have."""
+        for path in (self.path / _BOOTSTRAPS).glob("*.zarr"):
+            if path.stem not in kept and re.fullmatch("[0-9a-f]{24}", path.stem):
+                shutil.rmtree(path)
 
     @classmethod
     def holding(cls, path: str | Path) -> "ResultsFolder":

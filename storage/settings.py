@@ -1,7 +1,7 @@
 """Settings that are checked by pydantic, with its complaints put in the user's terms."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -56,8 +56,11 @@ class Settings(BaseModel):
                 break
             field = owner.model_fields[key]
             values, hint = values.get(key), field.description or ""
-            inner = field.annotation
-            if not (isinstance(inner, type) and issubclass(inner, Settings)):
+            kinds = [field.annotation, *get_args(field.annotation)]
+            inner = next(
+                (k for k in kinds if isinstance(k, type) and issubclass(k, Settings)), None
+            )
+            if inner is None or get_origin(field.annotation) is list:
                 path.append(key)
                 break
             owner = inner

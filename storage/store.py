@@ -48,8 +48,14 @@ class Store:
     Writers must not share a chunk: zarr would silently keep the rows of only one.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    def is_empty(self) -> bool:
+        return not self.path.exists() or (self.path.is_dir() and not any(self.path.iterdir()))
 
     @classmethod
     def create(cls, path: Path, attributes: Mapping[str, Any]) -> Self:
@@ -59,14 +65,14 @@ class Store:
         return cls(path)
 
     @classmethod
-    def open(cls, path: Path) -> Self:
+    def open(cls, path: Path, kind: str = FORMAT) -> Self:
         """Open a store, refusing anything that this version cannot read."""
         try:
             attributes = cls(path).attributes()
         except (OSError, ValueError, TypeError):
             attributes = {}
-        if attributes.get("format") != FORMAT:
-            raise InputError(f"{path} is not a store of flexm results. Choose another folder.")
+        if attributes.get("format") != kind:
+            raise InputError(f"{path} is not a store of {kind} results. Choose another folder.")
         if attributes["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format {attributes['format_version']}, and this flexm reads up to "
@@ -132,12 +138,31 @@ class Store:
         if values is not None:
             array[:] = values
 
+    def add_variables(
+        self,
+        group: str,
+        variables: Mapping[str, Variable],
+        coordinates: Mapping[str, pd.Index],
+        chunk_rows: int,
+    ) -> None:
+        """Create several arrays, whose shapes follow from the coordinates."""
+        for name, variable in variables.items():
+            shape = tuple(len(coordinates[dim]) for dim in variable.dims)
+            self.add_variable(group, name, variable, shape, chunk_rows)
+
+    def grow(self, group: str, name: str, rows: int) -> None:
+        """Lengthen a variable to at least this many rows."""
+        if (array := self._array(group, name, "r+")).shape[0] < rows:
+            array.resize((rows, *array.shape[1:]))
+
     def write(self, group: str, first: int, arrays: Mapping[str, Any]) -> None:
         """Write each array to the variable of its name, from row `first` on."""
         for name, values in arrays.items():
             self._array(group, name, "r+")[first : first + len(values)] = values
 
-    def read(self, group: str, name: str, rows: slice = slice(None)) -> np.ndarray:
+    def read(
+        self, group: str, name: str, rows: slice | tuple[slice, slice] = slice(None)
+    ) -> np.ndarray:
         """Return rows of a variable."""
         return np.asarray(self._array(group, name, "r")[rows])
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..models.checks import label
 from ..models.estimate import Variable
 from .store import Store
 
@@ -25,11 +26,12 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def store_table(store: Store, name: str, table: pd.DataFrame) -> None:
-    """Keep a table in the group tables/NAME, with an array for each column."""
+    """Keep a table in the group tables/NAME, with an array for each column. Dates are text."""
     group = f"tables/{name}"
     store.add_group(group, {}, {"columns": list(table.columns)})
     for column in table.columns:
-        values = table[column].to_numpy()
+        dated = table[column].dtype.kind == "M"
+        values = (table[column].map(label) if dated else table[column]).to_numpy()
         variable = Variable(
             ("row",), column, "str" if values.dtype == object else values.dtype.name
         )

@@ -11,13 +11,13 @@ from ..kernels.arrays import Indices
 from ..models.estimate import Variable
 from ..storage.reader.units import Convention
 from ..storage.store import evaluation_group
-from .evaluation_settings import Evaluation, PortfolioSettings, RiskSettings
+from .evaluation_settings import MINIMUM_VARIANCE, Evaluation, PortfolioSettings, RiskSettings
 from .job import Job
 
-MINIMUM_VARIANCE = "minimum variance"
+_VALUES_AT_ONCE = 2**19
 
-#: A stage's tables by name. Each is a list of rows, which the models' results add up to.
-Rows = dict[str, list[dict[str, Any]]]
+#: A stage's tables by name. The tasks' rows add up, and "warnings" has a `message` in each.
+Rows = dict[str, Any]
 
 TRADING = {
     "gross_return": Variable(("time", "strategy"), "simple return before costs"),
@@ -57,7 +57,7 @@ class Yardstick:
 
     @property
     def strategies(self) -> list[str]:
-        return [MINIMUM_VARIANCE]
+        return [MINIMUM_VARIANCE, *(strategy.label for strategy in self.portfolio.strategies)]
 
     @property
     def risk_free(self) -> float:
@@ -87,6 +87,12 @@ class Assessment:
         rows, size = range(self.periods + 1), self.job.score_rows
         return [rows[first : first + size] for first in rows[::size]]
 
+    def pieces(self, span: range) -> list[range]:
+        """Return a span in runs of whole chunks, each few enough to hold their matrices."""
+        chunk = self.job.chunk_rows
+        step = chunk * max(1, _VALUES_AT_ONCE // (chunk * len(self.job.assets) ** 2))
+        return [span[first : first + step] for first in range(0, len(span), step)]
+
     def read(self, name: str) -> np.ndarray:
         return self.job.store.read(self.group, name)
 
@@ -104,6 +110,4 @@ class Assessment:
             "strategy": pd.Index(yardstick.strategies),
         }
         job.store.add_group(self.group, coordinates, {"name": job.name})
-        for name, variable in _VARIABLES.items():
-            shape = tuple(len(coordinates[dim]) for dim in variable.dims)
-            job.store.add_variable(self.group, name, variable, shape, job.score_rows)
+        job.store.add_variables(self.group, _VARIABLES, coordinates, job.score_rows)

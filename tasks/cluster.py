@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import scipy.linalg  # noqa: F401  (loads the kernels' BLAS, so that threadpoolctl can limit it)
 from distributed import Client as Client
@@ -13,15 +13,20 @@ from threadpoolctl import threadpool_limits
 
 from ..models.base import available_cores
 from ..models.errors import InputError, require_count
+from .worker import worker_processes
 
 _CONNECT_SECONDS = 10
+_WORTH_PROCESSES = 15.0
 
 
 @contextmanager
-def connect(scheduler: str | Client | None = None, workers: int | None = None) -> Iterator[Client]:
-    """Yield a client of `scheduler`, or of a new cluster with `workers` threads in this process.
+def connect(
+    scheduler: str | Client | None = None, workers: int | None = None, *, seconds: float = 0.0
+) -> Iterator[Client]:
+    """Yield a client of `scheduler`, or of a new cluster of `workers` for `seconds` of work.
 
-    The kernels release the GIL, so threads use every core, and start without importing anything.
+    Short work gets threads in this process, which start at once. Long work gets processes, which
+    do not wait for each other's Python code.
     """
     if scheduler is not None and workers is not None:
         raise InputError(
@@ -35,10 +40,11 @@ def connect(scheduler: str | Client | None = None, workers: int | None = None) -
     else:
         workers = available_cores() if workers is None else workers
         require_count("workers", workers)
+        apart = seconds > _WORTH_PROCESSES
         with (
             threadpool_limits(1),
             LocalCluster(
-                n_workers=1,
+                n_workers=0 if apart else 1,
                 threads_per_worker=workers,
                 processes=False,
                 host="127.0.0.1",
@@ -50,6 +56,7 @@ def connect(scheduler: str | Client | None = None, workers: int | None = None) -
                 memory_limit=0,
             ) as cluster,
             Client(cluster, set_as_default=False) as client,
+            worker_processes(client, workers) if apart else nullcontext(),
         ):
             yield client
 

@@ -20,7 +20,7 @@ def describe_returns(assessment: Assessment) -> Rows:
     """Return the summary statistics of the whole sample."""
     returns, yardstick = assessment.job.store.read_returns(), assessment.yardstick
     table = summary_statistics(returns, yardstick.periods_per_year, yardstick.tests.lags)
-    return {"summary_statistics": table.reset_index().to_dict("records")}  # type: ignore[dict-item]
+    return {"summary_statistics": table.reset_index()}
 
 
 def check_residuals(assessment: Assessment) -> Rows:

@@ -49,9 +49,10 @@ def evaluation_graphs(assessments: Sequence[Assessment]) -> Iterator[tuple[str, 
 
 
 def as_tables(results: Sequence[Rows | None]) -> dict[str, pd.DataFrame]:
-    """Join the rows from a stage's tasks. A table without rows is left out."""
-    joined: Rows = {}
+    """Join the rows from several tasks. A table without rows is left out."""
+    joined: dict[str, list[pd.DataFrame]] = {}
     for result in results:
         for name, rows in (result or {}).items():
-            joined.setdefault(name, []).extend(rows)
-    return {name: pd.DataFrame(rows) for name, rows in joined.items() if rows}
+            if len(rows):
+                joined.setdefault(name, []).append(pd.DataFrame(rows))
+    return {name: pd.concat(parts, ignore_index=True) for name, parts in joined.items()}

@@ -10,8 +10,10 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from ..analysis.inputs import per_asset
 from ..models.errors import InputError
 from ..storage.settings import Count, Number, Seed, Settings, checked_name
+from .strategy import Strategy
 
 EQUAL_WEIGHTS = "equal weights"
+MINIMUM_VARIANCE = "minimum variance"
 
 
 class Evaluation(Settings):
@@ -98,3 +100,17 @@ class PortfolioSettings(Settings):
     risk_free: Annotated[Number, Field(gt=-0.2, lt=1)] = Field(
         0.0, description="a yearly rate in decimals, such as 0.02 for 2%"
     )
+    strategies: list[Strategy] = Field(
+        [], description='a list such as ["tangency", {strategy = "min_variance", long_only = true}]'
+    )
+
+    @field_validator("strategies", mode="before")
+    @classmethod
+    def _parse_strategies(cls, entries: Any) -> list[Strategy]:
+        if not isinstance(entries := [entries] if isinstance(entries, str) else entries, list):
+            raise ValueError
+        parsed = [Strategy.parse(e if isinstance(e, Mapping) else {"strategy": e}) for e in entries]
+        names = [MINIMUM_VARIANCE, *(strategy.label for strategy in parsed)]
+        for name in (name for name in names if names.count(name) > 1):
+            raise InputError(f'Two strategies are named "{name}". Give one another name = "...".')
+        return parsed

@@ -44,7 +44,7 @@ class Graph:
 
     def share(self, value: Any) -> TaskRef:
         """Return a reference to a value that many tasks take, so that it travels only once."""
-        return self.add("settings", len(self.tasks), 0, _identity, value)
+        return self.add("settings", len(self.tasks), 0, identity, value)
 
     def output(self, name: str, block: int, work: Callable[..., Any], *arguments: Any) -> None:
         """Add a task whose result `compute` returns."""
@@ -65,7 +65,7 @@ class Graph:
             client.cancel(futures)
 
 
-def _identity(value: Any) -> Any:
+def identity(value: Any) -> Any:
     return value
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.rolling import Schedule
 from ..kernels.arrays import Matrix
 from ..models.base import Model
 from ..models.estimate import ASSET_PAIR, Stage, Variable
@@ -16,7 +17,6 @@ from ..models.means import as_mean
 from ..models.sample import Sample
 from ..storage.reader.calendar import next_label
 from ..storage.store import Store, horizon_variable, model_group
-from .schedule import Schedule
 
 #: A refit's status. One that FAILED keeps the parameters of the last one that did not.
 CONVERGED, UNCONVERGED, FAILED = 0, 1, 2
@@ -51,15 +51,19 @@ class Job:
     def group(self) -> str:
         return model_group(self.name)
 
-    @cached_property
+    @property
     def block_size(self) -> int:
         """The number of refits in a block."""
+        return min(math.ceil(_BLOCK_SECONDS / self.refit_seconds), _MOST_REFITS)
+
+    @cached_property
+    def refit_seconds(self) -> float:
+        """A rough cost of a refit and its forecasts."""
         schedule, width = self.schedule, len(self.assets)
         rows = schedule.window or schedule.first * 3 // 2
         fitting = sum(stage.seconds(rows, width) for stage in self.model.stages())
         filtering = 1e-9 * width**2 * (rows + 30 * schedule.refit_every)
-        seconds = fitting + filtering + 5e-5 * schedule.refit_every
-        return min(math.ceil(_BLOCK_SECONDS / seconds), _MOST_REFITS)
+        return fitting + filtering + 5e-5 * schedule.refit_every
 
     @cached_property
     def chunk_rows(self) -> int:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.rolling import REFIT_ERRORS
 from ..kernels import gaussian
 from ..kernels.arrays import Cube, Matrix, Vector
-from ..models.errors import FlexmError
 from ..models.estimate import Estimate, Part, join
 from ..models.means import as_mean
 from ..storage.store import horizon_variable
@@ -17,9 +17,6 @@ from .job import CONVERGED, FAILED, UNCONVERGED, Job
 
 #: A stage's results for a block: a list for each part, with an item for each refit.
 StageResults = Sequence[Sequence[Any]]
-
-# These come from the data of one window. Anything else is a fault, and ends the run.
-_REFIT_ERRORS = (FlexmError, np.linalg.LinAlgError, ArithmeticError)
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ def run_stage(
                 if not earlier:
                     job.model.check(sample)
                 result = stages[len(earlier)].run(sample, done, part)
-            except _REFIT_ERRORS as error:
+            except REFIT_ERRORS as error:
                 result = Failure(str(error))
         results.append(result)
     return results
@@ -95,7 +92,7 @@ def _last_success(job: Job, returns: Matrix, before: int) -> _InForce | None:
     for refit in reversed(range(before)):
         try:
             return _InForce(refit, job.model.estimate(job.sample(returns, refit)))
-        except _REFIT_ERRORS:
+        except REFIT_ERRORS:
             continue
     return None
 

@@ -14,17 +14,14 @@ from ..analysis.scores import losses_and_weights, mean_correlation, volatilities
 from ..kernels.arrays import Cube, Matrix
 from ..storage.store import horizon_variable
 from .assessment import Assessment
-
-_VALUES_AT_ONCE = 2**19
+from .trading import follow
 
 
 def score_span(assessment: Assessment, span: range) -> None:
     """Store each period's losses, volatilities, standardised residuals and weights."""
-    job = assessment.job
-    chunks = max(1, _VALUES_AT_ONCE // (job.chunk_rows * len(job.assets) ** 2))
-    pieces = defaultdict(list)
-    for first in range(0, len(span), step := chunks * job.chunk_rows):
-        for name, values in _score(assessment, span[first : first + step]).items():
+    job, pieces = assessment.job, defaultdict(list)
+    for rows in assessment.pieces(span):
+        for name, values in _score(assessment, rows).items():
             pieces[name].append(values)
     arrays = {name: np.concatenate(values) for name, values in pieces.items()}
     job.store.write(job.group, span.start, {n: arrays.pop(n) for n in ("qlike", "gmv_return")})
@@ -48,7 +45,9 @@ def _score(assessment: Assessment, rows: range) -> dict[str, np.ndarray]:
     return {
         "qlike": qlike,
         "gmv_return": (weights * returns[: len(rows)]).sum(axis=1),
-        "weights": weights[:, None],
+        "weights": np.concatenate(
+            [weights[:, None], follow(assessment, covariances, means)[0]], axis=1
+        ),
         "volatility": volatilities(covariances),
         "mean_correlation": mean_correlation(covariances),
         "standardised": whiten(covariances, residuals[: len(rows)]),

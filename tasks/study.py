@@ -1,20 +1,28 @@
 """The study file: which data, which models, when they are refitted, and how they are judged."""
 
 import datetime
-import json
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from ..models.base import Model
-from ..models.errors import InputError
+from ..models.errors import InputError, suggest
 from ..models.registry import MODELS, build_model
 from ..storage.model_files import load_tables
 from ..storage.reader.options import ReadOptions, listed, plain_date
 from ..storage.settings import Count, Settings, checked_name
+from .bootstrap_stages import BootstrapSettings
+from .diversify import DiversificationSettings
 from .evaluation_settings import Evaluation, PortfolioSettings, RiskSettings
 
 _LONGEST_HORIZON = 1000
@@ -70,11 +78,7 @@ class Backtest(Settings):
     def _describe_models(self, models: Mapping[str, Model[Any]]) -> list[dict[str, Any]]:
         kinds = {kind: key for key, kind in MODELS.items()}
         return [
-            {
-                "model": kinds[type(model)],
-                "name": name,
-                **json.loads(json.dumps(vars(model), default=repr)),
-            }
+            {"model": kinds[type(model)], "name": name, **model.settings()}
             for name, model in models.items()
         ]
 
@@ -101,6 +105,25 @@ class Study(Settings):
     evaluation: Evaluation = Field(Evaluation.parse({}), description="a table")
     risk: RiskSettings = Field(RiskSettings.parse({}), description="a table")
     portfolio: PortfolioSettings = Field(PortfolioSettings.parse({}), description="a table")
+    diversification: DiversificationSettings | None = Field(None, description="a table")
+    bootstrap: BootstrapSettings = Field(BootstrapSettings.parse({}), description="a table")
+
+    @model_validator(mode="after")
+    def _names_are_models(self) -> Self:
+        wanted = {
+            "[bootstrap] parameters": self.bootstrap.parameters,
+            "[bootstrap] ljung_box": self.bootstrap.ljung_box,
+            "[diversification] model": [self.diversification.model or ""]
+            if self.diversification
+            else [],
+        }
+        for key, names in wanted.items():
+            for name in (name for name in names if name and name not in self.backtest.models):
+                advice = suggest(name, self.backtest.models)
+                raise InputError(f'{key}: the backtest has no model named "{name}". {advice}')
+        if self.bootstrap.fee and self.diversification is None:
+            raise InputError("[bootstrap] fee needs a [diversification] table. Add one.")
+        return self
 
 
 def load_study(path: Path) -> Study:

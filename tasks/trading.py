@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.performance import simple_returns, trade, trading_statistics
+from ..analysis.portfolio.fee import simple_moments
+from ..analysis.rolling import REFIT_ERRORS
 from ..analysis.scores import losses_and_weights
 from ..kernels.arrays import Cube, Matrix
+from ..models.checks import place
+from ..models.errors import count
 from .assessment import TRADING, Assessment, Rows
 from .evaluation_settings import EQUAL_WEIGHTS
 
@@ -15,14 +19,54 @@ UNCONDITIONAL = "unconditional minimum variance"
 BENCHMARKS = "benchmarks"
 
 
+def follow(assessment: Assessment, covariances: Cube, means: Matrix) -> tuple[Cube, list[str]]:
+    """Return the weights of the study's own strategies, (time, strategy, asset).
+
+    They are NaN where a strategy has no solution. The list has each strategy's first such cause.
+    """
+    yardstick, assets = assessment.yardstick, pd.Index(assessment.job.assets)
+    strategies, convention = yardstick.portfolio.strategies, yardstick.convention
+    weights = np.full((len(covariances), len(strategies), len(assets)), np.nan)
+    causes = [""] * len(strategies)
+    if strategies:
+        moments = simple_moments(
+            covariances, means[: len(weights)], convention.method, convention.scale
+        )
+    for k, strategy in enumerate(strategies):
+        rule = strategy.rule(assets, yardstick.risk_free, yardstick.periods_per_year)
+        for t, (cov, mean) in enumerate(zip(*moments, strict=True)):
+            try:
+                weights[t, k] = rule(cov, mean)
+            except REFIT_ERRORS as error:
+                causes[k] = causes[k] or str(error)
+    return weights, causes
+
+
+def _keep_previous(assessment: Assessment, weights: Cube) -> list[dict[str, str]]:
+    """Fill in the weights of periods without a solution, and return a warning for each strategy."""
+    job, warnings = assessment.job, []
+    for k, name in list(enumerate(assessment.yardstick.strategies))[1:]:
+        if len(rows := np.flatnonzero(np.isnan(weights[:, k, 0]))):
+            weights[:, k] = pd.DataFrame(weights[:, k]).ffill().fillna(0.0)
+            first = slice(rows[0], rows[0] + 1)
+            forecast = (job.store.read(job.group, n, first) for n in ("covariance", "mean"))
+            message = (
+                f'{job.name}: "{name}" had no solution in {count(len(rows), "period")}, and kept '
+                f"its previous weights, or cash before any. First "
+                f"{place(job.store.labels(job.group, 'time'), rows[0])}: "
+                f"{follow(assessment, *forecast)[1][k - 1]}"
+            )
+            warnings.append({"message": message})
+    return warnings
+
+
 def trade_strategies(assessment: Assessment, returns: Matrix) -> Rows:
     """Store the returns of the model's strategies, and return their statistics and next weights."""
-    job, names, weights = (
-        assessment.job,
-        assessment.yardstick.strategies,
-        assessment.read("weights"),
-    )
+    job, names = assessment.job, assessment.yardstick.strategies
+    weights = assessment.read("weights")
+    warnings = _keep_previous(assessment, weights)
     arrays, tables = _trade(assessment, job.name, names, weights[:-1], returns)
+    tables["warnings"] = warnings
     assessment.write(0, arrays)
     tables["next_weights"] = [
         {"model": job.name, "strategy": name, "asset": asset, "weight": weight}
@@ -43,9 +87,9 @@ def trade_benchmarks(assessment: Assessment, returns: Matrix) -> Rows:
     weights = np.broadcast_to(fixed, (assessment.periods, 2, width))
     arrays, tables = _trade(assessment, "", names, weights, returns)
     time = store.labels(assessment.group, "time")
-    store.add_group(BENCHMARKS, {"time": time, "strategy": pd.Index(names)}, {})
-    for name, variable in TRADING.items():
-        store.add_variable(BENCHMARKS, name, variable, (len(time), 2), len(time))
+    coordinates = {"time": time, "strategy": pd.Index(names)}
+    store.add_group(BENCHMARKS, coordinates, {})
+    store.add_variables(BENCHMARKS, TRADING, coordinates, len(time))
     store.write(BENCHMARKS, 0, arrays)
     return tables
 

@@ -2,11 +2,14 @@ import os
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401  (loads a BLAS for threadpoolctl to limit)
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from tests import data
 
 os.environ.update(DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false")
+threadpool_limits(1)  # the tests themselves run side by side
 
 settings.register_profile(
     "quick",

@@ -49,4 +49,12 @@ def warnings(source: Source) -> Section:
     messages = _items("From the run", source.root["warnings"]) or [Text("The run gave no warning.")]
     doubts = _items("Values that look wrong, and were kept", source.data["doubts"])
     blocks = [*messages, *doubts, as_table("Convergence", counts, note, styles=trouble)]
+    if len(bootstraps := source.table("bootstraps")):
+        columns = {
+            "replications": "Replications",
+            "unconverged": "Did not converge",
+            "failed": "Failed",
+        }
+        note = "Failed replications are left out, and the others kept."
+        blocks.append(as_table("Bootstraps", renamed(bootstraps, "bootstrap", columns), note))
     return Section("warnings", "Warnings", blocks)

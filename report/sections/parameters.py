@@ -29,8 +29,26 @@ def _panel(source: Source, model: str) -> list[Block]:
         f"came into force {place(refits, -1)}."
     )
     blocks: list[Block] = [Text(introduction), Row(estimates(latest))]
+    if len(errors := source.table("parameter_errors", model=model)):
+        blocks += _errors(errors, latest)
     paths = [_path(source, model, name, value, axes, refits) for name, value, axes in latest]
     return [*blocks, Row([figure for figure in paths if figure])]
+
+
+def _errors(
+    table: pd.DataFrame, latest: list[tuple[str, np.ndarray, list[pd.Index]]]
+) -> list[Block]:
+    by_name = table.groupby("parameter")["standard_error"]
+    errors = [
+        (f"Standard error of {name}", by_name.get_group(name).to_numpy().reshape(value.shape), axes)
+        for name, value, axes in latest
+    ]
+    noise = (table["standard_error_mc"] / table["standard_error"]).median()
+    note = (
+        f"Bootstrap standard errors follow, with a typical Monte Carlo error of {noise:.1%} of "
+        "their size. tables/parameter_errors.csv has the intervals."
+    )
+    return [Text(note), Row(estimates(errors))]
 
 
 def estimates(parameters: list[tuple[str, np.ndarray, list[pd.Index]]]) -> list[Block]:

@@ -6,7 +6,20 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from ..blocks import Block, Figure, Items, Row, Section, as_table, fixed, flagged, p_value, share
+from ..blocks import (
+    Block,
+    Figure,
+    Items,
+    Row,
+    Section,
+    Table,
+    as_table,
+    fixed,
+    flagged,
+    p_value,
+    renamed,
+    share,
+)
 from ..source import Source
 
 _TESTS = {
@@ -48,6 +61,10 @@ def section(source: Source) -> Section:
             formats=fixed(1),
         ),
     ]
+    blocks += [
+        _critical_values(source, name)
+        for name in source.table("critical_values").get("model", pd.Series()).unique()
+    ]
     if len(table := source.table("autocorrelations").dropna()):
         blocks.append(Row([_autocorrelations(source, table, of) for of in ("levels", "squares")]))
     if len(skipped := tests[tests["note"] != ""]):
@@ -55,6 +72,24 @@ def section(source: Source) -> Section:
         reasons = [f"{', '.join(rows['model'].unique())}: {note}" for note, rows in groups]
         blocks.append(Items("Tests that could not be made", reasons))
     return Section("residuals", "Residuals", blocks)
+
+
+def _critical_values(source: Source, model: str) -> Table:
+    rows = source.table("critical_values", model=model)
+    rows = rows.assign(name="Q(" + rows["lags"].astype(str) + "), " + rows["series"])
+    frame = renamed(
+        rows.drop_duplicates("name"), "name", {"statistic": "Statistic", "p_value": "p-value"}
+    )
+    for level in rows["level"].unique():
+        frame[f"{share(level)} value"] = rows["critical_value"][rows["level"] == level].to_numpy()
+    noise = (rows["critical_value_mc"] / rows["critical_value"]).max()
+    return as_table(
+        f"Bootstrap critical values of the portmanteau statistics, for {model}",
+        frame.rename_axis(None),
+        f"Their Monte Carlo error is at most {noise:.1%}.",
+        formats=dict.fromkeys(frame.columns, fixed(1)) | {"p-value": p_value},
+        styles=flagged(frame[["p-value"]], source.significance),
+    )
 
 
 def _autocorrelations(source: Source, table: pd.DataFrame, of: str) -> Figure:

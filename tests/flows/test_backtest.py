@@ -24,6 +24,7 @@ def test_the_flow_equals_the_direct_run_and_records_every_task(tmp_path, weekly,
         (summary,) = database.execute("select data from artifact").fetchone()
     steps = ["read data", "create store", "backtest flexm", "backtest _a_b_", "score"]
     steps += ["compare models", "check residuals", "value-at-risk", "portfolios", "report"]
+    steps += ["store tables"]
     assert tasks == dict.fromkeys(steps, "COMPLETED")
     assert flows == [("COMPLETED",)]
     assert "| &#123;a&#47;b&#125; |" in summary

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from flexm.tasks import job, scoring
-from flexm.tasks.run import make_plan
+from flexm.tasks import assessment, job
+from flexm.tasks.plan import make_plan
 from numpy.testing import assert_allclose
 
 import flexm
@@ -58,7 +58,7 @@ def run(tmp_path_factory, client):
     with pytest.MonkeyPatch.context() as patch:  # many tasks, and several reads in each
         patch.setattr(job, "_MOST_REFITS", 1)
         patch.setattr(job, "_MOST_CHUNK_ROWS", 20)
-        patch.setattr(scoring, "_VALUES_AT_ONCE", 50)
+        patch.setattr(assessment, "_VALUES_AT_ONCE", 50)
         flexm.run_study(folder / "study.toml", folder, scheduler=client)
     return Run(folder)
 

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
+from flexm.analysis.rolling import Schedule
 from flexm.models.registry import MODELS
 from flexm.tasks import job as job_module
 from flexm.tasks.graph import backtest_graph
 from flexm.tasks.job import Job
-from flexm.tasks.schedule import Schedule
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal

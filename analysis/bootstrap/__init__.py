@@ -1,0 +1,1 @@
+"""One replication of each bootstrap, and the summary of many."""

@@ -1,0 +1,132 @@
+"""What a bootstrap consists of, and how a batch of its replications is made."""
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...kernels.arrays import Matrix, Vector
+from ...models.base import Model
+from ...models.errors import InputError
+from ...models.estimate import Estimate
+from ...models.sample import Sample
+from ..residuals import whiten
+from ..rolling import REFIT_ERRORS
+
+#: A replication's status. One that is TROUBLED had a fit that did not converge, and is kept.
+PENDING, DONE, TROUBLED, FAILED = 0, 1, 2, 3
+
+_BURN_IN = 100
+_VALUES_AT_ONCE = 2**20
+
+
+class Batch(NamedTuple):
+    """For each replication: its values, its status, and the cause if it failed."""
+
+    values: Matrix
+    status: np.ndarray
+    causes: list[str]
+
+
+class Bootstrap(ABC):
+    """A way to draw one replication. It holds all that a worker needs."""
+
+    #: The number of values in a replication.
+    size: int
+
+    @property
+    @abstractmethod
+    def seconds(self) -> float:
+        """A rough cost of one replication, which serves only to size tasks."""
+
+    @abstractmethod
+    def ingredients(self) -> Sequence[Any]:
+        """Return the arrays and settings that determine the replications."""
+
+    @abstractmethod
+    def replicate(self, rng: np.random.Generator) -> tuple[Vector, bool]:
+        """Return one replication's values, and whether every fit in it converged."""
+
+    def fingerprint(self, seed: int) -> str:
+        """Return a digest that tells whether stored replications are this bootstrap's."""
+        return digest(type(self).__name__, seed, *self.ingredients())
+
+    def run(self, seed: int, numbers: Sequence[int]) -> Batch:
+        """Make replications. Each one's random stream depends on the seed and its number alone."""
+        values, causes = np.full((len(numbers), self.size), np.nan), [""] * len(numbers)
+        status = np.full(len(numbers), FAILED, np.int8)
+        for k, number in enumerate(numbers):
+            rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+            try:
+                found, converged = self.replicate(rng)
+                if not np.isfinite(found).all():
+                    raise ArithmeticError("The result is not finite.")
+                values[k], status[k] = found, DONE if converged else TROUBLED
+            except REFIT_ERRORS as error:
+                causes[k] = str(error)
+        return Batch(values, status, causes)
+
+
+def digest(*parts: Any) -> str:
+    """Return a hash of arrays and of plain settings."""
+    total = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray) and part.dtype != object:
+            total.update(str(part.shape).encode() + part.tobytes())
+        else:
+            total.update(json.dumps(part, default=repr, sort_keys=True).encode())
+    return total.hexdigest()[:24]
+
+
+def fit_seconds(model: Model[Any], rows: int, assets: int) -> float:
+    return 1e-3 + sum(stage.seconds(rows, assets) for stage in model.stages())
+
+
+def sample_residuals(model: Model[Any], estimate: Estimate, sample: Sample) -> Matrix:
+    """Return the standardised residuals of the rows that a fit's likelihood covers."""
+    recursion, pieces = model.recursion(estimate, sample), []
+    for first in range(0, sample.rows, step := max(1, _VALUES_AT_ONCE // sample.width**2)):
+        x = sample.residuals[first : first + step]
+        covariances, recursion = recursion.path(x, sample.labels[first : first + step])
+        pieces.append(whiten(covariances, x))
+    return np.concatenate(pieces)[model.skipped_rows(sample.width) :]
+
+
+class Simulator:
+    """Histories like a sample, from its fitted model and resampled shocks (Algorithm 1)."""
+
+    def __init__(self, model: Model[Any], estimate: Estimate, sample: Sample) -> None:
+        z = sample_residuals(model, estimate, sample)
+        z = z - z.mean(axis=0)
+        if np.isfinite(z).all():
+            values, vectors = np.linalg.eigh(z.T @ z / len(z))
+        if not np.isfinite(z).all() or values[0] < 1e-10 * values[-1]:
+            raise InputError(
+                "The fit's residuals cannot be standardised, as a covariance is singular. Use more "
+                "rows or fewer assets."
+            )
+        self.shocks = z @ (vectors / np.sqrt(values)) @ vectors.T
+        self._start, self._mean = model.recursion(estimate, sample), sample.mean
+        self._labels = sample.labels
+        #: The labels of a history's rows, which start with the mean's observed lags.
+        self.labels = np.concatenate([sample.mean.labels, sample.labels])
+
+    def history(self, rng: np.random.Generator) -> Matrix:
+        rows = rng.integers(len(self.shocks), size=_BURN_IN + len(self._labels))
+        residuals, indefinite = self._start.simulate(self.shocks[rows])
+        if indefinite:
+            raise ArithmeticError(
+                'A simulated H was indefinite. start="stationary" rules this out.'
+            )
+        return self._mean.history(residuals[_BURN_IN:], self._labels)
+
+
+def model_ingredients(model: Model[Any], sample: Sample) -> list[Any]:
+    """Return what determines a model's fit to a sample."""
+    settings: Mapping[str, Any] = model.settings()
+    returns = np.concatenate([sample.mean.recent, sample.returns])
+    labels = np.concatenate([sample.mean.labels, sample.labels])
+    return [type(model).__name__, settings, returns, model.outside(labels, sample.assets)]

@@ -1,0 +1,109 @@
+"""Bands for the diversification fee. Every replication estimates the model again at each refit."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import astuple, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.arrays import Cube, Indices, Matrix, Vector
+from ...models.errors import InputError, require_choice
+from ...models.means import Mean, as_mean
+from ...models.sample import Sample
+from ..inputs import every
+from ..portfolio.diversification import Exercise
+from ..portfolio.fee import SETS
+from .base import Bootstrap, Simulator, fit_seconds, model_ingredients
+from .summary import BANDS
+
+METHODS = ("model", "rows")
+
+
+class _Drawn(Mean):
+    """A mean whose regressors were drawn together with their returns. Labels are row numbers."""
+
+    def __init__(self, mean: Mean, shared: Matrix, own: Cube) -> None:
+        super().__init__()
+        self.lags, self._mean, self._shared, self._own = mean.lags, mean, shared, own
+
+    def names(self, assets: Sequence[Hashable]) -> list[str]:
+        return self._mean.names(assets)
+
+    def regressors(
+        self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]
+    ) -> tuple[Matrix, Cube]:
+        rows = slice(labels[0], labels[0] + len(labels) - self.lags + 1)
+        return self._shared[rows], self._own[rows]
+
+
+class FeeBootstrap(Bootstrap):
+    """The fee at each out-of-sample date, under either of two methods.
+
+    "model" simulates a history from the model of the whole sample, estimates on its first rows at
+    each refit, and applies those estimates to the observed history. "rows" draws whole rows, which
+    are residuals with their fitted means and predictors, and repeats the exercise on them.
+    """
+
+    def __init__(self, exercise: Exercise, method: str) -> None:
+        require_choice("method", method, METHODS)
+        self.exercise, self.method = exercise, method
+        returns, model = exercise.returns, exercise.model
+        values, labels, assets = returns.to_numpy(), returns.index.to_numpy(), list(returns.columns)
+        if exercise.schedule.first == len(returns):
+            raise InputError("No period has a fee yet. Choose an earlier first_forecast.")
+        sample = Sample(values, assets, model.mean, labels)
+        self._ingredients = model_ingredients(model, sample)
+        self._mean = as_mean(model.mean)
+        if method == "model":
+            self._simulator = Simulator(model, model.estimate(sample), sample)
+        elif model.outside(labels, assets).size > self._mean.outside(labels, assets).size:
+            raise InputError('Drawing rows cuts off an exogenous variance term. Use "model".')
+        else:
+            self._regressors = self._mean.regressors(values, labels, assets)
+        self.estimates = self._fees(exercise, None)[0]
+        self.size = len(self.estimates)
+
+    @property
+    def seconds(self) -> float:
+        (rows, width), schedule = self.exercise.returns.shape, self.exercise.schedule
+        fitting = len(schedule.origins) * fit_seconds(self.exercise.model, rows, width)
+        return fitting + 4e-5 * self.size
+
+    def ingredients(self) -> Sequence[Any]:
+        e = self.exercise
+        terms = (e.schedule, e.method, e.scale, e.periods_per_year, self.method)
+        return [*self._ingredients, e.rates, *astuple(e.investor), *terms]
+
+    def replicate(self, rng: np.random.Generator) -> tuple[Vector, bool]:
+        if self.method == "model":
+            return self._fees(self.exercise, self._simulator.history(rng))
+        rows = len(self.exercise.returns) - self._mean.lags
+        return self._fees(self.resampled(rng.integers(rows, size=rows)), None)
+
+    def resampled(self, drawn: Indices) -> Exercise:
+        """Return the exercise on these rows, which count from the first after the mean's lags."""
+        exercise, lags = self.exercise, self._mean.lags
+        order = np.concatenate([np.arange(lags), lags + drawn])
+        returns = pd.DataFrame(exercise.returns.to_numpy()[order], columns=exercise.returns.columns)
+        # A row's rate was known one row before it.
+        rates = np.append(exercise.rates[np.maximum(order[1:] - 1, 0)], exercise.rates[-1])
+        model = exercise.model
+        if lags:
+            shared, own = (part[np.append(drawn, -1)] for part in self._regressors)
+            model = replace(model, mean=_Drawn(self._mean, shared, own))
+        return replace(exercise, returns=returns, model=model, rates=rates)
+
+    @staticmethod
+    def _fees(exercise: Exercise, estimate_on: Matrix | None) -> tuple[Vector, bool]:
+        cov, means, troubled = exercise.forecasts(estimate_on)
+        return exercise.choose(cov[:-1], means[:-1])[1].ravel(), not troubled
+
+    def table(self, summary: Matrix) -> pd.DataFrame:
+        """Return a row for each time, risk aversion and set, given the rows of `bands`."""
+        exercise = self.exercise
+        time = exercise.returns.index[exercise.schedule.first :]
+        index = every(time=time, risk_aversion=exercise.investor.risk_aversion, set=SETS[1:])
+        return pd.DataFrame(
+            {"fee": self.estimates, **dict(zip(BANDS, summary, strict=True))}, index
+        )

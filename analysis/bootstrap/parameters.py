@@ -1,0 +1,48 @@
+"""Standard errors of a model's parameters (Ledoit, Santa-Clara and Wolf, Algorithm 1)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...kernels.arrays import Vector
+from ...models.base import Model
+from ...models.estimate import Estimate
+from ...models.sample import Sample
+from .base import Bootstrap, Simulator, fit_seconds, model_ingredients
+
+
+class ParameterBootstrap(Bootstrap):
+    """Simulates a history as long as the sample, and fits the mean and the model to it."""
+
+    def __init__(self, model: Model[Any], estimate: Estimate, sample: Sample) -> None:
+        self.model, self.assets = model, sample.assets
+        self.shapes = {name: np.shape(estimate.values[name]) for name in model.parameters}
+        self.estimates = self._flat(estimate)
+        self.size = len(self.estimates)
+        self._simulator = Simulator(model, estimate, sample)
+        self._ingredients = model_ingredients(model, sample)
+
+    @property
+    def seconds(self) -> float:
+        rows, width = map(int, self._simulator.shocks.shape)
+        return fit_seconds(self.model, rows, width) + rows * (5e-6 + 1.5e-7 * width**2)
+
+    def ingredients(self) -> Sequence[Any]:
+        return self._ingredients
+
+    def replicate(self, rng: np.random.Generator) -> tuple[Vector, bool]:
+        history, labels = self._simulator.history(rng), self._simulator.labels
+        estimate = self.model.estimate(Sample(history, self.assets, self.model.mean, labels))
+        return self._flat(estimate), estimate.converged
+
+    def _flat(self, estimate: Estimate) -> Vector:
+        return np.concatenate(
+            [np.ravel(estimate.values[name]) for name in self.shapes], dtype=float
+        )
+
+    def split(self, values: Vector) -> dict[str, np.ndarray]:
+        """Return a replication's values, or a statistic of them, in the parameters' shapes."""
+        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])
+        parts = zip(self.shapes.items(), np.split(values, ends[:-1]), strict=True)
+        return {name: part.reshape(shape) for (name, shape), part in parts}

@@ -1,0 +1,195 @@
+"""Portfolio choice with labels.
+
+Every function takes these `limits`:
+
+caps, floors: the most and the least weight, as one number or by asset.
+groups: caps on sums of weights, such as {"emerging": (["Brazil", "Chile"], 0.2)}.
+
+With a `risk_free` rate, the weights are the risky assets', and the rest is cash, which `long_only`
+keeps from being negative. Rates and targets are for one period, in the units of the mean. A
+labelled covariance gives a Series, and an array an array.
+"""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.arrays import Vector
+from ...models.checks import Returns, as_frame
+from ...models.errors import InputError, require_count, suggest
+from ..inputs import as_covariance, as_series, per_asset, require_number, require_rows
+from . import optimal
+from .limits import Limits
+
+Weights = pd.Series | Vector
+_LIMITS = ("caps", "floors", "groups")
+
+
+@dataclass(frozen=True)
+class Frontier:
+    """`points` has each portfolio's mean and volatility, and `weights` a row for each."""
+
+    points: pd.DataFrame
+    weights: pd.DataFrame
+
+
+class _Problem:
+    def __init__(
+        self, cov: Any, mean: Any, risk_free: float | None, long_only: bool, limits: dict[str, Any]
+    ) -> None:
+        self.cov, self.labels = as_covariance(cov)
+        if self.labels is None and isinstance(mean, pd.Series) and len(mean) == len(self.cov):
+            self.labels = mean.index
+        self.assets = pd.RangeIndex(len(self.cov)) if self.labels is None else self.labels
+        self.rate = 0.0 if risk_free is None else require_number("risk_free", risk_free)
+        means = np.zeros(len(self.cov)) if mean is None else per_asset("mean", mean, self.assets)
+        self.excess = means - self.rate
+        for key in limits.keys() - {*_LIMITS}:
+            raise InputError(f'There is no option "{key}". {suggest(key, _LIMITS)}')
+        cash = risk_free is not None
+        self.limits = Limits.of(self.assets, cash=cash, long_only=long_only, **limits)
+        optimal.require_usable(self.cov, self.limits)
+
+    def at_target(self, target: float) -> Vector:
+        def shown(excess: float) -> str:
+            return f"{excess + self.rate:.4g}"
+
+        return optimal.at_target(self.cov, self.excess, target - self.rate, self.limits, shown)
+
+    def labelled(self, weights: Vector) -> Weights:
+        return weights if self.labels is None else pd.Series(weights, self.labels, name="weight")
+
+
+def _require_mean(mean: Any) -> Any:
+    if mean is None:
+        raise InputError("This portfolio needs the assets' mean returns. Pass mean.")
+    return mean
+
+
+def min_variance(
+    cov: Any,
+    mean: Any = None,
+    target: float | None = None,
+    long_only: bool = False,
+    *,
+    risk_free: float | None = None,
+    **limits: Any,
+) -> Weights:
+    """Return the weights with the least variance, among those whose mean is `target` if given."""
+    problem = _Problem(
+        cov, mean if target is None else _require_mean(mean), risk_free, long_only, limits
+    )
+    if target is None:
+        return problem.labelled(optimal.least_variance(problem.cov, problem.limits))
+    return problem.labelled(problem.at_target(require_number("target", target)))
+
+
+def max_return(
+    cov: Any,
+    mean: Any,
+    volatility: float,
+    long_only: bool = False,
+    *,
+    risk_free: float | None = None,
+    **limits: Any,
+) -> Weights:
+    """Return the frontier's portfolio with the highest mean for at most this `volatility`."""
+    problem = _Problem(cov, _require_mean(mean), risk_free, long_only, limits)
+    wanted = require_number("volatility", volatility, above=0.0)
+    return problem.labelled(
+        optimal.at_volatility(problem.cov, problem.excess, wanted, problem.limits)
+    )
+
+
+def tangency(
+    cov: Any, mean: Any, risk_free: float, long_only: bool = False, **limits: Any
+) -> Weights:
+    """Return the weights, which sum to one, with the highest Sharpe ratio."""
+    problem = _Problem(cov, _require_mean(mean), None, long_only, limits)
+    excess = problem.excess - require_number("risk_free", risk_free)
+    return problem.labelled(optimal.best_sharpe(problem.cov, excess, problem.limits))
+
+
+def mean_variance(
+    cov: Any,
+    mean: Any,
+    risk_aversion: float,
+    long_only: bool = False,
+    *,
+    risk_free: float | None = None,
+    **limits: Any,
+) -> Weights:
+    """Maximise the mean less `risk_aversion` times half the variance.
+
+    A risk aversion of 3 for decimal returns is one of 0.03 for percent.
+    """
+    problem = _Problem(cov, _require_mean(mean), risk_free, long_only, limits)
+    aversion = require_number("risk_aversion", risk_aversion, above=0.0)
+    return problem.labelled(
+        optimal.best_utility(problem.cov, problem.excess, aversion, problem.limits)
+    )
+
+
+def cara(
+    scenarios: Returns,
+    risk_aversion: float,
+    long_only: bool = False,
+    *,
+    risk_free: float | None = None,
+    **limits: Any,
+) -> Weights:
+    """Maximise the mean of -exp(-risk_aversion R) over scenarios, one in each row."""
+    frame = as_frame(scenarios)
+    require_rows("Expected utility", len(frame), frame.shape[1] + 1)
+    cov = frame.cov() if isinstance(scenarios, pd.DataFrame) else frame.cov().to_numpy()
+    problem = _Problem(cov, None, risk_free, long_only, limits)
+    aversion = require_number("risk_aversion", risk_aversion, above=0.0)
+    return problem.labelled(
+        optimal.best_cara(frame.to_numpy() - problem.rate, aversion, problem.limits)
+    )
+
+
+def simulate_returns(
+    cov: Any, mean: Any, draws: int = 100_000, *, nu: float = math.inf, seed: int = 0
+) -> pd.DataFrame:
+    """Return Gaussian or Student t scenarios for one period, with this mean and covariance."""
+    problem = _Problem(cov, _require_mean(mean), None, True, {})
+    require_count("draws", draws, least=4 * len(problem.cov))
+    require_count("seed", seed, least=0)
+    if not (isinstance(nu, numbers.Real) and math.isinf(nu)):
+        require_number("nu", nu, above=2.0)
+    shocks = optimal.unit_shocks(draws, len(problem.cov), nu, seed)
+    return pd.DataFrame(
+        optimal.scenarios(problem.cov, problem.excess, shocks), columns=problem.assets
+    )
+
+
+def frontier(
+    cov: Any,
+    mean: Any,
+    targets: Any = 25,
+    long_only: bool = False,
+    *,
+    risk_free: float | None = None,
+    **limits: Any,
+) -> Frontier:
+    """Return the portfolio of least variance for each of the `targets`.
+
+    A whole number gives that many, upward from the minimum-variance portfolio.
+    """
+    problem = _Problem(cov, _require_mean(mean), risk_free, long_only, limits)
+    if np.ndim(targets) == 0:
+        require_count("targets", targets, least=2)
+        spread = optimal.frontier_targets(problem.cov, problem.excess, problem.limits, targets)
+        targets = problem.rate + spread
+    means = as_series("targets", targets)
+    weights = np.array([problem.at_target(target) for target in means]).reshape(
+        -1, len(problem.cov)
+    )
+    volatility = np.sqrt(((weights @ problem.cov) * weights).sum(axis=1).clip(0.0))
+    points = pd.DataFrame({"mean": means, "volatility": volatility})
+    return Frontier(points, pd.DataFrame(weights, columns=problem.assets))

@@ -1,0 +1,168 @@
+"""The diversification study in memory: forecasts, the investor's choices, and the fee."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.arrays import Cube, Vector
+from ...models.base import Model
+from ...models.checks import Returns, as_frame
+from ...models.errors import InputError, count, require_choice, require_count, warn
+from ...models.flexm import FlexM
+from ...models.predictors import Predictors
+from ..inputs import every, require_number
+from ..performance import simple_returns
+from ..rolling import Forecasts, Schedule, lay_schedule, rolling_forecasts
+from . import fee_tables
+from .fee import SETS, Investor, simple_moments
+
+
+def known_rates(risk_free: Any, labels: np.ndarray, periods_per_year: float) -> Vector:
+    """Return, for each row, the rate in decimals that the period after it will earn.
+
+    `risk_free` is a yearly rate, or a series of rates for one period, dated when they are known.
+    """
+    if not isinstance(risk_free, pd.Series | pd.DataFrame):
+        return np.full(len(labels), require_number("risk_free", risk_free) / periods_per_year)
+    rates = Predictors("risk_free", risk_free).at(labels)
+    if rates.shape[1] > 1:
+        raise InputError("risk_free has several columns. Choose one.")
+    if (yearly := float(np.median(rates)) * periods_per_year) > 0.25:
+        raise InputError(
+            f"risk_free comes to {yearly:.0%} a year. Give the series as rates for one period, in "
+            "decimals."
+        )
+    return rates[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Exercise:
+    """All that defines the fees. `rates` comes from `known_rates`."""
+
+    returns: pd.DataFrame
+    model: Model[Any]
+    schedule: Schedule
+    investor: Investor
+    rates: Vector
+    method: str
+    scale: float
+    periods_per_year: float
+
+    def refitted_every(self, rows: int | None) -> "Exercise":
+        if rows is None:
+            return self
+        require_count("refit_every", rows)
+        return replace(self, schedule=replace(self.schedule, refit_every=rows))
+
+    def forecasts(self, estimate_on: np.ndarray | None = None) -> Forecasts:
+        values, labels = self.returns.to_numpy(), self.returns.index.to_numpy()
+        assets = list(self.returns.columns)
+        return rolling_forecasts(self.model, self.schedule, values, labels, assets, estimate_on)
+
+    def choose(self, cov: Cube, means: np.ndarray, first: int = 0) -> tuple[np.ndarray, Cube]:
+        """Return the weights and the yearly fees, given the forecasts from number `first` on."""
+        rates = self.rates[self.schedule.first - 1 + first :][: len(cov)]
+        moments = simple_moments(cov, means, self.method, self.scale)
+        weights = self.investor.weights(*moments, rates)
+        return weights, self.periods_per_year * self.investor.fees(*moments, rates, weights)
+
+    def summary(self, fees: pd.DataFrame) -> pd.DataFrame:
+        simple = simple_returns(self.returns.to_numpy(), self.method, self.scale)
+        once = fee_tables.unconditional_fees(self.investor, simple, float(self.rates.mean()))
+        return fee_tables.fee_summary(fees, self.periods_per_year * once)
+
+    def frontiers(self, cov: Cube, means: np.ndarray, time: pd.Index) -> pd.DataFrame:
+        terms = self.method, self.scale, self.periods_per_year
+        return fee_tables.frontier_table(self.investor, cov, means, time, terms)
+
+
+class Diversification:
+    """The study's results. Fees, means and volatilities are yearly, and in decimals."""
+
+    def __init__(self, exercise: Exercise) -> None:
+        self.exercise = exercise
+        cov, means, troubled = exercise.forecasts()
+        if troubled:
+            warn(f"{count(troubled, 'refit')} did not converge, or kept the previous parameters.")
+        self._cov, self._means = cov[:-1], means[:-1]
+        self._weights, fees = exercise.choose(self._cov, self._means)
+        #: A row for each out-of-sample period, and a column for each risk aversion and set.
+        self.fees = fee_tables.fee_frame(
+            fees, exercise.returns.index[exercise.schedule.first :], exercise.investor
+        )
+
+    @cached_property
+    def weights(self) -> pd.DataFrame:
+        """A row for each time, risk aversion and set. The rest of the wealth is cash."""
+        gammas = self.exercise.investor.risk_aversion
+        index = every(time=self.fees.index, risk_aversion=gammas, set=SETS)
+        return pd.DataFrame(
+            self._weights.reshape(len(index), -1), index, self.exercise.returns.columns
+        )
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The fee's statistics, and its value under the whole sample's moments (Table 4)."""
+        return self.exercise.summary(self.fees)
+
+    @cached_property
+    def frontiers(self) -> pd.DataFrame:
+        """Each set's frontier of risky assets, at up to 60 evenly spaced times."""
+        rows = fee_tables.frontier_rows(len(self.fees))
+        return self.exercise.frontiers(self._cov[rows], self._means[rows], self.fees.index[rows])
+
+    def trend(self, smoothing: float | None = None) -> pd.DataFrame:
+        """Return the fees' Hodrick-Prescott trends."""
+        usual = fee_tables.default_smoothing(self.exercise.periods_per_year)
+        chosen = usual if smoothing is None else require_number("smoothing", smoothing, above=0.0)
+        return fee_tables.fee_trend(self.fees, chosen)
+
+    def regression(self, events: Any, lags: int | None = None) -> pd.DataFrame:
+        """Regress the fees on a table of dummies, or on lists of (first, last) dates by name."""
+        dummies = fee_tables.event_dummies(events, self.fees.index)
+        return fee_tables.event_regression(self.fees, dummies, lags)
+
+
+def diversification(
+    returns: Returns,
+    base: Sequence[Any],
+    *,
+    method: str,
+    units: str,
+    periods_per_year: float,
+    model: Model[Any] | None = None,
+    wider: Sequence[Any] | None = None,
+    group: Sequence[Any] | None = None,
+    cap: float = 0.2,
+    risk_aversion: Any = (3.0, 10.0),
+    risk_free: Any = 0.0,
+    first_forecast: Any = None,
+    refit_every: int = 1,
+    window: int | None = None,
+) -> Diversification:
+    """Return what an investor in `base` would pay, at each out-of-sample date, for more assets.
+
+    `method` ("log" or "simple") and `units` ("percent" or "decimal") describe the returns. `model`
+    is FlexM by default, and its `mean` predicts the returns. The wider set is all assets by
+    default, and `cap` limits the share of wealth in `group`, by default all that it adds.
+    `risk_free` is a yearly rate in decimals, or a series of rates for one period, which is lagged.
+    """
+    frame, model = as_frame(returns), model or FlexM()
+    require_choice("method", method, ("log", "simple"))
+    require_choice("units", units, ("percent", "decimal"))
+    require_count("refit_every", refit_every)
+    per_year = require_number("periods_per_year", periods_per_year, above=0.0)
+    schedule = lay_schedule(frame.index, first_forecast, refit_every, window)
+    if schedule.first == len(frame):
+        raise InputError("first_forecast leaves no period to study. Choose an earlier one.")
+    investor = Investor.of(frame.columns, base, wider, group, cap, risk_aversion)
+    labels, scale = frame.index.to_numpy(), 100.0 if units == "percent" else 1.0
+    model.check_inputs(frame.to_numpy(), labels, list(frame.columns))
+    rates = known_rates(risk_free, labels, per_year)
+    return Diversification(
+        Exercise(frame, model, schedule, investor, rates, method, scale, per_year)
+    )

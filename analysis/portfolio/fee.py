@@ -1,0 +1,128 @@
+"""What an investor would pay for a wider choice of assets (Orlandi, equations 2 to 4)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.arrays import Cube, Indices, Matrix, Vector
+from ...models.errors import InputError, quoted
+from ..inputs import as_series, require_number
+from . import optimal
+from .limits import Limits, members
+
+#: The investor's three sets of assets. A fee compares one of the last two with the first.
+SETS = ("base", "wider", "capped")
+
+
+def simple_moments(cov: Cube, mean: Matrix, method: str, scale: float) -> tuple[Cube, Matrix]:
+    """Return the moments of simple returns in decimals. Log returns count as normal."""
+    cov, mean = cov / scale**2, mean / scale
+    if method == "simple":
+        return cov, mean
+    gross = np.exp(mean + 0.5 * np.diagonal(cov, axis1=1, axis2=2))
+    return gross[:, :, None] * gross[:, None, :] * np.expm1(cov), gross - 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Investor:
+    """Holds cash and assets, none of them short, to maximise m - k (v + m^2).
+
+    m and v are the gross return's mean and variance, and k = gamma / (2 (1 + gamma)).
+    """
+
+    width: int
+    base: Indices
+    wider: Indices
+    group: Indices
+    cap: float
+    risk_aversion: tuple[float, ...]
+
+    @classmethod
+    def of(
+        cls,
+        assets: pd.Index,
+        base: Sequence[Any],
+        wider: Sequence[Any] | None,
+        group: Sequence[Any] | None,
+        cap: float,
+        risk_aversion: Any,
+    ) -> Self:
+        """Return the investor whose sets these assets make. The wider one includes the base."""
+        own = members("base", base, assets) > 0
+        every = own | (members("wider", list(assets) if wider is None else wider, assets) > 0)
+        added = every & ~own
+        if not added.any():
+            raise InputError("The wider set adds nothing to base. Leave some assets out of base.")
+        capped = added if group is None else members("group", group, assets) > 0
+        if (capped & ~added).any():
+            raise InputError(
+                f"group has {quoted(assets[capped & ~added])}, which the wider set does not add to "
+                "base. Cap only added assets, or the fee could be negative."
+            )
+        if not 0.0 <= require_number("cap", cap) <= 1.0:
+            raise InputError(f"cap cannot be {cap!r}. Give a share of wealth, such as 0.2.")
+        gammas = as_series("risk_aversion", np.atleast_1d(risk_aversion)).tolist()
+        gammas = [require_number("risk_aversion", gamma, above=0.0) for gamma in gammas or [None]]
+        where = map(np.flatnonzero, (own, every, capped))
+        return cls(len(assets), *where, float(cap), tuple(dict.fromkeys(gammas)))  # type: ignore[call-arg, arg-type]
+
+    def _sets(self, cash: bool) -> list[tuple[Indices, Limits]]:
+        cap = {"group": (list(self.group), self.cap)}
+        return [
+            (held, Limits.of(pd.Index(held), cash=cash, long_only=True, groups=groups))
+            for held, groups in ((self.base, None), (self.wider, None), (self.wider, cap))
+        ]
+
+    @cached_property
+    def _with_cash(self) -> list[tuple[Indices, Limits]]:
+        return self._sets(cash=True)
+
+    def weights(self, cov: Cube, mean: Matrix, risk_free: Vector) -> np.ndarray:
+        """Return the optimal weights, (time, risk aversion, set, asset), from simple moments."""
+        excess = mean - risk_free[:, None]
+        second = cov + excess[:, :, None] * excess[:, None, :]
+        size = np.diagonal(second, axis1=1, axis2=2).mean(axis=1)
+        second /= size[:, None, None]
+        # The slope of utility in the excess return, over 2 k.
+        slopes = (1.0 + 1.0 / np.array(self.risk_aversion)) - (1.0 + risk_free[:, None])
+        linear = -slopes[:, :, None] * (excess / size[:, None])[:, None, :]
+        weights = np.zeros((len(cov), len(self.risk_aversion), len(SETS), self.width))
+        for s, (held, limits) in enumerate(self._with_cash):
+            quadratic = np.ascontiguousarray(second[:, held[:, None], held])
+            own, found = np.ascontiguousarray(linear[:, :, held]), weights[:, :, 1][:, :, held]
+            # Where the cap does not bind, the wider set's weights stand.
+            open_ = weights[:, :, 1][:, :, self.group].sum(axis=2) > self.cap if s == 2 else True
+            for t, g in np.argwhere(np.broadcast_to(open_, found.shape[:2])).tolist():
+                w = limits.attempt(quadratic[t], own[t, g])
+                found[t, g] = limits.minimise(quadratic[t], own[t, g]) if w is None else w
+            weights[:, :, s, held] = np.where(found > 1e-12, found, 0.0)
+        return weights
+
+    def fees(self, cov: Cube, mean: Matrix, risk_free: Vector, weights: np.ndarray) -> Cube:
+        """Return the fee for one period, (time, risk aversion, wider or capped), in decimals."""
+        gamma = np.array(self.risk_aversion)[:, None]
+        k = gamma / (2.0 * (1.0 + gamma))
+        excess = np.einsum("tgsi,ti->tgs", weights, mean - risk_free[:, None])
+        m = 1.0 + risk_free[:, None, None] + excess
+        v = ((weights @ cov[:, None]) * weights).sum(axis=3)
+        base = (m - k * (v + m**2))[:, :, :1]
+        root = np.sqrt(np.maximum(1.0 - 4.0 * k * (base + k * v), 0.0))
+        fees = (m - (1.0 - root) / (2.0 * k))[:, :, 1:]
+        return np.where(fees < 1e-12, 0.0, fees)  # the optimum never loses, so the rest is rounding
+
+    def frontiers(self, cov: Matrix, mean: Vector, points: int) -> Cube:
+        """Return (set, point, mean or volatility) along the frontiers of the risky assets alone."""
+        curves = np.empty((len(SETS), points, 2))
+        for curve, (held, limits) in zip(curves, self._sets(cash=False), strict=True):
+            h, mu = cov[np.ix_(held, held)], mean[held]
+            for point, target in zip(
+                curve, optimal.frontier_targets(h, mu, limits, points), strict=True
+            ):
+                w = optimal.at_target(h, mu, target, limits, str)
+                point[:] = target, math.sqrt(abs(w @ h @ w))
+        return curves

@@ -1,0 +1,142 @@
+"""Summaries of the fee through time: Orlandi's Tables 4 and 5, and its trend."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.arrays import Cube, Matrix, Vector
+from ...models.checks import label
+from ...models.errors import InputError, quoted, require_count
+from ...models.predictors import Predictors
+from ..inputs import every, require_rows
+from .fee import SETS, Investor, simple_moments
+
+THRESHOLDS = (0.05, 0.03, 0.01, 0.005)
+_FRONTIER_DATES, _FRONTIER_POINTS = 60, 12
+
+
+def fee_frame(fees: Cube, time: pd.Index, investor: Investor) -> pd.DataFrame:
+    """Return fees with a row for each time, and a column for each risk aversion and set."""
+    columns = every(risk_aversion=investor.risk_aversion, set=SETS[1:])
+    return pd.DataFrame(fees.reshape(len(time), -1), time.rename("time"), columns)
+
+
+def unconditional_fees(investor: Investor, simple: Matrix, risk_free: float) -> Vector:
+    """Return the fees for one period under the whole sample's mean and covariance."""
+    moments = np.cov(simple, rowvar=False)[None], simple.mean(axis=0)[None], np.array([risk_free])
+    return investor.fees(*moments, investor.weights(*moments)).ravel()
+
+
+def fee_summary(fees: pd.DataFrame, unconditional: Vector) -> pd.DataFrame:
+    """Return Table 4, from yearly fees in decimals."""
+    above = {f"above_{100 * x:g}_percent": (fees > x).sum() / fees.count() for x in THRESHOLDS}
+    columns = {"mean": fees.mean(), "sd": fees.std(), "max": fees.max(), "min": fees.min()}
+    return pd.DataFrame({**columns, **above, "unconditional": unconditional})
+
+
+def default_smoothing(periods_per_year: float) -> float:
+    """Return Ravn and Uhlig's value: 1,600 for quarters, and 129,600 for months."""
+    return 1600.0 * (periods_per_year / 4.0) ** 4
+
+
+def fee_trend(fees: pd.DataFrame, smoothing: float) -> pd.DataFrame:
+    """Return the Hodrick-Prescott trend of each column."""
+    from statsmodels.tsa.filters.hp_filter import hpfilter
+
+    known = fees.dropna()
+    if len(known) < 3:
+        return fees * np.nan
+    trends = [hpfilter(column, smoothing)[1] for column in known.to_numpy().T]
+    return pd.DataFrame(np.column_stack(trends), known.index, fees.columns).reindex(fees.index)
+
+
+def event_dummies(events: Any, time: pd.Index) -> pd.DataFrame:
+    """Return a column for each event, given a table or, by name, series and lists of spans.
+
+    A span is a first and a last time. Events are not lagged: they explain, and do not forecast.
+    """
+    if not isinstance(events, pd.DataFrame | Mapping) or not len(list(events)):
+        raise InputError("events must be a table, or give spans of dates by name.")
+    columns = {}
+    for name, event in events.items():
+        if isinstance(event, pd.Series | pd.DataFrame):
+            values = Predictors(f'The event "{name}"', event).at(time.to_numpy())
+            if values.shape[1] > 1:
+                raise InputError(f'The event "{name}" has several columns. Choose one.')
+            columns[name] = values[:, 0]
+        else:
+            columns[name] = _within(name, event, time)
+    return pd.DataFrame(columns, time)
+
+
+def _within(name: Any, spans: Any, time: pd.Index) -> Vector:
+    dated = isinstance(time, pd.DatetimeIndex)
+    labels: Any = time.normalize() if isinstance(time, pd.DatetimeIndex) else time
+    inside = np.zeros(len(time))
+    try:
+        for span in spans:
+            first, last = (pd.Timestamp(str(end)) if dated else int(end) for end in span)
+            if first > last:  # type: ignore[operator]
+                raise ValueError
+            inside[(labels >= first) & (labels <= last)] = 1.0
+    except (TypeError, ValueError):
+        raise InputError(
+            f'The event "{name}" cannot be {spans!r}. Give a list of spans, each with its first '
+            "and last date: [[1994-12-01, 1995-03-31]]."
+        ) from None
+    return inside
+
+
+def require_distinct(dummies: pd.DataFrame) -> None:
+    """Raise an InputError unless a regression can tell the events apart."""
+    require_rows("The regression on events", len(dummies), dummies.shape[1] + 3)
+    span = f"from {label(dummies.index[0])} to {label(dummies.index[-1])}"
+    if len(flat := dummies.columns[dummies.nunique() < 2]):
+        raise InputError(
+            f"The event {quoted(flat)} is the same {span}. Drop it, or check its dates."
+        )
+    if np.linalg.matrix_rank(dummies - dummies.mean()) < dummies.shape[1]:
+        raise InputError(f"One of the events is a mix of the others {span}. Drop it.")
+
+
+def event_regression(fees: pd.DataFrame, dummies: pd.DataFrame, lags: int | None) -> pd.DataFrame:
+    """Return Table 5: each fee on a constant and the dummies, with Newey-West errors."""
+    from statsmodels.regression.linear_model import OLS
+
+    known = fees.notna().all(axis=1)
+    require_distinct(dummies[known])
+    lags = int(4 * (known.sum() / 100) ** (2 / 9)) if lags is None else lags
+    require_count("lags", lags, least=0)
+    design, tables = np.column_stack([np.ones(known.sum()), dummies[known]]), []
+    for _, fee in fees[known].items():
+        with np.errstate(invalid="ignore", divide="ignore"):  # a fee can be zero throughout
+            fit = OLS(fee.to_numpy(), design).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
+            columns = {"coefficient": fit.params, "error": fit.bse, "t": fit.tvalues}
+            columns |= {"p_value": fit.pvalues, "r_squared": fit.rsquared, "periods": len(fee)}
+        tables.append(pd.DataFrame(columns))
+    axes = {str(name): fees.columns.unique(name) for name in fees.columns.names}
+    terms = [
+        "constant",
+        *("constant event" if n == "constant" else str(n) for n in dummies),
+    ]
+    return pd.concat(tables).set_axis(every(**axes, term=terms))
+
+
+def frontier_rows(rows: int) -> np.ndarray:
+    """Return the evenly spaced rows at which frontiers are drawn."""
+    return np.linspace(rows - 1, 0, min(rows, _FRONTIER_DATES)).round().astype(int)[::-1]
+
+
+def frontier_table(
+    investor: Investor, cov: Cube, mean: Matrix, time: pd.Index, terms: tuple[str, float, float]
+) -> pd.DataFrame:
+    """Return yearly means and volatilities in decimals. `terms` is the returns' method, their
+    scale, and the periods in a year."""
+    method, scale, per_year = terms
+    moments = zip(*simple_moments(cov, mean, method, scale), strict=True)
+    curves = np.array([investor.frontiers(h, mu, _FRONTIER_POINTS) for h, mu in moments])
+    index = every(time=time, set=SETS, point=range(1, _FRONTIER_POINTS + 1))
+    yearly = curves.reshape(-1, 2) * [per_year, per_year**0.5]
+    return pd.DataFrame(yearly, index, ["mean", "volatility"])

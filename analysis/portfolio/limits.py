@@ -1,0 +1,179 @@
+"""The constraints on a portfolio's weights, the solver that respects them, and their conflicts."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import daqp
+import numpy as np
+import pandas as pd
+from scipy.optimize import linprog
+
+from ...kernels.arrays import Matrix, Vector
+from ...models.errors import FlexmError, InputError, require_flag
+from ..inputs import as_array, per_asset
+
+_FAR = 1e30  # what daqp takes for no bound
+_EQUALITY = 5
+
+
+class Row(NamedTuple):
+    """lower <= weights'w <= upper, with the words that name it in an error."""
+
+    name: str
+    weights: Vector
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Bounds on each weight, and rows on their sums. The first row is the budget."""
+
+    lower: Vector
+    upper: Vector
+    rows: tuple[Row, ...]
+    lower_name: str = "long_only"
+
+    @classmethod
+    def of(
+        cls,
+        assets: pd.Index,
+        *,
+        cash: bool = False,
+        long_only: bool = False,
+        caps: Any = None,
+        floors: Any = None,
+        groups: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Return the limits that the options describe. With `cash`, weights need not sum to one."""
+        require_flag("long_only", long_only)
+        ones = np.ones(len(assets))
+        lower = np.maximum(_each("floors", floors, assets, -_FAR), 0.0 if long_only else -_FAR)
+        if not cash:
+            budget = Row("weights that sum to 1", ones, 1.0, 1.0)
+        else:
+            budget = Row("no borrowing (long_only)", ones, -_FAR, 1.0 if long_only else _FAR)
+        if not isinstance(groups, Mapping | None):
+            raise InputError('groups must map names to assets and a cap: {"EM": (assets, 0.2)}.')
+        rows = (budget, *(_group(name, group, assets) for name, group in (groups or {}).items()))
+        name = "long_only" if floors is None else "the floors"
+        return cls(lower, _each("caps", caps, assets, _FAR), rows, name)
+
+    @property
+    def bounded(self) -> bool:
+        """Whether no weight can grow without end."""
+        return bool((self.lower > -_FAR).all() and self.rows[0].upper < _FAR)
+
+    def with_row(self, row: Row) -> Self:
+        return replace(self, rows=(*self.rows, row))
+
+    def homogeneous(self, row: Row) -> "Limits":
+        """Return the limits on y = k w, for any k >= 0, given weights that sum to one."""
+        ones, identity = self.rows[0].weights, np.eye(len(self.lower))
+        bounds = zip(identity, self.lower, self.upper, strict=True)
+        rows = [Row("", ones, 0.0, _FAR), row]
+        for _, weights, lower, upper in [*self.rows[1:], *(Row("", *item) for item in bounds)]:
+            rows += [Row("", weights - lower * ones, 0.0, _FAR)] * bool(lower > -_FAR and lower)
+            rows += [Row("", weights - upper * ones, -_FAR, 0.0)] * bool(upper < _FAR)
+        return Limits(np.where(self.lower == 0, 0.0, -_FAR), _FAR * ones, tuple(rows))
+
+    @cached_property
+    def _arrays(self) -> tuple[Matrix, Vector, Vector, np.ndarray]:
+        _, weights, low, high = zip(*self.rows, strict=True)
+        lower, upper = np.concatenate([self.lower, low]), np.concatenate([self.upper, high])
+        sense = _EQUALITY * (lower == upper) * (np.arange(len(lower)) >= len(self.lower))
+        return np.array(weights), upper, lower, sense.astype(np.intc)
+
+    def attempt(self, quadratic: Matrix, linear: Vector) -> Vector | None:
+        """Return the w that minimises w'Qw / 2 + l'w, or None. Q's entries are of order one."""
+        solution, _, flag, _ = daqp.solve(quadratic, linear, *self._arrays, primal_tol=1e-10)
+        return np.asarray(solution) if flag == 1 else None
+
+    def minimise(self, quadratic: Matrix, linear: Vector) -> Vector:
+        """Return that w for a Q of any size, or raise an error that says why there is none."""
+        size = np.trace(quadratic) / len(quadratic) or 1.0
+        found = self.attempt(np.ascontiguousarray(quadratic / size), linear / size)
+        if found is None:
+            self.require_feasible()
+            raise FlexmError(
+                "The portfolio could not be solved to full accuracy. The covariance may be nearly "
+                "singular, or a constraint barely attainable: shrink the one, or relax the other."
+            )
+        return np.asarray(found.clip(self.lower, self.upper) + 0.0)
+
+    def extreme(self, direction: Vector) -> float:
+        """Return the largest direction'w: infinite if it has no bound, NaN if there is no w."""
+        weights, upper, lower, _ = self._arrays
+        upper, lower = (
+            np.where(np.abs(b) < _FAR, b, np.copysign(np.inf, b)) for b in (upper, lower)
+        )
+        n, size = len(direction), np.abs(direction).max() or 1.0
+        sides, limits = np.vstack([weights, -weights]), np.concatenate([upper[n:], -lower[n:]])
+        kept, bounds = np.isfinite(limits), list(zip(lower[:n], upper[:n], strict=True))
+        result = linprog(-direction / size, sides[kept], limits[kept], bounds=bounds)
+        return (
+            -size * (result.fun or 0.0)
+            if result.success
+            else math.inf
+            if result.status == 3
+            else math.nan
+        )
+
+    def require_feasible(self, advice: str = "Relax one of them.") -> None:
+        """Raise an InputError that names a smallest set of constraints that cannot all hold."""
+        names = [self.lower_name, "the caps on assets", *(row.name for row in self.rows)]
+        kept = list(range(len(names)))
+        if self._only(kept).feasible:
+            return
+        for k in range(len(names)):
+            if not self._only(fewer := [other for other in kept if other != k]).feasible:
+                kept = fewer
+        if 2 in kept and self.rows[0].lower == 1.0:
+            most = self._only([k for k in kept if k != 2]).extreme(self.rows[0].weights)
+            advice = f"They leave room to invest {most:.4g}. " * bool(most < 1.0) + advice
+        conflict = "; ".join(names[k] for k in kept)
+        raise InputError(f"No portfolio meets all of these: {conflict}. {advice}")
+
+    @property
+    def feasible(self) -> bool:
+        return not math.isnan(self.extreme(np.zeros(len(self.lower))))
+
+    def _only(self, kept: Sequence[int]) -> "Limits":
+        far = np.full(len(self.lower), _FAR)
+        rows = tuple(
+            row if k in kept else row._replace(lower=-_FAR, upper=_FAR)
+            for k, row in enumerate(self.rows, start=2)
+        )
+        return Limits(self.lower if 0 in kept else -far, self.upper if 1 in kept else far, rows)
+
+
+def _each(name: str, values: Any, assets: pd.Index, fill: float) -> Vector:
+    if values is None or (np.ndim(values) == 0 and not isinstance(values, Mapping)):
+        return np.full(len(assets), fill if values is None else as_array(name, values))
+    return per_asset(name, values, assets, fill)
+
+
+def members(name: str, chosen: Any, assets: pd.Index) -> Vector:
+    """Return 1 for each of the chosen assets, and 0 for the others."""
+    if isinstance(chosen, str) or not hasattr(chosen, "__len__") or not len(chosen):
+        raise InputError(f"{name} cannot be {chosen!r}. Give a list of assets.")
+    return per_asset(name, dict.fromkeys(chosen, 1.0), assets, fill=0.0)
+
+
+def _group(name: str, group: Any, assets: pd.Index) -> Row:
+    try:
+        if isinstance(group, Mapping):
+            chosen, cap, *rest = group["assets"], group["cap"], *group.keys() - {"assets", "cap"}
+        else:
+            chosen, cap, *rest = group
+        if rest or not math.isfinite(cap):
+            raise ValueError
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f'The group "{name}" cannot be {group!r}. Give assets and a cap.'
+        ) from None
+    weights = members(f'The group "{name}"', chosen, assets)
+    return Row(f'the cap of {cap:g} on "{name}"', weights, -_FAR, float(cap))

@@ -1,0 +1,171 @@
+"""The value of diversification: the fee, what explains it, the weights and the frontiers."""
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.portfolio.fee import SETS
+from ...analysis.portfolio.fee_tables import THRESHOLDS
+from ...models.checks import label
+from ...tasks.diversify import GROUP
+from .. import plots
+from ..blocks import (
+    Block,
+    Figure,
+    Row,
+    Section,
+    Table,
+    Tabs,
+    Text,
+    as_table,
+    fixed,
+    flagged,
+    in_words,
+    p_value,
+    renamed,
+    share,
+)
+from ..source import Source
+
+_PERCENT = {"tickformat": ".1~%", "hoverformat": ".2%"}
+_METHODS = {
+    "model": "Each replication estimates on a simulated history, and applies the estimates to the "
+    "observed one. The band shows estimation error after the fact.",
+    "rows": "Each replication shuffles whole rows, which cuts the tie to the date. The band is the "
+    "fee plus or minus two standard errors.",
+}
+
+
+def _percent(value: float) -> str:
+    return f"{value:z.2%}"
+
+
+def section(source: Source) -> Section:
+    if "fee_summary" not in source.tables:
+        return Section("diversification", "Diversification", [])
+    settings, model = source.settings["diversification"], source.store.attributes(GROUP)["model"]
+    introduction = (
+        f"An investor holds cash and {in_words(settings['base'])}, with no short sales, and "
+        f"follows the forecasts of {model}. The fee is the most that this investor would pay a "
+        f"year to hold the wider set, either freely or with the added group capped at "
+        f"{share(settings['cap'])} of wealth. It rests on forecasts, and is not a realised gain."
+    )
+    panels: dict[str, list[Block]] = {
+        f"Risk aversion {gamma:g}": [
+            _fees(source, gamma),
+            *_bands(source, gamma),
+            _shares(source, gamma),
+            Row([*_regression(source, gamma), _weights(source, gamma)]),
+        ]
+        for gamma in source.tables["fee_summary"]["risk_aversion"].unique()
+    }
+    blocks: list[Block] = [Text(introduction), _summary(source), Tabs(panels), *_frontiers(source)]
+    return Section("diversification", "Diversification", blocks)
+
+
+def _summary(source: Source) -> Table:
+    table = source.table("fee_summary")
+    names = table["risk_aversion"].map("{:g}, ".format) + table["set"]
+    columns = {"mean": "Mean", "sd": "SD", "max": "Max", "min": "Min"}
+    columns |= {f"above_{100 * x:g}_percent": f"Above {share(x)}" for x in THRESHOLDS}
+    frame = renamed(
+        table.assign(investor=names), "investor", {**columns, "unconditional": "Unconditional"}
+    )
+    note = (
+        f"The columns Above give the share of the {source.period}s. The unconditional fee uses the "
+        "whole sample's mean and covariance."
+    )
+    return as_table(
+        "The yearly fee", frame.rename_axis("Risk aversion, set"), note, formats=_percent
+    )
+
+
+def _fees(source: Source, gamma: float) -> Figure:
+    traces = []
+    for name, colour in zip(SETS[:0:-1], plots.COLOURS, strict=False):
+        rows = source.table("fees", risk_aversion=gamma, set=name)
+        traces.append(plots.line(name, source.time[:-1], rows["fee"].to_numpy(), colour, width=1))
+        trend = rows["trend"].to_numpy()
+        traces.append(
+            plots.line(f"{name}, trend", source.time[:-1], trend, colour, width=2.5, dash="dash")
+        )
+    plot = plots.chart(traces, "a year", yaxis=_PERCENT)
+    return Figure("The fee and its Hodrick\N{EN DASH}Prescott trend", plot)
+
+
+def _bands(source: Source, gamma: float) -> list[Figure]:
+    figures, confidence = [], share(source.settings["bootstrap"]["confidence"])
+    for method, note in _METHODS.items():
+        rows = source.table("fee_bands", method=method, risk_aversion=gamma, set="capped")
+        if len(rows):
+            fee, error = rows["fee"].to_numpy(), rows["standard_error"].to_numpy()
+            if method == "model":
+                low, high = rows["lower"].to_numpy(), rows["upper"].to_numpy()
+                note += f" It holds {confidence} of the replications."
+            else:
+                low, high = np.maximum(fee - 2 * error, 0.0), fee + 2 * error
+            note += f" The fee is above two errors in {np.mean(fee > 2 * error):.0%} of periods."
+            traces = plots.shaded("capped", source.time[:-1], low, fee, high)
+            plot = plots.chart(traces, "a year", 280, yaxis=_PERCENT, showlegend=False)
+            figures.append(
+                Figure(f'Bands for the capped fee, by the method "{method}"', plot, note)
+            )
+    return figures
+
+
+def _shares(source: Source, gamma: float) -> Figure:
+    rows = source.table("diversification_shares", risk_aversion=gamma, set="capped")
+    series = {name: rows[name].to_numpy() for name in ("group", "base", "cash")}
+    if (other := 1.0 - np.sum(list(series.values()), axis=0)).max() > 1e-6:
+        series["other added assets"] = other
+    stacked = [trace | {"stackgroup": "wealth"} for trace in plots.lines(source.time, series)]
+    return Figure(
+        "Shares of wealth under the cap", plots.chart(stacked, height=260, yaxis=_PERCENT)
+    )
+
+
+def _regression(source: Source, gamma: float) -> list[Table]:
+    tables = []
+    for name in SETS[:0:-1]:
+        if len(rows := source.table("fee_regression", risk_aversion=gamma, set=name)):
+            frame = renamed(rows, "term", {"coefficient": "Effect", "t": "t", "p_value": "p-value"})
+            tables.append(
+                as_table(
+                    f"The {name} fee on events",
+                    frame,
+                    f"Newey\N{EN DASH}West errors. R\N{SUPERSCRIPT TWO} is "
+                    f"{rows['r_squared'].iloc[0]:.3f} over {rows['periods'].iloc[0]:,} periods.",
+                    formats={"Effect": _percent, "t": fixed(2), "p-value": p_value},
+                    styles=flagged(frame[["p-value"]], source.significance),
+                )
+            )
+    return tables
+
+
+def _weights(source: Source, gamma: float) -> Table:
+    rows = source.table("diversification_weights", risk_aversion=gamma)
+    frame = rows.pivot(index="asset", columns="set", values="mean_weight").loc[
+        source.assets, list(SETS)
+    ]
+    return as_table("Mean weights", frame.rename_axis("Asset"), formats=lambda w: f"{w:.1%}")
+
+
+def _frontiers(source: Source) -> list[Block]:
+    if not len(table := source.table("frontiers")):
+        return []
+    reach = {"x": table["volatility"], "y": table["mean"]}
+    ranges = {k: [min(0.0, v.quantile(0.02)), 1.1 * v.quantile(0.97)] for k, v in reach.items()}
+    figures: list[Block] = []
+    for name in SETS:
+        curves = {
+            time: (rows["volatility"].to_numpy(), rows["mean"].to_numpy())
+            for time, rows in table[table["set"] == name].groupby("time", sort=False)
+        }
+        x_axis = _PERCENT | {"range": ranges["x"], "title": {"text": "volatility"}}
+        y_axis = _PERCENT | {"range": ranges["y"]}
+        plot = plots.chart(
+            plots.fan(curves), "mean", hovermode="closest", xaxis=x_axis, yaxis=y_axis
+        )
+        figures.append(Figure(f"Frontiers of the {name} set", plot))
+    first, last = (label(pd.Index(table["time"])[k]) for k in (0, -1))
+    note = f"Yearly figures for the risky assets, from {first} in yellow to {last} in dark blue."
+    return [Row(figures), Text(note)]
