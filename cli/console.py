@@ -95,16 +95,21 @@ def progress_bars(waiting_for: str) -> Iterator[Callable[[str, int, int], None]]
         name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), _TimeLeft(), console=err
     ) as bars:
         current: TaskID = bars.add_task(waiting_for, total=None)
-        starting = current
+        shown = waiting_for
 
         def update(step: str, done: int, total: int) -> None:
-            nonlocal current
-            if done == 0:
-                bars.update(starting, total=1, completed=1)
-                current = bars.add_task(step, total=total)
+            nonlocal current, shown
+            if step != shown:
+                bars.update(current, total=1, completed=1)
+                current, shown = bars.add_task(step, total=total), step
             bars.update(current, completed=done)
 
-        yield update
+        try:
+            yield update
+        except KeyboardInterrupt:
+            bars.stop()
+            err.print("Interrupted. Finished work is kept: run the same command to resume.")
+            raise
 
 
 def show_scores(scores: "pd.DataFrame") -> None:

@@ -1,6 +1,7 @@
 """The `flexm` command. Each subcommand imports what it needs, so that help appears at once."""
 
 import os
+import signal
 import sys
 import warnings
 from typing import Annotated
@@ -14,9 +15,10 @@ from .data import check
 from .fit import fit
 from .results import export, report
 from .run import demo, run
+from .serve import serve, ui
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, run, fit, check, report, export):
+for command in (demo, run, fit, check, report, export, serve, ui):
     app.command()(command)
 
 
@@ -37,6 +39,7 @@ def _options(
 
 def main() -> None:
     """Run the command line, with warnings and errors as plain sentences."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: console.show_warning(str(message))
         try:

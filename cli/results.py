@@ -7,7 +7,9 @@ import typer
 
 from . import console
 
-Results = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that a run wrote.")]
+Results = Annotated[
+    str, typer.Argument(metavar="DIR", help="The folder or s3:// URL that a run wrote.")
+]
 
 
 def report(results: Results) -> None:

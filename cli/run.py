@@ -15,19 +15,24 @@ Workers = Annotated[
     typer.Option(min=1, help="Workers in the local cluster.", show_default="one for each core"),
 ]
 Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Replace the results of other settings or data.")
+    bool, typer.Option("--overwrite", help="Recompute what changed settings or data affect.")
 ]
+StudyFile = Annotated[Path, typer.Argument(help="The study file, in TOML.")]
+Out = Annotated[
+    str | None,
+    typer.Option(
+        metavar="DIR",
+        help="Folder or s3:// URL for the results.",
+        show_default="results, beside STUDY",
+    ),
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
 
 
 def run(
-    study: Annotated[Path, typer.Argument(help="The study file, in TOML.")],
-    out: Annotated[
-        Path | None,
-        typer.Option(help="Folder for the results.", show_default="results, beside STUDY"),
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")
-    ] = None,
+    study: StudyFile,
+    out: Out = None,
+    scheduler: Scheduler = None,
     workers: Workers = None,
     direct: Direct = False,
     overwrite: Overwrite = False,
@@ -35,12 +40,15 @@ def run(
     """Run a study: rolling refits, out-of-sample forecasts, their scores and a report."""
     from ..models.checks import label
     from ..models.errors import count
-    from ..report.run import execute
-    from ..tasks.cluster import connect
+    from ..report.run import run_plan
+    from ..storage.results import REPORT, STORE, TABLES
+    from ..tasks.cluster import require_one_cluster
     from ..tasks.plan import make_plan
 
-    out = out or study.parent / "results"
+    out = out or str(study.parent / "results")
+    require_one_cluster(scheduler, workers)
     plan = make_plan(study, out, overwrite)
+    plan.folder.require_free()
     returns = plan.data.returns
     console.out.print(
         f"{count(returns.shape[1], 'asset')} and {count(len(returns), 'row')} of returns, "
@@ -51,8 +59,7 @@ def run(
         console.announce_compiling()
     with console.progress_bars("starting Dask" if direct else "starting Prefect") as progress:
         if direct:
-            with connect(scheduler, workers, seconds=plan.seconds) as client:
-                outcome = execute(plan, client, progress)
+            outcome = run_plan(plan, scheduler, workers, progress)
         else:
             # Prefect's server still gets every log line; the terminal gets the bars.
             os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
@@ -61,16 +68,17 @@ def run(
             outcome = run_flow(study, out, scheduler, workers, overwrite, progress)
     for message in outcome.warnings:
         console.show_warning(message)
+    for message in outcome.notes:
+        console.out.print(message)
     console.show_scores(outcome.scores)
     console.show_paragraph(outcome.verdict)
-    steps = ("create store", "backtest ", "score")
+    steps = ("find finished work", "create store", "backtest ", "score")
     core = sum(seconds for name, seconds in outcome.timings.items() if name.startswith(steps))
     console.out.print(
         f"\nComputed in {core:.1f} s, and {outcome.seconds - core:.1f} s for the later stages."
     )
-    console.out.print(f"Forecasts: {out / outcome.store.name}")
-    console.out.print(f"Tables:    {out / 'tables'}")
-    console.out.print(f"Report:    {out / outcome.report.name}")
+    for title, name in {"Forecasts:": STORE, "Tables:": TABLES, "Report:": REPORT}.items():
+        console.out.print(f"{title:<11}{os.path.join(out, name)}")
 
 
 def demo(
@@ -86,7 +94,7 @@ def demo(
 
     study = write_demo(out)
     console.out.print(CAUTION)
-    run(study, out, workers=workers, direct=direct, overwrite=overwrite)
+    run(study, str(out), workers=workers, direct=direct, overwrite=overwrite)
     again = shlex.join(["flexm", "run", str(study)])
     console.out.print(
         f"\nTo try other settings or your own prices, edit {study} and run:\n  {again}"

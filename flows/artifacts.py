@@ -1,9 +1,11 @@
 """What a run shows on its page in Prefect's UI."""
 
 import re
-from typing import Any
+from collections.abc import Mapping
 
-from prefect.artifacts import create_markdown_artifact
+import pandas as pd
+from prefect import get_run_logger
+from prefect.artifacts import create_link_artifact, create_markdown_artifact
 
 from ..report.blocks import number
 from ..report.run import Outcome
@@ -14,17 +16,42 @@ def markdown_text(text: str) -> str:
     return re.sub(r"[^\w ,]|_", lambda found: f"&#{ord(found[0])};", text)
 
 
+def _table(frame: pd.DataFrame, digits: Mapping[str, int]) -> list[str]:
+    header = [str(frame.index.name), *digits]
+    lines = [f"| {' | '.join(header)} |", "|---|" + "--:|" * len(digits)]
+    for name, row in frame.iterrows():
+        cells = (number(row[column], places) for column, places in digits.items())
+        lines.append(f"| {markdown_text(str(name))} | {' | '.join(cells)} |")
+    return [*lines, ""]
+
+
 def summary(outcome: Outcome) -> str:
-    """Return the verdict, the scores and the warnings as Markdown."""
-    columns: dict[str, Any] = {"qlike": 5, "mcs_p_value": 2, "rmse": 4, "gmv_sd": 4}
-    lines = [markdown_text(outcome.verdict), "", f"| model | {' | '.join(columns)} |"]
-    lines.append("|---|" + "--:|" * len(columns))
-    for model, row in outcome.scores.sort_values("qlike").iterrows():
-        cells = (number(row[name], digits) for name, digits in columns.items())
-        lines.append(f"| {markdown_text(str(model))} | {' | '.join(cells)} |")
-    lines += ["", *(f"- {markdown_text(message)}" for message in outcome.warnings)]
-    return "\n".join([*lines, "", f"Report: {markdown_text(str(outcome.report))}"])
+    """Return the verdict, the scores, the latest risk figures and the warnings as Markdown."""
+    scores = {"qlike": 5, "mcs_p_value": 2, "rmse": 4, "gmv_sd": 4}
+    risk = {"level": 1, "value_at_risk": 3, "expected_shortfall": 3, "volatility": 3}
+    warnings = [f"- {markdown_text(message)}" for message in outcome.warnings]
+    model = markdown_text(outcome.risk["model"].iloc[0])
+    lines = [
+        *(["### Warnings", *warnings, ""] if warnings else []),
+        "### Scores",
+        markdown_text(outcome.verdict),
+        "",
+        *_table(outcome.scores.sort_values("qlike"), scores),
+        f"### Risk for {outcome.next_period}, under {model}",
+        *_table(outcome.risk.set_index("portfolio"), risk),
+        f"Report: {markdown_text(str(outcome.report))}",
+    ]
+    return "\n".join(lines)
 
 
 def publish_summary(outcome: Outcome) -> None:
-    create_markdown_artifact(summary(outcome), key="flexm-scores", description="Scores")
+    create_markdown_artifact(
+        summary(outcome), key="flexm-results", description="Scores, risk and warnings"
+    )
+
+
+def publish_dashboard(address: str) -> None:
+    get_run_logger().info("The Dask dashboard is at %s", address)
+    create_link_artifact(
+        address, "Dask dashboard", key="flexm-dashboard", description="While the cluster runs"
+    )

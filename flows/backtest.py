@@ -1,68 +1,101 @@
 """The flow that runs a study."""
 
+import datetime
 import re
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from prefect import flow, get_client, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
-from prefect.runtime import flow_run
+from prefect.exceptions import CancelledRun
+from prefect.runtime import deployment, flow_run
 from prefect.settings import get_current_settings
+from prefect.states import Cancelled
 
 from ..models.errors import FlexmError
-from ..report.run import Outcome, execute
-from ..tasks.cluster import connect
+from ..report.run import Outcome, run_plan
+from ..storage.place import Place
 from ..tasks.graph import Progress
 from ..tasks.plan import make_plan
-from .artifacts import publish_summary
+from .artifacts import publish_dashboard, publish_summary
+from .monitor import CancelRequested, Monitor
+from .server import require_server, temporary_server
 
-# A flow's parameters must be JSON, so a caller's progress display reaches it through the context.
-_progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+class _Caller(NamedTuple):
+    """A flow's parameters must be JSON, so these reach it through the context."""
+
+    progress: Progress | None = None
+    temporary: bool = False
+
+
+_caller = ContextVar("caller", default=_Caller())  # noqa: B039
 
 _RECORD_SECONDS = 20.0
 
 
-@flow(name="flexm-backtest", persist_result=False)
+def safe_name(name: str) -> str:
+    """Replace the signs that Prefect refuses in a name, or takes for fields."""
+    return re.sub(r"[/%&><{}]", "_", name)
+
+
+def _run_name() -> str:
+    study = Path(flow_run.parameters["study"])
+    name = study.parent.name if study.stem == "study" and study.parent.name else study.stem
+    return safe_name(f"{name} {flow_run.scheduled_start_time:%Y-%m-%d %H:%M}")
+
+
+@flow(name="flexm-backtest", flow_run_name=_run_name, persist_result=False)
 def backtest_flow(
     study: str,
     out: str,
     scheduler: str | None = None,
     workers: int | None = None,
     overwrite: bool = False,
+    timezone: str = "UTC",
 ) -> Outcome:
-    """Run a study file on Dask, with a Prefect task for each stage, and write to `out`."""
-    steps = 0
+    """Run a study file on Dask, with a Prefect task for each stage, and write to `out`.
+
+    A deployment's run warns if the input is stale on its scheduled date in `timezone`.
+    """
+    steps, logger = 0, get_run_logger()
 
     def step(name: str, work: Callable[[], Any]) -> Any:
         nonlocal steps
         steps += 1
-        safe = re.sub(r"[/%&><{}]", "_", name)  # Prefect refuses these, or takes them for fields
-        options = {"name": safe, "task_run_name": safe, "persist_result": False}
-        return task(lambda: work(), cache_policy=NO_CACHE, **options)()  # type: ignore[call-overload]
+        options = {"name": safe_name(name), "task_run_name": safe_name(name)}
+        return task(lambda: work(), cache_policy=NO_CACHE, persist_result=False, **options)()  # type: ignore[call-overload]
 
+    today: datetime.date | None = None
+    if deployment.id:
+        today = flow_run.scheduled_start_time.astimezone(ZoneInfo(timezone)).date()
     try:
-        plan = step("read data", lambda: make_plan(study, out, overwrite))
-        with connect(scheduler, workers, seconds=plan.seconds) as client:
-            outcome = execute(plan, client, _progress.get(), step)
-        logger = get_run_logger()
+        with Monitor(_caller.get().progress) as monitor:
+            plan = step("read data", lambda: make_plan(study, out, overwrite, today))
+            outcome = run_plan(plan, scheduler, workers, monitor, step, publish_dashboard)
+        for message in outcome.notes:
+            logger.info("%s", message)
         for message in outcome.warnings:
             logger.warning("%s", message)
-        logger.info("Scores:\n%s", outcome.scores.to_string())
+        logger.info("%s", outcome.verdict)
         publish_summary(outcome)
-    except Exception:
+    except CancelRequested:
+        logger.warning("Cancelled. Finished work is kept, and the next run resumes from it.")
+        return Cancelled(message="Cancelled on request.")  # type: ignore[return-value]
+    finally:
         _await_task_records(steps)
-        raise
-    _await_task_records(steps)
     return outcome
 
 
 def _await_task_records(expected: int) -> None:
     """Wait for the temporary server to record the tasks; it drops the rest when it stops."""
-    if get_current_settings().api.url:
+    if get_current_settings().api.url and not _caller.get().temporary:
         return
     this_run = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run.id]))
     deadline = time.monotonic() + _RECORD_SECONDS
@@ -77,7 +110,7 @@ def _await_task_records(expected: int) -> None:
 
 def run_flow(
     study: Path,
-    out: Path,
+    out: str | Path,
     scheduler: str | None,
     workers: int | None,
     overwrite: bool,
@@ -85,16 +118,14 @@ def run_flow(
 ) -> Outcome:
     """Run the flow in this process, on the configured Prefect server or a temporary one."""
     if url := get_current_settings().api.url:
-        with get_client(sync_client=True) as client:
-            if fault := client.api_healthcheck():
-                public = re.sub(r"//[^/]*@", "//", url)
-                raise FlexmError(
-                    f"The Prefect server at {public} does not answer ({type(fault).__name__}). "
-                    "Start it, unset PREFECT_API_URL, or use --direct."
-                )
-    token = _progress.set(progress)
+        require_server(url)
+    token = _caller.set(_Caller(progress, temporary=not url))
     try:
-        paths = str(study.absolute()), str(out.absolute())
-        return backtest_flow(*paths, scheduler, workers, overwrite)
+        with nullcontext() if url else temporary_server():
+            return backtest_flow(
+                str(study.absolute()), str(Place.of(out)), scheduler, workers, overwrite
+            )
+    except CancelledRun:
+        raise FlexmError("The run was cancelled in Prefect. Run it again to resume.") from None
     finally:
-        _progress.reset(token)
+        _caller.reset(token)

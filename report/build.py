@@ -41,13 +41,13 @@ _SECTIONS = (
 )
 
 
-def write_report(results: str | Path) -> Path:
+def write_report(results: str | Path) -> Path | str:
     """Rebuild report.html and tables/ from the store in a results folder; return the report."""
     folder = ResultsFolder.holding(results)
-    folder.existing()
-    with folder.draft() as draft:
-        publish(Store.open(folder.store_path), draft)
-    return folder.report_path
+    with folder.locked():
+        folder.existing()
+        publish(Store.open(folder.store), folder)
+    return folder.report.public
 
 
 def publish(store: Store, folder: ResultsFolder) -> None:
@@ -55,7 +55,7 @@ def publish(store: Store, folder: ResultsFolder) -> None:
     source = Source(store)
     for name, table in {**source.tables, "parameters": source.parameter_table()}.items():
         folder.write_table(name, table)
-    folder.report_path.write_text(render(source), encoding="utf-8")
+    folder.report.write(render(source).encode())
 
 
 def render(source: Source) -> str:

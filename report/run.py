@@ -3,17 +3,24 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..models.errors import warn
-from ..storage.store import Store
-from ..tasks.cluster import connect
+from ..models.checks import label
+from ..models.errors import count, warn
+from ..storage.draft import Draft, finish_commit
+from ..storage.lock import Confirm
+from ..storage.place import log
+from ..storage.reader.calendar import next_label
+from ..tasks.cluster import NoSchedulerError, connect
 from ..tasks.graph import Progress
 from ..tasks.plan import Plan, make_plan
+from ..tasks.preflight import check_cluster
 from ..tasks.run import Step, fill_store
+from ..tasks.waiting import ClusterLostError
 from .build import publish
 from .verdict import verdict
 
@@ -21,15 +28,27 @@ if TYPE_CHECKING:
     from ..tasks.cluster import Client
 
 
+_RECONNECT_WAITS = (5.0, 20.0)
+
+
 @dataclass(frozen=True)
 class Outcome:
-    """A finished run. `timings` has each step's seconds, without the start of Dask or Prefect."""
+    """A finished run. `timings` has each step's seconds, without the start of Dask or Prefect.
+
+    The work came in `units` blocks, of which `reused` were there from an earlier or a stopped run.
+    `risk` is the best model's value-at-risk for the period `next_period`.
+    """
 
     scores: pd.DataFrame
-    store: Path
-    report: Path
+    store: Path | str
+    report: Path | str
     verdict: str
+    risk: pd.DataFrame
+    next_period: str
     warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    units: int
+    reused: int
     timings: Mapping[str, float]
 
     @property
@@ -37,14 +56,42 @@ class Outcome:
         return sum(self.timings.values())
 
 
-def execute(
+def run_plan(
     plan: Plan,
-    client: "Client",
-    progress: Progress | None = None,
+    scheduler: "str | Client | None" = None,
+    workers: int | None = None,
+    progress: Progress = lambda *_: None,
     step: Step = lambda _, work: work(),
+    dashboard: Callable[[str], None] | None = None,
 ) -> Outcome:
-    """Backtest and evaluate every model, and put the results in the plan's folder."""
-    timings, show = {}, progress or (lambda *_: None)
+    """Do the missing work, and replace the results in the plan's folder once all of it is done.
+
+    `dashboard` is given the address of Dask's. A scheduler that goes away is tried again.
+    """
+    with plan.folder.locked() as confirm:
+        finish_commit(plan.folder)
+        plan = plan.current()
+        for attempt, wait in enumerate((*_RECONNECT_WAITS, None)):
+            try:
+                with connect(
+                    scheduler, workers, seconds=plan.seconds, dashboard=bool(dashboard)
+                ) as client:
+                    if dashboard:
+                        dashboard(client.dashboard_link)
+                    return _execute(plan, client, scheduler is not None, progress, step, confirm)
+            except (ClusterLostError, NoSchedulerError) as error:
+                never_answered = isinstance(error, NoSchedulerError) and not attempt
+                if wait is None or never_answered or not isinstance(scheduler, str):
+                    raise
+                log.warning("The Dask scheduler has gone. Trying again in %.0f s.", wait)
+                time.sleep(wait)
+    raise AssertionError("the last attempt returns or raises")
+
+
+def _execute(
+    plan: Plan, client: "Client", foreign: bool, show: Progress, step: Step, confirm: Confirm
+) -> Outcome:
+    timings = {}
 
     def timed(name: str, work: Callable[[], Any]) -> Any:
         started = time.perf_counter()
@@ -52,18 +99,35 @@ def execute(
         timings[name] = time.perf_counter() - started
         return result
 
-    with plan.folder.draft() as draft:
-        tables, warnings = fill_store(plan, draft.store_path, client, progress, timed)
+    units = [unit for own in plan.units for unit in own]
+    draft = timed("find finished work", lambda: Draft(plan.folder, units))
+    with draft.open():
+        if foreign:
+            waiting = partial(show, "waiting for a worker", 0, 1)
+            step("check cluster", lambda: check_cluster(client, draft.store.claim, waiting))
+        tables, warnings = fill_store(plan, draft, client, show, timed)
         show("report", 0, 1)
-        timed("report", lambda: publish(Store(draft.store_path), draft))
+        timed("report", lambda: publish(draft.store, draft.folder))
         show("report", 1, 1)
-    plan.folder.drop_bootstraps(
-        list(tables["bootstraps"]["folder"]) if "bootstraps" in tables else []
-    )
-    scores = tables["scores"].set_index("model")
+    timed("publish", lambda: draft.commit(confirm))
+    plan.folder.drop_bootstraps(list(tables.get("bootstraps", {}).get("folder", [])))
+
+    scores, risk = tables["scores"].set_index("model"), tables["next_risk"]
     headline, sentences = verdict(scores, plan.study.evaluation.significance)
-    paths = plan.folder.store_path, plan.folder.report_path
-    return Outcome(scores, *paths, " ".join([headline, *sentences]), tuple(warnings), timings)
+    reuse = f"Reused {len(draft.done):,} of {count(len(units), 'block')} of work."
+    return Outcome(
+        scores,
+        plan.folder.store.public,
+        plan.folder.report.public,
+        " ".join([headline, *sentences]),
+        risk[risk["model"] == scores.sort_values("qlike", kind="stable").index[0]],
+        label(next_label(plan.data.returns.index)),
+        tuple(warnings),
+        (*plan.notes, *[reuse] * bool(draft.done)),
+        len(units),
+        len(draft.done),
+        timings,
+    )
 
 
 def run_study(
@@ -79,9 +143,7 @@ def run_study(
     `scheduler` is a Dask client or a scheduler's address. Without one, a local cluster of
     `workers` does the work.
     """
-    plan = make_plan(study, out, overwrite)
-    with connect(scheduler, workers, seconds=plan.seconds) as client:
-        outcome = execute(plan, client)
+    outcome = run_plan(make_plan(study, out, overwrite), scheduler, workers)
     for message in outcome.warnings:
         warn(message)
     return outcome

@@ -30,17 +30,16 @@ class Draws:
     def __init__(self, store: Store, fingerprint: str, size: int, replications: int) -> None:
         self._store, self._size, self.replications = store, size, replications
         self._chunk = min(max(_CHUNK_VALUES // size, 1), 1024)
-        if store.is_empty():
-            Store.create(store.path, {"format": KIND, "fingerprint": fingerprint})
-        if Store.open(store.path, KIND).attributes()["fingerprint"] != fingerprint:
+        if not [name for name in store.place.names() if not name.endswith(".partial")]:
+            store.create({"format": KIND, "fingerprint": fingerprint})
+        if Store.open(store.place, KIND).attributes()["fingerprint"] != fingerprint:
             raise InputError(
                 f"{store} holds replications of other data, settings or another seed. Choose "
                 "another folder."
             )
-        present = store.members("")
         for name, variable in _VARIABLES.items():
             shape = (replications, size)[: len(variable.dims)]
-            if name not in present:
+            if not store.has(name):
                 store.add_variable("", name, variable, shape, self._chunk if shape[1:] else 4096)
             else:
                 store.grow("", name, replications)

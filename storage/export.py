@@ -14,6 +14,7 @@ from pyarrow import csv, parquet
 from ..analysis.scores import correlations, volatilities
 from ..models.checks import label
 from ..models.errors import InputError, require_choice, some, suggest
+from .place import Disk, Place
 from .reader.options import listed, plain_date
 from .results import ResultsFolder
 from .store import Store, horizon_variable, model_group
@@ -45,7 +46,7 @@ def export_forecasts(
     forecast for the period after the data.
     """
     folder = ResultsFolder.holding(results)
-    store = Store.open(folder.store_path)
+    store = Store.open(folder.store)
     require_choice("what", what, ("covariance", "volatility"))
     out, format = _destination(folder, out, format, overwrite)
     settings = store.attributes()["settings"]["backtest"]
@@ -66,6 +67,8 @@ def export_forecasts(
             writer.write_table(first)
             for batch in batches:
                 writer.write_table(batch)
+        if Store.open(folder.store).attributes() != store.attributes():
+            raise InputError("A run replaced the results during the export. Export again.")
         unfinished.replace(out)
     finally:
         unfinished.unlink(missing_ok=True)
@@ -75,7 +78,10 @@ def export_forecasts(
 def _destination(
     folder: ResultsFolder, out: str | Path | None, format: str | None, overwrite: bool
 ) -> tuple[Path, str]:
-    path = Path(out) if out else folder.path / f"forecasts.{format or 'csv'}"
+    beside = folder.place.public if isinstance(folder.place, Disk) else Path()
+    if out and not isinstance(Place.of(out), Disk):
+        raise InputError("An export goes to a local file. Name one, and copy it from there.")
+    path = Path(out) if out else beside / f"forecasts.{format or 'csv'}"
     implied = _FORMATS.get(path.suffix.lower())
     if format is not None:
         require_choice("format", format, ("csv", "parquet"))

@@ -1,21 +1,21 @@
-"""A run's folder of results, which is replaced only by a run that has finished."""
+"""A run's folder of results, and what in it belongs to flexm."""
 
+import os
 import re
-import shutil
-import uuid
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 
 from ..models.errors import InputError
+from .lock import Confirm, locked
+from .place import Disk, Place
 from .store import Store
-from .tables import write_csv
+from .tables import as_csv
 
-_STORE, _TABLES, _REPORT = "results.zarr", "tables", "report.html"
-_BOOTSTRAPS = "bootstraps"
+STORE, TABLES, REPORT = "results.zarr", "tables", "report.html"
+_BOOTSTRAPS, _DRAFT, _LOCK = "bootstraps", ".flexm-unfinished", ".flexm-lock"
 
 #: Stands near the top of every report, and tells it from a file of the user's.
 REPORT_MARK = '<meta name="generator" content="flexm">'
@@ -25,83 +25,77 @@ REPORT_MARK = '<meta name="generator" content="flexm">'
 class ResultsFolder:
     """The folder that holds results.zarr, tables/ and report.html."""
 
-    path: Path
-
-    @property
-    def store_path(self) -> Path:
-        return self.path / _STORE
-
-    @property
-    def report_path(self) -> Path:
-        return self.path / _REPORT
-
-    def bootstrap(self, fingerprint: str) -> Store:
-        """Return the store of one bootstrap's replications, which outlasts a failed run."""
-        return Store(self.path / _BOOTSTRAPS / f"{fingerprint}.zarr")
-
-    def drop_bootstraps(self, kept: Collection[str]) -> None:
-        """Remove the replications of data or settings that the results no longer have."""
-        for path in (self.path / _BOOTSTRAPS).glob("*.zarr"):
-            if path.stem not in kept and re.fullmatch("[0-9a-f]{24}", path.stem):
-                shutil.rmtree(path)
+    place: Place
 
     @classmethod
-    def holding(cls, path: str | Path) -> "ResultsFolder":
+    def holding(cls, address: str | os.PathLike[str]) -> "ResultsFolder":
         """Return the folder of a finished run, given that folder or its store."""
-        path = Path(path)
-        folder = cls(path.parent if path.name == _STORE else path)
-        if not folder.store_path.exists():
+        place = Place.of(address)
+        folder = cls(place.parent if place.name == STORE else place)
+        if folder.journal.exists():
             raise InputError(
-                f"{folder.path} holds no {_STORE}. Give the folder that `flexm run` wrote."
+                f"A run is replacing the results in {address}, or was stopped while it did. Wait "
+                "for it, or run the study again."
             )
+        if not folder.store.exists():
+            raise InputError(f"{address} holds no {STORE}. Give the folder that `flexm run` wrote.")
         return folder
+
+    @property
+    def store(self) -> Place:
+        return self.place / STORE
+
+    @property
+    def report(self) -> Place:
+        return self.place / REPORT
+
+    @property
+    def draft(self) -> "ResultsFolder":
+        """The folder in which a run works, and from which a stopped one resumes."""
+        return ResultsFolder(self.place / _DRAFT)
+
+    @property
+    def journal(self) -> Place:
+        """Exists while a finished draft replaces the results."""
+        return self.draft.place / "journal.json"
+
+    def locked(self) -> AbstractContextManager[Confirm]:
+        return locked(self.place / _LOCK, self.place)
+
+    def require_free(self) -> None:
+        """Raise an error at once if a run on this file system is writing here."""
+        if isinstance(self.place, Disk) and (self.place / _LOCK).exists():
+            with self.locked():
+                pass
 
     def existing(self) -> Store | None:
         """Return the store of an earlier run, if any. Refuse a folder that holds other things."""
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"{self.path} is a file. Give a folder for the results.")
-        if self.report_path.exists() and not self._has_our_report():
+        if isinstance(self.place, Disk) and self.place.public.is_file():
+            raise InputError(f"{self.place} is a file. Give a folder for the results.")
+        if self.journal.exists():
+            return None
+        if self.report.exists() and REPORT_MARK.encode() not in (self.report.read() or b"")[:1024]:
             raise InputError(
-                f"{self.report_path} exists, and is not from a flexm run. Choose another folder, "
-                "or move that file."
+                f"{self.report} exists, and is not from a flexm run. Choose another folder, or "
+                "move that file."
             )
-        if self.store_path.exists():
-            return Store.open(self.store_path)
-        if (self.path / _TABLES).exists():
+        if self.store.exists():
+            return Store.open(self.store)
+        if (self.place / TABLES).exists():
             raise InputError(
-                f"{self.path / _TABLES} exists, and is not from a flexm run. Choose another folder."
+                f"{self.place / TABLES} exists, and is not from a flexm run. Choose another folder."
             )
         return None
 
-    def _has_our_report(self) -> bool:
-        with self.report_path.open("rb") as report:
-            return REPORT_MARK.encode() in report.read(1024)
-
     def write_table(self, name: str, table: pd.DataFrame) -> None:
-        """Write tables/NAME.csv."""
-        (self.path / _TABLES).mkdir(exist_ok=True)
-        write_csv(table, self.path / _TABLES / f"{name}.csv")
+        (self.place / TABLES / f"{name}.csv").write(as_csv(table))
 
-    @contextmanager
-    def draft(self) -> Iterator["ResultsFolder"]:
-        """Yield an empty folder whose contents replace this one's if the block succeeds."""
-        draft = ResultsFolder(self.path / f".unfinished-{uuid.uuid4().hex[:8]}")
-        try:
-            draft.path.mkdir(parents=True)
-        except OSError as error:
-            raise InputError(
-                f"{self.path} cannot be written: {error.strerror}. Choose another folder."
-            ) from None
-        try:
-            yield draft
-            if draft.store_path.exists():
-                if self.store_path.exists():
-                    for name in Store(self.store_path).members("tables"):
-                        (self.path / _TABLES / f"{name}.csv").unlink(missing_ok=True)
-                    self.store_path.rename(draft.path / "replaced")
-                draft.store_path.rename(self.store_path)
-            (self.path / _TABLES).mkdir(exist_ok=True)
-            for file in [*draft.path.glob(f"{_TABLES}/*"), *draft.path.glob(_REPORT)]:
-                file.replace(self.path / file.relative_to(draft.path))
-        finally:
-            shutil.rmtree(draft.path, ignore_errors=True)
+    def bootstrap(self, fingerprint: str) -> Store:
+        """Return the store of one bootstrap's replications, which outlasts a failed run."""
+        return Store(self.place / _BOOTSTRAPS / f"{fingerprint}.zarr")
+
+    def drop_bootstraps(self, kept: Collection[str]) -> None:
+        """Remove the replications of data or settings that the results no longer have."""
+        for name in (folder := self.place / _BOOTSTRAPS).names():
+            if (ours := re.fullmatch(r"([0-9a-f]{24})\.zarr", name)) and ours[1] not in kept:
+                (folder / name).remove()

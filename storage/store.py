@@ -1,5 +1,6 @@
 """The zarr store of a study's results, laid out so that xarray opens each group."""
 
+import copy
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,6 +13,9 @@ import zarr
 
 from ..models.errors import InputError
 from ..models.estimate import Variable
+from .claim import Claim
+from .keys import Inherited, Keys
+from .place import Place
 
 FORMAT = "flexm"
 FORMAT_VERSION = 1
@@ -30,6 +34,11 @@ def evaluation_group(name: str) -> str:
     return f"evaluation/{_as_folder(name)}"
 
 
+def outside_group(name: str) -> str:
+    """Return the group of the predictors that a model was given."""
+    return f"outside/{_as_folder(name)}"
+
+
 def horizon_variable(horizon: int) -> str:
     """Return the name under which forecasts of `horizon` periods are stored."""
     return "covariance" if horizon == 1 else f"covariance_{horizon}"
@@ -43,69 +52,81 @@ def _as_folder(name: str) -> str:
 
 
 class Store:
-    """One study's results. It pickles as its path, so a task can carry it to a worker.
+    """One study's results. It pickles as its address, so a task can carry it to a worker.
 
-    Writers must not share a chunk: zarr would silently keep the rows of only one.
+    Writers must not share a chunk: zarr would silently keep the rows of only one. A draft reads
+    its `inherited` chunks from the finished store, and writes only while its `claim` holds.
     """
 
-    def __init__(self, path: str | Path) -> None:
-        self.path = Path(path)
+    def __init__(
+        self,
+        place: str | Path | Place,
+        inherited: Inherited | None = None,
+        claim: Claim | None = None,
+    ) -> None:
+        self.place, self.claim, self._inherited = Place.of(place), claim, inherited
+        self._keys = Keys(self.place, inherited)
+        self._arrays: dict[tuple[str, str], zarr.Array[Any]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.place, self._inherited, self.claim)
 
     def __str__(self) -> str:
-        return str(self.path)
+        return str(self.place)
 
-    def is_empty(self) -> bool:
-        return not self.path.exists() or (self.path.is_dir() and not any(self.path.iterdir()))
-
-    @classmethod
-    def create(cls, path: Path, attributes: Mapping[str, Any]) -> Self:
-        """Start a new store."""
+    def create(self, attributes: Mapping[str, Any]) -> Self:
+        """Write the root of a new store."""
         marks = {"format": FORMAT, "format_version": FORMAT_VERSION}
-        zarr.create_group(path, attributes={**marks, **attributes})
-        return cls(path)
+        zarr.create_group(self._keys, attributes={**marks, **attributes})
+        return self
 
     @classmethod
-    def open(cls, path: Path, kind: str = FORMAT) -> Self:
+    def open(cls, place: str | Path | Place, kind: str = FORMAT) -> Self:
         """Open a store, refusing anything that this version cannot read."""
+        store = cls(place)
         try:
-            attributes = cls(path).attributes()
+            attributes = store.attributes()
         except (OSError, ValueError, TypeError):
             attributes = {}
         if attributes.get("format") != kind:
-            raise InputError(f"{path} is not a store of {kind} results. Choose another folder.")
+            raise InputError(f"{place} is not a store of {kind} results. Choose another folder.")
         if attributes["format_version"] > FORMAT_VERSION:
             raise InputError(
-                f"{path} has format {attributes['format_version']}, and this flexm reads up to "
+                f"{place} has format {attributes['format_version']}, and this flexm reads up to "
                 f"{FORMAT_VERSION}. Upgrade flexm, or choose another folder."
             )
-        return cls(path)
+        return store
+
+    def has(self, name: str) -> bool:
+        """Tell whether there is such a group or array."""
+        return (self.place / name / "zarr.json").exists()
 
     def attributes(self, group: str = "") -> dict[str, Any]:
         """Return a group's attributes."""
-        return dict(zarr.open_group(self.path, path=group, mode="r").attrs)
+        return copy.deepcopy(dict(self._group(group).attrs))
 
     def update_attributes(self, attributes: Mapping[str, Any], group: str = "") -> None:
         """Add to a group's attributes."""
-        zarr.open_group(self.path, path=group, mode="r+").update_attributes(dict(attributes))
+        self._group(group).update_attributes(dict(attributes))
 
     def members(self, group: str) -> list[str]:
         """Return the names within a group, or none if there is no such group."""
-        return sorted(path.parent.name for path in (self.path / group).glob("*/zarr.json"))
+        return [name for name in (self.place / group).names() if "." not in name]
 
     def dimensions(self, group: str, name: str) -> tuple[str, ...]:
         """Return the names of a variable's dimensions."""
-        return tuple(self._array(group, name, "r").metadata.dimension_names)  # type: ignore[union-attr, arg-type]
+        return tuple(self._array(group, name).metadata.dimension_names)  # type: ignore[union-attr, arg-type]
 
     def add_group(
         self, group: str, coordinates: Mapping[str, pd.Index], attributes: Mapping[str, Any]
     ) -> None:
         """Create a group with its dimensions' labels."""
-        zarr.open_group(self.path, mode="r+").create_group(group, attributes=dict(attributes))
+        zarr.create_group(self._keys, path=group, attributes=dict(attributes))
         for dim, labels in coordinates.items():
             dated = isinstance(labels, pd.DatetimeIndex)
             values = labels.to_numpy("datetime64[us]").view("int64") if dated else labels.to_numpy()
             array = zarr.create_array(
-                self.path,
+                self._keys,
                 name=f"{group}/{dim}",
                 shape=values.shape,
                 chunks=(max(len(values), 1),),
@@ -125,8 +146,8 @@ class Store:
         values: np.ndarray | None = None,
     ) -> None:
         """Create an array that is chunked along its first dimension. Unwritten floats are NaN."""
-        array = zarr.create_array(
-            self.path,
+        array = self._arrays[group, name] = zarr.create_array(
+            self._keys,
             name=f"{group}/{name}",
             shape=shape,
             chunks=(chunk_rows, *shape[1:]),
@@ -152,23 +173,25 @@ class Store:
 
     def grow(self, group: str, name: str, rows: int) -> None:
         """Lengthen a variable to at least this many rows."""
-        if (array := self._array(group, name, "r+")).shape[0] < rows:
+        if (array := self._array(group, name)).shape[0] < rows:
             array.resize((rows, *array.shape[1:]))
 
     def write(self, group: str, first: int, arrays: Mapping[str, Any]) -> None:
         """Write each array to the variable of its name, from row `first` on."""
+        if self.claim:
+            self.claim.check()
         for name, values in arrays.items():
-            self._array(group, name, "r+")[first : first + len(values)] = values
+            self._array(group, name)[first : first + len(values)] = values
 
     def read(
         self, group: str, name: str, rows: slice | tuple[slice, slice] = slice(None)
     ) -> np.ndarray:
         """Return rows of a variable."""
-        return np.asarray(self._array(group, name, "r")[rows])
+        return np.asarray(self._array(group, name)[rows])
 
     def labels(self, group: str, dim: str) -> pd.Index:
         """Return a dimension's labels."""
-        array = self._array(group, dim, "r")
+        array = self._array(group, dim)
         values = np.asarray(array[:])
         if "calendar" in array.attrs:
             return pd.DatetimeIndex(values.view("datetime64[us]"), name=dim)
@@ -189,5 +212,15 @@ class Store:
         values = self.read(group, "returns")
         return pd.DataFrame(values, self.labels(group, "time"), self.labels(group, "asset"))
 
-    def _array(self, group: str, name: str, mode: str) -> "zarr.Array[Any]":
-        return zarr.open_array(self.path, path=f"{group}/{name}", mode=mode, zarr_format=3)
+    def _group(self, group: str) -> zarr.Group:
+        return zarr.open_group(
+            self._keys, path=group, mode="r+", zarr_format=3, use_consolidated=False
+        )
+
+    def _array(self, group: str, name: str) -> "zarr.Array[Any]":
+        if (group, name) not in self._arrays:
+            path = f"{group}/{name}"
+            self._arrays[group, name] = zarr.open_array(
+                self._keys, path=path, mode="r+", zarr_format=3
+            )
+        return self._arrays[group, name]

@@ -1,7 +1,6 @@
 """Tables of results: in the store, and as CSV that a spreadsheet cannot take for formulas."""
 
 import re
-from pathlib import Path
 
 import pandas as pd
 
@@ -18,11 +17,11 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if _FORMULA.match(cell) else cell
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table's columns, without its index."""
+def as_csv(table: pd.DataFrame) -> bytes:
+    """Return a table's columns, without its index."""
     texts = [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]
     safe = table.assign(**{str(name): table[name].map(as_text) for name in texts})
-    safe.to_csv(path, index=False)
+    return safe.to_csv(index=False, lineterminator="\n").encode()
 
 
 def store_table(store: Store, name: str, table: pd.DataFrame) -> None:

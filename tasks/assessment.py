@@ -24,7 +24,8 @@ TRADING = {
     "turnover": Variable(("time", "strategy"), "share of wealth traded at the period's start"),
     "net_return": Variable(("time", "strategy"), "simple return after the trading cost"),
 }
-_VARIABLES = {
+#: The arrays that scoring fills, span by span.
+SCORED = {
     "volatility": Variable(("time", "asset"), "forecast standard deviation"),
     "mean_correlation": Variable(("time",), "mean forecast correlation between two assets"),
     "standardised": Variable(("time", "asset"), "residual times the inverse root of H"),
@@ -32,6 +33,9 @@ _VARIABLES = {
     "absolute_error": Variable(("time", "horizon"), "mean absolute error of the N^2 entries"),
     "weights": Variable(("time", "strategy", "asset"), "weights held in this period"),
     "portfolio_volatility": Variable(("time", "portfolio"), "forecast standard deviation"),
+}
+_VARIABLES = {
+    **SCORED,
     "nu": Variable(("time", "portfolio"), "degrees of freedom, from earlier periods"),
     "value_at_risk": Variable(("time", "portfolio", "level"), "value-at-risk, as a loss"),
     "expected_shortfall": Variable(("time", "portfolio", "level"), "mean loss beyond it"),

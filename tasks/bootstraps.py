@@ -31,8 +31,10 @@ from ..kernels.arrays import Matrix
 from ..models.checks import Returns, as_frame
 from ..models.errors import InputError, require_count, warn
 from ..models.fit import Fit
+from ..storage.lock import locked
 from ..storage.store import Store
 from .cluster import connect
+from .preflight import check_cluster
 from .replicate import replicate, tally_warnings
 
 
@@ -167,9 +169,13 @@ class _Run:
         watched = sys.stderr.isatty() or "ipykernel" in sys.modules
         shown = watched if self.progress is None else self.progress
         with ExitStack() as stack:
-            store = Store(self.store or stack.enter_context(tempfile.TemporaryDirectory()))
+            folder = self.store or Path(stack.enter_context(tempfile.TemporaryDirectory()), "draws")
+            store = Store(folder)
+            stack.enter_context(locked(store.place.parent / f".{store.place.name}.lock", store))
             seconds = bootstrap.seconds * self.replications
             client = stack.enter_context(connect(self.client, seconds=seconds))
+            if self.client:
+                check_cluster(client, None, lambda: None)
             counter = _counter(name) if shown else lambda *_: None
             draws = replicate(
                 bootstrap, store, client, self.replications, self.seed, counter, self.batch

@@ -6,11 +6,12 @@ from contextlib import contextmanager, nullcontext
 
 import scipy.linalg  # noqa: F401  (loads the kernels' BLAS, so that threadpoolctl can limit it)
 from distributed import Client as Client
-from distributed import LocalCluster
+from distributed import LocalCluster, Security
 from distributed.comm.addressing import parse_address, parse_host_port
 from distributed.comm.registry import get_backend
 from threadpoolctl import threadpool_limits
 
+from ..kernels.jit import is_cold
 from ..models.base import available_cores
 from ..models.errors import InputError, require_count
 from .worker import worker_processes
@@ -19,19 +20,24 @@ _CONNECT_SECONDS = 10
 _WORTH_PROCESSES = 15.0
 
 
+class NoSchedulerError(InputError):
+    """Nothing answers at a scheduler's address."""
+
+
 @contextmanager
 def connect(
-    scheduler: str | Client | None = None, workers: int | None = None, *, seconds: float = 0.0
+    scheduler: str | Client | None = None,
+    workers: int | None = None,
+    *,
+    seconds: float = 0.0,
+    dashboard: bool = False,
 ) -> Iterator[Client]:
     """Yield a client of `scheduler`, or of a new cluster of `workers` for `seconds` of work.
 
     Short work gets threads in this process, which start at once. Long work gets processes, which
     do not wait for each other's Python code.
     """
-    if scheduler is not None and workers is not None:
-        raise InputError(
-            "workers sizes a local cluster, so it cannot go with a scheduler. Give one."
-        )
+    require_one_cluster(scheduler, workers)
     if isinstance(scheduler, Client):
         yield scheduler
     elif scheduler is not None:
@@ -40,7 +46,8 @@ def connect(
     else:
         workers = available_cores() if workers is None else workers
         require_count("workers", workers)
-        apart = seconds > _WORTH_PROCESSES
+        # A thread that is compiling cannot be interrupted.
+        apart, security = seconds > _WORTH_PROCESSES or is_cold(), Security()
         with (
             threadpool_limits(1),
             LocalCluster(
@@ -48,9 +55,10 @@ def connect(
                 threads_per_worker=workers,
                 processes=False,
                 host="127.0.0.1",
-                protocol="tcp://",
+                protocol="tls://" if security.require_encryption else "tcp://",
+                security=security,
                 dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
+                scheduler_kwargs={"dashboard": dashboard},
                 silence_logs=logging.CRITICAL,
                 # The worker shares this process, whose other memory would make it pause for ever.
                 memory_limit=0,
@@ -61,13 +69,28 @@ def connect(
             yield client
 
 
+def require_one_cluster(scheduler: str | Client | None, workers: int | None) -> None:
+    """Raise an InputError unless the two options can go together, and hold no secret."""
+    if scheduler is not None and workers is not None:
+        raise InputError(
+            "workers sizes a local cluster, so it cannot go with a scheduler. Give one."
+        )
+    if isinstance(scheduler, str) and "@" in scheduler:
+        raise InputError("A scheduler's address takes no password. Use Dask's TLS settings.")
+
+
 def _remote_client(address: str) -> Client:
     try:
         get_backend(parse_address(address)[0])  # a Client hangs on exit after an unknown scheme
         parse_host_port(parse_address(address)[1], default_port=8786)
+        encrypted, security = parse_address(address)[0] in ("tls", "wss"), Security()
+        if encrypted and not security.get_connection_args("client")["ssl_context"]:
+            raise ValueError("no client certificate is configured")
+        if security.require_encryption and not encrypted:
+            raise ValueError("encryption is required, so the address must start with tls://")
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Check the address, or leave it out "
-            "to compute on this machine."
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise NoSchedulerError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address and Dask's TLS "
+            "settings, or leave it out to compute on this machine."
         ) from None

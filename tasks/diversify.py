@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+from dask.task_spec import TaskRef
 from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator
 
 from ..analysis.inputs import every
@@ -15,6 +16,7 @@ from ..analysis.portfolio.diversification import Exercise
 from ..analysis.portfolio.fee import SETS
 from ..models.errors import InputError, count
 from ..models.estimate import Variable
+from ..storage.draft import Unit
 from ..storage.model_files import load_tables
 from ..storage.reader.options import Name
 from ..storage.settings import Number, Seed, Settings, checked_name
@@ -25,7 +27,7 @@ from .strategy import Positive
 GROUP = "diversification"
 
 _ASSETS = 'a list of assets, such as ["US", "UK"]'
-_VARIABLES = {
+VARIABLES = {
     "weights": Variable(
         ("time", "risk_aversion", "set", "asset"), "optimal weights; the rest is cash"
     ),
@@ -80,8 +82,10 @@ class DiversificationPlan:
     dummies: pd.DataFrame | None
 
 
-def choice_graph(plan: DiversificationPlan, assessment: Assessment) -> Graph:
-    """Create the group, and return the graph that fills it and then makes the tables."""
+def choice_graph(
+    plan: DiversificationPlan, assessment: Assessment, spans: Mapping[int, Unit]
+) -> Graph:
+    """Create the group, and return the graph that fills these spans and makes the tables."""
     job, investor = assessment.job, plan.exercise.investor
     coordinates = {
         "time": job.store.labels(job.group, "time"),
@@ -90,13 +94,12 @@ def choice_graph(plan: DiversificationPlan, assessment: Assessment) -> Graph:
         "asset": pd.Index(job.assets),
     }
     job.store.add_group(GROUP, coordinates, {"model": plan.model})
-    job.store.add_variables(GROUP, _VARIABLES, coordinates, job.score_rows)
+    job.store.add_variables(GROUP, VARIABLES, coordinates, job.score_rows)
     graph = Graph(job.store)
     shared = graph.share(plan), graph.share(assessment)
-    written = [
-        graph.add("diversify", block, 0, _choose, *shared, span)
-        for block, span in enumerate(assessment.spans)
-    ]
+    for block, unit in spans.items():
+        graph.unit("diversify", block, unit, _choose, *shared, assessment.spans[block])
+    written = map(TaskRef, list(graph.outputs))
     graph.output("fee-tables", 0, _fee_tables, *shared, *written)
     graph.output("frontiers", 0, _frontiers, *shared)
     return graph

@@ -1,10 +1,11 @@
 """The stages that follow the backtests, as Dask graphs whose results are tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from ..storage.draft import Unit
 from .assessment import Assessment, Rows
 from .compare import compare_models
 from .diagnose import check_residuals, describe_returns
@@ -14,8 +15,10 @@ from .scoring import score_span
 from .trading import trade_benchmarks, trade_strategies
 
 
-def evaluation_graphs(assessments: Sequence[Assessment]) -> Iterator[tuple[str, Graph]]:
-    """Yield each stage's name and graph. Scoring must finish before the others start."""
+def evaluation_graphs(
+    assessments: Sequence[Assessment], spans: Sequence[Mapping[int, Unit]]
+) -> Iterator[tuple[str, Graph]]:
+    """Yield each stage's name and graph. Scoring, of each model's `spans`, must finish first."""
     store = assessments[0].job.store
 
     def each_model(graph: Graph, stage: str, work: Any, *arguments: Any) -> Graph:
@@ -27,8 +30,8 @@ def evaluation_graphs(assessments: Sequence[Assessment]) -> Iterator[tuple[str, 
     graph = Graph(store)
     for number, assessment in enumerate(assessments):
         name, shared = task_name("score", assessment.job, number), graph.share(assessment)
-        for block, span in enumerate(assessment.spans):
-            graph.output(name, block, score_span, shared, span)
+        for block, unit in spans[number].items():
+            graph.unit(name, block, unit, score_span, shared, assessment.spans[block])
     yield "score", graph
 
     graph = Graph(store)

@@ -2,21 +2,25 @@
 
 import re
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 from dask.task_spec import List, Task, TaskRef
 from dask.typing import Key
-from distributed import Client, as_completed
+from distributed import Client
 
 from ..kernels.arrays import Matrix
 from ..models.estimate import Part
+from ..storage.claim import Claim
+from ..storage.draft import Unit
 from ..storage.store import Store
 from .job import Job
 from .refits import run_filter, run_stage
+from .waiting import Finished
 
-#: Told a step's name, the tasks that are done, and the tasks in all.
+#: Told a step's name, the tasks that are done, and the tasks in all. It is told again every
+#: second, and may raise an error to stop the run.
 Progress = Callable[[str, int, int], None]
 
 
@@ -50,19 +54,35 @@ class Graph:
         """Add a task whose result `compute` returns."""
         self.outputs.append(self.add(name, block, 0, work, *arguments).key)
 
+    def unit(
+        self, name: str, block: int, unit: Unit, work: Callable[..., Any], *arguments: Any
+    ) -> None:
+        """Add an output that marks its unit as done, once its chunks are written."""
+        self.output(name, block, _then_mark, self._store.claim, unit.fingerprint, work, *arguments)
+
     def compute(self, client: Client, name: str, progress: Progress | None) -> list[Any]:
         """Return the outputs' results. An error or an interrupt cancels what is left."""
-        futures = client.get(self.tasks, self.outputs, sync=False)
-        report = progress or (lambda *_: None)
-        try:
-            report(name, 0, len(futures))
-            results = {}
-            for future in as_completed(futures, loop=client.loop):
-                results[future.key] = future.result()
-                report(name, len(results), len(futures))
-            return [results[key] for key in self.outputs]
-        finally:
-            client.cancel(futures)
+        results: dict[Key, Any] = {}
+
+        def report() -> None:
+            if progress:
+                progress(name, len(results), len(self.outputs))
+
+        if self.outputs:
+            report()
+            with Finished(client, report) as finished:
+                for future in client.get(self.tasks, self.outputs, sync=False):
+                    finished.add(future)
+                del future  # a future that lives on would keep its work on the cluster
+                for key, result in finished:
+                    results[key] = result
+                    report()
+        return [results[key] for key in self.outputs]
+
+
+def _then_mark(claim: Claim, fingerprint: str, work: Callable[..., None], *arguments: Any) -> None:
+    work(*arguments)
+    claim.mark_done(fingerprint)
 
 
 def identity(value: Any) -> Any:
@@ -78,21 +98,21 @@ def task_name(stage: str, job: Job, number: int = 0) -> str:
     return f"{stage}-{re.sub(r'[^A-Za-z0-9]+', '-', job.name).strip('-')}-{number}"
 
 
-def backtest_graph(job: Job) -> Graph:
-    """Return the graph that takes each block through the model's stages and the filter."""
-    graph = Graph(job.store)
+def backtest_graph(job: Job, blocks: Mapping[int, Unit]) -> Graph:
+    """Return the graph that takes these blocks through the model's stages and the filter."""
+    graph, every_block = Graph(job.store), job.blocks
     returns, shared = graph.returns, graph.share(job)
-    for block, refits in enumerate(job.blocks):
-        earlier: list[List] = []
-        for stage in job.model.stages():
-            name, parts = task_name(stage.name, job), job.parts(stage, refits)
+    for block, unit in blocks.items():
+        refits, earlier = every_block[block], list[List]()
+        new = refits[max(job.known_refits - refits.start, 0) :]
+        last: Any = ()
+        for stage in job.model.stages() if new else ():
+            name, parts = task_name(stage.name, job), job.parts(stage, new)
             results = [
-                graph.add(
-                    name, block, k, run_stage, shared, refits, returns, Part(k, parts), *earlier
-                )
+                graph.add(name, block, k, run_stage, shared, new, returns, Part(k, parts), *earlier)
                 for k in range(parts)
             ]
             earlier.append(List(*results))
-        name = task_name("filter", job)
-        graph.output(name, block, run_filter, shared, refits, returns, results[0])
+            last = results[0]
+        graph.unit(task_name("filter", job), block, unit, run_filter, shared, refits, returns, last)
     return graph

@@ -28,7 +28,7 @@ _MOST_REFITS = 96
 _MOST_PARTS = 256
 _CHUNK_VALUES = 2**21
 _MOST_CHUNK_ROWS = 1024
-_SCORES = ("qlike", "gmv_return")
+SCORES = ("qlike", "gmv_return")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,9 @@ class Job:
     assets: tuple[str, ...]
     labels: np.ndarray
     store: Store
+    #: A finished store, and the number of refits whose estimates it already has.
+    earlier: Store | None = None
+    known_refits: int = 0
 
     @property
     def group(self) -> str:
@@ -116,10 +119,10 @@ class Job:
             "block_size": self.block_size,
         }
         self.store.add_group(self.group, coordinates, attributes)
-        for name, variable in self._variables().items():
+        for name, variable in self.variables().items():
             shape = tuple(len(coordinates[dim]) for dim in variable.dims)
             chunk = self.chunk_rows if variable.dims[0] == "time" else self.block_size
-            chunk = self.score_rows if name in _SCORES else chunk
+            chunk = self.score_rows if name in SCORES else chunk
             self.store.add_variable(self.group, name, variable, shape, chunk)
 
     def _coordinates(self) -> dict[str, Sequence[str]]:
@@ -127,7 +130,8 @@ class Job:
         regressors = {"regressor": mean.names(self.assets)} if mean.lags else {}
         return {**self.model.coordinates(self.assets), **regressors}
 
-    def _variables(self) -> dict[str, Variable]:
+    def variables(self) -> dict[str, Variable]:
+        """Return the arrays of the model's group."""
         coefficients = Variable(("refit", "regressor", "asset"), "the mean's coefficients")
         return {
             **({"mean_params": coefficients} if as_mean(self.model.mean).lags else {}),

@@ -1,10 +1,16 @@
 """A study that has passed every check, before anything is started or written."""
 
+import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
+
+from .. import __version__
 from ..analysis.accuracy import period_bounds
 from ..analysis.portfolio.diversification import Exercise, known_rates
 from ..analysis.portfolio.fee import Investor
@@ -12,20 +18,24 @@ from ..analysis.portfolio.fee_tables import event_dummies, require_distinct
 from ..analysis.rolling import Schedule, lay_schedule
 from ..models.errors import InputError
 from ..models.sample import Sample
+from ..storage.draft import drafted_units, finished_units
+from ..storage.place import Place
 from ..storage.reader.read import MarketData, read_market_data
 from ..storage.results import ResultsFolder
 from ..storage.store import Store
-from .assessment import Yardstick
+from .assessment import Assessment, Yardstick
+from .changes import compare
 from .diversify import DiversificationPlan
 from .job import Job
-from .provenance import lost_by_rerun
 from .replicate import require_room
+from .staleness import stale_input
 from .study import Study, load_study
+from .units import ModelUnits, model_units
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A study that has passed every check, with its data."""
+    """A checked study with its data. `arguments` made it, when the folder held `earlier`."""
 
     study: Study
     data: MarketData
@@ -33,39 +43,113 @@ class Plan:
     folder: ResultsFolder
     yardstick: Yardstick
     diversification: DiversificationPlan | None
+    earlier: Store | None
+    earlier_rows: int
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    arguments: tuple[Any, ...]
 
-    def jobs(self, store: Store) -> list[Job]:
-        """Return each model's backtest into a store."""
+    def assessments(self, store: Store) -> list[Assessment]:
+        """Return each model's backtest and evaluation in a store."""
         returns, settings = self.data.returns, self.study.backtest
         assets, labels = tuple(returns.columns), returns.index.to_numpy()
-        return [
-            Job(name, model, self.schedule, tuple(settings.horizons), assets, labels, store)
-            for name, model in settings.models.items()
-        ]
+        shared = self.schedule, tuple(settings.horizons), assets, labels, store
+        return [Assessment(Job(*item, *shared), self.yardstick) for item in settings.models.items()]
+
+    @cached_property
+    def units(self) -> list[ModelUnits]:
+        before = self.diversification, finished_units(self.earlier), self.earlier_rows
+        assessments = self.assessments(Store(self.folder.store))
+        return [model_units(assessment, self.data, *before) for assessment in assessments]
 
     @property
     def seconds(self) -> float:
-        """A rough cost, which serves only to choose the kind of local cluster."""
-        refits, wanted = len(self.schedule.origins), self.study.bootstrap
+        """A rough cost of the missing work. It serves only to choose the kind of cluster."""
+        done, wanted = (
+            finished_units(self.earlier) | drafted_units(self.folder),
+            self.study.bootstrap,
+        )
         bootstraps = 0.01 * (len(wanted.parameters) + len(wanted.ljung_box) + 10 * len(wanted.fee))
-        fitting = sum(job.refit_seconds for job in self.jobs(Store(self.folder.store_path)))
-        return refits * fitting + wanted.replications * bootstraps
+        total = wanted.replications * bootstraps
+        for each, units in zip(self.assessments(Store(self.folder.store)), self.units, strict=True):
+            blocks = zip(each.job.blocks, units.blocks, strict=True)
+            refits = (k for refits, unit in blocks if unit.fingerprint not in done for k in refits)
+            total += each.job.refit_seconds * sum(k >= units.known_refits for k in refits)
+        return total
+
+    def current(self) -> "Plan":
+        """Return this plan, or a new one if another run has finished since it was made."""
+        before, now = (s and s.attributes() for s in (self.earlier, self.folder.existing()))
+        return self if before == now else make_plan(*self.arguments)
 
 
-def make_plan(study_file: str | Path, out: str | Path, overwrite: bool = False) -> Plan:
-    """Check the study, its data and the results folder. Nothing is started or written."""
-    study = load_study(Path(study_file))
-    data = read_market_data(study.data)
-    returns = data.returns
-    settings = study.backtest
+def make_plan(
+    study_file: str | Path,
+    out: str | Path,
+    overwrite: bool = False,
+    today: datetime.date | None = None,
+) -> Plan:
+    """Check the study, its data and the results folder. Nothing is started or written.
+
+    With `today`, data that should be newer gets a warning.
+    """
+    folder, study = ResultsFolder(Place.of(out)), load_study(Path(study_file))
+    data, settings = read_market_data(study.data), study.backtest
+    earlier = folder.existing()
+    earlier_rows = len(earlier.labels("data", "time")) if earlier else 0
+    first = settings.first_forecast
+    if first is None and earlier and earlier_rows <= len(data.returns):
+        # The default is half the rows, and must not move as rows are added.
+        stored = earlier.attributes()["settings"]["backtest"]
+        first = stored["first_forecast"] if stored["window"] == settings.window else None
     with _in(f"{study_file}: [backtest]"):
         window = None if settings.window == "expanding" else settings.window
-        schedule = lay_schedule(
-            returns.index, settings.first_forecast, settings.refit_every, window
-        )
+        schedule = lay_schedule(data.returns.index, first, settings.refit_every, window)
     # The store records the row that a date, or the default, came to.
-    backtest = study.backtest.model_copy(update={"first_forecast": schedule.first + 1})
+    backtest = settings.model_copy(update={"first_forecast": schedule.first + 1})
     study = study.model_copy(update={"backtest": backtest})
+    holdings = _check_against_data(study_file, study, data.returns, schedule)
+
+    changes: list[str] = []
+    notes: list[str] = []
+    if earlier:
+        data, changes, notes = compare(earlier, study, data)
+        if changes and not overwrite:
+            raise InputError(
+                f"{out} holds the results of another run: {'; '.join(changes)}. To recompute what "
+                "that affects, use --overwrite (overwrite=True in Python), or choose another "
+                "folder."
+            )
+        if (version := earlier.attributes()["versions"]["flexm"]) != __version__:
+            notes.append(f"The stored results are from flexm {version}, so all are computed again.")
+    warnings = [f"Recomputed what had changed: {'; '.join(changes)}."] * bool(changes)
+    if today and (stale := stale_input(data.returns.index, earlier_rows, today)):
+        warnings.insert(0, stale)
+    with _in(f"{study_file}: [diversification]"):
+        diversification = _plan_diversification(study, data, schedule)
+    yardstick = Yardstick(
+        study.evaluation,
+        study.risk,
+        study.portfolio,
+        holdings,
+        data.convention,
+        data.periods_per_year or 1.0,
+        None if data.fine is None else period_bounds(data.returns.index, data.fine.index),
+    )
+    history = (
+        earlier,
+        earlier_rows,
+        tuple(notes),
+        tuple(warnings),
+        (study_file, out, overwrite, today),
+    )
+    return Plan(study, data, schedule, folder, yardstick, diversification, *history)
+
+
+def _check_against_data(
+    study_file: str | Path, study: Study, returns: pd.DataFrame, schedule: Schedule
+) -> pd.DataFrame:
+    """Check the models and portfolios, and return the weights of those in [risk]."""
     values, assets, labels = returns.to_numpy(), tuple(returns.columns), returns.index.to_numpy()
     seen = schedule.seen(0)
     for name, model in study.backtest.models.items():
@@ -80,25 +164,7 @@ def make_plan(study_file: str | Path, out: str | Path, overwrite: bool = False) 
     with _in(f"{study_file}: [portfolio] strategies:"):
         for strategy in study.portfolio.strategies:
             strategy.check(returns.columns)
-    with _in(f"{study_file}: [diversification]"):
-        diversification = _plan_diversification(study, data, schedule)
-    yardstick = Yardstick(
-        study.evaluation,
-        study.risk,
-        study.portfolio,
-        holdings,
-        data.convention,
-        data.periods_per_year or 1.0,
-        None if data.fine is None else period_bounds(returns.index, data.fine.index),
-    )
-    folder = ResultsFolder(Path(out).absolute())
-    earlier = folder.existing()
-    if earlier and not overwrite and (change := lost_by_rerun(earlier, study, returns)):
-        raise InputError(
-            f"{out} holds the results of another run: {change}. Choose another folder, or replace "
-            "them with --overwrite (overwrite=True in Python)."
-        )
-    return Plan(study, data, schedule, folder, yardstick, diversification)
+    return holdings
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""What a store records about its run, and how a new run differs from it."""
+"""What a store records about its run."""
 
 import hashlib
 from importlib.metadata import version
@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..models.checks import place
-from ..storage.store import Store
 from .study import Study
 
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "dask", "distributed", "zarr")
@@ -29,32 +27,3 @@ def root_attributes(study: Study, returns: pd.DataFrame) -> dict[str, Any]:
         "data_hash": data_hash(returns),
         "versions": {"flexm": __version__, **{name: version(name) for name in _PACKAGES}},
     }
-
-
-def lost_by_rerun(store: Store, study: Study, returns: pd.DataFrame) -> str | None:
-    """Return a change that a new run would make to stored results. New rows and models are none."""
-    old = store.attributes()["settings"]["backtest"]
-    new = study.backtest.model_dump(mode="json")
-    models = {model["name"]: model for model in new["models"]}
-    for model in old.pop("models"):
-        if model["name"] not in models:
-            return f'the model "{model["name"]}" is no longer in the study'
-        for key, value in model.items():
-            if (now := models[model["name"]].get(key)) != value:
-                return f'{key} of "{model["name"]}" was {value!r} and is now {now!r}'
-    for key, value in old.items():
-        if new[key] != value:
-            return f"{key} was {value!r} and is now {new[key]!r}"
-
-    stored = store.read_returns()
-    if list(stored.columns) != list(returns.columns):
-        return "the assets have changed"
-    shared = returns.iloc[: len(stored)]
-    if list(shared.index) != list(stored.index):
-        return "the dates of the returns have changed"
-    same = np.isclose(shared, stored, rtol=1e-9, atol=0.0).all(axis=1)
-    return (
-        None
-        if same.all()
-        else f"the returns differ, first {place(stored.index, int(same.argmin()))}"
-    )

@@ -12,7 +12,7 @@ from ..kernels import gaussian
 from ..kernels.arrays import Cube, Matrix, Vector
 from ..models.estimate import Estimate, Part, join
 from ..models.means import as_mean
-from ..storage.store import horizon_variable
+from ..storage.store import Store, horizon_variable
 from .job import CONVERGED, FAILED, UNCONVERGED, Job
 
 #: A stage's results for a block: a list for each part, with an item for each refit.
@@ -41,6 +41,8 @@ def run_stage(
     stages = job.model.stages()
     results = []
     for position, refit in enumerate(refits):
+        if job.store.claim:
+            job.store.claim.check(now=False)
         done = {
             stage.name: _joined(parts, position)
             for stage, parts in zip(stages, earlier, strict=False)
@@ -66,7 +68,12 @@ def _joined(parts: StageResults, position: int) -> Any:
 def run_filter(
     job: Job, refits: range, returns: Matrix, results: Sequence[Estimate | Failure]
 ) -> None:
-    """Write a block's parameters, and its forecasts one chunk at a time."""
+    """Write a block's parameters, and its forecasts one chunk at a time.
+
+    `results` are those of the block's last refits. The finished store has any before them.
+    """
+    if job.earlier and (known := refits[: len(refits) - len(results)]):
+        results = [*stored_results(job, job.earlier, known), *results]
     current = _last_success(job, returns, refits[0]) if isinstance(results[0], Failure) else None
     in_force = []
     for refit, result in zip(refits, results, strict=True):
@@ -85,6 +92,21 @@ def run_filter(
         if not job.model.always_semidefinite:
             arrays["indefinite"] = np.any([gaussian.indefinite(h) for h in arrays.values()], axis=0)
         job.store.write(job.group, row - job.schedule.first, {**arrays, "mean": means})
+
+
+def stored_results(job: Job, store: Store, refits: range) -> list[Estimate | Failure]:
+    """Return the results of refits as they were written."""
+    rows = slice(refits.start, refits.stop)
+    arrays = {name: store.read(job.group, name, rows) for name in job.model.variables}
+    status, notes = (store.read(job.group, name, rows).tolist() for name in ("status", "note"))
+    return [
+        Failure(note)
+        if code == FAILED
+        else Estimate(
+            {n: a[k] for n, a in arrays.items()}, code == CONVERGED, tuple(note.splitlines())
+        )
+        for k, (code, note) in enumerate(zip(status, notes, strict=True))
+    ]
 
 
 def _last_success(job: Job, returns: Matrix, before: int) -> _InForce | None:

@@ -3,9 +3,8 @@
 import math
 import uuid
 from collections.abc import Callable
-from typing import Any
 
-from distributed import Client, as_completed
+from distributed import Client
 
 from ..analysis.bootstrap.base import Batch, Bootstrap
 from ..analysis.bootstrap.summary import Tally
@@ -14,6 +13,7 @@ from ..models.errors import InputError, count
 from ..storage.draws import Draws
 from ..storage.store import Store
 from .graph import identity
+from .waiting import Finished
 
 _BATCH_SECONDS = 1.0
 _MOST_BYTES = 2**35
@@ -53,26 +53,19 @@ def replicate(
         return draws
     # A task, unlike scattered data, is made again when its worker is lost.
     shared = client.submit(identity, bootstrap, key=f"settings-{token}")
-    running: set[Any] = set()
-    finished = as_completed(loop=client.loop)
+    with Finished(client, lambda: progress(done, total)) as finished:
 
-    def fill() -> None:
-        while waiting and len(running) < max(3 * threads, _LEAST_RUNNING):
-            key = ("replications-" + token, (numbers := waiting.pop()).start)
-            running.add(future := client.submit(_run_batch, shared, seed, numbers, key=key))
-            finished.add(future)
+        def fill() -> None:
+            while waiting and len(finished) < max(3 * threads, _LEAST_RUNNING):
+                key = ("replications-" + token, (numbers := waiting.pop()).start)
+                finished.add(client.submit(_run_batch, shared, seed, numbers, key=key))
 
-    try:
         progress(0, total)
         fill()
-        for future in finished:
-            numbers, result = future.result()
-            running.remove(future)
+        for _, (numbers, result) in finished:
             fill()
             draws.write(numbers, result)
             progress(done := done + len(numbers), total)
-    finally:
-        client.cancel([shared, *running])
     return draws
 
 

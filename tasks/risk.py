@@ -14,7 +14,8 @@ from ..analysis.scores import volatilities
 from ..kernels.arrays import Matrix, Vector
 from ..models.estimate import Estimate
 from .assessment import Assessment, Rows
-from .job import FAILED, Job
+from .job import Job
+from .refits import stored_results
 
 _VALUES_AT_ONCE = 2**19
 
@@ -70,11 +71,11 @@ def _first_window(job: Job, returns: Matrix, weights: Matrix) -> Matrix:
 
     They precede every forecast, and give the first ones a history from which to learn nu.
     """
-    if job.store.read(job.group, "status", slice(1))[0] == FAILED:
+    (estimate,) = stored_results(job, job.store, range(1))
+    if not isinstance(estimate, Estimate):
         return np.empty((0, len(weights)))
-    values = {name: job.store.read(job.group, name, slice(1))[0] for name in job.model.variables}
     sample = job.sample(returns, 0)
-    recursion, pieces = job.model.recursion(Estimate(values), sample), []
+    recursion, pieces = job.model.recursion(estimate, sample), []
     for first in range(0, sample.rows, step := max(1, _VALUES_AT_ONCE // sample.width**2)):
         x = sample.residuals[first : first + step]
         covariances, recursion = recursion.path(x, sample.labels[first : first + step])

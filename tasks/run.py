@@ -1,17 +1,17 @@
 """A study from its plan to a full store. Prefect and the direct run share these steps."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from distributed import Client
 
 from ..models.estimate import Variable
+from ..storage.draft import Draft, Unit
 from ..storage.reader.read import MarketData
-from ..storage.store import Store
+from ..storage.store import Store, outside_group
 from ..storage.tables import store_table
 from .assessment import Assessment
 from .bootstrap_stages import bootstrap_stages
@@ -27,21 +27,26 @@ Step = Callable[[str, Callable[[], Any]], Any]
 
 
 def fill_store(
-    plan: Plan, path: Path, client: Client, progress: Progress | None, step: Step
+    plan: Plan, draft: Draft, client: Client, show: Progress, step: Step
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """Run every stage into a new store. Return the tables and the warnings."""
-    assessments = step("create store", partial(_create_store, plan, path))
-    store, show = Store(path), progress or (lambda *_: None)
+    """Do the work that a draft lacks. Return the tables and the warnings."""
+    store = draft.store
+    assessments = step("create store", partial(_create_store, plan, store))
     by_name = {assessment.job.name: assessment for assessment in assessments}
+    units = dict(zip(by_name, plan.units, strict=True))
+
+    def missing(all_units: list[Unit]) -> dict[int, Unit]:
+        return {k: unit for k, unit in enumerate(all_units) if unit.fingerprint not in draft.done}
+
     for name, assessment in by_name.items():
-        step(
-            f"backtest {name}", partial(backtest_graph(assessment.job).compute, client, name, show)
-        )
+        job = replace(assessment.job, earlier=plan.earlier, known_refits=units[name].known_refits)
+        graph = backtest_graph(job, missing(units[name].blocks))
+        step(f"backtest {name}", partial(graph.compute, client, f"backtest {name}", show))
     results = []
-    for name, graph in evaluation_graphs(assessments):
+    for name, graph in evaluation_graphs(assessments, [missing(own.spans) for own in plan.units]):
         results += step(name, partial(graph.compute, client, name, show))
     if wanted := plan.diversification:
-        graph = choice_graph(wanted, by_name[wanted.model])
+        graph = choice_graph(wanted, by_name[wanted.model], missing(units[wanted.model].choices))
         results += step("diversification", partial(graph.compute, client, "diversification", show))
     for stage in bootstrap_stages(
         plan.study.bootstrap, by_name, wanted.exercise if wanted else None
@@ -49,7 +54,7 @@ def fill_store(
         results.append(step(stage.name, partial(stage.run, plan.folder.bootstrap, client, show)))
 
     tables = as_tables(results)
-    warnings = _data_warnings(plan.data)
+    warnings = [*plan.warnings, *_data_warnings(plan.data)]
     warnings += [message for each in assessments for message in model_warnings(each.job)]
     warnings += list(tables.pop("warnings")["message"]) if "warnings" in tables else []
     step("store tables", partial(_store_tables, store, tables, warnings))
@@ -77,9 +82,9 @@ def _data_warnings(data: MarketData) -> list[str]:
     return warnings
 
 
-def _create_store(plan: Plan, path: Path) -> list[Assessment]:
+def _create_store(plan: Plan, store: Store) -> list[Assessment]:
     data, returns = plan.data, plan.data.returns
-    store = Store.create(path, root_attributes(plan.study, returns))
+    store.create(root_attributes(plan.study, returns))
     keys = ("frequency", "units", "periods_per_year", "convention", "assumed")
     about = {key: getattr(data, key) for key in keys}
     store.write_returns("data", returns, {**about, **asdict(data.report)})
@@ -89,8 +94,10 @@ def _create_store(plan: Plan, path: Path) -> list[Assessment]:
     store.add_group("holdings", {"portfolio": holdings.index, "asset": holdings.columns}, {})
     variable = Variable(("portfolio", "asset"), "weights of the value-at-risk's portfolios")
     store.add_variable("holdings", "weights", variable, holdings.shape, 1024, holdings.to_numpy())
-    assessments = [Assessment(job, plan.yardstick) for job in plan.jobs(store)]
+    assessments = plan.assessments(store)
     for assessment in assessments:
-        assessment.job.create_group(returns.index)
+        (job := assessment.job).create_group(returns.index)
+        if (outside := job.model.outside(job.labels, job.assets)).size:
+            store.write_returns(outside_group(job.name), pd.DataFrame(outside, returns.index), {})
         assessment.create_group()
     return assessments

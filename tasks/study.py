@@ -20,7 +20,7 @@ from ..models.errors import InputError, suggest
 from ..models.registry import MODELS, build_model
 from ..storage.model_files import load_tables
 from ..storage.reader.options import ReadOptions, listed, plain_date
-from ..storage.settings import Count, Settings, checked_name
+from ..storage.settings import Count, Number, Settings, checked_name
 from .bootstrap_stages import BootstrapSettings
 from .diversify import DiversificationSettings
 from .evaluation_settings import Evaluation, PortfolioSettings, RiskSettings
@@ -47,6 +47,10 @@ class Backtest(Settings):
         list[Annotated[Count, Field(le=_LONGEST_HORIZON)]], BeforeValidator(listed)
     ] = Field(
         [1], description=f"a list of whole numbers from 1 to {_LONGEST_HORIZON}, such as [1, 2, 4]"
+    )
+
+    tolerance: Annotated[Number, Field(ge=0, le=1)] = Field(
+        0.01, description="a share of an asset's standard deviation, such as 0.01"
     )
 
     @field_validator("models", mode="before")

@@ -51,14 +51,32 @@ def open_model(out, name):
     return xr.open_zarr(out / "results.zarr", group=f"models/{name}", consolidated=False).load()
 
 
-def command(*arguments, cwd=None, **environment):
-    """Run `flexm` as a user would, away from any Prefect server that this machine is set to."""
-    inherited = {name: v for name, v in os.environ.items() if not name.startswith("PREFECT_")}
+def environment(**settings):
+    """Return this process's environment, away from any Prefect server or AWS account."""
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "AWS_", "DASK_"))}
+    return {**kept, **{name: str(value) for name, value in settings.items()}}
+
+
+def command(*arguments, cwd=None, **settings):
+    """Run `flexm` as a user would."""
     return subprocess.run(
         [sys.executable, "-m", "flexm", *map(str, arguments)],
         capture_output=True,
         text=True,
         cwd=cwd,
-        env={**inherited, **{name: str(value) for name, value in environment.items()}},
+        env=environment(**settings),
         timeout=300,
     )
+
+
+def assert_same_results(folder, expected):
+    """Every array of the two stores is identical, and so is every table."""
+    ours, theirs = (
+        xr.open_datatree(out / "results.zarr", engine="zarr", consolidated=False)
+        for out in (folder, expected)
+    )
+    assert sorted(ours.groups) == sorted(theirs.groups)
+    for group in ours.groups:
+        xr.testing.assert_equal(ours[group].to_dataset(), theirs[group].to_dataset())
+    tables = [{p.name: p.read_text() for p in out.glob("tables/*")} for out in (folder, expected)]
+    assert tables[0] == tables[1] != {}

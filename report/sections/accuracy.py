@@ -51,7 +51,7 @@ def _criteria(source: Source) -> Table:
     values[_LOSSES["gmv_variance"]] = source.scores["gmv_sd"]
     proxy = (
         f"the summed cross-products of the residuals within those {source.period}s"
-        if source.store.members("fine_data")
+        if source.store.has("fine_data")
         else f"the {source.period}s' own cross-products, a noisy proxy, as there is no finer data"
     )
     return as_table(

@@ -21,10 +21,12 @@ def test_the_flow_equals_the_direct_run_and_records_every_task(tmp_path, weekly,
     with closing(sqlite3.connect(home / "prefect.db")) as database:
         tasks = dict(database.execute("select name, state_type from task_run"))
         flows = list(database.execute("select state_type from flow_run"))
-        (summary,) = database.execute("select data from artifact").fetchone()
+        (summary,) = database.execute(
+            "select data from artifact where key = 'flexm-results'"
+        ).fetchone()
     steps = ["read data", "create store", "backtest flexm", "backtest _a_b_", "score"]
     steps += ["compare models", "check residuals", "value-at-risk", "portfolios", "report"]
-    steps += ["store tables"]
+    steps += ["store tables", "find finished work", "publish"]
     assert tasks == dict.fromkeys(steps, "COMPLETED")
     assert flows == [("COMPLETED",)]
     assert "| &#123;a&#47;b&#125; |" in summary

@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+from flexm.storage.place import Place
 from flexm.storage.results import ResultsFolder
 from flexm.storage.store import Store, model_group
 
@@ -7,13 +8,13 @@ from flexm import InputError
 
 
 def test_returns_come_back_as_they_went_in(tmp_path, weekly):
-    Store.create(tmp_path / "s", {}).write_returns("data", weekly, {})
+    Store(tmp_path / "s").create({}).write_returns("data", weekly, {})
     stored = Store.open(tmp_path / "s").read_returns()
     pd.testing.assert_frame_equal(stored, weekly, check_names=False, check_freq=False)
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    Store.create(tmp_path / "s", {"format_version": 99})
+    Store(tmp_path / "s").create({"format_version": 99})
     with pytest.raises(InputError, match=r"format 99.*Upgrade flexm"):
         Store.open(tmp_path / "s")
 
@@ -32,23 +33,17 @@ def test_a_models_name_stays_inside_its_folder(name, folder):
     assert model_group(name) == f"models/{folder}"
 
 
-def test_a_failed_run_leaves_the_earlier_results(tmp_path):
-    folder = ResultsFolder(tmp_path)
-    Store.create(folder.store_path, {"run": 1})
-
-    def fail_midway():
-        with folder.draft() as draft:
-            Store.create(draft.store_path, {"run": 2})
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        fail_midway()
-    assert folder.existing().attributes()["run"] == 1
-    assert [path.name for path in tmp_path.iterdir()] == ["results.zarr"]
+@pytest.mark.parametrize(
+    "url", ["s3://KEY:SECRET@bucket/x", "s3://bucket/x?token=SECRET", "https://SECRET@host/x"]
+)
+def test_a_url_with_credentials_is_refused_without_repeating_them(url):
+    with pytest.raises(InputError) as caught:
+        Place.of(url)
+    assert "SECRET" not in str(caught.value)
 
 
-@pytest.mark.parametrize("name", ["results.zarr", "tables"])
+@pytest.mark.parametrize("name", ["results.zarr", "tables", "report.html"])
 def test_what_is_not_ours_is_refused(tmp_path, name):
     (tmp_path / name).mkdir()
     with pytest.raises(InputError, match="Choose another folder"):
-        ResultsFolder(tmp_path).existing()
+        ResultsFolder(Place.of(tmp_path)).existing()

@@ -7,6 +7,8 @@ import xarray as xr
 from distributed import Client, LocalCluster
 from flexm.analysis.rolling import Schedule
 from flexm.models.registry import MODELS
+from flexm.storage.draft import Unit
+from flexm.storage.store import Store
 from flexm.tasks import job as job_module
 from flexm.tasks.graph import backtest_graph
 from flexm.tasks.job import Job
@@ -14,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from flexm import EWMA, FlexM, FlexmWarning, InputError, Window, run_study
+from flexm import EWMA, FlexM, FlexmWarning, Window, run_study
 from tests import data
 from tests.data import open_model, write_study
 
@@ -95,9 +97,9 @@ def test_no_forecast_looks_ahead(tmp_path_factory, client, changed, refit_every)
 
 def test_tasks_are_named_after_their_stage_and_a_large_refit_is_split():
     assets = tuple(map(str, range(300)))
-    graph = backtest_graph(
-        Job("my flexm", FlexM(), Schedule(1000, 990, 20, None), (1,), assets, np.arange(1000), None)
-    )
+    schedule, labels = Schedule(1000, 990, 20, None), np.arange(1000)
+    job = Job("my flexm", FlexM(), schedule, (1,), assets, labels, Store("unused"))
+    graph = backtest_graph(job, {0: Unit("", {})})
     stages = [key[0].split("-my-flexm")[0] for key in graph.tasks][2:]
     assert list(dict.fromkeys(stages)) == ["univariate", "bivariate", "projection", "filter"]
     assert stages.count("bivariate") > 4
@@ -141,24 +143,6 @@ def test_xarray_opens_every_group_without_a_warning(tmp_path, weekly, client):
     assert tree["models/a%2Fb"].attrs["name"] == "a/b"
     assert_allclose(tree["data"]["returns"], weekly)
     assert_allclose(tree["models/flexm"]["covariance"], FlexM().fit(weekly).forecast())
-
-
-def test_a_rerun_may_add_rows_and_models_but_not_change_results(tmp_path, weekly, client):
-    def rerun(returns, backtest, **options):
-        study = write_study(tmp_path, returns, "first_forecast = 301\n" + backtest)
-        return run_study(study, tmp_path, scheduler=client, **options)
-
-    one, two = 'models = ["ewma"]', 'models = ["ewma", "window"]'
-    rerun(weekly[:350], one)
-    assert len(rerun(weekly, two).scores) == 2
-    with pytest.raises(InputError, match='"window" is no longer in the study'):
-        rerun(weekly, one)
-    with pytest.raises(InputError, match="refit_every was 4 and is now 5"):
-        rerun(weekly, two + "\nrefit_every = 5")
-    weekly.loc["2020-01-08", "AMD"] += 1
-    with pytest.raises(InputError, match=r"first on 2020-01-08.*--overwrite"):
-        rerun(weekly, two)
-    assert len(rerun(weekly, one, overwrite=True).scores) == 1
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -1,0 +1,74 @@
+"""The commands that keep running: `flexm serve` and `flexm ui`."""
+
+import os
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from ..models.errors import FlexmError, InputError
+from . import console
+from .run import Out, Scheduler, StudyFile, Workers
+
+Port = Annotated[int, typer.Option(min=1, max=65535, help="The local Prefect server's port.")]
+
+
+def serve(
+    study: StudyFile,
+    cron: Annotated[str, typer.Option(help='When to run: "30 6 * * 1-5" is 6:30 on weekdays.')],
+    timezone: Annotated[str, typer.Option(help="Such as Europe/London.")] = "UTC",
+    out: Out = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Let each run recompute from any changed data on.")
+    ] = False,
+    name: Annotated[
+        str | None, typer.Option(help="The deployment's name.", show_default="from STUDY's path")
+    ] = None,
+    work_pool: Annotated[
+        str | None, typer.Option(help="Deploy to this Prefect work pool, and exit.")
+    ] = None,
+    port: Port = 4200,
+) -> None:
+    """Run a study on a schedule, one run at a time, until you press Ctrl-C."""
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "INFO")
+    from ..flows import schedule as scheduling
+    from ..flows.server import prefect_server, using_server
+    from ..tasks.cluster import require_one_cluster
+    from ..tasks.plan import make_plan
+
+    out = out or str(study.parent / "results")
+    schedule = scheduling.cron_schedule(cron, timezone)
+    require_one_cluster(scheduler, workers)
+    make_plan(study, out, overwrite)
+    console.out.print("Looking for Prefect's server, or starting one.")
+    with (
+        suppress(KeyboardInterrupt),
+        prefect_server(port) as server,
+        using_server(server.api),
+    ):
+        if work_pool and server.process:
+            raise InputError("A work pool needs a server that keeps running. Set PREFECT_API_URL.")
+        options = {"scheduler": scheduler, "workers": workers, "overwrite": overwrite}
+        deployment = scheduling.deployment_of(study, out, schedule, name, **options)
+        when = f'"{deployment.name}" runs at "{cron}" ({timezone})'
+        if work_pool:
+            scheduling.deploy_to_pool(deployment, work_pool)
+            console.out.print(f'{when} on the workers of "{work_pool}". See {server.ui}/runs')
+        else:
+            console.out.print(f"{when} until you press Ctrl-C. See {server.ui}/runs")
+            scheduling.serve_deployment(deployment)
+
+
+def ui(port: Port = 4200) -> None:
+    """Show past and current runs in Prefect's UI."""
+    from ..flows.server import prefect_server
+
+    console.out.print("Looking for Prefect's server, or starting one.")
+    with suppress(KeyboardInterrupt), prefect_server(port) as server:
+        console.out.print(f"The runs are at {server.ui}/runs")
+        if server.process:
+            console.out.print("Press Ctrl-C to stop.")
+            server.process.wait()
+            raise FlexmError("Prefect's server has stopped. Run `flexm ui` again.")

@@ -1,0 +1,67 @@
+"""A study as a Prefect deployment, which runs on a schedule, one run at a time."""
+
+from pathlib import Path
+from typing import Any, cast
+from zoneinfo import ZoneInfo
+
+from prefect import get_client, serve
+from prefect.client.schemas.schedules import CronSchedule
+from prefect.deployments.runner import RunnerDeployment
+from prefect.exceptions import ObjectNotFound
+from prefect.types.entrypoint import EntrypointType
+
+from ..models.errors import InputError
+from ..storage.place import Place
+from .backtest import backtest_flow, safe_name
+
+
+def cron_schedule(cron: str, timezone: str) -> CronSchedule:
+    """Return the schedule, or raise an InputError that says which half is wrong."""
+    try:
+        ZoneInfo(timezone)
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f'There is no time zone "{timezone}". Give one such as Europe/London.'
+        ) from None
+    try:
+        return CronSchedule(cron=cron, timezone=timezone)
+    except ValueError:
+        raise InputError(
+            f'"{cron}" is no cron schedule. Give minute, hour, day, month and weekday in quotes: '
+            '"30 6 * * 1-5" is 6:30 on weekdays.'
+        ) from None
+
+
+def deployment_of(
+    study: Path, out: str, schedule: CronSchedule, name: str | None, **options: Any
+) -> RunnerDeployment:
+    """Return the deployment. `options` are the flow's other parameters."""
+    study = study.absolute()
+    paths = {"study": str(study), "out": str(Place.of(out))}
+    deployment = backtest_flow.to_deployment(
+        safe_name(name or f"{study.parent.name}-{study.stem}"),
+        schedules=[schedule],
+        parameters={**paths, "timezone": schedule.timezone, **options},
+        concurrency_limit=1,
+        paused=False,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    return cast(RunnerDeployment, deployment)
+
+
+def serve_deployment(deployment: RunnerDeployment) -> None:
+    """Start each scheduled run in a new process, until interrupted. Then pause the schedule."""
+    serve(deployment, limit=1, print_starting_message=False)
+
+
+def deploy_to_pool(deployment: RunnerDeployment, pool: str) -> None:
+    """Leave the runs to the workers of a work pool."""
+    with get_client(sync_client=True) as client:
+        try:
+            client.read_work_pool(pool)
+        except ObjectNotFound:
+            raise InputError(
+                f'There is no work pool "{pool}". Create it: prefect work-pool create {pool} '
+                "--type process"
+            ) from None
+    deployment.apply(work_pool_name=pool)

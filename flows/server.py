@@ -1,0 +1,150 @@
+"""Prefect's server: the one that the user has configured, or one of our own on loopback."""
+
+import os
+import re
+import socket
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import httpx
+import platformdirs
+from prefect import get_client
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+from ..models.errors import FlexmError
+from ..tasks.child import exit_with_parent, start_child
+
+_START_SECONDS = 180.0
+_DRAIN_SECONDS = 10.0
+
+
+class Server(NamedTuple):
+    """`process` is None if someone else runs the server."""
+
+    api: str
+    ui: str
+    process: Any = None
+
+
+def public(url: str) -> str:
+    """Return a URL without its user name and password."""
+    return re.sub(r"//[^/]*@", "//", url)
+
+
+def require_server(url: str) -> None:
+    """Raise an error unless the configured server answers."""
+    with get_client(sync_client=True) as client:
+        if fault := client.api_healthcheck():
+            raise FlexmError(
+                f"The Prefect server at {public(url)} does not answer ({type(fault).__name__}). "
+                "Start it, unset PREFECT_API_URL, or use --direct."
+            )
+
+
+@contextmanager
+def prefect_server(port: int) -> Iterator[Server]:
+    """Yield the configured server, or else the one at this local port, started if need be.
+
+    A local one shares its database with the temporary servers of `flexm run`.
+    """
+    settings, ui = get_current_settings(), f"http://127.0.0.1:{port}"
+    if url := settings.api.url:
+        require_server(url)
+        yield Server(url, public(settings.ui_url or url.removesuffix("/api")))
+    elif _taken(port):
+        if not _answers(ui):
+            raise FlexmError(f"Another program uses port {port}. Choose another with --port.")
+        yield Server(f"{ui}/api", ui)
+    else:
+        with _own_server(port, ui) as process:
+            yield Server(f"{ui}/api", ui, process)
+
+
+@contextmanager
+def temporary_server() -> Iterator[None]:
+    """Record runs in the local database, through a server without schedules or a UI.
+
+    Prefect's own temporary server dies with the terminal's Ctrl-C, and the run then waits on it.
+    """
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with _own_server(port, address := f"http://127.0.0.1:{port}", "temporary"):
+        with using_server(f"{address}/api"):
+            try:
+                yield
+            finally:
+                APILogWorker.drain_all(timeout=_DRAIN_SECONDS)
+                EventsWorker.drain_all(timeout=_DRAIN_SECONDS)
+
+
+@contextmanager
+def using_server(api: str) -> Iterator[None]:
+    """Point this process, and the runs that it starts, at a server."""
+    before, os.environ["PREFECT_API_URL"] = os.environ.get("PREFECT_API_URL"), api
+    try:
+        with temporary_settings({PREFECT_API_URL: api}):
+            yield
+    finally:
+        del os.environ["PREFECT_API_URL"]
+        os.environ.update({"PREFECT_API_URL": before} if before else {})
+
+
+def _taken(port: int) -> bool:
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return True
+    return False
+
+
+def _answers(ui: str) -> bool:
+    try:
+        return httpx.get(f"{ui}/api/health", timeout=5, trust_env=False).text == "true"
+    except httpx.HTTPError:
+        return False
+
+
+@contextmanager
+def _own_server(port: int, ui: str, kind: str = "full") -> Iterator[Any]:
+    pages = platformdirs.user_cache_path("flexm") / f"prefect-{version('prefect')}-ui"
+    settings = {
+        **get_current_settings().to_environment_variables(exclude_unset=True),
+        "PREFECT_SERVER_UI_API_URL": f"{ui}/api",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(pages),
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        # The server has no password, so other sites' pages must not be able to call it.
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": f"{ui},http://localhost:{port}",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
+    }
+    with tempfile.TemporaryFile() as log:
+        process = start_child(__name__, str(port), kind, settings=settings, output=log)
+        try:
+            deadline = time.monotonic() + _START_SECONDS
+            while not _answers(ui):
+                if process.poll() is not None or time.monotonic() > deadline:
+                    log.seek(0)
+                    last = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+                    raise FlexmError(
+                        f"Prefect's server did not start ({last or 'it timed out'}). Try `prefect "
+                        "server start` to see why."
+                    )
+                time.sleep(0.3)
+            yield process
+        finally:
+            process.communicate()
+
+
+if __name__ == "__main__":
+    exit_with_parent()
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=sys.argv[2] == "temporary", final=True)
+    uvicorn.run(app, host="127.0.0.1", port=int(sys.argv[1]), log_level="warning")

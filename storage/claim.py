@@ -1,0 +1,65 @@
+"""A run's permission to write to its draft, which every task checks."""
+
+import hashlib
+import time
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.resources import files
+
+from ..models.errors import FlexmError
+from .place import Place
+
+_LAYERS = ("kernels", "models", "analysis", "storage", "tasks")
+_POLL_SECONDS = 0.5
+
+
+class RunEndedError(Exception):
+    """The task's run has ended, so its result is not wanted."""
+
+
+@cache
+def code_hash() -> str:
+    """Return a digest of the source that workers run."""
+    digest, package = hashlib.sha256(), __name__.partition(".")[0]
+    waiting = [files(f"{package}.{layer}") for layer in _LAYERS]
+    while waiting:
+        if (item := waiting.pop()).is_dir():
+            waiting += sorted(item.iterdir(), key=lambda inner: inner.name)
+        elif item.name.endswith(".py"):
+            digest.update(item.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
+
+
+@dataclass
+class Claim:
+    """Dask cannot stop a task that has started. It stops itself once its run's token is gone."""
+
+    draft: Place
+    token: str
+    code: str = field(default_factory=code_hash)
+    _checked: float = field(default=0.0, compare=False)
+
+    def take(self) -> None:
+        (self.draft / "claim").write(self.token.encode())
+
+    def holds(self) -> bool:
+        return (self.draft / "claim").read() == self.token.encode()
+
+    def release(self) -> None:
+        if self.holds():
+            self.draft.remove_files(["claim"])
+
+    def check(self, now: bool = True) -> None:
+        """Raise an error unless this process may go on. Without `now`, a recent answer serves."""
+        if now or abs(time.monotonic() - self._checked) > _POLL_SECONDS:
+            if self.code != code_hash():
+                raise FlexmError("A worker has another flexm. Install the same one on all of them.")
+            if not self.holds():
+                raise RunEndedError(
+                    f"The run has ended, or this worker cannot reach {self.draft.parent}."
+                )
+            self._checked = time.monotonic()
+
+    def mark_done(self, fingerprint: str) -> None:
+        self.check()
+        (self.draft / "done" / fingerprint).write(b"")

@@ -1,0 +1,112 @@
+"""One writer at a time. The lock of a writer that has died blocks no one."""
+
+import json
+import os
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+
+import psutil
+from filelock import FileLock, Timeout
+
+from ..models.errors import FlexmError
+from .place import Bucket, Place, StorageError
+
+_RENEW_SECONDS = 2.0
+_LAPSE_SECONDS = 30.0
+
+#: Raises an error if the lock has passed to another writer.
+Confirm = Callable[[], None]
+
+
+class BusyError(FlexmError):
+    """Another run is writing to the same place."""
+
+
+def locked(lock: Place, what: object) -> AbstractContextManager[Confirm]:
+    """Hold the lock file that guards `what`, or raise a BusyError."""
+    return _lease(lock, what) if isinstance(lock, Bucket) else _file_lock(lock, what)
+
+
+def _busy(what: object, who: str = "") -> BusyError:
+    return BusyError(
+        f"Another run{who} is writing to {what}. Wait for it, or choose another folder."
+    )
+
+
+@contextmanager
+def _file_lock(place: Place, what: object) -> Iterator[Confirm]:
+    """The operating system releases this lock when its process ends."""
+    lock = FileLock(place.address, timeout=0.5)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise _busy(what) from None
+    except OSError as error:
+        raise StorageError(
+            f"{what} cannot be written: {error.strerror}. Choose another folder."
+        ) from None
+    try:
+        yield lambda: None
+    finally:
+        lock.release()
+
+
+@contextmanager
+def _lease(place: Bucket, what: object) -> Iterator[Confirm]:
+    """S3 has no locks, so the writer keeps renewing a file. One that stands still has lapsed."""
+    me = {"token": uuid.uuid4().hex, "machine": _machine(), "process": os.getpid()}
+
+    def record() -> bytes:
+        return json.dumps({**me, "renewed": time.time()}).encode()
+
+    def confirm() -> None:
+        if json.loads(place.read() or "{}").get("token") != me["token"]:
+            raise _busy(what)
+
+    if not place.create(record()):
+        _await_lapse(place, what)
+        place.parent.remove_files([place.name])
+        if not place.create(record()):
+            raise _busy(what)
+    stopping = threading.Event()
+
+    def renew() -> None:
+        with suppress(BusyError):
+            while not stopping.wait(_RENEW_SECONDS):
+                with suppress(StorageError):
+                    confirm()
+                    place.write(record())
+
+    (renewer := threading.Thread(target=renew, daemon=True)).start()
+    try:
+        yield confirm
+    finally:
+        stopping.set()
+        renewer.join()
+        with suppress(FlexmError):
+            confirm()
+            place.parent.remove_files([place.name])
+
+
+def _machine() -> str:
+    return f"{socket.gethostname()}, started at {psutil.boot_time():.0f}"
+
+
+def _await_lapse(place: Bucket, what: object) -> None:
+    """Return once the holder is known to be gone. No two clocks are compared."""
+    first, deadline = place.read(), time.monotonic() + _LAPSE_SECONDS
+    holder = json.loads(first or "{}")
+    if not holder or (holder["machine"] == _machine() and not psutil.pid_exists(holder["process"])):
+        return
+    while time.monotonic() < deadline:
+        time.sleep(_RENEW_SECONDS / 4)
+        if (now := place.read()) is None:
+            return
+        if now != first:
+            raise _busy(
+                what, f" (process {holder['process']} on {holder['machine'].split(',')[0]})"
+            )

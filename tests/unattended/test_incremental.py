@@ -1,0 +1,141 @@
+import datetime
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from flexm.tasks import job
+from flexm.tasks.plan import make_plan
+from flexm.tasks.staleness import stale_input
+from numpy.testing import assert_allclose
+
+from flexm import FlexM, FlexmWarning, InputError, export_forecasts, run_study, write_report
+from tests import data
+from tests.data import assert_same_results, open_model
+
+PRICES = data.stock_prices().iloc[-900:, :3]
+STUDY = """
+[data]
+files = "prices.csv"
+kind = "prices"
+frequency = "W-WED"
+[backtest]
+first_forecast = 101
+refit_every = 5
+horizons = [3]
+"""
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    monkeypatch.setattr(job, "_MOST_REFITS", 3)
+    monkeypatch.setattr(job, "_MOST_CHUNK_ROWS", 20)
+
+    def write(prices=PRICES, text='models = ["ewma"]', base=STUDY):
+        prices.to_csv(tmp_path / "prices.csv")
+        (tmp_path / "study.toml").write_text(base + text)
+        return tmp_path / "study.toml"
+
+    return write
+
+
+def test_appended_rows_cost_only_their_refits_and_give_the_same_results(
+    study, tmp_path, client, monkeypatch
+):
+    fitted, project = [], FlexM._project
+    monkeypatch.setattr(FlexM, "_project", lambda *a: fitted.append(a[1].rows) or project(*a))
+    text = (
+        'models = [{model = "flexm", mean = {predictors = "x.csv"}}, "ccc"]\n'
+        '[portfolio]\nstrategies = [{strategy = "min_variance", long_only = true}]\n'
+        '[diversification]\nbase = ["AAPL"]'
+    )
+    for days in (750, 755, 900):
+        np.sin(PRICES[:days]["BAC"]).to_csv(tmp_path / "x.csv")
+        outcome = run_study(study(PRICES[:days], text), tmp_path / "grown", scheduler=client)
+    assert len(fitted) == len(set(fitted)) == outcome.scores["refits"]["flexm"]
+    assert outcome.units / 3 < outcome.reused < outcome.units
+    run_study(study(PRICES, text), tmp_path / "whole", scheduler=client)
+    assert_same_results(tmp_path / "grown", tmp_path / "whole")
+
+    np.sin(PRICES["BAC"]).mask(PRICES.index == "2022-06-01", 0.5).to_csv(tmp_path / "x.csv")
+    with pytest.raises(InputError, match='predictors of "flexm" differ, first on 2022-06-01'):
+        make_plan(study(PRICES, text), tmp_path / "grown")
+
+
+def test_a_new_model_or_portfolio_keeps_the_forecasts(study, tmp_path, client):
+    first = run_study(study(), tmp_path / "grown", scheduler=client)
+    both = 'models = [{model = "window", length = 50}, "ewma"]'
+    assert run_study(study(text=both), tmp_path / "grown", scheduler=client).reused == first.units
+    other = study(text=both + '\n[risk]\nportfolios = {x = ["AMD"]}')
+    assert run_study(other, tmp_path / "grown", scheduler=client).reused == first.units
+    run_study(other, tmp_path / "whole", scheduler=client)
+    assert_same_results(tmp_path / "grown", tmp_path / "whole")
+
+
+def test_rescaled_prices_are_no_change_but_a_corrected_one_is(study, tmp_path, client):
+    out = tmp_path / "out"
+    run_study(study(), out, scheduler=client)
+    before = open_model(out, "ewma")
+    outcome = run_study(study((0.9873 * PRICES).round(4)), out, scheduler=client)
+    assert outcome.reused == outcome.units
+    assert "within the tolerance" in outcome.notes[0]
+    xr.testing.assert_equal(open_model(out, "ewma"), before)
+
+    corrected = PRICES.copy()
+    corrected.loc["2022-06-01", "AMD"] *= 1.01
+    with pytest.raises(InputError, match=r'2 rows, first on 2022-06-01, where "AMD".*--overwrite'):
+        run_study(study(corrected), out, scheduler=client)
+    with pytest.warns(FlexmWarning, match="Recomputed what had changed"):
+        outcome = run_study(study(corrected), out, scheduler=client, overwrite=True)
+    assert 0 < outcome.reused < outcome.units
+    run_study(study(corrected), tmp_path / "whole", scheduler=client)
+    assert_same_results(out, tmp_path / "whole")
+
+
+def test_each_kind_of_change_is_named(study, tmp_path, client):
+    base = STUDY.replace("first_forecast = 101", "")
+    run_study(study(PRICES[:800], base=base), tmp_path, scheduler=client)
+    assert make_plan(study(base=base), tmp_path).schedule.first == 82
+    for options, message in [
+        ({"text": 'models = ["window"]'}, '"ewma" is no longer in the study'),
+        ({"text": 'models = [{model = "ewma", weight = 0.1}]'}, "was 0.06 and is now 0.1"),
+        ({"base": base.replace("= 5", "= 6")}, "refit_every was 5 and is now 6"),
+        ({"prices": PRICES.iloc[:, :2]}, '"BAC" left'),
+        ({"prices": PRICES[10:]}, "dates of the returns have changed"),
+        ({"prices": PRICES[:700]}, "ran to 2022-08-03, and now end at 2022-03-09"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            make_plan(study(**{"base": base, **options}), tmp_path)
+
+
+def test_a_store_of_format_1_opens_whole_and_grows(tmp_path, client):
+    shutil.unpack_archive(data.ROOT / "tests/unattended/format_1.tar.xz", tmp_path, filter="data")
+    tree = xr.open_datatree(tmp_path / "results.zarr", engine="zarr", consolidated=False).load()
+    assert tree.attrs["format_version"] == 1
+    returns, old = tree["data"]["returns"].to_pandas(), tree["models/flexm"]["covariance"]
+    assert_allclose(old[0], FlexM().fit(returns[:100]).next_covariance(), rtol=1e-5)
+    assert "Diversification" in write_report(tmp_path).read_text(encoding="utf-8")
+    scores = pd.read_csv(tmp_path / "tables/scores.csv")
+    assert_allclose(scores["qlike"], tree["tables/scores"]["qlike"])
+    assert len(pd.read_csv(export_forecasts(tmp_path, models="flexm", horizons=1))) == old.size
+
+    PRICES.iloc[:, :2].to_csv(tmp_path / "prices.csv")
+    run_study(tmp_path / "study.toml", tmp_path, scheduler=client)
+    assert_allclose(open_model(tmp_path, "flexm")["covariance"][: len(old)], old, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("last", "frequency", "today", "stale"),
+    [
+        ("2024-03-08", "B", "2024-03-11", False),
+        ("2024-03-08", "B", "2024-03-12", True),
+        ("2024-03-06", "W-WED", "2024-03-13", False),
+        ("2024-03-06", "W-WED", "2024-03-14", True),
+        ("2024-02-01", "MS", "2024-03-20", False),
+        ("2024-02-29", "ME", "2024-04-02", True),
+    ],
+)
+def test_input_is_stale_once_the_forecast_period_is_over(last, frequency, today, stale):
+    index = pd.date_range(end=last, periods=30, freq=frequency)
+    assert bool(stale_input(index, 0, datetime.date.fromisoformat(today))) == stale
