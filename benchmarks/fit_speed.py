@@ -44,7 +44,7 @@ def fit_against_dcc():
         lambda: multigarch.DCC(n_jobs=1, low_memory=True).fit(residuals),
     )
     figure = f"{theirs / ours:.1f} times faster, {ours:.3f} against {theirs:.2f} s"
-    verdict("20 assets by 2,000 days against multigarch", figure, "5 times", theirs / ours >= 5)
+    verdict("20 assets by 2,000 days against multigarch", figure, "10 times", theirs / ours >= 10)
 
 
 if __name__ == "__main__":

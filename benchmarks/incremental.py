@@ -21,9 +21,16 @@ def main(folder):
     assert_same_results(folder / "grown", folder / "whole")
     _, step, whole = outcomes
     print("    ", {name: round(seconds, 2) for name, seconds in step.timings.items()})
+    steps = ("find", "create", "backtest", "score")
+    few, many = (
+        sum(s for name, s in o.timings.items() if name.startswith(steps)) for o in (step, whole)
+    )
+    verdict(
+        "one more day's refits, forecasts and scores", f"{few / many:.1%}", "5%", few < 0.05 * many
+    )
     share = step.seconds / whole.seconds
     figure = f"{step.seconds:.1f} s of {whole.seconds:.0f} s, {share:.1%}"
-    verdict("one more day, with all tests and the report", figure, "5%", share < 0.05)
+    verdict("the same with all tests and the report", figure, "5%", share < 0.05)
 
 
 if __name__ == "__main__":

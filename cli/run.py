@@ -55,6 +55,8 @@ def run(
         f"{label(returns.index[0])} to {label(returns.index[-1])}"
     )
     console.show_reading(plan.data.report)
+    if plan.needs.large:
+        console.out.print(f"This needs {plan.needs}.")
     if scheduler is None:
         console.announce_compiling()
     with console.progress_bars("starting Dask" if direct else "starting Prefect") as progress:

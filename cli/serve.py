@@ -55,9 +55,9 @@ def serve(
         when = f'"{deployment.name}" runs at "{cron}" ({timezone})'
         if work_pool:
             scheduling.deploy_to_pool(deployment, work_pool)
-            console.out.print(f'{when} on the workers of "{work_pool}". See {server.ui}/runs')
+            console.out.print(f'{when} on the workers of "{work_pool}". See {server.ui}')
         else:
-            console.out.print(f"{when} until you press Ctrl-C. See {server.ui}/runs")
+            console.out.print(f"{when} until you press Ctrl-C. See {server.ui}")
             scheduling.serve_deployment(deployment)
 
 
@@ -67,7 +67,7 @@ def ui(port: Port = 4200) -> None:
 
     console.out.print("Looking for Prefect's server, or starting one.")
     with suppress(KeyboardInterrupt), prefect_server(port) as server:
-        console.out.print(f"The runs are at {server.ui}/runs")
+        console.out.print(f"The runs are at {server.ui}")
         if server.process:
             console.out.print("Press Ctrl-C to stop.")
             server.process.wait()

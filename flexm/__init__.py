@@ -59,12 +59,13 @@ if TYPE_CHECKING:
     from .models.window import Window as Window
     from .report.build import write_report as write_report
     from .report.run import run_study as run_study
-    from .storage.export import export_forecasts as export_forecasts
     from .storage.reader.read import read_data as read_data
     from .storage.reader.read import read_returns as read_returns
     from .tasks.bootstraps import bootstrap_fee as bootstrap_fee
     from .tasks.bootstraps import bootstrap_ljung_box as bootstrap_ljung_box
     from .tasks.bootstraps import bootstrap_parameters as bootstrap_parameters
+    from .tasks.export import export_forecasts as export_forecasts
+    from .tasks.stored import read_forecast as read_forecast
 
 _NAMES = {
     "analysis.accuracy": ["forecast_accuracy", "qlike", "realised_covariance"],
@@ -111,9 +112,10 @@ _NAMES = {
     "models.window": ["Window"],
     "report.build": ["write_report"],
     "report.run": ["run_study"],
-    "storage.export": ["export_forecasts"],
     "storage.reader.read": ["read_data", "read_returns"],
     "tasks.bootstraps": ["bootstrap_fee", "bootstrap_ljung_box", "bootstrap_parameters"],
+    "tasks.export": ["export_forecasts"],
+    "tasks.stored": ["read_forecast"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 

@@ -75,13 +75,13 @@ def temporary_server() -> Iterator[None]:
     """
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    with _own_server(port, address := f"http://127.0.0.1:{port}", "temporary"):
-        with using_server(f"{address}/api"):
-            try:
-                yield
-            finally:
-                APILogWorker.drain_all(timeout=_DRAIN_SECONDS)
-                EventsWorker.drain_all(timeout=_DRAIN_SECONDS)
+    address = f"http://127.0.0.1:{port}"
+    with _own_server(port, address, "temporary"), using_server(f"{address}/api"):
+        try:
+            yield
+        finally:
+            APILogWorker.drain_all(timeout=_DRAIN_SECONDS)
+            EventsWorker.drain_all(timeout=_DRAIN_SECONDS)
 
 
 @contextmanager

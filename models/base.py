@@ -6,11 +6,13 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..kernels.arrays import Matrix
 from .checks import Returns, as_frame, price_warning
@@ -24,6 +26,7 @@ from .sample import Sample
 FitType = TypeVar("FitType", bound=Fit)
 
 _SECONDS_PER_PART = 0.01  # less work than this is not worth a thread
+_FEW_ASSETS = 30
 
 
 def available_cores() -> int:
@@ -130,12 +133,12 @@ class Model(ABC, Generic[FitType]):
         for stage in self.stages():
             run = partial(stage.run, sample, done)
             worth = int(stage.seconds(sample.rows, sample.width) / _SECONDS_PER_PART)
-            parts = min(worth, 4 * threads) if stage.divisible and threads > 1 else 1
+            parts = min(worth, 16 * threads) if stage.divisible and threads > 1 else 1
             if parts > 1:
                 with ThreadPoolExecutor(threads) as pool:
                     result = join(list(pool.map(run, [Part(k, parts) for k in range(parts)])))
             else:
-                result = run(Part())
+                result = run(Part(threads=threads if worth > 1 else 1))
             done[stage.name] = result
         return cast(Estimate, result)
 
@@ -151,7 +154,9 @@ class Model(ABC, Generic[FitType]):
         if message := price_warning(frame):
             warn(message)
         sample = Sample(frame.to_numpy(), list(frame.columns), self.mean, frame.index.to_numpy())
-        estimate = self.estimate(sample, threads)
+        # The threads are ours: BLAS's own would compete with them, and change the last digits.
+        with threadpool_limits(1) if sample.width > _FEW_ASSETS else nullcontext():
+            estimate = self.estimate(sample, threads)
         for note in estimate.notes:
             warn(note)
         start = self.recursion(estimate, sample)

@@ -29,10 +29,11 @@ class Estimate:
 
 
 class Part(NamedTuple):
-    """One of several equal shares of a stage's work."""
+    """One of several equal shares of a stage's work, and the threads that it may use."""
 
     number: int = 0
     of: int = 1
+    threads: int = 1
 
     def share(self, items: int) -> slice:
         """Return this part's items."""

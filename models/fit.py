@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .base import Model
 
 _BLOCK_VALUES = 2**21  # how many values of H the likelihood holds at once
+_LAZY_VALUES = 2**26
 _PRINTED_ASSETS = 10
 
 
@@ -117,7 +118,18 @@ class Fit:
 
     @cached_property
     def covariances(self) -> "xr.DataArray":
-        """H for each row of the returns, from the rows before it: (time, asset_i, asset_j)."""
+        """H for each row of the returns, from the rows before it: (time, asset_i, asset_j).
+
+        Above half a gigabyte it is lazy: select from it, and only that is computed.
+        """
+        rows, width = self.returns.shape
+        if rows * width**2 > _LAZY_VALUES:
+            from .lazy import lazy_path
+
+            if not self.model.always_semidefinite:
+                warn('So many matrices are not checked. start="stationary" keeps them definite.')
+            lazy = lazy_path(self._start, self._residuals, self._labels)
+            return self._stack(lazy, "time", self.returns.index)
         covariances, _ = self._start.path(self._residuals, self._labels)
         self._report_indefinite(covariances, lambda row: place(self.returns.index, row))
         return self._stack(covariances, "time", self.returns.index)

@@ -1,24 +1,33 @@
 """Flexible Multivariate GARCH (Ledoit, Santa-Clara and Wolf, 2003)."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import repeat
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..kernels import elements
-from ..kernels.arrays import Matrix
+from ..kernels.arrays import Indices, Matrix
 from ..kernels.likelihood import A, B, C
 from .base import Model
-from .errors import quoted, require_choice
+from .errors import InputError, quoted, require_choice
 from .estimate import ASSET_PAIR, Estimate, Part, Stage, Variable
 from .fit import Fit
 from .flexm_fit import PROJECTED, FlexMFit
 from .psd import METHODS, project
-from .recursion import DiagonalVech
+from .recursion import DiagonalVech, Recursion
 from .sample import Sample
+from .shrinkage import Shrunk, best_intensity, shrunk_correlation
 
 _SECONDS_PER_PASS = 5e-9  # for one element and period
+_TRIAL = "trial-"
+_SHRUNK = {
+    "shrinkage": Variable((), "weight of the target in each correlation matrix"),
+    "target": Variable(ASSET_PAIR, "the correlation towards which forecasts are shrunk"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,10 +41,14 @@ class FlexM(Model[FlexMFit]):
     start: "stationary" sets H[1] = (C + A * S) / (1 - B), which keeps every H positive
         semi-definite. "sample" sets H[1] = S, the mean of x x', as the authors do.
     projection: "newton" or "sharapov", two ways to the same matrices.
+    shrinkage: the weight, from 0 to 1, of a steady target in every correlation matrix. The target
+        is the shrunk correlation of the standardised residuals. "auto" fits the model to the first
+        three quarters of the rows too, and takes the weight that forecasts the rest best.
     """
 
     start: str = "stationary"
     projection: str = "newton"
+    shrinkage: float | str = 0.0
 
     least_rows: ClassVar[int] = 30
     fit_class: ClassVar[type[Fit]] = FlexMFit
@@ -44,6 +57,16 @@ class FlexM(Model[FlexMFit]):
         super().__post_init__()
         require_choice("start", self.start, ("stationary", "sample"))
         require_choice("projection", self.projection, METHODS)
+        share = self.shrinkage
+        if share != "auto" and (
+            type(share) is bool or not isinstance(share, Real) or not 0 <= share <= 1
+        ):  # type: ignore[comparison-overlap]
+            raise InputError(
+                f'shrinkage cannot be {share!r}. Give "auto", or a weight from 0 to 1.'
+            )
+
+    def needed_rows(self, assets: int) -> int:
+        return 40 if self.shrinkage == "auto" else self.least_rows
 
     @property
     def _stationary(self) -> bool:
@@ -76,19 +99,30 @@ class FlexM(Model[FlexMFit]):
             "projection_converged": Variable(
                 ("matrix",), "whether the projection converged", "bool"
             ),
+            **(_SHRUNK if self.shrinkage else {}),
         }
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return ("C", "A", "B")
+        return ("C", "A", "B", *(_SHRUNK if self.shrinkage else ()))
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
         return {"matrix": PROJECTED}
 
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
-        return 3 * len(assets) * (len(assets) + 1) // 2
+        pairs = len(assets) * (len(assets) - 1) // 2
+        return 3 * (pairs + len(assets)) + pairs * bool(self.shrinkage) + (self.shrinkage == "auto")
 
     def stages(self) -> Sequence[Stage]:
+        plain = self._plain_stages()
+        trial = [_on_head(stage) for stage in plain] if self.shrinkage == "auto" else []
+        choice = [Stage("intensity", self._intensity, lambda _, n: 0.01 + 2e-8 * n**3)] * bool(
+            trial
+        )
+        shrink = [Stage("shrinkage", self._shrink, lambda _, n: 1e-9 * n**3)] * bool(self.shrinkage)
+        return (*trial, *choice, *plain, *shrink)
+
+    def _plain_stages(self) -> Sequence[Stage]:
         return (
             Stage(
                 "univariate", self._univariate, lambda t, n: 45 * n * t * _SECONDS_PER_PASS, True
@@ -99,7 +133,28 @@ class FlexM(Model[FlexMFit]):
             Stage("projection", self._project, lambda _, n: 1e-3 + 2e-8 * n**3),
         )
 
-    def recursion(self, estimate: Estimate, sample: Sample) -> DiagonalVech:
+    def recursion(self, estimate: Estimate, sample: Sample) -> Recursion:
+        inner, values = self._plain_recursion(estimate, sample), estimate.values
+        return (
+            Shrunk(inner, values["target"], float(values["shrinkage"])) if self.shrinkage else inner
+        )
+
+    def _target(self, sample: Sample, variances: Matrix) -> Matrix:
+        paths = elements.variance_paths(sample.unit_series, variances, self._stationary)
+        return shrunk_correlation((sample.unit_series / np.sqrt(paths)).T)
+
+    def _intensity(self, sample: Sample, done: Mapping[str, Any], _: Part) -> float:
+        head = sample.head
+        inner = self._plain_recursion(done[_TRIAL + "projection"], head).advance(head.residuals)
+        target = self._target(head, done[_TRIAL + "univariate"])
+        return best_intensity(inner, target, sample.residuals[head.rows :])
+
+    def _shrink(self, sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
+        plain, target = done["projection"], self._target(sample, done["univariate"])
+        added = {"shrinkage": float(done.get("intensity", self.shrinkage)), "target": target}
+        return Estimate({**plain.values, **added}, plain.converged, plain.notes)
+
+    def _plain_recursion(self, estimate: Estimate, sample: Sample) -> DiagonalVech:
         c, a, b = (estimate.values[name] for name in "CAB")
         h = (c + a * sample.moment) / (1.0 - b) if self._stationary else sample.moment
         return DiagonalVech(c, a, b, h)
@@ -109,11 +164,10 @@ class FlexM(Model[FlexMFit]):
         return elements.fit_variances(series, self._stationary)
 
     def _bivariate(self, sample: Sample, done: Mapping[str, Any], part: Part) -> Matrix:
-        pairs = np.column_stack(np.triu_indices(sample.width, k=1)).astype(np.int64)
-        pairs = np.ascontiguousarray(pairs[part.share(len(pairs))])
+        pairs = _pairs(sample.width, part)
         return elements.fit_pairs(sample.unit_series, done["univariate"], pairs, self._stationary)
 
-    def _project(self, sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
+    def _project(self, sample: Sample, done: Mapping[str, Any], part: Part) -> Estimate:
         n = sample.width
         fits = np.empty((elements.COLUMNS, n, n))
         i, j = np.triu_indices(n, k=1)
@@ -121,7 +175,11 @@ class FlexM(Model[FlexMFit]):
         fits[:, range(n), range(n)] = done["univariate"].T
 
         first_step = (fits[C] / (1.0 - fits[B]), fits[A], fits[B])
-        moves = [project(matrix, self.projection) for matrix in first_step]
+        if part.threads > 1:
+            with ThreadPoolExecutor(len(first_step)) as pool:
+                moves = list(pool.map(project, first_step, repeat(self.projection)))
+        else:
+            moves = [project(matrix, self.projection) for matrix in first_step]
         d, a, b = (move.matrix for move in moves)
         c = d * (1.0 - b)
         np.fill_diagonal(c, np.diagonal(fits[C]))
@@ -147,6 +205,26 @@ class FlexM(Model[FlexMFit]):
         }
         notes = _convergence_notes(values, sample)
         return Estimate(values, converged=not notes, notes=notes)
+
+
+def _pairs(width: int, part: Part) -> Indices:
+    """Return a part's share of the pairs i < j, which are in order of rows."""
+    starts = np.cumsum([0, *range(width - 1, 0, -1)])
+    numbers = np.arange(*part.share(starts[-1]).indices(starts[-1]))
+    i = np.searchsorted(starts, numbers, side="right") - 1
+    return np.column_stack([i, numbers - starts[i] + i + 1]).astype(np.int64)
+
+
+def _on_head(stage: Stage) -> Stage:
+    """Return the stage as it runs on the first three quarters of a sample."""
+
+    def run(sample: Sample, done: Mapping[str, Any], part: Part) -> Any:
+        own = {name.removeprefix(_TRIAL): result for name, result in done.items()}
+        return stage.run(sample.head, own, part)
+
+    return Stage(
+        _TRIAL + stage.name, run, lambda t, n: stage.seconds(3 * t // 4, n), stage.divisible
+    )
 
 
 def _convergence_notes(values: Mapping[str, Any], sample: Sample) -> tuple[str, ...]:

@@ -29,7 +29,7 @@ class FlexMFit(Fit):
     @property
     def first_step(self) -> dict[str, pd.DataFrame]:
         """C, A and B before the projection."""
-        return {name: self._labelled(f"first_step_{name}") for name in self.model.parameters}
+        return {name: self._labelled(f"first_step_{name}") for name in "CAB"}
 
     @property
     def univariate(self) -> pd.DataFrame:

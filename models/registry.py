@@ -6,6 +6,7 @@ from typing import Any
 
 from .base import Model
 from .bekk import BEKK
+from .blend import Blend
 from .ccc import CCC
 from .dcc import DCC
 from .errors import InputError, suggest
@@ -33,14 +34,16 @@ MODELS: Mapping[str, type[Model[Any]]] = {
     "tsetsui": TseTsui,
     "vech": Vech,
 }
+#: Those, and the ones that only a study can run.
+STUDY_MODELS: Mapping[str, type[Model[Any]]] = {**MODELS, "blend": Blend}
 
 
 def build_model(name: str, options: Mapping[str, Any]) -> Model[Any]:
     """Return the model of that name with those options."""
-    if name not in MODELS:
-        raise InputError(f'There is no model "{name}". {suggest(name, MODELS)}')
-    known = [field.name for field in fields(MODELS[name])]
+    if name not in STUDY_MODELS:
+        raise InputError(f'There is no model "{name}". {suggest(name, STUDY_MODELS)}')
+    known = [field.name for field in fields(STUDY_MODELS[name])]
     for option in options:
         if option not in known:
             raise InputError(f'{name} has no option "{option}". {suggest(option, known)}')
-    return MODELS[name](**options)
+    return STUDY_MODELS[name](**options)

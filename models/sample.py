@@ -57,6 +57,13 @@ class Sample:
         """S, the mean of x x'."""
         return np.asarray(self._series @ self._series.T / self.rows)
 
+    @cached_property
+    def head(self) -> "Sample":
+        """The residuals of the first three quarters of the rows."""
+        head = Sample(self.residuals[: 3 * self.rows // 4], self.assets, "zero")
+        head.check()
+        return head
+
     def check(self) -> None:
         """Raise an InputError if an asset is constant or a copy of another."""
         spread = np.ptp(self._series, axis=1)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..models.base import available_cores
 from ..models.checks import label
 from ..models.errors import count, warn
 from ..storage.draft import Draft, finish_commit
@@ -19,6 +20,7 @@ from ..tasks.cluster import NoSchedulerError, connect
 from ..tasks.graph import Progress
 from ..tasks.plan import Plan, make_plan
 from ..tasks.preflight import check_cluster
+from ..tasks.resources import require_local_memory, require_worker_memory
 from ..tasks.run import Step, fill_store
 from ..tasks.waiting import ClusterLostError
 from .build import publish
@@ -71,6 +73,10 @@ def run_plan(
     with plan.folder.locked() as confirm:
         finish_commit(plan.folder)
         plan = plan.current()
+        if scheduler is None:
+            require_local_memory(
+                plan.needs, workers if isinstance(workers, int) else available_cores()
+            )
         for attempt, wait in enumerate((*_RECONNECT_WAITS, None)):
             try:
                 with connect(
@@ -105,6 +111,7 @@ def _execute(
         if foreign:
             waiting = partial(show, "waiting for a worker", 0, 1)
             step("check cluster", lambda: check_cluster(client, draft.store.claim, waiting))
+            require_worker_memory(plan.needs, client)
         tables, warnings = fill_store(plan, draft, client, show, timed)
         show("report", 0, 1)
         timed("report", lambda: publish(draft.store, draft.folder))

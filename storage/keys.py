@@ -13,7 +13,7 @@ from .place import Disk, Place
 
 Result = TypeVar("Result")
 
-_CHUNK = re.compile(r"(.+)/c/(\d+)(?:/0)*")
+_CHUNK = re.compile(r"(.+)/c\.(\d+)(?:\.0)*")
 _FORMAT_2 = (".zarray", ".zattrs", ".zgroup", ".zmetadata")
 _QUICK_BYTES = 2**18
 

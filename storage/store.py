@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 
 _CF_TIME = {"units": "microseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 _TABLE_CHUNK_VALUES = 2**19
+_FLAT_KEYS: Any = {"name": "default", "separator": "."}  # "/" costs two folders for each chunk
 
 
 def model_group(name: str) -> str:
@@ -131,6 +132,7 @@ class Store:
                 shape=values.shape,
                 chunks=(max(len(values), 1),),
                 dtype=str if values.dtype.kind in "OU" else values.dtype,
+                chunk_key_encoding=_FLAT_KEYS,
                 dimension_names=[dim],
                 attributes=dict(_CF_TIME) if dated else {},
             )
@@ -153,6 +155,7 @@ class Store:
             chunks=(chunk_rows, *shape[1:]),
             dtype=str if variable.dtype == "str" else variable.dtype,
             fill_value=np.nan if variable.dtype == "float64" else None,
+            chunk_key_encoding=_FLAT_KEYS,
             dimension_names=variable.dims,
             attributes={"long_name": variable.description},
         )

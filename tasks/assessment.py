@@ -107,7 +107,7 @@ class Assessment:
         job, yardstick = self.job, self.yardstick
         coordinates = {
             "time": job.store.labels(job.group, "time"),
-            "asset": pd.Index(job.assets),
+            **dict.fromkeys(("asset", "asset_j"), pd.Index(job.assets)),
             "horizon": pd.Index(job.horizons),
             "portfolio": yardstick.holdings.index,
             "level": pd.Index(yardstick.risk.levels),

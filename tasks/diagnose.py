@@ -13,7 +13,7 @@ from ..kernels.arrays import Matrix
 from ..models.errors import InputError
 from .assessment import Assessment, Rows
 
-_MANY_PRODUCTS = 10**7
+_MANY_PRODUCTS = 5 * 10**5
 
 
 def describe_returns(assessment: Assessment) -> Rows:

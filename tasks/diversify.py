@@ -21,6 +21,7 @@ from ..storage.model_files import load_tables
 from ..storage.reader.options import Name
 from ..storage.settings import Number, Seed, Settings, checked_name
 from .assessment import Assessment, Rows
+from .forecasts import Forecasts
 from .graph import Graph
 from .strategy import Positive
 
@@ -106,10 +107,10 @@ def choice_graph(
 
 
 def _choose(plan: DiversificationPlan, assessment: Assessment, span: range) -> None:
-    job, weights, fees = assessment.job, [], []
+    job, forecasts, weights, fees = assessment.job, Forecasts(assessment.job), [], []
     for rows in assessment.pieces(span):
         here = slice(rows.start, rows.stop)
-        cov, means = (job.store.read(job.group, name, here) for name in ("covariance", "mean"))
+        cov, means = forecasts.read(rows)[0], job.store.read(job.group, "mean", here)
         unusable = ~np.isfinite(cov).all(axis=(1, 2)) | job.store.read(
             job.group, "indefinite", here
         )
@@ -168,8 +169,10 @@ def _frontiers(plan: DiversificationPlan, assessment: Assessment) -> Rows:
     job, tables = assessment.job, []
     time = job.store.labels(job.group, "time")
     for row in fee_tables.frontier_rows(assessment.periods):
-        names = ("covariance", "mean", "indefinite")
-        cov, mean, indefinite = (job.store.read(job.group, n, slice(row, row + 1)) for n in names)
+        mean, indefinite = (
+            job.store.read(job.group, n, slice(row, row + 1)) for n in ("mean", "indefinite")
+        )
+        cov = Forecasts(job).one(row)
         if np.isfinite(cov).all() and not indefinite[0]:
             tables.append(plan.exercise.frontiers(cov, mean, time[row : row + 1]))
     return {"frontiers": pd.concat(tables).reset_index()} if tables else {}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from ..analysis.rolling import Schedule
 from ..kernels.arrays import Matrix
 from ..models.base import Model
+from ..models.blend import Blend
 from ..models.estimate import ASSET_PAIR, Stage, Variable
 from ..models.means import as_mean
 from ..models.sample import Sample
@@ -29,6 +30,10 @@ _MOST_PARTS = 256
 _CHUNK_VALUES = 2**21
 _MOST_CHUNK_ROWS = 1024
 SCORES = ("qlike", "gmv_return")
+TERMS = {
+    "slope": Variable(("time", "member"), "gradient of QLIKE in the weights, at equal ones"),
+    "curvature": Variable(("time", "member", "member_j"), "its expected Hessian"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,10 @@ class Job:
     assets: tuple[str, ...]
     labels: np.ndarray
     store: Store
+    #: The step between stored matrices. If it is 0, only the parameters are stored.
+    keep_every: int = 1
+    #: The models that a blend combines.
+    members: tuple["Job", ...] = ()
     #: A finished store, and the number of refits whose estimates it already has.
     earlier: Store | None = None
     known_refits: int = 0
@@ -81,6 +90,8 @@ class Job:
         width = len(self.assets)
         seconds = 1e-4 + 1e-7 * width**2 + 6e-10 * width**3
         rows = min(_BLOCK_SECONDS / seconds, _MOST_CHUNK_ROWS)
+        if self.keep_every != 1:  # each task has to run the filter up to its first row
+            rows = max(rows, min(self.schedule.refit_every, _MOST_CHUNK_ROWS))
         return self.chunk_rows * max(1, int(rows / self.chunk_rows))
 
     @property
@@ -116,13 +127,14 @@ class Job:
             "model": repr(self.model),
             "parameters": self.model.parameters,
             "horizons": self.horizons,
+            "keep_every": self.keep_every,
             "block_size": self.block_size,
         }
         self.store.add_group(self.group, coordinates, attributes)
         for name, variable in self.variables().items():
             shape = tuple(len(coordinates[dim]) for dim in variable.dims)
             chunk = self.chunk_rows if variable.dims[0] == "time" else self.block_size
-            chunk = self.score_rows if name in SCORES else chunk
+            chunk = self.score_rows if name in (*SCORES, *TERMS) else chunk
             self.store.add_variable(self.group, name, variable, shape, chunk)
 
     def _coordinates(self) -> dict[str, Sequence[str]]:
@@ -141,6 +153,7 @@ class Job:
                 )
                 for k in self.horizons
             },
+            **(TERMS if self.members else {}),
             "mean": Variable(("time", "asset"), "mean return for this time"),
             "indefinite": Variable(("time",), "whether a covariance is indefinite", "bool"),
             "qlike": Variable(("time",), "log det H + x' inv(H) x"),
@@ -152,3 +165,19 @@ class Job:
                 for name, variable in self.model.variables.items()
             },
         }
+
+
+def keep_every(keep: str | int) -> int:
+    """Return the step between stored matrices that a study's `keep` asks for."""
+    return keep if isinstance(keep, int) else int(keep == "all")
+
+
+def with_members(jobs: Sequence[Job]) -> list[Job]:
+    """Return the jobs, with each blend given its members."""
+    by_name = {job.name: job for job in jobs}
+    return [
+        replace(job, members=tuple(by_name[name] for name in job.model.members))
+        if isinstance(job.model, Blend)
+        else job
+        for job in jobs
+    ]

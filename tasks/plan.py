@@ -26,8 +26,9 @@ from ..storage.store import Store
 from .assessment import Assessment, Yardstick
 from .changes import compare
 from .diversify import DiversificationPlan
-from .job import Job
+from .job import Job, keep_every, with_members
 from .replicate import require_room
+from .resources import Needs, estimate, require_disk
 from .staleness import stale_input
 from .study import Study, load_study
 from .units import ModelUnits, model_units
@@ -53,8 +54,16 @@ class Plan:
         """Return each model's backtest and evaluation in a store."""
         returns, settings = self.data.returns, self.study.backtest
         assets, labels = tuple(returns.columns), returns.index.to_numpy()
-        shared = self.schedule, tuple(settings.horizons), assets, labels, store
-        return [Assessment(Job(*item, *shared), self.yardstick) for item in settings.models.items()]
+        shared = (
+            self.schedule,
+            tuple(settings.horizons),
+            assets,
+            labels,
+            store,
+            keep_every(settings.keep),
+        )
+        jobs = with_members([Job(*item, *shared) for item in settings.models.items()])
+        return [Assessment(job, self.yardstick) for job in jobs]
 
     @cached_property
     def units(self) -> list[ModelUnits]:
@@ -62,20 +71,27 @@ class Plan:
         assessments = self.assessments(Store(self.folder.store))
         return [model_units(assessment, self.data, *before) for assessment in assessments]
 
-    @property
-    def seconds(self) -> float:
-        """A rough cost of the missing work. It serves only to choose the kind of cluster."""
-        done, wanted = (
-            finished_units(self.earlier) | drafted_units(self.folder),
-            self.study.bootstrap,
-        )
-        bootstraps = 0.01 * (len(wanted.parameters) + len(wanted.ljung_box) + 10 * len(wanted.fee))
-        total = wanted.replications * bootstraps
+    @cached_property
+    def _missing(self) -> list[tuple[Job, int]]:
+        """Each model's backtest, and the number of its refits that are still to be made."""
+        done, missing = finished_units(self.earlier) | drafted_units(self.folder), []
         for each, units in zip(self.assessments(Store(self.folder.store)), self.units, strict=True):
             blocks = zip(each.job.blocks, units.blocks, strict=True)
             refits = (k for refits, unit in blocks if unit.fingerprint not in done for k in refits)
-            total += each.job.refit_seconds * sum(k >= units.known_refits for k in refits)
-        return total
+            missing.append((each.job, sum(k >= units.known_refits for k in refits)))
+        return missing
+
+    @property
+    def seconds(self) -> float:
+        """A rough cost of the missing work. It serves only to choose the kind of cluster."""
+        wanted = self.study.bootstrap
+        bootstraps = 0.01 * (len(wanted.parameters) + len(wanted.ljung_box) + 10 * len(wanted.fee))
+        return wanted.replications * bootstraps + sum(j.refit_seconds * n for j, n in self._missing)
+
+    @property
+    def needs(self) -> Needs:
+        jobs, refits = zip(*self._missing, strict=True)
+        return estimate(jobs, [number / len(self.schedule.origins) for number in refits])
 
     def current(self) -> "Plan":
         """Return this plan, or a new one if another run has finished since it was made."""
@@ -143,7 +159,9 @@ def make_plan(
         tuple(warnings),
         (study_file, out, overwrite, today),
     )
-    return Plan(study, data, schedule, folder, yardstick, diversification, *history)
+    plan = Plan(study, data, schedule, folder, yardstick, diversification, *history)
+    require_disk(plan.needs, folder.place)
+    return plan
 
 
 def _check_against_data(

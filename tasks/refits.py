@@ -27,7 +27,7 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class _InForce:
+class InForce:
     """The estimate that makes the forecasts, and the refit that it came from."""
 
     refit: int
@@ -77,21 +77,33 @@ def run_filter(
     current = _last_success(job, returns, refits[0]) if isinstance(results[0], Failure) else None
     in_force = []
     for refit, result in zip(refits, results, strict=True):
-        current = current if isinstance(result, Failure) else _InForce(refit, result)
+        current = current if isinstance(result, Failure) else InForce(refit, result)
         in_force.append(current)
     _write_refits(job, refits, returns, results, in_force)
 
     forecasts = (
         forecast
         for refit, source in zip(refits, in_force, strict=True)
-        for forecast in _forecasts(job, returns, refit, source)
+        for forecast in run_forecasts(
+            job, returns, job.schedule.served(range(refit, refit + 1)), source
+        )
     )
     for row in job.schedule.served(refits)[:: job.chunk_rows]:
         means, sums = map(np.array, zip(*islice(forecasts, job.chunk_rows), strict=True))
-        arrays = {horizon_variable(k): sums[:, column] for column, k in enumerate(job.horizons)}
-        if not job.model.always_semidefinite:
-            arrays["indefinite"] = np.any([gaussian.indefinite(h) for h in arrays.values()], axis=0)
-        job.store.write(job.group, row - job.schedule.first, {**arrays, "mean": means})
+        write_forecasts(job, row - job.schedule.first, means, list(sums.swapaxes(0, 1)))
+
+
+def write_forecasts(job: Job, first: int, means: Matrix, stacks: Sequence[Cube]) -> None:
+    """Write one chunk's means, and those of its matrices at each horizon that are kept."""
+    arrays = {"mean": means}
+    if not job.model.always_semidefinite:
+        arrays["indefinite"] = np.any([gaussian.indefinite(h) for h in stacks], axis=0)
+    if job.keep_every:
+        dropped = np.arange(first, first + len(means)) % job.keep_every != 0
+        for k, stack in zip(job.horizons, stacks, strict=True):
+            stack[dropped] = np.nan
+            arrays[horizon_variable(k)] = stack
+    job.store.write(job.group, first, arrays)
 
 
 def stored_results(job: Job, store: Store, refits: range) -> list[Estimate | Failure]:
@@ -109,11 +121,11 @@ def stored_results(job: Job, store: Store, refits: range) -> list[Estimate | Fai
     ]
 
 
-def _last_success(job: Job, returns: Matrix, before: int) -> _InForce | None:
+def _last_success(job: Job, returns: Matrix, before: int) -> InForce | None:
     """Repeat earlier refits until one succeeds, so that no block has to wait for another."""
     for refit in reversed(range(before)):
         try:
-            return _InForce(refit, job.model.estimate(job.sample(returns, refit)))
+            return InForce(refit, job.model.estimate(job.sample(returns, refit)))
         except REFIT_ERRORS:
             continue
     return None
@@ -124,7 +136,7 @@ def _write_refits(
     refits: range,
     returns: Matrix,
     results: Sequence[Estimate | Failure],
-    in_force: Sequence[_InForce | None],
+    in_force: Sequence[InForce | None],
 ) -> None:
     status, notes = [], []
     for result in results:
@@ -144,11 +156,11 @@ def _write_refits(
         job.store.write(job.group, refits.stop - len(estimates), arrays)
 
 
-def _forecasts(
-    job: Job, returns: Matrix, refit: int, source: _InForce | None
+def run_forecasts(
+    job: Job, returns: Matrix, rows: range, source: InForce | None
 ) -> Iterator[tuple[Vector, Cube]]:
-    """Yield the mean, and the covariance at each horizon, for each row that a refit serves."""
-    rows, width = job.schedule.served(range(refit, refit + 1)), len(job.assets)
+    """Yield the mean, and the covariance at each horizon, for rows that one refit serves."""
+    width = len(job.assets)
     if source is None:
         for _ in rows:
             yield np.full(width, np.nan), np.full((len(job.horizons), width, width), np.nan)

@@ -12,8 +12,9 @@ from ..analysis.residuals import ljung_box
 from ..analysis.risk import portfolio_volatility, risk_path, value_at_risk
 from ..analysis.scores import volatilities
 from ..kernels.arrays import Matrix, Vector
-from ..models.estimate import Estimate
+from ..models.estimate import Estimate, Variable
 from .assessment import Assessment, Rows
+from .forecasts import Forecasts
 from .job import Job
 from .refits import stored_results
 
@@ -26,7 +27,7 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
     weights, levels = yardstick.holdings.to_numpy(), np.array(yardstick.risk.levels)
     means, realised = job.store.read(job.group, "mean"), returns[job.schedule.first :] @ weights.T
     series = (assessment.read("portfolio_volatility"), means @ weights.T, realised)
-    history = _first_window(job, returns, weights)
+    history = np.divide(*_first_window(job, returns, weights))
     paths = [
         risk_path(series[0][:, k], series[1][:, k], realised[:, k], levels, history[:, k])
         for k in range(len(weights))
@@ -34,7 +35,11 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
     nu, losses, shortfalls = (np.stack(part, axis=1) for part in zip(*paths, strict=True))
     assessment.write(0, {"nu": nu, "value_at_risk": losses, "expected_shortfall": shortfalls})
 
-    covariance = job.store.read(job.group, "covariance", slice(-1, None))[0]
+    covariance = Forecasts(job).one(assessment.periods)[0]
+    latest = Variable(("asset", "asset_j"), "the forecast for the period after the data")
+    job.store.add_variable(
+        assessment.group, "next_covariance", latest, covariance.shape, len(covariance), covariance
+    )
     tables: Rows = {"value_at_risk": [], "next_risk": [], "risk_contributions": []}
     for k, column in np.ndindex(losses.shape[1:]):
         level = float(levels[column])
@@ -66,21 +71,31 @@ def _by_asset(table: pd.DataFrame) -> Iterator[dict[str, Any]]:
         yield {"asset": asset, **dict(zip(table.columns, values, strict=True))}
 
 
-def _first_window(job: Job, returns: Matrix, weights: Matrix) -> Matrix:
-    """Return the portfolios' standardised returns within the first refit's sample.
+def _first_window(job: Job, returns: Matrix, weights: Matrix) -> tuple[Matrix, Matrix]:
+    """Return the portfolios' residuals and volatilities within the first refit's sample.
 
     They precede every forecast, and give the first ones a history from which to learn nu.
     """
+    if job.members:
+        windows = [_first_window(member, returns, weights) for member in job.members]
+        rows = min(len(x) for x, _ in windows)
+        x, sd = (
+            np.array([part[len(part) - rows :] for part in parts])
+            for parts in zip(*windows, strict=True)
+        )
+        return x.mean(axis=0), np.sqrt(np.square(sd).mean(axis=0))
     (estimate,) = stored_results(job, job.store, range(1))
     if not isinstance(estimate, Estimate):
-        return np.empty((0, len(weights)))
+        return np.empty((0, len(weights))), np.empty((0, len(weights)))
     sample = job.sample(returns, 0)
     recursion, pieces = job.model.recursion(estimate, sample), []
     for first in range(0, sample.rows, step := max(1, _VALUES_AT_ONCE // sample.width**2)):
-        x = sample.residuals[first : first + step]
-        covariances, recursion = recursion.path(x, sample.labels[first : first + step])
-        pieces.append(x @ weights.T / portfolio_volatility(covariances, weights))
-    return np.concatenate(pieces)
+        rows_here = slice(first, first + step)
+        covariances, recursion = recursion.path(
+            sample.residuals[rows_here], sample.labels[rows_here]
+        )
+        pieces.append(portfolio_volatility(covariances, weights))
+    return sample.residuals @ weights.T, np.concatenate(pieces)
 
 
 def _hit_tests(

@@ -14,6 +14,7 @@ from ..storage.reader.read import MarketData
 from ..storage.store import Store, outside_group
 from ..storage.tables import store_table
 from .assessment import Assessment
+from .blend import blend_graph
 from .bootstrap_stages import bootstrap_stages
 from .diversify import choice_graph
 from .evaluate import as_tables, evaluation_graphs
@@ -38,9 +39,12 @@ def fill_store(
     def missing(all_units: list[Unit]) -> dict[int, Unit]:
         return {k: unit for k, unit in enumerate(all_units) if unit.fingerprint not in draft.done}
 
-    for name, assessment in by_name.items():
+    for name, assessment in sorted(by_name.items(), key=lambda item: bool(item[1].job.members)):
         job = replace(assessment.job, earlier=plan.earlier, known_refits=units[name].known_refits)
-        graph = backtest_graph(job, missing(units[name].blocks))
+        blocks, terms = missing(units[name].blocks), missing(units[name].terms)
+        graph = (
+            blend_graph(assessment, terms, blocks) if job.members else backtest_graph(job, blocks)
+        )
         step(f"backtest {name}", partial(graph.compute, client, f"backtest {name}", show))
     results = []
     for name, graph in evaluation_graphs(assessments, [missing(own.spans) for own in plan.units]):

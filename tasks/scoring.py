@@ -12,24 +12,25 @@ from ..analysis.residuals import whiten
 from ..analysis.risk import portfolio_volatility
 from ..analysis.scores import losses_and_weights, mean_correlation, volatilities
 from ..kernels.arrays import Cube, Matrix
-from ..storage.store import horizon_variable
 from .assessment import Assessment
+from .forecasts import Forecasts
 from .trading import follow
 
 
 def score_span(assessment: Assessment, span: range) -> None:
     """Store each period's losses, volatilities, standardised residuals and weights."""
     job, pieces = assessment.job, defaultdict(list)
+    forecasts = Forecasts(job)
     for rows in assessment.pieces(span):
-        for name, values in _score(assessment, rows).items():
+        for name, values in _score(assessment, rows, forecasts.read(rows, job.horizons)).items():
             pieces[name].append(values)
     arrays = {name: np.concatenate(values) for name, values in pieces.items()}
     job.store.write(job.group, span.start, {n: arrays.pop(n) for n in ("qlike", "gmv_return")})
     assessment.write(span.start, arrays)
 
 
-def _score(assessment: Assessment, rows: range) -> dict[str, np.ndarray]:
-    job, here = assessment.job, slice(rows.start, rows.stop)
+def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str, np.ndarray]:
+    job, covariances = assessment.job, stacks[0]
     # The longest horizon's realised covariance reaches beyond these rows.
     reach = slice(rows.start, min(rows.stop + job.horizons[-1] - 1, assessment.periods + 1))
     in_data = slice(job.schedule.first + reach.start, job.schedule.first + reach.stop)
@@ -39,7 +40,6 @@ def _score(assessment: Assessment, rows: range) -> dict[str, np.ndarray]:
     returns[: len(observed)] = observed
     residuals = returns - means
 
-    covariances = job.store.read(job.group, "covariance", here)
     qlike, weights = losses_and_weights(covariances, residuals[: len(rows)])
     holdings = assessment.yardstick.holdings.to_numpy()
     return {
@@ -52,12 +52,12 @@ def _score(assessment: Assessment, rows: range) -> dict[str, np.ndarray]:
         "mean_correlation": mean_correlation(covariances),
         "standardised": whiten(covariances, residuals[: len(rows)]),
         "portfolio_volatility": portfolio_volatility(covariances, holdings),
-        **_errors(assessment, rows, covariances, observed, means[: len(observed)]),
+        **_errors(assessment, rows, stacks, observed, means[: len(observed)]),
     }
 
 
 def _errors(
-    assessment: Assessment, rows: range, one_step: Cube, returns: Matrix, means: Matrix
+    assessment: Assessment, rows: range, stacks: list[Cube], returns: Matrix, means: Matrix
 ) -> dict[str, Matrix]:
     """Return the errors at each horizon, given the returns and means from the first row on."""
     job, bounds = assessment.job, assessment.yardstick.bounds
@@ -71,8 +71,6 @@ def _errors(
     errors = np.full((2, len(rows), len(job.horizons)), np.nan)
     for column, k in enumerate(job.horizons):
         if (known := min(len(rows), len(returns) - k + 1)) > 0:
-            stored = job.group, horizon_variable(k), slice(rows.start, rows.start + known)
-            forecasts = one_step[:known] if k == 1 else job.store.read(*stored)
             proxies = accuracy.realised(residuals, bounds, k, known)
-            errors[:, :known, column] = accuracy.period_errors(forecasts, proxies)
+            errors[:, :known, column] = accuracy.period_errors(stacks[column][:known], proxies)
     return {"squared_error": errors[0], "absolute_error": errors[1]}

@@ -3,6 +3,7 @@
 import datetime
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -16,14 +17,16 @@ from pydantic import (
 )
 
 from ..models.base import Model
+from ..models.blend import Blend
 from ..models.errors import InputError, suggest
-from ..models.registry import MODELS, build_model
+from ..models.registry import STUDY_MODELS, build_model
 from ..storage.model_files import load_tables
 from ..storage.reader.options import ReadOptions, listed, plain_date
 from ..storage.settings import Count, Number, Settings, checked_name
 from .bootstrap_stages import BootstrapSettings
 from .diversify import DiversificationSettings
 from .evaluation_settings import Evaluation, PortfolioSettings, RiskSettings
+from .stored import stored_model
 
 _LONGEST_HORIZON = 1000
 
@@ -49,6 +52,9 @@ class Backtest(Settings):
         [1], description=f"a list of whole numbers from 1 to {_LONGEST_HORIZON}, such as [1, 2, 4]"
     )
 
+    keep: Literal["all", "parameters"] | Count = Field(
+        "all", description='"all", "parameters", or k to store every k-th matrix'
+    )
     tolerance: Annotated[Number, Field(ge=0, le=1)] = Field(
         0.01, description="a share of an asset's standard deviation, such as 0.01"
     )
@@ -66,7 +72,7 @@ class Backtest(Settings):
             if name.casefold() in map(str.casefold, models):
                 raise InputError(f'Two models are named "{name}". Give one another name = "...".')
             models[name] = model
-        return models
+        return {name: _with_members(name, model, models) for name, model in models.items()}
 
     @field_validator("first_forecast", mode="before")
     @classmethod
@@ -80,11 +86,30 @@ class Backtest(Settings):
 
     @field_serializer("models")
     def _describe_models(self, models: Mapping[str, Model[Any]]) -> list[dict[str, Any]]:
-        kinds = {kind: key for key, kind in MODELS.items()}
+        kinds = {kind: key for key, kind in STUDY_MODELS.items()}
         return [
             {"model": kinds[type(model)], "name": name, **model.settings()}
             for name, model in models.items()
         ]
+
+
+def _with_members(name: str, model: Model[Any], models: Mapping[str, Model[Any]]) -> Model[Any]:
+    """Return a blend with its members named and checked, and any other model as it is."""
+    if not isinstance(model, Blend):
+        return model
+    single = [key for key, other in models.items() if not isinstance(other, Blend)]
+    members = model.members or single
+    if len(members) < 2:
+        raise InputError(f'"{name}" has fewer than two models to combine. Add some.')
+    for member in members:
+        if member not in single:
+            raise InputError(f'"{name}" cannot combine "{member}". {suggest(member, single)}')
+        if not models[member].always_semidefinite:
+            raise InputError(
+                f'"{name}" cannot combine "{member}", whose forecasts may be indefinite. List the '
+                "others as its members."
+            )
+    return replace(model, members=members)
 
 
 def _named_model(entry: Any, folder: Path) -> tuple[str, Model[Any]]:
@@ -125,6 +150,19 @@ class Study(Settings):
             for name in (name for name in names if name and name not in self.backtest.models):
                 advice = suggest(name, self.backtest.models)
                 raise InputError(f'{key}: the backtest has no model named "{name}". {advice}')
+        models = self.backtest.models
+        fee_model = self.diversification and (self.diversification.model or next(iter(models)))
+        for name in [*self.bootstrap.parameters, *[fee_model] * bool(self.bootstrap.fee)]:
+            if isinstance(models.get(name or ""), Blend):
+                raise InputError(f'[bootstrap] cannot refit the blend "{name}". Choose a member.')
+        for entry in self.backtest.model_dump()["models"] if self.backtest.keep != "all" else ():
+            try:
+                stored_model(entry)
+            except InputError:
+                raise InputError(
+                    f'[backtest] keep: the matrices of "{entry["name"]}" cannot be rebuilt from '
+                    'its parameters, because it has predictors. Set keep = "all".'
+                ) from None
         if self.bootstrap.fee and self.diversification is None:
             raise InputError("[bootstrap] fee needs a [diversification] table. Add one.")
         return self

@@ -14,6 +14,7 @@ from ..models.checks import place
 from ..models.errors import count
 from .assessment import TRADING, Assessment, Rows
 from .evaluation_settings import EQUAL_WEIGHTS
+from .forecasts import Forecasts
 
 UNCONDITIONAL = "unconditional minimum variance"
 BENCHMARKS = "benchmarks"
@@ -49,7 +50,7 @@ def _keep_previous(assessment: Assessment, weights: Cube) -> list[dict[str, str]
         if len(rows := np.flatnonzero(np.isnan(weights[:, k, 0]))):
             weights[:, k] = pd.DataFrame(weights[:, k]).ffill().fillna(0.0)
             first = slice(rows[0], rows[0] + 1)
-            forecast = (job.store.read(job.group, n, first) for n in ("covariance", "mean"))
+            forecast = Forecasts(job).one(rows[0]), job.store.read(job.group, "mean", first)
             message = (
                 f'{job.name}: "{name}" had no solution in {count(len(rows), "period")}, and kept '
                 f"its previous weights, or cash before any. First "

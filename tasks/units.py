@@ -17,7 +17,7 @@ from ..storage.draft import Unit
 from ..storage.reader.read import MarketData
 from . import diversify
 from .assessment import SCORED, Assessment
-from .job import SCORES, Job
+from .job import SCORES, TERMS, Job
 
 
 class _Prefixes:
@@ -40,7 +40,7 @@ class _Prefixes:
 
 @dataclass(frozen=True)
 class ModelUnits:
-    """A unit for each block of refits, and for each span of scores and of the investor's choices.
+    """A unit for each block of refits, and for each span of scores, choices and a blend's terms.
 
     The finished store has valid estimates for the first `known_refits`, also in a block that grew.
     """
@@ -48,10 +48,11 @@ class ModelUnits:
     blocks: list[Unit]
     spans: list[Unit]
     choices: list[Unit]
+    terms: list[Unit]
     known_refits: int
 
     def __iter__(self) -> Iterator[Unit]:
-        return iter([*self.blocks, *self.spans, *self.choices])
+        return iter([*self.terms, *self.blocks, *self.spans, *self.choices])
 
 
 def model_units(
@@ -62,11 +63,15 @@ def model_units(
     finished_rows: int,
 ) -> ModelUnits:
     job, yardstick, schedule = assessment.job, assessment.yardstick, assessment.job.schedule
-    seen = _Prefixes(np.hstack([data.returns, job.model.outside(job.labels, job.assets)]))
+    involved = (job, *job.members)
+    seen = _Prefixes(
+        np.hstack([data.returns, *(j.model.outside(job.labels, job.assets) for j in involved)])
+    )
     fine = _Prefixes(np.empty((0, 0)) if data.fine is None else data.fine.to_numpy())
     basis = digest(
         __version__,
-        (job.name, type(job.model).__name__, job.model.settings(), job.assets, job.horizons),
+        [(each.name, type(each.model).__name__, each.model.settings()) for each in involved],
+        (job.assets, job.horizons, job.keep_every),
         (schedule.first, schedule.refit_every, schedule.window),
         (job.block_size, job.chunk_rows, job.score_rows),
     )
@@ -78,24 +83,32 @@ def model_units(
         chunks = {
             f"{job.group}/{name}": numbers[variable.dims[0]]
             for name, variable in variables.items()
-            if name not in SCORES
+            if name not in (*SCORES, *TERMS)
         }
         return Unit(digest(basis, rows, seen(rows[-1])), chunks)
 
     variables = job.variables()
-    variables = {"covariance": variables["covariance"], **variables}
+    variables = {
+        "mean": variables["mean"],
+        **variables,
+    }  # the first array shows that a unit is there
     strategies = [strategy.model_dump() for strategy in yardstick.portfolio.strategies]
     terms = (yardstick.convention, yardstick.periods_per_year, yardstick.risk_free)
     scoring = digest(basis, yardstick.holdings.to_numpy(), strategies, terms)
     arrays = [f"{assessment.group}/{name}" for name in SCORED]
     arrays += [f"{job.group}/{name}" for name in SCORES]
-    spans, chosen = [], []
+    spans, chosen, blended = [], [], []
     for k, span in enumerate(assessment.spans):
         reach = min(schedule.first + span.stop + job.horizons[-1] - 1, schedule.rows)
         days = 0 if yardstick.bounds is None else int(yardstick.bounds[reach])
         periods = None if yardstick.bounds is None else yardstick.bounds[: reach + 1]
         fingerprint = digest(scoring, span, seen(reach), fine(days), periods)
         spans.append(Unit(fingerprint, dict.fromkeys(arrays, range(k, k + 1))))
+        if job.members:
+            chunks = {f"{job.group}/{name}": range(k, k + 1) for name in TERMS}
+            blended.append(
+                Unit(digest(basis, "terms", span, seen(schedule.first + span.stop)), chunks)
+            )
         if choices and choices.model == job.name:
             exercise = choices.exercise
             terms_of_choice = *astuple(exercise.investor), exercise.rates[:reach]
@@ -108,4 +121,4 @@ def model_units(
         if block(before, 0, before.blocks[-1]).fingerprint in finished:
             known = len(before.schedule.origins)
     blocks = [block(job, number, refits) for number, refits in enumerate(job.blocks)]
-    return ModelUnits(blocks, spans, chosen, known)
+    return ModelUnits(blocks, spans, chosen, blended, known)

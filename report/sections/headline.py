@@ -43,7 +43,7 @@ def _volatilities(source: Source) -> Figure:
 
 
 def _correlations(source: Source) -> Figure:
-    matrix = correlations(source.forecast(source.best, "covariance", slice(-1, None)))[0]
+    matrix = correlations(source.evaluation(source.best, "next_covariance")[None])[0]
     order, note = np.arange(len(matrix)), ""
     if len(matrix) > 9 and np.isfinite(matrix).all():
         order = _alike_together(matrix)

@@ -13,7 +13,7 @@ from ..blocks import Block, Cell, Figure, Row, Section, Table, Tabs, Text, align
 from ..source import Source, is_square
 
 _MOST_SHOWN = 12
-_MOST_REFITS = 400
+_MOST_REFITS = 180
 _MOST_VALUES = 2**22
 
 

@@ -25,6 +25,7 @@ HISTORY = data.weekly_stocks()[["KO", "XOM", "JPM"]][:"2009-06"][-840:]
 CASES = [
     FlexM(),
     FlexM(mean="zero"),
+    FlexM(shrinkage=0.5),
     EWMA(),
     Window(30),
     GARCH(),

@@ -45,7 +45,7 @@ def resume(runs, out, client):
     ("pattern", "count", "readable"),
     [
         ("models/flexm/covariance/zarr.json", 1, "earlier"),
-        ("models/flexm/mean/c/", 4, "earlier"),
+        ("models/flexm/mean/c[.]", 4, "earlier"),
         ("report.html", 1, "earlier"),
         ("rename", 2, None),
         ("remove .*replaced", 1, "whole"),
@@ -68,7 +68,7 @@ def test_a_killed_run_shows_no_half_results_and_resumes(
 
 def test_failed_writes_end_the_run_with_their_cause(runs, tmp_path, client):
     out = shutil.copytree(runs / "earlier", tmp_path / "out")
-    with faulty(runs, out, "full", "models/flexm/covariance/c/", 4) as run:
+    with faulty(runs, out, "full", "models/flexm/covariance/c[.]", 4) as run:
         assert run.wait(120) == 1
         assert "File too large. Check the path, its permissions and the free space" in run.output()
         assert "Traceback" not in run.output()

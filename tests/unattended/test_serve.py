@@ -73,7 +73,7 @@ def test_cancelling_a_run_stops_its_work(tmp_path, weekly, server):
     backtest = 'models = ["flexm"]\n[bootstrap]\nparameters = "flexm"\nreplications = 1000000'
     settings = {"PREFECT_HOME": home, "PREFECT_API_URL": str(api.base_url).rstrip("/")}
     with running("flexm", "run", write_study(tmp_path, weekly, backtest), **settings) as run:
-        wait_for(lambda: list(tmp_path.glob("results/bootstraps/*/status/c")), 240)
+        wait_for(lambda: list(tmp_path.glob("results/bootstraps/*/status/c.*")), 240)
         workers = run.children()
         (flow_run,) = (r for r in runs_in(api, "RUNNING") if not r["deployment_id"])
         api.post(f"/flow_runs/{flow_run['id']}/set_state", json={"state": {"type": "CANCELLING"}})

@@ -1,0 +1,97 @@
+"""Moving a model's correlations towards a steadier target, and choosing how far."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..kernels.arrays import Cube, Matrix, Vector
+from .mle.packing import to_correlation
+from .recursion import DiagonalVech, Labels, Recursion
+
+_INTENSITIES = np.linspace(0.0, 1.0, 101)
+#: The holdout's periods are thinned to about this many operations, but to no fewer than the least.
+_BUDGET, _LEAST_PERIODS = 1e8, 32
+
+
+def shrunk_correlation(u: Matrix) -> Matrix:
+    """Return the correlation of u by quadratic-inverse shrinkage (Ledoit and Wolf, 2022).
+
+    Each eigenvalue moves towards its neighbours, so large ones are hardly shrunk. The result is
+    positive definite, also with more columns than rows.
+    """
+    values, vectors = np.linalg.eigh(to_correlation(u.T @ u))
+    width = len(values)
+    rank = min(len(u) - 1, int((values > 1e-10 * values[-1]).sum()))
+    ratio = width / (rank if rank < width else len(u) - 1)
+    inverse, bandwidth = 1.0 / values[-rank:], (min(ratio, 1 / ratio) ** 2 / width) ** 0.35
+    gaps = inverse[:, None] - inverse
+    weights = inverse[:, None] / (gaps**2 + (bandwidth * inverse[:, None]) ** 2)
+    pull, density = (weights * gaps).mean(axis=0), bandwidth * (inverse @ weights) / rank
+    if rank == width:
+        shrunk = 1.0 / (inverse * ((1.0 - ratio + ratio * pull) ** 2 + (ratio * density) ** 2))
+    else:
+        unseen = np.full(width - rank, 1.0 / ((ratio - 1.0) * inverse.mean()))
+        shrunk = np.concatenate([unseen, 1.0 / (inverse * (pull**2 + density**2))])
+    factor = vectors * np.sqrt(shrunk)
+    return to_correlation(factor @ factor.T)
+
+
+def best_intensity(inner: DiagonalVech, target: Matrix, residuals: Matrix) -> float:
+    """Return the intensity with the lowest QLIKE over `residuals`, which follow `inner`'s state.
+
+    In the basis that makes the target the identity and a correlation diagonal, every intensity's
+    loss is a sum over the eigenvalues.
+    """
+    rows, width = residuals.shape
+    step = math.ceil(rows / max(_BUDGET / (width + 30) ** 3, _LEAST_PERIODS))
+    whitener, losses = np.linalg.inv(np.linalg.cholesky(target)), np.zeros(len(_INTENSITIES))
+    for t in range(0, rows, step):
+        values, vectors = np.linalg.eigh(whitener @ to_correlation(inner.h) @ whitener.T)
+        z = residuals[t] / np.sqrt(np.diagonal(inner.h)) @ whitener.T @ vectors
+        mixed = values.clip(1e-12) + np.outer(_INTENSITIES, 1.0 - values.clip(1e-12))
+        losses += (np.log(mixed) + z * z / mixed).sum(axis=1)
+        inner = inner.advance(residuals[t : t + step])
+    return float(_INTENSITIES[losses.argmin()])
+
+
+@dataclass(frozen=True)
+class Shrunk(Recursion):
+    """H keeps the inner recursion's variances, and mixes its correlation with the target."""
+
+    inner: DiagonalVech
+    target: Matrix
+    intensity: float
+
+    def _towards(self, h: Matrix) -> Matrix:
+        """Return the target as a covariance with h's variances."""
+        root = np.sqrt(np.diagonal(h))
+        return np.asarray(self.target * np.outer(root, root))
+
+    def _mixed(self, h: Matrix) -> Matrix:
+        return (1.0 - self.intensity) * h + self.intensity * self._towards(h)
+
+    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
+        return replace(self, inner=self.inner.advance(residuals))
+
+    def forecast(self, horizon: int) -> Cube:
+        """Beyond one step, the mean of a product of volatilities is taken as the product."""
+        inner, h = self.inner, self.inner.h
+        path = np.empty((horizon, *h.shape))
+        path[0] = self._mixed(h)
+        for k in range(1, horizon):
+            h = inner.c + inner.a * path[k - 1] + inner.b * h
+            path[k] = self._mixed(h)
+        return path
+
+    def spectral_radius(self) -> float:
+        return self.inner.spectral_radius()
+
+    def unconditional(self) -> Matrix:
+        inner, share = self.inner, self.intensity
+        level = inner.c + share * inner.a * self._towards(inner.unconditional())
+        return self._mixed(level / (1.0 - (1.0 - share) * inner.a - inner.b))
+
+    def growth(self, shocks: Matrix) -> Vector:
+        return self.inner.growth(shocks)
