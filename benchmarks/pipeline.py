@@ -27,7 +27,8 @@ def main(folder):
     figure = f"{fit:.1f} s, {fit / imports:.1f} times the import of its libraries"
     verdict("a second flexm fit", figure, "about 3 s", fit < 3.5)
 
-    outputs = [python("-m", "flexm", "run", study, "--direct").stdout for _ in range(3)]
+    run = "-m", "flexm", "run", study, "--direct", "--out"
+    outputs = [python(*run, folder / name).stdout for name in "abc"]  # a rerun would reuse the work
     seconds = sorted(float(re.search(r"Computed in (\S+) s", text)[1]) for text in outputs)
     figure = f"{seconds[1]:.1f} s, the median of three"
     verdict("the paper's backtest, three models", figure, "3 s", seconds[1] < 3)

@@ -60,9 +60,8 @@ def flatness():
             unit, elements.fit_variances(unit, True), np.c_[np.triu_indices(50, 1)].copy(), True
         )
         costs.append(1e9 * seconds / pairs / rows)
-        print(
-            f"     {assets} by {rows}: {costs[-1]:.0f} ns, {found[:, elements.PASSES].mean():.1f} passes"
-        )
+        passes = found[:, elements.PASSES].mean()
+        print(f"     {assets} by {rows}: {costs[-1]:.0f} ns, {passes:.1f} passes a pair")
     for name, chosen in {
         "50 to 1,000 assets": costs[:3],
         "1,000 to 10,000 periods": [costs[0], *costs[3:]],

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 
 import pandas as pd
 from prefect import get_run_logger
 from prefect.artifacts import create_link_artifact, create_markdown_artifact
 
-from ..report.blocks import number
+from ..report.blocks import MISSING, Format, fixed, number, share
 from ..report.run import Outcome
 
 
@@ -16,19 +17,32 @@ def markdown_text(text: str) -> str:
     return re.sub(r"[^\w ,]|_", lambda found: f"&#{ord(found[0])};", text)
 
 
-def _table(frame: pd.DataFrame, digits: Mapping[str, int]) -> list[str]:
-    header = [str(frame.index.name), *digits]
-    lines = [f"| {' | '.join(header)} |", "|---|" + "--:|" * len(digits)]
+def _table(frame: pd.DataFrame, formats: Mapping[str, Format]) -> list[str]:
+    header = [str(frame.index.name), *formats]
+    lines = [f"| {' | '.join(header)} |", "|---|" + "--:|" * len(formats)]
     for name, row in frame.iterrows():
-        cells = (number(row[column], places) for column, places in digits.items())
+        cells = (
+            MISSING if pd.isna(row[key]) else write(row[key]) for key, write in formats.items()
+        )
         lines.append(f"| {markdown_text(str(name))} | {' | '.join(cells)} |")
     return [*lines, ""]
 
 
 def summary(outcome: Outcome) -> str:
     """Return the verdict, the scores, the latest risk figures and the warnings as Markdown."""
-    scores = {"qlike": 5, "mcs_p_value": 2, "rmse": 4, "gmv_sd": 4}
-    risk = {"level": 1, "value_at_risk": 3, "expected_shortfall": 3, "volatility": 3}
+    precise = partial(number, digits=4)
+    scores: dict[str, Format] = {
+        "qlike": fixed(3),
+        "mcs_p_value": fixed(3),
+        "rmse": precise,
+        "gmv_sd": precise,
+    }
+    risk: dict[str, Format] = {
+        "level": share,
+        "value_at_risk": number,
+        "expected_shortfall": number,
+        "volatility": number,
+    }
     warnings = [f"- {markdown_text(message)}" for message in outcome.warnings]
     model = markdown_text(outcome.risk["model"].iloc[0])
     lines = [

@@ -54,7 +54,7 @@ class Monitor(logging.Handler):
             self._show(100.0 * done / max(total, 1), text)
             # Prefect itself stops only the runs that a deployment started.
             with suppress(HTTPError), get_client(sync_client=True) as client:
-                state = client.read_flow_run(self._run).state  # type: ignore[arg-type]
+                state = client.read_flow_run(self._run).state
                 if state and (state.is_cancelling() or state.is_cancelled()):
                     raise CancelRequested
 

@@ -60,10 +60,15 @@ class FlexM(Model[FlexMFit]):
         share = self.shrinkage
         if share != "auto" and (
             type(share) is bool or not isinstance(share, Real) or not 0 <= share <= 1
-        ):  # type: ignore[comparison-overlap]
+        ):
             raise InputError(
                 f'shrinkage cannot be {share!r}. Give "auto", or a weight from 0 to 1.'
             )
+
+    def check(self, sample: Sample) -> None:
+        super().check(sample)
+        if self.shrinkage == "auto":
+            sample.head.check()
 
     def needed_rows(self, assets: int) -> int:
         return 40 if self.shrinkage == "auto" else self.least_rows

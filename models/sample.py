@@ -60,9 +60,7 @@ class Sample:
     @cached_property
     def head(self) -> "Sample":
         """The residuals of the first three quarters of the rows."""
-        head = Sample(self.residuals[: 3 * self.rows // 4], self.assets, "zero")
-        head.check()
-        return head
+        return Sample(self.residuals[: 3 * self.rows // 4], self.assets, "zero")
 
     def check(self) -> None:
         """Raise an InputError if an asset is constant or a copy of another."""

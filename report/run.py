@@ -117,7 +117,9 @@ def _execute(
         timed("report", lambda: publish(draft.store, draft.folder))
         show("report", 1, 1)
     timed("publish", lambda: draft.commit(confirm))
-    plan.folder.drop_bootstraps(list(tables.get("bootstraps", {}).get("folder", [])))
+    plan.folder.drop_bootstraps(
+        list(tables["bootstraps"]["folder"]) if "bootstraps" in tables else []
+    )
 
     scores, risk = tables["scores"].set_index("model"), tables["next_risk"]
     headline, sentences = verdict(scores, plan.study.evaluation.significance)

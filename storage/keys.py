@@ -42,7 +42,7 @@ class Keys(ZarrStore):
     """
 
     supports_writes = supports_deletes = supports_listing = True
-    supports_partial_writes = False  # type: ignore[assignment]
+    supports_partial_writes = False
 
     def __init__(self, place: Place, inherited: Inherited | None = None) -> None:
         super().__init__()

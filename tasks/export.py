@@ -52,7 +52,7 @@ def export_forecasts(
         found.require_horizon(horizon)
     if latest and (start is not None or end is not None):
         raise InputError("latest cannot go with start or end. Give one or the other.")
-    rows = found.rows(start, end)[-latest:]
+    rows = found.rows(start, end)[-1 if latest else 0 :]
     batches = (
         batch
         for name, source in sources.items()

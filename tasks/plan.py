@@ -62,7 +62,7 @@ class Plan:
             store,
             keep_every(settings.keep),
         )
-        jobs = with_members([Job(*item, *shared) for item in settings.models.items()])
+        jobs = with_members([Job(name, model, *shared) for name, model in settings.models.items()])
         return [Assessment(job, self.yardstick) for job in jobs]
 
     @cached_property

@@ -138,7 +138,7 @@ class Study(Settings):
     bootstrap: BootstrapSettings = Field(BootstrapSettings.parse({}), description="a table")
 
     @model_validator(mode="after")
-    def _names_are_models(self) -> Self:
+    def _tables_agree(self) -> Self:
         wanted = {
             "[bootstrap] parameters": self.bootstrap.parameters,
             "[bootstrap] ljung_box": self.bootstrap.ljung_box,
@@ -151,9 +151,11 @@ class Study(Settings):
                 advice = suggest(name, self.backtest.models)
                 raise InputError(f'{key}: the backtest has no model named "{name}". {advice}')
         models = self.backtest.models
-        fee_model = self.diversification and (self.diversification.model or next(iter(models)))
-        for name in [*self.bootstrap.parameters, *[fee_model] * bool(self.bootstrap.fee)]:
-            if isinstance(models.get(name or ""), Blend):
+        refitted = list(self.bootstrap.parameters)
+        if self.bootstrap.fee and self.diversification:
+            refitted.append(self.diversification.model or next(iter(models)))
+        for name in refitted:
+            if isinstance(models[name], Blend):
                 raise InputError(f'[bootstrap] cannot refit the blend "{name}". Choose a member.')
         for entry in self.backtest.model_dump()["models"] if self.backtest.keep != "all" else ():
             try:

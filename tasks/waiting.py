@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, Self
 
 from distributed import Client, Future, KilledWorker
-from distributed.comm import CommClosedError
+from distributed.comm.core import CommClosedError
 
 from ..models.errors import FlexmError
 

@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,11 @@ from threadpoolctl import threadpool_limits
 from tests import data
 
 os.environ.update(DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false")
-threadpool_limits(1)  # the tests themselves run side by side
+# The tests themselves run side by side.
+threadpool_limits(1)
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+# A background job ignores Ctrl-C, and would pass that on to the processes that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "quick",
@@ -40,5 +45,9 @@ def weekly():
 def client():
     from flexm.tasks.cluster import connect
 
+    from flexm import FlexM
+
+    # With nothing compiled yet, the workers would be processes, which tests cannot patch.
+    FlexM().fit(data.weekly_stocks().iloc[:100, :2])
     with connect(workers=2) as client:
         yield client

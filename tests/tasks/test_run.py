@@ -60,6 +60,7 @@ def test_the_store_and_scores_equal_a_loop_over_the_library(tmp_path, weekly, cl
         assert scores["gmv_sd"][name] == pytest.approx(portfolio.std(ddof=1) * np.sqrt(52))
 
 
+@pytest.mark.usefixtures("client")
 def test_workers_processes_and_task_sizes_do_not_matter(tmp_path, weekly, request):
     study = write_study(tmp_path, weekly, FLEXM_ONLY)
     run_study(study, tmp_path / "one", workers=1)

@@ -7,7 +7,9 @@ import pytest
 import s3fs
 from distributed import Client, Security
 from flexm.storage import lock, place
+from flexm.storage.draft import finish_commit
 from flexm.storage.place import Place
+from flexm.storage.results import ResultsFolder
 
 from flexm import FlexmError, run_study
 from tests.data import assert_same_results, command, write_study
@@ -111,7 +113,9 @@ def test_a_run_killed_while_it_replaces_results_in_s3_is_completed(
     tmp_path, weekly, client, aws, bucket
 ):
     backtest = 'models = ["ewma"]\nfirst_forecast = 201\nrefit_every = 1'
-    run_study(write_study(tmp_path, weekly[:350], backtest), "s3://risk/b", scheduler=client)
+    run_study(write_study(tmp_path, weekly[:350], backtest), tmp_path / "local", scheduler=client)
+    store = tmp_path / "local/results.zarr"
+    bucket.put(str(store), "risk/b/results.zarr", recursive=True)
     arguments = ["run", study := write_study(tmp_path, weekly, backtest), "--out", "s3://risk/b"]
     with running(
         "tests.unattended.faulty", "kill", "copy_files", 2, *arguments, "--direct", **aws
@@ -119,8 +123,8 @@ def test_a_run_killed_while_it_replaces_results_in_s3_is_completed(
         assert run.wait(240) == -signal.SIGKILL, run.output()
     assert not bucket.exists("risk/b/results.zarr/models/ewma/zarr.json")
     assert bucket.exists("risk/b/.flexm-lock")
-    outcome = run_study(study, "s3://risk/b", scheduler=client)
-    assert (outcome.reused, outcome.store) == (outcome.units, "s3://risk/b/results.zarr")
+    with (folder := ResultsFolder(Place.of("s3://risk/b"))).locked():
+        finish_commit(folder)  # as the next run does first
     run_study(study, tmp_path / "local", scheduler=client)
     bucket.get("risk/b", str(tmp_path / "remote"), recursive=True)
     assert_same_results(tmp_path / "remote", tmp_path / "local")

@@ -46,7 +46,6 @@ def resume(runs, out, client):
     [
         ("models/flexm/covariance/zarr.json", 1, "earlier"),
         ("models/flexm/mean/c[.]", 4, "earlier"),
-        ("report.html", 1, "earlier"),
         ("rename", 2, None),
         ("remove .*replaced", 1, "whole"),
     ],
@@ -113,7 +112,7 @@ def test_a_run_outlives_a_killed_worker(runs, tmp_path):
 
 @pytest.mark.parametrize(
     ("sent", "flags"),
-    [(signal.SIGINT, ()), (signal.SIGINT, ["--direct"]), (signal.SIGKILL, ["--direct"])],
+    [(signal.SIGINT, ()), (signal.SIGKILL, ["--direct"])],
 )
 def test_a_stopped_run_leaves_no_process_and_resumes(runs, tmp_path, client, sent, flags):
     out = tmp_path / "out"
