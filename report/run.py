@@ -16,6 +16,7 @@ from ..storage.draft import Draft, finish_commit
 from ..storage.lock import Confirm
 from ..storage.place import log
 from ..storage.reader.calendar import next_label
+from ..storage.store import Store
 from ..tasks.cluster import NoSchedulerError, connect
 from ..tasks.graph import Progress
 from ..tasks.plan import Plan, make_plan
@@ -116,10 +117,10 @@ def _execute(
         show("report", 0, 1)
         timed("report", lambda: publish(draft.store, draft.folder))
         show("report", 1, 1)
+    superseded = _superseded(plan.earlier, tables.get("bootstraps"))
     timed("publish", lambda: draft.commit(confirm))
-    plan.folder.drop_bootstraps(
-        list(tables["bootstraps"]["folder"]) if "bootstraps" in tables else []
-    )
+    for fingerprint in superseded:
+        plan.folder.bootstrap(fingerprint).place.remove()
 
     scores, risk = tables["scores"].set_index("model"), tables["next_risk"]
     headline, sentences = verdict(scores, plan.study.evaluation.significance)
@@ -137,6 +138,16 @@ def _execute(
         len(draft.done),
         timings,
     )
+
+
+def _superseded(earlier: Store | None, bootstraps: pd.DataFrame | None) -> list[str]:
+    """Return the replications of those bootstraps that this run has made again, from other data."""
+    if bootstraps is None or not (earlier and earlier.has(group := "tables/bootstraps")):
+        return []
+    names, folders = (earlier.read(group, column).tolist() for column in ("bootstrap", "folder"))
+    again, kept = set(bootstraps["bootstrap"]), set(bootstraps["folder"])
+    pairs = zip(names, folders, strict=True)
+    return [f for name, f in pairs if name in again and f not in kept and f.isalnum()]
 
 
 def run_study(

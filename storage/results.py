@@ -1,8 +1,6 @@
 """A run's folder of results, and what in it belongs to flexm."""
 
 import os
-import re
-from collections.abc import Collection
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
@@ -93,9 +91,3 @@ class ResultsFolder:
     def bootstrap(self, fingerprint: str) -> Store:
         """Return the store of one bootstrap's replications, which outlasts a failed run."""
         return Store(self.place / _BOOTSTRAPS / f"{fingerprint}.zarr")
-
-    def drop_bootstraps(self, kept: Collection[str]) -> None:
-        """Remove the replications of data or settings that the results no longer have."""
-        for name in (folder := self.place / _BOOTSTRAPS).names():
-            if (ours := re.fullmatch(r"([0-9a-f]{24})\.zarr", name)) and ours[1] not in kept:
-                (folder / name).remove()

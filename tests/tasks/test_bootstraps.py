@@ -214,6 +214,18 @@ def test_a_study_gives_what_the_library_gives(tmp_path, client):
         assert (seen.errors, seen.requests) == ([], [])
 
 
+def test_a_study_keeps_replications_until_it_makes_them_again(tmp_path, weekly, client):
+    def folders(text):
+        study = data.write_study(tmp_path, weekly, f'models = ["ewma"]\n[bootstrap]\n{text}')
+        flexm.run_study(study, tmp_path, scheduler=client)
+        return set(tmp_path.glob("bootstraps/*"))
+
+    first = folders('ljung_box = "ewma"\nreplications = 5')
+    second = folders('ljung_box = "ewma"\nreplications = 5\nseed = 1')
+    assert len(first) == len(second) == 1
+    assert first != second == folders("")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
