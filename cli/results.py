@@ -58,4 +58,4 @@ def export(
         latest=latest,
         overwrite=overwrite,
     )
-    console.out.print(f"Forecasts: {path} ({path.stat().st_size / 1e6:,.2f} MB)")
+    console.out.print(f"Forecasts: {path}")

@@ -75,8 +75,8 @@ def _data_warnings(data: MarketData) -> list[str]:
     warnings = list(data.report.warnings)
     if data.periods_per_year is None:
         warnings.append(
-            "The data has no dates, so gmv_sd is for one period. Set periods_per_year in [data] to "
-            "annualise it."
+            "The data has no dates, so gmv_sd and all other yearly figures are for one period. Set "
+            "periods_per_year in [data] to annualise them."
         )
     if "unknown" in data.units:
         warnings.append(
