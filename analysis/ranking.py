@@ -21,6 +21,11 @@ def _require_periods(what: str, rows: int, horizon: int) -> None:
     require_rows(what, rows, max(_LEAST_PERIODS, 4 * horizon))
 
 
+def usual_lags(rows: int) -> int:
+    """Return Newey and West's rule for the number of lags."""
+    return int(4 * (rows / 100) ** (2 / 9))
+
+
 def long_run_variance(values: Vector, lags: int) -> float:
     """Return Newey and West's estimate of the variance of sqrt(T) times the mean."""
     x = values - values.mean()
@@ -43,7 +48,7 @@ def diebold_mariano(
         raise InputError("The two series of losses cover different periods. Select the same ones.")
     rows, difference = len(first), first - second
     _require_periods("The Diebold-Mariano test", rows, horizon)
-    lags = int(4 * (rows / 100) ** (2 / 9)) + 2 * (horizon - 1) if lags is None else lags
+    lags = usual_lags(rows) + 2 * (horizon - 1) if lags is None else lags
     require_count("lags", lags, least=0)
     require_rows(f"A variance with {lags} lags", rows, lags + 1)
     if np.abs(difference).max() <= _ROUNDING * np.abs(first).max():

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
     from .base import Model
 
-_BLOCK_VALUES = 2**21  # how many values of H the likelihood holds at once
 _LAZY_VALUES = 2**26
 _PRINTED_ASSETS = 10
 
@@ -138,14 +137,12 @@ class Fit:
     def loglikelihood(self) -> float:
         """The log-likelihood of the last `likelihood_rows`; NaN if any H is singular."""
         rows, width = self.returns.shape
-        step = max(1, _BLOCK_VALUES // width**2)
-        losses, recursion = np.empty(rows), self._start
-        for first in range(0, rows, step):
-            x = self._residuals[first : first + step]
-            covariances, recursion = recursion.path(x, self._labels[first : first + step])
+        losses = np.empty(rows)
+        for piece, covariances in self._start.pieces(self._residuals, self._labels):
+            x = self._residuals[piece]
             logs, solved = gaussian.solve(covariances, x[:, :, None])
             forms = (x * solved[:, :, 0]).sum(axis=1)
-            losses[first : first + step] = losses_from(logs, forms, width, recursion.nu)[0]
+            losses[piece] = losses_from(logs, forms, width, self._start.nu)[0]
         if len(undefined := np.flatnonzero(np.isnan(losses))):
             first_place = place(self.returns.index, undefined[0])
             warn(

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,6 +14,8 @@ from .errors import FlexmError
 
 #: The rows' dates, for a model with outside series; None for simulated rows.
 Labels = np.ndarray | None
+
+_VALUES_AT_ONCE = 2**19
 
 
 class Recursion(ABC):
@@ -52,6 +54,14 @@ class Recursion(ABC):
             label = None if labels is None else labels[t : t + 1]
             current = current.advance(residuals[t : t + 1], label)
         return covariances, current
+
+    def pieces(self, residuals: Matrix, labels: np.ndarray) -> Iterator[tuple[slice, Cube]]:
+        """Yield the same path a few megabytes at a time, each piece with its rows."""
+        current, step = self, max(1, _VALUES_AT_ONCE // residuals.shape[1] ** 2)
+        for first in range(0, len(residuals), step):
+            rows = slice(first, first + step)
+            covariances, current = current.path(residuals[rows], labels[rows])
+            yield rows, covariances
 
     def draw(self, periods: int, width: int, rng: np.random.Generator) -> Matrix:
         """Return shocks with unit covariance from the model's distribution."""

@@ -18,8 +18,6 @@ from .forecasts import Forecasts
 from .job import Job
 from .refits import stored_results
 
-_VALUES_AT_ONCE = 2**19
-
 
 def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
     """Store each portfolio's value-at-risk through time, and return its tests and latest values."""
@@ -88,14 +86,9 @@ def _first_window(job: Job, returns: Matrix, weights: Matrix) -> tuple[Matrix, M
     if not isinstance(estimate, Estimate):
         return np.empty((0, len(weights))), np.empty((0, len(weights)))
     sample = job.sample(returns, 0)
-    recursion, pieces = job.model.recursion(estimate, sample), []
-    for first in range(0, sample.rows, step := max(1, _VALUES_AT_ONCE // sample.width**2)):
-        rows_here = slice(first, first + step)
-        covariances, recursion = recursion.path(
-            sample.residuals[rows_here], sample.labels[rows_here]
-        )
-        pieces.append(portfolio_volatility(covariances, weights))
-    return sample.residuals @ weights.T, np.concatenate(pieces)
+    pieces = job.model.recursion(estimate, sample).pieces(sample.residuals, sample.labels)
+    volatility = [portfolio_volatility(covariances, weights) for _, covariances in pieces]
+    return sample.residuals @ weights.T, np.concatenate(volatility)
 
 
 def _hit_tests(

@@ -20,7 +20,6 @@ from ..rolling import REFIT_ERRORS
 PENDING, DONE, TROUBLED, FAILED = 0, 1, 2, 3
 
 _BURN_IN = 100
-_VALUES_AT_ONCE = 2**20
 
 
 class Batch(NamedTuple):
@@ -87,12 +86,9 @@ def fit_seconds(model: Model[Any], rows: int, assets: int) -> float:
 
 def sample_residuals(model: Model[Any], estimate: Estimate, sample: Sample) -> Matrix:
     """Return the standardised residuals of the rows that a fit's likelihood covers."""
-    recursion, pieces = model.recursion(estimate, sample), []
-    for first in range(0, sample.rows, step := max(1, _VALUES_AT_ONCE // sample.width**2)):
-        x = sample.residuals[first : first + step]
-        covariances, recursion = recursion.path(x, sample.labels[first : first + step])
-        pieces.append(whiten(covariances, x))
-    return np.concatenate(pieces)[model.skipped_rows(sample.width) :]
+    pieces = model.recursion(estimate, sample).pieces(sample.residuals, sample.labels)
+    z = [whiten(covariances, sample.residuals[rows]) for rows, covariances in pieces]
+    return np.concatenate(z)[model.skipped_rows(sample.width) :]
 
 
 class Simulator:

@@ -11,6 +11,7 @@ from ...models.checks import label
 from ...models.errors import InputError, quoted, require_count
 from ...models.predictors import Predictors
 from ..inputs import every, require_rows
+from ..ranking import usual_lags
 from .fee import SETS, Investor, simple_moments
 
 THRESHOLDS = (0.05, 0.03, 0.01, 0.005)
@@ -107,7 +108,7 @@ def event_regression(fees: pd.DataFrame, dummies: pd.DataFrame, lags: int | None
 
     known = fees.notna().all(axis=1)
     require_distinct(dummies[known])
-    lags = int(4 * (known.sum() / 100) ** (2 / 9)) if lags is None else lags
+    lags = usual_lags(int(known.sum())) if lags is None else lags
     require_count("lags", lags, least=0)
     design, tables = np.column_stack([np.ones(known.sum()), dummies[known]]), []
     for _, fee in fees[known].items():
