@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..common.errors import InputError, require_count
+from ..common.frames import Returns, as_frame, label
 from ..kernels.arrays import Cube, Indices, Matrix, Vector
-from ..models.checks import Returns, as_frame, label
-from ..models.errors import InputError, require_count
 from ..models.estimate import ASSET_PAIR
 from .inputs import as_array, paired, require_rows, require_same_labels
 from .scores import period_scores

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
+from ..common.errors import InputError
 from ..kernels.arrays import Vector
-from ..models.errors import InputError
 from .inputs import Significance, as_series, require_rows, require_share
 from .residuals import chi_square
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..common.errors import InputError, count, quoted, suggest
+from ..common.frames import Returns, as_frame, label
 from ..kernels.arrays import Cube, Matrix, Vector
-from ..models.checks import Returns, as_frame, label
-from ..models.errors import InputError, count, quoted, suggest
 
 
 class Significance(NamedTuple):

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
+from ..common.errors import require_count
+from ..common.frames import Returns, as_frame
 from ..kernels.arrays import Matrix, Vector
-from ..models.checks import Returns, as_frame
-from ..models.errors import require_count
 from .inputs import require_rows
 
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..common.errors import InputError, require_choice
+from ..common.frames import Returns, as_frame
 from ..kernels.arrays import Matrix, Vector
-from ..models.checks import Returns, as_frame
-from ..models.errors import InputError, require_choice
 from .inputs import as_array, per_asset, require_rows
 from .moments import shape
 

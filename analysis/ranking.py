@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from ..common.errors import InputError, require_count
+from ..common.frames import Returns, as_frame
 from ..kernels.arrays import Matrix, Vector
-from ..models.checks import Returns, as_frame
-from ..models.errors import InputError, require_count
 from .inputs import Significance, as_series, require_rows, require_share
 
 _LEAST_PERIODS = 20

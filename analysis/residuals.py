@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from ..common.errors import InputError, require_choice, require_count
+from ..common.frames import Returns, as_frame
 from ..kernels import autocorrelation, gaussian
 from ..kernels.arrays import Cube, Matrix, Vector
-from ..models.checks import Returns, as_frame
-from ..models.errors import InputError, require_choice, require_count
 from .inputs import Significance, as_series, paired, require_rows
 from .moments import column_ljung_box, shape
 

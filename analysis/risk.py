@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, ndtri, stdtrit
 
+from ..common.errors import InputError
+from ..common.frames import Returns
 from ..kernels.arrays import Matrix, Vector
-from ..models.checks import Returns
-from ..models.errors import InputError
 from .inputs import as_array, as_covariance, as_series, paired, per_asset, require_share
 
 #: The likelihood is evaluated at these values of log(nu - 2), and interpolated between them.

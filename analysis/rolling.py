@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..common.errors import FlexmError, InputError, count, require_count
+from ..common.frames import label
 from ..kernels.arrays import Cube, Matrix
 from ..models.base import Model
-from ..models.checks import label
-from ..models.errors import FlexmError, InputError, count, require_count
 from ..models.sample import Sample
 
 #: These come from the data of one window. Anything else is a fault.

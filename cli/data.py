@@ -90,8 +90,8 @@ def _read(given: dict[str, Any]) -> "MarketData":
 @reads_data
 def check(read: Callable[[], "MarketData"]) -> None:
     """Say how files were read, what was filled or skipped, and what looks wrong."""
-    from ..models.checks import label
-    from ..models.errors import InputError, count, some
+    from ..common.errors import InputError, count, some
+    from ..common.frames import label
     from ..models.sample import Sample
 
     data = read()

@@ -30,7 +30,7 @@ def fit(
     import numpy as np
     import pandas as pd
 
-    from ..models.checks import label
+    from ..common.frames import label
     from ..models.fit import table
     from ..models.registry import build_model
     from ..storage.model_files import load_tables

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..models.errors import FlexmError
+from ..common.errors import FlexmError
 from . import console
 from .data import check
 from .fit import fit

@@ -38,8 +38,8 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a study: rolling refits, out-of-sample forecasts, their scores and a report."""
-    from ..models.checks import label
-    from ..models.errors import count
+    from ..common.errors import count
+    from ..common.frames import label
     from ..report.run import run_plan
     from ..storage.results import REPORT, STORE, TABLES
     from ..tasks.cluster import require_one_cluster

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..models.errors import FlexmError, InputError
+from ..common.errors import FlexmError, InputError
 from . import console
 from .run import Out, Scheduler, StudyFile, Workers
 

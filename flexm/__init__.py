@@ -36,14 +36,14 @@ if TYPE_CHECKING:
     from .analysis.residuals import standardised_residuals as standardised_residuals
     from .analysis.risk import backtest_value_at_risk as backtest_value_at_risk
     from .analysis.risk import value_at_risk as value_at_risk
+    from .common.errors import FlexmError as FlexmError
+    from .common.errors import FlexmWarning as FlexmWarning
+    from .common.errors import InputError as InputError
     from .models.bekk import BEKK as BEKK
     from .models.ccc import CCC as CCC
     from .models.comparison import likelihood_ratio as likelihood_ratio
     from .models.comparison import ml_covariance as ml_covariance
     from .models.dcc import DCC as DCC
-    from .models.errors import FlexmError as FlexmError
-    from .models.errors import FlexmWarning as FlexmWarning
-    from .models.errors import InputError as InputError
     from .models.ewma import EWMA as EWMA
     from .models.fit import Fit as Fit
     from .models.flexm import FlexM as FlexM
@@ -97,7 +97,7 @@ _NAMES = {
     "models.ccc": ["CCC"],
     "models.comparison": ["likelihood_ratio", "ml_covariance"],
     "models.dcc": ["DCC"],
-    "models.errors": ["FlexmError", "FlexmWarning", "InputError"],
+    "common.errors": ["FlexmError", "FlexmWarning", "InputError"],
     "models.ewma": ["EWMA"],
     "models.fit": ["Fit"],
     "models.flexm": ["FlexM"],

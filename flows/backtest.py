@@ -18,7 +18,7 @@ from prefect.runtime import deployment, flow_run
 from prefect.settings import get_current_settings
 from prefect.states import Cancelled
 
-from ..models.errors import FlexmError
+from ..common.errors import FlexmError
 from ..report.run import Outcome, run_plan
 from ..storage.place import Place
 from ..tasks.graph import Progress

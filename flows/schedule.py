@@ -10,7 +10,7 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.types.entrypoint import EntrypointType
 
-from ..models.errors import InputError
+from ..common.errors import InputError
 from ..storage.place import Place
 from .backtest import backtest_flow, safe_name
 

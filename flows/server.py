@@ -18,7 +18,7 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
-from ..models.errors import FlexmError
+from ..common.errors import FlexmError
 from ..tasks.child import exit_with_parent, start_child
 
 _START_SECONDS = 180.0

@@ -14,9 +14,9 @@ from typing import Any, ClassVar, Generic, TypeVar, cast
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..common.errors import InputError, count, require_count, warn
+from ..common.frames import Returns, as_frame, price_warning
 from ..kernels.arrays import Matrix
-from .checks import Returns, as_frame, price_warning
-from .errors import InputError, count, require_count, warn
 from .estimate import Estimate, Part, Stage, Variable, join
 from .fit import Fit
 from .means import as_mean

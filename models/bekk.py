@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common.errors import InputError, require_choice, require_count, require_flag
 from ..kernels.arrays import Matrix
-from .errors import InputError, require_choice, require_count, require_flag
 from .estimate import ASSET_PAIR, Estimate, Variable
 from .mle.packing import pack
 from .mle.space import Params, Step

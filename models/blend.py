@@ -5,8 +5,8 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
+from ..common.errors import InputError
 from .base import Model
-from .errors import InputError
 from .estimate import Estimate, Stage, Variable
 from .fit import Fit
 from .sample import Sample

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..common.errors import InputError, require_choice, require_flag
 from ..kernels.arrays import Matrix, Vector
 from .correlated import Constant, Correlated, CorrelationModel, correlation_step, standardised
-from .errors import InputError, require_choice, require_flag
 from .estimate import ASSET_PAIR, Estimate, Variable
 from .mle.margins import fit_margins, margin_units, variances
 from .mle.optimise import maximise

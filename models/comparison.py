@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from ..common.errors import InputError, require_choice, warn
+from ..common.frames import Returns, as_frame
 from ..kernels.arrays import Vector
-from .checks import Returns, as_frame
-from .errors import InputError, require_choice, warn
 from .fit import Fit
 from .mle.optimise import maximise
 from .mle.packing import pack, unpack_gradient

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..common.errors import require_choice, require_flag
 from ..kernels import vech
 from ..kernels.arrays import Cube, Matrix, Vector
-from .errors import require_choice, require_flag
 from .estimate import ASSET_PAIR, Estimate, Variable
 from .mle.margins import Variances, margin_units, variances
 from .mle.packing import to_correlation

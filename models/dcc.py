@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from ..common.errors import InputError, require_choice, require_flag
 from ..kernels.arrays import Cube, Indices, Matrix, Vector
 from .correlated import (
     NU,
@@ -16,7 +17,6 @@ from .correlated import (
     correlation_step,
     standardised,
 )
-from .errors import InputError, require_choice, require_flag
 from .estimate import ASSET_PAIR, Variable
 from .mle.margins import CAP, fit_margins
 from .mle.optimise import maximise

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common.errors import InputError
 from .base import Model
-from .errors import InputError
 from .estimate import Estimate, Stage, Variable
 from .fit import Fit
 from .recursion import DiagonalVech

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from ..common.errors import InputError, count, quoted, require_count, warn
+from ..common.frames import Returns, as_frame, label, place
 from ..kernels import gaussian
 from ..kernels.arrays import Cube, Matrix
-from .checks import Returns, as_frame, label, place
-from .errors import InputError, count, quoted, require_count, warn
 from .estimate import ASSET_PAIR, Estimate
 from .means import FittedMean, mean_tests
 from .mle.pieces import losses_from

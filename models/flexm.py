@@ -9,11 +9,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..common.errors import InputError, quoted, require_choice
 from ..kernels import elements
 from ..kernels.arrays import Indices, Matrix
 from ..kernels.likelihood import A, B, C
 from .base import Model
-from .errors import InputError, quoted, require_choice
 from .estimate import ASSET_PAIR, Estimate, Part, Stage, Variable
 from .fit import Fit
 from .flexm_fit import PROJECTED, FlexMFit

@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..common.errors import require_choice
 from ..kernels.arrays import Matrix, Vector
 from .correlated import LEVERAGE, MARGIN_VARIABLES, NU, Constant, Correlated, check_distribution
-from .errors import require_choice
 from .estimate import Estimate, Variable
 from .mle.margins import Variances, margin_space, margin_units, other_margin_starts, variances
 from .mle.optimise import maximise

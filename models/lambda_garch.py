@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common.errors import require_choice
 from ..kernels.arrays import Matrix, Vector
-from .errors import require_choice
 from .mle.margins import margin_space, variances
 from .mle.optimise import maximise
 from .mle.pieces import separate_density, weigh

@@ -13,10 +13,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..common.errors import InputError
 from ..kernels.arrays import Cube, Matrix, Vector
 from ..kernels.local_correlation import local_correlations, local_correlations_back
 from .correlated import Correlation
-from .errors import InputError
 from .mle.margins import CAP
 from .mle.packing import pack, to_correlation, unpack, unpack_gradient
 from .mle.pieces import LinearPath, barrier, joint_density

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..common.errors import InputError, count, require_count, suggest
 from ..kernels.arrays import Cube, Matrix, Vector
-from .errors import InputError, count, require_count, suggest
 from .predictors import Predictors
 
 

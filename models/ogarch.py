@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..common.errors import InputError, require_count
 from ..kernels import elements
 from ..kernels.arrays import Matrix, Vector
-from .errors import InputError, require_count
 from .mle.margins import fit_margins, margin_objective
 from .mle.space import Params, Space, Step
 from .rotated import RotatedModel, principal_components, rotation_block

@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from ..common.errors import InputError, require_choice
 from ..kernels import elements
 from ..kernels.arrays import Matrix
 from .base import Model
-from .errors import InputError, require_choice
 from .estimate import Estimate, Part, Stage
 from .fit import Fit, table
 from .mle.inference import Inference

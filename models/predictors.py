@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..common.errors import InputError, quoted
+from ..common.frames import label
 from ..kernels.arrays import Matrix
-from .checks import label
-from .errors import InputError, quoted
 
 
 class Predictors:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..common.errors import InputError, require_choice, warn
 from ..kernels.arrays import Matrix
 from ..kernels.projection import project_newton
 from ..kernels.sharapov import project_sharapov
-from .errors import InputError, require_choice, warn
 
 METHODS = {"newton": project_newton, "sharapov": project_sharapov}
 

@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..common.errors import FlexmError
 from ..kernels import vech
 from ..kernels.arrays import Cube, Matrix, Vector
-from .errors import FlexmError
 
 #: The rows' dates, for a model with outside series; None for simulated rows.
 Labels = np.ndarray | None

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from ..common.errors import InputError, suggest
 from .base import Model
 from .bekk import BEKK
 from .blend import Blend
 from .ccc import CCC
 from .dcc import DCC
-from .errors import InputError, suggest
 from .ewma import EWMA
 from .flexm import FlexM
 from .garch import GARCH

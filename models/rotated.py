@@ -10,8 +10,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..common.errors import InputError
 from ..kernels.arrays import Cube, Matrix, Vector
-from .errors import InputError
 from .estimate import Estimate, Variable
 from .mle.margins import Variances, margin_units
 from .mle.packing import to_correlation

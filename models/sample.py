@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..common.errors import InputError, count, quoted
 from ..kernels.arrays import Matrix, Vector
-from .errors import InputError, count, quoted
 from .means import Mean, as_mean
 
 _COPY = 1.0 - 1e-10  # the correlation beyond which two columns are one asset

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..common.errors import InputError, require_choice, require_count, suggest
 from ..kernels.arrays import Matrix, Vector
 from .correlated import NU, CorrelationModel, correlation_step
-from .errors import InputError, require_choice, require_count, suggest
 from .estimate import Variable
 from .local import THETA_BLOCKS, THETA_CAP, THETA_STARTS, Local, local_likelihood, psi_length
 from .mle.margins import CAP, margin_space, other_margin_starts, variances

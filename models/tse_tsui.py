@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common.errors import require_count
 from ..kernels.arrays import Matrix, Vector
 from .correlated import NU, CorrelationModel, check_distribution, correlation_step, standardised
-from .errors import require_count
 from .estimate import Variable
 from .local import THETA_BLOCKS, THETA_CAP, THETA_STARTS, Local, local_likelihood, psi_length
 from .mle.margins import fit_margins

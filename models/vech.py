@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common.errors import require_choice
 from ..kernels.arrays import Matrix
-from .errors import require_choice
 from .estimate import ASSET_PAIR, Estimate, Variable
 from .mle.packing import pack, triangle, unpack
 from .mle.space import Params, Step

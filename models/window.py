@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..common.errors import require_count
 from ..kernels.arrays import Cube, Matrix
 from .base import Model
-from .errors import require_count
 from .estimate import Estimate, Part, Stage, Variable
 from .fit import Fit
 from .recursion import Labels, Recursion

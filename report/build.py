@@ -9,8 +9,8 @@ import jinja2
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from ..models.checks import label
-from ..models.errors import count
+from ..common.errors import count
+from ..common.frames import label
 from ..storage.results import REPORT_MARK, ResultsFolder
 from ..storage.store import Store
 from .blocks import Section

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..common.errors import count, warn
+from ..common.frames import label
 from ..models.base import available_cores
-from ..models.checks import label
-from ..models.errors import count, warn
 from ..storage.draft import Draft, finish_commit
 from ..storage.lock import Confirm
 from ..storage.place import log

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..models.errors import count
+from ..common.errors import count
 from .blocks import in_words, share
 
 

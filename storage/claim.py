@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 
-from ..models.errors import FlexmError
+from ..common.errors import FlexmError
 from .place import Place
 
-_LAYERS = ("kernels", "models", "analysis", "storage", "tasks")
+_LAYERS = ("common", "kernels", "models", "analysis", "storage", "tasks")
 _POLL_SECONDS = 0.5
 
 

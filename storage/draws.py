@@ -7,8 +7,8 @@ import numpy as np
 
 from ..analysis.bootstrap.base import FAILED, PENDING, TROUBLED, Batch
 from ..analysis.bootstrap.summary import Tally
+from ..common.errors import FlexmError, InputError
 from ..kernels.arrays import Matrix
-from ..models.errors import FlexmError, InputError
 from ..models.estimate import Variable
 from .store import Store
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..models.errors import warn
+from ..common.errors import warn
 from .reader.files import read_panel
 from .reader.options import ReadOptions
 from .reader.report import ReadReport

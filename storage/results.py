@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..models.errors import InputError
+from ..common.errors import InputError
 from .lock import Confirm, locked
 from .place import Disk, Place
 from .store import Store

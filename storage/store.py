@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import zarr
 
-from ..models.errors import InputError
+from ..common.errors import InputError
 from ..models.estimate import Variable
 from .claim import Claim
 from .keys import Inherited, Keys

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ..models.checks import label
+from ..common.frames import label
 from ..models.estimate import Variable
 from .store import Store
 

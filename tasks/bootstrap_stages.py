@@ -17,8 +17,8 @@ from ..analysis.bootstrap.parameters import ParameterBootstrap
 from ..analysis.bootstrap.summary import BANDS, bands
 from ..analysis.portfolio.diversification import Exercise
 from ..analysis.rolling import REFIT_ERRORS
+from ..common.errors import InputError
 from ..kernels.arrays import Matrix
-from ..models.errors import InputError
 from ..storage.reader.options import listed
 from ..storage.settings import Count, Number, Seed, Settings
 from ..storage.store import Store

@@ -27,9 +27,9 @@ from ..analysis.bootstrap.parameters import ParameterBootstrap
 from ..analysis.bootstrap.summary import BANDS, Tally, bands
 from ..analysis.inputs import require_share
 from ..analysis.portfolio.diversification import Diversification
+from ..common.errors import InputError, require_count, warn
+from ..common.frames import Returns, as_frame
 from ..kernels.arrays import Matrix
-from ..models.checks import Returns, as_frame
-from ..models.errors import InputError, require_count, warn
 from ..models.fit import Fit
 from ..storage.lock import locked
 from ..storage.store import Store

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..models.checks import label, place
-from ..models.errors import count, quoted
+from ..common.errors import count, quoted
+from ..common.frames import label, place
 from ..storage.reader.read import MarketData
 from ..storage.store import Store, outside_group
 from .study import Study

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..analysis.ranking import diebold_mariano, model_confidence_set
 from ..analysis.scores import PeriodScores, overall_scores
+from ..common.errors import InputError
 from ..kernels.arrays import Vector
-from ..models.errors import InputError
 from .assessment import Assessment, Rows
 from .evaluation_settings import Evaluation
 from .job import FAILED, UNCONVERGED

@@ -9,8 +9,8 @@ import numpy as np
 from ..analysis import residuals
 from ..analysis.inputs import Significance
 from ..analysis.moments import column_autocorrelations, summary_statistics
+from ..common.errors import InputError
 from ..kernels.arrays import Matrix
-from ..models.errors import InputError
 from .assessment import Assessment, Rows
 
 _MANY_PRODUCTS = 5 * 10**5

@@ -14,7 +14,7 @@ from ..analysis.inputs import every
 from ..analysis.portfolio import fee_tables
 from ..analysis.portfolio.diversification import Exercise
 from ..analysis.portfolio.fee import SETS
-from ..models.errors import InputError, count
+from ..common.errors import InputError, count
 from ..models.estimate import Variable
 from ..storage.draft import Unit
 from ..storage.model_files import load_tables

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ..analysis.inputs import per_asset
-from ..models.errors import InputError
+from ..common.errors import InputError
 from ..storage.settings import Count, Number, Seed, Settings, checked_name
 from .strategy import Strategy
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from ..analysis.scores import correlations, volatilities
-from ..models.errors import InputError, require_choice
+from ..common.errors import InputError, require_choice
 from ..storage.place import Disk, Place
 from ..storage.reader.options import listed
 from ..storage.results import ResultsFolder

@@ -16,7 +16,7 @@ from ..analysis.portfolio.diversification import Exercise, known_rates
 from ..analysis.portfolio.fee import Investor
 from ..analysis.portfolio.fee_tables import event_dummies, require_distinct
 from ..analysis.rolling import Schedule, lay_schedule
-from ..models.errors import InputError
+from ..common.errors import InputError
 from ..models.sample import Sample
 from ..storage.draft import drafted_units, finished_units
 from ..storage.place import Place

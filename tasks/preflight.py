@@ -6,7 +6,7 @@ from typing import Any
 from distributed import Client
 
 from .. import __version__
-from ..models.errors import FlexmError, some
+from ..common.errors import FlexmError, some
 from ..storage.claim import Claim, code_hash
 from .waiting import Finished
 

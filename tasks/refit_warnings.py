@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..models.checks import place
-from ..models.errors import count
+from ..common.errors import count
+from ..common.frames import place
 from .job import FAILED, Job
 
 

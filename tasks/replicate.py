@@ -8,8 +8,8 @@ from distributed import Client
 
 from ..analysis.bootstrap.base import Batch, Bootstrap
 from ..analysis.bootstrap.summary import Tally
+from ..common.errors import InputError, count
 from ..models.base import available_cores
-from ..models.errors import InputError, count
 from ..storage.draws import Draws
 from ..storage.store import Store
 from .graph import identity

@@ -9,7 +9,7 @@ import psutil
 from distributed import Client
 from distributed.system import MEMORY_LIMIT
 
-from ..models.errors import FlexmError
+from ..common.errors import FlexmError
 from ..storage.place import Disk, Place
 from .job import Job
 

@@ -4,7 +4,7 @@ import datetime
 
 import pandas as pd
 
-from ..models.checks import label
+from ..common.frames import label
 from ..storage.reader.calendar import MONTHLY, QUARTERLY, next_label, spacing_of
 
 

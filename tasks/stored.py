@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.rolling import Schedule
+from ..common.errors import InputError, some, suggest
+from ..common.frames import label
 from ..models.base import Model
-from ..models.checks import label
-from ..models.errors import InputError, some, suggest
 from ..models.ewma import EWMA
 from ..models.registry import build_model
 from ..storage.reader.options import plain_date

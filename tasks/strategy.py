@@ -11,8 +11,8 @@ from pydantic import Field, StrictBool, model_validator
 
 from ..analysis.portfolio import optimal
 from ..analysis.portfolio.limits import Limits
+from ..common.errors import InputError
 from ..kernels.arrays import Matrix, Vector
-from ..models.errors import InputError
 from ..storage.settings import Count, Number, Seed, Settings, checked_name
 
 Positive = Annotated[Number, Field(gt=0)]

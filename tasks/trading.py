@@ -9,9 +9,9 @@ from ..analysis.performance import simple_returns, trade, trading_statistics
 from ..analysis.portfolio.fee import simple_moments
 from ..analysis.rolling import REFIT_ERRORS
 from ..analysis.scores import losses_and_weights
+from ..common.errors import count
+from ..common.frames import place
 from ..kernels.arrays import Cube, Matrix
-from ..models.checks import place
-from ..models.errors import count
 from .assessment import TRADING, Assessment, Rows
 from .evaluation_settings import EQUAL_WEIGHTS
 from .forecasts import Forecasts

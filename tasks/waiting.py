@@ -9,7 +9,7 @@ from typing import Any, Self
 from distributed import Client, Future, KilledWorker
 from distributed.comm.core import CommClosedError
 
-from ..models.errors import FlexmError
+from ..common.errors import FlexmError
 
 
 class ClusterLostError(FlexmError):

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...common.errors import InputError
 from ...kernels.arrays import Matrix, Vector
 from ...models.base import Model
-from ...models.errors import InputError
 from ...models.estimate import Estimate
 from ...models.sample import Sample
 from ..residuals import whiten

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.errors import InputError, require_choice
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
-from ...models.errors import InputError, require_choice
 from ...models.means import Mean, as_mean
 from ...models.sample import Sample
 from ..inputs import every

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.errors import InputError, require_count, suggest
+from ...common.frames import Returns, as_frame
 from ...kernels.arrays import Vector
-from ...models.checks import Returns, as_frame
-from ...models.errors import InputError, require_count, suggest
 from ..inputs import as_covariance, as_series, per_asset, require_number, require_rows
 from . import optimal
 from .limits import Limits

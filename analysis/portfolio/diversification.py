@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.errors import InputError, count, require_choice, require_count, warn
+from ...common.frames import Returns, as_frame
 from ...kernels.arrays import Cube, Vector
 from ...models.base import Model
-from ...models.checks import Returns, as_frame
-from ...models.errors import InputError, count, require_choice, require_count, warn
 from ...models.flexm import FlexM
 from ...models.predictors import Predictors
 from ..inputs import every, require_number

@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ...common.errors import InputError, quoted
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
-from ...models.errors import InputError, quoted
 from ..inputs import as_series, require_number
 from . import optimal
 from .limits import Limits, members

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.errors import InputError, quoted, require_count
+from ...common.frames import label
 from ...kernels.arrays import Cube, Matrix, Vector
-from ...models.checks import label
-from ...models.errors import InputError, quoted, require_count
 from ...models.predictors import Predictors
 from ..inputs import every, require_rows
 from ..ranking import usual_lags

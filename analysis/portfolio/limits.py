@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
 
+from ...common.errors import FlexmError, InputError, require_flag
 from ...kernels.arrays import Matrix, Vector
-from ...models.errors import FlexmError, InputError, require_flag
 from ..inputs import as_array, per_asset
 
 _FAR = 1e30  # what daqp takes for no bound

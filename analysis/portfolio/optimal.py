@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
+from ...common.errors import FlexmError, InputError
 from ...kernels import gaussian
 from ...kernels.arrays import Matrix, Vector
-from ...models.errors import FlexmError, InputError
 from .limits import Limits, Row
 
 _MOST_STEPS = 100

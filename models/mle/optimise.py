@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from ...common.errors import FlexmError, InputError
 from ...kernels.arrays import Matrix, Vector
-from ..errors import FlexmError, InputError
 from .pieces import BARRIER
 from .space import Objective, Params, Space, Step, null_space
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from ...models.checks import place
-from ...models.errors import count
+from ...common.errors import count
+from ...common.frames import place
 from ...storage.store import model_group
 from .. import plots
 from ..blocks import Block, Cell, Figure, Row, Section, Table, Tabs, Text, aligned, as_table

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...analysis.performance import wealth
-from ...models.errors import some
+from ...common.errors import some
 from ...tasks.trading import BENCHMARKS
 from .. import plots
 from ..blocks import Block, Figure, Section, Table, Tabs, Text, as_table, fixed, renamed

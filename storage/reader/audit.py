@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ...common.errors import count, some
+from ...common.frames import label, place
 from ...kernels.arrays import Flags
-from ...models.checks import label, place
-from ...models.errors import count, some
 from .calendar import spacing_of
 from .gaps import runs
 from .report import ReadReport

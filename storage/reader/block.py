@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...common.errors import InputError, count
+from ...common.frames import place
 from ...kernels.arrays import Indices, Matrix
-from ...models.checks import place
-from ...models.errors import InputError, count
 from . import limits
 from .grid import Grid
 from .numbers import parse_numbers

@@ -7,7 +7,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from ...models.errors import InputError, quoted, suggest
+from ...common.errors import InputError, quoted, suggest
 from . import dates, numbers, vocabulary
 from .grid import matches
 from .options import ReadOptions

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...models.errors import InputError, quoted, suggest
+from ...common.errors import InputError, quoted, suggest
 from .calendar import spacing_of
 from .files import read_panel
 from .options import ReadOptions

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...models.errors import InputError
+from ...common.errors import InputError
 from .grid import Texts
 
 _MONTH_NAMES = (

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ...common.errors import InputError, quoted, suggest
 from ...kernels.arrays import Matrix
-from ...models.errors import InputError, quoted, suggest
 from . import limits
 from .block import Block
 from .columns import Layout, find_layout

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ...common.errors import InputError, count, quoted, some
+from ...common.frames import label
 from ...kernels.arrays import Flags, Indices
-from ...models.checks import label
-from ...models.errors import InputError, count, quoted, some
 from .calendar import spacing_of
 from .options import ReadOptions
 from .report import ReadReport

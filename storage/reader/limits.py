@@ -1,6 +1,6 @@
 """How much the reader accepts. Each limit is checked before the work that it guards."""
 
-from ...models.errors import InputError
+from ...common.errors import InputError
 
 MOST_ASSETS = 5_000
 MOST_BYTES = 2**30

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ...models.errors import InputError
+from ...common.errors import InputError
 from ..settings import Settings
 from .calendar import canonical_frequency
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ...models.checks import label
-from ...models.errors import InputError
+from ...common.errors import InputError
+from ...common.frames import label
 from . import limits
 from .calendar import MONTHLY, spacing_of
 from .report import ReadReport

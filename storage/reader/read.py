@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models.checks import as_frame, price_warning
-from ...models.errors import InputError, count, some, warn
+from ...common.errors import InputError, count, some, warn
+from ...common.frames import as_frame, price_warning
 from . import gaps
 from .audit import audit_dates, audit_returns
 from .calendar import spacing_of

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...models.checks import label
-from ...models.errors import InputError
+from ...common.errors import InputError
+from ...common.frames import label
 from .calendar import DAILY, MONTHLY, QUARTERLY, WEEKLY, next_label, spacing_of
 from .report import ReadReport
 

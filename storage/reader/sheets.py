@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from python_calamine import CalamineError, CalamineWorkbook
 
-from ...models.errors import InputError, quoted, suggest
+from ...common.errors import InputError, quoted, suggest
 from . import limits, numbers
 from .grid import Grid, matches, texts
 from .report import ReadReport

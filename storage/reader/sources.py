@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
-from ...models.errors import InputError
+from ...common.errors import InputError
 from . import limits
 from .report import ReadReport
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...common.errors import InputError, count, some
 from ...kernels.arrays import Flags, Indices
-from ...models.errors import InputError, count, some
 from . import dates, numbers
 from .grid import Grid, matches, texts
 from .options import ReadOptions

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow.compute as pc
 
-from ...models.errors import InputError
+from ...common.errors import InputError
 from . import dates, limits, numbers
 from .grid import Grid, matches, texts
 from .options import ReadOptions

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...models.checks import place
-from ...models.errors import InputError
+from ...common.errors import InputError
+from ...common.frames import place
 
 # Between these yearly volatilities, 150% as a decimal and 2.5% in percent, size does not tell.
 _MOST_DECIMAL, _LEAST_PERCENT = 1.5, 2.5

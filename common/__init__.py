@@ -1,0 +1,1 @@
+"""What every layer needs: errors, tables of returns, their conventions, and digests."""
