@@ -31,7 +31,7 @@ def fit(
     import pandas as pd
 
     from ..common.frames import label
-    from ..models.fit import table
+    from ..models.fits.fit import table
     from ..models.registry import build_model
     from ..storage.model_files import load_tables
 

@@ -39,24 +39,24 @@ if TYPE_CHECKING:
     from .common.errors import FlexmError as FlexmError
     from .common.errors import FlexmWarning as FlexmWarning
     from .common.errors import InputError as InputError
-    from .models.bekk import BEKK as BEKK
-    from .models.ccc import CCC as CCC
     from .models.comparison import likelihood_ratio as likelihood_ratio
     from .models.comparison import ml_covariance as ml_covariance
-    from .models.dcc import DCC as DCC
-    from .models.ewma import EWMA as EWMA
-    from .models.fit import Fit as Fit
-    from .models.flexm import FlexM as FlexM
-    from .models.garch import GARCH as GARCH
-    from .models.lambda_garch import LambdaGARCH as LambdaGARCH
+    from .models.estimators.bekk import BEKK as BEKK
+    from .models.estimators.ccc import CCC as CCC
+    from .models.estimators.dcc import DCC as DCC
+    from .models.estimators.ewma import EWMA as EWMA
+    from .models.estimators.flexm import FlexM as FlexM
+    from .models.estimators.garch import GARCH as GARCH
+    from .models.estimators.lambda_garch import LambdaGARCH as LambdaGARCH
+    from .models.estimators.ogarch import OGARCH as OGARCH
+    from .models.estimators.tsay import Tsay as Tsay
+    from .models.estimators.tse_tsui import TseTsui as TseTsui
+    from .models.estimators.vech import Vech as Vech
+    from .models.estimators.window import Window as Window
+    from .models.fits.fit import Fit as Fit
     from .models.means import VAR as VAR
     from .models.means import Regression as Regression
-    from .models.ogarch import OGARCH as OGARCH
     from .models.psd import nearest_psd as nearest_psd
-    from .models.tsay import Tsay as Tsay
-    from .models.tse_tsui import TseTsui as TseTsui
-    from .models.vech import Vech as Vech
-    from .models.window import Window as Window
     from .report.build import write_report as write_report
     from .report.run import run_study as run_study
     from .storage.reader.read import read_data as read_data
@@ -93,23 +93,23 @@ _NAMES = {
         "standardised_residuals",
     ],
     "analysis.risk": ["backtest_value_at_risk", "value_at_risk"],
-    "models.bekk": ["BEKK"],
-    "models.ccc": ["CCC"],
+    "models.estimators.bekk": ["BEKK"],
+    "models.estimators.ccc": ["CCC"],
     "models.comparison": ["likelihood_ratio", "ml_covariance"],
-    "models.dcc": ["DCC"],
+    "models.estimators.dcc": ["DCC"],
     "common.errors": ["FlexmError", "FlexmWarning", "InputError"],
-    "models.ewma": ["EWMA"],
-    "models.fit": ["Fit"],
-    "models.flexm": ["FlexM"],
-    "models.garch": ["GARCH"],
-    "models.lambda_garch": ["LambdaGARCH"],
+    "models.estimators.ewma": ["EWMA"],
+    "models.fits.fit": ["Fit"],
+    "models.estimators.flexm": ["FlexM"],
+    "models.estimators.garch": ["GARCH"],
+    "models.estimators.lambda_garch": ["LambdaGARCH"],
     "models.means": ["Regression", "VAR"],
-    "models.ogarch": ["OGARCH"],
+    "models.estimators.ogarch": ["OGARCH"],
     "models.psd": ["nearest_psd"],
-    "models.tsay": ["Tsay"],
-    "models.tse_tsui": ["TseTsui"],
-    "models.vech": ["Vech"],
-    "models.window": ["Window"],
+    "models.estimators.tsay": ["Tsay"],
+    "models.estimators.tse_tsui": ["TseTsui"],
+    "models.estimators.vech": ["Vech"],
+    "models.estimators.window": ["Window"],
     "report.build": ["write_report"],
     "report.run": ["run_study"],
     "storage.reader.read": ["read_data", "read_returns"],

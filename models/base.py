@@ -18,7 +18,7 @@ from ..common.errors import InputError, count, require_count, warn
 from ..common.frames import Returns, as_frame, price_warning
 from ..kernels.arrays import Matrix
 from .estimate import Estimate, Part, Stage, Variable, join
-from .fit import Fit
+from .fits.fit import Fit
 from .means import as_mean
 from .recursion import Recursion
 from .sample import Sample

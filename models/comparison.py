@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 from ..common.errors import InputError, require_choice, warn
 from ..common.frames import Returns, as_frame
 from ..kernels.arrays import Vector
-from .fit import Fit
+from .fits.fit import Fit
 from .mle.optimise import maximise
 from .mle.packing import pack, unpack_gradient
 from .mle.parametrisations import PARAMETRISATIONS

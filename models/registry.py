@@ -6,19 +6,19 @@ from typing import Any
 
 from ..common.errors import InputError, suggest
 from .base import Model
-from .bekk import BEKK
-from .blend import Blend
-from .ccc import CCC
-from .dcc import DCC
-from .ewma import EWMA
-from .flexm import FlexM
-from .garch import GARCH
-from .lambda_garch import LambdaGARCH
-from .ogarch import OGARCH
-from .tsay import Tsay
-from .tse_tsui import TseTsui
-from .vech import Vech
-from .window import Window
+from .estimators.bekk import BEKK
+from .estimators.blend import Blend
+from .estimators.ccc import CCC
+from .estimators.dcc import DCC
+from .estimators.ewma import EWMA
+from .estimators.flexm import FlexM
+from .estimators.garch import GARCH
+from .estimators.lambda_garch import LambdaGARCH
+from .estimators.ogarch import OGARCH
+from .estimators.tsay import Tsay
+from .estimators.tse_tsui import TseTsui
+from .estimators.vech import Vech
+from .estimators.window import Window
 
 MODELS: Mapping[str, type[Model[Any]]] = {
     "flexm": FlexM,

@@ -30,7 +30,7 @@ from ..analysis.portfolio.diversification import Diversification
 from ..common.errors import InputError, require_count, warn
 from ..common.frames import Returns, as_frame
 from ..kernels.arrays import Matrix
-from ..models.fit import Fit
+from ..models.fits.fit import Fit
 from ..storage.lock import locked
 from ..storage.store import Store
 from .cluster import connect

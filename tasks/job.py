@@ -12,8 +12,8 @@ import pandas as pd
 from ..analysis.rolling import Schedule
 from ..kernels.arrays import Matrix
 from ..models.base import Model
-from ..models.blend import Blend
 from ..models.estimate import ASSET_PAIR, Stage, Variable
+from ..models.estimators.blend import Blend
 from ..models.means import as_mean
 from ..models.sample import Sample
 from ..storage.reader.calendar import next_label

@@ -12,7 +12,7 @@ from ..analysis.rolling import Schedule
 from ..common.errors import InputError, some, suggest
 from ..common.frames import label
 from ..models.base import Model
-from ..models.ewma import EWMA
+from ..models.estimators.ewma import EWMA
 from ..models.registry import build_model
 from ..storage.reader.options import plain_date
 from ..storage.results import ResultsFolder

@@ -18,7 +18,7 @@ from pydantic import (
 
 from ..common.errors import InputError, suggest
 from ..models.base import Model
-from ..models.blend import Blend
+from ..models.estimators.blend import Blend
 from ..models.registry import STUDY_MODELS, build_model
 from ..storage.model_files import load_tables
 from ..storage.reader.options import ReadOptions, listed, plain_date

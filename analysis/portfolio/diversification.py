@@ -12,7 +12,7 @@ from ...common.errors import InputError, count, require_choice, require_count, w
 from ...common.frames import Returns, as_frame
 from ...kernels.arrays import Cube, Vector
 from ...models.base import Model
-from ...models.flexm import FlexM
+from ...models.estimators.flexm import FlexM
 from ...models.predictors import Predictors
 from ..inputs import every, require_number
 from ..performance import simple_returns

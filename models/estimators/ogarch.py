@@ -6,13 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..common.errors import InputError, require_count
-from ..kernels import elements
-from ..kernels.arrays import Matrix, Vector
-from .mle.margins import fit_margins, margin_objective
-from .mle.space import Params, Space, Step
-from .rotated import RotatedModel, principal_components, rotation_block
-from .sample import Sample
+from ...common.errors import InputError, require_count
+from ...kernels import elements
+from ...kernels.arrays import Matrix, Vector
+from ..families.rotated import RotatedModel, principal_components, rotation_block
+from ..mle.margins import fit_margins, margin_objective
+from ..mle.space import Params, Space, Step
+from ..sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)

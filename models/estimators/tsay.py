@@ -7,16 +7,23 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..common.errors import InputError, require_choice, require_count, suggest
-from ..kernels.arrays import Matrix, Vector
-from .correlated import NU, CorrelationModel, correlation_step
-from .estimate import Variable
-from .local import THETA_BLOCKS, THETA_CAP, THETA_STARTS, Local, local_likelihood, psi_length
-from .mle.margins import CAP, margin_space, other_margin_starts, variances
-from .mle.optimise import maximise, maximise_inside
-from .mle.pieces import nu_block
-from .mle.space import Block, Objective, Params, Restriction, Space, Step
-from .sample import Sample
+from ...common.errors import InputError, require_choice, require_count, suggest
+from ...kernels.arrays import Matrix, Vector
+from ..estimate import Variable
+from ..families.correlated import NU, CorrelationModel, correlation_step
+from ..families.local import (
+    THETA_BLOCKS,
+    THETA_CAP,
+    THETA_STARTS,
+    Local,
+    local_likelihood,
+    psi_length,
+)
+from ..mle.margins import CAP, margin_space, other_margin_starts, variances
+from ..mle.optimise import maximise, maximise_inside
+from ..mle.pieces import nu_block
+from ..mle.space import Block, Objective, Params, Restriction, Space, Step
+from ..sample import Sample
 
 _MARGINS, _THETAS = ("omega", "alpha", "beta", "gamma"), ("theta1", "theta2")
 

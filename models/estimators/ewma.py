@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.errors import InputError
-from .base import Model
-from .estimate import Estimate, Stage, Variable
-from .fit import Fit
-from .recursion import DiagonalVech
-from .sample import Sample
+from ...common.errors import InputError
+from ..base import Model
+from ..estimate import Estimate, Stage, Variable
+from ..fits.fit import Fit
+from ..recursion import DiagonalVech
+from ..sample import Sample
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.errors import require_count
-from ..kernels.arrays import Matrix, Vector
-from .correlated import NU, CorrelationModel, check_distribution, correlation_step, standardised
-from .estimate import Variable
-from .local import THETA_BLOCKS, THETA_CAP, THETA_STARTS, Local, local_likelihood, psi_length
-from .mle.margins import fit_margins
-from .mle.optimise import maximise
-from .mle.packing import pack
-from .mle.pieces import joint_density, nu_block
-from .mle.space import Params, Space, Step
-from .sample import Sample
+from ...common.errors import require_count
+from ...kernels.arrays import Matrix, Vector
+from ..estimate import Variable
+from ..families.correlated import (
+    NU,
+    CorrelationModel,
+    check_distribution,
+    correlation_step,
+    standardised,
+)
+from ..families.local import (
+    THETA_BLOCKS,
+    THETA_CAP,
+    THETA_STARTS,
+    Local,
+    local_likelihood,
+    psi_length,
+)
+from ..mle.margins import fit_margins
+from ..mle.optimise import maximise
+from ..mle.packing import pack
+from ..mle.pieces import joint_density, nu_block
+from ..mle.space import Params, Space, Step
+from ..sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,18 +9,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..common.errors import InputError, quoted, require_choice
-from ..kernels import elements
-from ..kernels.arrays import Indices, Matrix
-from ..kernels.likelihood import A, B, C
-from .base import Model
-from .estimate import ASSET_PAIR, Estimate, Part, Stage, Variable
-from .fit import Fit
-from .flexm_fit import PROJECTED, FlexMFit
-from .psd import METHODS, project
-from .recursion import DiagonalVech, Recursion
-from .sample import Sample
-from .shrinkage import Shrunk, best_intensity, shrunk_correlation
+from ...common.errors import InputError, quoted, require_choice
+from ...kernels import elements
+from ...kernels.arrays import Indices, Matrix
+from ...kernels.likelihood import A, B, C
+from ..base import Model
+from ..estimate import ASSET_PAIR, Estimate, Part, Stage, Variable
+from ..families.shrinkage import Shrunk, best_intensity, shrunk_correlation
+from ..fits.fit import Fit
+from ..fits.flexm_fit import PROJECTED, FlexMFit
+from ..psd import METHODS, project
+from ..recursion import DiagonalVech, Recursion
+from ..sample import Sample
 
 _SECONDS_PER_PASS = 5e-9  # for one element and period
 _TRIAL = "trial-"

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from ..kernels.arrays import Cube, Matrix, Vector
-from .mle.packing import to_correlation
-from .recursion import DiagonalVech, Labels, Recursion
+from ...kernels.arrays import Cube, Matrix, Vector
+from ..mle.packing import to_correlation
+from ..recursion import DiagonalVech, Labels, Recursion
 
 _INTENSITIES = np.linspace(0.0, 1.0, 101)
 #: The holdout's periods are thinned to about this many operations, but to no fewer than the least.

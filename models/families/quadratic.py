@@ -13,14 +13,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..kernels.arrays import Cube, Matrix, Vector
-from .mle.margins import CAP
-from .mle.optimise import maximise, maximise_inside
-from .mle.packing import pack, products, triangle, unpack, unpack_gradient
-from .mle.parametrisations import PARAMETRISATIONS
-from .mle.pieces import LinearPath, barrier, joint_density, weigh
-from .mle.space import Block, Objective, Params, Restriction, Space, Step
-from .recursion import Labels, Recursion, homogeneous_growth, long_run, radius
+from ...kernels.arrays import Cube, Matrix, Vector
+from ..mle.margins import CAP
+from ..mle.optimise import maximise, maximise_inside
+from ..mle.packing import pack, products, triangle, unpack, unpack_gradient
+from ..mle.parametrisations import PARAMETRISATIONS
+from ..mle.pieces import LinearPath, barrier, joint_density, weigh
+from ..mle.space import Block, Objective, Params, Restriction, Space, Step
+from ..recursion import Labels, Recursion, homogeneous_growth, long_run, radius
 
 
 def linear_map(loadings: Any) -> tuple[Any, Callable[[Any], Any]]:

@@ -7,17 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from ..common.errors import InputError, require_choice, require_flag
-from ..kernels.arrays import Matrix, Vector
-from .correlated import Constant, Correlated, CorrelationModel, correlation_step, standardised
-from .estimate import ASSET_PAIR, Estimate, Variable
-from .mle.margins import fit_margins, margin_units, variances
-from .mle.optimise import maximise
-from .mle.parametrisations import correlation_angles, correlation_from_angles
-from .mle.pieces import losses_from
-from .mle.space import Block, Objective, Params, Space, Step
-from .predictors import Predictors
-from .sample import Sample
+from ...common.errors import InputError, require_choice, require_flag
+from ...kernels.arrays import Matrix, Vector
+from ..estimate import ASSET_PAIR, Estimate, Variable
+from ..families.correlated import (
+    Constant,
+    Correlated,
+    CorrelationModel,
+    correlation_step,
+    standardised,
+)
+from ..mle.margins import fit_margins, margin_units, variances
+from ..mle.optimise import maximise
+from ..mle.parametrisations import correlation_angles, correlation_from_angles
+from ..mle.pieces import losses_from
+from ..mle.space import Block, Objective, Params, Space, Step
+from ..predictors import Predictors
+from ..sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,15 +9,15 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError, require_choice
-from ..kernels import elements
-from ..kernels.arrays import Matrix
-from .base import Model
-from .estimate import Estimate, Part, Stage
-from .fit import Fit, table
-from .mle.inference import Inference
-from .mle.space import Params, Step
-from .sample import Sample
+from ...common.errors import InputError, require_choice
+from ...kernels import elements
+from ...kernels.arrays import Matrix
+from ..base import Model
+from ..estimate import Estimate, Part, Stage
+from ..fits.fit import Fit, table
+from ..mle.inference import Inference
+from ..mle.space import Params, Step
+from ..sample import Sample
 
 _SUMMARISED, _MOST_INFERRED = 100, 700  # numbers of parameters
 

@@ -8,16 +8,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..common.errors import require_choice, require_flag
-from ..kernels import vech
-from ..kernels.arrays import Cube, Matrix, Vector
-from .estimate import ASSET_PAIR, Estimate, Variable
-from .mle.margins import Variances, margin_units, variances
-from .mle.packing import to_correlation
-from .mle.space import Block, Params, Space, Step
+from ...common.errors import require_choice, require_flag
+from ...kernels import vech
+from ...kernels.arrays import Cube, Matrix, Vector
+from ..estimate import ASSET_PAIR, Estimate, Variable
+from ..mle.margins import Variances, margin_units, variances
+from ..mle.packing import to_correlation
+from ..mle.space import Block, Params, Space, Step
+from ..recursion import Labels, Recursion, long_run, radius
+from ..sample import Sample
 from .parametric import Parametric
-from .recursion import Labels, Recursion, long_run, radius
-from .sample import Sample
 
 MARGIN_VARIABLES = {
     "omega": Variable(("asset",), "intercept of each variance"),

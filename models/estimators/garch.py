@@ -7,16 +7,23 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..common.errors import require_choice
-from ..kernels.arrays import Matrix, Vector
-from .correlated import LEVERAGE, MARGIN_VARIABLES, NU, Constant, Correlated, check_distribution
-from .estimate import Estimate, Variable
-from .mle.margins import Variances, margin_space, margin_units, other_margin_starts, variances
-from .mle.optimise import maximise
-from .mle.pieces import nu_block, separate_density
-from .mle.space import Params, Space, Step
-from .parametric import Parametric
-from .sample import Sample
+from ...common.errors import require_choice
+from ...kernels.arrays import Matrix, Vector
+from ..estimate import Estimate, Variable
+from ..families.correlated import (
+    LEVERAGE,
+    MARGIN_VARIABLES,
+    NU,
+    Constant,
+    Correlated,
+    check_distribution,
+)
+from ..families.parametric import Parametric
+from ..mle.margins import Variances, margin_space, margin_units, other_margin_starts, variances
+from ..mle.optimise import maximise
+from ..mle.pieces import nu_block, separate_density
+from ..mle.space import Params, Space, Step
+from ..sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..common.errors import count
-from ..kernels import elements
-from ..kernels.arrays import Indices
+from ...common.errors import count
+from ...kernels import elements
+from ...kernels.arrays import Indices
 from .fit import Fit, table
 
 #: The matrices that are projected; D is C / (1 - B).

@@ -5,11 +5,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-from ..common.errors import InputError
-from .base import Model
-from .estimate import Estimate, Stage, Variable
-from .fit import Fit
-from .sample import Sample
+from ...common.errors import InputError
+from ..base import Model
+from ..estimate import Estimate, Stage, Variable
+from ..fits.fit import Fit
+from ..sample import Sample
 
 _ALONE = 'A blend combines the forecasts of other models in a study. List it there, as "blend".'
 

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError, count, quoted, require_count, warn
-from ..common.frames import Returns, as_frame, label, place
-from ..kernels import gaussian
-from ..kernels.arrays import Cube, Matrix
-from .estimate import ASSET_PAIR, Estimate
-from .means import FittedMean, mean_tests
-from .mle.pieces import losses_from
-from .recursion import Recursion
-from .sample import Sample
+from ...common.errors import InputError, count, quoted, require_count, warn
+from ...common.frames import Returns, as_frame, label, place
+from ...kernels import gaussian
+from ...kernels.arrays import Cube, Matrix
+from ..estimate import ASSET_PAIR, Estimate
+from ..means import FittedMean, mean_tests
+from ..mle.pieces import losses_from
+from ..recursion import Recursion
+from ..sample import Sample
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from .base import Model
+    from ..base import Model
 
 _LAZY_VALUES = 2**26
 _PRINTED_ASSETS = 10

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.errors import InputError, require_choice, require_count, require_flag
-from ..kernels.arrays import Matrix
-from .estimate import ASSET_PAIR, Estimate, Variable
-from .mle.packing import pack
-from .mle.space import Params, Step
-from .parametric import Parametric
-from .quadratic import Quadratic, fit_quadratic, intercept_of, linear_map
-from .sample import Sample
+from ...common.errors import InputError, require_choice, require_count, require_flag
+from ...kernels.arrays import Matrix
+from ..estimate import ASSET_PAIR, Estimate, Variable
+from ..families.parametric import Parametric
+from ..families.quadratic import Quadratic, fit_quadratic, intercept_of, linear_map
+from ..mle.packing import pack
+from ..mle.space import Params, Step
+from ..sample import Sample
 
 _DIMS = {"scalar": (), "diagonal": ("asset",), "full": ASSET_PAIR}
 _MEANINGS = {

@@ -6,8 +6,8 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from ..kernels.arrays import Matrix
-from .recursion import Recursion
+from ...kernels.arrays import Matrix
+from ..recursion import Recursion
 
 
 class _Path(BackendArray):

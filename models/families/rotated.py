@@ -10,16 +10,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..common.errors import InputError
-from ..kernels.arrays import Cube, Matrix, Vector
-from .estimate import Estimate, Variable
-from .mle.margins import Variances, margin_units
-from .mle.packing import to_correlation
-from .mle.parametrisations import rotation_from_angles
-from .mle.space import Block, Params
+from ...common.errors import InputError
+from ...kernels.arrays import Cube, Matrix, Vector
+from ..estimate import Estimate, Variable
+from ..mle.margins import Variances, margin_units
+from ..mle.packing import to_correlation
+from ..mle.parametrisations import rotation_from_angles
+from ..mle.space import Block, Params
+from ..recursion import Labels, Recursion, long_run, radius
+from ..sample import Sample
 from .parametric import Parametric
-from .recursion import Labels, Recursion, long_run, radius
-from .sample import Sample
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.errors import require_choice
-from ..kernels.arrays import Matrix, Vector
-from .mle.margins import margin_space, variances
-from .mle.optimise import maximise
-from .mle.pieces import separate_density, weigh
-from .mle.space import Params, Space, Step
-from .rotated import RotatedModel, principal_components, rotation_block
-from .sample import Sample
+from ...common.errors import require_choice
+from ...kernels.arrays import Matrix, Vector
+from ..families.rotated import RotatedModel, principal_components, rotation_block
+from ..mle.margins import margin_space, variances
+from ..mle.optimise import maximise
+from ..mle.pieces import separate_density, weigh
+from ..mle.space import Params, Space, Step
+from ..sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..common.errors import require_count
-from ..kernels.arrays import Cube, Matrix
-from .base import Model
-from .estimate import Estimate, Part, Stage, Variable
-from .fit import Fit
-from .recursion import Labels, Recursion
-from .sample import Sample
+from ...common.errors import require_count
+from ...kernels.arrays import Cube, Matrix
+from ..base import Model
+from ..estimate import Estimate, Part, Stage, Variable
+from ..fits.fit import Fit
+from ..recursion import Labels, Recursion
+from ..sample import Sample
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from flexm.models.estimate import Estimate, Part
-from flexm.models.parametric import Parametric
+from flexm.models.families.parametric import Parametric
 from numpy.testing import assert_allclose
 
 from flexm import CCC, DCC, GARCH

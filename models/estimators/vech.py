@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.errors import require_choice
-from ..kernels.arrays import Matrix
-from .estimate import ASSET_PAIR, Estimate, Variable
-from .mle.packing import pack, triangle, unpack
-from .mle.space import Params, Step
-from .parametric import Parametric
-from .quadratic import Quadratic, fit_quadratic, linear_map
-from .sample import Sample
+from ...common.errors import require_choice
+from ...kernels.arrays import Matrix
+from ..estimate import ASSET_PAIR, Estimate, Variable
+from ..families.parametric import Parametric
+from ..families.quadratic import Quadratic, fit_quadratic, linear_map
+from ..mle.packing import pack, triangle, unpack
+from ..mle.space import Params, Step
+from ..sample import Sample
 
 _ELEMENTS = ("element_i", "element_j")
 

@@ -13,14 +13,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..common.errors import InputError
-from ..kernels.arrays import Cube, Matrix, Vector
-from ..kernels.local_correlation import local_correlations, local_correlations_back
+from ...common.errors import InputError
+from ...kernels.arrays import Cube, Matrix, Vector
+from ...kernels.local_correlation import local_correlations, local_correlations_back
+from ..mle.margins import CAP
+from ..mle.packing import pack, to_correlation, unpack, unpack_gradient
+from ..mle.pieces import LinearPath, barrier, joint_density
+from ..mle.space import Block, Params, Restriction
 from .correlated import Correlation
-from .mle.margins import CAP
-from .mle.packing import pack, to_correlation, unpack, unpack_gradient
-from .mle.pieces import LinearPath, barrier, joint_density
-from .mle.space import Block, Params, Restriction
 
 THETA_BLOCKS = (Block("theta1", 0.01, 0.0), Block("theta2", 0.97, 0.0))
 THETA_CAP = Restriction({"theta1": 1.0, "theta2": 1.0}, CAP)

@@ -7,9 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from ..common.errors import InputError, require_choice, require_flag
-from ..kernels.arrays import Cube, Indices, Matrix, Vector
-from .correlated import (
+from ...common.errors import InputError, require_choice, require_flag
+from ...kernels.arrays import Cube, Indices, Matrix, Vector
+from ..estimate import ASSET_PAIR, Variable
+from ..families.correlated import (
     NU,
     Correlation,
     CorrelationModel,
@@ -17,14 +18,13 @@ from .correlated import (
     correlation_step,
     standardised,
 )
-from .estimate import ASSET_PAIR, Variable
-from .mle.margins import CAP, fit_margins
-from .mle.optimise import maximise
-from .mle.packing import diagonal_positions, pack, products, to_correlation, triangle
-from .mle.parametrisations import PARAMETRISATIONS
-from .mle.pieces import Density, LinearPath, joint_density, losses_from, nu_block
-from .mle.space import Block, Objective, Params, Restriction, Space, Step
-from .sample import Sample
+from ..mle.margins import CAP, fit_margins
+from ..mle.optimise import maximise
+from ..mle.packing import diagonal_positions, pack, products, to_correlation, triangle
+from ..mle.parametrisations import PARAMETRISATIONS
+from ..mle.pieces import Density, LinearPath, joint_density, losses_from, nu_block
+from ..mle.space import Block, Objective, Params, Restriction, Space, Step
+from ..sample import Sample
 
 _FULL_ASSETS = 25  # the most for which "auto" takes the full likelihood
 _SHORT_SAMPLE = 1200  # up to this many rows, every start is followed to its optimum

@@ -1,0 +1,1 @@
+"""One estimator a file. Each has a line in ../registry.py."""

@@ -1,0 +1,1 @@
+"""Base classes and recursions that estimators of one kind are built from."""

@@ -1,0 +1,1 @@
+"""What `model.fit` returns: a model's estimates and forecasts, with labels."""
