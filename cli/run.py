@@ -41,7 +41,7 @@ def run(
     from ..common.errors import count
     from ..common.frames import label
     from ..report.run import run_plan
-    from ..storage.results import REPORT, STORE, TABLES
+    from ..storage.folder import REPORT, STORE, TABLES
     from ..tasks.cluster import require_one_cluster
     from ..tasks.plan import make_plan
 

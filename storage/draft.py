@@ -12,10 +12,10 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from .claim import Claim
+from .folder import REPORT, STORE, TABLES, ResultsFolder
 from .keys import Inherited, chunk_of
 from .lock import Confirm
 from .place import Disk, StorageError
-from .results import REPORT, STORE, TABLES, ResultsFolder
 from .store import Store
 
 _LEDGER = "ledger"

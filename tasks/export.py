@@ -12,9 +12,9 @@ from pyarrow import csv, parquet
 
 from ..analysis.scores import correlations, volatilities
 from ..common.errors import InputError, require_choice
+from ..storage.folder import ResultsFolder
 from ..storage.place import Disk, Place
 from ..storage.reader.options import listed
-from ..storage.results import ResultsFolder
 from ..storage.store import Store
 from ..storage.tables import as_text
 from .forecasts import Forecasts

@@ -19,9 +19,9 @@ from ..analysis.rolling import Schedule, lay_schedule
 from ..common.errors import InputError
 from ..models.sample import Sample
 from ..storage.draft import drafted_units, finished_units
+from ..storage.folder import ResultsFolder
 from ..storage.place import Place
 from ..storage.reader.read import MarketData, read_market_data
-from ..storage.results import ResultsFolder
 from ..storage.store import Store
 from .assessment import Assessment, Yardstick
 from .changes import compare

@@ -14,8 +14,8 @@ from ..common.frames import label
 from ..models.base import Model
 from ..models.estimators.ewma import EWMA
 from ..models.registry import build_model
+from ..storage.folder import ResultsFolder
 from ..storage.reader.options import plain_date
-from ..storage.results import ResultsFolder
 from ..storage.store import Store, model_group
 from .forecasts import Forecasts
 from .job import Job, keep_every, with_members

@@ -9,17 +9,17 @@ import pandas as pd
 from ...common.errors import InputError, quoted, suggest
 from ...kernels.arrays import Matrix
 from . import limits
-from .block import Block
-from .columns import Layout, find_layout
-from .dates import parse_dates
-from .grid import Grid
+from .formats.grid import Grid
+from .formats.sheets import parquet_grid, workbook_grid
+from .formats.sources import Source, is_workbook, sources
+from .formats.text import text_grid
+from .layout.block import Block
+from .layout.columns import Layout, find_layout
+from .layout.dates import parse_dates
+from .layout.table import Table, find_table
 from .options import ReadOptions
 from .panel import Panel, join_panels
 from .report import ReadReport
-from .sheets import parquet_grid, workbook_grid
-from .sources import Source, is_workbook, sources
-from .table import Table, find_table
-from .text import text_grid
 
 
 def read_panel(options: ReadOptions, report: ReadReport) -> Panel:

@@ -8,8 +8,8 @@ import s3fs
 from distributed import Client, Security
 from flexm.storage import lock, place
 from flexm.storage.draft import finish_commit
+from flexm.storage.folder import ResultsFolder
 from flexm.storage.place import Place
-from flexm.storage.results import ResultsFolder
 
 from flexm import FlexmError, run_study
 from tests.data import assert_same_results, command, write_study

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.errors import InputError, count, some
-from ...kernels.arrays import Flags, Indices
+from ....common.errors import InputError, count, some
+from ....kernels.arrays import Flags, Indices
+from ..formats.grid import Grid, matches, texts
+from ..options import ReadOptions
+from ..report import ReadReport
 from . import dates, numbers
-from .grid import Grid, matches, texts
-from .options import ReadOptions
-from .report import ReadReport
 from .vocabulary import DATES, key
 
 _SAMPLE_ROWS = 60

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...common.errors import InputError
-from .grid import Texts
+from ....common.errors import InputError
+from ..formats.grid import Texts
 
 _MONTH_NAMES = (
     "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mag mei", "jun juin giu",

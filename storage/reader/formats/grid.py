@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...kernels.arrays import Flags, Indices
+from ....kernels.arrays import Flags, Indices
 
 Texts: TypeAlias = Any  # an Arrow array of strings, without nulls
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, count
-from ...common.frames import place
-from ...kernels.arrays import Indices, Matrix
-from . import limits
-from .grid import Grid
+from ....common.errors import InputError, count
+from ....common.frames import place
+from ....kernels.arrays import Indices, Matrix
+from .. import limits
+from ..formats.grid import Grid
+from ..options import ReadOptions
+from ..report import ReadReport
 from .numbers import parse_numbers
-from .options import ReadOptions
-from .report import ReadReport
 from .table import Table, spread
 
 # CRSP's numbers for a missing return. They are safe to drop only among decimal returns.

@@ -9,11 +9,12 @@ from itertools import pairwise
 import numpy as np
 import pyarrow.compute as pc
 
-from ...common.errors import InputError
-from . import dates, limits, numbers
+from ....common.errors import InputError
+from .. import limits
+from ..layout import dates, numbers
+from ..options import ReadOptions
+from ..report import ReadReport
 from .grid import Grid, matches, texts
-from .options import ReadOptions
-from .report import ReadReport
 from .sources import Source
 
 _MARKS = {

@@ -7,11 +7,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from ...common.errors import InputError, quoted, suggest
+from ....common.errors import InputError, quoted, suggest
+from ..formats.grid import matches
+from ..options import ReadOptions
+from ..report import ReadReport
 from . import dates, numbers, vocabulary
-from .grid import matches
-from .options import ReadOptions
-from .report import ReadReport
 from .table import Table, spread
 from .vocabulary import DATES, IDENTIFIERS, are_fields, key, split_name
 

@@ -13,10 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from python_calamine import CalamineError, CalamineWorkbook
 
-from ...common.errors import InputError, quoted, suggest
-from . import limits, numbers
+from ....common.errors import InputError, quoted, suggest
+from .. import limits
+from ..layout import numbers
+from ..report import ReadReport
 from .grid import Grid, matches, texts
-from .report import ReadReport
 from .sources import Source
 
 

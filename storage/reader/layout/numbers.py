@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...common.errors import InputError
-from ...kernels.arrays import Flags, Vector
-from .grid import Texts, blank, flags, matches
+from ....common.errors import InputError
+from ....kernels.arrays import Flags, Vector
+from ..formats.grid import Texts, blank, flags, matches
 
 _SPACE = r"[ \x{a0}\x{202f}\x{2009}'\x{2019}]"
 _MONEY = r"[$€£¥₹]"

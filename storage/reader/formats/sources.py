@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
-from ...common.errors import InputError
-from . import limits
-from .report import ReadReport
+from ....common.errors import InputError
+from .. import limits
+from ..report import ReadReport
 
 _DEEPEST = 3
 _NOT_DATA = re.compile(r"^(\.|~\$|readme|licen[cs]e)|\.(md|pdf|toml|html?|docx?)$", re.IGNORECASE)
