@@ -14,7 +14,7 @@ import psutil
 from flexm.analysis.bootstrap.fee import FeeBootstrap
 from flexm.analysis.bootstrap.parameters import ParameterBootstrap
 from flexm.models.recursion import DiagonalVech
-from flexm.tasks.cluster import connect
+from flexm.tasks.cluster.connect import connect
 from threadpoolctl import threadpool_limits
 
 import flexm

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from flexm.tasks.graph import Graph
+from flexm.tasks.cluster.graph import Graph
 
 import flexm
 from tests.data import write_study

@@ -15,7 +15,7 @@ import numpy as np
 from distributed import get_task_stream
 from flexm.kernels import elements
 from flexm.models.sample import Sample
-from flexm.tasks.cluster import connect
+from flexm.tasks.cluster.connect import connect
 from threadpoolctl import threadpool_limits
 
 import flexm

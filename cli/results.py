@@ -44,7 +44,7 @@ def export(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
 ) -> None:
     """Write a run's forecasts as one long table, in CSV or Parquet."""
-    from ..tasks.export import export_forecasts
+    from ..engine.results.export import export_forecasts
 
     path = export_forecasts(
         results,

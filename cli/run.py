@@ -40,10 +40,10 @@ def run(
     """Run a study: rolling refits, out-of-sample forecasts, their scores and a report."""
     from ..common.errors import count
     from ..common.frames import label
-    from ..report.run import run_plan
+    from ..engine.run import run_plan
     from ..storage.folder import REPORT, STORE, TABLES
-    from ..tasks.cluster import require_one_cluster
-    from ..tasks.plan import make_plan
+    from ..tasks.cluster.connect import require_one_cluster
+    from ..tasks.planning.plan import make_plan
 
     out = out or str(study.parent / "results")
     require_one_cluster(scheduler, workers)

@@ -35,8 +35,8 @@ def serve(
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "INFO")
     from ..flows import schedule as scheduling
     from ..flows.server import prefect_server, using_server
-    from ..tasks.cluster import require_one_cluster
-    from ..tasks.plan import make_plan
+    from ..tasks.cluster.connect import require_one_cluster
+    from ..tasks.planning.plan import make_plan
 
     out = out or str(study.parent / "results")
     schedule = scheduling.cron_schedule(cron, timezone)

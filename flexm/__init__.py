@@ -39,6 +39,9 @@ if TYPE_CHECKING:
     from .common.errors import FlexmError as FlexmError
     from .common.errors import FlexmWarning as FlexmWarning
     from .common.errors import InputError as InputError
+    from .engine.results.export import export_forecasts as export_forecasts
+    from .engine.results.forecasts import read_forecast as read_forecast
+    from .engine.run import run_study as run_study
     from .models.comparison import likelihood_ratio as likelihood_ratio
     from .models.comparison import ml_covariance as ml_covariance
     from .models.estimators.bekk import BEKK as BEKK
@@ -58,14 +61,11 @@ if TYPE_CHECKING:
     from .models.means import Regression as Regression
     from .models.psd import nearest_psd as nearest_psd
     from .report.build import write_report as write_report
-    from .report.run import run_study as run_study
     from .storage.reader.read import read_data as read_data
     from .storage.reader.read import read_returns as read_returns
-    from .tasks.bootstraps import bootstrap_fee as bootstrap_fee
-    from .tasks.bootstraps import bootstrap_ljung_box as bootstrap_ljung_box
-    from .tasks.bootstraps import bootstrap_parameters as bootstrap_parameters
-    from .tasks.export import export_forecasts as export_forecasts
-    from .tasks.stored import read_forecast as read_forecast
+    from .tasks.bootstraps.calls import bootstrap_fee as bootstrap_fee
+    from .tasks.bootstraps.calls import bootstrap_ljung_box as bootstrap_ljung_box
+    from .tasks.bootstraps.calls import bootstrap_parameters as bootstrap_parameters
 
 _NAMES = {
     "analysis.accuracy": ["forecast_accuracy", "qlike", "realised_covariance"],
@@ -111,11 +111,11 @@ _NAMES = {
     "models.estimators.vech": ["Vech"],
     "models.estimators.window": ["Window"],
     "report.build": ["write_report"],
-    "report.run": ["run_study"],
+    "engine.run": ["run_study"],
     "storage.reader.read": ["read_data", "read_returns"],
-    "tasks.bootstraps": ["bootstrap_fee", "bootstrap_ljung_box", "bootstrap_parameters"],
-    "tasks.export": ["export_forecasts"],
-    "tasks.stored": ["read_forecast"],
+    "tasks.bootstraps.calls": ["bootstrap_fee", "bootstrap_ljung_box", "bootstrap_parameters"],
+    "engine.results.export": ["export_forecasts"],
+    "engine.results.forecasts": ["read_forecast"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 

@@ -8,8 +8,8 @@ import pandas as pd
 from prefect import get_run_logger
 from prefect.artifacts import create_link_artifact, create_markdown_artifact
 
+from ..engine.run import Outcome
 from ..report.blocks import MISSING, Format, fixed, number, share
-from ..report.run import Outcome
 
 
 def markdown_text(text: str) -> str:

@@ -19,10 +19,10 @@ from prefect.settings import get_current_settings
 from prefect.states import Cancelled
 
 from ..common.errors import FlexmError
-from ..report.run import Outcome, run_plan
+from ..engine.run import Outcome, run_plan
 from ..storage.place import Place
-from ..tasks.graph import Progress
-from ..tasks.plan import make_plan
+from ..tasks.cluster.graph import Progress
+from ..tasks.planning.plan import make_plan
 from .artifacts import publish_dashboard, publish_summary
 from .monitor import CancelRequested, Monitor
 from .server import require_server, temporary_server

@@ -19,7 +19,7 @@ from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
 from ..common.errors import FlexmError
-from ..tasks.child import exit_with_parent, start_child
+from ..tasks.cluster.child import exit_with_parent, start_child
 
 _START_SECONDS = 180.0
 _DRAIN_SECONDS = 10.0

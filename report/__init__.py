@@ -1,1 +1,1 @@
-"""The HTML report, built from a store alone, and the run that ends with it."""
+"""The HTML report, built from a store alone."""

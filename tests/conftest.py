@@ -43,7 +43,7 @@ def weekly():
 
 @pytest.fixture(scope="session")
 def client():
-    from flexm.tasks.cluster import connect
+    from flexm.tasks.cluster.connect import connect
 
     from flexm import FlexM
 

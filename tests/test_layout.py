@@ -7,7 +7,18 @@ import pytest
 import flexm
 from tests.data import ROOT
 
-LAYERS = ["cli", "flows", "report", "tasks", "storage", "analysis", "models", "kernels", "common"]
+LAYERS = [
+    "cli",
+    "flows",
+    "engine",
+    "report",
+    "tasks",
+    "storage",
+    "analysis",
+    "models",
+    "kernels",
+    "common",
+]
 HOMES = {
     "cli": ["typer", "rich"],
     "flows": ["prefect"],

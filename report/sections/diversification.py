@@ -6,7 +6,7 @@ import pandas as pd
 from ...analysis.portfolio.fee import SETS
 from ...analysis.portfolio.fee_tables import THRESHOLDS
 from ...common.frames import label
-from ...tasks.diversify import GROUP
+from ...tasks.evaluation.diversify import GROUP
 from .. import plots
 from ..blocks import (
     Block,

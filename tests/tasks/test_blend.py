@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from flexm.analysis.blending import blend_weights, loss_terms
-from flexm.tasks import job, resources
-from flexm.tasks.plan import make_plan
+from flexm.tasks.backtests import job
+from flexm.tasks.planning import resources
+from flexm.tasks.planning.plan import make_plan
 from numpy.testing import assert_allclose, assert_array_equal
 
 import flexm

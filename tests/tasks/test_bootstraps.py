@@ -7,9 +7,9 @@ from flexm.analysis.bootstrap.summary import bands
 from flexm.analysis.rolling import rolling_forecasts
 from flexm.models.sample import Sample
 from flexm.storage.store import Store
-from flexm.tasks.cluster import connect
-from flexm.tasks.plan import make_plan
-from flexm.tasks.replicate import replicate, tally_warnings
+from flexm.tasks.bootstraps.replicate import replicate, tally_warnings
+from flexm.tasks.cluster.connect import connect
+from flexm.tasks.planning.plan import make_plan
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 

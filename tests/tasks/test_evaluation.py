@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from flexm.tasks import assessment, job
-from flexm.tasks.plan import make_plan
+from flexm.tasks.backtests import job
+from flexm.tasks.evaluation import assessment
+from flexm.tasks.planning.plan import make_plan
 from numpy.testing import assert_allclose
 
 import flexm

@@ -9,9 +9,9 @@ from flexm.analysis.rolling import Schedule
 from flexm.models.registry import MODELS
 from flexm.storage.draft import Unit
 from flexm.storage.store import Store
-from flexm.tasks import job as job_module
-from flexm.tasks.graph import backtest_graph
-from flexm.tasks.job import Job
+from flexm.tasks.backtests import job as job_module
+from flexm.tasks.backtests.job import Job
+from flexm.tasks.cluster.graph import backtest_graph
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal

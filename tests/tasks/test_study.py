@@ -1,5 +1,5 @@
 import pytest
-from flexm.tasks.plan import make_plan
+from flexm.tasks.planning.plan import make_plan
 
 from flexm import InputError
 from tests.data import write_study

@@ -12,7 +12,7 @@ import time
 
 from flexm.cli.main import main
 from flexm.storage.place import Bucket, Disk
-from flexm.tasks import cluster
+from flexm.tasks.cluster import connect
 
 fault, pattern, count = (sys.argv.pop(1) for _ in range(3))
 matches = []
@@ -43,5 +43,5 @@ def watch(owner, name):
 
 for target in [(Disk, "write"), (Disk, "rename"), (Disk, "remove"), (Bucket, "copy_files")]:
     watch(*target)
-cluster._WORTH_PROCESSES = -1.0 if fault == "processes" else 1e9
+connect._WORTH_PROCESSES = -1.0 if fault == "processes" else 1e9
 main()

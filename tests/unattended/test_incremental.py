@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from flexm.tasks import job
-from flexm.tasks.plan import make_plan
-from flexm.tasks.staleness import stale_input
+from flexm.tasks.backtests import job
+from flexm.tasks.planning.plan import make_plan
+from flexm.tasks.planning.staleness import stale_input
 from numpy.testing import assert_allclose
 
 from flexm import FlexM, FlexmWarning, InputError, export_forecasts, run_study, write_report

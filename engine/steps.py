@@ -1,0 +1,107 @@
+"""A study from its plan to a full store. Prefect and the direct run share these steps."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from distributed import Client
+
+from ..models.estimate import Variable
+from ..storage.draft import Draft, Unit
+from ..storage.reader.read import MarketData
+from ..storage.store import Store, outside_group
+from ..storage.tables import store_table
+from ..tasks.backtests.combined import blend_graph
+from ..tasks.backtests.trouble import model_warnings
+from ..tasks.bootstraps.stages import bootstrap_stages
+from ..tasks.cluster.graph import Progress, backtest_graph
+from ..tasks.evaluation.assessment import Assessment
+from ..tasks.evaluation.diversify import choice_graph
+from ..tasks.evaluation.graphs import as_tables, evaluation_graphs
+from ..tasks.planning.plan import Plan
+from ..tasks.planning.provenance import root_attributes
+
+#: Runs one named step. A flow passes one that makes each step a Prefect task.
+Step = Callable[[str, Callable[[], Any]], Any]
+
+
+def fill_store(
+    plan: Plan, draft: Draft, client: Client, show: Progress, step: Step
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """Do the work that a draft lacks. Return the tables and the warnings."""
+    store = draft.store
+    assessments = step("create store", partial(_create_store, plan, store))
+    by_name = {assessment.job.name: assessment for assessment in assessments}
+    units = dict(zip(by_name, plan.units, strict=True))
+
+    def missing(all_units: list[Unit]) -> dict[int, Unit]:
+        return {k: unit for k, unit in enumerate(all_units) if unit.fingerprint not in draft.done}
+
+    for name, assessment in sorted(by_name.items(), key=lambda item: bool(item[1].job.members)):
+        job = replace(assessment.job, earlier=plan.earlier, known_refits=units[name].known_refits)
+        blocks, terms = missing(units[name].blocks), missing(units[name].terms)
+        graph = (
+            blend_graph(assessment, terms, blocks) if job.members else backtest_graph(job, blocks)
+        )
+        step(f"backtest {name}", partial(graph.compute, client, f"backtest {name}", show))
+    results = []
+    for name, graph in evaluation_graphs(assessments, [missing(own.spans) for own in plan.units]):
+        results += step(name, partial(graph.compute, client, name, show))
+    if wanted := plan.diversification:
+        graph = choice_graph(wanted, by_name[wanted.model], missing(units[wanted.model].choices))
+        results += step("diversification", partial(graph.compute, client, "diversification", show))
+    for stage in bootstrap_stages(
+        plan.study.bootstrap, by_name, wanted.exercise if wanted else None
+    ):
+        results.append(step(stage.name, partial(stage.run, plan.folder.bootstrap, client, show)))
+
+    tables = as_tables(results)
+    warnings = [*plan.warnings, *_data_warnings(plan.data)]
+    warnings += [message for each in assessments for message in model_warnings(each.job)]
+    warnings += list(tables.pop("warnings")["message"]) if "warnings" in tables else []
+    step("store tables", partial(_store_tables, store, tables, warnings))
+    return tables, warnings
+
+
+def _store_tables(store: Store, tables: dict[str, pd.DataFrame], warnings: list[str]) -> None:
+    for name, table in tables.items():
+        store_table(store, name, table)
+    store.update_attributes({"warnings": warnings})
+
+
+def _data_warnings(data: MarketData) -> list[str]:
+    warnings = list(data.report.warnings)
+    if data.periods_per_year is None:
+        warnings.append(
+            "The data has no dates, so gmv_sd and all other yearly figures are for one period. Set "
+            "periods_per_year in [data] to annualise them."
+        )
+    if "unknown" in data.units:
+        warnings.append(
+            "The returns' size does not tell percent from decimal, and the portfolios take them as "
+            "percent. Set file_units in [data] to confirm or change that."
+        )
+    return warnings
+
+
+def _create_store(plan: Plan, store: Store) -> list[Assessment]:
+    data, returns = plan.data, plan.data.returns
+    store.create(root_attributes(plan.study, returns))
+    keys = ("frequency", "units", "periods_per_year", "convention", "assumed")
+    about = {key: getattr(data, key) for key in keys}
+    store.write_returns("data", returns, {**about, **asdict(data.report)})
+    if data.fine is not None:
+        store.write_returns("fine_data", data.fine, {})
+    holdings = plan.yardstick.holdings
+    store.add_group("holdings", {"portfolio": holdings.index, "asset": holdings.columns}, {})
+    variable = Variable(("portfolio", "asset"), "weights of the value-at-risk's portfolios")
+    store.add_variable("holdings", "weights", variable, holdings.shape, 1024, holdings.to_numpy())
+    assessments = plan.assessments(store)
+    for assessment in assessments:
+        (job := assessment.job).create_group(returns.index)
+        if (outside := job.model.outside(job.labels, job.assets)).size:
+            store.write_returns(outside_group(job.name), pd.DataFrame(outside, returns.index), {})
+        assessment.create_group()
+    return assessments

@@ -1,0 +1,1 @@
+"""Each model's out-of-sample forecasts, from its refits to the store."""

@@ -1,0 +1,1 @@
+"""Replications on the cluster, for a study and for library calls."""

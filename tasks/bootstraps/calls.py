@@ -1,0 +1,198 @@
+"""The three bootstraps as library calls.
+
+Each takes `replications`, a `seed` and a Dask `client`, without which it starts a local cluster.
+Results depend on the seed alone, not on the cluster or on the size of a `batch`. With a `store`, a
+folder for zarr, an interrupted call resumes, and a larger `replications` adds to an earlier one.
+`progress` writes the count and the time left to standard error, by default in a terminal.
+"""
+
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from distributed import Client
+
+from ...analysis.bootstrap.base import Bootstrap, sample_residuals
+from ...analysis.bootstrap.critical_values import LjungBoxBootstrap
+from ...analysis.bootstrap.fee import FeeBootstrap
+from ...analysis.bootstrap.parameters import ParameterBootstrap
+from ...analysis.bootstrap.summary import BANDS, Tally, bands
+from ...analysis.inputs import require_share
+from ...analysis.portfolio.diversification import Diversification
+from ...common.errors import InputError, require_count, warn
+from ...common.frames import Returns, as_frame
+from ...kernels.arrays import Matrix
+from ...models.fits.fit import Fit
+from ...storage.lock import locked
+from ...storage.store import Store
+from ..cluster.connect import connect
+from ..cluster.preflight import check_cluster
+from .replicate import replicate, tally_warnings
+
+
+@dataclass(frozen=True)
+class ParameterErrors(Tally):
+    """Each of these is keyed like `fit.params`. `lower` and `upper` are the percentile interval.
+
+    `monte_carlo_errors` has the errors of "standard_errors", "lower" and "upper".
+    """
+
+    standard_errors: dict[str, Any]
+    means: dict[str, Any]
+    lower: dict[str, Any]
+    upper: dict[str, Any]
+    monte_carlo_errors: dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class BootstrapTable(Tally):
+    """A column of `table` whose name ends in _mc is the Monte Carlo error of another."""
+
+    table: pd.DataFrame
+
+
+def bootstrap_parameters(
+    fit: Fit,
+    replications: int = 10_000,
+    seed: int = 0,
+    client: Client | None = None,
+    *,
+    confidence: float = 0.95,
+    store: str | Path | None = None,
+    batch: int | None = None,
+    progress: bool | None = None,
+) -> ParameterErrors:
+    """Return standard errors and intervals, by refitting the model to histories drawn from it."""
+    if not isinstance(fit, Fit):
+        raise InputError("bootstrap_parameters needs a fit. Pass flexm.FlexM().fit(returns).")
+    require_share("confidence", confidence)
+    bootstrap = ParameterBootstrap(fit.model, fit._estimate, fit._sample)
+    run = _Run(replications, seed, client, store, batch, progress)
+    summary, tally = run("parameters", bootstrap, lambda draws, _: bands(draws, confidence))
+    found = {
+        statistic: {n: fit._labelled(n, value) for n, value in bootstrap.split(row).items()}
+        for statistic, row in zip(BANDS, summary, strict=True)
+    }
+    errors = {"standard_errors": found["standard_error_mc"]}
+    errors |= {side: found[f"{side}_mc"] for side in ("lower", "upper")}
+    return ParameterErrors(
+        **vars(tally),
+        standard_errors=found["standard_error"],
+        means=found["mean"],
+        lower=found["lower"],
+        upper=found["upper"],
+        monte_carlo_errors=errors,
+    )
+
+
+def bootstrap_ljung_box(
+    residuals: Fit | Returns,
+    replications: int = 10_000,
+    seed: int = 0,
+    client: Client | None = None,
+    *,
+    lags: Sequence[int] = (5, 10, 15),
+    levels: Sequence[float] = (0.01, 0.05, 0.1),
+    store: str | Path | None = None,
+    batch: int | None = None,
+    progress: bool | None = None,
+) -> BootstrapTable:
+    """Return critical values of the multivariate Ljung-Box statistics, for levels and squares.
+
+    `residuals` is a fit, or a table of standardised residuals.
+    """
+    if isinstance(residuals, Fit):
+        residuals = sample_residuals(residuals.model, residuals._estimate, residuals._sample)
+    lags, levels = np.atleast_1d(lags).tolist(), list(dict.fromkeys(np.atleast_1d(levels).tolist()))
+    if not lags or not levels:
+        raise InputError("lags or levels is empty. Give at least one of each.")
+    for lag in lags:
+        require_count("lags", lag)
+    for level in levels:
+        require_share("levels", level)
+    bootstrap = LjungBoxBootstrap(as_frame(residuals).to_numpy(), lags)
+    run = _Run(replications, seed, client, store, batch, progress)
+    summary, tally = run("Ljung-Box", bootstrap, partial(bootstrap.summarise, levels=levels))
+    return BootstrapTable(**vars(tally), table=bootstrap.table(summary, levels))
+
+
+def bootstrap_fee(
+    study: Diversification,
+    replications: int = 10_000,
+    seed: int = 0,
+    client: Client | None = None,
+    *,
+    method: str = "model",
+    refit_every: int | None = None,
+    confidence: float = 0.95,
+    store: str | Path | None = None,
+    batch: int | None = None,
+    progress: bool | None = None,
+) -> BootstrapTable:
+    """Return bands for the fees of `flexm.diversification`, by the method "model" or "rows".
+
+    They show estimation error after the fact, and are no forecasts. A longer `refit_every` than the
+    study's saves time, and the table's `fee` then follows it too.
+    """
+    if not isinstance(study, Diversification):
+        raise InputError("bootstrap_fee needs the result of flexm.diversification. Pass that.")
+    require_share("confidence", confidence)
+    bootstrap = FeeBootstrap(study.exercise.refitted_every(refit_every), method)
+    run = _Run(replications, seed, client, store, batch, progress)
+    summary, tally = run("fee", bootstrap, lambda draws, _: bands(draws, confidence))
+    return BootstrapTable(**vars(tally), table=bootstrap.table(summary))
+
+
+@dataclass(frozen=True)
+class _Run:
+    replications: int
+    seed: int
+    client: Client | None
+    store: str | Path | None
+    batch: int | None
+    progress: bool | None
+
+    def __call__(
+        self, name: str, bootstrap: Bootstrap, statistics: Callable[[Matrix, slice], Matrix]
+    ) -> tuple[Matrix, Tally]:
+        require_count("replications", self.replications, least=2)
+        require_count("seed", self.seed, least=0)
+        require_count("batch", 1 if self.batch is None else self.batch)
+        watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+        shown = watched if self.progress is None else self.progress
+        with ExitStack() as stack:
+            folder = self.store or Path(stack.enter_context(tempfile.TemporaryDirectory()), "draws")
+            store = Store(folder)
+            stack.enter_context(locked(store.place.parent / f".{store.place.name}.lock", store))
+            seconds = bootstrap.seconds * self.replications
+            client = stack.enter_context(connect(self.client, seconds=seconds))
+            if self.client:
+                check_cluster(client, None, lambda: None)
+            counter = _counter(name) if shown else lambda *_: None
+            draws = replicate(
+                bootstrap, store, client, self.replications, self.seed, counter, self.batch
+            )
+            summary, tally = draws.summarise(statistics), draws.tally()
+        for message in tally_warnings(f"The bootstrap of the {name}", tally):
+            warn(message)
+        return summary, tally
+
+
+def _counter(name: str) -> Callable[[int, int], None]:
+    started = time.monotonic()
+
+    def show(done: int, total: int) -> None:
+        seconds = round((time.monotonic() - started) * (total - done) / done) if done else 0
+        left = f", {seconds // 60}:{seconds % 60:02} left" if 0 < done < total else ""
+        line = f"{name}: {done:,} of {total:,} replications{left}"
+        print(f"\r{line:<70}", end="\n" * (done == total), file=sys.stderr, flush=True)
+
+    return show

@@ -1,0 +1,152 @@
+"""The [bootstrap] table, and each bootstrap as a stage of a study."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from distributed import Client
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from ...analysis.bootstrap.base import Bootstrap
+from ...analysis.bootstrap.critical_values import LjungBoxBootstrap
+from ...analysis.bootstrap.fee import FeeBootstrap
+from ...analysis.bootstrap.parameters import ParameterBootstrap
+from ...analysis.bootstrap.summary import BANDS, bands
+from ...analysis.portfolio.diversification import Exercise
+from ...analysis.rolling import REFIT_ERRORS
+from ...common.errors import InputError
+from ...kernels.arrays import Matrix
+from ...storage.reader.options import listed
+from ...storage.settings import Count, Number, Seed, Settings
+from ...storage.store import Store
+from ..cluster.graph import Progress
+from ..evaluation.assessment import Assessment, Rows
+from .replicate import replicate, tally_warnings
+
+Names = Annotated[list[str], BeforeValidator(listed)]
+Share = Annotated[Number, Field(gt=0, lt=1)]
+
+_NAMES = 'names of the backtest\'s models, such as ["flexm"]'
+
+
+class BootstrapSettings(Settings):
+    """The [bootstrap] table."""
+
+    parameters: Names = Field([], description=_NAMES)
+    ljung_box: Names = Field([], description=_NAMES)
+    fee: Annotated[list[Literal["model", "rows"]], BeforeValidator(listed)] = Field(
+        [], description='"model", "rows", or a list of both'
+    )
+    replications: Annotated[Count, Field(ge=2, le=10**7)] = Field(
+        10_000, description="a whole number from 2 to 10,000,000"
+    )
+    seed: Seed = Field(0, description="a whole number, 0 or more")
+    confidence: Share = Field(0.95, description="a share, such as 0.95")
+    lags: Annotated[list[Annotated[Count, Field(le=250)]], BeforeValidator(listed)] = Field(
+        [5, 10, 15], min_length=1, description="whole numbers up to 250, such as [5, 10, 15]"
+    )
+    levels: Annotated[list[Share], AfterValidator(lambda x: sorted(set(x)))] = Field(
+        [0.01, 0.05, 0.1], min_length=1, description="a list of shares"
+    )
+    refit_every: Count | None = Field(None, description="a whole number of rows, 1 or more")
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    bootstrap: Bootstrap
+    statistics: Callable[[Matrix, slice], Matrix]
+    tables: Callable[[Matrix], Rows]
+
+
+@dataclass(frozen=True)
+class BootstrapStage:
+    """`prepare` waits for the stage's turn, since it may need the results of earlier ones."""
+
+    name: str
+    settings: BootstrapSettings
+    prepare: Callable[[], _Prepared]
+
+    def run(self, store_for: Callable[[str], Store], client: Client, progress: Progress) -> Rows:
+        """Return the tables. Data that allows no bootstrap gives a warning, and the run goes on."""
+        settings, title = self.settings, self.name.capitalize()[0] + self.name[1:]
+        try:
+            prepared = self.prepare()
+        except REFIT_ERRORS as error:
+            return {"warnings": [{"message": f"{title} could not be made. {error}"}]}
+        fingerprint = prepared.bootstrap.fingerprint(settings.seed)
+        draws = replicate(
+            prepared.bootstrap,
+            store_for(fingerprint),
+            client,
+            settings.replications,
+            settings.seed,
+            partial(progress, self.name),
+        )
+        tally = draws.tally()
+        counts = {key: getattr(tally, key) for key in ("replications", "failed", "unconverged")}
+        enough = tally.replications - tally.failed > 1
+        return {
+            **(prepared.tables(draws.summarise(prepared.statistics)) if enough else {}),
+            "bootstraps": [{"bootstrap": self.name, **counts, "folder": fingerprint}],
+            "warnings": [{"message": message} for message in tally_warnings(title, tally)],
+        }
+
+
+def bootstrap_stages(
+    settings: BootstrapSettings, assessments: Mapping[str, Assessment], exercise: Exercise | None
+) -> Iterator[BootstrapStage]:
+    makers: list[tuple[str, Callable[[Any, BootstrapSettings], _Prepared], Any]] = [
+        *((f"{name}'s parameters", _parameters, assessments[name]) for name in settings.parameters),
+        *((f"{name}'s Ljung-Box", _ljung_box, assessments[name]) for name in settings.ljung_box),
+        *((f"the fee by {method}", _fee, (exercise, method)) for method in settings.fee),
+    ]
+    for name, (make, subject) in {name: rest for name, *rest in makers}.items():
+        yield BootstrapStage(f"bootstrap of {name}", settings, partial(make, subject, settings))
+
+
+def _parameters(assessment: Assessment, settings: BootstrapSettings) -> _Prepared:
+    job = assessment.job
+    sample = job.sample(job.store.read("data", "returns"), len(job.schedule.origins) - 1)
+    bootstrap = ParameterBootstrap(job.model, job.model.estimate(sample), sample)
+
+    def tables(summary: Matrix) -> Rows:
+        named, entries = job.model.coordinates(job.assets), []
+        for name, shape in bootstrap.shapes.items():
+            axes = [named.get(dim, job.assets) for dim in job.model.variables[name].dims]
+            for where in np.ndindex(shape):
+                labels = (axis[k] for axis, k in zip(axes, where, strict=True))
+                entries.append((job.name, name, *[*labels, "", ""][:2]))
+        table = pd.DataFrame(entries, columns=["model", "parameter", "row", "column"])
+        figures = dict(zip(BANDS, summary, strict=True))
+        return {"parameter_errors": table.assign(value=bootstrap.estimates, **figures)}
+
+    return _Prepared(bootstrap, lambda draws, _: bands(draws, settings.confidence), tables)
+
+
+def _ljung_box(assessment: Assessment, settings: BootstrapSettings) -> _Prepared:
+    z = assessment.read("standardised")[:-1]
+    if not np.isfinite(z).all():
+        raise InputError("Some forecasts could not be inverted.")
+    bootstrap = LjungBoxBootstrap(z, settings.lags)
+
+    def tables(summary: Matrix) -> Rows:
+        table = bootstrap.table(summary, settings.levels).reset_index()
+        table.insert(0, "model", assessment.job.name)
+        return {"critical_values": table}
+
+    return _Prepared(bootstrap, partial(bootstrap.summarise, levels=settings.levels), tables)
+
+
+def _fee(subject: tuple[Exercise, str], settings: BootstrapSettings) -> _Prepared:
+    exercise, method = subject
+    bootstrap = FeeBootstrap(exercise.refitted_every(settings.refit_every), method)
+
+    def tables(summary: Matrix) -> Rows:
+        table = bootstrap.table(summary).reset_index()
+        table.insert(0, "method", method)
+        return {"fee_bands": table}
+
+    return _Prepared(bootstrap, lambda draws, _: bands(draws, settings.confidence), tables)

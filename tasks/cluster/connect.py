@@ -1,0 +1,96 @@
+"""The Dask cluster of a run: the caller's, or a local one on the loopback interface."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+import scipy.linalg  # noqa: F401  (loads the kernels' BLAS, so that threadpoolctl can limit it)
+from distributed import Client as Client
+from distributed import LocalCluster, Security
+from distributed.comm.addressing import parse_address, parse_host_port
+from distributed.comm.registry import get_backend
+from threadpoolctl import threadpool_limits
+
+from ...common.errors import InputError, require_count
+from ...kernels.jit import is_cold
+from ...models.base import available_cores
+from .worker import worker_processes
+
+_CONNECT_SECONDS = 10
+_WORTH_PROCESSES = 15.0
+
+
+class NoSchedulerError(InputError):
+    """Nothing answers at a scheduler's address."""
+
+
+@contextmanager
+def connect(
+    scheduler: str | Client | None = None,
+    workers: int | None = None,
+    *,
+    seconds: float = 0.0,
+    dashboard: bool = False,
+) -> Iterator[Client]:
+    """Yield a client of `scheduler`, or of a new cluster of `workers` for `seconds` of work.
+
+    Short work gets threads in this process, which start at once. Long work gets processes, which
+    do not wait for each other's Python code.
+    """
+    require_one_cluster(scheduler, workers)
+    if isinstance(scheduler, Client):
+        yield scheduler
+    elif scheduler is not None:
+        with _remote_client(scheduler) as client:
+            yield client
+    else:
+        workers = available_cores() if workers is None else workers
+        require_count("workers", workers)
+        # A thread that is compiling cannot be interrupted.
+        apart, security = seconds > _WORTH_PROCESSES or is_cold(), Security()
+        with (
+            threadpool_limits(1),
+            LocalCluster(
+                n_workers=0 if apart else 1,
+                threads_per_worker=workers,
+                processes=False,
+                host="127.0.0.1",
+                protocol="tls://" if security.require_encryption else "tcp://",
+                security=security,
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": dashboard},
+                silence_logs=logging.CRITICAL,
+                # The worker shares this process, whose other memory would make it pause for ever.
+                memory_limit=0,
+            ) as cluster,
+            Client(cluster, set_as_default=False) as client,
+            worker_processes(client, workers) if apart else nullcontext(),
+        ):
+            yield client
+
+
+def require_one_cluster(scheduler: str | Client | None, workers: int | None) -> None:
+    """Raise an InputError unless the two options can go together, and hold no secret."""
+    if scheduler is not None and workers is not None:
+        raise InputError(
+            "workers sizes a local cluster, so it cannot go with a scheduler. Give one."
+        )
+    if isinstance(scheduler, str) and "@" in scheduler:
+        raise InputError("A scheduler's address takes no password. Use Dask's TLS settings.")
+
+
+def _remote_client(address: str) -> Client:
+    try:
+        get_backend(parse_address(address)[0])  # a Client hangs on exit after an unknown scheme
+        parse_host_port(parse_address(address)[1], default_port=8786)
+        encrypted, security = parse_address(address)[0] in ("tls", "wss"), Security()
+        if encrypted and not security.get_connection_args("client")["ssl_context"]:
+            raise ValueError("no client certificate is configured")
+        if security.require_encryption and not encrypted:
+            raise ValueError("encryption is required, so the address must start with tls://")
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise NoSchedulerError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address and Dask's TLS "
+            "settings, or leave it out to compute on this machine."
+        ) from None

@@ -1,0 +1,118 @@
+"""Dask graphs, the wait for their results, and the graph of a backtest."""
+
+import re
+import uuid
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+from dask.task_spec import List, Task, TaskRef
+from dask.typing import Key
+from distributed import Client
+
+from ...kernels.arrays import Matrix
+from ...models.estimate import Part
+from ...storage.claim import Claim
+from ...storage.draft import Unit
+from ...storage.store import Store
+from ..backtests.job import Job
+from ..backtests.refitted import run_filter, run_stage
+from .waiting import Finished
+
+#: Told a step's name, the tasks that are done, and the tasks in all. It is told again every
+#: second, and may raise an error to stop the run.
+Progress = Callable[[str, int, int], None]
+
+
+class Graph:
+    """Tasks whose keys read "stage-model-token", then the block and the part."""
+
+    def __init__(self, store: Store) -> None:
+        self.tasks: dict[Key, Task] = {}
+        self.outputs: list[Key] = []
+        self._token = f"0{uuid.uuid4().hex[:11]}"
+        self._store = store
+
+    @cached_property
+    def returns(self) -> TaskRef:
+        """The returns, read by a task so that the scheduler can replace a lost copy."""
+        return self.add("read-returns", 0, 0, _read_returns, self._store)
+
+    def add(
+        self, name: str, block: int, part: int, work: Callable[..., Any], *arguments: Any
+    ) -> TaskRef:
+        """Add a task, and return a reference to its result."""
+        key = (f"{name}-{self._token}", block, part)
+        self.tasks[key] = Task(key, work, *arguments)
+        return TaskRef(key)
+
+    def share(self, value: Any) -> TaskRef:
+        """Return a reference to a value that many tasks take, so that it travels only once."""
+        return self.add("settings", len(self.tasks), 0, identity, value)
+
+    def output(self, name: str, block: int, work: Callable[..., Any], *arguments: Any) -> None:
+        """Add a task whose result `compute` returns."""
+        self.outputs.append(self.add(name, block, 0, work, *arguments).key)
+
+    def unit(
+        self, name: str, block: int, unit: Unit, work: Callable[..., Any], *arguments: Any
+    ) -> None:
+        """Add an output that marks its unit as done, once its chunks are written."""
+        self.output(name, block, _then_mark, self._store.claim, unit.fingerprint, work, *arguments)
+
+    def compute(self, client: Client, name: str, progress: Progress | None) -> list[Any]:
+        """Return the outputs' results. An error or an interrupt cancels what is left."""
+        results: dict[Key, Any] = {}
+
+        def report() -> None:
+            if progress:
+                progress(name, len(results), len(self.outputs))
+
+        if self.outputs:
+            report()
+            with Finished(client, report) as finished:
+                for future in client.get(self.tasks, self.outputs, sync=False):
+                    finished.add(future)
+                del future  # a future that lives on would keep its work on the cluster
+                for key, result in finished:
+                    results[key] = result
+                    report()
+        return [results[key] for key in self.outputs]
+
+
+def _then_mark(claim: Claim, fingerprint: str, work: Callable[..., None], *arguments: Any) -> None:
+    work(*arguments)
+    claim.mark_done(fingerprint)
+
+
+def identity(value: Any) -> Any:
+    return value
+
+
+def _read_returns(store: Store) -> Matrix:
+    return store.read("data", "returns")
+
+
+def task_name(stage: str, job: Job, number: int = 0) -> str:
+    """Return a task's name. The number keeps apart models that differ only in punctuation."""
+    return f"{stage}-{re.sub(r'[^A-Za-z0-9]+', '-', job.name).strip('-')}-{number}"
+
+
+def backtest_graph(job: Job, blocks: Mapping[int, Unit]) -> Graph:
+    """Return the graph that takes these blocks through the model's stages and the filter."""
+    graph, every_block = Graph(job.store), job.blocks
+    returns, shared = graph.returns, graph.share(job)
+    for block, unit in blocks.items():
+        refits, earlier = every_block[block], list[List]()
+        new = refits[max(job.known_refits - refits.start, 0) :]
+        last: Any = ()
+        for stage in job.model.stages() if new else ():
+            name, parts = task_name(stage.name, job), job.parts(stage, new)
+            results = [
+                graph.add(name, block, k, run_stage, shared, new, returns, Part(k, parts), *earlier)
+                for k in range(parts)
+            ]
+            earlier.append(List(*results))
+            last = results[0]
+        graph.unit(task_name("filter", job), block, unit, run_filter, shared, refits, returns, last)
+    return graph

@@ -1,0 +1,65 @@
+"""The wait for Dask's results, which can be interrupted, and the words for a cluster's faults."""
+
+import queue
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any, Self
+
+from distributed import Client, Future, KilledWorker
+from distributed.comm.core import CommClosedError
+
+from ...common.errors import FlexmError
+
+
+class ClusterLostError(FlexmError):
+    """The scheduler has gone. A new connection may succeed."""
+
+
+class Finished:
+    """Yields each future's key and result as it finishes. Leaving the block cancels the rest.
+
+    `tick` is called whenever a second passes without a result, and may raise to stop the wait.
+    """
+
+    TICK = 1.0
+
+    def __init__(self, client: Client, tick: Callable[[], None]) -> None:
+        self._client, self._tick = client, tick
+        self._queue: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._running: dict[Any, Future[Any]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._running and self._client.status == "running":
+            with suppress(OSError):
+                self._client.cancel(list(self._running.values()))
+
+    def __len__(self) -> int:
+        return len(self._running)
+
+    def add(self, future: "Future[Any]") -> None:
+        self._running[future.key] = future
+        future.add_done_callback(lambda done: self._queue.put(done.key))
+
+    def __iter__(self) -> Iterator[tuple[Any, Any]]:
+        while self._running:
+            try:
+                if self._client.status != "running":
+                    raise CancelledError
+                key = self._queue.get(timeout=self.TICK)
+                yield key, self._running.pop(key).result()
+            except queue.Empty:
+                self._tick()
+            except KilledWorker as error:
+                raise FlexmError(
+                    f"Workers died {error.allowed_failures + 1} times on the task {error.task}, "
+                    "probably for lack of memory. Give each more, and run again."
+                ) from None
+            except (CancelledError, CommClosedError):
+                raise ClusterLostError(
+                    "The Dask cluster has gone, or its workers keep dying. Finished work is kept: "
+                    "restore the cluster, and run again."
+                ) from None

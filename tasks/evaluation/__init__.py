@@ -1,0 +1,1 @@
+"""What is made of the forecasts: scores, tests, risk figures and portfolios."""

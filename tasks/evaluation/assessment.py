@@ -1,0 +1,117 @@
+"""The evaluation of one model's backtest: what it needs, and its group in the store."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.arrays import Indices
+from ...models.estimate import Variable
+from ...storage.reader.units import Convention
+from ...storage.store import evaluation_group
+from ..backtests.job import Job
+from ..settings.evaluation import MINIMUM_VARIANCE, Evaluation, PortfolioSettings, RiskSettings
+
+_VALUES_AT_ONCE = 2**19
+
+#: A stage's tables by name. The tasks' rows add up, and "warnings" has a `message` in each.
+Rows = dict[str, Any]
+
+TRADING = {
+    "gross_return": Variable(("time", "strategy"), "simple return before costs"),
+    "turnover": Variable(("time", "strategy"), "share of wealth traded at the period's start"),
+    "net_return": Variable(("time", "strategy"), "simple return after the trading cost"),
+}
+#: The arrays that scoring fills, span by span.
+SCORED = {
+    "volatility": Variable(("time", "asset"), "forecast standard deviation"),
+    "mean_correlation": Variable(("time",), "mean forecast correlation between two assets"),
+    "standardised": Variable(("time", "asset"), "residual times the inverse root of H"),
+    "squared_error": Variable(("time", "horizon"), "mean squared error of the N^2 entries"),
+    "absolute_error": Variable(("time", "horizon"), "mean absolute error of the N^2 entries"),
+    "weights": Variable(("time", "strategy", "asset"), "weights held in this period"),
+    "portfolio_volatility": Variable(("time", "portfolio"), "forecast standard deviation"),
+}
+_VARIABLES = {
+    **SCORED,
+    "nu": Variable(("time", "portfolio"), "degrees of freedom, from earlier periods"),
+    "value_at_risk": Variable(("time", "portfolio", "level"), "value-at-risk, as a loss"),
+    "expected_shortfall": Variable(("time", "portfolio", "level"), "mean loss beyond it"),
+    **TRADING,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Yardstick:
+    """What all models of a study are measured with.
+
+    `holdings` has the weights of the value-at-risk's portfolios. `bounds` gives the rows of the
+    store's fine data in each period, if there is such data.
+    """
+
+    tests: Evaluation
+    risk: RiskSettings
+    portfolio: PortfolioSettings
+    holdings: pd.DataFrame
+    convention: Convention
+    periods_per_year: float
+    bounds: Indices | None
+
+    @property
+    def strategies(self) -> list[str]:
+        return [MINIMUM_VARIANCE, *(strategy.label for strategy in self.portfolio.strategies)]
+
+    @property
+    def risk_free(self) -> float:
+        """The rate for one period, in decimals."""
+        return self.portfolio.risk_free / self.periods_per_year
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """All that a worker needs to evaluate one model. Rows count from the first forecast."""
+
+    job: Job
+    yardstick: Yardstick
+
+    @property
+    def group(self) -> str:
+        return evaluation_group(self.job.name)
+
+    @property
+    def periods(self) -> int:
+        """The number of forecasts whose period has been observed. One more follows them."""
+        return self.job.schedule.rows - self.job.schedule.first
+
+    @property
+    def spans(self) -> list[range]:
+        """The rows of each scoring task. Each covers one chunk of every score."""
+        rows, size = range(self.periods + 1), self.job.score_rows
+        return [rows[first : first + size] for first in rows[::size]]
+
+    def pieces(self, span: range) -> list[range]:
+        """Return a span in runs of whole chunks, each few enough to hold their matrices."""
+        chunk = self.job.chunk_rows
+        step = chunk * max(1, _VALUES_AT_ONCE // (chunk * len(self.job.assets) ** 2))
+        return [span[first : first + step] for first in range(0, len(span), step)]
+
+    def read(self, name: str) -> np.ndarray:
+        return self.job.store.read(self.group, name)
+
+    def write(self, first: int, arrays: Mapping[str, Any]) -> None:
+        self.job.store.write(self.group, first, arrays)
+
+    def create_group(self) -> None:
+        job, yardstick = self.job, self.yardstick
+        coordinates = {
+            "time": job.store.labels(job.group, "time"),
+            **dict.fromkeys(("asset", "asset_j"), pd.Index(job.assets)),
+            "horizon": pd.Index(job.horizons),
+            "portfolio": yardstick.holdings.index,
+            "level": pd.Index(yardstick.risk.levels),
+            "strategy": pd.Index(yardstick.strategies),
+        }
+        job.store.add_group(self.group, coordinates, {"name": job.name})
+        job.store.add_variables(self.group, _VARIABLES, coordinates, job.score_rows)

@@ -1,0 +1,178 @@
+"""The [diversification] table and its stage: the investor's choices under a model's forecasts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from dask.task_spec import TaskRef
+from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator
+
+from ...analysis.inputs import every
+from ...analysis.portfolio import fee_tables
+from ...analysis.portfolio.diversification import Exercise
+from ...analysis.portfolio.fee import SETS
+from ...common.errors import InputError, count
+from ...models.estimate import Variable
+from ...storage.draft import Unit
+from ...storage.model_files import load_tables
+from ...storage.reader.options import Name
+from ...storage.settings import Number, Seed, Settings, checked_name
+from ..backtests.forecasts import Forecasts
+from ..cluster.graph import Graph
+from ..settings.strategy import Positive
+from .assessment import Assessment, Rows
+
+GROUP = "diversification"
+
+_ASSETS = 'a list of assets, such as ["US", "UK"]'
+VARIABLES = {
+    "weights": Variable(
+        ("time", "risk_aversion", "set", "asset"), "optimal weights; the rest is cash"
+    ),
+    "fee": Variable(("time", "risk_aversion", "set"), "yearly fee against the base, in decimals"),
+}
+
+
+class DiversificationSettings(Settings):
+    """The [diversification] table."""
+
+    base: list[Name] = Field(description=_ASSETS)
+    wider: list[Name] | None = Field(None, description=_ASSETS)
+    group: list[Name] | None = Field(None, description=_ASSETS)
+    model: str | None = Field(None, description="the name of one of the backtest's models")
+    cap: Annotated[Number, Field(ge=0, le=1)] = Field(
+        0.2, description="a share of wealth, such as 0.2"
+    )
+    risk_aversion: Annotated[
+        list[Positive], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+    ] = Field([3.0, 10.0], min_length=1, description="positive numbers, such as [3, 10]")
+    risk_free: Any = Field(
+        None, description='a yearly rate in decimals, or {file = "rates.csv", columns = "bill"}'
+    )
+    events: dict[str, Any] = Field({}, description="a table: {crisis = [[1997-07-01, 1998-12-31]]}")
+    lags: Seed | None = Field(None, description="a whole number, 0 or more")
+    smoothing: Positive | None = Field(None, description="a positive number, such as 14400")
+
+    @field_validator("risk_free", "events")
+    @classmethod
+    def _load(cls, value: Any, info: ValidationInfo) -> Any:
+        folder = (info.context or {}).get("folder", Path())
+        if info.field_name == "events":
+            return load_tables({checked_name(k): v for k, v in value.items()}, folder, tables=True)
+        if type(value) in (int, float) and not -0.2 < value < 1:
+            raise ValueError
+        return load_tables({"rate": value}, folder, tables=True)["rate"]
+
+    @field_serializer("risk_free", "events")
+    def _describe(self, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {name: self._describe(item) for name, item in value.items()}
+        return {"columns": list(value.columns)} if isinstance(value, pd.DataFrame) else value
+
+
+@dataclass(frozen=True, eq=False)
+class DiversificationPlan:
+    """The checked table. `dummies` has the events in the out-of-sample periods."""
+
+    settings: DiversificationSettings
+    model: str
+    exercise: Exercise
+    dummies: pd.DataFrame | None
+
+
+def choice_graph(
+    plan: DiversificationPlan, assessment: Assessment, spans: Mapping[int, Unit]
+) -> Graph:
+    """Create the group, and return the graph that fills these spans and makes the tables."""
+    job, investor = assessment.job, plan.exercise.investor
+    coordinates = {
+        "time": job.store.labels(job.group, "time"),
+        "risk_aversion": pd.Index(investor.risk_aversion),
+        "set": pd.Index(SETS),
+        "asset": pd.Index(job.assets),
+    }
+    job.store.add_group(GROUP, coordinates, {"model": plan.model})
+    job.store.add_variables(GROUP, VARIABLES, coordinates, job.score_rows)
+    graph = Graph(job.store)
+    shared = graph.share(plan), graph.share(assessment)
+    for block, unit in spans.items():
+        graph.unit("diversify", block, unit, _choose, *shared, assessment.spans[block])
+    written = map(TaskRef, list(graph.outputs))
+    graph.output("fee-tables", 0, _fee_tables, *shared, *written)
+    graph.output("frontiers", 0, _frontiers, *shared)
+    return graph
+
+
+def _choose(plan: DiversificationPlan, assessment: Assessment, span: range) -> None:
+    job, forecasts, weights, fees = assessment.job, Forecasts(assessment.job), [], []
+    for rows in assessment.pieces(span):
+        here = slice(rows.start, rows.stop)
+        cov, means = forecasts.read(rows)[0], job.store.read(job.group, "mean", here)
+        unusable = ~np.isfinite(cov).all(axis=(1, 2)) | job.store.read(
+            job.group, "indefinite", here
+        )
+        cov[unusable], means[unusable] = np.eye(len(job.assets)), 0.0
+        chosen, fee = plan.exercise.choose(cov, means, rows.start)
+        fee = np.pad(fee, ((0, 0), (0, 0), (1, 0)))
+        chosen[unusable] = fee[unusable] = np.nan
+        weights.append(chosen)
+        fees.append(fee)
+    job.store.write(
+        GROUP, span.start, {"weights": np.concatenate(weights), "fee": np.concatenate(fees)}
+    )
+
+
+def _fee_tables(plan: DiversificationPlan, assessment: Assessment, *_: None) -> Rows:
+    store, exercise, investor = assessment.job.store, plan.exercise, plan.exercise.investor
+    time = store.labels(GROUP, "time")
+    fees = fee_tables.fee_frame(store.read(GROUP, "fee")[:-1, :, 1:], time[:-1], investor)
+    smoothing = plan.settings.smoothing or fee_tables.default_smoothing(exercise.periods_per_year)
+    paths = {"fee": fees, "trend": fee_tables.fee_trend(fees, smoothing)}
+    weights = store.read(GROUP, "weights")
+    shares = {
+        "cash": 1.0 - weights.sum(axis=3),
+        "base": weights[..., investor.base].sum(axis=3),
+        "group": weights[..., investor.group].sum(axis=3),
+    }
+    by_asset = {"mean_weight": np.nanmean(weights[:-1], axis=0), "next_weight": weights[-1]}
+    axes = {"time": time, "risk_aversion": investor.risk_aversion, "set": SETS}
+    tables: Rows = {
+        "fees": _long(paths, {**axes, "time": time[:-1], "set": SETS[1:]}),
+        "fee_summary": exercise.summary(fees).reset_index(),
+        "diversification_shares": _long(shares, axes),
+        "diversification_weights": _long(
+            by_asset,
+            {"risk_aversion": investor.risk_aversion, "set": SETS, "asset": assessment.job.assets},
+        ),
+    }
+    messages = []
+    if missing := int(fees.iloc[:, 0].isna().sum()):
+        messages.append(f"{count(missing, 'period')} had no usable forecast, and so no fee.")
+    if plan.dummies is not None:
+        try:
+            regression = fee_tables.event_regression(fees, plan.dummies, plan.settings.lags)
+            tables["fee_regression"] = regression.reset_index()
+        except InputError as error:
+            messages.append(str(error))
+    return {**tables, "warnings": [{"message": f"Diversification: {text}"} for text in messages]}
+
+
+def _long(arrays: Mapping[str, Any], axes: Mapping[str, Any]) -> pd.DataFrame:
+    columns = {name: np.ravel(values) for name, values in arrays.items()}
+    return pd.DataFrame(columns, every(**axes)).reset_index()
+
+
+def _frontiers(plan: DiversificationPlan, assessment: Assessment) -> Rows:
+    job, tables = assessment.job, []
+    time = job.store.labels(job.group, "time")
+    for row in fee_tables.frontier_rows(assessment.periods):
+        mean, indefinite = (
+            job.store.read(job.group, n, slice(row, row + 1)) for n in ("mean", "indefinite")
+        )
+        cov = Forecasts(job).one(row)
+        if np.isfinite(cov).all() and not indefinite[0]:
+            tables.append(plan.exercise.frontiers(cov, mean, time[row : row + 1]))
+    return {"frontiers": pd.concat(tables).reset_index()} if tables else {}

@@ -1,0 +1,61 @@
+"""The stages that follow the backtests, as Dask graphs whose results are tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ...storage.draft import Unit
+from ..cluster.graph import Graph, task_name
+from .assessment import Assessment, Rows
+from .compare import compare_models
+from .diagnose import check_residuals, describe_returns
+from .risk import measure_risk
+from .scoring import score_span
+from .trading import trade_benchmarks, trade_strategies
+
+
+def evaluation_graphs(
+    assessments: Sequence[Assessment], spans: Sequence[Mapping[int, Unit]]
+) -> Iterator[tuple[str, Graph]]:
+    """Yield each stage's name and graph. Scoring, of each model's `spans`, must finish first."""
+    store = assessments[0].job.store
+
+    def each_model(graph: Graph, stage: str, work: Any, *arguments: Any) -> Graph:
+        for number, assessment in enumerate(assessments):
+            name = task_name(stage, assessment.job, number)
+            graph.output(name, 0, work, assessment, *arguments)
+        return graph
+
+    graph = Graph(store)
+    for number, assessment in enumerate(assessments):
+        name, shared = task_name("score", assessment.job, number), graph.share(assessment)
+        for block, unit in spans[number].items():
+            graph.unit(name, block, unit, score_span, shared, assessment.spans[block])
+    yield "score", graph
+
+    graph = Graph(store)
+    graph.output("compare-models", 0, compare_models, tuple(assessments))
+    yield "compare models", graph
+
+    graph = Graph(store)
+    graph.output("describe-returns", 0, describe_returns, assessments[0])
+    yield "check residuals", each_model(graph, "residuals", check_residuals)
+
+    graph = Graph(store)
+    yield "value-at-risk", each_model(graph, "risk", measure_risk, graph.returns)
+
+    graph = Graph(store)
+    each_model(graph, "portfolios", trade_strategies, graph.returns)
+    graph.output("benchmarks", 0, trade_benchmarks, assessments[0], graph.returns)
+    yield "portfolios", graph
+
+
+def as_tables(results: Sequence[Rows | None]) -> dict[str, pd.DataFrame]:
+    """Join the rows from several tasks. A table without rows is left out."""
+    joined: dict[str, list[pd.DataFrame]] = {}
+    for result in results:
+        for name, rows in (result or {}).items():
+            if len(rows):
+                joined.setdefault(name, []).append(pd.DataFrame(rows))
+    return {name: pd.concat(parts, ignore_index=True) for name, parts in joined.items()}

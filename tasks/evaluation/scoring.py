@@ -1,0 +1,76 @@
+"""The scoring stage: one pass over the stored forecasts, a few matrices at a time.
+
+It is the only stage that reads them all. The later ones work from the series that it stores.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ...analysis import accuracy
+from ...analysis.residuals import whiten
+from ...analysis.risk import portfolio_volatility
+from ...analysis.scores import losses_and_weights, mean_correlation, volatilities
+from ...kernels.arrays import Cube, Matrix
+from ..backtests.forecasts import Forecasts
+from .assessment import Assessment
+from .trading import follow
+
+
+def score_span(assessment: Assessment, span: range) -> None:
+    """Store each period's losses, volatilities, standardised residuals and weights."""
+    job, pieces = assessment.job, defaultdict(list)
+    forecasts = Forecasts(job)
+    for rows in assessment.pieces(span):
+        for name, values in _score(assessment, rows, forecasts.read(rows, job.horizons)).items():
+            pieces[name].append(values)
+    arrays = {name: np.concatenate(values) for name, values in pieces.items()}
+    job.store.write(job.group, span.start, {n: arrays.pop(n) for n in ("qlike", "gmv_return")})
+    assessment.write(span.start, arrays)
+
+
+def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str, np.ndarray]:
+    job, covariances = assessment.job, stacks[0]
+    # The longest horizon's realised covariance reaches beyond these rows.
+    reach = slice(rows.start, min(rows.stop + job.horizons[-1] - 1, assessment.periods + 1))
+    in_data = slice(job.schedule.first + reach.start, job.schedule.first + reach.stop)
+    means = job.store.read(job.group, "mean", reach)
+    returns = np.full(means.shape, np.nan)
+    observed = job.store.read("data", "returns", in_data)
+    returns[: len(observed)] = observed
+    residuals = returns - means
+
+    qlike, weights = losses_and_weights(covariances, residuals[: len(rows)])
+    holdings = assessment.yardstick.holdings.to_numpy()
+    return {
+        "qlike": qlike,
+        "gmv_return": (weights * returns[: len(rows)]).sum(axis=1),
+        "weights": np.concatenate(
+            [weights[:, None], follow(assessment, covariances, means)[0]], axis=1
+        ),
+        "volatility": volatilities(covariances),
+        "mean_correlation": mean_correlation(covariances),
+        "standardised": whiten(covariances, residuals[: len(rows)]),
+        "portfolio_volatility": portfolio_volatility(covariances, holdings),
+        **_errors(assessment, rows, stacks, observed, means[: len(observed)]),
+    }
+
+
+def _errors(
+    assessment: Assessment, rows: range, stacks: list[Cube], returns: Matrix, means: Matrix
+) -> dict[str, Matrix]:
+    """Return the errors at each horizon, given the returns and means from the first row on."""
+    job, bounds = assessment.job, assessment.yardstick.bounds
+    if bounds is None:
+        fine, bounds = returns, np.arange(len(returns) + 1)
+    else:
+        bounds = bounds[job.schedule.first + rows.start :][: len(returns) + 1]
+        fine = job.store.read("fine_data", "returns", slice(bounds[0], bounds[-1]))
+        bounds = bounds - bounds[0]
+    residuals = accuracy.spread_residuals(fine, bounds, means)
+    errors = np.full((2, len(rows), len(job.horizons)), np.nan)
+    for column, k in enumerate(job.horizons):
+        if (known := min(len(rows), len(returns) - k + 1)) > 0:
+            proxies = accuracy.realised(residuals, bounds, k, known)
+            errors[:, :known, column] = accuracy.period_errors(stacks[column][:known], proxies)
+    return {"squared_error": errors[0], "absolute_error": errors[1]}

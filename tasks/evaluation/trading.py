@@ -1,0 +1,114 @@
+"""The portfolio stage: what each model's strategies earned, beside two that need no model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.performance import simple_returns, trade, trading_statistics
+from ...analysis.portfolio.fee import simple_moments
+from ...analysis.rolling import REFIT_ERRORS
+from ...analysis.scores import losses_and_weights
+from ...common.errors import count
+from ...common.frames import place
+from ...kernels.arrays import Cube, Matrix
+from ..backtests.forecasts import Forecasts
+from ..settings.evaluation import EQUAL_WEIGHTS
+from .assessment import TRADING, Assessment, Rows
+
+UNCONDITIONAL = "unconditional minimum variance"
+BENCHMARKS = "benchmarks"
+
+
+def follow(assessment: Assessment, covariances: Cube, means: Matrix) -> tuple[Cube, list[str]]:
+    """Return the weights of the study's own strategies, (time, strategy, asset).
+
+    They are NaN where a strategy has no solution. The list has each strategy's first such cause.
+    """
+    yardstick, assets = assessment.yardstick, pd.Index(assessment.job.assets)
+    strategies, convention = yardstick.portfolio.strategies, yardstick.convention
+    weights = np.full((len(covariances), len(strategies), len(assets)), np.nan)
+    causes = [""] * len(strategies)
+    if strategies:
+        moments = simple_moments(
+            covariances, means[: len(weights)], convention.method, convention.scale
+        )
+    for k, strategy in enumerate(strategies):
+        rule = strategy.rule(assets, yardstick.risk_free, yardstick.periods_per_year)
+        for t, (cov, mean) in enumerate(zip(*moments, strict=True)):
+            try:
+                weights[t, k] = rule(cov, mean)
+            except REFIT_ERRORS as error:
+                causes[k] = causes[k] or str(error)
+    return weights, causes
+
+
+def _keep_previous(assessment: Assessment, weights: Cube) -> list[dict[str, str]]:
+    """Fill in the weights of periods without a solution, and return a warning for each strategy."""
+    job, warnings = assessment.job, []
+    for k, name in list(enumerate(assessment.yardstick.strategies))[1:]:
+        if len(rows := np.flatnonzero(np.isnan(weights[:, k, 0]))):
+            weights[:, k] = pd.DataFrame(weights[:, k]).ffill().fillna(0.0)
+            first = slice(rows[0], rows[0] + 1)
+            forecast = Forecasts(job).one(rows[0]), job.store.read(job.group, "mean", first)
+            message = (
+                f'{job.name}: "{name}" had no solution in {count(len(rows), "period")}, and kept '
+                f"its previous weights, or cash before any. First "
+                f"{place(job.store.labels(job.group, 'time'), rows[0])}: "
+                f"{follow(assessment, *forecast)[1][k - 1]}"
+            )
+            warnings.append({"message": message})
+    return warnings
+
+
+def trade_strategies(assessment: Assessment, returns: Matrix) -> Rows:
+    """Store the returns of the model's strategies, and return their statistics and next weights."""
+    job, names = assessment.job, assessment.yardstick.strategies
+    weights = assessment.read("weights")
+    warnings = _keep_previous(assessment, weights)
+    arrays, tables = _trade(assessment, job.name, names, weights[:-1], returns)
+    tables["warnings"] = warnings
+    assessment.write(0, arrays)
+    tables["next_weights"] = [
+        {"model": job.name, "strategy": name, "asset": asset, "weight": weight}
+        for name, row in zip(names, weights[-1].tolist(), strict=True)
+        for asset, weight in zip(job.assets, row, strict=True)
+    ]
+    return tables
+
+
+def trade_benchmarks(assessment: Assessment, returns: Matrix) -> Rows:
+    """Do the same for equal weights, and for the optimum of the whole sample's covariance.
+
+    No investor could have known that optimum. It is empty if the covariance is singular.
+    """
+    store, width, names = assessment.job.store, returns.shape[1], [EQUAL_WEIGHTS, UNCONDITIONAL]
+    covariance = np.cov(returns, rowvar=False).reshape(1, width, width)
+    fixed = [np.full(width, 1.0 / width), losses_and_weights(covariance, returns[:1])[1][0]]
+    weights = np.broadcast_to(fixed, (assessment.periods, 2, width))
+    arrays, tables = _trade(assessment, "", names, weights, returns)
+    time = store.labels(assessment.group, "time")
+    coordinates = {"time": time, "strategy": pd.Index(names)}
+    store.add_group(BENCHMARKS, coordinates, {})
+    store.add_variables(BENCHMARKS, TRADING, coordinates, len(time))
+    store.write(BENCHMARKS, 0, arrays)
+    return tables
+
+
+def _trade(
+    assessment: Assessment, model: str, names: Sequence[str], weights: Cube, returns: Matrix
+) -> tuple[dict[str, Matrix], Rows]:
+    yardstick = assessment.yardstick
+    method, scale = yardstick.convention.method, yardstick.convention.scale
+    simple = simple_returns(returns[assessment.job.schedule.first :], method, scale)
+    cost, rate = yardstick.portfolio.trading_cost, yardstick.risk_free
+    results = [trade(weights[:, k], simple, cost, rate) for k in range(len(names))]
+    gross, turnover, net = (np.column_stack(part) for part in zip(*results, strict=True))
+    rows = [
+        {"model": model, "strategy": name}
+        | trading_statistics(result, rate, yardstick.periods_per_year, scale)
+        for name, result in zip(names, results, strict=True)
+        if len(simple) > 1
+    ]
+    arrays = {"gross_return": scale * gross, "turnover": turnover, "net_return": scale * net}
+    return arrays, {"portfolios": rows}

@@ -1,0 +1,133 @@
+"""A portfolio rule that a study follows: its options, and its weights for stacks of forecasts."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, StrictBool, model_validator
+
+from ...analysis.portfolio import optimal
+from ...analysis.portfolio.limits import Limits
+from ...common.errors import InputError
+from ...kernels.arrays import Matrix, Vector
+from ...storage.settings import Count, Number, Seed, Settings, checked_name
+
+Positive = Annotated[Number, Field(gt=0)]
+
+#: The options that each strategy needs, and the others that it takes besides the limits.
+_OPTIONS = {
+    "min_variance": ((), ()),
+    "target_return": (("target",), ("cash",)),
+    "frontier": (("volatility",), ("cash",)),
+    "tangency": ((), ()),
+    "mean_variance": (("risk_aversion",), ("cash",)),
+    "cara": (("risk_aversion",), ("cash", "nu", "draws", "seed")),
+}
+_COMMON = {"strategy", "name", "long_only", "caps", "floors", "groups"}
+_BOUND = "a weight, or weights by asset such as {US = 0.5}"
+
+
+class Strategy(Settings):
+    """An entry of [portfolio] strategies. Its figures are yearly, and in decimals."""
+
+    strategy: Literal[
+        "min_variance", "target_return", "frontier", "tangency", "mean_variance", "cara"
+    ] = Field(description=f"one of {', '.join(_OPTIONS)}")
+    name: str = Field("", description="text")
+    long_only: StrictBool = Field(False, description="true or false")
+    cash: StrictBool = Field(False, description="true or false")
+    caps: Number | dict[str, Number] | None = Field(None, description=_BOUND)
+    floors: Number | dict[str, Number] | None = Field(None, description=_BOUND)
+    groups: dict[str, Any] = Field(
+        {}, description='a table: {EM = {assets = ["Brazil"], cap = 0.2}}'
+    )
+    target: Annotated[Number, Field(gt=-1, lt=1)] | None = Field(
+        None, description="a yearly return in decimals, such as 0.08"
+    )
+    volatility: Annotated[Positive, Field(lt=2)] | None = Field(
+        None, description="a yearly volatility in decimals, such as 0.15"
+    )
+    risk_aversion: Positive | None = Field(None, description="a positive number, such as 3")
+    nu: Annotated[Number, Field(gt=2)] | None = Field(None, description="a number above 2")
+    draws: Annotated[Count, Field(ge=100, le=10**6)] = Field(
+        10_000, description="a whole number from 100 to 1,000,000"
+    )
+    seed: Seed = Field(0, description="a whole number, 0 or more")
+
+    @model_validator(mode="after")
+    def _options_fit_the_strategy(self) -> Self:
+        needed, optional = _OPTIONS[self.strategy]
+        for key in (key for key in needed if getattr(self, key) is None):
+            hint = type(self).model_fields[key].description
+            raise InputError(f"{self.strategy} needs {key}. Give {hint}.")
+        for key in sorted(self.model_fields_set - _COMMON - {*needed, *optional}):
+            users = [name for name, (a, b) in _OPTIONS.items() if key in a + b]
+            raise InputError(
+                f"{self.strategy} takes no {key}. Drop it, or use {' or '.join(users)}."
+            )
+        checked_name(self.label)
+        return self
+
+    @property
+    def label(self) -> str:
+        return self.name or self.strategy
+
+    def limits(self, assets: pd.Index) -> Limits:
+        options = self.model_dump(include={"cash", "long_only", "caps", "floors", "groups"})
+        return Limits.of(assets, **options)
+
+    def check(self, assets: pd.Index) -> None:
+        """Raise an InputError if no forecast could make the strategy work."""
+        try:
+            self.limits(assets).require_feasible()
+            if self.strategy == "cara" and self.draws < 4 * len(assets):
+                raise InputError(f"draws is too small. Give at least {4 * len(assets):,}.")
+        except InputError as error:
+            raise InputError(f'In "{self.label}": {error}') from None
+
+    def rule(
+        self, assets: pd.Index, risk_free: float, periods_per_year: float
+    ) -> Callable[[Matrix, Vector], Vector]:
+        """Return the function from one period's simple moments, in decimals, to the weights."""
+        limits = self.limits(assets)
+        rate = risk_free if self.cash or self.strategy == "tangency" else 0.0
+        aversion = self.risk_aversion or math.nan
+        choose: Callable[[Matrix, Vector], Vector]
+        if self.target is not None:
+            choose = partial(
+                optimal.at_target,
+                target=self.target / periods_per_year - rate,
+                limits=limits,
+                shown=lambda excess: f"{(excess + rate) * periods_per_year:.3g}",
+            )
+        elif self.volatility is not None:
+            volatility = self.volatility / math.sqrt(periods_per_year)
+            choose = partial(optimal.at_volatility, volatility=volatility, limits=limits)
+        elif self.strategy == "tangency":
+            choose = partial(optimal.best_sharpe, limits=limits)
+        elif self.strategy == "mean_variance":
+            choose = partial(optimal.best_utility, risk_aversion=aversion, limits=limits)
+        elif self.strategy == "cara":
+            shocks = optimal.unit_shocks(self.draws, len(assets), self.nu or math.inf, self.seed)
+            choose = partial(_cara, shocks=shocks, risk_aversion=aversion, limits=limits)
+        else:
+            choose = partial(_least_variance, limits=limits)
+
+        def weights(cov: Matrix, mean: Vector) -> Vector:
+            optimal.require_usable(cov, limits)
+            return np.asarray(choose(cov, mean - rate))
+
+        return weights
+
+
+def _least_variance(cov: Matrix, _: Vector, limits: Limits) -> Vector:
+    return optimal.least_variance(cov, limits)
+
+
+def _cara(
+    cov: Matrix, excess: Vector, shocks: Matrix, risk_aversion: float, limits: Limits
+) -> Vector:
+    return optimal.best_cara(optimal.scenarios(cov, excess, shocks), risk_aversion, limits)

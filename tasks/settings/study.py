@@ -1,0 +1,189 @@
+"""The study file: which data, which models, when they are refitted, and how they are judged."""
+
+import datetime
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
+
+from ...common.errors import InputError, suggest
+from ...engine.results.forecasts import stored_model
+from ...models.base import Model
+from ...models.estimators.blend import Blend
+from ...models.registry import STUDY_MODELS, build_model
+from ...storage.model_files import load_tables
+from ...storage.reader.options import ReadOptions, listed, plain_date
+from ...storage.settings import Count, Number, Settings, checked_name
+from ..bootstraps.stages import BootstrapSettings
+from ..evaluation.diversify import DiversificationSettings
+from .evaluation import Evaluation, PortfolioSettings, RiskSettings
+
+_LONGEST_HORIZON = 1000
+
+
+class Backtest(Settings):
+    """The [backtest] table."""
+
+    models: dict[str, Any] = Field(
+        ["flexm", "ewma", "window"],
+        validate_default=True,
+        description='a list such as ["flexm", {model = "ewma", name = "slow", weight = 0.03}]',
+    )
+    first_forecast: Count | datetime.date | None = Field(
+        None, description="a row number counted from 1, or a date such as 2005-01-05"
+    )
+    refit_every: Count = Field(4, description="a whole number of rows, 1 or more")
+    window: Literal["expanding"] | Count = Field(
+        "expanding", description='"expanding" or a whole number of rows'
+    )
+    horizons: Annotated[
+        list[Annotated[Count, Field(le=_LONGEST_HORIZON)]], BeforeValidator(listed)
+    ] = Field(
+        [1], description=f"a list of whole numbers from 1 to {_LONGEST_HORIZON}, such as [1, 2, 4]"
+    )
+
+    keep: Literal["all", "parameters"] | Count = Field(
+        "all", description='"all", "parameters", or k to store every k-th matrix'
+    )
+    tolerance: Annotated[Number, Field(ge=0, le=1)] = Field(
+        0.01, description="a share of an asset's standard deviation, such as 0.01"
+    )
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _build_models(cls, entries: Any, info: ValidationInfo) -> dict[str, Model[Any]]:
+        entries = listed(entries)
+        if not isinstance(entries, list) or not entries:
+            raise ValueError
+        models: dict[str, Model[Any]] = {}
+        for entry in entries:
+            name, model = _named_model(entry, (info.context or {}).get("folder", Path()))
+            # Names are folders in the store, and some file systems ignore case.
+            if name.casefold() in map(str.casefold, models):
+                raise InputError(f'Two models are named "{name}". Give one another name = "...".')
+            models[name] = model
+        return {name: _with_members(name, model, models) for name, model in models.items()}
+
+    @field_validator("first_forecast", mode="before")
+    @classmethod
+    def _row_or_date(cls, value: Any) -> Any:
+        return value if type(value) is int and value >= 1 else plain_date(value)
+
+    @field_validator("horizons")
+    @classmethod
+    def _with_one_step(cls, horizons: list[int]) -> list[int]:
+        return sorted({1, *horizons})
+
+    @field_serializer("models")
+    def _describe_models(self, models: Mapping[str, Model[Any]]) -> list[dict[str, Any]]:
+        kinds = {kind: key for key, kind in STUDY_MODELS.items()}
+        return [
+            {"model": kinds[type(model)], "name": name, **model.settings()}
+            for name, model in models.items()
+        ]
+
+
+def _with_members(name: str, model: Model[Any], models: Mapping[str, Model[Any]]) -> Model[Any]:
+    """Return a blend with its members named and checked, and any other model as it is."""
+    if not isinstance(model, Blend):
+        return model
+    single = [key for key, other in models.items() if not isinstance(other, Blend)]
+    members = model.members or single
+    if len(members) < 2:
+        raise InputError(f'"{name}" has fewer than two models to combine. Add some.')
+    for member in members:
+        if member not in single:
+            raise InputError(f'"{name}" cannot combine "{member}". {suggest(member, single)}')
+        if not models[member].always_semidefinite:
+            raise InputError(
+                f'"{name}" cannot combine "{member}", whose forecasts may be indefinite. List the '
+                "others as its members."
+            )
+    return replace(model, members=members)
+
+
+def _named_model(entry: Any, folder: Path) -> tuple[str, Model[Any]]:
+    options = dict(entry) if isinstance(entry, Mapping) else {"model": entry}
+    kind = options.pop("model", None)
+    if not isinstance(kind, str):
+        raise InputError(
+            f'{entry!r} names no model. Write "ewma", or {{model = "ewma", weight = 0.03}}.'
+        )
+    name = checked_name(options.pop("name", kind))
+    try:
+        return name, build_model(kind, load_tables(options, folder))
+    except InputError as error:
+        raise InputError(f'In "{name}": {error}' if options else str(error)) from None
+
+
+class Study(Settings):
+    """A whole study file."""
+
+    data: ReadOptions = Field(description="a table with files and kind")
+    backtest: Backtest = Field(default_factory=lambda: Backtest.parse({}), description="a table")
+    evaluation: Evaluation = Field(Evaluation.parse({}), description="a table")
+    risk: RiskSettings = Field(RiskSettings.parse({}), description="a table")
+    portfolio: PortfolioSettings = Field(PortfolioSettings.parse({}), description="a table")
+    diversification: DiversificationSettings | None = Field(None, description="a table")
+    bootstrap: BootstrapSettings = Field(BootstrapSettings.parse({}), description="a table")
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        wanted = {
+            "[bootstrap] parameters": self.bootstrap.parameters,
+            "[bootstrap] ljung_box": self.bootstrap.ljung_box,
+            "[diversification] model": [self.diversification.model or ""]
+            if self.diversification
+            else [],
+        }
+        for key, names in wanted.items():
+            for name in (name for name in names if name and name not in self.backtest.models):
+                advice = suggest(name, self.backtest.models)
+                raise InputError(f'{key}: the backtest has no model named "{name}". {advice}')
+        models = self.backtest.models
+        refitted = list(self.bootstrap.parameters)
+        if self.bootstrap.fee and self.diversification:
+            refitted.append(self.diversification.model or next(iter(models)))
+        for name in refitted:
+            if isinstance(models[name], Blend):
+                raise InputError(f'[bootstrap] cannot refit the blend "{name}". Choose a member.')
+        for entry in self.backtest.model_dump()["models"] if self.backtest.keep != "all" else ():
+            try:
+                stored_model(entry)
+            except InputError:
+                raise InputError(
+                    f'[backtest] keep: the matrices of "{entry["name"]}" cannot be rebuilt from '
+                    'its parameters, because it has predictors. Set keep = "all".'
+                ) from None
+        if self.bootstrap.fee and self.diversification is None:
+            raise InputError("[bootstrap] fee needs a [diversification] table. Add one.")
+        return self
+
+
+def load_study(path: Path) -> Study:
+    """Read and check a study file. The files that it names are relative to it."""
+    try:
+        tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Give the path of a study file; "
+            "`flexm demo` writes one to start from."
+        ) from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Give a study file saved as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Check that line; text needs quotes."
+        ) from None
+    study = Study.parse(tables, where=f"{path}: ", folder=path.parent)
+    return study.model_copy(update={"data": study.data.relative_to(path.parent)})
