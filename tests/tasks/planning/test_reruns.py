@@ -110,7 +110,7 @@ def test_each_kind_of_change_is_named(study, tmp_path, client):
 
 
 def test_a_store_of_format_1_opens_whole_and_grows(tmp_path, client):
-    shutil.unpack_archive(data.ROOT / "tests/unattended/format_1.tar.xz", tmp_path, filter="data")
+    shutil.unpack_archive(data.ROOT / "tests/storage/format_1.tar.xz", tmp_path, filter="data")
     tree = xr.open_datatree(tmp_path / "results.zarr", engine="zarr", consolidated=False).load()
     assert tree.attrs["format_version"] == 1
     returns, old = tree["data"]["returns"].to_pandas(), tree["models/flexm"]["covariance"]

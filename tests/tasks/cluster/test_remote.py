@@ -13,7 +13,7 @@ from flexm.storage.place import Place
 
 from flexm import FlexmError, run_study
 from tests.data import assert_same_results, command, write_study
-from tests.unattended.processes import free_port, listening, running, wait_for
+from tests.processes import free_port, listening, running, wait_for
 
 SECRET = "not-a-real-secret-4711"
 BACKTEST = """models = ["flexm"]
@@ -117,9 +117,7 @@ def test_a_run_killed_while_it_replaces_results_in_s3_is_completed(
     store = tmp_path / "local/results.zarr"
     bucket.put(str(store), "risk/b/results.zarr", recursive=True)
     arguments = ["run", study := write_study(tmp_path, weekly, backtest), "--out", "s3://risk/b"]
-    with running(
-        "tests.unattended.faulty", "kill", "copy_files", 2, *arguments, "--direct", **aws
-    ) as run:
+    with running("tests.faulty", "kill", "copy_files", 2, *arguments, "--direct", **aws) as run:
         assert run.wait(240) == -signal.SIGKILL, run.output()
     assert not bucket.exists("risk/b/results.zarr/models/ewma/zarr.json")
     assert bucket.exists("risk/b/.flexm-lock")

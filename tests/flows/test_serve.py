@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from tests.data import command, open_model, write_study
-from tests.unattended.processes import alive, free_port, listening, running, wait_for
+from tests.processes import alive, free_port, listening, running, wait_for
 
 BACKTEST = 'models = ["ewma"]\nfirst_forecast = 301'
 

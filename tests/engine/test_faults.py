@@ -10,7 +10,7 @@ import pytest
 from flexm import FlexmError, run_study
 from tests import data
 from tests.data import assert_same_results, write_study
-from tests.unattended.processes import alive, running, wait_for
+from tests.processes import alive, running, wait_for
 
 BACKTEST = 'models = ["flexm"]\nfirst_forecast = 101\nrefit_every = 1'
 
@@ -26,7 +26,7 @@ def runs(tmp_path_factory, client):
 
 def faulty(runs, out, *fault, flags=("--direct",), **settings):
     arguments = ["run", runs / "study.toml", "--out", out, "--workers", 2, *flags]
-    return running("tests.unattended.faulty", *fault, *arguments, **settings)
+    return running("tests.faulty", *fault, *arguments, **settings)
 
 
 def marks(out):
