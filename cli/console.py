@@ -53,7 +53,9 @@ def show_list(heading: str, items: Sequence[str], most: int = 30) -> None:
     """Print a heading, and its items as wrapped paragraphs."""
     out.print(heading, style="bold")
     width = out.width if out.is_terminal else 10_000
-    for item in [*items[:most], *[f"and {len(items) - most:,} more"] * (len(items) > most)]:
+    if len(items) > most:
+        items = [*items[:most], f"and {len(items) - most:,} more"]
+    for item in items:
         out.print(
             textwrap.fill(
                 item,

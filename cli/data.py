@@ -59,7 +59,7 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     own = list(inspect.signature(command).parameters.values())[1:]
     parameters += [item.replace(kind=inspect.Parameter.KEYWORD_ONLY) for item in own]
     for name, (value_type, panel, text) in _FLAGS.items():
-        flag = "--" + name.replace("_", "-") + "/--monthfirst" * (name == "dayfirst")
+        flag = "--dayfirst/--monthfirst" if name == "dayfirst" else "--" + name.replace("_", "-")
         option = typer.Option(flag, help=text, rich_help_panel=panel)
         parameters.append(parameter(name, Annotated[value_type | None, option], default=None))
 

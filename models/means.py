@@ -36,7 +36,7 @@ class Mean:
 
     def names(self, assets: Sequence[Hashable]) -> list[str]:
         """Return the regressors' names: the constant, the shared ones, then each asset's own."""
-        return ["constant"] * self.constant
+        return ["constant"] if self.constant else []
 
     def regressors(
         self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]
@@ -137,13 +137,18 @@ class Regression(Mean):
 
     def names(self, assets: Sequence[Hashable]) -> list[str]:
         shared = [str(name) for table in self._global for name in table.columns]
-        return ["constant", *shared, *(t.name for t in self._local), *["own lag"] * self._own_lag]
+        own = [table.name for table in self._local]
+        if self._own_lag:
+            own.append("own lag")
+        return ["constant", *shared, *own]
 
     def regressors(
         self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]
     ) -> tuple[Matrix, Cube]:
         ones, none = super().regressors(returns, labels, assets)
-        own = [table.at(labels, assets) for table in self._local] + [returns] * self._own_lag
+        own = [table.at(labels, assets) for table in self._local]
+        if self._own_lag:
+            own.append(returns)
         shared = np.hstack([ones, *(table.at(labels) for table in self._global)])
         return shared, np.stack(own, axis=1) if own else none
 

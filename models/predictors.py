@@ -26,9 +26,10 @@ class Predictors:
         self._labels, self._values = frame.index.to_numpy(), frame.to_numpy(float, na_value=np.nan)
         self._dated = self._labels.dtype.kind == "M"
         steps = np.diff(self._labels) if self._dated and len(frame) > 1 else np.zeros(1, "m8[D]")
-        self._oldest = np.median(steps) * 1.1 + np.timedelta64(4, "D") * (
-            np.median(steps) < np.timedelta64(6, "D")
-        )
+        usual_step = np.median(steps)
+        self._oldest = 1.1 * usual_step
+        if usual_step < np.timedelta64(6, "D"):  # a daily value must outlast a long weekend
+            self._oldest += np.timedelta64(4, "D")
 
     def __repr__(self) -> str:
         digest = hashlib.sha256(self._values.tobytes()).hexdigest()[:8]

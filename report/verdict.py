@@ -71,5 +71,6 @@ def _other_scores(ranked: pd.DataFrame) -> list[str]:
         "gives the calmest minimum-variance portfolio",
     )
     if nearest == calmest:
-        return [f"{nearest} {'also ' * (nearest == best)}{near}, and {calm}."]
+        also = "also " if nearest == best else ""
+        return [f"{nearest} {also}{near}, and {calm}."]
     return [f"By other measures, {nearest} {near}, and {calmest} {calm}."]

@@ -76,15 +76,18 @@ class Limits:
         bounds = zip(identity, self.lower, self.upper, strict=True)
         rows = [Row("", ones, 0.0, _FAR), row]
         for _, weights, lower, upper in [*self.rows[1:], *(Row("", *item) for item in bounds)]:
-            rows += [Row("", weights - lower * ones, 0.0, _FAR)] * bool(lower > -_FAR and lower)
-            rows += [Row("", weights - upper * ones, -_FAR, 0.0)] * bool(upper < _FAR)
+            if lower > -_FAR and lower != 0:
+                rows.append(Row("", weights - lower * ones, 0.0, _FAR))
+            if upper < _FAR:
+                rows.append(Row("", weights - upper * ones, -_FAR, 0.0))
         return Limits(np.where(self.lower == 0, 0.0, -_FAR), _FAR * ones, tuple(rows))
 
     @cached_property
     def _arrays(self) -> tuple[Matrix, Vector, Vector, np.ndarray]:
         _, weights, low, high = zip(*self.rows, strict=True)
         lower, upper = np.concatenate([self.lower, low]), np.concatenate([self.upper, high])
-        sense = _EQUALITY * (lower == upper) * (np.arange(len(lower)) >= len(self.lower))
+        is_row = np.arange(len(lower)) >= len(self.lower)
+        sense = np.where(is_row & (lower == upper), _EQUALITY, 0)
         return np.array(weights), upper, lower, sense.astype(np.intc)
 
     def attempt(self, quadratic: Matrix, linear: Vector) -> Vector | None:
@@ -133,7 +136,8 @@ class Limits:
                 kept = fewer
         if 2 in kept and self.rows[0].lower == 1.0:
             most = self._only([k for k in kept if k != 2]).extreme(self.rows[0].weights)
-            advice = f"They leave room to invest {most:.4g}. " * bool(most < 1.0) + advice
+            if most < 1.0:
+                advice = f"They leave room to invest {most:.4g}. {advice}"
         conflict = "; ".join(names[k] for k in kept)
         raise InputError(f"No portfolio meets all of these: {conflict}. {advice}")
 

@@ -53,7 +53,8 @@ class BEKK(Parametric):
     @property
     def _names(self) -> dict[str, list[str]]:
         suffixes = ["", *map(str, range(2, self.pairs + 1))]
-        return {name: [name + k for k in suffixes] for name in "AB" + "G" * self.asymmetric}
+        letters = "ABG" if self.asymmetric else "AB"
+        return {letter: [letter + k for k in suffixes] for letter in letters}
 
     @property
     def variables(self) -> Mapping[str, Variable]:

@@ -129,7 +129,8 @@ class DCC(CorrelationModel):
             whitener = np.linalg.inv(np.linalg.cholesky(target))
             weights["g"] = np.linalg.eigvalsh(whitener @ steps[2].params["N"] @ whitener.T)[-1]
             blocks.append(Block("g", 0.03, 0.0))
-        blocks += [nu_block()] * (self.distribution == "t")
+        if self.distribution == "t":
+            blocks.append(nu_block())
 
         composite = self.likelihood == "composite" or (
             self.likelihood == "auto" and sample.width > _FULL_ASSETS

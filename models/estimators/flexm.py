@@ -116,16 +116,22 @@ class FlexM(Model[FlexMFit]):
 
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
         pairs = len(assets) * (len(assets) - 1) // 2
-        return 3 * (pairs + len(assets)) + pairs * bool(self.shrinkage) + (self.shrinkage == "auto")
+        total = 3 * (pairs + len(assets))
+        if self.shrinkage:
+            total += pairs  # the target
+        if self.shrinkage == "auto":
+            total += 1
+        return total
 
     def stages(self) -> Sequence[Stage]:
-        plain = self._plain_stages()
-        trial = [_on_head(stage) for stage in plain] if self.shrinkage == "auto" else []
-        choice = [Stage("intensity", self._intensity, lambda _, n: 0.01 + 2e-8 * n**3)] * bool(
-            trial
-        )
-        shrink = [Stage("shrinkage", self._shrink, lambda _, n: 1e-9 * n**3)] * bool(self.shrinkage)
-        return (*trial, *choice, *plain, *shrink)
+        stages = []
+        if self.shrinkage == "auto":
+            stages += [_on_head(stage) for stage in self._plain_stages()]
+            stages.append(Stage("intensity", self._intensity, lambda _, n: 0.01 + 2e-8 * n**3))
+        stages += self._plain_stages()
+        if self.shrinkage:
+            stages.append(Stage("shrinkage", self._shrink, lambda _, n: 1e-9 * n**3))
+        return stages
 
     def _plain_stages(self) -> Sequence[Stage]:
         return (

@@ -71,7 +71,9 @@ class GARCH(Parametric):
             } if gradient else {}
 
         margins = margin_space(fits, self.leverage)
-        blocks = [*margins.blocks, *[nu_block()] * (self.distribution == "t")]
+        blocks = list(margins.blocks)
+        if self.distribution == "t":
+            blocks.append(nu_block())
         return [
             maximise(objective, Space(blocks, margins.restrictions), {}, other_margin_starts(fits))
         ]

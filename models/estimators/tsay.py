@@ -78,7 +78,7 @@ class Tsay(CorrelationModel):
         self._restrictions(sample.assets, sample.scale)
 
     def correlation_variables(self) -> Mapping[str, Variable]:
-        dims = ("asset",) * (self.theta == "diagonal")
+        dims = ("asset",) if self.theta == "diagonal" else ()
         return {
             "theta1": Variable(dims, "weight on psi"),
             "theta2": Variable(dims, "weight on the last R"),
@@ -91,10 +91,8 @@ class Tsay(CorrelationModel):
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
         n = len(assets)
         ties = [item for item in self._restrictions(assets, np.ones(n)) if item.equal]
-        space = Space(
-            [Block(name, np.zeros(n)) for name in (*_MARGINS[: 3 + bool(self.leverage)], *_THETAS)],
-            ties,
-        )
+        margins = _MARGINS if self.leverage else _MARGINS[:-1]
+        space = Space([Block(name, np.zeros(n)) for name in (*margins, *_THETAS)], ties)
         return super().parameter_count(assets) - (
             int(np.linalg.matrix_rank(space.ties)) if ties else 0
         )
@@ -148,7 +146,7 @@ class Tsay(CorrelationModel):
 
 def _positions(option: str, chosen: Any, assets: Sequence[Hashable]) -> list[int]:
     if isinstance(chosen, bool):
-        return list(range(len(assets) * chosen))
+        return list(range(len(assets))) if chosen else []
     if not isinstance(chosen, list | tuple):
         raise InputError(f"{option} cannot be {chosen!r}. Give True, False or a list of assets.")
     names = [str(asset) for asset in assets]

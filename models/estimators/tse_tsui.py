@@ -81,6 +81,9 @@ class TseTsui(CorrelationModel):
             early = joint_density(fixed, u[:length], params.get("nu", math.inf), False)
             return np.r_[early.losses, losses], {**by, "nu": by.get("nu", 0.0) + early.by_nu}
 
-        space = Space([*THETA_BLOCKS, *[nu_block()] * (self.distribution == "t")], [THETA_CAP])
+        blocks = list(THETA_BLOCKS)
+        if self.distribution == "t":
+            blocks.append(nu_block())
+        space = Space(blocks, [THETA_CAP])
         given = {**margins.params, **target.params}
         return [margins, target, maximise(objective, space, given, THETA_STARTS)]

@@ -141,7 +141,10 @@ class CorrelationModel(Parametric):
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
         n = len(assets)
         sizes = (n ** len(v.dims) for name, v in self.variables.items() if name not in ("R", "N"))
-        return int(sum(sizes)) + n * (n - 1) // 2 + ("N" in self.variables) * n * (n + 1) // 2
+        total = int(sum(sizes)) + n * (n - 1) // 2
+        if "N" in self.variables:
+            total += n * (n + 1) // 2
+        return total
 
     def report(self, params: Params, sample: Sample) -> Params:
         values = {**params, **margin_units(params, sample.scale)}

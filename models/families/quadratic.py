@@ -45,8 +45,11 @@ def linear_map(loadings: Any) -> tuple[Any, Callable[[Any], Any]]:
     return images[i, j], pullback
 
 
-def _inputs(x: Matrix, names: Any) -> dict[str, Matrix]:
-    return {"A": products(x), **({"G": products(np.minimum(x, 0.0))} if "G" in names else {})}
+def _inputs(x: Matrix, asymmetric: bool) -> dict[str, Matrix]:
+    inputs = {"A": products(x)}
+    if asymmetric:
+        inputs["G"] = products(np.minimum(x, 0.0))
+    return inputs
 
 
 def implied_intercept(maps: Params, levels: Params) -> Vector:
@@ -58,7 +61,7 @@ def implied_intercept(maps: Params, levels: Params) -> Vector:
 
 def _objective(x: Matrix, asymmetric: bool) -> Objective:
     """Return the likelihood. Without "C" among the parameters, "S" and "N" are its targets."""
-    inputs = _inputs(x, "G" * asymmetric)
+    inputs = _inputs(x, asymmetric)
     first = inputs["A"].mean(axis=0)
 
     def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
@@ -106,7 +109,7 @@ def fit_quadratic(
 ) -> list[Step]:
     """Fit ever richer models, each from the last one's optimum, up to `form` and `pairs`."""
     objective, n, steps = _objective(x, asymmetric), x.shape[1], []
-    inputs, chart = _inputs(x, "G" * asymmetric), PARAMETRISATIONS[parametrisation]
+    inputs, chart = _inputs(x, asymmetric), PARAMETRISATIONS[parametrisation]
     if targeting:
         series = {{"A": "S", "G": "N"}[name]: values for name, values in inputs.items()}
         space = Space([Block(name, values.mean(axis=0)) for name, values in series.items()])
@@ -127,8 +130,14 @@ def fit_quadratic(
     space = Space(blocks, [Restriction({"A": 1.0, "B": 1.0, "G": 0.5}, CAP)])
     step = maximise(objective, space, given, [other], thorough=x.size < 10_000)
 
-    ladder = [("diagonal", 1)] * (form != "scalar") + [("full", 1)] * (form == "full")
-    for shape, k in ladder + [(form, pairs)] * (pairs > 1):
+    ladder = []
+    if form != "scalar":
+        ladder.append(("diagonal", 1))
+    if form == "full":
+        ladder.append(("full", 1))
+    if pairs > 1:
+        ladder.append((form, pairs))
+    for shape, k in ladder:
         blocks = [block for block in step.blocks if block.name == "C"]
         for name in scalars:
             loadings = step.params[name]
@@ -170,7 +179,8 @@ class Quadratic(Recursion):
     h: Vector
 
     def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        terms = {name: (self.maps[name], v) for name, v in _inputs(residuals, self.maps).items()}
+        inputs = _inputs(residuals, asymmetric="G" in self.maps)
+        terms = {name: (self.maps[name], values) for name, values in inputs.items()}
         return replace(self, h=LinearPath(self.c, terms, self.maps["B"], self.h).path[-1])
 
     def _expected(self, h: Vector) -> Vector:
@@ -192,7 +202,9 @@ class Quadratic(Recursion):
 
     def unconditional(self) -> Matrix:
         level = long_run(self.c, self._persistence)
-        for _ in range(100 * ("G" in self.maps and bool(np.isfinite(level).all()))):
+        if "G" not in self.maps or not np.isfinite(level).all():
+            return unpack(level)
+        for _ in range(100):
             level = long_run(
                 self._expected(level) - weigh(self._persistence, level), self._persistence
             )

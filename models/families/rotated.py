@@ -92,7 +92,7 @@ class RotatedModel(Parametric):
         }
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
-        dims = ("component", *("component_i", "component_j") * bool(self.mixed))
+        dims = ["component", "component_i", "component_j"] if self.mixed else ["component"]
         return dict.fromkeys(dims, tuple(str(k + 1) for k in range(len(assets))))
 
     def check(self, sample: Sample) -> None:

@@ -77,7 +77,10 @@ def margin_space(
     n = len(fits)
     starts = {"omega": fits[:, 0], "alpha": fits[:, 1], "beta": fits[:, 2]}
     starts |= {name: np.diag(starts[name]) for name in mixed}
-    starts |= dict.fromkeys(["gamma"] * leverage + ["delta"] * news, np.zeros(n))
+    if leverage:
+        starts["gamma"] = np.zeros(n)
+    if news:
+        starts["delta"] = np.zeros(n)
     blocks = [
         Block(name, start, elements.MIN_INTERCEPT if name == "omega" else 0.0)
         for name, start in starts.items()
@@ -104,7 +107,7 @@ def fit_margins(
     spillovers: bool = False,
 ) -> Step:
     """Fit each series alone by Gaussian quasi-likelihood, given its plain fit."""
-    space = margin_space(fits, leverage, news is not None, ("alpha",) * spillovers)
+    space = margin_space(fits, leverage, news is not None, ("alpha",) if spillovers else ())
     objective, n = margin_objective(x, news), len(fits)
     owners = {b.name: np.arange(n).reshape(n, *[1] * (np.ndim(b.start) - 1)) for b in space.blocks}
     groups = space.flatten(owners)

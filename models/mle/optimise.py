@@ -110,7 +110,7 @@ def _walls(rows: Matrix, slack: Vector) -> list[dict[str, Any]]:
     kept = lengths > 1e-12
     rows, slack = rows[kept] / lengths[kept, None], slack[kept] / lengths[kept]
     wall = {"type": "ineq", "fun": lambda z: slack - rows @ z, "jac": lambda z: -rows}
-    return [wall] * bool(len(rows))
+    return [wall] if len(rows) else []
 
 
 def _feasible(space: Space, free: Matrix, start: Vector) -> Vector:

@@ -18,8 +18,9 @@ _STATISTICS = {
 
 
 def _items(title: str, items: list[str]) -> list[Block]:
-    more = [f"and {len(items) - _MOST_ITEMS:,} more, in the store"] * (len(items) > _MOST_ITEMS)
-    return [Items(title, items[:_MOST_ITEMS] + more)] if items else []
+    if len(items) > _MOST_ITEMS:
+        items = [*items[:_MOST_ITEMS], f"and {len(items) - _MOST_ITEMS:,} more, in the store"]
+    return [Items(title, items)] if items else []
 
 
 def section(source: Source) -> Section:

@@ -51,10 +51,11 @@ def base_per_local(values: pd.DataFrame, options: ReadOptions, report: ReadRepor
         rate[np.asarray(values.index >= last)] = np.nan
         factors[asset] = 1.0 / rate if options.fx_quote == "local_per_base" else rate
     home = [asset for asset in assets if asset not in foreign]
-    report.notes.append(
+    note = (
         f"Converted {quoted(foreign)} with the rates in {options.fx}, quoted as "
         f"{options.fx_quote.replace('_', ' ')} currency."
-        + bool(home)
-        * f" {quoted(home)} counted as in the base currency."
     )
+    if home:
+        note += f" {quoted(home)} counted as in the base currency."
+    report.notes.append(note)
     return factors

@@ -102,15 +102,17 @@ def complete_sample(
         if faulty.sum() > 8:
             report.notes.append(f"The dropped assets are {quoted(assets[faulty], len(assets))}.")
         return values.loc[:, ~faulty]
-    inside = any(len(runs(~missing[:, k])[0]) > 1 for k in columns)
-    filling = "the last price" if options.kind == "prices" else "a zero return"
-    raise InputError(
+    message = (
         f'{name} has missing values: {some(faults)}. Set the option gaps to "common" for the '
         f'longest stretch that all assets share ({kept}), or to "drop" for the assets without gaps '
         f"({(~faulty).sum():,} of {len(assets):,})."
-        + inside
-        * f" The option max_fill, now {limit}, fills gaps of that many rows with {filling}."
     )
+    if any(len(runs(~missing[:, k])[0]) > 1 for k in columns):
+        filling = "the last price" if options.kind == "prices" else "a zero return"
+        message += (
+            f" The option max_fill, now {limit}, fills gaps of that many rows with {filling}."
+        )
+    raise InputError(message)
 
 
 def _fault(asset: str, index: pd.Index, missing: Flags) -> str:

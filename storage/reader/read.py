@@ -123,8 +123,11 @@ def _from_returns(
             f"{panel.name}: the returns' size does not tell percent from decimal. Set the option "
             "file_units."
         )
-    assumed = [f"{units} (file_units)"] * (not stated)
-    assumed += ["simple, not log (file_method)"] * (compounds and not options.file_method)
+    assumed = []
+    if not stated:
+        assumed.append(f"{units} (file_units)")
+    if compounds and not options.file_method:
+        assumed.append("simple, not log (file_method)")
     if assumed:
         report.warnings.append(
             f"The file's returns were taken to be {' and '.join(assumed)}. Set the option in "

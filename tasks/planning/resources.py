@@ -43,8 +43,9 @@ def estimate(jobs: Sequence[Job], missing: Sequence[float]) -> Needs:
         periods, refits = schedule.rows + 1 - schedule.first, len(schedule.origins)
         kept = math.ceil(periods / job.keep_every) if job.keep_every else 0
         matrices = sum(
-            (1.0 if variable.dtype == "float64" else 0.125) * (len(variable.dims) == 2)
+            1.0 if variable.dtype == "float64" else 0.125
             for variable in job.model.variables.values()
+            if len(variable.dims) == 2
         )
         values = width**2 * (kept * len(job.horizons) + refits * matrices) + 5 * periods * width
         disk += 8 * share * values

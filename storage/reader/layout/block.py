@@ -64,7 +64,8 @@ class Block:
                 else cure
             )
             raise InputError(f"{self._about(wrong[0], f'the price {values[wrong[0]]:g}')}. {cure}")
-        spelling = ", ".join(["decimal commas"] * (decimal == ",") + ["percent signs"] * percent)
+        found = {"decimal commas": decimal == ",", "percent signs": percent}
+        spelling = ", ".join(name for name, present in found.items() if present)
         return values.reshape(self.owners.shape), percent, spelling
 
     def pivot(self, values: Matrix, report: ReadReport) -> pd.DataFrame:
@@ -86,11 +87,10 @@ class Block:
             other = given[slots[given] == slots[clash]][-1]
             here, there = values.ravel()[[clash, other]]
             line = self.grid.where(self.rows[other // len(self.columns)]).removeprefix(f"{name}, ")
+            maybe_long = not long and len(index) < 0.6 * len(rows)
             raise InputError(
                 f"{self._about(clash, f'{here:.12g}')}, but {line} has {there:.12g} for the same "
-                "date. Remove one of the duplicate rows."
-                + _IF_LONG
-                * (len(index) < 0.6 * len(rows) and not long)
+                f"date. Remove one of the duplicate rows.{_IF_LONG if maybe_long else ''}"
             )
         if repeated:
             report.notes.append(f"{name}: merged {count(repeated, 'repeated row')} that agreed.")

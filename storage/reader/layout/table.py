@@ -83,7 +83,7 @@ def find_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Table:
 
 def _excerpt(grid: Grid, row: int) -> str:
     text = ", ".join(cell for cell in grid.row(row) if cell)
-    return f'"{text[:50]}{"..." * (len(text) > 50)}"'
+    return f'"{text[:50]}..."' if len(text) > 50 else f'"{text}"'
 
 
 def _date_column(grid: Grid, filled: Indices, width: int, wanted: str | None) -> DateColumn | None:
