@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..common.cores import available_cores
 from ..common.errors import count, warn
 from ..common.frames import label
-from ..models.base import available_cores
 from ..report.build import publish
 from ..report.verdict import verdict
 from ..storage.draft import Draft, finish_commit

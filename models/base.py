@@ -1,7 +1,6 @@
 """The interface that every model shares."""
 
 import json
-import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
@@ -14,6 +13,7 @@ from typing import Any, ClassVar, Generic, TypeVar, cast
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..common.cores import available_cores
 from ..common.errors import InputError, count, require_count, warn
 from ..common.frames import Returns, as_frame, price_warning
 from ..kernels.arrays import Matrix
@@ -27,13 +27,6 @@ FitType = TypeVar("FitType", bound=Fit)
 
 _SECONDS_PER_PART = 0.01  # less work than this is not worth a thread
 _FEW_ASSETS = 30
-
-
-def available_cores() -> int:
-    """Return the number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 @dataclass(frozen=True, kw_only=True)

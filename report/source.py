@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..common.convention import Convention
 from ..models.estimate import ASSET_PAIR
-from ..storage.reader.units import Convention
 from ..storage.store import Store, evaluation_group, model_group
 from ..storage.tables import stored_tables
 

@@ -20,6 +20,9 @@ from .place import Place
 FORMAT = "flexm"
 FORMAT_VERSION = 1
 
+#: The groups of the strategies that need no model, and of the investor's choices.
+BENCHMARKS, DIVERSIFICATION = "benchmarks", "diversification"
+
 _CF_TIME = {"units": "microseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 _TABLE_CHUNK_VALUES = 2**19
 _FLAT_KEYS: Any = {"name": "default", "separator": "."}  # "/" costs two folders for each chunk

@@ -1,13 +1,12 @@
 """What a bootstrap consists of, and how a batch of its replications is made."""
 
-import hashlib
-import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...common.digest import digest
 from ...common.errors import InputError
 from ...kernels.arrays import Matrix, Vector
 from ...models.base import Model
@@ -67,17 +66,6 @@ class Bootstrap(ABC):
             except REFIT_ERRORS as error:
                 causes[k] = str(error)
         return Batch(values, status, causes)
-
-
-def digest(*parts: Any) -> str:
-    """Return a hash of arrays and of plain settings."""
-    total = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, np.ndarray) and part.dtype != object:
-            total.update(str(part.shape).encode() + part.tobytes())
-        else:
-            total.update(json.dumps(part, default=repr, sort_keys=True).encode())
-    return total.hexdigest()[:24]
 
 
 def fit_seconds(model: Model[Any], rows: int, assets: int) -> float:

@@ -6,7 +6,7 @@ import pandas as pd
 from ...analysis.portfolio.fee import SETS
 from ...analysis.portfolio.fee_tables import THRESHOLDS
 from ...common.frames import label
-from ...tasks.evaluation.diversify import GROUP
+from ...storage.store import DIVERSIFICATION
 from .. import plots
 from ..blocks import (
     Block,
@@ -42,7 +42,10 @@ def _percent(value: float) -> str:
 def section(source: Source) -> Section:
     if "fee_summary" not in source.tables:
         return Section("diversification", "Diversification", [])
-    settings, model = source.settings["diversification"], source.store.attributes(GROUP)["model"]
+    settings, model = (
+        source.settings["diversification"],
+        source.store.attributes(DIVERSIFICATION)["model"],
+    )
     introduction = (
         f"An investor holds cash and {in_words(settings['base'])}, with no short sales, and "
         f"follows the forecasts of {model}. The fee is the most that this investor would pay a "

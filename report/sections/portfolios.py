@@ -4,7 +4,7 @@ import pandas as pd
 
 from ...analysis.performance import wealth
 from ...common.errors import some
-from ...tasks.evaluation.trading import BENCHMARKS
+from ...storage.store import BENCHMARKS
 from .. import plots
 from ..blocks import Block, Figure, Section, Table, Tabs, Text, as_table, fixed, renamed
 from ..source import Source

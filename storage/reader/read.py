@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.convention import Convention
 from ...common.errors import InputError, count, some, warn
 from ...common.frames import as_frame, price_warning
 from . import gaps
@@ -19,7 +20,7 @@ from .options import ReadOptions
 from .panel import Panel
 from .report import ReadReport
 from .sampling import needs_sampling, sample
-from .units import Convention, units_by_size
+from .units import units_by_size
 
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 

@@ -8,8 +8,8 @@ from distributed import Client
 
 from ...analysis.bootstrap.base import Batch, Bootstrap
 from ...analysis.bootstrap.summary import Tally
+from ...common.cores import available_cores
 from ...common.errors import InputError, count
-from ...models.base import available_cores
 from ...storage.draws import Draws
 from ...storage.store import Store
 from ..cluster.graph import identity

@@ -1,14 +1,13 @@
-"""The [bootstrap] table, and each bootstrap as a stage of a study."""
+"""Each bootstrap as a stage of a study."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from distributed import Client
-from pydantic import AfterValidator, BeforeValidator, Field
 
 from ...analysis.bootstrap.base import Bootstrap
 from ...analysis.bootstrap.critical_values import LjungBoxBootstrap
@@ -19,39 +18,11 @@ from ...analysis.portfolio.diversification import Exercise
 from ...analysis.rolling import REFIT_ERRORS
 from ...common.errors import InputError
 from ...kernels.arrays import Matrix
-from ...storage.reader.options import listed
-from ...storage.settings import Count, Number, Seed, Settings
 from ...storage.store import Store
 from ..cluster.graph import Progress
 from ..evaluation.assessment import Assessment, Rows
+from ..settings.bootstrap import BootstrapSettings
 from .replicate import replicate, tally_warnings
-
-Names = Annotated[list[str], BeforeValidator(listed)]
-Share = Annotated[Number, Field(gt=0, lt=1)]
-
-_NAMES = 'names of the backtest\'s models, such as ["flexm"]'
-
-
-class BootstrapSettings(Settings):
-    """The [bootstrap] table."""
-
-    parameters: Names = Field([], description=_NAMES)
-    ljung_box: Names = Field([], description=_NAMES)
-    fee: Annotated[list[Literal["model", "rows"]], BeforeValidator(listed)] = Field(
-        [], description='"model", "rows", or a list of both'
-    )
-    replications: Annotated[Count, Field(ge=2, le=10**7)] = Field(
-        10_000, description="a whole number from 2 to 10,000,000"
-    )
-    seed: Seed = Field(0, description="a whole number, 0 or more")
-    confidence: Share = Field(0.95, description="a share, such as 0.95")
-    lags: Annotated[list[Annotated[Count, Field(le=250)]], BeforeValidator(listed)] = Field(
-        [5, 10, 15], min_length=1, description="whole numbers up to 250, such as [5, 10, 15]"
-    )
-    levels: Annotated[list[Share], AfterValidator(lambda x: sorted(set(x)))] = Field(
-        [0.01, 0.05, 0.1], min_length=1, description="a list of shares"
-    )
-    refit_every: Count | None = Field(None, description="a whole number of rows, 1 or more")
 
 
 @dataclass(frozen=True)

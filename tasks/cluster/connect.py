@@ -11,9 +11,9 @@ from distributed.comm.addressing import parse_address, parse_host_port
 from distributed.comm.registry import get_backend
 from threadpoolctl import threadpool_limits
 
+from ...common.cores import available_cores
 from ...common.errors import InputError, require_count
 from ...kernels.jit import is_cold
-from ...models.base import available_cores
 from .worker import worker_processes
 
 _CONNECT_SECONDS = 10

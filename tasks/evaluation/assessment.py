@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.convention import Convention
 from ...kernels.arrays import Indices
 from ...models.estimate import Variable
-from ...storage.reader.units import Convention
 from ...storage.store import evaluation_group
 from ..backtests.job import Job
 from ..settings.evaluation import MINIMUM_VARIANCE, Evaluation, PortfolioSettings, RiskSettings

@@ -1,14 +1,12 @@
-"""The [diversification] table and its stage: the investor's choices under a model's forecasts."""
+"""The diversification stage: the investor's choices under a model's forecasts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from dask.task_spec import TaskRef
-from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator
 
 from ...analysis.inputs import every
 from ...analysis.portfolio import fee_tables
@@ -17,60 +15,18 @@ from ...analysis.portfolio.fee import SETS
 from ...common.errors import InputError, count
 from ...models.estimate import Variable
 from ...storage.draft import Unit
-from ...storage.model_files import load_tables
-from ...storage.reader.options import Name
-from ...storage.settings import Number, Seed, Settings, checked_name
+from ...storage.store import DIVERSIFICATION
 from ..backtests.forecasts import Forecasts
 from ..cluster.graph import Graph
-from ..settings.strategy import Positive
+from ..settings.diversification import DiversificationSettings
 from .assessment import Assessment, Rows
 
-GROUP = "diversification"
-
-_ASSETS = 'a list of assets, such as ["US", "UK"]'
 VARIABLES = {
     "weights": Variable(
         ("time", "risk_aversion", "set", "asset"), "optimal weights; the rest is cash"
     ),
     "fee": Variable(("time", "risk_aversion", "set"), "yearly fee against the base, in decimals"),
 }
-
-
-class DiversificationSettings(Settings):
-    """The [diversification] table."""
-
-    base: list[Name] = Field(description=_ASSETS)
-    wider: list[Name] | None = Field(None, description=_ASSETS)
-    group: list[Name] | None = Field(None, description=_ASSETS)
-    model: str | None = Field(None, description="the name of one of the backtest's models")
-    cap: Annotated[Number, Field(ge=0, le=1)] = Field(
-        0.2, description="a share of wealth, such as 0.2"
-    )
-    risk_aversion: Annotated[
-        list[Positive], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-    ] = Field([3.0, 10.0], min_length=1, description="positive numbers, such as [3, 10]")
-    risk_free: Any = Field(
-        None, description='a yearly rate in decimals, or {file = "rates.csv", columns = "bill"}'
-    )
-    events: dict[str, Any] = Field({}, description="a table: {crisis = [[1997-07-01, 1998-12-31]]}")
-    lags: Seed | None = Field(None, description="a whole number, 0 or more")
-    smoothing: Positive | None = Field(None, description="a positive number, such as 14400")
-
-    @field_validator("risk_free", "events")
-    @classmethod
-    def _load(cls, value: Any, info: ValidationInfo) -> Any:
-        folder = (info.context or {}).get("folder", Path())
-        if info.field_name == "events":
-            return load_tables({checked_name(k): v for k, v in value.items()}, folder, tables=True)
-        if type(value) in (int, float) and not -0.2 < value < 1:
-            raise ValueError
-        return load_tables({"rate": value}, folder, tables=True)["rate"]
-
-    @field_serializer("risk_free", "events")
-    def _describe(self, value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {name: self._describe(item) for name, item in value.items()}
-        return {"columns": list(value.columns)} if isinstance(value, pd.DataFrame) else value
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +50,8 @@ def choice_graph(
         "set": pd.Index(SETS),
         "asset": pd.Index(job.assets),
     }
-    job.store.add_group(GROUP, coordinates, {"model": plan.model})
-    job.store.add_variables(GROUP, VARIABLES, coordinates, job.score_rows)
+    job.store.add_group(DIVERSIFICATION, coordinates, {"model": plan.model})
+    job.store.add_variables(DIVERSIFICATION, VARIABLES, coordinates, job.score_rows)
     graph = Graph(job.store)
     shared = graph.share(plan), graph.share(assessment)
     for block, unit in spans.items():
@@ -121,17 +77,19 @@ def _choose(plan: DiversificationPlan, assessment: Assessment, span: range) -> N
         weights.append(chosen)
         fees.append(fee)
     job.store.write(
-        GROUP, span.start, {"weights": np.concatenate(weights), "fee": np.concatenate(fees)}
+        DIVERSIFICATION,
+        span.start,
+        {"weights": np.concatenate(weights), "fee": np.concatenate(fees)},
     )
 
 
 def _fee_tables(plan: DiversificationPlan, assessment: Assessment, *_: None) -> Rows:
     store, exercise, investor = assessment.job.store, plan.exercise, plan.exercise.investor
-    time = store.labels(GROUP, "time")
-    fees = fee_tables.fee_frame(store.read(GROUP, "fee")[:-1, :, 1:], time[:-1], investor)
+    time = store.labels(DIVERSIFICATION, "time")
+    fees = fee_tables.fee_frame(store.read(DIVERSIFICATION, "fee")[:-1, :, 1:], time[:-1], investor)
     smoothing = plan.settings.smoothing or fee_tables.default_smoothing(exercise.periods_per_year)
     paths = {"fee": fees, "trend": fee_tables.fee_trend(fees, smoothing)}
-    weights = store.read(GROUP, "weights")
+    weights = store.read(DIVERSIFICATION, "weights")
     shares = {
         "cash": 1.0 - weights.sum(axis=3),
         "base": weights[..., investor.base].sum(axis=3),

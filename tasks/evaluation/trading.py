@@ -12,12 +12,12 @@ from ...analysis.scores import losses_and_weights
 from ...common.errors import count
 from ...common.frames import place
 from ...kernels.arrays import Cube, Matrix
+from ...storage.store import BENCHMARKS
 from ..backtests.forecasts import Forecasts
 from ..settings.evaluation import EQUAL_WEIGHTS
 from .assessment import TRADING, Assessment, Rows
 
 UNCONDITIONAL = "unconditional minimum variance"
-BENCHMARKS = "benchmarks"
 
 
 def follow(assessment: Assessment, covariances: Cube, means: Matrix) -> tuple[Cube, list[str]]:

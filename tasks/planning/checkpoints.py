@@ -11,10 +11,11 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from ... import __version__
-from ...analysis.bootstrap.base import digest
+from ...common.digest import digest
 from ...kernels.arrays import Matrix
 from ...storage.draft import Unit
 from ...storage.reader.read import MarketData
+from ...storage.store import DIVERSIFICATION
 from ..backtests.job import SCORES, TERMS, Job
 from ..evaluation import diversify
 from ..evaluation.assessment import SCORED, Assessment
@@ -112,7 +113,7 @@ def model_units(
         if choices and choices.model == job.name:
             exercise = choices.exercise
             terms_of_choice = *astuple(exercise.investor), exercise.rates[:reach]
-            chunks = {f"{diversify.GROUP}/{name}": range(k, k + 1) for name in diversify.VARIABLES}
+            chunks = {f"{DIVERSIFICATION}/{name}": range(k, k + 1) for name in diversify.VARIABLES}
             chosen.append(Unit(digest(fingerprint, *terms_of_choice), chunks))
 
     known = 0

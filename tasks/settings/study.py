@@ -24,8 +24,8 @@ from ...models.registry import STUDY_MODELS, build_model
 from ...storage.model_files import load_tables
 from ...storage.reader.options import ReadOptions, listed, plain_date
 from ...storage.settings import Count, Number, Settings, checked_name
-from ..bootstraps.stages import BootstrapSettings
-from ..evaluation.diversify import DiversificationSettings
+from .bootstrap import BootstrapSettings
+from .diversification import DiversificationSettings
 from .evaluation import Evaluation, PortfolioSettings, RiskSettings
 
 _LONGEST_HORIZON = 1000

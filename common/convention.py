@@ -1,0 +1,36 @@
+"""The four ways to write a return, and the way to and from decimal log returns, which add up."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .errors import InputError
+from .frames import place
+
+
+class Convention(NamedTuple):
+    """A method, "log" or "simple", and units, "percent" or "decimal"."""
+
+    method: str
+    units: str
+
+    @property
+    def scale(self) -> float:
+        return 100.0 if self.units == "percent" else 1.0
+
+    def to_logs(self, returns: pd.DataFrame) -> pd.DataFrame:
+        decimals = returns.to_numpy() / self.scale
+        if self.method == "simple":
+            for row, column in np.argwhere(decimals <= -1)[:1].tolist():
+                raise InputError(
+                    f'"{returns.columns[column]}" has the return {returns.iloc[row, column]:g} '
+                    f"{place(returns.index, row)}, a loss of everything as a {self.units} simple "
+                    "return. Correct it, or set the options file_units and file_method."
+                )
+            decimals = np.log1p(decimals)
+        return pd.DataFrame(decimals, returns.index, returns.columns)
+
+    def from_logs(self, logs: pd.DataFrame) -> pd.DataFrame:
+        decimals = logs.to_numpy() if self.method == "log" else np.expm1(logs.to_numpy())
+        return pd.DataFrame(self.scale * decimals, logs.index, logs.columns, copy=False)
