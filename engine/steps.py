@@ -9,7 +9,7 @@ import pandas as pd
 from distributed import Client
 
 from ..models.estimate import Variable
-from ..storage.draft import Draft, Unit
+from ..storage.draft import Checkpoint, Draft
 from ..storage.reader.read import MarketData
 from ..storage.store import Store, outside_group
 from ..storage.tables import store_table
@@ -34,9 +34,9 @@ def fill_store(
     store = draft.store
     assessments = step("create store", partial(_create_store, plan, store))
     by_name = {assessment.job.name: assessment for assessment in assessments}
-    units = dict(zip(by_name, plan.units, strict=True))
+    units = dict(zip(by_name, plan.checkpoints, strict=True))
 
-    def missing(all_units: list[Unit]) -> dict[int, Unit]:
+    def missing(all_units: list[Checkpoint]) -> dict[int, Checkpoint]:
         return {k: unit for k, unit in enumerate(all_units) if unit.fingerprint not in draft.done}
 
     for name, assessment in sorted(by_name.items(), key=lambda item: bool(item[1].job.members)):
@@ -47,7 +47,9 @@ def fill_store(
         )
         step(f"backtest {name}", partial(graph.compute, client, f"backtest {name}", show))
     results = []
-    for name, graph in evaluation_graphs(assessments, [missing(own.spans) for own in plan.units]):
+    for name, graph in evaluation_graphs(
+        assessments, [missing(own.spans) for own in plan.checkpoints]
+    ):
         results += step(name, partial(graph.compute, client, name, show))
     if wanted := plan.diversification:
         graph = choice_graph(wanted, by_name[wanted.model], missing(units[wanted.model].choices))

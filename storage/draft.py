@@ -1,7 +1,7 @@
 """The unfinished results of a run: what it can reuse, and how it replaces the finished ones.
 
-Work comes in units, each known by a fingerprint of all that determines it. A unit is done if the
-finished store lists it, or if a stopped run left its mark in the draft.
+Work comes in blocks. Each has a checkpoint, with a fingerprint of all that determines it. A block
+is done if the finished store lists that fingerprint, or if a stopped run left it in the draft.
 """
 
 import json
@@ -18,11 +18,11 @@ from .lock import Confirm
 from .place import Disk, StorageError
 from .store import Store
 
-_LEDGER = "ledger"
+_LEDGER, _LEDGER_KEY = "ledger", "units"
 
 
-class Unit(NamedTuple):
-    """A task's output: the numbers of the chunks that it writes, by array."""
+class Checkpoint(NamedTuple):
+    """A block of work: its fingerprint, and the numbers of the chunks that it writes, by array."""
 
     fingerprint: str
     chunks: dict[str, range]
@@ -31,12 +31,14 @@ class Unit(NamedTuple):
         return ((array, k) for array, numbers in self.chunks.items() for k in numbers)
 
 
-def finished_units(store: Store | None) -> set[str]:
-    """Return the fingerprints of a finished store's units."""
-    return set(store.attributes(_LEDGER)["units"]) if store and store.has(_LEDGER) else set()
+def finished_checkpoints(store: Store | None) -> set[str]:
+    """Return the fingerprints of a finished store's checkpoints."""
+    if store and store.has(_LEDGER):
+        return set(store.attributes(_LEDGER)[_LEDGER_KEY])
+    return set()
 
 
-def drafted_units(folder: ResultsFolder) -> set[str]:
+def drafted_checkpoints(folder: ResultsFolder) -> set[str]:
     """Return those that a stopped run has left."""
     return set((folder.draft.place / "done").names())
 
@@ -44,34 +46,41 @@ def drafted_units(folder: ResultsFolder) -> set[str]:
 class Draft:
     """Call `finish_commit` first, and hold the folder's lock throughout."""
 
-    def __init__(self, folder: ResultsFolder, units: Sequence[Unit]) -> None:
-        self._finished, self.folder, self._units = folder, folder.draft, units
+    def __init__(self, folder: ResultsFolder, checkpoints: Sequence[Checkpoint]) -> None:
+        self._finished, self.folder, self._checkpoints = folder, folder.draft, checkpoints
         self._claim = Claim(self.folder.place, uuid.uuid4().hex)
         self._claim.take()  # first, so that the tasks of a dead run stop writing
-        marks, wanted = drafted_units(folder), {unit.fingerprint for unit in units}
-        earlier = folder.existing()
-        files, listed = folder.store.files(), finished_units(earlier)
-        present = set(map(chunk_of, files))
-        inherited = [
-            unit for unit in units if unit.fingerprint in listed and next(unit.written()) in present
-        ]
-        marks_kept = marks & wanted - {unit.fingerprint for unit in inherited}
-        self._clear(marks - marks_kept, (unit for unit in units if unit.fingerprint in marks_kept))
+        earlier, files = folder.existing(), folder.store.files()
+        listed, present = finished_checkpoints(earlier), set(map(chunk_of, files))
+        marks = drafted_checkpoints(folder)
+        inherited, resumed = [], []
+        for checkpoint in checkpoints:
+            if checkpoint.fingerprint in listed and next(checkpoint.written()) in present:
+                inherited.append(checkpoint)
+            elif checkpoint.fingerprint in marks:
+                resumed.append(checkpoint)
+        self._clear(marks, kept=resumed)
 
         chunks = defaultdict(set)
-        for array, number in (chunk for unit in inherited for chunk in unit.written()):
-            chunks[array].add(number)
+        for checkpoint in inherited:
+            for array, number in checkpoint.written():
+                chunks[array].add(number)
         source = Inherited(folder.store, dict(chunks))
         self._inherited = [name for name in files if source.has(name)]
         self._old_tables = [f"{name}.csv" for name in earlier.members(TABLES)] if earlier else []
-        #: The fingerprints of the units that need no work.
-        self.done = marks_kept | {unit.fingerprint for unit in inherited}
+        #: The fingerprints of the blocks that need no work.
+        self.done = {checkpoint.fingerprint for checkpoint in [*inherited, *resumed]}
         self.store = Store(self.folder.store, source, self._claim)
 
-    def _clear(self, marks: Iterable[str], kept: Iterable[Unit]) -> None:
-        """Remove all but the chunks of the units that are kept. Marks go first."""
-        place, chunks = self.folder.place, {chunk for unit in kept for chunk in unit.written()}
-        (place / "done").remove_files(marks)
+    def missing(self, checkpoints: Sequence[Checkpoint]) -> dict[int, Checkpoint]:
+        """Return those of the checkpoints whose work is still to do, by their position."""
+        return {k: each for k, each in enumerate(checkpoints) if each.fingerprint not in self.done}
+
+    def _clear(self, marks: set[str], kept: Sequence[Checkpoint]) -> None:
+        """Remove all but the marks and chunks of the checkpoints that are kept. Marks go first."""
+        place = self.folder.place
+        (place / "done").remove_files(marks - {checkpoint.fingerprint for checkpoint in kept})
+        chunks = {chunk for checkpoint in kept for chunk in checkpoint.written()}
         store = self.folder.store
         store.remove_files([name for name in store.files() if chunk_of(name) not in chunks])
         (place / TABLES).remove()
@@ -87,7 +96,8 @@ class Draft:
 
     def commit(self, confirm: Confirm) -> None:
         """Replace the finished results. Once the journal is written, that can be repeated."""
-        self.store.add_group(_LEDGER, {}, {"units": [unit.fingerprint for unit in self._units]})
+        fingerprints = [checkpoint.fingerprint for checkpoint in self._checkpoints]
+        self.store.add_group(_LEDGER, {}, {_LEDGER_KEY: fingerprints})
         store = self.folder.store
         store.remove_files([name for name in store.files() if name.endswith(".partial")])
         if isinstance(store, Disk):

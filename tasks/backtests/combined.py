@@ -6,7 +6,7 @@ import numpy as np
 from dask.task_spec import List, TaskRef
 
 from ...analysis.blending import blend_weights, loss_terms
-from ...storage.draft import Unit
+from ...storage.draft import Checkpoint
 from ..cluster.graph import Graph, task_name
 from ..evaluation.assessment import Assessment
 from .forecasts import Forecasts
@@ -15,16 +15,20 @@ from .refitted import write_forecasts
 
 
 def blend_graph(
-    assessment: Assessment, terms: Mapping[int, Unit], blocks: Mapping[int, Unit]
+    assessment: Assessment, terms: Mapping[int, Checkpoint], blocks: Mapping[int, Checkpoint]
 ) -> Graph:
     """Return the graph for these spans of terms and blocks of refits. The members must be done."""
     job, graph = assessment.job, Graph(assessment.job.store)
     shared = graph.share(assessment)
-    for k, unit in terms.items():
-        graph.unit(task_name("losses", job), k, unit, _write_terms, shared, assessment.spans[k])
+    for k, checkpoint in terms.items():
+        graph.checkpoint(
+            task_name("losses", job), k, checkpoint, _write_terms, shared, assessment.spans[k]
+        )
     learnt = graph.add("learnt", 0, 0, len, List(*map(TaskRef, graph.outputs)))
-    for k, unit in blocks.items():
-        graph.unit(task_name("blend", job), k, unit, _write_block, shared, job.blocks[k], learnt)
+    for k, checkpoint in blocks.items():
+        graph.checkpoint(
+            task_name("blend", job), k, checkpoint, _write_block, shared, job.blocks[k], learnt
+        )
     return graph
 
 

@@ -13,7 +13,7 @@ from distributed import Client
 from ...kernels.arrays import Matrix
 from ...models.estimate import Part
 from ...storage.claim import Claim
-from ...storage.draft import Unit
+from ...storage.draft import Checkpoint
 from ...storage.store import Store
 from ..backtests.job import Job
 from ..backtests.refitted import run_filter, run_stage
@@ -54,11 +54,18 @@ class Graph:
         """Add a task whose result `compute` returns."""
         self.outputs.append(self.add(name, block, 0, work, *arguments).key)
 
-    def unit(
-        self, name: str, block: int, unit: Unit, work: Callable[..., Any], *arguments: Any
+    def checkpoint(
+        self,
+        name: str,
+        block: int,
+        checkpoint: Checkpoint,
+        work: Callable[..., Any],
+        *arguments: Any,
     ) -> None:
-        """Add an output that marks its unit as done, once its chunks are written."""
-        self.output(name, block, _then_mark, self._store.claim, unit.fingerprint, work, *arguments)
+        """Add an output that marks its checkpoint as done, once its chunks are written."""
+        self.output(
+            name, block, _then_mark, self._store.claim, checkpoint.fingerprint, work, *arguments
+        )
 
     def compute(self, client: Client, name: str, progress: Progress | None) -> list[Any]:
         """Return the outputs' results. An error or an interrupt cancels what is left."""
@@ -98,11 +105,11 @@ def task_name(stage: str, job: Job, number: int = 0) -> str:
     return f"{stage}-{re.sub(r'[^A-Za-z0-9]+', '-', job.name).strip('-')}-{number}"
 
 
-def backtest_graph(job: Job, blocks: Mapping[int, Unit]) -> Graph:
+def backtest_graph(job: Job, blocks: Mapping[int, Checkpoint]) -> Graph:
     """Return the graph that takes these blocks through the model's stages and the filter."""
     graph, every_block = Graph(job.store), job.blocks
     returns, shared = graph.returns, graph.share(job)
-    for block, unit in blocks.items():
+    for block, checkpoint in blocks.items():
         refits, earlier = every_block[block], list[List]()
         new = refits[max(job.known_refits - refits.start, 0) :]
         last: Any = ()
@@ -114,5 +121,7 @@ def backtest_graph(job: Job, blocks: Mapping[int, Unit]) -> Graph:
             ]
             earlier.append(List(*results))
             last = results[0]
-        graph.unit(task_name("filter", job), block, unit, run_filter, shared, refits, returns, last)
+        graph.checkpoint(
+            task_name("filter", job), block, checkpoint, run_filter, shared, refits, returns, last
+        )
     return graph

@@ -14,7 +14,7 @@ from ...analysis.portfolio.diversification import Exercise
 from ...analysis.portfolio.fee import SETS
 from ...common.errors import InputError, count
 from ...models.estimate import Variable
-from ...storage.draft import Unit
+from ...storage.draft import Checkpoint
 from ...storage.store import DIVERSIFICATION
 from ..backtests.forecasts import Forecasts
 from ..cluster.graph import Graph
@@ -40,7 +40,7 @@ class DiversificationPlan:
 
 
 def choice_graph(
-    plan: DiversificationPlan, assessment: Assessment, spans: Mapping[int, Unit]
+    plan: DiversificationPlan, assessment: Assessment, spans: Mapping[int, Checkpoint]
 ) -> Graph:
     """Create the group, and return the graph that fills these spans and makes the tables."""
     job, investor = assessment.job, plan.exercise.investor
@@ -54,8 +54,8 @@ def choice_graph(
     job.store.add_variables(DIVERSIFICATION, VARIABLES, coordinates, job.score_rows)
     graph = Graph(job.store)
     shared = graph.share(plan), graph.share(assessment)
-    for block, unit in spans.items():
-        graph.unit("diversify", block, unit, _choose, *shared, assessment.spans[block])
+    for block, checkpoint in spans.items():
+        graph.checkpoint("diversify", block, checkpoint, _choose, *shared, assessment.spans[block])
     written = map(TaskRef, list(graph.outputs))
     graph.output("fee-tables", 0, _fee_tables, *shared, *written)
     graph.output("frontiers", 0, _frontiers, *shared)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...storage.draft import Unit
+from ...storage.draft import Checkpoint
 from ..cluster.graph import Graph, task_name
 from .assessment import Assessment, Rows
 from .compare import compare_models
@@ -16,7 +16,7 @@ from .trading import trade_benchmarks, trade_strategies
 
 
 def evaluation_graphs(
-    assessments: Sequence[Assessment], spans: Sequence[Mapping[int, Unit]]
+    assessments: Sequence[Assessment], spans: Sequence[Mapping[int, Checkpoint]]
 ) -> Iterator[tuple[str, Graph]]:
     """Yield each stage's name and graph. Scoring, of each model's `spans`, must finish first."""
     store = assessments[0].job.store
@@ -30,8 +30,8 @@ def evaluation_graphs(
     graph = Graph(store)
     for number, assessment in enumerate(assessments):
         name, shared = task_name("score", assessment.job, number), graph.share(assessment)
-        for block, unit in spans[number].items():
-            graph.unit(name, block, unit, score_span, shared, assessment.spans[block])
+        for block, checkpoint in spans[number].items():
+            graph.checkpoint(name, block, checkpoint, score_span, shared, assessment.spans[block])
     yield "score", graph
 
     graph = Graph(store)

@@ -13,7 +13,7 @@ import numpy as np
 from ... import __version__
 from ...common.digest import digest
 from ...kernels.arrays import Matrix
-from ...storage.draft import Unit
+from ...storage.draft import Checkpoint
 from ...storage.reader.read import MarketData
 from ...storage.store import DIVERSIFICATION
 from ..backtests.job import SCORES, TERMS, Job
@@ -40,29 +40,29 @@ class _Prefixes:
 
 
 @dataclass(frozen=True)
-class ModelUnits:
-    """A unit for each block of refits, and for each span of scores, choices and a blend's terms.
+class ModelCheckpoints:
+    """One for each block of refits, and for each span of scores, choices and a blend's terms.
 
     The finished store has valid estimates for the first `known_refits`, also in a block that grew.
     """
 
-    blocks: list[Unit]
-    spans: list[Unit]
-    choices: list[Unit]
-    terms: list[Unit]
+    blocks: list[Checkpoint]
+    spans: list[Checkpoint]
+    choices: list[Checkpoint]
+    terms: list[Checkpoint]
     known_refits: int
 
-    def __iter__(self) -> Iterator[Unit]:
+    def __iter__(self) -> Iterator[Checkpoint]:
         return iter([*self.terms, *self.blocks, *self.spans, *self.choices])
 
 
-def model_units(
+def model_checkpoints(
     assessment: Assessment,
     data: MarketData,
     choices: "diversify.DiversificationPlan | None",
     finished: Collection[str],
     finished_rows: int,
-) -> ModelUnits:
+) -> ModelCheckpoints:
     job, yardstick, schedule = assessment.job, assessment.yardstick, assessment.job.schedule
     involved = (job, *job.members)
     seen = _Prefixes(
@@ -77,7 +77,7 @@ def model_units(
         (job.block_size, job.chunk_rows, job.score_rows),
     )
 
-    def block(job: Job, number: int, refits: range) -> Unit:
+    def block(job: Job, number: int, refits: range) -> Checkpoint:
         rows = job.schedule.served(refits)
         first, last = ((row - schedule.first) // job.chunk_rows for row in (rows[0], rows[-1]))
         numbers = {"time": range(first, last + 1), "refit": range(number, number + 1)}
@@ -86,13 +86,13 @@ def model_units(
             for name, variable in variables.items()
             if name not in (*SCORES, *TERMS)
         }
-        return Unit(digest(basis, rows, seen(rows[-1])), chunks)
+        return Checkpoint(digest(basis, rows, seen(rows[-1])), chunks)
 
     variables = job.variables()
     variables = {
         "mean": variables["mean"],
         **variables,
-    }  # the first array shows that a unit is there
+    }  # the first array shows that a checkpoint is there
     strategies = [strategy.model_dump() for strategy in yardstick.portfolio.strategies]
     terms = (yardstick.convention, yardstick.periods_per_year, yardstick.risk_free)
     scoring = digest(basis, yardstick.holdings.to_numpy(), strategies, terms)
@@ -104,17 +104,17 @@ def model_units(
         days = 0 if yardstick.bounds is None else int(yardstick.bounds[reach])
         periods = None if yardstick.bounds is None else yardstick.bounds[: reach + 1]
         fingerprint = digest(scoring, span, seen(reach), fine(days), periods)
-        spans.append(Unit(fingerprint, dict.fromkeys(arrays, range(k, k + 1))))
+        spans.append(Checkpoint(fingerprint, dict.fromkeys(arrays, range(k, k + 1))))
         if job.members:
             chunks = {f"{job.group}/{name}": range(k, k + 1) for name in TERMS}
             blended.append(
-                Unit(digest(basis, "terms", span, seen(schedule.first + span.stop)), chunks)
+                Checkpoint(digest(basis, "terms", span, seen(schedule.first + span.stop)), chunks)
             )
         if choices and choices.model == job.name:
             exercise = choices.exercise
             terms_of_choice = *astuple(exercise.investor), exercise.rates[:reach]
             chunks = {f"{DIVERSIFICATION}/{name}": range(k, k + 1) for name in diversify.VARIABLES}
-            chosen.append(Unit(digest(fingerprint, *terms_of_choice), chunks))
+            chosen.append(Checkpoint(digest(fingerprint, *terms_of_choice), chunks))
 
     known = 0
     if schedule.first <= finished_rows <= schedule.rows:
@@ -122,4 +122,4 @@ def model_units(
         if block(before, 0, before.blocks[-1]).fingerprint in finished:
             known = len(before.schedule.origins)
     blocks = [block(job, number, refits) for number, refits in enumerate(job.blocks)]
-    return ModelUnits(blocks, spans, chosen, blended, known)
+    return ModelCheckpoints(blocks, spans, chosen, blended, known)

@@ -18,7 +18,7 @@ from ...analysis.portfolio.fee_tables import event_dummies, require_distinct
 from ...analysis.rolling import Schedule, lay_schedule
 from ...common.errors import InputError
 from ...models.sample import Sample
-from ...storage.draft import drafted_units, finished_units
+from ...storage.draft import drafted_checkpoints, finished_checkpoints
 from ...storage.folder import ResultsFolder
 from ...storage.place import Place
 from ...storage.reader.read import MarketData, read_market_data
@@ -29,7 +29,7 @@ from ..evaluation.assessment import Assessment, Yardstick
 from ..evaluation.diversify import DiversificationPlan
 from ..settings.study import Study, load_study
 from .changes import compare
-from .checkpoints import ModelUnits, model_units
+from .checkpoints import ModelCheckpoints, model_checkpoints
 from .resources import Needs, estimate, require_disk
 from .staleness import stale_input
 
@@ -66,19 +66,26 @@ class Plan:
         return [Assessment(job, self.yardstick) for job in jobs]
 
     @cached_property
-    def units(self) -> list[ModelUnits]:
-        before = self.diversification, finished_units(self.earlier), self.earlier_rows
+    def checkpoints(self) -> list[ModelCheckpoints]:
+        before = self.diversification, finished_checkpoints(self.earlier), self.earlier_rows
         assessments = self.assessments(Store(self.folder.store))
-        return [model_units(assessment, self.data, *before) for assessment in assessments]
+        return [model_checkpoints(assessment, self.data, *before) for assessment in assessments]
 
     @cached_property
     def _missing(self) -> list[tuple[Job, int]]:
         """Each model's backtest, and the number of its refits that are still to be made."""
-        done, missing = finished_units(self.earlier) | drafted_units(self.folder), []
-        for each, units in zip(self.assessments(Store(self.folder.store)), self.units, strict=True):
-            blocks = zip(each.job.blocks, units.blocks, strict=True)
-            refits = (k for refits, unit in blocks if unit.fingerprint not in done for k in refits)
-            missing.append((each.job, sum(k >= units.known_refits for k in refits)))
+        done, missing = finished_checkpoints(self.earlier) | drafted_checkpoints(self.folder), []
+        for each, checkpoints in zip(
+            self.assessments(Store(self.folder.store)), self.checkpoints, strict=True
+        ):
+            blocks = zip(each.job.blocks, checkpoints.blocks, strict=True)
+            refits = (
+                k
+                for refits, checkpoint in blocks
+                if checkpoint.fingerprint not in done
+                for k in refits
+            )
+            missing.append((each.job, sum(k >= checkpoints.known_refits for k in refits)))
         return missing
 
     @property
