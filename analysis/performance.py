@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError, require_choice
+from ..common.convention import Convention
+from ..common.errors import InputError
 from ..common.frames import Returns, as_frame
 from ..kernels.arrays import Matrix, Vector
 from .inputs import as_array, per_asset, require_rows
@@ -30,11 +31,6 @@ class Performance:
 
     periods: pd.DataFrame
     statistics: pd.Series
-
-
-def simple_returns(returns: Matrix, method: str, scale: float) -> Matrix:
-    """Return simple returns in decimals."""
-    return np.asarray(np.expm1(returns / scale) if method == "log" else returns / scale)
 
 
 def trade(weights: Matrix, simple: Matrix, cost: float, risk_free: float) -> Trading:
@@ -96,8 +92,7 @@ def backtest_portfolio(
     """
     frame = as_frame(returns)
     require_rows("A backtest", len(frame), 2)
-    require_choice("method", method, ("log", "simple"))
-    require_choice("units", units, ("percent", "decimal"))
+    convention = Convention.checked(method, units)
     if not isinstance(trading_cost, numbers.Real) or not 0.0 <= trading_cost < 1.0:
         raise InputError(f"trading_cost cannot be {trading_cost!r}. Give a share, such as 0.001.")
     if isinstance(weights, pd.DataFrame) and isinstance(returns, pd.DataFrame):
@@ -110,8 +105,8 @@ def backtest_portfolio(
             f"weights has the shape {held.shape}, and the returns {frame.shape}. Give a row for "
             "each period."
         )
-    scale, rate = 100.0 if units == "percent" else 1.0, risk_free / periods_per_year
-    trading = trade(held, simple_returns(frame.to_numpy(), method, scale), trading_cost, rate)
+    scale, rate = convention.scale, risk_free / periods_per_year
+    trading = trade(held, convention.to_simple(frame.to_numpy()), trading_cost, rate)
     columns = {
         "return": scale * trading.gross,
         "turnover": trading.turnover,

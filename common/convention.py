@@ -1,11 +1,11 @@
 """The four ways to write a return, and the way to and from decimal log returns, which add up."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from .errors import InputError
+from .errors import InputError, require_choice
 from .frames import place
 
 
@@ -15,9 +15,21 @@ class Convention(NamedTuple):
     method: str
     units: str
 
+    @classmethod
+    def checked(cls, method: str, units: str) -> Self:
+        """Return the convention that a caller's options name."""
+        require_choice("method", method, ("log", "simple"))
+        require_choice("units", units, ("percent", "decimal"))
+        return cls(method, units)
+
     @property
     def scale(self) -> float:
         return 100.0 if self.units == "percent" else 1.0
+
+    def to_simple(self, returns: np.ndarray) -> np.ndarray:
+        """Return simple returns in decimals."""
+        decimals = returns / self.scale
+        return np.asarray(np.expm1(decimals) if self.method == "log" else decimals)
 
     def to_logs(self, returns: pd.DataFrame) -> pd.DataFrame:
         decimals = returns.to_numpy() / self.scale

@@ -1,7 +1,6 @@
 """The interface that every model shares."""
 
 import json
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -19,7 +18,8 @@ from ..common.frames import Returns, as_frame, price_warning
 from ..kernels.arrays import Matrix
 from .estimate import Estimate, Part, Stage, Variable, join
 from .fits.fit import Fit
-from .means import as_mean
+from .means import Mean, as_mean
+from .predictors import Predictors
 from .recursion import Recursion
 from .sample import Sample
 
@@ -27,6 +27,13 @@ FitType = TypeVar("FitType", bound=Fit)
 
 _SECONDS_PER_PART = 0.01  # less work than this is not worth a thread
 _FEW_ASSETS = 30
+
+
+def _plain(option: Any) -> Any:
+    """Return an option that JSON does not know as one that it does."""
+    if isinstance(option, Mean | Predictors):
+        return option.describe()
+    return option.item() if isinstance(option, np.generic) else repr(option)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,8 +123,7 @@ class Model(ABC, Generic[FitType]):
 
     def settings(self) -> dict[str, Any]:
         """Return the options as plain data. An outside series gives only its columns' names."""
-        text = json.dumps(vars(self), default=repr)
-        return dict(json.loads(re.sub(r", \d+ rows, [0-9a-f]{8}>", ">", text)))
+        return dict(json.loads(json.dumps(vars(self), default=_plain)))
 
     def estimate(self, sample: Sample, threads: int = 1) -> Estimate:
         """Check the sample and run the stages in this process."""

@@ -1,7 +1,7 @@
 """Models of the mean return, fitted by least squares before the covariance."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -33,6 +33,10 @@ class Mean:
 
     def __hash__(self) -> int:
         return hash(repr(self))
+
+    def describe(self) -> str:
+        """Return what stays the same when its tables gain rows, for a store's settings."""
+        return repr(self)
 
     def names(self, assets: Sequence[Hashable]) -> list[str]:
         """Return the regressors' names: the constant, the shared ones, then each asset's own."""
@@ -133,7 +137,14 @@ class Regression(Mean):
         self._own_lag = bool(own_lag)
 
     def __repr__(self) -> str:
-        return f"Regression({self._global}, local={self._local}, own_lag={self._own_lag})"
+        return self._written(repr)
+
+    def describe(self) -> str:
+        return self._written(Predictors.describe)
+
+    def _written(self, write: Callable[[Predictors], str]) -> str:
+        shared, local = (", ".join(map(write, tables)) for tables in (self._global, self._local))
+        return f"Regression([{shared}], local=[{local}], own_lag={self._own_lag})"
 
     def names(self, assets: Sequence[Hashable]) -> list[str]:
         shared = [str(name) for table in self._global for name in table.columns]

@@ -35,6 +35,10 @@ class Predictors:
         digest = hashlib.sha256(self._values.tobytes()).hexdigest()[:8]
         return f"<{quoted(self.columns, 3)}, {len(self._labels)} rows, {digest}>"
 
+    def describe(self) -> str:
+        """Return what stays the same when the table gains rows, for a store's settings."""
+        return f"<{quoted(self.columns, 3)}>"
+
     def at(self, labels: np.ndarray, assets: Sequence[Hashable] | None = None) -> Matrix:
         """Return the values known at each label, in all columns or in those of the `assets`."""
         if absent := [asset for asset in assets or () if asset not in self.columns]:

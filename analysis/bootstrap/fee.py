@@ -72,7 +72,13 @@ class FeeBootstrap(Bootstrap):
 
     def ingredients(self) -> Sequence[Any]:
         e = self.exercise
-        terms = (e.schedule, e.method, e.scale, e.periods_per_year, self.method)
+        terms = (
+            e.schedule,
+            e.convention.method,
+            e.convention.scale,
+            e.periods_per_year,
+            self.method,
+        )
         return [*self._ingredients, e.rates, *astuple(e.investor), *terms]
 
     def replicate(self, rng: np.random.Generator) -> tuple[Vector, bool]:

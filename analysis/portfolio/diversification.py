@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, count, require_choice, require_count, warn
+from ...common.convention import Convention
+from ...common.errors import InputError, count, require_count, warn
 from ...common.frames import Returns, as_frame
 from ...kernels.arrays import Cube, Vector
 from ...models.base import Model
 from ...models.estimators.flexm import FlexM
 from ...models.predictors import Predictors
 from ..inputs import every, require_number
-from ..performance import simple_returns
 from ..rolling import Forecasts, Schedule, lay_schedule, rolling_forecasts
 from . import fee_tables
 from .fee import SETS, Investor, simple_moments
@@ -48,8 +48,7 @@ class Exercise:
     schedule: Schedule
     investor: Investor
     rates: Vector
-    method: str
-    scale: float
+    convention: Convention
     periods_per_year: float
 
     def refitted_every(self, rows: int | None) -> "Exercise":
@@ -66,18 +65,18 @@ class Exercise:
     def choose(self, cov: Cube, means: np.ndarray, first: int = 0) -> tuple[np.ndarray, Cube]:
         """Return the weights and the yearly fees, given the forecasts from number `first` on."""
         rates = self.rates[self.schedule.first - 1 + first :][: len(cov)]
-        moments = simple_moments(cov, means, self.method, self.scale)
+        moments = simple_moments(cov, means, self.convention)
         weights = self.investor.weights(*moments, rates)
         return weights, self.periods_per_year * self.investor.fees(*moments, rates, weights)
 
     def summary(self, fees: pd.DataFrame) -> pd.DataFrame:
-        simple = simple_returns(self.returns.to_numpy(), self.method, self.scale)
+        simple = self.convention.to_simple(self.returns.to_numpy())
         once = fee_tables.unconditional_fees(self.investor, simple, float(self.rates.mean()))
         return fee_tables.fee_summary(fees, self.periods_per_year * once)
 
     def frontiers(self, cov: Cube, means: np.ndarray, time: pd.Index) -> pd.DataFrame:
-        terms = self.method, self.scale, self.periods_per_year
-        return fee_tables.frontier_table(self.investor, cov, means, time, terms)
+        moments = simple_moments(cov, means, self.convention)
+        return fee_tables.frontier_table(self.investor, *moments, time, self.periods_per_year)
 
 
 class Diversification:
@@ -152,17 +151,14 @@ def diversification(
     `risk_free` is a yearly rate in decimals, or a series of rates for one period, which is lagged.
     """
     frame, model = as_frame(returns), model or FlexM()
-    require_choice("method", method, ("log", "simple"))
-    require_choice("units", units, ("percent", "decimal"))
+    convention = Convention.checked(method, units)
     require_count("refit_every", refit_every)
     per_year = require_number("periods_per_year", periods_per_year, above=0.0)
     schedule = lay_schedule(frame.index, first_forecast, refit_every, window)
     if schedule.first == len(frame):
         raise InputError("first_forecast leaves no period to study. Choose an earlier one.")
     investor = Investor.of(frame.columns, base, wider, group, cap, risk_aversion)
-    labels, scale = frame.index.to_numpy(), 100.0 if units == "percent" else 1.0
+    labels = frame.index.to_numpy()
     model.check_inputs(frame.to_numpy(), labels, list(frame.columns))
     rates = known_rates(risk_free, labels, per_year)
-    return Diversification(
-        Exercise(frame, model, schedule, investor, rates, method, scale, per_year)
-    )
+    return Diversification(Exercise(frame, model, schedule, investor, rates, convention, per_year))

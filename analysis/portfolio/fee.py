@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ...common.convention import Convention
 from ...common.errors import InputError, quoted
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
 from ..inputs import as_series, require_number
@@ -19,10 +20,10 @@ from .limits import Limits, members
 SETS = ("base", "wider", "capped")
 
 
-def simple_moments(cov: Cube, mean: Matrix, method: str, scale: float) -> tuple[Cube, Matrix]:
+def simple_moments(cov: Cube, mean: Matrix, convention: Convention) -> tuple[Cube, Matrix]:
     """Return the moments of simple returns in decimals. Log returns count as normal."""
-    cov, mean = cov / scale**2, mean / scale
-    if method == "simple":
+    cov, mean = cov / convention.scale**2, mean / convention.scale
+    if convention.method == "simple":
         return cov, mean
     gross = np.exp(mean + 0.5 * np.diagonal(cov, axis1=1, axis2=2))
     return gross[:, :, None] * gross[:, None, :] * np.expm1(cov), gross - 1.0

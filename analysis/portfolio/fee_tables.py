@@ -12,7 +12,7 @@ from ...kernels.arrays import Cube, Matrix, Vector
 from ...models.predictors import Predictors
 from ..inputs import every, require_rows
 from ..ranking import usual_lags
-from .fee import SETS, Investor, simple_moments
+from .fee import SETS, Investor
 
 THRESHOLDS = (0.05, 0.03, 0.01, 0.005)
 _FRONTIER_DATES, _FRONTIER_POINTS = 60, 12
@@ -131,12 +131,10 @@ def frontier_rows(rows: int) -> np.ndarray:
 
 
 def frontier_table(
-    investor: Investor, cov: Cube, mean: Matrix, time: pd.Index, terms: tuple[str, float, float]
+    investor: Investor, cov: Cube, mean: Matrix, time: pd.Index, per_year: float
 ) -> pd.DataFrame:
-    """Return yearly means and volatilities in decimals. `terms` is the returns' method, their
-    scale, and the periods in a year."""
-    method, scale, per_year = terms
-    moments = zip(*simple_moments(cov, mean, method, scale), strict=True)
+    """Return yearly means and volatilities, given the moments of simple returns in decimals."""
+    moments = zip(cov, mean, strict=True)
     curves = np.array([investor.frontiers(h, mu, _FRONTIER_POINTS) for h, mu in moments])
     index = every(time=time, set=SETS, point=range(1, _FRONTIER_POINTS + 1))
     yearly = curves.reshape(-1, 2) * [per_year, per_year**0.5]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...analysis.performance import simple_returns, trade, trading_statistics
+from ...analysis.performance import trade, trading_statistics
 from ...analysis.portfolio.fee import simple_moments
 from ...analysis.rolling import REFIT_ERRORS
 from ...analysis.scores import losses_and_weights
@@ -30,9 +30,7 @@ def follow(assessment: Assessment, covariances: Cube, means: Matrix) -> tuple[Cu
     weights = np.full((len(covariances), len(strategies), len(assets)), np.nan)
     causes = [""] * len(strategies)
     if strategies:
-        moments = simple_moments(
-            covariances, means[: len(weights)], convention.method, convention.scale
-        )
+        moments = simple_moments(covariances, means[: len(weights)], convention)
     for k, strategy in enumerate(strategies):
         rule = strategy.rule(assets, yardstick.risk_free, yardstick.periods_per_year)
         for t, (cov, mean) in enumerate(zip(*moments, strict=True)):
@@ -99,8 +97,8 @@ def _trade(
     assessment: Assessment, model: str, names: Sequence[str], weights: Cube, returns: Matrix
 ) -> tuple[dict[str, Matrix], Rows]:
     yardstick = assessment.yardstick
-    method, scale = yardstick.convention.method, yardstick.convention.scale
-    simple = simple_returns(returns[assessment.job.schedule.first :], method, scale)
+    scale = yardstick.convention.scale
+    simple = yardstick.convention.to_simple(returns[assessment.job.schedule.first :])
     cost, rate = yardstick.portfolio.trading_cost, yardstick.risk_free
     results = [trade(weights[:, k], simple, cost, rate) for k in range(len(names))]
     gross, turnover, net = (np.column_stack(part) for part in zip(*results, strict=True))

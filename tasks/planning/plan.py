@@ -217,8 +217,7 @@ def _plan_diversification(
         schedule,
         Investor.of(returns.columns, **choices),
         known_rates(rate, returns.index.to_numpy(), per_year),
-        data.convention.method,
-        data.convention.scale,
+        data.convention,
         per_year,
     )
     dummies = None

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from flexm.analysis.portfolio.fee import simple_moments
+from flexm.common.convention import Convention
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 
@@ -134,7 +135,7 @@ def test_no_fee_looks_ahead(study, returns, rates, model):
 def test_log_returns_become_simple_moments():
     cov, mean = np.array([[100.0, 60], [60, 400]]), np.array([1.0, 3.0])
     simple = np.expm1(flexm.simulate_returns(cov, mean, 400_000) / 100)
-    found = simple_moments(cov[None], mean[None], "log", 100.0)
+    found = simple_moments(cov[None], mean[None], Convention("log", "percent"))
     assert_allclose(found[0][0], simple.cov(), rtol=2e-3)
     assert_allclose(found[1][0], simple.mean(), rtol=1e-3)
 
