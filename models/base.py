@@ -61,6 +61,15 @@ class Model(ABC, Generic[FitType]):
         """The variables that make up `fit.params`."""
         return tuple(self.variables)
 
+    @property
+    def mean_model(self) -> Mean:
+        """The mean that is taken out before the covariance is fitted."""
+        return as_mean(self.mean)
+
+    def sample(self, returns: Matrix, assets: Sequence[Hashable], labels: np.ndarray) -> Sample:
+        """Return an estimation window, with the model's mean fitted to it."""
+        return Sample(returns, assets, self.mean_model, labels)
+
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
         """Return labels for the variables' dimensions, other than the assets."""
         return {}
@@ -115,11 +124,11 @@ class Model(ABC, Generic[FitType]):
 
     def check_inputs(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
         """Raise an InputError unless the model's outside series cover all these rows."""
-        as_mean(self.mean).regressors(returns, labels, assets)
+        self.mean_model.regressors(returns, labels, assets)
 
     def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
         """Return the values of the model's outside series that are known in each row."""
-        return as_mean(self.mean).outside(labels, assets)
+        return self.mean_model.outside(labels, assets)
 
     def settings(self) -> dict[str, Any]:
         """Return the options as plain data. An outside series gives only its columns' names."""
@@ -152,7 +161,7 @@ class Model(ABC, Generic[FitType]):
         frame = as_frame(returns)
         if message := price_warning(frame):
             warn(message)
-        sample = Sample(frame.to_numpy(), list(frame.columns), self.mean, frame.index.to_numpy())
+        sample = self.sample(frame.to_numpy(), list(frame.columns), frame.index.to_numpy())
         # The threads are ours: BLAS's own would compete with them, and change the last digits.
         with threadpool_limits(1) if sample.width > _FEW_ASSETS else nullcontext():
             estimate = self.estimate(sample, threads)

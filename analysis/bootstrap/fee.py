@@ -9,8 +9,7 @@ import pandas as pd
 
 from ...common.errors import InputError, require_choice
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
-from ...models.means import Mean, as_mean
-from ...models.sample import Sample
+from ...models.means import Mean
 from ..inputs import every
 from ..portfolio.diversification import Exercise
 from ..portfolio.fee import SETS
@@ -52,9 +51,9 @@ class FeeBootstrap(Bootstrap):
         values, labels, assets = returns.to_numpy(), returns.index.to_numpy(), list(returns.columns)
         if exercise.schedule.first == len(returns):
             raise InputError("No period has a fee yet. Choose an earlier first_forecast.")
-        sample = Sample(values, assets, model.mean, labels)
+        sample = model.sample(values, assets, labels)
         self._ingredients = model_ingredients(model, sample)
-        self._mean = as_mean(model.mean)
+        self._mean = model.mean_model
         if method == "model":
             self._simulator = Simulator(model, model.estimate(sample), sample)
         elif model.outside(labels, assets).size > self._mean.outside(labels, assets).size:

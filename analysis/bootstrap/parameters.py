@@ -33,7 +33,7 @@ class ParameterBootstrap(Bootstrap):
 
     def replicate(self, rng: np.random.Generator) -> tuple[Vector, bool]:
         history, labels = self._simulator.history(rng), self._simulator.labels
-        estimate = self.model.estimate(Sample(history, self.assets, self.model.mean, labels))
+        estimate = self.model.estimate(self.model.sample(history, self.assets, labels))
         return self._flat(estimate), estimate.converged
 
     def _flat(self, estimate: Estimate) -> Vector:

@@ -16,7 +16,8 @@ from ...models.base import Model
 from ...models.estimators.flexm import FlexM
 from ...models.predictors import Predictors
 from ..inputs import every, require_number
-from ..rolling import Forecasts, Schedule, lay_schedule, rolling_forecasts
+from ..rolling import Forecasts, rolling_forecasts
+from ..schedule import Schedule, lay_schedule
 from . import fee_tables
 from .fee import SETS, Investor, simple_moments
 

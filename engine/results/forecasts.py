@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...analysis.rolling import Schedule
+from ...analysis.schedule import Schedule
 from ...common.errors import InputError, some, suggest
 from ...common.frames import label
 from ...models.base import Model

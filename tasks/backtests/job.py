@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...analysis.rolling import Schedule
+from ...analysis.schedule import Schedule
 from ...kernels.arrays import Matrix
 from ...models.base import Model
 from ...models.estimate import ASSET_PAIR, Stage, Variable

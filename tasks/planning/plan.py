@@ -15,7 +15,7 @@ from ...analysis.accuracy import period_bounds
 from ...analysis.portfolio.diversification import Exercise, known_rates
 from ...analysis.portfolio.fee import Investor
 from ...analysis.portfolio.fee_tables import event_dummies, require_distinct
-from ...analysis.rolling import Schedule, lay_schedule
+from ...analysis.schedule import Schedule, lay_schedule
 from ...common.errors import InputError
 from ...models.sample import Sample
 from ...storage.draft import drafted_checkpoints, finished_checkpoints

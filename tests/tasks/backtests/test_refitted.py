@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
-from flexm.analysis.rolling import Schedule
+from flexm.analysis.schedule import Schedule
 from flexm.models.registry import MODELS
 from flexm.storage.draft import Checkpoint
 from flexm.storage.store import Store
