@@ -1,19 +1,136 @@
-"""When a backtest refits, and its one-step forecasts in memory, for samples that are small."""
+"""The refit-and-filter loop, which every backtest runs.
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+At each date of a schedule the model is estimated on earlier rows. That estimate stays in force
+until the next refit that succeeds, and its filter runs on through the returns, making a forecast
+for each row from the rows before it.
+
+Callers differ only in where a refit's result comes from, so they pass that in. It may be estimated
+on the spot, come from the stages of a Dask graph, or be read back from a store.
+"""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..common.errors import FlexmError
-from ..kernels.arrays import Cube, Matrix
+from ..kernels.arrays import Cube, Matrix, Vector
 from ..models.base import Model
+from ..models.estimate import Estimate
 from ..models.sample import Sample
 from .schedule import Schedule
 
 #: These come from the data of one window. Anything else is a fault.
 REFIT_ERRORS = (FlexmError, np.linalg.LinAlgError, ArithmeticError)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands for the result of a refit that could not be made."""
+
+    cause: str
+
+
+class InForce(NamedTuple):
+    """The estimate that makes the forecasts, and the refit that it came from."""
+
+    refit: int
+    estimate: Estimate
+
+
+#: Gives a refit's result, by its number.
+ResultOf = Callable[[int], Estimate | Failure]
+#: One row's mean, and the covariance of the return over each horizon from that row on.
+Forecast = tuple[Vector, Cube]
+
+
+class Rolling:
+    """A model's way through a table of returns.
+
+    With `estimate_on`, the refits see that other history, and the filter still sees the returns.
+    """
+
+    def __init__(
+        self,
+        model: Model[Any],
+        schedule: Schedule,
+        returns: Matrix,
+        labels: np.ndarray,
+        assets: Sequence[Hashable],
+        estimate_on: Matrix | None = None,
+    ) -> None:
+        self._model, self._schedule = model, schedule
+        self._returns, self._labels, self._assets = returns, labels, assets
+        self._history = returns if estimate_on is None else estimate_on
+        self._last_sample: tuple[int, Sample] | None = None
+
+    def sample(self, refit: int) -> Sample:
+        """Return what a refit may see. The last one is kept, since its filter asks for it next."""
+        if self._last_sample is None or self._last_sample[0] != refit:
+            seen = self._schedule.seen(refit)
+            sample = self._model.sample(self._history[seen], self._assets, self._labels[seen])
+            self._last_sample = refit, sample
+        return self._last_sample[1]
+
+    def estimate(self, refit: int) -> Estimate | Failure:
+        """Make a refit in this process."""
+        try:
+            return self._model.estimate(self.sample(refit))
+        except REFIT_ERRORS as error:
+            return Failure(str(error))
+
+    def forecasts(
+        self, rows: range, horizons: Sequence[int], result_of: ResultOf
+    ) -> Iterator[Forecast]:
+        """Yield each row's forecast. It is NaN until a refit has succeeded."""
+        refits = self._schedule.serving(rows)
+        for refit, source in zip(refits, estimates_in_force(refits, result_of), strict=True):
+            served = self._schedule.served(range(refit, refit + 1))
+            wanted = range(max(served.start, rows.start), min(served.stop, rows.stop))
+            if source is None:
+                yield from self._unknown(wanted, horizons)
+            else:
+                yield from self._filter(source, wanted, horizons)
+
+    def _filter(self, source: InForce, rows: range, horizons: Sequence[int]) -> Iterator[Forecast]:
+        """Run an estimate from the start of its sample, and yield its forecasts for `rows`."""
+        sample = self.sample(source.refit)
+        start = self._schedule.seen(source.refit).stop - sample.rows
+        returns, labels = self._returns[start : rows[-1]], self._labels[start : rows[-1]]
+        lagged = self._returns[start - sample.mean.model.lags : start]
+        means, _ = replace(sample.mean, recent=lagged).path(returns, labels)
+        residuals = np.ascontiguousarray(returns - means[:-1])
+
+        recursion, seen = self._model.recursion(source.estimate, sample), 0
+        steps = np.array(horizons) - 1
+        for row in range(rows.start - start, rows.stop - start):
+            recursion = recursion.advance(residuals[seen:row], labels[seen:row])
+            seen = row
+            yield means[row], recursion.forecast(max(horizons)).cumsum(axis=0)[steps]
+
+    def _unknown(self, rows: range, horizons: Sequence[int]) -> Iterator[Forecast]:
+        width = len(self._assets)
+        for _ in rows:
+            yield np.full(width, np.nan), np.full((len(horizons), width, width), np.nan)
+
+
+def estimates_in_force(refits: range, result_of: ResultOf) -> Iterator[InForce | None]:
+    """Yield each refit's own estimate or, where it failed, that of the last one that did not."""
+    current = None
+    for refit in refits:
+        if isinstance(result := result_of(refit), Estimate):
+            current = InForce(refit, result)
+        elif refit == refits.start:
+            current = _last_success(refit, result_of)
+        yield current
+
+
+def _last_success(before: int, result_of: ResultOf) -> InForce | None:
+    for refit in reversed(range(before)):
+        if isinstance(result := result_of(refit), Estimate):
+            return InForce(refit, result)
+    return None
 
 
 class Forecasts(NamedTuple):
@@ -35,26 +152,16 @@ def rolling_forecasts(
     assets: Sequence[Hashable],
     estimate_on: Matrix | None = None,
 ) -> Forecasts:
-    """Refit on `estimate_on`, by default the returns, and run each fit through the returns."""
-    source = returns if estimate_on is None else estimate_on
-    covariances, means, troubled, fitted = [], [], 0, None
-    for refit in range(len(schedule.origins)):
-        seen, served = schedule.seen(refit), schedule.served(range(refit, refit + 1))
-        try:
-            sample = Sample(source[seen], assets, model.mean, labels[seen])
-            estimate = model.estimate(sample)
-            fitted = sample.mean, model.recursion(estimate, sample), seen.stop - sample.rows
-            troubled += not estimate.converged
-        except REFIT_ERRORS:
-            if fitted is None:
-                raise
+    """Return all the one-step forecasts in memory, for samples that are small."""
+    rolling, troubled = Rolling(model, schedule, returns, labels, assets, estimate_on), 0
+
+    def result_of(refit: int) -> Estimate | Failure:
+        nonlocal troubled
+        # The first refit has none to fall back on, so its error is the caller's.
+        result = rolling.estimate(refit) if refit else model.estimate(rolling.sample(0))
+        if isinstance(result, Failure) or not result.converged:
             troubled += 1
-        mean, recursion, start = fitted
-        mean = replace(mean, recent=returns[start - mean.model.lags : start])
-        rows, earlier = slice(start, served[-1]), served.start - start
-        path, dates = mean.path(returns[rows], labels[rows])[0], labels[rows]
-        x = np.ascontiguousarray(returns[rows] - path[:-1])
-        h, end = recursion.advance(x[:earlier], dates[:earlier]).path(x[earlier:], dates[earlier:])
-        covariances += [h, end.forecast(1)]
-        means.append(path[earlier:])
-    return Forecasts(np.concatenate(covariances), np.concatenate(means), troubled)
+        return result
+
+    means, stacks = zip(*rolling.forecasts(schedule.forecast_rows, [1], result_of), strict=True)
+    return Forecasts(np.concatenate(stacks), np.array(means), troubled)

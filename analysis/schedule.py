@@ -20,9 +20,13 @@ class Schedule:
     window: int | None
 
     @property
+    def forecast_rows(self) -> range:
+        return range(self.first, self.rows + 1)
+
+    @property
     def origins(self) -> range:
         """The first row that each refit forecasts."""
-        return range(self.first, self.rows + 1, self.refit_every)
+        return self.forecast_rows[:: self.refit_every]
 
     def seen(self, refit: int) -> slice:
         """Return the rows on which a refit is estimated."""
@@ -33,6 +37,11 @@ class Schedule:
         """Return the rows that consecutive refits forecast."""
         last = self.origins[refits[-1]]
         return range(self.origins[refits[0]], min(last + self.refit_every, self.rows + 1))
+
+    def serving(self, rows: range) -> range:
+        """Return the refits that forecast consecutive rows."""
+        first, last = ((row - self.first) // self.refit_every for row in (rows[0], rows[-1]))
+        return range(first, last + 1)
 
 
 def lay_schedule(index: pd.Index, wanted: Any, refit_every: int, window: int | None) -> Schedule:

@@ -6,11 +6,12 @@ from itertools import islice
 
 import numpy as np
 
+from ...analysis.rolling import Failure
 from ...kernels.arrays import Cube, Matrix
 from ...models.estimate import Estimate
 from ...storage.store import horizon_variable
-from .job import FAILED, Job
-from .refitted import InForce, run_forecasts, stored_results
+from .job import Job
+from .refitted import stored_results
 
 
 class Forecasts:
@@ -57,18 +58,10 @@ class Forecasts:
         return self._job.store.read("data", "returns")
 
     def _rebuild(self, first: int) -> Iterator[Cube]:
-        job, schedule = self._job, self._job.schedule
-        for refit in range(first // schedule.refit_every, len(schedule.origins)):
-            served = schedule.served(range(refit, refit + 1))
-            rows = range(max(served.start, schedule.first + first), served.stop)
-            for _, sums in run_forecasts(job, self._returns, rows, self._in_force(refit)):
-                yield sums
+        job, rolling = self._job, self._job.rolling(self._returns)
 
-    def _in_force(self, refit: int) -> InForce | None:
-        job = self._job
-        for source in range(refit, -1, -1):
-            if job.store.read(job.group, "status", slice(source, source + 1))[0] != FAILED:
-                (estimate,) = stored_results(job, job.store, range(source, source + 1))
-                assert isinstance(estimate, Estimate)
-                return InForce(source, estimate)
-        return None
+        def result_of(refit: int) -> Estimate | Failure:
+            return stored_results(job, job.store, range(refit, refit + 1))[0]
+
+        rows = job.schedule.forecast_rows[first:]
+        return (sums for _, sums in rolling.forecasts(rows, job.horizons, result_of))

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...analysis.rolling import Rolling
 from ...analysis.schedule import Schedule
 from ...kernels.arrays import Matrix
 from ...models.base import Model
 from ...models.estimate import ASSET_PAIR, Stage, Variable
 from ...models.estimators.blend import Blend
 from ...models.means import as_mean
-from ...models.sample import Sample
 from ...storage.reader.calendar import next_label
 from ...storage.store import Store, horizon_variable, model_group
 
@@ -107,10 +107,8 @@ class Job:
         worth = int(seconds / _PART_SECONDS) if stage.divisible else 1
         return max(1, min(worth, len(self.assets), _MOST_PARTS))
 
-    def sample(self, returns: Matrix, refit: int) -> Sample:
-        """Return what a refit may see."""
-        seen = self.schedule.seen(refit)
-        return Sample(returns[seen], self.assets, self.model.mean, self.labels[seen])
+    def rolling(self, returns: Matrix) -> Rolling:
+        return Rolling(self.model, self.schedule, returns, self.labels, self.assets)
 
     def create_group(self, index: pd.Index) -> None:
         """Create the model's group and its arrays, given the labels of the returns' rows."""

@@ -1,15 +1,15 @@
 """What workers do for a block of refits: a model's stages, then the filter."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import cache
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from ...analysis.rolling import REFIT_ERRORS
+from ...analysis.rolling import REFIT_ERRORS, Failure, InForce, Rolling, estimates_in_force
 from ...kernels import gaussian
-from ...kernels.arrays import Cube, Matrix, Vector
+from ...kernels.arrays import Cube, Matrix
 from ...models.estimate import Estimate, Part, join
 from ...models.means import as_mean
 from ...storage.store import Store, horizon_variable
@@ -19,26 +19,11 @@ from .job import CONVERGED, FAILED, UNCONVERGED, Job
 StageResults = Sequence[Sequence[Any]]
 
 
-@dataclass(frozen=True)
-class Failure:
-    """Stands for the result of a refit that could not be made."""
-
-    cause: str
-
-
-@dataclass(frozen=True)
-class InForce:
-    """The estimate that makes the forecasts, and the refit that it came from."""
-
-    refit: int
-    estimate: Estimate
-
-
 def run_stage(
     job: Job, refits: range, returns: Matrix, part: Part, *earlier: StageResults
 ) -> list[Any]:
     """Run one part of the stage that follows the `earlier` ones, for each refit."""
-    stages = job.model.stages()
+    stages, rolling = job.model.stages(), job.rolling(returns)
     results = []
     for position, refit in enumerate(refits):
         if job.store.claim:
@@ -50,7 +35,7 @@ def run_stage(
         result = next((item for item in done.values() if isinstance(item, Failure)), None)
         if result is None:
             try:
-                sample = job.sample(returns, refit)
+                sample = rolling.sample(refit)
                 if not earlier:
                     job.model.check(sample)
                 result = stages[len(earlier)].run(sample, done, part)
@@ -74,21 +59,17 @@ def run_filter(
     """
     if job.earlier and (known := refits[: len(refits) - len(results)]):
         results = [*stored_results(job, job.earlier, known), *results]
-    current = _last_success(job, returns, refits[0]) if isinstance(results[0], Failure) else None
-    in_force = []
-    for refit, result in zip(refits, results, strict=True):
-        current = current if isinstance(result, Failure) else InForce(refit, result)
-        in_force.append(current)
-    _write_refits(job, refits, returns, results, in_force)
+    rolling = job.rolling(returns)
 
-    forecasts = (
-        forecast
-        for refit, source in zip(refits, in_force, strict=True)
-        for forecast in run_forecasts(
-            job, returns, job.schedule.served(range(refit, refit + 1)), source
-        )
-    )
-    for row in job.schedule.served(refits)[:: job.chunk_rows]:
+    @cache
+    def result_of(refit: int) -> Estimate | Failure:
+        # If the block starts with a failure, earlier refits are repeated, not waited for.
+        return results[refit - refits.start] if refit in refits else rolling.estimate(refit)
+
+    _write_refits(job, refits, rolling, results, list(estimates_in_force(refits, result_of)))
+    served = job.schedule.served(refits)
+    forecasts = rolling.forecasts(served, job.horizons, result_of)
+    for row in served[:: job.chunk_rows]:
         means, sums = map(np.array, zip(*islice(forecasts, job.chunk_rows), strict=True))
         write_forecasts(job, row - job.schedule.first, means, list(sums.swapaxes(0, 1)))
 
@@ -121,20 +102,10 @@ def stored_results(job: Job, store: Store, refits: range) -> list[Estimate | Fai
     ]
 
 
-def _last_success(job: Job, returns: Matrix, before: int) -> InForce | None:
-    """Repeat earlier refits until one succeeds, so that no block has to wait for another."""
-    for refit in reversed(range(before)):
-        try:
-            return InForce(refit, job.model.estimate(job.sample(returns, refit)))
-        except REFIT_ERRORS:
-            continue
-    return None
-
-
 def _write_refits(
     job: Job,
     refits: range,
-    returns: Matrix,
+    rolling: Rolling,
     results: Sequence[Estimate | Failure],
     in_force: Sequence[InForce | None],
 ) -> None:
@@ -151,30 +122,6 @@ def _write_refits(
     if estimates := [source.estimate.values for source in in_force if source]:
         arrays = {name: np.array([e[name] for e in estimates]) for name in job.model.variables}
         if as_mean(job.model.mean).lags:
-            means = (job.sample(returns, source.refit).mean for source in in_force if source)
+            means = (rolling.sample(source.refit).mean for source in in_force if source)
             arrays["mean_params"] = np.array([mean.coefficients for mean in means])
         job.store.write(job.group, refits.stop - len(estimates), arrays)
-
-
-def run_forecasts(
-    job: Job, returns: Matrix, rows: range, source: InForce | None
-) -> Iterator[tuple[Vector, Cube]]:
-    """Yield the mean, and the covariance at each horizon, for rows that one refit serves."""
-    width = len(job.assets)
-    if source is None:
-        for _ in rows:
-            yield np.full(width, np.nan), np.full((len(job.horizons), width, width), np.nan)
-        return
-    sample = job.sample(returns, source.refit)
-    recursion = job.model.recursion(source.estimate, sample)
-    later = slice(job.schedule.seen(source.refit).stop - sample.rows, rows[-1])
-    observed, labels = returns[later], job.labels[later]
-    means = sample.mean.path(observed, labels)[0]
-    residuals, seen, steps = (
-        np.ascontiguousarray(observed - means[:-1]),
-        0,
-        np.array(job.horizons) - 1,
-    )
-    for row in range(rows.start - later.start, rows.stop - later.start):
-        recursion, seen = recursion.advance(residuals[seen:row], labels[seen:row]), row
-        yield means[row], recursion.forecast(job.horizons[-1]).cumsum(axis=0)[steps]

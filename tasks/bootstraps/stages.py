@@ -80,7 +80,7 @@ def bootstrap_stages(
 
 def _parameters(assessment: Assessment, settings: BootstrapSettings) -> _Prepared:
     job = assessment.job
-    sample = job.sample(job.store.read("data", "returns"), len(job.schedule.origins) - 1)
+    sample = job.rolling(job.store.read("data", "returns")).sample(len(job.schedule.origins) - 1)
     bootstrap = ParameterBootstrap(job.model, job.model.estimate(sample), sample)
 
     def tables(summary: Matrix) -> Rows:

@@ -85,7 +85,7 @@ def _first_window(job: Job, returns: Matrix, weights: Matrix) -> tuple[Matrix, M
     (estimate,) = stored_results(job, job.store, range(1))
     if not isinstance(estimate, Estimate):
         return np.empty((0, len(weights))), np.empty((0, len(weights)))
-    sample = job.sample(returns, 0)
+    sample = job.rolling(returns).sample(0)
     pieces = job.model.recursion(estimate, sample).pieces(sample.residuals, sample.labels)
     volatility = [portfolio_volatility(covariances, weights) for _, covariances in pieces]
     return sample.residuals @ weights.T, np.concatenate(volatility)
