@@ -4,7 +4,10 @@ import difflib
 import numbers
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+_LONGEST_NAME = 60
 
 
 class FlexmError(Exception):
@@ -25,6 +28,15 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("flexm.", "functools")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FlexmWarning, stacklevel=level)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the place before the message of any InputError in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place} {error}") from None
 
 
 def count(number: int, noun: str) -> str:
@@ -68,3 +80,14 @@ def require_count(name: str, value: object, least: int = 1) -> None:
     """Raise an InputError unless the option `name` is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} cannot be {value!r}. Give a whole number of {least} or more.")
+
+
+def checked_name(name: object) -> str:
+    """Return a name that the user chose, if it can stand in a path and in a table."""
+    if (
+        not isinstance(name, str)
+        or not name.isprintable()
+        or not 0 < len(name.encode()) <= _LONGEST_NAME
+    ):
+        raise InputError(f"name cannot be {name!r}. Give text of 1 to {_LONGEST_NAME} bytes.")
+    return name

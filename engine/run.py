@@ -106,7 +106,7 @@ def _execute(
         timings[name] = time.perf_counter() - started
         return result
 
-    units = [unit for own in plan.checkpoints for unit in own]
+    units = list(plan.checkpoints)
     draft = timed("find finished work", lambda: Draft(plan.folder, units))
     with draft.open():
         if foreign:

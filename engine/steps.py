@@ -9,15 +9,13 @@ import pandas as pd
 from distributed import Client
 
 from ..models.estimate import Variable
-from ..storage.draft import Checkpoint, Draft
+from ..storage.draft import Draft
 from ..storage.reader.read import MarketData
 from ..storage.store import Store, outside_group
 from ..storage.tables import store_table
-from ..tasks.backtests.combined import blend_graph
-from ..tasks.backtests.trouble import model_warnings
+from ..tasks.backtests.trouble import refit_warnings, score_warnings
 from ..tasks.bootstraps.stages import bootstrap_stages
-from ..tasks.cluster.graph import Progress, backtest_graph
-from ..tasks.evaluation.assessment import Assessment
+from ..tasks.cluster.graph import Progress
 from ..tasks.evaluation.diversify import choice_graph
 from ..tasks.evaluation.graphs import as_tables, evaluation_graphs
 from ..tasks.planning.plan import Plan
@@ -32,27 +30,20 @@ def fill_store(
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Do the work that a draft lacks. Return the tables and the warnings."""
     store = draft.store
-    assessments = step("create store", partial(_create_store, plan, store))
-    by_name = {assessment.job.name: assessment for assessment in assessments}
-    units = dict(zip(by_name, plan.checkpoints, strict=True))
-
-    def missing(all_units: list[Checkpoint]) -> dict[int, Checkpoint]:
-        return {k: unit for k, unit in enumerate(all_units) if unit.fingerprint not in draft.done}
-
-    for name, assessment in sorted(by_name.items(), key=lambda item: bool(item[1].job.members)):
-        job = replace(assessment.job, earlier=plan.earlier, known_refits=units[name].known_refits)
-        blocks, terms = missing(units[name].blocks), missing(units[name].terms)
-        graph = (
-            blend_graph(assessment, terms, blocks) if job.members else backtest_graph(job, blocks)
-        )
+    jobs, checkpoints = plan.jobs(store), plan.checkpoints
+    by_name = plan.assessments(jobs)
+    assessments = list(by_name.values())
+    step("create store", partial(_create_store, plan, store))
+    for name, job in jobs.items():
+        job = replace(job, earlier=plan.earlier, known_refits=checkpoints.known_refits[name])
+        graph = job.graph({k: draft.missing(c) for k, c in checkpoints.backtests[name].items()})
         step(f"backtest {name}", partial(graph.compute, client, f"backtest {name}", show))
     results = []
-    for name, graph in evaluation_graphs(
-        assessments, [missing(own.spans) for own in plan.checkpoints]
-    ):
+    spans = [draft.missing(own) for own in checkpoints.scores.values()]
+    for name, graph in evaluation_graphs(assessments, spans):
         results += step(name, partial(graph.compute, client, name, show))
     if wanted := plan.diversification:
-        graph = choice_graph(wanted, by_name[wanted.model], missing(units[wanted.model].choices))
+        graph = choice_graph(wanted, by_name[wanted.model], draft.missing(checkpoints.choices))
         results += step("diversification", partial(graph.compute, client, "diversification", show))
     for stage in bootstrap_stages(
         plan.study.bootstrap, by_name, wanted.exercise if wanted else None
@@ -61,7 +52,8 @@ def fill_store(
 
     tables = as_tables(results)
     warnings = [*plan.warnings, *_data_warnings(plan.data)]
-    warnings += [message for each in assessments for message in model_warnings(each.job)]
+    warnings += [message for job in jobs.values() for message in refit_warnings(job)]
+    warnings += [message for each in assessments for message in score_warnings(each.job)]
     warnings += list(tables.pop("warnings")["message"]) if "warnings" in tables else []
     step("store tables", partial(_store_tables, store, tables, warnings))
     return tables, warnings
@@ -88,7 +80,7 @@ def _data_warnings(data: MarketData) -> list[str]:
     return warnings
 
 
-def _create_store(plan: Plan, store: Store) -> list[Assessment]:
+def _create_store(plan: Plan, store: Store) -> None:
     data, returns = plan.data, plan.data.returns
     store.create(root_attributes(plan.study, returns))
     keys = ("frequency", "units", "periods_per_year", "convention", "assumed")
@@ -100,10 +92,10 @@ def _create_store(plan: Plan, store: Store) -> list[Assessment]:
     store.add_group("holdings", {"portfolio": holdings.index, "asset": holdings.columns}, {})
     variable = Variable(("portfolio", "asset"), "weights of the value-at-risk's portfolios")
     store.add_variable("holdings", "weights", variable, holdings.shape, 1024, holdings.to_numpy())
-    assessments = plan.assessments(store)
-    for assessment in assessments:
-        (job := assessment.job).create_group(returns.index)
+    jobs = plan.jobs(store)
+    for job in jobs.values():
+        job.create_group(returns.index)
         if (outside := job.model.outside(job.labels, job.assets)).size:
             store.write_returns(outside_group(job.name), pd.DataFrame(outside, returns.index), {})
+    for assessment in plan.assessments(jobs).values():
         assessment.create_group()
-    return assessments

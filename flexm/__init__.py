@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from .models.comparison import likelihood_ratio as likelihood_ratio
     from .models.comparison import ml_covariance as ml_covariance
     from .models.estimators.bekk import BEKK as BEKK
+    from .models.estimators.blend import Blend as Blend
     from .models.estimators.ccc import CCC as CCC
     from .models.estimators.dcc import DCC as DCC
     from .models.estimators.ewma import EWMA as EWMA
@@ -94,6 +95,7 @@ _NAMES = {
     ],
     "analysis.risk": ["backtest_value_at_risk", "value_at_risk"],
     "models.estimators.bekk": ["BEKK"],
+    "models.estimators.blend": ["Blend"],
     "models.estimators.ccc": ["CCC"],
     "models.comparison": ["likelihood_ratio", "ml_covariance"],
     "models.estimators.dcc": ["DCC"],

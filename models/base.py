@@ -16,6 +16,7 @@ from ..common.cores import available_cores
 from ..common.errors import InputError, count, require_count, warn
 from ..common.frames import Returns, as_frame, price_warning
 from ..kernels.arrays import Matrix
+from .combination import Combination
 from .estimate import Estimate, Part, Stage, Variable, join
 from .fits.fit import Fit
 from .means import Mean, as_mean
@@ -102,6 +103,14 @@ class Model(ABC, Generic[FitType]):
     def always_semidefinite(self) -> bool:
         """Whether the model guarantees H to be positive semi-definite. If not, each is checked."""
         return True
+
+    def among(self, others: Mapping[str, "Model[Any]"]) -> "Model[Any]":
+        """Return the model as it stands in a study beside these, which its options may name."""
+        return self
+
+    def combination(self) -> Combination | None:
+        """Return how a backtest makes the model's forecasts from other models', if it can."""
+        return None
 
     def check(self, sample: Sample) -> None:
         """Raise an InputError if the model cannot be fitted to `sample`."""

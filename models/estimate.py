@@ -1,7 +1,7 @@
 """What an estimator is made of, and what it produces, on plain arrays."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +53,23 @@ class Stage:
     run: Callable[[Sample, Mapping[str, Any], Part], Any]
     seconds: Callable[[int, int], float] = lambda rows, assets: 0.0
     divisible: bool = False
+
+    def prefixed(self, prefix: str) -> "Stage":
+        """Return the stage as one of a group, which sees only the results with the same prefix."""
+
+        def run(sample: Sample, done: Mapping[str, Any], part: Part) -> Any:
+            own = {name[len(prefix) :]: done[name] for name in done if name.startswith(prefix)}
+            return self.run(sample, own, part)
+
+        return replace(self, name=prefix + self.name, run=run)
+
+    def on_head(self) -> "Stage":
+        """Return the stage as it runs on the first three quarters of a sample."""
+        return replace(
+            self,
+            run=lambda sample, done, part: self.run(sample.head, done, part),
+            seconds=lambda rows, assets: self.seconds(3 * rows // 4, assets),
+        )
 
 
 def join(parts: Sequence[Any]) -> Any:

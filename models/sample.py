@@ -60,7 +60,8 @@ class Sample:
     @cached_property
     def head(self) -> "Sample":
         """The residuals of the first three quarters of the rows."""
-        return Sample(self.residuals[: 3 * self.rows // 4], self.assets, "zero")
+        rows = 3 * self.rows // 4
+        return Sample(self.residuals[:rows], self.assets, "zero", self.labels[:rows])
 
     def check(self) -> None:
         """Raise an InputError if an asset is constant or a copy of another."""

@@ -32,4 +32,6 @@ def load_tables(options: Mapping[str, Any], folder: Path, tables: bool = False) 
                 warn(message)
         elif isinstance(value, Mapping):
             loaded[key] = load_tables(value, folder, names_file)
+        elif isinstance(value, list):
+            loaded[key] = [load_tables(v, folder) if isinstance(v, Mapping) else v for v in value]
     return loaded

@@ -12,19 +12,6 @@ Count = Annotated[int, Field(strict=True, ge=1)]
 Seed = Annotated[int, Field(strict=True, ge=0)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
-_LONGEST_NAME = 60
-
-
-def checked_name(name: Any) -> str:
-    """Return a name that the user chose, if it can stand in a path and in a table."""
-    if (
-        not isinstance(name, str)
-        or not name.isprintable()
-        or not 0 < len(name.encode()) <= _LONGEST_NAME
-    ):
-        raise InputError(f"name cannot be {name!r}. Give text of 1 to {_LONGEST_NAME} bytes.")
-    return name
-
 
 class Settings(BaseModel):
     """A table of options. A field's description says what a right value looks like."""

@@ -1,9 +1,8 @@
 """The forecasts of a finished run, from its store alone."""
 
 import datetime
-from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,22 +10,15 @@ import pandas as pd
 from ...analysis.schedule import Schedule
 from ...common.errors import InputError, some, suggest
 from ...common.frames import label
-from ...models.base import Model
-from ...models.estimators.ewma import EWMA
-from ...models.registry import build_model
 from ...storage.folder import ResultsFolder
 from ...storage.reader.options import plain_date
 from ...storage.store import Store, model_group
-from ...tasks.backtests.forecasts import Forecasts
-from ...tasks.backtests.job import Job, keep_every, with_members
+from ...tasks.backtests.forecasts import Forecasts, StoredForecasts
+from ...tasks.backtests.job import Job
+from ...tasks.backtests.jobs import make_jobs
+from ...tasks.settings.models import study_models
 
 Bound = str | int | datetime.date | None
-
-
-def stored_model(settings: Mapping[str, Any]) -> Model[Any]:
-    """Return the model that a store's settings describe."""
-    options = {key: value for key, value in settings.items() if key not in ("model", "name")}
-    return build_model(settings["model"], options)
 
 
 class Results:
@@ -35,35 +27,28 @@ class Results:
     def __init__(self, address: str | Path) -> None:
         self.folder = ResultsFolder.holding(address)
         self.store = store = Store.open(self.folder.store)
-        settings = store.attributes()["settings"]["backtest"]
-        returns, every = store.labels("data", "time"), keep_every(settings["keep"])
-        window = None if settings["window"] == "expanding" else settings["window"]
-        schedule = Schedule(
-            len(returns), settings["first_forecast"] - 1, settings["refit_every"], window
-        )
-        self.horizons: list[int] = settings["horizons"]
+        self._settings = store.attributes()["settings"]["backtest"]
+        self.horizons: list[int] = self._settings["horizons"]
+        self.names: list[str] = [entry["name"] for entry in self._settings["models"]]
         self.assets = store.labels("data", "asset")
-        shared = (
-            schedule,
-            tuple(self.horizons),
-            tuple(self.assets),
-            returns.to_numpy(),
-            store,
-            every,
-        )
-        # Stored matrices need no model, and one with predictors could not be built again.
-        jobs = [
-            Job(entry["name"], EWMA() if every == 1 else stored_model(entry), *shared)
-            for entry in settings["models"]
-        ]
-        self._jobs = {job.name: job for job in with_members(jobs)}
-        self.names = list(self._jobs)
         self.time = store.labels(model_group(self.names[0]), "time")
 
     def forecasts(self, model: str) -> Forecasts:
-        if model not in self._jobs:
+        if model not in self.names:
             raise InputError(f'The results have no model "{model}". {suggest(model, self.names)}')
-        return Forecasts(self._jobs[model])
+        # Stored matrices need no model, and one with predictors could not be built again.
+        if self._settings["keep"] in ("all", 1):
+            return StoredForecasts(self.store, model_group(model))
+        return self._jobs[model].rebuilt()
+
+    @cached_property
+    def _jobs(self) -> dict[str, Job]:
+        settings, returns = self._settings, self.store.read_returns()
+        window = None if settings["window"] == "expanding" else settings["window"]
+        first, refit_every = settings["first_forecast"] - 1, settings["refit_every"]
+        schedule = Schedule(len(returns), first, refit_every, window)
+        models = study_models(settings["models"])
+        return make_jobs(models, schedule, self.horizons, settings["keep"], returns, self.store)
 
     def require_horizon(self, horizon: int) -> None:
         if horizon not in self.horizons:

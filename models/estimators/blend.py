@@ -1,51 +1,259 @@
-"""A weighted mean of other models' forecasts, with weights learnt from their past losses."""
+"""A weighted mean of other models' forecasts, with weights learnt from their losses out of sample.
 
+In a study, the losses are those of all earlier forecasts, which `combination` reuses. A single fit
+has no earlier forecasts, so it makes some: it fits the members to the first three quarters of its
+rows, learns the weights over the last quarter, and then fits the members to all rows.
+"""
+
+import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NoReturn
+from dataclasses import dataclass, replace
+from typing import Any
 
-from ...common.errors import InputError
+import numpy as np
+
+from ...common.errors import InputError, located, suggest
+from ...kernels.arrays import Matrix
 from ..base import Model
-from ..estimate import Estimate, Stage, Variable
+from ..combination import Member, joined
+from ..estimate import Estimate, Part, Stage, Variable
+from ..families.mixture import Mixture, WeightedMean
 from ..fits.fit import Fit
+from ..means import Mean
 from ..sample import Sample
+from .dcc import DCC
+from .ewma import EWMA
+from .flexm import FlexM
 
-_ALONE = 'A blend combines the forecasts of other models in a study. List it there, as "blend".'
+RECOMMENDED = (
+    Member("flexm", FlexM(shrinkage="auto")),
+    Member("dcc", DCC(shrinkage=True)),
+    Member("ewma", EWMA(weight=0.01)),
+)
+
+_TRIAL = "trial-"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Blend(Model[Fit]):
     """H is the sum of w[k] H[k], with weights that are not negative and sum to one.
 
-    members: the names of the study's models to combine; by default all that are no blend.
+    members: a list of models, a dict of them by name, or "recommended" for shrunk FlexM, shrunk DCC
+        and EWMA with a weight of 0.01. In a study, a member can also be the name of another of its
+        models. By default they are the study's other models, or the recommended if there are none.
     prior: how many periods' worth of evidence it takes to move the weights halfway from equal.
+    mean: by default the members'. Any other choice replaces theirs.
     """
 
     members: Any = ()
     prior: float = 20.0
 
     def __post_init__(self) -> None:
-        if self.mean != "constant":
-            raise InputError("A blend takes its mean from its members. Set theirs instead.")
-        if not isinstance(self.members, list | tuple) or {*map(type, self.members)} - {str}:
-            raise InputError(f"members cannot be {self.members!r}. Give a list of models' names.")
+        super().__post_init__()
         if not isinstance(self.prior, numbers.Real) or not 0 <= self.prior < 1e9:
             raise InputError(f"prior cannot be {self.prior!r}. Give a number of periods.")
-        object.__setattr__(self, "members", tuple(dict.fromkeys(self.members)))
+        object.__setattr__(self, "members", _parse_members(self.members))
+        if len(self.members) == 1:
+            raise InputError(
+                "The blend has fewer than two models to combine. Add some, or set members to "
+                '"recommended".'
+            )
+
+    # The members
+
+    @property
+    def _members(self) -> list[Member]:
+        """The members as models. A name that no study has resolved is a kind of model."""
+        members = [
+            _look_up(m, {}) if isinstance(m, str) else m for m in self.members or RECOMMENDED
+        ]
+        if self.mean == "constant":
+            return members
+        return [m._replace(model=replace(m.model, mean=self.mean)) for m in members]
+
+    def among(self, others: Mapping[str, Model[Any]]) -> "Blend":
+        single = {name: model for name, model in others.items() if not isinstance(model, Blend)}
+        members = []
+        for member in self.members or list(single) or RECOMMENDED:
+            if isinstance(member, str):
+                members.append(_look_up(member, single))
+            else:
+                members.append(_shared_if_listed(member, single))
+        shared = {member.name for member in members if member.shared}
+        if shared and self.mean != "constant":
+            raise InputError("A blend takes its mean from its members. Set theirs instead.")
+        for k, member in enumerate(members):
+            if member.name in shared and not member.shared:
+                members[k] = member._replace(name=f"own {member.name}")
+        return replace(self, members=members)
+
+    def combination(self) -> WeightedMean:
+        return WeightedMean(self._members, self.prior)
+
+    def settings(self) -> dict[str, Any]:
+        from ..registry import as_entry  # the registry imports this file
+
+        members = [m.name if m.shared else as_entry(m.name, m.model) for m in self._members]
+        return {**super().settings(), "members": members}
+
+    # What the members need of the data
+
+    @property
+    def mean_model(self) -> Mean:
+        first, *others = self._members
+        for other in others:
+            if other.model.mean_model != first.model.mean_model:
+                raise InputError(
+                    f'"{first.name}" and "{other.name}" have different means, and a single fit has '
+                    "one. Give the blend a mean, which replaces theirs, or use flexm.backtest."
+                )
+        return first.model.mean_model
+
+    def needed_rows(self, assets: int) -> int:
+        return math.ceil(4 / 3 * max(m.model.needed_rows(assets) for m in self._members))
+
+    def skipped_rows(self, assets: int) -> int:
+        return max(member.model.skipped_rows(assets) for member in self._members)
+
+    def check(self, sample: Sample) -> None:
+        super().check(sample)
+        for member in self._members:
+            for rows, which in ((sample, ""), (sample.head, ", on three quarters of the rows")):
+                with located(f'In the member "{member.name}"{which}:'):
+                    member.model.check(rows)
+
+    def check_inputs(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
+        for member in self._members:
+            member.model.check_inputs(returns, labels, assets)
+
+    def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
+        models = [member.model for member in self._members]
+        distinct_means = dict.fromkeys(model.mean_model for model in models)
+        without_means = [replace(model, mean="zero") for model in models]
+        return np.hstack(
+            [mean.outside(labels, assets) for mean in distinct_means]
+            + [model.outside(labels, assets) for model in without_means]
+        )
+
+    # A single fit. Its estimate holds the members' too, as "dcc.R" and so on.
 
     @property
     def variables(self) -> Mapping[str, Variable]:
-        return {"weights": Variable(("member",), "weight on each member's forecast")}
+        variables = dict(self.combination().variables)
+        for member in self._members:
+            variables |= {f"{member.name}.{k}": v for k, v in member.model.variables.items()}
+        return variables
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self.combination().variables)
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
-        return {"member": self.members, "member_j": self.members}
+        coordinates = dict(self.combination().coordinates)
+        for member in self._members:
+            coordinates |= member.model.coordinates(assets)
+        return coordinates
+
+    def parameter_count(self, assets: Sequence[Hashable]) -> int:
+        members = self._members
+        return len(members) - 1 + sum(member.model.parameter_count(assets) for member in members)
 
     def stages(self) -> Sequence[Stage]:
-        return ()
+        whole = [stage for k in range(len(self._members)) for stage in self._stages_of(k)]
+        trial = [stage.on_head().prefixed(_TRIAL) for stage in whole]
+        weights = Stage("weights", self._weigh, lambda t, n: t * (2e-5 + 2e-10 * n**3))
+        return (*trial, *whole, weights)
 
-    def estimate(self, sample: Sample, threads: int = 1) -> NoReturn:
-        raise InputError(_ALONE)
+    def recursion(self, estimate: Estimate, sample: Sample) -> Mixture:
+        recursions = []
+        for name, model, _ in self._members:
+            own = Estimate({key: estimate.values[f"{name}.{key}"] for key in model.variables})
+            recursions.append(model.recursion(own, sample))
+        return Mixture(recursions, estimate.values["weights"])
 
-    def recursion(self, estimate: Estimate, sample: Sample) -> NoReturn:
-        raise InputError(_ALONE)
+    def _stages_of(self, member: int) -> list[Stage]:
+        stages = self._members[member].model.stages()
+        return [stage.prefixed(f"member{member + 1}-") for stage in stages]
+
+    def _weigh(self, sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
+        last_stages = [self._stages_of(k)[-1].name for k in range(len(self._members))]
+        trials = [done[_TRIAL + name] for name in last_stages]
+        finals = [done[name] for name in last_stages]
+        learnt = self._learn_over_last_quarter(sample, trials)
+        values, notes = dict(learnt.values), list(learnt.notes)
+        for member, trial, final in zip(self._members, trials, finals, strict=True):
+            values |= {f"{member.name}.{key}": value for key, value in final.values.items()}
+            notes += [f"{member.name}: {note}" for note in final.notes]
+            notes += [
+                f"{member.name}, on three quarters of the rows: {note}"
+                for note in trial.notes
+                if note not in final.notes
+            ]
+        return Estimate(values, all(each.converged for each in trials + finals), tuple(notes))
+
+    def _learn_over_last_quarter(self, sample: Sample, trials: Sequence[Estimate]) -> Estimate:
+        head, combination = sample.head, self.combination()
+        x, labels = sample.residuals[head.rows :], sample.labels[head.rows :]
+        paths = []
+        for member, trial in zip(self._members, trials, strict=True):
+            recursion = member.model.recursion(trial, head).advance(head.residuals, head.labels)
+            paths.append(recursion.pieces(x, labels))
+        evidence = []
+        for pieces in zip(*paths, strict=True):
+            rows, covariances = zip(*pieces, strict=True)
+            residuals = x[rows[0]]
+            evidence.append(combination.evidence(covariances, [0.0 * residuals], residuals))
+        return combination.learn(joined(evidence))
+
+
+def _parse_members(given: Any) -> tuple[str | Member, ...]:
+    """Return each member once, as a name that is yet to be looked up or as a Member."""
+    from ..registry import as_entries, named_model, require_distinct
+
+    if isinstance(given, str) and given == "recommended":
+        return RECOMMENDED
+    if not isinstance(given, list | tuple | Mapping):
+        raise InputError(f'members cannot be {given!r}. Give a list of models, or "recommended".')
+    members: list[str | Member] = []
+    for entry in as_entries(given):
+        member = entry if isinstance(entry, str | Member) else Member(*named_model(entry))
+        if isinstance(member, Member):
+            _require_usable(member)
+        if member not in members:
+            members.append(member)
+    require_distinct(m if isinstance(m, str) else m.name for m in members)
+    return tuple(members)
+
+
+def _require_usable(member: Member) -> None:
+    if isinstance(member.model, Blend):
+        raise InputError(f'A blend cannot combine "{member.name}", which is a blend itself.')
+    if not member.model.always_semidefinite:
+        raise InputError(
+            f'A blend cannot combine "{member.name}", whose forecasts may be indefinite. List the '
+            "others as its members."
+        )
+
+
+def _look_up(name: str, study: Mapping[str, Model[Any]]) -> Member:
+    """Return the study's model of that name, or else that kind of model with its defaults."""
+    from ..registry import MODELS, kind_of
+
+    if name in study:
+        return Member(name, study[name], shared=True)
+    # If the study has this kind under another name, that one may well be meant.
+    kinds = MODELS.keys() - {"blend", *map(kind_of, study.values())}
+    if name not in kinds:
+        raise InputError(
+            f'A blend cannot combine "{name}". {suggest(name, study or sorted(kinds))}'
+        )
+    return Member(name, MODELS[name]())
+
+
+def _shared_if_listed(member: Member, study: Mapping[str, Model[Any]]) -> Member:
+    """Return the study's own model in place of a member that equals it."""
+    for name, model in study.items():
+        if model == member.model:
+            return Member(name, model, shared=True)
+    return member

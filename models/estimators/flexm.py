@@ -126,7 +126,7 @@ class FlexM(Model[FlexMFit]):
     def stages(self) -> Sequence[Stage]:
         stages = []
         if self.shrinkage == "auto":
-            stages += [_on_head(stage) for stage in self._plain_stages()]
+            stages += [stage.on_head().prefixed(_TRIAL) for stage in self._plain_stages()]
             stages.append(Stage("intensity", self._intensity, lambda _, n: 0.01 + 2e-8 * n**3))
         stages += self._plain_stages()
         if self.shrinkage:
@@ -224,18 +224,6 @@ def _pairs(width: int, part: Part) -> Indices:
     numbers = np.arange(*part.share(starts[-1]).indices(starts[-1]))
     i = np.searchsorted(starts, numbers, side="right") - 1
     return np.column_stack([i, numbers - starts[i] + i + 1]).astype(np.int64)
-
-
-def _on_head(stage: Stage) -> Stage:
-    """Return the stage as it runs on the first three quarters of a sample."""
-
-    def run(sample: Sample, done: Mapping[str, Any], part: Part) -> Any:
-        own = {name.removeprefix(_TRIAL): result for name, result in done.items()}
-        return stage.run(sample.head, own, part)
-
-    return Stage(
-        _TRIAL + stage.name, run, lambda t, n: stage.seconds(3 * t // 4, n), stage.divisible
-    )
 
 
 def _convergence_notes(values: Mapping[str, Any], sample: Sample) -> tuple[str, ...]:

@@ -1,72 +1,129 @@
-"""A blend's backtest: the terms of its members' losses, then its weights and forecasts."""
+"""The backtest of a model that is made from its members' stored forecasts.
 
-from collections.abc import Mapping
+Nothing is fitted again. One task for each span gathers the evidence. Then one for each block learns
+its refits' estimates from the earlier periods, and mixes the members' forecasts. The arithmetic of
+all three steps is the model's own `Combination`.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from dask.task_spec import List, TaskRef
 
-from ...analysis.blending import blend_weights, loss_terms
+from ...kernels.arrays import Cube, Matrix
+from ...models.combination import Combination, Series, joined
+from ...models.estimate import Variable
 from ...storage.draft import Checkpoint
 from ..cluster.graph import Graph, task_name
-from ..evaluation.assessment import Assessment
 from .forecasts import Forecasts
-from .job import CONVERGED, Job
-from .refitted import write_forecasts
+from .job import Fingerprint, Job, ToDo, along
 
 
-def blend_graph(
-    assessment: Assessment, terms: Mapping[int, Checkpoint], blocks: Mapping[int, Checkpoint]
-) -> Graph:
-    """Return the graph for these spans of terms and blocks of refits. The members must be done."""
-    job, graph = assessment.job, Graph(assessment.job.store)
-    shared = graph.share(assessment)
-    for k, checkpoint in terms.items():
-        graph.checkpoint(
-            task_name("losses", job), k, checkpoint, _write_terms, shared, assessment.spans[k]
+@dataclass(frozen=True, eq=False)
+class Combined(Job):
+    """Its `sources` are the members' jobs."""
+
+    combination: Combination = field(kw_only=True)
+
+    @property
+    def refit_variables(self) -> Mapping[str, Variable]:
+        return self.combination.variables
+
+    def coordinates(self) -> Mapping[str, Sequence[str]]:
+        return self.combination.coordinates
+
+    def fit_seconds(self, rows: int) -> float:
+        return 0.0
+
+    def check(self, returns: Matrix) -> None:
+        """The first refit needs no evidence, and the members' jobs check their own."""
+
+    def checkpoints(self, fingerprint: Fingerprint) -> dict[str, list[Checkpoint]]:
+        arrays = [f"{self.group}/{name}" for name in self.combination.evidence_variables]
+        evidence = [
+            Checkpoint(
+                fingerprint(self.schedule.first + span.stop, "evidence", span),
+                dict.fromkeys(arrays, range(k, k + 1)),
+            )
+            for k, span in enumerate(self.spans)
+        ]
+        return {"evidence": evidence, **super().checkpoints(fingerprint)}
+
+    def create_group(self, index: pd.Index) -> None:
+        super().create_group(index)
+        self.add_series(along("time", self.combination.evidence_variables))
+
+    def graph(self, to_do: ToDo) -> Graph:
+        graph, spans, blocks = Graph(self.store), self.spans, self.blocks
+        job, gather, mix = (
+            graph.share(self),
+            *(task_name(n, self.name) for n in ("evidence", "mix")),
         )
-    learnt = graph.add("learnt", 0, 0, len, List(*map(TaskRef, graph.outputs)))
-    for k, checkpoint in blocks.items():
-        graph.checkpoint(
-            task_name("blend", job), k, checkpoint, _write_block, shared, job.blocks[k], learnt
+        for k, checkpoint in to_do["evidence"].items():
+            graph.checkpoint(gather, k, checkpoint, _write_evidence, job, spans[k])
+        gathered = graph.add("gathered", 0, 0, len, List(*map(TaskRef, graph.outputs)))
+        for k, checkpoint in to_do["refits"].items():
+            graph.checkpoint(mix, k, checkpoint, _write_block, job, blocks[k], gathered)
+        return graph
+
+    def rebuilt(self) -> Forecasts:
+        return _Mixed(self)
+
+    def first_window(self, returns: Matrix, weights: Matrix) -> tuple[Matrix, Matrix]:
+        windows = [member.first_window(returns, weights) for member in self.sources]
+        rows = min(len(x) for x, _ in windows)
+        first = {name: row.repeat(rows, axis=0) for name, row in self.in_force(range(1)).items()}
+        residuals = self.combination.mix(first, [x[len(x) - rows :] for x, _ in windows])
+        variances = self.combination.mix(first, [sd[len(sd) - rows :] ** 2 for _, sd in windows])
+        return residuals, np.sqrt(variances)
+
+    def in_force(self, rows: range) -> Series:
+        """Return the estimate that serves each of the rows."""
+        refits = np.array(rows) // self.schedule.refit_every
+        needed = range(refits[0], refits[-1] + 1)
+        return {
+            name: self.read(name, needed)[refits - needed.start] for name in self.refit_variables
+        }
+
+    def member_means(self, rows: range) -> list[Matrix]:
+        return [member.read("mean", rows) for member in self.sources]
+
+
+class _Mixed(Forecasts):
+    def __init__(self, job: Combined) -> None:
+        self._job, self._members = job, [member.forecasts() for member in job.sources]
+
+    def read(self, rows: range, horizons: Sequence[int] = (1,)) -> list[Cube]:
+        estimates = self._job.in_force(rows)
+        by_horizon = zip(*(member.read(rows, horizons) for member in self._members), strict=True)
+        return [self._job.combination.mix(estimates, stacks) for stacks in by_horizon]
+
+
+def _write_evidence(job: Combined, span: range) -> None:
+    members, pieces = [member.forecasts() for member in job.sources], []
+    for rows in job.pieces(span):
+        covariances = [member.read(rows)[0] for member in members]
+        pieces.append(
+            job.combination.evidence(covariances, job.member_means(rows), job.observed(rows))
         )
-    return graph
+    job.store.write(job.group, span.start, joined(pieces))
 
 
-def _member_means(job: Job, rows: range) -> np.ndarray:
-    here = slice(rows.start, rows.stop)
-    return np.stack([job.store.read(m.group, "mean", here) for m in job.members], axis=1)
-
-
-def _write_terms(assessment: Assessment, span: range) -> None:
-    job, terms = assessment.job, []
-    members = [Forecasts(member) for member in job.members]
-    for rows in assessment.pieces(span):
-        first, x = job.schedule.first + rows.start, np.full((len(rows), len(job.assets)), np.nan)
-        observed = job.store.read("data", "returns", slice(first, first + len(rows)))
-        x[: len(observed)] = observed
-        x -= _member_means(job, rows).mean(axis=1)
-        terms.append(loss_terms([member.read(rows)[0] for member in members], x))
-    slope, curvature = map(np.concatenate, zip(*terms, strict=True))
-    job.store.write(job.group, span.start, {"slope": slope, "curvature": curvature})
-
-
-def _write_block(assessment: Assessment, refits: range, _: int) -> None:
-    job, schedule = assessment.job, assessment.job.schedule
-    pasts = [refit * schedule.refit_every for refit in refits]
-    slope, curvature = (
-        job.store.read(job.group, n, slice(pasts[-1])) for n in ("slope", "curvature")
-    )
-    prior = job.model.settings()["prior"]
-    weights = [
-        blend_weights(slope[:n].sum(axis=0), curvature[:n].sum(axis=0), n, prior) for n in pasts
+def _write_block(job: Combined, refits: range, _gathered: int) -> None:
+    combination = job.combination
+    pasts = [refit * job.schedule.refit_every for refit in refits]
+    evidence = {name: job.read(name, range(pasts[-1])) for name in combination.evidence_variables}
+    estimates = [
+        combination.learn({name: series[:past] for name, series in evidence.items()})
+        for past in pasts
     ]
-    status = np.full(len(refits), CONVERGED)
-    job.store.write(job.group, refits[0], {"weights": np.array(weights), "status": status})
+    job.write_status(refits.start, estimates)
+    arrays = {name: np.array([e.values[name] for e in estimates]) for name in job.refit_variables}
+    job.store.write(job.group, refits.start, arrays)
 
-    forecasts, served = Forecasts(job), schedule.served(refits)
-    for first in served[:: job.chunk_rows]:
-        rows = range(
-            first - schedule.first, min(first + job.chunk_rows, served.stop) - schedule.first
-        )
-        means = (forecasts.weights(rows)[:, :, None] * _member_means(job, rows)).sum(axis=1)
-        write_forecasts(job, rows.start, means, forecasts.combine(rows, job.horizons))
+    forecasts = job.rebuilt()
+    for rows in job.chunks(refits):
+        means = combination.mix(job.in_force(rows), job.member_means(rows))
+        job.write_forecasts(rows, means, forecasts.read(rows, job.horizons))

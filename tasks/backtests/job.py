@@ -1,47 +1,53 @@
-"""One model's backtest: its blocks of refits, and its group in the store."""
+"""One model's backtest: its blocks of work, and its group in the store.
+
+A job is `Refitted` or `Combined`. Each says here how its forecasts are made, so that nothing that
+plans, runs or reads a backtest needs to know which it has.
+"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...analysis.rolling import Rolling
+from ...analysis.rolling import Failure, Rolling
 from ...analysis.schedule import Schedule
-from ...kernels.arrays import Matrix
+from ...kernels import gaussian
+from ...kernels.arrays import Cube, Matrix
 from ...models.base import Model
-from ...models.estimate import ASSET_PAIR, Stage, Variable
-from ...models.estimators.blend import Blend
-from ...models.means import as_mean
+from ...models.estimate import ASSET_PAIR, Estimate, Variable
+from ...storage.draft import Checkpoint
 from ...storage.reader.calendar import next_label
 from ...storage.store import Store, horizon_variable, model_group
+from ..cluster.graph import Graph
+from .forecasts import Forecasts, StoredForecasts
 
 #: A refit's status. One that FAILED keeps the parameters of the last one that did not.
 CONVERGED, UNCONVERGED, FAILED = 0, 1, 2
 
-# A block should outweigh the writing of its chunks, and a part its scheduling.
+#: Gives the fingerprint of work that depends on this many rows of returns, and on the other terms.
+Fingerprint = Callable[..., str]
+#: For each kind of block, the checkpoints of those that are still to do, by their number.
+ToDo = Mapping[str, Mapping[int, Checkpoint]]
+
+# A block should outweigh the writing of its chunks.
 _BLOCK_SECONDS = 0.5
-_PART_SECONDS = 0.25
 _MOST_REFITS = 96
-_MOST_PARTS = 256
 _CHUNK_VALUES = 2**21
 _MOST_CHUNK_ROWS = 1024
-SCORES = ("qlike", "gmv_return")
-TERMS = {
-    "slope": Variable(("time", "member"), "gradient of QLIKE in the weights, at equal ones"),
-    "curvature": Variable(("time", "member", "member_j"), "its expected Hessian"),
-}
+_VALUES_AT_ONCE = 2**19
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class Job(ABC):
     """All that a worker needs to run any part of one model's backtest.
 
     A block of refits has one writer, and covers whole chunks of every array. Blocks depend neither
-    on the cluster nor on where the data ends.
+    on the cluster nor on where the data ends. Rows count from the first forecast.
     """
 
     name: str
@@ -53,29 +59,64 @@ class Job:
     store: Store
     #: The step between stored matrices. If it is 0, only the parameters are stored.
     keep_every: int = 1
-    #: The models that a blend combines.
-    members: tuple["Job", ...] = ()
+    #: The jobs whose forecasts this one reads.
+    sources: tuple["Job", ...] = ()
     #: A finished store, and the number of refits whose estimates it already has.
     earlier: Store | None = None
     known_refits: int = 0
 
+    # How the forecasts are made
+
     @property
-    def group(self) -> str:
-        return model_group(self.name)
+    @abstractmethod
+    def refit_variables(self) -> Mapping[str, Variable]:
+        """The arrays that are stored for each refit, without that dimension."""
+
+    @abstractmethod
+    def coordinates(self) -> Mapping[str, Sequence[str]]:
+        """Return labels for those arrays' dimensions, other than the assets."""
+
+    @abstractmethod
+    def fit_seconds(self, rows: int) -> float:
+        """Return a rough cost of one refit to this many rows."""
+
+    @abstractmethod
+    def check(self, returns: Matrix) -> None:
+        """Raise an InputError if the first refit cannot be made."""
+
+    @abstractmethod
+    def graph(self, to_do: ToDo) -> Graph:
+        """Return the graph that writes these blocks. The `sources` must be done."""
+
+    @abstractmethod
+    def rebuilt(self) -> Forecasts:
+        """Return the forecasts as they follow from the stored parameters."""
+
+    @abstractmethod
+    def first_window(self, returns: Matrix, weights: Matrix) -> tuple[Matrix, Matrix]:
+        """Return portfolios' residuals and volatilities in the last rows before any forecast."""
+
+    def forecasts(self) -> Forecasts:
+        """Return the forecasts, whether or not the store keeps them all."""
+        return StoredForecasts(self.store, self.group) if self.keep_every == 1 else self.rebuilt()
+
+    def rolling(self, returns: Matrix) -> Rolling:
+        return Rolling(self.model, self.schedule, returns, self.labels, self.assets)
+
+    # How the work is cut
+
+    @cached_property
+    def refit_seconds(self) -> float:
+        """A rough cost of a refit and its forecasts."""
+        schedule = self.schedule
+        rows = schedule.window or schedule.first * 3 // 2
+        filtering = 1e-9 * len(self.assets) ** 2 * (rows + 30 * schedule.refit_every)
+        return self.fit_seconds(rows) + filtering + 5e-5 * schedule.refit_every
 
     @property
     def block_size(self) -> int:
         """The number of refits in a block."""
         return min(math.ceil(_BLOCK_SECONDS / self.refit_seconds), _MOST_REFITS)
-
-    @cached_property
-    def refit_seconds(self) -> float:
-        """A rough cost of a refit and its forecasts."""
-        schedule, width = self.schedule, len(self.assets)
-        rows = schedule.window or schedule.first * 3 // 2
-        fitting = sum(stage.seconds(rows, width) for stage in self.model.stages())
-        filtering = 1e-9 * width**2 * (rows + 30 * schedule.refit_every)
-        return fitting + filtering + 5e-5 * schedule.refit_every
 
     @cached_property
     def chunk_rows(self) -> int:
@@ -85,7 +126,7 @@ class Job:
         return next(size for size in range(most, 0, -1) if rows % size == 0)
 
     @cached_property
-    def score_rows(self) -> int:
+    def span_rows(self) -> int:
         """The number of periods that one task scores, a whole number of chunks."""
         width = len(self.assets)
         seconds = 1e-4 + 1e-7 * width**2 + 6e-10 * width**3
@@ -97,28 +138,48 @@ class Job:
     @property
     def blocks(self) -> list[range]:
         """The refits of each block."""
-        refits = range(len(self.schedule.origins))
-        return [refits[k : k + self.block_size] for k in refits[:: self.block_size]]
+        return in_runs(range(len(self.schedule.origins)), self.block_size)
 
-    def parts(self, stage: Stage, refits: range) -> int:
-        """Return the number of tasks over which to spread a stage of a block."""
-        seen = self.schedule.seen(refits[-1])
-        seconds = len(refits) * stage.seconds(seen.stop - seen.start, len(self.assets))
-        worth = int(seconds / _PART_SECONDS) if stage.divisible else 1
-        return max(1, min(worth, len(self.assets), _MOST_PARTS))
+    @property
+    def spans(self) -> list[range]:
+        """The rows of each task that reads the forecasts. It writes one chunk of each series."""
+        return in_runs(range(len(self.schedule.forecast_rows)), self.span_rows)
 
-    def rolling(self, returns: Matrix) -> Rolling:
-        return Rolling(self.model, self.schedule, returns, self.labels, self.assets)
+    def pieces(self, span: range) -> list[range]:
+        """Return a span in runs of whole chunks, each few enough to hold their matrices."""
+        chunks = max(1, _VALUES_AT_ONCE // (self.chunk_rows * len(self.assets) ** 2))
+        return in_runs(span, chunks * self.chunk_rows)
+
+    def chunks(self, refits: range) -> list[range]:
+        """Return the rows of each chunk that a block forecasts."""
+        served, first = self.schedule.served(refits), self.schedule.first
+        return in_runs(range(served.start - first, served.stop - first), self.chunk_rows)
+
+    def checkpoints(self, fingerprint: Fingerprint) -> dict[str, list[Checkpoint]]:
+        """Return those of each kind of block."""
+        variables, found = self._variables(), []
+        for number, refits in enumerate(self.blocks):
+            times = [rows.start // self.chunk_rows for rows in self.chunks(refits)]
+            numbers = {"time": range(times[0], times[-1] + 1), "refit": range(number, number + 1)}
+            chunks = {f"{self.group}/{name}": numbers[v.dims[0]] for name, v in variables.items()}
+            rows = self.schedule.served(refits)
+            found.append(Checkpoint(fingerprint(rows[-1], rows), chunks))
+        return {"refits": found}
+
+    # The group in the store
+
+    @property
+    def group(self) -> str:
+        return model_group(self.name)
 
     def create_group(self, index: pd.Index) -> None:
         """Create the model's group and its arrays, given the labels of the returns' rows."""
-        schedule = self.schedule
         time = index.append(pd.Index([next_label(index)]))
         coordinates = {
-            "time": time[schedule.first :],
-            "refit": time[np.array(schedule.origins)],
+            "time": time[self.schedule.first :],
+            "refit": time[np.array(self.schedule.origins)],
             **dict.fromkeys(("asset", *ASSET_PAIR), pd.Index(self.assets)),
-            **{dim: pd.Index(labels) for dim, labels in self._coordinates().items()},
+            **{dim: pd.Index(labels) for dim, labels in self.coordinates().items()},
         }
         attributes = {
             "name": self.name,
@@ -129,53 +190,70 @@ class Job:
             "block_size": self.block_size,
         }
         self.store.add_group(self.group, coordinates, attributes)
-        for name, variable in self.variables().items():
-            shape = tuple(len(coordinates[dim]) for dim in variable.dims)
+        for name, variable in self._variables().items():
             chunk = self.chunk_rows if variable.dims[0] == "time" else self.block_size
-            chunk = self.score_rows if name in (*SCORES, *TERMS) else chunk
-            self.store.add_variable(self.group, name, variable, shape, chunk)
+            self.store.add_variables(self.group, {name: variable}, coordinates, chunk)
 
-    def _coordinates(self) -> dict[str, Sequence[str]]:
-        mean = as_mean(self.model.mean)
-        regressors = {"regressor": mean.names(self.assets)} if mean.lags else {}
-        return {**self.model.coordinates(self.assets), **regressors}
+    def add_series(self, variables: Mapping[str, Variable]) -> None:
+        """Add arrays to the group that are written span by span."""
+        dims = {dim for variable in variables.values() for dim in variable.dims}
+        coordinates = {dim: self.store.labels(self.group, dim) for dim in dims}
+        self.store.add_variables(self.group, variables, coordinates, self.span_rows)
 
-    def variables(self) -> dict[str, Variable]:
-        """Return the arrays of the model's group."""
-        coefficients = Variable(("refit", "regressor", "asset"), "the mean's coefficients")
+    def _variables(self) -> dict[str, Variable]:
+        """Return the arrays that a block writes. A checkpoint is known by the first."""
+        variables = {"mean": Variable(("time", "asset"), "mean return for this time")}
+        for k in self.horizons:
+            meaning = f"covariance of the {k}-period return from this time on"
+            variables[horizon_variable(k)] = Variable(("time", *ASSET_PAIR), meaning)
         return {
-            **({"mean_params": coefficients} if as_mean(self.model.mean).lags else {}),
-            **{
-                horizon_variable(k): Variable(
-                    ("time", *ASSET_PAIR), f"covariance of the {k}-period return from this time on"
-                )
-                for k in self.horizons
-            },
-            **(TERMS if self.members else {}),
-            "mean": Variable(("time", "asset"), "mean return for this time"),
+            **variables,
             "indefinite": Variable(("time",), "whether a covariance is indefinite", "bool"),
-            "qlike": Variable(("time",), "log det H + x' inv(H) x"),
-            "gmv_return": Variable(("time",), "return of the minimum-variance portfolio"),
             "status": Variable(("refit",), "0: converged, 1: did not converge, 2: failed", "int8"),
             "note": Variable(("refit",), "warnings, or the cause of a failure", "str"),
-            **{
-                name: variable._replace(dims=("refit", *variable.dims))
-                for name, variable in self.model.variables.items()
-            },
+            **along("refit", self.refit_variables),
         }
 
+    def read(self, name: str, rows: range) -> np.ndarray:
+        return self.store.read(self.group, name, slice(rows.start, rows.stop))
 
-def keep_every(keep: str | int) -> int:
-    """Return the step between stored matrices that a study's `keep` asks for."""
-    return keep if isinstance(keep, int) else int(keep == "all")
+    def observed(self, rows: range) -> Matrix:
+        """Return the returns of these rows. That of the period after the data is NaN."""
+        first, returns = self.schedule.first, np.full((len(rows), len(self.assets)), np.nan)
+        known = self.store.read("data", "returns", slice(first + rows.start, first + rows.stop))
+        returns[: len(known)] = known
+        return returns
+
+    def write_status(self, first: int, results: Iterable[Estimate | Failure]) -> None:
+        """Write how each refit from number `first` on went."""
+        status, notes = [], []
+        for result in results:
+            if isinstance(result, Failure):
+                status.append(FAILED)
+                notes.append(result.cause)
+            else:
+                status.append(CONVERGED if result.converged else UNCONVERGED)
+                notes.append("\n".join(result.notes))
+        self.store.write(self.group, first, {"status": np.array(status), "note": np.array(notes)})
+
+    def write_forecasts(self, rows: range, means: Matrix, stacks: Sequence[Cube]) -> None:
+        """Write one chunk's means, and those of its matrices at each horizon that are kept."""
+        arrays = {"mean": means}
+        if not self.model.always_semidefinite:
+            arrays["indefinite"] = np.any([gaussian.indefinite(h) for h in stacks], axis=0)
+        if self.keep_every:
+            dropped = np.array(rows) % self.keep_every != 0
+            for k, stack in zip(self.horizons, stacks, strict=True):
+                stack[dropped] = np.nan
+                arrays[horizon_variable(k)] = stack
+        self.store.write(self.group, rows.start, arrays)
 
 
-def with_members(jobs: Sequence[Job]) -> list[Job]:
-    """Return the jobs, with each blend given its members."""
-    by_name = {job.name: job for job in jobs}
-    return [
-        replace(job, members=tuple(by_name[name] for name in job.model.members))
-        if isinstance(job.model, Blend)
-        else job
-        for job in jobs
-    ]
+def in_runs(items: range, size: int) -> list[range]:
+    """Return the items in consecutive runs of this size. The last may be shorter."""
+    return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def along(dim: str, variables: Mapping[str, Variable]) -> dict[str, Variable]:
+    """Return the variables with one more dimension, which comes first."""
+    return {name: each._replace(dims=(dim, *each.dims)) for name, each in variables.items()}

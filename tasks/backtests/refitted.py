@@ -1,25 +1,106 @@
-"""What workers do for a block of refits: a model's stages, then the filter."""
+"""The backtest of a model that is estimated anew at each refit.
 
-from collections.abc import Sequence
+A block of refits is a chain of tasks: one or more for each of the model's stages, then the filter,
+which writes the parameters and the forecasts.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import islice
 from typing import Any
 
 import numpy as np
+from dask.task_spec import List
 
-from ...analysis.rolling import REFIT_ERRORS, Failure, InForce, Rolling, estimates_in_force
-from ...kernels import gaussian
+from ...analysis.risk import portfolio_volatility
+from ...analysis.rolling import (
+    REFIT_ERRORS,
+    Failure,
+    Forecast,
+    InForce,
+    Rolling,
+    estimates_in_force,
+)
 from ...kernels.arrays import Cube, Matrix
-from ...models.estimate import Estimate, Part, join
-from ...models.means import as_mean
-from ...storage.store import Store, horizon_variable
-from .job import CONVERGED, FAILED, UNCONVERGED, Job
+from ...models.estimate import Estimate, Part, Stage, Variable, join
+from ...storage.store import Store
+from ..cluster.graph import Graph, task_name
+from .forecasts import Forecasts
+from .job import CONVERGED, FAILED, Job, ToDo
 
 #: A stage's results for a block: a list for each part, with an item for each refit.
 StageResults = Sequence[Sequence[Any]]
 
+# A part should outweigh its scheduling.
+_PART_SECONDS = 0.25
+_MOST_PARTS = 256
 
-def run_stage(
+
+class Refitted(Job):
+    @property
+    def refit_variables(self) -> Mapping[str, Variable]:
+        variables = dict(self.model.variables)
+        if self.model.mean_model.lags:
+            variables["mean_params"] = Variable(("regressor", "asset"), "the mean's coefficients")
+        return variables
+
+    def coordinates(self) -> Mapping[str, Sequence[str]]:
+        coordinates = dict(self.model.coordinates(self.assets))
+        if (mean := self.model.mean_model).lags:
+            coordinates["regressor"] = mean.names(self.assets)
+        return coordinates
+
+    def fit_seconds(self, rows: int) -> float:
+        return sum(stage.seconds(rows, len(self.assets)) for stage in self.model.stages())
+
+    def check(self, returns: Matrix) -> None:
+        self.model.check(self.rolling(returns).sample(0))
+
+    def graph(self, to_do: ToDo) -> Graph:
+        graph, blocks = Graph(self.store), self.blocks
+        returns, job = graph.returns, graph.share(self)
+        for block, checkpoint in to_do["refits"].items():
+            new = range(max(blocks[block].start, self.known_refits), blocks[block].stop)
+            earlier: list[List] = []
+            estimates: Any = ()
+            for stage in self.model.stages() if new else ():
+                name, parts = task_name(stage.name, self.name), self._parts(stage, new)
+                results = [
+                    graph.add(
+                        name, block, k, _run_stage, job, new, returns, Part(k, parts), *earlier
+                    )
+                    for k in range(parts)
+                ]
+                earlier.append(List(*results))
+                estimates = results[0]
+            name = task_name("filter", self.name)
+            graph.checkpoint(
+                name, block, checkpoint, _run_filter, job, blocks[block], returns, estimates
+            )
+        return graph
+
+    def _parts(self, stage: Stage, refits: range) -> int:
+        """Return the number of tasks over which to spread a stage of a block."""
+        if not stage.divisible:
+            return 1
+        seen = self.schedule.seen(refits[-1])
+        seconds = len(refits) * stage.seconds(seen.stop - seen.start, len(self.assets))
+        return max(1, min(int(seconds / _PART_SECONDS), len(self.assets), _MOST_PARTS))
+
+    def rebuilt(self) -> Forecasts:
+        return _Refiltered(self)
+
+    def first_window(self, returns: Matrix, weights: Matrix) -> tuple[Matrix, Matrix]:
+        (estimate,) = _stored_results(self, self.store, range(1))
+        if isinstance(estimate, Failure):
+            return np.empty((0, len(weights))), np.empty((0, len(weights)))
+        sample = self.rolling(returns).sample(0)
+        pieces = self.model.recursion(estimate, sample).pieces(sample.residuals, sample.labels)
+        volatility = [portfolio_volatility(covariances, weights) for _, covariances in pieces]
+        return sample.residuals @ weights.T, np.concatenate(volatility)
+
+
+def _run_stage(
     job: Job, refits: range, returns: Matrix, part: Part, *earlier: StageResults
 ) -> list[Any]:
     """Run one part of the stage that follows the `earlier` ones, for each refit."""
@@ -50,7 +131,7 @@ def _joined(parts: StageResults, position: int) -> Any:
     return next((item for item in items if isinstance(item, Failure)), None) or join(items)
 
 
-def run_filter(
+def _run_filter(
     job: Job, refits: range, returns: Matrix, results: Sequence[Estimate | Failure]
 ) -> None:
     """Write a block's parameters, and its forecasts one chunk at a time.
@@ -58,7 +139,7 @@ def run_filter(
     `results` are those of the block's last refits. The finished store has any before them.
     """
     if job.earlier and (known := refits[: len(refits) - len(results)]):
-        results = [*stored_results(job, job.earlier, known), *results]
+        results = [*_stored_results(job, job.earlier, known), *results]
     rolling = job.rolling(returns)
 
     @cache
@@ -66,62 +147,64 @@ def run_filter(
         # If the block starts with a failure, earlier refits are repeated, not waited for.
         return results[refit - refits.start] if refit in refits else rolling.estimate(refit)
 
-    _write_refits(job, refits, rolling, results, list(estimates_in_force(refits, result_of)))
-    served = job.schedule.served(refits)
-    forecasts = rolling.forecasts(served, job.horizons, result_of)
-    for row in served[:: job.chunk_rows]:
-        means, sums = map(np.array, zip(*islice(forecasts, job.chunk_rows), strict=True))
-        write_forecasts(job, row - job.schedule.first, means, list(sums.swapaxes(0, 1)))
+    job.write_status(refits.start, results)
+    # Only refits before the first success have no estimate. They keep the arrays' fill value.
+    if in_force := [source for source in estimates_in_force(refits, result_of) if source]:
+        job.store.write(job.group, refits.stop - len(in_force), _parameters(job, rolling, in_force))
+    forecasts = rolling.forecasts(job.schedule.served(refits), job.horizons, result_of)
+    for rows in job.chunks(refits):
+        job.write_forecasts(rows, *_take(forecasts, len(rows)))
 
 
-def write_forecasts(job: Job, first: int, means: Matrix, stacks: Sequence[Cube]) -> None:
-    """Write one chunk's means, and those of its matrices at each horizon that are kept."""
-    arrays = {"mean": means}
-    if not job.model.always_semidefinite:
-        arrays["indefinite"] = np.any([gaussian.indefinite(h) for h in stacks], axis=0)
-    if job.keep_every:
-        dropped = np.arange(first, first + len(means)) % job.keep_every != 0
-        for k, stack in zip(job.horizons, stacks, strict=True):
-            stack[dropped] = np.nan
-            arrays[horizon_variable(k)] = stack
-    job.store.write(job.group, first, arrays)
+def _parameters(job: Job, rolling: Rolling, in_force: Sequence[InForce]) -> dict[str, np.ndarray]:
+    """Return the arrays of the estimates and of their means, with a row for each refit."""
+    arrays = {
+        name: np.array([source.estimate.values[name] for source in in_force])
+        for name in job.model.variables
+    }
+    if "mean_params" in job.refit_variables:
+        means = (rolling.sample(source.refit).mean for source in in_force)
+        arrays["mean_params"] = np.array([mean.coefficients for mean in means])
+    return arrays
 
 
-def stored_results(job: Job, store: Store, refits: range) -> list[Estimate | Failure]:
+def _take(forecasts: Iterator[Forecast], rows: int) -> tuple[Matrix, list[Cube]]:
+    """Return the next rows' means, and a stack of their matrices for each horizon."""
+    means, sums = map(np.array, zip(*islice(forecasts, rows), strict=True))
+    return means, list(sums.swapaxes(0, 1))
+
+
+def _stored_results(job: Job, store: Store, refits: range) -> list[Estimate | Failure]:
     """Return the results of refits as they were written."""
     rows = slice(refits.start, refits.stop)
     arrays = {name: store.read(job.group, name, rows) for name in job.model.variables}
     status, notes = (store.read(job.group, name, rows).tolist() for name in ("status", "note"))
-    return [
-        Failure(note)
-        if code == FAILED
-        else Estimate(
-            {n: a[k] for n, a in arrays.items()}, code == CONVERGED, tuple(note.splitlines())
-        )
-        for k, (code, note) in enumerate(zip(status, notes, strict=True))
-    ]
-
-
-def _write_refits(
-    job: Job,
-    refits: range,
-    rolling: Rolling,
-    results: Sequence[Estimate | Failure],
-    in_force: Sequence[InForce | None],
-) -> None:
-    status, notes = [], []
-    for result in results:
-        if isinstance(result, Failure):
-            status.append(FAILED)
-            notes.append(result.cause)
+    results: list[Estimate | Failure] = []
+    for k, (code, note) in enumerate(zip(status, notes, strict=True)):
+        if code == FAILED:
+            results.append(Failure(note))
         else:
-            status.append(CONVERGED if result.converged else UNCONVERGED)
-            notes.append("\n".join(result.notes))
-    job.store.write(job.group, refits[0], {"status": np.array(status), "note": np.array(notes)})
-    # Only refits before the first success have no estimate. They keep the arrays' fill value.
-    if estimates := [source.estimate.values for source in in_force if source]:
-        arrays = {name: np.array([e[name] for e in estimates]) for name in job.model.variables}
-        if as_mean(job.model.mean).lags:
-            means = (rolling.sample(source.refit).mean for source in in_force if source)
-            arrays["mean_params"] = np.array([mean.coefficients for mean in means])
-        job.store.write(job.group, refits.stop - len(estimates), arrays)
+            values = {name: array[k] for name, array in arrays.items()}
+            results.append(Estimate(values, code == CONVERGED, tuple(note.splitlines())))
+    return results
+
+
+class _Refiltered(Forecasts):
+    """Runs the filter again from the stored estimates. Rows that follow on need no new run-up."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._rolling = job, job.rolling(job.store.read("data", "returns"))
+        self._next_row = -1
+        self._running: Iterator[Forecast] = iter(())
+
+    def read(self, rows: range, horizons: Sequence[int] = (1,)) -> list[Cube]:
+        job = self._job
+        if rows.start != self._next_row:
+            rest = job.schedule.forecast_rows[rows.start :]
+            self._running = self._rolling.forecasts(rest, job.horizons, self._result_of)
+        self._next_row = rows.stop
+        _, stacks = _take(self._running, len(rows))
+        return [stacks[job.horizons.index(k)] for k in horizons]
+
+    def _result_of(self, refit: int) -> Estimate | Failure:
+        return _stored_results(self._job, self._job.store, range(refit, refit + 1))[0]

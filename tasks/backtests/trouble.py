@@ -7,23 +7,33 @@ from ...common.frames import place
 from .job import FAILED, Job
 
 
-def model_warnings(job: Job) -> list[str]:
-    """Return a sentence for each kind of trouble that the model ran into."""
+def refit_warnings(job: Job) -> list[str]:
+    """Return a sentence for each kind of trouble that the backtest ran into."""
     status, notes = (job.store.read(job.group, name) for name in ("status", "note"))
     messages = []
-
-    def tell(flags: np.ndarray, dim: str, what: str, advice: str = "") -> None:
-        if len(rows := np.flatnonzero(flags)):
-            things = count(len(rows), "refit" if dim == "refit" else "forecast")
-            first = place(job.store.labels(job.group, dim), rows[0])
-            messages.append(
-                f"{job.name}: {things} {what}, first {first}. {advice or notes[rows[0]]}"
-            )
-
-    tell(status == FAILED, "refit", "failed and kept the previous parameters")
-    tell((status != FAILED) & (notes != ""), "refit", "gave a warning")
-    indefinite = job.store.read(job.group, "indefinite")
-    tell(indefinite, "time", "came out indefinite", 'start = "stationary" rules this out.')
-    unusable = np.isnan(job.store.read(job.group, "qlike")[:-1])
-    tell(unusable, "time", "could not be inverted", "The model's scores are therefore empty.")
+    kinds = {
+        "failed and kept the previous parameters": status == FAILED,
+        "gave a warning": (status != FAILED) & (notes != ""),
+    }
+    for what, flags in kinds.items():
+        if flags.any():
+            messages.append(_sentence(job, flags, "refit", what, notes[flags.argmax()]))
+    if (indefinite := job.store.read(job.group, "indefinite")).any():
+        advice = 'start = "stationary" rules this out.'
+        messages.append(_sentence(job, indefinite, "time", "came out indefinite", advice))
     return messages
+
+
+def score_warnings(job: Job) -> list[str]:
+    """Return a sentence if some of the forecasts could not be scored."""
+    unusable = np.isnan(job.store.read(job.group, "qlike")[:-1])
+    if not unusable.any():
+        return []
+    advice = "The model's scores are therefore empty."
+    return [_sentence(job, unusable, "time", "could not be inverted", advice)]
+
+
+def _sentence(job: Job, flags: np.ndarray, dim: str, what: str, advice: str) -> str:
+    things = count(int(flags.sum()), "refit" if dim == "refit" else "forecast")
+    first = place(job.store.labels(job.group, dim), int(flags.argmax()))
+    return f"{job.name}: {things} {what}, first {first}. {advice}"

@@ -1,22 +1,19 @@
-"""Dask graphs, the wait for their results, and the graph of a backtest."""
+"""A Dask graph of work in a store, and the wait for its results."""
 
 import re
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from dask.task_spec import List, Task, TaskRef
+from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 from distributed import Client
 
 from ...kernels.arrays import Matrix
-from ...models.estimate import Part
 from ...storage.claim import Claim
 from ...storage.draft import Checkpoint
 from ...storage.store import Store
-from ..backtests.job import Job
-from ..backtests.refitted import run_filter, run_stage
 from .waiting import Finished
 
 #: Told a step's name, the tasks that are done, and the tasks in all. It is told again every
@@ -100,28 +97,6 @@ def _read_returns(store: Store) -> Matrix:
     return store.read("data", "returns")
 
 
-def task_name(stage: str, job: Job, number: int = 0) -> str:
+def task_name(stage: str, model: str, number: int = 0) -> str:
     """Return a task's name. The number keeps apart models that differ only in punctuation."""
-    return f"{stage}-{re.sub(r'[^A-Za-z0-9]+', '-', job.name).strip('-')}-{number}"
-
-
-def backtest_graph(job: Job, blocks: Mapping[int, Checkpoint]) -> Graph:
-    """Return the graph that takes these blocks through the model's stages and the filter."""
-    graph, every_block = Graph(job.store), job.blocks
-    returns, shared = graph.returns, graph.share(job)
-    for block, checkpoint in blocks.items():
-        refits, earlier = every_block[block], list[List]()
-        new = refits[max(job.known_refits - refits.start, 0) :]
-        last: Any = ()
-        for stage in job.model.stages() if new else ():
-            name, parts = task_name(stage.name, job), job.parts(stage, new)
-            results = [
-                graph.add(name, block, k, run_stage, shared, new, returns, Part(k, parts), *earlier)
-                for k in range(parts)
-            ]
-            earlier.append(List(*results))
-            last = results[0]
-        graph.checkpoint(
-            task_name("filter", job), block, checkpoint, run_filter, shared, refits, returns, last
-        )
-    return graph
+    return f"{stage}-{re.sub(r'[^A-Za-z0-9]+', '-', model).strip('-')}-{number}"

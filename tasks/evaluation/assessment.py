@@ -14,8 +14,6 @@ from ...storage.store import evaluation_group
 from ..backtests.job import Job
 from ..settings.evaluation import MINIMUM_VARIANCE, Evaluation, PortfolioSettings, RiskSettings
 
-_VALUES_AT_ONCE = 2**19
-
 #: A stage's tables by name. The tasks' rows add up, and "warnings" has a `message` in each.
 Rows = dict[str, Any]
 
@@ -24,7 +22,11 @@ TRADING = {
     "turnover": Variable(("time", "strategy"), "share of wealth traded at the period's start"),
     "net_return": Variable(("time", "strategy"), "simple return after the trading cost"),
 }
-#: The arrays that scoring fills, span by span.
+#: The arrays that scoring fills, span by span: in the model's group, and in the evaluation's.
+LOSSES = {
+    "qlike": Variable(("time",), "log det H + x' inv(H) x"),
+    "gmv_return": Variable(("time",), "return of the minimum-variance portfolio"),
+}
 SCORED = {
     "volatility": Variable(("time", "asset"), "forecast standard deviation"),
     "mean_correlation": Variable(("time",), "mean forecast correlation between two assets"),
@@ -85,18 +87,6 @@ class Assessment:
         """The number of forecasts whose period has been observed. One more follows them."""
         return self.job.schedule.rows - self.job.schedule.first
 
-    @property
-    def spans(self) -> list[range]:
-        """The rows of each scoring task. Each covers one chunk of every score."""
-        rows, size = range(self.periods + 1), self.job.score_rows
-        return [rows[first : first + size] for first in rows[::size]]
-
-    def pieces(self, span: range) -> list[range]:
-        """Return a span in runs of whole chunks, each few enough to hold their matrices."""
-        chunk = self.job.chunk_rows
-        step = chunk * max(1, _VALUES_AT_ONCE // (chunk * len(self.job.assets) ** 2))
-        return [span[first : first + step] for first in range(0, len(span), step)]
-
     def read(self, name: str) -> np.ndarray:
         return self.job.store.read(self.group, name)
 
@@ -114,4 +104,5 @@ class Assessment:
             "strategy": pd.Index(yardstick.strategies),
         }
         job.store.add_group(self.group, coordinates, {"name": job.name})
-        job.store.add_variables(self.group, _VARIABLES, coordinates, job.score_rows)
+        job.store.add_variables(self.group, _VARIABLES, coordinates, job.span_rows)
+        job.add_series(LOSSES)

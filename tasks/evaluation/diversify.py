@@ -16,12 +16,11 @@ from ...common.errors import InputError, count
 from ...models.estimate import Variable
 from ...storage.draft import Checkpoint
 from ...storage.store import DIVERSIFICATION
-from ..backtests.forecasts import Forecasts
 from ..cluster.graph import Graph
 from ..settings.diversification import DiversificationSettings
 from .assessment import Assessment, Rows
 
-VARIABLES = {
+CHOSEN = {
     "weights": Variable(
         ("time", "risk_aversion", "set", "asset"), "optimal weights; the rest is cash"
     ),
@@ -51,11 +50,13 @@ def choice_graph(
         "asset": pd.Index(job.assets),
     }
     job.store.add_group(DIVERSIFICATION, coordinates, {"model": plan.model})
-    job.store.add_variables(DIVERSIFICATION, VARIABLES, coordinates, job.score_rows)
+    job.store.add_variables(DIVERSIFICATION, CHOSEN, coordinates, job.span_rows)
     graph = Graph(job.store)
     shared = graph.share(plan), graph.share(assessment)
     for block, checkpoint in spans.items():
-        graph.checkpoint("diversify", block, checkpoint, _choose, *shared, assessment.spans[block])
+        graph.checkpoint(
+            "diversify", block, checkpoint, _choose, *shared, assessment.job.spans[block]
+        )
     written = map(TaskRef, list(graph.outputs))
     graph.output("fee-tables", 0, _fee_tables, *shared, *written)
     graph.output("frontiers", 0, _frontiers, *shared)
@@ -63,8 +64,8 @@ def choice_graph(
 
 
 def _choose(plan: DiversificationPlan, assessment: Assessment, span: range) -> None:
-    job, forecasts, weights, fees = assessment.job, Forecasts(assessment.job), [], []
-    for rows in assessment.pieces(span):
+    job, forecasts, weights, fees = assessment.job, assessment.job.forecasts(), [], []
+    for rows in job.pieces(span):
         here = slice(rows.start, rows.stop)
         cov, means = forecasts.read(rows)[0], job.store.read(job.group, "mean", here)
         unusable = ~np.isfinite(cov).all(axis=(1, 2)) | job.store.read(
@@ -130,7 +131,7 @@ def _frontiers(plan: DiversificationPlan, assessment: Assessment) -> Rows:
         mean, indefinite = (
             job.store.read(job.group, n, slice(row, row + 1)) for n in ("mean", "indefinite")
         )
-        cov = Forecasts(job).one(row)
+        cov = job.forecasts().one(row)
         if np.isfinite(cov).all() and not indefinite[0]:
             tables.append(plan.exercise.frontiers(cov, mean, time[row : row + 1]))
     return {"frontiers": pd.concat(tables).reset_index()} if tables else {}

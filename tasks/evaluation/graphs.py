@@ -23,15 +23,17 @@ def evaluation_graphs(
 
     def each_model(graph: Graph, stage: str, work: Any, *arguments: Any) -> Graph:
         for number, assessment in enumerate(assessments):
-            name = task_name(stage, assessment.job, number)
+            name = task_name(stage, assessment.job.name, number)
             graph.output(name, 0, work, assessment, *arguments)
         return graph
 
     graph = Graph(store)
     for number, assessment in enumerate(assessments):
-        name, shared = task_name("score", assessment.job, number), graph.share(assessment)
+        name, shared = task_name("score", assessment.job.name, number), graph.share(assessment)
         for block, checkpoint in spans[number].items():
-            graph.checkpoint(name, block, checkpoint, score_span, shared, assessment.spans[block])
+            graph.checkpoint(
+                name, block, checkpoint, score_span, shared, assessment.job.spans[block]
+            )
     yield "score", graph
 
     graph = Graph(store)

@@ -9,13 +9,10 @@ import pandas as pd
 
 from ...analysis.coverage import christoffersen, kupiec
 from ...analysis.residuals import ljung_box
-from ...analysis.risk import portfolio_volatility, risk_path, value_at_risk
+from ...analysis.risk import risk_path, value_at_risk
 from ...analysis.scores import volatilities
 from ...kernels.arrays import Matrix, Vector
-from ...models.estimate import Estimate, Variable
-from ..backtests.forecasts import Forecasts
-from ..backtests.job import Job
-from ..backtests.refitted import stored_results
+from ...models.estimate import Variable
 from .assessment import Assessment, Rows
 
 
@@ -25,7 +22,7 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
     weights, levels = yardstick.holdings.to_numpy(), np.array(yardstick.risk.levels)
     means, realised = job.store.read(job.group, "mean"), returns[job.schedule.first :] @ weights.T
     series = (assessment.read("portfolio_volatility"), means @ weights.T, realised)
-    history = np.divide(*_first_window(job, returns, weights))
+    history = np.divide(*job.first_window(returns, weights))
     paths = [
         risk_path(series[0][:, k], series[1][:, k], realised[:, k], levels, history[:, k])
         for k in range(len(weights))
@@ -33,7 +30,7 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
     nu, losses, shortfalls = (np.stack(part, axis=1) for part in zip(*paths, strict=True))
     assessment.write(0, {"nu": nu, "value_at_risk": losses, "expected_shortfall": shortfalls})
 
-    covariance = Forecasts(job).one(assessment.periods)[0]
+    covariance = job.forecasts().one(assessment.periods)[0]
     latest = Variable(("asset", "asset_j"), "the forecast for the period after the data")
     job.store.add_variable(
         assessment.group, "next_covariance", latest, covariance.shape, len(covariance), covariance
@@ -67,28 +64,6 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
 def _by_asset(table: pd.DataFrame) -> Iterator[dict[str, Any]]:
     for asset, values in zip(table.index, table.to_numpy().tolist(), strict=True):
         yield {"asset": asset, **dict(zip(table.columns, values, strict=True))}
-
-
-def _first_window(job: Job, returns: Matrix, weights: Matrix) -> tuple[Matrix, Matrix]:
-    """Return the portfolios' residuals and volatilities within the first refit's sample.
-
-    They precede every forecast, and give the first ones a history from which to learn nu.
-    """
-    if job.members:
-        windows = [_first_window(member, returns, weights) for member in job.members]
-        rows = min(len(x) for x, _ in windows)
-        x, sd = (
-            np.array([part[len(part) - rows :] for part in parts])
-            for parts in zip(*windows, strict=True)
-        )
-        return x.mean(axis=0), np.sqrt(np.square(sd).mean(axis=0))
-    (estimate,) = stored_results(job, job.store, range(1))
-    if not isinstance(estimate, Estimate):
-        return np.empty((0, len(weights))), np.empty((0, len(weights)))
-    sample = job.rolling(returns).sample(0)
-    pieces = job.model.recursion(estimate, sample).pieces(sample.residuals, sample.labels)
-    volatility = [portfolio_volatility(covariances, weights) for _, covariances in pieces]
-    return sample.residuals @ weights.T, np.concatenate(volatility)
 
 
 def _hit_tests(

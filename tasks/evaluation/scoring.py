@@ -12,32 +12,28 @@ from ...analysis.residuals import whiten
 from ...analysis.risk import portfolio_volatility
 from ...analysis.scores import losses_and_weights, mean_correlation, volatilities
 from ...kernels.arrays import Cube, Matrix
-from ..backtests.forecasts import Forecasts
-from .assessment import Assessment
+from .assessment import LOSSES, Assessment
 from .trading import follow
 
 
 def score_span(assessment: Assessment, span: range) -> None:
     """Store each period's losses, volatilities, standardised residuals and weights."""
     job, pieces = assessment.job, defaultdict(list)
-    forecasts = Forecasts(job)
-    for rows in assessment.pieces(span):
+    forecasts = job.forecasts()
+    for rows in job.pieces(span):
         for name, values in _score(assessment, rows, forecasts.read(rows, job.horizons)).items():
             pieces[name].append(values)
     arrays = {name: np.concatenate(values) for name, values in pieces.items()}
-    job.store.write(job.group, span.start, {n: arrays.pop(n) for n in ("qlike", "gmv_return")})
+    job.store.write(job.group, span.start, {n: arrays.pop(n) for n in LOSSES})
     assessment.write(span.start, arrays)
 
 
 def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str, np.ndarray]:
     job, covariances = assessment.job, stacks[0]
     # The longest horizon's realised covariance reaches beyond these rows.
-    reach = slice(rows.start, min(rows.stop + job.horizons[-1] - 1, assessment.periods + 1))
-    in_data = slice(job.schedule.first + reach.start, job.schedule.first + reach.stop)
-    means = job.store.read(job.group, "mean", reach)
-    returns = np.full(means.shape, np.nan)
-    observed = job.store.read("data", "returns", in_data)
-    returns[: len(observed)] = observed
+    reach = range(rows.start, min(rows.stop + job.horizons[-1] - 1, assessment.periods + 1))
+    means, returns = job.read("mean", reach), job.observed(reach)
+    known = min(reach.stop, assessment.periods) - reach.start
     residuals = returns - means
 
     qlike, weights = losses_and_weights(covariances, residuals[: len(rows)])
@@ -52,7 +48,7 @@ def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str,
         "mean_correlation": mean_correlation(covariances),
         "standardised": whiten(covariances, residuals[: len(rows)]),
         "portfolio_volatility": portfolio_volatility(covariances, holdings),
-        **_errors(assessment, rows, stacks, observed, means[: len(observed)]),
+        **_errors(assessment, rows, stacks, returns[:known], means[:known]),
     }
 
 

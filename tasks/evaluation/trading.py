@@ -13,7 +13,6 @@ from ...common.errors import count
 from ...common.frames import place
 from ...kernels.arrays import Cube, Matrix
 from ...storage.store import BENCHMARKS
-from ..backtests.forecasts import Forecasts
 from ..settings.evaluation import EQUAL_WEIGHTS
 from .assessment import TRADING, Assessment, Rows
 
@@ -48,7 +47,7 @@ def _keep_previous(assessment: Assessment, weights: Cube) -> list[dict[str, str]
         if len(rows := np.flatnonzero(np.isnan(weights[:, k, 0]))):
             weights[:, k] = pd.DataFrame(weights[:, k]).ffill().fillna(0.0)
             first = slice(rows[0], rows[0] + 1)
-            forecast = Forecasts(job).one(rows[0]), job.store.read(job.group, "mean", first)
+            forecast = job.forecasts().one(rows[0]), job.store.read(job.group, "mean", first)
             message = (
                 f'{job.name}: "{name}" had no solution in {count(len(rows), "period")}, and kept '
                 f"its previous weights, or cash before any. First "

@@ -5,20 +5,24 @@ earlier blocks as they are, and a changed row alters those from its date on.
 """
 
 import hashlib
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import astuple, dataclass, replace
+from itertools import chain
 
 import numpy as np
+import pandas as pd
 
 from ... import __version__
+from ...analysis.portfolio.diversification import Exercise
 from ...common.digest import digest
 from ...kernels.arrays import Matrix
-from ...storage.draft import Checkpoint
+from ...models.registry import as_entry
+from ...storage.draft import Checkpoint, finished_checkpoints
 from ...storage.reader.read import MarketData
-from ...storage.store import DIVERSIFICATION
-from ..backtests.job import SCORES, TERMS, Job
-from ..evaluation import diversify
-from ..evaluation.assessment import SCORED, Assessment
+from ...storage.store import DIVERSIFICATION, Store
+from ..backtests.job import Fingerprint, Job
+from ..evaluation.assessment import LOSSES, SCORED, Assessment
+from ..evaluation.diversify import CHOSEN, DiversificationPlan
 
 
 class _Prefixes:
@@ -40,86 +44,98 @@ class _Prefixes:
 
 
 @dataclass(frozen=True)
-class ModelCheckpoints:
-    """One for each block of refits, and for each span of scores, choices and a blend's terms.
+class Checkpoints:
+    """Those of a whole study, by model.
 
     The finished store has valid estimates for the first `known_refits`, also in a block that grew.
     """
 
-    blocks: list[Checkpoint]
-    spans: list[Checkpoint]
+    backtests: dict[str, dict[str, list[Checkpoint]]]
+    known_refits: dict[str, int]
+    scores: dict[str, list[Checkpoint]]
     choices: list[Checkpoint]
-    terms: list[Checkpoint]
-    known_refits: int
 
     def __iter__(self) -> Iterator[Checkpoint]:
-        return iter([*self.terms, *self.blocks, *self.spans, *self.choices])
+        for kinds in self.backtests.values():
+            yield from chain(*kinds.values())
+        yield from chain(*self.scores.values(), self.choices)
 
 
-def model_checkpoints(
-    assessment: Assessment,
+def study_checkpoints(
+    jobs: Mapping[str, Job],
+    assessments: Mapping[str, Assessment],
+    diversification: DiversificationPlan | None,
     data: MarketData,
-    choices: "diversify.DiversificationPlan | None",
-    finished: Collection[str],
-    finished_rows: int,
-) -> ModelCheckpoints:
-    job, yardstick, schedule = assessment.job, assessment.yardstick, assessment.job.schedule
-    involved = (job, *job.members)
-    seen = _Prefixes(
-        np.hstack([data.returns, *(j.model.outside(job.labels, job.assets) for j in involved)])
-    )
+    earlier: Store | None,
+) -> Checkpoints:
+    """Return the checkpoints of a study whose folder holds the `earlier` store."""
+    fingerprints = {name: _fingerprint_of(job, data.returns) for name, job in jobs.items()}
     fine = _Prefixes(np.empty((0, 0)) if data.fine is None else data.fine.to_numpy())
+    scores = {name: _scores(each, fingerprints[name], fine) for name, each in assessments.items()}
+    choices = []
+    if diversification:
+        name = diversification.model
+        choices = _choices(diversification.exercise, jobs[name], scores[name])
+    return Checkpoints(
+        {name: job.checkpoints(fingerprints[name]) for name, job in jobs.items()},
+        {name: _known_refits(job, fingerprints[name], earlier) for name, job in jobs.items()},
+        scores,
+        choices,
+    )
+
+
+def _fingerprint_of(job: Job, returns: pd.DataFrame) -> Fingerprint:
+    schedule = job.schedule
+    seen = _Prefixes(np.hstack([returns, job.model.outside(job.labels, job.assets)]))
     basis = digest(
         __version__,
-        [(each.name, type(each.model).__name__, each.model.settings()) for each in involved],
+        [as_entry(each.name, each.model) for each in (job, *job.sources)],
         (job.assets, job.horizons, job.keep_every),
         (schedule.first, schedule.refit_every, schedule.window),
-        (job.block_size, job.chunk_rows, job.score_rows),
+        (job.block_size, job.chunk_rows, job.span_rows),
     )
+    return lambda rows, *terms: digest(basis, seen(rows), *terms)
 
-    def block(job: Job, number: int, refits: range) -> Checkpoint:
-        rows = job.schedule.served(refits)
-        first, last = ((row - schedule.first) // job.chunk_rows for row in (rows[0], rows[-1]))
-        numbers = {"time": range(first, last + 1), "refit": range(number, number + 1)}
-        chunks = {
-            f"{job.group}/{name}": numbers[variable.dims[0]]
-            for name, variable in variables.items()
-            if name not in (*SCORES, *TERMS)
-        }
-        return Checkpoint(digest(basis, rows, seen(rows[-1])), chunks)
 
-    variables = job.variables()
-    variables = {
-        "mean": variables["mean"],
-        **variables,
-    }  # the first array shows that a checkpoint is there
-    strategies = [strategy.model_dump() for strategy in yardstick.portfolio.strategies]
-    terms = (yardstick.convention, yardstick.periods_per_year, yardstick.risk_free)
-    scoring = digest(basis, yardstick.holdings.to_numpy(), strategies, terms)
+def _known_refits(job: Job, fingerprint: Fingerprint, earlier: Store | None) -> int:
+    """Return the number of the earlier run's refits, if its last block would come out the same."""
+    rows = len(earlier.labels("data", "time")) if earlier else 0
+    if not job.schedule.first <= rows <= job.schedule.rows:
+        return 0
+    before = replace(job, schedule=replace(job.schedule, rows=rows))
+    last = before.checkpoints(fingerprint)["refits"][-1]
+    return len(before.schedule.origins) if last.fingerprint in finished_checkpoints(earlier) else 0
+
+
+def _reach(job: Job, span: range) -> int:
+    """Return the number of rows that a span's scores depend on, at the longest horizon."""
+    return min(job.schedule.first + span.stop + job.horizons[-1] - 1, job.schedule.rows)
+
+
+def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -> list[Checkpoint]:
+    job, yardstick = assessment.job, assessment.yardstick
+    terms = digest(
+        yardstick.holdings.to_numpy(),
+        [strategy.model_dump() for strategy in yardstick.portfolio.strategies],
+        (yardstick.convention, yardstick.periods_per_year, yardstick.risk_free),
+    )
     arrays = [f"{assessment.group}/{name}" for name in SCORED]
-    arrays += [f"{job.group}/{name}" for name in SCORES]
-    spans, chosen, blended = [], [], []
-    for k, span in enumerate(assessment.spans):
-        reach = min(schedule.first + span.stop + job.horizons[-1] - 1, schedule.rows)
-        days = 0 if yardstick.bounds is None else int(yardstick.bounds[reach])
-        periods = None if yardstick.bounds is None else yardstick.bounds[: reach + 1]
-        fingerprint = digest(scoring, span, seen(reach), fine(days), periods)
-        spans.append(Checkpoint(fingerprint, dict.fromkeys(arrays, range(k, k + 1))))
-        if job.members:
-            chunks = {f"{job.group}/{name}": range(k, k + 1) for name in TERMS}
-            blended.append(
-                Checkpoint(digest(basis, "terms", span, seen(schedule.first + span.stop)), chunks)
-            )
-        if choices and choices.model == job.name:
-            exercise = choices.exercise
-            terms_of_choice = *astuple(exercise.investor), exercise.rates[:reach]
-            chunks = {f"{DIVERSIFICATION}/{name}": range(k, k + 1) for name in diversify.VARIABLES}
-            chosen.append(Checkpoint(digest(fingerprint, *terms_of_choice), chunks))
+    arrays += [f"{job.group}/{name}" for name in LOSSES]
+    found = []
+    for k, span in enumerate(job.spans):
+        reach = _reach(job, span)
+        bounds = None if yardstick.bounds is None else yardstick.bounds[: reach + 1]
+        days = fine(0 if bounds is None else int(bounds[-1]))
+        chunks = dict.fromkeys(arrays, range(k, k + 1))
+        found.append(Checkpoint(fingerprint(reach, terms, span, days, bounds), chunks))
+    return found
 
-    known = 0
-    if schedule.first <= finished_rows <= schedule.rows:
-        before = replace(job, schedule=replace(schedule, rows=finished_rows))
-        if block(before, 0, before.blocks[-1]).fingerprint in finished:
-            known = len(before.schedule.origins)
-    blocks = [block(job, number, refits) for number, refits in enumerate(job.blocks)]
-    return ModelCheckpoints(blocks, spans, chosen, blended, known)
+
+def _choices(exercise: Exercise, job: Job, scores: list[Checkpoint]) -> list[Checkpoint]:
+    arrays = [f"{DIVERSIFICATION}/{name}" for name in CHOSEN]
+    found = []
+    for k, (span, scored) in enumerate(zip(job.spans, scores, strict=True)):
+        terms = (*astuple(exercise.investor), exercise.rates[: _reach(job, span)])
+        chunks = dict.fromkeys(arrays, range(k, k + 1))
+        found.append(Checkpoint(digest(scored.fingerprint, *terms), chunks))
+    return found

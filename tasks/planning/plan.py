@@ -1,8 +1,7 @@
 """A study that has passed every check, before anything is started or written."""
 
 import datetime
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,20 +15,20 @@ from ...analysis.portfolio.diversification import Exercise, known_rates
 from ...analysis.portfolio.fee import Investor
 from ...analysis.portfolio.fee_tables import event_dummies, require_distinct
 from ...analysis.schedule import Schedule, lay_schedule
-from ...common.errors import InputError
-from ...models.sample import Sample
+from ...common.errors import InputError, located
 from ...storage.draft import drafted_checkpoints, finished_checkpoints
 from ...storage.folder import ResultsFolder
 from ...storage.place import Place
 from ...storage.reader.read import MarketData, read_market_data
 from ...storage.store import Store
-from ..backtests.job import Job, keep_every, with_members
+from ..backtests.job import Job
+from ..backtests.jobs import make_jobs
 from ..bootstraps.replicate import require_room
 from ..evaluation.assessment import Assessment, Yardstick
 from ..evaluation.diversify import DiversificationPlan
 from ..settings.study import Study, load_study
 from .changes import compare
-from .checkpoints import ModelCheckpoints, model_checkpoints
+from .checkpoints import Checkpoints, study_checkpoints
 from .resources import Needs, estimate, require_disk
 from .staleness import stale_input
 
@@ -50,42 +49,31 @@ class Plan:
     warnings: tuple[str, ...]
     arguments: tuple[Any, ...]
 
-    def assessments(self, store: Store) -> list[Assessment]:
-        """Return each model's backtest and evaluation in a store."""
-        returns, settings = self.data.returns, self.study.backtest
-        assets, labels = tuple(returns.columns), returns.index.to_numpy()
-        shared = (
-            self.schedule,
-            tuple(settings.horizons),
-            assets,
-            labels,
-            store,
-            keep_every(settings.keep),
-        )
-        jobs = with_members([Job(name, model, *shared) for name, model in settings.models.items()])
-        return [Assessment(job, self.yardstick) for job in jobs]
+    def jobs(self, store: Store) -> dict[str, Job]:
+        """Return the backtests in a store, each after those that it builds on."""
+        settings = self.study.backtest
+        terms = self.schedule, settings.horizons, settings.keep, self.data.returns
+        return make_jobs(settings.models, *terms, store)
+
+    def assessments(self, jobs: Mapping[str, Job]) -> dict[str, Assessment]:
+        """Return the evaluation of each model that the study lists."""
+        return {name: Assessment(jobs[name], self.yardstick) for name in self.study.backtest.models}
 
     @cached_property
-    def checkpoints(self) -> list[ModelCheckpoints]:
-        before = self.diversification, finished_checkpoints(self.earlier), self.earlier_rows
-        assessments = self.assessments(Store(self.folder.store))
-        return [model_checkpoints(assessment, self.data, *before) for assessment in assessments]
+    def checkpoints(self) -> Checkpoints:
+        jobs = self.jobs(Store(self.folder.store))
+        assessments = self.assessments(jobs)
+        return study_checkpoints(jobs, assessments, self.diversification, self.data, self.earlier)
 
     @cached_property
     def _missing(self) -> list[tuple[Job, int]]:
-        """Each model's backtest, and the number of its refits that are still to be made."""
-        done, missing = finished_checkpoints(self.earlier) | drafted_checkpoints(self.folder), []
-        for each, checkpoints in zip(
-            self.assessments(Store(self.folder.store)), self.checkpoints, strict=True
-        ):
-            blocks = zip(each.job.blocks, checkpoints.blocks, strict=True)
-            refits = (
-                k
-                for refits, checkpoint in blocks
-                if checkpoint.fingerprint not in done
-                for k in refits
-            )
-            missing.append((each.job, sum(k >= checkpoints.known_refits for k in refits)))
+        """Each backtest, and the number of its refits that are still to be made."""
+        done = finished_checkpoints(self.earlier) | drafted_checkpoints(self.folder)
+        missing = []
+        for name, job in self.jobs(Store(self.folder.store)).items():
+            blocks = zip(job.blocks, self.checkpoints.backtests[name]["refits"], strict=True)
+            refits = (k for refits, each in blocks if each.fingerprint not in done for k in refits)
+            missing.append((job, sum(k >= self.checkpoints.known_refits[name] for k in refits)))
         return missing
 
     @property
@@ -125,7 +113,7 @@ def make_plan(
         # The default is half the rows, and must not move as rows are added.
         stored = earlier.attributes()["settings"]["backtest"]
         first = stored["first_forecast"] if stored["window"] == settings.window else None
-    with _in(f"{study_file}: [backtest]"):
+    with located(f"{study_file}: [backtest]"):
         window = None if settings.window == "expanding" else settings.window
         schedule = lay_schedule(data.returns.index, first, settings.refit_every, window)
     # The store records the row that a date, or the default, came to.
@@ -148,7 +136,7 @@ def make_plan(
     warnings = [f"Recomputed what had changed: {'; '.join(changes)}."] * bool(changes)
     if today and (stale := stale_input(data.returns.index, earlier_rows, today)):
         warnings.insert(0, stale)
-    with _in(f"{study_file}: [diversification]"):
+    with located(f"{study_file}: [diversification]"):
         diversification = _plan_diversification(study, data, schedule)
     yardstick = Yardstick(
         study.evaluation,
@@ -175,29 +163,25 @@ def _check_against_data(
     study_file: str | Path, study: Study, returns: pd.DataFrame, schedule: Schedule
 ) -> pd.DataFrame:
     """Check the models and portfolios, and return the weights of those in [risk]."""
-    values, assets, labels = returns.to_numpy(), tuple(returns.columns), returns.index.to_numpy()
-    seen = schedule.seen(0)
-    for name, model in study.backtest.models.items():
-        with _in(f'{study_file}: in "{name}",'):
-            model.check_inputs(values, labels, assets)
+    values, settings = returns.to_numpy(), study.backtest
+    jobs = make_jobs(
+        settings.models, schedule, settings.horizons, settings.keep, returns, Store("")
+    )
+    for name, job in jobs.items():
+        with located(f'{study_file}: in "{name}",'):
+            job.model.check_inputs(values, job.labels, job.assets)
             if name in study.bootstrap.parameters:
-                require_room(2 * model.parameter_count(assets), study.bootstrap.replications)
-        with _in(f'{study_file}: the first fit of "{name}", before first_forecast, fails.'):
-            model.check(Sample(values[seen], assets, model.mean, labels[seen]))
-    with _in(f"{study_file}: [risk]"):
+                require_room(
+                    2 * job.model.parameter_count(job.assets), study.bootstrap.replications
+                )
+        with located(f'{study_file}: the first fit of "{name}", before first_forecast, fails.'):
+            job.check(values)
+    with located(f"{study_file}: [risk]"):
         holdings = study.risk.weights(returns.columns)
-    with _in(f"{study_file}: [portfolio] strategies:"):
+    with located(f"{study_file}: [portfolio] strategies:"):
         for strategy in study.portfolio.strategies:
             strategy.check(returns.columns)
     return holdings
-
-
-@contextmanager
-def _in(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place} {error}") from None
 
 
 def _plan_diversification(

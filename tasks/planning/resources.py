@@ -39,17 +39,17 @@ def estimate(jobs: Sequence[Job], missing: Sequence[float]) -> Needs:
     """Return the needs, given the share of each model's blocks that is still to do."""
     disk = memory = 0.0
     for job, share in zip(jobs, missing, strict=True):
-        width, schedule = len(job.assets), job.schedule
+        width, horizons, schedule = len(job.assets), len(job.horizons), job.schedule
         periods, refits = schedule.rows + 1 - schedule.first, len(schedule.origins)
         kept = math.ceil(periods / job.keep_every) if job.keep_every else 0
         matrices = sum(
             1.0 if variable.dtype == "float64" else 0.125
-            for variable in job.model.variables.values()
+            for variable in job.refit_variables.values()
             if len(variable.dims) == 2
         )
-        values = width**2 * (kept * len(job.horizons) + refits * matrices) + 5 * periods * width
+        values = width**2 * (kept * horizons + refits * matrices) + 5 * periods * width
         disk += 8 * share * values
-        stacks = (8 + 3 * len(job.horizons) + 3 * len(job.members)) * job.chunk_rows
+        stacks = (8 + 3 * horizons + (2 + horizons) * len(job.sources)) * job.chunk_rows
         fitting = 40 + 2 * job.block_size * matrices + 2 * job.horizons[-1]
         memory = max(memory, 8 * (width**2 * (stacks + fitting) + 20 * schedule.rows * width))
     return Needs(disk, _PROCESS_BYTES + memory)

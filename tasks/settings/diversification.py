@@ -7,9 +7,10 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator
 
+from ...common.errors import checked_name
 from ...storage.model_files import load_tables
 from ...storage.reader.options import Name
-from ...storage.settings import Number, Seed, Settings, checked_name
+from ...storage.settings import Number, Seed, Settings
 from .strategy import Positive
 
 _ASSETS = 'a list of assets, such as ["US", "UK"]'

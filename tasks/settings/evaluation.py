@@ -8,8 +8,8 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ...analysis.inputs import per_asset
-from ...common.errors import InputError
-from ...storage.settings import Count, Number, Seed, Settings, checked_name
+from ...common.errors import InputError, checked_name
+from ...storage.settings import Count, Number, Seed, Settings
 from .strategy import Strategy
 
 EQUAL_WEIGHTS = "equal weights"

@@ -11,9 +11,9 @@ from pydantic import Field, StrictBool, model_validator
 
 from ...analysis.portfolio import optimal
 from ...analysis.portfolio.limits import Limits
-from ...common.errors import InputError
+from ...common.errors import InputError, checked_name, located
 from ...kernels.arrays import Matrix, Vector
-from ...storage.settings import Count, Number, Seed, Settings, checked_name
+from ...storage.settings import Count, Number, Seed, Settings
 
 Positive = Annotated[Number, Field(gt=0)]
 
@@ -81,12 +81,10 @@ class Strategy(Settings):
 
     def check(self, assets: pd.Index) -> None:
         """Raise an InputError if no forecast could make the strategy work."""
-        try:
+        with located(f'In "{self.label}":'):
             self.limits(assets).require_feasible()
             if self.strategy == "cara" and self.draws < 4 * len(assets):
                 raise InputError(f"draws is too small. Give at least {4 * len(assets):,}.")
-        except InputError as error:
-            raise InputError(f'In "{self.label}": {error}') from None
 
     def rule(
         self, assets: pd.Index, risk_free: float, periods_per_year: float

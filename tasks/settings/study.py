@@ -3,7 +3,6 @@
 import datetime
 import tomllib
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,16 +16,14 @@ from pydantic import (
 )
 
 from ...common.errors import InputError, suggest
-from ...engine.results.forecasts import stored_model
 from ...models.base import Model
-from ...models.estimators.blend import Blend
-from ...models.registry import STUDY_MODELS, build_model
-from ...storage.model_files import load_tables
+from ...models.registry import as_entry, named_model
 from ...storage.reader.options import ReadOptions, listed, plain_date
-from ...storage.settings import Count, Number, Settings, checked_name
+from ...storage.settings import Count, Number, Settings
 from .bootstrap import BootstrapSettings
 from .diversification import DiversificationSettings
 from .evaluation import Evaluation, PortfolioSettings, RiskSettings
+from .models import study_models, with_tables
 
 _LONGEST_HORIZON = 1000
 
@@ -65,14 +62,8 @@ class Backtest(Settings):
         entries = listed(entries)
         if not isinstance(entries, list) or not entries:
             raise ValueError
-        models: dict[str, Model[Any]] = {}
-        for entry in entries:
-            name, model = _named_model(entry, (info.context or {}).get("folder", Path()))
-            # Names are folders in the store, and some file systems ignore case.
-            if name.casefold() in map(str.casefold, models):
-                raise InputError(f'Two models are named "{name}". Give one another name = "...".')
-            models[name] = model
-        return {name: _with_members(name, model, models) for name, model in models.items()}
+        folder = (info.context or {}).get("folder", Path())
+        return study_models([with_tables(entry, folder) for entry in entries])
 
     @field_validator("first_forecast", mode="before")
     @classmethod
@@ -86,44 +77,20 @@ class Backtest(Settings):
 
     @field_serializer("models")
     def _describe_models(self, models: Mapping[str, Model[Any]]) -> list[dict[str, Any]]:
-        kinds = {kind: key for key, kind in STUDY_MODELS.items()}
-        return [
-            {"model": kinds[type(model)], "name": name, **model.settings()}
-            for name, model in models.items()
-        ]
+        return [as_entry(name, model) for name, model in models.items()]
 
-
-def _with_members(name: str, model: Model[Any], models: Mapping[str, Model[Any]]) -> Model[Any]:
-    """Return a blend with its members named and checked, and any other model as it is."""
-    if not isinstance(model, Blend):
-        return model
-    single = [key for key, other in models.items() if not isinstance(other, Blend)]
-    members = model.members or single
-    if len(members) < 2:
-        raise InputError(f'"{name}" has fewer than two models to combine. Add some.')
-    for member in members:
-        if member not in single:
-            raise InputError(f'"{name}" cannot combine "{member}". {suggest(member, single)}')
-        if not models[member].always_semidefinite:
-            raise InputError(
-                f'"{name}" cannot combine "{member}", whose forecasts may be indefinite. List the '
-                "others as its members."
-            )
-    return replace(model, members=members)
-
-
-def _named_model(entry: Any, folder: Path) -> tuple[str, Model[Any]]:
-    options = dict(entry) if isinstance(entry, Mapping) else {"model": entry}
-    kind = options.pop("model", None)
-    if not isinstance(kind, str):
-        raise InputError(
-            f'{entry!r} names no model. Write "ewma", or {{model = "ewma", weight = 0.03}}.'
-        )
-    name = checked_name(options.pop("name", kind))
-    try:
-        return name, build_model(kind, load_tables(options, folder))
-    except InputError as error:
-        raise InputError(f'In "{name}": {error}' if options else str(error)) from None
+    @model_validator(mode="after")
+    def _dropped_matrices_can_be_rebuilt(self) -> Self:
+        if self.keep != "all":
+            for entry in self._describe_models(self.models):
+                try:
+                    named_model(entry)
+                except InputError:
+                    raise InputError(
+                        f'the matrices of "{entry["name"]}" cannot be rebuilt from its parameters, '
+                        'because it has predictors or is not flexm\'s own. Set keep = "all".'
+                    ) from None
+        return self
 
 
 class Study(Settings):
@@ -155,16 +122,11 @@ class Study(Settings):
         if self.bootstrap.fee and self.diversification:
             refitted.append(self.diversification.model or next(iter(models)))
         for name in refitted:
-            if isinstance(models[name], Blend):
-                raise InputError(f'[bootstrap] cannot refit the blend "{name}". Choose a member.')
-        for entry in self.backtest.model_dump()["models"] if self.backtest.keep != "all" else ():
-            try:
-                stored_model(entry)
-            except InputError:
+            if models[name].combination():
                 raise InputError(
-                    f'[backtest] keep: the matrices of "{entry["name"]}" cannot be rebuilt from '
-                    'its parameters, because it has predictors. Set keep = "all".'
-                ) from None
+                    f'[bootstrap] cannot refit "{name}", which is made from other models\' '
+                    "backtests. Choose a member."
+                )
         if self.bootstrap.fee and self.diversification is None:
             raise InputError("[bootstrap] fee needs a [diversification] table. Add one.")
         return self

@@ -11,6 +11,7 @@ from flexm import (
     EWMA,
     GARCH,
     OGARCH,
+    Blend,
     FlexM,
     LambdaGARCH,
     Tsay,
@@ -50,6 +51,7 @@ CASES = [
     LambdaGARCH(form="full"),
     OGARCH(),
     OGARCH(components=1),
+    Blend(members=[FlexM(shrinkage=0.5), EWMA(0.02)]),
 ]
 
 

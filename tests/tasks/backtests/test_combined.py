@@ -5,7 +5,7 @@ from collections import namedtuple
 import numpy as np
 import pandas as pd
 import pytest
-from flexm.analysis.blending import blend_weights, loss_terms
+from flexm.models.families.mixture import blend_weights, loss_terms
 from flexm.tasks.backtests import job
 from flexm.tasks.planning import resources
 from flexm.tasks.planning.plan import make_plan

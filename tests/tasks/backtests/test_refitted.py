@@ -10,8 +10,7 @@ from flexm.models.registry import MODELS
 from flexm.storage.draft import Checkpoint
 from flexm.storage.store import Store
 from flexm.tasks.backtests import job as job_module
-from flexm.tasks.backtests.job import Job
-from flexm.tasks.cluster.graph import backtest_graph
+from flexm.tasks.backtests import refitted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -27,7 +26,7 @@ FLEXM_ONLY = 'models = ["flexm"]\nfirst_forecast = 301\n'
 def tiny_tasks(monkeypatch):
     """Give a small study the many blocks, parts and chunks of a large one."""
     monkeypatch.setattr(job_module, "_MOST_REFITS", 3)
-    monkeypatch.setattr(job_module, "_PART_SECONDS", 1e-4)
+    monkeypatch.setattr(refitted, "_PART_SECONDS", 1e-4)
     monkeypatch.setattr(job_module, "_MOST_CHUNK_ROWS", 7)
 
 
@@ -99,8 +98,8 @@ def test_no_forecast_looks_ahead(tmp_path_factory, client, changed, refit_every)
 def test_tasks_are_named_after_their_stage_and_a_large_refit_is_split():
     assets = tuple(map(str, range(300)))
     schedule, labels = Schedule(1000, 990, 20, None), np.arange(1000)
-    job = Job("my flexm", FlexM(), schedule, (1,), assets, labels, Store("unused"))
-    graph = backtest_graph(job, {0: Checkpoint("", {})})
+    job = refitted.Refitted("my flexm", FlexM(), schedule, (1,), assets, labels, Store("unused"))
+    graph = job.graph({"refits": {0: Checkpoint("", {})}})
     stages = [key[0].split("-my-flexm")[0] for key in graph.tasks][2:]
     assert list(dict.fromkeys(stages)) == ["univariate", "bivariate", "projection", "filter"]
     assert stages.count("bivariate") > 4
@@ -146,7 +145,7 @@ def test_xarray_opens_every_group_without_a_warning(tmp_path, weekly, client):
     assert_allclose(tree["models/flexm"]["covariance"], FlexM().fit(weekly).forecast())
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "blend"])
 def test_every_model_runs_in_a_study(tmp_path, client, name):
     returns = data.weekly_stocks()[["KO", "XOM"][: 1 if name == "garch" else 2]][-400:]
     backtest = f'models = ["{name}"]\nfirst_forecast = 391\nrefit_every = 6\nhorizons = [3]'

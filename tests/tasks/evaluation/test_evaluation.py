@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 from flexm.tasks.backtests import job
-from flexm.tasks.evaluation import assessment
 from flexm.tasks.planning.plan import make_plan
 from numpy.testing import assert_allclose
 
@@ -59,7 +58,7 @@ def run(tmp_path_factory, client):
     with pytest.MonkeyPatch.context() as patch:  # many tasks, and several reads in each
         patch.setattr(job, "_MOST_REFITS", 1)
         patch.setattr(job, "_MOST_CHUNK_ROWS", 20)
-        patch.setattr(assessment, "_VALUES_AT_ONCE", 50)
+        patch.setattr(job, "_VALUES_AT_ONCE", 50)
         flexm.run_study(folder / "study.toml", folder, scheduler=client)
     return Run(folder)
 

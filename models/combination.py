@@ -1,0 +1,72 @@
+"""The hook for a model that builds on other models' forecasts.
+
+Alone, such a model fits its members itself. In a study the members have backtests of their own,
+and to fit them again would waste that work. So the model offers a `Combination`, which the study
+calls in three steps:
+
+1. `evidence` says what each period tells about the members, once its return is known.
+2. `learn` makes a refit's estimate from the evidence of all earlier periods.
+3. `mix` applies that estimate to the members' forecasts.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..kernels.arrays import Cube, Matrix
+from .estimate import Estimate, Variable
+
+if TYPE_CHECKING:
+    from .base import Model
+
+#: Arrays by name, each with one row for each period.
+Series = Mapping[str, np.ndarray]
+
+
+def joined(pieces: Sequence[Series]) -> Series:
+    """Return the series of consecutive spans as one."""
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+class Member(NamedTuple):
+    """A `shared` member is the study's own model of that name."""
+
+    name: str
+    model: "Model[Any]"
+    shared: bool = False
+
+    def __repr__(self) -> str:
+        return repr(self.name if self.shared else self.model)
+
+
+class Combination(ABC):
+    """Whatever is given for each member comes in the order of `members`."""
+
+    members: Sequence[Member]
+    #: The arrays of one period's evidence, and those of one refit's estimate.
+    evidence_variables: Mapping[str, Variable]
+    variables: Mapping[str, Variable]
+
+    @property
+    @abstractmethod
+    def coordinates(self) -> Mapping[str, Sequence[str]]:
+        """The labels of those arrays' dimensions."""
+
+    @abstractmethod
+    def evidence(
+        self, covariances: Sequence[Cube], means: Sequence[Matrix], returns: Matrix
+    ) -> Series:
+        """Return each period's evidence, given the members' one-step forecasts for it.
+
+        A return is NaN if it is not known yet.
+        """
+
+    @abstractmethod
+    def learn(self, past: Series) -> Estimate:
+        """Return the estimate that this evidence gives. There may be no period yet."""
+
+    @abstractmethod
+    def mix(self, estimates: Series, forecasts: Sequence[np.ndarray]) -> np.ndarray:
+        """Return one forecast for each period, from the members' and the estimate in force."""

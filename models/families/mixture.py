@@ -1,0 +1,128 @@
+"""A weighted mean of forecasts, with the weights that would have had the lowest QLIKE so far.
+
+Each period's QLIKE is expanded to second order around equal weights. The terms of one period then
+need no other, and their sum is a small quadratic program.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import daqp
+import numpy as np
+
+from ...common.errors import FlexmError
+from ...kernels import gaussian
+from ...kernels.arrays import Cube, Matrix, Vector
+from ..combination import Combination, Member, Series
+from ..estimate import Estimate, Variable
+from ..recursion import Labels, Recursion
+
+_EQUALITY, _FAR = 5, 1e30  # daqp's codes for a constraint that must hold exactly, and for no bound
+
+
+def loss_terms(members: Sequence[Cube], residuals: Matrix) -> tuple[Matrix, Cube]:
+    """Return each period's gradient of QLIKE in the weights, and its expected Hessian.
+
+    Both are zero where the equal mix is not positive definite.
+    """
+    stack, count = np.stack(members, axis=1), len(members)
+    mix = stack.mean(axis=1)
+    usable = np.isfinite(gaussian.log_determinants(mix)) & np.isfinite(residuals).all(axis=1)
+    inverse, stack = np.linalg.inv(mix[usable]), stack[usable]
+    ratios, y = inverse[:, None] @ stack, inverse @ residuals[usable, :, None]
+    slope, curvature = np.zeros((len(mix), count)), np.zeros((len(mix), count, count))
+    forms = (y.transpose(0, 2, 1)[:, None] @ stack @ y[:, None])[:, :, 0, 0]
+    slope[usable] = np.trace(ratios, axis1=2, axis2=3) - forms
+    curvature[usable] = np.einsum("tkij,tlji->tkl", ratios, ratios)
+    return slope, curvature
+
+
+def blend_weights(slope: Vector, curvature: Matrix, periods: int, prior: float) -> Vector:
+    """Return the weights, given the terms summed over `periods`. `prior` more favour equal ones."""
+    equal = np.full(len(slope), 1.0 / len(slope))
+    if not periods or not curvature.any():
+        return equal
+    quadratic = (1.0 + prior / periods) * 0.5 * (curvature + curvature.T)
+    quadratic += 1e-9 * np.trace(quadratic) * np.eye(len(equal))  # copies share their weight
+    return _least_on_simplex(quadratic, slope - quadratic @ equal)
+
+
+def _least_on_simplex(quadratic: Matrix, linear: Vector) -> Vector:
+    """Return the w that minimises w'Qw / 2 + l'w, with no negative entry and a sum of one."""
+    n = len(linear)
+    size = np.trace(quadratic) / n
+    # daqp takes the bounds on each weight first, and then those on the sum.
+    upper, lower = np.append(np.full(n, _FAR), 1.0), np.append(np.zeros(n), 1.0)
+    kinds = np.append(np.zeros(n), _EQUALITY).astype(np.intc)
+    found, _, flag, _ = daqp.solve(
+        quadratic / size, linear / size, np.ones((1, n)), upper, lower, kinds, primal_tol=1e-10
+    )
+    if flag != 1:
+        raise FlexmError("The blend's weights could not be solved. Drop one of its members.")
+    weights = found.clip(0.0) + 0.0
+    return np.asarray(weights / weights.sum())
+
+
+class WeightedMean(Combination):
+    """The weights as they are learnt from the members' forecasts, and applied to them."""
+
+    def __init__(self, members: Sequence[Member], prior: float) -> None:
+        self.members, self._prior = members, prior
+        self.variables = {"weights": Variable(("member",), "weight on each member's forecast")}
+        self.evidence_variables = {
+            "slope": Variable(("member",), "gradient of QLIKE in the weights, at equal ones"),
+            "curvature": Variable(("member", "member_j"), "its expected Hessian"),
+        }
+
+    @property
+    def coordinates(self) -> Mapping[str, Sequence[str]]:
+        return dict.fromkeys(("member", "member_j"), tuple(each.name for each in self.members))
+
+    def evidence(
+        self, covariances: Sequence[Cube], means: Sequence[Matrix], returns: Matrix
+    ) -> Series:
+        slope, curvature = loss_terms(covariances, returns - np.mean(means, axis=0))
+        return {"slope": slope, "curvature": curvature}
+
+    def learn(self, past: Series) -> Estimate:
+        slope, curvature, periods = past["slope"], past["curvature"], len(past["slope"])
+        weights = blend_weights(slope.sum(axis=0), curvature.sum(axis=0), periods, self._prior)
+        if periods and not curvature.any():
+            note = (
+                "The members' mean forecast was singular in every period, so the weights stay "
+                "equal. Add a member with shrinkage."
+            )
+            return Estimate({"weights": weights}, notes=(note,))
+        return Estimate({"weights": weights})
+
+    def mix(self, estimates: Series, forecasts: Sequence[np.ndarray]) -> np.ndarray:
+        total = np.zeros(forecasts[0].shape)
+        for weight, forecast in zip(estimates["weights"].T, forecasts, strict=True):
+            total += np.einsum("t,t...->t...", weight, forecast)
+        return total
+
+
+@dataclass(frozen=True)
+class Mixture(Recursion):
+    """Each member follows its own recursion, and H is their weighted mean."""
+
+    members: Sequence[Recursion]
+    weights: Vector
+
+    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
+        return replace(self, members=[each.advance(residuals, labels) for each in self.members])
+
+    def forecast(self, horizon: int) -> Cube:
+        return np.asarray(sum(weight * each.forecast(horizon) for weight, each in self._weighted))
+
+    def spectral_radius(self) -> float:
+        return max(each.spectral_radius() for _, each in self._weighted)
+
+    def unconditional(self) -> Matrix:
+        return np.asarray(sum(weight * each.unconditional() for weight, each in self._weighted))
+
+    @property
+    def _weighted(self) -> list[tuple[float, Recursion]]:
+        """The members that have a weight."""
+        return [pair for pair in zip(self.weights, self.members, strict=True) if pair[0] > 0]

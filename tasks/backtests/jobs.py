@@ -1,0 +1,58 @@
+"""The jobs of a study's models."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ...analysis.schedule import Schedule
+from ...models.base import Model
+from ...models.registry import require_distinct
+from ...storage.store import Store
+from .combined import Combined
+from .job import Job
+from .refitted import Refitted
+
+
+def make_jobs(
+    models: Mapping[str, Model[Any]],
+    schedule: Schedule,
+    horizons: Sequence[int],
+    keep: str | int,
+    returns: pd.DataFrame,
+    store: Store,
+) -> dict[str, Job]:
+    """Return a job for each model, each after its sources.
+
+    A member that the study does not list gets a job too, named "MODEL/MEMBER".
+    """
+    keep_every = {"all": 1, "parameters": 0}[keep] if isinstance(keep, str) else keep
+    assets, labels = tuple(returns.columns), returns.index.to_numpy()
+    terms = (schedule, tuple(horizons), assets, labels, store, keep_every)
+    jobs: dict[str, Job] = {}
+
+    def job_of(name: str, model: Model[Any]) -> Job:
+        if name in jobs:
+            return jobs[name]
+        if combination := model.combination():
+            sources = tuple(
+                job_of(
+                    member.name if member.shared else _unlisted(name, member.name, models),
+                    member.model,
+                )
+                for member in combination.members
+            )
+            jobs[name] = Combined(name, model, *terms, sources, combination=combination)
+        else:
+            jobs[name] = Refitted(name, model, *terms)
+        return jobs[name]
+
+    for name, model in models.items():
+        job_of(name, model)
+    return jobs
+
+
+def _unlisted(owner: str, member: str, listed: Mapping[str, Model[Any]]) -> str:
+    name = f"{owner}/{member}"
+    require_distinct([*listed, name])
+    return name
