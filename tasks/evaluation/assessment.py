@@ -36,6 +36,12 @@ SCORED = {
     "weights": Variable(("time", "strategy", "asset"), "weights held in this period"),
     "portfolio_volatility": Variable(("time", "portfolio"), "forecast standard deviation"),
 }
+#: Written with the first span. It gives the first value-at-risk something to learn its tail from.
+HISTORY = {
+    "history": Variable(
+        ("first_window", "portfolio"), "residual over its volatility, within the first refit's rows"
+    )
+}
 _VARIABLES = {
     **SCORED,
     "nu": Variable(("time", "portfolio"), "degrees of freedom, from earlier periods"),
@@ -95,7 +101,9 @@ class Assessment:
 
     def create_group(self) -> None:
         job, yardstick = self.job, self.yardstick
+        first_window = job.store.labels("data", "time")[job.schedule.seen(0)]
         coordinates = {
+            "first_window": first_window,
             "time": job.store.labels(job.group, "time"),
             **dict.fromkeys(("asset", "asset_j"), pd.Index(job.assets)),
             "horizon": pd.Index(job.horizons),
@@ -105,4 +113,5 @@ class Assessment:
         }
         job.store.add_group(self.group, coordinates, {"name": job.name})
         job.store.add_variables(self.group, _VARIABLES, coordinates, job.span_rows)
+        job.store.add_variables(self.group, HISTORY, coordinates, len(first_window))
         job.add_series(LOSSES)

@@ -22,7 +22,7 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
     weights, levels = yardstick.holdings.to_numpy(), np.array(yardstick.risk.levels)
     means, realised = job.store.read(job.group, "mean"), returns[job.schedule.first :] @ weights.T
     series = (assessment.read("portfolio_volatility"), means @ weights.T, realised)
-    history = np.divide(*job.first_window(returns, weights))
+    history = assessment.read("history")
     paths = [
         risk_path(series[0][:, k], series[1][:, k], realised[:, k], levels, history[:, k])
         for k in range(len(weights))

@@ -25,7 +25,19 @@ def score_span(assessment: Assessment, span: range) -> None:
             pieces[name].append(values)
     arrays = {name: np.concatenate(values) for name, values in pieces.items()}
     job.store.write(job.group, span.start, {n: arrays.pop(n) for n in LOSSES})
+    if span.start == 0:
+        arrays["history"] = _history(assessment)
     assessment.write(span.start, arrays)
+
+
+def _history(assessment: Assessment) -> Matrix:
+    """Return the portfolios' standardised residuals in the first window. A mean's lags are NaN."""
+    job, weights = assessment.job, assessment.yardstick.holdings.to_numpy()
+    residuals, volatility = job.first_window(job.store.read("data", "returns"), weights)
+    seen = job.schedule.seen(0)
+    history = np.full((seen.stop - seen.start, len(weights)), np.nan)
+    history[len(history) - len(residuals) :] = residuals / volatility
+    return history
 
 
 def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str, np.ndarray]:

@@ -21,7 +21,7 @@ from ...storage.draft import Checkpoint, finished_checkpoints
 from ...storage.reader.read import MarketData
 from ...storage.store import DIVERSIFICATION, Store
 from ..backtests.job import Fingerprint, Job
-from ..evaluation.assessment import LOSSES, SCORED, Assessment
+from ..evaluation.assessment import HISTORY, LOSSES, SCORED, Assessment
 from ..evaluation.diversify import CHOSEN, DiversificationPlan
 
 
@@ -127,6 +127,8 @@ def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -
         bounds = None if yardstick.bounds is None else yardstick.bounds[: reach + 1]
         days = fine(0 if bounds is None else int(bounds[-1]))
         chunks = dict.fromkeys(arrays, range(k, k + 1))
+        if k == 0:
+            chunks |= {f"{assessment.group}/{name}": range(1) for name in HISTORY}
         found.append(Checkpoint(fingerprint(reach, terms, span, days, bounds), chunks))
     return found
 
