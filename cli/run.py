@@ -67,7 +67,7 @@ def run(
             os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
             from ..flows.backtest import run_flow
 
-            outcome = run_flow(study, out, scheduler, workers, overwrite, progress)
+            outcome = run_flow(study, plan, scheduler, workers, progress)
     for message in outcome.warnings:
         console.show_warning(message)
     for message in outcome.notes:

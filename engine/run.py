@@ -1,169 +1,191 @@
-"""A study from start to end: the stages, then the report."""
+"""A run, from its plan to the published results. Python, the command line and Prefect all call it.
+
+A run holds its folder's lock, and works in a draft beside the earlier results. Each step does only
+what neither of the two has yet. The last one puts the draft in the place of the earlier results, so
+a run that stops sooner has changed nothing, and the next one resumes it.
+
+`_Run.execute` is the list of the steps.
+"""
 
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from ..common.cores import available_cores
-from ..common.errors import count, warn
+from ..common.errors import count
 from ..common.frames import label
-from ..report.build import publish
+from ..report.build import write_tables_and_report
 from ..report.verdict import verdict
 from ..storage.draft import Draft, finish_commit
 from ..storage.lock import Confirm
-from ..storage.place import log
 from ..storage.reader.calendar import next_label
-from ..storage.store import Store
-from ..tasks.cluster.connect import NoSchedulerError, connect
-from ..tasks.cluster.graph import Progress
+from ..storage.tables import store_table, stored_table
+from ..tasks.backtests.trouble import refit_warnings, score_warnings
+from ..tasks.bootstraps.stages import bootstrap_stages, remove_superseded
+from ..tasks.cluster.connect import Client, on_cluster
+from ..tasks.cluster.graph import Graph
 from ..tasks.cluster.preflight import check_cluster
-from ..tasks.cluster.waiting import ClusterLostError
-from ..tasks.planning.plan import Plan, make_plan
+from ..tasks.cluster.progress import Progress, no_progress
+from ..tasks.evaluation.assessment import Rows
+from ..tasks.evaluation.diversify import choice_graph
+from ..tasks.evaluation.graphs import as_tables, evaluation_graphs
+from ..tasks.planning.new_store import create_store
+from ..tasks.planning.plan import Plan
 from ..tasks.planning.resources import require_local_memory, require_worker_memory
-from .steps import Step, fill_store
+from .results.outcome import Outcome
 
-if TYPE_CHECKING:
-    from ..tasks.cluster.connect import Client
-
-
-_RECONNECT_WAITS = (5.0, 20.0)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A finished run. `timings` has each step's seconds, without the start of Dask or Prefect.
-
-    The work came in `units` blocks, of which `reused` were there from an earlier or a stopped run.
-    `risk` is the best model's value-at-risk for the period `next_period`.
-    """
-
-    scores: pd.DataFrame
-    store: Path | str
-    report: Path | str
-    verdict: str
-    risk: pd.DataFrame
-    next_period: str
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
-    units: int
-    reused: int
-    timings: Mapping[str, float]
-
-    @property
-    def seconds(self) -> float:
-        return sum(self.timings.values())
+#: Runs one named step. The flow passes one that makes each step a Prefect task.
+Step = Callable[[str, Callable[[], Any]], Any]
 
 
 def run_plan(
     plan: Plan,
-    scheduler: "str | Client | None" = None,
+    scheduler: str | Client | None = None,
     workers: int | None = None,
-    progress: Progress = lambda *_: None,
+    progress: Progress = no_progress,
     step: Step = lambda _, work: work(),
     dashboard: Callable[[str], None] | None = None,
 ) -> Outcome:
-    """Do the missing work, and replace the results in the plan's folder once all of it is done.
+    """Do a plan's missing work on `scheduler`, or on a local cluster of `workers`.
 
-    `dashboard` is given the address of Dask's. A scheduler that goes away is tried again.
+    `dashboard` is given the address of Dask's.
     """
-    with plan.folder.locked() as confirm:
+    with plan.folder.locked() as confirm_lock:
         finish_commit(plan.folder)
         plan = plan.current()
         if scheduler is None:
             require_local_memory(
                 plan.needs, workers if isinstance(workers, int) else available_cores()
             )
-        for attempt, wait in enumerate((*_RECONNECT_WAITS, None)):
-            try:
-                with connect(
-                    scheduler, workers, seconds=plan.seconds, dashboard=bool(dashboard)
-                ) as client:
-                    if dashboard:
-                        dashboard(client.dashboard_link)
-                    return _execute(plan, client, scheduler is not None, progress, step, confirm)
-            except (ClusterLostError, NoSchedulerError) as error:
-                never_answered = isinstance(error, NoSchedulerError) and not attempt
-                if wait is None or never_answered or not isinstance(scheduler, str):
-                    raise
-                log.warning("The Dask scheduler has gone. Trying again in %.0f s.", wait)
-                time.sleep(wait)
-    raise AssertionError("the last attempt returns or raises")
+
+        def attempt(client: Client) -> Outcome:
+            if dashboard:
+                dashboard(client.dashboard_link)
+            run = _Run(plan, client, progress, step)
+            return run.execute(confirm_lock, local=scheduler is None)
+
+        return on_cluster(
+            attempt, scheduler, workers, seconds=plan.seconds, dashboard=bool(dashboard)
+        )
 
 
-def _execute(
-    plan: Plan, client: "Client", foreign: bool, show: Progress, step: Step, confirm: Confirm
-) -> Outcome:
-    timings = {}
+class _Run:
+    """One attempt at a plan, on one cluster."""
 
-    def timed(name: str, work: Callable[[], Any]) -> Any:
+    def __init__(self, plan: Plan, client: Client, progress: Progress, step: Step) -> None:
+        self._plan, self._client, self._progress, self._run_step = plan, client, progress, step
+        self._timings: dict[str, float] = {}
+        self._checkpoints = list(plan.checkpoints)
+        self._draft: Draft = self._step("find finished work", Draft, plan.folder, self._checkpoints)
+        self._jobs = plan.jobs(self._draft.store)
+        self._assessments = plan.assessments(self._jobs)
+
+    def execute(self, confirm_lock: Confirm, local: bool) -> Outcome:
+        with self._draft.open():
+            if not local:
+                self._check_cluster()
+            self._step("create store", create_store, self._plan, self._draft.store)
+            self._backtest()
+            tables = as_tables([*self._evaluate(), *self._diversify(), *self._bootstrap()])
+            warnings = self._warnings(tables.pop("warnings", None))
+            self._step("store tables", self._store_tables, tables, warnings)
+            self._report()
+        self._publish(confirm_lock, tables)
+        return self._outcome(tables, warnings)
+
+    def _check_cluster(self) -> None:
+        waiting = partial(self._progress, "waiting for a worker", 0, 1)
+        check = partial(check_cluster, self._client, self._draft.store.claim, waiting)
+        self._run_step("check cluster", check)  # the wait for a worker is not timed
+        require_worker_memory(self._plan.needs, self._client)
+
+    def _backtest(self) -> None:
+        checkpoints = self._plan.checkpoints
+        for name, job in self._jobs.items():
+            kinds = checkpoints.backtests[name]
+            to_do = {kind: self._draft.missing(blocks) for kind, blocks in kinds.items()}
+            known = checkpoints.known_refits[name]
+            resumed = replace(job, earlier=self._plan.earlier, known_refits=known)
+            self._compute(f"backtest {name}", resumed.graph(to_do))
+
+    def _evaluate(self) -> list[Rows]:
+        to_do = [self._draft.missing(spans) for spans in self._plan.checkpoints.scores.values()]
+        rows = []
+        for name, graph in evaluation_graphs(list(self._assessments.values()), to_do):
+            rows += self._compute(name, graph)
+        return rows
+
+    def _diversify(self) -> list[Rows]:
+        if (wanted := self._plan.diversification) is None:
+            return []
+        to_do = self._draft.missing(self._plan.checkpoints.choices)
+        graph = choice_graph(wanted, self._assessments[wanted.model], to_do)
+        return self._compute("diversification", graph)
+
+    def _bootstrap(self) -> list[Rows]:
+        plan = self._plan
+        exercise = plan.diversification.exercise if plan.diversification else None
+        return [
+            self._step(stage.name, stage.run, plan.folder.bootstrap, self._client, self._progress)
+            for stage in bootstrap_stages(plan.study.bootstrap, self._assessments, exercise)
+        ]
+
+    def _warnings(self, of_later_stages: pd.DataFrame | None) -> list[str]:
+        warnings = list(self._plan.warnings)
+        for name, job in self._jobs.items():
+            warnings += refit_warnings(job)
+            if name in self._assessments:
+                warnings += score_warnings(job)
+        if of_later_stages is not None:
+            warnings += list(of_later_stages["message"])
+        return warnings
+
+    def _store_tables(self, tables: dict[str, pd.DataFrame], warnings: list[str]) -> None:
+        for name, table in tables.items():
+            store_table(self._draft.store, name, table)
+        self._draft.store.update_attributes({"warnings": warnings})
+
+    def _report(self) -> None:
+        self._progress("report", 0, 1)
+        self._step("report", write_tables_and_report, self._draft.store, self._draft.folder)
+        self._progress("report", 1, 1)
+
+    def _publish(self, confirm_lock: Confirm, tables: dict[str, pd.DataFrame]) -> None:
+        earlier = self._plan.earlier
+        earlier_bootstraps = stored_table(earlier, "bootstraps") if earlier else None
+        self._step("publish", self._draft.commit, confirm_lock)
+        remove_superseded(self._plan.folder, earlier_bootstraps, tables.get("bootstraps"))
+
+    def _outcome(self, tables: dict[str, pd.DataFrame], warnings: list[str]) -> Outcome:
+        plan, blocks, reused = self._plan, len(self._checkpoints), len(self._draft.done)
+        scores, risk = tables["scores"].set_index("model"), tables["next_risk"]
+        best = scores.sort_values("qlike", kind="stable").index[0]
+        notes = list(plan.notes)
+        if reused:
+            notes.append(f"Reused {reused:,} of {count(blocks, 'block')} of work.")
+        return Outcome(
+            scores=scores,
+            store=plan.folder.store.public,
+            report=plan.folder.report.public,
+            verdict=str(verdict(scores, plan.study.evaluation.significance)),
+            risk=risk[risk["model"] == best],
+            next_period=label(next_label(plan.data.returns.index)),
+            warnings=tuple(warnings),
+            notes=tuple(notes),
+            units=blocks,
+            reused=reused,
+            timings=self._timings,
+        )
+
+    def _compute(self, name: str, graph: Graph) -> list[Rows]:
+        return list(self._step(name, graph.compute, self._client, name, self._progress))
+
+    def _step(self, name: str, work: Callable[..., Any], *arguments: Any) -> Any:
         started = time.perf_counter()
-        result = step(name, work)
-        timings[name] = time.perf_counter() - started
+        result = self._run_step(name, partial(work, *arguments))
+        self._timings[name] = time.perf_counter() - started
         return result
-
-    units = list(plan.checkpoints)
-    draft = timed("find finished work", lambda: Draft(plan.folder, units))
-    with draft.open():
-        if foreign:
-            waiting = partial(show, "waiting for a worker", 0, 1)
-            step("check cluster", lambda: check_cluster(client, draft.store.claim, waiting))
-            require_worker_memory(plan.needs, client)
-        tables, warnings = fill_store(plan, draft, client, show, timed)
-        show("report", 0, 1)
-        timed("report", lambda: publish(draft.store, draft.folder))
-        show("report", 1, 1)
-    superseded = _superseded(plan.earlier, tables.get("bootstraps"))
-    timed("publish", lambda: draft.commit(confirm))
-    for fingerprint in superseded:
-        plan.folder.bootstrap(fingerprint).place.remove()
-
-    scores, risk = tables["scores"].set_index("model"), tables["next_risk"]
-    headline, sentences = verdict(scores, plan.study.evaluation.significance)
-    reuse = f"Reused {len(draft.done):,} of {count(len(units), 'block')} of work."
-    return Outcome(
-        scores,
-        plan.folder.store.public,
-        plan.folder.report.public,
-        " ".join([headline, *sentences]),
-        risk[risk["model"] == scores.sort_values("qlike", kind="stable").index[0]],
-        label(next_label(plan.data.returns.index)),
-        tuple(warnings),
-        (*plan.notes, *[reuse] * bool(draft.done)),
-        len(units),
-        len(draft.done),
-        timings,
-    )
-
-
-def _superseded(earlier: Store | None, bootstraps: pd.DataFrame | None) -> list[str]:
-    """Return the replications of those bootstraps that this run has made again, from other data."""
-    if bootstraps is None or not (earlier and earlier.has(group := "tables/bootstraps")):
-        return []
-    names, folders = (earlier.read(group, column).tolist() for column in ("bootstrap", "folder"))
-    again, kept = set(bootstraps["bootstrap"]), set(bootstraps["folder"])
-    pairs = zip(names, folders, strict=True)
-    return [f for name, f in pairs if name in again and f not in kept and f.isalnum()]
-
-
-def run_study(
-    study: str | Path,
-    out: str | Path,
-    *,
-    scheduler: "str | Client | None" = None,
-    workers: int | None = None,
-    overwrite: bool = False,
-) -> Outcome:
-    """Run a study file without Prefect, as `flexm run --direct` does.
-
-    `scheduler` is a Dask client or a scheduler's address. Without one, a local cluster of
-    `workers` does the work.
-    """
-    outcome = run_plan(make_plan(study, out, overwrite), scheduler, workers)
-    for message in outcome.warnings:
-        warn(message)
-    return outcome

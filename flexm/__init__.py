@@ -39,9 +39,9 @@ if TYPE_CHECKING:
     from .common.errors import FlexmError as FlexmError
     from .common.errors import FlexmWarning as FlexmWarning
     from .common.errors import InputError as InputError
+    from .engine.calls import run_study as run_study
     from .engine.results.export import export_forecasts as export_forecasts
     from .engine.results.forecasts import read_forecast as read_forecast
-    from .engine.run import run_study as run_study
     from .models.comparison import likelihood_ratio as likelihood_ratio
     from .models.comparison import ml_covariance as ml_covariance
     from .models.estimators.bekk import BEKK as BEKK
@@ -113,7 +113,7 @@ _NAMES = {
     "models.estimators.vech": ["Vech"],
     "models.estimators.window": ["Window"],
     "report.build": ["write_report"],
-    "engine.run": ["run_study"],
+    "engine.calls": ["run_study"],
     "storage.reader.read": ["read_data", "read_returns"],
     "tasks.bootstraps.calls": ["bootstrap_fee", "bootstrap_ljung_box", "bootstrap_parameters"],
     "engine.results.export": ["export_forecasts"],

@@ -8,7 +8,7 @@ import pandas as pd
 from prefect import get_run_logger
 from prefect.artifacts import create_link_artifact, create_markdown_artifact
 
-from ..engine.run import Outcome
+from ..engine.results.outcome import Outcome
 from ..report.blocks import MISSING, Format, fixed, number, share
 
 

@@ -19,10 +19,10 @@ from prefect.settings import get_current_settings
 from prefect.states import Cancelled
 
 from ..common.errors import FlexmError
-from ..engine.run import Outcome, run_plan
-from ..storage.place import Place
-from ..tasks.cluster.graph import Progress
-from ..tasks.planning.plan import make_plan
+from ..engine.results.outcome import Outcome
+from ..engine.run import run_plan
+from ..tasks.cluster.progress import Progress
+from ..tasks.planning.plan import Plan, make_plan
 from .artifacts import publish_dashboard, publish_summary
 from .monitor import CancelRequested, Monitor
 from .server import require_server, temporary_server
@@ -31,6 +31,7 @@ from .server import require_server, temporary_server
 class _Caller(NamedTuple):
     """A flow's parameters must be JSON, so these reach it through the context."""
 
+    plan: Plan | None = None
     progress: Progress | None = None
     temporary: bool = False
 
@@ -64,7 +65,7 @@ def backtest_flow(
 
     A deployment's run warns if the input is stale on its scheduled date in `timezone`.
     """
-    steps, logger = 0, get_run_logger()
+    steps, logger, caller = 0, get_run_logger(), _caller.get()
 
     def step(name: str, work: Callable[[], Any]) -> Any:
         nonlocal steps
@@ -76,8 +77,8 @@ def backtest_flow(
     if deployment.id:
         today = flow_run.scheduled_start_time.astimezone(ZoneInfo(timezone)).date()
     try:
-        with Monitor(_caller.get().progress) as monitor:
-            plan = step("read data", lambda: make_plan(study, out, overwrite, today))
+        with Monitor(caller.progress) as monitor:
+            plan = step("read data", lambda: caller.plan or make_plan(study, out, overwrite, today))
             outcome = run_plan(plan, scheduler, workers, monitor, step, publish_dashboard)
         for message in outcome.notes:
             logger.info("%s", message)
@@ -109,22 +110,16 @@ def _await_task_records(expected: int) -> None:
 
 
 def run_flow(
-    study: Path,
-    out: str | Path,
-    scheduler: str | None,
-    workers: int | None,
-    overwrite: bool,
-    progress: Progress,
+    study: Path, plan: Plan, scheduler: str | None, workers: int | None, progress: Progress
 ) -> Outcome:
-    """Run the flow in this process, on the configured Prefect server or a temporary one."""
+    """Run a study file's plan as the flow, on the configured Prefect server or a temporary one."""
+    out, overwrite = str(plan.folder.place), plan.request.overwrite
     if url := get_current_settings().api.url:
         require_server(url)
-    token = _caller.set(_Caller(progress, temporary=not url))
+    token = _caller.set(_Caller(plan, progress, temporary=not url))
     try:
         with nullcontext() if url else temporary_server():
-            return backtest_flow(
-                str(study.absolute()), str(Place.of(out)), scheduler, workers, overwrite
-            )
+            return backtest_flow(str(study.absolute()), out, scheduler, workers, overwrite)
     except CancelledRun:
         raise FlexmError("The run was cancelled in Prefect. Run it again to resume.") from None
     finally:

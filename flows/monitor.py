@@ -10,7 +10,7 @@ from prefect import get_client, get_run_logger
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.runtime import flow_run
 
-from ..tasks.cluster.graph import Progress
+from ..tasks.cluster.progress import Progress
 from .artifacts import markdown_text
 
 _UPDATE_SECONDS = 2.0

@@ -46,11 +46,11 @@ def write_report(results: str | Path) -> Path | str:
     folder = ResultsFolder.holding(results)
     with folder.locked():
         folder.existing()
-        publish(Store.open(folder.store), folder)
+        write_tables_and_report(Store.open(folder.store), folder)
     return folder.report.public
 
 
-def publish(store: Store, folder: ResultsFolder) -> None:
+def write_tables_and_report(store: Store, folder: ResultsFolder) -> None:
     """Write a store's tables and report into a folder."""
     source = Source(store)
     for name, table in {**source.tables, "parameters": source.parameter_table()}.items():

@@ -13,6 +13,9 @@ class Verdict(NamedTuple):
     headline: str
     sentences: list[str]
 
+    def __str__(self) -> str:
+        return " ".join([self.headline, *self.sentences])
+
 
 def verdict(scores: pd.DataFrame, significance: float) -> Verdict:
     """Say which model forecasts best by QLIKE, and whether the confidence set bears that out."""

@@ -230,3 +230,8 @@ class Store:
                 self._keys, path=path, mode="r+", zarr_format=3
             )
         return self._arrays[group, name]
+
+
+def stored_rows(store: Store | None) -> int:
+    """Return the number of rows of returns that a run saw, or 0 if there was no run."""
+    return len(store.labels("data", "time")) if store else 0

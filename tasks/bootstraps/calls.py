@@ -6,9 +6,7 @@ folder for zarr, an interrupted call resumes, and a larger `replications` adds t
 `progress` writes the count and the time left to standard error, by default in a terminal.
 """
 
-import sys
 import tempfile
-import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -35,6 +33,7 @@ from ...storage.lock import locked
 from ...storage.store import Store
 from ..cluster.connect import connect
 from ..cluster.preflight import check_cluster
+from ..cluster.progress import Progress, TextProgress, is_watched, no_progress
 from .replicate import replicate, tally_warnings
 
 
@@ -166,8 +165,7 @@ class _Run:
         require_count("replications", self.replications, least=2)
         require_count("seed", self.seed, least=0)
         require_count("batch", 1 if self.batch is None else self.batch)
-        watched = sys.stderr.isatty() or "ipykernel" in sys.modules
-        shown = watched if self.progress is None else self.progress
+        shown = is_watched() if self.progress is None else self.progress
         with ExitStack() as stack:
             folder = self.store or Path(stack.enter_context(tempfile.TemporaryDirectory()), "draws")
             store = Store(folder)
@@ -176,7 +174,10 @@ class _Run:
             client = stack.enter_context(connect(self.client, seconds=seconds))
             if self.client:
                 check_cluster(client, None, lambda: None)
-            counter = _counter(name) if shown else lambda *_: None
+            progress: Progress = no_progress
+            if shown:
+                progress = stack.enter_context(TextProgress(live=True, noun="replications"))
+            counter = partial(progress, name)
             draws = replicate(
                 bootstrap, store, client, self.replications, self.seed, counter, self.batch
             )
@@ -184,15 +185,3 @@ class _Run:
         for message in tally_warnings(f"The bootstrap of the {name}", tally):
             warn(message)
         return summary, tally
-
-
-def _counter(name: str) -> Callable[[int, int], None]:
-    started = time.monotonic()
-
-    def show(done: int, total: int) -> None:
-        seconds = round((time.monotonic() - started) * (total - done) / done) if done else 0
-        left = f", {seconds // 60}:{seconds % 60:02} left" if 0 < done < total else ""
-        line = f"{name}: {done:,} of {total:,} replications{left}"
-        print(f"\r{line:<70}", end="\n" * (done == total), file=sys.stderr, flush=True)
-
-    return show

@@ -18,8 +18,9 @@ from ...analysis.portfolio.diversification import Exercise
 from ...analysis.rolling import REFIT_ERRORS
 from ...common.errors import InputError
 from ...kernels.arrays import Matrix
+from ...storage.folder import ResultsFolder
 from ...storage.store import Store
-from ..cluster.graph import Progress
+from ..cluster.progress import Progress
 from ..evaluation.assessment import Assessment, Rows
 from ..settings.bootstrap import BootstrapSettings
 from .replicate import replicate, tally_warnings
@@ -76,6 +77,18 @@ def bootstrap_stages(
     ]
     for name, (make, subject) in {name: rest for name, *rest in makers}.items():
         yield BootstrapStage(f"bootstrap of {name}", settings, partial(make, subject, settings))
+
+
+def remove_superseded(
+    folder: ResultsFolder, before: pd.DataFrame | None, now: pd.DataFrame | None
+) -> None:
+    """Remove the replications that a run has made again, given both runs' "bootstraps" tables."""
+    if before is None or now is None:
+        return
+    again, kept = set(now["bootstrap"]), set(now["folder"])
+    for name, fingerprint in zip(before["bootstrap"], before["folder"], strict=True):
+        if name in again and fingerprint not in kept and fingerprint.isalnum():
+            folder.bootstrap(fingerprint).place.remove()
 
 
 def _parameters(assessment: Assessment, settings: BootstrapSettings) -> _Prepared:

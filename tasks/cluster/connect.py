@@ -1,8 +1,10 @@
 """The Dask cluster of a run: the caller's, or a local one on the loopback interface."""
 
 import logging
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (loads the kernels' BLAS, so that threadpoolctl can limit it)
 from distributed import Client as Client
@@ -14,9 +16,14 @@ from threadpoolctl import threadpool_limits
 from ...common.cores import available_cores
 from ...common.errors import InputError, require_count
 from ...kernels.jit import is_cold
+from ...storage.place import log
+from .waiting import ClusterLostError
 from .worker import worker_processes
 
+Result = TypeVar("Result")
+
 _CONNECT_SECONDS = 10
+_RECONNECT_WAITS = (5.0, 20.0)
 _WORTH_PROCESSES = 15.0
 
 
@@ -67,6 +74,29 @@ def connect(
             worker_processes(client, workers) if apart else nullcontext(),
         ):
             yield client
+
+
+def on_cluster(
+    work: Callable[[Client], Result],
+    scheduler: str | Client | None,
+    workers: int | None,
+    *,
+    seconds: float,
+    dashboard: bool,
+) -> Result:
+    """Do the work with a client. If the scheduler at an address goes away, try again."""
+    waits = list(_RECONNECT_WAITS) if isinstance(scheduler, str) else []
+    has_answered = False
+    while True:
+        try:
+            with connect(scheduler, workers, seconds=seconds, dashboard=dashboard) as client:
+                has_answered = True
+                return work(client)
+        except (ClusterLostError, NoSchedulerError):
+            if not (has_answered and waits):
+                raise
+            log.warning("The Dask scheduler has gone. Trying again in %.0f s.", waits[0])
+            time.sleep(waits.pop(0))
 
 
 def require_one_cluster(scheduler: str | Client | None, workers: int | None) -> None:

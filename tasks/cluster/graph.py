@@ -14,11 +14,8 @@ from ...kernels.arrays import Matrix
 from ...storage.claim import Claim
 from ...storage.draft import Checkpoint
 from ...storage.store import Store
+from .progress import Progress
 from .waiting import Finished
-
-#: Told a step's name, the tasks that are done, and the tasks in all. It is told again every
-#: second, and may raise an error to stop the run.
-Progress = Callable[[str, int, int], None]
 
 
 class Graph:
@@ -64,13 +61,12 @@ class Graph:
             name, block, _then_mark, self._store.claim, checkpoint.fingerprint, work, *arguments
         )
 
-    def compute(self, client: Client, name: str, progress: Progress | None) -> list[Any]:
+    def compute(self, client: Client, name: str, progress: Progress) -> list[Any]:
         """Return the outputs' results. An error or an interrupt cancels what is left."""
         results: dict[Key, Any] = {}
 
         def report() -> None:
-            if progress:
-                progress(name, len(results), len(self.outputs))
+            progress(name, len(results), len(self.outputs))
 
         if self.outputs:
             report()

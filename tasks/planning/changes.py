@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ... import __version__
 from ...common.errors import count, quoted
 from ...common.frames import label, place
 from ...storage.reader.read import MarketData
@@ -47,6 +48,8 @@ def compare(store: Store, study: Study, data: MarketData) -> Comparison:
                 changes.append(
                     f'the predictors of "{name}" differ, first {place(old.index, rows[0])}'
                 )
+    if (version := store.attributes()["versions"]["flexm"]) != __version__:
+        notes.append(f"The stored results are from flexm {version}, so all are computed again.")
     return Comparison(replace(data, returns=returns, fine=tables["fine_data"]), changes, notes)
 
 

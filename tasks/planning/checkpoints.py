@@ -19,7 +19,7 @@ from ...kernels.arrays import Matrix
 from ...models.registry import as_entry
 from ...storage.draft import Checkpoint, finished_checkpoints
 from ...storage.reader.read import MarketData
-from ...storage.store import DIVERSIFICATION, Store
+from ...storage.store import DIVERSIFICATION, Store, stored_rows
 from ..backtests.job import Fingerprint, Job
 from ..evaluation.assessment import HISTORY, LOSSES, SCORED, Assessment
 from ..evaluation.diversify import CHOSEN, DiversificationPlan
@@ -99,7 +99,7 @@ def _fingerprint_of(job: Job, returns: pd.DataFrame) -> Fingerprint:
 
 def _known_refits(job: Job, fingerprint: Fingerprint, earlier: Store | None) -> int:
     """Return the number of the earlier run's refits, if its last block would come out the same."""
-    rows = len(earlier.labels("data", "time")) if earlier else 0
+    rows = stored_rows(earlier)
     if not job.schedule.first <= rows <= job.schedule.rows:
         return 0
     before = replace(job, schedule=replace(job.schedule, rows=rows))

@@ -1,15 +1,16 @@
-"""A study that has passed every check, before anything is started or written."""
+"""A study that has passed every check, before anything is started or written.
+
+Every door to a run makes a `Request`. `plan_for` lays the schedule, checks the study against its
+data, compares it with what the folder holds, and sees that the disk has room.
+"""
 
 import datetime
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
-
-from ... import __version__
 from ...analysis.accuracy import period_bounds
 from ...analysis.portfolio.diversification import Exercise, known_rates
 from ...analysis.portfolio.fee import Investor
@@ -20,23 +21,44 @@ from ...storage.draft import drafted_checkpoints, finished_checkpoints
 from ...storage.folder import ResultsFolder
 from ...storage.place import Place
 from ...storage.reader.read import MarketData, read_market_data
-from ...storage.store import Store
+from ...storage.store import Store, stored_rows
 from ..backtests.job import Job
 from ..backtests.jobs import make_jobs
 from ..bootstraps.replicate import require_room
 from ..evaluation.assessment import Assessment, Yardstick
 from ..evaluation.diversify import DiversificationPlan
 from ..settings.study import Study, load_study
-from .changes import compare
+from .changes import Comparison, compare
 from .checkpoints import Checkpoints, study_checkpoints
 from .resources import Needs, estimate, require_disk
 from .staleness import stale_input
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A checked study with its data. `arguments` made it, when the folder held `earlier`."""
+class Request:
+    """A study with its data. With `today`, data that should be newer gets a warning."""
 
+    study: Study
+    data: MarketData
+    out: str | Path
+    overwrite: bool = False
+    today: datetime.date | None = None
+    #: The study's file, for error messages.
+    file: str | Path | None = None
+
+    def located(self, place: str) -> AbstractContextManager[None]:
+        return located(f"{self.file}: {place}" if self.file else place)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to do for a request, when its folder holds the `earlier` store.
+
+    The study has its first forecast as a row, and the data has the stored returns wherever the new
+    ones are within the tolerance of them.
+    """
+
+    request: Request
     study: Study
     data: MarketData
     schedule: Schedule
@@ -44,10 +66,8 @@ class Plan:
     yardstick: Yardstick
     diversification: DiversificationPlan | None
     earlier: Store | None
-    earlier_rows: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    arguments: tuple[Any, ...]
 
     def jobs(self, store: Store) -> dict[str, Job]:
         """Return the backtests in a store, each after those that it builds on."""
@@ -91,7 +111,7 @@ class Plan:
     def current(self) -> "Plan":
         """Return this plan, or a new one if another run has finished since it was made."""
         before, now = (s and s.attributes() for s in (self.earlier, self.folder.existing()))
-        return self if before == now else make_plan(*self.arguments)
+        return self if before == now else plan_for(self.request)
 
 
 def make_plan(
@@ -100,45 +120,79 @@ def make_plan(
     overwrite: bool = False,
     today: datetime.date | None = None,
 ) -> Plan:
-    """Check the study, its data and the results folder. Nothing is started or written.
+    """Read a study file and its data, and return their plan."""
+    study = load_study(Path(study_file))
+    return plan_for(Request(study, read_market_data(study.data), out, overwrite, today, study_file))
 
-    With `today`, data that should be newer gets a warning.
-    """
-    folder, study = ResultsFolder(Place.of(out)), load_study(Path(study_file))
-    data, settings = read_market_data(study.data), study.backtest
+
+def plan_for(request: Request) -> Plan:
+    """Check the study, its data and the results folder. Nothing is started or written."""
+    folder = ResultsFolder(Place.of(request.out))
     earlier = folder.existing()
-    earlier_rows = len(earlier.labels("data", "time")) if earlier else 0
+    schedule = _schedule(request, earlier)
+    _check_models(request, schedule, Store(folder.store))
+    yardstick = _yardstick(request)
+
+    # The store records the row that a date, or the default, came to.
+    backtest = request.study.backtest.model_copy(update={"first_forecast": schedule.first + 1})
+    study = request.study.model_copy(update={"backtest": backtest})
+    data, changes, notes = _compare(request, study, earlier)
+    warnings = _warnings(request, earlier, changes)
+    with request.located("[diversification]"):
+        diversification = _plan_diversification(study, data, schedule)
+    plan = Plan(
+        request,
+        study,
+        data,
+        schedule,
+        folder,
+        yardstick,
+        diversification,
+        earlier,
+        tuple(notes),
+        tuple(warnings),
+    )
+    require_disk(plan.needs, folder.place)
+    return plan
+
+
+def _schedule(request: Request, earlier: Store | None) -> Schedule:
+    settings, index = request.study.backtest, request.data.returns.index
     first = settings.first_forecast
-    if first is None and earlier and earlier_rows <= len(data.returns):
+    if first is None and earlier and stored_rows(earlier) <= len(index):
         # The default is half the rows, and must not move as rows are added.
         stored = earlier.attributes()["settings"]["backtest"]
         first = stored["first_forecast"] if stored["window"] == settings.window else None
-    with located(f"{study_file}: [backtest]"):
-        window = None if settings.window == "expanding" else settings.window
-        schedule = lay_schedule(data.returns.index, first, settings.refit_every, window)
-    # The store records the row that a date, or the default, came to.
-    backtest = settings.model_copy(update={"first_forecast": schedule.first + 1})
-    study = study.model_copy(update={"backtest": backtest})
-    holdings = _check_against_data(study_file, study, data.returns, schedule)
+    window = None if settings.window == "expanding" else settings.window
+    with request.located("[backtest]"):
+        return lay_schedule(index, first, settings.refit_every, window)
 
-    changes: list[str] = []
-    notes: list[str] = []
-    if earlier:
-        data, changes, notes = compare(earlier, study, data)
-        if changes and not overwrite:
-            raise InputError(
-                f"{out} holds the results of another run: {'; '.join(changes)}. To recompute what "
-                "that affects, use --overwrite (overwrite=True in Python), or choose another "
-                "folder."
-            )
-        if (version := earlier.attributes()["versions"]["flexm"]) != __version__:
-            notes.append(f"The stored results are from flexm {version}, so all are computed again.")
-    warnings = [f"Recomputed what had changed: {'; '.join(changes)}."] * bool(changes)
-    if today and (stale := stale_input(data.returns.index, earlier_rows, today)):
-        warnings.insert(0, stale)
-    with located(f"{study_file}: [diversification]"):
-        diversification = _plan_diversification(study, data, schedule)
-    yardstick = Yardstick(
+
+def _check_models(request: Request, schedule: Schedule, store: Store) -> None:
+    settings, bootstrap, returns = (
+        request.study.backtest,
+        request.study.bootstrap,
+        request.data.returns,
+    )
+    jobs = make_jobs(settings.models, schedule, settings.horizons, settings.keep, returns, store)
+    values = returns.to_numpy()
+    for name, job in jobs.items():
+        with request.located(f'In "{name}":'):
+            job.model.check_inputs(values, job.labels, job.assets)
+            if name in bootstrap.parameters:
+                require_room(2 * job.model.parameter_count(job.assets), bootstrap.replications)
+        with request.located(f'The first fit of "{name}", before first_forecast, fails.'):
+            job.check(values)
+
+
+def _yardstick(request: Request) -> Yardstick:
+    study, data = request.study, request.data
+    with request.located("[risk]"):
+        holdings = study.risk.weights(data.returns.columns)
+    with request.located("[portfolio] strategies:"):
+        for strategy in study.portfolio.strategies:
+            strategy.check(data.returns.columns)
+    return Yardstick(
         study.evaluation,
         study.risk,
         study.portfolio,
@@ -147,41 +201,40 @@ def make_plan(
         data.periods_per_year or 1.0,
         None if data.fine is None else period_bounds(data.returns.index, data.fine.index),
     )
-    history = (
-        earlier,
-        earlier_rows,
-        tuple(notes),
-        tuple(warnings),
-        (study_file, out, overwrite, today),
-    )
-    plan = Plan(study, data, schedule, folder, yardstick, diversification, *history)
-    require_disk(plan.needs, folder.place)
-    return plan
 
 
-def _check_against_data(
-    study_file: str | Path, study: Study, returns: pd.DataFrame, schedule: Schedule
-) -> pd.DataFrame:
-    """Check the models and portfolios, and return the weights of those in [risk]."""
-    values, settings = returns.to_numpy(), study.backtest
-    jobs = make_jobs(
-        settings.models, schedule, settings.horizons, settings.keep, returns, Store("")
-    )
-    for name, job in jobs.items():
-        with located(f'{study_file}: in "{name}",'):
-            job.model.check_inputs(values, job.labels, job.assets)
-            if name in study.bootstrap.parameters:
-                require_room(
-                    2 * job.model.parameter_count(job.assets), study.bootstrap.replications
-                )
-        with located(f'{study_file}: the first fit of "{name}", before first_forecast, fails.'):
-            job.check(values)
-    with located(f"{study_file}: [risk]"):
-        holdings = study.risk.weights(returns.columns)
-    with located(f"{study_file}: [portfolio] strategies:"):
-        for strategy in study.portfolio.strategies:
-            strategy.check(returns.columns)
-    return holdings
+def _compare(request: Request, study: Study, earlier: Store | None) -> Comparison:
+    """Refuse to alter earlier forecasts, unless that was asked for."""
+    if earlier is None:
+        return Comparison(request.data, [], [])
+    found = compare(earlier, study, request.data)
+    if found.changes and not request.overwrite:
+        raise InputError(
+            f"{request.out} holds the results of another run: {'; '.join(found.changes)}. To "
+            "recompute what that affects, use --overwrite (overwrite=True in Python), or choose "
+            "another folder."
+        )
+    return found
+
+
+def _warnings(request: Request, earlier: Store | None, changes: list[str]) -> list[str]:
+    data, today, warnings = request.data, request.today, []
+    if today and (stale := stale_input(data.returns.index, stored_rows(earlier), today)):
+        warnings.append(stale)
+    if changes:
+        warnings.append(f"Recomputed what had changed: {'; '.join(changes)}.")
+    warnings += data.report.warnings
+    if data.periods_per_year is None:
+        warnings.append(
+            "The data has no dates, so gmv_sd and all other yearly figures are for one period. Set "
+            "periods_per_year in [data] to annualise them."
+        )
+    if "unknown" in data.units:
+        warnings.append(
+            "The returns' size does not tell percent from decimal, and the portfolios take them as "
+            "percent. Set file_units in [data] to confirm or change that."
+        )
+    return warnings
 
 
 def _plan_diversification(

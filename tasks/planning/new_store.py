@@ -1,0 +1,59 @@
+"""A plan's store as the work finds it: the record of the run, its data, and empty arrays."""
+
+import hashlib
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import __version__
+from ...models.estimate import Variable
+from ...storage.reader.read import MarketData
+from ...storage.store import Store, outside_group
+from .plan import Plan
+
+_PACKAGES = ("numpy", "scipy", "pandas", "numba", "dask", "distributed", "zarr")
+
+
+def create_store(plan: Plan, store: Store) -> None:
+    returns, jobs = plan.data.returns, plan.jobs(store)
+    store.create(_root_attributes(plan))
+    _write_data(store, plan.data)
+    _write_holdings(store, plan.yardstick.holdings)
+    for job in jobs.values():
+        job.create_group(returns.index)
+        if (outside := job.model.outside(job.labels, job.assets)).size:
+            store.write_returns(outside_group(job.name), pd.DataFrame(outside, returns.index), {})
+    for assessment in plan.assessments(jobs).values():
+        assessment.create_group()
+
+
+def _write_data(store: Store, data: MarketData) -> None:
+    keys = ("frequency", "units", "periods_per_year", "convention", "assumed")
+    about = {key: getattr(data, key) for key in keys}
+    store.write_returns("data", data.returns, {**about, **asdict(data.report)})
+    if data.fine is not None:
+        store.write_returns("fine_data", data.fine, {})
+
+
+def _write_holdings(store: Store, holdings: pd.DataFrame) -> None:
+    store.add_group("holdings", {"portfolio": holdings.index, "asset": holdings.columns}, {})
+    variable = Variable(("portfolio", "asset"), "weights of the value-at-risk's portfolios")
+    store.add_variable("holdings", "weights", variable, holdings.shape, 1024, holdings.to_numpy())
+
+
+def _root_attributes(plan: Plan) -> dict[str, Any]:
+    return {
+        "settings": plan.study.model_dump(mode="json"),
+        "data_hash": _data_hash(plan.data.returns),
+        "versions": {"flexm": __version__, **{name: version(name) for name in _PACKAGES}},
+    }
+
+
+def _data_hash(returns: pd.DataFrame) -> str:
+    """Return the SHA-256 of the assets' names, the rows' labels and the returns."""
+    digest = hashlib.sha256("\n".join(map(str, [*returns.columns, *returns.index])).encode())
+    digest.update(np.ascontiguousarray(returns.to_numpy(), dtype="<f8").tobytes())
+    return digest.hexdigest()
