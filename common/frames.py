@@ -27,8 +27,11 @@ def place(index: pd.Index, row: int) -> str:
     return f"{'on' if dated else 'in row'} {label(index[row])}"
 
 
-def as_frame(returns: Returns) -> pd.DataFrame:
-    """Return a copy of `returns` with finite floats, distinct columns and rows in time order."""
+def as_frame(returns: Returns, *, missing: bool = False) -> pd.DataFrame:
+    """Return a copy of `returns` with finite floats, distinct columns and rows in time order.
+
+    With `missing`, it may also hold NaN.
+    """
     try:
         frame = pd.DataFrame(returns)  # type: ignore[arg-type]
     except (TypeError, ValueError) as error:
@@ -43,8 +46,9 @@ def as_frame(returns: Returns) -> pd.DataFrame:
         )
     _check_labels(frame)
     values = _as_floats(frame)
-    if not -_LARGEST < values.min() <= values.max() < _LARGEST:
-        wrong = np.argwhere(~(np.abs(values) < _LARGEST))
+    checked = np.where(np.isnan(values), 0.0, values) if missing else values
+    if not -_LARGEST < checked.min() <= checked.max() < _LARGEST:
+        wrong = np.argwhere(~(np.abs(checked) < _LARGEST))
         row, column = wrong[0]
         value = values[row, column]
         what = "a missing value (NaN)" if np.isnan(value) else f"the value {value:g}"

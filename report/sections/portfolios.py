@@ -43,7 +43,7 @@ def _terms(source: Source) -> str:
     if method == "log":
         text += " The ranking's Min. var. sd weights the log returns, so it differs slightly."
     if assumed := source.data["assumed"]:
-        text += f" The file's returns were taken as {method}; set {some(assumed)} to confirm that."
+        text += f" The returns were taken as {method}; set {some(assumed)} to confirm that."
     return text
 
 

@@ -61,7 +61,7 @@ def _read_source(
     table = find_table(grid, options, report)
     index = _index(table, options)
     layout = find_layout(table, source.stem, float(index.duplicated().mean()), options, report)
-    keep = _in_span(grid.name, index, options)
+    keep = in_span(grid.name, index, options)
     rows, index, columns, offered = (
         table.rows[keep],
         index[keep],
@@ -105,7 +105,8 @@ def _index(table: Table, options: ReadOptions) -> pd.Index:
     return index.rename("date")
 
 
-def _in_span(name: str, index: pd.Index, options: ReadOptions) -> np.ndarray:
+def in_span(name: str, index: pd.Index, options: ReadOptions) -> np.ndarray:
+    """Tell for each row whether it lies between the options start and end."""
     keep = np.ones(len(index), bool)
     if not options.start and not options.end:
         return keep

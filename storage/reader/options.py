@@ -3,6 +3,7 @@
 import datetime
 import io
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -33,6 +34,7 @@ Method = Literal["log", "simple"]
 Units = Literal["percent", "decimal"]
 
 _DAY, _METHOD, _UNITS = "a date such as 2005-01-31", '"log" or "simple"', '"percent" or "decimal"'
+_FILE_ONLY = "files sheet field decimal delimiter encoding date_column asset_column".split()  # noqa: SIM905
 
 
 class ReadOptions(Settings):
@@ -119,3 +121,21 @@ class ReadOptions(Settings):
         files = [folder / file.expanduser() for file in self.files]
         fx = self.fx and folder / self.fx.expanduser()
         return self.model_copy(update={"files": files, "fx": fx})
+
+
+class TableOptions(ReadOptions):
+    """The same options for a table in memory, without those that say how to read a file."""
+
+    files: list[Path] = Field([], description="nothing, since the table is given")
+    kind: Literal["prices", "returns"] = Field("returns", description='"prices" or "returns"')
+
+    @model_validator(mode="before")
+    @classmethod
+    def _describe_the_table(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Let method and units say what returns are, as elsewhere in the library."""
+        for key in (key for key in _FILE_ONLY if key in values):
+            raise InputError(f"{key} is an option for files, and the data is a table. Drop it.")
+        if values.get("kind") == "prices":
+            return dict(values)
+        given = {f"file_{key}": values[key] for key in ("method", "units") if key in values}
+        return {**given, **values}

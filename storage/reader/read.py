@@ -1,4 +1,4 @@
-"""Files in, returns out."""
+"""Files or a table in, returns out."""
 
 import os
 from collections.abc import Sequence
@@ -10,13 +10,14 @@ import pandas as pd
 
 from ...common.convention import Convention
 from ...common.errors import InputError, count, some, warn
-from ...common.frames import as_frame, price_warning
+from ...common.frames import Returns, as_frame, price_warning
 from . import gaps
 from .audit import audit_dates, audit_returns
 from .calendar import spacing_of
 from .currency import base_per_local
 from .files import read_panel
-from .options import ReadOptions
+from .in_memory import table_panel
+from .options import ReadOptions, TableOptions
 from .panel import Panel
 from .report import ReadReport
 from .sampling import needs_sampling, sample
@@ -42,12 +43,23 @@ class MarketData:
     report: ReadReport
     convention: Convention
     assumed: tuple[str, ...]
+    options: ReadOptions
 
 
 def read_market_data(options: ReadOptions) -> MarketData:
-    """Read the files, fill holidays, convert the currency, settle gaps, and sample."""
+    """Return the data in the files that the options name."""
     report = ReadReport()
-    panel = read_panel(options, report)
+    return _market_data(read_panel(options, report), options, report)
+
+
+def table_market_data(table: Returns, options: TableOptions) -> MarketData:
+    """Return the data in a DataFrame or an array."""
+    report = ReadReport()
+    return _market_data(table_panel(table, options, report), options, report)
+
+
+def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> MarketData:
+    """Fill holidays, convert the currency, settle gaps, and sample."""
     values = gaps.drop_closed_days(panel.values, report)
     _require_rows(panel.name, len(values) - (options.kind == "prices"), options)
     sampled = needs_sampling(panel.name, values.index, options.frequency)
@@ -92,7 +104,9 @@ def read_market_data(options: ReadOptions) -> MarketData:
         options.units or stated or units_by_size(returns, per_year) or "percent",
     )
     frame = as_frame(returns)
-    return MarketData(frame, fine, spacing.name, units, per_year, report, convention, assumed)
+    return MarketData(
+        frame, fine, spacing.name, units, per_year, report, convention, assumed, options
+    )
 
 
 def _require_rows(name: str, rows: int, options: ReadOptions) -> None:
@@ -118,7 +132,11 @@ def _from_returns(
     compounds = sampled or factors is not None or options.method not in (None, options.file_method)
     if not compounds and options.units is None:
         size = "of unknown units" if units is None else f"{'' if stated else 'probably '}{units}"
-        return returns, None, f"as in the file: {size} {options.file_method or ''}".strip()
+        return (
+            returns,
+            None,
+            f"as {'in the file' if options.files else 'given'}: {size} {options.file_method or ''}".strip(),
+        )
     if units is None:
         raise InputError(
             f"{panel.name}: the returns' size does not tell percent from decimal. Set the option "
@@ -131,7 +149,7 @@ def _from_returns(
         assumed.append("simple, not log (file_method)")
     if assumed:
         report.warnings.append(
-            f"The file's returns were taken to be {' and '.join(assumed)}. Set the option in "
+            f"The returns were taken to be {' and '.join(assumed)}. Set the option in "
             "brackets to confirm or change that."
         )
     given, wanted = (

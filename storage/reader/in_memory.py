@@ -1,0 +1,92 @@
+"""A DataFrame or an array as a panel, so that it takes the same way to returns as a file does."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import InputError, quoted, suggest
+from ...common.frames import Returns, as_frame, label, place
+from .files import in_span
+from .options import ReadOptions
+from .panel import Panel
+from .report import ReadReport
+
+_NAME = "The table"
+
+
+def table_panel(table: Returns, options: ReadOptions, report: ReadReport) -> Panel:
+    """Return the wanted part of the table, with labels that a store can hold."""
+    values = as_frame(table, missing=True)
+    values.index, values.columns = (
+        _time_labels(values.index, report),
+        pd.Index(map(str, values.columns)),
+    )
+    # Checked again, since the order of dates that were text, and clashing names, show only now.
+    values = _chosen_assets(as_frame(values, missing=True), options)
+    values = values[in_span(_NAME, values.index, options)]
+    if values.empty:
+        raise InputError(f"{_NAME} has no rows between start and end. Widen them.")
+    if options.kind == "prices":
+        _require_positive(values)
+    report.layouts.append(f"A table of {options.kind} in memory, with a column for each asset")
+    return Panel(_NAME, values, percent_signs=False)
+
+
+def _chosen_assets(values: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    if not options.assets:
+        return values
+    names = list(values.columns)
+    for asset in options.assets:
+        if asset not in names:
+            raise InputError(f'{_NAME} has no asset "{asset}". {suggest(asset, names)}')
+    return values[list(dict.fromkeys(options.assets))]
+
+
+def _time_labels(index: pd.Index, report: ReadReport) -> pd.Index:
+    """Return plain dates, or rising whole numbers."""
+    if index.hasnans:
+        raise InputError(f"{_NAME} has a row without a label. Drop the row, or give it its date.")
+    if index.dtype.kind in "iu":
+        return _row_numbers(index)
+    if isinstance(index, pd.PeriodIndex):
+        report.notes.append("Each period is dated by its last day.")
+        dates = index.to_timestamp(how="end").normalize()
+    else:
+        dates = _dates(index)
+    if dates.tz is not None:
+        report.notes.append(f"Dropped the time zone {dates.tz}, which keeps the dates as written.")
+        dates = dates.tz_localize(None)
+    return dates.as_unit("us").rename("date")
+
+
+def _row_numbers(index: pd.Index) -> pd.Index:
+    numbers = index.to_numpy(np.int64)
+    if len(backward := np.flatnonzero(np.diff(numbers) <= 0)):
+        earlier, later = numbers[backward[0] : backward[0] + 2]
+        raise InputError(
+            f"{_NAME} has the row {later} after the row {earlier}. Put the rows in order from the "
+            "oldest, and index them by date or with reset_index(drop=True)."
+        )
+    return pd.Index(numbers, name="row")
+
+
+def _dates(index: pd.Index) -> pd.DatetimeIndex:
+    """Return dates that can be read in only one way."""
+    if index.dtype.kind in "MO":
+        with suppress(TypeError, ValueError):
+            return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
+    raise InputError(
+        f"{_NAME} has rows labelled {quoted(map(label, index), 2)}, which are not all dates in one "
+        "plain form. Convert them with pandas.to_datetime, or number them with "
+        "reset_index(drop=True)."
+    )
+
+
+def _require_positive(prices: pd.DataFrame) -> None:
+    for row, column in np.argwhere(prices.to_numpy() <= 0)[:1].tolist():
+        raise InputError(
+            f'"{prices.columns[column]}" has the price {prices.iloc[row, column]:g} '
+            f"{place(prices.index, row)}. Set it to NaN to treat it as missing or, if these are "
+            'returns, set kind to "returns".'
+        )
