@@ -32,6 +32,8 @@ from .common.errors import InputError as InputError
 from .engine.calls import run_study as run_study
 from .engine.results.export import export_forecasts as export_forecasts
 from .engine.results.forecasts import read_forecast as read_forecast
+from .engine.results.results import Results as Results
+from .engine.results.results import open_results as open_results
 from .models.comparison import likelihood_ratio as likelihood_ratio
 from .models.comparison import ml_covariance as ml_covariance
 from .models.estimators.bekk import BEKK as BEKK

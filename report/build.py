@@ -53,7 +53,7 @@ def write_report(results: str | Path) -> Path | str:
 def write_tables_and_report(store: Store, folder: ResultsFolder) -> None:
     """Write a store's tables and report into a folder."""
     source = Source(store)
-    for name, table in {**source.tables, "parameters": source.parameter_table()}.items():
+    for name, table in source.every_table().items():
         folder.write_table(name, table)
     folder.report.write(render(source).encode())
 

@@ -82,7 +82,11 @@ class Source:
         for name in self.about(model)["parameters"]:
             yield name, self.forecast(model, name, slice(-1, None))[0], self.axes(model, name)
 
-    def parameter_table(self) -> pd.DataFrame:
+    def every_table(self) -> dict[str, pd.DataFrame]:
+        """Return what goes into tables/, by the files' names."""
+        return {**self.tables, "parameters": self._parameter_table()}
+
+    def _parameter_table(self) -> pd.DataFrame:
         """Return the last refit's parameters. Large matrices give only their diagonals."""
         parts = []
         for model in self.names:
@@ -94,7 +98,7 @@ class Source:
                 row, column = [*labels, "", ""][:2]
                 about = {"model": model, "parameter": name, "row": row, "column": column}
                 parts.append(pd.DataFrame({**about, "value": np.ravel(value[tuple(where)])}))
-        return pd.concat(parts)
+        return pd.concat(parts, ignore_index=True)
 
 
 def is_square(axes: list[pd.Index]) -> bool:

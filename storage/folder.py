@@ -19,6 +19,11 @@ _BOOTSTRAPS, _DRAFT, _LOCK = "bootstraps", ".flexm-unfinished", ".flexm-lock"
 REPORT_MARK = '<meta name="generator" content="flexm">'
 
 
+def is_foreign_report(place: Place) -> bool:
+    """Tell whether a report would replace something there that is not one."""
+    return place.exists() and REPORT_MARK.encode() not in (place.read() or b"")[:1024]
+
+
 @dataclass(frozen=True)
 class ResultsFolder:
     """The folder that holds results.zarr, tables/ and report.html."""
@@ -72,7 +77,7 @@ class ResultsFolder:
             raise InputError(f"{self.place} is a file. Give a folder for the results.")
         if self.journal.exists():
             return None
-        if self.report.exists() and REPORT_MARK.encode() not in (self.report.read() or b"")[:1024]:
+        if is_foreign_report(self.report):
             raise InputError(
                 f"{self.report} exists, and is not from a flexm run. Choose another folder, or "
                 "move that file."

@@ -121,6 +121,10 @@ class Store:
         """Return the names of a variable's dimensions."""
         return tuple(self._array(group, name).metadata.dimension_names)  # type: ignore[union-attr, arg-type]
 
+    def chunk_rows(self, group: str, name: str) -> int:
+        """Return the number of a variable's rows in one chunk."""
+        return self._array(group, name).chunks[0]
+
     def add_group(
         self, group: str, coordinates: Mapping[str, pd.Index], attributes: Mapping[str, Any]
     ) -> None:

@@ -15,10 +15,9 @@ from ...common.errors import InputError, require_choice
 from ...storage.folder import ResultsFolder
 from ...storage.place import Disk, Place
 from ...storage.reader.options import listed
-from ...storage.store import Store
 from ...storage.tables import as_text
 from ...tasks.backtests.forecasts import Forecasts
-from .forecasts import Bound, Results
+from .forecasts import Bound, RunForecasts
 
 _VALUES_AT_ONCE = 2**19
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet"}
@@ -43,11 +42,10 @@ def export_forecasts(
     its covariance and correlation. `"volatility"` gives one for each asset. `latest` keeps only the
     forecast for the period after the data.
     """
-    found = Results(results)
-    folder, store = found.folder, found.store
+    found = RunForecasts(results)
     require_choice("what", what, ("covariance", "volatility"))
-    out, format = _destination(folder, out, format, overwrite)
-    sources = {name: found.forecasts(name) for name in listed(models or found.names)}
+    out, format = _destination(found.folder, out, format, overwrite)
+    sources = {name: found.of(name) for name in listed(models or found.names)}
     for horizon in (steps := list(dict.fromkeys(listed(horizons or found.horizons)))):
         found.require_horizon(horizon)
     if latest and (start is not None or end is not None):
@@ -62,12 +60,10 @@ def export_forecasts(
     first, unfinished = next(batches), out.with_name(f".unfinished-{uuid.uuid4().hex[:8]}")
     open_writer = csv.CSVWriter if format == "csv" else parquet.ParquetWriter
     try:
-        with open_writer(str(unfinished), first.schema) as writer:
+        with found.unchanged(), open_writer(str(unfinished), first.schema) as writer:
             writer.write_table(first)
             for batch in batches:
                 writer.write_table(batch)
-        if Store.open(folder.store).attributes() != store.attributes():
-            raise InputError("A run replaced the results during the export. Export again.")
         unfinished.replace(out)
     finally:
         unfinished.unlink(missing_ok=True)
@@ -97,7 +93,7 @@ def _destination(
 
 
 def _batches(
-    found: Results,
+    found: RunForecasts,
     name: str,
     source: Forecasts,
     horizon: int,

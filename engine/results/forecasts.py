@@ -1,6 +1,8 @@
 """The forecasts of a finished run, from its store alone."""
 
 import datetime
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import pandas as pd
 from ...analysis.schedule import Schedule
 from ...common.errors import InputError, some, suggest
 from ...common.frames import label
+from ...kernels.arrays import Cube
 from ...storage.folder import ResultsFolder
 from ...storage.reader.options import plain_date
 from ...storage.store import Store, model_group
@@ -21,25 +24,53 @@ from ...tasks.settings.models import study_models
 Bound = str | int | datetime.date | None
 
 
-class Results:
-    """A run's models, horizons and times."""
+class RunForecasts:
+    """The forecasts in a results folder, by model, horizon and time."""
 
     def __init__(self, address: str | Path) -> None:
         self.folder = ResultsFolder.holding(address)
         self.store = store = Store.open(self.folder.store)
-        self._settings = store.attributes()["settings"]["backtest"]
+        self._root = store.attributes()
+        self._settings = self._root["settings"]["backtest"]
         self.horizons: list[int] = self._settings["horizons"]
         self.names: list[str] = [entry["name"] for entry in self._settings["models"]]
         self.assets = store.labels("data", "asset")
         self.time = store.labels(model_group(self.names[0]), "time")
 
-    def forecasts(self, model: str) -> Forecasts:
-        if model not in self.names:
-            raise InputError(f'The results have no model "{model}". {suggest(model, self.names)}')
+    def of(self, model: str) -> Forecasts:
+        self.require_model(model)
         # Stored matrices need no model, and one with predictors could not be built again.
         if self._settings["keep"] in ("all", 1):
             return StoredForecasts(self.store, model_group(model))
         return self._jobs[model].rebuilt()
+
+    def read(self, model: str, horizon: int, rows: range) -> Cube:
+        self.require_horizon(horizon)
+        with self.unchanged():
+            return self.of(model).read(rows, [horizon])[0]
+
+    def at(self, model: str, time: Bound, horizon: int) -> pd.DataFrame:
+        """Return one matrix with its labels, by default that for the period after the data."""
+        (matrix,) = self.read(model, horizon, self.rows(time, time)[-1:])
+        return pd.DataFrame(matrix, self.assets.rename(None), self.assets.rename(None))
+
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """Refuse what the block reads if the store is no longer the one that was opened.
+
+        zarr would give NaN for a chunk that is gone, and another run's numbers for one that is not.
+        """
+        self._require_same_root()
+        yield
+        self._require_same_root()
+
+    def _require_same_root(self) -> None:
+        store = Store(self.folder.store)
+        if not store.has("") or store.attributes() != self._root:
+            raise InputError(
+                f"The results in {self.folder.place} have been replaced or removed since they were "
+                "opened. Open them again."
+            )
 
     @cached_property
     def _jobs(self) -> dict[str, Job]:
@@ -49,6 +80,10 @@ class Results:
         schedule = Schedule(len(returns), first, refit_every, window)
         models = study_models(settings["models"])
         return make_jobs(models, schedule, self.horizons, settings["keep"], returns, self.store)
+
+    def require_model(self, model: str) -> None:
+        if model not in self.names:
+            raise InputError(f'The results have no model "{model}". {suggest(model, self.names)}')
 
     def require_horizon(self, horizon: int) -> None:
         if horizon not in self.horizons:
@@ -86,7 +121,4 @@ def read_forecast(
 
     If the store does not keep that matrix, it is rebuilt from the parameters.
     """
-    found = Results(results)
-    found.require_horizon(horizon)
-    matrix = found.forecasts(model).read(found.rows(time, time)[-1:], [horizon])[0][0]
-    return pd.DataFrame(matrix, found.assets.rename(None), found.assets.rename(None))
+    return RunForecasts(results).at(model, time, horizon)

@@ -1,0 +1,124 @@
+"""A finished run as one object: its scores, its tables, its forecasts and its report."""
+
+import shutil
+import textwrap
+import weakref
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ...common.errors import InputError, count
+from ...common.frames import label
+from ...models.estimate import ASSET_PAIR
+from ...report.build import render
+from ...report.source import Source
+from ...report.verdict import verdict
+from ...storage.folder import REPORT, is_foreign_report
+from ...storage.place import Place
+from ...storage.store import horizon_variable, model_group
+from ...tasks.backtests.lazy import lazy_stack
+from .export import export_forecasts
+from .forecasts import Bound, RunForecasts
+
+_SHOWN_SCORES = {"qlike": "{:.3f}", "mcs_p_value": "{:.3f}", "rmse": "{:#.4g}", "gmv_sd": "{:#.4g}"}
+
+
+class Results:
+    """What `flexm.backtest` and `flexm.open_results` return.
+
+    The tables are in memory. Forecasts are read from the store when they are asked for.
+    """
+
+    def __init__(self, run: RunForecasts) -> None:
+        self._run = run
+        with run.unchanged():
+            source = Source(run.store)
+            #: Every table, by the name of its file in tables/.
+            self.tables: dict[str, pd.DataFrame] = source.every_table()
+            #: The returns that the models saw.
+            self.returns: pd.DataFrame = source.returns
+        #: The table "scores", indexed by model.
+        self.scores: pd.DataFrame = self.tables["scores"].set_index("model")
+        #: The ranking in plain words.
+        self.verdict = str(verdict(self.scores, source.significance))
+        self.warnings: tuple[str, ...] = tuple(source.root["warnings"])
+        #: The study's tables, with every default filled in.
+        self.settings: dict[str, Any] = source.settings
+        self.models: list[str] = list(run.names)
+        self.horizons: list[int] = list(run.horizons)
+        #: The path or URL of results.zarr.
+        self.store: Path | str = run.folder.store.public
+
+    def __repr__(self) -> str:
+        time = self._run.time
+        scores = self.scores.sort_values("qlike", kind="stable")[list(_SHOWN_SCORES)]
+        formats: Any = {name: text.format for name, text in _SHOWN_SCORES.items()}
+        lines = [
+            f"Backtest of {count(len(self.models), 'model')} on "
+            f"{count(len(self._run.assets), 'asset')}, with forecasts from {label(time[0])} to "
+            f"{label(time[-1])}",
+            scores.rename_axis(None).to_string(formatters=formats),
+            textwrap.fill(self.verdict, 100),
+        ]
+        if self.warnings:
+            lines.append(f"The run gave {count(len(self.warnings), 'warning')}: see .warnings.")
+        return "\n\n".join(lines)
+
+    def covariances(self, model: str, horizon: int = 1) -> xr.DataArray:
+        """Return the forecast for each time, (time, asset_i, asset_j), read as it is selected.
+
+        It is the covariance of the return over `horizon` periods from that time on. The last time
+        is the period after the data. Matrices that the store does not keep are rebuilt.
+        """
+        run, name = self._run, horizon_variable(horizon)
+        run.require_model(model)
+        run.require_horizon(horizon)
+        with run.unchanged():
+            chunk_rows = run.store.chunk_rows(model_group(model), name)
+        read = partial(run.read, model, horizon)
+        matrices = lazy_stack(read, len(run.time), len(run.assets), chunk_rows)
+        coords = {"time": run.time, **{dim: run.assets.rename(dim) for dim in ASSET_PAIR}}
+        return xr.DataArray(matrices, coords, ("time", *ASSET_PAIR), name=name)
+
+    def forecast(self, model: str, time: Bound = None, horizon: int = 1) -> pd.DataFrame:
+        """Return one of those matrices, by default that for the period after the data."""
+        return self._run.at(model, time, horizon)
+
+    def means(self, model: str) -> pd.DataFrame:
+        """Return the forecast mean of each asset, for the same times."""
+        run = self._run
+        run.require_model(model)
+        with run.unchanged():
+            return pd.DataFrame(run.store.read(model_group(model), "mean"), run.time, run.assets)
+
+    def report(self, path: str | Path = REPORT) -> Path | str:
+        """Write the report as one HTML file, and return its path. Only a report is replaced."""
+        if is_foreign_report(place := Place.of(path)):
+            raise InputError(
+                f"{path} exists, and is not a report from flexm. Name another file, such as "
+                '"backtest.html".'
+            )
+        with self._run.unchanged():
+            page = render(Source(self._run.store))
+        place.write(page.encode())
+        return place.public
+
+    def export(self, out: str | Path, **options: Any) -> Path:
+        """Write the forecasts as CSV or Parquet, with the options of `flexm.export_forecasts`."""
+        with self._run.unchanged():
+            return export_forecasts(self.store, out, **options)
+
+
+def open_results(results: str | Path) -> Results:
+    """Return the results of a finished run, given its folder or S3 URL."""
+    return Results(RunForecasts(results))
+
+
+def temporary_results(folder: Path) -> Results:
+    """Return the results in a folder, which goes once nothing can read from it any more."""
+    run = RunForecasts(folder)
+    weakref.finalize(run, shutil.rmtree, folder, ignore_errors=True)
+    return Results(run)

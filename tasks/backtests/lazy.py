@@ -1,0 +1,30 @@
+"""A backtest's matrices as a Dask array, which reads only what is selected from it."""
+
+import uuid
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ...kernels.arrays import Cube, Indices
+
+_VALUES_AT_ONCE = 2**21
+
+
+def lazy_stack(read: Callable[[range], Cube], rows: int, width: int, stored_rows: int) -> Any:
+    """Return the matrices that `read` gives by row, in whole chunks of `stored_rows`."""
+    step = stored_rows * max(1, _VALUES_AT_ONCE // (stored_rows * width**2))
+    numbers = da.arange(rows, chunks=step)
+    return numbers.map_blocks(
+        partial(_read_block, read),
+        name=f"covariance-{uuid.uuid4().hex}",
+        new_axis=(1, 2),
+        chunks=(*numbers.chunks, (width,), (width,)),
+        meta=np.empty((0, 0, 0)),
+    )
+
+
+def _read_block(read: Callable[[range], Cube], numbers: Indices) -> Cube:
+    return read(range(numbers[0], numbers[-1] + 1))
