@@ -76,9 +76,10 @@ def show_paragraph(text: str) -> None:
 def announce_compiling() -> None:
     """Explain the wait before the first fit on a machine."""
     from ..kernels.jit import is_cold
+    from ..tasks.cluster.progress import COMPILING
 
     if is_cold():
-        err.print("Compiling for this processor. This is done once, and takes about 20 s.")
+        err.print(COMPILING)
 
 
 class _TimeLeft(ProgressColumn):

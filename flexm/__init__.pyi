@@ -29,6 +29,7 @@ from .analysis.risk import value_at_risk as value_at_risk
 from .common.errors import FlexmError as FlexmError
 from .common.errors import FlexmWarning as FlexmWarning
 from .common.errors import InputError as InputError
+from .engine.calls import backtest as backtest
 from .engine.calls import run_study as run_study
 from .engine.results.export import export_forecasts as export_forecasts
 from .engine.results.forecasts import read_forecast as read_forecast

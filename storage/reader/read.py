@@ -132,11 +132,8 @@ def _from_returns(
     compounds = sampled or factors is not None or options.method not in (None, options.file_method)
     if not compounds and options.units is None:
         size = "of unknown units" if units is None else f"{'' if stated else 'probably '}{units}"
-        return (
-            returns,
-            None,
-            f"as {'in the file' if options.files else 'given'}: {size} {options.file_method or ''}".strip(),
-        )
+        origin = "as in the file" if options.files else "as given"
+        return returns, None, f"{origin}: {size} {options.file_method or ''}".strip()
     if units is None:
         raise InputError(
             f"{panel.name}: the returns' size does not tell percent from decimal. Set the option "

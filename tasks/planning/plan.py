@@ -149,7 +149,7 @@ def plan_for(request: Request) -> Plan:
         yardstick,
         diversification,
         earlier,
-        tuple(notes),
+        (*notes, *_assumptions(data)),
         tuple(warnings),
     )
     require_disk(plan.needs, folder.place)
@@ -235,6 +235,18 @@ def _warnings(request: Request, earlier: Store | None, changes: list[str]) -> li
             "percent. Set file_units in [data] to confirm or change that."
         )
     return warnings
+
+
+def _assumptions(data: MarketData) -> list[str]:
+    if not data.assumed:
+        return []
+    # A table's own method and units describe it. A file's have other names.
+    options = [key if data.options.files else key.removeprefix("file_") for key in data.assumed]
+    method, units = data.convention
+    return [
+        f"The portfolios take the returns as {method} and {units}. Set {' and '.join(options)} to "
+        "confirm or change that."
+    ]
 
 
 def _plan_diversification(

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, f
 from ...common.errors import checked_name
 from ...storage.model_files import load_tables
 from ...storage.reader.options import Name
-from ...storage.settings import Number, Seed, Settings
+from ...storage.settings import Number, Seed, Settings, plain
 from .strategy import Positive
 
 _ASSETS = 'a list of assets, such as ["US", "UK"]'
@@ -36,6 +36,11 @@ class DiversificationSettings(Settings):
     lags: Seed | None = Field(None, description="a whole number, 0 or more")
     smoothing: Positive | None = Field(None, description="a positive number, such as 14400")
 
+    @field_validator("events", mode="before")
+    @classmethod
+    def _table_as_events(cls, events: Any) -> Any:
+        return plain(dict(events.items())) if isinstance(events, pd.DataFrame) else events
+
     @field_validator("risk_free", "events")
     @classmethod
     def _load(cls, value: Any, info: ValidationInfo) -> Any:
@@ -50,4 +55,6 @@ class DiversificationSettings(Settings):
     def _describe(self, value: Any) -> Any:
         if isinstance(value, Mapping):
             return {name: self._describe(item) for name, item in value.items()}
-        return {"columns": list(value.columns)} if isinstance(value, pd.DataFrame) else value
+        if isinstance(value, pd.DataFrame | pd.Series):
+            return {"columns": [str(name) for name in pd.DataFrame(value).columns]}
+        return value

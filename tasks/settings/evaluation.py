@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ...analysis.inputs import per_asset
 from ...common.errors import InputError, checked_name
-from ...storage.settings import Count, Number, Seed, Settings
+from ...storage.settings import Count, Number, Seed, Settings, plain
 from .strategy import Strategy
 
 EQUAL_WEIGHTS = "equal weights"
@@ -61,6 +61,16 @@ class RiskSettings(Settings):
     @classmethod
     def _in_order(cls, levels: list[float]) -> list[float]:
         return sorted(set(levels))
+
+    @field_validator("portfolios", mode="before")
+    @classmethod
+    def _series_as_weights(cls, portfolios: Any) -> Any:
+        if not isinstance(portfolios, Mapping):
+            return portfolios
+        return {
+            name: plain(held.to_dict()) if isinstance(held, pd.Series) else held
+            for name, held in portfolios.items()
+        }
 
     @field_validator("portfolios")
     @classmethod
