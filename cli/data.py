@@ -1,17 +1,19 @@
-"""The reader's options as flags, which `flexm fit` and `flexm check` share, and `flexm check`."""
+"""The reader's options as flags, for the commands that take data, and `flexm check`."""
 
 import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from . import console
 
-if TYPE_CHECKING:
-    from ..storage.reader.read import MarketData
+Files = Annotated[
+    list[Path], typer.Argument(help="Files of prices or returns, or folders of them.")
+]
+Kind = Annotated[str, typer.Option(help="What the files hold: prices or returns.")]
 
 _CHOICE, _RETURNS, _SPELLING = "What to read", "How to make returns", "If a file is ambiguous"
 
@@ -42,41 +44,30 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
 }
 
 
-def reads_data(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the reader's arguments. Its first parameter gets a function that reads."""
-
-    def parameter(name: str, annotation: Any, **default: Any) -> inspect.Parameter:
-        return inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, **default
-        )
-
-    files = typer.Argument(help="Files of prices or returns, or folders of them.")
-    kind = typer.Option(help="What the files hold: prices or returns.")
-    parameters = [
-        parameter("files", Annotated[list[Path], files]),
-        parameter("kind", Annotated[str, kind]),
-    ]
-    own = list(inspect.signature(command).parameters.values())[1:]
-    parameters += [item.replace(kind=inspect.Parameter.KEYWORD_ONLY) for item in own]
+def with_reader_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the reader's flags. Its first parameter gets those given, as options."""
+    parameters = list(inspect.signature(command).parameters.values())[1:]
     for name, (value_type, panel, text) in _FLAGS.items():
         flag = "--dayfirst/--monthfirst" if name == "dayfirst" else "--" + name.replace("_", "-")
         option = typer.Option(flag, help=text, rich_help_panel=panel)
-        parameters.append(parameter(name, Annotated[value_type | None, option], default=None))
+        annotation: Any = Annotated[value_type | None, option]
+        parameters.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=None
+            )
+        )
 
     @functools.wraps(command)
-    def with_reader(**arguments: Any) -> None:
-        given = {name: arguments.pop(name) for name in ("files", "kind", *_FLAGS)}
-        command(functools.partial(_read, given), **arguments)
+    def with_flags(**arguments: Any) -> None:
+        command(_options({name: arguments.pop(name) for name in _FLAGS}), **arguments)
 
-    with_reader.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_reader.__annotations__ = {item.name: item.annotation for item in parameters}
-    return with_reader
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {item.name: item.annotation for item in parameters}
+    return with_flags
 
 
-def _read(given: dict[str, Any]) -> "MarketData":
-    from ..storage.reader.read import read_data
-
-    options = {name: value for name, value in given.items() if value is not None and value != []}
+def _options(flags: dict[str, Any]) -> dict[str, Any]:
+    options = {name: value for name, value in flags.items() if value is not None and value != []}
     for name in {"assets", "currencies"} & {*options}:
         if len(options[name]) == 1:
             options[name] = [item.strip() for item in options[name][0].split(",")]
@@ -84,17 +75,18 @@ def _read(given: dict[str, Any]) -> "MarketData":
         if not all("=" in item for item in options["currencies"]):
             raise typer.BadParameter("write ASSET=COLUMN.", param_hint="--currencies")
         options["currencies"] = dict(item.rsplit("=", 1) for item in options["currencies"])
-    return read_data(**options)
+    return options
 
 
-@reads_data
-def check(read: Callable[[], "MarketData"]) -> None:
+@with_reader_flags
+def check(options: dict[str, Any], files: Files, kind: Kind) -> None:
     """Say how files were read, what was filled or skipped, and what looks wrong."""
     from ..common.errors import InputError, count, some
     from ..common.frames import label
     from ..models.sample import Sample
+    from ..storage.reader.read import read_data
 
-    data = read()
+    data = read_data(files, kind, **options)
     returns, report = data.returns, data.report
     doubts = list(report.doubts)
     try:

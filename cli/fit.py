@@ -1,24 +1,22 @@
 """`flexm fit`: one model on one file, with neither Prefect nor Dask."""
 
 import tomllib
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from . import console
-from .data import reads_data
-
-if TYPE_CHECKING:
-    from ..storage.reader.read import MarketData
+from .data import Files, Kind, with_reader_flags
 
 _PRINTED_ASSETS = 10
 
 
-@reads_data
+@with_reader_flags
 def fit(
-    read: Callable[[], "MarketData"],
+    options: dict[str, Any],
+    files: Files,
+    kind: Kind,
     model: Annotated[str, typer.Option(help="The model, named as in a study.")] = "flexm",
     option: Annotated[
         list[str] | None,
@@ -34,9 +32,10 @@ def fit(
     from ..models.fits.fit import table
     from ..models.registry import build_model
     from ..storage.model_files import load_tables
+    from ..storage.reader.read import read_data
 
     estimator = build_model(model, load_tables(dict(map(_key_and_value, option or [])), Path()))
-    data = read()
+    data = read_data(files, kind, **options)
     returns = data.returns
     console.show_reading(data.report)
     console.announce_compiling()

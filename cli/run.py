@@ -3,11 +3,17 @@
 import os
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..common.errors import InputError, count
 from . import console
+from .data import with_reader_flags
+
+if TYPE_CHECKING:
+    from ..engine.results.outcome import Outcome
+    from ..tasks.planning.plan import Plan
 
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same Dask stages without Prefect.")]
 Workers = Annotated[
@@ -29,8 +35,18 @@ Out = Annotated[
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
 
 
+@with_reader_flags
 def run(
-    study: StudyFile,
+    options: dict[str, Any],
+    study: Annotated[
+        list[Path], typer.Argument(help="The study file, in TOML. Or, with --kind, files of data.")
+    ],
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            help="prices or returns. Runs a first study of such files, and writes it out."
+        ),
+    ] = None,
     out: Out = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
@@ -38,25 +54,46 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a study: rolling refits, out-of-sample forecasts, their scores and a report."""
-    from ..common.errors import count
-    from ..common.frames import label
-    from ..engine.run import run_plan
-    from ..storage.folder import REPORT, STORE, TABLES
+    _require_study_or_data(study, kind, options)
+    from ..engine.starter import plan_for_files
+    from ..storage.reader.options import ReadOptions
     from ..tasks.cluster.connect import require_one_cluster
     from ..tasks.planning.plan import make_plan
 
-    out = out or str(study.parent / "results")
+    out = out or str(study[0].parent / "results")
     require_one_cluster(scheduler, workers)
-    plan = make_plan(study, out, overwrite)
+    if kind is None:
+        _run(study[0], make_plan(study[0], out, overwrite), scheduler, workers, direct)
+        return
+    data = ReadOptions.parse({"files": study, "kind": kind, **options})
+    file, plan, note = plan_for_files(data, out, overwrite)
+    console.out.print(note)
+    _run(file, plan, scheduler, workers, direct)
+    again = shlex.join(["flexm", "run", str(file), "--out", out, "--overwrite"])
+    console.out.print(f"\nTo try other settings, edit {file} and run:\n  {again}")
+
+
+def _require_study_or_data(paths: list[Path], kind: str | None, options: dict[str, Any]) -> None:
+    studies = [path for path in paths if path.suffix.lower() == ".toml"]
+    if studies and (kind or options):
+        key = "kind" if kind else next(iter(options))
+        raise InputError(
+            f"{studies[0]} is a study, and says itself how to read its data. Drop the flag, and "
+            f"set {key} in its [data] table."
+        )
+    if kind is None and (options or len(paths) > 1):
+        raise InputError(
+            "Give one study file, or files of data with --kind prices or --kind returns."
+        )
+
+
+def _run(
+    study: Path, plan: "Plan", scheduler: str | None, workers: int | None, direct: bool
+) -> None:
+    from ..engine.run import run_plan
+
     plan.folder.require_free()
-    returns = plan.data.returns
-    console.out.print(
-        f"{count(returns.shape[1], 'asset')} and {count(len(returns), 'row')} of returns, "
-        f"{label(returns.index[0])} to {label(returns.index[-1])}"
-    )
-    console.show_reading(plan.data.report)
-    if plan.needs.large:
-        console.out.print(f"This needs {plan.needs}.")
+    _show_plan(plan)
     if scheduler is None:
         console.announce_compiling()
     with console.progress_bars("starting Dask" if direct else "starting Prefect") as progress:
@@ -68,6 +105,25 @@ def run(
             from ..flows.backtest import run_flow
 
             outcome = run_flow(study, plan, scheduler, workers, progress)
+    _show_outcome(outcome, plan.request.out)
+
+
+def _show_plan(plan: "Plan") -> None:
+    from ..common.frames import label
+
+    returns = plan.data.returns
+    console.out.print(
+        f"{count(returns.shape[1], 'asset')} and {count(len(returns), 'row')} of returns, "
+        f"{label(returns.index[0])} to {label(returns.index[-1])}"
+    )
+    console.show_reading(plan.data.report)
+    if plan.needs.large:
+        console.out.print(f"This needs {plan.needs}.")
+
+
+def _show_outcome(outcome: "Outcome", out: str | Path) -> None:
+    from ..storage.folder import REPORT, STORE, TABLES
+
     for message in outcome.warnings:
         console.show_warning(message)
     for message in outcome.notes:
@@ -93,10 +149,11 @@ def demo(
 ) -> None:
     """Run a study on bundled prices of 20 US stocks, and leave its study file to edit."""
     from ..storage.samples.demo import CAUTION, write_demo
+    from ..tasks.planning.plan import make_plan
 
     study = write_demo(out)
     console.out.print(CAUTION)
-    run(study, str(out), workers=workers, direct=direct, overwrite=overwrite)
+    _run(study, make_plan(study, str(out), overwrite), None, workers, direct)
     again = shlex.join(["flexm", "run", str(study)])
     console.out.print(
         f"\nTo try other settings or your own prices, edit {study} and run:\n  {again}"

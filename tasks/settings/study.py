@@ -135,17 +135,31 @@ class Study(Settings):
 def load_study(path: Path) -> Study:
     """Read and check a study file. The files that it names are relative to it."""
     try:
-        tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        text = path.read_text(encoding="utf-8-sig")
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Give the path of a study file; "
-            "`flexm demo` writes one to start from."
+            f"`flexm demo` writes one to start from.{_if_data(path)}"
         ) from None
     except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Give a study file saved as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path} is not valid TOML: {error}. Check that line; text needs quotes."
+            f"{path} is not UTF-8 text. Give a study file saved as UTF-8.{_if_data(path)}"
         ) from None
+    return parse_study(text, path)
+
+
+def parse_study(text: str, path: Path) -> Study:
+    """Check the text of the study file at `path`, which need not be there yet."""
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        advice = _if_data(path) or " Check that line; text needs quotes."
+        raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
     study = Study.parse(tables, where=f"{path}: ", folder=path.parent)
     return study.model_copy(update={"data": study.data.relative_to(path.parent)})
+
+
+def _if_data(path: Path) -> str:
+    if path.suffix.lower() == ".toml":
+        return ""
+    return " If it holds data, give `flexm run` the flag --kind prices or --kind returns."
