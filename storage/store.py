@@ -105,6 +105,10 @@ class Store:
         """Tell whether there is such a group or array."""
         return (self.place / name / "zarr.json").exists()
 
+    def root_record(self) -> bytes | None:
+        """Return the root's metadata as it is now. A run with other results changes it."""
+        return (self.place / "zarr.json").read()
+
     def attributes(self, group: str = "") -> dict[str, Any]:
         """Return a group's attributes."""
         return copy.deepcopy(dict(self._group(group).attrs))

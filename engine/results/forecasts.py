@@ -30,8 +30,8 @@ class RunForecasts:
     def __init__(self, address: str | Path) -> None:
         self.folder = ResultsFolder.holding(address)
         self.store = store = Store.open(self.folder.store)
-        self._root = store.attributes()
-        self._settings = self._root["settings"]["backtest"]
+        self._root = store.root_record()
+        self._settings = store.attributes()["settings"]["backtest"]
         self.horizons: list[int] = self._settings["horizons"]
         self.names: list[str] = [entry["name"] for entry in self._settings["models"]]
         self.assets = store.labels("data", "asset")
@@ -65,8 +65,7 @@ class RunForecasts:
         self._require_same_root()
 
     def _require_same_root(self) -> None:
-        store = Store(self.folder.store)
-        if not store.has("") or store.attributes() != self._root:
+        if self.store.root_record() != self._root:
             raise InputError(
                 f"The results in {self.folder.place} have been replaced or removed since they were "
                 "opened. Open them again."

@@ -9,7 +9,7 @@ import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ..base import Model
 from ..combination import Member, joined
 from ..estimate import Estimate, Part, Stage, Variable
 from ..families.mixture import Mixture, WeightedMean
+from ..fits.blend_fit import BlendFit
 from ..fits.fit import Fit
 from ..means import Mean
 from ..sample import Sample
@@ -33,10 +34,11 @@ RECOMMENDED = (
 )
 
 _TRIAL = "trial-"
+_ROUNDING = 1e-12  # a smaller weight is the solver's zero
 
 
 @dataclass(frozen=True)
-class Blend(Model[Fit]):
+class Blend(Model[BlendFit]):
     """H is the sum of w[k] H[k], with weights that are not negative and sum to one.
 
     members: a list of models, a dict of them by name, or "recommended" for shrunk FlexM, shrunk DCC
@@ -48,6 +50,8 @@ class Blend(Model[Fit]):
 
     members: Any = ()
     prior: float = 20.0
+
+    fit_class: ClassVar[type[Fit]] = BlendFit
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -68,21 +72,22 @@ class Blend(Model[Fit]):
         members = [
             _look_up(m, {}) if isinstance(m, str) else m for m in self.members or RECOMMENDED
         ]
+        return [self._with_mean(member) for member in members]
+
+    def _with_mean(self, member: Member) -> Member:
         if self.mean == "constant":
-            return members
-        return [m._replace(model=replace(m.model, mean=self.mean)) for m in members]
+            return member
+        if member.shared and member.model.mean != self.mean:
+            raise InputError("A blend takes its mean from its members. Set theirs instead.")
+        return member._replace(model=replace(member.model, mean=self.mean))
 
     def among(self, others: Mapping[str, Model[Any]]) -> "Blend":
         single = {name: model for name, model in others.items() if not isinstance(model, Blend)}
         members = []
-        for member in self.members or list(single) or RECOMMENDED:
-            if isinstance(member, str):
-                members.append(_look_up(member, single))
-            else:
-                members.append(_shared_if_listed(member, single))
+        for given in self.members or list(single) or RECOMMENDED:
+            member = _look_up(given, single) if isinstance(given, str) else given
+            members.append(_shared_if_listed(self._with_mean(member), single))
         shared = {member.name for member in members if member.shared}
-        if shared and self.mean != "constant":
-            raise InputError("A blend takes its mean from its members. Set theirs instead.")
         for k, member in enumerate(members):
             if member.name in shared and not member.shared:
                 members[k] = member._replace(name=f"own {member.name}")
@@ -181,7 +186,8 @@ class Blend(Model[Fit]):
         trials = [done[_TRIAL + name] for name in last_stages]
         finals = [done[name] for name in last_stages]
         learnt = self._learn_over_last_quarter(sample, trials)
-        values, notes = dict(learnt.values), list(learnt.notes)
+        weights, notes = learnt.values["weights"], list(learnt.notes)
+        values = {"weights": np.where(weights > _ROUNDING, weights, 0.0)}
         for member, trial, final in zip(self._members, trials, finals, strict=True):
             values |= {f"{member.name}.{key}": value for key, value in final.values.items()}
             notes += [f"{member.name}: {note}" for note in final.notes]
@@ -253,7 +259,7 @@ def _look_up(name: str, study: Mapping[str, Model[Any]]) -> Member:
 
 def _shared_if_listed(member: Member, study: Mapping[str, Model[Any]]) -> Member:
     """Return the study's own model in place of a member that equals it."""
-    for name, model in study.items():
-        if model == member.model:
-            return Member(name, model, shared=True)
-    return member
+    equal = [name for name, model in study.items() if model == member.model]
+    if member.shared or not equal:
+        return member
+    return Member(equal[0], member.model, shared=True)
