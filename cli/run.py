@@ -55,7 +55,7 @@ def run(
 ) -> None:
     """Run a study: rolling refits, out-of-sample forecasts, their scores and a report."""
     _require_study_or_data(study, kind, options)
-    from ..engine.starter import plan_for_files
+    from ..engine.data_files import plan_for_files
     from ..storage.reader.options import ReadOptions
     from ..tasks.cluster.connect import require_one_cluster
     from ..tasks.planning.plan import make_plan

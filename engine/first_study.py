@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from ...common.frames import label
-from ...models.estimators.blend import RECOMMENDED
-from ...models.registry import kind_of
-from ...storage.reader.read import MarketData
+from ..common.frames import label
+from ..models.estimators.blend import RECOMMENDED
+from ..models.registry import kind_of
+from ..storage.reader.read import MarketData
 
 _LEAST_FIRST_WINDOW = 60
 _MANY_ASSETS = 50

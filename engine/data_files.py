@@ -10,8 +10,8 @@ from ..storage.place import Disk, Place
 from ..storage.reader.options import ReadOptions
 from ..storage.reader.read import read_market_data
 from ..tasks.planning.plan import Plan, Request, plan_for
-from ..tasks.settings.starter import starter_study
 from ..tasks.settings.study import load_study, parse_study
+from .first_study import starter_study
 
 
 class Starter(NamedTuple):
