@@ -72,6 +72,8 @@ def _check_labels(frame: pd.DataFrame) -> None:
         raise InputError(f"The column name {quoted(names)} is duplicated. Drop or rename one.")
     index = frame.index
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        if index.hasnans:
+            raise InputError("The returns have a row without a date. Drop it, or give it its date.")
         backward = np.flatnonzero(np.diff(index.astype("int64")) <= 0)
         if len(backward):
             earlier, later = label(index[backward[0]]), label(index[backward[0] + 1])

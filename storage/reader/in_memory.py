@@ -45,9 +45,7 @@ def _chosen_assets(values: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
 
 def _time_labels(index: pd.Index, report: ReadReport) -> pd.Index:
     """Return plain dates, or rising whole numbers."""
-    if index.hasnans:
-        raise InputError(f"{_NAME} has a row without a label. Drop the row, or give it its date.")
-    if index.dtype.kind in "iu":
+    if index.dtype.kind in "iu" and not index.hasnans:
         return _row_numbers(index)
     if isinstance(index, pd.PeriodIndex):
         report.notes.append("Each period is dated by its last day.")
