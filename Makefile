@@ -3,13 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-processes lint benchmarks
 
 demo: .venv/.product
 	$(BIN)/flexm demo
 
 test: .venv/.dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -m "not processes"
+
+# Real Prefect servers, schedulers, workers and S3, and runs that are killed.
+test-processes: .venv/.dev
+	$(BIN)/python -m pytest -m processes
 
 # mypy cannot follow the package-dir table, so it checks a built copy.
 lint: .venv/.dev

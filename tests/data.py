@@ -1,13 +1,17 @@
 """Returns and studies that several test files use."""
 
+import json
 import os
+import signal
 import subprocess
 import sys
+import warnings
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 from hypothesis import strategies as st
 
@@ -69,14 +73,35 @@ def command(*arguments, cwd=None, **settings):
     )
 
 
+def command_here(capsys, *arguments):
+    """Run `flexm` in this process, which spares the seconds that its libraries take to load."""
+    from flexm.cli import console
+    from flexm.cli.main import main
+
+    console.show_warning.cache_clear()
+    capsys.readouterr()
+    handler = signal.getsignal(signal.SIGTERM)
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="default"):
+        patch.setattr(sys, "argv", ["flexm", *map(str, arguments)])
+        with pytest.raises(SystemExit) as end:
+            main()
+    signal.signal(signal.SIGTERM, handler)
+    return subprocess.CompletedProcess(arguments, end.value.code, *capsys.readouterr())
+
+
+def _array_files(out):
+    """Return the bytes of each array's metadata and chunks, and nothing for a group's."""
+    store, found = out / "results.zarr", {}
+    for path in filter(Path.is_file, store.rglob("*")):
+        content = path.read_bytes()
+        is_group = path.name == "zarr.json" and json.loads(content)["node_type"] == "group"
+        found[path.relative_to(store).as_posix()] = b"" if is_group else content
+    return found
+
+
 def assert_same_results(folder, expected):
-    """Every array of the two stores is identical, and so is every table."""
-    ours, theirs = (
-        xr.open_datatree(out / "results.zarr", engine="zarr", consolidated=False)
-        for out in (folder, expected)
-    )
-    assert sorted(ours.groups) == sorted(theirs.groups)
-    for group in ours.groups:
-        xr.testing.assert_equal(ours[group].to_dataset(), theirs[group].to_dataset())
+    """Every array of the two stores is identical, byte for byte, and so is every table."""
+    ours, theirs = _array_files(folder), _array_files(expected)
+    assert [name for name in {*ours, *theirs} if ours.get(name) != theirs.get(name)] == []
     tables = [{p.name: p.read_text() for p in out.glob("tables/*")} for out in (folder, expected)]
-    assert tables[0] == tables[1] != {}
+    assert tables[0] == tables[1] != {} != ours

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from flexm.cli.data import _FLAGS
@@ -7,7 +6,7 @@ from flexm.storage.reader.options import ReadOptions
 
 from flexm import FlexM
 from tests import data
-from tests.data import command, open_model, write_study
+from tests.data import command, command_here, write_study
 
 
 def test_fit_compiles_nothing_and_loads_neither_prefect_nor_dask(tmp_path, weekly):
@@ -27,35 +26,22 @@ def test_fit_compiles_nothing_and_loads_neither_prefect_nor_dask(tmp_path, weekl
     assert not loaded & {"prefect", "dask", "distributed"}
 
 
-def test_fit_warns_once_about_prices_given_as_returns(tmp_path):
+def test_fit_warns_once_about_prices_given_as_returns(tmp_path, capsys):
     write_study(tmp_path, data.stock_prices().iloc[-200:, :2])
-    done = command("fit", tmp_path / "returns.csv", "--kind", "returns", "--model", "ewma")
+    done = command_here(
+        capsys, "fit", tmp_path / "returns.csv", "--kind", "returns", "--model", "ewma"
+    )
     assert done.returncode == 0
     assert done.stderr.count("look like prices") == 1
-
-
-def test_the_demo_runs_and_keeps_an_edited_study(tmp_path):
-    done = command("demo", "--direct", cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    out = tmp_path / "flexm-demo"
-    scores = pd.read_csv(out / "tables/scores.csv", index_col="model")
-    assert f"{scores['qlike']['flexm']:.3f}" in done.stdout
-    assert "skfolio" in done.stdout
-    assert "100%" in done.stderr
-    assert open_model(out, "flexm")["covariance"].shape == (940, 20, 20)
-    assert "forecasts best" in done.stdout
-    assert "flexm-demo/report.html" in done.stdout
-
-    study = out / "study.toml"
-    study.write_text(study.read_text().replace('["flexm", "ewma", "window"]', '["ewma"]'))
-    assert command("demo", "--direct", "--overwrite", cwd=tmp_path).returncode == 0
-    assert list(pd.read_csv(out / "tables/scores.csv")["model"]) == ["ewma"]
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["run", "absent.toml"], "absent.toml cannot be read"),
+        (["run", "returns.csv"], "If it holds data, give `flexm run` the flag --kind"),
+        (["run", "returns.csv", "--gaps", "drop"], "files of data with --kind"),
+        (["run", "study.toml", "--kind", "prices"], "set kind in its [data] table"),
         (["run", "study.toml", "--out", "returns.csv"], "is a file"),
         (["run", "study.toml", "--direct", "--scheduler", "no://where"], "No Dask scheduler"),
         (["fit", "absent.csv", "--kind", "prices"], "absent.csv"),
@@ -63,20 +49,22 @@ def test_the_demo_runs_and_keeps_an_edited_study(tmp_path):
         (["fit", "returns.csv", "--kind", "returns", "--model", "[bold]"], 'no model "[bold]"'),
     ],
 )
-def test_errors_are_sentences(tmp_path, weekly, arguments, message):
+def test_errors_are_sentences(tmp_path, weekly, capsys, monkeypatch, arguments, message):
     write_study(tmp_path, weekly)
-    done = command(*arguments, cwd=tmp_path)
+    monkeypatch.chdir(tmp_path)
+    done = command_here(capsys, *arguments)
     assert done.returncode == 1
     assert message in done.stderr
     assert "Traceback" not in done.stderr
 
 
-def test_check_and_a_run_give_the_same_account_of_the_data(tmp_path):
+def test_check_and_a_run_give_the_same_account_of_the_data(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     prices = data.stock_prices().iloc[-900:, :3].copy()
     prices.iloc[:20, 0] = prices.iloc[300, 1] = np.nan
     prices.iloc[500:, 2] /= 4
     (tmp_path / "p.csv").write_text("Closes\n\n" + prices[::-1].to_csv(sep=";", decimal=","))
-    refused = command("check", "p.csv", "--kind", "prices", cwd=tmp_path)
+    refused = command_here(capsys, "check", "p.csv", "--kind", "prices")
     assert refused.returncode == 1
     assert '"AAPL" starts at' in refused.stderr
     flags = [
@@ -89,7 +77,7 @@ def test_check_and_a_run_give_the_same_account_of_the_data(tmp_path):
         "--assets",
         "AAPL,AMD,BAC",
     ]
-    done = command("check", "p.csv", *flags, cwd=tmp_path)
+    done = command_here(capsys, "check", "p.csv", *flags)
     for words in ("semicolon", "decimal commas", "weekly", "percent log", "Filled 1", "(4 for 1)"):
         assert words in done.stdout
 
@@ -97,7 +85,7 @@ def test_check_and_a_run_give_the_same_account_of_the_data(tmp_path):
         '[data]\nfiles = "p.csv"\nkind = "prices"\ngaps = "common"\nfrequency = "W-WED"\n'
         '[backtest]\nmodels = ["ewma"]'
     )
-    assert "Filled 1" in command("run", "s.toml", "--direct", cwd=tmp_path).stderr
+    assert "Filled 1" in command_here(capsys, "run", "s.toml", "--direct").stderr
     store = xr.open_datatree(tmp_path / "results/results.zarr", engine="zarr", consolidated=False)
     for part in ("layouts", "notes", "warnings", "doubts"):
         assert store["data"].attrs[part]

@@ -12,6 +12,8 @@ from tests import data
 from tests.data import assert_same_results, write_study
 from tests.processes import alive, running, wait_for
 
+pytestmark = pytest.mark.processes
+
 BACKTEST = 'models = ["flexm"]\nfirst_forecast = 101\nrefit_every = 1'
 
 

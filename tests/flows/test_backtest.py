@@ -2,10 +2,14 @@ import socket
 import sqlite3
 from contextlib import closing
 
+import pytest
 import xarray as xr
 
 from flexm import run_study
 from tests.data import command, open_model, write_study
+from tests.processes import running, wait_for
+
+pytestmark = pytest.mark.processes
 
 
 def test_the_flow_equals_the_direct_run_and_records_every_task(tmp_path, weekly, client):
@@ -31,6 +35,15 @@ def test_the_flow_equals_the_direct_run_and_records_every_task(tmp_path, weekly,
     assert flows == [("COMPLETED",)]
     assert "| &#123;a&#47;b&#125; |" in summary
     assert (tmp_path / "flow/report.html").exists()
+
+
+def test_the_command_reads_and_plans_once(tmp_path, weekly):
+    study = write_study(tmp_path, weekly, 'models = ["ewma"]')
+    # A second plan would find the data gone.
+    with running("flexm", "run", study, PREFECT_HOME=tmp_path / "prefect") as run:
+        wait_for(lambda: "rows of returns" in run.output())
+        (tmp_path / "returns.csv").unlink()
+        assert run.wait(240) == 0, run.output()
 
 
 def test_the_users_server_is_used_and_named_when_it_is_down(tmp_path, weekly):

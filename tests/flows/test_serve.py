@@ -8,6 +8,8 @@ import pytest
 from tests.data import command, open_model, write_study
 from tests.processes import alive, free_port, listening, running, wait_for
 
+pytestmark = pytest.mark.processes
+
 BACKTEST = 'models = ["ewma"]\nfirst_forecast = 301'
 
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from flexm import FlexmWarning, InputError, export_forecasts, run_study, write_report
 from tests import browser, data
-from tests.data import command, open_model, write_study
+from tests.data import command_here, open_model, write_study
 
 ASSETS = ["</script><img src=x onerror=alert(1)>", "=1+1", "<b>A&amp;B</b>", "2020"]
 MODEL, PORTFOLIO = "<a href='x'>*m*|$x$</a>", "@{{7*7}}<i>%{x}"
@@ -61,9 +61,9 @@ def test_no_table_holds_a_formula(outcome):
     assert not [cell for cell in cells if str(cell).startswith(tuple("=+-@"))]
 
 
-def test_the_store_alone_rebuilds_the_report_and_tables(outcome, tmp_path):
+def test_the_store_alone_rebuilds_the_report_and_tables(outcome, tmp_path, capsys):
     shutil.copytree(outcome.store, tmp_path / "results.zarr")
-    done = command("report", tmp_path)
+    done = command_here(capsys, "report", tmp_path)
     assert done.returncode == 0, done.stderr
     first = outcome.report.parent
     for path in [outcome.report, *first.glob("tables/*")]:
@@ -75,7 +75,7 @@ def test_the_store_alone_rebuilds_the_report_and_tables(outcome, tmp_path):
         write_report(tmp_path / "tables")
 
 
-def test_exports_equal_the_store(outcome, tmp_path):
+def test_exports_equal_the_store(outcome, tmp_path, capsys):
     folder = outcome.report.parent
     stored = open_model(folder, "flexm")
     table = pd.read_parquet(export_forecasts(folder, tmp_path / "all.parquet"))
@@ -85,7 +85,7 @@ def test_exports_equal_the_store(outcome, tmp_path):
     assert_allclose(rows["covariance"], stored["covariance_2"].to_numpy().ravel(), rtol=0)
 
     flags = ["--model", "flexm", "--horizon", 1, "--latest", "--out", tmp_path / "last.csv"]
-    assert command("export", folder, *flags).returncode == 0
+    assert command_here(capsys, "export", folder, *flags).returncode == 0
     last, h = pd.read_csv(tmp_path / "last.csv"), stored["covariance"][-1].to_numpy()
     assert (last["time"][0], last["asset_j"][1]) == ("2023-01-04", "'=1+1")
     assert_allclose(

@@ -11,8 +11,6 @@ from flexm.storage.draft import Checkpoint
 from flexm.storage.store import Store
 from flexm.tasks.backtests import job as job_module
 from flexm.tasks.backtests import refitted
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from flexm import EWMA, FlexM, FlexmWarning, Window, run_study
@@ -59,6 +57,7 @@ def test_the_store_and_scores_equal_a_loop_over_the_library(tmp_path, weekly, cl
         assert scores["gmv_sd"][name] == pytest.approx(portfolio.std(ddof=1) * np.sqrt(52))
 
 
+@pytest.mark.processes
 @pytest.mark.usefixtures("client")
 def test_workers_processes_and_task_sizes_do_not_matter(tmp_path, weekly, request):
     study = write_study(tmp_path, weekly, FLEXM_ONLY)
@@ -76,23 +75,25 @@ def test_workers_processes_and_task_sizes_do_not_matter(tmp_path, weekly, reques
         xr.testing.assert_equal(stored, expected)
 
 
-@settings(max_examples=4)
-@given(changed=st.integers(100, 138), refit_every=st.integers(1, 9))
-def test_no_forecast_looks_ahead(tmp_path_factory, client, changed, refit_every):
-    returns = data.weekly_stocks().iloc[-140:, :3].copy()
+def test_no_stored_forecast_looks_ahead(tmp_path, client):
+    """tests/analysis/test_rolling.py tries the loop itself on many schedules."""
     backtest = (
         'models = ["flexm", "ewma", {model = "window", length = 50}]\n'
-        f"first_forecast = 101\nrefit_every = {refit_every}\nhorizons = [3]"
+        "first_forecast = 101\nrefit_every = 7\nhorizons = [3]"
     )
-    before, after = tmp_path_factory.mktemp("before"), tmp_path_factory.mktemp("after")
-    run_study(write_study(before, returns, backtest), before, scheduler=client)
-    returns.iloc[changed:] = 3 * returns.iloc[changed:] + 5
-    run_study(write_study(after, returns, backtest), after, scheduler=client)
-    for name in ("flexm", "ewma", "window"):
-        old, new = open_model(before, name), open_model(after, name)
-        for key in ("covariance", "covariance_3", "mean"):
-            assert_array_equal(old[key][: changed - 99], new[key][: changed - 99])
-        assert not np.allclose(old["covariance"][changed - 99], new["covariance"][changed - 99])
+
+    def run(changed):
+        folder, returns = tmp_path / str(changed), data.weekly_stocks().iloc[-140:, :3].copy()
+        returns.iloc[changed:] = 3 * returns.iloc[changed:] + 5
+        run_study(write_study(folder, returns, backtest), folder, scheduler=client)
+        return [open_model(folder, name) for name in ("flexm", "ewma", "window")]
+
+    before = run(140)
+    for changed in (100, 120):  # the row of a refit's first forecast, and of another's last
+        for old, new in zip(before, run(changed), strict=True):
+            for key in ("covariance", "covariance_3", "mean"):
+                assert_array_equal(old[key][: changed - 99], new[key][: changed - 99])
+            assert not np.allclose(old["covariance"][changed - 99], new["covariance"][changed - 99])
 
 
 def test_tasks_are_named_after_their_stage_and_a_large_refit_is_split():
@@ -145,12 +146,23 @@ def test_xarray_opens_every_group_without_a_warning(tmp_path, weekly, client):
     assert_allclose(tree["models/flexm"]["covariance"], FlexM().fit(weekly).forecast())
 
 
+@pytest.fixture(scope="module")
+def every_model(tmp_path_factory, client):
+    """For each model that is refitted: a run that has it, and that run's returns."""
+    several = [name for name in MODELS if name not in ("garch", "blend")]
+    runs = {}
+    for names, assets in ((several, ["KO", "XOM"]), (["garch"], ["KO"])):
+        folder, returns = tmp_path_factory.mktemp("models"), data.weekly_stocks()[assets][-400:]
+        backtest = f"models = {names}\nfirst_forecast = 391\nrefit_every = 6\nhorizons = [3]"
+        run_study(write_study(folder, returns, backtest), folder, scheduler=client)
+        runs |= dict.fromkeys(names, (folder, returns))
+    return runs
+
+
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "blend"])
-def test_every_model_runs_in_a_study(tmp_path, client, name):
-    returns = data.weekly_stocks()[["KO", "XOM"][: 1 if name == "garch" else 2]][-400:]
-    backtest = f'models = ["{name}"]\nfirst_forecast = 391\nrefit_every = 6\nhorizons = [3]'
-    run_study(write_study(tmp_path, returns, backtest), tmp_path, scheduler=client)
-    stored, fit = open_model(tmp_path, name), MODELS[name]().fit(returns[:396])
+def test_every_model_runs_in_a_study(every_model, name):
+    folder, returns = every_model[name]
+    stored, fit = open_model(folder, name), MODELS[name]().fit(returns[:396])
     for key, value in fit.params.items():
         assert_allclose(stored[key][1], value, atol=1e-3)
     assert_allclose(

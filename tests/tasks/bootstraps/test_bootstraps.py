@@ -154,8 +154,10 @@ def test_a_study_gives_what_the_library_gives(tmp_path, client):
     for old, new in {
         "..": data.ROOT.as_posix(),
         "replications = 200": "replications = 6",
+        "nu = 6": "nu = 6, draws = 1000",
         "2005-01-31": "2009-01-31",
-        "refit_every = 12": "refit_every = 60",
+        "refit_every = 12": "refit_every = 24",
+        'frequency = "ME"': 'frequency = "ME"\nend = 2012-12-31',
         "target = 0.12": "target = 0.19, long_only = true, caps = 0.3",
     }.items():
         text = text.replace(old, new)
@@ -172,7 +174,7 @@ def test_a_study_gives_what_the_library_gives(tmp_path, client):
 
     terms = {"method": "log", "units": "percent", "periods_per_year": 12, "risk_free": 0.02}
     study = flexm.diversification(
-        returns, ["KO", "PG", "XOM"], first_forecast="2009-01-31", refit_every=60, **terms
+        returns, ["KO", "PG", "XOM"], first_forecast="2009-01-31", refit_every=24, **terms
     )
     assert_allclose(table("fees")["fee"], study.fees.to_numpy().ravel(), atol=1e-10)
     assert_allclose(table("fee_summary").iloc[:, 2:], study.summary, atol=1e-10)
@@ -198,9 +200,7 @@ def test_a_study_gives_what_the_library_gives(tmp_path, client):
         "tangency": flexm.tangency(cov, mean, rate, True),
         "frontier": flexm.max_return(cov, mean, 0.1 / 12**0.5, risk_free=rate),
         "mean_variance": flexm.mean_variance(cov, mean, 5, groups={"x": (["AAPL", "MSFT"], 0.3)}),
-        "cara": flexm.cara(
-            flexm.simulate_returns(cov, mean, 10_000, nu=6), 5, True, risk_free=rate
-        ),
+        "cara": flexm.cara(flexm.simulate_returns(cov, mean, 1000, nu=6), 5, True, risk_free=rate),
     }
     weights = table("next_weights").query("model == 'flexm'").set_index("strategy")["weight"]
     for name, w in expected.items():

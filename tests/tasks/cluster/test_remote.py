@@ -15,6 +15,8 @@ from flexm import FlexmError, run_study
 from tests.data import assert_same_results, command, write_study
 from tests.processes import free_port, listening, running, wait_for
 
+pytestmark = pytest.mark.processes
+
 SECRET = "not-a-real-secret-4711"
 BACKTEST = """models = ["flexm"]
 first_forecast = 201
