@@ -80,6 +80,33 @@ def test_a_blend_never_looks_ahead_and_can_be_updated(whole, tmp_path, client):
     assert_same_results(tmp_path, whole)
 
 
+@pytest.mark.parametrize("listed", [[], ["ewma"]])
+def test_members_are_fitted_once_whether_or_not_they_are_listed(whole, client, monkeypatch, listed):
+    members = [flexm.FlexM(shrinkage="auto", mean="var(1)"), flexm.EWMA()]
+    fitted, check = [], flexm.EWMA.check
+    monkeypatch.setattr(flexm.EWMA, "check", lambda m, x: fitted.append(x.rows) or check(m, x))
+    schedule = {"first_forecast": 201, "refit_every": 7, "horizons": 2}
+    keep = "all" if listed else "parameters"
+    result = flexm.backtest(
+        whole / "returns.csv",
+        [flexm.Blend(members), *listed],
+        **schedule,
+        keep=keep,
+        kind="returns",
+        client=client,
+    )
+    assert list(result.scores.index) == ["blend", *listed]
+    assert sorted(fitted) == [200, *range(200, 261, 7)]  # the plan checks the first window too
+    assert_allclose(result.covariances("blend", 2), open_model(whole, "blend")["covariance_2"])
+
+
+def test_a_member_that_the_study_lists_takes_its_name_there():
+    slow, study = flexm.EWMA(0.01), {"ewma": flexm.EWMA(), "rolling": flexm.Window()}
+    blend = flexm.Blend([slow, flexm.EWMA(), flexm.Window(), "dcc"]).among(study)
+    found = [(member.name, member.shared) for member in blend.combination().members]
+    assert found == [("own ewma", False), ("ewma", True), ("rolling", True), ("dcc", False)]
+
+
 @pytest.mark.parametrize(("keep", "stored"), [('"parameters"', []), (25, [0, 25, 50])])
 def test_matrices_that_are_not_kept_are_rebuilt(whole, tmp_path, client, keep, stored):
     study = write_study(tmp_path, RETURNS, f"{BACKTEST}keep = {keep}")
@@ -131,6 +158,12 @@ def test_a_run_that_cannot_fit_is_refused_at_the_start(whole, tmp_path, monkeypa
         ('models = ["blend", "ewma", {model = "flexm", start = "sample"}]', "may be indefinite"),
         ('models = ["blend", "ewma", "ccc"]\n[bootstrap]\nparameters = "blend"', "Choose a member"),
         ('models = [{model = "ewma", mean = {own_lag = true}}]\nkeep = 5', "has predictors"),
+        ('models = ["ewma", "ccc", {model = "blend", mean = "zero"}]', "mean from its members"),
+        (
+            'models = [{model = "ewma", name = "x"}, {model = "blend", members = ["ewma", "dcc"]}]',
+            'cannot combine "ewma"',
+        ),
+        ('models = [{model = "blend", members = ["garch", "dcc"]}]', 'first fit of "blend/garch"'),
         ("keep = 0", "keep cannot be 0"),
     ],
 )

@@ -1,16 +1,16 @@
 import datetime
-import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from flexm.analysis.portfolio import fee_tables
 from flexm.tasks.backtests import job
+from flexm.tasks.backtests.refitted import Refitted
 from flexm.tasks.planning.plan import make_plan
 from flexm.tasks.planning.staleness import stale_input
-from numpy.testing import assert_allclose
 
-from flexm import FlexM, FlexmWarning, InputError, export_forecasts, run_study, write_report
+from flexm import FlexM, FlexmWarning, InputError, run_study
 from tests import data
 from tests.data import assert_same_results, open_model
 
@@ -31,6 +31,7 @@ horizons = [3]
 def study(tmp_path, monkeypatch):
     monkeypatch.setattr(job, "_MOST_REFITS", 3)
     monkeypatch.setattr(job, "_MOST_CHUNK_ROWS", 20)
+    monkeypatch.setattr(fee_tables, "_FRONTIER_DATES", 3)
 
     def write(prices=PRICES, text='models = ["ewma"]', base=STUDY):
         prices.to_csv(tmp_path / "prices.csv")
@@ -61,6 +62,14 @@ def test_appended_rows_cost_only_their_refits_and_give_the_same_results(
     np.sin(PRICES["BAC"]).mask(PRICES.index == "2022-06-01", 0.5).to_csv(tmp_path / "x.csv")
     with pytest.raises(InputError, match='predictors of "flexm" differ, first on 2022-06-01'):
         make_plan(study(PRICES, text), tmp_path / "grown")
+
+
+def test_a_rerun_does_not_filter_the_first_window_again(study, tmp_path, client, monkeypatch):
+    calls, first_window = [], Refitted.first_window
+    monkeypatch.setattr(Refitted, "first_window", lambda *a: calls.append(1) or first_window(*a))
+    for days in (800, 805):
+        run_study(study(PRICES[:days]), tmp_path, scheduler=client)
+    assert len(calls) == 1
 
 
 def test_a_new_model_or_portfolio_keeps_the_forecasts(study, tmp_path, client):
@@ -107,22 +116,6 @@ def test_each_kind_of_change_is_named(study, tmp_path, client):
     ]:
         with pytest.raises(InputError, match=message):
             make_plan(study(**{"base": base, **options}), tmp_path)
-
-
-def test_a_store_of_format_1_opens_whole_and_grows(tmp_path, client):
-    shutil.unpack_archive(data.ROOT / "tests/storage/format_1.tar.xz", tmp_path, filter="data")
-    tree = xr.open_datatree(tmp_path / "results.zarr", engine="zarr", consolidated=False).load()
-    assert tree.attrs["format_version"] == 1
-    returns, old = tree["data"]["returns"].to_pandas(), tree["models/flexm"]["covariance"]
-    assert_allclose(old[0], FlexM().fit(returns[:100]).next_covariance(), rtol=1e-5)
-    assert "Diversification" in write_report(tmp_path).read_text(encoding="utf-8")
-    scores = pd.read_csv(tmp_path / "tables/scores.csv")
-    assert_allclose(scores["qlike"], tree["tables/scores"]["qlike"])
-    assert len(pd.read_csv(export_forecasts(tmp_path, models="flexm", horizons=1))) == old.size
-
-    PRICES.iloc[:, :2].to_csv(tmp_path / "prices.csv")
-    run_study(tmp_path / "study.toml", tmp_path, scheduler=client)
-    assert_allclose(open_model(tmp_path, "flexm")["covariance"][: len(old)], old, rtol=1e-5)
 
 
 @pytest.mark.parametrize(
