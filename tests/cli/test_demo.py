@@ -1,0 +1,84 @@
+"""The demo through each door, against release 0.1.0, and the README's Python on its prices."""
+
+import re
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+import flexm
+from tests.data import ROOT, assert_same_results, command, command_here, open_model
+
+# From `flexm demo` at commit 6912653: qlike, gmv_sd, the mean of all one-step covariances, and the
+# sum of the last four-week matrix.
+RELEASED = {
+    "flexm": (62.20108868024347, 12.65174519704417, 4.471185418653001, 7996.032488930632),
+    "ewma": (78.42279407401061, 15.101928816055281, 5.374437902689914, 11558.01617629796),
+    "window": (66.20406180375417, 13.396971548299254, 5.205030619473532, 8607.467653448333),
+}
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    done = command("demo", "--direct", cwd=folder)
+    assert done.returncode == 0, done.stderr
+    return folder / "flexm-demo", done
+
+
+def test_the_demo_says_what_it_found(demo):
+    out, done = demo
+    scores = pd.read_csv(out / "tables/scores.csv", index_col="model")
+    assert f"{scores['qlike']['flexm']:.3f}" in done.stdout
+    assert "skfolio" in done.stdout
+    assert "100%" in done.stderr
+    assert open_model(out, "flexm")["covariance"].shape == (940, 20, 20)
+    assert "forecasts best" in done.stdout
+    assert "flexm-demo/report.html" in done.stdout
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_its_numbers_are_those_of_the_first_release(demo, name):
+    result = flexm.open_results(demo[0])
+    matrices = result.covariances(name).mean(), result.covariances(name, 4)[-1].sum()
+    found = (*result.scores.loc[name, ["qlike", "gmv_sd"]], *map(float, matrices))
+    assert found == pytest.approx(RELEASED[name], rel=1e-6)
+
+
+def test_python_gives_the_same_forecasts(demo, client):
+    returns = flexm.read_returns(demo[0] / "stocks20.csv", kind="prices", frequency="W-WED")
+    result = flexm.backtest(
+        returns, list(RELEASED), first_forecast="2005-01-05", horizons=[2, 4], client=client
+    )
+    for name in RELEASED:
+        stored = open_model(demo[0], name)
+        xr.testing.assert_equal(result.covariances(name), stored["covariance"])
+        xr.testing.assert_equal(result.covariances(name, 4), stored["covariance_4"])
+
+
+@pytest.mark.processes
+def test_prefect_gives_the_same_results(demo, tmp_path):
+    done = command("demo", cwd=tmp_path, PREFECT_HOME=tmp_path / "prefect")
+    assert done.returncode == 0, done.stderr
+    assert_same_results(tmp_path / "flexm-demo", demo[0])
+
+
+@pytest.mark.processes
+def test_the_readmes_python_runs_as_a_script(demo):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    (script := demo[0].parent / "readme.py").write_text("".join(blocks))
+    done = subprocess.run(
+        [sys.executable, script], cwd=script.parent, capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Warning" not in done.stderr
+    assert "forecasts best" in (script.parent / "report.html").read_text("utf-8")
+
+
+def test_an_edited_study_is_kept(demo, tmp_path, capsys):
+    text = (demo[0] / "study.toml").read_text().replace('["flexm", "ewma", "window"]', '["ewma"]')
+    (tmp_path / "study.toml").write_text(text.replace("2005-01-05", "2022-01-05"))
+    assert command_here(capsys, "demo", "--direct", "--out", tmp_path).returncode == 0
+    assert list(pd.read_csv(tmp_path / "tables/scores.csv")["model"]) == ["ewma"]
