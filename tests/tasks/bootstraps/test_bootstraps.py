@@ -156,7 +156,7 @@ def test_a_study_gives_what_the_library_gives(tmp_path, client):
         "replications = 200": "replications = 6",
         "nu = 6": "nu = 6, draws = 1000",
         "2005-01-31": "2009-01-31",
-        "refit_every = 12": "refit_every = 24",
+        "refit_every = 12": "refit_every = 20",
         'frequency = "ME"': 'frequency = "ME"\nend = 2012-12-31',
         "target = 0.12": "target = 0.19, long_only = true, caps = 0.3",
     }.items():
@@ -174,7 +174,7 @@ def test_a_study_gives_what_the_library_gives(tmp_path, client):
 
     terms = {"method": "log", "units": "percent", "periods_per_year": 12, "risk_free": 0.02}
     study = flexm.diversification(
-        returns, ["KO", "PG", "XOM"], first_forecast="2009-01-31", refit_every=24, **terms
+        returns, ["KO", "PG", "XOM"], first_forecast="2009-01-31", refit_every=20, **terms
     )
     assert_allclose(table("fees")["fee"], study.fees.to_numpy().ravel(), atol=1e-10)
     assert_allclose(table("fee_summary").iloc[:, 2:], study.summary, atol=1e-10)
