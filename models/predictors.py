@@ -1,12 +1,13 @@
 """Outside series that a model uses with a lag."""
 
-import hashlib
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..common.digest import digest
 from ..common.errors import InputError, quoted
 from ..common.frames import label
 from ..kernels.arrays import Matrix
@@ -32,8 +33,12 @@ class Predictors:
             self._oldest += np.timedelta64(4, "D")
 
     def __repr__(self) -> str:
-        digest = hashlib.sha256(self._values.tobytes()).hexdigest()[:8]
-        return f"<{quoted(self.columns, 3)}, {len(self._labels)} rows, {digest}>"
+        return f"<{quoted(self.columns, 3)}, {len(self._labels)} rows, {self._digest}>"
+
+    @cached_property
+    def _digest(self) -> str:
+        """Two means are equal if they read alike, so this covers the dates as well."""
+        return digest(self._labels.astype(str), self._values)[:8]
 
     def describe(self) -> str:
         """Return what stays the same when the table gains rows, for a store's settings."""

@@ -107,6 +107,14 @@ def test_a_member_that_the_study_lists_takes_its_name_there():
     assert found == [("own ewma", False), ("ewma", True), ("rolling", True), ("dcc", False)]
 
 
+def test_a_member_whose_predictors_have_other_dates_is_another_model():
+    early, same, late = (
+        flexm.EWMA(mean=flexm.Regression(RETURNS.shift(days, "D"))) for days in (0, 0, 7)
+    )
+    members = flexm.Blend([same, late]).among({"early": early}).combination().members
+    assert [member.shared for member in members] == [True, False]
+
+
 @pytest.mark.parametrize(("keep", "stored"), [('"parameters"', []), (25, [0, 25, 50])])
 def test_matrices_that_are_not_kept_are_rebuilt(whole, tmp_path, client, keep, stored):
     study = write_study(tmp_path, RETURNS, f"{BACKTEST}keep = {keep}")
