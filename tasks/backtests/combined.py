@@ -126,4 +126,5 @@ def _write_block(job: Combined, refits: range, _gathered: int) -> None:
     forecasts = job.rebuilt()
     for rows in job.chunks(refits):
         means = combination.mix(job.in_force(rows), job.member_means(rows))
-        job.write_forecasts(rows, means, forecasts.read(rows, job.horizons))
+        stacks = forecasts.read(rows, job.horizons) if job.writes_matrices else []
+        job.write_forecasts(rows, means, stacks)

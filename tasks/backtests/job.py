@@ -236,6 +236,11 @@ class Job(ABC):
                 notes.append("\n".join(result.notes))
         self.store.write(self.group, first, {"status": np.array(status), "note": np.array(notes)})
 
+    @property
+    def writes_matrices(self) -> bool:
+        """Whether `write_forecasts` needs them, to keep them or to check them."""
+        return bool(self.keep_every) or not self.model.always_semidefinite
+
     def write_forecasts(self, rows: range, means: Matrix, stacks: Sequence[Cube]) -> None:
         """Write one chunk's means, and those of its matrices at each horizon that are kept."""
         arrays = {"mean": means}
