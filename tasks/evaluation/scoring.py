@@ -33,8 +33,9 @@ def score_span(assessment: Assessment, span: range) -> None:
 def _history(assessment: Assessment) -> Matrix:
     """Return the portfolios' standardised residuals in the first window. A mean's lags are NaN."""
     job, weights = assessment.job, assessment.yardstick.holdings.to_numpy()
-    residuals, volatility = job.first_window(job.store.read("data", "returns"), weights)
     seen = job.schedule.seen(0)
+    returns = job.store.read("data", "returns", slice(seen.stop))
+    residuals, volatility = job.first_window(returns, weights)
     history = np.full((seen.stop - seen.start, len(weights)), np.nan)
     history[len(history) - len(residuals) :] = residuals / volatility
     return history
