@@ -48,6 +48,13 @@ def test_its_weights_minimise_the_expanded_qlike_of_the_last_quarter():
     assert_allclose(Blend(MEMBERS).fit(PAST).params["weights"], expected, atol=1e-4)
 
 
+def test_it_reverts_as_slowly_as_its_slowest_member():
+    members = [flexm.BEKK(form="scalar", targeting=True), CCC()]
+    fit = Blend(members, prior=1000).fit(PAST)
+    assert fit.spectral_radius == max(model.fit(PAST).spectral_radius for model in members)
+    assert_allclose(fit.forecast(5000)[-1], fit.unconditional_covariance, rtol=1e-6)
+
+
 def test_the_model_that_made_the_data_gets_the_weight():
     returns = GARCH().fit(PAST["XOM"]).simulate(6000, seed=3)
     fit = Blend({"true": GARCH(), "stale": Window(500)}).fit(returns)
