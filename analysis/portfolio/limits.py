@@ -6,17 +6,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
-import daqp
 import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
 
 from ...common.errors import FlexmError, InputError, require_flag
 from ...kernels.arrays import Matrix, Vector
+from ...kernels.quadratic_program import FAR, Constraints
 from ..inputs import as_array, per_asset
-
-_FAR = 1e30  # what daqp takes for no bound
-_EQUALITY = 5
 
 
 class Row(NamedTuple):
@@ -51,21 +48,21 @@ class Limits:
         """Return the limits that the options describe. With `cash`, weights need not sum to one."""
         require_flag("long_only", long_only)
         ones = np.ones(len(assets))
-        lower = np.maximum(_each("floors", floors, assets, -_FAR), 0.0 if long_only else -_FAR)
+        lower = np.maximum(_each("floors", floors, assets, -FAR), 0.0 if long_only else -FAR)
         if not cash:
             budget = Row("weights that sum to 1", ones, 1.0, 1.0)
         else:
-            budget = Row("no borrowing (long_only)", ones, -_FAR, 1.0 if long_only else _FAR)
+            budget = Row("no borrowing (long_only)", ones, -FAR, 1.0 if long_only else FAR)
         if not isinstance(groups, Mapping | None):
             raise InputError('groups must map names to assets and a cap: {"EM": (assets, 0.2)}.')
         rows = (budget, *(_group(name, group, assets) for name, group in (groups or {}).items()))
         name = "long_only" if floors is None else "the floors"
-        return cls(lower, _each("caps", caps, assets, _FAR), rows, name)
+        return cls(lower, _each("caps", caps, assets, FAR), rows, name)
 
     @property
     def bounded(self) -> bool:
         """Whether no weight can grow without end."""
-        return bool((self.lower > -_FAR).all() and self.rows[0].upper < _FAR)
+        return bool((self.lower > -FAR).all() and self.rows[0].upper < FAR)
 
     def with_row(self, row: Row) -> Self:
         return replace(self, rows=(*self.rows, row))
@@ -74,44 +71,40 @@ class Limits:
         """Return the limits on y = k w, for any k >= 0, given weights that sum to one."""
         ones, identity = self.rows[0].weights, np.eye(len(self.lower))
         bounds = zip(identity, self.lower, self.upper, strict=True)
-        rows = [Row("", ones, 0.0, _FAR), row]
+        rows = [Row("", ones, 0.0, FAR), row]
         for _, weights, lower, upper in [*self.rows[1:], *(Row("", *item) for item in bounds)]:
-            if lower > -_FAR and lower != 0:
-                rows.append(Row("", weights - lower * ones, 0.0, _FAR))
-            if upper < _FAR:
-                rows.append(Row("", weights - upper * ones, -_FAR, 0.0))
-        return Limits(np.where(self.lower == 0, 0.0, -_FAR), _FAR * ones, tuple(rows))
+            if lower > -FAR and lower != 0:
+                rows.append(Row("", weights - lower * ones, 0.0, FAR))
+            if upper < FAR:
+                rows.append(Row("", weights - upper * ones, -FAR, 0.0))
+        return Limits(np.where(self.lower == 0, 0.0, -FAR), FAR * ones, tuple(rows))
 
     @cached_property
-    def _arrays(self) -> tuple[Matrix, Vector, Vector, np.ndarray]:
+    def _constraints(self) -> Constraints:
         _, weights, low, high = zip(*self.rows, strict=True)
         lower, upper = np.concatenate([self.lower, low]), np.concatenate([self.upper, high])
-        is_row = np.arange(len(lower)) >= len(self.lower)
-        sense = np.where(is_row & (lower == upper), _EQUALITY, 0)
-        return np.array(weights), upper, lower, sense.astype(np.intc)
+        return Constraints.of(np.array(weights), lower, upper)
 
     def attempt(self, quadratic: Matrix, linear: Vector) -> Vector | None:
         """Return the w that minimises w'Qw / 2 + l'w, or None. Q's entries are of order one."""
-        solution, _, flag, _ = daqp.solve(quadratic, linear, *self._arrays, primal_tol=1e-10)
-        return np.asarray(solution) if flag == 1 else None
+        return self._constraints.attempt(quadratic, linear)
 
     def minimise(self, quadratic: Matrix, linear: Vector) -> Vector:
         """Return that w for a Q of any size, or raise an error that says why there is none."""
-        size = np.trace(quadratic) / len(quadratic) or 1.0
-        found = self.attempt(np.ascontiguousarray(quadratic / size), linear / size)
+        found = self._constraints.minimise(quadratic, linear)
         if found is None:
             self.require_feasible()
             raise FlexmError(
                 "The portfolio could not be solved to full accuracy. The covariance may be nearly "
                 "singular, or a constraint barely attainable: shrink the one, or relax the other."
             )
-        return np.asarray(found.clip(self.lower, self.upper) + 0.0)
+        return found
 
     def extreme(self, direction: Vector) -> float:
         """Return the largest direction'w: infinite if it has no bound, NaN if there is no w."""
-        weights, upper, lower, _ = self._arrays
+        weights, upper, lower, _ = self._constraints
         upper, lower = (
-            np.where(np.abs(b) < _FAR, b, np.copysign(np.inf, b)) for b in (upper, lower)
+            np.where(np.abs(b) < FAR, b, np.copysign(np.inf, b)) for b in (upper, lower)
         )
         n, size = len(direction), np.abs(direction).max() or 1.0
         sides, limits = np.vstack([weights, -weights]), np.concatenate([upper[n:], -lower[n:]])
@@ -146,9 +139,9 @@ class Limits:
         return not math.isnan(self.extreme(np.zeros(len(self.lower))))
 
     def _only(self, kept: Sequence[int]) -> "Limits":
-        far = np.full(len(self.lower), _FAR)
+        far = np.full(len(self.lower), FAR)
         rows = tuple(
-            row if k in kept else row._replace(lower=-_FAR, upper=_FAR)
+            row if k in kept else row._replace(lower=-FAR, upper=FAR)
             for k, row in enumerate(self.rows, start=2)
         )
         return Limits(self.lower if 0 in kept else -far, self.upper if 1 in kept else far, rows)
@@ -180,4 +173,4 @@ def _group(name: str, group: Any, assets: pd.Index) -> Row:
             f'The group "{name}" cannot be {group!r}. Give assets and a cap.'
         ) from None
     weights = members(f'The group "{name}"', chosen, assets)
-    return Row(f'the cap of {cap:g} on "{name}"', weights, -_FAR, float(cap))
+    return Row(f'the cap of {cap:g} on "{name}"', weights, -FAR, float(cap))

@@ -8,17 +8,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-import daqp
 import numpy as np
 
 from ...common.errors import FlexmError
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix, Vector
+from ...kernels.quadratic_program import FAR, Constraints
 from ..combination import Combination, Member, Series
 from ..estimate import Estimate, Variable
 from ..recursion import Labels, Recursion
-
-_EQUALITY, _FAR = 5, 1e30  # daqp's codes for a constraint that must hold exactly, and for no bound
 
 
 def loss_terms(members: Sequence[Cube], residuals: Matrix) -> tuple[Matrix, Cube]:
@@ -51,16 +49,10 @@ def blend_weights(slope: Vector, curvature: Matrix, periods: int, prior: float) 
 def _least_on_simplex(quadratic: Matrix, linear: Vector) -> Vector:
     """Return the w that minimises w'Qw / 2 + l'w, with no negative entry and a sum of one."""
     n = len(linear)
-    size = np.trace(quadratic) / n
-    # daqp takes the bounds on each weight first, and then those on the sum.
-    upper, lower = np.append(np.full(n, _FAR), 1.0), np.append(np.zeros(n), 1.0)
-    kinds = np.append(np.zeros(n), _EQUALITY).astype(np.intc)
-    found, _, flag, _ = daqp.solve(
-        quadratic / size, linear / size, np.ones((1, n)), upper, lower, kinds, primal_tol=1e-10
-    )
-    if flag != 1:
+    lower, upper = np.append(np.zeros(n), 1.0), np.append(np.full(n, FAR), 1.0)
+    weights = Constraints.of(np.ones((1, n)), lower, upper).minimise(quadratic, linear)
+    if weights is None:
         raise FlexmError("The blend's weights could not be solved. Drop one of its members.")
-    weights = found.clip(0.0) + 0.0
     return np.asarray(weights / weights.sum())
 
 
