@@ -95,6 +95,10 @@ class Model(ABC, Generic[FitType]):
     def stages(self) -> Sequence[Stage]:
         """Return the steps that lead from a sample to an Estimate."""
 
+    def fit_seconds(self, rows: int, assets: int) -> float:
+        """Return a rough cost of all the stages, which serves only to size tasks."""
+        return sum(stage.seconds(rows, assets) for stage in self.stages())
+
     @abstractmethod
     def recursion(self, estimate: Estimate, sample: Sample) -> Recursion:
         """Return the fitted model as it stands before the sample's first row."""

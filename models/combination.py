@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 Series = Mapping[str, np.ndarray]
 
 
-def joined(pieces: Sequence[Series]) -> Series:
+def joined(pieces: Sequence[Series]) -> dict[str, np.ndarray]:
     """Return the series of consecutive spans as one."""
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 

@@ -11,6 +11,8 @@ import psutil
 
 from tests.data import ROOT, environment
 
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:

@@ -69,7 +69,7 @@ class Bootstrap(ABC):
 
 
 def fit_seconds(model: Model[Any], rows: int, assets: int) -> float:
-    return 1e-3 + sum(stage.seconds(rows, assets) for stage in model.stages())
+    return 1e-3 + model.fit_seconds(rows, assets)
 
 
 def sample_residuals(model: Model[Any], estimate: Estimate, sample: Sample) -> Matrix:

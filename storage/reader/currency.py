@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, quoted, suggest
+from ...common.errors import InputError, located, quoted, suggest
 from .calendar import spacing_of
 from .files import read_panel
 from .options import ReadOptions
@@ -28,12 +28,10 @@ def base_per_local(values: pd.DataFrame, options: ReadOptions, report: ReadRepor
         "kind": "prices",
         "assets": sorted({*options.currencies.values()}),
     }
-    try:
+    with located(f"In the exchange rates, {options.fx}:"):
         rates = read_panel(
             ReadOptions.parse({**wanted, "dayfirst": options.dayfirst}), report
         ).values
-    except InputError as error:
-        raise InputError(f"In the exchange rates, {options.fx}: {error}") from None
     if not all(isinstance(frame.index, pd.DatetimeIndex) for frame in (values, rates)):
         raise InputError(f"To convert with {options.fx}, both files need dates. Add them.")
     if spacing_of(rates.index).days > 1.5 * spacing_of(values.index).days:

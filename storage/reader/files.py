@@ -32,9 +32,7 @@ def read_panel(options: ReadOptions, report: ReadReport) -> Panel:
             panels.append(panel)
         if options.assets is None and len(offered) > limits.MOST_ASSETS:
             limits.check_assets("The data", len({*offered}))
-    for asset in options.assets or ():
-        if asset not in offered:
-            raise InputError(f'The data has no asset "{asset}". {suggest(asset, offered)}')
+    require_assets("The data", offered, options)
     if not panels or any(all(a not in p.values for p in panels) for a in options.assets or ()):
         raise InputError("The data has too few rows between start and end. Widen them.")
     panel = panels[0] if len(panels) == 1 else join_panels(panels, report)
@@ -43,6 +41,13 @@ def read_panel(options: ReadOptions, report: ReadReport) -> Panel:
             panel.name, panel.values[[*dict.fromkeys(options.assets)]], panel.percent_signs
         )
     return panel
+
+
+def require_assets(name: str, offered: Sequence[str], options: ReadOptions) -> None:
+    """Raise an InputError if the option assets names one that is not offered."""
+    for asset in options.assets or ():
+        if asset not in offered:
+            raise InputError(f'{name} has no asset "{asset}". {suggest(asset, offered)}')
 
 
 def _grid(source: Source, options: ReadOptions, report: ReadReport) -> Grid:

@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, quoted, suggest
+from ...common.errors import InputError, quoted
 from ...common.frames import Returns, as_frame, label, place
-from .files import in_span
+from .files import in_span, require_assets
 from .options import ReadOptions
 from .panel import Panel
 from .report import ReadReport
@@ -18,12 +18,13 @@ _NAME = "The table"
 def table_panel(table: Returns, options: ReadOptions, report: ReadReport) -> Panel:
     """Return the wanted part of the table, with labels that a store can hold."""
     values = as_frame(table, missing=True)
-    values.index, values.columns = (
-        _time_labels(values.index, report),
-        pd.Index(map(str, values.columns)),
-    )
+    values.index = _time_labels(values.index, report)
+    values.columns = pd.Index(map(str, values.columns))
     # Checked again, since the order of dates that were text, and clashing names, show only now.
-    values = _chosen_assets(as_frame(values, missing=True), options)
+    values = as_frame(values, missing=True)
+    require_assets(_NAME, list(values.columns), options)
+    if options.assets:
+        values = values[list(dict.fromkeys(options.assets))]
     values = values[in_span(_NAME, values.index, options)]
     if values.empty:
         raise InputError(f"{_NAME} has no rows between start and end. Widen them.")
@@ -31,16 +32,6 @@ def table_panel(table: Returns, options: ReadOptions, report: ReadReport) -> Pan
         _require_positive(values)
     report.layouts.append(f"A table of {options.kind} in memory, with a column for each asset")
     return Panel(_NAME, values, percent_signs=False)
-
-
-def _chosen_assets(values: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    if not options.assets:
-        return values
-    names = list(values.columns)
-    for asset in options.assets:
-        if asset not in names:
-            raise InputError(f'{_NAME} has no asset "{asset}". {suggest(asset, names)}')
-    return values[list(dict.fromkeys(options.assets))]
 
 
 def _time_labels(index: pd.Index, report: ReadReport) -> pd.Index:

@@ -51,7 +51,7 @@ class Refitted(Job):
         return coordinates
 
     def fit_seconds(self, rows: int) -> float:
-        return sum(stage.seconds(rows, len(self.assets)) for stage in self.model.stages())
+        return self.model.fit_seconds(rows, len(self.assets))
 
     def check(self, returns: Matrix) -> None:
         self.model.check(self.rolling(returns).sample(0))

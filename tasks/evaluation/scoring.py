@@ -3,8 +3,6 @@
 It is the only stage that reads them all. The later ones work from the series that it stores.
 """
 
-from collections import defaultdict
-
 import numpy as np
 
 from ...analysis import accuracy
@@ -12,18 +10,17 @@ from ...analysis.residuals import whiten
 from ...analysis.risk import portfolio_volatility
 from ...analysis.scores import losses_and_weights, mean_correlation, volatilities
 from ...kernels.arrays import Cube, Matrix
+from ...models.combination import joined
 from .assessment import LOSSES, Assessment
 from .trading import follow
 
 
 def score_span(assessment: Assessment, span: range) -> None:
     """Store each period's losses, volatilities, standardised residuals and weights."""
-    job, pieces = assessment.job, defaultdict(list)
-    forecasts = job.forecasts()
-    for rows in job.pieces(span):
-        for name, values in _score(assessment, rows, forecasts.read(rows, job.horizons)).items():
-            pieces[name].append(values)
-    arrays = {name: np.concatenate(values) for name, values in pieces.items()}
+    job, forecasts = assessment.job, assessment.job.forecasts()
+    arrays = joined(
+        [_score(assessment, rows, forecasts.read(rows, job.horizons)) for rows in job.pieces(span)]
+    )
     job.store.write(job.group, span.start, {n: arrays.pop(n) for n in LOSSES})
     if span.start == 0:
         arrays["history"] = _history(assessment)

@@ -5,9 +5,7 @@ from flexm.tasks.cluster import connect
 from numpy.testing import assert_array_equal
 
 import flexm
-from tests.processes import free_port, listening, running, wait_for
-
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+from tests.processes import LOOPBACK, free_port, listening, running, wait_for
 
 
 @pytest.mark.processes

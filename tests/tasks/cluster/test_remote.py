@@ -13,7 +13,7 @@ from flexm.storage.place import Place
 
 from flexm import FlexmError, run_study
 from tests.data import assert_same_results, command, write_study
-from tests.processes import free_port, listening, running, wait_for
+from tests.processes import LOOPBACK, free_port, listening, running, wait_for
 
 pytestmark = pytest.mark.processes
 
@@ -24,7 +24,6 @@ refit_every = 1
 [bootstrap]
 parameters = "flexm"
 replications = 40"""
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 @pytest.fixture(scope="module")
