@@ -155,8 +155,9 @@ class _Run:
         self._progress("report", 1, 1)
 
     def _publish(self, confirm_lock: Confirm, tables: dict[str, pd.DataFrame]) -> None:
-        earlier = self._plan.earlier
-        earlier_bootstraps = stored_table(earlier, "bootstraps") if earlier else None
+        earlier, earlier_bootstraps = self._plan.earlier, None
+        if earlier and earlier.has("tables/bootstraps"):
+            earlier_bootstraps = stored_table(earlier, "bootstraps")
         self._step("publish", self._draft.commit, confirm_lock)
         remove_superseded(self._plan.folder, earlier_bootstraps, tables.get("bootstraps"))
 

@@ -37,15 +37,13 @@ def store_table(store: Store, name: str, table: pd.DataFrame) -> None:
         store.add_variable(group, column, variable, values.shape, len(values), values)
 
 
-def stored_table(store: Store, name: str) -> pd.DataFrame | None:
-    """Return the table that `store_table` has kept under this name, if any."""
-    if not store.has(group := f"tables/{name}"):
-        return None
+def stored_table(store: Store, name: str) -> pd.DataFrame:
+    """Return the table that `store_table` has kept under this name."""
+    group = f"tables/{name}"
     columns = store.attributes(group)["columns"]
     return pd.DataFrame({column: store.read(group, column).tolist() for column in columns})
 
 
 def stored_tables(store: Store) -> dict[str, pd.DataFrame]:
     """Return every table that `store_table` has kept."""
-    found = {name: stored_table(store, name) for name in store.members("tables")}
-    return {name: table for name, table in found.items() if table is not None}
+    return {name: stored_table(store, name) for name in store.members("tables")}

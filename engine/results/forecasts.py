@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,10 @@ from ...storage.folder import ResultsFolder
 from ...storage.reader.options import plain_date
 from ...storage.store import Store, model_group
 from ...tasks.backtests.forecasts import Forecasts, StoredForecasts
-from ...tasks.backtests.job import Job
-from ...tasks.backtests.jobs import make_jobs
 from ...tasks.settings.models import study_models
+
+if TYPE_CHECKING:
+    from ...tasks.backtests.job import Job
 
 Bound = str | int | datetime.date | None
 
@@ -72,7 +74,9 @@ class RunForecasts:
             )
 
     @cached_property
-    def _jobs(self) -> dict[str, Job]:
+    def _jobs(self) -> dict[str, "Job"]:
+        from ...tasks.backtests.jobs import make_jobs  # stored matrices need no Dask
+
         settings, returns = self._settings, self.store.read_returns()
         window = None if settings["window"] == "expanding" else settings["window"]
         first, refit_every = settings["first_forecast"] - 1, settings["refit_every"]

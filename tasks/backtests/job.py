@@ -140,7 +140,7 @@ class Job(ABC):
         """The refits of each block."""
         return in_runs(range(len(self.schedule.origins)), self.block_size)
 
-    @property
+    @cached_property
     def spans(self) -> list[range]:
         """The rows of each task that reads the forecasts. It writes one chunk of each series."""
         return in_runs(range(len(self.schedule.forecast_rows)), self.span_rows)

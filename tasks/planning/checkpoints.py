@@ -76,9 +76,13 @@ def study_checkpoints(
     if diversification:
         name = diversification.model
         choices = _choices(diversification.exercise, jobs[name], scores[name])
+    rows, finished = stored_rows(earlier), finished_checkpoints(earlier)
     return Checkpoints(
         {name: job.checkpoints(fingerprints[name]) for name, job in jobs.items()},
-        {name: _known_refits(job, fingerprints[name], earlier) for name, job in jobs.items()},
+        {
+            name: _known_refits(job, fingerprints[name], rows, finished)
+            for name, job in jobs.items()
+        },
         scores,
         choices,
     )
@@ -97,14 +101,13 @@ def _fingerprint_of(job: Job, returns: pd.DataFrame) -> Fingerprint:
     return lambda rows, *terms: digest(basis, seen(rows), *terms)
 
 
-def _known_refits(job: Job, fingerprint: Fingerprint, earlier: Store | None) -> int:
-    """Return the number of the earlier run's refits, if its last block would come out the same."""
-    rows = stored_rows(earlier)
+def _known_refits(job: Job, fingerprint: Fingerprint, rows: int, finished: set[str]) -> int:
+    """Return the number of an earlier run's refits to `rows`, if its last block is unchanged."""
     if not job.schedule.first <= rows <= job.schedule.rows:
         return 0
     before = replace(job, schedule=replace(job.schedule, rows=rows))
     last = before.checkpoints(fingerprint)["refits"][-1]
-    return len(before.schedule.origins) if last.fingerprint in finished_checkpoints(earlier) else 0
+    return len(before.schedule.origins) if last.fingerprint in finished else 0
 
 
 def _reach(job: Job, span: range) -> int:
