@@ -42,10 +42,8 @@ def _percent(value: float) -> str:
 def section(source: Source) -> Section:
     if "fee_summary" not in source.tables:
         return Section("diversification", "Diversification", [])
-    settings, model = (
-        source.settings["diversification"],
-        source.store.attributes(DIVERSIFICATION)["model"],
-    )
+    settings = source.settings["diversification"]
+    model = source.store.attributes(DIVERSIFICATION)["model"]
     introduction = (
         f"An investor holds cash and {in_words(settings['base'])}, with no short sales, and "
         f"follows the forecasts of {model}. The fee is the most that this investor would pay a "

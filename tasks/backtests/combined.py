@@ -57,10 +57,8 @@ class Combined(Job):
 
     def graph(self, to_do: ToDo) -> Graph:
         graph, spans, blocks = Graph(self.store), self.spans, self.blocks
-        job, gather, mix = (
-            graph.share(self),
-            *(task_name(n, self.name) for n in ("evidence", "mix")),
-        )
+        job = graph.share(self)
+        gather, mix = task_name("evidence", self.name), task_name("mix", self.name)
         for k, checkpoint in to_do["evidence"].items():
             graph.checkpoint(gather, k, checkpoint, _write_evidence, job, spans[k])
         gathered = graph.add("gathered", 0, 0, len, List(*map(TaskRef, graph.outputs)))

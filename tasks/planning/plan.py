@@ -169,11 +169,8 @@ def _schedule(request: Request, earlier: Store | None) -> Schedule:
 
 
 def _check_models(request: Request, schedule: Schedule, store: Store) -> None:
-    settings, bootstrap, returns = (
-        request.study.backtest,
-        request.study.bootstrap,
-        request.data.returns,
-    )
+    settings, bootstrap = request.study.backtest, request.study.bootstrap
+    returns = request.data.returns
     jobs = make_jobs(settings.models, schedule, settings.horizons, settings.keep, returns, store)
     values = returns.to_numpy()
     for name, job in jobs.items():
