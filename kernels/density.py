@@ -40,6 +40,13 @@ def _sweep(work: Matrix, column: Matrix, n: int, invert: bool) -> None:
     store(column, n + 2, smallest)
 
 
+@helper
+def _set_apart(work: Matrix, n: int, i: int, lane: int) -> None:
+    """Give an asset a unit variance, no covariance and a zero return, so that it adds no loss."""
+    for j in range(n + 1):
+        work[max(i, j) * (max(i, j) + 1) // 2 + min(i, j), lane] = 1.0 if j == i else 0.0
+
+
 @kernel
 def density_terms(
     packed: Matrix, x: Matrix, nu: float, by_h: Matrix
@@ -48,21 +55,26 @@ def density_terms(
 
     The gradient in H goes to `by_h`; if that has no rows, no gradient is computed. The loss is
     minus the log density, which is Gaussian if `nu` is infinite. The log determinant is infinite
-    where H is not positive definite.
+    where H is not positive definite. An asset whose x is NaN is left out of that period.
     """
     periods, n = x.shape
     size = n * (n + 1) // 2
     logs, forms = np.empty(periods), np.empty(periods)
     by_x, gradient = np.empty((len(by_h), n)), len(by_h) > 0
     work, column = np.empty((size + n + 1, WIDTH)), np.empty((n + 3, WIDTH))
+    present = np.empty(WIDTH)
     for first in range(0, periods, WIDTH):
         for lane in range(WIDTH):
             t = min(first + lane, periods - 1)
             source = packed[t]
             for k in range(size):
                 work[k, lane] = source[k]
+            present[lane] = n
             for i in range(n):
                 work[size + i, lane] = x[t, i]
+                if math.isnan(x[t, i]):
+                    _set_apart(work, n, i, lane)
+                    present[lane] -= 1.0
             work[size + n, lane] = 0.0
         _sweep(work, column, n, gradient)
         for lane in range(min(WIDTH, periods - first)):
@@ -71,7 +83,7 @@ def density_terms(
             logs[t] = math.log(column[n + 1, lane]) if usable else math.inf
             forms[t] = -work[size + n, lane]
             if gradient:
-                weight = 1.0 if math.isinf(nu) else (nu + n) / (nu - 2.0 + forms[t])
+                weight = 1.0 if math.isinf(nu) else (nu + present[lane]) / (nu - 2.0 + forms[t])
                 for i in range(n):
                     by_x[t, i] = pull = weight * work[size + i, lane]
                     # Slices start their loops at zero, which spares the test for a negative index.
@@ -79,5 +91,5 @@ def density_terms(
                     target, inverse, solved = by_h[t, row:], work[row:], work[size:]
                     for j in range(i + 1):
                         target[j] = -inverse[j, lane] - pull * solved[j, lane]
-                    target[i] *= 0.5
+                    target[i] *= 0.0 if math.isnan(x[t, i]) else 0.5
     return logs, forms, by_x

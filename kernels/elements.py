@@ -1,14 +1,16 @@
 """FlexM's first step: the fits of single variances and of pairs, side by side in vector lanes.
 
 Each lane works through the starts of one element, then takes the next element from the list.
-Series have unit mean square, and lie in the rows of their arrays.
+Series have unit mean square, and lie in the rows of their arrays. NaN is a missing return. A
+variance is fitted on the periods that it has, and a pair on those that both have, end to end.
 """
 
 import math
 
 import numpy as np
 
-from .arrays import Indices, Matrix
+from ..common.universe import own_rows
+from .arrays import Indices, Matrix, Vector
 from .jit import helper, kernel
 from .lanes import WIDTH
 from .likelihood import (
@@ -52,6 +54,9 @@ _VARIANCE_STARTS = np.array(
 _PAIR_STARTS = np.array([(0.7, 1.0), (1.0, 0.0), (0.0, 0.6)])
 _LONG_SAMPLE = 500
 _IDLE = -1
+# Lanes run for the same number of periods, so a short pair is padded. With this product of
+# variances, a period adds a known constant to the loss, and less than rounding to its derivatives.
+_PADDING = 2.0**100
 
 
 @helper
@@ -71,22 +76,60 @@ def _load_variance(series: Matrix, lane: int, x: Matrix, i: int, search: Search)
 
 
 @helper
-def _load_pair(
-    series: Matrix, lane: int, x: Matrix, h: Matrix, margins: Matrix, i: int, j: int, search: Search
-) -> float:
-    """Put the pair (i, j) in a lane, with the paper's bounds, and return its mean cross-product."""
+def _put_period(
+    series: Matrix, lane: int, t: int, x_i: float, x_j: float, h_i: float, h_j: float
+) -> None:
+    series[FIELDS * t + P, lane] = x_i * x_j
+    series[FIELDS * t + V, lane] = h_i * h_j
+    series[FIELDS * t + Q, lane] = x_i * x_i * h_j + x_j * x_j * h_i
+
+
+@helper
+def _load_pair(series: Matrix, lane: int, x: Matrix, h: Matrix, i: int, j: int) -> float:
+    """Put the pair (i, j) in a lane, and return its mean cross-product. A gap makes that NaN."""
     total = 0.0
     for t in range(x.shape[1]):
-        x_i, x_j, h_i, h_j = x[i, t], x[j, t], h[i, t], h[j, t]
-        series[FIELDS * t + P, lane] = x_i * x_j
-        series[FIELDS * t + V, lane] = h_i * h_j
-        series[FIELDS * t + Q, lane] = x_i * x_i * h_j + x_j * x_j * h_i
-        total += x_i * x_j
+        _put_period(series, lane, t, x[i, t], x[j, t], h[i, t], h[j, t])
+        total += x[i, t] * x[j, t]
+    return total / len(x[i])
+
+
+@helper
+def _load_overlap(
+    series: Matrix, lane: int, x: Matrix, margins: Matrix, i: int, j: int, stationary: bool
+) -> tuple[float, int]:
+    """Do the same for a pair with gaps, and also return the number of periods that both have.
+
+    The variances run over those periods too, or the bounds would not keep the pair definite.
+    """
+    rows, total, square_i, square_j = 0, 0.0, 0.0, 0.0
+    for t in range(x.shape[1]):
+        if not math.isnan(x[i, t] * x[j, t]):
+            rows, total = rows + 1, total + x[i, t] * x[j, t]
+            square_i, square_j = square_i + x[i, t] ** 2, square_j + x[j, t] ** 2
+    c_i, a_i, b_i = margins[i, C], margins[i, A], margins[i, B]
+    c_j, a_j, b_j = margins[j, C], margins[j, A], margins[j, B]
+    h_i, h_j, filled = square_i / max(rows, 1), square_j / max(rows, 1), 0
+    if stationary:
+        h_i, h_j = (c_i + a_i * h_i) / (1.0 - b_i), (c_j + a_j * h_j) / (1.0 - b_j)
+    for t in range(x.shape[1]):
+        x_i, x_j = x[i, t], x[j, t]
+        if not math.isnan(x_i * x_j):
+            _put_period(series, lane, filled, x_i, x_j, h_i, h_j)
+            h_i, h_j = (c_i + a_i * x_i * x_i) + b_i * h_i, (c_j + a_j * x_j * x_j) + b_j * h_j
+            filled += 1
+    for t in range(rows, x.shape[1]):
+        _put_period(series, lane, t, 0.0, 0.0, _PADDING, 1.0)
+    return total / max(rows, 1), rows
+
+
+@helper
+def _bound_pair(margins: Matrix, i: int, j: int, search: Search) -> None:
+    """Begin a search within the paper's bounds."""
     c = math.sqrt(margins[i, C] * margins[j, C])
     a = math.sqrt(margins[i, A] * margins[j, A])
     b = math.sqrt(margins[i, B] * margins[j, B])
     begin(search, (-c, 0.0, 0.0), (c, a, b))
-    return total / len(x[i])
 
 
 @helper
@@ -138,21 +181,22 @@ def _derivatives(out: Matrix, lane: int, search: Search, pair: bool) -> tuple[Tr
 
 @helper
 def _report(
-    search: Search, pair: bool, stationary: bool, periods: int, result: Matrix, row: int
+    search: Search, pair: bool, stationary: bool, rows: int, padded: int, result: Vector
 ) -> None:
-    """Write a finished search to a row of the result."""
+    """Write a search over `rows` periods to its row of the result."""
     c, a, b = _natural(triple(search.best), pair)
     capped = not pair and (search.best[B] == 1.0 or a == MAX_PERSISTENCE)
     if stationary and a == 0.0:
         # Only c / (1 - b) is identified.
         idle = search.upper[B] if pair else IDLE_B
         c, b, capped = c * ((1.0 - idle) / (1.0 - b)), idle, False
-    result[row, C], result[row, A], result[row, B] = c, a, b
-    constant = periods * math.log(2.0 * math.pi) * (1.0 if pair else 0.5)
-    result[row, LOGLIKELIHOOD] = -search.best_loss - constant
-    result[row, CONVERGED] = search.converged
-    result[row, PASSES] = search.passes
-    result[row, AT_BOUND] = (
+    result[C], result[A], result[B] = c, a, b
+    constant = rows * math.log(2.0 * math.pi) * (1.0 if pair else 0.5)
+    constant -= 0.5 * padded * math.log(_PADDING)
+    result[LOGLIKELIHOOD] = -search.best_loss - constant
+    result[CONVERGED] = search.converged
+    result[PASSES] = search.passes
+    result[AT_BOUND] = (
         C_AT_BOUND * (c <= search.lower[C] or c >= search.upper[C])
         + A_AT_BOUND * (a == 0.0 or a == search.upper[A])
         + B_AT_BOUND * (b == 0.0 or (pair and b == search.upper[B]))
@@ -171,6 +215,7 @@ def _fit_elements(
     point, out = np.zeros((POINT_ROWS, WIDTH)), np.empty((OUT_ROWS, WIDTH))
     searches = np.zeros(WIDTH, SEARCH)
     element, started = np.zeros(WIDTH, np.int64), np.zeros(WIDTH, np.int64)
+    rows = np.zeros(WIDTH, np.int64)
     for lane in range(WIDTH):
         element[lane], point[C, lane], point[MOMENT, lane] = _IDLE, 0.5, 0.5
     taken = finished = 0
@@ -183,18 +228,25 @@ def _fit_elements(
                 if advance(search, out[LOSS, lane], gradient, hessian, gap, stationary):
                     _propose(search, pair, point, lane)
                     continue
-                if started[lane] == len(starts):
-                    _report(search, pair, stationary, periods, result, element[lane])
+                own = rows[lane]
+                if started[lane] == (2 if pair and own >= _LONG_SAMPLE else len(starts)):
+                    _report(search, pair, stationary, own, periods - own, result[element[lane]])
                     element[lane] = _IDLE
                     finished += 1
             if element[lane] == _IDLE:
                 if taken == count:
                     continue
                 i, j = elements[taken, 0], elements[taken, 1]
+                rows[lane] = periods
                 if pair:
-                    point[MOMENT, lane] = _load_pair(series, lane, x, h, margins, i, j, search)
+                    moment = _load_pair(series, lane, x, h, i, j)
+                    if math.isnan(moment):
+                        moment, own = _load_overlap(series, lane, x, margins, i, j, stationary)
+                        rows[lane] = own
+                    _bound_pair(margins, i, j, search)
                 else:
-                    point[MOMENT, lane] = _load_variance(series, lane, x, i, search)
+                    moment = _load_variance(series, lane, x, i, search)
+                point[MOMENT, lane] = moment
                 element[lane], started[lane] = taken, 0
                 taken += 1
             first, second = starts[started[lane], 0], starts[started[lane], 1]
@@ -208,25 +260,29 @@ def _fit_elements(
 
 def fit_variances(x: Matrix, stationary: bool) -> Matrix:
     """Fit a GARCH(1,1) to each row of x. Return one row of COLUMNS for each."""
-    diagonal = np.repeat(np.arange(len(x), dtype=np.int64), 2).reshape(-1, 2)
-    return _fit_elements(x, x, np.empty((0, COLUMNS)), diagonal, _VARIANCE_STARTS, stationary)
+    fits, no_margins = np.empty((len(x), COLUMNS)), np.empty((0, COLUMNS))
+    for assets, values in own_rows(x.T):
+        own = np.ascontiguousarray(values.T)
+        diagonal = np.repeat(np.arange(len(own), dtype=np.int64), 2).reshape(-1, 2)
+        fits[assets] = _fit_elements(own, own, no_margins, diagonal, _VARIANCE_STARTS, stationary)
+    return fits
 
 
 def fit_pairs(x: Matrix, margins: Matrix, pairs: Indices, stationary: bool) -> Matrix:
     """Fit the covariance of each pair (i, j), given the result of `fit_variances`."""
-    starts = _PAIR_STARTS if x.shape[1] < _LONG_SAMPLE else _PAIR_STARTS[:2]
     h = variance_paths(x, margins, stationary)
-    return _fit_elements(x, h, margins, pairs, starts, stationary)
+    return _fit_elements(x, h, margins, pairs, _PAIR_STARTS, stationary)
 
 
 @kernel
 def variance_paths(x: Matrix, margins: Matrix, stationary: bool) -> Matrix:
-    """Return each series' conditional variances under its (c, a, b)."""
+    """Return each series' conditional variances under its (c, a, b). They wait in a gap."""
     paths = np.empty(x.shape)
     for i in range(len(x)):
         c, a, b = margins[i, C], margins[i, A], margins[i, B]
         h = (c + a) / (1.0 - b) if stationary else 1.0
         for t in range(x.shape[1]):
             paths[i, t] = h
-            h = (c + a * x[i, t] * x[i, t]) + b * h
+            if not math.isnan(x[i, t]):
+                h = (c + a * x[i, t] * x[i, t]) + b * h
     return paths

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..common.universe import has_forecast, stretches
 from .arrays import Cube, Flags, Vector
 
 # A matrix is singular if some asset keeps less than this share of its variance, given the rest.
@@ -36,7 +37,17 @@ def solve(covariances: Cube, columns: Cube) -> tuple[Vector, Cube]:
 
 
 def indefinite(covariances: Cube) -> Flags:
-    """Tell for each matrix whether it has a negative eigenvalue beyond rounding."""
+    """Tell for each matrix whether it has a negative eigenvalue beyond rounding.
+
+    Assets without a forecast are left out.
+    """
+    flags = np.zeros(len(covariances), bool)
+    for part in stretches(has_forecast(covariances)):
+        flags[part.rows] = _indefinite(part.of(covariances))
+    return flags
+
+
+def _indefinite(covariances: Cube) -> Flags:
     flags = np.isnan(log_determinants(covariances))
     doubtful = covariances[flags]
     scale = np.sqrt(np.abs(np.diagonal(doubtful, axis1=1, axis2=2)))

@@ -10,7 +10,8 @@ from .linalg import eigh, inner
 
 
 @helper
-def _step(c: Matrix, a: Matrix, b: Matrix, x: Vector, h: Matrix) -> None:
+def step(c: Matrix, a: Matrix, b: Matrix, x: Vector, h: Matrix) -> None:
+    """Move H on by one period, in place."""
     for i in range(len(x)):
         x_i = x[i]
         for j in range(len(x)):
@@ -22,7 +23,7 @@ def advance(c: Matrix, a: Matrix, b: Matrix, h_first: Matrix, residuals: Matrix)
     """Return H for the period after `residuals`, given H for their first period."""
     h = h_first.copy()
     for t in range(len(residuals)):
-        _step(c, a, b, residuals[t], h)
+        step(c, a, b, residuals[t], h)
     return h
 
 
@@ -61,5 +62,5 @@ def simulate(
         indefinite += negative
         for i in range(len(x)):
             residuals[t, i] = x[i]
-        _step(c, a, b, x, h)
+        step(c, a, b, x, h)
     return residuals, indefinite
