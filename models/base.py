@@ -10,15 +10,19 @@ from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ..common.cores import available_cores
 from ..common.errors import InputError, count, require_count, warn
-from ..common.frames import Returns, as_frame, price_warning
+from ..common.frames import Returns, as_frame, place, price_warning
+from ..common.universe import MAX_GAP, MIN_HISTORY, Presence
 from ..kernels.arrays import Matrix
 from .combination import Combination
 from .estimate import Estimate, Part, Stage, Variable, join
 from .fits.fit import Fit
+from .gaps.borrowing import Peers
+from .gaps.changing import ChangingUniverse
 from .means import Mean, as_mean
 from .predictors import Predictors
 from .recursion import Recursion
@@ -103,6 +107,34 @@ class Model(ABC, Generic[FitType]):
     def recursion(self, estimate: Estimate, sample: Sample) -> Recursion:
         """Return the fitted model as it stands before the sample's first row."""
 
+    def on_universe(
+        self, estimate: Estimate, sample: Sample, presence: Presence
+    ) -> ChangingUniverse:
+        """Return the same over the sample's whole universe, given what earlier rows say of it."""
+        inner, recent = self.recursion(estimate, sample), np.empty((0, len(sample.universe)))
+        peers = Peers(sample.imputer)
+        return ChangingUniverse(inner, sample.fitted, peers, presence, self.limits, recent)
+
+    @property
+    def limits(self) -> tuple[int, int]:
+        """The min_history and max_gap that decide which assets have a forecast."""
+        return MIN_HISTORY, MAX_GAP
+
+    def needs_every_return(self) -> str | None:
+        """Return why the model cannot take missing returns, and what can; None if it takes them."""
+        name = type(self).__name__
+        return f"{name} cannot take missing returns. Use FlexM, DCC, CCC, EWMA or Window"
+
+    def check_gaps(self, returns: pd.DataFrame) -> None:
+        """Raise an InputError if there is a missing return, and the model cannot take it."""
+        if (reason := self.needs_every_return()) and (gaps := np.isnan(returns.to_numpy())).any():
+            row, column = np.argwhere(gaps)[0]
+            raise InputError(
+                f'"{returns.columns[column]}" has a missing value (NaN) '
+                f'{place(returns.index, row)}. {reason}, or read the data with gaps="common" or '
+                'gaps="drop".'
+            )
+
     @property
     def always_semidefinite(self) -> bool:
         """Whether the model guarantees H to be positive semi-definite. If not, each is checked."""
@@ -125,12 +157,12 @@ class Model(ABC, Generic[FitType]):
                 f"{name}, with these options, handles at most {count(most, 'asset')}, and the "
                 f"returns have {sample.width:,}. Use {others}."
             )
-        if sample.width < self.least_assets:
+        if len(sample.universe) < self.least_assets:
             raise InputError(f"{name} needs several assets, and the returns have one. Use GARCH.")
-        if sample.rows < (needed := self.needed_rows(sample.width)):
+        if sample.longest < (needed := self.needed_rows(sample.width)):
             raise InputError(
                 f"{name} needs at least {needed} rows of returns, and has too few: "
-                f"{count(sample.rows, 'row')} of {assets}. Use a longer history or a higher "
+                f"{count(sample.longest, 'row')} of {assets}. Use a longer history or a higher "
                 "frequency."
             )
         sample.check()
@@ -166,12 +198,14 @@ class Model(ABC, Generic[FitType]):
     def fit(self, returns: Returns, *, threads: int | None = None) -> FitType:
         """Fit the model to returns with one row for each period and one column for each asset.
 
+        NaN is a missing return, which not every model takes.
         Large fits use `threads` threads, by default one for each core. The result is the same
         for any number.
         """
         threads = available_cores() if threads is None else threads
         require_count("threads", threads)
-        frame = as_frame(returns)
+        frame = as_frame(returns, missing=True)
+        self.check_gaps(frame)
         if message := price_warning(frame):
             warn(message)
         sample = self.sample(frame.to_numpy(), list(frame.columns), frame.index.to_numpy())
@@ -180,6 +214,9 @@ class Model(ABC, Generic[FitType]):
             estimate = self.estimate(sample, threads)
         for note in estimate.notes:
             warn(note)
-        start = self.recursion(estimate, sample)
         rows = frame[len(frame) - sample.rows :]
-        return cast(FitType, self.fit_class(self, estimate, sample, rows, sample.mean, start))
+        start = self.on_universe(
+            estimate, sample, Presence.at_start(~np.isnan(rows.to_numpy()[:1]))
+        )
+        mean = sample.universe_mean
+        return cast(FitType, self.fit_class(self, estimate, sample, rows, mean, start))

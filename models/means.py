@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, count, require_count, suggest
-from ..kernels.arrays import Cube, Matrix, Vector
+from ..kernels.arrays import Cube, Indices, Matrix, Vector
 from .predictors import Predictors
 
 
@@ -62,7 +62,9 @@ class Mean:
         later = returns[self.lags :]
         if not self.lags:
             # With an asset in each row, its sum does not depend on the others or their order.
-            coefficients = np.ascontiguousarray(later.T).mean(axis=1)[None][: self.constant]
+            series = np.ascontiguousarray(later.T)
+            average = np.nanmean if np.isnan(series).any() else np.mean
+            coefficients = average(series, axis=1)[None][: self.constant]
         else:
             if len(later) < (needed := 2 * len(self.names(assets)) + 2):
                 raise InputError(
@@ -203,6 +205,18 @@ class FittedMean:
     coefficients: Matrix
     recent: Matrix
     labels: np.ndarray
+
+    def with_assets(self, assets: Sequence[Hashable], own: Indices) -> Self:
+        """Return the mean of more assets, among which its `own` stand. The others get the median.
+
+        A short history says far less about an asset's mean than its peers do.
+        """
+        if len(assets) == len(self.assets):
+            return self
+        coefficients = np.median(self.coefficients, axis=1)[:, None].repeat(len(assets), axis=1)
+        coefficients[:, own] = self.coefficients
+        recent = np.empty((0, len(assets)))
+        return replace(self, assets=assets, coefficients=coefficients, recent=recent)
 
     def path(self, returns: Matrix, labels: np.ndarray) -> tuple[Matrix, Self]:
         """Return the mean of each row and of the one after the last, and the mean from there on."""

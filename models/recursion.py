@@ -9,8 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from ..common.errors import FlexmError
-from ..kernels import vech
+from ..kernels import missing, vech
 from ..kernels.arrays import Cube, Matrix, Vector
+from .gaps.imputer import Imputer
 
 #: The rows' dates, for a model with outside series; None for simulated rows.
 Labels = np.ndarray | None
@@ -108,16 +109,24 @@ def homogeneous_growth(
 
 @dataclass(frozen=True)
 class DiagonalVech(Recursion):
-    """H[t+1] = C + A * x[t] x[t]' + B * H[t], where `h` is the next period's H."""
+    """H[t+1] = C + A * x[t] x[t]' + B * H[t], where `h` is the next period's H.
+
+    With an `imputer` it takes missing returns.
+    """
 
     c: Matrix
     a: Matrix
     b: Matrix
     h: Matrix
+    imputer: Imputer | None = None
 
     def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        h = vech.advance(self.c, self.a, self.b, self.h, residuals)
-        return type(self)(self.c, self.a, self.b, h)
+        if self.imputer and np.isnan(residuals).any():
+            expected = self.imputer.precision, self.imputer.scale**2
+            h = missing.advance_vech(self.c, self.a, self.b, self.h, residuals, *expected)
+        else:
+            h = vech.advance(self.c, self.a, self.b, self.h, residuals)
+        return type(self)(self.c, self.a, self.b, h, self.imputer)
 
     def forecast(self, horizon: int) -> Cube:
         return vech.forecast_path(self.c, self.a, self.b, self.h, horizon)

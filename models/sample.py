@@ -2,19 +2,53 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..common.errors import InputError, count, quoted
-from ..kernels.arrays import Matrix, Vector
-from .means import Mean, as_mean
+from ..common.universe import among, spread
+from ..kernels.arrays import Indices, Matrix, Vector
+from .gaps.imputer import Imputer
+from .means import FittedMean, Mean, as_mean
+from .mle.packing import to_correlation
 
 _COPY = 1.0 - 1e-10  # the correlation beyond which two columns are one asset
 _SMALLEST = 1e-50
+#: The returns with which an asset always gets parameters of its own. With fewer, borrowing
+#: forecasts better than a free fit does.
+_OWN_FIT = 500
+#: An asset that has been gone for this many rows is not fitted.
+_LATELY = 250
+_ASSET_DIMS = ("asset", "asset_i", "asset_j")
+
+
+def enough_rows(longest: int) -> float:
+    """Return the number of returns that an asset needs to be fitted, given the longest history."""
+    return min(_OWN_FIT, longest / 2)
+
+
+def fitted_assets(returns: Matrix) -> Indices:
+    """Return the columns that a fit estimates. The others borrow from these.
+
+    One with gaps needs enough returns, which vary, and some of which are recent.
+    """
+    observed = ~np.isnan(returns)
+    if observed.all():
+        return np.arange(returns.shape[1])
+    counts, lately = observed.sum(axis=0), min(_LATELY, (len(returns) + 1) // 2)
+    varies = np.fmax.reduce(returns, axis=0) > np.fmin.reduce(returns, axis=0)
+    usable = (counts == len(returns)) | (varies & observed[-lately:].any(axis=0))
+    if not usable.any():
+        raise InputError(
+            f"No asset has returns that vary and reach into the last {count(lately, 'row')}, so "
+            "there is nothing to fit. Use rows in which some assets trade."
+        )
+    return np.flatnonzero(usable & (counts >= enough_rows(counts[usable].max())))
 
 
 class Sample:
-    """The rows that one fit may see."""
+    """The rows that one fit may see. Of the `universe` of columns, it holds the `fitted` assets."""
 
     def __init__(
         self,
@@ -24,13 +58,34 @@ class Sample:
         labels: np.ndarray | None = None,
     ) -> None:
         labels = np.arange(len(returns)) if labels is None else labels
-        self.assets, model = assets, as_mean(mean)
+        self.universe, self.fitted, model = assets, fitted_assets(returns), as_mean(mean)
+        if len(self.fitted) < len(assets):
+            assets, returns = [assets[k] for k in self.fitted], returns.take(self.fitted, axis=1)
+        self.assets = assets
         #: The mean before the first row. Its lags are not among the rows.
         self.mean = model.fit(returns, labels, assets)
         self.returns, self.labels = returns[model.lags :], labels[model.lags :]
         self.rows, self.width = self.returns.shape
         means = self.mean.path(self.returns, self.labels)[0][:-1]
         self._series = np.ascontiguousarray((self.returns - means).T)
+        #: Each asset's number of returns.
+        self.counts = self.rows - np.isnan(self._series).sum(axis=1)
+        self.longest, self.complete = int(self.counts.max()), self.counts.min() == self.rows
+        self._known = self._series if self.complete else np.nan_to_num(self._series)
+
+    @property
+    def universe_mean(self) -> FittedMean:
+        """The mean of every column."""
+        return self.mean.with_assets(self.universe, self.fitted)
+
+    def widen(self, value: Any, dims: Sequence[str], width: int | None = None) -> Any:
+        """Return a variable of an estimate over the universe, or over that many columns."""
+        width, axes = width or len(self.universe), _asset_axes(dims)
+        return spread(value, self.fitted, width, axes) if axes and width > self.width else value
+
+    def narrow(self, value: Any, dims: Sequence[str]) -> Any:
+        """Return a variable over the universe as one of an estimate."""
+        return among(value, self.fitted, _asset_axes(dims))
 
     @cached_property
     def residuals(self) -> Matrix:
@@ -40,7 +95,7 @@ class Sample:
     @cached_property
     def scale(self) -> Vector:
         """Each asset's root mean square."""
-        return np.asarray(np.sqrt(np.square(self._series).mean(axis=1)))
+        return np.asarray(np.sqrt(np.square(self._known).sum(axis=1) / self.counts))
 
     @cached_property
     def unit_series(self) -> Matrix:
@@ -54,19 +109,39 @@ class Sample:
 
     @cached_property
     def moment(self) -> Matrix:
-        """S, the mean of x x'."""
-        return np.asarray(self._series @ self._series.T / self.rows)
+        """S, the mean of x x'. With gaps it is estimated, and keeps each asset's mean square."""
+        if self.complete:
+            return np.asarray(self._products / self.rows)
+        return np.asarray(self.imputer.correlation * np.outer(self.scale, self.scale))
+
+    @cached_property
+    def _products(self) -> Matrix:
+        return np.asarray(self._known @ self._known.T)
+
+    @cached_property
+    def overlap(self) -> Matrix:
+        """The number of rows in which both assets of a pair have a return."""
+        if self.complete:
+            return np.full((self.width, self.width), float(self.rows))
+        observed = 1.0 - np.isnan(self._series)
+        return np.asarray(observed @ observed.T)
+
+    @cached_property
+    def imputer(self) -> Imputer:
+        return Imputer(self.unit_residuals, self.scale)
 
     @cached_property
     def head(self) -> "Sample":
-        """The residuals of the first three quarters of the rows."""
-        rows = 3 * self.rows // 4
+        """The residuals of the first three quarters of the rows, counted from the first return."""
+        first = int(np.isnan(self._series).all(axis=0).argmin())
+        rows = first + 3 * (self.rows - first) // 4
         return Sample(self.residuals[:rows], self.assets, "zero", self.labels[:rows])
 
     def check(self) -> None:
         """Raise an InputError if an asset is constant or a copy of another."""
-        spread = np.ptp(self._series, axis=1)
-        flat = np.flatnonzero(spread <= 1e-12 * (np.abs(self.returns[0]) + self.scale) + _SMALLEST)
+        reach = np.fmax.reduce(self._series, axis=1) - np.fmin.reduce(self._series, axis=1)
+        size = np.abs(np.nan_to_num(self.returns[0])) + self.scale
+        flat = np.flatnonzero(reach <= 1e-12 * size + _SMALLEST)
         if len(flat):
             names = quoted(self.assets[i] for i in flat.tolist())
             raise InputError(
@@ -74,7 +149,7 @@ class Sample:
                 f"constant over all {count(self.rows, 'row')}, so there is no variance to model. "
                 "Drop the column."
             )
-        correlation = self.moment / np.outer(self.scale, self.scale)
+        correlation = to_correlation(self._products)
         copies = np.argwhere(np.triu(np.abs(correlation) > _COPY, k=1))
         if len(copies):
             i, j = copies[0]
@@ -82,3 +157,7 @@ class Sample:
                 f'"{self.assets[j]}" duplicates "{self.assets[i]}": their correlation is '
                 f"{correlation[i, j]:.0f}. Drop one of the two columns."
             )
+
+
+def _asset_axes(dims: Sequence[str]) -> list[int]:
+    return [axis for axis, dim in enumerate(dims) if dim in _ASSET_DIMS]

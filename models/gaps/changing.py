@@ -1,0 +1,93 @@
+"""A fitted model among assets that come and go."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...common.universe import Presence, among, spread
+from ...kernels import vech
+from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
+from ..recursion import Labels, Recursion
+from .borrowing import MEMORY, Peers
+
+
+@dataclass(frozen=True)
+class ChangingUniverse(Recursion):
+    """Runs a model's own recursion on the columns that were `fitted`, and lets the others borrow.
+
+    An asset without a forecast has NaN in its row and column. `recent` holds the last rows of
+    residuals, if any column needs them. `limits` are the model's min_history and max_gap.
+    """
+
+    inner: Recursion
+    fitted: Indices
+    peers: Peers
+    presence: Presence
+    limits: tuple[int, int]
+    recent: Matrix
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "nu", self.inner.nu)
+
+    @property
+    def forecastable(self) -> Flags:
+        """Whether each asset has a forecast for the next period."""
+        return self.presence.forecastable(*self.limits)
+
+    def universe(self, residuals: Matrix) -> Flags:
+        """Return the same for each of these rows, and for the period after them."""
+        return self.presence.path(~np.isnan(residuals), *self.limits)
+
+    @property
+    def _width(self) -> int:
+        return len(self.presence.returns)
+
+    def with_new_assets(self, number: int) -> Self:
+        """Return the recursion with more columns, which have had no return so far."""
+        recent = np.pad(self.recent, ((0, 0), (0, number)), constant_values=np.nan)
+        return replace(self, presence=self.presence.with_new_assets(number), recent=recent)
+
+    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
+        own, recent = residuals, self.recent
+        if len(self.fitted) < self._width:
+            own = residuals.take(self.fitted, axis=1)
+            recent = np.concatenate([recent, residuals[-MEMORY:]])[-MEMORY:]
+        presence = self.presence.after(~np.isnan(residuals))
+        inner = self.inner.advance(own, labels)
+        return type(self)(inner, self.fitted, self.peers, presence, self.limits, recent)
+
+    def forecast(self, horizon: int) -> Cube:
+        path, wanted = self.inner.forecast(horizon), self.forecastable
+        if len(self.fitted) == self._width and wanted.all():
+            return path
+        new = np.setdiff1d(np.flatnonzero(wanted), self.fitted)
+        if len(new):
+            path = self.peers.extend(
+                path, self.recent.take(self.fitted, 1), self.recent.take(new, 1)
+            )
+        path = spread(path, np.concatenate([self.fitted, new]), self._width, (1, 2))
+        path[:, ~wanted] = path[:, :, ~wanted] = np.nan
+        return path
+
+    def simulate(self, shocks: Matrix) -> tuple[Matrix, int]:
+        """The assets that have a forecast now go on trading, and the others have NaN."""
+        wanted = self.forecastable
+        if wanted.sum() == wanted[self.fitted].sum():
+            own, indefinite = self.inner.simulate(shocks.take(self.fitted, axis=1))
+            return np.where(wanted, spread(own, self.fitted, self._width, [1]), np.nan), indefinite
+        residuals, current, indefinite = np.full(shocks.shape, np.nan), self, 0
+        for t, shock in enumerate(shocks):
+            h = among(current.forecast(1)[0], np.flatnonzero(wanted), (0, 1))
+            residuals[t, wanted], negative = vech.colour(h, shock[wanted])
+            current, indefinite = current.advance(residuals[t : t + 1]), indefinite + negative
+        return residuals, indefinite
+
+    def spectral_radius(self) -> float:
+        return self.inner.spectral_radius()
+
+    def unconditional(self) -> Matrix:
+        return spread(self.inner.unconditional(), self.fitted, self._width, (0, 1))
+
+    def growth(self, shocks: Matrix) -> Vector:
+        return self.inner.growth(shocks.take(self.fitted, axis=1))

@@ -1,0 +1,127 @@
+"""What a sample expects of a missing return, given the other returns of its period."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ...kernels import missing
+from ...kernels.arrays import Indices, Matrix, Vector
+from ..mle.packing import to_correlation
+
+_EM_STEPS = 6
+#: The variance of min(u, 0) for a standard Gaussian u.
+_FALLS_VARIANCE = 0.5 - 0.5 / math.pi
+_NO_ENTRIES = np.empty(0, np.int64)
+
+
+class Expected(NamedTuple):
+    """Rows with each missing value at its expectation, and the covariance that this leaves out:
+    its weighted sum over the rows, and chosen entries of it in each row."""
+
+    values: Matrix
+    total: Matrix
+    entries: Matrix
+
+    @classmethod
+    def of(
+        cls,
+        u: Matrix,
+        precision: Matrix,
+        weights: Vector | None = None,
+        i: Indices = _NO_ENTRIES,
+        j: Indices = _NO_ENTRIES,
+    ) -> "Expected":
+        weights = np.ones(len(u)) if weights is None else weights
+        return cls(*missing.expect(np.ascontiguousarray(u), precision, weights, i, j))
+
+    def products(self, weights: Vector | None = None) -> Matrix:
+        """Return the expected sum of u u', given the weights that `total` has."""
+        scaled = self.values if weights is None else self.values * np.sqrt(weights)[:, None]
+        return np.asarray(scaled.T @ scaled + self.total)
+
+
+class Imputer:
+    """Holds a sample's residuals at unit mean square, and works only when a return is missing."""
+
+    def __init__(self, unit_residuals: Matrix, scale: Vector) -> None:
+        self._x, self.scale = unit_residuals, scale
+
+    @cached_property
+    def correlation(self) -> Matrix:
+        """The correlation of the standardised residuals. It is well conditioned."""
+        return steady_correlation(missing.standardise_roughly(self._x)[0])
+
+    @cached_property
+    def precision(self) -> Matrix:
+        return _inverse(self.correlation)
+
+    def expect(
+        self,
+        u: Matrix,
+        weights: Vector | None = None,
+        i: Indices = _NO_ENTRIES,
+        j: Indices = _NO_ENTRIES,
+    ) -> Expected:
+        """Return what is expected of standardised residuals. Without NaN, that is themselves."""
+        if np.isnan(u).any():
+            return Expected.of(u, self.precision, weights, i, j)
+        return Expected(u, np.zeros((u.shape[1],) * 2), np.zeros((len(u), len(i))))
+
+    def expect_falls(
+        self,
+        u: Matrix,
+        weights: Vector | None = None,
+        i: Indices = _NO_ENTRIES,
+        j: Indices = _NO_ENTRIES,
+    ) -> Expected:
+        """Return the same for min(u, 0). Its covariance is taken as a fixed share of u's."""
+        mean, total, entries = self.expect(u, weights, i, j)
+        falls, absent = np.minimum(mean, 0.0), np.isnan(u)
+        if absent.any():
+            assets = np.arange(u.shape[1])
+            sd = np.sqrt(self.expect(u, None, assets, assets).entries[absent])
+            z = mean[absent] / sd
+            falls[absent] = sd * (z * ndtr(-z) - np.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi))
+        return Expected(falls, _FALLS_VARIANCE * total, _FALLS_VARIANCE * entries)
+
+
+def steady_correlation(u: Matrix) -> Matrix:
+    """Return the correlation of columns with gaps, by EM with a prior of one common factor.
+
+    The prior counts as many rows as there are assets. It decides what a short overlap cannot.
+    """
+    rows, width = u.shape
+    observed = ~np.isnan(u)
+    known = np.where(observed, u, 0.0)
+    u, known = (each / np.sqrt(np.square(known).sum(0) / observed.sum(0)) for each in (u, known))
+    pairwise, overlap = _pairwise(known, observed.astype(float))
+    values, vectors = np.linalg.eigh(pairwise)
+    loadings = (vectors[:, -1] * math.sqrt(max(values[-1] - 1.0, 0.0))).clip(-0.97, 0.97)
+    prior = np.outer(loadings, loadings)
+    np.fill_diagonal(prior, 1.0)
+
+    def with_prior(correlation: Matrix, evidence: Matrix | int) -> Matrix:
+        return np.asarray((evidence * correlation + width * prior) / (evidence + width))
+
+    if observed.all():
+        return with_prior(pairwise, rows)
+    values, vectors = np.linalg.eigh(with_prior(pairwise, overlap))
+    correlation = to_correlation(vectors * values.clip(0.05) @ vectors.T)
+    for _ in range(_EM_STEPS):
+        products = Expected.of(u, _inverse(correlation)).products()
+        correlation = with_prior(to_correlation(products), rows)
+    return correlation
+
+
+def _pairwise(known: Matrix, observed: Matrix) -> tuple[Matrix, Matrix]:
+    """Return each pair's correlation over the rows that both have, and the number of those."""
+    squares = np.square(known).T @ observed
+    return known.T @ known / np.sqrt(squares * squares.T + 1e-300), observed.T @ observed
+
+
+def _inverse(correlation: Matrix) -> Matrix:
+    inverse = np.linalg.inv(correlation)
+    return np.asarray(0.5 * (inverse + inverse.T))

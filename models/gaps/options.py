@@ -1,0 +1,33 @@
+"""The options of the models that take missing returns."""
+
+from dataclasses import dataclass
+
+from ...common.errors import require_count
+from ...common.universe import MAX_GAP, MIN_HISTORY
+from ..base import FitType, Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class TakesGaps(Model[FitType]):
+    """A model whose stages and recursion accept NaN.
+
+    min_history: the returns that an asset needs before its first forecast.
+    max_gap: an asset that has missed more rows than this has no forecast until it trades again.
+    """
+
+    min_history: int = MIN_HISTORY
+    max_gap: int = MAX_GAP
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("min_history", self.min_history)
+        require_count("max_gap", self.max_gap, least=0)
+
+    @property
+    def limits(self) -> tuple[int, int]:
+        return int(self.min_history), int(self.max_gap)
+
+    def needs_every_return(self) -> str | None:
+        if not (mean := self.mean_model).lags:
+            return None
+        return f'The mean {mean.describe()} cannot take missing returns. Use mean="constant"'
