@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.errors import FlexmError
+from ..common.universe import Presence, has_forecast
 from ..kernels.arrays import Cube, Matrix, Vector
 from ..models.base import Model
 from ..models.estimate import Estimate
@@ -99,15 +100,18 @@ class Rolling:
         start = self._schedule.seen(source.refit).stop - sample.rows
         returns, labels = self._returns[start : rows[-1]], self._labels[start : rows[-1]]
         lagged = self._returns[start - sample.mean.model.lags : start]
-        means, _ = replace(sample.mean, recent=lagged).path(returns, labels)
+        means, _ = replace(sample.universe_mean, recent=lagged).path(returns, labels)
         residuals = np.ascontiguousarray(returns - means[:-1])
 
-        recursion, seen = self._model.recursion(source.estimate, sample), 0
+        earlier = ~np.isnan(self._returns[: start + 1])
+        presence = Presence.at_start(earlier).after(earlier[:start])
+        recursion, seen = self._model.on_universe(source.estimate, sample, presence), 0
         steps = np.array(horizons) - 1
         for row in range(rows.start - start, rows.stop - start):
             recursion = recursion.advance(residuals[seen:row], labels[seen:row])
             seen = row
-            yield means[row], recursion.forecast(max(horizons)).cumsum(axis=0)[steps]
+            sums = recursion.forecast(max(horizons)).cumsum(axis=0)[steps]
+            yield np.where(has_forecast(sums[0]), means[row], np.nan), sums
 
     def _unknown(self, rows: range, horizons: Sequence[int]) -> Iterator[Forecast]:
         width = len(self._assets)

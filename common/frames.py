@@ -99,8 +99,11 @@ def _as_floats(frame: pd.DataFrame) -> np.ndarray:
 
 def price_warning(returns: pd.DataFrame) -> str | None:
     """Return a warning if any column is positive throughout, as prices are and returns are not."""
-    positive = returns.columns[np.flatnonzero((returns.to_numpy() > 0).all(axis=0))]
-    if len(returns) < _POSITIVE_RUN or positive.empty:
+    values = returns.to_numpy()
+    positive = returns.columns[
+        ((values > 0).sum(axis=0) >= _POSITIVE_RUN) & ~(values <= 0).any(axis=0)
+    ]
+    if positive.empty:
         return None
     return (
         f"Every value of {quoted(positive)} is positive, so these look like prices, not returns. "

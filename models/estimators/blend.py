@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...common.errors import InputError, located, suggest
+from ...common.universe import Presence
 from ...kernels.arrays import Matrix
 from ..base import Model
 from ..combination import Member, joined
@@ -21,6 +22,7 @@ from ..estimate import Estimate, Part, Stage, Variable
 from ..families.mixture import Mixture, WeightedMean
 from ..fits.blend_fit import BlendFit
 from ..fits.fit import Fit
+from ..gaps.options import TakesGaps
 from ..means import Mean
 from ..sample import Sample
 from .dcc import DCC
@@ -38,14 +40,14 @@ _ROUNDING = 1e-12  # a smaller weight is the solver's zero
 
 
 @dataclass(frozen=True)
-class Blend(Model[BlendFit]):
+class Blend(TakesGaps[BlendFit]):
     """H is the sum of w[k] H[k], with weights that are not negative and sum to one.
 
     members: a list of models, a dict of them by name, or "recommended" for shrunk FlexM, shrunk DCC
         and EWMA with a weight of 0.01. In a study, a member can also be the name of another of its
         models. By default they are the study's other models, or the recommended if there are none.
     prior: how many periods' worth of evidence it takes to move the weights halfway from equal.
-    mean: by default the members'. Any other choice replaces theirs.
+    mean, min_history, max_gap: by default the members'. Any other choice replaces theirs.
     """
 
     members: Any = ()
@@ -72,21 +74,25 @@ class Blend(Model[BlendFit]):
         members = [
             _look_up(m, {}) if isinstance(m, str) else m for m in self.members or RECOMMENDED
         ]
-        return [self._with_mean(member) for member in members]
+        return [self._with_own_options(member) for member in members]
 
-    def _with_mean(self, member: Member) -> Member:
-        if self.mean == "constant":
-            return member
-        if member.shared and member.model.mean != self.mean:
-            raise InputError("A blend takes its mean from its members. Set theirs instead.")
-        return member._replace(model=replace(member.model, mean=self.mean))
+    def _with_own_options(self, member: Member) -> Member:
+        for key in ("mean", "min_history", "max_gap"):
+            if (value := getattr(self, key)) == getattr(Blend, key) or not hasattr(
+                member.model, key
+            ):
+                continue
+            if member.shared and getattr(member.model, key) != value:
+                raise InputError(f"A blend takes its {key} from its members. Set theirs instead.")
+            member = member._replace(model=replace(member.model, **{key: value}))
+        return member
 
     def among(self, others: Mapping[str, Model[Any]]) -> "Blend":
         single = {name: model for name, model in others.items() if not isinstance(model, Blend)}
         members = []
         for given in self.members or list(single) or RECOMMENDED:
             member = _look_up(given, single) if isinstance(given, str) else given
-            members.append(_shared_if_listed(self._with_mean(member), single))
+            members.append(_shared_if_listed(self._with_own_options(member), single))
         shared = {member.name for member in members if member.shared}
         for k, member in enumerate(members):
             if member.name in shared and not member.shared:
@@ -114,6 +120,14 @@ class Blend(Model[BlendFit]):
                     "one. Give the blend a mean, which replaces theirs, or use flexm.backtest."
                 )
         return first.model.mean_model
+
+    @property
+    def limits(self) -> tuple[int, int]:
+        histories, gaps = zip(*(member.model.limits for member in self._members), strict=True)
+        return max(histories), min(gaps)
+
+    def needs_every_return(self) -> str | None:
+        return next(filter(None, (m.model.needs_every_return() for m in self._members)), None)
 
     def needed_rows(self, assets: int) -> int:
         return math.ceil(4 / 3 * max(m.model.needed_rows(assets) for m in self._members))
@@ -201,9 +215,10 @@ class Blend(Model[BlendFit]):
     def _learn_over_last_quarter(self, sample: Sample, trials: Sequence[Estimate]) -> Estimate:
         head, combination = sample.head, self.combination()
         x, labels = sample.residuals[head.rows :], sample.labels[head.rows :]
-        paths = []
+        presence, paths = Presence.at_start(~np.isnan(sample.residuals[:1])), []
         for member, trial in zip(self._members, trials, strict=True):
-            recursion = member.model.recursion(trial, head).advance(head.residuals, head.labels)
+            recursion = member.model.on_universe(trial, head, presence)
+            recursion = recursion.advance(sample.residuals[: head.rows], head.labels)
             paths.append(recursion.pieces(x, labels))
         evidence = []
         for pieces in zip(*paths, strict=True):

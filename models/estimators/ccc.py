@@ -17,6 +17,9 @@ from ..families.correlated import (
     correlation_step,
     standardised,
 )
+from ..families.parametric import ParametricFit
+from ..gaps.imputer import Imputer
+from ..gaps.options import TakesGaps
 from ..mle.margins import fit_margins, margin_units, variances
 from ..mle.optimise import maximise
 from ..mle.parametrisations import correlation_angles, correlation_from_angles
@@ -27,7 +30,7 @@ from ..sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)
-class CCC(CorrelationModel):
+class CCC(CorrelationModel, TakesGaps[ParametricFit]):
     """H = D R D, with GARCH(1,1) variances in D and a constant R. The likelihood is Gaussian.
 
     method: "two-step" fits each variance and then R. "joint" fits everything together.
@@ -54,6 +57,14 @@ class CCC(CorrelationModel):
         if self.spillovers or self.method == "joint":
             return 10 if self.spillovers else 20, "two-step CCC without spillovers"
         return None
+
+    def needs_every_return(self) -> str | None:
+        if self.method == "joint" or self.spillovers or self.exogenous:
+            return (
+                "CCC cannot take missing returns with a joint fit, spillovers or an exogenous "
+                "series. Use CCC without them"
+            )
+        return super().needs_every_return()
 
     def correlation_variables(self) -> Mapping[str, Variable]:
         spillovers = {"alpha": Variable(ASSET_PAIR, "weight in variance i on squared residual j")}
@@ -90,7 +101,9 @@ class CCC(CorrelationModel):
         if self.exogenous:
             news = self._news(sample.assets, sample.labels) / self._usual_news(sample)
         margins = fit_margins(x, fits, self.leverage, news, self.spillovers)
-        target = correlation_step(lambda params: standardised(params, x, news), margins.params)
+        target = correlation_step(
+            lambda params: standardised(params, x, news), margins.params, sample.imputer
+        )
         if self.method == "two-step":
             return [margins, target]
         blocks = margins.blocks
@@ -103,7 +116,7 @@ class CCC(CorrelationModel):
         news_scale = self._usual_news(sample) if self.exogenous else 1.0
         return {**margin_units(params, sample.scale, news_scale), "R": params["R"]}
 
-    def correlation(self, values: Params) -> Constant:
+    def correlation(self, values: Params, imputer: Imputer) -> Constant:
         return Constant(values["R"])
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Correlated:

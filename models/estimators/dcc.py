@@ -18,6 +18,9 @@ from ..families.correlated import (
     correlation_step,
     standardised,
 )
+from ..families.parametric import ParametricFit
+from ..gaps.imputer import Imputer
+from ..gaps.options import TakesGaps
 from ..mle.margins import CAP, fit_margins
 from ..mle.optimise import maximise
 from ..mle.packing import diagonal_positions, pack, products, to_correlation, triangle
@@ -36,19 +39,19 @@ class _Dynamic(Correlation):
     values: Params
     target: Matrix
     q: Matrix
+    imputer: Imputer
 
     def advance(self, u: Matrix) -> Self:
         a, b = float(self.values["a"]), float(self.values["b"])
         weights = b ** np.arange(len(u) - 1, -1, -1.0)
-        scaled = u * np.sqrt(weights)[:, None]
         q = (
             b ** len(u) * self.q
             + weights.sum() * (1.0 - a - b) * self.target
-            + a * (scaled.T @ scaled)
+            + a * self.imputer.expect(u, weights).products(weights)
         )
         if "g" in self.values:
-            falls = np.minimum(scaled, 0.0)
-            q += self.values["g"] * (falls.T @ falls - weights.sum() * self.values["N"])
+            falls = self.imputer.expect_falls(u, weights).products(weights)
+            q += self.values["g"] * (falls - weights.sum() * self.values["N"])
         return replace(self, q=q)
 
     def forecast(self, horizon: int) -> Cube:
@@ -58,7 +61,7 @@ class _Dynamic(Correlation):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DCC(CorrelationModel):
+class DCC(CorrelationModel, TakesGaps[ParametricFit]):
     """H = D R D, where R is Q rescaled, u is the standardised residual, n = min(u, 0), and
 
     Q[t+1] = (1 - a - b) Rbar + a u u' + g (n n' - N) + b Q[t].
@@ -111,20 +114,25 @@ class DCC(CorrelationModel):
     def report(self, params: Params, sample: Sample) -> Params:
         return super().report(_natural(params), sample)
 
-    def correlation(self, values: Params) -> Correlation:
-        return _Dynamic(values, values["R"], values["R"])
+    def correlation(self, values: Params, imputer: Imputer) -> Correlation:
+        return _Dynamic(values, values["R"], values["R"], imputer)
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
-        x = sample.unit_residuals
-        margins = fit_margins(x, fits, self.leverage)
-        u = standardised(margins.params, x)
-        shrinkage = ledoit_wolf_intensity(u) if self.shrinkage else 0.0
-        steps = [margins, correlation_step(lambda p: standardised(p, x), margins.params, shrinkage)]
+        x, imputer = sample.unit_residuals, sample.imputer
+        margins, shrinkage = fit_margins(x, fits, self.leverage), 0.0
+        if self.shrinkage and sample.width > 1:
+            shrinkage = ledoit_wolf_intensity(
+                imputer.expect(standardised(margins.params, x)).values
+            )
+        steps = [
+            margins,
+            correlation_step(lambda p: standardised(p, x), margins.params, imputer, shrinkage),
+        ]
         starts = [{"a": share, "memory": math.log(periods)} for share, periods in _STARTS]
         blocks = [Block("a", starts[0]["a"], 0.0), Block("memory", starts[0]["memory"], 0.0, 9.0)]
         target, weights = steps[1].params["R"], {"a": 1.0}
         if self.asymmetric:
-            steps.append(_falls_step(x, margins.params))
+            steps.append(_falls_step(x, margins.params, imputer))
             # With this weight on g, the cap also keeps the intercept positive definite.
             whitener = np.linalg.inv(np.linalg.cholesky(target))
             weights["g"] = np.linalg.eigvalsh(whitener @ steps[2].params["N"] @ whitener.T)[-1]
@@ -136,10 +144,10 @@ class DCC(CorrelationModel):
             self.likelihood == "auto" and sample.width > _FULL_ASSETS
         )
         # The chain goes by mean correlation, so that the columns' order does not matter.
-        chain = np.argsort(target.sum(axis=1)) if composite else None
+        chain = np.argsort(target.sum(axis=1)) if composite and sample.width > 1 else None
         given = {name: value for step in steps for name, value in step.params.items()}
         space = Space(blocks, [Restriction(weights, CAP)])
-        objective = _objective(x, chain, list(margins.params))
+        objective = _objective(x, chain, list(margins.params), imputer)
         return [*steps, maximise(objective, space, given, starts[1:], sample.rows <= _SHORT_SAMPLE)]
 
 
@@ -158,22 +166,34 @@ def ledoit_wolf_intensity(u: Matrix) -> float:
     return float(min(1.0, noise / (squares - v.shape[1])))
 
 
-def _falls_step(x: Matrix, params: Params) -> Step:
+def _falls_step(x: Matrix, params: Params, imputer: Imputer) -> Step:
     def falls(params: Params) -> Matrix:
         return np.minimum(standardised(params, x), 0.0)
 
-    start = pack(falls(params).T @ falls(params) / len(x))
+    start = pack(imputer.expect_falls(standardised(params, x)).products() / len(x))
     space = Space([Block("N", start, decode=PARAMETRISATIONS["vech"].decode)])
     return Step(space, start, moments=lambda p: products(falls(p)) - pack(p["N"]))
 
 
-def _objective(x: Matrix, chain: Indices | None, margin_names: Sequence[str]) -> Objective:
-    """Return the likelihood of u, in full or summed over neighbours in the `chain`."""
+def _objective(
+    x: Matrix, chain: Indices | None, margin_names: Sequence[str], imputer: Imputer
+) -> Objective:
+    """Return the likelihood of u, in full or summed over neighbours in the `chain`.
+
+    A period adds the likelihood of the assets that have a return, or of such neighbours.
+    """
     n = x.shape[1]
     if chain is None:
         (i, j), diagonal = triangle(n), diagonal_positions(n)
     else:
         i, j, diagonal = np.r_[chain, chain[1:]], np.r_[chain, chain[:-1]], np.arange(n)
+    observed = ~np.isnan(x).take(i[diagonal], axis=1)
+    present = None if observed.all() else observed.sum(axis=1)
+    # The number of densities in which each asset takes part.
+    uses = observed.astype(float)
+    if chain is not None:
+        links = np.pad(observed[:, 1:] & observed[:, :-1], ((0, 0), (1, 1))).astype(float)
+        uses = links[:, 1:] + links[:, :-1]
     path, adjoint = np.empty((len(x) + 1, len(i))), np.empty((len(x), len(i)))
     known: dict[bytes, tuple[Matrix, dict[str, Matrix]]] = {}
 
@@ -182,11 +202,16 @@ def _objective(x: Matrix, chain: Indices | None, margin_names: Sequence[str]) ->
         key = b"".join(params[name].tobytes() for name in margin_names)
         if key not in known:
             u = standardised(params, x)
-            series = {"a": u, **({"g": np.minimum(u, 0.0)} if "g" in params else {})}
+            series = {"a": imputer.expect(u, None, i, j)}
+            if "g" in params:
+                series["g"] = imputer.expect_falls(u, None, i, j)
             known.clear()
             known[key] = (
                 u.take(i[diagonal], axis=1),
-                {name: v.take(i, axis=1) * v.take(j, axis=1) for name, v in series.items()},
+                {
+                    name: v.take(i, axis=1) * v.take(j, axis=1) + unexplained
+                    for name, (v, _, unexplained) in series.items()
+                },
             )
         return known[key]
 
@@ -206,10 +231,14 @@ def _objective(x: Matrix, chain: Indices | None, margin_names: Sequence[str]) ->
         variance = q.take(diagonal, axis=1)
         v = u * np.sqrt(variance)
         if chain is None:
-            density, uses = joint_density(q, v, nu, gradient, adjoint), np.ones(n)
+            density = joint_density(q, v, nu, gradient, adjoint, present)
         else:
-            density, uses = _chain_density(q, v, nu), np.r_[1.0, np.full(n - 2, 2.0), 1.0]
-        losses = density.losses - 0.5 * np.log(variance) @ uses
+            density = _chain_density(q, v, nu, complete=present is None)
+        if present is None:
+            losses = density.losses - 0.5 * np.log(variance) @ uses[0]
+        else:
+            losses = density.losses - 0.5 * (np.log(variance) * uses).sum(axis=1)
+            v = np.where(observed, v, 0.0)
         if not gradient:
             return losses, {}
         density.by_h[:, diagonal] += 0.5 * (density.by_x * v - uses) / variance
@@ -223,7 +252,7 @@ def _objective(x: Matrix, chain: Indices | None, margin_names: Sequence[str]) ->
     return objective
 
 
-def _chain_density(q: Matrix, v: Matrix, nu: float) -> Density:
+def _chain_density(q: Matrix, v: Matrix, nu: float, complete: bool) -> Density:
     """Return the summed densities of neighbouring columns. q is variances, then covariances."""
     n = v.shape[1]
     left, right, both = q[:, : n - 1], q[:, 1:n], q[:, n:]
@@ -231,7 +260,12 @@ def _chain_density(q: Matrix, v: Matrix, nu: float) -> Density:
     first = (right * v[:, :-1] - both * v[:, 1:]) / determinant
     second = (left * v[:, 1:] - both * v[:, :-1]) / determinant
     forms = first * v[:, :-1] + second * v[:, 1:]
-    losses, by_nu = losses_from(np.log(determinant), forms, 2, nu)
+    logs, assets = np.log(determinant), np.array(2)
+    if not complete:  # a pair that lacks a return adds nothing
+        broken = np.isnan(forms)
+        first[broken] = second[broken] = forms[broken] = logs[broken] = 0.0
+        determinant[broken], assets = math.inf, np.where(broken, 0, 2)
+    losses, by_nu = losses_from(logs, forms, assets, nu)
     weight = 1.0 if math.isinf(nu) else (nu + 2.0) / (nu - 2.0 + forms)
     by_q, by_v = np.zeros(q.shape), np.zeros(v.shape)
     by_q[:, n:] = -both / determinant - weight * first * second

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.errors import InputError
-from ..base import Model
 from ..estimate import Estimate, Stage, Variable
 from ..fits.fit import Fit
+from ..gaps.options import TakesGaps
 from ..recursion import DiagonalVech
 from ..sample import Sample
 
 
 @dataclass(frozen=True)
-class EWMA(Model[Fit]):
+class EWMA(TakesGaps[Fit]):
     """H[t+1] = weight x[t] x[t]' + (1 - weight) H[t], from H[1] = S, the mean of x x'.
 
     weight: the weight on the new observation; RiskMetrics' decay of 0.94 is a weight of 0.06.
@@ -40,4 +40,5 @@ class EWMA(Model[Fit]):
 
     def recursion(self, estimate: Estimate, sample: Sample) -> DiagonalVech:
         ones = np.ones_like(sample.moment)
-        return DiagonalVech(0.0 * ones, self.weight * ones, (1 - self.weight) * ones, sample.moment)
+        weights = 0.0 * ones, self.weight * ones, (1 - self.weight) * ones
+        return DiagonalVech(*weights, sample.moment, sample.imputer)

@@ -11,16 +11,16 @@ import numpy as np
 
 from ...common.errors import InputError, quoted, require_choice
 from ...kernels import elements
-from ...kernels.arrays import Indices, Matrix
+from ...kernels.arrays import Cube, Indices, Matrix
 from ...kernels.likelihood import A, B, C
-from ..base import Model
 from ..estimate import ASSET_PAIR, Estimate, Part, Stage, Variable
 from ..families.shrinkage import Shrunk, best_intensity, shrunk_correlation
 from ..fits.fit import Fit
 from ..fits.flexm_fit import PROJECTED, FlexMFit
+from ..gaps.options import TakesGaps
 from ..psd import METHODS, project
 from ..recursion import DiagonalVech, Recursion
-from ..sample import Sample
+from ..sample import Sample, enough_rows
 
 _SECONDS_PER_PASS = 5e-9  # for one element and period
 _TRIAL = "trial-"
@@ -31,7 +31,7 @@ _SHRUNK = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class FlexM(Model[FlexMFit]):
+class FlexM(TakesGaps[FlexMFit]):
     """The diagonal-vech model H[t+1] = C + A * x[t] x[t]' + B * H[t], with * elementwise.
 
     Each variance is fitted alone and then each covariance, by Gaussian quasi-likelihood. Then
@@ -152,13 +152,16 @@ class FlexM(Model[FlexMFit]):
 
     def _target(self, sample: Sample, variances: Matrix) -> Matrix:
         paths = elements.variance_paths(sample.unit_series, variances, self._stationary)
-        return shrunk_correlation((sample.unit_series / np.sqrt(paths)).T)
+        u = (sample.unit_series / np.sqrt(paths)).T
+        return shrunk_correlation(u, sample.imputer.expect(u).products())
 
     def _intensity(self, sample: Sample, done: Mapping[str, Any], _: Part) -> float:
         head = sample.head
         inner = self._plain_recursion(done[_TRIAL + "projection"], head).advance(head.residuals)
         target = self._target(head, done[_TRIAL + "univariate"])
-        return best_intensity(inner, target, sample.residuals[head.rows :])
+        return best_intensity(
+            inner, target, sample.residuals[head.rows :].take(head.fitted, axis=1)
+        )
 
     def _shrink(self, sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
         plain, target = done["projection"], self._target(sample, done["univariate"])
@@ -168,7 +171,7 @@ class FlexM(Model[FlexMFit]):
     def _plain_recursion(self, estimate: Estimate, sample: Sample) -> DiagonalVech:
         c, a, b = (estimate.values[name] for name in "CAB")
         h = (c + a * sample.moment) / (1.0 - b) if self._stationary else sample.moment
-        return DiagonalVech(c, a, b, h)
+        return DiagonalVech(c, a, b, h, sample.imputer)
 
     def _univariate(self, sample: Sample, _: Mapping[str, Any], part: Part) -> Matrix:
         series = sample.unit_series[part.share(sample.width)]
@@ -184,6 +187,8 @@ class FlexM(Model[FlexMFit]):
         i, j = np.triu_indices(n, k=1)
         fits[:, i, j] = fits[:, j, i] = done["bivariate"].T
         fits[:, range(n), range(n)] = done["univariate"].T
+        if not sample.complete:
+            _borrow(fits, sample)
 
         first_step = (fits[C] / (1.0 - fits[B]), fits[A], fits[B])
         if part.threads > 1:
@@ -197,7 +202,7 @@ class FlexM(Model[FlexMFit]):
 
         units = np.outer(sample.scale, sample.scale)
         # A density in the returns' own units is smaller by the scale of each series in it.
-        jacobian = sample.rows * np.log(units) * (1.0 - 0.5 * np.eye(n))
+        jacobian = sample.overlap * np.log(units) * (1.0 - 0.5 * np.eye(n))
         distances = np.array([move.distance for move in moves])
         norms = np.array([np.linalg.norm(matrix) or 1.0 for matrix in first_step])
         values = {
@@ -224,6 +229,16 @@ def _pairs(width: int, part: Part) -> Indices:
     numbers = np.arange(*part.share(starts[-1]).indices(starts[-1]))
     i = np.searchsorted(starts, numbers, side="right") - 1
     return np.column_stack([i, numbers - starts[i] + i + 1]).astype(np.int64)
+
+
+def _borrow(fits: Cube, sample: Sample) -> None:
+    """Give each pair whose overlap is short the dynamics of its variances, and the usual level."""
+    short = sample.overlap < enough_rows(sample.longest) / 2
+    for k in (C, A, B):
+        bound = np.sqrt(np.outer(np.diagonal(fits[k]), np.diagonal(fits[k])))
+        fits[k, short] = (bound * (sample.imputer.correlation if k == C else 1.0))[short]
+    fits[elements.LOGLIKELIHOOD, short], fits[elements.CONVERGED, short] = np.nan, True
+    fits[elements.AT_BOUND, short] = 0
 
 
 def _convergence_notes(values: Mapping[str, Any], sample: Sample) -> tuple[str, ...]:

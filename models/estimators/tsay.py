@@ -19,6 +19,7 @@ from ..families.local import (
     local_likelihood,
     psi_length,
 )
+from ..gaps.imputer import Imputer
 from ..mle.margins import CAP, margin_space, other_margin_starts, variances
 from ..mle.optimise import maximise, maximise_inside
 from ..mle.pieces import nu_block
@@ -85,7 +86,7 @@ class Tsay(CorrelationModel):
             **NU,
         }
 
-    def correlation(self, values: Params) -> Local:
+    def correlation(self, values: Params, imputer: Imputer) -> Local:
         return Local.at_start(values, self.skipped_rows(len(values["R"])), centred=True)
 
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
@@ -127,7 +128,7 @@ class Tsay(CorrelationModel):
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         x = sample.unit_residuals
-        target = correlation_step(lambda _: x, {})
+        target = correlation_step(lambda _: x, {}, sample.imputer)
         objective = _objective(x, self.skipped_rows(sample.width))
         restrictions = self._restrictions(sample.assets, sample.scale)
         on_margins = [item for item in restrictions if not item.weights.keys() & {*_THETAS}]

@@ -24,6 +24,7 @@ from ..families.local import (
     local_likelihood,
     psi_length,
 )
+from ..gaps.imputer import Imputer
 from ..mle.margins import fit_margins
 from ..mle.optimise import maximise
 from ..mle.packing import pack
@@ -66,13 +67,15 @@ class TseTsui(CorrelationModel):
         }
         return thetas | (NU if self.distribution == "t" else {})
 
-    def correlation(self, values: Params) -> Local:
+    def correlation(self, values: Params, imputer: Imputer) -> Local:
         return Local.at_start(values, psi_length(self.length, len(values["R"])), centred=False)
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         x, length = sample.unit_residuals, psi_length(self.length, sample.width)
         margins = fit_margins(x, fits, self.leverage)
-        target = correlation_step(lambda params: standardised(params, x), margins.params)
+        target = correlation_step(
+            lambda params: standardised(params, x), margins.params, sample.imputer
+        )
 
         def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
             u = standardised(params, x)

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...common.errors import require_count
 from ...kernels.arrays import Cube, Matrix
-from ..base import Model
 from ..estimate import Estimate, Part, Stage, Variable
 from ..fits.fit import Fit
+from ..gaps.imputer import Imputer
+from ..gaps.options import TakesGaps
 from ..recursion import Labels, Recursion
 from ..sample import Sample
 
@@ -20,18 +21,28 @@ class _Rolling(Recursion):
     length: int
     presample: Matrix
     recent: Matrix
+    imputer: Imputer
 
     def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
         recent = np.concatenate([self.recent, residuals[-self.length :]])
         return replace(self, recent=recent[-self.length :])
 
     def forecast(self, horizon: int) -> Cube:
-        total = self.recent.T @ self.recent + (self.length - len(self.recent)) * self.presample
+        total = self._products() + (self.length - len(self.recent)) * self.presample
         return np.repeat(total[None] / self.length, horizon, axis=0)
+
+    def _products(self) -> Matrix:
+        """Return the sum of x x'. A missing return has the variance of the window's others."""
+        x, observed = self.recent, ~np.isnan(self.recent)
+        if observed.all():
+            return np.asarray(x.T @ x)
+        squares = np.nansum(x * x, axis=0) + np.diagonal(self.presample)
+        size = np.sqrt(squares / (observed.sum(axis=0) + 1))
+        return np.asarray(self.imputer.expect(x / size).products() * np.outer(size, size))
 
 
 @dataclass(frozen=True)
-class Window(Model[Fit]):
+class Window(TakesGaps[Fit]):
     """H[t] is the mean of x x' over the `length` periods before t.
 
     Periods before the first row count as S, the mean of x x' over the whole sample.
@@ -53,7 +64,7 @@ class Window(Model[Fit]):
         return (Stage("estimate", self._estimate),)
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Recursion:
-        return _Rolling(self.length, sample.moment, np.empty((0, sample.width)))
+        return _Rolling(self.length, sample.moment, np.empty((0, sample.width)), sample.imputer)
 
     def _estimate(self, sample: Sample, _: Mapping[str, Any], __: Part) -> Estimate:
         notes = []

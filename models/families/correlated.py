@@ -12,6 +12,7 @@ from ...common.errors import require_choice, require_flag
 from ...kernels import vech
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..estimate import ASSET_PAIR, Estimate, Variable
+from ..gaps.imputer import Imputer
 from ..mle.margins import Variances, margin_units, variances
 from ..mle.packing import to_correlation
 from ..mle.space import Block, Params, Space, Step
@@ -88,12 +89,20 @@ class Correlated(Recursion):
 
 
 def standardised(params: Params, x: Matrix, news: Matrix | None = None) -> Matrix:
-    """Return series of unit mean square over their conditional standard deviations."""
-    return np.asarray(x / np.sqrt(variances(params, x, news)[0]))
+    """Return series of unit mean square over their conditional standard deviations.
+
+    As in its fit, the rows that a series has are joined end to end.
+    """
+    if not (gaps := np.isnan(x)).any():
+        return np.asarray(x / np.sqrt(variances(params, x, news)[0]))
+    order, u = np.argsort(gaps, axis=0, kind="stable"), np.empty(x.shape)
+    joined = np.take_along_axis(x, order, axis=0)
+    np.put_along_axis(u, order, joined / np.sqrt(variances(params, joined)[0]), axis=0)
+    return u
 
 
 def correlation_step(
-    u_of: Callable[[Params], Matrix], params: Params, shrinkage: float = 0.0
+    u_of: Callable[[Params], Matrix], params: Params, imputer: Imputer, shrinkage: float = 0.0
 ) -> Step:
     """Return the step that sets R to the mean of u u', rescaled and shrunk towards the identity."""
     u = u_of(params)
@@ -111,7 +120,7 @@ def correlation_step(
         spread = 0.5 * (v[:, i] ** 2 + v[:, j] ** 2)
         return np.asarray((1.0 - shrinkage) * v[:, i] * v[:, j] - params["R"][i, j] * spread)
 
-    start = (1.0 - shrinkage) * to_correlation(u.T @ u)[i, j]
+    start = (1.0 - shrinkage) * to_correlation(imputer.expect(u).products())[i, j]
     return Step(Space([Block("R", start, decode=decode)]), start, moments=moments)
 
 
@@ -135,7 +144,7 @@ class CorrelationModel(Parametric):
         """Return the variables other than R and the plain margins."""
 
     @abstractmethod
-    def correlation(self, values: Params) -> Correlation:
+    def correlation(self, values: Params, imputer: Imputer) -> Correlation:
         """Return the correlation as it stands before the first row."""
 
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
@@ -153,7 +162,8 @@ class CorrelationModel(Parametric):
     def recursion(self, estimate: Estimate, sample: Sample) -> Correlated:
         values = estimate.values
         nu = float(values.get("nu", math.inf))
-        return Correlated(Variances(values, sample.scale**2), self.correlation(values), nu)
+        first = Variances(values, sample.scale**2, imputer=sample.imputer)
+        return Correlated(first, self.correlation(values, sample.imputer), nu)
 
 
 def check_distribution(model: Any) -> None:

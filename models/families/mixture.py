@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from ...common.errors import FlexmError
+from ...common.universe import has_forecast, stretches
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.quadratic_program import FAR, Constraints
@@ -26,7 +27,7 @@ def loss_terms(members: Sequence[Cube], residuals: Matrix) -> tuple[Matrix, Cube
     """
     stack, count = np.stack(members, axis=1), len(members)
     mix = stack.mean(axis=1)
-    usable = np.isfinite(gaussian.log_determinants(mix)) & np.isfinite(residuals).all(axis=1)
+    usable = np.isfinite(gaussian.log_determinants(mix))
     inverse, stack = np.linalg.inv(mix[usable]), stack[usable]
     ratios, y = inverse[:, None] @ stack, inverse @ residuals[usable, :, None]
     slope, curvature = np.zeros((len(mix), count)), np.zeros((len(mix), count, count))
@@ -74,7 +75,13 @@ class WeightedMean(Combination):
     def evidence(
         self, covariances: Sequence[Cube], means: Sequence[Matrix], returns: Matrix
     ) -> Series:
-        slope, curvature = loss_terms(covariances, returns - np.mean(means, axis=0))
+        residuals, count = returns - np.mean(means, axis=0), len(covariances)
+        slope, curvature = np.zeros((len(returns), count)), np.zeros((len(returns), count, count))
+        scored = np.all([~np.isnan(residuals), *map(has_forecast, covariances)], axis=0)
+        for part in stretches(scored):
+            slope[part.rows], curvature[part.rows] = loss_terms(
+                [part.of(each) for each in covariances], part.of(residuals)
+            )
         return {"slope": slope, "curvature": curvature}
 
     def learn(self, past: Series) -> Estimate:

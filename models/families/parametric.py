@@ -47,6 +47,11 @@ class ParametricFit(Fit):
     @cached_property
     def _inference(self) -> Inference:
         model, sample = self.model, self._sample
+        if not sample.complete:
+            raise InputError(
+                "These standard errors need a return for every fitted asset in every row. Use "
+                "flexm.bootstrap_parameters, which keeps the gaps."
+            )
         if (size := model.parameter_count(sample.assets)) > _MOST_INFERRED:
             raise InputError(
                 f"Standard errors are limited to {_MOST_INFERRED} parameters, and this fit has "
@@ -56,7 +61,8 @@ class ParametricFit(Fit):
         return Inference(steps, lambda params: model.report(params, sample))
 
     def _sections(self) -> list[str]:
-        if self.model.parameter_count(list(self.assets)) > _SUMMARISED:
+        size = self.model.parameter_count(self._sample.assets)
+        if size > _SUMMARISED or len(self.borrowed) or not self._sample.complete:
             return super()._sections()
         errors, flags, rows = self.standard_errors(), self.at_bound, {}
         for name, value in self.params.items():

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from ...common.universe import among, stretches
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..mle.packing import to_correlation
 from ..recursion import DiagonalVech, Labels, Recursion
@@ -15,13 +16,13 @@ _INTENSITIES = np.linspace(0.0, 1.0, 101)
 _BUDGET, _LEAST_PERIODS = 1e8, 32
 
 
-def shrunk_correlation(u: Matrix) -> Matrix:
+def shrunk_correlation(u: Matrix, products: Matrix | None = None) -> Matrix:
     """Return the correlation of u by quadratic-inverse shrinkage (Ledoit and Wolf, 2022).
 
     Each eigenvalue moves towards its neighbours, so large ones are hardly shrunk. The result is
-    positive definite, also with more columns than rows.
+    positive definite, also with more columns than rows. If u has gaps, `products` stands for u'u.
     """
-    values, vectors = np.linalg.eigh(to_correlation(u.T @ u))
+    values, vectors = np.linalg.eigh(to_correlation(u.T @ u if products is None else products))
     width = len(values)
     rank = min(len(u) - 1, int((values > 1e-10 * values[-1]).sum()))
     ratio = width / (rank if rank < width else len(u) - 1)
@@ -42,17 +43,20 @@ def best_intensity(inner: DiagonalVech, target: Matrix, residuals: Matrix) -> fl
     """Return the intensity with the lowest QLIKE over `residuals`, which follow `inner`'s state.
 
     In the basis that makes the target the identity and a correlation diagonal, every intensity's
-    loss is a sum over the eigenvalues.
+    loss is a sum over the eigenvalues. A period's loss covers the assets that have a return.
     """
     rows, width = residuals.shape
     step = math.ceil(rows / max(_BUDGET / (width + 30) ** 3, _LEAST_PERIODS))
-    whitener, losses = np.linalg.inv(np.linalg.cholesky(target)), np.zeros(len(_INTENSITIES))
-    for t in range(0, rows, step):
-        values, vectors = np.linalg.eigh(whitener @ to_correlation(inner.h) @ whitener.T)
-        z = residuals[t] / np.sqrt(np.diagonal(inner.h)) @ whitener.T @ vectors
-        mixed = values.clip(1e-12) + np.outer(_INTENSITIES, 1.0 - values.clip(1e-12))
-        losses += (np.log(mixed) + z * z / mixed).sum(axis=1)
-        inner = inner.advance(residuals[t : t + step])
+    losses, seen = np.zeros(len(_INTENSITIES)), 0
+    for turns, assets in stretches(~np.isnan(residuals[::step])):
+        whitener = np.linalg.inv(np.linalg.cholesky(among(target, assets, (0, 1))))
+        for t in range(0, rows, step)[turns]:
+            inner, seen = inner.advance(residuals[seen:t]), t
+            h = among(inner.h, assets, (0, 1))
+            values, vectors = np.linalg.eigh(whitener @ to_correlation(h) @ whitener.T)
+            z = residuals[t, assets] / np.sqrt(np.diagonal(h)) @ whitener.T @ vectors
+            mixed = values.clip(1e-12) + np.outer(_INTENSITIES, 1.0 - values.clip(1e-12))
+            losses += (np.log(mixed) + z * z / mixed).sum(axis=1)
     return float(_INTENSITIES[losses.argmin()])
 
 

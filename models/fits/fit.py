@@ -10,12 +10,13 @@ import pandas as pd
 
 from ...common.errors import InputError, count, quoted, require_count, warn
 from ...common.frames import Returns, as_frame, label, place
+from ...common.universe import has_forecast, stretches
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
 from ..estimate import ASSET_PAIR, Estimate
+from ..gaps.changing import ChangingUniverse
 from ..means import FittedMean, mean_tests
 from ..mle.pieces import losses_from
-from ..recursion import Recursion
 from ..sample import Sample
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ def table(frame: pd.DataFrame) -> str:
 class Fit:
     """A model's parameters together with the returns that they have been run through.
 
-    Every result is in the units of the returns.
+    Every result is in the units of the returns. An asset without a forecast has NaN in its row and
+    column.
     """
 
     def __init__(
@@ -59,7 +61,7 @@ class Fit:
         sample: Sample,
         returns: pd.DataFrame,
         mean: FittedMean,
-        start: Recursion,
+        start: ChangingUniverse,
     ) -> None:
         self.model = model
         self.returns = returns
@@ -80,6 +82,17 @@ class Fit:
         return self.returns.columns
 
     @property
+    def borrowed(self) -> pd.Index:
+        """The assets without parameters of their own, whose forecasts borrow from the others."""
+        return self.assets.delete(self._sample.fitted)
+
+    @property
+    def universe(self) -> pd.DataFrame:
+        """Whether each asset has a forecast in each row."""
+        flags = self._start.universe(self._residuals)[:-1]
+        return pd.DataFrame(flags, self.returns.index, self.assets)
+
+    @property
     def params(self) -> dict[str, Any]:
         """The parameters by name: each a float, a Series or a DataFrame."""
         return {name: self._labelled(name) for name in self.model.parameters}
@@ -87,7 +100,8 @@ class Fit:
     @property
     def mean(self) -> pd.Series:
         """The mean return of the period after the last row."""
-        return pd.Series(self._means[-1], index=self.assets, name="mean", copy=True)
+        means = np.where(self._end.forecastable, self._means[-1], np.nan)
+        return pd.Series(means, index=self.assets, name="mean")
 
     @property
     def mean_params(self) -> pd.DataFrame:
@@ -135,14 +149,19 @@ class Fit:
 
     @cached_property
     def loglikelihood(self) -> float:
-        """The log-likelihood of the last `likelihood_rows`; NaN if any H is singular."""
-        rows, width = self.returns.shape
-        losses = np.empty(rows)
+        """The log-likelihood of the last `likelihood_rows`; NaN if any H is singular.
+
+        A row adds that of the assets that have a forecast and a return.
+        """
+        rows = len(self.returns)
+        losses = np.zeros(rows)
         for piece, covariances in self._start.pieces(self._residuals, self._labels):
-            x = self._residuals[piece]
-            logs, solved = gaussian.solve(covariances, x[:, :, None])
-            forms = (x * solved[:, :, 0]).sum(axis=1)
-            losses[piece] = losses_from(logs, forms, width, self._start.nu)[0]
+            residuals = self._residuals[piece]
+            for part in stretches(has_forecast(covariances) & ~np.isnan(residuals)):
+                x = part.of(residuals)
+                logs, solved = gaussian.solve(part.of(covariances), x[:, :, None])
+                forms = (x * solved[:, :, 0]).sum(axis=1)
+                losses[piece][part.rows] = losses_from(logs, forms, x.shape[1], self._start.nu)[0]
         if len(undefined := np.flatnonzero(np.isnan(losses))):
             first_place = place(self.returns.index, undefined[0])
             warn(
@@ -160,7 +179,8 @@ class Fit:
     @property
     def parameter_count(self) -> int:
         """The number of free parameters, with the mean's and any targets."""
-        return self.model.parameter_count(self._sample.assets) + self._mean.coefficients.size
+        sample = self._sample
+        return self.model.parameter_count(sample.assets) + sample.mean.coefficients.size
 
     @property
     def aic(self) -> float:
@@ -214,17 +234,13 @@ class Fit:
 
         The result is a fit over the new rows: its `covariances` are out-of-sample forecasts, and
         its `forecast` starts after them. Columns are matched by name, or for an array by position.
+        If the model takes missing returns, a table may have new assets, which come last.
         """
         if isinstance(later_returns, pd.Series) and len(self.assets) > 1:
             raise InputError("filter needs a table. For one row, pass returns.iloc[[row]].")
-        later = as_frame(later_returns)
+        later = as_frame(later_returns, missing=True)
         if isinstance(later_returns, pd.DataFrame):
-            missing = self.assets.difference(later.columns)
-            extra = later.columns.difference(self.assets)
-            if len(missing) or len(extra):
-                fault = f"lack {quoted(missing)}" if len(missing) else f"also have {quoted(extra)}"
-                raise InputError(f"The later returns {fault}. Pass exactly the fitted assets.")
-            later = later[self.assets]
+            later = self._match_by_name(later)
         elif later.shape[1] == len(self.assets):
             later.columns = self.assets
         else:
@@ -232,8 +248,13 @@ class Fit:
                 f"The later returns have {count(later.shape[1], 'column')}, and the fit has "
                 f"{count(len(self.assets), 'asset')}. Pass one row for each period."
             )
+        self.model.check_gaps(later)
         self._check_follows(later.index)
-        carried = type(self)(self.model, self._estimate, self._sample, later, self._mean, self._end)
+        mean = self._mean
+        if later.shape[1] > len(self.assets):
+            mean = self._sample.mean.with_assets(list(later.columns), self._sample.fitted)
+        start = self._end.with_new_assets(later.shape[1] - len(self.assets))
+        carried = type(self)(self.model, self._estimate, self._sample, later, mean, start)
         carried._skipped = 0
         return carried
 
@@ -257,6 +278,7 @@ class Fit:
             repr(self.model),
             f"Sample          {count(len(self.assets), 'asset')}, {count(len(index), 'row')}, "
             f"{label(index[0])} to {label(index[-1])}",
+            *self._universe_lines(),
             f"Log-likelihood  {self.loglikelihood:.3f} over {count(self.likelihood_rows, 'row')}",
             f"AIC, BIC        {self.aic:.1f}, {self.bic:.1f} with "
             f"{count(self.parameter_count, 'parameter')}",
@@ -265,6 +287,18 @@ class Fit:
         ]
         mean = [f"Mean\n{table(self.mean_tests.head(40))}"] if self._mean.model.lags else []
         return Summary("\n\n".join(["\n".join(head), *mean, *self._sections(), *self.notes]))
+
+    def _universe_lines(self) -> list[str]:
+        if not (absent := int(np.isnan(self._residuals).sum())) and self.borrowed.empty:
+            return []
+        live = self._end.forecastable
+        lines = [
+            f"Universe        {count(absent, 'return')} missing; "
+            f"{count(int(live.sum()), 'asset')} with a forecast for the next period"
+        ]
+        if len(self.borrowed):
+            lines.append(f"Not fitted      {quoted(self.borrowed)}, whose forecasts borrow")
+        return lines
 
     def _sections(self) -> list[str]:
         """Return the summary's paragraphs on the estimates."""
@@ -275,7 +309,7 @@ class Fit:
             elif len(value) <= _PRINTED_ASSETS:
                 sections.append(f"{name}\n{table(pd.DataFrame(value))}")
             else:
-                least, median, most = np.quantile(value, [0.0, 0.5, 1.0])
+                least, median, most = np.nanquantile(value, [0.0, 0.5, 1.0])
                 sections.append(f"{name} runs from {least:.4g} to {most:.4g}, median {median:.4g}")
         return sections
 
@@ -284,7 +318,7 @@ class Fit:
         return np.ascontiguousarray(self.returns.to_numpy() - self._means[:-1])
 
     @cached_property
-    def _end(self) -> Recursion:
+    def _end(self) -> ChangingUniverse:
         return self._start.advance(self._residuals, self._labels)
 
     def _forecast(self, horizon: int) -> Cube:
@@ -296,11 +330,9 @@ class Fit:
     def _labelled(self, name: str, value: Any = None) -> Any:
         """Return a variable, or another array of its shape, with its labels."""
         value = np.array(self._estimate.values[name] if value is None else value)
-        named = self.model.coordinates(self._sample.assets)
-        axes = [
-            pd.Index(named[d]) if d in named else self.assets
-            for d in self.model.variables[name].dims
-        ]
+        named, dims = self.model.coordinates(self._sample.assets), self.model.variables[name].dims
+        value = self._sample.widen(value, dims, len(self.assets))
+        axes = [pd.Index(named[d]) if d in named else self.assets for d in dims]
         if len(axes) == 2:
             return pd.DataFrame(value, axes[0], axes[1])
         if axes:
@@ -322,6 +354,22 @@ class Fit:
                 f"H is indefinite in {count(len(rows), 'period')}, first {where(rows[0])}. "
                 'start="stationary" rules this out.'
             )
+
+    def _match_by_name(self, later: pd.DataFrame) -> pd.DataFrame:
+        """Return the later returns with this fit's assets first."""
+        refusal = self.model.needs_every_return()
+        if len(missing := self.assets.difference(later.columns)):
+            cure = "" if refusal else " One that no longer trades takes a column of NaN."
+            raise InputError(
+                f"The later returns lack {quoted(missing)}. Pass every fitted asset.{cure}"
+            )
+        new = later.columns.difference(self.assets, sort=False)
+        if len(new) and refusal:
+            raise InputError(
+                f"The later returns also have {quoted(new)}, which the fit has no returns of. "
+                f"{refusal}, or pass exactly the fitted assets."
+            )
+        return later[self.assets.append(new) if len(new) else self.assets]
 
     def _check_follows(self, later: pd.Index) -> None:
         index = self.returns.index

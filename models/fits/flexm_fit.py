@@ -33,17 +33,19 @@ class FlexMFit(Fit):
 
     @property
     def univariate(self) -> pd.DataFrame:
-        """Each asset's c, a, b, loglikelihood, converged, and the estimates that are at_bound."""
-        diagonal = np.arange(len(self.assets))
-        return self._elements(diagonal, diagonal).set_axis(self.assets)
+        """Each fitted asset's c, a, b, loglikelihood, converged, and the estimates at_bound."""
+        diagonal = np.arange(self._sample.width)
+        return self._elements(diagonal, diagonal).set_axis(self.assets[self._sample.fitted])
 
     @property
     def pairs(self) -> pd.DataFrame:
-        """The columns of `univariate` for each pair, before the projection."""
-        i, j = np.triu_indices(len(self.assets), k=1)
-        names = pd.MultiIndex.from_arrays(
-            [self.assets[i], self.assets[j]], names=["asset_i", "asset_j"]
-        )
+        """The columns of `univariate` for each pair, before the projection.
+
+        A pair whose overlap is too short to fit has no loglikelihood.
+        """
+        assets = self.assets[self._sample.fitted]
+        i, j = np.triu_indices(len(assets), k=1)
+        names = pd.MultiIndex.from_arrays([assets[i], assets[j]], names=["asset_i", "asset_j"])
         return self._elements(i, j).set_axis(names)
 
     @property

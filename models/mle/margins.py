@@ -12,8 +12,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...kernels import elements
+from ...kernels import elements, missing
 from ...kernels.arrays import Matrix, Vector
+from ..gaps.imputer import Imputer
 from .optimise import maximise
 from .pieces import LinearPath, separate_density, weigh
 from .space import Block, Objective, Params, Restriction, Space, Step
@@ -117,7 +118,8 @@ def fit_margins(
     if leverage or news is not None:
         converged = True
         for i in range(n):
-            own = margin_objective(x[:, [i]], None if news is None else news[:, [i]])
+            series = x[~np.isnan(x[:, i]), i, None]
+            own = margin_objective(series, None if news is None else news[:, [i]])
             alone = margin_space(fits[[i]], leverage, news is not None)
             step = maximise(own, alone, other_starts=other_margin_starts(fits[[i]]))
             solution[groups == i], converged = step.x, converged and step.converged
@@ -137,17 +139,27 @@ def margin_units(params: Params, scale: Vector, news_scale: Any = 1.0) -> dict[s
 
 @dataclass(frozen=True)
 class Variances:
-    """The variances' parameters, and h for the next period. Unknown news takes its `usual_news`."""
+    """The variances' parameters, and h for the next period. Unknown news takes its `usual_news`.
+
+    With an `imputer`, and neither news nor spillovers, it takes missing returns.
+    """
 
     params: Params
     h: Vector
     usual_news: Vector | None = None
+    imputer: Imputer | None = None
 
     def advance(self, x: Matrix, news: Matrix | None = None) -> tuple[Matrix, Self]:
         """Return h for each row of x, and the variances after them."""
         if news is None and self.usual_news is not None:
             news = np.broadcast_to(self.usual_news, x.shape)
-        path = variance_path(self.params, x, self.h, news).path
+        if self.imputer and np.isnan(x).any():
+            names = ("omega", "alpha", "gamma", "beta")
+            weights = np.array([self.params.get(name, 0.0 * self.h) for name in names])
+            expected = self.imputer.precision, self.imputer.scale**2
+            path = missing.variance_path(weights, self.h, x, *expected)
+        else:
+            path = variance_path(self.params, x, self.h, news).path
         return path[:-1], replace(self, h=path[-1])
 
     @property

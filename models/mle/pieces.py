@@ -89,30 +89,38 @@ def nu_block() -> Block:
     return Block("nu", 1 / 8, 1 / 500, 1 / 2.05, lambda v: (1.0 / v, lambda by: -by / v**2))
 
 
-def losses_from(logs: Any, forms: Any, n: int, nu: float) -> tuple[Any, float]:
+def losses_from(logs: Any, forms: Any, n: Any, nu: float) -> tuple[Any, float]:
     """Return minus the log density, given log det H and x'H^-1 x; and its total slope in nu.
 
-    The Student t has covariance H. It is Gaussian if nu is infinite.
+    The Student t has covariance H. It is Gaussian if nu is infinite. The number of assets, n, may
+    differ between the periods.
     """
     if math.isinf(nu):
         return 0.5 * (logs + forms + n * math.log(2.0 * math.pi)), 0.0
     tails = np.log1p(forms / (nu - 2.0))
-    constant = (
-        math.lgamma(nu / 2) - math.lgamma((nu + n) / 2) + n / 2 * math.log(math.pi * (nu - 2))
-    )
+    gammas = np.array([math.lgamma((nu + k) / 2) for k in range(np.max(n) + 1)])
+    constant = gammas[0] - gammas[n] + n / 2 * math.log(math.pi * (nu - 2))
     slopes = digamma(nu / 2) - digamma((nu + n) / 2) + n / (nu - 2) + tails
     slopes = slopes - (nu + n) * forms / ((nu - 2.0) * (nu - 2.0 + forms))
     return constant + 0.5 * (logs + (nu + n) * tails), 0.5 * float(slopes.sum())
 
 
 def joint_density(
-    packed: Matrix, x: Matrix, nu: float, gradient: bool, out: Matrix | None = None
+    packed: Matrix,
+    x: Matrix,
+    nu: float,
+    gradient: bool,
+    out: Matrix | None = None,
+    present: Any = None,
 ) -> Density:
-    """Return the density of each row of x under its own packed covariance; by_h is `out`."""
+    """Return the density of each row of x under its own packed covariance; by_h is `out`.
+
+    If x has NaN, `present` counts the other values in each row.
+    """
     arrays = np.ascontiguousarray(packed), np.ascontiguousarray(x)
     by_h = (np.empty(packed.shape) if out is None else out)[: len(x) * gradient]
     logs, forms, by_x = density_terms(*arrays, float(nu), by_h)
-    losses, by_nu = losses_from(logs, forms, x.shape[1], float(nu))
+    losses, by_nu = losses_from(logs, forms, x.shape[1] if present is None else present, float(nu))
     return Density(losses, by_h, by_x, by_nu)
 
 

@@ -15,7 +15,6 @@ def with_value(returns, value):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda r: with_value(r, np.nan), r'"BAC" has a missing value \(NaN\) on 2020-01-08'),
         (lambda r: with_value(r, -np.inf), '"BAC" has an infinite value .* on 2020-01-08'),
         (lambda r: with_value(r, 1e200), '"BAC" has the value 1e.200'),
         (lambda r: r.assign(cash=-0.1), '"cash" is constant'),

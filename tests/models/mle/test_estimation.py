@@ -1,5 +1,7 @@
 """Gradients, recovery and standard errors of the models that maximise a likelihood."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,7 +85,7 @@ def test_simulated_parameters_are_recovered(model):
     if getattr(model, "theta", "") == "diagonal":  # on these returns, the thetas are not identified
         thetas = {"theta1": np.array([0.25, 0.2, 0.25]), "theta2": np.array([0.93, 0.95, 0.94])}
         estimate, sample = Estimate({**truth._estimate.values, **thetas}), truth._sample
-        start = model.recursion(estimate, sample)
+        start = replace(truth._start, inner=model.recursion(estimate, sample))
         truth = type(truth)(model, estimate, sample, truth.returns, sample.mean, start)
     returns = truth.simulate(5000, seed=1)
     fit = model.fit(returns)
