@@ -24,9 +24,15 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "assets": (list[str], _CHOICE, "Assets to keep: A,B,C, or repeat the flag."),
     "start": (str, _CHOICE, "The first date to read, as YYYY-MM-DD."),
     "end": (str, _CHOICE, "The last date to read."),
-    "gaps": (str, _CHOICE, "For late listings and long gaps: error, common or drop."),
+    "calendar": (list[str], _CHOICE, "Keep the dates of any asset, of most, or of these: A,B."),
+    "clean": (list[str], _CHOICE, "Prices to treat as missing: nonpositive,ticks,stale, or all."),
+    "gaps": (str, _CHOICE, "For late listings and long gaps: keep, error, common or drop."),
     "max_fill": (int, _CHOICE, "The longest gap to fill, in rows. 5 for daily prices."),
-    "frequency": (str, _RETURNS, "Sample to W-MON ... W-SUN, monthly or quarterly."),
+    "frequency": (
+        str,
+        _RETURNS,
+        "Sample to business days (B), W-MON ... W-SUN, monthly or quarterly.",
+    ),
     "method": (str, _RETURNS, "log or simple."),
     "units": (str, _RETURNS, "percent or decimal."),
     "file_method": (str, _RETURNS, "What a file of returns holds: log or simple."),
@@ -68,9 +74,13 @@ def with_reader_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def _options(flags: dict[str, Any]) -> dict[str, Any]:
     options = {name: value for name, value in flags.items() if value is not None and value != []}
-    for name in {"assets", "currencies"} & {*options}:
+    for name in {"assets", "currencies", "calendar", "clean"} & {*options}:
         if len(options[name]) == 1:
             options[name] = [item.strip() for item in options[name][0].split(",")]
+    if options.get("calendar") in (["any"], ["most"]):
+        options["calendar"] = options["calendar"][0]
+    if options.get("clean") == ["all"]:
+        options["clean"] = True
     if "currencies" in options:
         if not all("=" in item for item in options["currencies"]):
             raise typer.BadParameter("write ASSET=COLUMN.", param_hint="--currencies")
@@ -84,6 +94,7 @@ def check(options: dict[str, Any], files: Files, kind: Kind) -> None:
     from ..common.errors import InputError, count, some
     from ..common.frames import label
     from ..models.sample import Sample
+    from ..storage.reader.cleaning import describe_removed
     from ..storage.reader.read import read_data
 
     data = read_data(files, kind, **options)
@@ -108,4 +119,6 @@ def check(options: dict[str, Any], files: Files, kind: Kind) -> None:
     console.show_list(
         "Filled, skipped or assumed", [*report.warnings, *report.notes] or ["Nothing."]
     )
+    if len(data.removed):
+        console.show_list("Removed", describe_removed(data.removed), most=len(data.removed))
     console.show_list("Looks wrong", doubts or ["Nothing."])

@@ -28,7 +28,9 @@ def fit(
     import numpy as np
     import pandas as pd
 
+    from ..common.errors import quoted
     from ..common.frames import label
+    from ..common.universe import has_forecast
     from ..models.fits.fit import table
     from ..models.registry import build_model
     from ..storage.model_files import load_tables
@@ -42,12 +44,14 @@ def fit(
     result = estimator.fit(returns)
     console.out.print(result.summary())
 
-    covariance = result.next_covariance(horizon).to_numpy()
+    everything = result.next_covariance(horizon)
+    live = has_forecast(everything.to_numpy())
+    covariance, assets = everything.loc[live, live].to_numpy(), result.assets[live]
     volatility = np.sqrt(np.diagonal(covariance))
     correlation = covariance / np.outer(volatility, volatility)
-    forecast = pd.DataFrame({"volatility": volatility}, index=result.assets)
+    forecast = pd.DataFrame({"volatility": volatility}, index=assets)
     if len(volatility) <= _PRINTED_ASSETS:
-        shown, matrix = "correlations", pd.DataFrame(correlation, result.assets, result.assets)
+        shown, matrix = "correlations", pd.DataFrame(correlation, assets, assets)
         forecast = pd.concat([forecast, matrix], axis=1)
     else:
         shown = "mean correlation with the other assets"
@@ -57,6 +61,10 @@ def fit(
         f"\nForecast for the {periods} after {label(returns.index[-1])}: volatility, and {shown}"
     )
     console.out.print(table(forecast))
+    if not live.all():
+        console.out.print(
+            f"No forecast for {quoted(result.assets[~live])}: too few returns, or none lately."
+        )
 
 
 def _key_and_value(text: str) -> tuple[str, Any]:

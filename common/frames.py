@@ -46,7 +46,10 @@ def as_frame(returns: Returns, *, missing: bool = False) -> pd.DataFrame:
         )
     _check_labels(frame)
     values = _as_floats(frame)
-    checked = np.where(np.isnan(values), 0.0, values) if missing else values
+    checked = values
+    if missing and (absent := np.isnan(values)).any():
+        values[absent] = np.nan  # NaN has many bit patterns, which would give different digests
+        checked = np.where(absent, 0.0, values)
     if not -_LARGEST < checked.min() <= checked.max() < _LARGEST:
         wrong = np.argwhere(~(np.abs(checked) < _LARGEST))
         row, column = wrong[0]

@@ -27,7 +27,7 @@ def audit_returns(returns: pd.DataFrame, filled: Flags, are_logs: bool, report: 
     _find_stale_runs(returns, filled, report)
     values = returns.to_numpy()
     sizes = np.abs(values)
-    spread = 1.2533 * sizes.mean(axis=0)
+    spread = 1.2533 * np.nansum(sizes, axis=0) / np.maximum((~np.isnan(sizes)).sum(axis=0), 1)
     rows, columns = np.divmod(np.flatnonzero(sizes > _SPLIT_LEAST * spread), len(spread))
     moves, spread = values[rows, columns], spread[columns]
     sigmas = np.abs(moves) / spread

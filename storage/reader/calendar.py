@@ -10,7 +10,8 @@ from ...common.errors import InputError
 
 _WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _NAMES = {
-    **dict.fromkeys(("D", "B", "DAILY"), "D"),
+    **dict.fromkeys(("D", "DAILY"), "D"),
+    **dict.fromkeys(("B", "BUSINESS"), "B"),
     **dict.fromkeys(("W", "WEEKLY"), "W-FRI"),
     **{f"W-{day}": f"W-{day}" for day in _WEEKDAYS},
     **dict.fromkeys(("M", "ME", "MONTHLY"), "ME"),
@@ -38,8 +39,8 @@ def canonical_frequency(name: str) -> str:
     """Return pandas' name for a frequency that the reader can sample to."""
     if name.upper() not in _NAMES:
         raise InputError(
-            f'"{name}" is not a known frequency. Give "daily", "monthly", "quarterly", or a week '
-            'by its last day, from "W-MON" to "W-SUN".'
+            f'"{name}" is not a known frequency. Give "daily", "business", "monthly", '
+            '"quarterly", or a week by its last day, from "W-MON" to "W-SUN".'
         )
     return _NAMES[name.upper()]
 

@@ -49,7 +49,7 @@ def drop_closed_days(values: pd.DataFrame, report: ReadReport) -> pd.DataFrame:
 def fill_holidays(values: pd.DataFrame, limit: int, kind: str) -> pd.DataFrame:
     """Fill the gaps of up to `limit` rows, with the last price or a zero return.
 
-    No part of a longer gap is filled.
+    No part of a longer gap is filled, so a gap's first rows depend on when it ends.
     """
     filled, index = values.to_numpy(copy=True), values.index
     # Rows can be absent as well as empty, so a short gap in daily data must also be short in days.
@@ -66,10 +66,10 @@ def fill_holidays(values: pd.DataFrame, limit: int, kind: str) -> pd.DataFrame:
     return pd.DataFrame(filled, index, values.columns, copy=False)
 
 
-def complete_sample(
+def settle_gaps(
     name: str, values: pd.DataFrame, limit: int, options: ReadOptions, report: ReadReport
 ) -> pd.DataFrame:
-    """Return a table without missing values, as the gap policy directs."""
+    """Return the rows and assets that the option gaps keeps."""
     missing = values.isna().to_numpy()
     # A holiday on the first day has no earlier price, but is not a late listing.
     late = missing.argmin(axis=0)
@@ -85,6 +85,9 @@ def complete_sample(
     faults = [_fault(assets[k], index, missing[:, k]) for k in columns[:8]] + [""] * len(
         columns[8:]
     )
+    if options.gaps == "keep":
+        report.warnings.append(f"{_summary(missing)} {some(faults)}.")
+        return values
     starts, stops = runs(np.asarray(~missing.any(axis=1)))
     longest = max(zip(stops - starts, starts, strict=True), default=(0, 0))
     common = values[longest[1] : longest[1] + longest[0]]
@@ -103,8 +106,9 @@ def complete_sample(
             report.notes.append(f"The dropped assets are {quoted(assets[faulty], len(assets))}.")
         return values.loc[:, ~faulty]
     message = (
-        f'{name} has missing values: {some(faults)}. Set the option gaps to "common" for the '
-        f'longest stretch that all assets share ({kept}), or to "drop" for the assets without gaps '
+        f'{name} has missing values: {some(faults)}. Set the option gaps to "keep" to leave them '
+        f'missing, to "common" for the longest stretch that all assets share ({kept}), or to '
+        f'"drop" for the assets without gaps '
         f"({(~faulty).sum():,} of {len(assets):,})."
     )
     if any(len(runs(~missing[:, k])[0]) > 1 for k in columns):
@@ -113,6 +117,22 @@ def complete_sample(
             f" The option max_fill, now {limit}, fills gaps of that many rows with {filling}."
         )
     raise InputError(message)
+
+
+def _summary(missing: Flags) -> str:
+    some_values = ~missing.all(axis=0)
+    stretches = (~missing[1:] & missing[:-1]).sum(axis=0) + ~missing[0]
+    kinds = {
+        "starting late": missing[0] & some_values,
+        "ending early": missing[-1] & some_values,
+        "with gaps between": stretches > 1,
+        "with no value": ~some_values,
+    }
+    tally = ", ".join(f"{flags.sum():,} {kind}" for kind, flags in kinds.items() if flags.any())
+    return (
+        f"Kept {count(int(missing.sum()), 'missing value')} as NaN ({missing.mean():.1%} of all), "
+        f"in {missing.any(axis=0).sum():,} of {count(missing.shape[1], 'asset')}: {tally}."
+    )
 
 
 def _fault(asset: str, index: pd.Index, missing: Flags) -> str:

@@ -28,7 +28,7 @@ def table_panel(table: Returns, options: ReadOptions, report: ReadReport) -> Pan
     values = values[in_span(_NAME, values.index, options)]
     if values.empty:
         raise InputError(f"{_NAME} has no rows between start and end. Widen them.")
-    if options.kind == "prices":
+    if options.kind == "prices" and "nonpositive" not in options.clean:
         _require_positive(values)
     report.layouts.append(f"A table of {options.kind} in memory, with a column for each asset")
     return Panel(_NAME, values, percent_signs=False)
@@ -76,6 +76,6 @@ def _require_positive(prices: pd.DataFrame) -> None:
     for row, column in np.argwhere(prices.to_numpy() <= 0)[:1].tolist():
         raise InputError(
             f'"{prices.columns[column]}" has the price {prices.iloc[row, column]:g} '
-            f"{place(prices.index, row)}. Set it to NaN to treat it as missing or, if these are "
-            'returns, set kind to "returns".'
+            f"{place(prices.index, row)}. Set it to NaN to treat it as missing, or set the option "
+            'clean to "nonpositive". If these are returns, set kind to "returns".'
         )

@@ -5,7 +5,7 @@ import io
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -32,6 +32,7 @@ Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is
 Day = Annotated[datetime.date | None, BeforeValidator(plain_date)]
 Method = Literal["log", "simple"]
 Units = Literal["percent", "decimal"]
+Rule = Literal["nonpositive", "ticks", "stale"]
 
 _DAY, _METHOD, _UNITS = "a date such as 2005-01-31", '"log" or "simple"', '"percent" or "decimal"'
 _FILE_ONLY = "files sheet field decimal delimiter encoding date_column asset_column".split()  # noqa: SIM905
@@ -64,8 +65,14 @@ class ReadOptions(Settings):
         None, gt=0, allow_inf_nan=False, description="a positive number, such as 252"
     )
 
-    gaps: Literal["error", "common", "drop"] = Field(
-        "error", description='"error", "common" or "drop"'
+    calendar: Literal["any", "most"] | Annotated[list[Name], Field(min_length=1)] = Field(
+        "any", description='"any", "most", or assets whose dates to keep, such as ["SPY"]'
+    )
+    clean: list[Rule] = Field(
+        [], description='true, or some of "nonpositive", "ticks" and "stale" in a list'
+    )
+    gaps: Literal["keep", "error", "common", "drop"] = Field(
+        "keep", description='"keep", "error", "common" or "drop"'
     )
     max_fill: int | None = Field(
         None, strict=True, ge=0, le=10, description="a number of rows from 0 to 10"
@@ -91,6 +98,18 @@ class ReadOptions(Settings):
     def _frequency(cls, value: str | None) -> str | None:
         return None if value is None else canonical_frequency(value)
 
+    @field_validator("calendar", mode="before")
+    @classmethod
+    def _word_or_assets(cls, value: Any) -> Any:
+        return value if value in ("any", "most") else listed(value)
+
+    @field_validator("clean", mode="before")
+    @classmethod
+    def _rules(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            return list(get_args(Rule)) if value else []
+        return listed(value)
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, value: str | None) -> str | None:
@@ -108,6 +127,10 @@ class ReadOptions(Settings):
             raise InputError(
                 "file_method and file_units describe a file of returns. With prices, use method "
                 "and units."
+            )
+        if self.kind == "returns" and self.clean:
+            raise InputError(
+                "clean has rules for prices, and these are returns. Drop it, or give the prices."
             )
         if bool(self.fx) != bool(self.currencies):
             raise InputError(

@@ -14,6 +14,7 @@ from ...common.frames import Returns, as_frame, price_warning
 from . import gaps
 from .audit import audit_dates, audit_returns
 from .calendar import spacing_of
+from .cleaning import SETTLING_ROWS, clean_prices
 from .currency import base_per_local
 from .files import read_panel
 from .in_memory import table_panel
@@ -21,6 +22,7 @@ from .options import ReadOptions, TableOptions
 from .panel import Panel
 from .report import ReadReport
 from .sampling import needs_sampling, sample
+from .trading_days import carry_to_kept, trading_days
 from .units import units_by_size
 
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -32,7 +34,8 @@ class MarketData:
 
     If they were sampled to a lower frequency, `fine` has the returns within their periods, at the
     file's own frequency and in the same units. `convention` is what compounding takes the returns
-    to be, and `assumed` lists the options that would confirm it.
+    to be, and `assumed` lists the options that would confirm it. `removed` lists the prices that
+    the option clean took out, and the last `unsettled_rows` may still change as rows are added.
     """
 
     returns: pd.DataFrame
@@ -44,6 +47,8 @@ class MarketData:
     convention: Convention
     assumed: tuple[str, ...]
     options: ReadOptions
+    removed: pd.DataFrame
+    unsettled_rows: int
 
 
 def read_market_data(options: ReadOptions) -> MarketData:
@@ -59,8 +64,13 @@ def table_market_data(table: Returns, options: TableOptions) -> MarketData:
 
 
 def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> MarketData:
-    """Fill holidays, convert the currency, settle gaps, and sample."""
-    values = gaps.drop_closed_days(panel.values, report)
+    """Clean, choose the dates, fill holidays, convert the currency, settle gaps, and sample."""
+    # The calendar goes first, or a day on which its asset has a bad tick would be lost.
+    kept = panel.values.index[trading_days(panel.name, panel.values, options, report)]
+    carried = options.kind == "returns" and len(kept) < len(panel.values)
+    values = panel.values if carried or len(kept) == len(panel.values) else panel.values.loc[kept]
+    values, removed = clean_prices(values, options.clean, report)
+    values = gaps.drop_closed_days(values, report)
     _require_rows(panel.name, len(values) - (options.kind == "prices"), options)
     sampled = needs_sampling(panel.name, values.index, options.frequency)
     limit = gaps.fill_limit(values.index, options)
@@ -71,26 +81,28 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
     if options.kind == "prices":
         convention = Convention(options.method or "log", options.units or "percent")
         prices = values if factors is None else values * factors
-        prices = gaps.complete_sample(panel.name, prices, limit, options, report)
+        prices = gaps.settle_gaps(panel.name, prices, limit, options, report)
         changes = np.diff(np.log(prices.to_numpy()), axis=0)
         own = pd.DataFrame(changes, prices.index[1:], prices.columns, copy=False)
         base, span, units = prices.index[0], prices.index, " ".join(reversed(convention))
     else:
-        if doubt := price_warning(values.dropna()):
+        if doubt := price_warning(values):
             report.warnings.append(doubt)
-        own, convention, units = _from_returns(panel, values, factors, sampled, options, report)
-        own = gaps.complete_sample(panel.name, own, limit, options, report)
+        adds = sampled or carried
+        own, convention, units = _from_returns(panel, values, factors, adds, options, report)
+        own = carry_to_kept(own, kept) if carried else own
+        own = gaps.settle_gaps(panel.name, own, limit, options, report)
         base, span = None, own.index
 
-    _require_rows(panel.name, len(own), options)
-    filled = missing.loc[own.index, own.columns]
+    _require_rows(panel.name, int(own.count().max()), options)
+    filled = (missing & values.notna()).loc[own.index, own.columns]
     _report_fills(filled, options.kind, report)
     audit_dates(span, report)
     audit_returns(own, filled.to_numpy(), convention is not None, report)
     returns, fine = own, None
     if sampled and options.frequency:
         returns, fine = sample(own, base, options.frequency, report)
-        _require_rows(panel.name, len(returns), options)
+        _require_rows(panel.name, int(returns.count().max()), options)
     if convention:
         returns = convention.from_logs(returns)
         fine = None if fine is None else convention.from_logs(fine)
@@ -103,9 +115,20 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
         options.file_method or "simple",
         options.units or stated or units_by_size(returns, per_year) or "percent",
     )
-    frame = as_frame(returns)
+    frame = as_frame(returns, missing=True)
+    unsettled = max(limit, SETTLING_ROWS) if options.clean else limit
     return MarketData(
-        frame, fine, spacing.name, units, per_year, report, convention, assumed, options
+        frame,
+        fine,
+        spacing.name,
+        units,
+        per_year,
+        report,
+        convention,
+        assumed,
+        options,
+        removed,
+        unsettled,
     )
 
 
@@ -120,7 +143,7 @@ def _from_returns(
     panel: Panel,
     returns: pd.DataFrame,
     factors: pd.DataFrame | None,
-    sampled: bool,
+    adds_rows: bool,
     options: ReadOptions,
     report: ReadReport,
 ) -> tuple[pd.DataFrame, Convention | None, str]:
@@ -129,7 +152,9 @@ def _from_returns(
     per_year = options.periods_per_year or spacing_of(returns.index).periods_per_year
     units = stated or units_by_size(returns, per_year)
     method = options.file_method or "simple"
-    compounds = sampled or factors is not None or options.method not in (None, options.file_method)
+    compounds = (
+        adds_rows or factors is not None or options.method not in (None, options.file_method)
+    )
     if not compounds and options.units is None:
         size = "of unknown units" if units is None else f"{'' if stated else 'probably '}{units}"
         origin = "as in the file" if options.files else "as given"
@@ -174,9 +199,17 @@ def _report_fills(filled: pd.DataFrame, kind: str, report: ReadReport) -> None:
             f'"{asset}" {n:,}'
             for asset, n in counts[counts > 0].sort_values(ascending=False).items()
         ]
-        report.warnings.append(
-            f"Filled {count(total, 'missing value')} with {filling}: {some(most)}."
+        message = f"Filled {count(total, 'missing value')} with {filling}: {some(most)}."
+        index = filled.index
+        weekends = (
+            isinstance(index, pd.DatetimeIndex) and filled[index.day_of_week >= 5].sum().sum()
         )
+        if 2 * weekends > total:
+            message += (
+                " Most are weekends, which lowers those assets' volatility. Set the option "
+                'calendar to "most" or to an asset, or frequency to "business".'
+            )
+        report.warnings.append(message)
 
 
 def read_data(files: Files, kind: str, **options: Any) -> MarketData:
@@ -190,7 +223,8 @@ def read_returns(files: Files, kind: str, **options: Any) -> pd.DataFrame:
     `files` are text, Excel or Parquet files, which may be packed, or folders of them.
     `kind="prices"` gives percent log returns, and `kind="returns"` keeps the file's numbers. The
     options are those of a study's [data] table, such as `frequency="W-WED"`, `field="Close"`,
-    `assets=["US", "UK"]`, `start="2005-01-01"` and `gaps="common"`.
+    `assets=["US", "UK"]`, `start="2005-01-01"` and `gaps="common"`. A return that is missing
+    is NaN.
     """
     data = read_data(files, kind, **options)
     for message in data.report.warnings:

@@ -8,7 +8,7 @@ from ...common.frames import label
 from .calendar import DAILY, MONTHLY, QUARTERLY, WEEKLY, next_label, spacing_of
 from .report import ReadReport
 
-_TARGETS = {"D": DAILY, "W": WEEKLY, "M": MONTHLY, "Q": QUARTERLY}
+_TARGETS = {"D": DAILY, "B": DAILY, "W": WEEKLY, "M": MONTHLY, "Q": QUARTERLY}
 
 
 def needs_sampling(name: str, index: pd.Index, frequency: str | None) -> bool:
@@ -38,10 +38,10 @@ def sample(
     """Return log returns summed over each whole period, and the rows that went into them.
 
     `base` is the date of the price before the first return, if it is known. A period is dated by
-    its last calendar day.
+    its last calendar day. An asset that lacks a return in a period has none for it.
     """
     index = pd.DatetimeIndex(logs.index)
-    code = frequency.removesuffix("E") if frequency in ("ME", "QE") else frequency
+    code = {"ME": "M", "QE": "Q", "B": "D"}.get(frequency, frequency)
     periods = index.to_period(code)
     whole = np.ones(len(index), bool)
     if (base or _previous_date(index)).to_period(code) == periods[0]:
@@ -54,7 +54,8 @@ def sample(
         whole &= periods != periods[-1]
         report.notes.append(f"Left out the last period, which is unfinished on {label(index[-1])}.")
     ends = periods[whole].to_timestamp(how="end").normalize().as_unit("us").rename(index.name)
-    return logs[whole].groupby(ends).sum(), logs[whole]
+    fine = logs[whole]
+    return fine.groupby(ends).sum().mask(fine.isna().groupby(ends).any()), fine
 
 
 def _previous_date(index: pd.DatetimeIndex) -> pd.Timestamp:

@@ -64,7 +64,7 @@ def test_check_and_a_run_give_the_same_account_of_the_data(tmp_path, capsys, mon
     prices.iloc[:20, 0] = prices.iloc[300, 1] = np.nan
     prices.iloc[500:, 2] /= 4
     (tmp_path / "p.csv").write_text("Closes\n\n" + prices[::-1].to_csv(sep=";", decimal=","))
-    refused = command_here(capsys, "check", "p.csv", "--kind", "prices")
+    refused = command_here(capsys, "check", "p.csv", "--kind", "prices", "--gaps", "error")
     assert refused.returncode == 1
     assert '"AAPL" starts at' in refused.stderr
     flags = [

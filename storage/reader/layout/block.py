@@ -55,9 +55,9 @@ class Block:
             coded = np.isin(values, _CRSP_CODES)
             if coded.any() and not percent and not (values[~coded] < -1).any():
                 values[coded] = np.nan
-        elif len(wrong := np.flatnonzero(values <= 0)):
+        elif "nonpositive" not in options.clean and len(wrong := np.flatnonzero(values <= 0)):
             many = (values < 0).sum() > 0.2 * np.isfinite(values).sum()
-            cure = "Remove the value to treat it as missing."
+            cure = 'Remove the value to treat it as missing, or set clean to "nonpositive".'
             cure = (
                 'So many are negative that these may be returns: set kind to "returns".'
                 if many

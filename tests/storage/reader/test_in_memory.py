@@ -75,7 +75,7 @@ def test_an_array_keeps_its_numbers_as_labels():
         (RETURNS.set_axis([pd.NaT, *RETURNS.index[1:]]), {}, "a row without a date"),
         (RETURNS.set_axis([1, "1", 2], axis=1), {}, '"1" is duplicated'),
         (RETURNS.mask(RETURNS > 15, np.inf), {}, '"AMD" has an infinite value'),
-        (RETURNS.mask(RETURNS > 15), {}, "Set the option gaps"),
+        (RETURNS.mask(RETURNS > 15), {"gaps": "error"}, "Set the option gaps"),
         (RETURNS, {"kind": "prices"}, "has the price -"),
         (RETURNS, {"assets": "APPL"}, 'Did you mean "AAPL"'),
         (RETURNS, {"start": "2030-01-01"}, "no rows between start and end"),

@@ -28,7 +28,8 @@ def test_a_holiday_is_filled_and_no_part_of_a_longer_gap_is(read, start, length)
         assert_same(read(prices.to_csv()).returns, log_returns(prices.ffill()))
     else:
         with pytest.raises(InputError, match=f'"LOW" lacks {DATES[start]:%F} to .*max_fill'):
-            read(prices.to_csv())
+            read(prices.to_csv(), gaps="error")
+        assert_same(read(prices.to_csv()).returns, log_returns(prices))
         common = read(prices.to_csv(), gaps="common").returns
         assert len(common) == max(start, 60 - start - length) - 1
         assert_same(common, RETURNS.loc[common.index])
@@ -38,7 +39,10 @@ def test_late_listings_and_delistings_are_the_users_choice(read):
     text = without(slice(50, None), "Big Co", without(slice(0, 10))).to_csv()
     named = '"LOW" starts at 2024-01-16, "Big Co" ends at 2024-03-11'
     with pytest.raises(InputError, match=f'{named}.*"common".*40 rows of 60.*"drop".*1 of 3'):
-        read(text)
+        read(text, gaps="error")
+    (summary,) = read(text).report.warnings
+    assert "Kept 20 missing values as NaN (11.1% of all), in 2 of 3 assets" in summary
+    assert f"1 starting late, 1 ending early. {named}" in summary
     common, dropped = read(text, gaps="common"), read(text, gaps="drop")
     assert_same(common.returns, RETURNS[10:49])
     assert_same(dropped.returns, RETURNS[["Nestlé"]])
@@ -64,8 +68,7 @@ def test_returns_and_monthly_prices_are_filled_only_on_request(read):
     returns = without([5], table=RETURNS)
     monthly = without([5]).set_axis(pd.date_range("2010-01-01", periods=60, freq="ME"))
     for text, kind in ((returns.to_csv(), "returns"), (monthly.to_csv(), "prices")):
-        with pytest.raises(InputError, match='"LOW" lacks'):
-            read(text, kind)
+        assert read(text, kind).returns["LOW"].hasnans
     assert_same(read(returns.to_csv(), "returns", max_fill=1).returns, returns.fillna(0))
 
 
@@ -81,6 +84,39 @@ def test_sampling_matches_pandas_and_keeps_the_daily_returns(read, frequency):
     expected = log_returns(PRICES.resample(frequency).last()[: DATES[-1]])
     assert_same(data.returns, expected)
     assert_same(data.fine.resample(frequency).sum(), expected)
+
+
+def test_a_period_with_a_missing_day_has_no_return(read):
+    prices = without(slice(0, 13), table=without(slice(30, 38)))
+    weekly, whole = (read(p.to_csv(), frequency="W-FRI").returns for p in (prices, PRICES))
+    missing = log_returns(prices).isna().resample("W-FRI").max().loc[whole.index]
+    assert 0 < missing["LOW"].sum() < len(whole)
+    assert_same(weekly, whole.mask(missing))
+
+
+@pytest.fixture
+def with_a_coin():
+    """The stocks on their own days, and a coin that trades on every day."""
+    prices = PRICES.drop(DATES[20]).asfreq("D")
+    return prices.assign(coin=100.0 + np.cos(np.arange(len(prices)) ** 2))
+
+
+def test_a_coin_fills_the_weekends_and_says_so(read, with_a_coin):
+    assert "Most are weekends" in read(with_a_coin.to_csv()).report.warnings[0]
+
+
+@pytest.mark.parametrize("options", [{"calendar": "most"}, {"calendar": ["LOW"]}])
+def test_a_calendar_keeps_the_markets_dates_and_loses_no_move(read, with_a_coin, options):
+    expected = log_returns(with_a_coin.dropna())
+    assert_same(read(with_a_coin.to_csv(), **options).returns, expected)
+    returns = expected.asfreq("D").assign(coin=log_returns(with_a_coin)["coin"])
+    stated = {"file_method": "log", "file_units": "percent"}
+    assert_same(read(returns.to_csv(), "returns", **stated, **options).returns, expected)
+
+
+def test_business_days_drop_weekends_and_keep_holidays(read, with_a_coin):
+    expected = log_returns(with_a_coin.ffill().loc[DATES])
+    assert_same(read(with_a_coin.to_csv(), frequency="business").returns, expected)
 
 
 @pytest.mark.parametrize(("end", "months"), [("2024-03-28", 1), ("2024-03-29", 2)])
@@ -120,6 +156,9 @@ def test_a_month_of_returns_is_whole_from_the_second_of_january(read):
         (PRICES, {"start": "2030-01-01"}, "too few rows.*start"),
         (PRICES, {"frequncy": "ME"}, 'Did you mean "frequency"'),
         (PRICES, {"file_units": "percent"}, "describe a file of returns"),
+        (PRICES, {"calendar": "Low"}, 'Did you mean "LOW"'),
+        (PRICES, {"clean": "tick"}, "nonpositive"),
+        (RETURNS, {"kind": "returns", "clean": True}, "rules for prices"),
         (PRICES, {"fx": "rates.csv"}, "fx and currencies go together"),
         (RETURNS * 0.12, {"kind": "returns", "frequency": "ME"}, "option file_units"),
     ],
@@ -142,7 +181,7 @@ def test_conversion_to_one_currency(read, tmp_path):
 
     options.update(fx=tmp_path / "per_franc.csv", fx_quote="base_per_local")
     with pytest.raises(InputError, match='"Nestlé" ends at 2024-03-11'):
-        read(CSV, **options)
+        read(CSV, gaps="error", **options)
     assert_same(read(CSV, gaps="common", **options).returns, expected[:49])
     with pytest.raises(InputError, match='"Nestle", which is no asset'):
         read(CSV, **{**options, "currencies": {"Nestle": "CHF"}})

@@ -1,0 +1,94 @@
+"""Rules that treat wrong prices as missing. Each is opt-in, and lists what it removes."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import count, some
+from ...common.frames import label, place
+from ...kernels.arrays import Flags, Vector
+from .gaps import runs
+from .report import ReadReport
+
+#: A rule may need this many later prices before it removes one.
+SETTLING_ROWS = 6
+
+_STALE_ROWS = 5
+_LONGEST_TICK = 3
+#: A tick leaves the last price by this factor, and by so many standard deviations of recent moves.
+_LEAST_JUMP, _LEAST_SIGMAS, _RECENT_MOVES = math.log(1.5), 10.0, 60
+#: An asset's first or last price has no neighbour to come back to, so it must be further off.
+_LEAST_LONE_JUMP = math.log(5.0)
+
+
+def _ticks(prices: Vector) -> Flags:
+    """Flag up to three prices in a row that jump away, if the next comes most of the way back."""
+    logs, wrong, resume = np.log(prices), np.zeros(len(prices), bool), 0
+    moves = np.diff(logs)
+    for last in np.flatnonzero(np.abs(moves) > _LEAST_JUMP).tolist():
+        jump, recent = abs(moves[last]), np.abs(moves[max(0, last - _RECENT_MOVES) : last])
+        recent = recent[(recent > 0) & (recent < _LEAST_JUMP)]
+        sigma = 1.4826 * np.median(recent) if len(recent) >= 5 else 0.0
+        if last < resume or jump < _LEAST_SIGMAS * sigma:
+            continue
+        later = logs[last + 2 : last + 2 + _LONGEST_TICK]
+        if len(back := np.flatnonzero(np.abs(later - logs[last]) < 0.5 * jump)):
+            resume = last + 2 + int(back[0])
+            wrong[last + 1 : resume] = True
+        elif jump > _LEAST_LONE_JUMP and last in (0, len(moves) - 1):
+            wrong[-1 if last else 0] = True
+    return wrong
+
+
+def _stale(prices: Vector) -> Flags:
+    """Flag the repeats of a price that is repeated more than five times."""
+    wrong = np.zeros(len(prices), bool)
+    starts, stops = runs(prices[1:] == prices[:-1])
+    for k in np.flatnonzero(stops - starts > _STALE_ROWS):
+        wrong[starts[k] + 1 : stops[k] + 1] = True
+    return wrong
+
+
+#: In the order in which they apply, each to the prices that one asset has left.
+RULES: Mapping[str, Callable[[Vector], Flags]] = {
+    "nonpositive": lambda prices: prices <= 0,
+    "ticks": _ticks,
+    "stale": _stale,
+}
+
+
+def clean_prices(
+    prices: pd.DataFrame, rules: Collection[str], report: ReadReport
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the prices that the rules leave, and the time, asset, price and rule of each other."""
+    given = prices.to_numpy()
+    values, removed = given.copy() if rules else given, []
+    for name in (name for name in RULES if name in rules):
+        found = []
+        for column, series in enumerate(values.T):
+            rows = np.flatnonzero(~np.isnan(series))
+            wrong = rows[RULES[name](series[rows])]
+            series[wrong] = np.nan
+            found += [(row, column) for row in wrong.tolist()]
+        removed += [(prices.index[r], prices.columns[c], given[r, c], name) for r, c in found]
+        if found:
+            row, column = found[0]
+            counts = pd.Series(prices.columns[[c for _, c in found]]).value_counts()
+            assets = some([f'"{asset}" {n:,}' for asset, n in counts.items()])
+            report.warnings.append(
+                f'The rule "{name}" removed {count(len(found), "price")}, such as '
+                f'{given[row, column]:g} of "{prices.columns[column]}" {place(prices.index, row)}: '
+                f"{assets}. `flexm check` and a run's table removed_prices list each."
+            )
+    table = pd.DataFrame(removed, columns=["time", "asset", "price", "rule"])
+    return pd.DataFrame(values, prices.index, prices.columns, copy=False), table
+
+
+def describe_removed(removed: pd.DataFrame) -> list[str]:
+    """Return a line for each price in that table."""
+    return [
+        f'"{asset}" {label(time)}: {price:.10g} ({rule})'
+        for time, asset, price, rule in removed.itertuples(index=False)
+    ]
