@@ -8,10 +8,11 @@ import pandas as pd
 
 from ..common.errors import InputError, require_count
 from ..common.frames import Returns, as_frame, label
-from ..kernels.arrays import Cube, Indices, Matrix, Vector
+from ..common.universe import has_forecast, stretches
+from ..kernels.arrays import Cube, Flags, Indices, Matrix
 from ..models.estimate import ASSET_PAIR
-from .inputs import as_array, paired, require_rows, require_same_labels
-from .scores import period_scores
+from .inputs import as_array, as_matrices, paired, require_rows, require_same_labels
+from .scores import losses_and_weights, with_forecast_and_return
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,10 +50,14 @@ def realised(residuals: Matrix, bounds: Indices, horizon: int, periods: int) -> 
     return sums
 
 
-def period_errors(forecasts: Cube, proxies: Cube) -> tuple[Vector, Vector]:
-    """Return each period's mean squared and mean absolute error, over all N^2 entries."""
-    errors = np.abs(forecasts - proxies)
-    return np.square(errors).mean(axis=(1, 2)), errors.mean(axis=(1, 2))
+def period_errors(forecasts: Cube, proxies: Cube, scored: Flags) -> Matrix:
+    """Return each period's mean squared and mean absolute error, over the scored assets' N^2
+    entries. They are NaN if there is no such asset."""
+    means = np.full((2, len(forecasts)), np.nan)
+    for part in stretches(scored):
+        errors = np.abs(part.of(forecasts) - part.of(proxies))
+        means[:, part.rows] = np.square(errors).mean(axis=(1, 2)), errors.mean(axis=(1, 2))
+    return means
 
 
 def realised_covariance(
@@ -62,20 +67,21 @@ def realised_covariance(
 
     `fine` has the returns within the periods, such as `read_data(...).fine`. Without it, the
     periods' own returns serve. `mean` is a period's mean return: a number, one for each asset, or a
-    table like `returns`. The last `horizon - 1` periods have no result.
+    table like `returns`. The last `horizon - 1` periods have no result. An asset that lacks a
+    return or a mean has NaN in its row and column.
     """
     import xarray as xr
 
-    frame = as_frame(returns)
+    frame = as_frame(returns, missing=True)
     require_count("horizon", horizon)
     require_rows(f"A horizon of {horizon}", len(frame), horizon)
     try:
-        means = np.broadcast_to(as_array("mean", mean), frame.shape)
+        means = np.broadcast_to(as_array("mean", mean, missing=True), frame.shape)
     except ValueError as error:
         raise InputError(f"mean does not fit the returns: {error}") from None
     days, bounds = frame, np.arange(len(frame) + 1)
     if fine is not None:
-        days = as_frame(fine)
+        days = as_frame(fine, missing=True)
         if not days.columns.equals(frame.columns):
             raise InputError("fine has other assets than the returns. Select the same columns.")
         bounds = period_bounds(frame.index, days.index)
@@ -94,21 +100,30 @@ def realised_covariance(
 
 
 def forecast_accuracy(forecasts: Any, realised: Any) -> Accuracy:
-    """Return RMSE and MAD (equations 13 and 14) of two stacks of matrices, (time, N, N)."""
-    ours, proxies = as_array("forecasts", forecasts), as_array("realised", realised)
-    if ours.ndim != 3 or ours.shape != proxies.shape or not ours.size:
+    """Return RMSE and MAD (equations 13 and 14) of two stacks of matrices, (time, N, N).
+
+    Each period counts alike, with the assets that are in both.
+    """
+    ours, proxies = as_matrices("forecasts", forecasts), as_matrices("realised", realised)
+    if ours.ndim != 3 or ours.shape != proxies.shape or not ours.size or np.ptp(ours.shape[1:]):
         raise InputError(
             f"The forecasts have the shape {ours.shape}, and the realised matrices "
             f"{proxies.shape}. Pass one matrix of each for every period."
         )
     if hasattr(realised, "indexes"):
         require_same_labels(forecasts, *(realised.indexes.get(dim) for dim in realised.dims[:2]))
-    squared, absolute = period_errors(ours, proxies)
+    if not (scored := has_forecast(ours) & has_forecast(proxies)).any():
+        raise InputError("No asset has both a forecast and a realised value. Use other periods.")
+    squared, absolute = period_errors(ours, proxies, scored)[:, scored.any(axis=1)]
     return Accuracy(math.sqrt(squared.mean()), float(absolute.mean()))
 
 
 def qlike(covariances: Any, residuals: Returns) -> pd.Series:
-    """Return log det H + x'H^-1 x for each period; NaN where H is not positive definite."""
+    """Return log det H + x'H^-1 x for each period, over the assets with a forecast and a residual.
+
+    It is NaN where there is none, or where H is not positive definite.
+    """
     cube, frame = paired(covariances, residuals)
-    losses = period_scores(cube, np.zeros(frame.shape), frame.to_numpy()).qlike
+    scored = with_forecast_and_return(cube, frame.to_numpy())
+    losses, _ = losses_and_weights(cube, frame.to_numpy(), scored, scored)
     return pd.Series(losses, frame.index, name="qlike")

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError, count, quoted, suggest
+from ..common.errors import InputError, count, quoted, suggest, warn
 from ..common.frames import Returns, as_frame, label
-from ..kernels.arrays import Cube, Matrix, Vector
+from ..common.universe import complete_block, has_forecast
+from ..kernels.arrays import Cube, Flags, Matrix, Vector
 
 
 class Significance(NamedTuple):
@@ -50,14 +51,14 @@ def every(**axes: Any) -> pd.MultiIndex:
     return pd.MultiIndex(levels, codes.tolist(), names=list(axes))
 
 
-def as_array(name: str, values: Any) -> np.ndarray:
-    """Return finite floats."""
+def as_array(name: str, values: Any, *, missing: bool | Flags = False) -> np.ndarray:
+    """Return finite floats, or NaN where they may be `missing`."""
     try:
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers only. Pass an array or a table.") from None
-    if not np.isfinite(array).all():
-        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+    if (wrong := ~np.isfinite(array) & ~(np.isnan(array) & missing)).any():
+        where = np.argwhere(np.atleast_1d(wrong))[0].tolist()
         raise InputError(f"{name} has a missing or infinite value at position {where}. Correct it.")
     return array
 
@@ -70,23 +71,57 @@ def as_series(name: str, values: Any) -> Vector:
     return array
 
 
+def as_matrices(name: str, values: Any) -> np.ndarray:
+    """Return floats that are finite, apart from the rows and columns of assets without a forecast.
+
+    Their shape is left for the caller to check.
+    """
+    array = as_array(name, values, missing=True)
+    if array.ndim < 2 or array.shape[-1] != array.shape[-2]:
+        return array
+    absent = ~has_forecast(array)
+    return as_array(name, array, missing=absent[..., None] | absent[..., None, :])
+
+
+def as_complete(series: Returns) -> Matrix:
+    """Return a table's values. If it has gaps, return its largest block without any, and warn."""
+    values = as_frame(series, missing=True).to_numpy()
+    block: Matrix = values[complete_block(~np.isnan(values))]
+    if block.size < values.size:
+        warn(
+            f"Some values are missing, so the test covers {block.shape[1]:,} of "
+            f"{count(values.shape[1], 'asset')}, over the {count(len(block), 'row')} that they "
+            "share."
+        )
+    return block
+
+
 def as_covariance(cov: Any) -> tuple[Matrix, pd.Index | None]:
-    """Return a symmetric matrix, and its assets if it is labelled."""
+    """Return a symmetric matrix, and its assets if it is labelled. Some may have no forecast."""
     cov = cov.to_pandas() if hasattr(cov, "coords") and cov.ndim == 2 else cov
     labelled = isinstance(cov, pd.DataFrame)
-    matrix = as_array("The covariance", cov)
+    matrix = as_matrices("The covariance", cov)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise InputError(f"The covariance has the shape {matrix.shape}. Pass one square matrix.")
-    if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
+    if not has_forecast(matrix).any():
+        raise InputError("The covariance is missing for every asset. Choose another period.")
+    if np.nanmax(np.abs(matrix - matrix.T)) > 1e-8 * np.nanmax(np.abs(matrix)):
         raise InputError("The covariance is not symmetric. Put rows and columns in the same order.")
     return matrix, cov.columns if labelled else None
 
 
-def per_asset(name: str, values: Any, assets: pd.Index, fill: float | None = None) -> Vector:
+def per_asset(
+    name: str,
+    values: Any,
+    assets: pd.Index,
+    fill: float | None = None,
+    needed: Flags | None = None,
+) -> Vector:
     """Return a value for each asset: by name if both have names, and otherwise by position.
 
-    An asset that goes unnamed gets `fill`, if there is one.
+    An asset that goes unnamed gets `fill`, if there is one. One that is not `needed` gets zero.
     """
+    needed = np.ones(len(assets), bool) if needed is None else needed
     named = isinstance(values, Mapping) or (
         isinstance(values, pd.Series) and not isinstance(assets, pd.RangeIndex)
     )
@@ -95,21 +130,22 @@ def per_asset(name: str, values: Any, assets: pd.Index, fill: float | None = Non
         for unknown in (key for key in given if key not in assets):
             advice = suggest(unknown, [str(asset) for asset in assets])
             raise InputError(f'{name} names "{unknown}", which is not an asset. {advice}')
-        if fill is None and (absent := [asset for asset in assets if asset not in given]):
+        if fill is None and (absent := [asset for asset in assets[needed] if asset not in given]):
             raise InputError(f"{name} has no value for {quoted(absent)}. Give one for each asset.")
         values = [given.get(asset, fill) for asset in assets]
-    vector = as_array(name, values)
+    vector = as_array(name, values, missing=True)
     if vector.shape != (len(assets),):
         raise InputError(
             f"{name} has the shape {vector.shape}, for {count(len(assets), 'asset')}. Give one "
             "value for each asset."
         )
-    return vector
+    return as_array(name, np.where(needed, vector, 0.0))
 
 
 def paired(covariances: Any, table: Returns) -> tuple[Cube, pd.DataFrame]:
     """Return a matrix for each row of a table, and the table. Labels, if any, must agree."""
-    frame, cube = as_frame(table), as_array("The stack of covariances", covariances)
+    frame = as_frame(table, missing=True)
+    cube = as_matrices("The stack of covariances", covariances)
     rows, width = frame.shape
     if cube.shape != (rows, width, width):
         raise InputError(

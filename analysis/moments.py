@@ -7,7 +7,9 @@ import pandas as pd
 
 from ..common.errors import require_count
 from ..common.frames import Returns, as_frame
+from ..common.universe import own_rows, spread
 from ..kernels.arrays import Matrix, Vector
+from ..models.gaps.imputer import steady_correlation
 from .inputs import require_rows
 
 
@@ -34,13 +36,25 @@ def column_ljung_box(values: Matrix, lags: int) -> Vector:
     return np.asarray(weights @ np.square(column_autocorrelations(values, lags)))
 
 
+def own_autocorrelations(values: Matrix, lags: int) -> Matrix:
+    """Return the autocorrelations of each column's own rows. NaN if it has too few."""
+    found = np.full((lags, values.shape[1]), np.nan)
+    for columns, own in own_rows(values):
+        if len(own) > lags + 1:
+            found[:, columns] = column_autocorrelations(own, lags)
+    return found
+
+
 def autocorrelations(series: Returns, lags: int = 12) -> pd.DataFrame:
-    """Return each column's autocorrelations, with a row for each lag from 1 to `lags`."""
-    frame = as_frame(series)
+    """Return each column's autocorrelations, with a row for each lag from 1 to `lags`.
+
+    Missing values are passed over.
+    """
+    frame = as_frame(series, missing=True)
     require_count("lags", lags)
     require_rows(f"An autocorrelation at lag {lags}", len(frame), lags + 2)
     index = pd.RangeIndex(1, lags + 1, name="lag")
-    return pd.DataFrame(column_autocorrelations(frame.to_numpy(), lags), index, frame.columns)
+    return pd.DataFrame(own_autocorrelations(frame.to_numpy(), lags), index, frame.columns)
 
 
 def summary_statistics(
@@ -49,22 +63,46 @@ def summary_statistics(
     """Return a row for each asset. `mean` and `sd` are annualised; the rest are for one period.
 
     `ljung_box` and `ljung_box_squares` are the statistics of the returns and of their squares.
+    Missing returns are passed over.
     """
-    frame = as_frame(returns)
+    frame = as_frame(returns, missing=True)
     require_count("lags", lags)
-    require_rows("A summary", len(frame), 2)
-    values = frame.to_numpy()
+    require_rows("A summary", int(frame.count().max()), 2)
+    parts = [
+        pd.DataFrame(_statistics(own, periods_per_year, lags), columns)
+        for columns, own in own_rows(frame.to_numpy())
+        if len(own) > 1
+    ]
+    return pd.concat(parts).reindex(range(frame.shape[1])).set_axis(frame.columns.rename("asset"))
+
+
+def _statistics(values: Matrix, periods_per_year: float, lags: int) -> dict[str, Vector | float]:
     skewness, kurtosis = shape(values)
     serial = {
-        name: column_ljung_box(series, lags) if len(frame) > lags + 1 else math.nan
+        name: column_ljung_box(series, lags) if len(values) > lags + 1 else math.nan
         for name, series in {"ljung_box": values, "ljung_box_squares": values**2}.items()
     }
-    columns = {
+    return {
         "mean": values.mean(axis=0) * periods_per_year,
         "sd": values.std(axis=0, ddof=1) * math.sqrt(periods_per_year),
         "skewness": skewness,
         "kurtosis": kurtosis,
         "minimum": values.min(axis=0),
         "maximum": values.max(axis=0),
+        **serial,
     }
-    return pd.DataFrame({**columns, **serial}, frame.columns.rename("asset"))
+
+
+def sample_moments(returns: Matrix) -> tuple[Matrix, Vector]:
+    """Return the covariance and the mean of a whole sample.
+
+    With gaps, each variance is over its own rows, and the correlations are estimated as a model's
+    are. An asset whose returns do not vary is then NaN.
+    """
+    if not np.isnan(returns).any():
+        return np.atleast_2d(np.cov(returns, rowvar=False)), returns.mean(axis=0)
+    varied = np.flatnonzero(np.fmax.reduce(returns, axis=0) > np.fmin.reduce(returns, axis=0))
+    own, width = returns[:, varied], returns.shape[1]
+    mean, sd = np.nanmean(own, axis=0), np.nanstd(own, axis=0, ddof=1)
+    covariance = steady_correlation((own - mean) / sd) * np.outer(sd, sd)
+    return spread(covariance, varied, width, (0, 1)), spread(mean, varied, width, [0])

@@ -14,15 +14,17 @@ from ..common.frames import Returns, as_frame
 from ..kernels.arrays import Matrix, Vector
 from .inputs import as_array, per_asset, require_rows
 from .moments import shape
+from .positions import closed, warn_of_closed
 
 
 class Trading(NamedTuple):
-    """For each period: the simple return in decimals, the share of wealth traded at its start, and
-    the return after that trade's cost."""
+    """For each period: the simple return in decimals, the share of wealth traded at its start, the
+    return after that trade's cost, and the number of positions closed for want of a return."""
 
     gross: Vector
     turnover: Vector
     net: Vector
+    closed: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,15 @@ def trade(weights: Matrix, simple: Matrix, cost: float, risk_free: float) -> Tra
     """Rebalance to `weights` at the start of each period. Wealth that they leave over is cash.
 
     Turnover is the sum of purchases and sales, from the weights to which the last period's returns
-    have moved the portfolio. The first purchase is free.
+    have moved the portfolio. The first purchase is free. A position without a return is closed at
+    its last price.
     """
+    lost, simple = closed(weights, simple).sum(axis=1), np.where(np.isnan(simple), 0.0, simple)
     gross = (weights * simple).sum(axis=1) + (1.0 - weights.sum(axis=1)) * risk_free
     with np.errstate(invalid="ignore", divide="ignore"):
         drifted = (weights * (1.0 + simple) / (1.0 + gross[:, None]))[:-1]
     turnover = np.concatenate([[0.0], np.abs(weights[1:] - drifted).sum(axis=1)])[: len(gross)]
-    return Trading(gross, turnover, (1.0 + gross) * (1.0 - cost * turnover) - 1.0)
+    return Trading(gross, turnover, (1.0 + gross) * (1.0 - cost * turnover) - 1.0, lost)
 
 
 def wealth(returns: Vector) -> Vector:
@@ -55,7 +59,7 @@ def trading_statistics(
     trading: Trading, risk_free: float, periods_per_year: float, scale: float
 ) -> dict[str, float]:
     """Return annualised figures, with returns multiplied by `scale`. `turnover` is for a period."""
-    gross, turnover, net = trading
+    gross, turnover, net, _ = trading
     root = math.sqrt(periods_per_year)
     skewness, kurtosis = shape(gross[:, None])
     path = np.concatenate([[1.0], wealth(net)])
@@ -88,9 +92,10 @@ def backtest_portfolio(
 
     `method` and `units` describe the returns; the defaults are those of `read_returns` for prices.
     The results are simple returns in the same units. `trading_cost` is a share of the value traded,
-    and `risk_free` a yearly rate, both in decimals.
+    and `risk_free` a yearly rate, both in decimals. A position in an asset without a return is
+    closed at its last price, with a warning that counts them.
     """
-    frame = as_frame(returns)
+    frame = as_frame(returns, missing=True)
     require_rows("A backtest", len(frame), 2)
     convention = Convention.checked(method, units)
     if not isinstance(trading_cost, numbers.Real) or not 0.0 <= trading_cost < 1.0:
@@ -105,6 +110,7 @@ def backtest_portfolio(
             f"weights has the shape {held.shape}, and the returns {frame.shape}. Give a row for "
             "each period."
         )
+    warn_of_closed(closed(held, frame.to_numpy()), frame)
     scale, rate = convention.scale, risk_free / periods_per_year
     trading = trade(held, convention.to_simple(frame.to_numpy()), trading_cost, rate)
     columns = {

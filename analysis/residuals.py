@@ -8,11 +8,13 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ..common.errors import InputError, require_choice, require_count
-from ..common.frames import Returns, as_frame
+from ..common.frames import Returns
+from ..common.universe import stretches
 from ..kernels import autocorrelation, gaussian
 from ..kernels.arrays import Cube, Matrix, Vector
-from .inputs import Significance, as_series, paired, require_rows
+from .inputs import Significance, as_complete, as_series, paired, require_rows
 from .moments import column_ljung_box, shape
+from .scores import with_forecast_and_return
 
 #: What a test can look at: z, its squares, or all products z_i z_j with i <= j.
 SERIES = ("levels", "squares", "products")
@@ -22,11 +24,17 @@ _VALUES_AT_ONCE = 2**20
 
 
 def whiten(covariances: Cube, residuals: Matrix) -> Matrix:
-    """Return H^(-1/2) x, with the symmetric root; NaN where H is not positive definite."""
-    z, usable = (
-        np.full(residuals.shape, np.nan),
-        np.isfinite(gaussian.log_determinants(covariances)),
-    )
+    """Return H^(-1/2) x, with the symmetric root, over the assets that have a forecast and a
+    residual. It is NaN for the others, and where H is not positive definite."""
+    z = np.full(residuals.shape, np.nan)
+    for part in stretches(with_forecast_and_return(covariances, residuals)):
+        z[part.rows, part.assets] = _whiten(part.of(covariances), part.of(residuals))
+    return z
+
+
+def _whiten(covariances: Cube, residuals: Matrix) -> Matrix:
+    z = np.full(residuals.shape, np.nan)
+    usable = np.isfinite(gaussian.log_determinants(covariances))
     values, vectors = np.linalg.eigh(covariances[usable])
     with np.errstate(invalid="ignore", divide="ignore"):
         rotated = (residuals[usable, None, :] @ vectors)[:, 0] / np.sqrt(values)
@@ -35,7 +43,10 @@ def whiten(covariances: Cube, residuals: Matrix) -> Matrix:
 
 
 def standardised_residuals(covariances: Any, residuals: Returns) -> pd.DataFrame:
-    """Return H^(-1/2) x for each period, with the symmetric root; NaN where H is singular."""
+    """Return H^(-1/2) x for each period, with the symmetric root.
+
+    It is NaN where H is singular, and for an asset without a forecast or a residual.
+    """
     cube, frame = paired(covariances, residuals)
     return pd.DataFrame(whiten(cube, frame.to_numpy()), frame.index, frame.columns)
 
@@ -65,7 +76,7 @@ def combined_ljung_box(z: Returns, lags: int = 12, block: int | None = None) -> 
     whole sample's. It asks only that the products be uncorrelated, not independent. It
     is too small with many assets; `shuffled_ljung_box` is not.
     """
-    series = np.ascontiguousarray(as_frame(z).to_numpy().T)
+    series = np.ascontiguousarray(as_complete(z).T)
     rows, what = series.shape[1], f"The combined Ljung-Box test with {lags} lags"
     require_count("lags", lags)
     if block is None:
@@ -85,7 +96,7 @@ def shuffled_ljung_box(
 
     If the rows are independent and alike, the size is exact for any number of assets and any tails.
     """
-    values = as_frame(z).to_numpy()
+    values = as_complete(z)
     require_count("lags", lags)
     require_count("shuffles", shuffles, least=19)
     require_count("seed", seed, least=0)
@@ -176,7 +187,7 @@ def portmanteau(z: Returns, lags: int = 12, of: str = "levels") -> Significance:
     """
     require_count("lags", lags)
     require_choice("of", of, SERIES)
-    values = as_frame(z).to_numpy()
+    values = as_complete(z)
     return chi_square(portmanteau_path(values, lags, of)[-1], lags * _Series(values, of).width ** 2)
 
 
@@ -188,7 +199,7 @@ def arch_test(z: Returns, lags: int = 1, of: str = "products") -> Significance:
     """
     require_count("lags", lags)
     require_choice("of", of, SERIES[1:])
-    series = _Series(as_frame(z).to_numpy(), of)
+    series = _Series(as_complete(z), of)
     series.require("The ARCH regression", lags + 1, 2 * lags + 2)
     rows, d, skip = series.rows - lags, series.width, lags
     gram, total = np.zeros((d * (lags + 1),) * 2), np.zeros(d * (lags + 1))
@@ -203,7 +214,7 @@ def arch_test(z: Returns, lags: int = 1, of: str = "products") -> Significance:
 
 def jarque_bera(z: Returns) -> Significance:
     """Test for normality, by the sum of the columns' statistics. They must be independent."""
-    values = as_frame(z).to_numpy()
+    values = as_complete(z)
     require_rows("The Jarque-Bera test", len(values), 8)
     skewness, kurtosis = shape(values)
     statistic = len(values) * (skewness**2 / 6.0 + (kurtosis - 3.0) ** 2 / 24.0).sum()

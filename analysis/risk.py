@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, ndtri, stdtrit
 
-from ..common.errors import InputError
+from ..common.errors import InputError, count, quoted, warn
 from ..common.frames import Returns
+from ..common.universe import has_forecast
 from ..kernels.arrays import Matrix, Vector
 from .inputs import as_array, as_covariance, as_series, paired, per_asset, require_share
+from .positions import closed, first_of, warn_of_closed, weighted_sum
 
 #: The likelihood is evaluated at these values of log(nu - 2), and interpolated between them.
 _GRID = np.linspace(math.log(0.1), math.log(498.0), 120)
@@ -69,10 +71,16 @@ def tail_degrees(z: Vector) -> Vector:
     return nu
 
 
-def portfolio_volatility(covariances: np.ndarray, weights: Matrix) -> Matrix:
-    """Return sqrt(w'H w) for each matrix and each row of weights; NaN unless it is positive."""
-    variances = ((covariances @ weights.T) * weights.T).sum(axis=-2)
-    return np.asarray(np.sqrt(np.where(variances > 0, variances, np.nan)))
+def portfolio_volatility(covariances: np.ndarray, weights: np.ndarray) -> Matrix:
+    """Return sqrt(w'H w) for each matrix and each row of its weights, or of those that all share.
+
+    It is NaN unless it is positive, and every position has a forecast.
+    """
+    columns, absent = weights.swapaxes(-1, -2), ~has_forecast(covariances)
+    known = np.nan_to_num(covariances) if absent.any() else covariances
+    variances = ((known @ columns) * columns).sum(axis=-2)
+    uncovered = ((columns != 0) & absent[..., None]).any(axis=-2)
+    return np.asarray(np.sqrt(np.where((variances > 0) & ~uncovered, variances, np.nan)))
 
 
 def _require_nu(nu: Any) -> None:
@@ -87,18 +95,24 @@ def value_at_risk(
 
     `weights` are positions: a vector, or a mapping that may leave assets out. `nu` is the t
     distribution's degrees of freedom. A position's contribution is its weight times the figure's
-    derivative with respect to that weight.
+    derivative with respect to that weight. A position in an asset without a forecast is an error.
     """
     matrix, assets = as_covariance(cov)
     assets = pd.RangeIndex(len(matrix)) if assets is None else assets
     require_share("level", level, 0.5)
     _require_nu(nu)
     w = per_asset("weights", weights, assets, fill=0.0)
-    drift = 0.0 if mean is None else w * per_asset("mean", mean, assets)
+    known = has_forecast(matrix)
+    if len(uncovered := assets[(w != 0) & ~known]):
+        raise InputError(
+            f"The weights hold {quoted(uncovered)}, for which there is no forecast, so the risk is "
+            "unknown. Close the position, or move its weight to an asset that is like it."
+        )
+    drift = 0.0 if mean is None else w * per_asset("mean", mean, assets, needed=known)
     volatility = float(portfolio_volatility(matrix, w[None])[0])
     if math.isnan(volatility):
         raise InputError("The portfolio's variance is not positive. Check the weights and matrix.")
-    shares = w * (matrix @ w) / volatility
+    shares = w * (np.nan_to_num(matrix) @ w) / volatility
     quantile, shortfall = tail_multiples(nu, level)
     columns = {
         "weight": w,
@@ -137,15 +151,26 @@ def backtest_value_at_risk(
 
     `mean` is a number, one for each asset, or a table like `returns`. nu comes from the periods
     before each one, and from `history`: the portfolio's earlier residuals over their volatility.
+    A period in which a position has no forecast has no value-at-risk, and gives a warning.
     """
     cube, frame = paired(covariances, returns)
     require_share("level", level, 0.5)
     w = per_asset("weights", weights, frame.columns, fill=0.0)
-    mean = per_asset("mean", mean, frame.columns) if isinstance(mean, pd.Series) else mean
-    if (means := as_array("mean", mean)).shape not in ((), frame.shape[1:], frame.shape):
-        raise InputError(f"mean has the shape {means.shape}. Give one for each asset.")
-    realised, volatility = frame.to_numpy() @ w, portfolio_volatility(cube, w[None])[:, 0]
-    drift, earlier = np.broadcast_to(means, frame.shape) @ w, as_series("history", history)
+    known = has_forecast(cube)
+    if isinstance(mean, pd.Series):
+        mean = per_asset("mean", mean, frame.columns, needed=w != 0)
+    if np.shape(mean) not in ((), frame.shape[1:], frame.shape):
+        raise InputError(f"mean has the shape {np.shape(mean)}. Give one for each asset.")
+    means = as_array("mean", np.broadcast_to(mean, frame.shape), missing=~known | (w == 0))
+    if (uncovered := (w != 0) & ~known).any():
+        warn(
+            f"A position has no forecast in {count(int(uncovered.any(axis=1).sum()), 'period')}, "
+            f"{first_of(uncovered, frame.index, frame.columns)}. Those have no value-at-risk: drop "
+            "them with dropna() before testing the hits."
+        )
+    warn_of_closed(closed(w, frame.to_numpy()) & known, frame)
+    realised, drift = weighted_sum(w, frame.to_numpy()), weighted_sum(w, means)
+    volatility, earlier = portfolio_volatility(cube, w[None])[:, 0], as_series("history", history)
     nu, loss, shortfall = risk_path(volatility, drift, realised, np.array([level]), earlier)
     columns = {
         "return": realised,

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.universe import has_forecast, stretches
 from ..kernels import gaussian
-from ..kernels.arrays import Cube, Matrix, Vector
+from ..kernels.arrays import Cube, Flags, Matrix, Vector
 
 
 class PeriodScores(NamedTuple):
@@ -16,20 +17,35 @@ class PeriodScores(NamedTuple):
     gmv_return: Vector
 
 
-def period_scores(covariances: Cube, means: Matrix, returns: Matrix) -> PeriodScores:
-    """Return log det H + x'H^-1 x, and the return of the portfolio H^-1 1 / (1'H^-1 1).
-
-    x is the return less its forecast mean.
+def losses_and_weights(
+    covariances: Cube, x: Matrix, scored: Flags, tradable: Flags
+) -> tuple[Vector, Matrix]:
+    """Return log det H + x'H^-1 x over the `scored` assets, and H^-1 1 / (1'H^-1 1) over the
+    `tradable` ones. x is the return less its forecast mean. If they are the same, so is the solve.
     """
-    qlike, weights = losses_and_weights(covariances, returns - means)
-    return PeriodScores(qlike, (weights * returns).sum(axis=1))
+    qlike, weights = np.full(len(x), np.nan), np.zeros(x.shape)
+    differ = (scored != tradable).any(axis=1, keepdims=True)
+    for part in stretches(scored):
+        qlike[part.rows], weights[part.rows, part.assets] = _solve(part.of(covariances), part.of(x))
+    weights[differ[:, 0]] = 0.0
+    for part in stretches(tradable & differ):
+        weights[part.rows, part.assets] = least_variance(part.of(covariances))
+    return qlike, weights
 
 
-def losses_and_weights(covariances: Cube, x: Matrix) -> tuple[Vector, Matrix]:
-    """Return that loss and that portfolio's weights, from one solve."""
+def least_variance(covariances: Cube) -> Matrix:
+    """Return those weights alone, for matrices without gaps."""
+    return _solve(covariances, np.zeros(covariances.shape[:2]))[1]
+
+
+def _solve(covariances: Cube, x: Matrix) -> tuple[Vector, Matrix]:
     logs, solved = gaussian.solve(covariances, np.stack([x, np.ones_like(x)], axis=2))
     weights = solved[:, :, 1] / solved[:, :, 1].sum(axis=1, keepdims=True)
     return logs + (x * solved[:, :, 0]).sum(axis=1), weights
+
+
+def with_forecast_and_return(covariances: Cube, returns: Matrix) -> Flags:
+    return has_forecast(covariances) & ~np.isnan(returns)
 
 
 def volatilities(covariances: Cube) -> Matrix:
@@ -46,10 +62,13 @@ def correlations(covariances: Cube) -> Cube:
 
 
 def mean_correlation(covariances: Cube) -> Vector:
-    """Return the mean over all pairs of assets; NaN if there is only one asset."""
-    width = covariances.shape[1]
-    totals = correlations(covariances).sum(axis=(1, 2)) - width
-    return np.asarray(totals / (width * (width - 1) or math.nan))
+    """Return the mean over all pairs of assets that have a forecast; NaN if there is no pair."""
+    means = np.full(len(covariances), np.nan)
+    for part in stretches(has_forecast(covariances)):
+        width = len(part.assets)
+        totals = correlations(part.of(covariances)).sum(axis=(1, 2)) - width
+        means[part.rows] = totals / (width * (width - 1) or math.nan)
+    return means
 
 
 def overall_scores(scores: PeriodScores, periods_per_year: float) -> dict[str, float]:

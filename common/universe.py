@@ -1,10 +1,11 @@
 """Which assets count in which period, when assets list, halt and delist."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Flags = NDArray[np.bool_]
@@ -44,14 +45,47 @@ class Presence(NamedTuple):
 
     def forecastable(self, min_history: int, max_gap: int) -> Flags:
         """Tell which assets have enough history, or all that there is, and have traded lately."""
-        return np.asarray((self.returns >= min(min_history, self.rows)) & (self.absent <= max_gap))
+        return _enough(*self, min_history, max_gap)
 
     def path(self, observed: Flags, min_history: int, max_gap: int) -> Flags:
         """Return `forecastable` for each of these rows, and for the period after them."""
-        states = [self]
-        for t in range(len(observed)):
-            states.append(states[-1].after(observed[t : t + 1]))
-        return np.array([state.forecastable(min_history, max_gap) for state in states])
+        rows = np.arange(len(observed) + 1)[:, None]
+        returns = np.vstack([self.returns, observed]).cumsum(axis=0)
+        last = np.vstack([-self.absent, np.where(observed, rows[1:], -_NEVER)])
+        absent = rows - np.maximum.accumulate(last, axis=0)
+        return _enough(self.rows + rows, returns, absent, min_history, max_gap)
+
+
+def _enough(rows: Any, returns: Any, absent: Any, min_history: int, max_gap: int) -> Flags:
+    return np.asarray((returns >= np.minimum(min_history, rows)) & (absent <= max_gap))
+
+
+class Universe(NamedTuple):
+    """For each period, the assets that have a forecast, and those of them that a portfolio may
+    buy, because they had a return in the period before. Neither looks ahead."""
+
+    forecast: Flags
+    tradable: Flags
+
+    @classmethod
+    def of(cls, returns: np.ndarray, min_history: int, max_gap: int) -> Self:
+        """Return that of each row, and of the period after them."""
+        observed = ~np.isnan(returns)
+        forecast = Presence.at_start(observed).path(observed, min_history, max_gap)
+        return cls(forecast, forecast & np.vstack([observed[:1], observed]))
+
+    def during(self, rows: slice) -> Self:
+        return type(self)(self.forecast[rows], self.tradable[rows])
+
+    def scored(self, returns: np.ndarray, horizon: int = 1) -> Flags:
+        """Tell which assets have a forecast, and a return in each of `horizon` periods from then.
+
+        `returns` start in the first period, and may end before or after the last.
+        """
+        rows = len(self.forecast)
+        observed = np.zeros((rows + horizon, returns.shape[1]), bool)
+        observed[: len(returns)] = ~np.isnan(returns[: len(observed)])
+        return self.forecast & sliding_window_view(observed, horizon, axis=0)[:rows].all(axis=2)
 
 
 class Stretch(NamedTuple):
@@ -92,6 +126,12 @@ def spread(values: np.ndarray, assets: np.ndarray, width: int, axes: Any) -> np.
     return wide
 
 
+def strictest(limits: Iterable[tuple[int, int]]) -> tuple[int, int]:
+    """Return the min_history and max_gap that give the assets which all of these forecast."""
+    histories, gaps = zip(*limits, strict=True)
+    return max(histories), min(gaps)
+
+
 def has_forecast(covariances: np.ndarray) -> Flags:
     """Tell which assets have a forecast in a matrix, or in each of a stack."""
     return np.asarray(~np.isnan(np.diagonal(covariances, axis1=-2, axis2=-1)))
@@ -105,3 +145,16 @@ def own_rows(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         yield np.flatnonzero(complete), values if complete.all() else values[:, complete]
     for k in np.flatnonzero(~complete):
         yield np.array([k]), values[observed[:, k], k, None]
+
+
+def complete_block(observed: Flags) -> Any:
+    """Return the index of a table's fullest columns over the rows that they share.
+
+    It takes as many columns as keep the most values.
+    """
+    if observed.all():
+        return np.s_[:, :]
+    order = np.argsort(-observed.sum(axis=0), kind="stable")
+    shared = np.logical_and.accumulate(observed[:, order], axis=1)
+    last = (shared.sum(axis=0) * np.arange(1, len(order) + 1)).argmax()
+    return np.ix_(shared[:, last], np.sort(order[: last + 1]))

@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...common.errors import InputError, located, suggest
-from ...common.universe import Presence
+from ...common.universe import Presence, strictest
 from ...kernels.arrays import Matrix
 from ..base import Model
 from ..combination import Member, joined
@@ -78,9 +78,8 @@ class Blend(TakesGaps[BlendFit]):
 
     def _with_own_options(self, member: Member) -> Member:
         for key in ("mean", "min_history", "max_gap"):
-            if (value := getattr(self, key)) == getattr(Blend, key) or not hasattr(
-                member.model, key
-            ):
+            value = getattr(self, key)
+            if value == getattr(Blend, key) or not hasattr(member.model, key):
                 continue
             if member.shared and getattr(member.model, key) != value:
                 raise InputError(f"A blend takes its {key} from its members. Set theirs instead.")
@@ -123,8 +122,7 @@ class Blend(TakesGaps[BlendFit]):
 
     @property
     def limits(self) -> tuple[int, int]:
-        histories, gaps = zip(*(member.model.limits for member in self._members), strict=True)
-        return max(histories), min(gaps)
+        return strictest(member.model.limits for member in self._members)
 
     def needs_every_return(self) -> str | None:
         return next(filter(None, (m.model.needs_every_return() for m in self._members)), None)

@@ -1,6 +1,12 @@
 import numpy as np
 import pytest
-from flexm.analysis.scores import overall_scores, period_scores
+from flexm.analysis.scores import PeriodScores, losses_and_weights, overall_scores
+
+
+def period_scores(covariances, means, returns):
+    everything = np.ones(returns.shape, bool)
+    qlike, weights = losses_and_weights(covariances, returns - means, everything, everything)
+    return PeriodScores(qlike, (weights * returns).sum(axis=1))
 
 
 def test_scores_of_diagonal_matrices_by_hand():
