@@ -1,16 +1,17 @@
 """What a bootstrap consists of, and how a batch of its replications is made."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...common.digest import digest
 from ...common.errors import InputError
-from ...kernels.arrays import Matrix, Vector
+from ...kernels.arrays import Flags, Matrix, Vector
 from ...models.base import Model
 from ...models.estimate import Estimate
+from ...models.gaps.options import without_limits
 from ...models.sample import Sample
 from ..residuals import whiten
 from ..rolling import REFIT_ERRORS
@@ -80,10 +81,15 @@ def sample_residuals(model: Model[Any], estimate: Estimate, sample: Sample) -> M
 
 
 class Simulator:
-    """Histories like a sample, from its fitted model and resampled shocks (Algorithm 1)."""
+    """Histories like a sample, from its fitted model and resampled shocks (Algorithm 1).
+
+    A history has the sample's fitted assets, and its gaps.
+    """
 
     def __init__(self, model: Model[Any], estimate: Estimate, sample: Sample) -> None:
         z = sample_residuals(model, estimate, sample)
+        self._gaps = np.isnan(np.concatenate([sample.mean.recent, sample.returns]))
+        z = _with_own_shocks(z, self._gaps[len(self._gaps) - len(z) :])
         z = z - z.mean(axis=0)
         if np.isfinite(z).all():
             values, vectors = np.linalg.eigh(z.T @ z / len(z))
@@ -105,12 +111,21 @@ class Simulator:
             raise ArithmeticError(
                 'A simulated H was indefinite. start="stationary" rules this out.'
             )
-        return self._mean.history(residuals[_BURN_IN:], self._labels)
+        return np.where(self._gaps, np.nan, self._mean.history(residuals[_BURN_IN:], self._labels))
+
+
+def _with_own_shocks(z: Matrix, gaps: Flags) -> Matrix:
+    """Fill each asset's gaps with draws from its other shocks, the same in every replication."""
+    rng = np.random.default_rng(0)
+    for k in np.flatnonzero(gaps.any(axis=0)):
+        z[gaps[:, k], k] = rng.choice(z[~gaps[:, k], k], gaps[:, k].sum())
+    return z
 
 
 def model_ingredients(model: Model[Any], sample: Sample) -> list[Any]:
     """Return what determines a model's fit to a sample."""
-    settings: Mapping[str, Any] = model.settings()
+    # These bear on a fit only through a blend's weights, and only if there are gaps.
+    settings = without_limits(model.settings()) if sample.complete else model.settings()
     returns = np.concatenate([sample.mean.recent, sample.returns])
     labels = np.concatenate([sample.mean.labels, sample.labels])
     return [type(model).__name__, settings, returns, model.outside(labels, sample.assets)]

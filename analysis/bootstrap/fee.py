@@ -2,13 +2,15 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import astuple, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, require_choice
-from ...kernels.arrays import Cube, Indices, Matrix, Vector
+from ...common.universe import spread
+from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from ...models.means import Mean
 from ..inputs import every
 from ..portfolio.diversification import Exercise
@@ -42,6 +44,7 @@ class FeeBootstrap(Bootstrap):
     "model" simulates a history from the model of the whole sample, estimates on its first rows at
     each refit, and applies those estimates to the observed history. "rows" draws whole rows, which
     are residuals with their fitted means and predictors, and repeats the exercise on them.
+    Under both, each date keeps its own assets.
     """
 
     def __init__(self, exercise: Exercise, method: str) -> None:
@@ -53,7 +56,9 @@ class FeeBootstrap(Bootstrap):
             raise InputError("No period has a fee yet. Choose an earlier first_forecast.")
         sample = model.sample(values, assets, labels)
         self._ingredients = model_ingredients(model, sample)
-        self._mean = model.mean_model
+        self._mean, self._fitted, self._gaps = model.mean_model, sample.fitted, np.isnan(values)
+        if self._gaps.any():
+            self._ingredients += [values, model.limits]
         if method == "model":
             self._simulator = Simulator(model, model.estimate(sample), sample)
         elif model.outside(labels, assets).size > self._mean.outside(labels, assets).size:
@@ -82,15 +87,28 @@ class FeeBootstrap(Bootstrap):
 
     def replicate(self, rng: np.random.Generator) -> tuple[Vector, bool]:
         if self.method == "model":
-            return self._fees(self.exercise, self._simulator.history(rng))
-        rows = len(self.exercise.returns) - self._mean.lags
-        return self._fees(self.resampled(rng.integers(rows, size=rows)), None)
+            history = spread(self._simulator.history(rng), self._fitted, self._gaps.shape[1], [1])
+            return self._fees(self.exercise, history)
+        drawn = np.empty(len(self._gaps) - self._mean.lags, np.int64)
+        for rows, pool in self._pools:
+            drawn[rows] = pool[rng.integers(len(pool), size=len(drawn[rows]))]
+        return self._fees(self.resampled(drawn), None)
+
+    @cached_property
+    def _pools(self) -> list[tuple[Flags, Indices]]:
+        """The rows that have the same assets, and all those that have at least these."""
+        gaps = self._gaps[self._mean.lags :]
+        return [
+            ((gaps == own).all(axis=1), np.flatnonzero((gaps <= own).all(axis=1)))
+            for own in np.unique(gaps, axis=0)
+        ]
 
     def resampled(self, drawn: Indices) -> Exercise:
         """Return the exercise on these rows, which count from the first after the mean's lags."""
         exercise, lags = self.exercise, self._mean.lags
         order = np.concatenate([np.arange(lags), lags + drawn])
-        returns = pd.DataFrame(exercise.returns.to_numpy()[order], columns=exercise.returns.columns)
+        values = np.where(self._gaps, np.nan, exercise.returns.to_numpy()[order])
+        returns = pd.DataFrame(values, columns=exercise.returns.columns)
         # A row's rate was known one row before it.
         rates = np.append(exercise.rates[np.maximum(order[1:] - 1, 0)], exercise.rates[-1])
         model = exercise.model

@@ -7,7 +7,8 @@ groups: caps on sums of weights, such as {"emerging": (["Brazil", "Chile"], 0.2)
 
 With a `risk_free` rate, the weights are the risky assets', and the rest is cash, which `long_only`
 keeps from being negative. Rates and targets are for one period, in the units of the mean. A
-labelled covariance gives a Series, and an array an array.
+labelled covariance gives a Series, and an array an array. An asset without a forecast gets no
+weight, with a warning.
 """
 
 import math
@@ -18,8 +19,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, require_count, suggest
+from ...common.errors import InputError, quoted, require_count, suggest, warn
 from ...common.frames import Returns, as_frame
+from ...common.universe import among, has_forecast
 from ...kernels.arrays import Vector
 from ..inputs import as_covariance, as_series, per_asset, require_number, require_rows
 from . import optimal
@@ -41,18 +43,25 @@ class _Problem:
     def __init__(
         self, cov: Any, mean: Any, risk_free: float | None, long_only: bool, limits: dict[str, Any]
     ) -> None:
-        self.cov, self.labels = as_covariance(cov)
-        if self.labels is None and isinstance(mean, pd.Series) and len(mean) == len(self.cov):
+        matrix, self.labels = as_covariance(cov)
+        if self.labels is None and isinstance(mean, pd.Series) and len(mean) == len(matrix):
             self.labels = mean.index
-        self.assets = pd.RangeIndex(len(self.cov)) if self.labels is None else self.labels
+        self.assets = pd.RangeIndex(len(matrix)) if self.labels is None else self.labels
+        known = has_forecast(matrix)
+        self.held = np.flatnonzero(known)
+        self.cov = among(matrix, self.held, (0, 1))
         self.rate = 0.0 if risk_free is None else require_number("risk_free", risk_free)
-        means = np.zeros(len(self.cov)) if mean is None else per_asset("mean", mean, self.assets)
-        self.excess = means - self.rate
+        means = np.zeros(len(matrix)) if mean is None else mean
+        self.excess = per_asset("mean", means, self.assets, needed=known)[known] - self.rate
         for key in limits.keys() - {*_LIMITS}:
             raise InputError(f'There is no option "{key}". {suggest(key, _LIMITS)}')
         cash = risk_free is not None
-        self.limits = Limits.of(self.assets, cash=cash, long_only=long_only, **limits)
+        self.limits = Limits.of(
+            self.assets, cash=cash, long_only=long_only, held=self.held, **limits
+        )
         optimal.require_usable(self.cov, self.limits)
+        if not known.all():
+            warn(f"Left out {quoted(self.assets[~known])}, for which there is no forecast.")
 
     def at_target(self, target: float) -> Vector:
         def shown(excess: float) -> str:
@@ -60,7 +69,14 @@ class _Problem:
 
         return optimal.at_target(self.cov, self.excess, target - self.rate, self.limits, shown)
 
+    def for_all(self, values: np.ndarray, fill: float = 0.0) -> np.ndarray:
+        """Return values whose last axis is the held assets, with `fill` for the others."""
+        wide = np.full((*values.shape[:-1], len(self.assets)), fill)
+        wide[..., self.held] = values
+        return wide
+
     def labelled(self, weights: Vector) -> Weights:
+        weights = self.for_all(weights)
         return weights if self.labels is None else pd.Series(weights, self.labels, name="weight")
 
 
@@ -143,13 +159,14 @@ def cara(
     **limits: Any,
 ) -> Weights:
     """Maximise the mean of -exp(-risk_aversion R) over scenarios, one in each row."""
-    frame = as_frame(scenarios)
-    require_rows("Expected utility", len(frame), frame.shape[1] + 1)
+    frame = as_frame(scenarios, missing=True)
+    known = as_frame(frame.dropna(axis=1, how="all"))
+    require_rows("Expected utility", len(known), known.shape[1] + 1)
     cov = frame.cov() if isinstance(scenarios, pd.DataFrame) else frame.cov().to_numpy()
     problem = _Problem(cov, None, risk_free, long_only, limits)
     aversion = require_number("risk_aversion", risk_aversion, above=0.0)
     return problem.labelled(
-        optimal.best_cara(frame.to_numpy() - problem.rate, aversion, problem.limits)
+        optimal.best_cara(known.to_numpy() - problem.rate, aversion, problem.limits)
     )
 
 
@@ -163,9 +180,8 @@ def simulate_returns(
     if not (isinstance(nu, numbers.Real) and math.isinf(nu)):
         require_number("nu", nu, above=2.0)
     shocks = optimal.unit_shocks(draws, len(problem.cov), nu, seed)
-    return pd.DataFrame(
-        optimal.scenarios(problem.cov, problem.excess, shocks), columns=problem.assets
-    )
+    scenarios = optimal.scenarios(problem.cov, problem.excess, shocks)
+    return pd.DataFrame(problem.for_all(scenarios, math.nan), columns=problem.assets)
 
 
 def frontier(
@@ -192,4 +208,4 @@ def frontier(
     )
     volatility = np.sqrt(((weights @ problem.cov) * weights).sum(axis=1).clip(0.0))
     points = pd.DataFrame({"mean": means, "volatility": volatility})
-    return Frontier(points, pd.DataFrame(weights, columns=problem.assets))
+    return Frontier(points, pd.DataFrame(problem.for_all(weights), columns=problem.assets))

@@ -11,7 +11,8 @@ import pandas as pd
 from ...common.convention import Convention
 from ...common.errors import InputError, count, require_count, warn
 from ...common.frames import Returns, as_frame
-from ...kernels.arrays import Cube, Vector
+from ...common.universe import Universe
+from ...kernels.arrays import Cube, Flags, Vector
 from ...models.base import Model
 from ...models.estimators.flexm import FlexM
 from ...models.predictors import Predictors
@@ -63,12 +64,18 @@ class Exercise:
         assets = list(self.returns.columns)
         return rolling_forecasts(self.model, self.schedule, values, labels, assets, estimate_on)
 
+    @cached_property
+    def tradable(self) -> Flags:
+        """The assets that the investor may hold, from the first forecast on."""
+        universe = Universe.of(self.returns.to_numpy(), *self.model.limits)
+        return universe.tradable[self.schedule.first :]
+
     def choose(self, cov: Cube, means: np.ndarray, first: int = 0) -> tuple[np.ndarray, Cube]:
         """Return the weights and the yearly fees, given the forecasts from number `first` on."""
         rates = self.rates[self.schedule.first - 1 + first :][: len(cov)]
         moments = simple_moments(cov, means, self.convention)
-        weights = self.investor.weights(*moments, rates)
-        return weights, self.periods_per_year * self.investor.fees(*moments, rates, weights)
+        weights, fees = self.investor.choose(*moments, rates, self.tradable[first:][: len(cov)])
+        return weights, self.periods_per_year * fees
 
     def summary(self, fees: pd.DataFrame) -> pd.DataFrame:
         simple = self.convention.to_simple(self.returns.to_numpy())
@@ -151,7 +158,8 @@ def diversification(
     default, and `cap` limits the share of wealth in `group`, by default all that it adds.
     `risk_free` is a yearly rate in decimals, or a series of rates for one period, which is lagged.
     """
-    frame, model = as_frame(returns), model or FlexM()
+    frame, model = as_frame(returns, missing=True), model or FlexM()
+    model.check_gaps(frame)
     convention = Convention.checked(method, units)
     require_count("refit_every", refit_every)
     per_year = require_number("periods_per_year", periods_per_year, above=0.0)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,7 +11,8 @@ import pandas as pd
 
 from ...common.convention import Convention
 from ...common.errors import InputError, quoted
-from ...kernels.arrays import Cube, Indices, Matrix, Vector
+from ...common.universe import among, has_forecast, stretches
+from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from ..inputs import as_series, require_number
 from . import optimal
 from .limits import Limits, members
@@ -72,16 +73,41 @@ class Investor:
         where = map(np.flatnonzero, (own, every, capped))
         return cls(len(assets), *where, float(cap), tuple(dict.fromkeys(gammas)))  # type: ignore[call-arg, arg-type]
 
-    def _sets(self, cash: bool) -> list[tuple[Indices, Limits]]:
-        cap = {"group": (list(self.group), self.cap)}
-        return [
-            (held, Limits.of(pd.Index(held), cash=cash, long_only=True, groups=groups))
-            for held, groups in ((self.base, None), (self.wider, None), (self.wider, cap))
-        ]
+    def _among(self, assets: Indices) -> Self:
+        """Return the investor who has only these assets, which count from zero."""
+        if len(assets) == self.width:
+            return self
+        base, wider, group = (
+            np.flatnonzero(np.isin(assets, each)) for each in (self.base, self.wider, self.group)
+        )
+        return replace(self, width=len(assets), base=base, wider=wider, group=group)
+
+    def _sets(self, cash: bool) -> dict[int, tuple[Indices, Limits]]:
+        """Return the assets and limits of each set that has an asset, by its place in SETS."""
+        cap = {"group": (list(self.group), self.cap)} if len(self.group) else None
+        sets = (self.base, None), (self.wider, None), (self.wider, cap)
+        return {
+            s: (held, Limits.of(pd.Index(held), cash=cash, long_only=True, groups=groups))
+            for s, (held, groups) in enumerate(sets)
+            if len(held)
+        }
 
     @cached_property
-    def _with_cash(self) -> list[tuple[Indices, Limits]]:
+    def _with_cash(self) -> dict[int, tuple[Indices, Limits]]:
         return self._sets(cash=True)
+
+    def choose(
+        self, cov: Cube, mean: Matrix, risk_free: Vector, tradable: Flags
+    ) -> tuple[np.ndarray, Cube]:
+        """Return the weights and the fees, when each period has only its `tradable` assets."""
+        weights = np.zeros((len(cov), len(self.risk_aversion), len(SETS), self.width))
+        fees = np.zeros((len(cov), len(self.risk_aversion), len(SETS) - 1))
+        for part in stretches(tradable):
+            investor = self._among(part.assets)
+            moments = part.of(cov), part.of(mean), risk_free[part.rows]
+            weights[part.rows][..., part.assets] = own = investor.weights(*moments)
+            fees[part.rows] = investor.fees(*moments, own)
+        return weights, fees
 
     def weights(self, cov: Cube, mean: Matrix, risk_free: Vector) -> np.ndarray:
         """Return the optimal weights, (time, risk aversion, set, asset), from simple moments."""
@@ -93,7 +119,7 @@ class Investor:
         slopes = (1.0 + 1.0 / np.array(self.risk_aversion)) - (1.0 + risk_free[:, None])
         linear = -slopes[:, :, None] * (excess / size[:, None])[:, None, :]
         weights = np.zeros((len(cov), len(self.risk_aversion), len(SETS), self.width))
-        for s, (held, limits) in enumerate(self._with_cash):
+        for s, (held, limits) in self._with_cash.items():
             quadratic = np.ascontiguousarray(second[:, held[:, None], held])
             own, found = np.ascontiguousarray(linear[:, :, held]), weights[:, :, 1][:, :, held]
             # Where the cap does not bind, the wider set's weights stand.
@@ -117,12 +143,16 @@ class Investor:
         return np.where(fees < 1e-12, 0.0, fees)  # the optimum never loses, so the rest is rounding
 
     def frontiers(self, cov: Matrix, mean: Vector, points: int) -> Cube:
-        """Return (set, point, mean or volatility) along the frontiers of the risky assets alone."""
-        curves = np.empty((len(SETS), points, 2))
-        for curve, (held, limits) in zip(curves, self._sets(cash=False), strict=True):
-            h, mu = cov[np.ix_(held, held)], mean[held]
+        """Return (set, point, mean or volatility) along the frontiers of the risky assets alone.
+
+        They are NaN in a period in which no asset of the base has a forecast.
+        """
+        curves = np.full((len(SETS), points, 2), np.nan)
+        investor = self._among(known := np.flatnonzero(has_forecast(cov)))
+        for s, (held, limits) in investor._sets(cash=False).items() if len(investor.base) else ():
+            h, mu = among(cov, known[held], (0, 1)), mean[known[held]]
             for point, target in zip(
-                curve, optimal.frontier_targets(h, mu, limits, points), strict=True
+                curves[s], optimal.frontier_targets(h, mu, limits, points), strict=True
             ):
                 w = optimal.at_target(h, mu, target, limits, str)
                 point[:] = target, math.sqrt(abs(w @ h @ w))

@@ -8,9 +8,11 @@ import pandas as pd
 
 from ...common.errors import InputError, quoted, require_count
 from ...common.frames import label
+from ...common.universe import has_forecast
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...models.predictors import Predictors
 from ..inputs import every, require_rows
+from ..moments import sample_moments
 from ..ranking import usual_lags
 from .fee import SETS, Investor
 
@@ -26,8 +28,8 @@ def fee_frame(fees: Cube, time: pd.Index, investor: Investor) -> pd.DataFrame:
 
 def unconditional_fees(investor: Investor, simple: Matrix, risk_free: float) -> Vector:
     """Return the fees for one period under the whole sample's mean and covariance."""
-    moments = np.cov(simple, rowvar=False)[None], simple.mean(axis=0)[None], np.array([risk_free])
-    return investor.fees(*moments, investor.weights(*moments)).ravel()
+    cov, mean = (moment[None] for moment in sample_moments(simple))
+    return investor.choose(cov, mean, np.array([risk_free]), has_forecast(cov))[1].ravel()
 
 
 def fee_summary(fees: pd.DataFrame, unconditional: Vector) -> pd.DataFrame:

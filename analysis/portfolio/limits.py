@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
 
-from ...common.errors import FlexmError, InputError, require_flag
-from ...kernels.arrays import Matrix, Vector
+from ...common.errors import FlexmError, InputError, quoted, require_flag
+from ...kernels.arrays import Indices, Matrix, Vector
 from ...kernels.quadratic_program import FAR, Constraints
 from ..inputs import as_array, per_asset
 
@@ -44,8 +44,12 @@ class Limits:
         caps: Any = None,
         floors: Any = None,
         groups: Mapping[str, Any] | None = None,
+        held: Indices | slice = slice(None),
     ) -> Self:
-        """Return the limits that the options describe. With `cash`, weights need not sum to one."""
+        """Return the limits that the options describe. With `cash`, weights need not sum to one.
+
+        They are limits on the assets that can be `held`. The others have no weight.
+        """
         require_flag("long_only", long_only)
         ones = np.ones(len(assets))
         lower = np.maximum(_each("floors", floors, assets, -FAR), 0.0 if long_only else -FAR)
@@ -57,7 +61,16 @@ class Limits:
             raise InputError('groups must map names to assets and a cap: {"EM": (assets, 0.2)}.')
         rows = (budget, *(_group(name, group, assets) for name, group in (groups or {}).items()))
         name = "long_only" if floors is None else "the floors"
-        return cls(lower, _each("caps", caps, assets, FAR), rows, name)
+        upper = _each("caps", caps, assets, FAR)
+        needed = (_by_asset(floors) & (lower > 0)) | (_by_asset(caps) & (upper < 0))
+        needed[held] = False
+        if needed.any():
+            raise InputError(
+                f"The floors or caps need a position in {quoted(assets[needed])}, for which there "
+                "is no forecast or no recent return. Drop that limit."
+            )
+        own = tuple(row._replace(weights=row.weights[held]) for row in rows)
+        return cls(lower[held], upper[held], own, name)
 
     @property
     def bounded(self) -> bool:
@@ -147,8 +160,12 @@ class Limits:
         return Limits(self.lower if 0 in kept else -far, self.upper if 1 in kept else far, rows)
 
 
+def _by_asset(values: Any) -> bool:
+    return np.ndim(values) > 0 or isinstance(values, Mapping)
+
+
 def _each(name: str, values: Any, assets: pd.Index, fill: float) -> Vector:
-    if values is None or (np.ndim(values) == 0 and not isinstance(values, Mapping)):
+    if not _by_asset(values):
         return np.full(len(assets), fill if values is None else as_array(name, values))
     return per_asset(name, values, assets, fill)
 

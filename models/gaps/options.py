@@ -1,6 +1,7 @@
 """The options of the models that take missing returns."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ...common.errors import require_count
 from ...common.universe import MAX_GAP, MIN_HISTORY
@@ -31,3 +32,11 @@ class TakesGaps(Model[FitType]):
         if not (mean := self.mean_model).lags:
             return None
         return f'The mean {mean.describe()} cannot take missing returns. Use mean="constant"'
+
+
+def without_limits(settings: Any) -> Any:
+    """Return a model's settings, and those of any members, without min_history and max_gap."""
+    if isinstance(settings, dict):
+        kept = (key for key in settings if key not in ("min_history", "max_gap"))
+        return {key: without_limits(settings[key]) for key in kept}
+    return [without_limits(each) for each in settings] if isinstance(settings, list) else settings

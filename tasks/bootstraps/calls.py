@@ -23,10 +23,10 @@ from ...analysis.bootstrap.critical_values import LjungBoxBootstrap
 from ...analysis.bootstrap.fee import FeeBootstrap
 from ...analysis.bootstrap.parameters import ParameterBootstrap
 from ...analysis.bootstrap.summary import BANDS, Tally, bands
-from ...analysis.inputs import require_share
+from ...analysis.inputs import as_complete, require_share
 from ...analysis.portfolio.diversification import Diversification
 from ...common.errors import InputError, require_count, warn
-from ...common.frames import Returns, as_frame
+from ...common.frames import Returns
 from ...kernels.arrays import Matrix
 from ...models.fits.fit import Fit
 from ...storage.lock import locked
@@ -117,7 +117,7 @@ def bootstrap_ljung_box(
         require_count("lags", lag)
     for level in levels:
         require_share("levels", level)
-    bootstrap = LjungBoxBootstrap(as_frame(residuals).to_numpy(), lags)
+    bootstrap = LjungBoxBootstrap(as_complete(residuals), lags)
     run = _Run(replications, seed, client, store, batch, progress)
     summary, tally = run("Ljung-Box", bootstrap, partial(bootstrap.summarise, levels=levels))
     return BootstrapTable(**vars(tally), table=bootstrap.table(summary, levels))
