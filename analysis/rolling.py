@@ -16,10 +16,11 @@ import numpy as np
 
 from ..common.errors import FlexmError
 from ..common.universe import Presence, has_forecast
-from ..kernels.arrays import Cube, Matrix, Vector
+from ..kernels.arrays import Cube, Indices, Matrix, Vector
 from ..models.base import Model
 from ..models.estimate import Estimate
-from ..models.sample import Sample
+from ..models.recursion import Recursion
+from ..models.sample import Sample, fitted_assets
 from .schedule import Schedule
 
 #: These come from the data of one window. Anything else is a fault.
@@ -74,6 +75,10 @@ class Rolling:
             self._last_sample = refit, sample
         return self._last_sample[1]
 
+    def fitted(self, refit: int) -> Indices:
+        """Return the assets that a refit estimates."""
+        return fitted_assets(self._history[self._schedule.seen(refit)])
+
     def estimate(self, refit: int) -> Estimate | Failure:
         """Make a refit in this process."""
         try:
@@ -94,18 +99,30 @@ class Rolling:
             else:
                 yield from self._filter(source, wanted, horizons)
 
-    def _filter(self, source: InForce, rows: range, horizons: Sequence[int]) -> Iterator[Forecast]:
-        """Run an estimate from the start of its sample, and yield its forecasts for `rows`."""
+    def in_sample(self, source: InForce) -> Iterator[tuple[slice, Matrix, Cube]]:
+        """Yield the rows that an estimate saw in pieces, each with its residuals and its H."""
+        stop = self._schedule.seen(source.refit).stop
+        start, recursion, residuals, _ = self._run_up(source, stop)
+        for piece, covariances in recursion.pieces(residuals, self._labels[start:stop]):
+            first = start + piece.start
+            yield slice(first, first + len(covariances)), residuals[piece], covariances
+
+    def _run_up(self, source: InForce, stop: int) -> tuple[int, Recursion, Matrix, Matrix]:
+        """Return a sample's first row, the model before it, and residuals and means from there."""
         sample = self.sample(source.refit)
         start = self._schedule.seen(source.refit).stop - sample.rows
-        returns, labels = self._returns[start : rows[-1]], self._labels[start : rows[-1]]
+        returns, labels = self._returns[start:stop], self._labels[start:stop]
         lagged = self._returns[start - sample.mean.model.lags : start]
         means, _ = replace(sample.universe_mean, recent=lagged).path(returns, labels)
-        residuals = np.ascontiguousarray(returns - means[:-1])
-
         earlier = ~np.isnan(self._returns[: start + 1])
         presence = Presence.at_start(earlier).after(earlier[:start])
-        recursion, seen = self._model.on_universe(source.estimate, sample, presence), 0
+        recursion = self._model.on_universe(source.estimate, sample, presence)
+        return start, recursion, np.ascontiguousarray(returns - means[:-1]), means
+
+    def _filter(self, source: InForce, rows: range, horizons: Sequence[int]) -> Iterator[Forecast]:
+        """Run an estimate from the start of its sample, and yield its forecasts for `rows`."""
+        start, recursion, residuals, means = self._run_up(source, rows[-1])
+        labels, seen = self._labels[start:], 0
         steps = np.array(horizons) - 1
         for row in range(rows.start - start, rows.stop - start):
             recursion = recursion.advance(residuals[seen:row], labels[seen:row])

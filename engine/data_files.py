@@ -54,6 +54,8 @@ def plan_for_files(options: ReadOptions, out: str, overwrite: bool) -> Starter:
 def _data_table(options: ReadOptions, folder: Path) -> dict[str, Any]:
     """Return the options that are not defaults, as a study file in `folder` has them."""
     table = options.model_dump(mode="json", exclude_defaults=True)
+    if options.gaps == "error":  # data that passes this check reads the same without it
+        del table["gaps"]
     table["files"] = [_seen_from(folder, file) for file in options.files]
     if options.fx:
         table["fx"] = _seen_from(folder, options.fx)

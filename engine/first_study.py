@@ -23,7 +23,7 @@ def starter_study(data: MarketData, options: Mapping[str, Any]) -> str:
     index, width = data.returns.index, data.returns.shape[1]
     month = max(1, round((data.periods_per_year or 12) / 12)) if data.frequency != "intraday" else 1
     first = min(max(len(index) // 2, _LEAST_FIRST_WINDOW), len(index) - 1)
-    periods, horizons, models = len(index) - first, sorted({1, month}), _models(width)
+    periods, horizons, models = len(index) - first, sorted({1, month}), _models(data.returns)
 
     # Refit every month, or every few months where that would take long.
     most_refits = _MOST_REFITS_OF_MANY if width > _MANY_ASSETS else _MOST_REFITS
@@ -57,9 +57,11 @@ def starter_study(data: MarketData, options: Mapping[str, Any]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _models(assets: int) -> list[Any]:
+def _models(returns: pd.DataFrame) -> list[Any]:
     """Return the recommended blend and its members. One asset has no correlations to model."""
-    if assets == 1:
+    if returns.shape[1] == 1 and returns.iloc[:, 0].hasnans:
+        return ["flexm", "ewma", "blend"]
+    if returns.shape[1] == 1:
         return ["garch", {"model": "garch", "name": "leverage", "leverage": True}, "ewma", "blend"]
     entries = []
     for _, model, _ in RECOMMENDED:

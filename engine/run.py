@@ -90,7 +90,8 @@ class _Run:
                 self._check_cluster()
             self._step("create store", create_store, self._plan, self._draft.store)
             self._backtest()
-            tables = as_tables([*self._evaluate(), *self._diversify(), *self._bootstrap()])
+            removed = {"removed_prices": self._plan.data.removed}
+            tables = as_tables([*self._evaluate(), *self._diversify(), *self._bootstrap(), removed])
             warnings = self._warnings(tables.pop("warnings", None))
             self._step("store tables", self._store_tables, tables, warnings)
             self._report()
@@ -136,10 +137,11 @@ class _Run:
 
     def _warnings(self, of_later_stages: pd.DataFrame | None) -> list[str]:
         warnings = list(self._plan.warnings)
+        judged = next(iter(self._assessments.values())).judged()
         for name, job in self._jobs.items():
             warnings += refit_warnings(job)
             if name in self._assessments:
-                warnings += score_warnings(job)
+                warnings += score_warnings(job, judged)
         if of_later_stages is not None:
             warnings += list(of_later_stages["message"])
         return warnings

@@ -78,15 +78,6 @@ class Sample:
         """The mean of every column."""
         return self.mean.with_assets(self.universe, self.fitted)
 
-    def widen(self, value: Any, dims: Sequence[str], width: int | None = None) -> Any:
-        """Return a variable of an estimate over the universe, or over that many columns."""
-        width, axes = width or len(self.universe), _asset_axes(dims)
-        return spread(value, self.fitted, width, axes) if axes and width > self.width else value
-
-    def narrow(self, value: Any, dims: Sequence[str]) -> Any:
-        """Return a variable over the universe as one of an estimate."""
-        return among(value, self.fitted, _asset_axes(dims))
-
     @cached_property
     def residuals(self) -> Matrix:
         """x, with one row for each period."""
@@ -157,6 +148,17 @@ class Sample:
                 f'"{self.assets[j]}" duplicates "{self.assets[i]}": their correlation is '
                 f"{correlation[i, j]:.0f}. Drop one of the two columns."
             )
+
+
+def widen(value: Any, dims: Sequence[str], fitted: Indices, width: int) -> Any:
+    """Return a variable of an estimate over `width` assets, with NaN for those not fitted."""
+    axes = _asset_axes(dims)
+    return spread(value, fitted, width, axes) if axes and width > len(fitted) else value
+
+
+def narrow(value: Any, dims: Sequence[str], fitted: Indices) -> Any:
+    """Undo `widen`."""
+    return among(value, fitted, _asset_axes(dims))
 
 
 def _asset_axes(dims: Sequence[str]) -> list[int]:

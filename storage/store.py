@@ -12,19 +12,24 @@ import pandas as pd
 import zarr
 
 from ..common.errors import InputError
+from ..common.universe import Universe
 from ..models.estimate import Variable
 from .claim import Claim
 from .keys import Inherited, Keys
 from .place import Place
 
 FORMAT = "flexm"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 #: The groups of the strategies that need no model, and of the investor's choices.
 BENCHMARKS, DIVERSIFICATION = "benchmarks", "diversification"
 
 _CF_TIME = {"units": "microseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 _TABLE_CHUNK_VALUES = 2**19
+_UNIVERSE = {
+    "forecast": "whether every model of the study forecasts the asset",
+    "tradable": "whether it also had a return in the period before",
+}
 _FLAT_KEYS: Any = {"name": "default", "separator": "."}  # "/" costs two folders for each chunk
 
 
@@ -217,7 +222,7 @@ class Store:
     ) -> None:
         """Create a group that holds a table of returns."""
         self.add_group(group, {"time": returns.index, "asset": returns.columns}, attributes)
-        chunk_rows = min(4096, max(1, _TABLE_CHUNK_VALUES // returns.shape[1]))
+        chunk_rows = _table_rows(returns.columns)
         variable = Variable(("time", "asset"), "returns")
         self.add_variable(group, "returns", variable, returns.shape, chunk_rows, returns.to_numpy())
 
@@ -225,6 +230,16 @@ class Store:
         """Return the table that `write_returns` wrote."""
         values = self.read(group, "returns")
         return pd.DataFrame(values, self.labels(group, "time"), self.labels(group, "asset"))
+
+    def write_universe(self, universe: Universe, time: pd.Index, assets: pd.Index) -> None:
+        """Create the group that says which assets count in which period."""
+        self.add_group("universe", {"time": time, "asset": assets}, {})
+        for (name, meaning), flags in zip(_UNIVERSE.items(), universe, strict=True):
+            variable = Variable(("time", "asset"), meaning, "bool")
+            self.add_variable("universe", name, variable, flags.shape, _table_rows(assets), flags)
+
+    def read_universe(self, rows: slice) -> Universe:
+        return Universe(*(self.read("universe", name, rows) for name in _UNIVERSE))
 
     def _group(self, group: str) -> zarr.Group:
         return zarr.open_group(
@@ -238,6 +253,10 @@ class Store:
                 self._keys, path=path, mode="r+", zarr_format=3
             )
         return self._arrays[group, name]
+
+
+def _table_rows(assets: pd.Index) -> int:
+    return min(4096, max(1, _TABLE_CHUNK_VALUES // len(assets)))
 
 
 def stored_rows(store: Store | None) -> int:

@@ -12,6 +12,7 @@ from pyarrow import csv, parquet
 
 from ...analysis.scores import correlations, volatilities
 from ...common.errors import InputError, require_choice
+from ...common.universe import has_forecast
 from ...storage.folder import ResultsFolder
 from ...storage.place import Disk, Place
 from ...storage.reader.options import listed
@@ -40,7 +41,7 @@ def export_forecasts(
 
     `what="covariance"` gives a row for each model, horizon, time and ordered pair of assets, with
     its covariance and correlation. `"volatility"` gives one for each asset. `latest` keeps only the
-    forecast for the period after the data.
+    forecast for the period after the data. An asset without a forecast has no row for that time.
     """
     found = RunForecasts(results)
     require_choice("what", what, ("covariance", "volatility"))
@@ -107,12 +108,13 @@ def _batches(
     times, width = pa.array(time.to_numpy("datetime64[D]" if daily else None)), len(assets)
     for first in rows[:: (step := max(1, _VALUES_AT_ONCE // width**2))]:
         (h,) = source.read(range(first, min(first + step, rows.stop)), [horizon])
+        known = has_forecast(h)
         if what == "covariance":
-            t, i, j = np.indices(h.shape).reshape(3, -1)
+            t, i, j = np.nonzero(known[:, :, None] & known[:, None, :])
             columns = {"asset_i": assets.take(i), "asset_j": assets.take(j)}
-            columns |= {"covariance": h.ravel(), "correlation": correlations(h).ravel()}
+            columns |= {"covariance": h[t, i, j], "correlation": correlations(h)[t, i, j]}
         else:
-            t, i = np.indices(h.shape[:2]).reshape(2, -1)
-            columns = {"asset": assets.take(i), "volatility": volatilities(h).ravel()}
+            t, i = np.nonzero(known)
+            columns = {"asset": assets.take(i), "volatility": volatilities(h)[t, i]}
         about = {"model": pa.repeat(text(name), len(t)), "horizon": np.full(len(t), horizon)}
         yield pa.table({**about, "time": times.take(first + t), **columns})

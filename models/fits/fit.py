@@ -17,7 +17,7 @@ from ..estimate import ASSET_PAIR, Estimate
 from ..gaps.changing import ChangingUniverse
 from ..means import FittedMean, mean_tests
 from ..mle.pieces import losses_from
-from ..sample import Sample
+from ..sample import Sample, widen
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -331,7 +331,7 @@ class Fit:
         """Return a variable, or another array of its shape, with its labels."""
         value = np.array(self._estimate.values[name] if value is None else value)
         named, dims = self.model.coordinates(self._sample.assets), self.model.variables[name].dims
-        value = self._sample.widen(value, dims, len(self.assets))
+        value = widen(value, dims, self._sample.fitted, len(self.assets))
         axes = [pd.Index(named[d]) if d in named else self.assets for d in dims]
         if len(axes) == 2:
             return pd.DataFrame(value, axes[0], axes[1])

@@ -18,7 +18,7 @@ from ...models.estimate import Variable
 from ...storage.draft import Checkpoint
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts
-from .job import Fingerprint, Job, ToDo, along
+from .job import Fingerprint, Job, ToDo, Weights, along
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Combined(Job):
     def rebuilt(self) -> Forecasts:
         return _Mixed(self)
 
-    def first_window(self, returns: Matrix, weights: Matrix) -> tuple[Matrix, Matrix]:
+    def first_window(self, returns: Matrix, weights: Weights) -> tuple[Matrix, Matrix]:
         windows = [member.first_window(returns, weights) for member in self.sources]
         rows = min(len(x) for x, _ in windows)
         first = {name: row.repeat(rows, axis=0) for name, row in self.in_force(range(1)).items()}

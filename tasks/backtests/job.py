@@ -33,6 +33,8 @@ CONVERGED, UNCONVERGED, FAILED = 0, 1, 2
 Fingerprint = Callable[..., str]
 #: For each kind of block, the checkpoints of those that are still to do, by their number.
 ToDo = Mapping[str, Mapping[int, Checkpoint]]
+#: Gives portfolios' weights in these rows of the returns: (time, portfolio, asset).
+Weights = Callable[[slice], Cube]
 
 # A block should outweigh the writing of its chunks.
 _BLOCK_SECONDS = 0.5
@@ -93,7 +95,7 @@ class Job(ABC):
         """Return the forecasts as they follow from the stored parameters."""
 
     @abstractmethod
-    def first_window(self, returns: Matrix, weights: Matrix) -> tuple[Matrix, Matrix]:
+    def first_window(self, returns: Matrix, weights: Weights) -> tuple[Matrix, Matrix]:
         """Return portfolios' residuals and volatilities in the last rows before any forecast."""
 
     def forecasts(self) -> Forecasts:

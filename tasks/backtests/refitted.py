@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from dask.task_spec import List
 
+from ...analysis.positions import weighted_sum
 from ...analysis.risk import portfolio_volatility
 from ...analysis.rolling import (
     REFIT_ERRORS,
@@ -23,10 +24,11 @@ from ...analysis.rolling import (
 )
 from ...kernels.arrays import Cube, Matrix
 from ...models.estimate import Estimate, Part, Stage, Variable, join
+from ...models.sample import narrow, widen
 from ...storage.store import Store
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts
-from .job import CONVERGED, FAILED, Job, ToDo
+from .job import CONVERGED, FAILED, Job, ToDo, Weights
 
 #: A stage's results for a block: a list for each part, with an item for each refit.
 StageResults = Sequence[Sequence[Any]]
@@ -90,14 +92,18 @@ class Refitted(Job):
     def rebuilt(self) -> Forecasts:
         return _Refiltered(self)
 
-    def first_window(self, returns: Matrix, weights: Matrix) -> tuple[Matrix, Matrix]:
-        (estimate,) = _stored_results(self, self.store, range(1))
+    def first_window(self, returns: Matrix, weights: Weights) -> tuple[Matrix, Matrix]:
+        rolling = self.rolling(returns)
+        (estimate,) = _stored_results(self, rolling, self.store, range(1))
         if isinstance(estimate, Failure):
-            return np.empty((0, len(weights))), np.empty((0, len(weights)))
-        sample = self.rolling(returns).sample(0)
-        pieces = self.model.recursion(estimate, sample).pieces(sample.residuals, sample.labels)
-        volatility = [portfolio_volatility(covariances, weights) for _, covariances in pieces]
-        return sample.residuals @ weights.T, np.concatenate(volatility)
+            nothing = weights(slice(0, 0)).sum(axis=2)
+            return nothing, nothing
+        residuals, volatility = [], []
+        for rows, x, covariances in rolling.in_sample(InForce(0, estimate)):
+            held = weights(rows)
+            residuals.append(weighted_sum(held, x[:, None]))
+            volatility.append(portfolio_volatility(covariances, held))
+        return np.concatenate(residuals), np.concatenate(volatility)
 
 
 def _run_stage(
@@ -138,9 +144,9 @@ def _run_filter(
 
     `results` are those of the block's last refits. The finished store has any before them.
     """
-    if job.earlier and (known := refits[: len(refits) - len(results)]):
-        results = [*_stored_results(job, job.earlier, known), *results]
     rolling = job.rolling(returns)
+    if job.earlier and (known := refits[: len(refits) - len(results)]):
+        results = [*_stored_results(job, rolling, job.earlier, known), *results]
 
     @cache
     def result_of(refit: int) -> Estimate | Failure:
@@ -158,9 +164,13 @@ def _run_filter(
 
 def _parameters(job: Job, rolling: Rolling, in_force: Sequence[InForce]) -> dict[str, np.ndarray]:
     """Return the arrays of the estimates and of their means, with a row for each refit."""
+    width = len(job.assets)
+    estimates = [(source.estimate.values, rolling.fitted(source.refit)) for source in in_force]
     arrays = {
-        name: np.array([source.estimate.values[name] for source in in_force])
-        for name in job.model.variables
+        name: np.array(
+            [widen(values[name], each.dims, fitted, width) for values, fitted in estimates]
+        )
+        for name, each in job.model.variables.items()
     }
     if "mean_params" in job.refit_variables:
         means = (rolling.sample(source.refit).mean for source in in_force)
@@ -174,17 +184,22 @@ def _take(forecasts: Iterator[Forecast], rows: int) -> tuple[Matrix, list[Cube]]
     return means, list(sums.swapaxes(0, 1))
 
 
-def _stored_results(job: Job, store: Store, refits: range) -> list[Estimate | Failure]:
-    """Return the results of refits as they were written."""
-    rows = slice(refits.start, refits.stop)
-    arrays = {name: store.read(job.group, name, rows) for name in job.model.variables}
+def _stored_results(
+    job: Job, rolling: Rolling, store: Store, refits: range
+) -> list[Estimate | Failure]:
+    """Return the results of refits as they were made. The store may lack the last assets."""
+    rows, variables = slice(refits.start, refits.stop), job.model.variables
+    arrays = {name: store.read(job.group, name, rows) for name in variables}
     status, notes = (store.read(job.group, name, rows).tolist() for name in ("status", "note"))
     results: list[Estimate | Failure] = []
     for k, (code, note) in enumerate(zip(status, notes, strict=True)):
         if code == FAILED:
             results.append(Failure(note))
         else:
-            values = {name: array[k] for name, array in arrays.items()}
+            fitted = rolling.fitted(refits[k])
+            values = {
+                name: narrow(arrays[name][k], variables[name].dims, fitted) for name in arrays
+            }
             results.append(Estimate(values, code == CONVERGED, tuple(note.splitlines())))
     return results
 
@@ -207,4 +222,5 @@ class _Refiltered(Forecasts):
         return [stacks[job.horizons.index(k)] for k in horizons]
 
     def _result_of(self, refit: int) -> Estimate | Failure:
-        return _stored_results(self._job, self._job.store, range(refit, refit + 1))[0]
+        job = self._job
+        return _stored_results(job, self._rolling, job.store, range(refit, refit + 1))[0]

@@ -24,9 +24,9 @@ def refit_warnings(job: Job) -> list[str]:
     return messages
 
 
-def score_warnings(job: Job) -> list[str]:
-    """Return a sentence if some of the forecasts could not be scored."""
-    unusable = np.isnan(job.store.read(job.group, "qlike")[:-1])
+def score_warnings(job: Job, judged: np.ndarray) -> list[str]:
+    """Return a sentence if some forecasts for the `judged` periods could not be scored."""
+    unusable = np.isnan(job.store.read(job.group, "qlike")[:-1]) & judged
     if not unusable.any():
         return []
     advice = "The model's scores are therefore empty."

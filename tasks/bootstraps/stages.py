@@ -17,11 +17,13 @@ from ...analysis.bootstrap.summary import BANDS, bands
 from ...analysis.portfolio.diversification import Exercise
 from ...analysis.rolling import REFIT_ERRORS
 from ...common.errors import InputError
-from ...kernels.arrays import Matrix
+from ...kernels.arrays import Matrix, Vector
+from ...models.sample import widen
 from ...storage.folder import ResultsFolder
 from ...storage.store import Store
 from ..cluster.progress import Progress
 from ..evaluation.assessment import Assessment, Rows
+from ..evaluation.diagnose import tested_residuals
 from ..settings.bootstrap import BootstrapSettings
 from .replicate import replicate, tally_warnings
 
@@ -96,22 +98,31 @@ def _parameters(assessment: Assessment, settings: BootstrapSettings) -> _Prepare
     sample = job.rolling(job.store.read("data", "returns")).sample(len(job.schedule.origins) - 1)
     bootstrap = ParameterBootstrap(job.model, job.model.estimate(sample), sample)
 
+    def for_all_assets(values: Vector) -> dict[str, np.ndarray]:
+        return {
+            name: widen(value, job.model.variables[name].dims, sample.fitted, len(job.assets))
+            for name, value in bootstrap.split(values).items()
+        }
+
     def tables(summary: Matrix) -> Rows:
         named, entries = job.model.coordinates(job.assets), []
-        for name, shape in bootstrap.shapes.items():
+        for name, value in for_all_assets(bootstrap.estimates).items():
             axes = [named.get(dim, job.assets) for dim in job.model.variables[name].dims]
-            for where in np.ndindex(shape):
+            for where in np.ndindex(value.shape):
                 labels = (axis[k] for axis, k in zip(axes, where, strict=True))
                 entries.append((job.name, name, *[*labels, "", ""][:2]))
         table = pd.DataFrame(entries, columns=["model", "parameter", "row", "column"])
-        figures = dict(zip(BANDS, summary, strict=True))
-        return {"parameter_errors": table.assign(value=bootstrap.estimates, **figures)}
+        figures = {
+            column: np.concatenate([*for_all_assets(row).values()], axis=None)
+            for column, row in zip(("value", *BANDS), (bootstrap.estimates, *summary), strict=True)
+        }
+        return {"parameter_errors": table.assign(**figures)}
 
     return _Prepared(bootstrap, lambda draws, _: bands(draws, settings.confidence), tables)
 
 
 def _ljung_box(assessment: Assessment, settings: BootstrapSettings) -> _Prepared:
-    z = assessment.read("standardised")[:-1]
+    z = tested_residuals(assessment)
     if not np.isfinite(z).all():
         raise InputError("Some forecasts could not be inverted.")
     bootstrap = LjungBoxBootstrap(z, settings.lags)

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...analysis.positions import Holdings
 from ...common.convention import Convention
-from ...kernels.arrays import Indices
+from ...common.universe import Universe
+from ...kernels.arrays import Flags, Indices
 from ...models.estimate import Variable
 from ...storage.store import evaluation_group
 from ..backtests.job import Job
@@ -44,6 +46,7 @@ HISTORY = {
 }
 _VARIABLES = {
     **SCORED,
+    "portfolio_return": Variable(("time", "portfolio"), "the return that followed"),
     "nu": Variable(("time", "portfolio"), "degrees of freedom, from earlier periods"),
     "value_at_risk": Variable(("time", "portfolio", "level"), "value-at-risk, as a loss"),
     "expected_shortfall": Variable(("time", "portfolio", "level"), "mean loss beyond it"),
@@ -55,17 +58,19 @@ _VARIABLES = {
 class Yardstick:
     """What all models of a study are measured with.
 
-    `holdings` has the weights of the value-at-risk's portfolios. `bounds` gives the rows of the
-    store's fine data in each period, if there is such data.
+    `holdings` are the value-at-risk's portfolios. `bounds` gives the rows of the store's fine data
+    in each period, if there is such data. `limits` are the min_history and max_gap that give the
+    assets which all the models forecast.
     """
 
     tests: Evaluation
     risk: RiskSettings
     portfolio: PortfolioSettings
-    holdings: pd.DataFrame
+    holdings: Holdings
     convention: Convention
     periods_per_year: float
     bounds: Indices | None
+    limits: tuple[int, int]
 
     @property
     def strategies(self) -> list[str]:
@@ -93,6 +98,20 @@ class Assessment:
         """The number of forecasts whose period has been observed. One more follows them."""
         return self.job.schedule.rows - self.job.schedule.first
 
+    def universe(self, rows: range | None = None) -> Universe:
+        """Return the assets that count in these rows, by default in all."""
+        rows, first = range(self.periods + 1) if rows is None else rows, self.job.schedule.first
+        return self.job.store.read_universe(slice(first + rows.start, first + rows.stop))
+
+    def scored(self, horizon: int = 1) -> Flags:
+        """Tell which assets are scored in each of the observed periods."""
+        rows = range(self.periods)
+        return self.universe(rows).scored(self.job.observed(rows), horizon)
+
+    def judged(self, horizon: int = 1) -> Flags:
+        """Tell which of those periods have any. They are the same for all models."""
+        return np.asarray(self.scored(horizon).any(axis=1))
+
     def read(self, name: str) -> np.ndarray:
         return self.job.store.read(self.group, name)
 
@@ -107,7 +126,7 @@ class Assessment:
             "time": job.store.labels(job.group, "time"),
             **dict.fromkeys(("asset", "asset_j"), pd.Index(job.assets)),
             "horizon": pd.Index(job.horizons),
-            "portfolio": yardstick.holdings.index,
+            "portfolio": yardstick.holdings.weights.index,
             "level": pd.Index(yardstick.risk.levels),
             "strategy": pd.Index(yardstick.strategies),
         }

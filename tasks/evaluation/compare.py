@@ -1,7 +1,7 @@
 """The stage that ranks the models, and tests the ranking."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 from ...analysis.ranking import diebold_mariano, model_confidence_set
 from ...analysis.scores import PeriodScores, overall_scores
 from ...common.errors import InputError
-from ...kernels.arrays import Vector
+from ...kernels.arrays import Flags, Vector
 from ..backtests.job import FAILED, UNCONVERGED
 from ..settings.evaluation import Evaluation
 from .assessment import Assessment, Rows
@@ -21,10 +21,12 @@ def compare_models(assessments: Sequence[Assessment]) -> Rows:
     """Return the scores, and for each loss the confidence set and the tests between two models."""
     tables: Rows = {"scores": [], "accuracy": [], "confidence_set": [], "diebold_mariano": []}
     losses: dict[tuple[str, int], dict[str, Vector]] = {}
+    periods = {k: assessments[0].judged(k) for k in assessments[0].job.horizons}
     for assessment in assessments:
         job = assessment.job
-        scores = PeriodScores(*(job.store.read(job.group, n)[:-1] for n in PeriodScores._fields))
-        own = dict(_losses(assessment, scores))
+        stored = (job.store.read(job.group, name)[:-1] for name in PeriodScores._fields)
+        scores = PeriodScores(*(values[periods[1]] for values in stored))
+        own = dict(_losses(assessment, scores, periods))
         for key, values in own.items():
             losses.setdefault(key, {})[job.name] = values
         accuracy = [
@@ -66,13 +68,13 @@ def _mean(values: Vector) -> float:
 
 
 def _losses(
-    assessment: Assessment, scores: PeriodScores
+    assessment: Assessment, scores: PeriodScores, periods: Mapping[int, Flags]
 ) -> Iterator[tuple[tuple[str, int], Vector]]:
     yield ("qlike", 1), scores.qlike
     yield ("gmv_variance", 1), np.square(scores.gmv_return - _mean(scores.gmv_return))
     for name in ("squared_error", "absolute_error"):
         for k, errors in zip(assessment.job.horizons, assessment.read(name).T, strict=True):
-            yield (name, k), errors[: max(assessment.periods - k + 1, 0)]
+            yield (name, k), errors[:-1][periods[k]]
 
 
 def _confidence_set(losses: pd.DataFrame, horizon: int, settings: Evaluation) -> list[Any]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...analysis import residuals
 from ...analysis.inputs import Significance
-from ...analysis.moments import column_autocorrelations, summary_statistics
+from ...analysis.moments import own_autocorrelations, summary_statistics
 from ...common.errors import InputError
+from ...common.universe import complete_block
 from ...kernels.arrays import Matrix
 from .assessment import Assessment, Rows
 
@@ -23,10 +24,15 @@ def describe_returns(assessment: Assessment) -> Rows:
     return {"summary_statistics": table.reset_index()}
 
 
+def tested_residuals(assessment: Assessment) -> Matrix:
+    """Return the standardised residuals of the largest block of assets and periods without gaps."""
+    return np.asarray(assessment.read("standardised")[:-1][complete_block(assessment.scored())])
+
+
 def check_residuals(assessment: Assessment) -> Rows:
     """Return the tests and autocorrelations of the out-of-sample standardised residuals."""
     job, settings = assessment.job, assessment.yardstick.tests
-    z, lags = assessment.read("standardised")[:-1], settings.lags
+    z, lags = tested_residuals(assessment), settings.lags
     tests: dict[tuple[str, str], Callable[[Matrix], Significance]] = {
         ("combined_ljung_box", "products"): partial(
             residuals.combined_ljung_box, lags=lags, block=settings.subsample
@@ -58,10 +64,13 @@ def check_residuals(assessment: Assessment) -> Rows:
                 **result._asdict(),
                 "df": math.nan if result.df is None else float(result.df),
                 "note": note,
+                "assets": z.shape[1],
+                "periods": len(z),
             }
         )
-    if len(z) > lags + 1:
-        levels, squares = (column_autocorrelations(series, lags) for series in (z, z * z))
+    if assessment.periods > lags + 1:
+        own = assessment.read("standardised")[:-1]
+        levels, squares = (own_autocorrelations(series, lags) for series in (own, own * own))
         tables["autocorrelations"] = [
             {"model": job.name, "asset": asset, "lag": k + 1, "levels": levels[k, i]}
             | {"squares": squares[k, i]}

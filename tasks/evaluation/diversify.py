@@ -13,9 +13,11 @@ from ...analysis.portfolio import fee_tables
 from ...analysis.portfolio.diversification import Exercise
 from ...analysis.portfolio.fee import SETS
 from ...common.errors import InputError, count
+from ...kernels.arrays import Cube, Flags
 from ...models.estimate import Variable
 from ...storage.draft import Checkpoint
 from ...storage.store import DIVERSIFICATION
+from ..backtests.job import Job
 from ..cluster.graph import Graph
 from ..settings.diversification import DiversificationSettings
 from .assessment import Assessment, Rows
@@ -68,9 +70,7 @@ def _choose(plan: DiversificationPlan, assessment: Assessment, span: range) -> N
     for rows in job.pieces(span):
         here = slice(rows.start, rows.stop)
         cov, means = forecasts.read(rows)[0], job.store.read(job.group, "mean", here)
-        unusable = ~np.isfinite(cov).all(axis=(1, 2)) | job.store.read(
-            job.group, "indefinite", here
-        )
+        unusable = _unusable(job, rows, cov, plan.exercise.tradable[here])
         cov[unusable], means[unusable] = np.eye(len(job.assets)), 0.0
         chosen, fee = plan.exercise.choose(cov, means, rows.start)
         fee = np.pad(fee, ((0, 0), (0, 0), (1, 0)))
@@ -82,6 +82,11 @@ def _choose(plan: DiversificationPlan, assessment: Assessment, span: range) -> N
         span.start,
         {"weights": np.concatenate(weights), "fee": np.concatenate(fees)},
     )
+
+
+def _unusable(job: Job, rows: range, cov: Cube, tradable: Flags) -> Flags:
+    known = np.isfinite(np.diagonal(cov, axis1=1, axis2=2))
+    return np.asarray((tradable & ~known).any(axis=1) | job.read("indefinite", rows))
 
 
 def _fee_tables(plan: DiversificationPlan, assessment: Assessment, *_: None) -> Rows:
@@ -128,10 +133,7 @@ def _frontiers(plan: DiversificationPlan, assessment: Assessment) -> Rows:
     job, tables = assessment.job, []
     time = job.store.labels(job.group, "time")
     for row in fee_tables.frontier_rows(assessment.periods):
-        mean, indefinite = (
-            job.store.read(job.group, n, slice(row, row + 1)) for n in ("mean", "indefinite")
-        )
-        cov = job.forecasts().one(row)
-        if np.isfinite(cov).all() and not indefinite[0]:
-            tables.append(plan.exercise.frontiers(cov, mean, time[row : row + 1]))
+        rows, cov = range(row, row + 1), job.forecasts().one(row)
+        if not _unusable(job, rows, cov, plan.exercise.tradable[row, None])[0]:
+            tables.append(plan.exercise.frontiers(cov, job.read("mean", rows), time[row : row + 1]))
     return {"frontiers": pd.concat(tables).reset_index()} if tables else {}

@@ -10,7 +10,8 @@ from ..cluster.graph import Graph, task_name
 from .assessment import Assessment, Rows
 from .compare import compare_models
 from .diagnose import check_residuals, describe_returns
-from .risk import measure_risk
+from .listings import describe_universe
+from .risk import measure_risk, uncovered_positions
 from .scoring import score_span
 from .trading import trade_benchmarks, trade_strategies
 
@@ -42,9 +43,11 @@ def evaluation_graphs(
 
     graph = Graph(store)
     graph.output("describe-returns", 0, describe_returns, assessments[0])
+    graph.output("describe-universe", 0, describe_universe, assessments[0], graph.returns)
     yield "check residuals", each_model(graph, "residuals", check_residuals)
 
     graph = Graph(store)
+    graph.output("uncovered-positions", 0, uncovered_positions, assessments[0])
     yield "value-at-risk", each_model(graph, "risk", measure_risk, graph.returns)
 
     graph = Graph(store)

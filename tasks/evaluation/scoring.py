@@ -6,9 +6,11 @@ It is the only stage that reads them all. The later ones work from the series th
 import numpy as np
 
 from ...analysis import accuracy
+from ...analysis.positions import weighted_sum
 from ...analysis.residuals import whiten
 from ...analysis.risk import portfolio_volatility
 from ...analysis.scores import losses_and_weights, mean_correlation, volatilities
+from ...common.universe import Universe
 from ...kernels.arrays import Cube, Matrix
 from ...models.combination import joined
 from .assessment import LOSSES, Assessment
@@ -29,11 +31,12 @@ def score_span(assessment: Assessment, span: range) -> None:
 
 def _history(assessment: Assessment) -> Matrix:
     """Return the portfolios' standardised residuals in the first window. A mean's lags are NaN."""
-    job, weights = assessment.job, assessment.yardstick.holdings.to_numpy()
+    job, holdings = assessment.job, assessment.yardstick.holdings
     seen = job.schedule.seen(0)
     returns = job.store.read("data", "returns", slice(seen.stop))
-    residuals, volatility = job.first_window(returns, weights)
-    history = np.full((seen.stop - seen.start, len(weights)), np.nan)
+    universe = job.store.read_universe(slice(seen.stop))
+    residuals, volatility = job.first_window(returns, lambda t: holdings.at(universe.during(t)))
+    history = np.full((seen.stop - seen.start, len(holdings.weights)), np.nan)
     history[len(history) - len(residuals) :] = residuals / volatility
     return history
 
@@ -44,26 +47,33 @@ def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str,
     reach = range(rows.start, min(rows.stop + job.horizons[-1] - 1, assessment.periods + 1))
     means, returns = job.read("mean", reach), job.observed(reach)
     known = min(reach.stop, assessment.periods) - reach.start
-    residuals = returns - means
+    universe, residuals = assessment.universe(rows), (returns - means)[: len(rows)]
+    scored = universe.scored(returns)
 
-    qlike, weights = losses_and_weights(covariances, residuals[: len(rows)])
-    holdings = assessment.yardstick.holdings.to_numpy()
+    qlike, weights = losses_and_weights(covariances, residuals, scored, universe.tradable)
+    strategies, _ = follow(assessment, covariances, means, universe.tradable)
+    holdings = assessment.yardstick.holdings.at(universe)
     return {
         "qlike": qlike,
-        "gmv_return": (weights * returns[: len(rows)]).sum(axis=1),
-        "weights": np.concatenate(
-            [weights[:, None], follow(assessment, covariances, means)[0]], axis=1
+        "gmv_return": np.where(
+            scored.any(axis=1), weighted_sum(weights, returns[: len(rows)]), np.nan
         ),
+        "weights": np.concatenate([weights[:, None], strategies], axis=1),
         "volatility": volatilities(covariances),
         "mean_correlation": mean_correlation(covariances),
-        "standardised": whiten(covariances, residuals[: len(rows)]),
+        "standardised": whiten(covariances, np.where(scored, residuals, np.nan)),
         "portfolio_volatility": portfolio_volatility(covariances, holdings),
-        **_errors(assessment, rows, stacks, returns[:known], means[:known]),
+        **_errors(assessment, rows, universe, stacks, returns[:known], means[:known]),
     }
 
 
 def _errors(
-    assessment: Assessment, rows: range, stacks: list[Cube], returns: Matrix, means: Matrix
+    assessment: Assessment,
+    rows: range,
+    universe: Universe,
+    stacks: list[Cube],
+    returns: Matrix,
+    means: Matrix,
 ) -> dict[str, Matrix]:
     """Return the errors at each horizon, given the returns and means from the first row on."""
     job, bounds = assessment.job, assessment.yardstick.bounds
@@ -78,5 +88,6 @@ def _errors(
     for column, k in enumerate(job.horizons):
         if (known := min(len(rows), len(returns) - k + 1)) > 0:
             proxies = accuracy.realised(residuals, bounds, k, known)
-            errors[:, :known, column] = accuracy.period_errors(stacks[column][:known], proxies)
+            forecasts, scored = stacks[column][:known], universe.scored(returns, k)[:known]
+            errors[:, :known, column] = accuracy.period_errors(forecasts, proxies, scored)
     return {"squared_error": errors[0], "absolute_error": errors[1]}

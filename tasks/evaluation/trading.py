@@ -1,17 +1,21 @@
 """The portfolio stage: what each model's strategies earned, beside two that need no model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 
+from ...analysis.moments import sample_moments
 from ...analysis.performance import trade, trading_statistics
 from ...analysis.portfolio.fee import simple_moments
+from ...analysis.positions import equal_weights
 from ...analysis.rolling import REFIT_ERRORS
-from ...analysis.scores import losses_and_weights
+from ...analysis.scores import least_variance
 from ...common.errors import count
 from ...common.frames import place
-from ...kernels.arrays import Cube, Matrix
+from ...common.universe import among, has_forecast, stretches
+from ...kernels.arrays import Cube, Flags, Matrix
 from ...storage.store import BENCHMARKS
 from ..settings.evaluation import EQUAL_WEIGHTS
 from .assessment import TRADING, Assessment, Rows
@@ -19,24 +23,34 @@ from .assessment import TRADING, Assessment, Rows
 UNCONDITIONAL = "unconditional minimum variance"
 
 
-def follow(assessment: Assessment, covariances: Cube, means: Matrix) -> tuple[Cube, list[str]]:
+def follow(
+    assessment: Assessment, covariances: Cube, means: Matrix, tradable: Flags
+) -> tuple[Cube, list[str]]:
     """Return the weights of the study's own strategies, (time, strategy, asset).
 
     They are NaN where a strategy has no solution. The list has each strategy's first such cause.
     """
     yardstick, assets = assessment.yardstick, pd.Index(assessment.job.assets)
     strategies, convention = yardstick.portfolio.strategies, yardstick.convention
-    weights = np.full((len(covariances), len(strategies), len(assets)), np.nan)
+    weights = np.zeros((len(covariances), len(strategies), len(assets)))
     causes = [""] * len(strategies)
-    if strategies:
-        moments = simple_moments(covariances, means[: len(weights)], convention)
-    for k, strategy in enumerate(strategies):
-        rule = strategy.rule(assets, yardstick.risk_free, yardstick.periods_per_year)
-        for t, (cov, mean) in enumerate(zip(*moments, strict=True)):
-            try:
-                weights[t, k] = rule(cov, mean)
-            except REFIT_ERRORS as error:
-                causes[k] = causes[k] or str(error)
+
+    @contextmanager
+    def attempt(strategy: int, rows: int | slice) -> Iterator[None]:
+        try:
+            yield
+        except REFIT_ERRORS as error:
+            weights[rows, strategy], causes[strategy] = np.nan, causes[strategy] or str(error)
+
+    for part in stretches(tradable) if strategies else ():
+        moments = simple_moments(part.of(covariances), part.of(means), convention)
+        for k, strategy in enumerate(strategies):
+            with attempt(k, part.rows):
+                limits = strategy.limits(assets, part.assets)
+                rule = strategy.rule(limits, yardstick.risk_free, yardstick.periods_per_year)
+                for t, (cov, mean) in enumerate(zip(*moments, strict=True), part.rows.start):
+                    with attempt(k, t):
+                        weights[t, k, part.assets] = rule(cov, mean)
     return weights, causes
 
 
@@ -45,14 +59,14 @@ def _keep_previous(assessment: Assessment, weights: Cube) -> list[dict[str, str]
     job, warnings = assessment.job, []
     for k, name in list(enumerate(assessment.yardstick.strategies))[1:]:
         if len(rows := np.flatnonzero(np.isnan(weights[:, k, 0]))):
-            weights[:, k] = pd.DataFrame(weights[:, k]).ffill().fillna(0.0)
-            first = slice(rows[0], rows[0] + 1)
+            tradable, first = assessment.universe().tradable, slice(rows[0], rows[0] + 1)
+            weights[:, k] = pd.DataFrame(weights[:, k]).ffill().fillna(0.0).where(tradable, 0.0)
             forecast = job.forecasts().one(rows[0]), job.store.read(job.group, "mean", first)
             message = (
                 f'{job.name}: "{name}" had no solution in {count(len(rows), "period")}, and kept '
                 f"its previous weights, or cash before any. First "
                 f"{place(job.store.labels(job.group, 'time'), rows[0])}: "
-                f"{follow(assessment, *forecast)[1][k - 1]}"
+                f"{follow(assessment, *forecast, tradable[first])[1][k - 1]}"
             )
             warnings.append({"message": message})
     return warnings
@@ -79,10 +93,12 @@ def trade_benchmarks(assessment: Assessment, returns: Matrix) -> Rows:
 
     No investor could have known that optimum. It is empty if the covariance is singular.
     """
-    store, width, names = assessment.job.store, returns.shape[1], [EQUAL_WEIGHTS, UNCONDITIONAL]
-    covariance = np.cov(returns, rowvar=False).reshape(1, width, width)
-    fixed = [np.full(width, 1.0 / width), losses_and_weights(covariance, returns[:1])[1][0]]
-    weights = np.broadcast_to(fixed, (assessment.periods, 2, width))
+    store, names = assessment.job.store, [EQUAL_WEIGHTS, UNCONDITIONAL]
+    covariance, tradable = sample_moments(returns)[0], assessment.universe().tradable[:-1]
+    calmest = np.zeros(tradable.shape)
+    for rows, assets in stretches(tradable & has_forecast(covariance)):
+        calmest[rows, assets] = least_variance(among(covariance, assets, (0, 1))[None])
+    weights = np.stack([equal_weights(tradable), calmest], axis=1)
     arrays, tables = _trade(assessment, "", names, weights, returns)
     time = store.labels(assessment.group, "time")
     coordinates = {"time": time, "strategy": pd.Index(names)}
@@ -100,10 +116,11 @@ def _trade(
     simple = yardstick.convention.to_simple(returns[assessment.job.schedule.first :])
     cost, rate = yardstick.portfolio.trading_cost, yardstick.risk_free
     results = [trade(weights[:, k], simple, cost, rate) for k in range(len(names))]
-    gross, turnover, net = (np.column_stack(part) for part in zip(*results, strict=True))
+    gross, turnover, net, _ = (np.column_stack(part) for part in zip(*results, strict=True))
     rows = [
         {"model": model, "strategy": name}
         | trading_statistics(result, rate, yardstick.periods_per_year, scale)
+        | {"closed": int(result.closed.sum())}
         for name, result in zip(names, results, strict=True)
         if len(simple) > 1
     ]

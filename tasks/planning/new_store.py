@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ... import __version__
+from ...analysis.positions import Holdings
+from ...common.universe import Universe
 from ...models.estimate import Variable
+from ...storage.reader.calendar import next_label
 from ...storage.reader.read import MarketData
 from ...storage.store import Store, outside_group
 from .plan import Plan
@@ -21,7 +24,10 @@ def create_store(plan: Plan, store: Store) -> None:
     returns, jobs = plan.data.returns, plan.jobs(store)
     store.create(_root_attributes(plan))
     _write_data(store, plan.data)
-    _write_holdings(store, plan.yardstick.holdings)
+    universe = Universe.of(returns.to_numpy(), *plan.yardstick.limits)
+    time = returns.index.append(pd.Index([next_label(returns.index)]))
+    store.write_universe(universe, time, returns.columns)
+    _write_holdings(store, plan.yardstick.holdings, universe.during(slice(-1, None)))
     for job in jobs.values():
         job.create_group(returns.index)
         if (outside := job.model.outside(job.labels, job.assets)).size:
@@ -38,10 +44,12 @@ def _write_data(store: Store, data: MarketData) -> None:
         store.write_returns("fine_data", data.fine, {})
 
 
-def _write_holdings(store: Store, holdings: pd.DataFrame) -> None:
-    store.add_group("holdings", {"portfolio": holdings.index, "asset": holdings.columns}, {})
-    variable = Variable(("portfolio", "asset"), "weights of the value-at-risk's portfolios")
-    store.add_variable("holdings", "weights", variable, holdings.shape, 1024, holdings.to_numpy())
+def _write_holdings(store: Store, holdings: Holdings, latest: Universe) -> None:
+    names, assets = holdings.weights.axes
+    store.add_group("holdings", {"portfolio": names, "asset": assets}, {})
+    variable = Variable(("portfolio", "asset"), "weights in the period after the data")
+    (weights,) = holdings.wanted(latest)
+    store.add_variable("holdings", "weights", variable, weights.shape, 1024, weights)
 
 
 def _root_attributes(plan: Plan) -> dict[str, Any]:

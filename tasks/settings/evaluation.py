@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ...analysis.inputs import per_asset
+from ...analysis.positions import Holdings
 from ...common.errors import InputError, checked_name
 from ...storage.settings import Count, Number, Seed, Settings, plain
 from .strategy import Strategy
@@ -88,7 +89,7 @@ class RiskSettings(Settings):
                 raise InputError(f'"{name}" lists an asset twice. List it once, or give weights.')
         return portfolios
 
-    def weights(self, assets: pd.Index) -> pd.DataFrame:
+    def holdings(self, assets: pd.Index) -> Holdings:
         """Return a row of weights for each portfolio."""
         rows = []
         for name, held in self.portfolios.items():
@@ -98,7 +99,8 @@ class RiskSettings(Settings):
             rows.append(per_asset(f'The portfolio "{name}"', held, assets, fill=0.0))
             if not rows[-1].any():
                 raise InputError(f'The portfolio "{name}" holds nothing. Give an asset a weight.')
-        return pd.DataFrame(np.array(rows), list(self.portfolios), assets)
+        equal = np.array([held == "equal" for held in self.portfolios.values()])
+        return Holdings(pd.DataFrame(np.array(rows), list(self.portfolios), assets), equal)
 
 
 class PortfolioSettings(Settings):

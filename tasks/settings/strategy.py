@@ -12,7 +12,7 @@ from pydantic import Field, StrictBool, model_validator
 from ...analysis.portfolio import optimal
 from ...analysis.portfolio.limits import Limits
 from ...common.errors import InputError, checked_name, located
-from ...kernels.arrays import Matrix, Vector
+from ...kernels.arrays import Indices, Matrix, Vector
 from ...storage.settings import Count, Number, Seed, Settings
 
 Positive = Annotated[Number, Field(gt=0)]
@@ -75,9 +75,9 @@ class Strategy(Settings):
     def label(self) -> str:
         return self.name or self.strategy
 
-    def limits(self, assets: pd.Index) -> Limits:
+    def limits(self, assets: pd.Index, held: Indices | slice = slice(None)) -> Limits:
         options = self.model_dump(include={"cash", "long_only", "caps", "floors", "groups"})
-        return Limits.of(assets, **options)
+        return Limits.of(assets, held=held, **options)
 
     def check(self, assets: pd.Index) -> None:
         """Raise an InputError if no forecast could make the strategy work."""
@@ -87,10 +87,9 @@ class Strategy(Settings):
                 raise InputError(f"draws is too small. Give at least {4 * len(assets):,}.")
 
     def rule(
-        self, assets: pd.Index, risk_free: float, periods_per_year: float
+        self, limits: Limits, risk_free: float, periods_per_year: float
     ) -> Callable[[Matrix, Vector], Vector]:
         """Return the function from one period's simple moments, in decimals, to the weights."""
-        limits = self.limits(assets)
         rate = risk_free if self.cash or self.strategy == "tangency" else 0.0
         aversion = self.risk_aversion or math.nan
         choose: Callable[[Matrix, Vector], Vector]
@@ -109,7 +108,8 @@ class Strategy(Settings):
         elif self.strategy == "mean_variance":
             choose = partial(optimal.best_utility, risk_aversion=aversion, limits=limits)
         elif self.strategy == "cara":
-            shocks = optimal.unit_shocks(self.draws, len(assets), self.nu or math.inf, self.seed)
+            width = len(limits.lower)
+            shocks = optimal.unit_shocks(self.draws, width, self.nu or math.inf, self.seed)
             choose = partial(_cara, shocks=shocks, risk_aversion=aversion, limits=limits)
         else:
             choose = partial(_least_variance, limits=limits)
