@@ -2,55 +2,100 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ... import __version__
-from ...common.errors import count, quoted
-from ...common.frames import label, place
+from ...common.errors import located, quoted
+from ...common.frames import place
 from ...storage.reader.read import MarketData
 from ...storage.store import Store, outside_group
 from ..settings.study import Study
-
-_ROUNDING = 1e-10
+from .revisions import merge
+from .tickers import Tickers
 
 
 class Comparison(NamedTuple):
     """`data` has the stored returns wherever the new ones are within the tolerance of them.
 
-    `changes` would alter stored forecasts, and `notes` would not. New rows and models are neither.
+    `changes` would alter stored forecasts, and need the user's consent. `warnings` and `notes` do
+    not. New rows and models are none of these.
     """
 
     data: MarketData
     changes: list[str]
+    warnings: list[str]
     notes: list[str]
 
 
-def compare(store: Store, study: Study, data: MarketData) -> Comparison:
-    changes, notes = list(_setting_changes(store, study)), []
-    tables = {"data": data.returns, "fine_data": data.fine}
-    for group, table in tables.items():
-        if table is not None and store.has(group):
-            noun = "returns" if group == "data" else "returns within the periods"
-            tables[group], change, note = _merge(store.read_returns(group), table, study, noun)
-            if group == "data" or not changes:
-                changes += change
-            notes += note if group == "data" else []
-    returns = tables["data"]
-    assert returns is not None
-    for name, model in study.backtest.models.items():
-        if not changes and store.has(group := outside_group(name)):
-            old = store.read_returns(group)
-            new = model.outside(returns.index.to_numpy(), list(returns.columns))[: len(old)]
-            if old.shape == new.shape and len(rows := np.flatnonzero((old != new).any(axis=1))):
-                changes.append(
-                    f'the predictors of "{name}" differ, first {place(old.index, rows[0])}'
-                )
+def compare(store: Store, study: Study, data: MarketData, overwrite: bool) -> Comparison:
+    """With `overwrite`, the run has the new data's own assets, whatever the store has."""
+    old = store.read_returns()
+    tickers = Tickers.of(old, data.returns)
+    differ = len(tickers.lost) or not old.columns.equals(data.returns.columns)
+    obstacle = "" if overwrite else _obstacle(store, study, tickers)
+    if differ and (overwrite or obstacle):
+        found = Comparison(data, [_asset_change(old, data.returns, tickers) + obstacle], [], [])
+    else:
+        found = _compare_returns(store, study, data, old, tickers)
+    changes = [*_setting_changes(store, study), *found.changes]
+    changes = changes or list(_predictor_changes(store, study, found.data.returns))
     if (version := store.attributes()["versions"]["flexm"]) != __version__:
-        notes.append(f"The stored results are from flexm {version}, so all are computed again.")
-    return Comparison(replace(data, returns=returns, fine=tables["fine_data"]), changes, notes)
+        note = f"The stored results are from flexm {version}, so all are computed again."
+        found.notes.append(note)
+    return found._replace(changes=changes)
+
+
+def _obstacle(store: Store, study: Study, tickers: Tickers) -> str:
+    """Return why the lost assets cannot count as delisted, as the end of a sentence."""
+    if not len(tickers.lost):
+        return ""
+    if len(tickers.lost) + len(tickers.gained) == len(tickers.columns):
+        return ", and none is left"
+    chosen = study.data.assets
+    if chosen and chosen != store.attributes()["settings"]["data"].get("assets"):
+        return ", by the option assets"
+    if study.data.gaps != "keep":
+        return f', and gaps = "{study.data.gaps}" allows no delisting'
+    unable = [name for name, model in study.backtest.models.items() if model.needs_every_return()]
+    return f", and {quoted(unable)} cannot take a delisting" if unable else ""
+
+
+def _asset_change(old: pd.DataFrame, new: pd.DataFrame, tickers: Tickers) -> str:
+    gone = old.columns.difference(new.columns).union(tickers.lost)
+    moves = {"left": gone, "joined": new.columns.difference(old.columns)}
+    ways = [f"{quoted(names)} {verb}" for verb, names in moves.items() if len(names)]
+    return f"the assets have changed ({'; '.join(ways) or 'their order'})"
+
+
+def _compare_returns(
+    store: Store, study: Study, data: MarketData, old: pd.DataFrame, tickers: Tickers
+) -> Comparison:
+    terms = data, study.backtest.tolerance
+    returns, changes, warnings, notes = merge(
+        *tickers.aligned(old, data.returns), *terms, "returns"
+    )
+    if (fine := data.fine) is not None and store.has("fine_data"):
+        tables = tickers.aligned(store.read_returns("fine_data"), fine)
+        fine, fine_changes, _, _ = merge(*tables, *terms, "returns within the periods")
+        changes = changes or fine_changes
+    elif fine is not None:
+        fine = fine.reindex(columns=tickers.columns)
+    losses, news = tickers.news(old)
+    merged = replace(data, returns=returns, fine=fine)
+    return Comparison(merged, changes, losses + warnings, news + notes)
+
+
+def _predictor_changes(store: Store, study: Study, returns: pd.DataFrame) -> Iterator[str]:
+    for name, model in study.backtest.models.items():
+        if store.has(group := outside_group(name)):
+            old = store.read_returns(group)
+            with located(f'In "{name}":'):
+                new = model.outside(returns.index.to_numpy(), list(returns.columns))[: len(old)]
+            if old.shape == new.shape and len(rows := np.flatnonzero((old != new).any(axis=1))):
+                yield f'the predictors of "{name}" differ, first {place(old.index, rows[0])}'
 
 
 def _setting_changes(store: Store, study: Study) -> Iterator[str]:
@@ -62,55 +107,17 @@ def _setting_changes(store: Store, study: Study) -> Iterator[str]:
             yield f'the model "{name}" is no longer in the study'
             continue
         for key, value in model.items():
-            if (now := models[name].get(key)) != value and (key == "model" or key in models[name]):
+            if key in models[name] and _differs(value, now := models[name][key]):
                 yield f'{key} of "{name}" was {value!r} and is now {now!r}, for all its forecasts'
     for key, value in old.items():
         if new[key] != value and key != "tolerance":
             yield f"{key} was {value!r} and is now {new[key]!r}, for all forecasts"
 
 
-def _merge(
-    old: pd.DataFrame, new: pd.DataFrame, study: Study, noun: str
-) -> tuple[pd.DataFrame, list[str], list[str]]:
-    """Return the table with the stored rows before the first change, that change, and a note."""
-    if list(old.columns) != list(new.columns):
-        gone, added = old.columns.difference(new.columns), new.columns.difference(old.columns)
-        ways = [
-            f"{quoted(names)} {verb}"
-            for verb, names in (("left", gone), ("joined", added))
-            if len(names)
-        ]
-        return (
-            new,
-            [f"the assets have changed ({'; '.join(ways) or 'their order'}), for all forecasts"],
-            [],
-        )
-    rows = min(len(old), len(new))
-    dated_alike = np.array([a == b for a, b in zip(old.index, new.index, strict=False)])
-    rows = rows if dated_alike.all() else int(dated_alike.argmin())
-    before, now = old.to_numpy()[:rows], new.to_numpy()[:rows]
-    gaps = np.abs(now - before) / (old.to_numpy().std(axis=0) + 1e-300)
-    beyond = gaps > max(study.backtest.tolerance, _ROUNDING)
-    changes = []
-    if beyond.any():
-        rows, column = np.argwhere(beyond)[0].tolist()
-        changes.append(
-            f"the {noun} differ in {count(int(beyond.any(axis=1).sum()), 'row')}, first "
-            f'{place(old.index, rows)}, where "{old.columns[column]}" was '
-            f"{before[rows, column]:.6g} and is now {now[rows, column]:.6g}"
-        )
-    elif rows < min(len(old), len(new)):
-        was, became = label(old.index[rows]), label(new.index[rows])
-        changes.append(f"the dates of the {noun} have changed, first where {was} is now {became}")
-    elif rows < len(old):
-        changes.append(
-            f"the {noun} ran to {label(old.index[-1])}, and now end at {label(new.index[-1])}"
-        )
-    notes = []
-    if rows and (largest := gaps[:rows].max()) > _ROUNDING:
-        notes.append(
-            f"Earlier returns have moved by at most {largest:.2g} standard deviations, which is "
-            "within the tolerance. The stored ones are kept."
-        )
-    values = np.concatenate([before[:rows], new.to_numpy()[rows:]])
-    return pd.DataFrame(values, new.index, new.columns), changes, notes
+def _differs(old: Any, new: Any) -> bool:
+    """Compare two settings. An option that a model has gained since the old run is no change."""
+    if isinstance(old, dict) and isinstance(new, dict) and "model" in old:
+        return any(_differs(value, new.get(key)) for key, value in old.items())
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return any(map(_differs, old, new))
+    return bool(old != new)

@@ -19,7 +19,7 @@ from ...kernels.arrays import Matrix
 from ...models.registry import as_entry
 from ...storage.draft import Checkpoint, finished_checkpoints
 from ...storage.reader.read import MarketData
-from ...storage.store import DIVERSIFICATION, Store, stored_rows
+from ...storage.store import DIVERSIFICATION, Store
 from ..backtests.job import Fingerprint, Job
 from ..evaluation.assessment import HISTORY, LOSSES, SCORED, Assessment
 from ..evaluation.diversify import CHOSEN, DiversificationPlan
@@ -47,7 +47,7 @@ class _Prefixes:
 class Checkpoints:
     """Those of a whole study, by model.
 
-    The finished store has valid estimates for the first `known_refits`, also in a block that grew.
+    The finished store has valid estimates for the first `known_refits`, even in a changed block.
     """
 
     backtests: dict[str, dict[str, list[Checkpoint]]]
@@ -69,28 +69,30 @@ def study_checkpoints(
     earlier: Store | None,
 ) -> Checkpoints:
     """Return the checkpoints of a study whose folder holds the `earlier` store."""
-    fingerprints = {name: _fingerprint_of(job, data.returns) for name, job in jobs.items()}
+    fingerprints = {
+        name: _fingerprint_of(job, data.returns, _outside(job)) for name, job in jobs.items()
+    }
     fine = _Prefixes(np.empty((0, 0)) if data.fine is None else data.fine.to_numpy())
     scores = {name: _scores(each, fingerprints[name], fine) for name, each in assessments.items()}
     choices = []
     if diversification:
         name = diversification.model
         choices = _choices(diversification.exercise, jobs[name], scores[name])
-    rows, finished = stored_rows(earlier), finished_checkpoints(earlier)
-    return Checkpoints(
-        {name: job.checkpoints(fingerprints[name]) for name, job in jobs.items()},
-        {
-            name: _known_refits(job, fingerprints[name], rows, finished)
-            for name, job in jobs.items()
-        },
-        scores,
-        choices,
-    )
+    known = dict.fromkeys(jobs, 0)
+    if earlier:
+        old, finished = earlier.read_returns(), finished_checkpoints(earlier)
+        same = _same_rows(old.to_numpy(), data.returns.to_numpy())
+        known = {name: _known_refits(job, old, same, finished) for name, job in jobs.items()}
+    backtests = {name: job.checkpoints(fingerprints[name]) for name, job in jobs.items()}
+    return Checkpoints(backtests, known, scores, choices)
 
 
-def _fingerprint_of(job: Job, returns: pd.DataFrame) -> Fingerprint:
-    schedule = job.schedule
-    seen = _Prefixes(np.hstack([returns, job.model.outside(job.labels, job.assets)]))
+def _outside(job: Job) -> Matrix:
+    return job.model.outside(job.labels, job.assets)
+
+
+def _fingerprint_of(job: Job, returns: pd.DataFrame, outside: Matrix) -> Fingerprint:
+    schedule, seen = job.schedule, _Prefixes(np.hstack([returns, outside]))
     basis = digest(
         __version__,
         [as_entry(each.name, each.model) for each in (job, *job.sources)],
@@ -101,13 +103,24 @@ def _fingerprint_of(job: Job, returns: pd.DataFrame) -> Fingerprint:
     return lambda rows, *terms: digest(basis, seen(rows), *terms)
 
 
-def _known_refits(job: Job, fingerprint: Fingerprint, rows: int, finished: set[str]) -> int:
-    """Return the number of an earlier run's refits to `rows`, if its last block is unchanged."""
-    if not job.schedule.first <= rows <= job.schedule.rows:
+def _same_rows(old: Matrix, new: Matrix) -> int:
+    """Return the number of first rows that are unchanged, and have no return of a new asset."""
+    if (added := new.shape[1] - old.shape[1]) < 0 or len(new) < len(old):
         return 0
-    before = replace(job, schedule=replace(job.schedule, rows=rows))
-    last = before.checkpoints(fingerprint)["refits"][-1]
-    return len(before.schedule.origins) if last.fingerprint in finished else 0
+    old, new = np.pad(old, ((0, 0), (0, added)), constant_values=np.nan), new[: len(old)]
+    same = ((old == new) | (np.isnan(old) & np.isnan(new))).all(axis=1)
+    return int(np.append(same, False).argmin())
+
+
+def _known_refits(job: Job, old: pd.DataFrame, same_rows: int, finished: set[str]) -> int:
+    """Return the number of refits that saw only unchanged rows, if the earlier run was this job."""
+    if same_rows < job.schedule.first:
+        return 0
+    before = replace(job, schedule=replace(job.schedule, rows=len(old)), assets=tuple(old.columns))
+    fingerprint = _fingerprint_of(before, old, _outside(job)[: len(old)])
+    if before.checkpoints(fingerprint)["refits"][-1].fingerprint not in finished:
+        return 0
+    return len(replace(job.schedule, rows=same_rows).origins)
 
 
 def _reach(job: Job, span: range) -> int:
@@ -118,7 +131,8 @@ def _reach(job: Job, span: range) -> int:
 def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -> list[Checkpoint]:
     job, yardstick = assessment.job, assessment.yardstick
     terms = digest(
-        yardstick.holdings.to_numpy(),
+        yardstick.holdings.weights.to_numpy(),
+        (yardstick.holdings.equal.tolist(), yardstick.limits),
         [strategy.model_dump() for strategy in yardstick.portfolio.strategies],
         (yardstick.convention, yardstick.periods_per_year, yardstick.risk_free),
     )

@@ -11,12 +11,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import pandas as pd
+
 from ...analysis.accuracy import period_bounds
 from ...analysis.portfolio.diversification import Exercise, known_rates
 from ...analysis.portfolio.fee import Investor
 from ...analysis.portfolio.fee_tables import event_dummies, require_distinct
 from ...analysis.schedule import Schedule, lay_schedule
 from ...common.errors import InputError, located
+from ...common.universe import strictest
 from ...storage.draft import drafted_checkpoints, finished_checkpoints
 from ...storage.folder import ResultsFolder
 from ...storage.place import Place
@@ -55,7 +58,7 @@ class Plan:
     """What to do for a request, when its folder holds the `earlier` store.
 
     The study has its first forecast as a row, and the data has the stored returns wherever the new
-    ones are within the tolerance of them.
+    ones are within the tolerance of them, and those of the assets that it has lost.
     """
 
     request: Request
@@ -86,27 +89,30 @@ class Plan:
         return study_checkpoints(jobs, assessments, self.diversification, self.data, self.earlier)
 
     @cached_property
-    def _missing(self) -> list[tuple[Job, int]]:
-        """Each backtest, and the number of its refits that are still to be made."""
+    def _missing(self) -> list[tuple[Job, list[int]]]:
+        """Each backtest, and the refits whose forecasts are still to be written."""
         done = finished_checkpoints(self.earlier) | drafted_checkpoints(self.folder)
         missing = []
         for name, job in self.jobs(Store(self.folder.store)).items():
             blocks = zip(job.blocks, self.checkpoints.backtests[name]["refits"], strict=True)
-            refits = (k for refits, each in blocks if each.fingerprint not in done for k in refits)
-            missing.append((job, sum(k >= self.checkpoints.known_refits[name] for k in refits)))
+            refits = [k for refits, each in blocks if each.fingerprint not in done for k in refits]
+            missing.append((job, refits))
         return missing
 
     @property
     def seconds(self) -> float:
         """A rough cost of the missing work. It serves only to choose the kind of cluster."""
-        wanted = self.study.bootstrap
+        wanted, known = self.study.bootstrap, self.checkpoints.known_refits
         bootstraps = 0.01 * (len(wanted.parameters) + len(wanted.ljung_box) + 10 * len(wanted.fee))
-        return wanted.replications * bootstraps + sum(j.refit_seconds * n for j, n in self._missing)
+        fits = (
+            j.refit_seconds for j, refits in self._missing for k in refits if k >= known[j.name]
+        )
+        return wanted.replications * bootstraps + sum(fits)
 
     @property
     def needs(self) -> Needs:
         jobs, refits = zip(*self._missing, strict=True)
-        return estimate(jobs, [number / len(self.schedule.origins) for number in refits])
+        return estimate(jobs, [len(own) / len(self.schedule.origins) for own in refits])
 
     def current(self) -> "Plan":
         """Return this plan, or a new one if another run has finished since it was made."""
@@ -130,14 +136,14 @@ def plan_for(request: Request) -> Plan:
     folder = ResultsFolder(Place.of(request.out))
     earlier = folder.existing()
     schedule = _schedule(request, earlier)
-    _check_models(request, schedule, Store(folder.store))
-    yardstick = _yardstick(request)
 
     # The store records the row that a date, or the default, came to.
     backtest = request.study.backtest.model_copy(update={"first_forecast": schedule.first + 1})
     study = request.study.model_copy(update={"backtest": backtest})
-    data, changes, notes = _compare(request, study, earlier)
-    warnings = _warnings(request, earlier, changes)
+    data, changes, revisions, notes = _compare(request, study, earlier)
+    _check_models(request, data.returns, schedule, Store(folder.store))
+    yardstick = _yardstick(request, data)
+    warnings = [*revisions, *_warnings(request, earlier, changes)]
     with request.located("[diversification]"):
         diversification = _plan_diversification(study, data, schedule)
     plan = Plan(
@@ -168,13 +174,15 @@ def _schedule(request: Request, earlier: Store | None) -> Schedule:
         return lay_schedule(index, first, settings.refit_every, window)
 
 
-def _check_models(request: Request, schedule: Schedule, store: Store) -> None:
+def _check_models(
+    request: Request, returns: pd.DataFrame, schedule: Schedule, store: Store
+) -> None:
     settings, bootstrap = request.study.backtest, request.study.bootstrap
-    returns = request.data.returns
     jobs = make_jobs(settings.models, schedule, settings.horizons, settings.keep, returns, store)
     values = returns.to_numpy()
     for name, job in jobs.items():
         with request.located(f'In "{name}":'):
+            job.model.check_gaps(returns)
             job.model.check_inputs(values, job.labels, job.assets)
             if name in bootstrap.parameters:
                 require_room(2 * job.model.parameter_count(job.assets), bootstrap.replications)
@@ -182,10 +190,10 @@ def _check_models(request: Request, schedule: Schedule, store: Store) -> None:
             job.check(values)
 
 
-def _yardstick(request: Request) -> Yardstick:
-    study, data = request.study, request.data
+def _yardstick(request: Request, data: MarketData) -> Yardstick:
+    study = request.study
     with request.located("[risk]"):
-        holdings = study.risk.weights(data.returns.columns)
+        holdings = study.risk.holdings(data.returns.columns)
     with request.located("[portfolio] strategies:"):
         for strategy in study.portfolio.strategies:
             strategy.check(data.returns.columns)
@@ -197,14 +205,15 @@ def _yardstick(request: Request) -> Yardstick:
         data.convention,
         data.periods_per_year or 1.0,
         None if data.fine is None else period_bounds(data.returns.index, data.fine.index),
+        strictest(model.limits for model in study.backtest.models.values()),
     )
 
 
 def _compare(request: Request, study: Study, earlier: Store | None) -> Comparison:
     """Refuse to alter earlier forecasts, unless that was asked for."""
     if earlier is None:
-        return Comparison(request.data, [], [])
-    found = compare(earlier, study, request.data)
+        return Comparison(request.data, [], [], [])
+    found = compare(earlier, study, request.data, request.overwrite)
     if found.changes and not request.overwrite:
         raise InputError(
             f"{request.out} holds the results of another run: {'; '.join(found.changes)}. To "
