@@ -24,12 +24,14 @@ from .sections import (
     portfolios,
     residuals,
     risk,
+    universe,
 )
 from .source import Source
 from .verdict import verdict
 
 _SECTIONS = (
     accuracy.section,
+    universe.section,
     residuals.section,
     risk.section,
     portfolios.section,

@@ -63,8 +63,11 @@ def lines(time: pd.Index, series: Mapping[Any, Vector], names: Sequence[Any] = (
 
 
 def band(name: str, time: pd.Index, values: Matrix, colour: str = COLOURS[0]) -> list[Plot]:
-    """Return the median of many series, over the range that holds 80% of them."""
-    low, median, high = np.quantile(values, [0.1, 0.5, 0.9], axis=1)
+    """Return the median of many series, over the range that holds 80% of those with a value."""
+    time, values = time[rows := _thinned(len(values))], values[rows]
+    known = ~np.isnan(values).all(axis=1)
+    low, median, high = quantiles = np.full((3, len(values)), np.nan)
+    quantiles[:, known] = np.nanquantile(values[known], [0.1, 0.5, 0.9], axis=1)
     return shaded(name, time, low, median, high, colour)
 
 
@@ -93,6 +96,7 @@ def fan(curves: Mapping[Any, tuple[Vector, Vector]]) -> list[Plot]:
 
 def dots(name: str, time: pd.Index, values: Vector, colour: str, size: int) -> Plot:
     """Return single points. If there are too many to draw, those nearest zero are left out."""
+    time, values = time[known := ~np.isnan(values)], values[known]
     rows = np.sort(np.argsort(-np.abs(values))[: 2 * _MOST_POINTS])
     marker = {"color": colour, "size": size}
     points = {"x": _times(time[rows]), "y": _numbers(values[rows])}

@@ -47,6 +47,16 @@ class Source:
     def returns(self) -> pd.DataFrame:
         return self.store.read_returns()
 
+    @property
+    def has_gaps(self) -> bool:
+        return "universe" in self.tables
+
+    @cached_property
+    def live(self) -> pd.Index:
+        """The assets for which some model has a forecast for the period after the data."""
+        known = self.tables["next_volatility"].dropna()["asset"]
+        return self.assets[self.assets.isin(known)] if len(known) else self.assets
+
     def table(self, name: str, **where: Any) -> pd.DataFrame:
         """Return the rows of a table with these values, with the models in order of rank."""
         if (table := self.tables.get(name)) is None:
@@ -63,6 +73,13 @@ class Source:
 
     def evaluation(self, model: str, name: str, rows: slice = slice(None)) -> np.ndarray:
         return self.store.read(evaluation_group(model), name, rows)
+
+    def portfolio_returns(self) -> np.ndarray:
+        """Return those of the value-at-risk's portfolios, out of sample."""
+        if self.root["format_version"] > 1:
+            return self.evaluation(self.best, "portfolio_return")[:-1]
+        returns = self.returns.to_numpy()[len(self.returns) - len(self.time) + 1 :]
+        return np.asarray(returns @ self.store.read("holdings", "weights").T)
 
     def about(self, model: str) -> dict[str, Any]:
         return self.store.attributes(model_group(model))

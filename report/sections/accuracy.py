@@ -69,7 +69,7 @@ def _criteria(source: Source) -> Table:
 def _running_loss(source: Source) -> Figure:
     names = source.scores["qlike"].dropna().index
     losses = {name: source.forecast(name, "qlike")[:-1] for name in names}
-    gaps = {name: np.cumsum(losses[name] - losses[source.best]) for name in names[1:]}
+    gaps = {name: np.nancumsum(losses[name] - losses[source.best]) for name in names[1:]}
     traces = plots.lines(source.time[:-1], gaps, source.names)
     return Figure(
         f"Cumulative QLIKE above {source.best}",

@@ -34,7 +34,16 @@ def section(source: Source) -> Section:
         formats={"Skewness": fixed(2), "Kurtosis": fixed(2)},
     )
     reading = _items("How the data was read", source.data["layouts"] + source.data["notes"])
-    return Section("data", "Data", [statistics, *reading])
+    return Section("data", "Data", [statistics, *reading, *_removed(source)])
+
+
+def _removed(source: Source) -> list[Block]:
+    if not len(removed := source.table("removed_prices")):
+        return []
+    by_rule = removed.groupby(["asset", "rule"], sort=False)["time"]
+    frame = by_rule.agg(Prices="count", First="first", Last="last").reset_index("rule")
+    frame = frame.rename(columns={"rule": "Rule"}).rename_axis("Asset")
+    return [as_table("Prices treated as missing", frame, "tables/removed_prices.csv lists each.")]
 
 
 def warnings(source: Source) -> Section:

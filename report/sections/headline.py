@@ -4,6 +4,7 @@ import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
 
 from ...analysis.scores import correlations
+from ...common.universe import among
 from ...kernels.arrays import Indices, Matrix
 from .. import plots
 from ..blocks import Block, Figure, Table, aligned, as_table, fixed, number, p_value, renamed, share
@@ -33,7 +34,7 @@ def next_period(source: Source) -> list[Block]:
 
 def _volatilities(source: Source) -> Figure:
     table = source.table("next_volatility", model=source.best).set_index("asset")
-    values = table["annualised"].sort_values(ascending=False)
+    values = table["annualised"][source.live].sort_values(ascending=False)
     units = f"{source.convention.units}, {source.annual}"
     if len(values) <= _MOST_BARS:
         return Figure("Volatility", plots.bars(values, units, _HEIGHT))
@@ -44,6 +45,7 @@ def _volatilities(source: Source) -> Figure:
 
 def _correlations(source: Source) -> Figure:
     matrix = correlations(source.evaluation(source.best, "next_covariance")[None])[0]
+    matrix = among(matrix, source.assets.get_indexer(source.live), (0, 1))
     order, note = np.arange(len(matrix)), ""
     if len(matrix) > 9 and np.isfinite(matrix).all():
         order = _alike_together(matrix)
@@ -52,7 +54,7 @@ def _correlations(source: Source) -> Figure:
     if len(order) > _MOST_CELLS:
         order = order[np.linspace(0, len(order) - 1, _MOST_CELLS).astype(int)]
         note += f" {_MOST_CELLS} of them are shown."
-    plot = plots.heatmap(matrix[np.ix_(order, order)], list(source.assets[order]), _HEIGHT)
+    plot = plots.heatmap(matrix[np.ix_(order, order)], list(source.live[order]), _HEIGHT)
     return Figure("Correlation", plot, note)
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 from .. import plots
 from ..blocks import Block, Figure, Section, aligned, as_table
 from ..source import Source
@@ -20,7 +22,9 @@ def section(source: Source) -> Section:
             plots.band("median asset", source.time, best),
             "The band holds 80% of the assets.",
         )
-    means = {name: values.mean(axis=1) for name, values in volatility.items()}
+    means = {
+        name: pd.DataFrame(values).mean(axis=1).to_numpy() for name, values in volatility.items()
+    }
     blocks: list[Block] = [
         Figure(f"Volatility under {source.best}", plots.chart(traces, units), note),
         Figure(
@@ -35,7 +39,7 @@ def section(source: Source) -> Section:
     frame = source.table("next_volatility").pivot(
         index="asset", columns="model", values="annualised"
     )
-    frame = frame.loc[source.assets, source.scores.index].rename_axis("Asset")
+    frame = frame.loc[source.live, source.scores.index].rename_axis("Asset")
     title = f"Volatility for the next {source.period} ({units})"
     blocks.append(as_table(title, frame, formats=aligned(frame, 3)))
     return Section("history", "Volatility and correlation", blocks)

@@ -28,6 +28,8 @@ def _panel(source: Source, model: str) -> list[Block]:
         f"{source.about(model)['model']}, after {count(len(refits), 'refit')}. These estimates "
         f"came into force {place(refits, -1)}."
     )
+    if source.has_gaps:
+        introduction += " An asset with too few returns, or none lately, has no estimates."
     blocks: list[Block] = [Text(introduction), Row(estimates(latest))]
     if len(errors := source.table("parameter_errors", model=model)):
         blocks += _errors(errors, latest)
@@ -56,6 +58,7 @@ def estimates(parameters: list[tuple[str, np.ndarray, list[pd.Index]]]) -> list[
     scalars, large, matrices = {}, {}, []
     vectors: dict[object, dict[str, pd.Series]] = {}
     for name, value, axes in parameters:
+        value, axes = _estimated(value, axes)
         if not axes:
             scalars[name] = float(value)
         elif len(axes) == 1:
@@ -77,6 +80,15 @@ def estimates(parameters: list[tuple[str, np.ndarray, list[pd.Index]]]) -> list[
         note = "tables/parameters.csv and the store have the entries."
         tables.append(as_table("Matrices", frame, note, formats=lambda value: f"{value:#.4g}"))
     return tables + matrices
+
+
+def _estimated(value: np.ndarray, axes: list[pd.Index]) -> tuple[np.ndarray, list[pd.Index]]:
+    """Return a parameter without the assets that were not fitted, unless none was."""
+    if not axes or (unknown := pd.isna(value)).all():
+        return value, axes
+    rows = (unknown.swapaxes(0, k).reshape(len(axis), -1) for k, axis in enumerate(axes))
+    kept = [np.flatnonzero(~each.all(axis=1)) for each in rows]
+    return value[np.ix_(*kept)], [axis[own] for axis, own in zip(axes, kept, strict=True)]
 
 
 def _matrix(name: str, value: np.ndarray, axes: list[pd.Index]) -> Table:
@@ -103,7 +115,7 @@ def _path(
     step = math.ceil(len(refits) / min(_MOST_REFITS, max(2, _MOST_VALUES // value.size)))
     rows = slice((len(refits) - 1) % step, None, step)
     values, time, note = source.forecast(model, name, rows), refits[rows], ""
-    if (values == value).all():
+    if ((values == value) | np.isnan(values)).all():
         return None
     if len(axes) < 2 and value.size <= plots.MOST_LINES:
         series = zip(axes[0] if axes else [name], values.reshape(len(time), -1).T, strict=True)

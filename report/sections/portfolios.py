@@ -40,6 +40,12 @@ def _terms(source: Source) -> str:
         f"rate is {100 * settings['risk_free']:g}%. Figures are for simple returns in {units}, "
         f"{source.annual}."
     )
+    if source.has_gaps:
+        text += (
+            f" A portfolio holds only assets that have a forecast, and had a return in the "
+            f"{source.period} before. Closed counts the positions whose asset then had none, and "
+            "that were closed at their last price."
+        )
     if method == "log":
         text += " The ranking's Min. var. sd weights the log returns, so it differs slightly."
     if assumed := source.data["assumed"]:
@@ -53,7 +59,7 @@ def _record(source: Source, strategy: str) -> Table:
     rows = pd.concat([source.table("portfolios", strategy=strategy), named])
     return as_table(
         "Out-of-sample record",
-        renamed(rows, "model", _COLUMNS),
+        renamed(rows, "model", _COLUMNS | ({"closed": "Closed"} if source.has_gaps else {})),
         f"Turnover is the share of wealth traded each {source.period}, and the drawdown the "
         "deepest fall from a peak, after costs. The unconditional portfolio uses the whole "
         "sample's covariance, which no investor knew at the time.",
@@ -82,5 +88,5 @@ def _growth(source: Source, strategy: int) -> Figure:
 def _next_weights(source: Source, strategy: str) -> Table:
     rows = source.table("next_weights", strategy=strategy)
     frame = rows.pivot(index="asset", columns="model", values="weight")
-    frame = frame.loc[source.assets, source.scores.index].rename_axis("Asset")
+    frame = frame.loc[source.live, source.scores.index].rename_axis("Asset")
     return as_table(f"Weights for the next {source.period}", frame, formats=fixed(3))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from ...common.errors import count
 from .. import plots
 from ..blocks import (
     Block,
@@ -13,6 +14,7 @@ from ..blocks import (
     Row,
     Section,
     Table,
+    Text,
     as_table,
     fixed,
     flagged,
@@ -61,6 +63,13 @@ def section(source: Source) -> Section:
             formats=fixed(1),
         ),
     ]
+    if source.has_gaps:
+        assets, periods = tests[["assets", "periods"]].iloc[0]
+        scope = (
+            f"The tests need a table without gaps, so they cover {count(assets, 'asset')} over "
+            f"{count(periods, source.period)}. The autocorrelations cover every asset."
+        )
+        blocks.insert(0, Text(scope))
     blocks += [
         _critical_values(source, name)
         for name in source.table("critical_values").get("model", pd.Series()).unique()

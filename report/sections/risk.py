@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...common.errors import count
 from .. import plots
 from ..blocks import (
     Block,
@@ -32,8 +33,7 @@ _TESTS = {
 
 def section(source: Source) -> Section:
     names = source.store.labels("holdings", "portfolio")
-    weights = source.store.read("holdings", "weights")
-    realised = source.returns.to_numpy()[len(source.returns) - len(source.time) + 1 :] @ weights.T
+    realised = source.portfolio_returns()
     losses, levels = (
         source.evaluation(source.best, "value_at_risk"),
         source.settings["risk"]["levels"],
@@ -60,10 +60,18 @@ def section(source: Source) -> Section:
 def _record(source: Source, portfolio: str, level: float) -> Table:
     rows = source.table("value_at_risk", portfolio=portfolio, level=level)
     frame = renamed(rows, "model", {"hit_rate": "Hit rate", **_TESTS, "shortfall_ratio": "Ratio"})
+    note = ""
+    if source.has_gaps:
+        periods, closed = rows[["periods", "closed"]].iloc[0]
+        note = (
+            f"Over the {periods:,} of {count(len(source.time) - 1, source.period)} in which every "
+            f"position had a forecast. Closed at the last price: {count(closed, 'position')}."
+        )
     formats = {"Hit rate": lambda rate: f"{rate:.1%}", "Ratio": fixed(2)}
     return as_table(
         f"Hits at the {share(level)} level",
         frame,
+        note,
         formats=formats | dict.fromkeys(_TESTS.values(), p_value),
         styles=flagged(frame[list(_TESTS.values())], source.significance),
     )
