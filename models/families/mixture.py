@@ -23,11 +23,11 @@ from ..recursion import Labels, Recursion
 def loss_terms(members: Sequence[Cube], residuals: Matrix) -> tuple[Matrix, Cube]:
     """Return each period's gradient of QLIKE in the weights, and its expected Hessian.
 
-    Both are zero where the equal mix is not positive definite.
+    Both are zero where the equal mix is not positive definite, or a residual is absurd.
     """
     stack, count = np.stack(members, axis=1), len(members)
     mix = stack.mean(axis=1)
-    usable = np.isfinite(gaussian.log_determinants(mix))
+    usable = np.isfinite(gaussian.log_determinants(mix)) & ~gaussian.absurd(mix, residuals)
     inverse, stack = np.linalg.inv(mix[usable]), stack[usable]
     ratios, y = inverse[:, None] @ stack, inverse @ residuals[usable, :, None]
     slope, curvature = np.zeros((len(mix), count)), np.zeros((len(mix), count, count))

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ...common.universe import among, stretches
+from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..mle.packing import to_correlation
 from ..recursion import DiagonalVech, Labels, Recursion
@@ -53,6 +54,8 @@ def best_intensity(inner: DiagonalVech, target: Matrix, residuals: Matrix) -> fl
         for t in range(0, rows, step)[turns]:
             inner, seen = inner.advance(residuals[seen:t]), t
             h = among(inner.h, assets, (0, 1))
+            if gaussian.absurd(h, residuals[t, assets]):
+                continue
             values, vectors = np.linalg.eigh(whitener @ to_correlation(h) @ whitener.T)
             z = residuals[t, assets] / np.sqrt(np.diagonal(h)) @ whitener.T @ vectors
             mixed = values.clip(1e-12) + np.outer(_INTENSITIES, 1.0 - values.clip(1e-12))
