@@ -5,12 +5,9 @@ Name some of the parts to run only those: python -m benchmarks.bootstraps tsay s
 
 import re
 import sys
-import threading
-import time
 import warnings
 
 import numpy as np
-import psutil
 from flexm.analysis.bootstrap.fee import FeeBootstrap
 from flexm.analysis.bootstrap.parameters import ParameterBootstrap
 from flexm.models.recursion import DiagonalVech
@@ -19,15 +16,10 @@ from threadpoolctl import threadpool_limits
 
 import flexm
 
-from .common import finish, shared, shared_table, verdict
+from .common import finish, peak_megabytes, shared, shared_table, timed, verdict
 from .validation import example_2
 
 PREDICTORS = ["world_return", "default_spread", "term_spread", "div_yield", "t_bill"]
-
-
-def timed(work, *arguments, **options):
-    started = time.perf_counter()
-    return work(*arguments, **options), time.perf_counter() - started
 
 
 def paper_table(number):
@@ -144,16 +136,6 @@ def scaling(client):
         verdict(f"throughput over a bare loop, {name}", f"{ratio:.2f}", "1.7", ratio >= 1.7)
     monthly = timed(FeeBootstrap(study.exercise, "model").run, 0, range(5))[1] / 5
     print(f"     a replication of the fee with monthly refits: {monthly:.2f} s on one core")
-
-
-def peak_megabytes(work):
-    """Return the most resident memory of this process and its workers together."""
-    processes, samples = [psutil.Process(), *psutil.Process().children()], []
-    (thread := threading.Thread(target=work)).start()
-    while thread.is_alive():
-        samples.append(sum(process.memory_info().rss for process in processes))
-        time.sleep(0.02)
-    return max(samples) / 1e6
 
 
 def memory(client):

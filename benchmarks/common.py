@@ -1,11 +1,14 @@
 """Data, timing and verdicts that the benchmarks share."""
 
 import sys
+import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -38,6 +41,23 @@ def race(*contenders, rounds=5):
         contenders[k]()
         times[turn, k] = time.perf_counter() - started
     return times[1:].min(axis=0)
+
+
+def timed(work, *arguments, **options):
+    started = time.perf_counter()
+    return work(*arguments, **options), time.perf_counter() - started
+
+
+def peak_megabytes(work):
+    """Return the most resident memory of this process and its workers together."""
+    samples = []
+    (thread := threading.Thread(target=work)).start()
+    while thread.is_alive():
+        with suppress(psutil.Error):  # one of them has just ended
+            processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+            samples.append(sum(process.memory_info().rss for process in processes))
+        time.sleep(0.05)
+    return max(samples) / 1e6
 
 
 def verdict(what, figure, target, met):

@@ -21,8 +21,7 @@ from threadpoolctl import threadpool_limits
 import flexm
 from tests.data import write_study
 
-from .bootstraps import peak_megabytes, timed
-from .common import daily_stocks, finish, race, verdict
+from .common import daily_stocks, finish, peak_megabytes, race, timed, verdict
 from .forecasts import stocks
 
 
