@@ -32,6 +32,8 @@ _PLAIN_SHARE = 0.5
 _SPREAD = 0.25
 #: The elasticity of a newcomer's variance to its peers'.
 _COMOVEMENT = 0.75
+#: The share of the gap between the model's variances and the rough ones that a newcomer takes on.
+_CORRECTION = 0.6
 
 
 class _Regressors(NamedTuple):
@@ -69,8 +71,13 @@ class Peers:
     def extend(self, path: Cube, fitted: Matrix, new: Matrix) -> Cube:
         """Return the forecasts with the newcomers last, given both groups' recent residuals."""
         u, h = standardise_roughly(fitted / self._imputer.scale)
-        z, variances = self._standardise(new, h.mean(axis=1) ** _COMOVEMENT)
+        level = h.mean(axis=1) ** _COMOVEMENT
+        z, variances = self._standardise(new, level)
         weights, noise = self._track(u, z)
+        # Where the same rule would miss the model's variances of its peers, it misses a newcomer's.
+        missed = np.log(np.diagonal(path[0]) / self._standardise(fitted, level)[1])
+        shares = weights.clip(0.0) + 1e-9
+        variances = variances * np.exp(_CORRECTION * (missed @ shares) / shares.sum(axis=0))
         extended = []
         for covariance in path:
             sd = np.sqrt(np.diagonal(covariance))
