@@ -43,6 +43,28 @@ def real_windows(draw, most_assets=8):
     return returns.iloc[first : first + rows, draw(columns)]
 
 
+@st.composite
+def windows_with_gaps(draw):
+    """Real stocks, any of which may list late, halt, delist or have no return at all."""
+    rows, width = draw(st.integers(130, 200)), draw(st.integers(3, 7))
+    first, rng = draw(st.integers(0, 1400)), np.random.default_rng(draw(st.integers(0, 2**32)))
+    returns = weekly_stocks().iloc[first : first + rows, rng.permutation(20)[:width]].copy()
+    for k in range(1, width):
+        late, early, halt = rng.integers(rows + 10, size=3)
+        for gap in (slice(late), slice(early, None), slice(halt, halt + rng.integers(12))):
+            if rng.random() < 0.4:
+                returns.iloc[gap, k] = np.nan
+    return returns.mask(rng.random(returns.shape) < draw(st.sampled_from([0.0, 0.02, 0.1])))
+
+
+def changing_stocks():
+    """300 weeks of five stocks. Two list late, one halts for 3 and for 9 weeks, and one delists."""
+    returns = weekly_stocks()[["KO", "XOM", "JPM", "PG", "CVX"]][-300:].copy()
+    returns.iloc[:120, 3] = returns.iloc[:215, 4] = returns.iloc[260:, 2] = np.nan
+    returns.iloc[[*range(205, 208), *range(230, 239)], 1] = np.nan
+    return returns
+
+
 def write_study(folder, returns, backtest="first_forecast = 301", data=""):
     folder.mkdir(parents=True, exist_ok=True)
     returns.to_csv(folder / "returns.csv", index=isinstance(returns.index, pd.DatetimeIndex))
@@ -61,7 +83,7 @@ def environment(**settings):
     return {**kept, **{name: str(value) for name, value in settings.items()}}
 
 
-def command(*arguments, cwd=None, **settings):
+def command(*arguments, cwd=None, timeout=300, **settings):
     """Run `flexm` as a user would."""
     return subprocess.run(
         [sys.executable, "-m", "flexm", *map(str, arguments)],
@@ -69,7 +91,7 @@ def command(*arguments, cwd=None, **settings):
         text=True,
         cwd=cwd,
         env=environment(**settings),
-        timeout=300,
+        timeout=timeout,
     )
 
 

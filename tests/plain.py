@@ -64,3 +64,32 @@ def alternating_projections(matrix, steps=5000):
 def smallest_correlation_eigenvalue(covariances):
     scale = np.sqrt(np.einsum("tii->ti", covariances))
     return np.linalg.eigvalsh(covariances / scale[:, :, None] / scale[:, None, :]).min()
+
+
+def has_forecast(returns, min_history=21, max_gap=5):
+    """The rule for each row from the second on, and for the period after the last."""
+    seen = returns.notna().to_numpy()
+    return np.array(
+        [
+            (seen[:t].sum(axis=0) >= min(min_history, t)) & seen[:t][-max_gap - 1 :].any(axis=0)
+            for t in range(1, len(seen) + 1)
+        ]
+    )
+
+
+def expected_products(u, correlation):
+    """E[u u'] for one Gaussian row with NaN in it."""
+    gone = np.isnan(u)
+    beta = correlation[np.ix_(gone, ~gone)] @ np.linalg.inv(correlation[np.ix_(~gone, ~gone)])
+    filled = u.copy()
+    filled[gone] = beta @ u[~gone]
+    products = np.outer(filled, filled)
+    products[np.ix_(gone, gone)] += correlation[gone][:, gone] - beta @ correlation[~gone][:, gone]
+    return products
+
+
+def present(covariances, residuals):
+    """Yield each period's matrix and residuals, over the assets that have both."""
+    for h, x in zip(np.asarray(covariances), np.asarray(residuals), strict=True):
+        own = ~np.isnan(np.diag(h) + x)
+        yield h[np.ix_(own, own)], x[own]
