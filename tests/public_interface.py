@@ -116,13 +116,16 @@ def study_keys(settings):
 def outputs(folder, store):
     for path in sorted(folder.glob("tables/*.csv")):
         yield f"table {path.stem}", list(pd.read_csv(path, nrows=0))
-    for name in ("data", "models/flexm", "models/blend", "evaluation/flexm", "diversification"):
+    groups = "data universe models/flexm models/blend evaluation/flexm diversification"
+    for name in groups.split():
         yield f"store {name}", sorted(store[name].array_keys())
 
 
 def describe(folder, client):
     """Return the interface as it is now, having run a study in the folder."""
-    study = data.write_study(folder, data.monthly_stocks().iloc[-300:, :2], STUDY)
+    returns = data.monthly_stocks().iloc[-300:, :2].copy()
+    returns.iloc[:10, 1] = None
+    study = data.write_study(folder, returns, STUDY)
     with warnings.catch_warnings(action="ignore"):
         outcome = flexm.run_study(study, folder, scheduler=client)
         examples = returned_objects(folder, outcome, client)

@@ -22,8 +22,8 @@ def section(source: Source) -> Section:
     table = source.table("universe")
     introduction = (
         f"{table['forecast'].iloc[0]:,} of the {count(len(source.assets), 'asset')} had a forecast "
-        f"at first, and {table['forecast'].iloc[-1]:,} have one for the next {source.period}. In "
-        f"each {source.period}, all models are scored on the same assets: those that all of them "
+        f"at first, and {table['forecast'].iloc[-1]:,} have one for the next {source.period}. All "
+        f"models are scored on the same assets each {source.period}: those that all of them "
         "forecast, and that have a return."
     )
     if len(scored := table["scored"][table["scored"] > 0]):

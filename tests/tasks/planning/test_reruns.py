@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 from flexm.analysis.portfolio import fee_tables
+from flexm.models.gaps.options import without_limits
+from flexm.storage.store import Store
 from flexm.tasks.backtests import job
 from flexm.tasks.backtests.refitted import Refitted
 from flexm.tasks.planning.plan import make_plan
@@ -110,12 +112,21 @@ def test_each_kind_of_change_is_named(study, tmp_path, client):
         ({"text": 'models = ["window"]'}, '"ewma" is no longer in the study'),
         ({"text": 'models = [{model = "ewma", weight = 0.1}]'}, "was 0.06 and is now 0.1"),
         ({"base": base.replace("= 5", "= 6")}, "refit_every was 5 and is now 6"),
-        ({"prices": PRICES.iloc[:, :2]}, '"BAC" left'),
         ({"prices": PRICES[10:]}, "dates of the returns have changed"),
         ({"prices": PRICES[:700]}, "ran to 2022-08-03, and now end at 2022-03-09"),
     ]:
         with pytest.raises(InputError, match=message):
             make_plan(study(**{"base": base, **options}), tmp_path)
+
+
+def test_an_option_that_a_member_gained_with_an_upgrade_is_no_change(study, tmp_path, client):
+    text = 'models = [{model = "blend", members = ["ewma", {model = "window", length = 50}]}]'
+    run_study(study(text=text), tmp_path, scheduler=client)
+    store = Store(tmp_path / "results.zarr")
+    store.update_attributes({"settings": without_limits(store.attributes()["settings"])})
+    assert make_plan(study(text=text), tmp_path).warnings == ()
+    with pytest.raises(InputError, match='members of "blend" was'):
+        make_plan(study(text=text.replace("50", "60")), tmp_path)
 
 
 @pytest.mark.parametrize(

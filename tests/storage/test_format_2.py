@@ -1,0 +1,44 @@
+"""A store that release 0.3.0 wrote, with a late listing, a delisting and a bad tick."""
+
+import shutil
+
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+from flexm import FlexmWarning, open_results, run_study, write_report
+from tests import data
+from tests.data import open_model
+
+
+def prices():
+    """The store has all but the last 20 rows."""
+    table = data.stock_prices().iloc[-220:, :3].copy()
+    table.iloc[:130, 1] = table.iloc[170:, 2] = None
+    table.iloc[50, 0] *= 100
+    return table
+
+
+@pytest.fixture
+def folder(tmp_path):
+    shutil.unpack_archive(data.ROOT / "tests/storage/format_2.tar.xz", tmp_path, filter="data")
+    return tmp_path
+
+
+def test_it_opens_whole_and_reports(folder):
+    tree = xr.open_datatree(folder / "results.zarr", engine="zarr", consolidated=False).load()
+    assert tree.attrs["format_version"] == 2
+    assert "Assets through time" in write_report(folder).read_text(encoding="utf-8")
+    result = open_results(folder)
+    assert {"universe", "listings", "removed_prices"} < set(result.tables)
+    assert_allclose(result.covariances("flexm"), tree["models/flexm"]["covariance"], rtol=0)
+
+
+def test_it_grows_without_overwrite(folder, client):
+    before = open_model(folder, "flexm")["covariance"]
+    prices().to_csv(folder / "prices.csv")
+    with pytest.warns(FlexmWarning):
+        run_study(folder / "study.toml", folder, scheduler=client)
+    now = open_model(folder, "flexm")["covariance"]
+    assert len(now) == len(before) + 20
+    assert_allclose(now[: len(before)], before, rtol=1e-5)
