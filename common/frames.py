@@ -46,11 +46,13 @@ def as_frame(returns: Returns, *, missing: bool = False) -> pd.DataFrame:
         )
     _check_labels(frame)
     values = _as_floats(frame)
-    checked = values
-    if missing and (absent := np.isnan(values)).any():
+    checked, least = values, values.min()
+    if missing and np.isnan(least):
+        absent = np.isnan(values)
         values[absent] = np.nan  # NaN has many bit patterns, which would give different digests
         checked = np.where(absent, 0.0, values)
-    if not -_LARGEST < checked.min() <= checked.max() < _LARGEST:
+        least = checked.min()
+    if not -_LARGEST < least <= checked.max() < _LARGEST:
         wrong = np.argwhere(~(np.abs(checked) < _LARGEST))
         row, column = wrong[0]
         value = values[row, column]
@@ -103,10 +105,9 @@ def _as_floats(frame: pd.DataFrame) -> np.ndarray:
 def price_warning(returns: pd.DataFrame) -> str | None:
     """Return a warning if any column is positive throughout, as prices are and returns are not."""
     values = returns.to_numpy()
-    positive = returns.columns[
-        ((values > 0).sum(axis=0) >= _POSITIVE_RUN) & ~(values <= 0).any(axis=0)
-    ]
-    if positive.empty:
+    never_down = np.flatnonzero(~(values <= 0).any(axis=0)).tolist()
+    positive = [returns.columns[k] for k in never_down if (values[:, k] > 0).sum() >= _POSITIVE_RUN]
+    if not positive:
         return None
     return (
         f"Every value of {quoted(positive)} is positive, so these look like prices, not returns. "

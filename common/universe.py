@@ -1,5 +1,6 @@
 """Which assets count in which period, when assets list, halt and delist."""
 
+import math
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
@@ -39,6 +40,8 @@ class Presence(NamedTuple):
         rows = len(observed)
         if not rows:
             return self
+        if observed.all():
+            return type(self)(self.rows + rows, self.returns + rows, 0 * self.absent)
         seen = observed.sum(axis=0)
         absent = np.where(seen > 0, observed[::-1].argmax(axis=0), self.absent + rows)
         return type(self)(self.rows + rows, self.returns + seen, absent)
@@ -130,6 +133,11 @@ def strictest(limits: Iterable[tuple[int, int]]) -> tuple[int, int]:
     """Return the min_history and max_gap that give the assets which all of these forecast."""
     histories, gaps = zip(*limits, strict=True)
     return max(histories), min(gaps)
+
+
+def has_gaps(values: np.ndarray) -> bool:
+    """Tell whether any value is NaN, quickly enough for a filter to ask at every row."""
+    return math.isnan(np.minimum.reduce(values, None, initial=0.0))
 
 
 def has_forecast(covariances: np.ndarray) -> Flags:

@@ -11,8 +11,9 @@ from .arrays import Cube, Flags, Vector
 _SINGULAR = 1e-12
 # It is indefinite if its correlation matrix has an eigenvalue below minus this.
 _INDEFINITE = 1e-10
-# The largest real shocks of single stocks are about 30 standard deviations.
-_ABSURD = 40.0
+#: A residual of more standard deviations is taken as a bad tick. It would decide alone any choice
+#: that is learnt from the loss of all the assets.
+ABSURD = 40.0
 
 
 def log_determinants(covariances: Cube) -> Vector:
@@ -57,12 +58,3 @@ def _indefinite(covariances: Cube) -> Flags:
     correlations = doubtful / (scale[:, :, None] * scale[:, None, :])
     flags[flags] = np.linalg.eigvalsh(correlations)[:, 0] < -_INDEFINITE
     return flags
-
-
-def absurd(covariances: np.ndarray, residuals: np.ndarray) -> Flags:
-    """Tell for a period, or each of a stack, whether a residual is too large to be a market's.
-
-    Such a bad tick would decide alone any choice that is learnt from the loss of all the assets.
-    """
-    variances = np.diagonal(covariances, axis1=-2, axis2=-1)
-    return np.asarray((np.square(residuals) > _ABSURD**2 * variances).any(axis=-1))

@@ -208,7 +208,8 @@ class Model(ABC, Generic[FitType]):
         self.check_gaps(frame)
         if message := price_warning(frame):
             warn(message)
-        sample = self.sample(frame.to_numpy(), list(frame.columns), frame.index.to_numpy())
+        values = frame.to_numpy()
+        sample = self.sample(values, list(frame.columns), frame.index.to_numpy())
         # The threads are ours: BLAS's own would compete with them, and change the last digits.
         with threadpool_limits(1) if sample.width > _FEW_ASSETS else nullcontext():
             estimate = self.estimate(sample, threads)
@@ -216,7 +217,7 @@ class Model(ABC, Generic[FitType]):
             warn(note)
         rows = frame[len(frame) - sample.rows :]
         start = self.on_universe(
-            estimate, sample, Presence.at_start(~np.isnan(rows.to_numpy()[:1]))
+            estimate, sample, Presence.at_start(~np.isnan(values[-sample.rows, None]))
         )
         mean = sample.universe_mean
         return cast(FitType, self.fit_class(self, estimate, sample, rows, mean, start))

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..common.errors import FlexmError
+from ..common.universe import has_gaps
 from ..kernels import missing, vech
 from ..kernels.arrays import Cube, Matrix, Vector
 from .gaps.imputer import Imputer
@@ -121,7 +122,7 @@ class DiagonalVech(Recursion):
     imputer: Imputer | None = None
 
     def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        if self.imputer and np.isnan(residuals).any():
+        if self.imputer and has_gaps(residuals):
             expected = self.imputer.precision, self.imputer.scale**2
             h = missing.advance_vech(self.c, self.a, self.b, self.h, residuals, *expected)
         else:

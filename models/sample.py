@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import InputError, count, quoted
-from ..common.universe import among, spread
+from ..common.universe import among, has_gaps, spread
 from ..kernels.arrays import Indices, Matrix, Vector
 from .gaps.imputer import Imputer
 from .means import FittedMean, Mean, as_mean
@@ -33,9 +33,9 @@ def fitted_assets(returns: Matrix) -> Indices:
 
     One with gaps needs enough returns, which vary, and some of which are recent.
     """
-    observed = ~np.isnan(returns)
-    if observed.all():
+    if not has_gaps(returns):
         return np.arange(returns.shape[1])
+    observed = ~np.isnan(returns)
     counts, lately = observed.sum(axis=0), min(_LATELY, (len(returns) + 1) // 2)
     varies = np.fmax.reduce(returns, axis=0) > np.fmin.reduce(returns, axis=0)
     usable = (counts == len(returns)) | (varies & observed[-lately:].any(axis=0))
@@ -69,9 +69,12 @@ class Sample:
         means = self.mean.path(self.returns, self.labels)[0][:-1]
         self._series = np.ascontiguousarray((self.returns - means).T)
         #: Each asset's number of returns.
-        self.counts = self.rows - np.isnan(self._series).sum(axis=1)
-        self.longest, self.complete = int(self.counts.max()), self.counts.min() == self.rows
-        self._known = self._series if self.complete else np.nan_to_num(self._series)
+        self.counts, self._known = np.full(self.width, self.rows), self._series
+        self.complete = not has_gaps(self._series)
+        if not self.complete:
+            self.counts -= np.isnan(self._series).sum(axis=1)
+            self._known = np.nan_to_num(self._series)
+        self.longest = int(self.counts.max())
 
     @property
     def universe_mean(self) -> FittedMean:
@@ -119,7 +122,7 @@ class Sample:
 
     @cached_property
     def imputer(self) -> Imputer:
-        return Imputer(self.unit_residuals, self.scale)
+        return Imputer(self._series.T, self.scale)
 
     @cached_property
     def head(self) -> "Sample":
@@ -131,7 +134,7 @@ class Sample:
     def check(self) -> None:
         """Raise an InputError if an asset is constant or a copy of another."""
         reach = np.fmax.reduce(self._series, axis=1) - np.fmin.reduce(self._series, axis=1)
-        size = np.abs(np.nan_to_num(self.returns[0])) + self.scale
+        size = np.fmax(np.abs(self.returns[0]), 0.0) + self.scale
         flat = np.flatnonzero(reach <= 1e-12 * size + _SMALLEST)
         if len(flat):
             names = quoted(self.assets[i] for i in flat.tolist())

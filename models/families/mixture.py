@@ -27,7 +27,8 @@ def loss_terms(members: Sequence[Cube], residuals: Matrix) -> tuple[Matrix, Cube
     """
     stack, count = np.stack(members, axis=1), len(members)
     mix = stack.mean(axis=1)
-    usable = np.isfinite(gaussian.log_determinants(mix)) & ~gaussian.absurd(mix, residuals)
+    absurd = np.square(residuals) > gaussian.ABSURD**2 * np.diagonal(mix, axis1=1, axis2=2)
+    usable = np.isfinite(gaussian.log_determinants(mix)) & ~absurd.any(axis=1)
     inverse, stack = np.linalg.inv(mix[usable]), stack[usable]
     ratios, y = inverse[:, None] @ stack, inverse @ residuals[usable, :, None]
     slope, curvature = np.zeros((len(mix), count)), np.zeros((len(mix), count, count))

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from ...common.universe import among, stretches
-from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix, Vector
+from ...kernels.gaussian import ABSURD
 from ..mle.packing import to_correlation
 from ..recursion import DiagonalVech, Labels, Recursion
 
@@ -51,15 +51,20 @@ def best_intensity(inner: DiagonalVech, target: Matrix, residuals: Matrix) -> fl
     losses, seen = np.zeros(len(_INTENSITIES)), 0
     for turns, assets in stretches(~np.isnan(residuals[::step])):
         whitener = np.linalg.inv(np.linalg.cholesky(among(target, assets, (0, 1))))
+        block = np.ix_(assets, assets) if len(assets) < width else np.s_[:, :]
+        periods = []
         for t in range(0, rows, step)[turns]:
             inner, seen = inner.advance(residuals[seen:t]), t
-            h = among(inner.h, assets, (0, 1))
-            if gaussian.absurd(h, residuals[t, assets]):
-                continue
-            values, vectors = np.linalg.eigh(whitener @ to_correlation(h) @ whitener.T)
-            z = residuals[t, assets] / np.sqrt(np.diagonal(h)) @ whitener.T @ vectors
-            mixed = values.clip(1e-12) + np.outer(_INTENSITIES, 1.0 - values.clip(1e-12))
-            losses += (np.log(mixed) + z * z / mixed).sum(axis=1)
+            h = inner.h[block]
+            spectrum, vectors = np.linalg.eigh(whitener @ to_correlation(h) @ whitener.T)
+            shocks = residuals[t, assets] / np.sqrt(h.diagonal())
+            periods.append((spectrum, shocks, shocks @ whitener.T @ vectors))
+        values, u, z = np.swapaxes(periods, 0, 1)
+        sound = np.abs(u).max(axis=1) <= ABSURD
+        values, squares = values[sound].clip(1e-12).ravel(), np.square(z[sound]).ravel()
+        for k, intensity in enumerate(_INTENSITIES):
+            mixed = values + intensity * (1.0 - values)
+            losses[k] += (np.log(mixed) + squares / mixed).sum()
     return float(_INTENSITIES[losses.argmin()])
 
 

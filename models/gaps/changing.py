@@ -70,6 +70,13 @@ class ChangingUniverse(Recursion):
         path[:, ~wanted] = path[:, :, ~wanted] = np.nan
         return path
 
+    def path(self, residuals: Matrix, labels: Labels = None) -> tuple[Cube, Self]:
+        if len(self.fitted) < self._width or not self.universe(residuals).all():
+            return super().path(residuals, labels)
+        covariances, inner = self.inner.path(residuals, labels)
+        presence = self.presence.after(~np.isnan(residuals))
+        return covariances, replace(self, inner=inner, presence=presence)
+
     def simulate(self, shocks: Matrix) -> tuple[Matrix, int]:
         """The assets that have a forecast now go on trading, and the others have NaN."""
         wanted = self.forecastable

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from ...common.universe import has_gaps
 from ...kernels import missing
 from ...kernels.arrays import Indices, Matrix, Vector
 from ..mle.packing import to_correlation
@@ -44,15 +45,16 @@ class Expected(NamedTuple):
 
 
 class Imputer:
-    """Holds a sample's residuals at unit mean square, and works only when a return is missing."""
+    """Holds a sample's residuals and their scale, and works only when a return is missing."""
 
-    def __init__(self, unit_residuals: Matrix, scale: Vector) -> None:
-        self._x, self.scale = unit_residuals, scale
+    def __init__(self, residuals: Matrix, scale: Vector) -> None:
+        self._residuals, self.scale = residuals, scale
 
     @cached_property
     def correlation(self) -> Matrix:
         """The correlation of the standardised residuals. It is well conditioned."""
-        return steady_correlation(missing.standardise_roughly(self._x)[0])
+        x = np.ascontiguousarray(self._residuals / self.scale)
+        return steady_correlation(missing.standardise_roughly(x)[0])
 
     @cached_property
     def precision(self) -> Matrix:
@@ -66,7 +68,7 @@ class Imputer:
         j: Indices = _NO_ENTRIES,
     ) -> Expected:
         """Return what is expected of standardised residuals. Without NaN, that is themselves."""
-        if np.isnan(u).any():
+        if has_gaps(u):
             return Expected.of(u, self.precision, weights, i, j)
         return Expected(u, np.zeros((u.shape[1],) * 2), np.zeros((len(u), len(i))))
 

@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...common.universe import has_gaps
 from ...kernels import elements, missing
 from ...kernels.arrays import Matrix, Vector
 from ..gaps.imputer import Imputer
@@ -153,7 +154,7 @@ class Variances:
         """Return h for each row of x, and the variances after them."""
         if news is None and self.usual_news is not None:
             news = np.broadcast_to(self.usual_news, x.shape)
-        if self.imputer and np.isnan(x).any():
+        if self.imputer and has_gaps(x):
             names = ("omega", "alpha", "gamma", "beta")
             weights = np.array([self.params.get(name, 0.0 * self.h) for name in names])
             expected = self.imputer.precision, self.imputer.scale**2
