@@ -151,7 +151,7 @@ def _weights(source: Source, gamma: float) -> Table:
 
 
 def _frontiers(source: Source) -> list[Block]:
-    if not len(table := source.table("frontiers")):
+    if not len(table := source.table("frontiers").dropna()):
         return []
     reach = {"x": table["volatility"], "y": table["mean"]}
     ranges = {k: [min(0.0, v.quantile(0.02)), 1.1 * v.quantile(0.97)] for k, v in reach.items()}

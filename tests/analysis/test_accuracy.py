@@ -51,4 +51,4 @@ def test_inputs_that_do_not_belong_together_are_refused(weekly, daily):
     with pytest.raises(flexm.InputError, match="fine has no row in the period to 2015"):
         flexm.realised_covariance(weekly.iloc[:, :3], daily)
     with pytest.raises(flexm.InputError, match="missing or infinite value at position"):
-        flexm.qlike(np.full((1, 1, 1), np.nan), pd.DataFrame([1.0]))
+        flexm.qlike(np.full((1, 1, 1), np.inf), pd.DataFrame([1.0]))

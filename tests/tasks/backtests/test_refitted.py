@@ -137,7 +137,7 @@ def test_xarray_opens_every_group_without_a_warning(tmp_path, weekly, client):
     outcome = run_study(write_study(tmp_path, weekly, backtest), tmp_path, scheduler=client)
     with warnings.catch_warnings(action="error"):
         tree = xr.open_datatree(outcome.store, engine="zarr", consolidated=False).load()
-    assert tree.attrs["format_version"] == 1
+    assert tree.attrs["format_version"] == 2
     assert tree.attrs["settings"]["backtest"]["models"][1]["weight"] == 0.06
     assert len(tree.attrs["data_hash"]) == 64
     assert tree.attrs["versions"]["numpy"] == np.__version__

@@ -137,6 +137,16 @@ def test_a_period_without_any_asset_is_not_held_against_the_models(client):
     assert alone.scores["mcs_p_value"].notna().all()
 
 
+def test_a_base_that_has_delisted_leaves_cash_as_the_alternative(client):
+    returns = RETURNS.assign(JPM=RETURNS["JPM"][:100])
+    with pytest.warns(FlexmWarning, match="missing values"):
+        found = flexm.backtest(
+            returns, ["ewma"], diversification={"base": ["JPM"]}, client=client, **STUDY
+        )
+    assert (found.tables["fees"]["fee"] > 0).all()
+    assert found.tables["frontiers"]["mean"].isna().all()
+
+
 def test_a_model_that_needs_every_return_stops_the_run_before_any_work(client):
     with pytest.raises(InputError, match=r'In "bekk": "PG" has a missing value.*Use FlexM'):
         flexm.backtest(RETURNS, ["ewma", "bekk"], client=client, **STUDY)

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from flexm.report import build
 from flexm.tasks.planning.plan import make_plan
 from numpy.testing import assert_allclose
 
@@ -39,6 +40,7 @@ def study(tmp_path):
 @pytest.fixture
 def run(study, tmp_path, client, monkeypatch):
     """Run a study. `run.refits` has the number of rows of each refit that the last run made."""
+    monkeypatch.setattr(build, "_SECTIONS", ())  # they take a third of such a short run
     project = FlexM._project
     monkeypatch.setattr(FlexM, "_project", lambda *a: go.refits.append(a[1].rows) or project(*a))
 
