@@ -46,13 +46,17 @@ class Holdings(NamedTuple):
     weights: pd.DataFrame
     equal: Flags
 
+    @property
+    def fixed(self) -> Flags:
+        """Whether each portfolio has a position in each asset, whatever the period."""
+        return np.asarray((self.weights.to_numpy() != 0) & ~self.equal[:, None])
+
     def only(self, portfolio: int) -> "Holdings":
         return Holdings(self.weights.iloc[[portfolio]], self.equal[[portfolio]])
 
     def uncovered(self, universe: Universe) -> Flags:
         """Tell which positions have no forecast: (time, portfolio, asset)."""
-        fixed = (self.weights.to_numpy() != 0) & ~self.equal[:, None]
-        return np.asarray(fixed & ~universe.forecast[:, None])
+        return np.asarray(self.fixed & ~universe.forecast[:, None])
 
     def wanted(self, universe: Universe) -> Cube:
         """Return the weights in that shape."""

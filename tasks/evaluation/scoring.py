@@ -34,7 +34,11 @@ def _history(assessment: Assessment) -> Matrix:
     job, holdings = assessment.job, assessment.yardstick.holdings
     seen = job.schedule.seen(0)
     returns = job.store.read("data", "returns", slice(seen.stop))
-    universe = job.store.read_universe(slice(seen.stop))
+    # Borrowing in every row of a window is slow, so equal weights make do with the fitted assets.
+    needed = np.array(holdings.fixed.any(axis=0))
+    needed[job.rolling(returns).fitted(0)] = True
+    returns = np.where(needed, returns, np.nan)
+    universe = Universe.of(returns, *assessment.yardstick.limits)
     residuals, volatility = job.first_window(returns, lambda t: holdings.at(universe.during(t)))
     history = np.full((seen.stop - seen.start, len(holdings.weights)), np.nan)
     history[len(history) - len(residuals) :] = residuals / volatility
