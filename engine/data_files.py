@@ -31,7 +31,7 @@ def plan_for_files(options: ReadOptions, out: str, overwrite: bool) -> Starter:
     data = read_market_data(options)
     if file.exists():
         study = load_study(file)
-        if _data_table(study.data, file.parent) == _data_table(options, file.parent):
+        if _data_read(study.data, file.parent) == _data_read(options, file.parent):
             plan = plan_for(Request(study, data, out, overwrite, file=file))
             return Starter(file, plan, f"Running {file}, which is there for this data already.")
         if not overwrite:
@@ -54,12 +54,16 @@ def plan_for_files(options: ReadOptions, out: str, overwrite: bool) -> Starter:
 def _data_table(options: ReadOptions, folder: Path) -> dict[str, Any]:
     """Return the options that are not defaults, as a study file in `folder` has them."""
     table = options.model_dump(mode="json", exclude_defaults=True)
-    if options.gaps == "error":  # data that passes this check reads the same without it
-        del table["gaps"]
     table["files"] = [_seen_from(folder, file) for file in options.files]
     if options.fx:
         table["fx"] = _seen_from(folder, options.fx)
     return table
+
+
+def _data_read(options: ReadOptions, folder: Path) -> dict[str, Any]:
+    """Return those that decide the data. What passes gaps = "error" reads the same without it."""
+    table = _data_table(options, folder)
+    return {key: value for key, value in table.items() if (key, value) != ("gaps", "error")}
 
 
 def _seen_from(folder: Path, file: Path) -> str:

@@ -85,3 +85,12 @@ def test_the_study_suits_the_data(rows, assets, frequency, refit_every, horizons
     assert (found["refit_every"], found["horizons"], found["keep"]) == (refit_every, horizons, keep)
     assert found["first_forecast"] == index[max(rows // 2, 60)].date()
     assert ("garch" in found["models"]) == (assets == 1)
+
+
+def test_the_study_keeps_a_request_to_stop_at_gaps(tmp_path):
+    data.stock_prices().iloc[-200:, :2].to_csv(tmp_path / "p.csv")
+    options = {"files": tmp_path / "p.csv", "kind": "prices"}
+    strict = ReadOptions.parse({**options, "gaps": "error"})
+    assert 'gaps = "error"' in plan_for_files(strict, str(tmp_path / "a"), False).file.read_text()
+    plan_for_files(ReadOptions.parse(options), str(tmp_path / "b"), False)
+    assert "already" in plan_for_files(strict, str(tmp_path / "b"), False).note
