@@ -159,9 +159,10 @@ def backtest_value_at_risk(
     known = has_forecast(cube)
     if isinstance(mean, pd.Series):
         mean = per_asset("mean", mean, frame.columns, needed=w != 0)
-    if np.shape(mean) not in ((), frame.shape[1:], frame.shape):
-        raise InputError(f"mean has the shape {np.shape(mean)}. Give one for each asset.")
-    means = as_array("mean", np.broadcast_to(mean, frame.shape), missing=~known | (w == 0))
+    means = as_array("mean", mean, missing=True)
+    if means.shape not in ((), frame.shape[1:], frame.shape):
+        raise InputError(f"mean has the shape {means.shape}. Give one for each asset.")
+    means = as_array("mean", np.broadcast_to(means, frame.shape), missing=~known | (w == 0))
     if (uncovered := (w != 0) & ~known).any():
         warn(
             f"A position has no forecast in {count(int(uncovered.any(axis=1).sum()), 'period')}, "
