@@ -122,7 +122,7 @@ def test_what_is_no_delisting_still_needs_consent(run, study, tmp_path):
         (early, {}, '"AAPL" was .* and is now missing'),
         (PRICES[["BBY"]], {}, "none is left"),
         (OLD, {"data": 'assets = ["AMD"]'}, "by the option assets"),
-        (OLD[["AMD"]], {"data": 'gaps = "drop"'}, "allows no delisting"),
+        (OLD[["AMD"]], {"data": 'gaps = "drop"'}, '"AAPL", "BAC" left.*allows no delisting'),
         (OLD[["AMD"]], {"model": "garch"}, '"garch" cannot take a delisting'),
     ]:
         with pytest.raises(InputError, match=f"{message}.*--overwrite"):
