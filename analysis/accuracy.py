@@ -8,11 +8,11 @@ import pandas as pd
 
 from ..common.errors import InputError, require_count
 from ..common.frames import Returns, as_frame, label
-from ..common.universe import has_forecast, stretches
+from ..common.universe import has_forecast, stretches, with_forecast_and_return
 from ..kernels.arrays import Cube, Flags, Indices, Matrix
 from ..models.estimate import ASSET_PAIR
 from .inputs import as_array, as_matrices, paired, require_rows, require_same_labels
-from .scores import losses_and_weights, with_forecast_and_return
+from .scores import losses_and_weights
 
 if TYPE_CHECKING:
     import xarray as xr

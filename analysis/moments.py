@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..common.errors import require_count
 from ..common.frames import Returns, as_frame
-from ..common.universe import own_rows, spread
+from ..common.universe import has_gaps, own_rows, spread, varies
 from ..kernels.arrays import Matrix, Vector
 from ..models.gaps.imputer import steady_correlation
 from .inputs import require_rows
@@ -99,9 +99,9 @@ def sample_moments(returns: Matrix) -> tuple[Matrix, Vector]:
     With gaps, each variance is over its own rows, and the correlations are estimated as a model's
     are. An asset whose returns do not vary is then NaN.
     """
-    if not np.isnan(returns).any():
+    if not has_gaps(returns):
         return np.atleast_2d(np.cov(returns, rowvar=False)), returns.mean(axis=0)
-    varied = np.flatnonzero(np.fmax.reduce(returns, axis=0) > np.fmin.reduce(returns, axis=0))
+    varied = np.flatnonzero(varies(returns))
     own, width = returns[:, varied], returns.shape[1]
     mean, sd = np.nanmean(own, axis=0), np.nanstd(own, axis=0, ddof=1)
     covariance = steady_correlation((own - mean) / sd) * np.outer(sd, sd)

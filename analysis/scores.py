@@ -44,10 +44,6 @@ def _solve(covariances: Cube, x: Matrix) -> tuple[Vector, Matrix]:
     return logs + (x * solved[:, :, 0]).sum(axis=1), weights
 
 
-def with_forecast_and_return(covariances: Cube, returns: Matrix) -> Flags:
-    return has_forecast(covariances) & ~np.isnan(returns)
-
-
 def volatilities(covariances: Cube) -> Matrix:
     """Return the roots of the diagonals; NaN where one is negative."""
     with np.errstate(invalid="ignore"):

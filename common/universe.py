@@ -145,6 +145,15 @@ def has_forecast(covariances: np.ndarray) -> Flags:
     return np.asarray(~np.isnan(np.diagonal(covariances, axis1=-2, axis2=-1)))
 
 
+def with_forecast_and_return(covariances: np.ndarray, returns: np.ndarray) -> Flags:
+    return np.asarray(has_forecast(covariances) & ~np.isnan(returns))
+
+
+def varies(returns: np.ndarray) -> Flags:
+    """Tell which columns have two returns that differ."""
+    return np.asarray(np.fmax.reduce(returns, axis=0) > np.fmin.reduce(returns, axis=0))
+
+
 def own_rows(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield positions and values of a table's complete columns, then of each other one's rows."""
     observed = ~np.isnan(values)

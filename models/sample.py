@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import InputError, count, quoted
-from ..common.universe import among, has_gaps, spread
+from ..common.universe import among, has_gaps, spread, varies
 from ..kernels.arrays import Indices, Matrix, Vector
 from .gaps.imputer import Imputer
 from .means import FittedMean, Mean, as_mean
@@ -37,8 +37,7 @@ def fitted_assets(returns: Matrix) -> Indices:
         return np.arange(returns.shape[1])
     observed = ~np.isnan(returns)
     counts, lately = observed.sum(axis=0), min(_LATELY, (len(returns) + 1) // 2)
-    varies = np.fmax.reduce(returns, axis=0) > np.fmin.reduce(returns, axis=0)
-    usable = (counts == len(returns)) | (varies & observed[-lately:].any(axis=0))
+    usable = (counts == len(returns)) | (varies(returns) & observed[-lately:].any(axis=0))
     if not usable.any():
         raise InputError(
             f"No asset has returns that vary and reach into the last {count(lately, 'row')}, so "

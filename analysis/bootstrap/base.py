@@ -124,7 +124,7 @@ def _with_own_shocks(z: Matrix, gaps: Flags) -> Matrix:
 
 def model_ingredients(model: Model[Any], sample: Sample) -> list[Any]:
     """Return what determines a model's fit to a sample."""
-    # These bear on a fit only through a blend's weights, and only if there are gaps.
+    # Without gaps, min_history and max_gap change nothing, so stored replications stay valid.
     settings = without_limits(model.settings()) if sample.complete else model.settings()
     returns = np.concatenate([sample.mean.recent, sample.returns])
     labels = np.concatenate([sample.mean.labels, sample.labels])

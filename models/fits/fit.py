@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...common.errors import InputError, count, quoted, require_count, warn
 from ...common.frames import Returns, as_frame, label, place
-from ...common.universe import has_forecast, stretches
+from ...common.universe import stretches, with_forecast_and_return
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
 from ..estimate import ASSET_PAIR, Estimate
@@ -157,7 +157,7 @@ class Fit:
         losses = np.zeros(rows)
         for piece, covariances in self._start.pieces(self._residuals, self._labels):
             residuals = self._residuals[piece]
-            for part in stretches(has_forecast(covariances) & ~np.isnan(residuals)):
+            for part in stretches(with_forecast_and_return(covariances, residuals)):
                 x = part.of(residuals)
                 logs, solved = gaussian.solve(part.of(covariances), x[:, :, None])
                 forms = (x * solved[:, :, 0]).sum(axis=1)

@@ -80,3 +80,8 @@ def next_label(index: pd.Index) -> pd.Timestamp | int:
             return later.replace(day=1) + to_offset(ends)
         return later
     return last + pd.Timedelta(days=spacing.days).round("s")
+
+
+def with_next_label(index: pd.Index) -> pd.Index:
+    """Return the labels, and then that of the period after the last."""
+    return index.append(pd.Index([next_label(index)]))

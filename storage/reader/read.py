@@ -64,7 +64,7 @@ def table_market_data(table: Returns, options: TableOptions) -> MarketData:
 
 
 def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> MarketData:
-    """Clean, choose the dates, fill holidays, convert the currency, settle gaps, and sample."""
+    """Choose the dates, clean, fill holidays, convert the currency, settle gaps, and sample."""
     # The calendar goes first, or a day on which its asset has a bad tick would be lost.
     kept = panel.values.index[trading_days(panel.name, panel.values, options, report)]
     carried = options.kind == "returns" and len(kept) < len(panel.values)

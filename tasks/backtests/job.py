@@ -21,7 +21,7 @@ from ...kernels.arrays import Cube, Matrix
 from ...models.base import Model
 from ...models.estimate import ASSET_PAIR, Estimate, Variable
 from ...storage.draft import Checkpoint
-from ...storage.reader.calendar import next_label
+from ...storage.reader.calendar import with_next_label
 from ...storage.store import Store, horizon_variable, model_group
 from ..cluster.graph import Graph
 from .forecasts import Forecasts, StoredForecasts
@@ -176,7 +176,7 @@ class Job(ABC):
 
     def create_group(self, index: pd.Index) -> None:
         """Create the model's group and its arrays, given the labels of the returns' rows."""
-        time = index.append(pd.Index([next_label(index)]))
+        time = with_next_label(index)
         coordinates = {
             "time": time[self.schedule.first :],
             "refit": time[np.array(self.schedule.origins)],

@@ -12,7 +12,7 @@ from ... import __version__
 from ...analysis.positions import Holdings
 from ...common.universe import Universe
 from ...models.estimate import Variable
-from ...storage.reader.calendar import next_label
+from ...storage.reader.calendar import with_next_label
 from ...storage.reader.read import MarketData
 from ...storage.store import Store, outside_group
 from .plan import Plan
@@ -25,8 +25,7 @@ def create_store(plan: Plan, store: Store) -> None:
     store.create(_root_attributes(plan))
     _write_data(store, plan.data)
     universe = Universe.of(returns.to_numpy(), *plan.yardstick.limits)
-    time = returns.index.append(pd.Index([next_label(returns.index)]))
-    store.write_universe(universe, time, returns.columns)
+    store.write_universe(universe, with_next_label(returns.index), returns.columns)
     _write_holdings(store, plan.yardstick.holdings, universe.during(slice(-1, None)))
     for job in jobs.values():
         job.create_group(returns.index)
