@@ -89,8 +89,9 @@ def _check_labels(frame: pd.DataFrame) -> None:
 
 
 def _as_floats(frame: pd.DataFrame) -> np.ndarray:
-    for name, dtype in frame.dtypes.items():
+    for position, dtype in enumerate(frame.dtypes.tolist()):
         if dtype.kind not in "fiu":
+            name = frame.columns[position]
             column = frame[name]
             if dtype.kind != "O" or pd.to_numeric(column, errors="coerce").count() < column.count():
                 raise InputError(
