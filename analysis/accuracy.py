@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, require_count
+from ..common.fine import period_bounds
 from ..common.frames import Returns, as_frame, label
 from ..common.universe import has_forecast, stretches, with_forecast_and_return
 from ..kernels.arrays import Cube, Flags, Indices, Matrix
@@ -23,16 +24,6 @@ class Accuracy(NamedTuple):
 
     rmse: float
     mad: float
-
-
-def period_bounds(periods: pd.Index, days: pd.Index) -> Indices:
-    """Return the first of the `days` in each period, and then the end of the last period.
-
-    A period is labelled by its last day, and the first one starts with the first day.
-    """
-    if isinstance(days, pd.DatetimeIndex) and isinstance(periods, pd.DatetimeIndex):
-        days = days.normalize() if periods.is_normalized else days
-    return np.concatenate([[0], days.searchsorted(periods, side="right")]).astype(np.int64)
 
 
 def spread_residuals(fine: Matrix, bounds: Indices, means: Matrix) -> Matrix:

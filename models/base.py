@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from ..common.cores import available_cores
 from ..common.errors import InputError, count, require_count, warn
+from ..common.fine import FineReturns, attached
 from ..common.frames import Returns, as_frame, place, price_warning
 from ..common.universe import MAX_GAP, MIN_HISTORY, Presence
 from ..kernels.arrays import Matrix
@@ -71,9 +72,20 @@ class Model(ABC, Generic[FitType]):
         """The mean that is taken out before the covariance is fitted."""
         return as_mean(self.mean)
 
-    def sample(self, returns: Matrix, assets: Sequence[Hashable], labels: np.ndarray) -> Sample:
+    @property
+    def uses_fine(self) -> bool:
+        """Whether the model learns from the returns within the periods, where there are any."""
+        return False
+
+    def sample(
+        self,
+        returns: Matrix,
+        assets: Sequence[Hashable],
+        labels: np.ndarray,
+        fine: FineReturns | None = None,
+    ) -> Sample:
         """Return an estimation window, with the model's mean fitted to it."""
-        return Sample(returns, assets, self.mean_model, labels)
+        return Sample(returns, assets, self.mean_model, labels, fine)
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
         """Return labels for the variables' dimensions, other than the assets."""
@@ -208,8 +220,8 @@ class Model(ABC, Generic[FitType]):
         self.check_gaps(frame)
         if message := price_warning(frame):
             warn(message)
-        values = frame.to_numpy()
-        sample = self.sample(values, list(frame.columns), frame.index.to_numpy())
+        values, fine = frame.to_numpy(), attached(returns, frame) if self.uses_fine else None
+        sample = self.sample(values, list(frame.columns), frame.index.to_numpy(), fine)
         # The threads are ours: BLAS's own would compete with them, and change the last digits.
         with threadpool_limits(1) if sample.width > _FEW_ASSETS else nullcontext():
             estimate = self.estimate(sample, threads)

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..common.errors import FlexmError
+from ..common.fine import FineReturns
 from ..common.universe import has_gaps
 from ..kernels import missing, vech
 from ..kernels.arrays import Cube, Matrix, Vector
@@ -34,6 +35,10 @@ class Recursion(ABC):
     @abstractmethod
     def forecast(self, horizon: int) -> Cube:
         """Return E[H] for each of the next `horizon` periods."""
+
+    def with_fine(self, fine: FineReturns | None) -> Self:
+        """Return the recursion for rows that have these returns within their periods."""
+        return self
 
     def spectral_radius(self) -> float:
         """Return the rate at which E[H] forgets its start. By default, forecasts are flat."""

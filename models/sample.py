@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import InputError, count, quoted
+from ..common.fine import FineReturns
 from ..common.universe import among, has_gaps, spread, varies
 from ..kernels.arrays import Indices, Matrix, Vector
 from .gaps.imputer import Imputer
@@ -55,12 +56,15 @@ class Sample:
         assets: Sequence[Hashable],
         mean: str | Mean,
         labels: np.ndarray | None = None,
+        fine: FineReturns | None = None,
     ) -> None:
         labels = np.arange(len(returns)) if labels is None else labels
         self.universe, self.fitted, model = assets, fitted_assets(returns), as_mean(mean)
         if len(self.fitted) < len(assets):
             assets, returns = [assets[k] for k in self.fitted], returns.take(self.fitted, axis=1)
         self.assets = assets
+        #: The returns within the periods, if there are any. Look up only the sample's own labels.
+        self.fine = fine
         #: The mean before the first row. Its lags are not among the rows.
         self.mean = model.fit(returns, labels, assets)
         self.returns, self.labels = returns[model.lags :], labels[model.lags :]
@@ -128,7 +132,7 @@ class Sample:
         """The residuals of the first three quarters of the rows, counted from the first return."""
         first = int(np.isnan(self._series).all(axis=0).argmin())
         rows = first + 3 * (self.rows - first) // 4
-        return Sample(self.residuals[:rows], self.assets, "zero", self.labels[:rows])
+        return Sample(self.residuals[:rows], self.assets, "zero", self.labels[:rows], self.fine)
 
     def check(self) -> None:
         """Raise an InputError if an asset is constant or a copy of another."""

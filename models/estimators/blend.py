@@ -124,6 +124,10 @@ class Blend(TakesGaps[BlendFit]):
     def limits(self) -> tuple[int, int]:
         return strictest(member.model.limits for member in self._members)
 
+    @property
+    def uses_fine(self) -> bool:
+        return any(member.model.uses_fine for member in self._members)
+
     def needs_every_return(self) -> str | None:
         return next(filter(None, (m.model.needs_every_return() for m in self._members)), None)
 

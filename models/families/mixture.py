@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from ...common.errors import FlexmError
+from ...common.fine import FineReturns
 from ...common.universe import has_forecast, stretches
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix, Vector
@@ -109,6 +110,9 @@ class Mixture(Recursion):
 
     members: Sequence[Recursion]
     weights: Vector
+
+    def with_fine(self, fine: FineReturns | None) -> Self:
+        return replace(self, members=[each.with_fine(fine) for each in self.members])
 
     def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
         return replace(self, members=[each.advance(residuals, labels) for each in self.members])

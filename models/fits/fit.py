@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, count, quoted, require_count, warn
+from ...common.fine import FineReturns, attached, brings_days
 from ...common.frames import Returns, as_frame, label, place
 from ...common.universe import stretches, with_forecast_and_return
 from ...kernels import gaussian
@@ -254,6 +255,8 @@ class Fit:
         if later.shape[1] > len(self.assets):
             mean = self._sample.mean.with_assets(list(later.columns), self._sample.fitted)
         start = self._end.with_new_assets(later.shape[1] - len(self.assets))
+        if self._sample.fine is not None:
+            start = start.with_fine(self._fine_of(later_returns, later))
         carried = type(self)(self.model, self._estimate, self._sample, later, mean, start)
         carried._skipped = 0
         return carried
@@ -355,8 +358,20 @@ class Fit:
                 'start="stationary" rules this out.'
             )
 
+    @staticmethod
+    def _fine_of(given: Returns, later: pd.DataFrame) -> FineReturns | None:
+        if not brings_days(given):
+            warn(
+                "The fit learnt from the days within each period, and the later returns come "
+                "without them, which makes the forecasts less sharp. Pass rows of what "
+                "flexm.read_returns gives with the same frequency."
+            )
+        return attached(given, later)
+
     def _match_by_name(self, later: pd.DataFrame) -> pd.DataFrame:
         """Return the later returns with this fit's assets first."""
+        if later.columns.equals(self.assets):
+            return later
         refusal = self.model.needs_every_return()
         if len(missing := self.assets.difference(later.columns)):
             cure = "" if refusal else " One that no longer trades takes a column of NaN."

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from ...common.fine import FineReturns
 from ...common.universe import Presence, among, spread
 from ...kernels import vech
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
@@ -47,6 +48,9 @@ class ChangingUniverse(Recursion):
         """Return the recursion with more columns, which have had no return so far."""
         recent = np.pad(self.recent, ((0, 0), (0, number)), constant_values=np.nan)
         return replace(self, presence=self.presence.with_new_assets(number), recent=recent)
+
+    def with_fine(self, fine: FineReturns | None) -> Self:
+        return replace(self, inner=self.inner.with_fine(fine))
 
     def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
         own, recent = residuals, self.recent

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...common.convention import Convention
 from ...common.errors import InputError, count, some, warn
+from ...common.fine import attach
 from ...common.frames import Returns, as_frame, price_warning
 from . import gaps
 from .audit import audit_dates, audit_returns
@@ -116,6 +117,8 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
         options.units or stated or units_by_size(returns, per_year) or "percent",
     )
     frame = as_frame(returns, missing=True)
+    if fine is not None:
+        attach(frame, fine)
     unsettled = max(limit, SETTLING_ROWS) if options.clean else limit
     return MarketData(
         frame,
@@ -212,19 +215,22 @@ def _report_fills(filled: pd.DataFrame, kind: str, report: ReadReport) -> None:
         report.warnings.append(message)
 
 
-def read_data(files: Files, kind: str, **options: Any) -> MarketData:
+def read_data(files: Files | pd.DataFrame, kind: str, **options: Any) -> MarketData:
     """Read as `read_returns` does, and return the returns with a report in place of warnings."""
+    if isinstance(files, pd.DataFrame):
+        return table_market_data(files, TableOptions.parse({"kind": kind, **options}))
     return read_market_data(ReadOptions.parse({"files": files, "kind": kind, **options}))
 
 
-def read_returns(files: Files, kind: str, **options: Any) -> pd.DataFrame:
+def read_returns(files: Files | pd.DataFrame, kind: str, **options: Any) -> pd.DataFrame:
     """Return one row of returns for each period and one column for each asset.
 
-    `files` are text, Excel or Parquet files, which may be packed, or folders of them.
-    `kind="prices"` gives percent log returns, and `kind="returns"` keeps the file's numbers. The
-    options are those of a study's [data] table, such as `frequency="W-WED"`, `field="Close"`,
-    `assets=["US", "UK"]`, `start="2005-01-01"` and `gaps="common"`. A return that is missing
-    is NaN.
+    `files` are text, Excel or Parquet files, which may be packed, or folders of them, or a
+    DataFrame. `kind="prices"` gives percent log returns, and `kind="returns"` keeps the file's
+    numbers. The options are those of a study's [data] table, such as `frequency="W-WED"`,
+    `field="Close"`, `assets=["US", "UK"]`, `start="2005-01-01"` and `gaps="common"`. A return that
+    is missing is NaN. Returns that were sampled to a lower frequency bring their days along, for
+    a model that uses them.
     """
     data = read_data(files, kind, **options)
     for message in data.report.warnings:
