@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.errors import FlexmError
+from ..common.fine import FineReturns
 from ..common.universe import Presence, has_forecast
 from ..kernels.arrays import Cube, Indices, Matrix, Vector
 from ..models.base import Model
@@ -51,6 +52,7 @@ class Rolling:
     """A model's way through a table of returns.
 
     With `estimate_on`, the refits see that other history, and the filter still sees the returns.
+    `fine` has the returns within the periods, for a model that uses them.
     """
 
     def __init__(
@@ -61,8 +63,9 @@ class Rolling:
         labels: np.ndarray,
         assets: Sequence[Hashable],
         estimate_on: Matrix | None = None,
+        fine: FineReturns | None = None,
     ) -> None:
-        self._model, self._schedule = model, schedule
+        self._model, self._schedule, self._fine = model, schedule, fine
         self._returns, self._labels, self._assets = returns, labels, assets
         self._history = returns if estimate_on is None else estimate_on
         self._last_sample: tuple[int, Sample] | None = None
@@ -71,7 +74,8 @@ class Rolling:
         """Return what a refit may see. The last one is kept, since its filter asks for it next."""
         if self._last_sample is None or self._last_sample[0] != refit:
             seen = self._schedule.seen(refit)
-            sample = self._model.sample(self._history[seen], self._assets, self._labels[seen])
+            history, labels = self._history[seen], self._labels[seen]
+            sample = self._model.sample(history, self._assets, labels, self._fine)
             self._last_sample = refit, sample
         return self._last_sample[1]
 
@@ -172,9 +176,10 @@ def rolling_forecasts(
     labels: np.ndarray,
     assets: Sequence[Hashable],
     estimate_on: Matrix | None = None,
+    fine: FineReturns | None = None,
 ) -> Forecasts:
     """Return all the one-step forecasts in memory, for samples that are small."""
-    rolling, troubled = Rolling(model, schedule, returns, labels, assets, estimate_on), 0
+    rolling, troubled = Rolling(model, schedule, returns, labels, assets, estimate_on, fine), 0
 
     def result_of(refit: int) -> Estimate | Failure:
         nonlocal troubled

@@ -5,11 +5,13 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from inspect import signature
 from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError, quoted, suggest, warn
+from ..common.fine import attached
 from ..common.frames import Returns
 from ..kernels.jit import is_cold
 from ..models.registry import as_entries
@@ -80,6 +82,8 @@ def backtest(
         "bootstrap": bootstrap,
     }
     study = Study.parse({"data": market.options, **plain(_given(tables))})
+    if any(model.uses_fine for model in study.backtest.models.values()):
+        market = _with_attached_days(market, returns)
     if out is not None:
         _run_aloud(plan_for(Request(study, market, out, overwrite)), client, workers, progress)
         return open_results(out)
@@ -113,6 +117,14 @@ def _market_data(returns: Any, options: Mapping[str, Any]) -> MarketData:
             raise InputError(f"{listed[0]} is a study. Run it with flexm.run_study(study, out).")
         return read_market_data(ReadOptions.parse({**options, "files": returns}))
     return table_market_data(returns, TableOptions.parse(options))
+
+
+def _with_attached_days(market: MarketData, returns: Any) -> MarketData:
+    """Take up the days that a table from `read_returns` brings along, if every return has them."""
+    fine = attached(returns, market.returns) if market.fine is None else None
+    if fine is None or not fine.complete or len(fine.returns) < len(market.returns):
+        return market
+    return replace(market, fine=fine.days)
 
 
 def _run_aloud(

@@ -12,6 +12,7 @@ import pandas as pd
 import zarr
 
 from ..common.errors import InputError
+from ..common.fine import FineReturns
 from ..common.universe import Universe
 from ..models.estimate import Variable
 from .claim import Claim
@@ -237,6 +238,12 @@ class Store:
         for (name, meaning), flags in zip(_UNIVERSE.items(), universe, strict=True):
             variable = Variable(("time", "asset"), meaning, "bool")
             self.add_variable("universe", name, variable, flags.shape, _table_rows(assets), flags)
+
+    def read_fine(self) -> FineReturns | None:
+        """Return the returns within the periods, if the data was sampled from finer ones."""
+        if not self.has("fine_data"):
+            return None
+        return FineReturns(self.read_returns(), self.read_returns("fine_data"))
 
     def read_universe(self, rows: slice) -> Universe:
         return Universe(*(self.read("universe", name, rows) for name in _UNIVERSE))

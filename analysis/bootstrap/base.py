@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -120,6 +120,15 @@ def _with_own_shocks(z: Matrix, gaps: Flags) -> Matrix:
     for k in np.flatnonzero(gaps.any(axis=0)):
         z[gaps[:, k], k] = rng.choice(z[~gaps[:, k], k], gaps[:, k].sum())
     return z
+
+
+def refuse_fine(model: Model[Any]) -> NoReturn:
+    """Stop a bootstrap of a model that learns from the returns within the periods."""
+    raise InputError(
+        f"{type(model).__name__} learns from the returns within each period, which a bootstrap "
+        "does not draw. Choose another model, or give returns that were not sampled from finer "
+        "ones."
+    )
 
 
 def model_ingredients(model: Model[Any], sample: Sample) -> list[Any]:

@@ -15,7 +15,7 @@ from ...models.means import Mean
 from ..inputs import every
 from ..portfolio.diversification import Exercise
 from ..portfolio.fee import SETS
-from .base import Bootstrap, Simulator, fit_seconds, model_ingredients
+from .base import Bootstrap, Simulator, fit_seconds, model_ingredients, refuse_fine
 from .summary import BANDS
 
 METHODS = ("model", "rows")
@@ -49,6 +49,8 @@ class FeeBootstrap(Bootstrap):
 
     def __init__(self, exercise: Exercise, method: str) -> None:
         require_choice("method", method, METHODS)
+        if exercise.fine is not None:
+            refuse_fine(exercise.model)
         self.exercise, self.method = exercise, method
         returns, model = exercise.returns, exercise.model
         values, labels, assets = returns.to_numpy(), returns.index.to_numpy(), list(returns.columns)

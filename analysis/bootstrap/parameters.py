@@ -9,13 +9,15 @@ from ...kernels.arrays import Vector
 from ...models.base import Model
 from ...models.estimate import Estimate
 from ...models.sample import Sample
-from .base import Bootstrap, Simulator, fit_seconds, model_ingredients
+from .base import Bootstrap, Simulator, fit_seconds, model_ingredients, refuse_fine
 
 
 class ParameterBootstrap(Bootstrap):
     """Simulates a history as long as the sample, and fits the mean and the model to it."""
 
     def __init__(self, model: Model[Any], estimate: Estimate, sample: Sample) -> None:
+        if sample.fine is not None:
+            refuse_fine(model)
         self.model, self.assets = model, sample.assets
         self.shapes = {name: np.shape(estimate.values[name]) for name in model.parameters}
         self.estimates = self._flat(estimate)

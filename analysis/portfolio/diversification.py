@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...common.convention import Convention
 from ...common.errors import InputError, count, require_count, warn
+from ...common.fine import FineReturns, attached
 from ...common.frames import Returns, as_frame
 from ...common.universe import Universe
 from ...kernels.arrays import Cube, Flags, Vector
@@ -52,6 +53,8 @@ class Exercise:
     rates: Vector
     convention: Convention
     periods_per_year: float
+    #: The returns within the periods, if the model uses them.
+    fine: FineReturns | None = None
 
     def refitted_every(self, rows: int | None) -> "Exercise":
         if rows is None:
@@ -61,8 +64,8 @@ class Exercise:
 
     def forecasts(self, estimate_on: np.ndarray | None = None) -> Forecasts:
         values, labels = self.returns.to_numpy(), self.returns.index.to_numpy()
-        assets = list(self.returns.columns)
-        return rolling_forecasts(self.model, self.schedule, values, labels, assets, estimate_on)
+        terms = values, labels, list(self.returns.columns), estimate_on, self.fine
+        return rolling_forecasts(self.model, self.schedule, *terms)
 
     @cached_property
     def tradable(self) -> Flags:
@@ -170,4 +173,6 @@ def diversification(
     labels = frame.index.to_numpy()
     model.check_inputs(frame.to_numpy(), labels, list(frame.columns))
     rates = known_rates(risk_free, labels, per_year)
-    return Diversification(Exercise(frame, model, schedule, investor, rates, convention, per_year))
+    fine = attached(returns, frame) if model.uses_fine else None
+    terms = schedule, investor, rates, convention, per_year, fine
+    return Diversification(Exercise(frame, model, *terms))

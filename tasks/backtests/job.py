@@ -16,6 +16,7 @@ import pandas as pd
 
 from ...analysis.rolling import Failure, Rolling
 from ...analysis.schedule import Schedule
+from ...common.fine import FineReturns
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
 from ...models.base import Model
@@ -103,7 +104,13 @@ class Job(ABC):
         return StoredForecasts(self.store, self.group) if self.keep_every == 1 else self.rebuilt()
 
     def rolling(self, returns: Matrix) -> Rolling:
-        return Rolling(self.model, self.schedule, returns, self.labels, self.assets)
+        return Rolling(
+            self.model, self.schedule, returns, self.labels, self.assets, fine=self._fine
+        )
+
+    @cached_property
+    def _fine(self) -> FineReturns | None:
+        return self.store.read_fine() if self.model.uses_fine else None
 
     # How the work is cut
 

@@ -56,7 +56,8 @@ class Refitted(Job):
         return self.model.fit_seconds(rows, len(self.assets))
 
     def check(self, returns: Matrix) -> None:
-        self.model.check(self.rolling(returns).sample(0))
+        seen = self.schedule.seen(0)
+        self.model.check(self.model.sample(returns[seen], self.assets, self.labels[seen]))
 
     def graph(self, to_do: ToDo) -> Graph:
         graph, blocks = Graph(self.store), self.blocks

@@ -15,6 +15,7 @@ import pandas as pd
 from ... import __version__
 from ...analysis.portfolio.diversification import Exercise
 from ...common.digest import digest
+from ...common.fine import FineReturns
 from ...kernels.arrays import Matrix
 from ...models.registry import as_entry
 from ...storage.draft import Checkpoint, finished_checkpoints
@@ -69,8 +70,9 @@ def study_checkpoints(
     earlier: Store | None,
 ) -> Checkpoints:
     """Return the checkpoints of a study whose folder holds the `earlier` store."""
+    days = None if data.fine is None else FineReturns(data.returns, data.fine)
     fingerprints = {
-        name: _fingerprint_of(job, data.returns, _outside(job)) for name, job in jobs.items()
+        name: _fingerprint_of(job, data.returns, _outside(job, days)) for name, job in jobs.items()
     }
     fine = _Prefixes(np.empty((0, 0)) if data.fine is None else data.fine.to_numpy())
     scores = {name: _scores(each, fingerprints[name], fine) for name, each in assessments.items()}
@@ -82,13 +84,25 @@ def study_checkpoints(
     if earlier:
         old, finished = earlier.read_returns(), finished_checkpoints(earlier)
         same = _same_rows(old.to_numpy(), data.returns.to_numpy())
-        known = {name: _known_refits(job, old, same, finished) for name, job in jobs.items()}
+        for name, job in jobs.items():
+            before, own = _outside(job, None)[: len(old)], same
+            if same and job.model.uses_fine:
+                before = _with_days(before, earlier.read_fine())
+                own = min(same, _same_rows(before, _outside(job, days)))
+            known[name] = _known_refits(job, old, before, own, finished)
     backtests = {name: job.checkpoints(fingerprints[name]) for name, job in jobs.items()}
     return Checkpoints(backtests, known, scores, choices)
 
 
-def _outside(job: Job) -> Matrix:
-    return job.model.outside(job.labels, job.assets)
+def _outside(job: Job, days: FineReturns | None) -> Matrix:
+    """Return what else the model sees in each row: its outside series, and any finer returns."""
+    return _with_days(
+        job.model.outside(job.labels, job.assets), days if job.model.uses_fine else None
+    )
+
+
+def _with_days(outside: Matrix, days: FineReturns | None) -> Matrix:
+    return outside if days is None else np.column_stack([outside, days.checksums()])
 
 
 def _fingerprint_of(job: Job, returns: pd.DataFrame, outside: Matrix) -> Fingerprint:
@@ -112,12 +126,14 @@ def _same_rows(old: Matrix, new: Matrix) -> int:
     return int(np.append(same, False).argmin())
 
 
-def _known_refits(job: Job, old: pd.DataFrame, same_rows: int, finished: set[str]) -> int:
+def _known_refits(
+    job: Job, old: pd.DataFrame, outside: Matrix, same_rows: int, finished: set[str]
+) -> int:
     """Return the number of refits that saw only unchanged rows, if the earlier run was this job."""
     if same_rows < job.schedule.first:
         return 0
     before = replace(job, schedule=replace(job.schedule, rows=len(old)), assets=tuple(old.columns))
-    fingerprint = _fingerprint_of(before, old, _outside(job)[: len(old)])
+    fingerprint = _fingerprint_of(before, old, outside)
     if before.checkpoints(fingerprint)["refits"][-1].fingerprint not in finished:
         return 0
     return len(replace(job.schedule, rows=same_rows).origins)

@@ -13,12 +13,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...analysis.accuracy import period_bounds
+from ...analysis.bootstrap.base import refuse_fine
 from ...analysis.portfolio.diversification import Exercise, known_rates
 from ...analysis.portfolio.fee import Investor
 from ...analysis.portfolio.fee_tables import event_dummies, require_distinct
 from ...analysis.schedule import Schedule, lay_schedule
 from ...common.errors import InputError, located
+from ...common.fine import period_bounds
 from ...common.universe import strictest
 from ...storage.draft import drafted_checkpoints, finished_checkpoints
 from ...storage.folder import ResultsFolder
@@ -142,6 +143,10 @@ def plan_for(request: Request) -> Plan:
     study = request.study.model_copy(update={"backtest": backtest})
     data, changes, revisions, notes = _compare(request, study, earlier)
     _check_models(request, data.returns, schedule, Store(folder.store))
+    for name, model in study.bootstrapped.items():
+        if model.uses_fine and data.fine is not None:
+            with request.located(f'[bootstrap] cannot refit "{name}".'):
+                refuse_fine(model)
     yardstick = _yardstick(request, data)
     warnings = [*revisions, *_warnings(request, earlier, changes)]
     with request.located("[diversification]"):

@@ -104,6 +104,14 @@ class Study(Settings):
     diversification: DiversificationSettings | None = Field(None, description="a table")
     bootstrap: BootstrapSettings = Field(BootstrapSettings.parse({}), description="a table")
 
+    @property
+    def bootstrapped(self) -> dict[str, Model[Any]]:
+        """The models that a bootstrap refits."""
+        models, names = self.backtest.models, list(self.bootstrap.parameters)
+        if self.bootstrap.fee and self.diversification:
+            names.append(self.diversification.model or next(iter(models)))
+        return {name: models[name] for name in names}
+
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
         wanted = {
@@ -117,12 +125,8 @@ class Study(Settings):
             for name in (name for name in names if name and name not in self.backtest.models):
                 advice = suggest(name, self.backtest.models)
                 raise InputError(f'{key}: the backtest has no model named "{name}". {advice}')
-        models = self.backtest.models
-        refitted = list(self.bootstrap.parameters)
-        if self.bootstrap.fee and self.diversification:
-            refitted.append(self.diversification.model or next(iter(models)))
-        for name in refitted:
-            if models[name].combination():
+        for name, model in self.bootstrapped.items():
+            if model.combination():
                 raise InputError(
                     f'[bootstrap] cannot refit "{name}", which is made from other models\' '
                     "backtests. Choose a member."
