@@ -1,0 +1,107 @@
+"""The weights of the terms that would have forecast best, around their prior."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...common.errors import FlexmError
+from ...kernels.arrays import Cube, Flags, Matrix, Vector
+from ...kernels.quadratic_program import FAR, Constraints
+from ...kernels.terms import apply_terms
+from .market import columns
+from .terms import FORMS, TERMS, Terms
+
+#: One term of full rank always has some weight, so that H is positive definite.
+_LEAST = 1e-4 * (np.array(TERMS) == "strong long-run ties")
+#: The precision of the prior on each weight, times the root of the number of assets.
+_PRIOR_PRECISION = 15.0
+#: The overall size is pulled towards one by this many periods.
+_PRIOR_PERIODS = 20.0
+#: The degrees of freedom of the Student's t under which the weights are learnt.
+_NU = 8.0
+#: The search ends after a step that gains less QLIKE than this, for each asset and period.
+_SMALL_GAIN = 0.002
+_MOST_STEPS, _DAMPING = 40, 0.9
+
+
+class Evidence(NamedTuple):
+    """The terms at some dates, and residuals that followed each, as (date, asset, period).
+
+    Both are over the assets' volatilities, and are zero for an asset that is not `kept`. `sizes`
+    is what each period's x'H^-1 x would be if nothing but the volatilities were in doubt.
+    """
+
+    terms: Terms
+    residuals: Cube
+    sizes: Matrix
+    kept: Flags
+
+    @classmethod
+    def of(cls, terms: Terms, volatility: Matrix, followed: Cube, usable: Flags) -> Self:
+        """`followed` has every series, as (date, series, period). An asset needs all periods."""
+        assets, market, specific = columns(usable.shape[1])
+        kept = usable & ~np.isnan(followed[:, assets]).any(axis=2)
+        u, counts = np.nan_to_num(followed / volatility[..., None]), kept.sum(axis=1)[:, None]
+        own = np.square(u[:, specific] * kept[..., None]).sum(axis=1)
+        sizes = own * (1.0 - 1.0 / np.maximum(counts, 1)) + u[:, market.start] ** 2 * (counts > 0)
+        scales = terms.scales * (kept / volatility[:, assets])[:, None]
+        return cls(terms._replace(scales=scales), u[:, assets] * kept[..., None], sizes, kept)
+
+
+class Weights(NamedTuple):
+    values: Vector
+    converged: bool
+
+
+def learn_weights(evidence: Evidence, prior: Vector) -> Weights:
+    """Return the weights with the best likelihood, found by scoring from the prior.
+
+    The steps decide the proportions. The overall size then makes x'H^-1 x as large as `sizes`:
+    the volatilities are right on average over the whole sample, which these dates may not be.
+    """
+    _, x, sizes, kept = evidence
+    if not x.any():
+        return Weights(prior, True)
+    assets, width = kept.sum(axis=1, keepdims=True), kept.shape[1]
+    precision, weights, converged = _PRIOR_PRECISION * width**0.5, prior, False
+    bounds = Constraints.of(np.empty((0, len(TERMS))), _LEAST, np.full(len(TERMS), FAR))
+    for _ in range(_MOST_STEPS):
+        slope, information = score(evidence, weights)
+        linear = slope + information @ weights + precision * prior
+        found = bounds.minimise(information + precision * np.eye(len(TERMS)), -linear)
+        if found is None:
+            raise FlexmError("Auto's weights could not be solved. Check the data for bad prices.")
+        step = _DAMPING * (found - weights)
+        weights = weights + step
+        if converged := bool(0.5 * step @ information @ step < _SMALL_GAIN * assets.sum()):
+            break
+    forms = (x * np.linalg.solve(_covariances(evidence, weights), x)).sum(axis=1)
+    trust, pull = (assets + _NU) / (_NU - 2.0 + 0.5 * (forms + sizes)), _PRIOR_PERIODS * width
+    size = ((trust * forms).sum() + pull) / ((trust * sizes).sum() + pull)
+    return Weights(size * weights, converged)
+
+
+def score(evidence: Evidence, weights: Vector) -> tuple[Vector, Matrix]:
+    """Return minus the gradient of QLIKE, summed over the dates, and the average information.
+
+    That stands in for the Hessian, and needs no product of two matrices. A surprising period is
+    weighed down as under Student's t, and all are scaled so that the overall size is right.
+    """
+    terms, x, _, kept = evidence
+    assets = kept.sum(axis=1, keepdims=True)
+    inverses = np.asarray(np.linalg.inv(_covariances(evidence, weights)), float)
+    solved = inverses @ x
+    forms = (x * solved).sum(axis=1)
+    trust = (assets + _NU) / (_NU - 2.0 + forms)
+    solved *= np.sqrt(trust * assets.sum() / (trust * forms).sum())[:, None]
+    traces, pushed = apply_terms(inverses, solved, *terms, FORMS)
+    pulled = (inverses[:, None] @ pushed).reshape(len(x), len(TERMS), -1)
+    information = (pushed.reshape(pulled.shape) @ pulled.swapaxes(1, 2)).sum(axis=0)
+    return np.einsum("tkij,tij->k", pushed, solved) - traces.sum(axis=0), information
+
+
+def _covariances(evidence: Evidence, weights: Vector) -> Cube:
+    """An asset that is left out gets a variance of one, which adds nothing to the loss."""
+    covariances = evidence.terms.total(weights)
+    np.einsum("tii->ti", covariances)[:] += ~evidence.kept
+    return covariances
