@@ -99,8 +99,8 @@ def steady_correlation(u: Matrix) -> Matrix:
     observed = ~np.isnan(u)
     known = np.where(observed, u, 0.0)
     u, known = (each / np.sqrt(np.square(known).sum(0) / observed.sum(0)) for each in (u, known))
-    pairwise, overlap = _pairwise(known, observed.astype(float))
-    values, vectors = np.linalg.eigh(pairwise)
+    pairs, overlap = pairwise(known, observed.astype(float))
+    values, vectors = np.linalg.eigh(pairs)
     loadings = (vectors[:, -1] * math.sqrt(max(values[-1] - 1.0, 0.0))).clip(-0.97, 0.97)
     prior = np.outer(loadings, loadings)
     np.fill_diagonal(prior, 1.0)
@@ -109,8 +109,8 @@ def steady_correlation(u: Matrix) -> Matrix:
         return np.asarray((evidence * correlation + width * prior) / (evidence + width))
 
     if observed.all():
-        return with_prior(pairwise, rows)
-    values, vectors = np.linalg.eigh(with_prior(pairwise, overlap))
+        return with_prior(pairs, rows)
+    values, vectors = np.linalg.eigh(with_prior(pairs, overlap))
     correlation = to_correlation(vectors * values.clip(0.05) @ vectors.T)
     for _ in range(_EM_STEPS):
         products = Expected.of(u, _inverse(correlation)).products()
@@ -118,7 +118,7 @@ def steady_correlation(u: Matrix) -> Matrix:
     return correlation
 
 
-def _pairwise(known: Matrix, observed: Matrix) -> tuple[Matrix, Matrix]:
+def pairwise(known: Matrix, observed: Matrix) -> tuple[Matrix, Matrix]:
     """Return each pair's correlation over the rows that both have, and the number of those."""
     squares = np.square(known).T @ observed
     return known.T @ known / np.sqrt(squares * squares.T + 1e-300), observed.T @ observed

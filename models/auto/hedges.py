@@ -1,0 +1,148 @@
+"""Assets that others nearly replicate: a second class of shares, an index, a cross rate.
+
+Any shrinkage of such a relation, and any volatility that moves on its own, multiplies the forecast
+risk of the hedged position. So that position becomes one more series to forecast, its spread, and
+the asset is put together again as its hedge plus its spread. This is a change of variables, which
+keeps a matrix positive definite.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...common.universe import complete_block
+from ...kernels import averages
+from ...kernels.arrays import Flags, Indices, Matrix, Vector
+from ..gaps.imputer import pairwise
+
+#: The most of its variance that an asset keeps when hedged with one other, and with all others.
+_PAIR_SHARE, _BASKET_SHARE = 0.06, 0.03
+#: The last days, from which hedges are chosen.
+RECENT = 500
+#: The days that a pair needs, and that a basket needs for each of its assets.
+_LEAST_OVERLAP, _ROWS_EACH = 20, 10
+#: A return of more rough standard deviations may be a bad tick, and decides nothing.
+_DOUBTFUL = 10.0
+#: A spread whose typical day is below this share of its asset's is only rounding. Such a copy's
+#: risk is that it breaks, which no average shows, so it is given the second share of the variance.
+_COPY, _COPY_VARIANCE = 0.003, 0.002
+#: A spread keeps this share of its recent mean square, which includes the rare jumps that the
+#: averages cap, such as a dividend on one side.
+_LEAST_SHARE = 0.5
+
+
+class Hedges(NamedTuple):
+    """The hedged assets' positions, each one's hedge as a row of `slopes`, and its spread's size.
+
+    No asset is in its own hedge, even by way of another's.
+    """
+
+    hedged: Indices
+    slopes: Matrix
+    sizes: Vector
+
+    @classmethod
+    def none(cls, width: int) -> Self:
+        return cls(np.empty(0, np.int64), np.empty((0, width)), np.empty(0))
+
+    @classmethod
+    def among(cls, days: Matrix) -> Self:
+        """Return the hedges in returns of about unit size."""
+        x = _evened(np.ascontiguousarray(days[-RECENT:]))
+        found = _pairs(x)
+        found |= _baskets(x, np.setdiff1d(np.arange(x.shape[1]), list(found)))
+        slopes = np.array(list(found.values())).reshape(len(found), x.shape[1])
+        plain = cls(np.array(list(found), np.int64), slopes, np.ones(len(found)))
+        if not found:
+            return plain
+        spreads = np.abs(plain.extend(days[-RECENT:])[:, x.shape[1] :])
+        squares = np.nanmean(np.minimum(spreads, 1.0) ** 2, axis=0)
+        least = _COPY_VARIANCE * (np.nanmedian(spreads, axis=0) < _COPY)
+        return plain._replace(sizes=np.sqrt(np.maximum(squares, least)))
+
+    def extend(self, x: Matrix) -> Matrix:
+        """Return the returns, and then the spreads. A spread needs every return in it."""
+        if not len(self.hedged):
+            return x
+        spreads = (x[:, self.hedged] - np.nan_to_num(x) @ self.slopes.T) / self.sizes
+        spreads[np.isnan(x) @ (self.slopes.T != 0.0)] = np.nan
+        return np.hstack([x, spreads])
+
+    def in_use(self, active: Flags) -> Flags:
+        """Tell which columns make up a forecast: a spread while it is active, or else its asset."""
+        used = active.copy()
+        used[..., self.hedged] &= ~active[..., self.slopes.shape[1] :]
+        return used
+
+    def fold(self, h: Matrix, active: Flags) -> Matrix:
+        """Return the assets' covariance from that of the extended returns, which it overwrites."""
+        width = self.slopes.shape[1]
+        live = np.flatnonzero(active[width:])
+        if len(live):
+            hedged, spreads = self.hedged[live], width + live
+            h[spreads, spreads] = np.maximum(h[spreads, spreads], _LEAST_SHARE)
+            parts = np.zeros((len(live), len(active)))
+            parts[:, :width] = self.slopes[live]
+            parts[np.arange(len(live)), spreads] = self.sizes[live]
+            nested, parts[:, hedged] = parts[:, hedged], 0.0
+            parts[:] = np.linalg.solve(np.eye(len(live)) - nested, parts)
+            rows = parts @ h
+            within = rows @ parts.T
+            rows[:, hedged] = 0.5 * (within + within.T)
+            h[hedged], h[:, hedged] = rows, rows.T
+        return h[:width, :width]
+
+
+def _evened(x: Matrix) -> Matrix:
+    """Return the rows at about equal sizes, which keeps any linear relation between the columns."""
+    first, no_marks = averages.first_sizes(np.ones(x.shape[1])), np.empty(0, np.int64)
+    rough = averages.track_sizes(x, first, no_marks)[1][0, :-1]
+    x = np.where(np.abs(x) < _DOUBTFUL * rough, x, np.nan)
+    squares = np.nansum(x * x, axis=1) / np.maximum((~np.isnan(x)).sum(axis=1), 1)
+    return np.asarray(x / np.sqrt(squares + 0.5 * np.median(squares) + 1e-12)[:, None])
+
+
+def _pairs(x: Matrix) -> dict[int, Vector]:
+    """Hedge each asset with the closest of the unhedged ones before it, if that is close enough.
+
+    Those with more returns come first, and then those with thinner tails, so that neither the
+    columns' order nor their units matter.
+    """
+    known, observed = np.nan_to_num(x), 1.0 - np.isnan(x)
+    correlation, overlap = pairwise(known, observed)
+    close = np.square(correlation) * (overlap >= _LEAST_OVERLAP) - np.eye(len(overlap))
+    twins = np.flatnonzero((close >= 1.0 - _PAIR_SHARE).any(axis=0))
+    tails = np.square(known[:, twins]).sum(axis=0) / np.square(np.abs(known[:, twins]).sum(axis=0))
+    leaders: list[int] = []
+    found = {}
+    for asset in twins[np.lexsort((tails, -observed[:, twins].sum(axis=0)))].tolist():
+        if close[asset, leaders].max(initial=0.0) < 1.0 - _PAIR_SHARE:
+            leaders.append(asset)
+            continue
+        leader = leaders[close[asset, leaders].argmax()]
+        hedge = known[:, leader] * observed[:, asset]
+        found[asset] = np.zeros(x.shape[1])
+        found[asset][leader] = (known[:, asset] @ hedge) / (hedge @ hedge)
+    return found
+
+
+def _baskets(x: Matrix, assets: Indices) -> dict[int, Vector]:
+    """Hedge the best replicated of these assets with the rest, while that leaves little."""
+    found: dict[int, Vector] = {}
+    if len(x) < _ROWS_EACH * len(assets):
+        return found
+    whole = complete_block(~np.isnan(x[:, assets]))
+    block, assets = x[:, assets][whole], assets[np.ravel(np.arange(len(assets))[whole[1]])]
+    products = block.T @ block
+    if len(block) < _ROWS_EACH * len(assets) or not products.diagonal().all():
+        return found
+    while len(assets) > 2:
+        precision = np.linalg.inv(products + np.diag(1e-10 * products.diagonal()))
+        shares = 1.0 / (precision.diagonal() * products.diagonal())
+        if shares[best := shares.argmin()] > _BASKET_SHARE:
+            break
+        rest = np.arange(len(assets)) != best
+        found[int(assets[best])] = slopes = np.zeros(x.shape[1])
+        slopes[assets[rest]] = -precision[best, rest] / precision[best, best]
+        assets, products = assets[rest], products[np.ix_(rest, rest)]
+    return found

@@ -1,0 +1,86 @@
+"""What Auto's memory is fed: residuals day by day at about unit size, and then any spreads."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...common.fine import FineReturns
+from ...kernels.arrays import Indices, Matrix, Vector
+from ..recursion import Labels
+from ..sample import Sample
+from .hedges import RECENT, Hedges
+from .memory import Periods
+
+_KNOWN: "WeakKeyDictionary[Sample, Inputs]" = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`size` is each asset's usual size in a period, and `days` the mean number of days in one.
+
+    Without finer returns, a period counts as one day.
+    """
+
+    size: Vector
+    days: float
+    assets: Sequence[Hashable]
+    fine: FineReturns | None
+    hedges: Hedges
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Inputs":
+        """Return those of a sample. Each stage of a fit asks, so they last as long as it does."""
+        if (inputs := _KNOWN.get(sample)) is None:
+            inputs = _KNOWN[sample] = cls._measured(sample)
+        return inputs
+
+    @classmethod
+    def _measured(cls, sample: Sample) -> Self:
+        """Finer returns are used if most of the sample's returns have them."""
+        x, days = sample.residuals, 1.0
+        if sample.fine is not None:
+            values, counts = sample.fine.within(sample.labels, sample.assets)
+            known = (~np.isnan(values)).sum(axis=1) / np.repeat(counts, counts)
+            if 2 * known.sum() > sample.counts.sum():
+                days = float(counts[counts > 0].mean())
+        size = np.nansum(np.abs(x), axis=0) / sample.counts * np.sqrt(0.5 * np.pi)
+        plain = cls(size, days, sample.assets, sample.fine, Hedges.none(sample.width))
+        lately = slice(-RECENT, None)
+        hedges = Hedges.among(plain.periods(x[lately], sample.labels[lately]).days)
+        return replace(plain, hedges=hedges)
+
+    @property
+    def width(self) -> int:
+        """The number of assets and spreads."""
+        return len(self.size) + len(self.hedges.hedged)
+
+    def periods(self, residuals: Matrix, labels: Labels) -> Periods:
+        """A period's days add up to its residual. Any that are not known are made up from it."""
+        unit = self.size / self.days**0.5
+        x = residuals / unit
+        if self.days == 1.0:
+            return Periods(self.hedges.extend(x), np.arange(len(x) + 1), finer=False)
+        found, known = np.empty((0, x.shape[1])), np.zeros(len(x), np.int64)
+        if self.fine is not None and labels is not None:
+            found, known = self.fine.within(labels, self.assets)
+        counts = np.where(known > 0, known, round(self.days))
+        raw = Periods(np.full((counts.sum(), x.shape[1]), np.nan), np.append(0, counts.cumsum()))
+        raw.days[np.repeat(known > 0, counts)] = found / unit
+        days = raw.days + np.repeat((x - raw.sums(raw.days)) / counts[:, None], counts, axis=0)
+        made_up = _shares(counts)[:, None] * np.repeat(x, counts, axis=0)
+        return Periods(self.hedges.extend(np.where(np.isnan(days), made_up, days)), raw.bounds)
+
+
+def _shares(counts: Indices) -> Vector:
+    """Return a share for each day, so that in each period they add up to one, as do their squares.
+
+    Days made with them have the period's own return and its own products.
+    """
+    length = np.repeat(counts, counts)
+    day = np.arange(len(length)) - np.repeat(counts.cumsum() - counts, counts)
+    evens, odds = (length + 1) // 2, length // 2
+    swing = np.where(day % 2, -evens, odds) / np.sqrt(np.maximum(evens * odds, 1))
+    return np.asarray((1.0 + swing * np.sqrt(length - 1.0)) / length)
