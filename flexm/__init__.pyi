@@ -37,6 +37,7 @@ from .engine.results.results import Results as Results
 from .engine.results.results import open_results as open_results
 from .models.comparison import likelihood_ratio as likelihood_ratio
 from .models.comparison import ml_covariance as ml_covariance
+from .models.estimators.auto import Auto as Auto
 from .models.estimators.bekk import BEKK as BEKK
 from .models.estimators.blend import Blend as Blend
 from .models.estimators.ccc import CCC as CCC

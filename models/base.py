@@ -135,7 +135,7 @@ class Model(ABC, Generic[FitType]):
     def needs_every_return(self) -> str | None:
         """Return why the model cannot take missing returns, and what can; None if it takes them."""
         name = type(self).__name__
-        return f"{name} cannot take missing returns. Use FlexM, DCC, CCC, EWMA or Window"
+        return f"{name} cannot take missing returns. Use Auto, FlexM, DCC, CCC, EWMA or Window"
 
     def check_gaps(self, returns: pd.DataFrame) -> None:
         """Raise an InputError if there is a missing return, and the model cannot take it."""

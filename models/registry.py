@@ -7,6 +7,7 @@ from typing import Any
 
 from ..common.errors import InputError, checked_name, suggest
 from .base import Model
+from .estimators.auto import Auto
 from .estimators.bekk import BEKK
 from .estimators.blend import Blend
 from .estimators.ccc import CCC
@@ -23,6 +24,7 @@ from .estimators.window import Window
 from .fits.fit import Fit
 
 MODELS: Mapping[str, type[Model[Any]]] = {
+    "auto": Auto,
     "flexm": FlexM,
     "ewma": EWMA,
     "window": Window,

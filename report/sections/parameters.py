@@ -63,7 +63,7 @@ def estimates(parameters: list[tuple[str, np.ndarray, list[pd.Index]]]) -> list[
             scalars[name] = float(value)
         elif len(axes) == 1:
             vectors.setdefault(axes[0].name, {})[name] = pd.Series(value, axes[0])
-        elif max(value.shape) <= _MOST_SHOWN:
+        elif value.shape[1] <= _MOST_SHOWN and value.size <= _MOST_SHOWN**2:
             matrices.append(_matrix(name, value, axes))
         else:
             for part, values in _entries(value[None], axes).items():

@@ -10,6 +10,7 @@ from distributed import Client
 from distributed.system import MEMORY_LIMIT
 
 from ...common.errors import FlexmError
+from ...models.estimate import ASSET_PAIR
 from ...storage.place import Disk, Place
 from ..backtests.job import Job
 
@@ -45,7 +46,7 @@ def estimate(jobs: Sequence[Job], missing: Sequence[float]) -> Needs:
         matrices = sum(
             1.0 if variable.dtype == "float64" else 0.125
             for variable in job.refit_variables.values()
-            if len(variable.dims) == 2
+            if len(variable.dims) == 2 and {"asset", *ASSET_PAIR} & {*variable.dims}
         )
         values = width**2 * (kept * horizons + refits * matrices) + 5 * periods * width
         disk += 8 * share * values

@@ -11,6 +11,7 @@ from flexm import (
     EWMA,
     GARCH,
     OGARCH,
+    Auto,
     Blend,
     FlexM,
     LambdaGARCH,
@@ -24,6 +25,7 @@ from tests import data
 HISTORY = data.weekly_stocks()[["KO", "XOM", "JPM"]][:"2009-06"][-840:]
 
 CASES = [
+    Auto(),
     FlexM(),
     FlexM(mean="zero"),
     FlexM(shrinkage=0.5),

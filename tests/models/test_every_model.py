@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from flexm import FlexmWarning, InputError, Window
+from flexm import Auto, FlexmWarning, InputError, Window
 from tests import data, plain
 from tests.models.cases import CASES, HISTORY, every_model, fitted, for_model, short_name
 
@@ -90,8 +90,11 @@ def test_the_likelihood_and_criteria_match_scipy(model):
     assert fit.bic == pytest.approx(np.log(rows) * fit.parameter_count - 2 * expected)
 
 
-# A rolling window's forecast is flat by definition, and is no expectation.
-@pytest.mark.parametrize("model", [m for m in CASES if not isinstance(m, Window)], ids=short_name)
+# A rolling window's forecast is flat by definition, and Auto's is fitted at its own horizon.
+ITERATED = [model for model in CASES if not isinstance(model, Window | Auto)]
+
+
+@pytest.mark.parametrize("model", ITERATED, ids=short_name)
 def test_multi_step_forecasts_match_simulation(model):
     """H is averaged in place of x x', which leaves little noise. Some forecasts are approximate."""
     fit, rng = fitted(model)[0], np.random.default_rng(0)

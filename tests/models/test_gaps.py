@@ -11,11 +11,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from flexm import CCC, DCC, EWMA, Blend, FlexM, InputError, Window, qlike
+from flexm import CCC, DCC, EWMA, Auto, Blend, FlexM, InputError, Window, qlike
 from tests import data, plain
 from tests.models.cases import CASES, for_model, short_name
 
 MODELS = [
+    Auto(),
     FlexM(),
     FlexM(shrinkage="auto"),
     CCC(leverage=True),
@@ -123,7 +124,7 @@ def test_hidden_history_costs_little_and_less_than_zeros(model):
     assert ours < min(everything + 0.025, zeros)
 
 
-@pytest.mark.parametrize("model", [FlexM(shrinkage="auto"), DCC(), Blend()], ids=short_name)
+@pytest.mark.parametrize("model", [Auto(), FlexM(shrinkage="auto"), DCC(), Blend()], ids=short_name)
 def test_a_bad_tick_leaves_the_other_assets_forecasts_as_good(model):
     clean = 100 * np.log(data.stock_prices()[-1200:]).diff()[1:]
     dirty = clean.copy()
@@ -169,5 +170,5 @@ def test_an_asset_that_is_not_fitted_has_no_parameters():
 @pytest.mark.parametrize("model", [m for m in CASES if m.needs_every_return()], ids=short_name)
 def test_the_other_models_refuse_and_name_one_that_can(model):
     returns = for_model(model, CHANGING.iloc[:, 1:])
-    with pytest.raises(InputError, match=r"missing value .*Use (FlexM|mean|CCC without)"):
+    with pytest.raises(InputError, match=r"missing value .*Use (Auto|FlexM|mean|CCC without)"):
         model.fit(returns)
