@@ -14,6 +14,7 @@ from ..families.correlated import (
     Constant,
     Correlated,
     CorrelationModel,
+    check_shrinkage,
     correlation_step,
     standardised,
 )
@@ -38,17 +39,22 @@ class CCC(CorrelationModel, TakesGaps[ParametricFit]):
     spillovers: whether alpha is a matrix, so that each variance responds to every asset.
     exogenous: a series, or a table with a column for each asset. Its last value, where positive,
         adds to each variance with the weight delta.
+    shrinkage: True or "nonlinear" shrinks the two-step R, as it does DCC's target.
     """
 
     method: str = "two-step"
     spillovers: bool = False
     exogenous: Any = None
+    shrinkage: bool | str = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("method", self.method, ("two-step", "joint"))
         require_flag("leverage", self.leverage)
         require_flag("spillovers", self.spillovers)
+        check_shrinkage(self.shrinkage)
+        if self.shrinkage and self.method == "joint":
+            raise InputError('A joint fit cannot shrink R. Use method="two-step", or no shrinkage.')
         if not isinstance(self.exogenous, Predictors | None):
             object.__setattr__(self, "exogenous", Predictors("exogenous", self.exogenous))
 
@@ -102,7 +108,10 @@ class CCC(CorrelationModel, TakesGaps[ParametricFit]):
             news = self._news(sample.assets, sample.labels) / self._usual_news(sample)
         margins = fit_margins(x, fits, self.leverage, news, self.spillovers)
         target = correlation_step(
-            lambda params: standardised(params, x, news), margins.params, sample.imputer
+            lambda params: standardised(params, x, news),
+            margins.params,
+            sample.imputer,
+            self.shrinkage,
         )
         if self.method == "two-step":
             return [margins, target]

@@ -15,6 +15,7 @@ from ..families.correlated import (
     Correlation,
     CorrelationModel,
     check_distribution,
+    check_shrinkage,
     correlation_step,
     standardised,
 )
@@ -72,20 +73,21 @@ class DCC(CorrelationModel, TakesGaps[ParametricFit]):
     asymmetric: whether g is estimated.
     leverage: whether the variances have the extra weight gamma on negative residuals.
     likelihood: "full"; "composite", over a chain of pairs; or "auto", which is full to 25 assets.
-    shrinkage: whether Rbar is shrunk towards the identity, by Ledoit and Wolf's (2004) rule.
+    shrinkage: True shrinks Rbar towards the identity (Ledoit and Wolf, 2004), and "nonlinear"
+        shrinks each of its eigenvalues on its own (Ledoit and Wolf, 2022).
     """
 
     distribution: str = "normal"
     asymmetric: bool = False
     likelihood: str = "auto"
-    shrinkage: bool = False
+    shrinkage: bool | str = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_distribution(self)
         require_choice("likelihood", self.likelihood, ("auto", "full", "composite"))
         require_flag("asymmetric", self.asymmetric)
-        require_flag("shrinkage", self.shrinkage)
+        check_shrinkage(self.shrinkage)
 
     @property
     def capacity(self) -> tuple[int, str] | None:
@@ -96,7 +98,7 @@ class DCC(CorrelationModel, TakesGaps[ParametricFit]):
         if sample.rows <= sample.width and not self.shrinkage:
             raise InputError(
                 f"DCC's target is singular with {sample.width} assets and {sample.rows} rows. Use "
-                "DCC with shrinkage=True, or FlexM."
+                "Auto, or DCC with shrinkage=True."
             )
 
     def correlation_variables(self) -> Mapping[str, Variable]:
@@ -119,14 +121,10 @@ class DCC(CorrelationModel, TakesGaps[ParametricFit]):
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         x, imputer = sample.unit_residuals, sample.imputer
-        margins, shrinkage = fit_margins(x, fits, self.leverage), 0.0
-        if self.shrinkage and sample.width > 1:
-            shrinkage = ledoit_wolf_intensity(
-                imputer.expect(standardised(margins.params, x)).values
-            )
+        margins = fit_margins(x, fits, self.leverage)
         steps = [
             margins,
-            correlation_step(lambda p: standardised(p, x), margins.params, imputer, shrinkage),
+            correlation_step(lambda p: standardised(p, x), margins.params, imputer, self.shrinkage),
         ]
         starts = [{"a": share, "memory": math.log(periods)} for share, periods in _STARTS]
         blocks = [Block("a", starts[0]["a"], 0.0), Block("memory", starts[0]["memory"], 0.0, 9.0)]
@@ -156,14 +154,6 @@ def _natural(params: Params) -> Params:
     straight: the memory is -log(1 - b), and a and g are shares of 1 - b."""
     gap = np.exp(-params["memory"])
     return {**params, "b": 1.0 - gap, **{k: gap * params[k] for k in "ag" if k in params}}
-
-
-def ledoit_wolf_intensity(u: Matrix) -> float:
-    """Return the weight on the identity for the correlation of u (Ledoit and Wolf, 2004)."""
-    v = u / np.sqrt(np.mean(u * u, axis=0))
-    squares = float(np.square(v.T @ v / len(v)).sum())
-    noise = (np.mean(np.square((v * v).sum(axis=1))) - squares) / len(v)
-    return float(min(1.0, noise / (squares - v.shape[1])))
 
 
 def _falls_step(x: Matrix, params: Params, imputer: Imputer) -> Step:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...common.errors import require_choice, require_flag
+from ...common.errors import InputError, require_choice, require_flag
 from ...kernels import vech
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..estimate import ASSET_PAIR, Estimate, Variable
@@ -19,6 +19,7 @@ from ..mle.space import Block, Params, Space, Step
 from ..recursion import Labels, Recursion, long_run, radius
 from ..sample import Sample
 from .parametric import Parametric
+from .shrinkage import ledoit_wolf_intensity, shrunk_correlation
 
 MARGIN_VARIABLES = {
     "omega": Variable(("asset",), "intercept of each variance"),
@@ -27,6 +28,7 @@ MARGIN_VARIABLES = {
 }
 LEVERAGE = {"gamma": Variable(("asset",), "extra weight on a negative residual's square")}
 NU = {"nu": Variable((), "degrees of freedom")}
+NONLINEAR = "nonlinear"
 DISTRIBUTIONS = ("normal", "t")
 
 
@@ -102,9 +104,12 @@ def standardised(params: Params, x: Matrix, news: Matrix | None = None) -> Matri
 
 
 def correlation_step(
-    u_of: Callable[[Params], Matrix], params: Params, imputer: Imputer, shrinkage: float = 0.0
+    u_of: Callable[[Params], Matrix], params: Params, imputer: Imputer, shrinkage: Any = False
 ) -> Step:
-    """Return the step that sets R to the mean of u u', rescaled and shrunk towards the identity."""
+    """Return the step that sets R to the mean of u u', rescaled and shrunk.
+
+    `shrinkage` is a model's option. Inference takes how far it moves R as given.
+    """
     u = u_of(params)
     n = u.shape[1]
     i, j = np.tril_indices(n, -1)
@@ -114,13 +119,20 @@ def correlation_step(
         matrix[i, j] = matrix[j, i] = numbers
         return matrix, lambda by: 2.0 * by[i, j]
 
+    expected, intensity, offset = imputer.expect(u), 0.0, np.zeros(len(i))
+    plain = to_correlation(expected.products())[i, j]
+    if shrinkage == NONLINEAR and n > 1:
+        offset = shrunk_correlation(u, expected.products())[i, j] - plain
+    elif shrinkage and n > 1:
+        intensity = ledoit_wolf_intensity(expected.values)
+
     def moments(params: Params) -> Matrix:
         v = u_of(params)
         v = v / np.sqrt(np.mean(v * v, axis=0))
-        spread = 0.5 * (v[:, i] ** 2 + v[:, j] ** 2)
-        return np.asarray((1.0 - shrinkage) * v[:, i] * v[:, j] - params["R"][i, j] * spread)
+        spread, unmoved = 0.5 * (v[:, i] ** 2 + v[:, j] ** 2), params["R"][i, j] - offset
+        return np.asarray((1.0 - intensity) * v[:, i] * v[:, j] - unmoved * spread)
 
-    start = (1.0 - shrinkage) * to_correlation(imputer.expect(u).products())[i, j]
+    start = (1.0 - intensity) * plain + offset
     return Step(Space([Block("R", start, decode=decode)]), start, moments=moments)
 
 
@@ -170,3 +182,13 @@ def check_distribution(model: Any) -> None:
     """Check the options that several of these models have."""
     require_choice("distribution", model.distribution, DISTRIBUTIONS)
     require_flag("leverage", model.leverage)
+
+
+def check_shrinkage(shrinkage: Any) -> None:
+    if not isinstance(shrinkage, bool) and not (
+        isinstance(shrinkage, str) and shrinkage == NONLINEAR
+    ):
+        raise InputError(
+            f'shrinkage cannot be {shrinkage!r}. Give true for linear shrinkage, "nonlinear", or '
+            "false."
+        )

@@ -17,6 +17,14 @@ _INTENSITIES = np.linspace(0.0, 1.0, 101)
 _BUDGET, _LEAST_PERIODS = 1e8, 32
 
 
+def ledoit_wolf_intensity(u: Matrix) -> float:
+    """Return the weight on the identity for the correlation of u (Ledoit and Wolf, 2004)."""
+    v = u / np.sqrt(np.mean(u * u, axis=0))
+    squares = float(np.square(v.T @ v / len(v)).sum())
+    noise = (np.mean(np.square((v * v).sum(axis=1))) - squares) / len(v)
+    return float(min(1.0, noise / (squares - v.shape[1])))
+
+
 def shrunk_correlation(u: Matrix, products: Matrix | None = None) -> Matrix:
     """Return the correlation of u by quadratic-inverse shrinkage (Ledoit and Wolf, 2022).
 

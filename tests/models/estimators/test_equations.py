@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from flexm.models.families.shrinkage import shrunk_correlation
 from flexm.models.mle.parametrisations import PARAMETRISATIONS
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
@@ -80,6 +81,26 @@ def test_dcc_shrinks_by_ledoit_and_wolfs_rule_and_then_takes_more_assets_than_ro
     assert np.linalg.eigvalsh(DCC(shrinkage=True).fit(wide).next_covariance())[0] > 0
     with pytest.raises(InputError, match="shrinkage=True"):
         DCC().fit(wide)
+
+
+@pytest.mark.parametrize("kind", [CCC, DCC])
+def test_the_nonlinear_target_is_the_shrunk_correlation_of_the_standardised_residuals(kind):
+    fit = kind(shrinkage="nonlinear").fit(data.weekly_stocks().iloc[-60:, :12])
+    p, x = arrays(fit)
+    assert_allclose(p["R"], shrunk_correlation(x / np.sqrt(plain_variances(p, x))), atol=1e-9)
+    wide = np.random.default_rng(0).standard_normal((30, 40))
+    assert np.linalg.eigvalsh(kind(shrinkage="nonlinear").fit(wide).next_covariance())[0] > 0.05
+    with pytest.raises(InputError, match=r'shrinkage cannot be .linear.*"nonlinear"'):
+        kind(shrinkage="linear")
+
+
+def test_a_shrunk_target_has_about_the_standard_errors_of_a_plain_one(weekly):
+    plain_errors, shrunk = (
+        CCC(shrinkage=choice).fit(weekly).standard_errors()["R"] for choice in (False, "nonlinear")
+    )
+    assert_allclose(shrunk, plain_errors, rtol=0.02)
+    with pytest.raises(InputError, match="joint fit cannot shrink"):
+        CCC(method="joint", shrinkage=True)
 
 
 @pytest.mark.parametrize("model", [CCC(), DCC(), OGARCH()], ids=repr)
