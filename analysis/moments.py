@@ -9,6 +9,7 @@ from ..common.errors import require_count
 from ..common.frames import Returns, as_frame
 from ..common.universe import has_gaps, own_rows, spread, varies
 from ..kernels.arrays import Matrix, Vector
+from ..kernels.missing import standardise_roughly
 from ..models.gaps.imputer import steady_correlation
 from .inputs import require_rows
 
@@ -106,3 +107,11 @@ def sample_moments(returns: Matrix) -> tuple[Matrix, Vector]:
     mean, sd = np.nanmean(own, axis=0), np.nanstd(own, axis=0, ddof=1)
     covariance = steady_correlation((own - mean) / sd) * np.outer(sd, sd)
     return spread(covariance, varied, width, (0, 1)), spread(mean, varied, width, [0])
+
+
+def roughly_standardised(returns: Matrix) -> tuple[Matrix, Vector]:
+    """Return the residuals over a volatility that needs no fit, and their mean absolute values."""
+    counts = np.maximum((~np.isnan(returns)).sum(axis=0), 1)
+    x = returns - np.nansum(returns, axis=0) / counts
+    sizes = np.nansum(np.abs(x), axis=0) / counts + 1e-300
+    return standardise_roughly(np.ascontiguousarray(x / sizes))[0], sizes

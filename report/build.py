@@ -16,6 +16,7 @@ from ..storage.store import Store
 from .blocks import Section
 from .sections import (
     accuracy,
+    calibration,
     data,
     diversification,
     headline,
@@ -31,6 +32,7 @@ from .verdict import verdict
 
 _SECTIONS = (
     accuracy.section,
+    calibration.section,
     universe.section,
     residuals.section,
     risk.section,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...analysis.calibration import Probes
 from ...analysis.positions import Holdings
 from ...common.convention import Convention
 from ...common.universe import Universe
@@ -37,6 +38,7 @@ SCORED = {
     "absolute_error": Variable(("time", "horizon"), "mean absolute error of the N^2 entries"),
     "weights": Variable(("time", "strategy", "asset"), "weights held in this period"),
     "portfolio_volatility": Variable(("time", "portfolio"), "forecast standard deviation"),
+    "surprise": Variable(("time", "probe"), "a portfolio's residual over its forecast volatility"),
 }
 #: Written with the first span. It gives the first value-at-risk something to learn its tail from.
 HISTORY = {
@@ -60,7 +62,7 @@ class Yardstick:
 
     `holdings` are the value-at-risk's portfolios. `bounds` gives the rows of the store's fine data
     in each period, if there is such data. `limits` are the min_history and max_gap that give the
-    assets which all the models forecast.
+    assets which all the models forecast. `probes` are the portfolios that check calibration.
     """
 
     tests: Evaluation
@@ -71,6 +73,7 @@ class Yardstick:
     periods_per_year: float
     bounds: Indices | None
     limits: tuple[int, int]
+    probes: Probes
 
     @property
     def strategies(self) -> list[str]:
@@ -127,6 +130,7 @@ class Assessment:
             **dict.fromkeys(("asset", "asset_j"), pd.Index(job.assets)),
             "horizon": pd.Index(job.horizons),
             "portfolio": yardstick.holdings.weights.index,
+            "probe": pd.Index(yardstick.probes.names),
             "level": pd.Index(yardstick.risk.levels),
             "strategy": pd.Index(yardstick.strategies),
         }

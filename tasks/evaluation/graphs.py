@@ -8,6 +8,7 @@ import pandas as pd
 from ...storage.draft import Checkpoint
 from ..cluster.graph import Graph, task_name
 from .assessment import Assessment, Rows
+from .calibrate import check_calibration
 from .compare import compare_models
 from .diagnose import check_residuals, describe_returns
 from .listings import describe_universe
@@ -39,7 +40,7 @@ def evaluation_graphs(
 
     graph = Graph(store)
     graph.output("compare-models", 0, compare_models, tuple(assessments))
-    yield "compare models", graph
+    yield "compare models", each_model(graph, "calibration", check_calibration)
 
     graph = Graph(store)
     graph.output("describe-returns", 0, describe_returns, assessments[0])

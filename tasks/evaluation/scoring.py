@@ -6,6 +6,7 @@ It is the only stage that reads them all. The later ones work from the series th
 import numpy as np
 
 from ...analysis import accuracy
+from ...analysis.calibration import surprises
 from ...analysis.positions import weighted_sum
 from ...analysis.residuals import whiten
 from ...analysis.risk import portfolio_volatility
@@ -57,6 +58,8 @@ def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str,
     qlike, weights = losses_and_weights(covariances, residuals, scored, universe.tradable)
     strategies, _ = follow(assessment, covariances, means, universe.tradable)
     holdings = assessment.yardstick.holdings.at(universe)
+    probes = assessment.yardstick.probes.weights(scored & universe.tradable, weights)
+    probes[~scored.any(axis=1)] = 0.0
     return {
         "qlike": qlike,
         "gmv_return": np.where(
@@ -67,6 +70,7 @@ def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str,
         "mean_correlation": mean_correlation(covariances),
         "standardised": whiten(covariances, np.where(scored, residuals, np.nan)),
         "portfolio_volatility": portfolio_volatility(covariances, holdings),
+        "surprise": surprises(covariances, residuals, probes),
         **_errors(assessment, rows, universe, stacks, returns[:known], means[:known]),
     }
 

@@ -14,6 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...analysis.bootstrap.base import refuse_fine
+from ...analysis.calibration import Probes
 from ...analysis.portfolio.diversification import Exercise, known_rates
 from ...analysis.portfolio.fee import Investor
 from ...analysis.portfolio.fee_tables import event_dummies, require_distinct
@@ -147,7 +148,7 @@ def plan_for(request: Request) -> Plan:
         if model.uses_fine and data.fine is not None:
             with request.located(f'[bootstrap] cannot refit "{name}".'):
                 refuse_fine(model)
-    yardstick = _yardstick(request, data)
+    yardstick = _yardstick(request, data, schedule)
     warnings = [*revisions, *_warnings(request, earlier, changes)]
     with request.located("[diversification]"):
         diversification = _plan_diversification(study, data, schedule)
@@ -195,7 +196,7 @@ def _check_models(
             job.check(values)
 
 
-def _yardstick(request: Request, data: MarketData) -> Yardstick:
+def _yardstick(request: Request, data: MarketData, schedule: Schedule) -> Yardstick:
     study = request.study
     with request.located("[risk]"):
         holdings = study.risk.holdings(data.returns.columns)
@@ -211,6 +212,7 @@ def _yardstick(request: Request, data: MarketData) -> Yardstick:
         data.periods_per_year or 1.0,
         None if data.fine is None else period_bounds(data.returns.index, data.fine.index),
         strictest(model.limits for model in study.backtest.models.values()),
+        Probes.of(data.returns[: schedule.first]),
     )
 
 

@@ -1,0 +1,114 @@
+"""Whether portfolios turn out as risky as they were forecast to be.
+
+A loss such as QLIKE averages over all directions, and so hides a few that are badly priced. Those
+are the ones that people hold: the optimised portfolio, and the hedged pair.
+"""
+
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.arrays import Cube, Flags, Matrix
+from ..models.gaps.imputer import pairwise
+from .moments import roughly_standardised
+from .positions import equal_weights, weighted_sum
+from .risk import portfolio_volatility
+
+#: The kinds of portfolio, as the table names them.
+EQUAL, LEAST, RANDOM, PAIRS = (
+    "equal weights",
+    "minimum variance",
+    "random long-short",
+    "most correlated pairs",
+)
+
+_RANDOM_PORTFOLIOS, _MOST_PAIRS = 20, 10
+#: Pairs are chosen on at most this many rows before the first forecast, and must share the second.
+_RECENT, _LEAST_OVERLAP = 500, 20
+
+
+class Probes(NamedTuple):
+    """Portfolios that are the same for every model. Each has a kind, a name and a row of weights.
+
+    The first two are equal weights and minimum variance, whose weights change every period.
+    """
+
+    kinds: tuple[str, ...]
+    names: tuple[str, ...]
+    random: Matrix
+    pairs: Matrix
+
+    @classmethod
+    def of(cls, earlier: pd.DataFrame) -> Self:
+        """Return those for the returns before the first forecast."""
+        assets = [str(name) for name in earlier.columns]
+        count = _RANDOM_PORTFOLIOS * (len(assets) > 1)
+        # An asset's draws depend on its name alone, so they outlast a change in the others.
+        draws = [np.random.default_rng(zlib.crc32(a.encode())).normal(size=count) for a in assets]
+        names, pairs = _closest_pairs(earlier.to_numpy()[-_RECENT:], assets)
+        return cls(
+            (EQUAL, LEAST, *[RANDOM] * count, *[PAIRS] * len(names)),
+            (EQUAL, LEAST, *(f"random {k + 1}" for k in range(count)), *names),
+            np.transpose(draws),
+            pairs,
+        )
+
+    def weights(self, held: Flags, least_variance: Matrix) -> Cube:
+        """Return the weights in each period, given the assets that may be held then.
+
+        A random portfolio is as much long as short. A pair needs both its assets.
+        """
+        equal = equal_weights(held)[:, None]
+        random = (self.random - (equal * self.random).sum(axis=2, keepdims=True)) * held[:, None]
+        whole = ~((self.pairs != 0) & ~held[:, None]).any(axis=2, keepdims=True)
+        return np.concatenate([equal, least_variance[:, None], random, self.pairs * whole], axis=1)
+
+
+def _closest_pairs(returns: Matrix, assets: Sequence[str]) -> tuple[list[str], Matrix]:
+    """Return the most correlated pairs, with no asset twice, each leg at the same volatility."""
+    u, sizes = roughly_standardised(returns)
+    correlation, overlap = pairwise(np.nan_to_num(u), 1.0 - np.isnan(u))
+    closeness = np.triu(np.abs(correlation) * (overlap >= _LEAST_OVERLAP), k=1)
+    names: list[str] = []
+    weights = []
+    while closeness.any() and len(names) < min(_MOST_PAIRS, max(len(assets) // 4, 1)):
+        i, j = divmod(int(closeness.argmax()), len(assets))
+        row, sign = np.zeros(len(assets)), np.sign(correlation[i, j])
+        row[[i, j]] = 1.0, -sign * sizes[i] / sizes[j]
+        names.append(f"{assets[i]} {'less' if sign > 0 else 'plus'} {assets[j]}")
+        weights.append(row)
+        closeness[[i, j]] = closeness[:, [i, j]] = 0.0
+    return names, np.reshape(weights, (len(names), len(assets)))
+
+
+def surprises(covariances: Cube, residuals: Matrix, weights: Cube) -> Matrix:
+    """Return each portfolio's residual over its forecast volatility; NaN if it has none."""
+    return weighted_sum(weights, residuals[:, None]) / portfolio_volatility(covariances, weights)
+
+
+def calibration_table(z: Matrix, probes: Probes) -> pd.DataFrame:
+    """Return a row for each kind of portfolio, given those surprises in each period.
+
+    `ratio` is their root mean square, which is realised over forecast volatility. `lowest` and
+    `highest` are those of single portfolios, and `furthest` names the one most out of line.
+    """
+    squares, rows = pd.DataFrame(np.square(z), columns=probes.names), []
+    for kind in dict.fromkeys(probes.kinds):
+        own = squares.loc[:, np.array(probes.kinds) == kind]
+        ratios = own.mean().dropna() ** 0.5
+        misses = np.maximum(ratios, 1.0 / ratios)
+        rows.append(
+            {
+                "portfolios": kind,
+                "ratio": (own.sum().sum() / (own.count().sum() or np.nan)) ** 0.5,
+                "lowest": ratios.min(),
+                "highest": ratios.max(),
+                "furthest": misses.idxmax() if len(ratios) else "",
+                "count": len(ratios),
+                "periods": int(own.notna().any(axis=1).sum()),
+            }
+        )
+    return pd.DataFrame(rows)
