@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.lead_lag import Lead, strongest_lead
 from ..common.convention import Convention
 from ..models.estimate import ASSET_PAIR
+from ..storage.reader.calendar import DAILY, spacing_of
 from ..storage.store import Store, evaluation_group, model_group
 from ..storage.tables import stored_tables
 
@@ -46,6 +48,12 @@ class Source:
     @cached_property
     def returns(self) -> pd.DataFrame:
         return self.store.read_returns()
+
+    @cached_property
+    def lead(self) -> Lead | None:
+        """The clearest sign, if any, that RMSE rests on days which end at different hours."""
+        days = self.store.read_returns("fine_data") if self.store.has("fine_data") else self.returns
+        return strongest_lead(days) if spacing_of(days.index) == DAILY else None
 
     @property
     def has_gaps(self) -> bool:

@@ -17,6 +17,8 @@ _LOSSES = {
 
 def section(source: Source) -> Section:
     blocks: list[Block] = [_criteria(source)]
+    if caution := _closing_hours(source):
+        blocks.append(caution)
     if source.scores["qlike"].count() > 1:
         blocks.append(_running_loss(source))
     if "diebold_mariano" in source.tables:
@@ -63,6 +65,23 @@ def _criteria(source: Source) -> Table:
         formats={"QLIKE": fixed(3)},
         lowest=list(values),
         styles=pd.DataFrame(styles),
+    )
+
+
+def _closing_hours(source: Source) -> Text | None:
+    """Return a caution if realised covariance comes from days that end at different hours."""
+    if not (lead := source.lead):
+        return None
+    return Text(
+        "RMSE and MAD rest on daily returns, and these markets seem to close at different hours: "
+        f'"{lead.later}" has a correlation of {lead.correlation:.2f} with the next day of '
+        f'"{lead.earlier}". Summed daily products miss that, so they understate how the markets '
+        "move together over a week or more, and favour a model that understates it too. "
+        + (
+            "Trust QLIKE and the calibration, which use whole periods."
+            if source.store.has("fine_data")
+            else "For longer horizons, sample the data weekly."
+        )
     )
 
 

@@ -19,10 +19,13 @@ def ranking(source: Source) -> Table:
     scores = source.scores.reset_index()
     columns = {"qlike": "QLIKE", "mcs_p_value": "p-value", "rmse": "RMSE", "gmv_sd": "Min. var. sd"}
     frame = renamed(scores, "model", columns)
+    note = "Lower is better, and QLIKE decides. A small p-value rules a model out as the best."
+    if source.lead:
+        note += " RMSE rests on daily returns of markets that close at different hours."
     return as_table(
         "",
         frame,
-        "Lower is better, and QLIKE decides. A small p-value rules a model out as the best.",
+        note,
         formats={"QLIKE": fixed(3), "p-value": p_value},
         lowest=("QLIKE", "RMSE", "Min. var. sd"),
     )

@@ -9,6 +9,7 @@ from flexm.report.verdict import verdict
 from markdown_it import MarkdownIt
 from numpy.testing import assert_allclose
 
+import flexm
 from flexm import FlexmWarning, InputError, export_forecasts, run_study, write_report
 from tests import browser, data
 from tests.data import command_here, open_model, write_study
@@ -44,6 +45,8 @@ def test_the_page_draws_offline_and_shows_names_as_text(outcome):
         assert set(ASSETS[1:]) <= set(page.locator("#summary .ytick").all_text_contents())
         assert f"{outcome.scores['qlike']['flexm']:.3f}" in page.inner_text("#summary")
         assert "there is no finer data" in page.inner_text("#accuracy")
+        ratios = pd.read_csv(outcome.report.parent / "tables/calibration.csv")["ratio"]
+        assert all(f"{ratio:.2f}" in page.inner_text("#calibration") for ratio in ratios)
     assert (seen.errors, seen.requests) == ([], [])
 
 
@@ -146,3 +149,13 @@ def test_the_verdict_follows_the_confidence_set(p_values, headline, sentence):
     assert found.headline == headline
     assert sentence in " ".join(found.sentences)
     assert "a comes nearest to realised covariance, and c gives" in found.sentences[-1]
+
+
+def test_it_says_when_rmse_rests_on_days_that_end_at_different_hours(client, tmp_path):
+    prices = data.stock_prices()[["JPM", "KO"]][-900:]
+    prices = prices.assign(Tokyo=(prices["JPM"] * prices["JPM"].shift() * prices["KO"]) ** 0.5)[1:]
+    options = {"kind": "prices", "frequency": "W-WED", "refit_every": 200, "progress": False}
+    flexm.backtest(prices, "ewma", client=client, **options).report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.count("close at different hours") == 2
+    assert "with the next day of &#34;Tokyo&#34;" in page

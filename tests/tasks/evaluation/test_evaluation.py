@@ -150,3 +150,14 @@ def test_portfolios(run):
 def test_a_mistake_is_named_before_the_run(tmp_path, weekly, text, message):
     with pytest.raises(flexm.InputError, match=rf"study\.toml.*{message}"):
         make_plan(write_study(tmp_path, weekly, text), tmp_path)
+
+
+def test_calibration_is_that_of_the_stored_forecasts(run):
+    h, x = run.h.to_numpy(), (run.returns - run.mean).to_numpy()
+    least = np.linalg.solve(h, np.ones((len(h), 3, 1)))[..., 0]
+    for kind, weights in (("equal weights", np.ones(x.shape)), ("minimum variance", least)):
+        squares = (weights * x).sum(axis=1) ** 2 / np.einsum("ti,tij,tj->t", weights, h, weights)
+        row = run.row("calibration", model="flexm", portfolios=kind)
+        assert (row["ratio"], row["periods"]) == pytest.approx((squares.mean() ** 0.5, len(x)))
+    assert run.row("calibration", model="ewma", portfolios="random long-short")["count"] == 20
+    assert "close at different hours" not in (run.folder / "report.html").read_text("utf-8")

@@ -1,0 +1,43 @@
+"""Daily returns of markets that close at different hours."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..models.gaps.imputer import pairwise
+from .moments import roughly_standardised
+
+#: A lead that is smaller than this matters little, however sure it is.
+_LEAST_LEAD = 0.15
+_LEAST_OVERLAP = 100
+
+
+class Lead(NamedTuple):
+    """The correlation of the `later` market's return with the `earlier` one's on the next day."""
+
+    later: str
+    earlier: str
+    correlation: float
+
+
+def strongest_lead(daily: pd.DataFrame) -> Lead | None:
+    """Return the pair in which one asset most clearly moves the other a day later, if any does.
+
+    News that comes after one market has closed reaches it only the next day. That shows in one
+    direction alone, so the test is on the difference between the two lagged correlations. It must
+    be beyond the largest that luck gives among so many pairs.
+    """
+    u, width = roughly_standardised(daily.to_numpy())[0], daily.shape[1]
+    both = np.hstack([u[:-1], u[1:]])
+    lagged, overlap = (
+        m[:width, width:] for m in pairwise(np.nan_to_num(both), 1.0 - np.isnan(both))
+    )
+    leads = np.minimum(lagged - lagged.T, lagged) * (overlap >= _LEAST_OVERLAP)
+    luck = (math.sqrt(4.0 * math.log(width)) + 2.0) * np.sqrt(2.0 / np.maximum(overlap, 1.0))
+    leads[leads < np.maximum(luck, _LEAST_LEAD)] = 0.0
+    if not leads.any():
+        return None
+    i, j = divmod(int(leads.argmax()), width)
+    return Lead(str(daily.columns[i]), str(daily.columns[j]), float(lagged[i, j]))
