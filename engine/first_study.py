@@ -8,8 +8,6 @@ from typing import Any
 import pandas as pd
 
 from ..common.frames import label
-from ..models.estimators.blend import RECOMMENDED
-from ..models.registry import kind_of
 from ..storage.reader.read import MarketData
 
 _LEAST_FIRST_WINDOW = 60
@@ -19,7 +17,7 @@ _MOST_STORED_BYTES = 2e9
 
 
 def starter_study(data: MarketData, options: Mapping[str, Any]) -> str:
-    """Return a study of the recommended models. `options` are the keys of its [data] table."""
+    """Return a study of Auto and its rivals. `options` are the keys of its [data] table."""
     index, width = data.returns.index, data.returns.shape[1]
     month = max(1, round((data.periods_per_year or 12) / 12)) if data.frequency != "intraday" else 1
     first = min(max(len(index) // 2, _LEAST_FIRST_WINDOW), len(index) - 1)
@@ -58,17 +56,15 @@ def starter_study(data: MarketData, options: Mapping[str, Any]) -> str:
 
 
 def _models(returns: pd.DataFrame) -> list[Any]:
-    """Return the recommended blend and its members. One asset has no correlations to model."""
-    if returns.shape[1] == 1 and returns.iloc[:, 0].hasnans:
-        return ["flexm", "ewma", "blend"]
-    if returns.shape[1] == 1:
-        return ["garch", {"model": "garch", "name": "leverage", "leverage": True}, "ewma", "blend"]
-    entries = []
-    for _, model, _ in RECOMMENDED:
-        defaults = type(model)().settings()
-        options = {key: value for key, value in model.settings().items() if value != defaults[key]}
-        entries.append({"model": kind_of(model), **options})
-    return [*entries, "blend"]
+    """Return the recommended model, and rivals in the forms that suit any number of assets."""
+    if returns.shape[1] == 1:  # there are no correlations to model
+        return ["auto", "flexm" if returns.iloc[:, 0].hasnans else "garch", "ewma"]
+    return [
+        "auto",
+        {"model": "flexm", "shrinkage": "auto"},
+        {"model": "dcc", "shrinkage": "nonlinear"},
+        {"model": "ewma", "weight": 0.01},
+    ]
 
 
 def _row_or_date(index: pd.Index, row: int) -> str:

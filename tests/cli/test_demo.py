@@ -6,13 +6,13 @@ import sys
 
 import pandas as pd
 import pytest
-import xarray as xr
+from numpy.testing import assert_allclose
 
 import flexm
 from tests.data import ROOT, assert_same_results, command, command_here, open_model
 
-# From `flexm demo` at commit 6912653: qlike, gmv_sd, the mean of all one-step covariances, and the
-# sum of the last four-week matrix.
+# From `flexm demo` at commit 6912653, which refitted every 4 weeks: qlike, gmv_sd, the mean of all
+# one-step covariances, and the sum of the last four-week matrix.
 RELEASED = {
     "flexm": (62.20108868024347, 12.65174519704417, 4.471185418653001, 7996.032488930632),
     "ewma": (78.42279407401061, 15.101928816055281, 5.374437902689914, 11558.01617629796),
@@ -35,27 +35,31 @@ def test_the_demo_says_what_it_found(demo):
     assert "skfolio" in done.stdout
     assert "100%" in done.stderr
     assert open_model(out, "flexm")["covariance"].shape == (940, 20, 20)
-    assert "forecasts best" in done.stdout
+    assert list(scores.index) == ["auto", "flexm", "dcc", "ewma"]
+    assert "auto forecasts best, and its lead is significant" in " ".join(done.stdout.split())
     assert "flexm-demo/report.html" in done.stdout
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_its_numbers_are_those_of_the_first_release(demo, name):
-    result = flexm.open_results(demo[0])
-    matrices = result.covariances(name).mean(), result.covariances(name, 4)[-1].sum()
-    found = (*result.scores.loc[name, ["qlike", "gmv_sd"]], *map(float, matrices))
-    assert found == pytest.approx(RELEASED[name], rel=1e-6)
+@pytest.fixture(scope="module")
+def returns(demo):
+    return flexm.read_returns(demo[0] / "stocks20.csv", kind="prices", frequency="W-WED")
 
 
-def test_python_gives_the_same_forecasts(demo, client):
-    returns = flexm.read_returns(demo[0] / "stocks20.csv", kind="prices", frequency="W-WED")
-    result = flexm.backtest(
-        returns, list(RELEASED), first_forecast="2005-01-05", horizons=[2, 4], client=client
-    )
-    for name in RELEASED:
-        stored = open_model(demo[0], name)
-        xr.testing.assert_equal(result.covariances(name), stored["covariance"])
-        xr.testing.assert_equal(result.covariances(name, 4), stored["covariance_4"])
+def test_the_default_models_give_the_numbers_of_the_first_release(returns, client):
+    result = flexm.backtest(returns, first_forecast="2005-01-05", horizons=4, client=client)
+    assert result.models == list(RELEASED)
+    for name, expected in RELEASED.items():
+        matrices = result.covariances(name).mean(), result.covariances(name, 4)[-1].sum()
+        found = (*result.scores.loc[name, ["qlike", "gmv_sd"]], *map(float, matrices))
+        assert found == pytest.approx(expected, rel=1e-6)
+
+
+def test_python_gives_the_same_forecasts(demo, returns):
+    first = len(returns) - 3  # the last refit
+    for name, model in {"auto": flexm.Auto(), "flexm": flexm.FlexM()}.items():
+        fit, stored = model.fit(returns[:first]).filter(returns[first:]), open_model(demo[0], name)
+        assert_allclose(stored["covariance"][-4:-1], fit.covariances, rtol=1e-9)
+        assert_allclose(stored["covariance_4"][-1], fit.next_covariance(4), rtol=1e-9)
 
 
 @pytest.mark.processes
@@ -78,7 +82,7 @@ def test_the_readmes_python_runs_as_a_script(demo):
 
 
 def test_an_edited_study_is_kept(demo, tmp_path, capsys):
-    text = (demo[0] / "study.toml").read_text().replace('["flexm", "ewma", "window"]', '["ewma"]')
+    text = (demo[0] / "study.toml").read_text().replace('"auto", "flexm", "dcc", ', "")
     (tmp_path / "study.toml").write_text(text.replace("2005-01-05", "2022-01-05"))
     assert command_here(capsys, "demo", "--direct", "--out", tmp_path).returncode == 0
     assert list(pd.read_csv(tmp_path / "tables/scores.csv")["model"]) == ["ewma"]

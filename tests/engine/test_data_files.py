@@ -26,7 +26,7 @@ def test_a_data_file_runs_and_leaves_a_study_that_gives_the_same(tmp_path, capsy
     done = command_here(capsys, "run", "my prices.csv", *flags)
     assert done.returncode == 0, done.stderr
     result = open_results("results")
-    assert (result.models, result.horizons) == (["flexm", "dcc", "ewma", "blend"], [1, 4])
+    assert (result.models, result.horizons) == (["auto", "flexm", "dcc", "ewma"], [1, 4])
     assert list(result.returns) == ["AAPL", "BAC"]
 
     _, _, study, _, out, _ = shlex.split(done.stdout.splitlines()[-1])
