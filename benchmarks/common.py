@@ -33,6 +33,11 @@ def daily_stocks():
     return 100 * np.log(prices).diff().iloc[1:]
 
 
+def stocks():
+    """Percent log returns of the 471 stocks."""
+    return 100 * np.log(shared_table("sp500_471_daily_prices.csv")).diff().iloc[1:]
+
+
 def race(*contenders, rounds=5):
     """Return each function's best time. They take turns, after a first call that is not timed."""
     times = np.empty((rounds + 1, len(contenders)))

@@ -21,8 +21,7 @@ from threadpoolctl import threadpool_limits
 import flexm
 from tests.data import write_study
 
-from .common import daily_stocks, finish, peak_megabytes, race, timed, verdict
-from .forecasts import stocks
+from .common import daily_stocks, finish, peak_megabytes, race, stocks, timed, verdict
 
 
 def cores():
@@ -30,7 +29,7 @@ def cores():
     one, two = race(*(partial(flexm.FlexM().fit, returns, threads=n) for n in (1, 2)), rounds=2)
     verdict("471 stocks by 1,439 days on two cores", f"{two:.1f} s", "about 15 s", two < 15)
     verdict("  against one core", f"{one / two:.2f} times faster", "1.8", one / two >= 1.8)
-    code = "import flexm, benchmarks.forecasts as b; flexm.FlexM().fit(b.stocks()).forecast(5)"
+    code = "import flexm, benchmarks.common as b; flexm.FlexM().fit(b.stocks()).forecast(5)"
     subprocess.run([sys.executable, "-c", code], check=True)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
     verdict("  in a process of its own", f"{peak:.0f} MB", "1 GB", peak < 1000)

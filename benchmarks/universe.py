@@ -12,12 +12,20 @@ from threadpoolctl import threadpool_limits
 import flexm
 from tests.data import command, weekly_stocks
 
-from .common import daily_stocks, finish, peak_megabytes, shared, shared_table, timed, verdict
-from .forecasts import stocks
+from .common import (
+    daily_stocks,
+    finish,
+    peak_megabytes,
+    shared,
+    shared_table,
+    stocks,
+    timed,
+    verdict,
+)
+from .panels import ETFS, MEMBERS, SEASONED
 
-ETFS, STOCKS = "country_etf_daily_prices.csv", "sp500_changing_daily_prices.csv.gz"
-SEASONED = 63
 MODELS = {
+    "Auto": flexm.Auto(),
     "FlexM": flexm.FlexM(),
     "shrunk FlexM": flexm.FlexM(shrinkage="auto"),
     "DCC": flexm.DCC(shrinkage=True),
@@ -176,7 +184,7 @@ def funds():
 
 
 def members():
-    real_file(STOCKS, "2014-01-01", "true")
+    real_file(MEMBERS, "2014-01-01", "true")
 
 
 if __name__ == "__main__":
