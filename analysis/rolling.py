@@ -127,11 +127,11 @@ class Rolling:
         """Run an estimate from the start of its sample, and yield its forecasts for `rows`."""
         start, recursion, residuals, means = self._run_up(source, rows[-1])
         labels, seen = self._labels[start:], 0
-        steps = np.array(horizons) - 1
         for row in range(rows.start - start, rows.stop - start):
             recursion = recursion.advance(residuals[seen:row], labels[seen:row])
             seen = row
-            sums = recursion.forecast(max(horizons)).cumsum(axis=0)[steps]
+            path = recursion.forecast(max(horizons))
+            sums = np.array([path[:k].sum(axis=0) for k in horizons])
             yield np.where(has_forecast(sums[0]), means[row], np.nan), sums
 
     def _unknown(self, rows: range, horizons: Sequence[int]) -> Iterator[Forecast]:
