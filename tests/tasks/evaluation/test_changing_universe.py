@@ -154,5 +154,5 @@ def test_a_base_that_has_delisted_leaves_cash_as_the_alternative(client):
 
 
 def test_a_model_that_needs_every_return_stops_the_run_before_any_work(client):
-    with pytest.raises(InputError, match=r'In "bekk": "PG" has a missing value.*Use FlexM'):
+    with pytest.raises(InputError, match=r'In "bekk": "PG" has a missing value.*Use Auto'):
         flexm.backtest(RETURNS, ["ewma", "bekk"], client=client, **STUDY)
