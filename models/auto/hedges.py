@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...common.universe import complete_block
+from ...common.universe import complete_block, stretches
 from ...kernels import averages
-from ...kernels.arrays import Flags, Indices, Matrix, Vector
+from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from ..gaps.imputer import pairwise
 
 #: The most of its variance that an asset keeps when hedged with one other, and with all others.
@@ -47,8 +47,9 @@ class Hedges(NamedTuple):
 
     @classmethod
     def among(cls, days: Matrix) -> Self:
-        """Return the hedges in returns of about unit size."""
+        """Return the hedges in returns of about unit size, among the assets that still trade."""
         x = _evened(np.ascontiguousarray(days[-RECENT:]))
+        x[:, np.isnan(days[-1 - int(averages.PATIENCE) :]).all(axis=0)] = np.nan
         found = _pairs(x)
         found |= _baskets(x, np.setdiff1d(np.arange(x.shape[1]), list(found)))
         slopes = np.array(list(found.values())).reshape(len(found), x.shape[1])
@@ -74,23 +75,22 @@ class Hedges(NamedTuple):
         used[..., self.hedged] &= ~active[..., self.slopes.shape[1] :]
         return used
 
-    def fold(self, h: Matrix, active: Flags) -> Matrix:
-        """Return the assets' covariance from that of the extended returns, which it overwrites."""
+    def fold(self, covariances: Cube, active: Flags) -> Cube:
+        """Return the assets' covariances, overwriting those of the extended returns."""
         width = self.slopes.shape[1]
-        live = np.flatnonzero(active[width:])
-        if len(live):
-            hedged, spreads = self.hedged[live], width + live
-            h[spreads, spreads] = np.maximum(h[spreads, spreads], _LEAST_SHARE)
-            parts = np.zeros((len(live), len(active)))
+        for dates, live in stretches(active[:, width:]):
+            h, hedged, spreads = covariances[dates], self.hedged[live], width + live
+            h[:, spreads, spreads] = np.maximum(h[:, spreads, spreads], _LEAST_SHARE)
+            parts = np.zeros((len(live), active.shape[1]))
             parts[:, :width] = self.slopes[live]
             parts[np.arange(len(live)), spreads] = self.sizes[live]
             nested, parts[:, hedged] = parts[:, hedged], 0.0
             parts[:] = np.linalg.solve(np.eye(len(live)) - nested, parts)
             rows = parts @ h
             within = rows @ parts.T
-            rows[:, hedged] = 0.5 * (within + within.T)
-            h[hedged], h[:, hedged] = rows, rows.T
-        return h[:width, :width]
+            rows[:, :, hedged] = 0.5 * (within + within.swapaxes(1, 2))
+            h[:, hedged], h[:, :, hedged] = rows, rows.swapaxes(1, 2)
+        return covariances[:, :width, :width]
 
 
 def _evened(x: Matrix) -> Matrix:

@@ -66,3 +66,18 @@ def test_a_twin_is_forecast_on_its_own_once_the_other_has_gone(gone, left):
     found = Auto().fit(returns[:1000]).filter(later).next_covariance()
     alone = Auto().fit(returns[:1000].drop(columns=gone)).filter(later.drop(columns=gone))
     assert found[left][left] == pytest.approx(alone.next_covariance()[left][left], rel=0.2)
+
+
+def test_two_twins_stay_tied_after_a_third_has_gone():
+    returns = with_replica(BOOKS["twin"]).assign(old=DAILY["AAPL"] + 0.05 * NOISE[::-1])
+    returns.iloc[-20:, -1] = returns.iloc[-400:-370, [0, -2]] = np.nan
+    hedges = Auto().fit(returns).hedges
+    assert {*hedges.index, hedges.iloc[0].idxmax()} == {"AAPL", "new"}
+
+
+def test_many_rows_at_once_are_the_rows_one_by_one():
+    returns = with_replica(BOOKS["twin"])
+    returns.iloc[1010:1020, 0] = np.nan
+    fit = Auto(max_gap=20).fit(returns[:1000])
+    singly = [fit.filter(returns[1000:stop]).forecast()[0] for stop in range(1001, 1025)]
+    assert_allclose(fit.filter(returns[1000:1025]).covariances[1:], singly, rtol=1e-9)
