@@ -14,17 +14,21 @@ Stacks = tuple[Cube, ...]
 
 
 @helper
-def _add_row(total: Vector, weight: float, a: Vector, entries: Vector, power: int) -> None:
-    """Add weight a * entries^power."""
-    if power == 0:
-        for j in range(len(a)):
-            total[j] += weight * a[j]
-    elif power == 1:
-        for j in range(len(a)):
-            total[j] += weight * a[j] * entries[j]
-    else:
-        for j in range(len(a)):
-            total[j] += weight * a[j] * entries[j] * entries[j]
+def _add_term(
+    total: Matrix, weight: float, a: Vector, matrix: Matrix, power: int, whole: bool
+) -> None:
+    """Add the weighted term to the whole of `total`, or to its lower triangle."""
+    for i in range(len(a)):
+        own, stop = weight * a[i], len(a) if whole else i + 1
+        if power == 0:
+            for j in range(stop):
+                total[i, j] += own * a[j]
+        elif power == 1:
+            for j in range(stop):
+                total[i, j] += own * a[j] * matrix[i, j]
+        else:
+            for j in range(stop):
+                total[i, j] += own * a[j] * matrix[i, j] * matrix[i, j]
 
 
 @kernel
@@ -34,9 +38,9 @@ def add_terms(weights: Vector, scales: Cube, stacks: Stacks, forms: Indices) -> 
     total = np.zeros((dates, width, width))
     for t in range(dates):
         for k in range(terms):
-            a, matrix, power = scales[t, k], stacks[forms[k, 0]][t], forms[k, 1]
-            for i in range(width if weights[k] else 0):
-                _add_row(total[t, i, : i + 1], weights[k] * a[i], a[: i + 1], matrix[i], power)
+            if weights[k]:
+                matrix = stacks[forms[k, 0]][t]
+                _add_term(total[t], weights[k], scales[t, k], matrix, forms[k, 1], False)
         for i in range(width):
             for j in range(i):
                 total[t, j, i] = total[t, i, j]
@@ -54,10 +58,8 @@ def apply_terms(
     term = np.empty((width, width))
     for t in range(dates):
         for k in range(terms):
-            a, matrix, power = scales[t, k], stacks[forms[k, 0]][t], forms[k, 1]
             term[:] = 0.0
-            for i in range(width):
-                _add_row(term[i], a[i], a, matrix[i], power)
+            _add_term(term, 1.0, scales[t, k], stacks[forms[k, 0]][t], forms[k, 1], True)
             traces[t, k] = np.dot(term.ravel(), inverses[t].ravel())
             np.dot(term, vectors[t], products[t, k])
     return traces, products

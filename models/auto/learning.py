@@ -16,7 +16,7 @@ from .inputs import Inputs
 from .market import SERIES, columns
 from .memory import Memory, Reading
 from .terms import Terms, prior_weights, stacks_of
-from .weights import Evidence, learn_weights
+from .weights import Evidence, Weights, learn_weights
 
 #: The first days of a sample only fill the memory.
 _RUN_UP = 20
@@ -75,11 +75,11 @@ def fit_equations(sample: Sample, _: Mapping[str, Any], __: Part) -> Estimate:
         # Targets that overlap say less than their number suggests.
         weight = stride * some.step / len(steps) ** 0.5
         fits += [
-            volatility.fit_equation(design[:, some], ratios[:, kind], prior, weight)
+            volatility.fit_equation(design.at(some), ratios[:, kind], prior, weight)
             for design, kind, prior in zip(designs, columns(width), priors, strict=True)
         ]
     coefficients = np.reshape([fit.coefficients for fit in fits], (len(HORIZONS), len(SERIES), -1))
-    sd = reading.slow[:, :width] * volatility.multiplier(designs[0], coefficients[0, 0])
+    sd = reading.slow[:, :width] * np.exp(0.5 * designs[0].times(coefficients[0, 0]))
     nu = volatility.degrees_of_freedom(series[dates, :width] / sd)
     values = {"coefficients": coefficients, "nu": nu}
     return Estimate(values, all(fit.converged for fit in fits))
@@ -96,8 +96,9 @@ def fit_weights(sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
     near = min(stride, _MOST_PERIODS)
     reading, series = history.read(dates := history.every(stride, near), with_products=True)
     series = np.vstack([series, np.full(series.shape[1], np.nan)])
-    designs, stacks, fits = volatility.designs(reading), stacks_of(reading), []
-    usable = inputs.hedges.in_use(reading.active)
+    designs, stacks = volatility.designs(reading), stacks_of(reading)
+    usable, prior = inputs.hedges.in_use(reading.active), prior_weights(sample.width)
+    fits: list[Weights] = []
     for steps, own, wanted in zip(HORIZONS, coefficients, _WEIGHT_STRIDES, strict=True):
         some = slice(None, None, wanted if len(dates) > _FEW_DATES else 1)
         ahead = np.geomspace(steps[0], steps[-1], _MOST_PERIODS).round().astype(int) - 1
@@ -107,7 +108,7 @@ def fit_weights(sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
         scales = Terms.of(reading, stacks, sd, inputs.size).scales[some]
         terms = Terms(scales, tuple(np.ascontiguousarray(stack[some]) for stack in stacks))
         evidence = Evidence.of(terms, sd[some], followed, usable[some])
-        fits.append(learn_weights(evidence, prior_weights(sample.width)))
+        fits.append(learn_weights(evidence, prior, fits[-1].values if fits else prior))
 
     values = {f"{kind}_volatility": coefficients[:, k].T for k, kind in enumerate(SERIES)}
     values |= {"weights": np.transpose([fit.values for fit in fits]), "nu": equations.values["nu"]}

@@ -53,10 +53,9 @@ class Periods:
 class Reading(NamedTuple):
     """The memory at some dates, which run along the last axis but one of each array."""
 
-    #: Of every series: the slow volatility of a day, and the log of its variance ratio.
+    #: Every series' slow volatility on a day.
     slow: Matrix
-    variance_ratio: Matrix
-    #: The other features of each kind of series.
+    #: Each kind of series' own features. With finer returns, the last is the log variance ratio.
     features: tuple[Cube, ...]
     active: Flags
     #: A fast beta, a slow one, and one that has moved with the asset's peers.
@@ -104,18 +103,20 @@ class Memory:
         marks = periods.bounds[dates]
         market, days = self.market.after(periods.days, marks)
         u, lengths = periods.sums(days.standardised), np.diff(periods.bounds)[:, None]
-        variance_ratios, logs = self.variance_ratios, np.zeros(days.slow.shape)
+        variance_ratios, features = self.variance_ratios, days.features
+        kinds = _, index, specific = columns(periods.days.shape[1])
         if periods.finer:
             squares = periods.sums(np.square(days.standardised))
             variance_ratios, ratios = averages.track_ratios(
                 u * u / lengths, squares / lengths, _VARIANCE_RATIO_LIFE, variance_ratios
             )
-            logs = np.log(ratios[dates])
-        reading = Reading(days.slow, logs, days.features, days.active, days.betas, ())
+            logs = np.log(ratios[dates])[None]
+            pairs = zip(features, kinds, strict=True)
+            features = tuple(np.concatenate([own, logs[..., kind]]) for own, kind in pairs)
+        reading = Reading(days.slow, features, days.active, days.betas, ())
         if not with_products:
             return self, reading, periods.sums(days.series)
 
-        _, index, specific = columns(periods.days.shape[1])
         whole = _with_expected_returns(u / np.sqrt(lengths), days.loadings[periods.bounds[:-1]])
         z = days.standardised[:, specific].clip(-_LARGEST, _LARGEST)
         unseen, z = _UNSEEN * np.isnan(z), np.nan_to_num(z)

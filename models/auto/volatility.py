@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from ...kernels.arrays import Cube, Matrix, Vector
-from .market import columns
+from ...kernels.arrays import Cube, Indices, Matrix, Vector
 from .memory import Reading
 
 #: Each feature's name; its prior coefficient one day ahead in the equations of an asset, of the
@@ -32,6 +31,8 @@ _FEATURES = (
     ("market's sign, 3", -0.15, -0.25, -0.12, 0.0, 4),
 )
 FEATURES = tuple(row[0] for row in _FEATURES)
+#: The positions of those that are the same for all series.
+_COMMON = np.r_[0, FEATURES.index("variance ratio") + 1 : len(FEATURES)]
 *_NEAR, _FAR, _HALFWAY = np.array([row[1:] for row in _FEATURES]).T
 
 #: The prior counts as this many rows of returns, times the root of the number of series.
@@ -51,53 +52,87 @@ def prior(days_ahead: float) -> Matrix:
     return np.asarray(_FAR + (np.array(_NEAR) - _FAR) / (1.0 + (days_ahead - 1.0) / _HALFWAY))
 
 
-def designs(reading: Reading) -> list[Cube]:
-    """Return the features of each equation, as (feature, date, series)."""
+class Design(NamedTuple):
+    """An equation's features: each series' own, as (feature, date, series), and those that are the
+    same for all, as (feature, date). Without finer returns there is no variance ratio."""
+
+    own: Cube
+    common: Matrix
+
+    def at(self, dates: slice) -> "Design":
+        return Design(np.ascontiguousarray(self.own[:, dates]), self.common[:, dates])
+
+    @property
+    def _flat(self) -> Matrix:
+        return self.own.reshape(len(self.own), -1)
+
+    @property
+    def _own(self) -> Indices:
+        return np.arange(1, 1 + len(self.own))
+
+    def times(self, coefficients: Vector) -> Matrix:
+        """Return the log of each variance over its slow level, as (date, series)."""
+        logs = (coefficients[self._own] @ self._flat).reshape(self.own.shape[1:])
+        logs += (coefficients[_COMMON] @ self.common)[:, None]
+        return np.asarray(logs)
+
+    def sums(self, weights: Matrix) -> Vector:
+        """Return each feature's weighted sum over the dates and series."""
+        sums = np.zeros(len(FEATURES))
+        sums[self._own], sums[_COMMON] = self._flat @ weights.ravel(), self.common @ weights.sum(1)
+        return sums
+
+    def products(self, weights: Matrix) -> Matrix:
+        """Return the same for the product of each two features."""
+        products, weighted = np.zeros((len(FEATURES),) * 2), self.own * weights
+        across = (weighted @ np.ones(weights.shape[1])) @ self.common.T
+        products[np.ix_(self._own, self._own)] = weighted.reshape(self._flat.shape) @ self._flat.T
+        products[np.ix_(_COMMON, _COMMON)] = (self.common * weights.sum(axis=1)) @ self.common.T
+        products[np.ix_(self._own, _COMMON)], products[np.ix_(_COMMON, self._own)] = (
+            across,
+            across.T,
+        )
+        return products
+
+
+def designs(reading: Reading) -> list[Design]:
+    """Return that of each kind of series."""
     _, market, specific = reading.features
-    common, found = np.concatenate([reading.across(specific[:3]), market[[1, 6]]]), []
-    for own, kind in zip(reading.features, columns(reading.active.shape[1]), strict=True):
-        design, count = np.empty((len(FEATURES), *own.shape[1:])), len(own)
-        design[0], design[1 : count + 1] = 1.0, own
-        design[count + 1], design[count + 2 :] = reading.variance_ratio[:, kind], common
-        found.append(design)
-    return found
+    shared = [np.ones(market[:1].shape), reading.across(specific[:3]), market[[1, 6]]]
+    return [Design(own, np.concatenate(shared)[:, :, 0]) for own in reading.features]
 
 
-def multiplier(design: Cube, coefficients: Vector) -> Matrix:
-    """Return one kind of series' volatilities over their slow ones, as (date, series)."""
-    logs = coefficients @ design.reshape(len(design), -1)
-    return np.asarray(np.exp(0.5 * logs).reshape(design.shape[1:]))
-
-
-def volatilities(reading: Reading, features: list[Cube], coefficients: Matrix) -> Matrix:
+def volatilities(reading: Reading, features: list[Design], coefficients: Matrix) -> Matrix:
     """Return the volatility of a day for every series, as (date, series)."""
-    return np.asarray(reading.slow * np.hstack(list(map(multiplier, features, coefficients))))
+    logs = np.hstack(list(map(Design.times, features, coefficients)))
+    return np.asarray(reading.slow * np.exp(0.5 * logs))
 
 
-def fit_equation(design: Cube, ratios: Matrix, start: Vector, weight: float) -> Equation:
+def fit_equation(design: Design, ratios: Matrix, start: Vector, weight: float) -> Equation:
     """Return the coefficients with the least QLIKE for these ratios of squares to slow variances,
-    with a Gaussian prior around `start`. Each ratio stands for `weight` rows.
+    with a Gaussian prior around `start`. Each ratio that is not NaN stands for `weight` rows.
 
     The loss is convex. Newton's method finds its minimum, and keeps a Hessian while it serves.
     """
     ridge = _PRIOR_ROWS * ratios.shape[1] ** 0.5 / weight
-    x, y = design.reshape(len(design), -1), ratios.ravel()
-    if not (known := ~np.isnan(y)).all():
-        x, y = x[:, known], y[known]
-    totals = x.sum(axis=1)
+    known = ~np.isnan(ratios)
+    y, counts = np.where(known, ratios, 0.0), known.astype(float)
+    totals = design.sums(counts)
 
-    def loss(theta: Vector) -> tuple[float, Vector]:
-        surprises = y * np.exp(np.minimum(-(theta @ x), 100.0))
+    def loss(theta: Vector) -> tuple[float, Matrix]:
+        surprises = design.times(-theta)
+        np.exp(surprises.clip(max=100.0, out=surprises), out=surprises)
+        surprises *= y
         penalty = 0.5 * ridge * np.square(theta - start).sum()
         return totals @ theta + surprises.sum() + penalty, surprises
 
     theta, (value, surprises), last_gain = start, loss(start), np.inf
-    hessian = x @ x.T + ridge * np.eye(len(start))
+    hessian = design.products(counts) + ridge * np.eye(len(start))
     for _ in range(_MOST_STEPS):
-        gradient = totals - x @ surprises + ridge * (theta - start)
+        gradient = totals - design.sums(surprises) + ridge * (theta - start)
         step = np.linalg.solve(hessian, gradient)
         if (gain := gradient @ step) > 0.3 * last_gain:
-            hessian = (x * surprises) @ x.T + ridge * np.eye(len(start))
+            hessian = design.products(surprises) + ridge * np.eye(len(start))
             gain = gradient @ (step := np.linalg.solve(hessian, gradient))
         if gain * weight < _TOLERANCE:
             return Equation(theta, True)

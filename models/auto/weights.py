@@ -3,6 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ...common.errors import FlexmError
 from ...kernels.arrays import Cube, Flags, Matrix, Vector
@@ -22,6 +23,8 @@ _NU = 8.0
 #: The search ends after a step that gains less QLIKE than this, for each asset and period.
 _SMALL_GAIN = 0.002
 _MOST_STEPS, _DAMPING = 40, 0.9
+#: From this many assets, Cholesky's method repays a call for each matrix.
+_MANY_ASSETS = 40
 
 
 class Evidence(NamedTuple):
@@ -53,8 +56,8 @@ class Weights(NamedTuple):
     converged: bool
 
 
-def learn_weights(evidence: Evidence, prior: Vector) -> Weights:
-    """Return the weights with the best likelihood, found by scoring from the prior.
+def learn_weights(evidence: Evidence, prior: Vector, start: Vector) -> Weights:
+    """Return the weights with the best likelihood, found by scoring from `start`.
 
     The steps decide the proportions. The overall size then makes x'H^-1 x as large as `sizes`:
     the volatilities are right on average over the whole sample, which these dates may not be.
@@ -63,7 +66,7 @@ def learn_weights(evidence: Evidence, prior: Vector) -> Weights:
     if not x.any():
         return Weights(prior, True)
     assets, width = kept.sum(axis=1, keepdims=True), kept.shape[1]
-    precision, weights, converged = _PRIOR_PRECISION * width**0.5, prior, False
+    precision, weights, converged = _PRIOR_PRECISION * width**0.5, start, False
     bounds = Constraints.of(np.empty((0, len(TERMS))), _LEAST, np.full(len(TERMS), FAR))
     for _ in range(_MOST_STEPS):
         slope, information = score(evidence, weights)
@@ -75,7 +78,7 @@ def learn_weights(evidence: Evidence, prior: Vector) -> Weights:
         weights = weights + step
         if converged := bool(0.5 * step @ information @ step < _SMALL_GAIN * assets.sum()):
             break
-    forms = (x * np.linalg.solve(_covariances(evidence, weights), x)).sum(axis=1)
+    forms = (x * (_inverses(evidence, weights) @ x)).sum(axis=1)
     trust, pull = (assets + _NU) / (_NU - 2.0 + 0.5 * (forms + sizes)), _PRIOR_PERIODS * width
     size = ((trust * forms).sum() + pull) / ((trust * sizes).sum() + pull)
     return Weights(size * weights, converged)
@@ -89,7 +92,7 @@ def score(evidence: Evidence, weights: Vector) -> tuple[Vector, Matrix]:
     """
     terms, x, _, kept = evidence
     assets = kept.sum(axis=1, keepdims=True)
-    inverses = np.asarray(np.linalg.inv(_covariances(evidence, weights)), float)
+    inverses = _inverses(evidence, weights)
     solved = inverses @ x
     forms = (x * solved).sum(axis=1)
     trust = (assets + _NU) / (_NU - 2.0 + forms)
@@ -100,8 +103,17 @@ def score(evidence: Evidence, weights: Vector) -> tuple[Vector, Matrix]:
     return np.einsum("tkij,tij->k", pushed, solved) - traces.sum(axis=0), information
 
 
-def _covariances(evidence: Evidence, weights: Vector) -> Cube:
+def _inverses(evidence: Evidence, weights: Vector) -> Cube:
     """An asset that is left out gets a variance of one, which adds nothing to the loss."""
-    covariances = evidence.terms.total(weights)
-    np.einsum("tii->ti", covariances)[:] += ~evidence.kept
-    return covariances
+    matrices = evidence.terms.total(weights)
+    np.einsum("tii->ti", matrices)[:] += ~evidence.kept
+    if matrices.shape[1] < _MANY_ASSETS:
+        return np.asarray(np.linalg.inv(matrices), float)
+    for matrix in matrices:
+        factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("A forecast within the sample is not positive definite.")
+        half = lapack.dpotri(factor, overwrite_c=True)[0]
+        matrix[:] = half + half.T
+        np.einsum("ii->i", matrix)[:] *= 0.5
+    return matrices

@@ -345,8 +345,9 @@ class Fit:
     def _stack(self, matrices: Cube, dim: str, labels: pd.Index) -> "xr.DataArray":
         import xarray as xr  # slow to load, and a plain fit does not need it
 
-        assets = self.assets.to_numpy()
-        coords = {dim: labels.rename(dim), "asset_i": assets, "asset_j": assets}
+        names = self.assets.to_numpy()
+        assets = pd.Index(names, dtype=names.dtype)  # xarray would inspect each name of an array
+        coords = {dim: labels.rename(dim), **{axis: assets.rename(axis) for axis in ASSET_PAIR}}
         return xr.DataArray(matrices, coords, (dim, *ASSET_PAIR), name="covariance")
 
     def _report_indefinite(self, matrices: Cube, where: Callable[[int], str]) -> None:

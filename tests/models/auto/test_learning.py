@@ -23,8 +23,12 @@ def test_an_equation_has_the_least_penalised_qlike():
     ratios = (SERIES[DATES, :5] / READING.slow[:, :5]) ** 2
     ratios[:30, 1], ratios[40, 2] = np.nan, 200.0
 
+    own, market, specific = READING.features
+    common = [*specific[:3].mean(axis=2, keepdims=True), market[1], market[6]]
+    features = np.broadcast_arrays(1.0, *own, 0.0, *common)
+
     def loss(theta):
-        logs = np.tensordot(theta, design, 1)
+        logs = np.tensordot(theta, features, 1)
         penalty = 0.5 * 150 * 5**0.5 * np.square(theta - start).sum()
         return 4 * np.nansum(logs + ratios * np.exp(-logs)) + penalty
 
@@ -95,7 +99,9 @@ def test_weights_move_to_the_terms_that_made_the_returns(monkeypatch):
     truth = np.zeros(len(TERMS))
     truth[[0, 10]] = 0.9, 0.1
     shocks = np.random.default_rng(0).standard_normal((len(DATES), 5, 60))
-    found = weights.learn_weights(evidence(np.linalg.cholesky(SOME.total(truth)) @ shocks), PRIOR)
+    found = weights.learn_weights(
+        evidence(np.linalg.cholesky(SOME.total(truth)) @ shocks), PRIOR, PRIOR
+    )
     assert found.converged
     assert found.values.min() >= 0
     assert_allclose(found.values / found.values.sum(), truth, atol=0.07)

@@ -90,7 +90,6 @@ def test_a_reading_of_the_past_is_what_the_memory_held_then(cut, finer):
     _, now = halfway.after(periods.between(cut, len(periods)))
     for date, reading in enumerate((then, now)):
         assert_allclose(reading.betas[:, 0], whole.betas[:, date], rtol=1e-9)
-        assert_allclose(reading.variance_ratio[0], whole.variance_ratio[date], atol=1e-12)
         assert_allclose(np.array(reading.products)[:, 0], np.array(whole.products)[:, date])
         for own, expected in zip(reading.features, whole.features, strict=True):
             assert_allclose(own[:, 0], expected[:, date], atol=1e-12)
@@ -100,4 +99,4 @@ def test_the_variance_ratio_sees_days_that_follow_each_other():
     noise = np.random.default_rng(0).standard_normal((3001, 2))
     days = (noise[1:] + [0.6, -0.6] * noise[:-1]) / 1.17
     _, reading = Memory.at_start(2).after(Periods(days, np.arange(0, 3001, 5)))
-    assert np.exp(reading.variance_ratio[0, :2]) == pytest.approx([1.71, 0.29], rel=0.25)
+    assert np.exp(reading.features[0][-1, 0]) == pytest.approx([1.71, 0.29], rel=0.25)
