@@ -81,7 +81,7 @@ class Rolling:
 
     def fitted(self, refit: int) -> Indices:
         """Return the assets that a refit estimates."""
-        return fitted_assets(self._history[self._schedule.seen(refit)])
+        return fitted_assets(self._history[self._schedule.seen(refit)], self._model.own_fit)
 
     def estimate(self, refit: int) -> Estimate | Failure:
         """Make a refit in this process."""

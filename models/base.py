@@ -27,7 +27,7 @@ from .gaps.changing import ChangingUniverse
 from .means import Mean, as_mean
 from .predictors import Predictors
 from .recursion import Recursion
-from .sample import Sample
+from .sample import OWN_FIT, Sample
 
 FitType = TypeVar("FitType", bound=Fit)
 
@@ -51,6 +51,8 @@ class Model(ABC, Generic[FitType]):
 
     least_rows: ClassVar[int] = 3
     least_assets: ClassVar[int] = 1
+    #: The returns from which an asset with gaps is fitted, and no longer borrows.
+    own_fit: ClassVar[int] = OWN_FIT
     fit_class: ClassVar[type[Fit]] = Fit
 
     def __post_init__(self) -> None:
@@ -85,7 +87,7 @@ class Model(ABC, Generic[FitType]):
         fine: FineReturns | None = None,
     ) -> Sample:
         """Return an estimation window, with the model's mean fitted to it."""
-        return Sample(returns, assets, self.mean_model, labels, fine)
+        return Sample(returns, assets, self.mean_model, labels, fine, self.own_fit)
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
         """Return labels for the variables' dimensions, other than the assets."""

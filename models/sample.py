@@ -16,20 +16,20 @@ from .mle.packing import to_correlation
 
 _COPY = 1.0 - 1e-10  # the correlation beyond which two columns are one asset
 _SMALLEST = 1e-50
-#: The returns with which an asset always gets parameters of its own. With fewer, borrowing
-#: forecasts better than a free fit does.
-_OWN_FIT = 500
+#: The returns with which an asset always gets parameters of its own, unless a model says otherwise.
+#: With fewer, borrowing forecasts better than a free fit does.
+OWN_FIT = 500
 #: An asset that has been gone for this many rows is not fitted.
 _LATELY = 250
 _ASSET_DIMS = ("asset", "asset_i", "asset_j")
 
 
-def enough_rows(longest: int) -> float:
+def enough_rows(longest: int, own_fit: int = OWN_FIT) -> float:
     """Return the number of returns that an asset needs to be fitted, given the longest history."""
-    return min(_OWN_FIT, longest / 2)
+    return min(own_fit, longest / 2)
 
 
-def fitted_assets(returns: Matrix) -> Indices:
+def fitted_assets(returns: Matrix, own_fit: int = OWN_FIT) -> Indices:
     """Return the columns that a fit estimates. The others borrow from these.
 
     One with gaps needs enough returns, which vary, and some of which are recent.
@@ -44,7 +44,7 @@ def fitted_assets(returns: Matrix) -> Indices:
             f"No asset has returns that vary and reach into the last {count(lately, 'row')}, so "
             "there is nothing to fit. Use rows in which some assets trade."
         )
-    return np.flatnonzero(usable & (counts >= enough_rows(counts[usable].max())))
+    return np.flatnonzero(usable & (counts >= enough_rows(counts[usable].max(), own_fit)))
 
 
 class Sample:
@@ -57,9 +57,10 @@ class Sample:
         mean: str | Mean,
         labels: np.ndarray | None = None,
         fine: FineReturns | None = None,
+        own_fit: int = OWN_FIT,
     ) -> None:
         labels = np.arange(len(returns)) if labels is None else labels
-        self.universe, self.fitted, model = assets, fitted_assets(returns), as_mean(mean)
+        self.universe, self.fitted, model = assets, fitted_assets(returns, own_fit), as_mean(mean)
         if len(self.fitted) < len(assets):
             assets, returns = [assets[k] for k in self.fitted], returns.take(self.fitted, axis=1)
         self.assets = assets

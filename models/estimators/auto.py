@@ -30,6 +30,8 @@ class Auto(TakesGaps[AutoFit]):
 
     fit_class: ClassVar[type[Fit]] = AutoFit
     least_rows: ClassVar[int] = 10
+    # The equations are shared, so an asset needs only enough returns to fill its averages.
+    own_fit: ClassVar[int] = 100
 
     @property
     def uses_fine(self) -> bool:

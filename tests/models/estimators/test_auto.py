@@ -98,3 +98,10 @@ def test_the_summary_says_what_a_fall_would_do():
     change = np.median(np.diag(after) / np.diag(fit.forecast(2)[1])) ** 0.5 - 1
     assert change > 0.2
     assert f"change by {change:+.0%} for the period after" in " ".join(fit.summary().split())
+
+
+def test_a_newcomer_stops_borrowing_long_before_it_does_in_other_models():
+    returns = DAILY.iloc[-1200:, :4].copy()
+    returns.iloc[:-100, 2] = returns.iloc[:-99, 3] = np.nan
+    assert list(Auto().fit(returns).borrowed) == list(returns.columns[3:])
+    assert list(EWMA().fit(returns).borrowed) == list(returns.columns[2:])
