@@ -40,12 +40,7 @@ files = "{file}"
 kind = "prices"
 clean = {clean}
 [backtest]
-models = [
-    {{ model = "flexm", shrinkage = "auto" }},
-    {{ model = "dcc", shrinkage = true }},
-    {{ model = "ewma", weight = 0.01 }},
-    "blend",
-]
+models = ["auto"]
 first_forecast = {first}
 refit_every = 63
 """
@@ -117,17 +112,6 @@ def hidden():
             verdict(f"{panel}, {name}: QLIKE an asset above the full fit", figure, "0.025", met)
 
 
-def squeeze_kernel(returns, first):
-    """Yield its forecast for each row from the first on, in percent."""
-    from squeeze_kernel import SqueezeKernel
-
-    peer = SqueezeKernel()
-    for row, values in enumerate(returns.to_numpy()):
-        if row >= first:
-            yield 1e4 * peer.covariance()
-        peer.update(values / 100)
-
-
 def real_file(name, first_date, clean):
     with tempfile.TemporaryDirectory() as folder:
         study = Path(folder, "study.toml")
@@ -139,7 +123,7 @@ def real_file(name, first_date, clean):
         if ended[0].returncode:
             sys.exit(ended[0].stderr)
         result = flexm.open_results(Path(folder, "results"))
-        returns, known = result.returns, result.means("blend")[:-1].notna()
+        returns, known = result.returns, result.means("auto")[:-1].notna()
         figure = f"{peak / 1e3:.1f} GB, in {seconds:.0f} s"
         verdict(f"flexm run on {name}, {returns.shape[1]} assets", figure, "4 GB", peak < 4000)
         first = len(returns) - len(known)
@@ -149,34 +133,7 @@ def real_file(name, first_date, clean):
             "  asset-days with 63 rows that have a forecast", f"{share:.3%}", "99%", share >= 0.99
         )
         print(result.scores[["qlike", "gmv_sd", "unconverged", "failed"]].round(2))
-        beside_the_peer(result, first, wanted & known.to_numpy())
-
-
-def beside_the_peer(result, first, scored):
-    """Score all on the same assets, and on the returns themselves, as the peer has no mean."""
-    x = np.where(scored, result.returns[first:], np.nan)
-    seconds = timed(lambda: sum(1 for _ in squeeze_kernel(result.returns, first)))[1]
-    stacks = {"squeeze-kernel": squeeze_kernel(result.returns, first)}
-    for model in result.models:
-        lazy = result.covariances(model).data
-        stacks[model] = (matrix for block in lazy.blocks for matrix in block.compute())
-    losses = pd.DataFrame(
-        {
-            name: [
-                flexm.qlike(h[None], row[None]).iloc[0] for row, h in zip(x, stack, strict=False)
-            ]
-            for name, stack in stacks.items()
-        }
-    )
-    peer = losses["squeeze-kernel"]
-    figures = {
-        "qlike": losses.mean(),
-        "median": losses.median(),
-        "an asset": losses.sum() / scored.sum(),
-        "p-value": losses.apply(lambda loss: flexm.diebold_mariano(loss, peer).p_value),
-    }
-    print(pd.DataFrame(figures).round(4))
-    print(f"     squeeze-kernel's filter took {seconds:.0f} s", flush=True)
+        print(result.tables["calibration"].round(2))
 
 
 def funds():

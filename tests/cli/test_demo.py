@@ -6,10 +6,11 @@ import sys
 
 import pandas as pd
 import pytest
+from flexm.storage.samples.demo import write_demo
 from numpy.testing import assert_allclose
 
 import flexm
-from tests.data import ROOT, assert_same_results, command, command_here, open_model
+from tests.data import ROOT, assert_same_results, command, command_here, open_model, stock_prices
 
 # From `flexm demo` at commit 6912653, which refitted every 4 weeks: qlike, gmv_sd, the mean of all
 # one-step covariances, and the sum of the last four-week matrix.
@@ -28,6 +29,7 @@ def demo(tmp_path_factory):
     return folder / "flexm-demo", done
 
 
+@pytest.mark.processes
 def test_the_demo_says_what_it_found(demo):
     out, done = demo
     scores = pd.read_csv(out / "tables/scores.csv", index_col="model")
@@ -41,8 +43,8 @@ def test_the_demo_says_what_it_found(demo):
 
 
 @pytest.fixture(scope="module")
-def returns(demo):
-    return flexm.read_returns(demo[0] / "stocks20.csv", kind="prices", frequency="W-WED")
+def returns():
+    return flexm.read_returns(stock_prices(), kind="prices", frequency="W-WED")
 
 
 def test_the_default_models_give_the_numbers_of_the_first_release(returns, client):
@@ -54,6 +56,7 @@ def test_the_default_models_give_the_numbers_of_the_first_release(returns, clien
         assert found == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.processes
 def test_python_gives_the_same_forecasts(demo, returns):
     first = len(returns) - 3  # the last refit
     for name, model in {"auto": flexm.Auto(), "flexm": flexm.FlexM()}.items():
@@ -81,8 +84,8 @@ def test_the_readmes_python_runs_as_a_script(demo):
     assert "forecasts best" in (script.parent / "report.html").read_text("utf-8")
 
 
-def test_an_edited_study_is_kept(demo, tmp_path, capsys):
-    text = (demo[0] / "study.toml").read_text().replace('"auto", "flexm", "dcc", ', "")
+def test_an_edited_study_is_kept(tmp_path, capsys):
+    text = write_demo(tmp_path).read_text().replace('"auto", "flexm", "dcc", ', "")
     (tmp_path / "study.toml").write_text(text.replace("2005-01-05", "2022-01-05"))
     assert command_here(capsys, "demo", "--direct", "--out", tmp_path).returncode == 0
     assert list(pd.read_csv(tmp_path / "tables/scores.csv")["model"]) == ["ewma"]

@@ -116,7 +116,7 @@ def test_forecasts_revert_at_the_spectral_radius_to_the_unconditional_covariance
         with pytest.warns(FlexmWarning, match="no unconditional covariance"):
             assert fit.unconditional_covariance.isna().all(axis=None)
     else:
-        steps = max(3000, int(12 / (1 - fit.spectral_radius)))
+        steps = max(300, int(12 / (1 - fit.spectral_radius)))
         assert_allclose(fit.forecast(steps)[-1], fit.unconditional_covariance, rtol=2e-3)
         assert fit.lyapunov_exponent(2000).value < np.log(fit.spectral_radius) + 0.01
 
