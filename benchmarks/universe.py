@@ -133,7 +133,7 @@ def real_file(name, first_date, clean):
             "  asset-days with 63 rows that have a forecast", f"{share:.3%}", "99%", share >= 0.99
         )
         print(result.scores[["qlike", "gmv_sd", "unconverged", "failed"]].round(2))
-        print(result.tables["calibration"].round(2))
+        print(result.tables["calibration"].round(2).to_string())
 
 
 def funds():
