@@ -148,6 +148,7 @@ def test_drawn_rows_keep_their_predictors(study):
 
 
 @pytest.mark.filterwarnings("ignore:.*did not converge")
+@pytest.mark.processes
 def test_a_study_gives_what_the_library_gives(tmp_path, client):
     example = data.ROOT / "examples/bundled_stocks.toml"
     text = example.read_text()

@@ -16,6 +16,7 @@ from flexm import FlexM, FlexmWarning, InputError, run_study
 from tests import data
 from tests.data import assert_same_results, open_model
 
+pytestmark = pytest.mark.processes
 PRICES = data.stock_prices().iloc[-900:, :3]
 STUDY = """
 [data]

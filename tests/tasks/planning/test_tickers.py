@@ -13,6 +13,7 @@ from flexm import FlexM, InputError, open_results, run_study
 from tests import data
 from tests.data import assert_same_results, open_model
 
+pytestmark = pytest.mark.processes
 PRICES = data.stock_prices().iloc[-330:, :4]
 OLD = PRICES.iloc[:280, :3]
 STUDY = """
