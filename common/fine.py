@@ -43,8 +43,17 @@ class FineReturns:
         return np.where(columns < 0, np.nan, self.days.to_numpy()[positions][:, columns]), counts
 
     def _positions(self, labels: Any, assets: Any) -> tuple[np.ndarray, np.ndarray]:
-        table = self.returns
-        return table.index.get_indexer(labels), table.columns.get_indexer(assets)
+        """Return rows and columns, with -1 for any that is unknown.
+
+        A worker's threads share this object, and pandas's own lookup is not safe for that.
+        """
+        dates, labels = self.returns.index.to_numpy(), np.asarray(labels)
+        rows = np.full(len(labels), -1)
+        if labels.dtype.kind == "M":
+            found = np.minimum(dates.searchsorted(labels), len(dates) - 1)
+            rows = np.where(dates[found] == labels, found, -1)
+        columns = {name: k for k, name in enumerate(self.returns.columns.tolist())}
+        return rows, np.array([columns.get(name, -1) for name in assets])
 
     def _days_of(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         counts = np.where(rows < 0, 0, np.diff(self._bounds)[rows])

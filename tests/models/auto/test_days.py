@@ -117,3 +117,8 @@ def test_a_study_and_a_backtest_of_the_table_use_them_as_a_fit_does(tmp_path, cl
     study.write_text(STUDY + '[bootstrap]\nparameters = ["auto"]')
     with pytest.raises(InputError, match=r'cannot refit "auto".*a bootstrap does not draw'):
         make_plan(study, tmp_path / "other")
+
+
+def test_rows_that_have_lost_their_dates_have_lost_their_days():
+    with pytest.warns(FlexmWarning, match="changed after the data was sampled"):
+        assert Auto().fit(WEEKLY[:100].reset_index(drop=True)).params["days"] == 1
