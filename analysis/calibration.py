@@ -70,7 +70,7 @@ class Probes(NamedTuple):
 def _closest_pairs(returns: Matrix, assets: Sequence[str]) -> tuple[list[str], Matrix]:
     """Return the most correlated pairs, with no asset twice, each leg at the same volatility."""
     u, sizes = roughly_standardised(returns)
-    correlation, overlap = pairwise(np.nan_to_num(u), 1.0 - np.isnan(u))
+    correlation, overlap = pairwise(u)
     closeness = np.triu(np.abs(correlation) * (overlap >= _LEAST_OVERLAP), k=1)
     names: list[str] = []
     weights = []

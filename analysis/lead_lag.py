@@ -30,10 +30,7 @@ def strongest_lead(daily: pd.DataFrame) -> Lead | None:
     be beyond the largest that luck gives among so many pairs.
     """
     u, width = roughly_standardised(daily.to_numpy())[0], daily.shape[1]
-    both = np.hstack([u[:-1], u[1:]])
-    lagged, overlap = (
-        m[:width, width:] for m in pairwise(np.nan_to_num(both), 1.0 - np.isnan(both))
-    )
+    lagged, overlap = (m[:width, width:] for m in pairwise(np.hstack([u[:-1], u[1:]])))
     leads = np.minimum(lagged - lagged.T, lagged) * (overlap >= _LEAST_OVERLAP)
     luck = (math.sqrt(4.0 * math.log(width)) + 2.0) * np.sqrt(2.0 / np.maximum(overlap, 1.0))
     leads[leads < np.maximum(luck, _LEAST_LEAD)] = 0.0

@@ -10,7 +10,7 @@ from contextlib import redirect_stdout
 import numpy as np
 from flexm.analysis.rolling import Rolling
 from flexm.analysis.schedule import Schedule
-from flexm.common.fine import attached
+from flexm.common.fine import attached, period_bounds
 
 from .common import shared
 
@@ -95,7 +95,7 @@ def trial(panel):
     days = ends = None
     if fine := attached(panel.returns, panel.returns):
         days = (fine.days - fine.days.expanding().mean().shift().fillna(0.0)).to_numpy()
-        ends = fine.days.index.searchsorted(panel.returns.index, side="right") - 1
+        ends = period_bounds(panel.returns.index, fine.days.index)[1:] - 1
     for covariance in forecast(panel.residuals.to_numpy(), panel.first, panel.per_year, days, ends):
         yield _flat(covariance, panel)
 

@@ -126,13 +126,11 @@ def attach(returns: pd.DataFrame, days: pd.DataFrame) -> None:
     returns.attrs[_KEY] = note
 
 
-def brings_days(returns: Any) -> bool:
-    """Tell whether a caller's table was sampled from finer returns, as far as it still says."""
-    return _KEY in getattr(returns, "attrs", {})
+def attached(returns: Any, frame: pd.DataFrame, expected: bool = False) -> FineReturns | None:
+    """Return the days that a caller's `returns` bring along, given those as a checked `frame`.
 
-
-def attached(returns: Any, frame: pd.DataFrame) -> FineReturns | None:
-    """Return the days that a caller's `returns` bring along, given those as a checked `frame`."""
+    They are `expected` of the rows that follow a fit which learnt from days.
+    """
     note = getattr(returns, "attrs", {}).get(_KEY)
     if isinstance(note, _Attached):
         return note.fine.matching(frame)
@@ -140,5 +138,11 @@ def attached(returns: Any, frame: pd.DataFrame) -> FineReturns | None:
         warn(
             "The returns were sampled from finer ones, which a saved table does not keep. To use "
             "them, read the data again with flexm.read_returns."
+        )
+    elif expected:
+        warn(
+            "The fit learnt from the days within each period, and the later returns come "
+            "without them, which makes the forecasts less sharp. Pass rows of what "
+            "flexm.read_returns gives with the same frequency."
         )
     return None

@@ -1,1 +1,1 @@
-"""The parts of Auto: what it remembers, its volatility equations, its terms and its twins."""
+"""The parts of Auto: what it remembers, its volatility equations, its terms and its hedges."""

@@ -109,7 +109,7 @@ def _pairs(x: Matrix) -> dict[int, Vector]:
     columns' order nor their units matter.
     """
     known, observed = np.nan_to_num(x), 1.0 - np.isnan(x)
-    correlation, overlap = pairwise(known, observed)
+    correlation, overlap = pairwise(x)
     close = np.square(correlation) * (overlap >= _LEAST_OVERLAP) - np.eye(len(overlap))
     twins = np.flatnonzero((close >= 1.0 - _PAIR_SHARE).any(axis=0))
     tails = np.square(known[:, twins]).sum(axis=0) / np.square(np.abs(known[:, twins]).sum(axis=0))

@@ -62,7 +62,7 @@ class Terms(NamedTuple):
         """`stacks` are from `stacks_of`, and `size` is each asset's usual size."""
         kinds = columns(reading.active.shape[1])
         assets, market, specific = (volatility[:, kind] for kind in kinds)
-        _, stress, unrest = ((volatility / reading.slow)[:, kind] for kind in kinds)
+        stress, unrest = market / reading.slow[:, kinds[1]], specific / reading.slow[:, kinds[2]]
         # What assets have in common swells with the market's volatility, and not with their own.
         alike = reading.slow[:, kinds[0]] * stress
         groups = specific * stress / np.exp(reading.across(np.log(unrest)))

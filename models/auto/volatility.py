@@ -99,7 +99,8 @@ def designs(reading: Reading) -> list[Design]:
     """Return that of each kind of series."""
     _, market, specific = reading.features
     shared = [np.ones(market[:1].shape), reading.across(specific[:3]), market[[1, 6]]]
-    return [Design(own, np.concatenate(shared)[:, :, 0]) for own in reading.features]
+    common = np.concatenate(shared)[:, :, 0]
+    return [Design(own, common) for own in reading.features]
 
 
 def volatilities(reading: Reading, features: list[Design], coefficients: Matrix) -> Matrix:

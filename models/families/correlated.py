@@ -120,9 +120,10 @@ def correlation_step(
         return matrix, lambda by: 2.0 * by[i, j]
 
     expected, intensity, offset = imputer.expect(u), 0.0, np.zeros(len(i))
-    plain = to_correlation(expected.products())[i, j]
+    products = expected.products()
+    plain = to_correlation(products)[i, j]
     if shrinkage == NONLINEAR and n > 1:
-        offset = shrunk_correlation(u, expected.products())[i, j] - plain
+        offset = shrunk_correlation(u, products)[i, j] - plain
     elif shrinkage and n > 1:
         intensity = ledoit_wolf_intensity(expected.values)
 

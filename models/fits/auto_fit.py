@@ -29,7 +29,7 @@ class AutoFit(Fit):
         )
 
     def _sections(self) -> list[str]:
-        sentences = [self._on_data(), self._on_volatility(), *self._on_hedges()]
+        sentences = [self._on_data(), self._on_volatility(), self._on_hedges()]
         lines = [
             textwrap.fill(each, _WIDTH, initial_indent="- ", subsequent_indent="  ")
             for each in sentences
@@ -73,12 +73,12 @@ class AutoFit(Fit):
             f"{_LATER} periods on. After such a rise, by {rise[0]:+.0%} and {rise[1]:+.0%}."
         )
 
-    def _on_hedges(self) -> list[str]:
+    def _on_hedges(self) -> str:
         found = []
         for asset, weights in self.hedges.iterrows():
             others = weights.index[np.flatnonzero(weights)]
             hedge = quoted(others) if len(others) == 1 else count(len(others), "other")
             found.append(f'"{asset}" by {hedge}')
         if not found:
-            return ["No asset is nearly replicated by others."]
-        return [f"These are nearly replicated, so their spreads are forecast: {some(found)}."]
+            return "No asset is nearly replicated by others."
+        return f"These are nearly replicated, so their spreads are forecast: {some(found)}."

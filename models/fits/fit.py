@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, count, quoted, require_count, warn
-from ...common.fine import FineReturns, attached, brings_days
+from ...common.fine import attached
 from ...common.frames import Returns, as_frame, label, place
 from ...common.universe import stretches, with_forecast_and_return
 from ...kernels import gaussian
@@ -256,7 +256,7 @@ class Fit:
             mean = self._sample.mean.with_assets(list(later.columns), self._sample.fitted)
         start = self._end.with_new_assets(later.shape[1] - len(self.assets))
         if self._sample.fine is not None:
-            start = start.with_fine(self._fine_of(later_returns, later))
+            start = start.with_fine(attached(later_returns, later, expected=True))
         carried = type(self)(self.model, self._estimate, self._sample, later, mean, start)
         carried._skipped = 0
         return carried
@@ -358,16 +358,6 @@ class Fit:
                 f"H is indefinite in {count(len(rows), 'period')}, first {where(rows[0])}. "
                 'start="stationary" rules this out.'
             )
-
-    @staticmethod
-    def _fine_of(given: Returns, later: pd.DataFrame) -> FineReturns | None:
-        if not brings_days(given):
-            warn(
-                "The fit learnt from the days within each period, and the later returns come "
-                "without them, which makes the forecasts less sharp. Pass rows of what "
-                "flexm.read_returns gives with the same frequency."
-            )
-        return attached(given, later)
 
     def _match_by_name(self, later: pd.DataFrame) -> pd.DataFrame:
         """Return the later returns with this fit's assets first."""

@@ -98,8 +98,8 @@ def steady_correlation(u: Matrix) -> Matrix:
     rows, width = u.shape
     observed = ~np.isnan(u)
     known = np.where(observed, u, 0.0)
-    u, known = (each / np.sqrt(np.square(known).sum(0) / observed.sum(0)) for each in (u, known))
-    pairs, overlap = pairwise(known, observed.astype(float))
+    u = u / np.sqrt(np.square(known).sum(0) / observed.sum(0))
+    pairs, overlap = pairwise(u)
     values, vectors = np.linalg.eigh(pairs)
     loadings = (vectors[:, -1] * math.sqrt(max(values[-1] - 1.0, 0.0))).clip(-0.97, 0.97)
     prior = np.outer(loadings, loadings)
@@ -118,8 +118,9 @@ def steady_correlation(u: Matrix) -> Matrix:
     return correlation
 
 
-def pairwise(known: Matrix, observed: Matrix) -> tuple[Matrix, Matrix]:
+def pairwise(u: Matrix) -> tuple[Matrix, Matrix]:
     """Return each pair's correlation over the rows that both have, and the number of those."""
+    known, observed = np.nan_to_num(u), 1.0 - np.isnan(u)
     squares = np.square(known).T @ observed
     return known.T @ known / np.sqrt(squares * squares.T + 1e-300), observed.T @ observed
 

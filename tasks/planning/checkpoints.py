@@ -71,8 +71,9 @@ def study_checkpoints(
 ) -> Checkpoints:
     """Return the checkpoints of a study whose folder holds the `earlier` store."""
     days = None if data.fine is None else FineReturns(data.returns, data.fine)
+    outside = {name: _outside(job, days) for name, job in jobs.items()}
     fingerprints = {
-        name: _fingerprint_of(job, data.returns, _outside(job, days)) for name, job in jobs.items()
+        name: _fingerprint_of(job, data.returns, outside[name]) for name, job in jobs.items()
     }
     fine = _Prefixes(np.empty((0, 0)) if data.fine is None else data.fine.to_numpy())
     scores = {name: _scores(each, fingerprints[name], fine) for name, each in assessments.items()}
@@ -85,24 +86,21 @@ def study_checkpoints(
         old, finished = earlier.read_returns(), finished_checkpoints(earlier)
         same = _same_rows(old.to_numpy(), data.returns.to_numpy())
         for name, job in jobs.items():
-            before, own = _outside(job, None)[: len(old)], same
+            before, own = outside[name][: len(old)], same
             if same and job.model.uses_fine:
-                before = _with_days(before, earlier.read_fine())
-                own = min(same, _same_rows(before, _outside(job, days)))
+                before = _outside(job, earlier.read_fine(), len(old))
+                own = min(same, _same_rows(before, outside[name]))
             known[name] = _known_refits(job, old, before, own, finished)
     backtests = {name: job.checkpoints(fingerprints[name]) for name, job in jobs.items()}
     return Checkpoints(backtests, known, scores, choices)
 
 
-def _outside(job: Job, days: FineReturns | None) -> Matrix:
-    """Return what else the model sees in each row: its outside series, and any finer returns."""
-    return _with_days(
-        job.model.outside(job.labels, job.assets), days if job.model.uses_fine else None
-    )
-
-
-def _with_days(outside: Matrix, days: FineReturns | None) -> Matrix:
-    return outside if days is None else np.column_stack([outside, days.checksums()])
+def _outside(job: Job, days: FineReturns | None, rows: int | None = None) -> Matrix:
+    """Return what else the model sees in the first rows: its outside series, and any days."""
+    series = job.model.outside(job.labels, job.assets)[:rows]
+    if days is None or not job.model.uses_fine:
+        return series
+    return np.column_stack([series, days.checksums()])
 
 
 def _fingerprint_of(job: Job, returns: pd.DataFrame, outside: Matrix) -> Fingerprint:
