@@ -2,8 +2,6 @@
 
 import datetime
 import io
-import re
-import zipfile
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from python_calamine import CalamineError, CalamineWorkbook
 
 from ....common.errors import InputError, quoted, suggest
 from .. import limits
@@ -19,63 +16,49 @@ from ..layout import numbers
 from ..report import ReadReport
 from .grid import Grid, matches, texts
 from .sources import Source
+from .workbooks import Sheet, sheets_of
+
+_LEAST_NUMBERS = 10
 
 
-def workbook_grid(source: Source, sheet: int | str | None, report: ReadReport) -> Grid:
-    """Return the cells of the chosen sheet, or else of the first that holds a table of numbers."""
-    _check_extent(source)
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
-        names = book.sheet_names
-        for name in names if sheet is None else [_sheet_name(source, sheet, names)]:
-            grid = _sheet_grid(source, name, book.get_sheet_by_name(name).to_python(False))
-            if sheet is not None or len(names) == 1 or _holds_table(grid):
-                break
-    except CalamineError as error:
-        raise InputError(
-            f"{source.name} cannot be read as a workbook: {error}. Open it and save it again, "
-            "without a password."
-        ) from None
-    if sheet is None and len(names) > 1:
-        report.warnings.append(
-            f'{source.name} has the sheets {quoted(names)}, and "{name}" was read. The option '
-            "sheet chooses another."
-        )
+def workbook_grid(source: Source, wanted: int | str | None, report: ReadReport) -> Grid:
+    """Return the cells of the chosen sheet, or else of the first that holds a table of numbers.
+
+    A hidden sheet is read only if it is chosen.
+    """
+    sheets = sheets_of(source)
+    names = [sheet.name for sheet in sheets]
+    if wanted is not None or len(sheets) <= 1:
+        return _sheet_grid(source, sheets[_sheet_number(source, wanted or 1, names)])
+    tried = []
+    for sheet in [sheet for sheet in sheets if sheet.visible] or sheets:
+        grid = _sheet_grid(source, sheet)
+        tried.append((int(matches(grid.cells, numbers.NUMBER).sum()), sheet, grid))
+        if tried[-1][0] >= _LEAST_NUMBERS:
+            break
+    _, sheet, grid = max(tried, key=lambda each: each[0])
+    report.warnings.append(
+        f'{source.name} has the sheets {quoted(names)}, and "{sheet.name}" was read. The '
+        "option sheet chooses another."
+    )
     return grid
 
 
-def _check_extent(source: Source) -> None:
-    """Refuse a sheet with far-flung cells: it is small on disk, but is loaded as a rectangle."""
-    if not source.content.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
-        for member in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-                xml = archive.read(member)
-                rows = max(map(int, re.findall(rb'row r="(\d+)"', xml)), default=0)
-                letters = set(re.findall(rb'c r="([A-Z]{1,3})\d', xml))
-                columns = (sum((c - 64) * 26**k for k, c in enumerate(x[::-1])) for x in letters)
-                limits.check_cells(source.name, rows * max(columns, default=0))
-
-
-def _sheet_name(source: Source, sheet: int | str, names: Sequence[str]) -> str:
+def _sheet_number(source: Source, sheet: int | str, names: Sequence[str]) -> int:
     if str(sheet) in names:
-        return str(sheet)
+        return names.index(str(sheet))
     if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
-        return names[int(sheet) - 1]
+        return int(sheet) - 1
     raise InputError(f'{source.name} has no sheet "{sheet}". {suggest(sheet, names)}')
 
 
-def _holds_table(grid: Grid) -> bool:
-    return int(matches(grid.cells, numbers.NUMBER).sum()) >= 10
-
-
-def _sheet_grid(source: Source, name: str, rows: Sequence[Sequence[Any]]) -> Grid:
+def _sheet_grid(source: Source, sheet: Sheet) -> Grid:
+    rows = sheet.rows()
     values = [value for row in rows for value in row]
     typed = np.array([type(value) in (int, float) for value in values], dtype=bool)
     offsets = np.cumsum([0, *map(len, rows)])
     cells, lines = texts([_as_text(value) for value in values]), np.arange(1, len(rows) + 1)
-    return Grid(source.name, f'workbook sheet "{name}"', cells, offsets, lines, typed)
+    return Grid(source.name, f'workbook sheet "{sheet.name}"', cells, offsets, lines, typed)
 
 
 def _as_text(value: Any) -> str:
