@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ....common.errors import InputError
+from ....kernels.arrays import Flags
 from ..formats.grid import Texts
 
 _MONTH_NAMES = (
@@ -80,7 +81,39 @@ def parse_dates(
     index = pd.DatetimeIndex(pa.array(moments, pa.timestamp("us")).to_numpy())
     _check_short_years(distinct, index, describe)
     days = index.normalize()
-    return (index if index.nunique() > 1.5 * days.nunique() else days).take(codes)
+    index = (index if index.nunique() > 1.5 * days.nunique() else days).take(codes)
+    short = np.array([style == "written" and _has_short_year(text) for text in distinct], bool)
+    return _with_centuries(index, short[codes], where) if short.any() else index
+
+
+def _has_short_year(text: str) -> bool:
+    return not text[:4].isdecimal() and not re.search(r"\d{4}", _parts(text)[0])
+
+
+def _with_centuries(
+    index: pd.DatetimeIndex, short: Flags, where: Callable[[int], str]
+) -> pd.DatetimeIndex:
+    """Move the years that were written `short`, and read as 20yy, to their centuries.
+
+    The rows follow on from each other if they can, and the whole lies in the past.
+    """
+    today, century = pd.Timestamp.today(), pd.DateOffset(years=100)
+    years = np.unwrap(index.year.to_numpy(float), period=100).astype(int)
+    steps = np.diff(years)
+    in_order = any(((way >= 0) & (way <= 5)).all() for way in (steps, -steps))
+    if short.all() and (in_order or np.ptp(years) < 50):
+        moves = years - index.year.to_numpy() - 100 * (years.max() // 100 - 20)
+        for move in np.unique(moves[moves != 0]).tolist():
+            index = index.where(moves != move, index + pd.DateOffset(years=move))
+        # The last row may be dated by the end of its period, up to a quarter ahead.
+        ahead = index.max() > today + pd.Timedelta(days=92)
+        return index - century if ahead or index.min() > today + pd.Timedelta(days=7) else index
+    index = index.where(~short | (index <= today), index - century)
+    for row in np.flatnonzero(np.abs(np.diff(index.year)) >= 99)[:1].tolist():
+        raise InputError(
+            f"{where(row + 1)}: the dates' centuries are not clear. Write years with four digits."
+        )
+    return index
 
 
 def _day_comes_first(distinct: list[str], describe: Callable[[int], str]) -> bool:
@@ -129,19 +162,23 @@ def _numeric(text: str, style: str) -> datetime.datetime:
 
 
 def _day(year: int, month: int, day: int | None) -> datetime.datetime:
-    if year < 100:
-        year += 2000 if year <= datetime.date.today().year % 100 + 1 else 1900
+    year += 2000 * (year < 100)
     last = calendar.monthrange(year, month)[1]
     return datetime.datetime(year, month, last if day is None else day)
+
+
+def _parts(text: str) -> tuple[str, ...]:
+    """Return the date, the hours, minutes and seconds, and am or pm. Those it lacks are empty."""
+    parts = _SPLIT_TIME.fullmatch(text.lower())
+    assert parts is not None  # every part of the pattern is optional
+    return parts.groups("")
 
 
 def _written(text: str, dayfirst: bool) -> datetime.datetime:
     if len(text) == 10 and text[4] == text[7] == "-":
         return datetime.datetime.fromisoformat(text)
-    parts = _SPLIT_TIME.fullmatch(text.lower())
-    assert parts is not None  # every part of the pattern is optional
-    date, hours, minutes, seconds, half = parts.groups()
-    hour = int(hours or 0) if half is None else int(hours) % 12 + 12 * (half == "pm")
+    date, hours, minutes, seconds, half = _parts(text)
+    hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours or 0)
     clock = datetime.timedelta(
         hours=hour, minutes=int(minutes or 0), seconds=float((seconds or "0").replace(",", "."))
     )

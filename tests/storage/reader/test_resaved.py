@@ -162,6 +162,23 @@ def test_a_month_stands_for_its_last_day(read, pattern):
     assert list(read(dated(months.strftime(pattern))).returns.index) == list(months[1:])
 
 
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("first", "step"),
+    [("1927-12-01", "B"), ("1999-12-01", "B"), ("2019-12-02", "B"), ("1921-01-31", "21ME")],
+)
+def test_two_digit_years_follow_on_and_lie_in_the_past(read, first, step, order):
+    days = pd.date_range(first, periods=60, freq=step)
+    text = PRICES.set_axis(days.strftime("%d-%b-%y"))[::order].to_csv()
+    assert list(read(text).returns.index) == list(days[1:])
+
+
+def test_two_digit_years_in_a_long_table_of_seventy_years(read):
+    days = pd.date_range("1950-06-30", periods=60, freq="14ME")
+    long = PRICES.set_axis(days.strftime("%d-%b-%y")).melt(ignore_index=False)
+    assert_same(read(long.to_csv()).returns, RETURNS.set_axis(days[1:]))
+
+
 @pytest.mark.parametrize(
     "mark", ["", ".", "null", "#N/A", "NA", "n/a", "NaN", "-", "-99.99", "C", "#N/A N/A", "#DIV/0!"]
 )
