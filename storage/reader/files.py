@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, quoted, suggest
+from ...common.errors import InputError, quoted, some, suggest
 from ...kernels.arrays import Matrix
 from . import limits
 from .formats.grid import Grid
@@ -16,7 +16,7 @@ from .formats.text import text_grid
 from .layout.block import Block
 from .layout.columns import Layout, find_layout
 from .layout.dates import parse_dates
-from .layout.table import Table, find_table
+from .layout.table import NoRows, Table, find_table
 from .options import ReadOptions
 from .panel import Panel, join_panels
 from .report import ReadReport
@@ -24,14 +24,19 @@ from .report import ReadReport
 
 def read_panel(options: ReadOptions, report: ReadReport) -> Panel:
     """Read every file, and join them by date."""
-    panels, offered = [], []
+    panels, offered, empty = [], [], []
     for source in sources(options.files, report):
-        panel, assets = _read_source(source, options, report)
+        try:
+            panel, assets = _read_source(source, options, report)
+        except NoRows as error:
+            empty.append((source, error))
+            continue
         offered += assets
         if panel.values.shape[1]:
             panels.append(panel)
         if options.assets is None and len(offered) > limits.MOST_ASSETS:
             limits.check_assets("The data", len({*offered}))
+    _skip_empty(empty, offered, options, report)
     require_assets("The data", offered, options)
     if not panels or any(all(a not in p.values for p in panels) for a in options.assets or ()):
         raise InputError("The data has too few rows between start and end. Widen them.")
@@ -41,6 +46,23 @@ def read_panel(options: ReadOptions, report: ReadReport) -> Panel:
             panel.name, panel.values[[*dict.fromkeys(options.assets)]], panel.percent_signs
         )
     return panel
+
+
+def _skip_empty(
+    empty: Sequence[tuple[Source, NoRows]],
+    offered: Sequence[str],
+    options: ReadOptions,
+    report: ReadReport,
+) -> None:
+    """Record the files without rows. One is an error if its asset is wanted, or all are so."""
+    for source, error in empty:
+        if not offered or source.stem in {*(options.assets or ())} - {*offered}:
+            raise error
+    if empty:
+        names = some([source.name for source, _ in empty], len(empty))
+        (report.notes if options.assets else report.warnings).append(
+            f"Skipped as empty, with no rows of data: {names}."
+        )
 
 
 def require_assets(name: str, offered: Sequence[str], options: ReadOptions) -> None:

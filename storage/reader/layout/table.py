@@ -20,6 +20,10 @@ _SAMPLE_COLUMNS = 40
 _MOST_HEADER_ROWS = 40
 
 
+class NoRows(InputError):
+    """A file that has nothing, or only a header, as a failed download leaves it."""
+
+
 class DateColumn(NamedTuple):
     """The column of dates, and their style: "written", or a key of dates.NUMERIC."""
 
@@ -52,7 +56,7 @@ def find_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Table:
     widths = grid.filled_widths
     filled = np.flatnonzero(widths)
     if not len(filled):
-        raise InputError(f"{grid.name} is empty. Download or export it again.")
+        raise NoRows(f"{grid.name} is empty. Download or export it again.")
     date = _date_column(grid, filled, int(widths.max()), options.date_column)
     if date:
         is_data = matches(grid.take(filled, [date.column]), date.pattern)
@@ -63,7 +67,10 @@ def find_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Table:
         is_data[is_data.argmax()] = False
     if not is_data.any():
         _refuse_transposed(grid, filled)
-        raise InputError(
+        only_header = len(filled) <= 3 and not any(
+            dates.starts_row(grid.cell(row, 0)) for row in filled.tolist()
+        )
+        raise (NoRows if only_header else InputError)(
             f"{grid.where(filled[0])}: no rows of numbers follow {_excerpt(grid, filled[0])}. "
             "Check the download, or set the option delimiter."
         )

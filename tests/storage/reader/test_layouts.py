@@ -131,3 +131,19 @@ def test_an_asset_column_can_be_named(read):
         read(numbered.to_csv(index=False))
     returns = read(numbered.to_csv(index=False), asset_column="who").returns
     assert_same(returns, RETURNS.set_axis([*"123"], axis=1))
+
+
+def test_empty_files_among_others_are_listed_together(tmp_path):
+    bars("LOW").to_csv(tmp_path / "LOW.csv")
+    for name in (gone := [f"gone{k}" for k in range(12)]):
+        (tmp_path / f"{name}.csv").write_text("" if name == "gone3" else "Date,Close\n")
+    for options, told in (({}, "warnings"), ({"assets": "LOW"}, "notes")):
+        data = read_data(tmp_path, "prices", **options)
+        assert_same(data.returns, RETURNS[["LOW"]])
+        (message,) = getattr(data.report, told)
+        assert all(f"{name}.csv" in message for name in gone)
+    with pytest.raises(InputError, match=r"gone3\.csv is empty"):
+        read_data(tmp_path, "prices", assets=["LOW", "gone3"])
+    (tmp_path / "odd.csv").write_text(CSV.replace(",", "~"))
+    with pytest.raises(InputError, match=r"odd\.csv.*delimiter"):
+        read_data(tmp_path, "prices")
