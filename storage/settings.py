@@ -1,7 +1,7 @@
 """Settings that are checked by pydantic, with its complaints put in the user's terms."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,22 @@ def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _words(annotation: Any) -> list[Any]:
+    """Return the words that a setting may be, and str if it may also be any other text."""
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    inner = [word for part in get_args(annotation) for word in _words(part)]
+    return [str] if annotation is str else inner
+
+
+def _in_any_case(value: Any, annotation: Any) -> Any:
+    """Return "prices" for "PRICES", unless that may be a name."""
+    if isinstance(value, list):
+        return [_in_any_case(item, annotation) for item in value]
+    words = _words(annotation) if isinstance(value, str) else []
+    return value.lower() if words and value.lower() in words and str not in words else value
+
+
 class Settings(BaseModel):
     """A table of options. A field's description says what a right value looks like."""
 
@@ -34,10 +50,12 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
-        for key in values if isinstance(values, Mapping) else ():
-            if key not in cls.model_fields:
-                raise InputError(f'There is no setting "{key}". {suggest(key, cls.model_fields)}')
-        return values
+        if not isinstance(values, Mapping):
+            return values
+        fields = cls.model_fields
+        for key in (key for key in values if key not in fields):
+            raise InputError(f'There is no setting "{key}". {suggest(key, fields)}')
+        return {key: _in_any_case(value, fields[key].annotation) for key, value in values.items()}
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str = "", **context: Any) -> Self:

@@ -158,7 +158,7 @@ class TableOptions(ReadOptions):
         """Let method and units say what returns are, as elsewhere in the library."""
         for key in (key for key in _FILE_ONLY if key in values):
             raise InputError(f"{key} is an option for files, and the data is a table. Drop it.")
-        if values.get("kind") == "prices":
+        if str(values.get("kind")).lower() == "prices":
             return dict(values)
         given = {f"file_{key}": values[key] for key in ("method", "units") if key in values}
         return {**given, **values}

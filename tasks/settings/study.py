@@ -1,6 +1,7 @@
 """The study file: which data, which models, when they are refitted, and how they are judged."""
 
 import datetime
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +19,7 @@ from pydantic import (
 from ...common.errors import InputError, suggest
 from ...models.base import Model
 from ...models.registry import as_entry, named_model
+from ...storage.reader.formats.text import encoding_of
 from ...storage.reader.options import ReadOptions, listed, plain_date
 from ...storage.settings import Count, Number, Settings
 from .bootstrap import BootstrapSettings
@@ -146,7 +148,8 @@ class Study(Settings):
 def load_study(path: Path) -> Study:
     """Read and check a study file. The files that it names are relative to it."""
     try:
-        text = path.read_text(encoding="utf-8-sig")
+        content = path.read_bytes()
+        text = content.decode(encoding_of(content) or "utf-8")
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Give the path of a study file; "
@@ -164,10 +167,20 @@ def parse_study(text: str, path: Path) -> Study:
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        advice = _if_data(path) or " Check that line; text needs quotes."
+        advice = _if_data(path) or _toml_advice(text, str(error))
         raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
     study = Study.parse(tables, where=f"{path}: ", folder=path.parent)
     return study.model_copy(update={"data": study.data.relative_to(path.parent)})
+
+
+def _toml_advice(text: str, error: str) -> str:
+    found, lines = re.search(r"at line (\d+)", error), text.split("\n")
+    if re.search(r'"[^"]*\\', lines[int(found[1]) - 1] if found else text):
+        return (
+            " Between double quotes, a backslash starts an escape. Put a Windows path in single "
+            "quotes, or write / for each backslash."
+        )
+    return " Check that line; text needs quotes."
 
 
 def _if_data(path: Path) -> str:

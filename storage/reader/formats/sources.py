@@ -55,6 +55,11 @@ def sources(paths: Sequence[Path], report: ReadReport) -> Iterator[Source]:
 
 
 def _expand(path: Path, report: ReadReport) -> list[Path]:
+    if re.search(r"[\x00-\x1f]", str(path)) and not path.exists():
+        raise InputError(
+            f"{str(path)!r} cannot be read: a backslash in it was taken as an escape. Write / for "
+            'each backslash, or put the path in single quotes in a study, or in r"..." in Python.'
+        )
     if path.is_dir():
         files = sorted(file for file in path.iterdir() if file.is_file())
         found = [file for file in files if _is_data(str(file), file.name, report)]

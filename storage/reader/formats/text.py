@@ -68,13 +68,18 @@ def text_grid(source: Source, options: ReadOptions, report: ReadReport) -> Grid:
     return Grid(source.name, form, cells, offsets, np.arange(1, len(lines) + 1), None, delimiter)
 
 
-def _decode(source: Source, chosen: str | None, report: ReadReport) -> str:
-    content = source.content
+def encoding_of(content: bytes, chosen: str | None = None) -> str | None:
+    """Return the encoding that a mark gives, else the `chosen` one, else UTF-16 if zeros tell."""
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), chosen)
     if encoding is None:
         even, odd = content[0:400:2].count(0), content[1:400:2].count(0)
         if max(even, odd) > len(content[:400]) // 4 and min(even, odd) < 10:
             encoding = "utf-16-be" if even > odd else "utf-16-le"
+    return encoding
+
+
+def _decode(source: Source, chosen: str | None, report: ReadReport) -> str:
+    content, encoding = source.content, encoding_of(source.content, chosen)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeError as error:

@@ -1,5 +1,6 @@
 import pytest
 from flexm.tasks.planning.plan import make_plan
+from flexm.tasks.settings.study import load_study
 
 from flexm import InputError
 from tests.data import write_study
@@ -58,3 +59,23 @@ def test_all_mistakes_are_listed_together(tmp_path):
 )
 def test_the_first_forecast_is_a_row_a_date_or_a_default(tmp_path, weekly, backtest, first):
     assert make_plan(write_study(tmp_path, weekly, backtest), tmp_path).schedule.first == first
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_study_as_windows_saves_it_and_with_words_in_capitals(tmp_path, weekly, encoding):
+    path = write_study(tmp_path, weekly, 'window = "Expanding"', 'gaps = "DROP"\ncalendar = "MOST"')
+    text = path.read_text().replace('"returns"', '"RETURNS"').replace("\n", "\r\n")
+    path.write_bytes(text.encode(encoding))
+    study = load_study(path)
+    assert (study.data.kind, study.data.gaps) == ("returns", "drop")
+    assert study.backtest.window == "expanding"
+    assert study.data.calendar == ["MOST"]  # which may be a ticker
+
+
+@pytest.mark.parametrize(
+    "file", [r"C:\Users\me\prices.csv", r"data\prices.csv", r"C:\temp\new.csv"]
+)
+def test_backslashes_in_a_path_are_named(tmp_path, file):
+    (tmp_path / "s.toml").write_text(f'[data]\nfiles = ["{file}"]\nkind = "prices"\n')
+    with pytest.raises(InputError, match=r"backslash.*single quotes"):
+        make_plan(tmp_path / "s.toml", tmp_path)
