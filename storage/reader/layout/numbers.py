@@ -71,6 +71,28 @@ def parse_numbers(
     return found
 
 
+def rough_numbers(cells: Texts, typed: Flags | None, decimal: str | None) -> Vector:
+    """Read cells under the decimal mark that fits most, with NaN for any that is no number."""
+    values = None
+    if decimal != ",":
+        with suppress(pa.ArrowInvalid):
+            values = _floats(cells, blank(cells))
+    if values is None:
+        text = _undecorated(cells)
+        fits = {mark: matches(text, _spelling(mark)) for mark in ".,"}
+        mark = decimal or max(fits, key=lambda each: fits[each].sum())
+        values = _floats(_unmarked(text, mark), ~fits[mark])
+        if typed is not None:
+            values[typed] = _floats(cells, ~(typed & fits["."]))[typed]
+    return np.where(np.isinf(values) | np.isin(values, _SENTINELS), np.nan, values)
+
+
+def _unmarked(text: Texts, decimal: str) -> Texts:
+    """Return numbers with a decimal point, and without thousands marks."""
+    text = pc.replace_substring_regex(text, rf"{_SPACE}|[{',' if decimal == '.' else '.'}]|^\+", "")
+    return pc.replace_substring(text, ",", ".")
+
+
 def _floats(cells: Texts, absent: Flags) -> Vector:
     kept = pc.if_else(pa.array(absent), None, cells) if absent.any() else cells
     return np.array(pc.cast(kept, pa.float64()).to_numpy(zero_copy_only=False))
@@ -128,8 +150,7 @@ def _parse_written(
             f'but the decimal mark is "{decimal}". Write all numbers in one way, or set the option '
             "decimal.",
         )
-    text = pc.replace_substring_regex(text, rf"{_SPACE}|[{',' if decimal == '.' else '.'}]|^\+", "")
-    values[written] = _floats(pc.replace_substring(text, ",", "."), np.zeros(len(text), bool))
+    values[written] = _floats(_unmarked(text, decimal), np.zeros(len(text), bool))
 
     percent = flags(pc.match_substring(original, "%"))
     if percent.any() and (bare := ~percent & (values[written] != 0)).any():

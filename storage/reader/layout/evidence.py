@@ -1,0 +1,222 @@
+"""What the numbers in some columns say that they are, whatever their names."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ....common.errors import quoted
+from ....kernels.arrays import Flags, Indices, Matrix, Vector
+
+_RUNS, _RUN_ROWS = 4, 30
+#: With fewer rows, a pattern may be chance unless another one backs it.
+_ENOUGH_ROWS = 20
+#: A low and its high are at most this many places apart, when columns are sorted by level.
+_NEIGHBOURS = 8
+#: The median move from row to row, in logs, above which a column is too jumpy for a price.
+_JUMPY = 0.12
+_MOST_CHANGES = 20
+
+
+class Bar(NamedTuple):
+    """A period's lowest and highest price, the columns between them, and the close if it shows."""
+
+    low: int
+    high: int
+    inside: list[int]
+    close: int | None
+
+
+class Change(NamedTuple):
+    """A column that is the change in another, as a share of it or not."""
+
+    column: int
+    of: int
+    relative: bool
+
+
+def sample_rows(rows: Indices) -> Indices:
+    """Return a few runs of consecutive rows, from the first to the last."""
+    if len(rows) <= _RUNS * _RUN_ROWS:
+        return rows
+    firsts = np.linspace(0, len(rows) - _RUN_ROWS, _RUNS).astype(int)
+    return rows[(firsts[:, None] + np.arange(_RUN_ROWS)).ravel()]
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Return each column's median, which is NaN only if all its values are."""
+    ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
+    if not len(ordered):
+        return np.full(values.shape[1:], np.nan)
+    return np.asarray(np.take_along_axis(ordered, np.array(counts // 2)[None], 0)[0])
+
+
+def _share(flags: Flags, values: np.ndarray) -> np.ndarray:
+    """Return how often the flags hold among the values that are there."""
+    known = ~np.isnan(values)
+    return np.asarray((flags & known).sum(axis=0) / np.maximum(known.sum(axis=0), 1))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The `sample_rows` of some columns, oldest first, with NaN for what is no number."""
+
+    values: Matrix
+
+    def of(self, columns: Sequence[int]) -> "Evidence":
+        return Evidence(self.values[:, columns])
+
+    @cached_property
+    def _positive(self) -> Flags:
+        return np.asarray(~(self.values < 0).any(axis=0) & (self.values > 0).any(axis=0))
+
+    @cached_property
+    def _logs(self) -> Matrix:
+        return np.log(np.where(self._positive & (self.values > 0), self.values, np.nan))
+
+    @cached_property
+    def _moves(self) -> Matrix:
+        return np.diff(self._logs, axis=0)
+
+    @cached_property
+    def _usual_move(self) -> Vector:
+        return median(np.abs(self._moves))
+
+    @cached_property
+    def whole(self) -> Flags:
+        """Tell which columns hold only whole numbers, none of them negative."""
+        return np.asarray(~((self.values % 1 > 0) | (self.values < 0)).any(axis=0))
+
+    @cached_property
+    def volumes(self) -> Flags:
+        """Tell which columns jump about a level, as amounts traded do, beside calmer ones."""
+        moves, usual = np.nan_to_num(self._moves), self._usual_move
+        calmest = np.min(usual[usual > 0], initial=np.inf)
+        jumpy = (usual > _JUMPY) & ((usual > 4 * calmest) | (self.values < 0).any())
+        if not jumpy.any():
+            return np.asarray(jumpy)
+        # A price keeps its last move. A series with a steady level takes half of it back.
+        moves = moves.clip(-3 * np.nan_to_num(usual), 3 * np.nan_to_num(usual))
+        reverts = (moves[1:] * moves[:-1]).sum(axis=0) / (np.square(moves).sum(axis=0) + 1e-300)
+        large = median(self.values) >= 100
+        enough = (~np.isnan(self._moves)).sum(axis=0) >= _ENOUGH_ROWS
+        counts = self.whole & large & (~enough | (reverts < -0.1))
+        return np.asarray(jumpy & (counts | (enough & large & (reverts < -0.25))))
+
+    @cached_property
+    def bar(self) -> Bar | None:
+        """The first columns that enclose others, and are about one period's move apart."""
+        usable = np.flatnonzero((self._usual_move > 0) & ~self.volumes)
+        order = usable[np.argsort(np.nanmean(self._logs[:, usable], axis=0), kind="stable")]
+        found = []
+        for reach in range(1, min(_NEIGHBOURS + 1, len(order))):
+            lows, highs = order[:-reach], order[reach:]
+            spans = self._logs[:, highs] - self._logs[:, lows]
+            ordered = np.flatnonzero(_share(spans >= 0, spans) > 0.97)
+            usual = median(spans[:, ordered])
+            moves = self._usual_move[lows[ordered]] + self._usual_move[highs[ordered]]
+            narrow = (usual > 0) & (usual < 5 * moves)
+            found += [(lows[k], highs[k]) for k in ordered[narrow].tolist()]
+        places = {column: place for place, column in enumerate(order.tolist())}
+        for low, high in reversed(found):
+            near = order[max(0, places[low] - _NEIGHBOURS) : places[high] + _NEIGHBOURS]
+            if bar := self._between(int(low), int(high), np.sort(near)):
+                return bar
+        return None
+
+    def _between(self, low: int, high: int, others: Indices) -> Bar | None:
+        span = (self._logs[:, high] - self._logs[:, low])[:, None]
+        shares = (self._logs[:, others] - self._logs[:, [low]]) / np.where(span > 0, span, np.nan)
+        within = _share((shares >= 0) & (shares <= 1), shares) > 0.97
+        within &= (_share(shares > 0, shares) > 0) & (_share(shares < 1, shares) > 0)
+        if not (inside := others[within].tolist()):
+            return None
+        # Assets that keep their order, as yields do, also keep their distances from row to row.
+        jumps = np.abs(np.diff(shares[:, within].clip(0.0, 1.0), axis=0))
+        rows, wander = int((~np.isnan(jumps)).sum(axis=0).min()), np.nansum(jumps, axis=0).min()
+        close, adjacent = self._close_among(inside, rows), np.ptp([low, high, *inside]) < 6
+        both = len({self.values[:, k].tobytes() for k in inside}) > 1
+        if rows >= _ENOUGH_ROWS:
+            found = (both or adjacent) and wander > 0.22 * rows
+        else:  # indices that start from one level are close together too
+            found = both and adjacent and rows >= 2 and span[0, 0] != 0
+            touches = bool(np.isin(shares[:, within], (0.0, 1.0)).any())
+            found &= close is not None or touches or wander > 0.22 * rows
+        return Bar(low, high, inside, close) if found else None
+
+    def _close_among(self, inside: list[int], rows: int) -> int | None:
+        """Return the one of two columns from which the other starts in the next row."""
+        kinds = {self.values[:, k].tobytes(): k for k in reversed(inside)}
+        if len(kinds) != 2:
+            return None
+        pair = list(kinds.values())
+        gaps = median(np.abs(self._logs[1:, pair[::-1]] - self._logs[:-1, pair]))
+        clear = gaps.min() < (0.6 if rows >= _ENOUGH_ROWS else 0.25) * gaps.max()
+        return pair[int(gaps.argmin())] if clear else None
+
+    @cached_property
+    def changes(self) -> list[Change]:
+        """The columns that are another's change from the row before."""
+        prices = np.flatnonzero(self._usual_move > 0)
+        small = ~self._positive | (median(self.values) < 0.2)
+        candidates = np.flatnonzero(small & (self.values != 0).any(axis=0))[:_MOST_CHANGES]
+        if not len(prices) or not len(candidates):
+            return []
+        logs, found = self._moves[:, prices], []
+        forms = [(scale * each, True) for each in (np.expm1(logs), logs) for scale in (1, 100)]
+        forms.append((np.diff(self.values[:, prices], axis=0), False))
+        for column in candidates.tolist():
+            own = self.values[1:, [column]]
+            own = np.where(own == 0, np.nan, own)
+            for form, relative in forms:
+                misses = np.abs(form / own - 1.0)
+                fits = (median(misses) < 0.05) & ((misses < 0.05).sum(axis=0) >= 3)
+                if fits.any():
+                    best = int(np.where(fits, median(misses), np.inf).argmin())
+                    found.append(Change(column, int(prices[best]), relative))
+                    break
+        return found
+
+    def twins(self, column: int) -> Flags:
+        """Tell which other columns move with this one, as the prices of one asset do."""
+        moves = self._moves if self._positive[column] else self.values
+        apart = median(np.abs(moves - moves[:, [column]]))
+        alike = apart < 0.1 * median(np.abs(moves[:, column]))
+        return np.asarray(alike & (np.arange(len(alike)) != column))
+
+    def like_assets(self, kind: str) -> Flags:
+        """Tell which columns could be an asset's prices, or its returns."""
+        if kind == "returns":
+            return np.asarray(~self._positive | (median(self.values) < 1)) & ~self.whole
+        return np.asarray((_share(self._moves != 0, self._moves) > 0.1) & ~self.volumes)
+
+    def best(self, kind: str) -> int | None:
+        """Return the column with one asset's close, or its return, if there is no doubt."""
+        if kind == "returns":
+            shares = [change.column for change in self.changes if change.relative]
+            others = np.delete(self.like_assets(kind), [change.column for change in self.changes])
+            return shares[0] if len(shares) == 1 and not others.any() else None
+        closes = {change.of for change in self.changes}
+        explained = [change.column for change in self.changes]
+        if self.bar:
+            closes |= {self.bar.close} if self.bar.close is not None and not closes else set()
+            explained += [self.bar.low, self.bar.high, *self.bar.inside]
+        if len(closes) != 1:
+            return None
+        calm = self.like_assets(kind) & (self._usual_move < _JUMPY)
+        return None if np.delete(calm, [*explained, *closes]).any() else closes.pop()
+
+    def findings(self, names: Sequence[str]) -> Iterator[str]:
+        """Yield each sign that the columns are fields, in words."""
+        if bar := self.bar:
+            yield (
+                f'"{names[bar.low]}" and "{names[bar.high]}" are a low and a high around '
+                f"{quoted(names[k] for k in bar.inside)}"
+            )
+        if self.volumes.any():
+            volumes = quoted(names[k] for k in np.flatnonzero(self.volumes).tolist())
+            yield f"the numbers in {volumes} jump about as volumes do"
+        for change in self.changes[:2]:
+            yield f'"{names[change.column]}" is the change in "{names[change.of]}"'
