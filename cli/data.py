@@ -47,6 +47,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "encoding": (str, _SPELLING, "The text's encoding, such as cp1251."),
     "date_column": (str, _SPELLING, "The column of dates."),
     "asset_column": (str, _SPELLING, "The column that names the asset in a long table."),
+    "layout": (str, _SPELLING, "wide: every column of numbers is an asset, and none a field."),
 }
 
 

@@ -15,7 +15,8 @@ _TABLE_OPTIONS = ("predictors", "local", "exogenous")
 def load_tables(options: Mapping[str, Any], folder: Path, tables: bool = False) -> dict[str, Any]:
     """Return the options with each such file, relative to `folder`, replaced by its numbers.
 
-    A file is a path, or a table with `file` and the `columns` to keep.
+    A file is a path, or a table with `file` and the `columns` to keep. Each column is a series,
+    whatever its name, unless the table names a `field`.
     """
     loaded = dict(options)
     for key, value in options.items():
@@ -25,7 +26,13 @@ def load_tables(options: Mapping[str, Any], folder: Path, tables: bool = False) 
         ):
             chosen = {"file": value} if isinstance(value, str) else dict(value)
             path, columns = folder / str(chosen.pop("file")), chosen.pop("columns", None)
-            wanted = {**chosen, "files": path, "kind": "returns", "assets": columns}
+            wanted = {
+                "layout": "wide",
+                **chosen,
+                "files": path,
+                "kind": "returns",
+                "assets": columns,
+            }
             report = ReadReport()
             loaded[key] = read_panel(ReadOptions.parse(wanted), report).values
             for message in report.warnings:

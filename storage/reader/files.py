@@ -1,14 +1,14 @@
 """Each file through format, table and layout to a panel."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, quoted, some, suggest
-from ...kernels.arrays import Matrix
-from . import limits
+from ...common.errors import InputError, some, suggest
+from . import limits, splits
 from .formats.grid import Grid
 from .formats.sheets import parquet_grid, workbook_grid
 from .formats.sources import Source, is_workbook, sources
@@ -16,7 +16,9 @@ from .formats.text import text_grid
 from .layout.block import Block
 from .layout.columns import Layout, find_layout
 from .layout.dates import parse_dates
+from .layout.datings import Part, date_columns, side_by_side
 from .layout.table import NoRows, Table, find_table
+from .layout.vocabulary import ADJUSTED, FACTORS, RETURNS, SIGNED, key
 from .options import ReadOptions
 from .panel import Panel, join_panels
 from .report import ReadReport
@@ -25,11 +27,11 @@ from .report import ReadReport
 def read_panel(options: ReadOptions, report: ReadReport) -> Panel:
     """Read every file, and join them by date."""
     panels, offered, empty = [], [], []
-    for source in sources(options.files, report):
+    for part in _parts(options, report):
         try:
-            panel, assets = _read_source(source, options, report)
+            panel, assets = _read_part(part, options, report)
         except NoRows as error:
-            empty.append((source, error))
+            empty.append((part, error))
             continue
         offered += assets
         if panel.values.shape[1]:
@@ -48,18 +50,26 @@ def read_panel(options: ReadOptions, report: ReadReport) -> Panel:
     return panel
 
 
+def _parts(options: ReadOptions, report: ReadReport) -> Iterator[Part]:
+    """Yield each file or, where its securities have their own dates, each of those."""
+    for source in sources(options.files, report):
+        grid = source_grid(source, options, report)
+        datings = date_columns(grid, options)
+        yield from side_by_side(grid, datings, options) or [Part(grid, source.stem, datings)]
+
+
 def _skip_empty(
-    empty: Sequence[tuple[Source, NoRows]],
+    empty: Sequence[tuple[Part, NoRows]],
     offered: Sequence[str],
     options: ReadOptions,
     report: ReadReport,
 ) -> None:
     """Record the files without rows. One is an error if its asset is wanted, or all are so."""
-    for source, error in empty:
-        if not offered or source.stem in {*(options.assets or ())} - {*offered}:
+    for part, error in empty:
+        if not offered or part.title in {*(options.assets or ())} - {*offered}:
             raise error
     if empty:
-        names = some([source.name for source, _ in empty], len(empty))
+        names = some([part.grid.name for part, _ in empty], len(empty))
         (report.notes if options.assets else report.warnings).append(
             f"Skipped as empty, with no rows of data: {names}."
         )
@@ -80,14 +90,12 @@ def source_grid(source: Source, options: ReadOptions, report: ReadReport) -> Gri
     return text_grid(source, options, report)
 
 
-def _read_source(
-    source: Source, options: ReadOptions, report: ReadReport
-) -> tuple[Panel, list[str]]:
-    """Return the wanted part of one file, and all the assets that it offers."""
-    grid = source_grid(source, options, report)
+def _read_part(part: Part, options: ReadOptions, report: ReadReport) -> tuple[Panel, list[str]]:
+    """Return the wanted rows and assets, and all the assets on offer."""
+    grid = part.grid
     table = find_table(grid, options, report)
     index = _index(table, options)
-    layout = find_layout(table, source.stem, float(index.duplicated().mean()), options, report)
+    layout = find_layout(part, table, index, options, report)
     keep = in_span(grid.name, index, options)
     rows, index, columns, offered = (
         table.rows[keep],
@@ -116,11 +124,34 @@ def _read_source(
     block = Block(
         grid, rows, columns, index, np.broadcast_to(owners, (len(rows), len(columns))), offered
     )
-    values, percent, spelling = block.read(table, options)
-    if layout.description.startswith("wide") and options.kind == "prices" and not options.assets:
-        _refuse_unnamed_bars(grid.name, values, offered)
+    values, percent, spelling = block.read(table, options, key(layout.field) in SIGNED)
     report.layouts.append(_describe(table, layout, spelling))
-    return Panel(grid.name, block.pivot(values, report), percent), offered
+    frame = block.pivot(values, report)
+    if options.kind == "prices" and key(layout.field) not in ADJUSTED:
+        frame = _without_splits(frame, block, layout, options, report)
+    return Panel(grid.name, frame, percent), offered
+
+
+def _without_splits(
+    prices: pd.DataFrame, block: Block, layout: Layout, options: ReadOptions, report: ReadReport
+) -> pd.DataFrame:
+    """Adjust prices by a factor or a return beside them, unless their field was asked for."""
+    for words, find in ((FACTORS, splits.splits_in_factors), (RETURNS, splits.splits_in_returns)):
+        if not (found := layout.beside(words)):
+            continue
+        field, partners = found[0], dict(zip(layout.columns, found[1], strict=True))
+        other = replace(block, columns=[partners[k] for k in block.columns]).rough(options)
+        if (moves := find(prices, other)).any():
+            shown = f'{block.grid.name}: "{field}" shows {splits.describe_splits(prices, moves)}.'
+            if options.field:
+                report.warnings.append(
+                    f'{shown} "{layout.field}" is read as it stands, and so is wrong there. Leave '
+                    "out the option field to adjust it."
+                )
+                return prices
+            report.warnings.append(f'{shown} "{layout.field}" was adjusted for that.')
+            return splits.adjusted(prices, moves)
+    return prices
 
 
 def _index(table: Table, options: ReadOptions) -> pd.Index:
@@ -153,24 +184,3 @@ def _describe(table: Table, layout: Layout, spelling: str) -> str:
         dating += f' such as "{table.grid.cell(table.rows[0], table.date.column)}"'
     parts = (table.grid.form, layout.description, dating, spelling)
     return f"{table.grid.name}: " + "; ".join(filter(None, parts))
-
-
-def _refuse_unnamed_bars(name: str, values: Matrix, assets: Sequence[str]) -> None:
-    """Stop if the columns are the open, high, low and close of one asset, under unknown names."""
-    values = values[np.isfinite(values).all(axis=1)] if 4 <= len(assets) <= 8 else values[:0]
-    if len(values) < 10:
-        return
-    # below[i, j]: column i is never above column j, and stays close to it.
-    ratios = values[:, :, None] / values[:, None, :]
-    below = (
-        (ratios <= 1).all(axis=0) & (np.median(ratios, axis=0) > 0.9) & (ratios == 1).any(axis=0)
-    )
-    if (
-        below.sum(axis=0).max() >= 3
-        and below.sum(axis=1).max() >= 3
-        and not (below & below.T).sum() > len(assets) + 2
-    ):
-        raise InputError(
-            f"{name}: the columns {quoted(assets)} look like the open, high, low and close of one "
-            "asset. Name the one to read with the option field, or list the assets with assets."
-        )

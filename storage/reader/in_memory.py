@@ -8,6 +8,8 @@ import pandas as pd
 from ...common.errors import InputError, quoted
 from ...common.frames import Returns, as_frame, label, place
 from .files import in_span, require_assets
+from .layout.evidence import Evidence, sample_rows
+from .layout.fields import AS_ASSETS
 from .options import ReadOptions
 from .panel import Panel
 from .report import ReadReport
@@ -28,6 +30,8 @@ def table_panel(table: Returns, options: ReadOptions, report: ReadReport) -> Pan
     values = values[in_span(_NAME, values.index, options)]
     if values.empty:
         raise InputError(f"{_NAME} has no rows between start and end. Widen them.")
+    if not options.assets and not options.layout:
+        _refuse_fields(values)
     if options.kind == "prices" and "nonpositive" not in options.clean:
         _require_positive(values)
     report.layouts.append(f"A table of {options.kind} in memory, with a column for each asset")
@@ -70,6 +74,15 @@ def _dates(index: pd.Index) -> pd.DatetimeIndex:
         "plain form. Convert them with pandas.to_datetime, or number them with "
         "reset_index(drop=True)."
     )
+
+
+def _refuse_fields(values: pd.DataFrame) -> None:
+    evidence = Evidence(values.to_numpy()[sample_rows(np.arange(len(values)))])
+    if signs := "; ".join(evidence.findings(list(values.columns))):
+        raise InputError(
+            f"{_NAME} seems to hold an asset's fields: {signs}. Pass one column for each asset. "
+            f"{AS_ASSETS}"
+        )
 
 
 def _require_positive(prices: pd.DataFrame) -> None:

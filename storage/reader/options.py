@@ -92,6 +92,7 @@ class ReadOptions(Settings):
     encoding: str | None = Field(None, description='an encoding such as "cp1251"')
     date_column: str | None = Field(None, description="a column's name")
     asset_column: str | None = Field(None, description="a column's name")
+    layout: Literal["wide"] | None = Field(None, description='"wide"')
 
     @field_validator("frequency")
     @classmethod

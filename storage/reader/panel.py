@@ -59,4 +59,4 @@ def join_panels(panels: Sequence[Panel], report: ReadReport) -> Panel:
     index = frames[0].index.append([frame.index for frame in frames[1:]]).unique().sort_values()
     limits.check_cells("The data", len(index) * len(series))
     values = pd.DataFrame({asset: column.reindex(index) for asset, (_, column) in series.items()})
-    return Panel(f"The data in {len(panels)} files", values, panels[0].percent_signs)
+    return Panel("The data", values, panels[0].percent_signs)

@@ -1,7 +1,7 @@
 """A file of any format as rows of text cells. They stay in Arrow, so none costs an object."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -67,6 +67,13 @@ class Grid:
             return None
         positions, absent = self._positions(rows, columns)
         return self.typed[np.where(absent, 0, positions)] & ~absent
+
+    def of_columns(self, columns: Sequence[int], name: str) -> "Grid":
+        """Return the grid that these columns make on their own."""
+        rows = np.arange(len(self))
+        cells, typed = self.take(rows, columns), self.typed_in(rows, columns)
+        offsets = np.arange(len(self) + 1) * len(columns)
+        return replace(self, name=name, cells=cells, offsets=offsets, typed=typed)
 
     def widths(self) -> Indices:
         """Return each row's number of cells."""

@@ -13,7 +13,7 @@ from .. import limits
 from ..formats.grid import Grid
 from ..options import ReadOptions
 from ..report import ReadReport
-from .numbers import parse_numbers
+from .numbers import parse_numbers, rough_numbers
 from .table import Table, spread
 
 # CRSP's numbers for a missing return. They are safe to drop only among decimal returns.
@@ -38,8 +38,11 @@ class Block:
         asset = self.assets[self.owners[row, column]]
         return f'{self.grid.where(self.rows[row])}: "{asset}" has {what}{when}'
 
-    def read(self, table: Table, options: ReadOptions) -> tuple[Matrix, bool, str]:
-        """Return the values, whether they had percent signs, and a note on their spelling."""
+    def read(self, table: Table, options: ReadOptions, signed: bool) -> tuple[Matrix, bool, str]:
+        """Return the values, whether they had percent signs, and a note on their spelling.
+
+        Prices are `signed` as CRSP's are.
+        """
         grid = self.grid
         cells = grid.take(self.rows, self.columns)
         others = [k for k in range(table.width) if not table.date or k != table.date.column]
@@ -51,6 +54,9 @@ class Block:
             describe=lambda k: self._about(k, f'"{cells[k].as_py()[:40]}"'),
             neighbours=lambda: grid.take(spread(table.rows), others),
         )
+        midpoints = signed and options.kind == "prices" and bool((values <= 0).any())
+        if midpoints:
+            values = np.where(values == 0, np.nan, np.abs(values))
         if options.kind == "returns":
             coded = np.isin(values, _CRSP_CODES)
             if coded.any() and not percent and not (values[~coded] < -1).any():
@@ -64,9 +70,22 @@ class Block:
                 else cure
             )
             raise InputError(f"{self._about(wrong[0], f'the price {values[wrong[0]]:g}')}. {cure}")
-        found = {"decimal commas": decimal == ",", "percent signs": percent}
+        found = {
+            "decimal commas": decimal == ",",
+            "percent signs": percent,
+            "minus signs for bid-ask midpoints": midpoints,
+        }
         spelling = ", ".join(name for name, present in found.items() if present)
         return values.reshape(self.owners.shape), percent, spelling
+
+    def rough(self, options: ReadOptions) -> pd.DataFrame:
+        """Return by date and asset the numbers of a field that only serves to check another."""
+        cells, typed = (
+            self.grid.take(self.rows, self.columns),
+            self.grid.typed_in(self.rows, self.columns),
+        )
+        values = rough_numbers(cells, typed, options.decimal).reshape(self.owners.shape)
+        return self.pivot(values, ReadReport())
 
     def pivot(self, values: Matrix, report: ReadReport) -> pd.DataFrame:
         """Return the values by date and asset, oldest first, with repeats merged."""

@@ -4,83 +4,128 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
 from ....common.errors import InputError, quoted, suggest
 from ..formats.grid import matches
 from ..options import ReadOptions
 from ..report import ReadReport
 from . import dates
-from .fields import assets_over_fields, choose_field, split_names
-from .headers import check_widths, column_names, distinct, header_rows, sort_columns
-from .table import Table, spread
-from .vocabulary import IDENTIFIERS, are_fields, key
+from .datings import Part, differing_dates
+from .evidence import Evidence, sample_rows
+from .fields import choose_field, find_fields
+from .headers import Header, distinct, read_header
+from .numbers import rough_numbers
+from .readings import Reading, field_row, one_asset, stacked
+from .table import DateColumn, Table, spread
+from .vocabulary import IDENTIFIERS, VALUES, is_field, key
+
+_REMARKS = ("flag", "flags", "status", "volume")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns to read and their assets, or in a long table the column that names the asset."""
+    """The columns to read and their assets, or in a long table the column that names the asset.
+
+    `field` is what those columns are called, and `reading` has the others beside them.
+    """
 
     description: str
     columns: Sequence[int]
     assets: Sequence[str] = ()
     asset_column: int | None = None
+    field: str = ""
+    reading: Reading | None = None
+
+    def beside(self, words: Sequence[str]) -> tuple[str, list[int]] | None:
+        """Return the first of these fields that all assets have, and its column for each."""
+        if self.reading is None:
+            return None
+        triples = list(zip(*self.reading[:3], strict=True))
+        for word in words:
+            found = {asset: (field, k) for k, asset, field in triples if key(field) == word}
+            if found.keys() == {*self.reading.assets}:
+                fields, columns = zip(*(found[a] for a in self.assets or found), strict=True)
+                return fields[0], list(columns)
+        return None
 
 
 def find_layout(
-    table: Table, stem: str, repeats: float, options: ReadOptions, report: ReadReport
+    part: Part, table: Table, index: pd.Index, options: ReadOptions, report: ReadReport
 ) -> Layout:
-    """Choose the columns. `repeats` is the share of rows whose date has come before."""
-    grid = table.grid
-    headers = header_rows(table)
-    names = column_names(table, headers)
-    check_widths(table, names, report)
-    valued, worded = sort_columns(table, names)
-    if not valued:
-        raise InputError(
-            f"{grid.where(table.rows[0])}: no column holds numbers. Check the download, or set the "
-            "option delimiter."
-        )
+    """Choose the columns of a part's table, whose rows have these dates."""
+    stem = part.title
+    header, name = read_header(table, report), table.grid.name
+    repeats = float(index.duplicated().mean())
+    if (identifier := _identifier(header, repeats, options.asset_column)) is not None:
+        return _long(header.without([identifier]), identifier, options, report)
 
-    fields_row = next(
-        (row for row in reversed(headers) if are_fields([row[k] for k in valued])), None
-    )
-    identifier = _identifier(table, names, valued, worded, repeats, options.asset_column)
-    if identifier is not None:
-        labels = {k: (fields_row or names)[k] for k in valued if k != identifier}
-        column = choose_field(grid.name, labels, options)[0]
-        description = (
-            f'long, with the field "{labels[column]}" and the assets in "{names[identifier]}"'
-        )
-        return Layout(description, [column], asset_column=identifier)
+    others = [date for date in part.datings if not table.date or date.column != table.date.column]
+    differing = differing_dates(header, index, others, options)
+    _refuse_more_dates(table, [date for date in differing if date.style == "written"])
+    evidence = _evidence(header, index, options)
+    aside = {*(date.column for date in others), *_remarks(header, evidence, options)}
+    rest = header.without(aside) if {*header.valued} - aside else header
+    reading = None
+    if part.one_asset:
+        reading = one_asset(header, header.valued, stem)
+    elif options.field or not options.layout:
+        reading = find_fields(header, rest.valued, stem, evidence, options, report)
+    if reading is None:
+        _refuse_more_dates(table, differing)
+        return _wide(rest, {*header.valued} - {*rest.valued}, stem, options, report)
 
-    _refuse_more_dates(table, worded, options)
-    if fields_row:
-        assets, fields = assets_over_fields(table, headers, fields_row, valued, stem)
-    elif (split := split_names(names, valued)) is not None:
-        assets, fields = split
-    elif options.field and key(options.field) in {key(names[k]) for k in valued}:
-        assets, fields = dict.fromkeys(valued, stem), {k: names[k] for k in valued}
-    else:
-        return _wide(table, names, valued, worded, stem, options, report)
-    columns = choose_field(grid.name, fields, options)
-    if lacking := sorted({*assets.values()} - {assets[k] for k in columns}):
+    columns = choose_field(name, reading, evidence, options, report)
+    places = [reading.columns.index(k) for k in columns]
+    assets, field = [reading.assets[k] for k in places], reading.fields[places[0]]
+    if lacking := sorted({*reading.assets} - {*assets}):
         raise InputError(
-            f'{grid.name}: {quoted(lacking)} has no field "{fields[columns[0]]}". Set the option '
-            "field to one that every asset has."
+            f'{name}: {quoted(lacking)} has no field "{field}". Set the option field to one that '
+            "every asset has."
         )
     shape = "one asset" if len(columns) == 1 else "fields for each asset"
-    description = f'{shape}, with the field "{fields[columns[0]]}"'
-    return Layout(description, columns, [assets[k] for k in columns])
+    return Layout(f'{shape}, with the field "{field}"', columns, assets, None, field, reading)
 
 
-def _identifier(
-    table: Table,
-    names: Sequence[str],
-    valued: Sequence[int],
-    worded: Sequence[int],
-    repeats: float,
-    wanted: str | None,
-) -> int | None:
-    """Return the column that names each row's asset, if the table is long."""
+def _evidence(header: Header, index: pd.Index, options: ReadOptions) -> Evidence:
+    """Return a sample of the table's numbers, with a column for each of its own."""
+    grid, rows = header.table.grid, sample_rows(header.table.rows[index.argsort(kind="stable")])
+    cells, typed = grid.take(rows, header.valued), grid.typed_in(rows, header.valued)
+    values = np.full((len(rows), len(header.names)), np.nan)
+    values[:, header.valued] = rough_numbers(cells, typed, options.decimal).reshape(len(rows), -1)
+    return Evidence(values)
+
+
+def _remarks(header: Header, evidence: Evidence, options: ReadOptions) -> list[int]:
+    """Return the columns of flags and volumes beside assets, by their names and their numbers."""
+    named = [
+        k
+        for k in header.valued
+        if key(header.names[k]).endswith(_REMARKS) and header.names[k] not in (options.assets or ())
+    ]
+    if options.layout or not named:
+        return []
+    own = evidence.of(named)
+    plain = own.whole | evidence.volumes[named] | ~own.like_assets(options.kind)
+    return [k for k, remark in zip(named, plain, strict=True) if remark]
+
+
+def _long(header: Header, identifier: int, options: ReadOptions, report: ReadReport) -> Layout:
+    fields = header.over_numbers(field_row(header) or header.names)
+    reading = Reading(header.valued, [""] * len(fields), fields)
+    column = choose_field(header.table.grid.name, reading, None, options, report)[0]
+    field = fields[header.valued.index(column)]
+    description = f'long, with the field "{field}" and the assets in "{header.names[identifier]}"'
+    return Layout(description, [column], (), identifier, field, reading)
+
+
+def _identifier(header: Header, repeats: float, wanted: str | None) -> int | None:
+    """Return the column that names each row's asset, if the table is long.
+
+    `repeats` is the share of rows whose date has come before.
+    """
+    table, names, valued, worded = header.table, header.names, header.valued, header.worded
     keys = {key(names[k]): k for k in reversed([*worded, *valued])}
     if wanted:
         if key(wanted) not in keys:
@@ -101,51 +146,45 @@ def _identifier(
     return next((k for k in named if repeats and k in worded and distinct(table, k) > 1), None)
 
 
-def _refuse_more_dates(table: Table, worded: Sequence[int], options: ReadOptions) -> None:
-    if not table.date or options.date_column:
-        return
-    own = table.grid.take(table.rows, [table.date.column])
-    for k in worded:
-        other = table.grid.take(table.rows, [k])
-        if matches(other, dates.WRITTEN).mean() > 0.5 and not other.equals(own):
-            raise InputError(
-                f"{table.grid.name}: columns {table.date.column + 1} and {k + 1} hold different "
-                "dates. If each asset has its own, save one file for each. If one column dates "
-                "every value, name it with the option date_column."
-            )
+def _refuse_more_dates(table: Table, differing: Sequence[DateColumn]) -> None:
+    if table.date and differing:
+        raise InputError(
+            f"{table.grid.name}: columns {table.date.column + 1} and {differing[0].column + 1} "
+            "hold different dates. If each asset has its own, put them before its values, and give "
+            "all assets the same fields. If one column dates every value, name it with the option "
+            "date_column."
+        )
 
 
 def _wide(
-    table: Table,
-    names: Sequence[str],
-    valued: Sequence[int],
-    worded: Sequence[int],
-    stem: str,
-    options: ReadOptions,
-    report: ReadReport,
+    header: Header, aside: set[int], stem: str, options: ReadOptions, report: ReadReport
 ) -> Layout:
-    grid = table.grid
+    table, grid, names, valued = header.table, header.table.grid, [*header.names], header.valued
     if options.field:
         raise InputError(
             f'{grid.name} has no field "{options.field}": its columns are the assets '
             f"{quoted(names[k] for k in valued)}. Choose among them with the option assets."
         )
-    flagged = {
-        k
-        for k in [*valued, *worded]
-        if key(names[k]).endswith(("flag", "flags", "status", "volume"))
-    }
-    valued = [k for k in valued if k not in flagged] or valued
-    for k in worded:
+    for reading in stacked(header)[:1]:
+        for k, asset, field in zip(*reading[:3], strict=True):
+            names[k] = f"{asset} {field}"
+    doubtful = False
+    for k in header.worded:
         cells = grid.take(spread(table.rows), [k])
-        looks_numeric = matches(cells, r"[^a-z]*\d[.,]\d.*|.*\d[.,]\d[^a-z]*").mean() > 0.5
-        if looks_numeric and not matches(cells, dates.WRITTEN).any():
+        dated = matches(cells, dates.WRITTEN).any()
+        if matches(cells, r"[^a-z]*\d[.,]\d.*|.*\d[.,]\d[^a-z]*").mean() > 0.5 and not dated:
             valued = sorted([*valued, k])  # an asset that is badly written is an error, not a note
-    if left := [names[k] or f"column {k + 1}" for k in sorted({*worded, *flagged} - {*valued})]:
-        told = report.notes if flagged.issuperset(worded) else report.warnings
+        else:
+            aside = aside | {k}
+            doubtful |= not key(names[k]).endswith(_REMARKS)
+    if left := [names[k] or f"column {k + 1}" for k in sorted(aside)]:
+        told = report.warnings if doubtful else report.notes
         told.append(f"{grid.name}: skipped {quoted(left)}, which does not hold {options.kind}.")
     if len(valued) == 1:
-        assets = [names[valued[0]] or stem]
+        own = names[valued[0]]
+        by_file = is_field(own) and options.assets == [stem]
+        unnamed = key(own) in ("", *VALUES) and options.assets != [own]
+        assets = [stem if by_file or unnamed else own]
     else:
         assets = [names[k] or f"asset{position}" for position, k in enumerate(valued, start=1)]
     if twice := [name for name, times in Counter(assets).items() if times > 1]:

@@ -40,7 +40,7 @@ NUMERIC = {
     "YYYYMMDD": r"(?:1[89]|20)\d{6}(?:\.0+)?",
     "YYYYMM": r"(?:1[89]|20)\d{4}(?:\.0+)?",
     "Excel serial": r"[1-7]\d{4}(?:[.,]\d+)?",
-    "Unix time": r"\d{9,10}(?:000)?(?:\.0+)?",
+    "Unix time": r"\d{9,10}(?:\d{3}){0,3}(?:\.0+)?",
     "year": r"(?:1[89]|20)\d\d",
 }
 
@@ -156,7 +156,9 @@ def _numeric(text: str, style: str) -> datetime.datetime:
     if style == "Excel serial":
         return _EXCEL_EPOCH + datetime.timedelta(seconds=round(number * 86400))
     if style == "Unix time":
-        return _UNIX_EPOCH + datetime.timedelta(seconds=number / 1000 if number > 1e11 else number)
+        whole = int(text.partition(".")[0])
+        per_second = 1000 ** ((len(str(whole)) - 9) // 3)
+        return _UNIX_EPOCH + datetime.timedelta(microseconds=whole * 10**6 // per_second)
     digits = str(int(number))
     return _day(int(digits[:4]), int(digits[4:6] or 12), int(digits[6:]) if digits[6:] else None)
 

@@ -1,82 +1,123 @@
-"""Columns that are fields of an asset, such as its open and close, and the one to read."""
+"""Whether columns are assets or fields of an asset, such as its open and close, and which to read.
 
-from collections.abc import Sequence
-from itertools import takewhile
+Names alone decide only if they cannot be assets' names. Otherwise the numbers must agree.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from ....common.errors import InputError, quoted, suggest
 from ..options import ReadOptions
+from ..report import ReadReport
 from . import vocabulary
-from .headers import distinct
-from .table import Table
-from .vocabulary import IDENTIFIERS, are_fields, key, split_name
+from .evidence import Evidence, median
+from .headers import Header
+from .readings import Reading, readings
+from .vocabulary import are_fields, is_field, key, may_be_assets
+
+AS_ASSETS = (
+    'If they are assets, set layout to "wide", or list those to keep with the option assets.'
+)
 
 
-def _carried(row: Sequence[str], columns: Sequence[int]) -> dict[int, str]:
-    """Return a header row's labels, with merged cells carried to the right."""
-    labels, last = {}, ""
-    for k in columns:
-        labels[k] = last = row[k] or last
-    return labels
-
-
-def assets_over_fields(
-    table: Table,
-    headers: Sequence[list[str]],
-    fields_row: list[str],
-    valued: Sequence[int],
+def find_fields(
+    header: Header,
+    plain: Sequence[int],
     stem: str,
-) -> tuple[dict[int, str], dict[int, str]]:
-    fields = _carried(fields_row, valued)
-    others = [row for row in headers if row is not fields_row]
-    if len({*fields.values()}) < len(fields):
-        for assets in (_carried(row, valued) for row in reversed(others)):
-            if len({(assets[k], fields[k]) for k in valued}) == len(valued) and all(
-                assets.values()
-            ):
-                return assets, fields
-        raise InputError(
-            f"{table.grid.name}: the fields {quoted(dict.fromkeys(fields.values()))} repeat, and "
-            "no header row names their assets. Add one, or save one file for each asset."
+    evidence: Evidence,
+    options: ReadOptions,
+    report: ReadReport,
+) -> Reading | None:
+    """Return each column's asset and field, or None if the columns are assets.
+
+    The `plain` columns are those left without any that hold dates, or are named as remarks.
+    """
+    wanted, names, doubted = {*(options.assets or ())}, header.over_numbers(header.names), None
+    lists_columns = wanted and all(names.count(name) == 1 for name in wanted)
+    for reading in readings(header, plain, stem):
+        if _columns_of(options.field, dict(zip(reading.columns, reading.fields, strict=True))):
+            return reading
+        if lists_columns and not options.field and not wanted <= {*reading.assets}:
+            continue
+        if reading.certain or _are_one_asset(reading.first_asset, evidence, options.kind):
+            return reading
+        doubted = doubted or (reading if are_fields(reading.fields) else None)
+    if doubted:
+        report.warnings.append(
+            f"{header.table.grid.name}: read {quoted(names)} as assets. Their names could be "
+            'fields, but their numbers are not those of one asset. Set layout to "wide" to '
+            "confirm that, or read one as a field with the option field."
         )
-    corner = table.date.column if table.date else 0
-    tickers = [row[valued[0]] for row in others if key(row[corner]) in IDENTIFIERS[:8]]
-    for k, name in enumerate(fields_row):
-        if key(name) in IDENTIFIERS[:12] and distinct(table, k) == 1:
-            tickers.append(table.grid.cell(table.rows[0], k))
-    return dict.fromkeys(valued, next(filter(None, tickers), stem)), fields
-
-
-def split_names(
-    names: Sequence[str], valued: Sequence[int]
-) -> tuple[dict[int, str], dict[int, str]] | None:
-    for field_first in (False, True):
-        readings = list(takewhile(bool, (split_name(names[k], field_first) for k in valued)))
-        if len(readings) == len(valued):
-            assets, fields = zip(*filter(None, readings), strict=True)
-            if len({*map(key, fields)}) > 1 and are_fields(fields):
-                return dict(zip(valued, assets, strict=True)), dict(
-                    zip(valued, fields, strict=True)
-                )
     return None
 
 
-def choose_field(name: str, fields: dict[int, str], options: ReadOptions) -> list[int]:
+def _are_one_asset(fields: Mapping[int, str], evidence: Evidence, kind: str) -> bool:
+    names, own = list(fields.values()), evidence.of(list(fields))
+    if not are_fields(names):
+        return any(own.findings(names)) or (not may_be_assets(names) and _has_twin(own, names))
+    named = {key(name): values for name, values in zip(names, own.values.T, strict=True)}
+    low = np.where(named["low"] > 0, named["low"], np.nan) if "low" in named else np.nan
+    ratios = [median(named[word] / low) for word in ("open", "high") if word in named]
+    if any(ratio > 2 or 0 < ratio < 0.5 for ratio in ratios):
+        return False
+    if not may_be_assets(names) or own.like_assets(kind).sum() < 2 or any(own.findings(names)):
+        return True
+    prices = own.values[:, own.like_assets(kind)]
+    enclosed = (
+        "high" in named
+        and "low" in named
+        and not ((prices < named["low"][:, None]) | (prices > named["high"][:, None])).any()
+    )
+    return enclosed or _has_twin(own, names)
+
+
+def _has_twin(evidence: Evidence, names: Sequence[str]) -> bool:
+    return any(evidence.twins(k).any() for k, name in enumerate(names) if is_field(name))
+
+
+def _columns_of(field: str | None, fields: Mapping[int, str]) -> list[int]:
+    """Return the columns of a field. One without a name goes by its number."""
+    keys = (key(field), key(f"column {field}")) if field else ()
+    return [k for k, name in fields.items() if key(name) in keys]
+
+
+def choose_field(
+    name: str, reading: Reading, evidence: Evidence | None, options: ReadOptions, report: ReadReport
+) -> list[int]:
     """Return the columns of the field that was asked for, or else of the best one for the kind."""
-    keys = {k: key(field) for k, field in fields.items()}
-    choices = list(dict.fromkeys(fields.values()))
+    fields = dict(zip(reading.columns, reading.fields, strict=True))
+    choices, kind = list(dict.fromkeys(reading.fields)), options.kind
     if options.field:
-        if key(options.field) not in keys.values():
+        if not (columns := _columns_of(options.field, fields)):
             raise InputError(
                 f'{name} has no field "{options.field}". {suggest(options.field, choices)}'
             )
-        return [k for k in keys if keys[k] == key(options.field)]
-    preferred = vocabulary.PRICES if options.kind == "prices" else vocabulary.RETURNS
-    for word in (*preferred, *vocabulary.VALUES):
-        if word in keys.values():
-            return [k for k in keys if keys[k] == word]
-    if len(keys) == 1 and not {*keys.values()} & vocabulary.FIELDS:
-        return list(keys)
+        return columns
+    keys = {*map(key, choices)}
+    words = vocabulary.PRICES if kind == "prices" else vocabulary.RETURNS
+    if kind == "prices" and reading.certain and keys & {*vocabulary.DATASTREAM_PRICES}:
+        words = vocabulary.DATASTREAM_PRICES
+    if word := next((word for word in words if word in keys), None):
+        return _columns_of(word, fields)
+
+    names = list(reading.first_asset.values())
+    own = evidence and evidence.of(list(reading.first_asset))
+    signs = "; ".join(own.findings(names)) if own else ""
+    best = own.best(kind) if own else None
+    if best is not None and key(names[best]) not in vocabulary.OTHER_FIELDS:
+        report.warnings.append(
+            f'{name}: read the field "{names[best]}", by the numbers: {signs}. Set the option '
+            f"field to confirm or change that. {AS_ASSETS}"
+        )
+        return _columns_of(names[best], fields)
+    volumes = {key(names[k]) for k in np.flatnonzero(own.volumes).tolist()} if own else set()
+    if word := next((word for word in vocabulary.VALUES if word in keys - volumes), None):
+        return _columns_of(word, fields)
+    if len(choices) == 1 and (options.layout or key(choices[0]) not in vocabulary.FIELDS):
+        return list(fields)
     raise InputError(
-        f"{name}: none of the fields {quoted(choices, 12)} is known to hold {options.kind}. Name "
-        "one with the option field, or correct kind."
+        f"{name}: none of the fields {quoted(choices, 12)} is known to hold {kind}"
+        f"{f' ({signs})' if signs else ''}. Name one with the option field, or correct kind."
+        f"{f' {AS_ASSETS}' if own else ''}"
     )

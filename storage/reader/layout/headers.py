@@ -1,6 +1,8 @@
 """The names over a table's columns, and which of the columns hold numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -12,7 +14,38 @@ from .table import Table, spread
 from .vocabulary import DATES, IDENTIFIERS, key
 
 
-def header_rows(table: Table) -> list[list[str]]:
+@dataclass(frozen=True)
+class Header:
+    """The `rows` above a table, the `names` that best tell its columns apart, and the columns that
+    are `valued` with numbers or `worded` with other text. The date column is neither."""
+
+    table: Table
+    rows: Sequence[list[str]]
+    names: Sequence[str]
+    valued: Sequence[int]
+    worded: Sequence[int]
+
+    def over_numbers(self, row: Sequence[str]) -> list[str]:
+        return [row[k] for k in self.valued]
+
+    def without(self, columns: Collection[int]) -> Self:
+        return replace(self, valued=[k for k in self.valued if k not in columns])
+
+
+def read_header(table: Table, report: ReadReport) -> Header:
+    rows = _header_rows(table)
+    names = _names(table, rows)
+    _check_widths(table, names, report)
+    valued, worded = _sort_columns(table, names)
+    if not valued:
+        raise InputError(
+            f"{table.grid.where(table.rows[0])}: no column holds numbers. Check the download, or "
+            "set the option delimiter."
+        )
+    return Header(table, rows, names, valued, worded)
+
+
+def _header_rows(table: Table) -> list[list[str]]:
     """Return the rows above the data, each as wide as the widest."""
     rows = [table.grid.row(row) for row in table.above]
     usual = int(np.median(table.grid.widths()[table.rows]))
@@ -25,7 +58,7 @@ def header_rows(table: Table) -> list[list[str]]:
     return [row + [""] * (width - len(row)) for row in rows]
 
 
-def column_names(table: Table, headers: Sequence[list[str]]) -> list[str]:
+def _names(table: Table, headers: Sequence[list[str]]) -> list[str]:
     """Return the header row that best tells the columns apart, rather than titles or units."""
     date = table.date.column if table.date else None
 
@@ -45,7 +78,7 @@ def column_names(table: Table, headers: Sequence[list[str]]) -> list[str]:
     return headers[best]
 
 
-def check_widths(table: Table, names: Sequence[str], report: ReadReport) -> None:
+def _check_widths(table: Table, names: Sequence[str], report: ReadReport) -> None:
     """Refuse rows whose cells may have slipped into the wrong columns."""
     grid, rows = table.grid, table.rows
     widths, filled = grid.widths()[rows], grid.filled_widths[rows]
@@ -75,7 +108,7 @@ def _is_counter(table: Table, column: int) -> bool:
     )
 
 
-def sort_columns(table: Table, names: Sequence[str]) -> tuple[list[int], list[int]]:
+def _sort_columns(table: Table, names: Sequence[str]) -> tuple[list[int], list[int]]:
     """Return the columns of numbers, named empty ones included, and the columns of other text."""
     columns = [k for k in range(len(names)) if not table.date or k != table.date.column]
     if not columns:

@@ -121,7 +121,7 @@ def _date_column(grid: Grid, filled: Indices, width: int, wanted: str | None) ->
             if (
                 hits
                 and hits >= 0.25 * with_numbers
-                and (style == "written" or _holds_dates(grid, filled, candidate, named=rank < 99))
+                and (style == "written" or holds_dates(grid, filled, candidate, named=rank < 99))
             ):
                 # Of two styles in one column, the one that starts first is the first table's.
                 start = matches(grid.take(filled[:2000], [column]), pattern).argmax()
@@ -133,7 +133,9 @@ def _date_column(grid: Grid, filled: Indices, width: int, wanted: str | None) ->
     return None
 
 
-def _holds_dates(grid: Grid, filled: Indices, date: DateColumn, named: bool) -> bool:
+def holds_dates(
+    grid: Grid, filled: Indices, date: DateColumn, named: bool, least_moves: int = 4
+) -> bool:
     """Tell numeric dates from prices: they have a date's name, or keep to one direction."""
     cells = grid.take(filled[:2000], [date.column])
     kept = cells.filter(matches(cells, date.pattern)).to_pylist()
@@ -141,7 +143,7 @@ def _holds_dates(grid: Grid, filled: Indices, date: DateColumn, named: bool) -> 
     moves = steps[steps != 0]
     if date.style == "year":  # beside a column of months, years repeat and are not the dates
         return len(moves) == len(steps) > 0 and bool((np.abs(moves) == 1).all()) and named
-    ordered = len(moves) >= 4 and max(np.mean(moves > 0), np.mean(moves < 0)) > 0.95
+    ordered = len(moves) >= least_moves and max(np.mean(moves > 0), np.mean(moves < 0)) > 0.95
     whole = date.style != "Excel serial" or bool(
         np.mean(moves % 1 == 0) > 0.9 if ordered else False
     )

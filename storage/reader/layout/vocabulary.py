@@ -28,12 +28,19 @@ IDENTIFIERS = _words(
     "cusip sedol seriesid series code id name variable company country currency"
 )
 #: Price fields, the best first.
-ADJUSTED = _words("adjclose adjustedclose closeadj adjusted adjprice adjustedprice totreturnindex")
+ADJUSTED = _words(
+    "adjclose adjustedclose closeadj adjusted adjprice adjustedprice totreturnindex totreturnind "
+    "totreturnindexgrossdvds totreturnindexnetdvds"
+)
 PRICES = ADJUSTED + _words(
     "close closelast closeprice closingprice pxlast last lastprice price prices prc dlyprc mthprc "
     "prccd settle nav schluss schlusskurs zuletzt kurs dernier cloture ultimo cierre fechamento "
     "chiusura zamkniecie"
 )
+#: CRSP's prices, in which a minus sign marks a bid-ask midpoint, and zero a missing one.
+SIGNED = _words("prc dlyprc mthprc")
+#: CRSP's and Compustat's cumulative factors, by which a price is divided to adjust it.
+FACTORS = _words("cfacpr dlycumfacpr mthcumfacpr ajexdi ajexm")
 RETURNS = _words(
     "ret return returns totalreturn dlyret mthret logreturn logret retx change% %change pctchange"
 )
@@ -45,17 +52,36 @@ OTHER_FIELDS = _words(
     "turnover bid ask shrout per time pxopen pxhigh pxlow pxvolume dividendamount splitcoefficient "
     "openprice highprice lowprice prevclose marketcap eroffn eroffnung erster hoch tief volumen "
     "ouv plushaut plusbas apertura abertura maximo minimo maxima minima massimo var% otwarcie "
-    "najwyzszy najnizszy wolumen"
+    "najwyzszy najnizszy wolumen marketvalue turnoverbyvolume yield shares"
 )
 FIELDS = frozenset(PRICES + RETURNS + VALUES + OTHER_FIELDS)
+#: Datastream's codes for a total return index, a price and a price index, and then some others.
+DATASTREAM_PRICES = _words("ri p pi")
+DATASTREAM = DATASTREAM_PRICES + _words("mv up po ph pl vo va dy pe nosh")
+#: Fields that also name styles, factors and portfolios.
+_STYLES = _words("value values level low high")
+
+
+def is_field(name: str) -> bool:
+    """Tell whether the name is a usual one for a field, or like those of Bloomberg's prices."""
+    return key(name) in FIELDS or name.upper().startswith("PX_")
 
 
 def are_fields(names: Sequence[str]) -> bool:
-    """Tell fields from tickers, among which LOW and OPEN are real."""
+    """Tell whether the names read as fields. Tickers can, since LOW and OPEN are real ones."""
     keys = [key(name) for name in names if name]
     wanted = any(k in PRICES + RETURNS + VALUES for k in keys)
-    known = sum(k in FIELDS for k in keys)
+    known = sum(map(is_field, names))
+    if not wanted and 2 * known > len(keys) and not may_be_assets(names):
+        return len({*keys}) > 1
     return (wanted and 2 * known >= len(keys)) or len({*keys} & FIELDS) >= max(3, len(keys) / 4)
+
+
+def may_be_assets(names: Sequence[str]) -> bool:
+    """Tell whether every field among the names is also a ticker's or a style's, such as NAV."""
+    tickers = not any(re.search(r"[ _]", name) for name in names)
+    known = (key(name) for name in names if is_field(name))
+    return all(word in _STYLES or (tickers and len(word) <= 4) for word in known)
 
 
 def split_name(name: str, field_first: bool) -> tuple[str, str] | None:
