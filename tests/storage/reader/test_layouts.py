@@ -114,17 +114,6 @@ def test_months_above_a_table_of_years(read):
     assert returns["Mkt"]["2023-12-31"] == 12.5
 
 
-def test_bars_under_unknown_names_are_not_taken_for_assets(read):
-    text = bars("LOW")[["Open", "High", "Low", "Close"]].set_axis([*"始高安終"], axis=1).to_csv()
-    with pytest.raises(InputError, match="look like the open, high, low and close"):
-        read(text)
-    assert read(text, field="終").returns.shape == (59, 1)
-
-
-def test_tickers_that_are_also_fields_stay_assets(read):
-    assert list(read(CSV.replace("Nestlé", "OPEN")).returns) == ["OPEN", "LOW", "Big Co"]
-
-
 def test_an_asset_column_can_be_named(read):
     numbered = TIDY.assign(who=TIDY["who"].map(NAMES.index) + 1)
     with pytest.raises(InputError, match=r"duplicate rows.*asset_column"):

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from flexm.tasks.planning.plan import make_plan
 from flexm.tasks.settings.study import load_study
@@ -79,3 +80,14 @@ def test_backslashes_in_a_path_are_named(tmp_path, file):
     (tmp_path / "s.toml").write_text(f'[data]\nfiles = ["{file}"]\nkind = "prices"\n')
     with pytest.raises(InputError, match=r"backslash.*single quotes"):
         make_plan(tmp_path / "s.toml", tmp_path)
+
+
+@pytest.mark.parametrize("names", ["return vol dp", "Open High Low Close volume", "return"])
+def test_a_predictor_is_never_a_field(tmp_path, weekly, names):
+    columns = {name: weekly.iloc[:, k % 4].abs().round(k) for k, name in enumerate(names.split())}
+    pd.DataFrame(columns).to_csv(tmp_path / "p.csv")
+    path = write_study(
+        tmp_path, weekly, 'models = [{model = "ewma", mean = {predictors = "p.csv"}}]'
+    )
+    mean = load_study(path).backtest.models["ewma"].mean_model
+    assert mean.names([]) == ["constant", *names.split()]
