@@ -63,7 +63,7 @@ def date_columns(grid: Grid, options: ReadOptions) -> list[DateColumn]:
     places = np.flatnonzero(~matches(cells, r"-?\d{0,4}(?:[.,]\d*)?|\D*"))
     cells, columns = cells.take(places), places % width
     enough = np.maximum(
-        matches(grid.take(top, range(width)), numbers.NUMBER).reshape(-1, width).sum(axis=0) / 2, 1
+        matches(grid.take(top, range(width)), numbers.NUMBER).reshape(-1, width).sum(axis=0) / 2, 2
     )
     sure: dict[int, DateColumn] = {}
     unsure: dict[int, DateColumn] = {}
@@ -133,7 +133,8 @@ def side_by_side(grid: Grid, found: Sequence[DateColumn], options: ReadOptions) 
     sample = grid.take(np.union1d(top[start:], spread(rows)), range(width))
     used = np.count_nonzero(~blank(sample).reshape(-1, width), axis=0)
     names = [[heads[k] for k in span[1:] if heads[k] or used[k]] for span in spans]
-    if not _are_parallel([heads[k] for k in starts], names, options):
+    headed = {any(row[k] for row in above for k in span) for span in spans}
+    if len(headed) > 1 or not _are_parallel([heads[k] for k in starts], names, options):
         return []
     if not above:
         own, other = (_parsed(grid, date, filled, options) for date in found[:2])
