@@ -15,6 +15,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..common.calendar import next_label
 from ..common.cores import available_cores
 from ..common.errors import count
 from ..common.frames import label
@@ -23,7 +24,6 @@ from ..report.source import period_name
 from ..report.verdict import verdict
 from ..storage.draft import Draft, finish_commit
 from ..storage.lock import Confirm
-from ..storage.reader.calendar import next_label
 from ..storage.tables import store_table, stored_table
 from ..tasks.backtests.trouble import refit_warnings, score_warnings
 from ..tasks.bootstraps.stages import bootstrap_stages, remove_superseded

@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..analysis.lead_lag import Lead, strongest_lead
 from ..analysis.risk.record import judged
+from ..common.calendar import DAILY, spacing_of
 from ..common.convention import Convention
 from ..models.estimate import ASSET_PAIR
 from ..models.risk.valuation import MONEY, Valuation
-from ..storage.reader.calendar import DAILY, spacing_of
 from ..storage.store import Store, evaluation_group, horizon_variable, model_group
 from ..storage.tables import stored_tables
 

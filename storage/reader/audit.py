@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ...common.calendar import spacing_of
 from ...common.errors import count, some
 from ...common.frames import label, place
 from ...kernels.arrays import Flags
-from .calendar import spacing_of
 from .gaps import runs
 from .report import ReadReport
 

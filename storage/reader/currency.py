@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ...common.calendar import spacing_of
 from ...common.errors import InputError, located, quoted, suggest
-from .calendar import spacing_of
 from .files import read_panel
 from .options import ReadOptions
 from .report import ReadReport

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ...common.calendar import spacing_of
 from ...common.errors import InputError, count, quoted, some
 from ...common.frames import label
 from ...kernels.arrays import Flags, Indices
-from .calendar import spacing_of
 from .options import ReadOptions
 from .report import ReadReport
 

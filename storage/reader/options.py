@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from ...common.calendar import canonical_frequency
 from ...common.errors import InputError
 from ..settings import Settings
-from .calendar import canonical_frequency
 
 
 def listed(value: Any) -> Any:

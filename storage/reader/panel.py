@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ...common.calendar import MONTHLY, spacing_of
 from ...common.errors import InputError
 from ...common.frames import label
 from . import limits
-from .calendar import MONTHLY, spacing_of
 from .report import ReadReport
 
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.calendar import spacing_of
 from ...common.convention import Convention, describe, described, units_by_size
 from ...common.errors import InputError, count, some, warn
 from ...common.fine import attach
 from ...common.frames import Returns, as_frame, price_warning
 from . import gaps
 from .audit import audit_dates, audit_returns
-from .calendar import spacing_of
 from .cleaning import SETTLING_ROWS, clean_prices
 from .currency import base_per_local
 from .files import read_panel

@@ -16,6 +16,7 @@ import pandas as pd
 
 from ...analysis.rolling import Failure, Rolling
 from ...analysis.schedule import Schedule
+from ...common.calendar import with_next_label
 from ...common.fine import FineReturns
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
@@ -23,7 +24,6 @@ from ...models.base import Model
 from ...models.estimate import ASSET_PAIR, Estimate, Variable
 from ...models.paths.simulator import Outlook
 from ...storage.draft import Checkpoint
-from ...storage.reader.calendar import with_next_label
 from ...storage.store import Store, horizon_variable, model_group
 from ..cluster.graph import Graph
 from .forecasts import Forecasts, StoredForecasts

@@ -11,9 +11,9 @@ import pandas as pd
 
 from ... import __version__
 from ...analysis.risk.books import Book
+from ...common.calendar import with_next_label
 from ...common.universe import Universe
 from ...models.estimate import Variable
-from ...storage.reader.calendar import with_next_label
 from ...storage.reader.read import MarketData
 from ...storage.store import Store, outside_group
 from .plan import Plan

@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from flexm.storage.reader.calendar import next_label, spacing_of
+from flexm.common.calendar import next_label, spacing_of
 
 
 @pytest.mark.parametrize(
