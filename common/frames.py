@@ -1,10 +1,15 @@
 """Checks that turn what a caller passes into a table of returns that a model can use."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .errors import InputError, count, quoted
+from .labels import dates_of
+from .labels import label as label
+from .tables import to_pandas
 
 Returns = pd.DataFrame | pd.Series | ArrayLike
 
@@ -12,13 +17,6 @@ Returns = pd.DataFrame | pd.Series | ArrayLike
 _LARGEST = 1e50
 # No real series of returns stays positive for this many rows.
 _POSITIVE_RUN = 20
-
-
-def label(value: object) -> str:
-    """Return a row's label as people write it: a date has no time of day unless it needs one."""
-    if isinstance(value, pd.Timestamp) and value == value.normalize():
-        return f"{value:%Y-%m-%d}"
-    return str(value)
 
 
 def place(index: pd.Index, row: int) -> str:
@@ -32,8 +30,11 @@ def as_frame(returns: Returns, *, missing: bool = False) -> pd.DataFrame:
 
     With `missing`, it may also hold NaN.
     """
+    table = to_pandas(returns)
+    if isinstance(returns, Mapping) and isinstance(table, pd.Series):
+        table = table.to_frame().T
     try:
-        frame = pd.DataFrame(returns)  # type: ignore[arg-type]
+        frame = pd.DataFrame(table)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"The returns, of type {type(returns).__name__}, are not a table ({error}). Pass a "
@@ -75,21 +76,33 @@ def _check_labels(frame: pd.DataFrame) -> None:
     if frame.columns.has_duplicates:
         names = frame.columns[frame.columns.duplicated()].unique()
         raise InputError(f"The column name {quoted(names)} is duplicated. Drop or rename one.")
-    index = frame.index
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        if index.hasnans:
+    if (dates := dates_of(frame.index)) is not None:
+        if dates.hasnans:
             raise InputError("The returns have a row without a date. Drop it, or give it its date.")
-        backward = np.flatnonzero(np.diff(index.astype("int64")) <= 0)
-        if len(backward):
-            earlier, later = label(index[backward[0]]), label(index[backward[0] + 1])
+        for row in np.flatnonzero(np.diff(dates.astype("int64")) <= 0)[:1].tolist():
+            earlier, later = label(frame.index[row]), label(frame.index[row + 1])
             raise InputError(
                 f"The row for {later} follows the row for {earlier}. Sort the returns from the "
                 "oldest to the newest, with each date once."
             )
 
 
+def _counts_the_rows(column: pd.Series) -> bool:
+    """Tell whether whole numbers run one way, and are dates or have the name of an index."""
+    ordered = column.is_monotonic_increasing or column.is_monotonic_decreasing
+    if len(column) < 3 or not ordered or not column.is_unique:
+        return False
+    named = str(column.name).lower() in ("date", "time", "timestamp", "index", "unnamed: 0")
+    return named or dates_of(pd.Index(column)) is not None
+
+
 def _as_floats(frame: pd.DataFrame) -> np.ndarray:
     for position, dtype in enumerate(frame.dtypes.tolist()):
+        if dtype.kind in "iu" and _counts_the_rows(frame.iloc[:, position]):
+            raise InputError(
+                f'The column "{frame.columns[position]}" holds dates or row numbers, not returns. '
+                "Drop it, or make it the index."
+            )
         if dtype.kind not in "fiu":
             name = frame.columns[position]
             column = frame[name]
