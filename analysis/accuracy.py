@@ -9,7 +9,8 @@ import pandas as pd
 from ..common.errors import InputError, require_count
 from ..common.fine import period_bounds
 from ..common.frames import Returns, as_frame, label
-from ..common.inputs import as_array, as_matrices, paired, require_rows, require_same_labels
+from ..common.inputs import as_stack, paired, per_row_and_asset, require_rows
+from ..common.labels import comparable
 from ..common.universe import has_forecast, stretches, with_forecast_and_return
 from ..kernels.arrays import Cube, Flags, Indices, Matrix
 from ..models.estimate import ASSET_PAIR
@@ -66,19 +67,18 @@ def realised_covariance(
     frame = as_frame(returns, missing=True)
     require_count("horizon", horizon)
     require_rows(f"A horizon of {horizon}", len(frame), horizon)
-    try:
-        means = np.broadcast_to(as_array("mean", mean, missing=True), frame.shape)
-    except ValueError as error:
-        raise InputError(f"mean does not fit the returns: {error}") from None
+    means = per_row_and_asset("mean", mean, frame)
     days, bounds = frame, np.arange(len(frame) + 1)
     if fine is not None:
         days = as_frame(fine, missing=True)
         if not days.columns.equals(frame.columns):
             raise InputError("fine has other assets than the returns. Select the same columns.")
-        bounds = period_bounds(frame.index, days.index)
+        if not (labels := comparable(frame.index, days.index)):
+            raise InputError("fine is not dated as the returns are. Give both plain dates.")
+        ends, dates = labels
+        bounds = period_bounds(ends, dates)
         if len(frame) > 1:  # days from before the first period are not part of it
-            longest = (frame.index[1:] - frame.index[:-1]).max()
-            bounds[0] = days.index.searchsorted(frame.index[0] - longest, side="right")
+            bounds[0] = dates.searchsorted(ends[0] - (ends[1:] - ends[:-1]).max(), side="right")
         if not (sizes := np.diff(bounds))[[0, -1]].all():
             empty = label(frame.index[0 if sizes[0] == 0 else -1])
             raise InputError(f"fine has no row in the period to {empty}. Cover every period.")
@@ -95,14 +95,14 @@ def forecast_accuracy(forecasts: Any, realised: Any) -> Accuracy:
 
     Each period counts alike, with the assets that are in both.
     """
-    ours, proxies = as_matrices("forecasts", forecasts), as_matrices("realised", realised)
+    stack, (proxies, *labels) = as_stack("forecasts", forecasts), as_stack("realised", realised)
+    ours = stack.cube
     if ours.ndim != 3 or ours.shape != proxies.shape or not ours.size or np.ptp(ours.shape[1:]):
         raise InputError(
             f"The forecasts have the shape {ours.shape}, and the realised matrices "
             f"{proxies.shape}. Pass one matrix of each for every period."
         )
-    if hasattr(realised, "indexes"):
-        require_same_labels(forecasts, *(realised.indexes.get(dim) for dim in realised.dims[:2]))
+    stack.require_labels(*labels)
     if not (scored := has_forecast(ours) & has_forecast(proxies)).any():
         raise InputError("No asset has both a forecast and a realised value. Use other periods.")
     squared, absolute = period_errors(ours, proxies, scored)[:, scored.any(axis=1)]

@@ -8,13 +8,30 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.convention import Convention
-from ..common.errors import InputError, count, require_count
+from ..common.calendar import periods_in_a_year
+from ..common.convention import Convention, Size, Unstated, described, size_of, size_warning
+from ..common.errors import InputError, count, require_count, warn
 from ..common.frames import Returns, as_frame, label
-from ..common.inputs import as_array, per_asset, require_rows
+from ..common.inputs import (
+    as_array,
+    per_asset,
+    per_row_and_asset,
+    require_number,
+    require_rows,
+    require_yearly_rate,
+)
+from ..common.labels import comparable, dates_of, is_positional
+from ..common.tables import to_pandas
 from ..kernels.arrays import Flags, Matrix, Vector
 from .moments import shape
 from .positions import closed, warn_of_closed
+
+
+class _UnstatedNumber(float):
+    """The same as Unstated, for a number."""
+
+
+_LOG, _PERCENT, _ONE = Unstated("log"), Unstated("percent"), _UnstatedNumber(1.0)
 
 
 class Trading(NamedTuple):
@@ -29,10 +46,14 @@ class Trading(NamedTuple):
 
 @dataclass(frozen=True)
 class Performance:
-    """Each period's return, turnover and net return, and the statistics that sum them up."""
+    """Each period's return, turnover and net return, and the statistics that sum them up.
+
+    `notes` say what was assumed.
+    """
 
     periods: pd.DataFrame
     statistics: pd.Series
+    notes: tuple[str, ...] = ()
 
 
 def trade(weights: Matrix, simple: Matrix, cost: float, risk_free: float) -> Trading:
@@ -102,9 +123,9 @@ def backtest_portfolio(
     weights: Any,
     returns: Returns,
     *,
-    method: str = "log",
-    units: str = "percent",
-    periods_per_year: float = 1.0,
+    method: str = _LOG,
+    units: str = _PERCENT,
+    periods_per_year: float = _ONE,
     trading_cost: float = 0.0,
     risk_free: float = 0.0,
     rebalance_every: int = 1,
@@ -117,24 +138,30 @@ def backtest_portfolio(
     left out. `rebalance_every` uses only every so-many-th row, and `delay` makes each trade that
     many periods later: use 1 if a row was computed from the return of its own date.
 
-    `method` and `units` describe the returns; the defaults are those of `read_returns` for prices.
-    The results are simple returns in the same units. `trading_cost` is a share of the value traded,
-    and `risk_free` a yearly rate, both in decimals. A position in an asset without a return is
-    closed at its last price, with a warning that counts them.
+    `method` and `units` describe the returns, unless `read_returns` knew that. Without them,
+    returns of the size of decimals count as decimal and simple, with a warning, and others as
+    percent and log. The results are simple returns in the same units. They are for one period
+    unless `periods_per_year` is given. `trading_cost` is a share of the value traded, and
+    `risk_free` a yearly rate, both in decimals. A position in an asset without a return is closed
+    at its last price, with a warning that counts them.
     """
     frame = as_frame(returns, missing=True)
     require_rows("A backtest", len(frame), 2)
-    convention = Convention.checked(method, units)
+    require_number("periods_per_year", periods_per_year, above=0.0)
+    dated = periods_in_a_year(frame.index)
+    per_year = dated if periods_per_year is _ONE else periods_per_year
+    convention, notes = _convention(returns, frame, method, units, per_year)
+    rate, rate_notes = _rate(require_yearly_rate(risk_free), per_year, periods_per_year is not _ONE)
     if not isinstance(trading_cost, numbers.Real) or not 0.0 <= trading_cost < 1.0:
         raise InputError(f"trading_cost cannot be {trading_cost!r}. Give a share, such as 0.001.")
     require_count("rebalance_every", rebalance_every)
     require_count("delay", delay, least=0)
-    targets, due = _trades(weights, frame, labelled=isinstance(returns, pd.DataFrame))
+    targets, due = _trades(weights, frame)
     due[due] = np.arange(due.sum()) % rebalance_every == 0
     targets, due = delayed(targets, due, delay)
     first = int(np.append(due, True).argmax())
     require_rows("A backtest from the first trade on", len(frame := frame[first:]), 2)
-    scale, rate = convention.scale, risk_free / periods_per_year
+    scale = convention.scale
     simple = convention.to_simple(frame.to_numpy())
     held = drifting(targets[first:], due[first:], simple, rate)
     warn_of_closed(closed(held, simple), frame)
@@ -145,42 +172,81 @@ def backtest_portfolio(
         "net_return": scale * trading.net,
     }
     statistics = trading_statistics(trading, rate, periods_per_year, scale)
-    return Performance(pd.DataFrame(columns, frame.index), pd.Series(statistics))
+    return Performance(
+        pd.DataFrame(columns, frame.index), pd.Series(statistics), notes + rate_notes
+    )
 
 
-def _trades(weights: Any, returns: pd.DataFrame, labelled: bool) -> tuple[Matrix, Flags]:
-    """Return the weights to buy in each period, and whether there are any."""
-    due = np.ones(len(returns), bool)
-    if isinstance(weights, pd.DataFrame) and labelled:
-        if weights.shape == returns.shape:
-            weights = weights.reindex_like(returns)
-        elif len(weights) < len(returns):
-            weights, due = _dated_trades(weights, returns)
-    if np.ndim(weights) < 2:
-        weights = np.tile(per_asset("weights", weights, returns.columns, 0.0), (len(returns), 1))
-    targets = as_array("weights, matched to the returns' labels,", weights)
-    if targets.shape != returns.shape:
+def _convention(
+    given: Any, returns: pd.DataFrame, method: str, units: str, per_year: float | None
+) -> tuple[Convention, tuple[str, ...]]:
+    """Return what the caller or the reader says that the returns are, or a guess and a note."""
+    chosen = Convention.checked(method, units)._asdict()
+    known = described(given) | {k: v for k, v in chosen.items() if not isinstance(v, Unstated)}
+    if len(known) == len(chosen):
+        return Convention(**known), ()
+    size = Size(None, True) if "units" in known else size_of(returns, per_year)
+    usual = {"method": "simple", "units": "decimal"} if size.units == "decimal" else chosen
+    convention = Convention(**{key: str(value) for key, value in (usual | known).items()})
+    options = " and ".join(key for key in chosen if key not in known)
+    note = (
+        f'The returns were taken as "{convention.words}". Set {options} to confirm or change that.'
+    )
+    if size.units == "decimal" or not size.plain:
+        warn(note if size.plain else size_warning(convention.units, options))
+    return convention, (note,)
+
+
+def _rate(yearly: float, per_year: float | None, stated: bool) -> tuple[float, tuple[str, ...]]:
+    """Return the risk-free rate for one period, and a note if the dates gave its length."""
+    if not yearly:
+        return 0.0, ()
+    if per_year is None:
         raise InputError(
-            f"weights has the shape {targets.shape}, and the returns {returns.shape}. Give a row "
-            "for each period, or a table with dates."
+            "risk_free is a yearly rate, and the returns have no dates. Set periods_per_year."
         )
-    return targets, due
+    if stated:
+        return yearly / per_year, ()
+    warn(
+        note := f"risk_free was spread over {per_year:.4g} periods a year, as the dates have, and "
+        "the statistics are for one period. Set periods_per_year to annualise them."
+    )
+    return yearly / per_year, (note,)
+
+
+def _trades(weights: Any, returns: pd.DataFrame) -> tuple[Matrix, Flags]:
+    """Return the weights to buy in each period, and whether there are any."""
+    table, due = to_pandas(weights), np.ones(len(returns), bool)
+    if isinstance(table, pd.DataFrame) and len(table) < len(returns):
+        if len(table) > 1 or not is_positional(table.index):
+            return _dated_trades(table, returns)
+    elif isinstance(table, pd.DataFrame):
+        name = "weights, matched to the returns' labels,"
+        if not is_positional(returns.columns):  # an asset that the returns lack cannot be held
+            per_asset("weights", dict.fromkeys(table.columns, 0.0), returns.columns, 0.0)
+        return as_array(name, per_row_and_asset(name, table, returns)), due
+    elif np.ndim(table) == 2:
+        if (targets := as_array("weights", table)).shape != returns.shape:
+            raise InputError(
+                f"weights has the shape {targets.shape}, and the returns {returns.shape}. Give a "
+                "row for each period, or a table with dates."
+            )
+        return targets, due
+    return np.tile(per_asset("weights", weights, returns.columns, 0.0), (len(returns), 1)), due
 
 
 def _dated_trades(weights: pd.DataFrame, returns: pd.DataFrame) -> tuple[Matrix, Flags]:
-    dates, index = (
+    # A row that is labelled by a period is bought at its start.
+    own, theirs = (
         each.to_timestamp() if isinstance(each, pd.PeriodIndex) else each
         for each in (weights.index, returns.index)
     )
-    if not (
-        isinstance(dates, pd.DatetimeIndex)
-        and isinstance(index, pd.DatetimeIndex)
-        and (dates.tz is None) == (index.tz is None)
-    ):
+    if dates_of(own) is None or not (labels := comparable(own, theirs)):
         raise InputError(
-            f"weights has {count(len(dates), 'row')}, and the returns {len(index):,}. Give a row "
+            f"weights has {count(len(own), 'row')}, and the returns {len(theirs):,}. Give a row "
             "for each period, or index both by plain dates."
         )
+    dates, index = labels
     if not dates.is_monotonic_increasing or dates.has_duplicates:
         raise InputError("The dates of weights are out of order or repeated. Sort them, once each.")
     targets, due = np.zeros(returns.shape), np.zeros(len(returns), bool)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from ..common.errors import InputError, require_count
+from ..common.errors import require_count
 from ..common.frames import Returns, as_frame
-from ..common.inputs import Significance, as_series, require_rows, require_share
+from ..common.inputs import Significance, over_the_same_periods, require_rows, require_share
 from ..kernels.arrays import Matrix, Vector
 
 _LEAST_PERIODS = 20
@@ -42,10 +42,7 @@ def diebold_mariano(
     4 (T/100)^(2/9) + 2 (horizon - 1) lags. The statistic has Harvey, Leybourne and Newbold's
     correction for small samples, and is compared with Student's t.
     """
-    first, second = as_series("loss", loss), as_series("other", other)
-    labelled = isinstance(loss, pd.Series) and isinstance(other, pd.Series)
-    if len(first) != len(second) or (labelled and not loss.index.equals(other.index)):
-        raise InputError("The two series of losses cover different periods. Select the same ones.")
+    first, second = over_the_same_periods(loss=loss, other=other)
     rows, difference = len(first), first - second
     _require_periods("The Diebold-Mariano test", rows, horizon)
     lags = usual_lags(rows) + 2 * (horizon - 1) if lags is None else lags

@@ -7,6 +7,7 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from .errors import InputError
+from .labels import dates_of
 
 _WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _NAMES = {
@@ -58,6 +59,12 @@ def spacing_of(index: pd.Index) -> Spacing:
         if abs(days / spacing.days - 1.0) < 0.15:
             return spacing
     return Spacing("intraday" if days < 1 else "irregular", days, 365.25 / float(steps.mean()))
+
+
+def periods_in_a_year(labels: pd.Index) -> float | None:
+    """Return the number of rows in a year, if the labels are dates of any type."""
+    dates = dates_of(labels)
+    return None if dates is None else spacing_of(dates).periods_per_year
 
 
 def next_label(index: pd.Index) -> pd.Timestamp | int:

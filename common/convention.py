@@ -5,15 +5,30 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from .errors import InputError, require_choice
+from .calendar import periods_in_a_year
+from .errors import InputError, require_choice, warn
 from .frames import place
 from .notes import Note
 
-# Between these yearly volatilities, 150% as a decimal and 2.5% in percent, size does not tell.
-_MOST_DECIMAL, _LEAST_PERCENT = 1.5, 2.5
+# Yearly volatilities. Below the first, returns are plainly decimals, and above the last percent.
+# Up to the second they may be a coin's in decimals, or a short bond's in percent.
+_PLAIN_DECIMAL, _MOST_DECIMAL, _LEAST_PERCENT = 0.5, 1.5, 2.5
+#: No asset steadily earns this much a year as a decimal, but a bill does in percent.
+_STEADY_GAIN = 0.6
 _KEY = "flexm_convention"
 #: The rows that show whether a table still has the returns that were read.
 _COMPARED_ROWS = 200
+
+
+class Unstated(str):
+    """The default of an argument, where it matters whether the caller chose it."""
+
+
+class Size(NamedTuple):
+    """The units that returns probably have, if their size tells, and whether that is `plain`."""
+
+    units: str | None
+    plain: bool
 
 
 class Convention(NamedTuple):
@@ -66,12 +81,30 @@ class Convention(NamedTuple):
         return pd.DataFrame(self.scale * decimals, logs.index, logs.columns, copy=False)
 
 
-def units_by_size(returns: pd.DataFrame, periods_per_year: float | None) -> str | None:
-    """Return the units that make the typical asset's volatility plausible, if only one does."""
+def size_of(returns: pd.DataFrame, periods_per_year: float | None) -> Size:
+    """Return the units that make the typical asset's volatility and mean plausible."""
     typical = float(((returns**2).mean() ** 0.5).median())
-    if typical * np.sqrt(periods_per_year or 252) < _MOST_DECIMAL:
-        return "decimal"
-    return "percent" if typical * np.sqrt(periods_per_year or 12) > _LEAST_PERCENT else None
+    if typical * np.sqrt(periods_per_year or 12) > _LEAST_PERCENT:
+        return Size("percent", True)
+    per_year = periods_per_year or 252
+    if (volatility := typical * np.sqrt(per_year)) >= _MOST_DECIMAL:
+        return Size(None, False)
+    means = returns.mean()
+    steady = (means * np.sqrt(returns.count()) > 3.5 * returns.std()) & (
+        means * per_year > _STEADY_GAIN
+    )
+    if periods_per_year and steady.mean() >= 0.5:
+        return Size("percent", False)
+    return Size("decimal", bool(volatility < _PLAIN_DECIMAL) and not steady.mean() >= 0.5)
+
+
+def size_warning(units: str, option: str) -> str:
+    """Return what to say if the units were guessed from a size that is not plain."""
+    return (
+        f"The returns' size does not tell percent from decimal for sure: short bonds in percent "
+        f"look like volatile assets in decimals. They were taken as {units}. Set {option} to "
+        "confirm or change that."
+    )
 
 
 def describe(returns: pd.DataFrame, known: dict[str, str]) -> None:
@@ -117,14 +150,13 @@ def known_convention(returns: Any, stated: str | None) -> Convention | None:
 
 def convention_of(returns: pd.DataFrame, stated: str | None) -> tuple[Convention, tuple[str, ...]]:
     """Return the same. If it is not known, returns count as simple and their size decides the
-    units, and a note says so."""
+    units. A note then says so, and so does a warning if that size leaves doubt."""
     if convention := known_convention(returns, stated):
         return convention, ()
-    known, index, per_year = described(returns), returns.index, None
-    if isinstance(index, pd.DatetimeIndex) and len(index) > 1:
-        per_year = (len(index) - 1) * (pd.Timedelta(days=365) / (index[-1] - index[0]))
-    units = known.get("units") or units_by_size(returns, per_year) or "percent"
-    guess = Convention(known.get("method", "simple"), units)
+    known, size = described(returns), size_of(returns, periods_in_a_year(returns.index))
+    guess = Convention(known.get("method", "simple"), known.get("units") or size.units or "percent")
+    if "units" not in known and not size.plain:
+        warn(size_warning(guess.units, "convention"))
     return guess, (
         f'The returns were taken as "{guess.words}". Set convention to confirm or change that.',
     )

@@ -44,6 +44,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def rounded(number: float) -> str:
+    """Return two significant digits, without an exponent: "130" or "0.0085"."""
+    return f"{float(f'{number:.2g}'):,.10f}".rstrip("0").rstrip(".")
+
+
 def some(items: Sequence[object], most: int = 8) -> str:
     """Return the first few items, and how many more there are."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""

@@ -10,6 +10,8 @@ import pandas as pd
 
 from .errors import InputError, count, quoted, suggest, warn
 from .frames import Returns, as_frame, label
+from .labels import by_position, dates_of, first_difference, is_positional, positions_of
+from .tables import to_pandas, to_vector
 from .universe import Flags, complete_block, has_forecast
 
 
@@ -35,6 +37,13 @@ def require_number(name: str, value: Any, above: float = -math.inf) -> float:
     return float(value)
 
 
+def require_yearly_rate(value: Any) -> float:
+    """Return the option risk_free, unless it is so high that it must be in percent."""
+    if (rate := require_number("risk_free", value)) >= 1:
+        raise InputError(f"risk_free comes to {rate:.0%} a year. Give it in decimals: 0.02 for 2%.")
+    return rate
+
+
 def require_rows(what: str, rows: int, needed: int) -> None:
     """Raise an InputError unless there are `needed` rows."""
     if rows < needed:
@@ -53,7 +62,7 @@ def every(**axes: Any) -> pd.MultiIndex:
 def as_array(name: str, values: Any, *, missing: bool | Flags = False) -> np.ndarray:
     """Return finite floats, or NaN where they may be `missing`."""
     try:
-        array = np.asarray(values, dtype=np.float64)
+        array = np.asarray(values if hasattr(values, "dims") else to_pandas(values), np.float64)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers only. Pass an array or a table.") from None
     if (wrong := ~np.isfinite(array) & ~(np.isnan(array) & missing)).any():
@@ -64,10 +73,26 @@ def as_array(name: str, values: Any, *, missing: bool | Flags = False) -> np.nda
 
 def as_series(name: str, values: Any) -> np.ndarray:
     """Return one finite value for each period."""
+    values = to_pandas(values)
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
     array = as_array(name, values)
     if array.ndim != 1:
         raise InputError(f"{name} has the shape {array.shape}. Pass one value for each period.")
+    dates = dates_of(values.index) if isinstance(values, pd.Series) else None
+    if dates is not None and dates.is_monotonic_decreasing and not dates.is_monotonic_increasing:
+        raise InputError(f"{name} has its newest row first. Sort it from the oldest.")
     return array
+
+
+def over_the_same_periods(**series: Any) -> list[np.ndarray]:
+    """Return several series, whose labels must agree where they have any."""
+    given = {name: to_pandas(values) for name, values in series.items()}
+    arrays = [as_series(name, values) for name, values in given.items()]
+    labels = [each.index for each in given.values() if isinstance(each, pd.Series | pd.DataFrame)]
+    if len({*map(len, arrays)}) > 1 or any(first_difference(labels[0], x) for x in labels[1:]):
+        raise InputError(f"{quoted(series)} cover different periods. Select the same ones.")
+    return arrays
 
 
 def as_matrices(name: str, values: Any) -> np.ndarray:
@@ -95,9 +120,30 @@ def as_complete(series: Returns) -> np.ndarray:
     return block
 
 
+def square_table(name: str, matrix: Any) -> Any:
+    """Return a labelled matrix as a DataFrame with its rows in the order of its columns."""
+    table = to_pandas(matrix)
+    if not isinstance(table, pd.DataFrame):
+        return table
+    if table.shape[1] == len(table) + 1 and pd.api.types.is_string_dtype(table.iloc[:, 0]):
+        table = table.set_index(table.columns[0])
+    rows, columns = table.axes
+    if len(rows) != len(columns) or rows.equals(columns):
+        return table
+    if is_positional(rows) != is_positional(columns) and not {*rows} & {*columns}:
+        return table
+    # A file's header is text, where its first column may be numbers.
+    order = positions_of(name, rows.map(str), columns.map(str), "asset")
+    if (order < 0).any():
+        raise InputError(
+            f"{name} has no row for {quoted(columns[order < 0])}. Label rows and columns alike."
+        )
+    return table.iloc[order]
+
+
 def as_covariance(cov: Any) -> tuple[np.ndarray, pd.Index | None]:
     """Return a symmetric matrix, and its assets if it is labelled. Some may have no forecast."""
-    cov = cov.to_pandas() if hasattr(cov, "coords") and cov.ndim == 2 else cov
+    cov = square_table("The covariance", cov)
     labelled = isinstance(cov, pd.DataFrame)
     matrix = as_matrices("The covariance", cov)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
@@ -109,6 +155,43 @@ def as_covariance(cov: Any) -> tuple[np.ndarray, pd.Index | None]:
     return matrix, cov.columns if labelled else None
 
 
+class Stack(NamedTuple):
+    """Matrices by period, with the labels of the periods and of the assets if there are any."""
+
+    cube: np.ndarray
+    time: pd.Index | None = None
+    assets: pd.Index | None = None
+
+    def require_labels(self, time: pd.Index | None, assets: pd.Index | None) -> None:
+        """Raise an InputError if the stack has other labels than these."""
+        for ours, theirs in ((self.time, time), (self.assets, assets)):
+            if ours is not None and theirs is not None and (pair := first_difference(ours, theirs)):
+                raise InputError(
+                    f'The covariances have "{pair[0]}" where the other input has "{pair[1]}". '
+                    "Select the same dates and assets, in the same order."
+                )
+
+
+def as_stack(name: str, values: Any) -> Stack:
+    """Return the matrices in an array, in xarray, or in a list. The caller checks their shape."""
+    if isinstance(values, list | tuple) and values and isinstance(values[0], pd.DataFrame):
+        assets = values[0].columns
+        if all(isinstance(each, pd.DataFrame) and {*each.columns} == {*assets} for each in values):
+            tables = [square_table(name, each[assets]) for each in values]
+            return Stack(as_matrices(name, tables), None, assets)
+        raise InputError(f"{name} has matrices of different assets. Give all the same labels.")
+    if len(getattr(values, "dims", ())) != 3:
+        return Stack(as_matrices(name, values))
+    values = values.transpose(*sorted(values.dims, key=lambda dim: dim != "time"))
+    time, rows, columns = (values.indexes.get(dim) for dim in values.dims)
+    if rows is not None and columns is not None and len(rows) == len(columns):
+        order = positions_of(name, columns, rows, "asset")
+        if (order < 0).any():
+            raise InputError(f"{name} has no column for {quoted(rows[order < 0])}. Select it too.")
+        values = values if rows.equals(columns) else values[:, :, order]
+    return Stack(as_matrices(name, values), time, None if rows is None else rows.rename(None))
+
+
 def per_asset(
     name: str,
     values: Any,
@@ -116,23 +199,22 @@ def per_asset(
     fill: float | None = None,
     needed: Flags | None = None,
 ) -> np.ndarray:
-    """Return a value for each asset: by name if both have names, and otherwise by position.
+    """Return a value for each asset: by label if the values have any, and otherwise by position.
 
     An asset that goes unnamed gets `fill`, if there is one. One that is not `needed` gets zero.
     """
     needed = np.ones(len(assets), bool) if needed is None else needed
-    named = isinstance(values, Mapping) or (
-        isinstance(values, pd.Series) and not isinstance(assets, pd.RangeIndex)
-    )
-    if named:
-        given = dict(values)
-        for unknown in (key for key in given if key not in assets):
-            advice = suggest(unknown, [str(asset) for asset in assets])
-            raise InputError(f'{name} names "{unknown}", which is not an asset. {advice}')
-        if fill is None and (absent := [asset for asset in assets[needed] if asset not in given]):
+    vector = to_vector(values)
+    if isinstance(vector, pd.Series) and not _unlabelled(values, vector.index, assets):
+        if isinstance(values, Mapping) or not by_position(vector.index, assets):
+            for unknown in vector.index[~vector.index.isin(assets)][:1]:
+                advice = suggest(unknown, [str(asset) for asset in assets])
+                raise InputError(f'{name} names "{unknown}", which is not an asset. {advice}')
+        order = positions_of(name, vector.index, assets, "asset")
+        if fill is None and len(absent := assets[needed & (order < 0)]):
             raise InputError(f"{name} has no value for {quoted(absent)}. Give one for each asset.")
-        values = [given.get(asset, fill) for asset in assets]
-    vector = as_array(name, values, missing=True)
+        vector = np.array([*vector, fill], object)[order]
+    vector = as_array(name, vector, missing=True)
     if vector.shape != (len(assets),):
         raise InputError(
             f"{name} has the shape {vector.shape}, for {count(len(assets), 'asset')}. Give one "
@@ -141,28 +223,58 @@ def per_asset(
     return as_array(name, np.where(needed, vector, 0.0))
 
 
+def _unlabelled(given: Any, labels: pd.Index, wanted: pd.Index) -> bool:
+    """Tell whether labels only came with the conversion to pandas, or say nothing."""
+    if isinstance(given, Mapping) or not is_positional(labels):
+        return False
+    return is_positional(wanted) or not isinstance(given, pd.Series | pd.DataFrame)
+
+
+def per_row_and_asset(name: str, values: Any, frame: pd.DataFrame) -> np.ndarray:
+    """Return a number, one for each asset, or a table, in the shape of `frame`. It may hold NaN.
+
+    A table's rows and columns are matched by label, and it may have more of them.
+    """
+    table = to_pandas(values)
+    if isinstance(table, pd.DataFrame) and len(table) == 1 < len(frame):
+        table = table.iloc[0]
+    if isinstance(table, pd.Series) and not _unlabelled(values, table.index, frame.columns):
+        known = frame.columns.isin(table.index[table.notna()]) | by_position(
+            table.index, frame.columns
+        )
+        table = np.where(known, per_asset(name, table, frame.columns, needed=known), np.nan)
+    elif isinstance(table, pd.DataFrame):
+        for axis, (noun, wanted) in enumerate((("row", frame.index), ("asset", frame.columns))):
+            given = table.axes[axis]
+            if is_positional(given) and len(given) == len(wanted) and not given.isin(wanted).all():
+                continue
+            if (absent := (order := positions_of(name, given, wanted, noun)) < 0).any():
+                raise InputError(
+                    f"{name} lacks the {noun} {quoted(map(label, wanted[absent]), 3)}. Label it as "
+                    "the returns are."
+                )
+            table = table.iloc[:, order] if axis else table.iloc[order]
+    array = as_array(name, table, missing=True)
+    try:
+        return np.broadcast_to(array, frame.shape)
+    except ValueError:
+        raise InputError(
+            f"{name} has the shape {array.shape}, and the returns {frame.shape}. Give one value "
+            "for each asset, or a table like the returns."
+        ) from None
+
+
 def paired(covariances: Any, table: Returns) -> tuple[np.ndarray, pd.DataFrame]:
     """Return a matrix for each row of a table, and the table. Labels, if any, must agree."""
     frame = as_frame(table, missing=True)
-    cube = as_matrices("The stack of covariances", covariances)
+    stack = as_stack("The stack of covariances", covariances)
     rows, width = frame.shape
-    if cube.shape != (rows, width, width):
+    if stack.cube.shape != (rows, width, width):
         raise InputError(
-            f"The covariances have the shape {cube.shape}, for {count(rows, 'row')} of "
+            f"The covariances have the shape {stack.cube.shape}, for {count(rows, 'row')} of "
             f"{count(width, 'asset')}. Pass one matrix for each row."
         )
-    if isinstance(table, pd.DataFrame):
-        require_same_labels(covariances, frame.index, frame.columns)
-    return cube, frame
-
-
-def require_same_labels(stack: Any, time: Any, assets: Any) -> None:
-    """Raise an InputError if an xarray stack of matrices has other times or assets than these."""
-    for dim, labels in zip(getattr(stack, "dims", ()), (time, assets), strict=False):
-        if labels is not None and dim in stack.indexes:
-            for ours, theirs in zip(stack.indexes[dim], labels, strict=True):
-                if ours != theirs:
-                    raise InputError(
-                        f'The covariances have "{label(ours)}" where the other input has '
-                        f'"{label(theirs)}". Select the same dates and assets, in the same order.'
-                    )
+    own = isinstance(table, pd.DataFrame)
+    time, assets = (axis if own or not is_positional(axis) else None for axis in frame.axes)
+    stack.require_labels(time, assets if width > 1 or own else None)
+    return stack.cube, frame

@@ -10,6 +10,7 @@ import pandas as pd
 from ..common.digest import digest
 from ..common.errors import InputError, quoted
 from ..common.frames import label
+from ..common.tables import to_pandas
 from ..kernels.arrays import Matrix
 
 
@@ -17,7 +18,7 @@ class Predictors:
     """A table whose rows are dated when they became known."""
 
     def __init__(self, name: str, table: Any) -> None:
-        if not isinstance(table, pd.DataFrame | pd.Series):
+        if not isinstance(table := to_pandas(table), pd.DataFrame | pd.Series):
             raise InputError(f"{name} cannot be {table!r}. Give a DataFrame, or in a study a file.")
         frame = pd.DataFrame(table).sort_index()
         if frame.empty or frame.index.has_duplicates or {t.kind for t in frame.dtypes} - {*"fiub"}:

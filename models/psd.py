@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..common.errors import InputError, require_choice, warn
+from ..common.inputs import square_table
 from ..kernels.arrays import Matrix
 from ..kernels.projection import project_newton
 from ..kernels.sharapov import project_sharapov
@@ -52,6 +53,7 @@ def nearest_psd(matrix: pd.DataFrame | ArrayLike, method: str = "newton") -> pd.
     its labels.
     """
     require_choice("method", method, METHODS)
+    matrix = square_table("The matrix", matrix)
     values = _checked(matrix)
     result = project(0.5 * (values + values.T), method)
     if not result.converged:

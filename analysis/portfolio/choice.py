@@ -22,6 +22,8 @@ import pandas as pd
 from ...common.errors import InputError, quoted, require_count, suggest, warn
 from ...common.frames import Returns, as_frame
 from ...common.inputs import as_covariance, as_series, per_asset, require_number, require_rows
+from ...common.labels import is_positional
+from ...common.tables import to_vector
 from ...common.universe import among, has_forecast
 from ...kernels.arrays import Vector
 from . import optimal, parity
@@ -44,8 +46,10 @@ class _Problem:
         self, cov: Any, mean: Any, risk_free: float | None, long_only: bool, limits: dict[str, Any]
     ) -> None:
         matrix, self.labels = as_covariance(cov)
-        if self.labels is None and isinstance(mean, pd.Series) and len(mean) == len(matrix):
-            self.labels = mean.index
+        named = to_vector(mean)
+        if self.labels is None and isinstance(named, pd.Series) and len(named) == len(matrix):
+            positions = pd.RangeIndex(len(matrix))
+            self.labels = positions if named.index.isin(positions).all() else named.index
         self.assets = pd.RangeIndex(len(matrix)) if self.labels is None else self.labels
         known = has_forecast(matrix)
         self.held = np.flatnonzero(known)
@@ -162,7 +166,8 @@ def cara(
     frame = as_frame(scenarios, missing=True)
     known = as_frame(frame.dropna(axis=1, how="all"))
     require_rows("Expected utility", len(known), known.shape[1] + 1)
-    cov = frame.cov() if isinstance(scenarios, pd.DataFrame) else frame.cov().to_numpy()
+    named = isinstance(scenarios, pd.DataFrame) or not is_positional(frame.columns)
+    cov = frame.cov() if named else frame.cov().to_numpy()
     problem = _Problem(cov, None, risk_free, long_only, limits)
     aversion = require_number("risk_aversion", risk_aversion, above=0.0)
     return problem.labelled(

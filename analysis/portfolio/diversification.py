@@ -1,6 +1,6 @@
 """The diversification study in memory: forecasts, the investor's choices, and the fee."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ...common.convention import Convention
-from ...common.errors import InputError, count, require_count, warn
+from ...common.errors import InputError, count, require_choice, require_count, warn
 from ...common.fine import FineReturns, attached
 from ...common.frames import Returns, as_frame
-from ...common.inputs import every, require_number
+from ...common.inputs import every, require_number, require_yearly_rate
+from ...common.tables import to_pandas
 from ...common.universe import Universe
 from ...kernels.arrays import Cube, Flags, Vector
 from ...models.base import Model
@@ -23,23 +24,41 @@ from ..schedule import Schedule, lay_schedule
 from . import fee_tables
 from .fee import SETS, Investor, simple_moments
 
+#: Yearly rates at a series' peak from which it is probably, and surely, not one for a period.
+_HIGH_RATE, _ABSURD_RATE = 0.2, 0.5
 
-def known_rates(risk_free: Any, labels: np.ndarray, periods_per_year: float) -> Vector:
+
+def known_rates(
+    risk_free: Any,
+    labels: np.ndarray,
+    periods_per_year: float,
+    per: str | None = None,
+    tell: Callable[[str], None] = warn,
+) -> Vector:
     """Return, for each row, the rate in decimals that the period after it will earn.
 
-    `risk_free` is a yearly rate, or a series of rates for one period, dated when they are known.
+    `risk_free` is a number or a series, dated when its rates are known. `per` is "period" or
+    "year". By default a number is for a year and a series for a period, and `tell` gets any doubt.
     """
-    if not isinstance(risk_free, pd.Series | pd.DataFrame):
-        return np.full(len(labels), require_number("risk_free", risk_free) / periods_per_year)
+    if per is not None:
+        require_choice("risk_free_per", per, ("period", "year"))
+    if not isinstance(risk_free := to_pandas(risk_free), pd.Series | pd.DataFrame):
+        rate = require_number("risk_free", risk_free)
+        yearly = require_yearly_rate(rate * (periods_per_year if per == "period" else 1.0))
+        return np.full(len(labels), yearly / periods_per_year)
     rates = Predictors("risk_free", risk_free).at(labels)
     if rates.shape[1] > 1:
         raise InputError("risk_free has several columns. Choose one.")
-    if (yearly := float(np.median(rates)) * periods_per_year) > 0.25:
-        raise InputError(
-            f"risk_free comes to {yearly:.0%} a year. Give the series as rates for one period, in "
-            "decimals."
-        )
-    return rates[:, 0]
+    rates = rates[:, 0] / (periods_per_year if per == "year" else 1.0)
+    usual, peak = np.quantile(rates, [0.5, 0.98]) * periods_per_year
+    message = f"risk_free comes to as much as {peak:.0%} a year. Give it in decimals"
+    if per is None:
+        message += ', and set risk_free_per to "year" if it is a yearly yield, or else to "period"'
+    if usual > 1 or (per is None and (usual > 0.25 or peak > _ABSURD_RATE)):
+        raise InputError(f"{message}.")
+    if peak > (_HIGH_RATE if per is None else 1.0):
+        tell(f"{message}.")
+    return rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +172,7 @@ def diversification(
     first_forecast: Any = None,
     refit_every: int = 1,
     window: int | None = None,
+    risk_free_per: str | None = None,
 ) -> Diversification:
     """Return what an investor in `base` would pay, at each out-of-sample date, for more assets.
 
@@ -160,6 +180,7 @@ def diversification(
     is FlexM by default, and its `mean` predicts the returns. The wider set is all assets by
     default, and `cap` limits the share of wealth in `group`, by default all that it adds.
     `risk_free` is a yearly rate in decimals, or a series of rates for one period, which is lagged.
+    `risk_free_per`, "period" or "year", says otherwise.
     """
     frame, model = as_frame(returns, missing=True), model or FlexM()
     model.check_gaps(frame)
@@ -172,7 +193,7 @@ def diversification(
     investor = Investor.of(frame.columns, base, wider, group, cap, risk_aversion)
     labels = frame.index.to_numpy()
     model.check_inputs(frame.to_numpy(), labels, list(frame.columns))
-    rates = known_rates(risk_free, labels, per_year)
+    rates = known_rates(risk_free, labels, per_year, risk_free_per)
     fine = attached(returns, frame) if model.uses_fine else None
     terms = schedule, investor, rates, convention, per_year, fine
     return Diversification(Exercise(frame, model, *terms))

@@ -9,6 +9,8 @@ from ...common.convention import Convention
 from ...common.errors import InputError
 from ...common.frames import as_frame, label
 from ...common.inputs import per_asset
+from ...common.labels import comparable
+from ...common.tables import to_pandas
 from ...common.universe import Universe
 from ...kernels.arrays import Flags, Matrix
 from ...models.risk.valuation import SHARES, Valuation
@@ -43,23 +45,23 @@ class Book(NamedTuple):
         `drift`, it moves with the prices meanwhile. The period after the returns, which ends at
         `next_label`, also takes a row that is dated within it.
         """
-        if not isinstance(held, pd.DataFrame) or len(held) == 1:
+        given = to_pandas(held)
+        if not isinstance(given, pd.DataFrame) or len(given) == 1:
             if drift:
                 raise InputError(f"{name} cannot drift, since it has one date or none. Drop drift.")
-            one = held.iloc[0].dropna() if isinstance(held, pd.DataFrame) else held
+            one = given.iloc[0].dropna() if isinstance(given, pd.DataFrame) else held
             positions = per_asset(name, one, returns.columns, fill=0.0)[None]
             return cls(Valuation.of(convention, positions, unit), some_positions(name, positions))
         table, index = as_frame(held, missing=True).fillna(0.0), returns.index
         per_asset(name, dict.fromkeys(table.columns, 0.0), returns.columns, fill=0.0)
         dated = table.reindex(columns=returns.columns, fill_value=0.0).to_numpy()
         starts = index.append(index[-1:] if next_label is None else pd.Index([next_label]))
-        try:
-            rows = table.index.searchsorted(starts, side="right") - 1
-        except (TypeError, ValueError):
-            rows = None
-        if rows is None or table.index.dtype.kind != index.dtype.kind:
+        if not (labels := comparable(table.index, starts)):
             raise InputError(f"{name} is not dated as the returns are. Give both plain dates.")
-        first = (table.index < index[0]).sum() - 1
+        if not labels[0].is_monotonic_increasing:
+            raise InputError(f"The rows of {name} are out of order. Sort them from the oldest.")
+        rows = labels[0].searchsorted(labels[1], side="right") - 1
+        first = (labels[0] < labels[1][0]).sum() - 1
         rows = np.concatenate([[first], rows[:-2], rows[-1:]])
         if rows[-1] < 0:
             raise InputError(

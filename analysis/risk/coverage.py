@@ -13,7 +13,13 @@ import numpy as np
 from scipy.special import bdtr, gammaincc, xlogy
 
 from ...common.errors import InputError, require_count
-from ...common.inputs import Significance, as_series, require_rows, require_share
+from ...common.inputs import (
+    Significance,
+    as_series,
+    over_the_same_periods,
+    require_rows,
+    require_share,
+)
 from ...kernels.arrays import Vector
 from ..residuals import chi_square
 
@@ -88,13 +94,10 @@ def shortfall_test(
     excess as a gamma variable.
     """
     require_share("level", level, 0.5)
-    given = {
-        "returns": returns,
-        "value_at_risk": value_at_risk,
-        "expected_shortfall": expected_shortfall,
-    }
-    gains, quantile, shortfall = (as_series(name, values) for name, values in given.items())
-    if not len(gains) == len(quantile) == len(shortfall) or (shortfall <= quantile).any():
+    gains, quantile, shortfall = over_the_same_periods(
+        returns=returns, value_at_risk=value_at_risk, expected_shortfall=expected_shortfall
+    )
+    if (shortfall <= quantile).any():
         raise InputError(
             "Each return needs a value_at_risk, and an expected_shortfall above that. Pass both as "
             "losses, for the same periods."

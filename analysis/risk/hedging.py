@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ...common.inputs import as_covariance, as_matrices, per_asset
+from ...common.inputs import as_covariance, as_stack, per_asset
+from ...common.tables import to_pandas
 from ...common.universe import has_forecast
 from ...kernels.arrays import Cube, Indices, Matrix
 from ...models.risk.positions import with_betas
@@ -44,7 +45,7 @@ def betas(covariances: Any, benchmark: Any) -> pd.DataFrame | pd.Series:
     portfolio's own beta is the sum of its weights times these.
     """
     cube, time, assets = _stack(covariances)
-    weights = benchmark if np.ndim(benchmark) or hasattr(benchmark, "keys") else {benchmark: 1.0}
+    weights = benchmark if np.ndim(to_pandas(benchmark)) else {benchmark: 1.0}
     w = per_asset("benchmark", weights, assets, fill=0.0)
     return _labelled(with_betas(cube, w[None])[1][:, 0], time, assets, "beta")
 
@@ -64,16 +65,14 @@ def hedge_ratios(covariances: Any, weights: Any, instruments: Any) -> pd.DataFra
 
 def _stack(covariances: Any) -> tuple[Cube, pd.Index | None, pd.Index]:
     """Return the matrices, their times unless there is only one matrix, and their assets."""
-    if np.ndim(covariances) == 2:
+    if np.ndim(to_pandas(covariances)) == 2:
         matrix, assets = as_covariance(covariances)
         return matrix[None], None, pd.RangeIndex(len(matrix)) if assets is None else assets
-    cube = as_matrices("The stack of covariances", covariances)
+    cube, time, assets = as_stack("The stack of covariances", covariances)
     if cube.ndim != 3 or cube.shape[1] != cube.shape[2]:
         raise InputError(f"The covariances have the shape {cube.shape}. Pass square matrices.")
-    if hasattr(covariances, "get_index"):
-        time, assets = map(covariances.get_index, covariances.dims[:2])
-        return cube, time, assets.rename(None)
-    return cube, pd.RangeIndex(len(cube)), pd.RangeIndex(cube.shape[1])
+    rows, width = (pd.RangeIndex(size) for size in cube.shape[:2])
+    return cube, rows if time is None else time, width if assets is None else assets
 
 
 def _labelled(

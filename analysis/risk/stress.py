@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...common.convention import Convention, convention_of, keep_description
+from ...common.convention import Convention, Unstated, convention_of, keep_description
 from ...common.errors import InputError, quoted, require_count, warn
 from ...common.frames import Returns, as_frame
 from ...common.inputs import as_covariance, per_asset, require_rows
+from ...common.tables import to_vector
 from ...common.universe import has_forecast
 from ...kernels.arrays import Matrix, Vector
 from ...models.risk.figures import require_forecasts
@@ -19,6 +20,10 @@ from .books import some_positions
 from .hedging import slopes_on
 
 WORST_PERIODS = 5
+
+_PERCENT_LOG = Unstated("percent log")
+#: A smaller median volatility for one period is hardly in percent.
+_LEAST_PERCENT = 0.15
 
 
 @dataclass(frozen=True)
@@ -36,17 +41,18 @@ class Stress:
 
 def given_moves(name: str, moves: Any, assets: pd.Index) -> Vector:
     """Return the price changes in decimals, with NaN for the assets that a mapping leaves out."""
-    if not hasattr(moves, "keys") or not len(moves):
+    named = to_vector(moves)
+    if not isinstance(named, pd.Series) or named.empty:
         raise InputError(
             f'{name} cannot be {moves!r}. Give moves by asset, such as {{"XOM": -0.2}}.'
         )
-    values = per_asset(name, dict(moves), assets, fill=0.0)
+    values = per_asset(name, moves, assets, fill=0.0)
     if len(gone := assets[values <= -1]):
         raise InputError(
             f"{name} takes the price of {quoted(gone)} to zero or below. Give price changes in "
             "decimals, such as -0.2 for a fall of 20%."
         )
-    return np.where(assets.isin(list(moves.keys())), values, np.nan)
+    return np.where(per_asset(name, dict.fromkeys(named.index, 1), assets, 0.0), values, np.nan)
 
 
 def stressed(cov: Matrix, moves: Vector, positions: pd.Series, valuation: Valuation) -> Stress:
@@ -72,7 +78,7 @@ def stressed(cov: Matrix, moves: Vector, positions: pd.Series, valuation: Valuat
 
 
 def stress_test(
-    cov: Any, weights: Any, moves: Any, *, convention: str = "percent log", unit: str | None = None
+    cov: Any, weights: Any, moves: Any, *, convention: str = _PERCENT_LOG, unit: str | None = None
 ) -> Stress:
     """Return the other assets' expected moves and the book's loss, if some prices move as given.
 
@@ -82,6 +88,11 @@ def stress_test(
     matrix, assets = as_covariance(cov)
     assets = pd.RangeIndex(len(matrix)) if assets is None else assets
     w = per_asset("weights", weights, assets, fill=0.0)
+    if convention is _PERCENT_LOG and np.nanmedian(np.diagonal(matrix)) < _LEAST_PERCENT**2:
+        warn(
+            'The covariance was taken as that of "percent log" returns, but is as small as that of '
+            "decimals. Set convention to confirm or change that."
+        )
     valuation = Valuation.of(Convention.parse(convention), w, unit)
     return stressed(matrix, given_moves("moves", moves, assets), pd.Series(w, assets), valuation)
 

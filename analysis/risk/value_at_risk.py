@@ -9,9 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ...common.convention import known_convention
-from ...common.errors import InputError, count, require_choice, warn
+from ...common.errors import InputError, count, quoted, require_choice, warn
 from ...common.frames import Returns
-from ...common.inputs import as_array, as_covariance, as_series, paired, per_asset, require_share
+from ...common.inputs import (
+    as_covariance,
+    as_series,
+    paired,
+    per_asset,
+    per_row_and_asset,
+    require_share,
+)
 from ...common.universe import Universe, has_forecast
 from ...kernels.arrays import Cube
 from ...models.risk.figures import Exposure, Risk, require_forecasts
@@ -94,12 +101,10 @@ def backtest_value_at_risk(
     known, values = has_forecast(cube), frame.to_numpy()
     universe = Universe(known, known)
     w = book.wanted(universe, 0)
-    if isinstance(mean, pd.Series):
-        mean = per_asset("mean", mean, frame.columns, needed=np.array(w.any(axis=0)))
-    means = as_array("mean", mean, missing=True)
-    if means.shape not in ((), frame.shape[1:], frame.shape):
-        raise InputError(f"mean has the shape {means.shape}. Give one for each asset.")
-    means = as_array("mean", np.broadcast_to(means, frame.shape), missing=~known | (w == 0))
+    means = per_row_and_asset("mean", mean, frame)
+    if len(absent := frame.columns[(np.isnan(means) & known & (w != 0)).any(axis=0)]):
+        raise InputError(f"mean has no value for {quoted(absent)}. Give one for each position.")
+    means = np.where(np.isnan(means) & known, 0.0, means)
     if (uncovered := book.uncovered(universe, 0)).any():
         warn(
             f"A position has no forecast in {count(int(uncovered.any(axis=1).sum()), 'period')}, "

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, count, quoted, require_count, warn
+from ...common.errors import count, quoted, require_count, warn
 from ...common.fine import attached
-from ...common.frames import Returns, as_frame, label, place
+from ...common.frames import Returns, label, place
 from ...common.universe import stretches, with_forecast_and_return
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
@@ -21,7 +21,7 @@ from ..mle.pieces import losses_from
 from ..paths.simulator import Outlook
 from ..sample import Sample, widen
 from .future import Future, warn_of_indefinite
-from .later import check_follows, match_by_name
+from .later import as_later, check_follows, doubts_about
 from .past import Past, Rows
 
 if TYPE_CHECKING:
@@ -76,6 +76,7 @@ class Fit(Future):
         self._means, self._mean = mean.path(returns.to_numpy(), self._labels)
         self._start = start
         self._skipped = model.skipped_rows(sample.width)
+        self._doubts: tuple[str, ...] = ()
         self._past = Past(start, (Rows(returns, self._means[:-1], sample.fine),))
 
     def __repr__(self) -> str:
@@ -132,8 +133,8 @@ class Fit(Future):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The warnings that estimation gave."""
-        return self._estimate.notes
+        """The warnings that estimation gave, and then those of `filter`."""
+        return (*self._estimate.notes, *self._doubts)
 
     @cached_property
     def covariances(self) -> "xr.DataArray":
@@ -240,22 +241,14 @@ class Fit(Future):
 
         The result is a fit over the new rows: its `covariances` are out-of-sample forecasts, and
         its `forecast` starts after them. Columns are matched by name, or for an array by position.
+        Rows that the fit has seen are an error, and returns of another size get a warning.
         If the model takes missing returns, a table may have new assets, which come last.
         """
-        if isinstance(later_returns, pd.Series) and len(self.assets) > 1:
-            raise InputError("filter needs a table. For one row, pass returns.iloc[[row]].")
-        later = as_frame(later_returns, missing=True)
-        if isinstance(later_returns, pd.DataFrame):
-            later = match_by_name(later, self.assets, self.model.needs_every_return())
-        elif later.shape[1] == len(self.assets):
-            later.columns = self.assets
-        else:
-            raise InputError(
-                f"The later returns have {count(later.shape[1], 'column')}, and the fit has "
-                f"{count(len(self.assets), 'asset')}. Pass one row for each period."
-            )
+        later = as_later(later_returns, self.assets, self.model.needs_every_return())
         self.model.check_gaps(later)
-        check_follows(later.index, self.returns.index)
+        seen = [call.returns for call in self._past.calls]
+        check_follows(later, seen)
+        doubts = tuple(doubts_about(later, later_returns, seen[0]))
         mean = self._mean
         if later.shape[1] > len(self.assets):
             mean = self._sample.mean.with_assets(list(later.columns), self._sample.fitted)
@@ -264,7 +257,9 @@ class Fit(Future):
         if self._sample.fine is not None:
             start = start.with_fine(fine := attached(later_returns, later, expected=True))
         carried = type(self)(self.model, self._estimate, self._sample, later, mean, start)
-        carried._skipped = 0
+        carried._skipped, carried._doubts = 0, (*self._doubts, *doubts)
+        for doubt in doubts:
+            warn(doubt)
         carried._past = self._past.then(Rows(later, carried._means[:-1], fine))
         return carried
 

@@ -1,12 +1,38 @@
 """Checks that later returns belong to the fit that is carried on through them."""
 
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, quoted
-from ...common.frames import label
+from ...common.calendar import spacing_of
+from ...common.convention import described
+from ...common.errors import InputError, count, quoted, rounded
+from ...common.frames import Returns, as_frame, label, price_warning
+from ...common.labels import comparable, dates_of, is_positional
+
+#: The fit's last rows, with which the size of later returns is compared.
+_RECENT_ROWS = 500
 
 
-def match_by_name(later: pd.DataFrame, assets: pd.Index, refusal: str | None) -> pd.DataFrame:
+def as_later(returns: Returns, assets: pd.Index, refusal: str | None) -> pd.DataFrame:
+    """Return later returns in a fit's columns: by name if they have any, or else by position."""
+    if isinstance(returns, pd.Series) and len(assets) > 1:
+        raise InputError("filter needs a table. For one row, pass returns.iloc[[row]].")
+    later = as_frame(returns, missing=True)
+    lone = later.shape[1] == 1 and np.ndim(returns) == 1 and is_positional(assets)
+    if isinstance(returns, pd.DataFrame | Mapping) or not (lone or is_positional(later.columns)):
+        return _match_by_name(later, assets, refusal)
+    if later.shape[1] != len(assets):
+        raise InputError(
+            f"The later returns have {count(later.shape[1], 'column')}, and the fit has "
+            f"{count(len(assets), 'asset')}. Pass one row for each period."
+        )
+    return later.set_axis(assets, axis=1)
+
+
+def _match_by_name(later: pd.DataFrame, assets: pd.Index, refusal: str | None) -> pd.DataFrame:
     """Return the later returns with a fit's assets first.
 
     `refusal` says why its model cannot take missing returns, if it cannot.
@@ -27,15 +53,73 @@ def match_by_name(later: pd.DataFrame, assets: pd.Index, refusal: str | None) ->
     return later[assets.append(new) if len(new) else assets]
 
 
-def check_follows(later: pd.Index, index: pd.Index) -> None:
-    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-    if dated and later.dtype.kind == index.dtype.kind and type(later) is type(index):
-        try:
-            follows = later[0] > index[-1]
-        except (TypeError, ValueError) as error:
-            raise InputError(f"The later returns are dated in another way: {error}.") from None
-        if not follows:
+def check_follows(later: pd.DataFrame, seen: Sequence[pd.DataFrame]) -> None:
+    """Raise an InputError unless the rows come after those seen: by date, or else by value."""
+    last = seen[-1].index
+    if dates_of(later.index) is None or dates_of(last) is None:
+        for rows in seen:
+            _refuse_repeats(later.to_numpy()[:, : rows.shape[1]], rows)
+    elif not (dates := comparable(later.index, last)):
+        raise InputError(
+            "The later returns are dated in another way: only one of them and the fit has a time "
+            "zone. Date both alike."
+        )
+    elif dates[0][0] <= dates[1][-1]:
+        raise InputError(
+            f"The later returns start on {label(later.index[0])}, but the fit has already seen "
+            f"{label(last[-1])}. Pass only the rows after that date."
+        )
+
+
+def _refuse_repeats(later: np.ndarray, seen: pd.DataFrame) -> None:
+    """Stop if the first rows are among those seen, in a way that rounding cannot explain."""
+    new, old = np.nan_to_num(later), np.nan_to_num(seen.to_numpy())
+    for first in np.flatnonzero((old == new[0]).all(axis=1)).tolist():
+        shared = old[first : first + len(new)]
+        least = 3 if first + len(shared) == len(old) else 6
+        if np.count_nonzero(shared) >= least and np.array_equal(shared, new[: len(shared)]):
             raise InputError(
-                f"The later returns start on {label(later[0])}, but the fit has already seen "
-                f"{label(index[-1])}. Pass only the rows after that date."
+                f"The later returns start with {count(len(shared), 'row')} that the fit has "
+                f"already seen, from its row {label(seen.index[first])} on. Pass only later rows."
             )
+
+
+def doubts_about(later: pd.DataFrame, given: Any, fitted: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning for each way in which the later returns are unlike the `fitted` ones.
+
+    `given` is the caller's own table, which may know what it holds.
+    """
+    theirs, ours = described(given), described(fitted)
+    for key in (key for key in ours.keys() & theirs.keys() if ours[key] != theirs[key]):
+        raise InputError(
+            f"The later returns are {theirs[key]}, and the fit's are {ours[key]}. Read both with "
+            f"the same {key}."
+        )
+    if not theirs and (doubt := price_warning(later) or _other_size(later, fitted)):
+        yield doubt
+    new, old = map(spacing_of, comparable(later.index, fitted.index) or (later.index,) * 2)
+    if old.days and len(later) > 4 and not 0.4 < new.days / old.days < 2.5:
+        yield (
+            f"The later returns are {new.name}, and the fit's are {old.name}, so the forecasts are "
+            "for neither. Sample both to one frequency."
+        )
+
+
+def _other_size(later: pd.DataFrame, fitted: pd.DataFrame) -> str | None:
+    """Return a warning if the returns are larger than a crash or smaller than a calm explains."""
+    old = fitted[-_RECENT_ROWS:].abs()
+    ratios = later.abs().iloc[:, : fitted.shape[1]].to_numpy() / old[old > 0].mean().to_numpy()
+    ratios = ratios[~np.isnan(ratios)]
+    if not len(moves := ratios[ratios > 0]):
+        return None
+    # A few values must be further off than many, since one day of a crash can be 20 usual moves.
+    limit, size = 12 if len(later) >= 20 else 30, float(np.median(moves))
+    if np.median(ratios) < limit and (size > 1 / limit or len(moves) < 3):
+        return None
+    cure = "Pass both in percent, or both in decimals."
+    if size > 1 and (later.fillna(1.0) > 0).all(axis=None):
+        cure = 'If they are prices, read them with kind="prices".'
+    return (
+        f"The later returns are about {rounded(size)} times the size of the fit's, so they seem to "
+        f"be in other units, and the forecasts are wrong. {cure}"
+    )

@@ -22,7 +22,7 @@ def table_panel(table: Returns, options: ReadOptions, report: ReadReport) -> Pan
     values = as_frame(table, missing=True)
     values.index = _time_labels(values.index, report)
     values.columns = pd.Index(map(str, values.columns))
-    # Checked again, since the order of dates that were text, and clashing names, show only now.
+    # Checked again, since clashing names show only now.
     values = as_frame(values, missing=True)
     require_assets(_NAME, list(values.columns), options)
     if options.assets:

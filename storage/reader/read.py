@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ...common.calendar import spacing_of
-from ...common.convention import Convention, describe, described, units_by_size
+from ...common.convention import Convention, describe, described, size_of
 from ...common.errors import InputError, count, some, warn
 from ...common.fine import attach
 from ...common.frames import Returns, as_frame, price_warning
+from ...common.tables import to_pandas
 from . import gaps
 from .audit import audit_dates, audit_returns
 from .cleaning import SETTLING_ROWS, clean_prices
@@ -117,7 +118,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
     assumed = () if options.kind == "prices" else tuple(k for k, v in given.items() if not v)
     convention = convention or Convention(
         options.file_method or "simple",
-        options.units or stated or units_by_size(returns, per_year) or "percent",
+        options.units or stated or size_of(returns, per_year).units or "percent",
     )
     frame, facts = as_frame(returns, missing=True), convention._asdict()
     describe(frame, {key: value for key, value in facts.items() if f"file_{key}" not in assumed})
@@ -157,7 +158,7 @@ def _from_returns(
     """Return log returns and the wanted convention, or plain numbers and None; then the units."""
     stated = options.file_units or ("percent" if panel.percent_signs else None)
     per_year = options.periods_per_year or spacing_of(returns.index).periods_per_year
-    units = stated or units_by_size(returns, per_year)
+    units = stated or size_of(returns, per_year).units
     method = options.file_method or "simple"
     compounds = (
         adds_rows or factors is not None or options.method not in (None, options.file_method)
@@ -221,8 +222,8 @@ def _report_fills(filled: pd.DataFrame, kind: str, report: ReadReport) -> None:
 
 def read_data(files: Files | pd.DataFrame, kind: str, **options: Any) -> MarketData:
     """Read as `read_returns` does, and return the returns with a report in place of warnings."""
-    if isinstance(files, pd.DataFrame):
-        return table_market_data(files, TableOptions.parse({"kind": kind, **options}))
+    if isinstance(table := to_pandas(files), pd.DataFrame | pd.Series | np.ndarray):
+        return table_market_data(table, TableOptions.parse({"kind": kind, **options}))
     return read_market_data(ReadOptions.parse({"files": files, "kind": kind, **options}))
 
 
@@ -230,7 +231,7 @@ def read_returns(files: Files | pd.DataFrame, kind: str, **options: Any) -> pd.D
     """Return one row of returns for each period and one column for each asset.
 
     `files` are text, Excel or Parquet files, which may be packed, or folders of them, or a
-    DataFrame. `kind="prices"` gives percent log returns, and `kind="returns"` keeps the file's
+    table. `kind="prices"` gives percent log returns, and `kind="returns"` keeps the file's
     numbers. The options are those of a study's [data] table, such as `frequency="W-WED"`,
     `field="Close"`, `assets=["US", "UK"]`, `start="2005-01-01"` and `gaps="common"`. A return that
     is missing is NaN. Returns that were sampled to a lower frequency bring their days along, for

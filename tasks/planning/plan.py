@@ -5,7 +5,7 @@ data, compares it with what the folder holds, and sees that the disk has room.
 """
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +20,7 @@ from ...analysis.portfolio.diversification import Exercise, known_rates
 from ...analysis.portfolio.fee import Investor
 from ...analysis.portfolio.fee_tables import event_dummies, require_distinct
 from ...analysis.schedule import Schedule, lay_schedule
+from ...common.convention import size_of, size_warning
 from ...common.errors import InputError, located
 from ...common.fine import period_bounds
 from ...common.universe import strictest
@@ -167,7 +168,7 @@ def plan_for(request: Request) -> Plan:
     yardstick = _yardstick(request, data, schedule)
     warnings = [*revisions, *_warnings(request, earlier, changes)]
     with request.located("[diversification]"):
-        diversification = _plan_diversification(study, data, schedule)
+        diversification = _plan_diversification(study, data, schedule, warnings.append)
     plan = Plan(
         request,
         study,
@@ -258,11 +259,11 @@ def _warnings(request: Request, earlier: Store | None, changes: list[str]) -> li
             "The data has no dates, so gmv_sd and all other yearly figures are for one period. Set "
             "periods_per_year in [data] to annualise them."
         )
-    if "unknown" in data.units:
-        warnings.append(
-            "The returns' size does not tell percent from decimal, and the portfolios take them as "
-            "percent. Set file_units in [data] to confirm or change that."
-        )
+    # Returns that the reader converted have their warning already.
+    guessed = "file_units" in data.assumed and data.units.startswith("as ")
+    if guessed and not size_of(data.returns, data.periods_per_year).plain:
+        option = "file_units in [data]" if data.options.files else "units"
+        warnings.append(size_warning(data.convention.units, option))
     return warnings
 
 
@@ -279,7 +280,7 @@ def _assumptions(data: MarketData) -> list[str]:
 
 
 def _plan_diversification(
-    study: Study, data: MarketData, schedule: Schedule
+    study: Study, data: MarketData, schedule: Schedule, tell: Callable[[str], None]
 ) -> DiversificationPlan | None:
     if (settings := study.diversification) is None:
         return None
@@ -294,7 +295,7 @@ def _plan_diversification(
         study.backtest.models[name],
         schedule,
         Investor.of(returns.columns, **choices),
-        known_rates(rate, returns.index.to_numpy(), per_year),
+        known_rates(rate, returns.index.to_numpy(), per_year, settings.risk_free_per, tell),
         data.convention,
         per_year,
     )

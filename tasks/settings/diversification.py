@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import pandas as pd
 from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator
 
 from ...common.errors import checked_name
+from ...common.tables import to_pandas
 from ...storage.model_files import load_tables
 from ...storage.reader.options import Name
 from ...storage.settings import Number, Seed, Settings, plain
@@ -32,6 +33,7 @@ class DiversificationSettings(Settings):
     risk_free: Any = Field(
         None, description='a yearly rate in decimals, or {file = "rates.csv", columns = "bill"}'
     )
+    risk_free_per: Literal["period", "year"] | None = Field(None, description='"period" or "year"')
     events: dict[str, Any] = Field({}, description="a table: {crisis = [[1997-07-01, 1998-12-31]]}")
     lags: Seed | None = Field(None, description="a whole number, 0 or more")
     smoothing: Positive | None = Field(None, description="a positive number, such as 14400")
@@ -47,6 +49,7 @@ class DiversificationSettings(Settings):
         folder = (info.context or {}).get("folder", Path())
         if info.field_name == "events":
             return load_tables({checked_name(k): v for k, v in value.items()}, folder, tables=True)
+        value = value if isinstance(value, Mapping) else to_pandas(value)
         if type(value) in (int, float) and not -0.2 < value < 1:
             raise ValueError
         return load_tables({"rate": value}, folder, tables=True)["rate"]

@@ -22,6 +22,7 @@ from ...analysis.risk.stress import given_moves
 from ...common.calendar import next_label
 from ...common.convention import Convention
 from ...common.errors import InputError, checked_name, count, located, require_flag, suggest
+from ...common.tables import to_pandas
 from ...models.risk.figures import least_paths, require_paths
 from ...models.risk.student import LEAST_HISTORY
 from ...models.risk.tails import HISTORY, uses_mean
@@ -167,6 +168,7 @@ def _checked(name: str, held: Any, folder: Path) -> Any:
 
 
 def _checked_positions(name: str, held: Any) -> Any:
+    held = held if isinstance(held, Mapping) else to_pandas(held)
     if isinstance(held, pd.DataFrame):
         return held.rename(columns=str)
     held = plain(held.to_dict()) if isinstance(held, pd.Series) else held
