@@ -21,6 +21,7 @@ from ..common.frames import Returns, as_frame, place, price_warning
 from ..common.universe import MAX_GAP, MIN_HISTORY, Presence
 from ..kernels.arrays import Matrix
 from .combination import Combination
+from .doubts.check import doubts, run_stage
 from .estimate import Estimate, Part, Stage, Variable, join
 from .fits.fit import Fit
 from .gaps.borrowing import Peers
@@ -199,7 +200,7 @@ class Model(ABC, Generic[FitType]):
         self.check(sample)
         done: dict[str, Any] = {}
         for stage in self.stages():
-            run = partial(stage.run, sample, done)
+            run = partial(run_stage, stage, sample, done)
             worth = int(stage.seconds(sample.rows, sample.width) / _SECONDS_PER_PART)
             parts = min(worth, 16 * threads) if stage.divisible and threads > 1 else 1
             if parts > 1:
@@ -228,12 +229,14 @@ class Model(ABC, Generic[FitType]):
         # The threads are ours: BLAS's own would compete with them, and change the last digits.
         with threadpool_limits(1) if sample.width > _FEW_ASSETS else nullcontext():
             estimate = self.estimate(sample, threads)
-        for note in estimate.notes:
-            warn(note)
         rows = frame[len(frame) - sample.rows :]
         keep_description(returns, rows)
         start = self.on_universe(
             estimate, sample, Presence.at_start(~np.isnan(values[-sample.rows, None]))
         )
         mean = sample.universe_mean
-        return cast(FitType, self.fit_class(self, estimate, sample, rows, mean, start))
+        fit = self.fit_class(self, estimate, sample, rows, mean, start)
+        fit._doubts = doubts(fit._end, sample)
+        for note in fit.notes:
+            warn(note)
+        return cast(FitType, fit)

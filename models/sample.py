@@ -90,6 +90,9 @@ class Sample:
         """x, with one row for each period."""
         return np.ascontiguousarray(self._series.T)
 
+    def last_residuals(self, rows: int) -> Matrix:
+        return self._series[:, -rows:].T
+
     @cached_property
     def scale(self) -> Vector:
         """Each asset's root mean square."""
@@ -111,6 +114,11 @@ class Sample:
         if self.complete:
             return np.asarray(self._products / self.rows)
         return np.asarray(self.imputer.correlation * np.outer(self.scale, self.scale))
+
+    @cached_property
+    def correlation(self) -> Matrix:
+        """The correlation in S."""
+        return to_correlation(self._products) if self.complete else self.imputer.correlation
 
     @cached_property
     def _products(self) -> Matrix:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix, Vector
+from ..doubts.correlations import why_singular
 from ..estimate import Estimate, Variable
 from ..mle.margins import Variances, margin_units
 from ..mle.packing import to_correlation
@@ -105,10 +106,7 @@ class RotatedModel(Parametric):
     def check(self, sample: Sample) -> None:
         super().check(sample)
         if principal_components(sample)[0][-1] < 1e-10:
-            raise InputError(
-                f"{type(self).__name__} needs more rows than assets, and no asset that is a mix of "
-                "others. Use FlexM, or DCC with shrinkage=True."
-            )
+            raise InputError(why_singular(sample))
 
     def series(self, sample: Sample) -> Matrix:
         values, vectors = principal_components(sample)

@@ -248,7 +248,7 @@ class Fit(Future):
         self.model.check_gaps(later)
         seen = [call.returns for call in self._past.calls]
         check_follows(later, seen)
-        doubts = tuple(doubts_about(later, later_returns, seen[0]))
+        doubts = tuple(doubts_about(later, later_returns, seen))
         mean = self._mean
         if later.shape[1] > len(self.assets):
             mean = self._sample.mean.with_assets(list(later.columns), self._sample.fitted)

@@ -11,6 +11,7 @@ from ...common.convention import described
 from ...common.errors import InputError, count, quoted, rounded
 from ...common.frames import Returns, as_frame, label, price_warning
 from ...common.labels import comparable, dates_of, is_positional
+from ..doubts.volatilities import frozen_prices
 
 #: The fit's last rows, with which the size of later returns is compared.
 _RECENT_ROWS = 500
@@ -84,11 +85,12 @@ def _refuse_repeats(later: np.ndarray, seen: pd.DataFrame) -> None:
             )
 
 
-def doubts_about(later: pd.DataFrame, given: Any, fitted: pd.DataFrame) -> Iterator[str]:
-    """Yield a warning for each way in which the later returns are unlike the `fitted` ones.
+def doubts_about(later: pd.DataFrame, given: Any, seen: Sequence[pd.DataFrame]) -> Iterator[str]:
+    """Yield a warning for each way in which the later returns are unlike those `seen`.
 
     `given` is the caller's own table, which may know what it holds.
     """
+    fitted = seen[0]
     theirs, ours = described(given), described(fitted)
     for key in (key for key in ours.keys() & theirs.keys() if ours[key] != theirs[key]):
         raise InputError(
@@ -97,6 +99,11 @@ def doubts_about(later: pd.DataFrame, given: Any, fitted: pd.DataFrame) -> Itera
         )
     if not theirs and (doubt := price_warning(later) or _other_size(later, fitted)):
         yield doubt
+    # If no price moves, the rows are a scenario or a closed market.
+    if (still := later.to_numpy()[-1] == 0).any() and not still.all():
+        recent = [each[-_RECENT_ROWS:] for each in (*seen[-30:], later)]
+        rows = np.vstack([each.reindex(columns=later.columns) for each in recent])
+        yield from frozen_prices(rows, list(later.columns), np.flatnonzero(still))[1]
     new, old = map(spacing_of, comparable(later.index, fitted.index) or (later.index,) * 2)
     if old.days and len(later) > 4 and not 0.4 < new.days / old.days < 2.5:
         yield (

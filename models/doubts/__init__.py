@@ -1,0 +1,1 @@
+"""Checks of any model's forecast against the returns that it was fitted to."""

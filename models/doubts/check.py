@@ -1,0 +1,47 @@
+"""The one check of a fit's forecast, which a single fit and each refit of a backtest go through."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...common.calendar import periods_in_a_year
+from ...common.errors import InputError
+from ...common.universe import among
+from ..estimate import Part, Stage
+from ..gaps.changing import ChangingUniverse
+from ..sample import Sample
+from .correlations import correlation_doubts, why_singular
+from .volatilities import frozen_prices, volatility_doubts
+
+#: The periods that are looked ahead if the rows have no dates, or a year has more.
+_LONGEST = 252
+_RECENT_DATES = 30
+
+
+def run_stage(stage: Stage, sample: Sample, done: Mapping[str, Any], part: Part) -> Any:
+    """Run a stage. If it cannot invert a matrix, the error says what in the sample caused that."""
+    try:
+        return stage.run(sample, done, part)
+    except np.linalg.LinAlgError:
+        raise InputError(why_singular(sample)) from None
+
+
+def doubts(model: ChangingUniverse, sample: Sample) -> tuple[str, ...]:
+    """Return a warning for each way in which the forecast after the sample makes no sense.
+
+    Each names the assets, the cause and the cure, on one line.
+    """
+    live = np.flatnonzero(model.forecastable[sample.fitted])
+    if not len(live):
+        return ()
+    per_year = periods_in_a_year(pd.Index(sample.labels[-_RECENT_DATES:]))
+    horizon = int(np.clip(per_year or sample.rows, 3, _LONGEST))
+    with np.errstate(all="ignore"):
+        steps = model.inner.forecast(3)
+        frozen, found = frozen_prices(sample.returns, sample.assets, live)
+        sound = np.setdiff1d(live, frozen)
+        found += volatility_doubts(model.inner, steps, sample, sound, horizon)
+        found += correlation_doubts(among(steps[0], sound, (0, 1)), sample, sound)
+    return tuple(found)

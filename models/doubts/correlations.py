@@ -1,0 +1,92 @@
+"""Correlation forecasts under which a portfolio looks far safer, or far riskier, than it is."""
+
+import numpy as np
+
+from ...common.errors import count, quoted, rounded
+from ...common.universe import among
+from ...kernels.arrays import Indices, Matrix, Vector
+from ..families.shrinkage import shrunk_correlation
+from ..mle.packing import to_correlation
+from ..sample import Sample
+
+#: The factor by which a portfolio's volatility may differ from what the sample gives it.
+_MOST = 5.0
+#: For a mix of assets of unit variance: variances that are riskless, negligible, and none at all.
+_RISKLESS, _NEGLIGIBLE, _NONE = 1e-3, 1e-4, 1e-10
+_CURE = "Use Auto or a model with shrinkage, more rows or a longer memory, or fewer assets."
+#: With more rows for each asset than this, the sample's correlation needs no shrinking.
+_PLENTY = 20
+
+
+def correlation_doubts(forecast: Matrix, sample: Sample, assets: Indices) -> list[str]:
+    """Return a warning if the `forecast` for these assets gives a portfolio an absurd risk."""
+    if len(assets) < 2 or not (np.isfinite(forecast).all() and np.diagonal(forecast).min() > 0):
+        return []
+    ours, shown = to_correlation(forecast), among(sample.correlation, assets, (0, 1))
+    solved = _solved(ours, np.diagonal(forecast) ** -0.5)
+    if (mix := _riskless_mix(shown, sample)) is not None:
+        unit = forecast / np.outer(sample.scale[assets], sample.scale[assets])
+        stated = mix @ unit @ mix / (np.square(mix) @ np.diagonal(unit))
+        if solved is None or stated > _MOST**2 * max(mix @ shown @ mix, _NEGLIGIBLE):
+            effect = "is singular" if solved is None else "gives that riskless mix a volatility"
+            return [_about_mix(mix, sample, assets, f"The forecast {effect}.")]
+    cause = _too_few_rows(sample, len(assets))
+    if solved is None:
+        return [f"The forecast is singular: some portfolio seems to have no risk. {cause}"]
+    if sample.complete and sample.rows < _PLENTY * len(assets):
+        shown = shrunk_correlation(sample.unit_residuals, shown)
+    if (ratio := np.sqrt(solved @ shown @ solved / (solved @ ours @ solved))) > _MOST:
+        heaviest = np.argsort(-np.abs(solved), kind="stable")[:3]
+        return [
+            f"The forecast hides risk: its minimum-variance portfolio, led by "
+            f"{quoted(sample.assets[k] for k in assets[heaviest].tolist())}, has about "
+            f"{rounded(ratio)} times the volatility that it says. {cause}"
+        ]
+    return []
+
+
+def why_singular(sample: Sample) -> str:
+    """Return the cause and the cure, if a fit has come upon a matrix that it cannot invert."""
+    if (mix := _riskless_mix(sample.correlation, sample)) is not None:
+        return _about_mix(mix, sample, np.arange(sample.width), "The model cannot be fitted.")
+    return f"The fit came upon a singular matrix. {_too_few_rows(sample, sample.width)}"
+
+
+def _too_few_rows(sample: Sample, assets: int) -> str:
+    if sample.rows > 5 * assets:
+        return f"The model's memory is too short for the correlations of {assets:,} assets. {_CURE}"
+    return (
+        f"With {count(assets, 'asset')} and {count(sample.rows, 'row')}, the model sees too few "
+        f"rows for so many correlations. {_CURE}"
+    )
+
+
+def _solved(correlation: Matrix, vector: Vector) -> Vector | None:
+    """Return R^-1 v, or None if R is singular."""
+    try:
+        if np.diagonal(np.linalg.cholesky(correlation)).min() ** 2 < _NONE:
+            return None
+    except np.linalg.LinAlgError:
+        return None
+    return np.asarray(np.linalg.solve(correlation, vector), float)
+
+
+def _riskless_mix(correlation: Matrix, sample: Sample) -> Vector | None:
+    """Return weights of unit length on the assets of unit variance that cancel out, if any do."""
+    room = 1.0 - np.sqrt(len(correlation) / sample.rows)
+    if room < 0.2:  # with so few rows, some mix cancels out by chance
+        return None
+    try:
+        np.linalg.cholesky(correlation - _RISKLESS * room**2 * np.eye(len(correlation)))
+    except np.linalg.LinAlgError:
+        return np.linalg.eigh(correlation)[1][:, 0]
+    return None
+
+
+def _about_mix(mix: Vector, sample: Sample, assets: Indices, effect: str) -> str:
+    members = assets[np.abs(mix) > 0.05 * np.abs(mix).max()].tolist()
+    return (
+        f"{quoted(sample.assets[k] for k in members)} cancel out: one is a mix of the others, as a "
+        f"cross rate or an index of its members is. {effect} Drop one of them, and hold it as a "
+        "portfolio of the rest."
+    )

@@ -1,0 +1,39 @@
+"""The warnings of a backtest's many refits, in a sentence for each kind."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from ...common.errors import count, some
+from ...common.frames import place
+
+_NAME = re.compile(r'"[^"]*"')
+_MOST_NAMES = 20
+
+
+def _kind(note: str) -> str:
+    """Return the words that two warnings of one kind share: their last two sentences."""
+    sentences = re.sub(r"[\d.,]*\d|, ", "", _NAME.sub("", note)).split(". ")
+    return " ".join(sentences[-2:])
+
+
+def summed_up(notes: Sequence[Iterable[str]], refits: pd.Index) -> list[str]:
+    """Return one for each kind, given each refit's warnings and label. It quotes the latest."""
+    kinds: dict[str, dict[int, str]] = {}
+    for refit, own in enumerate(notes):
+        for note in own:
+            kinds.setdefault(_kind(note), {})[refit] = note
+    messages = []
+    for found in kinds.values():
+        first, last = min(found), max(found)
+        when = f"first {place(refits, first)}"
+        if last > first:
+            when += f" and last {place(refits, last)}"
+        if last == len(refits) - 1:
+            when += ", which is the latest"
+        names = dict.fromkeys(name for note in found.values() for name in _NAME.findall(note))
+        others = [name for name in names if name not in found[last]]
+        more = f" The earlier ones also name {some(others, _MOST_NAMES)}." if others else ""
+        messages.append(f"{count(len(found), 'refit')} gave a warning, {when}. {found[last]}{more}")
+    return messages

@@ -1,0 +1,142 @@
+"""Volatility forecasts that are far from anything that an asset has shown."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ...common.errors import quoted, rounded
+from ...kernels.arrays import Cube, Indices, Matrix, Vector
+from ..recursion import Recursion
+from ..sample import Sample
+
+#: A volatility is doubted beyond these multiples of both the sample's and the recent one.
+_MOST, _LEAST = 3.0, 0.2
+_RECENT_ROWS, _LATEST_ROWS = 21, 3
+#: The unchanged rows at the end that make a price frozen.
+_FROZEN_ROWS = 10
+#: Under these degrees of freedom, the variance of Student's t hangs on their last digits.
+_FEW_DEGREES = 2.5
+_MANY_ZEROS = 0.25
+
+
+def frozen_prices(
+    returns: Matrix, assets: Sequence[Hashable], live: Indices
+) -> tuple[Indices, list[str]]:
+    """Return those of the `live` assets whose last returns are all zero, and a warning of them."""
+    suspects = live[~np.nan_to_num(returns[-_FROZEN_ROWS:, live]).any(axis=0)]
+    if not len(suspects):
+        return suspects, []
+    own = returns[:, suspects]
+    moved = np.nan_to_num(own) != 0
+    after = np.logical_not(np.logical_or.accumulate(moved[::-1], axis=0))[::-1]
+    runs = (after & (own == 0)).sum(axis=0)
+    if not len(frozen := suspects[runs >= _FROZEN_ROWS]):
+        return frozen, []
+    return frozen, [
+        f"The price of {quoted(assets[k] for k in frozen.tolist())} is frozen: its last "
+        f"{runs[runs >= _FROZEN_ROWS].min():,} returns are zero. It looks safer than it is, and "
+        "can take over a minimum-variance portfolio. Drop it, set those returns to NaN, or read "
+        'the prices with clean="stale".'
+    ]
+
+
+def volatility_doubts(
+    model: Recursion, steps: Cube, sample: Sample, assets: Indices, horizon: int
+) -> list[str]:
+    """Return warnings of forecasts that are too high or too low, now or over the `horizon`."""
+    if not len(assets):
+        return []
+    variances = np.diagonal(steps, 0, 1, 2)[:, assets]
+    radius = model.spectral_radius()
+    now, ahead = variances[0], _mean_variance(variances, max(radius, 1.0), horizon)
+    whole, recent = np.square(sample.scale[assets]), _recent_variance(sample, assets, _RECENT_ROWS)
+    usual = np.fmax(whole, recent)
+    # A crisis in the asset or its peers justifies a high forecast, but not one that stays.
+    latest = np.nan_to_num(_recent_variance(sample, assets, _LATEST_ROWS) / whole)
+    excused = np.fmax(usual, whole * np.maximum(latest, np.median(latest)))
+    highs = np.sqrt(np.where(ahead < 0.95 * now, now / excused, ahead / usual))
+    highs[~np.isfinite(now)] = np.inf
+    lows = np.sqrt(now / np.fmin(whole, recent))
+
+    def about(flags: np.ndarray, worst: int, multiple: float, span: str) -> str:
+        names = [sample.assets[k] for k in assets[flags].tolist()]
+        of = f' for "{sample.assets[assets[worst]]}"' if len(names) > 1 else ""
+        size = f"{rounded(multiple)} times" if multiple < 1e6 else "over a million times"
+        return (
+            f"The volatility forecast for {quoted(names)} makes no sense: {span} it is {size} the "
+            f"sample's{of}."
+        )
+
+    found = []
+    most, least = (2.0, 0.5) if model.nu < _FEW_DEGREES else (_MOST, _LEAST)
+    if (flags := highs > most).any() or horizon * np.log(max(radius, 1.0)) > np.log(_MOST**4):
+        flags[worst := int(highs.argmax())] = True
+        later = ahead[worst] > 1.5 * now[worst]
+        span = f"over the next {horizon} periods" if later else "for the next period"
+        multiple = np.sqrt((ahead if later else now)[worst] / whole[worst])
+        cause = _why_high(model, radius, sample, variances[:, worst])
+        found.append(f"{about(flags, worst, multiple, span)} {cause}")
+    if (flags := ~(lows >= least) & np.isfinite(now)).any():
+        worst = int(np.nan_to_num(lows).argmin())
+        multiple = np.sqrt(max(now[worst], 0.0) / whole[worst])
+        cause = _why_low(sample, int(assets[worst]))
+        found.append(f"{about(flags, worst, multiple, 'for the next period')} {cause}")
+    return found
+
+
+def _mean_variance(first: Matrix, radius: float, horizon: int) -> Vector:
+    """Return the mean over the horizon, with the first three steps carried on at their own rate.
+
+    That is exact for a GARCH(1,1), and spares a matrix for each step.
+    """
+    rise, next_rise = np.diff(first, axis=0)
+    rate = np.nan_to_num(next_rise / rise).clip(0.0, radius)
+    later = np.arange(horizon - 1)
+    return np.asarray(first[0] + rise * ((later[::-1] + 1) @ rate ** later[:, None]) / horizon)
+
+
+def _recent_variance(sample: Sample, assets: Indices, rows: int) -> Vector:
+    """Return the mean square of the last residuals, or NaN where the price did not move."""
+    moved = np.nan_to_num(sample.returns[-rows:, assets]) != 0
+    squares = np.square(np.where(moved, sample.last_residuals(rows)[:, assets], 0.0))
+    return np.asarray(squares.sum(axis=0) / moved.sum(axis=0))
+
+
+def _zeros(sample: Sample) -> Vector:
+    return np.asarray((sample.returns == 0).sum(axis=0) / sample.counts)
+
+
+def _why_high(model: Recursion, radius: float, sample: Sample, variances: Vector) -> str:
+    if model.nu < _FEW_DEGREES:
+        kurtosis = np.nanmean(sample.unit_series**4, axis=1)
+        zeros = _zeros(sample)
+        culprit = int(zeros.argmax() if zeros.max() > _MANY_ZEROS else kurtosis.argmax())
+        return (
+            f"Student's t has only {model.nu:.2f} degrees of freedom, because "
+            f'"{sample.assets[culprit]}" barely moves between jumps, as a pegged or illiquid asset '
+            "does. Drop that asset, or use Auto or a Gaussian model."
+        )
+    if radius > 1.0:
+        return (
+            f"The fit is explosive, with a spectral radius of {radius:.3f}, as a crash or an "
+            "outlier in a short sample can make it. Use more rows, or Auto."
+        )
+    rise, next_rise = np.diff(variances)
+    if next_rise / rise > 0.98:
+        return (
+            "Its variance hardly reverts, because a few extreme returns dominate the fit. Check "
+            "those returns, and use more rows, or Auto."
+        )
+    return "Extreme returns dominate the fit. Check those returns, and use more rows, or Auto."
+
+
+def _why_low(sample: Sample, asset: int) -> str:
+    if (zeros := _zeros(sample)[asset]) > _MANY_ZEROS:
+        return (
+            f"{zeros:.0%} of its returns are zero, and the fit shrinks the variance to match them. "
+            "Use a lower frequency, or Auto or a Gaussian model."
+        )
+    return (
+        "The fitted variance has collapsed, as it does if the price is stale or pegged, or the "
+        "sample is short. Check its last returns, and use more rows, or Auto."
+    )
