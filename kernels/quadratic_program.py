@@ -31,7 +31,7 @@ class Constraints(NamedTuple):
     def attempt(self, quadratic: Matrix, linear: Vector) -> Vector | None:
         """Return the w that minimises w'Qw / 2 + l'w, or None. Q's entries are of order one."""
         solution, _, flag, _ = daqp.solve(quadratic, linear, *self, primal_tol=1e-10)
-        return np.asarray(solution) if flag == 1 else None
+        return np.asarray(solution) if flag == 1 and np.isfinite(solution).all() else None
 
     def minimise(self, quadratic: Matrix, linear: Vector) -> Vector | None:
         """Return the same for a Q of any size, exactly within the variables' limits."""

@@ -55,7 +55,9 @@ def at_volatility(cov: Matrix, excess: Vector, volatility: float, limits: Limits
             f"No portfolio is that calm: the least attainable volatility is "
             f"{least / volatility:.3g} times the one asked for. Raise it."
         )
-    unit = volatility / (np.abs(excess / np.sqrt(np.diagonal(cov))).max() or 1.0)
+    # An asset with next to no risk has no Sharpe ratio that could set the scale.
+    sd = np.sqrt(np.maximum(np.diagonal(cov), volatility**2))
+    unit = volatility / (np.abs(excess / sd).max() or 1.0)
 
     def weights(log_tolerance: float) -> Vector:
         return limits.minimise(cov, -unit * math.exp(log_tolerance) * excess)
@@ -66,8 +68,13 @@ def at_volatility(cov: Matrix, excess: Vector, volatility: float, limits: Limits
 
     if room(-25.0) <= 0:
         return calmest
-    high = next((bound for bound in (0.0, 4.0, 8.0, 12.0) if room(bound) < 0), None)
-    return weights(12.0 if high is None else brentq(room, -25.0, high, xtol=1e-12))
+    for high in (0.0, 4.0, 8.0, 12.0):
+        if room(high) < 0:
+            return weights(brentq(room, -25.0, high, xtol=1e-12))
+        # Going on from the highest mean that there is would only lose accuracy.
+        if high and excess @ (weights(high) - weights(high - 4.0)) < 1e-9 * np.abs(excess).max():
+            return weights(high - 4.0)
+    return weights(12.0)
 
 
 def best_sharpe(cov: Matrix, excess: Vector, limits: Limits) -> Vector:

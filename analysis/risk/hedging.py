@@ -47,7 +47,9 @@ def betas(covariances: Any, benchmark: Any) -> pd.DataFrame | pd.Series:
     cube, time, assets = _stack(covariances)
     weights = benchmark if np.ndim(to_pandas(benchmark)) else {benchmark: 1.0}
     w = per_asset("benchmark", weights, assets, fill=0.0)
-    return _labelled(with_betas(cube, w[None])[1][:, 0], time, assets, "beta")
+    if np.isnan(found := with_betas(cube, w[None])[1][:, 0]).all():
+        raise InputError("The benchmark has no risk, or no forecast. Choose another.")
+    return _labelled(found, time, assets, "beta")
 
 
 def hedge_ratios(covariances: Any, weights: Any, instruments: Any) -> pd.DataFrame | pd.Series:
