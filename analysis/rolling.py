@@ -20,9 +20,10 @@ from ..common.fine import FineReturns
 from ..common.universe import Presence, has_forecast
 from ..kernels.arrays import Cube, Indices, Matrix, Vector
 from ..models.base import Model
+from ..models.doubts.check import doubts
 from ..models.estimate import Estimate
+from ..models.gaps.changing import ChangingUniverse
 from ..models.paths.simulator import Outlook
-from ..models.recursion import Recursion
 from ..models.sample import Sample, fitted_assets
 from .schedule import Schedule
 
@@ -45,11 +46,12 @@ class InForce(NamedTuple):
 
 
 class _Standing(NamedTuple):
-    """A model before one row, that row's mean, and the sample that the model was fitted to."""
+    """A model before one row, that row's mean, and the sample and refit that the model is from."""
 
-    recursion: Recursion
+    recursion: ChangingUniverse
     mean: Vector
     sample: Sample
+    refit: int
 
 
 #: Gives a refit's result, by its number.
@@ -101,11 +103,20 @@ class Rolling:
             return Failure(str(error))
 
     def forecasts(
-        self, rows: range, horizons: Sequence[int], result_of: ResultOf
+        self,
+        rows: range,
+        horizons: Sequence[int],
+        result_of: ResultOf,
+        doubted: dict[int, tuple[str, ...]] | None = None,
     ) -> Iterator[Forecast]:
-        """Yield each row's forecast. It is NaN until a refit has succeeded."""
-        width = len(self._assets)
-        for standing in self._walk(rows, result_of):
+        """Yield each row's forecast. It is NaN until a refit has succeeded.
+
+        With `doubted`, each refit's first forecast is checked, and its warnings are put there.
+        """
+        width, origins = len(self._assets), self._schedule.origins
+        for row, standing in zip(rows, self._walk(rows, result_of), strict=True):
+            if doubted is not None and standing and row == origins[standing.refit]:
+                doubted[standing.refit] = doubts(standing.recursion, standing.sample)
             if standing is None:
                 yield np.full(width, np.nan), np.full((len(horizons), width, width), np.nan)
             else:
@@ -141,7 +152,7 @@ class Rolling:
             first = start + piece.start
             yield slice(first, first + len(covariances)), means[:-1][piece], covariances
 
-    def _run_up(self, source: InForce, stop: int) -> tuple[int, Recursion, Matrix, Matrix]:
+    def _run_up(self, source: InForce, stop: int) -> tuple[int, ChangingUniverse, Matrix, Matrix]:
         """Return a sample's first row, the model before it, and residuals and means from there."""
         sample = self.sample(source.refit)
         start = self._schedule.seen(source.refit).stop - sample.rows
@@ -160,7 +171,7 @@ class Rolling:
         for row in range(rows.start - start, rows.stop - start, rows.step):
             recursion = recursion.advance(residuals[seen:row], labels[seen:row])
             seen = row
-            yield _Standing(recursion, means[row], sample)
+            yield _Standing(recursion, means[row], sample, source.refit)
 
 
 def estimates_in_force(refits: range, result_of: ResultOf) -> Iterator[InForce | None]:
@@ -200,6 +211,7 @@ def rolling_forecasts(
     assets: Sequence[Hashable],
     estimate_on: Matrix | None = None,
     fine: FineReturns | None = None,
+    doubted: dict[int, tuple[str, ...]] | None = None,
 ) -> Forecasts:
     """Return all the one-step forecasts in memory, for samples that are small."""
     rolling, troubled = Rolling(model, schedule, returns, labels, assets, estimate_on, fine), 0
@@ -212,5 +224,6 @@ def rolling_forecasts(
             troubled += 1
         return result
 
-    means, stacks = zip(*rolling.forecasts(schedule.forecast_rows, [1], result_of), strict=True)
+    forecasts = rolling.forecasts(schedule.forecast_rows, [1], result_of, doubted)
+    means, stacks = zip(*forecasts, strict=True)
     return Forecasts(np.concatenate(stacks), np.array(means), troubled)

@@ -17,6 +17,7 @@ from ...common.tables import to_pandas
 from ...common.universe import Universe
 from ...kernels.arrays import Cube, Flags, Vector
 from ...models.base import Model
+from ...models.doubts.summary import summed_up
 from ...models.estimators.flexm import FlexM
 from ...models.predictors import Predictors
 from ..rolling import Forecasts, rolling_forecasts
@@ -81,9 +82,13 @@ class Exercise:
         require_count("refit_every", rows)
         return replace(self, schedule=replace(self.schedule, refit_every=rows))
 
-    def forecasts(self, estimate_on: np.ndarray | None = None) -> Forecasts:
+    def forecasts(
+        self,
+        estimate_on: np.ndarray | None = None,
+        doubted: dict[int, tuple[str, ...]] | None = None,
+    ) -> Forecasts:
         values, labels = self.returns.to_numpy(), self.returns.index.to_numpy()
-        terms = values, labels, list(self.returns.columns), estimate_on, self.fine
+        terms = values, labels, list(self.returns.columns), estimate_on, self.fine, doubted
         return rolling_forecasts(self.model, self.schedule, *terms)
 
     @cached_property
@@ -114,7 +119,12 @@ class Diversification:
 
     def __init__(self, exercise: Exercise) -> None:
         self.exercise = exercise
-        cov, means, troubled = exercise.forecasts()
+        doubted: dict[int, tuple[str, ...]] = {}
+        cov, means, troubled = exercise.forecasts(doubted=doubted)
+        # A refit for the period after the data serves no fee.
+        refits = exercise.returns.index[exercise.schedule.first :: exercise.schedule.refit_every]
+        for message in summed_up([doubted.get(k, ()) for k in range(len(refits))], refits):
+            warn(message)
         if troubled:
             warn(f"{count(troubled, 'refit')} did not converge, or kept the previous parameters.")
         self._cov, self._means = cov[:-1], means[:-1]

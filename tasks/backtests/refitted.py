@@ -5,6 +5,7 @@ which writes the parameters and the forecasts.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import islice
 from typing import Any
@@ -21,6 +22,7 @@ from ...analysis.rolling import (
     estimates_in_force,
 )
 from ...kernels.arrays import Cube, Matrix
+from ...models.doubts.check import run_stage
 from ...models.estimate import Estimate, Part, Stage, Variable, join
 from ...models.paths.simulator import Outlook
 from ...models.risk.positions import portfolio_volatility
@@ -131,7 +133,7 @@ def _run_stage(
                 sample = rolling.sample(refit)
                 if not earlier:
                     job.model.check(sample)
-                result = stages[len(earlier)].run(sample, done, part)
+                result = run_stage(stages[len(earlier)], sample, done, part)
             except REFIT_ERRORS as error:
                 result = Failure(str(error))
         results.append(result)
@@ -159,13 +161,21 @@ def _run_filter(
         # If the block starts with a failure, earlier refits are repeated, not waited for.
         return results[refit - refits.start] if refit in refits else rolling.estimate(refit)
 
-    job.write_status(refits.start, results)
     # Only refits before the first success have no estimate. They keep the arrays' fill value.
     if in_force := [source for source in estimates_in_force(refits, result_of) if source]:
         job.store.write(job.group, refits.stop - len(in_force), _parameters(job, rolling, in_force))
-    forecasts = rolling.forecasts(job.schedule.served(refits), job.horizons, result_of)
+    doubted: dict[int, tuple[str, ...]] = {}
+    forecasts = rolling.forecasts(job.schedule.served(refits), job.horizons, result_of, doubted)
     for rows in job.chunks(refits):
         job.write_forecasts(rows, *_take(forecasts, len(rows)))
+    job.write_status(refits.start, (_noted(result_of(k), doubted.get(k, ())) for k in refits))
+
+
+def _noted(result: Estimate | Failure, doubts: Sequence[str]) -> Estimate | Failure:
+    """Return a result with the doubts among its notes. One from a store has them already."""
+    if isinstance(result, Failure):
+        return result
+    return replace(result, notes=tuple(dict.fromkeys([*result.notes, *doubts])))
 
 
 def _parameters(job: Job, rolling: Rolling, in_force: Sequence[InForce]) -> dict[str, np.ndarray]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...common.errors import count
 from ...common.frames import place
+from ...models.doubts.summary import summed_up
 from .job import FAILED, Job
 
 
@@ -11,13 +12,14 @@ def refit_warnings(job: Job) -> list[str]:
     """Return a sentence for each kind of trouble that the backtest ran into."""
     status, notes = (job.store.read(job.group, name) for name in ("status", "note"))
     messages = []
-    kinds = {
-        "failed and kept the previous parameters": status == FAILED,
-        "gave a warning": (status != FAILED) & (notes != ""),
-    }
-    for what, flags in kinds.items():
-        if flags.any():
-            messages.append(_sentence(job, flags, "refit", what, notes[flags.argmax()]))
+    if (failed := status == FAILED).any():
+        what = "failed and kept the previous parameters"
+        messages.append(_sentence(job, failed, "refit", what, notes[failed.argmax()]))
+    lines = [
+        () if failure else note.splitlines() for failure, note in zip(failed, notes, strict=True)
+    ]
+    for message in summed_up(lines, job.store.labels(job.group, "refit")):
+        messages.append(f"{job.name}: {message}")
     if (indefinite := job.store.read(job.group, "indefinite")).any():
         advice = 'start = "stationary" rules this out.'
         messages.append(_sentence(job, indefinite, "time", "came out indefinite", advice))

@@ -12,6 +12,7 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ...analysis.bootstrap.base import refuse_fine
@@ -24,6 +25,7 @@ from ...common.convention import size_of, size_warning
 from ...common.errors import InputError, located
 from ...common.fine import period_bounds
 from ...common.universe import strictest
+from ...models.doubts.volatilities import frozen_prices
 from ...storage.draft import drafted_checkpoints, finished_checkpoints
 from ...storage.folder import ResultsFolder
 from ...storage.place import Place
@@ -254,6 +256,9 @@ def _warnings(request: Request, earlier: Store | None, changes: list[str]) -> li
     if changes:
         warnings.append(f"Recomputed what had changed: {'; '.join(changes)}.")
     warnings += data.report.warnings
+    # The refits are checked too, but a price may have frozen since the last of them.
+    values = data.returns.to_numpy()
+    warnings += frozen_prices(values, list(data.returns), np.flatnonzero(values[-1] == 0))[1]
     if data.periods_per_year is None:
         warnings.append(
             "The data has no dates, so gmv_sd and all other yearly figures are for one period. Set "
