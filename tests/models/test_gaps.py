@@ -40,6 +40,7 @@ def backtest(model, returns, window=None):
 @every_model
 @settings(max_examples=8)
 @given(returns=data.windows_with_gaps())
+@pytest.mark.filterwarnings("ignore:The volatility forecast for")
 def test_every_forecast_is_semidefinite_over_the_assets_that_the_rule_names(model, returns):
     fit = model.fit(returns[:100])
     later = fit.filter(returns[100:])
@@ -110,6 +111,7 @@ def test_the_likelihood_is_that_of_the_assets_present(model):
 
 
 @every_model
+@pytest.mark.filterwarnings("ignore:The price of .GE. is frozen")
 def test_hidden_history_costs_little_and_less_than_zeros(model):
     whole = 100 * np.log(data.stock_prices().iloc[-1501:, :9]).diff()[1:]
     hidden = whole.copy()

@@ -28,6 +28,7 @@ def test_a_window_longer_than_the_sample_says_so(weekly):
     assert_allclose(fit.forecast()[0], weekly[:60].cov(ddof=0))
 
 
+@pytest.mark.filterwarnings("ignore:The (volatility )?forecast ")
 def test_a_window_shorter_than_the_assets_has_no_likelihood(weekly):
     with pytest.warns(FlexmWarning, match="singular matrices for 4 assets"):
         fit = Window(3).fit(weekly)

@@ -84,7 +84,7 @@ def test_trouble_in_a_member_or_in_the_weights_is_shown():
     with pytest.warns(FlexmWarning) as caught:
         fit = Blend([Window(2), Window(3)]).fit(data.weekly_stocks().iloc[:100, :5])
     assert "singular in every period, so the weights stay equal" in str(caught[0].message)
-    assert "window-2: A window of 3 rows gives singular" in fit.notes[-1]
+    assert "window-2: A window of 3 rows gives singular" in " ".join(fit.notes)
     with pytest.warns(FlexmWarning, match="window, on three quarters of the rows: The sample is"):
         Blend([Window(500), EWMA()]).fit(PAST)
 

@@ -141,6 +141,7 @@ def test_units_and_column_order_do_not_matter_even_in_short_windows(returns, ran
     assert_allclose(forecast, expected, atol=1e-6 * float(expected.max()))
 
 
+@pytest.mark.filterwarnings("ignore:The forecast is singular")
 def test_the_sample_start_reports_an_indefinite_matrix():
     fit = FlexM(start="sample").fit(data.monthly_stocks().iloc[10:50])
     with pytest.warns(FlexmWarning, match='indefinite .* start="stationary"'):

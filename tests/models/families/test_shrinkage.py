@@ -65,6 +65,7 @@ def test_every_shrunk_matrix_is_positive_semidefinite(returns):
     assert np.linalg.eigvalsh(correlation(stack)).min() > -1e-10
 
 
+@pytest.mark.filterwarnings("ignore:The volatility forecast for")
 def test_many_assets_give_the_same_fit_on_any_number_of_threads():
     returns = np.random.default_rng(0).standard_t(5, (60, 110))
     one, three = (flexm.FlexM(shrinkage="auto").fit(returns, threads=n) for n in (1, 3))

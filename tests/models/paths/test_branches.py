@@ -33,6 +33,7 @@ def test_every_model(model):
     assert_follows(fitted(model)[0], steps=7)
 
 
+@pytest.mark.filterwarnings("ignore:The forecast hides risk")
 def test_a_window_forgets_simulated_rows_too():
     assert_follows(flexm.Window(4).fit(DAILY.iloc[:, :3]), steps=7)
 

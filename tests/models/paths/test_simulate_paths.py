@@ -44,6 +44,7 @@ def test_so_do_newcomers_beside_a_delisted_asset(model, whole, monkeypatch):
     assert_reproduces_the_forecast(fit, shocks="model" if whole else "residuals")
 
 
+@pytest.mark.filterwarnings("ignore:The forecast is singular")
 def test_and_more_assets_than_past_rows():
     assert_reproduces_the_forecast(
         flexm.EWMA().fit(

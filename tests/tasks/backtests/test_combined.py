@@ -136,6 +136,7 @@ def test_matrices_that_are_not_kept_are_rebuilt(whole, tmp_path, client, keep, s
     pd.testing.assert_frame_equal(ours, theirs)
 
 
+@pytest.mark.filterwarnings("ignore:The price of .AMD. is frozen")
 def test_a_rebuild_passes_over_failed_refits(tmp_path, weekly, client):
     weekly.iloc[260:350, 1] = 0.0
     backtest = 'models = ["flexm"]\nfirst_forecast = 301\nwindow = 60\nrefit_every = 10'

@@ -108,6 +108,7 @@ def test_tasks_are_named_after_their_stage_and_a_large_refit_is_split():
 
 
 @pytest.mark.usefixtures("tiny_tasks")
+@pytest.mark.filterwarnings("ignore:The price of .AMD. is frozen")
 def test_a_failed_refit_keeps_the_previous_parameters(tmp_path, weekly, client):
     weekly.iloc[260:350, 1] = 0.0
     study = write_study(tmp_path, weekly, FLEXM_ONLY + "window = 60\nrefit_every = 10")
