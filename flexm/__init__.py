@@ -5,7 +5,7 @@ The public names are listed in __init__.pyi. They load on first use, so `import 
 
 import lazy_loader
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 __getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
