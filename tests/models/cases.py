@@ -23,6 +23,7 @@ from flexm import (
 from tests import data
 
 HISTORY = data.weekly_stocks()[["KO", "XOM", "JPM"]][:"2009-06"][-840:]
+RECENT = data.weekly_stocks()[["KO", "AAPL", "JPM"]][-700:]
 
 CASES = [
     Auto(),
@@ -73,6 +74,12 @@ def for_model(model, returns):
     return returns.iloc[:, : 1 if isinstance(model, GARCH) else 2 if few else 3]
 
 
+def history_of(model):
+    """Returns in which each of the model's terms matters. HISTORY shows too little leverage."""
+    leveraged = getattr(model, "leverage", False) and not isinstance(model, CCC)
+    return for_model(model, RECENT if leveraged else HISTORY)
+
+
 def fitted(model):
     """The model's fit to real returns, and the 40 rows after them."""
     return _fitted(CASES.index(model))
@@ -80,5 +87,5 @@ def fitted(model):
 
 @cache
 def _fitted(case):
-    returns = for_model(CASES[case], HISTORY)
+    returns = history_of(CASES[case])
     return CASES[case].fit(returns[:-40]), returns[-40:]

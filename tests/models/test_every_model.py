@@ -12,11 +12,18 @@ from scipy import stats
 
 from flexm import Auto, FlexmWarning, InputError, Window
 from tests import data, plain
-from tests.models.cases import CASES, HISTORY, every_model, fitted, for_model, short_name
+from tests.models.cases import CASES, every_model, fitted, for_model, history_of, short_name
 
 
 def test_the_cases_cover_the_registry():
     assert {type(model) for model in CASES} == set(MODELS.values())
+
+
+@every_model
+def test_no_case_has_a_term_that_is_fitted_at_zero(model):
+    """A recursion could get such a term wrong, and still pass every test."""
+    for name, value in fitted(model)[0].params.items():
+        assert np.abs(np.asarray(value)).max() > 1e-3, name
 
 
 @every_model
@@ -69,7 +76,7 @@ def test_filtering_in_pieces_is_filtering_at_once(model):
 @every_model
 def test_results_are_labelled_repeatable_and_survive_pickling(model):
     fit = pickle.loads(pickle.dumps(fitted(model)[0]))
-    returns = for_model(model, HISTORY[:-40])
+    returns = history_of(model)[:-40]
     assert fit.converged
     assert fit.covariances.dims == ("time", "asset_i", "asset_j")
     assert fit.covariances.indexes["time"].equals(fit.returns.index)

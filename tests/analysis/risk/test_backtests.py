@@ -63,3 +63,10 @@ def test_bad_arguments_are_named():
         flexm.shortfall_test([0, 0], [2, 2], [-3, -3], 0.01)
     with pytest.raises(flexm.InputError, match="needs at least 20 periods, and has 15"):
         flexm.kupiec([False] * 15, 0.01, horizon=10)
+
+
+def test_a_record_s_quantile_loss_and_shortfall_ratio_by_hand():
+    gains, losses, shortfalls = np.array([[1.0, -5.0, -1.0, -3.0], [2.0] * 4, [4.0, 4.0, 4.0, 3.0]])
+    found = record(gains, losses, shortfalls, 0.1, 1, 1)
+    assert found["quantile_loss"] == pytest.approx((0.1 * 3 + 0.9 * 3 + 0.1 * 1 + 0.9 * 1) / 4)
+    assert found["shortfall_ratio"] == pytest.approx((5 / 4 + 3 / 3) / 2)

@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from flexm.analysis.risk.books import Book
+from flexm.common.convention import Convention
 from flexm.models.risk.student import tail_degrees
 from hypothesis import given
 from hypothesis import strategies as st
@@ -93,3 +95,17 @@ def test_no_hits_at_all_are_too_few():
 def test_bad_arguments_are_named(weekly, options, message):
     with pytest.raises(flexm.InputError, match=message):
         flexm.value_at_risk(weekly.cov(), **{"weights": {"AMD": 1}, **options})
+
+
+def test_a_backtest_learns_its_tail_from_the_returns_less_their_means(weekly):
+    h, w = flexm.EWMA().fit(weekly).covariances, np.full(4, 0.25)
+    centred = flexm.backtest_value_at_risk(h, weekly, w, method="fhs")
+    moved = flexm.backtest_value_at_risk(h, weekly + 3.0, w, method="fhs", mean=3.0)
+    assert_allclose(moved["value_at_risk"], centred["value_at_risk"] - 3.0, atol=1e-9)
+
+
+def test_weights_drift_as_shares_of_a_capital_that_changes():
+    returns = pd.DataFrame([[0.0, 0.0], [0.5, -0.1], [0.0, 0.0], [0.0, 0.0]], columns=["a", "b"])
+    held = pd.DataFrame([[0.6, 0.4], [0.5, 0.5]], [0, 3], returns.columns)
+    book = Book.of("book", held, returns, Convention("simple", "decimal"), drift=True)
+    assert_allclose(book.positions[2], np.array([0.9, 0.36]) / 1.26)

@@ -100,3 +100,15 @@ def test_the_variance_ratio_sees_days_that_follow_each_other():
     days = (noise[1:] + [0.6, -0.6] * noise[:-1]) / 1.17
     _, reading = Memory.at_start(2).after(Periods(days, np.arange(0, 3001, 5)))
     assert np.exp(reading.features[0][-1, 0]) == pytest.approx([1.71, 0.29], rel=0.25)
+
+
+def test_a_missing_return_counts_in_the_products_as_the_market_suggests():
+    day = np.array([[-3.0, -2.0, -2.5, np.nan]])
+    before, _ = Memory.at_start(4).after(Periods(X, np.arange(len(X) + 1), False))
+    after, _ = before.after(Periods(day, np.arange(2), False))
+    days = before.market.after(day, np.array([0]))[1]
+    u, rho = days.standardised[0].clip(-4, 4), days.loadings[0, 3]
+    expected = np.r_[u[:3], rho * u[4]]
+    news = np.outer(expected, expected) + np.diag([0, 0, 0, 1 - rho**2])
+    assert rho > 0.3
+    assert_allclose(after.products[0], 0.5 ** (1 / 32) * before.products[0] + news)

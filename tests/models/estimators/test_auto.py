@@ -105,3 +105,11 @@ def test_a_newcomer_stops_borrowing_long_before_it_does_in_other_models():
     returns.iloc[:-100, 2] = returns.iloc[:-99, 3] = np.nan
     assert list(Auto().fit(returns).borrowed) == list(returns.columns[3:])
     assert list(EWMA().fit(returns).borrowed) == list(returns.columns[2:])
+
+
+def test_between_two_horizons_the_forecast_is_linear_in_the_log_of_the_step():
+    h = Auto().fit(DAILY.iloc[-600:, :3]).forecast(70).to_numpy()
+    for first, middle, last in ((1, 2, 4), (10, 20, 40)):
+        assert_allclose(h[middle - 1], (h[first - 1] + h[last - 1]) / 2)
+        assert not np.allclose(h[first - 1], h[last - 1], rtol=1e-3)
+    assert_allclose(h[-1], h[-2])

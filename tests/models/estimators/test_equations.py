@@ -48,6 +48,9 @@ def test_extended_ccc_with_news():
     h = plain_variances(p, x, news[HISTORY.index].clip(lower=0).to_numpy())
     assert p["delta"].max() > 0.1
     assert_covariances(fit, h, rescaled((x / np.sqrt(h)).T @ (x / np.sqrt(h))))
+    first, second = np.diagonal(fit.forecast(2), 0, 1, 2)
+    usual = p["delta"] * news[HISTORY.index[:-20]].clip(lower=0).mean()
+    assert_allclose(second, p["omega"] + usual + p["alpha"] @ first + p["beta"] * first)
     with pytest.raises(InputError, match="exogenous has no value"):
         CCC(exogenous=news[:"2005"]).fit(HISTORY)
 
@@ -63,7 +66,23 @@ def test_asymmetric_dcc():
         q.append(
             intercept + p["a"] * np.outer(now, now) + p["g"] * np.outer(fall, fall) + p["b"] * q[-1]
         )
+    assert p["g"] > 0.02
     assert_covariances(fit, h, [*map(rescaled, q)])
+
+
+def test_garch_with_leverage_from_its_start_to_its_forecasts_and_its_exponent():
+    fit = fitted(GARCH(distribution="t", leverage=True))[0]
+    p, x = arrays(fit)
+    persistence = p["alpha"] + p["gamma"] / 2 + p["beta"]
+    h = [p["omega"] + persistence * (x * x).mean()]
+    for now in x[:, 0]:
+        h.append(p["omega"] + (p["alpha"] + p["gamma"] * (now < 0)) * now**2 + p["beta"] * h[-1])
+    assert_allclose(fit.covariances[:, 0, 0], h[:-1])
+    assert_allclose(fit.forecast(2)[:, 0, 0], [h[-1], p["omega"] + persistence * h[-1]])
+    shocks = stats.t(p["nu"], scale=np.sqrt(1 - 2 / p["nu"]))
+    exact = shocks.expect(lambda z: np.log((p["alpha"] + p["gamma"] * (z < 0)) * z * z + p["beta"]))
+    value, error = fit.lyapunov_exponent()
+    assert abs(value - exact) < 3.5 * error < 0.01
 
 
 def test_dcc_shrinks_by_ledoit_and_wolfs_rule_and_then_takes_more_assets_than_rows():
@@ -141,6 +160,11 @@ def test_correlations_that_follow_psi(model):
     assert_covariances(fit, h, r)
     assert np.linalg.eigvalsh((1 - new - old) * target)[0] > 0
     assert fit.likelihood_rows == len(x) - 5 * centred
+    # Two steps ahead, psi is that of the sums of products that are expected over its window.
+    first, second = map(rescaled, fit.forecast(2).to_numpy())
+    centring = np.eye(5) - centred / 5
+    sums = u[-4:].T @ centring[:4, :4] @ u[-4:] + centring[4, 4] * first
+    assert_allclose(second, (1 - new - old) * target + new * rescaled(sums) + old * first)
 
 
 def test_tsays_restrictions_hold_and_are_tested():
@@ -181,10 +205,12 @@ def test_bekk(model):
         assert_allclose(fit.unconditional_covariance, h[0])
 
 
-def test_bekks_spectral_radius_is_that_of_the_kronecker_products():
-    fit = fitted(BEKK(form="full", targeting=True))[0]
+@pytest.mark.parametrize("option", ["targeting", "asymmetric"])
+def test_bekks_spectral_radius_is_that_of_the_kronecker_products(option):
+    fit = fitted(BEKK(form="full", **{option: True}))[0]
     p = arrays(fit)[0]
-    values = np.linalg.eigvals(np.kron(p["A"], p["A"]) + np.kron(p["B"], p["B"]))
+    shares = {"A": 1.0, "B": 1.0, "G": 0.5}
+    values = np.linalg.eigvals(sum(shares[k] * np.kron(p[k], p[k]) for k in shares if k in p))
     assert fit.spectral_radius == pytest.approx(np.abs(values).max())
 
 

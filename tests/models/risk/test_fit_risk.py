@@ -142,3 +142,18 @@ def test_a_recent_listing_does_not_cost_a_book_its_history():
 def test_bad_arguments_are_named(fit, options, message):
     with pytest.raises(flexm.InputError, match=message):
         fit.risk(BOOK, **options)
+
+
+def test_the_volatility_is_in_the_unit_of_the_positions(fit):
+    w = 1e6 * np.array([*BOOK.values()])
+    assert fit.risk(w).volatility == pytest.approx(np.sqrt(w @ fit.next_covariance() @ w) / 100)
+
+
+@pytest.mark.parametrize("mean", [False, True])
+def test_simple_returns_compound_over_a_horizon_with_or_without_their_mean(mean):
+    returns = flexm.read_returns(PRICES[-2500:], "prices", frequency="monthly", method="simple")
+    fit, w = flexm.EWMA().fit(returns), np.array([*BOOK.values()])
+    paths = fit.simulate_paths(6, 2000, seed=0).to_numpy() - (0 if mean else fit.mean.to_numpy())
+    losses = np.sort(-100 * ((1 + paths / 100).clip(0).prod(axis=1) - 1) @ w)
+    risk = fit.risk(BOOK, 0.05, horizon=6, paths=2000, mean=mean)
+    assert risk.expected_shortfall == pytest.approx(losses[-100:].mean())

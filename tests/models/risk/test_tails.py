@@ -89,3 +89,15 @@ def test_tails_are_ordered_and_never_look_ahead(seed, rows, method, stale):
     assert_allclose(whole.multiples[: cut + 1], part.multiples, rtol=1e-9, atol=1e-12)
     assert_array_equal(whole.method[: cut + 1], part.method)
     assert (whole.multiples[..., 1:] @ SLICES >= whole.multiples[..., 0] - 1e-12).all()
+
+
+def test_the_fitted_tail_is_scipys_pareto_with_the_weighted_moments_of_the_worst_tenth():
+    losses = np.sort(stats.t(3).rvs(600, random_state=1))
+    threshold, excess = losses[-61], losses[-60:] - losses[-61]
+    mean, weighted = excess.mean(), np.mean(excess * np.arange(60)[::-1] / 59)
+    shape = (60 * (2 - mean / (mean - 2 * weighted)) + 50 * 0.1) / 110
+    tail = stats.genpareto(shape, threshold, mean * (1 - shape))
+    quantile, shortfall, _ = figures(-losses, 0.005)
+    assert shape > 0.1
+    assert quantile == pytest.approx(tail.isf(0.005 * 601 / 61))
+    assert shortfall == pytest.approx(tail.expect(lb=quantile, conditional=True))
