@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....common.errors import InputError, quoted, suggest
+from ....kernels.arrays import Indices
 from ..formats.grid import matches
 from ..options import ReadOptions
 from ..report import ReadReport
@@ -64,8 +65,10 @@ def find_layout(
     others = [date for date in part.datings if not table.date or date.column != table.date.column]
     differing = differing_dates(header, index, others, options)
     _refuse_more_dates(table, [date for date in differing if date.style == "written"])
-    evidence = _evidence(header, index, options)
+    sample = sample_rows(index.argsort(kind="stable"))
+    evidence = _evidence(header, table.rows[sample], options)
     aside = {*(date.column for date in others), *_remarks(header, evidence, options)}
+    aside |= set() if options.layout else _calendar_parts(index[sample], evidence)
     rest = header.without(aside) if {*header.valued} - aside else header
     reading = None
     if part.one_asset:
@@ -88,13 +91,21 @@ def find_layout(
     return Layout(f'{shape}, with the field "{field}"', columns, assets, None, field, reading)
 
 
-def _evidence(header: Header, index: pd.Index, options: ReadOptions) -> Evidence:
+def _evidence(header: Header, rows: Indices, options: ReadOptions) -> Evidence:
     """Return a sample of the table's numbers, with a column for each of its own."""
-    grid, rows = header.table.grid, sample_rows(header.table.rows[index.argsort(kind="stable")])
+    grid = header.table.grid
     cells, typed = grid.take(rows, header.valued), grid.typed_in(rows, header.valued)
     values = np.full((len(rows), len(header.names)), np.nan)
     values[:, header.valued] = rough_numbers(cells, typed, options.decimal).reshape(len(rows), -1)
     return Evidence(values)
+
+
+def _calendar_parts(dates: pd.Index, evidence: Evidence) -> set[int]:
+    """Return the columns that repeat the year, the month or the day of these dates."""
+    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 3:
+        return set()
+    parts = np.array([dates.year, dates.quarter, dates.month, dates.day])[:, :, None]
+    return {*np.flatnonzero((parts == evidence.values).all(axis=1).any(axis=0)).tolist()}
 
 
 def _remarks(header: Header, evidence: Evidence, options: ReadOptions) -> list[int]:

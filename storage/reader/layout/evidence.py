@@ -13,6 +13,7 @@ from ....kernels.arrays import Flags, Indices, Matrix, Vector
 _RUNS, _RUN_ROWS = 4, 30
 #: With fewer rows, a pattern may be chance unless another one backs it.
 _ENOUGH_ROWS = 20
+_AMPLE_ROWS, _FEW_COLUMNS = 50, 12
 #: A low and its high are at most this many places apart, when columns are sorted by level.
 _NEIGHBOURS = 8
 #: The median move from row to row, in logs, above which a column is too jumpy for a price.
@@ -85,6 +86,12 @@ class Evidence:
         return median(np.abs(self._moves))
 
     @cached_property
+    def _ample(self) -> Flags:
+        """Tell which columns have so many rows and so few peers that a weak sign counts."""
+        rows = (~np.isnan(self._logs)).sum(axis=0)
+        return np.asarray((rows >= _AMPLE_ROWS) & (len(rows) <= _FEW_COLUMNS))
+
+    @cached_property
     def whole(self) -> Flags:
         """Tell which columns hold only whole numbers, none of them negative."""
         return np.asarray(~((self.values % 1 > 0) | (self.values < 0)).any(axis=0))
@@ -103,7 +110,9 @@ class Evidence:
         large = median(self.values) >= 100
         enough = (~np.isnan(self._moves)).sum(axis=0) >= _ENOUGH_ROWS
         counts = self.whole & large & (~enough | (reverts < -0.1))
-        return np.asarray(jumpy & (counts | (enough & large & (reverts < -0.25))))
+        amounts = large & enough & (reverts < -0.25)
+        amounts |= self._ample & (reverts < np.where(usual > 1.5 * _JUMPY, -0.05, -0.2))
+        return np.asarray(jumpy & (counts | amounts))
 
     @cached_property
     def bar(self) -> Bar | None:
@@ -179,6 +188,25 @@ class Evidence:
                     break
         return found
 
+    @cached_property
+    def neighbours(self) -> list[tuple[int, str, int]]:
+        """The columns that are the open of the one next to them, or its market value."""
+        found, logs, move = [], self._logs, self._usual_move
+        for own, other in ((np.s_[1:], np.s_[:-1]), (np.s_[:-1], np.s_[1:])):
+            columns = np.arange(len(move))
+            ratios = logs[:, own] - logs[:, other]
+            enough = self._ample[own] & self._ample[other]
+            overnight = median(np.abs(logs[1:, own] - logs[:-1, other]))
+            opens = overnight < 0.7 * np.minimum(median(np.abs(ratios)), move[other])
+            steady = median(np.abs(np.diff(ratios, axis=0))) < 0.02 * move[other]
+            values = steady & (median(ratios) > np.log(1e3))
+            for flags, words in ((opens, "starts each row from"), (values, "is a multiple of")):
+                pairs = zip(
+                    columns[own][flags & enough], columns[other][flags & enough], strict=True
+                )
+                found += [(int(a), words, int(b)) for a, b in pairs]
+        return found
+
     def twins(self, column: int) -> Flags:
         """Tell which other columns move with this one, as the prices of one asset do."""
         moves = self._moves if self._positive[column] else self.values
@@ -218,5 +246,7 @@ class Evidence:
         if self.volumes.any():
             volumes = quoted(names[k] for k in np.flatnonzero(self.volumes).tolist())
             yield f"the numbers in {volumes} jump about as volumes do"
+        for own, words, other in () if bar else self.neighbours[:2]:
+            yield f'"{names[own]}" {words} "{names[other]}"'
         for change in self.changes[:2]:
             yield f'"{names[change.column]}" is the change in "{names[change.of]}"'

@@ -40,6 +40,9 @@ def find_fields(
             return reading
         if lists_columns and not options.field and not wanted <= {*reading.assets}:
             continue
+        # One word over all the columns, such as "Values", does not make them assets.
+        if len({*reading.fields}) == 1 and any(evidence.of(reading.columns).findings(names)):
+            continue
         if reading.certain or _are_one_asset(reading.first_asset, evidence, options.kind):
             return reading
         doubted = doubted or (reading if are_fields(reading.fields) else None)
@@ -58,7 +61,9 @@ def _are_one_asset(fields: Mapping[int, str], evidence: Evidence, kind: str) -> 
         return any(own.findings(names)) or (not may_be_assets(names) and _has_twin(own, names))
     named = {key(name): values for name, values in zip(names, own.values.T, strict=True)}
     low = np.where(named["low"] > 0, named["low"], np.nan) if "low" in named else np.nan
-    ratios = [median(named[word] / low) for word in ("open", "high") if word in named]
+    ratios = [
+        median(named[word] / low) for word in ("open", "high", "last", "nav") if word in named
+    ]
     if any(ratio > 2 or 0 < ratio < 0.5 for ratio in ratios):
         return False
     if not may_be_assets(names) or own.like_assets(kind).sum() < 2 or any(own.findings(names)):

@@ -79,7 +79,7 @@ def are_fields(names: Sequence[str]) -> bool:
 
 def may_be_assets(names: Sequence[str]) -> bool:
     """Tell whether every field among the names is also a ticker's or a style's, such as NAV."""
-    tickers = not any(re.search(r"[ _]", name) for name in names)
+    tickers = not any("_" in name or (" " in name and not name.isupper()) for name in names)
     known = (key(name) for name in names if is_field(name))
     return all(word in _STYLES or (tickers and len(word) <= 4) for word in known)
 

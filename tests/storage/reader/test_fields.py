@@ -77,6 +77,10 @@ def test_a_percent_change_shows_the_price_and_is_the_return(read):
     assert_same(read(text, "returns").returns, CHANGE.to_frame("prices")[1:])
 
 
+def test_one_word_over_all_the_fields_does_not_make_them_assets(read):
+    assert_same(read("Details,Values,,,,\n" + bars().to_csv()).returns, ONE)
+
+
 def test_a_value_that_is_the_turnover_is_not_the_price(read):
     assert_same(read(bars(names=["OPEN", "HIGH", "LOW", "ZAKR", "VALUE"]).to_csv()).returns, ONE)
 
@@ -88,6 +92,9 @@ def test_a_value_that_is_the_turnover_is_not_the_price(read):
         (bars().iloc[:, 1:4], '"Alin" and "Ylin" are a low and a high around "Päätös"'),
         (bars().assign(Oikaistu=PRICES["LOW"] * np.linspace(0.5, 0.6, 60)), "a low and a high"),
         (PRICES.join(bars()["Vaihto"]), "volumes"),
+        (PRICES.join(bars()["Vaihto"] / 1e5), "volumes"),
+        (bars().iloc[:, [0, 3]], '"Avaus" starts each row from "Päätös"'),
+        (PRICES.assign(Arvo=PRICES["Big Co"] * 1e7), '"Arvo" is a multiple of "Big Co"'),
         (PRICES.join(CHANGE), '"Muutos" is the change in "LOW"'),
         (BY_ASSET.set_axis(range(101, 116), axis=1).add_prefix("c"), "a low and a high"),
         (bars().iloc[:, [0, 3]].set_axis(["PX_OPEN", "PX_CLOSE_1D"], axis=1), "PX_CLOSE_1D"),
@@ -153,6 +160,7 @@ def test_such_tickers_under_fields_and_such_fields_over_numbers_that_agree(read)
     assert_same(read(bars(names=["OPEN", "HIGH", "LOW", "LAST", "VOL"]).to_csv()).returns, ONE)
     quotes = pd.DataFrame({"BID": -0.1, "LAST": 0.0, "ASK": 0.1}, PRICES.index)
     assert_same(read(quotes.add(PRICES["LOW"], axis=0).to_csv()).returns, ONE)
+    assert read(PRICES.set_axis(["NAV", "BRK B", "LAST"], axis=1).to_csv()).returns.shape[1] == 3
     assert list(read(CSV.replace("Nestlé", "OPEN")).returns) == ["OPEN", "LOW", "Big Co"]
 
 
@@ -160,6 +168,8 @@ def test_a_company_named_like_a_remark_is_kept_and_a_volume_is_not(read):
     table = PRICES.rename(columns={"LOW": "Six Flags"})
     found = read(table.assign(**{"Big Co Volume": bars()["Vaihto"]}).to_csv())
     assert list(found.returns) == list(table)
+    dated = PRICES.assign(Year=PRICES.index.year, Kuu=PRICES.index.month)
+    assert_same(read(dated.to_csv()).returns)
 
 
 def test_series_that_keep_their_order_are_no_bars(read):
