@@ -140,6 +140,15 @@ def described(returns: Any) -> dict[str, str]:
     return {}
 
 
+def differences(returns: Any, other: Any) -> dict[str, tuple[str, str]]:
+    """Return the method or the units of two tables, if they were read with different ones."""
+    notes = [getattr(each, "attrs", {}).get(_KEY) for each in (returns, other)]
+    if None in notes or notes[0] == notes[1]:
+        return {}
+    a, b = described(returns), described(other)
+    return {key: (a[key], b[key]) for key in a if b.get(key, a[key]) != a[key]}
+
+
 def known_convention(returns: Any, stated: str | None) -> Convention | None:
     """Return the convention that the caller states, or else the one that the reader knew."""
     if stated is not None:

@@ -1,5 +1,7 @@
 """Correlation forecasts under which a portfolio looks far safer, or far riskier, than it is."""
 
+import math
+
 import numpy as np
 
 from ...common.errors import count, quoted, rounded
@@ -30,7 +32,8 @@ def correlation_doubts(forecast: Matrix, sample: Sample, assets: Indices) -> lis
         if solved is None or stated > _MOST**2 * max(mix @ shown @ mix, _NEGLIGIBLE):
             effect = "is singular" if solved is None else "gives that riskless mix a volatility"
             return [_about_mix(mix, sample, assets, f"The forecast {effect}.")]
-    cause = _too_few_rows(sample, len(assets))
+    # Enough rows give a sample a full rank, and five times as many give it a fair inverse.
+    cause = _too_few_rows(sample, len(assets), 1.1 if solved is None else 5.0)
     if solved is None:
         return [f"The forecast is singular: some portfolio seems to have no risk. {cause}"]
     if sample.complete and sample.rows < _PLENTY * len(assets):
@@ -49,11 +52,12 @@ def why_singular(sample: Sample) -> str:
     """Return the cause and the cure, if a fit has come upon a matrix that it cannot invert."""
     if (mix := _riskless_mix(sample.correlation, sample)) is not None:
         return _about_mix(mix, sample, np.arange(sample.width), "The model cannot be fitted.")
-    return f"The fit came upon a singular matrix. {_too_few_rows(sample, sample.width)}"
+    return f"The fit came upon a singular matrix. {_too_few_rows(sample, sample.width, math.inf)}"
 
 
-def _too_few_rows(sample: Sample, assets: int) -> str:
-    if sample.rows > 5 * assets:
+def _too_few_rows(sample: Sample, assets: int, enough: float) -> str:
+    """Blame the model's memory if there are `enough` rows for each asset, or else the sample."""
+    if sample.rows > enough * assets:
         return f"The model's memory is too short for the correlations of {assets:,} assets. {_CURE}"
     return (
         f"With {count(assets, 'asset')} and {count(sample.rows, 'row')}, the model sees too few "

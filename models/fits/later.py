@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ...common.calendar import spacing_of
-from ...common.convention import described
+from ...common.convention import differences
 from ...common.errors import InputError, count, quoted, rounded
 from ...common.frames import Returns, as_frame, label, price_warning
 from ...common.labels import comparable, dates_of, is_positional
 from ..doubts.volatilities import frozen_prices
 
-#: The fit's last rows, with which the size of later returns is compared.
-_RECENT_ROWS = 500
+#: The last rows seen, in which a frozen price is looked for and the returns' usual size is taken.
+_RECENT_ROWS = 120
 
 
 def as_later(returns: Returns, assets: pd.Index, refusal: str | None) -> pd.DataFrame:
@@ -91,31 +91,33 @@ def doubts_about(later: pd.DataFrame, given: Any, seen: Sequence[pd.DataFrame]) 
     `given` is the caller's own table, which may know what it holds.
     """
     fitted = seen[0]
-    theirs, ours = described(given), described(fitted)
-    for key in (key for key in ours.keys() & theirs.keys() if ours[key] != theirs[key]):
+    for key, (theirs, ours) in differences(given, fitted).items():
         raise InputError(
-            f"The later returns are {theirs[key]}, and the fit's are {ours[key]}. Read both with "
-            f"the same {key}."
+            f"The later returns are {theirs}, and the fit's are {ours}. Read both with the same "
+            f"{key}."
         )
-    if not theirs and (doubt := price_warning(later) or _other_size(later, fitted)):
+    if doubt := price_warning(later) or _other_size(later, fitted):
         yield doubt
     # If no price moves, the rows are a scenario or a closed market.
-    if (still := later.to_numpy()[-1] == 0).any() and not still.all():
-        recent = [each[-_RECENT_ROWS:] for each in (*seen[-30:], later)]
-        rows = np.vstack([each.reindex(columns=later.columns) for each in recent])
-        yield from frozen_prices(rows, list(later.columns), np.flatnonzero(still))[1]
-    new, old = map(spacing_of, comparable(later.index, fitted.index) or (later.index,) * 2)
-    if old.days and len(later) > 4 and not 0.4 < new.days / old.days < 2.5:
-        yield (
-            f"The later returns are {new.name}, and the fit's are {old.name}, so the forecasts are "
-            "for neither. Sample both to one frequency."
-        )
+    last = later.to_numpy()[-1]
+    if len(still := np.flatnonzero(last[: fitted.shape[1]] == 0)) and last.any():
+        recent = [each.to_numpy()[-_RECENT_ROWS:, still] for each in (*seen[-_RECENT_ROWS:], later)]
+        names = list(later.columns[still])
+        yield from frozen_prices(np.vstack(recent), names, np.arange(len(still)))[1]
+    if len(later) > 4 and (dates := comparable(later.index, fitted.index)):
+        new, old = map(spacing_of, dates)
+        if old.days and not 0.4 < new.days / old.days < 2.5:
+            yield (
+                f"The later returns are {new.name}, and the fit's are {old.name}, so the forecasts "
+                "are for neither. Sample both to one frequency."
+            )
 
 
 def _other_size(later: pd.DataFrame, fitted: pd.DataFrame) -> str | None:
     """Return a warning if the returns are larger than a crash or smaller than a calm explains."""
-    old = fitted[-_RECENT_ROWS:].abs()
-    ratios = later.abs().iloc[:, : fitted.shape[1]].to_numpy() / old[old > 0].mean().to_numpy()
+    old, new = np.abs(fitted.to_numpy()[-_RECENT_ROWS:]), later.to_numpy()[:, : fitted.shape[1]]
+    with np.errstate(invalid="ignore"):
+        ratios = np.abs(new) / (np.nansum(old, axis=0) / (old > 0).sum(axis=0))
     ratios = ratios[~np.isnan(ratios)]
     if not len(moves := ratios[ratios > 0]):
         return None
@@ -124,7 +126,7 @@ def _other_size(later: pd.DataFrame, fitted: pd.DataFrame) -> str | None:
     if np.median(ratios) < limit and (size > 1 / limit or len(moves) < 3):
         return None
     cure = "Pass both in percent, or both in decimals."
-    if size > 1 and (later.fillna(1.0) > 0).all(axis=None):
+    if size > 1 and not (new <= 0).any():
         cure = 'If they are prices, read them with kind="prices".'
     return (
         f"The later returns are about {rounded(size)} times the size of the fit's, so they seem to "

@@ -53,7 +53,10 @@ def _parsed(grid: Grid, date: DateColumn, among: Indices, options: ReadOptions) 
 
 
 def date_columns(grid: Grid, options: ReadOptions) -> list[DateColumn]:
-    """Return all columns of dates. Unnamed numbers count if they rise over the others' span."""
+    """Return the columns of dates, if there may be several.
+
+    Unnamed numbers count if they rise over the others' span.
+    """
     filled = np.flatnonzero(grid.filled_widths)
     if (width := int(grid.filled_widths.max(initial=0))) < 3:
         return []
@@ -62,9 +65,10 @@ def date_columns(grid: Grid, options: ReadOptions) -> list[DateColumn]:
     # Few prices are as long as the shortest date, unless they have a fraction.
     places = np.flatnonzero(~matches(cells, r"-?\d{0,4}(?:[.,]\d*)?|\D*"))
     cells, columns = cells.take(places), places % width
-    enough = np.maximum(
-        matches(grid.take(top, range(width)), numbers.NUMBER).reshape(-1, width).sum(axis=0) / 2, 2
-    )
+    if len(np.unique(columns)) < 2:
+        return []
+    numeric = matches(grid.take(top, range(width)), numbers.NUMBER).reshape(-1, width)
+    enough = np.maximum(np.count_nonzero(numeric, axis=0) / 2, 2)
     sure: dict[int, DateColumn] = {}
     unsure: dict[int, DateColumn] = {}
     for style, pattern in {"written": dates.WRITTEN, **dates.NUMERIC}.items():

@@ -74,6 +74,10 @@ class Evidence:
         return np.asarray(~(self.values < 0).any(axis=0) & (self.values > 0).any(axis=0))
 
     @cached_property
+    def _level(self) -> Vector:
+        return median(self.values)
+
+    @cached_property
     def _logs(self) -> Matrix:
         return np.log(np.where(self._positive & (self.values > 0), self.values, np.nan))
 
@@ -107,7 +111,7 @@ class Evidence:
         # A price keeps its last move. A series with a steady level takes half of it back.
         moves = moves.clip(-3 * np.nan_to_num(usual), 3 * np.nan_to_num(usual))
         reverts = (moves[1:] * moves[:-1]).sum(axis=0) / (np.square(moves).sum(axis=0) + 1e-300)
-        large = median(self.values) >= 100
+        large = self._level >= 100
         enough = (~np.isnan(self._moves)).sum(axis=0) >= _ENOUGH_ROWS
         counts = self.whole & large & (~enough | (reverts < -0.1))
         amounts = large & enough & (reverts < -0.25)
@@ -119,10 +123,10 @@ class Evidence:
         """The first columns that enclose others, and are about one period's move apart."""
         usable = np.flatnonzero((self._usual_move > 0) & ~self.volumes)
         order = usable[np.argsort(np.nanmean(self._logs[:, usable], axis=0), kind="stable")]
-        found = []
+        found, logs = [], self._logs[:, order]
         for reach in range(1, min(_NEIGHBOURS + 1, len(order))):
             lows, highs = order[:-reach], order[reach:]
-            spans = self._logs[:, highs] - self._logs[:, lows]
+            spans = logs[:, reach:] - logs[:, :-reach]
             ordered = np.flatnonzero(_share(spans >= 0, spans) > 0.97)
             usual = median(spans[:, ordered])
             moves = self._usual_move[lows[ordered]] + self._usual_move[highs[ordered]]
@@ -169,7 +173,7 @@ class Evidence:
     def changes(self) -> list[Change]:
         """The columns that are another's change from the row before."""
         prices = np.flatnonzero(self._usual_move > 0)
-        small = ~self._positive | (median(self.values) < 0.2)
+        small = ~self._positive | (self._level < 0.2)
         candidates = np.flatnonzero(small & (self.values != 0).any(axis=0))[:_MOST_CHANGES]
         if not len(prices) or not len(candidates):
             return []
@@ -192,8 +196,8 @@ class Evidence:
     def neighbours(self) -> list[tuple[int, str, int]]:
         """The columns that are the open of the one next to them, or its market value."""
         found, logs, move = [], self._logs, self._usual_move
-        for own, other in ((np.s_[1:], np.s_[:-1]), (np.s_[:-1], np.s_[1:])):
-            columns = np.arange(len(move))
+        columns, sides = np.arange(len(move)), (np.s_[1:], np.s_[:-1])
+        for own, other in (sides, sides[::-1]) if self._ample.any() else ():
             ratios = logs[:, own] - logs[:, other]
             enough = self._ample[own] & self._ample[other]
             overnight = median(np.abs(logs[1:, own] - logs[:-1, other]))
@@ -217,7 +221,7 @@ class Evidence:
     def like_assets(self, kind: str) -> Flags:
         """Tell which columns could be an asset's prices, or its returns."""
         if kind == "returns":
-            return np.asarray(~self._positive | (median(self.values) < 1)) & ~self.whole
+            return np.asarray(~self._positive | (self._level < 1)) & ~self.whole
         return np.asarray((_share(self._moves != 0, self._moves) > 0.1) & ~self.volumes)
 
     def best(self, kind: str) -> int | None:
