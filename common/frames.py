@@ -119,9 +119,10 @@ def _as_floats(frame: pd.DataFrame) -> np.ndarray:
 def price_warning(returns: pd.DataFrame) -> str | None:
     """Return a warning if any column is positive throughout, as prices are and returns are not."""
     values = returns.to_numpy()
-    never_down = np.flatnonzero(~(values <= 0).any(axis=0)).tolist()
-    positive = [returns.columns[k] for k in never_down if (values[:, k] > 0).sum() >= _POSITIVE_RUN]
-    if not positive:
+    positive = returns.columns[
+        ~(values <= 0).any(axis=0) & ((values > 0).sum(axis=0) >= _POSITIVE_RUN)
+    ]
+    if positive.empty:
         return None
     return (
         f"Every value of {quoted(positive)} is positive, so these look like prices, not returns. "

@@ -51,6 +51,11 @@ class Source:
     def best(self) -> str:
         return str(self.scores.index[0])
 
+    @property
+    def doubts(self) -> list[str]:
+        """The warnings of the best model's last refit, which its next forecast comes from."""
+        return str(self.forecast(self.best, "note", slice(-1, None))[0]).splitlines()
+
     @cached_property
     def returns(self) -> pd.DataFrame:
         return self.store.read_returns()

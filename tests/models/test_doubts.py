@@ -112,7 +112,9 @@ def test_a_warning_reaches_the_store_and_the_report_once(tmp_path, client):
     notes = data.open_model(tmp_path, "flexm")["note"].to_numpy()
     assert list(notes) == [notes_of(FlexM(), SPIKY[k : k + 480])[1] for k in (0, 10, 20)]
     assert "which is the latest" in results.warnings[-1]
-    assert "hardly reverts" in (tmp_path / "report.html").read_text()
+    first_screen, _, rest = (tmp_path / "report.html").read_text().partition("</section>")
+    assert "hardly reverts" in first_screen
+    assert "hardly reverts" in rest
 
 
 def test_so_does_one_in_the_diversification_study():
