@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_string_dtype
 
 from .errors import InputError, quoted, warn
 
 _WRITTEN_DATE = re.compile(
-    r".*(\d[-/.]\d|\d{4}.?Q\d|[a-z]{3}[-/., ]+\d\d?\b.*\d|\d[-/ ]?[a-z]{3}[-/ ]?\d\d).*|\d{8}",
+    r"\d+[-/.]\d+[-/.]\d+|^\d{4}[-/]\d\d$|^\d\d?/\d{4}$|^\d{8}$|\d{4}.?Q\d|"
+    r"[a-z]{3}\b.*\d{4}|\d[-/ ]?[a-z]{3}[-/ ]?\d\d",
     re.IGNORECASE,
 )
+_DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]")
 #: Whole numbers that are dates, by their least and greatest value.
 _NUMBERED_DATES = {"%Y%m": (180001, 220012), "%Y%m%d": (18000101, 22001231)}
 _UNIX_TIMES = {"s": 10**8, "ms": 10**11, "us": 10**14, "ns": 10**17}
@@ -48,8 +51,8 @@ def dates_of(labels: pd.Index) -> pd.DatetimeIndex | None:
     first, readings = known[0], []
     if labels.dtype.kind in "iu":
         readings = _numbered_readings(int(known.min()), int(known.max()))
-    elif isinstance(first, str) and _WRITTEN_DATE.fullmatch(first):
-        readings = [{"format": "ISO8601"}, *({"format": "mixed", "dayfirst": d} for d in (0, 1))]
+    elif isinstance(first, str) and _WRITTEN_DATE.search(first):
+        readings = _written_readings(known)
     elif hasattr(first, "toordinal"):
         readings = [{}]
     found = []
@@ -64,6 +67,13 @@ def dates_of(labels: pd.Index) -> pd.DatetimeIndex | None:
     return next(
         (each for each in found if each.is_monotonic_decreasing), found[0] if found else None
     )
+
+
+def _written_readings(labels: pd.Index) -> list[dict[str, Any]]:
+    """Return ISO's reading, and those with the month or the day first that no label rules out."""
+    pairs = [found.groups() for text in labels if (found := _DAY_AND_MONTH.match(str(text)))]
+    orders = [k for k in (0, 1) if all(int(pair[k]) <= 12 for pair in pairs)]
+    return [{"format": "ISO8601"}, *({"format": "mixed", "dayfirst": bool(k)} for k in orders)]
 
 
 def _numbered_readings(least: int, most: int) -> list[dict[str, Any]]:
@@ -86,6 +96,10 @@ def _converted(labels: pd.Index, options: dict[str, Any]) -> pd.DatetimeIndex:
 def comparable(ours: pd.Index, theirs: pd.Index) -> tuple[pd.Index, pd.Index] | None:
     """Return two sets of rows' labels in a form that compares by time, if there is one."""
     a, b = dates_of(ours), dates_of(theirs)
+    # One set of text may tell whether the other has the day first.
+    written = is_string_dtype(ours) and is_string_dtype(theirs)
+    if written and (both := dates_of(ours.append(theirs))) is not None:
+        a, b = both[: len(ours)], both[len(ours) :]
     if a is not None and b is not None:
         return (a, b) if (a.tz is None) == (b.tz is None) else None
     numbered = a is None and b is None and {ours.dtype.kind, theirs.dtype.kind} <= {*"iuf"}

@@ -172,3 +172,15 @@ def test_series_that_belong_together_must_cover_the_same_periods():
 def test_a_column_of_numbered_dates_is_no_asset(dates):
     with pytest.raises(InputError, match='"day" holds dates'):
         EWMA().fit(pl.from_pandas(EARLY.assign(day=dates(EARLY.index))))
+
+
+def test_the_fit_s_dates_tell_whether_a_later_one_has_the_day_first():
+    dated = RETURNS.set_axis(INDEXES["European text"](RETURNS.index))
+    row = dated.index.get_loc("02.03.2022")
+    assert len(EWMA().fit(dated[:row]).filter(dated[row : row + 1]).returns) == 1
+
+
+@pytest.mark.parametrize("form", ["run {}", "1990.{}", "1-{}", "Jan-{}"])
+def test_labels_that_are_no_dates_are_left_alone(form):
+    labels = [form.format(k) for k in range(29, 9, -1)]
+    assert list(EWMA().fit(EARLY[:20].set_axis(labels)).returns.index) == labels

@@ -57,8 +57,10 @@ def find_fields(
 
 def _are_one_asset(fields: Mapping[int, str], evidence: Evidence, kind: str) -> bool:
     names, own = list(fields.values()), evidence.of(list(fields))
+    if any(own.findings(names)):
+        return True
     if not are_fields(names):
-        return any(own.findings(names)) or (not may_be_assets(names) and _has_twin(own, names))
+        return not may_be_assets(names) and _has_twin(own, names)
     named = {key(name): values for name, values in zip(names, own.values.T, strict=True)}
     low = np.where(named["low"] > 0, named["low"], np.nan) if "low" in named else np.nan
     ratios = [
@@ -66,7 +68,7 @@ def _are_one_asset(fields: Mapping[int, str], evidence: Evidence, kind: str) -> 
     ]
     if any(ratio > 2 or 0 < ratio < 0.5 for ratio in ratios):
         return False
-    if not may_be_assets(names) or own.like_assets(kind).sum() < 2 or any(own.findings(names)):
+    if not may_be_assets(names) or own.like_assets(kind).sum() < 2:
         return True
     prices = own.values[:, own.like_assets(kind)]
     enclosed = (
