@@ -11,7 +11,7 @@ import pandas as pd
 from ..common.calendar import periods_in_a_year
 from ..common.convention import Convention, Size, Unstated, described, size_of, size_warning
 from ..common.errors import InputError, count, require_count, warn
-from ..common.frames import Returns, as_frame, label
+from ..common.frames import Returns, as_frame
 from ..common.inputs import (
     as_array,
     per_asset,
@@ -20,7 +20,7 @@ from ..common.inputs import (
     require_rows,
     require_yearly_rate,
 )
-from ..common.labels import comparable, dates_of, is_positional
+from ..common.labels import comparable, dates_of, is_positional, label
 from ..common.tables import to_pandas
 from ..kernels.arrays import Flags, Matrix, Vector
 from .moments import shape

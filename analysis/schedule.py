@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..common.errors import InputError, count, require_count
-from ..common.frames import label
+from ..common.labels import label
 
 
 @dataclass(frozen=True)

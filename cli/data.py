@@ -93,7 +93,7 @@ def _options(flags: dict[str, Any]) -> dict[str, Any]:
 def check(options: dict[str, Any], files: Files, kind: Kind) -> None:
     """Say how files were read, what was filled or skipped, and what looks wrong."""
     from ..common.errors import InputError, count, some
-    from ..common.frames import label
+    from ..common.labels import label
     from ..models.sample import Sample
     from ..storage.reader.cleaning import describe_removed
     from ..storage.reader.read import read_data

@@ -29,7 +29,7 @@ def fit(
     import pandas as pd
 
     from ..common.errors import quoted
-    from ..common.frames import label
+    from ..common.labels import label
     from ..common.universe import has_forecast
     from ..models.fits.fit import table
     from ..models.registry import build_model

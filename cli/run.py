@@ -109,7 +109,7 @@ def _run(
 
 
 def _show_plan(plan: "Plan") -> None:
-    from ..common.frames import label
+    from ..common.labels import label
 
     returns = plan.data.returns
     console.out.print(

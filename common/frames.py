@@ -7,8 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .errors import InputError, count, quoted
-from .labels import dates_of
-from .labels import label as label
+from .labels import dates_of, label
 from .tables import to_pandas
 
 Returns = pd.DataFrame | pd.Series | ArrayLike

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .errors import InputError, count, quoted, suggest, warn
-from .frames import Returns, as_frame, label
-from .labels import by_position, dates_of, first_difference, is_positional, positions_of
+from .frames import Returns, as_frame
+from .labels import by_position, dates_of, first_difference, is_positional, label, positions_of
 from .tables import to_pandas, to_vector
 from .universe import Flags, complete_block, has_forecast
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..common.frames import label
+from ..common.labels import label
 from ..storage.reader.read import MarketData
 
 _LEAST_FIRST_WINDOW = 60

@@ -18,7 +18,7 @@ import pandas as pd
 from ..common.calendar import next_label
 from ..common.cores import available_cores
 from ..common.errors import count
-from ..common.frames import label
+from ..common.labels import label
 from ..report.build import write_tables_and_report
 from ..report.source import period_name
 from ..report.verdict import verdict

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..common.digest import digest
 from ..common.errors import InputError, quoted
-from ..common.frames import label
+from ..common.labels import label
 from ..common.tables import to_pandas
 from ..kernels.arrays import Matrix
 

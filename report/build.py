@@ -10,7 +10,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from ..common.errors import count
-from ..common.frames import label
+from ..common.labels import label
 from ..storage.folder import REPORT_MARK, ResultsFolder
 from ..storage.store import Store
 from .blocks import Section

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ..common.frames import label
+from ..common.labels import label
 from ..models.estimate import Variable
 from .store import Store
 

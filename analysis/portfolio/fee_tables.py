@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, quoted, require_count
-from ...common.frames import label
 from ...common.inputs import every, require_rows
+from ...common.labels import label
 from ...common.universe import has_forecast
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...models.predictors import Predictors

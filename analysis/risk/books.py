@@ -7,9 +7,9 @@ import pandas as pd
 
 from ...common.convention import Convention
 from ...common.errors import InputError
-from ...common.frames import as_frame, label
+from ...common.frames import as_frame
 from ...common.inputs import per_asset
-from ...common.labels import comparable
+from ...common.labels import comparable, label
 from ...common.tables import to_pandas
 from ...common.universe import Universe
 from ...kernels.arrays import Flags, Matrix

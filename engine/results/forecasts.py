@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...analysis.schedule import Schedule
 from ...common.errors import InputError, some, suggest
-from ...common.frames import label
+from ...common.labels import label
 from ...kernels.arrays import Cube
 from ...storage.folder import ResultsFolder
 from ...storage.reader.options import plain_date

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ...common.errors import InputError, count
-from ...common.frames import label
+from ...common.labels import label
 from ...models.estimate import ASSET_PAIR
 from ...report.build import render
 from ...report.source import Source

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ...common.errors import count, quoted, require_count, warn
 from ...common.fine import attached
-from ...common.frames import Returns, label, place
+from ...common.frames import Returns, place
+from ...common.labels import label
 from ...common.universe import stretches, with_forecast_and_return
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix

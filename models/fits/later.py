@@ -9,8 +9,8 @@ import pandas as pd
 from ...common.calendar import spacing_of
 from ...common.convention import differences
 from ...common.errors import InputError, count, quoted, rounded
-from ...common.frames import Returns, as_frame, label, price_warning
-from ...common.labels import comparable, dates_of, is_positional
+from ...common.frames import Returns, as_frame, price_warning
+from ...common.labels import comparable, dates_of, is_positional, label
 from ..doubts.volatilities import frozen_prices
 
 #: The last rows seen, in which a frozen price is looked for and the returns' usual size is taken.

@@ -1,6 +1,6 @@
 """The returns, how they were read, and everything that went wrong."""
 
-from ...common.frames import label
+from ...common.labels import label
 from ..blocks import Block, Items, Section, Text, as_table, fixed, renamed
 from ..source import Source
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...analysis.portfolio.fee import SETS
 from ...analysis.portfolio.fee_tables import THRESHOLDS
-from ...common.frames import label
+from ...common.labels import label
 from ...storage.store import DIVERSIFICATION
 from .. import plots
 from ..blocks import (

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import count, some
-from ...common.frames import label, place
+from ...common.frames import place
+from ...common.labels import label
 from ...kernels.arrays import Flags, Vector
 from .gaps import runs
 from .report import ReadReport

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...common.calendar import spacing_of
 from ...common.errors import InputError, count, quoted, some
-from ...common.frames import label
+from ...common.labels import label
 from ...kernels.arrays import Flags, Indices
 from .options import ReadOptions
 from .report import ReadReport

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, quoted
-from ...common.frames import Returns, as_frame, label, place
+from ...common.frames import Returns, as_frame, place
+from ...common.labels import label
 from .files import in_span, require_assets
 from .layout.evidence import Evidence, sample_rows
 from .layout.fields import AS_ASSETS

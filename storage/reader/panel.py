@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...common.calendar import MONTHLY, spacing_of
 from ...common.errors import InputError
-from ...common.frames import label
+from ...common.labels import label
 from . import limits
 from .report import ReadReport
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...common.calendar import DAILY, MONTHLY, QUARTERLY, WEEKLY, next_label, spacing_of
 from ...common.errors import InputError
-from ...common.frames import label
+from ...common.labels import label
 from .report import ReadReport
 
 _TARGETS = {"D": DAILY, "B": DAILY, "W": WEEKLY, "M": MONTHLY, "Q": QUARTERLY}

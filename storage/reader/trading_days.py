@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, count, suggest
-from ...common.frames import label
+from ...common.labels import label
 from ...kernels.arrays import Flags
 from .options import ReadOptions
 from .report import ReadReport

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ...common.frames import label
+from ...common.labels import label
 from ...kernels.arrays import Flags, Matrix
 from ..backtests.job import Job
 from .assessment import Assessment, Rows

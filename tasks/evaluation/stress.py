@@ -11,7 +11,7 @@ from ...analysis.positions import weighted_sum
 from ...analysis.risk.books import Book
 from ...analysis.risk.stress import WORST_PERIODS, given_moves, replayed, stressed
 from ...common.errors import InputError
-from ...common.frames import label
+from ...common.labels import label
 from ...kernels.arrays import Matrix, Vector
 from .assessment import Assessment, Rows
 

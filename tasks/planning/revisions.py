@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import count, quoted
-from ...common.frames import label, place
+from ...common.frames import place
+from ...common.labels import label
 from ...kernels.arrays import Flags
 from ...storage.reader.read import MarketData
 

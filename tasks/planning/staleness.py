@@ -5,7 +5,7 @@ import datetime
 import pandas as pd
 
 from ...common.calendar import MONTHLY, QUARTERLY, next_label, spacing_of
-from ...common.frames import label
+from ...common.labels import label
 
 
 def stale_input(index: pd.Index, earlier_rows: int, today: datetime.date) -> str | None:
