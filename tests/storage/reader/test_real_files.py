@@ -72,3 +72,21 @@ def test_exchange_rates_give_the_dollar_returns_between_trading_days(shared):
     expected = 100 * np.log(dollars).diff().loc[returns.index]
     assert len(returns) > 4000
     assert (returns - expected).abs().max(axis=None) < 2e-3  # the file has six digits
+
+
+@pytest.mark.parametrize(
+    ("name", "first_returns"),
+    [
+        ("bloomberg_same_dates", {"AAA Index": [1.98, -0.99], "BBB Index": [3.92, -5.94]}),
+        ("chinese_ohlcv", {"chinese_ohlcv": [1.96, -2.96]}),
+        ("crsp_negative", {"90001": [2.47, 2.41], "90002": [4.88, -2.41]}),
+        ("crsp_split", {"90001": [1.98, 1.0], "90002": [4.88, -2.41]}),
+        ("datastream_fields", {"ALPHA CO": [1.96, -2.96], "BETA CO": [-1.98, -4.08]}),
+        ("klines", {"klines": [1.96, -2.96]}),
+        ("serial_date_per_asset", {"AAA": [1.98, -0.99], "BBB": [0.0, 3.92]}),
+        ("tickers_as_fields", {"LOW": [1.98, -0.99], "OPEN": [-3.28, 9.53], "NAV": [2.47, -5.0]}),
+    ],
+)
+def test_layouts_that_were_misread(shared, name, first_returns):
+    returns = read_data(shared / f"cases/{name}.csv", "prices").returns
+    assert returns["2024-03-12":"2024-03-13"].round(2).to_dict("list") == first_returns
