@@ -9,13 +9,22 @@ import numpy as np
 import pandas as pd
 
 from ..common.calendar import periods_in_a_year
-from ..common.convention import Convention, Size, Unstated, described, size_of, size_warning
+from ..common.convention import (
+    Convention,
+    Size,
+    Unstated,
+    described,
+    guess_note,
+    size_of,
+    size_warning,
+)
 from ..common.errors import InputError, count, require_count, warn
 from ..common.frames import Returns, as_frame
 from ..common.inputs import (
     as_array,
     per_asset,
     per_row_and_asset,
+    require_known,
     require_number,
     require_rows,
     require_yearly_rate,
@@ -148,10 +157,10 @@ def backtest_portfolio(
     frame = as_frame(returns, missing=True)
     require_rows("A backtest", len(frame), 2)
     require_number("periods_per_year", periods_per_year, above=0.0)
-    dated = periods_in_a_year(frame.index)
-    per_year = dated if periods_per_year is _ONE else periods_per_year
+    stated = periods_per_year is not _ONE
+    per_year = periods_per_year if stated else periods_in_a_year(frame.index)
     convention, notes = _convention(returns, frame, method, units, per_year)
-    rate, rate_notes = _rate(require_yearly_rate(risk_free), per_year, periods_per_year is not _ONE)
+    rate, rate_notes = _rate(require_yearly_rate(risk_free), per_year, stated)
     if not isinstance(trading_cost, numbers.Real) or not 0.0 <= trading_cost < 1.0:
         raise InputError(f"trading_cost cannot be {trading_cost!r}. Give a share, such as 0.001.")
     require_count("rebalance_every", rebalance_every)
@@ -189,9 +198,7 @@ def _convention(
     usual = {"method": "simple", "units": "decimal"} if size.units == "decimal" else chosen
     convention = Convention(**{key: str(value) for key, value in (usual | known).items()})
     options = " and ".join(key for key in chosen if key not in known)
-    note = (
-        f'The returns were taken as "{convention.words}". Set {options} to confirm or change that.'
-    )
+    note = guess_note(convention, options)
     if size.units == "decimal" or not size.plain:
         warn(note if size.plain else size_warning(convention.units, options))
     return convention, (note,)
@@ -223,7 +230,7 @@ def _trades(weights: Any, returns: pd.DataFrame) -> tuple[Matrix, Flags]:
     elif isinstance(table, pd.DataFrame):
         name = "weights, matched to the returns' labels,"
         if not is_positional(returns.columns):  # an asset that the returns lack cannot be held
-            per_asset("weights", dict.fromkeys(table.columns, 0.0), returns.columns, 0.0)
+            require_known("weights", table.columns, returns.columns)
         return as_array(name, per_row_and_asset(name, table, returns)), due
     elif np.ndim(table) == 2:
         if (targets := as_array("weights", table)).shape != returns.shape:

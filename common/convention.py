@@ -90,12 +90,14 @@ def size_of(returns: pd.DataFrame, periods_per_year: float | None) -> Size:
     if (volatility := typical * np.sqrt(per_year)) >= _MOST_DECIMAL:
         return Size(None, False)
     means = returns.mean()
-    steady = (means * np.sqrt(returns.count()) > 3.5 * returns.std()) & (
-        means * per_year > _STEADY_GAIN
-    )
-    if periods_per_year and steady.mean() >= 0.5:
-        return Size("percent", False)
-    return Size("decimal", bool(volatility < _PLAIN_DECIMAL) and not steady.mean() >= 0.5)
+    significant = means * np.sqrt(returns.count()) > 3.5 * returns.std()
+    if (significant & (means * per_year > _STEADY_GAIN)).mean() >= 0.5:
+        return Size("percent" if periods_per_year else "decimal", False)
+    return Size("decimal", bool(volatility < _PLAIN_DECIMAL))
+
+
+def guess_note(guess: Convention, option: str) -> str:
+    return f'The returns were taken as "{guess.words}". Set {option} to confirm or change that.'
 
 
 def size_warning(units: str, option: str) -> str:
@@ -166,6 +168,4 @@ def convention_of(returns: pd.DataFrame, stated: str | None) -> tuple[Convention
     guess = Convention(known.get("method", "simple"), known.get("units") or size.units or "percent")
     if "units" not in known and not size.plain:
         warn(size_warning(guess.units, "convention"))
-    return guess, (
-        f'The returns were taken as "{guess.words}". Set convention to confirm or change that.',
-    )
+    return guess, (guess_note(guess, "convention"),)

@@ -192,6 +192,13 @@ def as_stack(name: str, values: Any) -> Stack:
     return Stack(as_matrices(name, values), time, None if rows is None else rows.rename(None))
 
 
+def require_known(name: str, labels: pd.Index, assets: pd.Index) -> None:
+    """Raise an InputError if one of the labels is not an asset."""
+    for unknown in labels[~labels.isin(assets)][:1]:
+        advice = suggest(unknown, [str(asset) for asset in assets])
+        raise InputError(f'{name} names "{unknown}", which is not an asset. {advice}')
+
+
 def per_asset(
     name: str,
     values: Any,
@@ -207,9 +214,7 @@ def per_asset(
     vector = to_vector(values)
     if isinstance(vector, pd.Series) and not _unlabelled(values, vector.index, assets):
         if isinstance(values, Mapping) or not by_position(vector.index, assets):
-            for unknown in vector.index[~vector.index.isin(assets)][:1]:
-                advice = suggest(unknown, [str(asset) for asset in assets])
-                raise InputError(f'{name} names "{unknown}", which is not an asset. {advice}')
+            require_known(name, vector.index, assets)
         order = positions_of(name, vector.index, assets, "asset")
         if fill is None and len(absent := assets[needed & (order < 0)]):
             raise InputError(f"{name} has no value for {quoted(absent)}. Give one for each asset.")

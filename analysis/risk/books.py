@@ -8,7 +8,7 @@ import pandas as pd
 from ...common.convention import Convention
 from ...common.errors import InputError
 from ...common.frames import as_frame
-from ...common.inputs import per_asset
+from ...common.inputs import per_asset, require_known
 from ...common.labels import comparable, label
 from ...common.tables import to_pandas
 from ...common.universe import Universe
@@ -53,7 +53,7 @@ class Book(NamedTuple):
             positions = per_asset(name, one, returns.columns, fill=0.0)[None]
             return cls(Valuation.of(convention, positions, unit), some_positions(name, positions))
         table, index = as_frame(held, missing=True).fillna(0.0), returns.index
-        per_asset(name, dict.fromkeys(table.columns, 0.0), returns.columns, fill=0.0)
+        require_known(name, table.columns, returns.columns)
         dated = table.reindex(columns=returns.columns, fill_value=0.0).to_numpy()
         starts = index.append(index[-1:] if next_label is None else pd.Index([next_label]))
         if not (labels := comparable(table.index, starts)):

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...common.convention import Convention, Unstated, convention_of, keep_description
 from ...common.errors import InputError, quoted, require_count, warn
 from ...common.frames import Returns, as_frame
-from ...common.inputs import as_covariance, per_asset, require_rows
+from ...common.inputs import as_covariance, per_asset, require_known, require_rows
 from ...common.tables import to_vector
 from ...common.universe import has_forecast
 from ...kernels.arrays import Matrix, Vector
@@ -46,13 +46,14 @@ def given_moves(name: str, moves: Any, assets: pd.Index) -> Vector:
         raise InputError(
             f'{name} cannot be {moves!r}. Give moves by asset, such as {{"XOM": -0.2}}.'
         )
+    require_known(name, named.index, assets)
     values = per_asset(name, moves, assets, fill=0.0)
     if len(gone := assets[values <= -1]):
         raise InputError(
             f"{name} takes the price of {quoted(gone)} to zero or below. Give price changes in "
             "decimals, such as -0.2 for a fall of 20%."
         )
-    return np.where(per_asset(name, dict.fromkeys(named.index, 1), assets, 0.0), values, np.nan)
+    return np.where(assets.isin(named.index), values, np.nan)
 
 
 def stressed(cov: Matrix, moves: Vector, positions: pd.Series, valuation: Valuation) -> Stress:

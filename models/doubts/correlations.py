@@ -37,7 +37,7 @@ def correlation_doubts(forecast: Matrix, sample: Sample, assets: Indices) -> lis
     if solved is None:
         return [f"The forecast is singular: some portfolio seems to have no risk. {cause}"]
     if sample.complete and sample.rows < _PLENTY * len(assets):
-        shown = shrunk_correlation(sample.unit_residuals, shown)
+        shown = shrunk_correlation(sample.unit_series.T, shown)
     if (ratio := np.sqrt(solved @ shown @ solved / (solved @ ours @ solved))) > _MOST:
         heaviest = np.argsort(-np.abs(solved), kind="stable")[:3]
         return [

@@ -11,6 +11,8 @@ from ..sample import Sample
 
 #: A volatility is doubted beyond these multiples of both the sample's and the recent one.
 _MOST, _LEAST = 3.0, 0.2
+#: The factor by which the spectral radius may raise a variance over the horizon.
+_MOST_GROWTH = 81.0
 _RECENT_ROWS, _LATEST_ROWS = 21, 3
 #: The unchanged rows at the end that make a price frozen.
 _FROZEN_ROWS = 10
@@ -69,7 +71,9 @@ def volatility_doubts(
 
     found = []
     most, least = (2.0, 0.5) if model.nu < _FEW_DEGREES else (_MOST, _LEAST)
-    if (flags := highs > most).any() or horizon * np.log(max(radius, 1.0)) > np.log(_MOST**4):
+    # Where variances feed each other, the first steps can hide a mode that explodes later.
+    explosive = radius > _MOST_GROWTH ** (1.0 / horizon)
+    if (flags := highs > most).any() or explosive:
         flags[worst := int(highs.argmax())] = True
         later = ahead[worst] > 1.5 * now[worst]
         span = f"over the next {horizon} periods" if later else "for the next period"

@@ -22,7 +22,7 @@ from ..mle.pieces import losses_from
 from ..paths.simulator import Outlook
 from ..sample import Sample, widen
 from .future import Future, warn_of_indefinite
-from .later import as_later, check_follows, doubts_about
+from .later import as_later, check_convention, check_follows, doubts_about
 from .past import Past, Rows
 
 if TYPE_CHECKING:
@@ -249,7 +249,8 @@ class Fit(Future):
         self.model.check_gaps(later)
         seen = [call.returns for call in self._past.calls]
         check_follows(later, seen)
-        doubts = tuple(doubts_about(later, later_returns, seen))
+        check_convention(later_returns, seen[0])
+        doubts = tuple(doubts_about(later, seen))
         mean = self._mean
         if later.shape[1] > len(self.assets):
             mean = self._sample.mean.with_assets(list(later.columns), self._sample.fitted)

@@ -85,17 +85,18 @@ def _refuse_repeats(later: np.ndarray, seen: pd.DataFrame) -> None:
             )
 
 
-def doubts_about(later: pd.DataFrame, given: Any, seen: Sequence[pd.DataFrame]) -> Iterator[str]:
-    """Yield a warning for each way in which the later returns are unlike those `seen`.
-
-    `given` is the caller's own table, which may know what it holds.
-    """
-    fitted = seen[0]
+def check_convention(given: Any, fitted: pd.DataFrame) -> None:
+    """Raise an InputError if the caller's own table was read in another way than the fit's."""
     for key, (theirs, ours) in differences(given, fitted).items():
         raise InputError(
             f"The later returns are {theirs}, and the fit's are {ours}. Read both with the same "
             f"{key}."
         )
+
+
+def doubts_about(later: pd.DataFrame, seen: Sequence[pd.DataFrame]) -> Iterator[str]:
+    """Yield a warning for each way in which the later returns are unlike those `seen`."""
+    fitted = seen[0]
     if doubt := price_warning(later) or _other_size(later, fitted):
         yield doubt
     # If no price moves, the rows are a scenario or a closed market.

@@ -67,8 +67,9 @@ def find_layout(
     _refuse_more_dates(table, [date for date in differing if date.style == "written"])
     sample = sample_rows(index.argsort(kind="stable"))
     evidence = _evidence(header, table.rows[sample], options)
-    aside = {*(date.column for date in others), *_remarks(header, evidence, options)}
-    aside |= set() if options.layout else _calendar_parts(index[sample], evidence)
+    aside = {date.column for date in others}
+    if not options.layout:
+        aside |= {*_remarks(header, evidence, options), *_calendar_parts(index[sample], evidence)}
     rest = header.without(aside) if {*header.valued} - aside else header
     reading = None
     if part.one_asset:
@@ -115,7 +116,7 @@ def _remarks(header: Header, evidence: Evidence, options: ReadOptions) -> list[i
         for k in header.valued
         if key(header.names[k]).endswith(_REMARKS) and header.names[k] not in (options.assets or ())
     ]
-    if options.layout or not named:
+    if not named:
         return []
     own = evidence.of(named)
     plain = own.whole | evidence.volumes[named] | ~own.like_assets(options.kind)

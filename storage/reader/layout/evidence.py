@@ -233,7 +233,8 @@ class Evidence:
         closes = {change.of for change in self.changes}
         explained = [change.column for change in self.changes]
         if self.bar:
-            closes |= {self.bar.close} if self.bar.close is not None and not closes else set()
+            if not closes and self.bar.close is not None:
+                closes = {self.bar.close}
             explained += [self.bar.low, self.bar.high, *self.bar.inside]
         if len(closes) != 1:
             return None
