@@ -293,14 +293,16 @@ def _plan_diversification(
     if schedule.first == schedule.rows:
         raise InputError("needs periods out of sample. Choose an earlier first_forecast.")
     choices = settings.model_dump(include={"base", "wider", "group", "cap", "risk_aversion"})
-    rate = study.portfolio.risk_free if settings.risk_free is None else settings.risk_free
+    rate, per = settings.risk_free, settings.risk_free_per
+    if rate is None:
+        rate, per = study.portfolio.risk_free, "year"
     name = settings.model or next(iter(study.backtest.models))
     exercise = Exercise(
         returns,
         study.backtest.models[name],
         schedule,
         Investor.of(returns.columns, **choices),
-        known_rates(rate, returns.index.to_numpy(), per_year, settings.risk_free_per, tell),
+        known_rates(rate, returns.index.to_numpy(), per_year, per, tell),
         data.convention,
         per_year,
     )

@@ -115,6 +115,14 @@ def test_a_yearly_yield_does_not_pass_as_a_monthly_rate():
     assert_allclose(known_rates(bills / 12, months.to_numpy(), 12), bills / 12)
 
 
+def test_the_rate_of_the_portfolio_table_is_always_yearly(tmp_path):
+    tables = (
+        '[portfolio]\nrisk_free = 0.002\n[diversification]\nbase = ["KO"]\nrisk_free_per = "period"'
+    )
+    plan = make_plan(data.write_study(tmp_path, LOGS, tables), tmp_path / "out")
+    assert_allclose(plan.diversification.exercise.rates, 0.002 / 252)
+
+
 def test_a_stress_test_doubts_a_covariance_as_small_as_that_of_decimals():
     with pytest.warns(FlexmWarning, match="as small as that of decimals"):
         flexm.stress_test(SIMPLE.cov(), EQUAL, {"KO": -0.1})
