@@ -123,7 +123,7 @@ def _show_plan(plan: "Plan") -> None:
 
 def _show_outcome(outcome: "Outcome", out: str | Path) -> None:
     from ..report.losses import latest_risk
-    from ..storage.folder import REPORT, STORE, TABLES
+    from ..storage.results.folder import REPORT, STORE, TABLES
 
     for message in outcome.warnings:
         console.show_warning(message)

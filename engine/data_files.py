@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..common.errors import InputError
-from ..storage.place import Disk, Place
+from ..storage.files.place import Disk, Place
 from ..storage.reader.options import ReadOptions
 from ..storage.reader.read import read_market_data
 from ..tasks.planning.plan import Plan, Request, plan_for

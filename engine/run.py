@@ -22,8 +22,8 @@ from ..common.labels import label
 from ..report.build import write_tables_and_report
 from ..report.source import period_name
 from ..report.verdict import verdict
-from ..storage.draft import Draft, finish_commit
-from ..storage.lock import Confirm
+from ..storage.files.lock import Confirm
+from ..storage.results.draft import Draft, finish_commit
 from ..storage.tables import store_table, stored_table
 from ..tasks.backtests.trouble import refit_warnings, score_warnings
 from ..tasks.bootstraps.stages import bootstrap_stages, remove_superseded

@@ -11,7 +11,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.types.entrypoint import EntrypointType
 
 from ..common.errors import InputError
-from ..storage.place import Place
+from ..storage.files.place import Place
 from .backtest import backtest_flow, safe_name
 
 

@@ -11,7 +11,7 @@ from plotly.offline import get_plotlyjs
 
 from ..common.errors import count
 from ..common.labels import label
-from ..storage.folder import REPORT_MARK, ResultsFolder
+from ..storage.results.folder import REPORT_MARK, ResultsFolder
 from ..storage.store import Store
 from .blocks import Section
 from .sections import (

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.resources import files
 
 from ..common.errors import FlexmError
-from .place import Place
+from .files.place import Place
 
 _LAYERS = ("common", "kernels", "models", "analysis", "storage", "tasks")
 _POLL_SECONDS = 0.5

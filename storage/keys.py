@@ -9,7 +9,7 @@ from zarr.abc.store import ByteRequest
 from zarr.abc.store import Store as ZarrStore
 from zarr.core.buffer import Buffer, BufferPrototype
 
-from .place import Disk, Place
+from .files.place import Disk, Place
 
 Result = TypeVar("Result")
 

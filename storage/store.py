@@ -16,8 +16,8 @@ from ..common.fine import FineReturns
 from ..common.universe import Universe
 from ..models.estimate import Variable
 from .claim import Claim
+from .files.place import Place
 from .keys import Inherited, Keys
-from .place import Place
 
 FORMAT = "flexm"
 FORMAT_VERSION = 2

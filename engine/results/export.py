@@ -13,9 +13,9 @@ from pyarrow import csv, parquet
 from ...analysis.scores import correlations, volatilities
 from ...common.errors import InputError, require_choice
 from ...common.universe import has_forecast
-from ...storage.folder import ResultsFolder
-from ...storage.place import Disk, Place
+from ...storage.files.place import Disk, Place
 from ...storage.reader.options import listed
+from ...storage.results.folder import ResultsFolder
 from ...storage.tables import as_text
 from ...tasks.backtests.forecasts import Forecasts
 from .forecasts import Bound, RunForecasts

@@ -14,8 +14,8 @@ from ...analysis.schedule import Schedule
 from ...common.errors import InputError, some, suggest
 from ...common.labels import label
 from ...kernels.arrays import Cube
-from ...storage.folder import ResultsFolder
 from ...storage.reader.options import plain_date
+from ...storage.results.folder import ResultsFolder
 from ...storage.store import Store, model_group
 from ...tasks.backtests.forecasts import Forecasts, StoredForecasts
 from ...tasks.settings.models import study_models

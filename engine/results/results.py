@@ -16,8 +16,8 @@ from ...models.estimate import ASSET_PAIR
 from ...report.build import render
 from ...report.source import Source
 from ...report.verdict import verdict
-from ...storage.folder import REPORT, is_foreign_report
-from ...storage.place import Place
+from ...storage.files.place import Place
+from ...storage.results.folder import REPORT, is_foreign_report
 from ...storage.store import horizon_variable, model_group
 from ...tasks.backtests.lazy import lazy_stack
 from .export import export_forecasts

@@ -17,7 +17,7 @@ from ...kernels.arrays import Cube, Matrix
 from ...models.combination import Combination, Series, joined
 from ...models.estimate import Variable
 from ...models.paths.simulator import Outlook
-from ...storage.draft import Checkpoint
+from ...storage.results.draft import Checkpoint
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts
 from .job import Fingerprint, Job, ToDo, Weights, along

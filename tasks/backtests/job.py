@@ -23,7 +23,7 @@ from ...kernels.arrays import Cube, Matrix
 from ...models.base import Model
 from ...models.estimate import ASSET_PAIR, Estimate, Variable
 from ...models.paths.simulator import Outlook
-from ...storage.draft import Checkpoint
+from ...storage.results.draft import Checkpoint
 from ...storage.store import Store, horizon_variable, model_group
 from ..cluster.graph import Graph
 from .forecasts import Forecasts, StoredForecasts

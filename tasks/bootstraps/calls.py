@@ -29,7 +29,7 @@ from ...common.frames import Returns
 from ...common.inputs import as_complete, require_share
 from ...kernels.arrays import Matrix
 from ...models.fits.fit import Fit
-from ...storage.lock import locked
+from ...storage.files.lock import locked
 from ...storage.store import Store
 from ..cluster.connect import connect
 from ..cluster.preflight import check_cluster

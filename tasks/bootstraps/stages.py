@@ -19,7 +19,7 @@ from ...analysis.rolling import REFIT_ERRORS
 from ...common.errors import InputError
 from ...kernels.arrays import Matrix, Vector
 from ...models.sample import widen
-from ...storage.folder import ResultsFolder
+from ...storage.results.folder import ResultsFolder
 from ...storage.store import Store
 from ..cluster.progress import Progress
 from ..evaluation.assessment import Assessment, Rows

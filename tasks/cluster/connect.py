@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from ...common.cores import available_cores
 from ...common.errors import InputError, require_count
 from ...kernels.jit import is_cold
-from ...storage.place import log
+from ...storage.files.place import log
 from .waiting import ClusterLostError
 from .worker import worker_processes
 

@@ -12,7 +12,7 @@ from distributed import Client
 
 from ...kernels.arrays import Matrix
 from ...storage.claim import Claim
-from ...storage.draft import Checkpoint
+from ...storage.results.draft import Checkpoint
 from ...storage.store import Store
 from .progress import Progress
 from .waiting import Finished

@@ -15,7 +15,7 @@ from ...common.errors import InputError, count
 from ...common.inputs import every
 from ...kernels.arrays import Cube, Flags
 from ...models.estimate import Variable
-from ...storage.draft import Checkpoint
+from ...storage.results.draft import Checkpoint
 from ...storage.store import DIVERSIFICATION
 from ..backtests.job import Job
 from ..cluster.graph import Graph

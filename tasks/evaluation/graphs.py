@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...storage.draft import Checkpoint
+from ...storage.results.draft import Checkpoint
 from ..cluster.graph import Graph, task_name
 from .assessment import Assessment, Rows
 from .calibrate import check_calibration

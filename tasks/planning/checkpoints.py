@@ -18,8 +18,8 @@ from ...common.digest import digest
 from ...common.fine import FineReturns
 from ...kernels.arrays import Matrix
 from ...models.registry import as_entry
-from ...storage.draft import Checkpoint, finished_checkpoints
 from ...storage.reader.read import MarketData
+from ...storage.results.draft import Checkpoint, finished_checkpoints
 from ...storage.store import DIVERSIFICATION, Store
 from ..backtests.job import Fingerprint, Job
 from ..evaluation.assessment import HISTORY, LOSSES, Assessment

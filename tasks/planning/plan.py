@@ -26,10 +26,10 @@ from ...common.errors import InputError, located
 from ...common.fine import period_bounds
 from ...common.universe import strictest
 from ...models.doubts.volatilities import frozen_prices
-from ...storage.draft import drafted_checkpoints, finished_checkpoints
-from ...storage.folder import ResultsFolder
-from ...storage.place import Place
+from ...storage.files.place import Place
 from ...storage.reader.read import MarketData, read_market_data
+from ...storage.results.draft import drafted_checkpoints, finished_checkpoints
+from ...storage.results.folder import ResultsFolder
 from ...storage.store import Store, stored_rows
 from ..backtests.job import Job
 from ..backtests.jobs import make_jobs

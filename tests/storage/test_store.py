@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
-from flexm.storage.folder import ResultsFolder
-from flexm.storage.place import Place
+from flexm.storage.files.place import Place
+from flexm.storage.results.folder import ResultsFolder
 from flexm.storage.store import Store, model_group
 
 from flexm import InputError

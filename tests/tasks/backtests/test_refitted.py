@@ -7,7 +7,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 from flexm.analysis.schedule import Schedule
 from flexm.models.registry import MODELS
-from flexm.storage.draft import Checkpoint
+from flexm.storage.results.draft import Checkpoint
 from flexm.storage.store import Store
 from flexm.tasks.backtests import job as job_module
 from flexm.tasks.backtests import refitted

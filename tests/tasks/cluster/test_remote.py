@@ -6,10 +6,10 @@ from contextlib import ExitStack
 import pytest
 import s3fs
 from distributed import Client, Security
-from flexm.storage import lock, place
-from flexm.storage.draft import finish_commit
-from flexm.storage.folder import ResultsFolder
-from flexm.storage.place import Place
+from flexm.storage.files import lock, place
+from flexm.storage.files.place import Place
+from flexm.storage.results.draft import finish_commit
+from flexm.storage.results.folder import ResultsFolder
 
 from flexm import FlexmError, run_study
 from tests.data import assert_same_results, command, write_study

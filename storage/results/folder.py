@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..common.errors import InputError
-from .lock import Confirm, locked
-from .place import Disk, Place
-from .store import Store
-from .tables import as_csv
+from ...common.errors import InputError
+from ..files.lock import Confirm, locked
+from ..files.place import Disk, Place
+from ..store import Store
+from ..tables import as_csv
 
 STORE, TABLES, REPORT = "results.zarr", "tables", "report.html"
 _BOOTSTRAPS, _DRAFT, _LOCK = "bootstraps", ".flexm-unfinished", ".flexm-lock"

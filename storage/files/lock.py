@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 import psutil
 from filelock import FileLock, Timeout
 
-from ..common.errors import FlexmError
+from ...common.errors import FlexmError
 from .place import Bucket, Place, StorageError
 
 _RENEW_SECONDS = 2.0

@@ -15,7 +15,7 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar, cast
 
-from ..common.errors import FlexmError, InputError
+from ...common.errors import FlexmError, InputError
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 

@@ -11,12 +11,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from .claim import Claim
+from ..claim import Claim
 from .folder import REPORT, STORE, TABLES, ResultsFolder
-from .keys import Inherited, chunk_of
-from .lock import Confirm
-from .place import Disk, StorageError
-from .store import Store
+from ..keys import Inherited, chunk_of
+from ..files.lock import Confirm
+from ..files.place import Disk, StorageError
+from ..store import Store
 
 _LEDGER, _LEDGER_KEY = "ledger", "units"
 
