@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..common.errors import InputError
-from ..storage.files.place import Disk, Place
+from ..storage.files.disk import Disk
+from ..storage.files.place import Place
 from ..storage.reader.options import ReadOptions
 from ..storage.reader.read import read_market_data
 from ..tasks.planning.plan import Plan, Request, plan_for

@@ -9,7 +9,8 @@ from zarr.abc.store import ByteRequest
 from zarr.abc.store import Store as ZarrStore
 from zarr.core.buffer import Buffer, BufferPrototype
 
-from .files.place import Disk, Place
+from .files.disk import Disk
+from .files.place import Place
 
 Result = TypeVar("Result")
 

@@ -11,7 +11,8 @@ import sys
 import time
 
 from flexm.cli.main import main
-from flexm.storage.files.place import Bucket, Disk
+from flexm.storage.files.bucket import Bucket
+from flexm.storage.files.disk import Disk
 from flexm.tasks.cluster import connect
 
 fault, pattern, count = (sys.argv.pop(1) for _ in range(3))

@@ -13,7 +13,8 @@ from pyarrow import csv, parquet
 from ...analysis.scores import correlations, volatilities
 from ...common.errors import InputError, require_choice
 from ...common.universe import has_forecast
-from ...storage.files.place import Disk, Place
+from ...storage.files.disk import Disk
+from ...storage.files.place import Place
 from ...storage.reader.options import listed
 from ...storage.results.folder import ResultsFolder
 from ...storage.tables import as_text

@@ -13,7 +13,8 @@ import psutil
 from filelock import FileLock, Timeout
 
 from ...common.errors import FlexmError
-from .place import Bucket, Place, StorageError
+from .bucket import Bucket
+from .place import Place, StorageError
 
 _RENEW_SECONDS = 2.0
 _LAPSE_SECONDS = 30.0

@@ -4,14 +4,11 @@ import errno
 import logging
 import os
 import re
-import shutil
 import time
-import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, wraps
+from functools import wraps
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar, cast
 
@@ -29,7 +26,7 @@ class StorageError(FlexmError):
     """A file could not be read or written."""
 
 
-def _guarded(method: Method) -> Method:
+def guarded(method: Method) -> Method:
     """Retry a fault that may pass, and put any other in the user's terms."""
 
     @wraps(method)
@@ -59,6 +56,9 @@ class Place(ABC):
     @staticmethod
     def of(address: "str | os.PathLike[str] | Place") -> "Place":
         """Return the place of a path or of an s3:// URL."""
+        from .bucket import Bucket
+        from .disk import Disk
+
         if isinstance(address, Place):
             return address
         # Path() takes one slash out of a URL.
@@ -126,144 +126,3 @@ class Place(ABC):
     @abstractmethod
     def copy_files(self, names: Iterable[str], to: Self) -> None:
         """Give another folder these files. Neither copy may be changed in place afterwards."""
-
-
-class Disk(Place):
-    advice = "Check the path, its permissions and the free space, and run again."
-
-    @property
-    def public(self) -> Path:
-        return Path(self.address)
-
-    @_guarded
-    def exists(self) -> bool:
-        return os.path.lexists(self.address)
-
-    @_guarded
-    def read(self) -> bytes | None:
-        with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return self.public.read_bytes()
-        return None
-
-    @_guarded
-    def write(self, data: bytes) -> None:
-        self._replace(lambda partial: partial.write_bytes(data))
-
-    def _replace(self, make: Callable[[Path], object]) -> None:
-        path = self.public
-        partial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            make(partial)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-
-    @_guarded
-    def names(self) -> list[str]:
-        return sorted(os.listdir(self.address)) if os.path.isdir(self.address) else []
-
-    def files(self) -> list[str]:
-        cut = len(self.address) + 1
-        found = (f"{top}/{name}" for top, _, names in os.walk(self.address) for name in names)
-        return [path[cut:].replace(os.sep, "/") for path in found]
-
-    @_guarded
-    def remove(self) -> None:
-        if self.public.is_dir() and not self.public.is_symlink():
-            shutil.rmtree(self.address)
-        else:
-            self.public.unlink(missing_ok=True)
-
-    @_guarded
-    def remove_files(self, names: Iterable[str]) -> None:
-        for path in (self.public / name for name in names):
-            path.unlink(missing_ok=True)
-            with suppress(OSError):
-                for folder in path.parents[: len(path.parts) - len(self.public.parts) - 1]:
-                    folder.rmdir()
-
-    @_guarded
-    def copy_files(self, names: Iterable[str], to: Self) -> None:
-        for name in names:
-            source, target = f"{self.address}/{name}", f"{to.address}/{name}"
-            os.makedirs(os.path.dirname(target), exist_ok=True)
-            try:
-                os.link(source, target)
-            except OSError:  # the target exists, or the file system has no hard links
-                (to / name)._replace(lambda partial: shutil.copyfile(source, partial))  # noqa: B023
-
-    @_guarded
-    def rename(self, to: Self) -> None:
-        self.public.rename(to.public)
-
-
-@cache
-def _s3() -> Any:
-    try:
-        from s3fs import S3FileSystem
-    except ImportError:
-        raise FlexmError('S3 needs the package s3fs. Install it: pip install ".[s3]".') from None
-    return S3FileSystem(use_listings_cache=False)
-
-
-class Bucket(Place):
-    """Credentials and the endpoint come from each process's own AWS settings. s3fs retries."""
-
-    advice = "Check the bucket, and the AWS credentials and endpoint, and run again."
-
-    @property
-    def _key(self) -> str:
-        return self.address.removeprefix("s3://")
-
-    @_guarded
-    def exists(self) -> bool:
-        return bool(_s3().exists(self._key))
-
-    @_guarded
-    def read(self) -> bytes | None:
-        with suppress(FileNotFoundError):
-            return bytes(_s3().cat_file(self._key))
-        return None
-
-    @_guarded
-    def write(self, data: bytes) -> None:
-        _s3().pipe_file(self._key, data)
-
-    @_guarded
-    def create(self, data: bytes) -> bool:
-        """Write a file unless it exists, and tell whether it was written."""
-        with suppress(FileExistsError):
-            _s3().pipe_file(self._key, data, mode="create")
-            return True
-        return False
-
-    @_guarded
-    def names(self) -> list[str]:
-        with suppress(FileNotFoundError):
-            return self._within(_s3().ls(self._key))
-        return []
-
-    @_guarded
-    def files(self) -> list[str]:
-        return self._within(_s3().find(self._key))
-
-    def _within(self, keys: Iterable[str]) -> list[str]:
-        return sorted(name for key in keys if (name := key[len(self._key) + 1 :].rstrip("/")))
-
-    @_guarded
-    def remove(self) -> None:
-        self.remove_files(self.files())
-        _s3().rm_file(self._key)
-
-    @_guarded
-    def remove_files(self, names: Iterable[str]) -> None:
-        if keys := [f"{self._key}/{name}" for name in names]:
-            _s3().rm(keys)
-
-    @_guarded
-    def copy_files(self, names: Iterable[str], to: Self) -> None:
-        if names := list(names):
-            _s3().copy(
-                *([f"{p._key}/{name}" for name in names] for p in (self, to)), on_error="raise"
-            )

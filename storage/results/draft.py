@@ -15,7 +15,8 @@ from ..claim import Claim
 from .folder import REPORT, STORE, TABLES, ResultsFolder
 from ..keys import Inherited, chunk_of
 from ..files.lock import Confirm
-from ..files.place import Disk, StorageError
+from ..files.disk import Disk
+from ..files.place import StorageError
 from ..store import Store
 
 _LEDGER, _LEDGER_KEY = "ledger", "units"

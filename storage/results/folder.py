@@ -8,7 +8,8 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ..files.lock import Confirm, locked
-from ..files.place import Disk, Place
+from ..files.disk import Disk
+from ..files.place import Place
 from ..store import Store
 from ..tables import as_csv
 

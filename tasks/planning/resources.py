@@ -11,7 +11,8 @@ from distributed.system import MEMORY_LIMIT
 
 from ...common.errors import FlexmError
 from ...models.estimate import ASSET_PAIR
-from ...storage.files.place import Disk, Place
+from ...storage.files.disk import Disk
+from ...storage.files.place import Place
 from ..backtests.job import Job
 
 _PROCESS_BYTES = 3.5e8  # Python with its libraries

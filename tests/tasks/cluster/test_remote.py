@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 import s3fs
 from distributed import Client, Security
-from flexm.storage.files import lock, place
+from flexm.storage.files import lock
 from flexm.storage.files.place import Place
 from flexm.storage.results.draft import finish_commit
 from flexm.storage.results.folder import ResultsFolder
@@ -48,7 +48,7 @@ def bucket(aws):
     )
     files.mkdir("risk")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(place, "_s3", lambda: files)
+        patch.setattr("flexm.storage.files.bucket._s3", lambda: files)
         yield files
 
 
