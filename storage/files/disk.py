@@ -1,14 +1,22 @@
-"""A file or folder on a local or a network disk."""
+"""A file or folder on a local or a network disk.
 
+os.walk, os.path.exists and their kin take any error for absence, so none of them is used here.
+"""
+
+import errno
 import os
 import shutil
+import stat
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from pathlib import Path
+from functools import partial
+from pathlib import Path, PurePosixPath
 from typing import Self
 
-from .place import Place, guarded
+from .place import Place, for_each, guarded
+
+_ABSENT = (FileNotFoundError, NotADirectoryError)
 
 
 class Disk(Place):
@@ -18,64 +26,117 @@ class Disk(Place):
     def public(self) -> Path:
         return Path(self.address)
 
+    def _mode(self) -> int | None:
+        with suppress(*_ABSENT):
+            return os.lstat(self.address).st_mode
+        return None
+
     @guarded
     def exists(self) -> bool:
-        return os.path.lexists(self.address)
+        return self._mode() is not None
 
     @guarded
     def read(self) -> bytes | None:
-        with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return self.public.read_bytes()
+        with suppress(*_ABSENT, IsADirectoryError), open(self.address, "rb") as file:
+            return file.read()
         return None
 
     @guarded
     def write(self, data: bytes) -> None:
-        self._replace(lambda partial: partial.write_bytes(data))
+        self._replace(lambda unfinished: unfinished.write_bytes(data))
 
     def _replace(self, make: Callable[[Path], object]) -> None:
         path = self.public
-        partial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+        unfinished = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            make(partial)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+            make(unfinished)
+            os.replace(unfinished, path)
+        except BaseException:
+            with suppress(OSError):
+                os.unlink(unfinished)
+            raise
 
     @guarded
     def names(self) -> list[str]:
-        return sorted(os.listdir(self.address)) if os.path.isdir(self.address) else []
+        with suppress(*_ABSENT):
+            return sorted(os.listdir(self.address))
+        return []
 
+    @guarded
     def files(self) -> list[str]:
-        cut = len(self.address) + 1
-        found = (f"{top}/{name}" for top, _, names in os.walk(self.address) for name in names)
-        return [path[cut:].replace(os.sep, "/") for path in found]
+        return sorted(_walk(self.address, ""))
 
     @guarded
     def remove(self) -> None:
-        if self.public.is_dir() and not self.public.is_symlink():
-            shutil.rmtree(self.address)
-        else:
-            self.public.unlink(missing_ok=True)
+        if (mode := self._mode()) is not None:
+            (shutil.rmtree if stat.S_ISDIR(mode) else os.unlink)(self.address)
 
     @guarded
-    def remove_files(self, names: Iterable[str]) -> None:
-        for path in (self.public / name for name in names):
-            path.unlink(missing_ok=True)
-            with suppress(OSError):
-                for folder in path.parents[: len(path.parts) - len(self.public.parts) - 1]:
-                    folder.rmdir()
-
-    @guarded
-    def copy_files(self, names: Iterable[str], to: Self) -> None:
+    def remove_files(self, names: Collection[str]) -> None:
         for name in names:
-            source, target = f"{self.address}/{name}", f"{to.address}/{name}"
-            os.makedirs(os.path.dirname(target), exist_ok=True)
+            with suppress(FileNotFoundError):
+                os.unlink(f"{self.address}/{name}")
+            with suppress(OSError):  # the first folder that is not empty ends this
+                for folder in PurePosixPath(name).parents[:-1]:
+                    os.rmdir(f"{self.address}/{folder}")
+
+    @guarded
+    def copy_files(self, names: Collection[str], to: Self) -> None:
+        for folder in {os.path.dirname(name) for name in names}:
+            os.makedirs(f"{to.address}/{folder}", exist_ok=True)
+        for name in names:
+            source = f"{self.address}/{name}"
             try:
-                os.link(source, target)
+                os.link(source, f"{to.address}/{name}")
             except OSError:  # the target exists, or the file system has no hard links
-                (to / name)._replace(lambda partial: shutil.copyfile(source, partial))  # noqa: B023
+                (to / name)._replace(partial(shutil.copyfile, source))
 
     @guarded
     def rename(self, to: Self) -> None:
-        self.public.rename(to.public)
+        try:
+            os.rename(self.address, to.address)
+        except FileNotFoundError:
+            # A network disk may have done it at an earlier attempt, and lost its reply.
+            if self._mode() is not None or to._mode() is None:
+                raise
+
+    def sync(self, names: Collection[str] = ()) -> None:
+        """A failure is not retried: the system reports it once, and has then dropped the data."""
+        folders = {str(folder) for name in names for folder in PurePosixPath(name).parents}
+        try:
+            for_each(lambda name: _sync_file(f"{self.address}/{name}"), list(names))
+            for_each(lambda name: _sync_folder(f"{self.address}/{name}"), list({*folders, "."}))
+        except OSError as error:
+            raise self.failure(error) from error
+
+
+def _walk(folder: str, prefix: str) -> Iterator[str]:
+    try:
+        listing = os.scandir(folder)
+    except _ABSENT:
+        return
+    with listing:
+        entries = list(listing)
+    for entry in entries:
+        if entry.is_dir(follow_symlinks=False):
+            yield from _walk(entry.path, f"{prefix}{entry.name}/")
+        else:
+            yield prefix + entry.name
+
+
+def _sync_file(path: str) -> None:
+    # Windows flushes only what is open for writing.
+    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # the file system has no such call
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def _sync_folder(path: str) -> None:
+    if os.name != "nt":  # which cannot open a folder
+        _sync_file(path)

@@ -8,13 +8,14 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any
 
 import psutil
 from filelock import FileLock, Timeout
 
 from ...common.errors import FlexmError
 from .bucket import Bucket
-from .place import Place, StorageError
+from .place import Place, StorageError, log
 
 _RENEW_SECONDS = 2.0
 _LAPSE_SECONDS = 30.0
@@ -65,7 +66,7 @@ def _lease(place: Bucket, what: object) -> Iterator[Confirm]:
         return json.dumps({**me, "renewed": time.time()}).encode()
 
     def confirm() -> None:
-        if json.loads(place.read() or "{}").get("token") != me["token"]:
+        if _holder(place.read()).get("token") != me["token"]:
             raise _busy(what)
 
     if not place.create(record()):
@@ -88,9 +89,20 @@ def _lease(place: Bucket, what: object) -> Iterator[Confirm]:
     finally:
         stopping.set()
         renewer.join()
-        with suppress(FlexmError):
-            confirm()
-            place.parent.remove_files([place.name])
+        try:
+            with suppress(BusyError):
+                confirm()
+                place.parent.remove_files([place.name])
+        except StorageError as error:
+            log.warning("The lock could not be removed, and will lapse. %s", error)
+
+
+def _holder(record: bytes | None) -> dict[str, Any]:
+    """Return who holds a lease. One that is absent or damaged has no holder."""
+    with suppress(ValueError):
+        if isinstance(holder := json.loads(record or "{}"), dict):
+            return holder if {"token", "machine", "process"} <= holder.keys() else {}
+    return {}
 
 
 def _machine() -> str:
@@ -100,7 +112,7 @@ def _machine() -> str:
 def _await_lapse(place: Bucket, what: object) -> None:
     """Return once the holder is known to be gone. No two clocks are compared."""
     first, deadline = place.read(), time.monotonic() + _LAPSE_SECONDS
-    holder = json.loads(first or "{}")
+    holder = _holder(first)
     if not holder or (holder["machine"] == _machine() and not psutil.pid_exists(holder["process"])):
         return
     while time.monotonic() < deadline:

@@ -6,7 +6,8 @@ import os
 import re
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -15,9 +16,11 @@ from typing import Any, ClassVar, Self, TypeVar, cast
 from ...common.errors import FlexmError, InputError
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 _WAITS = (0.2, 1.0, 4.0)
 _PASSING = {errno.EIO, errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.ETIMEDOUT}
+_THREADS = 8
 
 log = logging.getLogger("flexm")
 
@@ -35,20 +38,37 @@ def guarded(method: Method) -> Method:
             try:
                 return method(place, *arguments)
             except Exception as error:
-                if not isinstance(error, OSError) and not type(error).__module__.startswith("boto"):
+                if not place.is_fault(error):
                     raise
-                cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-                if wait is None or getattr(error, "errno", None) not in _PASSING:
-                    raise StorageError(f"{place}: {cause.rstrip('.')}. {place.advice}") from error
-                log.warning("%s: %s. Trying again.", place, cause)
+                if wait is None or not place.may_pass(error):
+                    raise place.failure(error) from error
+                log.warning("%s: %s. Trying again.", place, _cause(error))
                 time.sleep(wait)
 
     return cast(Method, attempt)
 
 
+def _cause(error: Exception) -> str:
+    return (getattr(error, "strerror", None) or str(error) or type(error).__name__).rstrip(".")
+
+
+def for_each(work: Callable[[str], Result], names: Sequence[str]) -> dict[str, Result]:
+    """Do some work for each file, several at once, since most of it is waiting."""
+
+    def for_some(first: int) -> dict[str, Result]:
+        return {name: work(name) for name in names[first::_THREADS]}
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        parts = list(pool.map(for_some, range(min(len(names), _THREADS))))
+    return {name: parts[k % _THREADS][name] for k, name in enumerate(names)}
+
+
 @dataclass(frozen=True)
 class Place(ABC):
-    """It pickles as its address. Names within a folder are joined with "/"."""
+    """It pickles as its address. Names within a folder are joined with "/".
+
+    No fault passes for absence: an operation that cannot tell raises a StorageError.
+    """
 
     address: str
     advice: ClassVar[str]
@@ -98,6 +118,16 @@ class Place(ABC):
         """The place as callers know it: a Path, or a URL."""
         return self.address
 
+    def is_fault(self, error: Exception) -> bool:
+        """Tell a fault of the storage from one of the program."""
+        return isinstance(error, OSError)
+
+    def may_pass(self, error: Exception) -> bool:
+        return getattr(error, "errno", None) in _PASSING
+
+    def failure(self, error: Exception) -> StorageError:
+        return StorageError(f"{self}: {_cause(error)}. {self.advice}")
+
     @abstractmethod
     def exists(self) -> bool: ...
 
@@ -121,8 +151,12 @@ class Place(ABC):
         """Remove a file or a whole folder, if it exists."""
 
     @abstractmethod
-    def remove_files(self, names: Iterable[str]) -> None: ...
+    def remove_files(self, names: Collection[str]) -> None: ...
 
     @abstractmethod
-    def copy_files(self, names: Iterable[str], to: Self) -> None:
+    def copy_files(self, names: Collection[str], to: Self) -> None:
         """Give another folder these files. Neither copy may be changed in place afterwards."""
+
+    @abstractmethod
+    def sync(self, names: Collection[str] = ()) -> None:
+        """Make these files of a folder, and its own list of names, outlast a power cut."""

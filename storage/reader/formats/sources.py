@@ -1,6 +1,6 @@
 """From paths to the bytes of each file: folders, patterns, gzip and zip, known by content."""
 
-import glob
+import fnmatch
 import gzip
 import io
 import re
@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
 from ....common.errors import InputError
+from ...files.place import Place
 from .. import limits
 from ..report import ReadReport
 
@@ -61,15 +62,21 @@ def _expand(path: Path, report: ReadReport) -> list[Path]:
             'each backslash, or put the path in single quotes in a study, or in r"..." in Python.'
         )
     if path.is_dir():
-        files = sorted(file for file in path.iterdir() if file.is_file())
+        files = [file for file in _within(path, "*") if file.is_file()]
         found = [file for file in files if _is_data(str(file), file.name, report)]
     elif not path.exists() and any(mark in path.name for mark in "*?["):
-        found = sorted(map(Path, glob.glob(str(Path(glob.escape(str(path.parent))) / path.name))))
+        files, hidden = _within(path.parent, path.name), path.name.startswith(".")
+        found = [file for file in files if hidden or not file.name.startswith(".")]
     else:
         return [path]
     if not found:
         raise InputError(f"{path} holds or matches no data file. Check the path.")
     return found
+
+
+def _within(folder: Path, pattern: str) -> list[Path]:
+    """glob would take a failed listing for a short one, and its lost files for delistings."""
+    return sorted(folder / name for name in fnmatch.filter(Place.of(folder).names(), pattern))
 
 
 def _is_data(name: str, file_name: str, report: ReadReport) -> bool:
