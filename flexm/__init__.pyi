@@ -71,3 +71,4 @@ from .tasks.bootstraps.calls import bootstrap_ljung_box as bootstrap_ljung_box
 from .tasks.bootstraps.calls import bootstrap_parameters as bootstrap_parameters
 
 __version__: str
+_IMPORTED_AT: float

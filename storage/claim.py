@@ -1,33 +1,17 @@
 """A run's permission to write to its draft, which every task checks."""
 
-import hashlib
 import time
 from dataclasses import dataclass, field
-from functools import cache
-from importlib.resources import files
 
+from ..common.code import source_hash
 from ..common.errors import FlexmError
 from .files.place import Place
 
-_LAYERS = ("common", "kernels", "models", "analysis", "storage", "tasks")
 _POLL_SECONDS = 0.5
 
 
 class RunEndedError(Exception):
     """The task's run has ended, so its result is not wanted."""
-
-
-@cache
-def code_hash() -> str:
-    """Return a digest of the source that workers run."""
-    digest, package = hashlib.sha256(), __name__.partition(".")[0]
-    waiting = [files(f"{package}.{layer}") for layer in _LAYERS]
-    while waiting:
-        if (item := waiting.pop()).is_dir():
-            waiting += sorted(item.iterdir(), key=lambda inner: inner.name)
-        elif item.name.endswith(".py"):
-            digest.update(item.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:12]
 
 
 @dataclass
@@ -36,7 +20,7 @@ class Claim:
 
     draft: Place
     token: str
-    code: str = field(default_factory=code_hash)
+    code: str
     _checked: float = field(default=0.0, compare=False)
 
     def take(self) -> None:
@@ -52,7 +36,7 @@ class Claim:
     def check(self, now: bool = True) -> None:
         """Raise an error unless this process may go on. Without `now`, a recent answer serves."""
         if now or abs(time.monotonic() - self._checked) > _POLL_SECONDS:
-            if self.code != code_hash():
+            if self.code != source_hash():
                 raise FlexmError("A worker has another flexm. Install the same one on all of them.")
             if not self.holds():
                 raise RunEndedError(

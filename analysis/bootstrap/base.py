@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from ...common.code import users_code
 from ...common.digest import digest
 from ...common.errors import InputError
 from ...kernels.arrays import Flags, Matrix, Vector
@@ -133,8 +134,9 @@ def refuse_fine(model: Model[Any]) -> NoReturn:
 
 def model_ingredients(model: Model[Any], sample: Sample) -> list[Any]:
     """Return what determines a model's fit to a sample."""
-    # Without gaps, min_history and max_gap change nothing, so stored replications stay valid.
+    # Without gaps, min_history and max_gap change nothing, and earlier releases did not have them.
     settings = without_limits(model.settings()) if sample.complete else model.settings()
     returns = np.concatenate([sample.mean.recent, sample.returns])
     labels = np.concatenate([sample.mean.labels, sample.labels])
-    return [type(model).__name__, settings, returns, model.outside(labels, sample.assets)]
+    outside = model.outside(labels, sample.assets)
+    return [type(model).__name__, settings, returns, outside, *users_code(type(model))]

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
+from ...common.code import source_hash
 from ..claim import Claim
 from .folder import REPORT, STORE, TABLES, ResultsFolder
 from ..keys import Inherited, chunk_of
@@ -49,7 +50,7 @@ class Draft:
 
     def __init__(self, folder: ResultsFolder, checkpoints: Sequence[Checkpoint]) -> None:
         self._finished, self.folder, self._checkpoints = folder, folder.draft, checkpoints
-        self._claim = Claim(self.folder.place, uuid.uuid4().hex)
+        self._claim = Claim(self.folder.place, uuid.uuid4().hex, source_hash())
         self._claim.take()  # first, so that the tasks of a dead run stop writing
         earlier, files = folder.existing(), folder.store.files()
         listed, present = finished_checkpoints(earlier), set(map(chunk_of, files))

@@ -6,15 +6,16 @@ from typing import Any
 from distributed import Client
 
 from ... import __version__
+from ...common.code import source_hash
 from ...common.errors import FlexmError, some
-from ...storage.claim import Claim, code_hash
+from ...storage.claim import Claim
 from .waiting import Finished
 
 _WORKER_SECONDS = 300.0
 
 
 def identity_here() -> str:
-    return f"flexm {__version__} (source {code_hash()})"
+    return f"flexm {__version__} (source {source_hash()})"
 
 
 def reach(claim: Claim) -> str:

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ... import __version__
-from ...common.errors import located, quoted
+from ...common.code import LIBRARIES, code_hash
+from ...common.errors import located, quoted, some
 from ...common.frames import place
 from ...storage.reader.read import MarketData
 from ...storage.store import Store, outside_group
@@ -42,10 +44,20 @@ def compare(store: Store, study: Study, data: MarketData, overwrite: bool) -> Co
         found = _compare_returns(store, study, data, old, tickers)
     changes = [*_setting_changes(store, study), *found.changes]
     changes = changes or list(_predictor_changes(store, study, found.data.returns))
-    if (version := store.attributes()["versions"]["flexm"]) != __version__:
-        note = f"The stored results are from flexm {version}, so all are computed again."
-        found.notes.append(note)
+    if other := _other_code(store.attributes()):
+        found.notes.append(f"The stored results are from {other}, so all are computed again.")
     return found._replace(changes=changes)
+
+
+def _other_code(root: dict[str, Any]) -> str:
+    """Return how the code that wrote a store differs from this, if it does."""
+    if root.get("code_hash") == code_hash():
+        return ""
+    before = root["versions"]
+    if before["flexm"] != __version__:
+        return f"flexm {before['flexm']}"
+    others = [name for name in LIBRARIES if before.get(name, version(name)) != version(name)]
+    return some([f"{name} {before[name]}" for name in others]) or "another source of this version"
 
 
 def _obstacle(store: Store, study: Study, tickers: Tickers) -> str:

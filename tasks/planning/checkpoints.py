@@ -1,7 +1,7 @@
 """The fingerprints of a study's blocks of work, which tell what an earlier run has already done.
 
-A fingerprint covers the settings and exactly the rows that the block depends on. So new rows leave
-earlier blocks as they are, and a changed row alters those from its date on.
+A fingerprint covers the code, the settings, and exactly the rows that the block depends on. So new
+rows leave earlier blocks as they are, and a changed row alters those from its date on.
 """
 
 import hashlib
@@ -12,8 +12,8 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from ... import __version__
 from ...analysis.portfolio.diversification import Exercise
+from ...common.code import code_hash, users_code
 from ...common.digest import digest
 from ...common.fine import FineReturns
 from ...kernels.arrays import Matrix
@@ -108,7 +108,8 @@ def _outside(job: Job, days: FineReturns | None, rows: int | None = None) -> Mat
 def _fingerprint_of(job: Job, returns: pd.DataFrame, outside: Matrix) -> Fingerprint:
     schedule, seen = job.schedule, _Prefixes(np.hstack([returns, outside]))
     basis = digest(
-        __version__,
+        code_hash(),
+        [users_code(type(each.model)) for each in (job, *job.sources)],
         [as_entry(each.name, each.model) for each in (job, *job.sources)],
         (job.assets, job.horizons, job.keep_every),
         (schedule.first, schedule.refit_every, schedule.window),

@@ -12,13 +12,12 @@ import pandas as pd
 from ... import __version__
 from ...analysis.risk.books import Book
 from ...common.calendar import with_next_label
+from ...common.code import LIBRARIES, code_hash
 from ...common.universe import Universe
 from ...models.estimate import Variable
 from ...storage.reader.read import MarketData
 from ...storage.store import Store, outside_group
 from .plan import Plan
-
-_PACKAGES = ("numpy", "scipy", "pandas", "numba", "dask", "distributed", "zarr")
 
 
 def create_store(plan: Plan, store: Store) -> None:
@@ -55,10 +54,12 @@ def _write_holdings(
 
 
 def _root_attributes(plan: Plan) -> dict[str, Any]:
+    packages = (*LIBRARIES, "dask", "distributed", "zarr")
     return {
         "settings": plan.study.model_dump(mode="json"),
         "data_hash": _data_hash(plan.data.returns),
-        "versions": {"flexm": __version__, **{name: version(name) for name in _PACKAGES}},
+        "code_hash": code_hash(),
+        "versions": {"flexm": __version__, **{name: version(name) for name in packages}},
     }
 
 

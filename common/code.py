@@ -1,0 +1,65 @@
+"""Which code makes the numbers, so that the work of other code is never reused."""
+
+import hashlib
+import inspect
+import linecache
+import time
+import uuid
+from functools import cache
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+from .. import _IMPORTED_AT, __version__
+from .digest import digest
+
+_PACKAGE = __name__.partition(".")[0]
+_LAYERS = ("common", "kernels", "models", "analysis", "storage", "tasks")
+#: The libraries whose arithmetic ends up in a store.
+LIBRARIES = ("numpy", "scipy", "pandas", "numba", "statsmodels", "daqp")
+
+
+def _source_files() -> dict[str, Path]:
+    found = {}
+    for layer in _LAYERS:
+        folder = Path(import_module(f"{_PACKAGE}.{layer}").__path__[0])
+        for path in folder.rglob("*.py"):
+            found[f"{layer}/{path.relative_to(folder).as_posix()}"] = path
+    return found
+
+
+@cache
+def source_hash() -> str:
+    """Return a digest of the source that workers run."""
+    total = hashlib.sha256()
+    for name, path in sorted(_source_files().items()):
+        total.update(name.encode() + path.read_bytes().replace(b"\r\n", b"\n"))
+    return total.hexdigest()[:12]
+
+
+@cache
+def code_hash() -> str:
+    """Return a digest of flexm's version, its source, and the versions of its LIBRARIES.
+
+    If the source has changed since it was imported, as under a notebook that stays open, the files
+    no longer say what runs. The digest is then one that no other process has.
+    """
+    now = time.time()
+    edited = any(_IMPORTED_AT < path.stat().st_mtime <= now for path in _source_files().values())
+    source = uuid.uuid4().hex if edited else source_hash()
+    return digest(__version__, source, [version(name) for name in LIBRARIES])
+
+
+def users_code(kind: type) -> list[str]:
+    """Return the code that a class has from outside flexm: its methods' files or notebook cells."""
+    found = []
+    for base in kind.__mro__:
+        if base.__module__.partition(".")[0] not in (_PACKAGE, "abc", "builtins", "typing"):
+            for member in vars(base).values():
+                method = getattr(member, "fget", None) or getattr(member, "__func__", member)
+                if inspect.isfunction(method):
+                    code = inspect.unwrap(method).__code__
+                    constants = [each for each in code.co_consts if not inspect.iscode(each)]
+                    typed = repr((code.co_code, code.co_names, constants))  # at a prompt
+                    found.append("".join(linecache.getlines(code.co_filename)) or typed)
+    return list(dict.fromkeys(found))
