@@ -19,14 +19,15 @@ from ..common.calendar import next_label
 from ..common.cores import available_cores
 from ..common.errors import count
 from ..common.labels import label
-from ..report.build import write_tables_and_report
+from ..report.build import tables_and_report
 from ..report.source import period_name
 from ..report.verdict import verdict
 from ..storage.files.lock import Confirm
-from ..storage.results.draft import Draft, finish_commit
-from ..storage.tables import store_table, stored_table
+from ..storage.results.commit import recover
+from ..storage.results.draft import Draft
+from ..storage.tables import store_table
 from ..tasks.backtests.trouble import refit_warnings, score_warnings
-from ..tasks.bootstraps.stages import bootstrap_stages, remove_superseded
+from ..tasks.bootstraps.stages import bootstrap_stages, superseded
 from ..tasks.cluster.connect import Client, on_cluster
 from ..tasks.cluster.graph import Graph
 from ..tasks.cluster.preflight import check_cluster
@@ -56,7 +57,7 @@ def run_plan(
     `dashboard` is given the address of Dask's.
     """
     with plan.folder.locked() as confirm_lock:
-        finish_commit(plan.folder)
+        notes = recover(plan.folder)
         plan = plan.current()
         if scheduler is None:
             require_local_memory(
@@ -66,7 +67,7 @@ def run_plan(
         def attempt(client: Client) -> Outcome:
             if dashboard:
                 dashboard(client.dashboard_link)
-            run = _Run(plan, client, progress, step)
+            run = _Run(plan, client, progress, step, notes)
             return run.execute(confirm_lock, local=scheduler is None)
 
         return on_cluster(
@@ -77,11 +78,16 @@ def run_plan(
 class _Run:
     """One attempt at a plan, on one cluster."""
 
-    def __init__(self, plan: Plan, client: Client, progress: Progress, step: Step) -> None:
+    def __init__(
+        self, plan: Plan, client: Client, progress: Progress, step: Step, notes: list[str]
+    ) -> None:
         self._plan, self._client, self._progress, self._run_step = plan, client, progress, step
         self._timings: dict[str, float] = {}
-        self._checkpoints = list(plan.checkpoints)
-        self._draft: Draft = self._step("find finished work", Draft, plan.folder, self._checkpoints)
+        self._blocks = list(plan.checkpoints)
+        self._draft: Draft = self._step(
+            "find finished work", Draft, plan.folder, plan.earlier, self._blocks
+        )
+        self._notes = [*notes, *plan.notes, *self._draft.notes]
         self._jobs = plan.jobs(self._draft.store)
         self._assessments = plan.assessments(self._jobs)
 
@@ -93,10 +99,11 @@ class _Run:
             self._backtest()
             removed = {"removed_prices": self._plan.data.removed}
             tables = as_tables([*self._evaluate(), *self._diversify(), *self._bootstrap(), removed])
-            warnings = self._warnings(tables.pop("warnings", None))
+            self._notes += _messages(tables.pop("notes", None))
+            warnings = [*self._warnings(), *_messages(tables.pop("warnings", None))]
             self._step("store tables", self._store_tables, tables, warnings)
-            self._report()
-        self._publish(confirm_lock, tables)
+            beside = self._report()
+        self._step("publish", self._publish, beside, tables, confirm_lock)
         return self._outcome(tables, warnings)
 
     def _check_cluster(self) -> None:
@@ -139,15 +146,13 @@ class _Run:
             for stage in bootstrap_stages(plan.study.bootstrap, self._assessments, exercise)
         ]
 
-    def _warnings(self, of_later_stages: pd.DataFrame | None) -> list[str]:
+    def _warnings(self) -> list[str]:
         warnings = list(self._plan.warnings)
         judged = next(iter(self._assessments.values())).judged()
         for name, job in self._jobs.items():
             warnings += refit_warnings(job)
             if name in self._assessments:
                 warnings += score_warnings(job, judged)
-        if of_later_stages is not None:
-            warnings += list(of_later_stages["message"])
         return warnings
 
     def _store_tables(self, tables: dict[str, pd.DataFrame], warnings: list[str]) -> None:
@@ -155,23 +160,23 @@ class _Run:
             store_table(self._draft.store, name, table)
         self._draft.store.update_attributes({"warnings": warnings})
 
-    def _report(self) -> None:
+    def _report(self) -> dict[str, bytes]:
         self._progress("report", 0, 1)
-        self._step("report", write_tables_and_report, self._draft.store, self._draft.folder)
+        files: dict[str, bytes] = self._step("report", tables_and_report, self._draft.store)
         self._progress("report", 1, 1)
+        return files
 
-    def _publish(self, confirm_lock: Confirm, tables: dict[str, pd.DataFrame]) -> None:
-        earlier, earlier_bootstraps = self._plan.earlier, None
-        if earlier and earlier.has("tables/bootstraps"):
-            earlier_bootstraps = stored_table(earlier, "bootstraps")
-        self._step("publish", self._draft.commit, confirm_lock)
-        remove_superseded(self._plan.folder, earlier_bootstraps, tables.get("bootstraps"))
+    def _publish(
+        self, beside: dict[str, bytes], tables: dict[str, pd.DataFrame], confirm_lock: Confirm
+    ) -> None:
+        dropped = superseded(self._plan.earlier, tables.get("bootstraps"))
+        self._draft.publish(beside, dropped, [], confirm_lock)
 
     def _outcome(self, tables: dict[str, pd.DataFrame], warnings: list[str]) -> Outcome:
-        plan, blocks, reused = self._plan, len(self._checkpoints), len(self._draft.done)
+        plan, blocks, reused = self._plan, len(self._blocks), len(self._draft.done)
         scores, risk = tables["scores"].set_index("model"), tables["next_risk"]
         best = scores.sort_values("qlike", kind="stable").index[0]
-        notes = list(plan.notes)
+        notes = self._notes
         if reused:
             notes.append(f"Reused {reused:,} of {count(blocks, 'block')} of work.")
         return Outcome(
@@ -197,3 +202,7 @@ class _Run:
         result = self._run_step(name, partial(work, *arguments))
         self._timings[name] = time.perf_counter() - started
         return result
+
+
+def _messages(table: pd.DataFrame | None) -> list[str]:
+    return [] if table is None else list(table["message"])

@@ -1,6 +1,7 @@
 """The report and the CSV tables of a store."""
 
 import json
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,12 @@ from plotly.offline import get_plotlyjs
 
 from ..common.errors import count
 from ..common.labels import label
-from ..storage.results.folder import REPORT_MARK, ResultsFolder
+from ..storage.files.checked import write_files
+from ..storage.results.commit import recover
+from ..storage.results.finished import write_ledger
+from ..storage.results.folder import REPORT, REPORT_MARK, TABLES, ResultsFolder
 from ..storage.store import Store
+from ..storage.tables import as_csv
 from .blocks import Section
 from .sections import (
     accuracy,
@@ -51,17 +56,21 @@ def write_report(results: str | Path) -> Path | str:
     """Rebuild report.html and tables/ from the store in a results folder; return the report."""
     folder = ResultsFolder.holding(results)
     with folder.locked():
-        folder.existing()
-        write_tables_and_report(Store.open(folder.store), folder)
+        recover(folder)
+        folder.require_own()
+        store = folder.require_finished()
+        written = write_files(folder.place, tables_and_report(store))
+        if (ledger := store.ledger) and not written.items() <= ledger.beside.items():
+            # Another release writes them otherwise, which `flexm verify` must not take for damage.
+            write_ledger(folder.store, replace(ledger, beside=ledger.beside | written))
     return folder.report.public
 
 
-def write_tables_and_report(store: Store, folder: ResultsFolder) -> None:
-    """Write a store's tables and report into a folder."""
+def tables_and_report(store: Store) -> dict[str, bytes]:
+    """Return a store's tables and report, by their names in a results folder."""
     source = Source(store)
-    for name, table in source.every_table().items():
-        folder.write_table(name, table)
-    folder.report.write(render(source).encode())
+    tables = {f"{TABLES}/{name}.csv": as_csv(each) for name, each in source.every_table().items()}
+    return {**tables, REPORT: render(source).encode()}
 
 
 def render(source: Source) -> str:

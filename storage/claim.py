@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 
 from ..common.code import source_hash
 from ..common.errors import FlexmError
+from .files.checked import Checksums
 from .files.place import Place
+from .ledger import Ledger
 
+MARKS = "done"
 _POLL_SECONDS = 0.5
 
 
@@ -44,6 +47,7 @@ class Claim:
                 )
             self._checked = time.monotonic()
 
-    def mark_done(self, fingerprint: str) -> None:
+    def mark_done(self, fingerprint: str, written: Checksums) -> None:
+        """Leave the ledger of one finished block, from which a later run can resume."""
         self.check()
-        (self.draft / "done" / fingerprint).write(b"")
+        (self.draft / MARKS / fingerprint).write(Ledger({fingerprint: written}).to_bytes())

@@ -7,14 +7,20 @@ import numpy as np
 
 from ..analysis.bootstrap.base import FAILED, PENDING, TROUBLED, Batch
 from ..analysis.bootstrap.summary import Tally
+from ..common.code import code_hash
+from ..common.digest import digest
 from ..common.errors import FlexmError, InputError
 from ..kernels.arrays import Matrix
 from ..models.estimate import Variable
+from .files.checked import Checked, Checksums, DamagedError, describe, faults_in
+from .files.place import Place
+from .ledger import LEDGER, Ledger
 from .store import Store
 
 KIND = "flexm-bootstrap"
 
 _CHUNK_VALUES = 2**17
+_MOST_CHUNK_ROWS = 1024
 _SLAB_VALUES = 2**19
 _MOST_PASSES = 32
 _VARIABLES = {
@@ -24,25 +30,96 @@ _VARIABLES = {
 }
 
 
-class Draws:
-    """The first `replications` of a store that may hold more. Data precedes its status."""
+def draws_name(fingerprint: str) -> str:
+    """Return the name of a bootstrap's replications as this code makes them."""
+    return digest(code_hash(), fingerprint)
 
-    def __init__(self, store: Store, fingerprint: str, size: int, replications: int) -> None:
-        self._store, self._size, self.replications = store, size, replications
-        self._chunk = min(max(_CHUNK_VALUES // size, 1), 1024)
-        if not [name for name in store.place.names() if not name.endswith(".partial")]:
+
+def draws_faults(place: Place) -> dict[str, str]:
+    """Return what is wrong with the files of a bootstrap's store."""
+    if ledger := Ledger.parse(text := (place / LEDGER).read()):
+        return faults_in(place, ledger.checksums)
+    return {LEDGER: "missing" if text is None else "altered"}
+
+
+def _require_own(place: Place, files: list[str], fingerprint: str) -> None:
+    """Refuse a folder that holds anything but this bootstrap, or what a power cut left of one."""
+    store = Store(place)
+    try:
+        store.attributes()
+    except DamagedError:
+        if {name.partition("/")[0] for name in files} <= {"zarr.json", "ledger", *_VARIABLES}:
+            return
+    if store.require_format(KIND).attributes()["fingerprint"] != fingerprint:
+        raise InputError(
+            f"{place} holds replications of other data, settings or another seed. Choose another "
+            "folder."
+        )
+
+
+class Draws:
+    """The first `replications` of a store that may hold more.
+
+    Its ledger follows each batch, so only what is whole and from this code is ever reused.
+    """
+
+    def __init__(self, place: Place, fingerprint: str, size: int, replications: int) -> None:
+        self._place, self._size, self.replications = place, size, replications
+        self._name = draws_name(fingerprint)
+        self._chunk = min(max(_CHUNK_VALUES // size, 1), _MOST_CHUNK_ROWS)
+        #: What could not be reused, and why.
+        self.notes: list[str] = []
+        self._checksums, damaged = self._stored(fingerprint)
+        self._store = store = Store(place, Checked((place,), self._checksums))
+        if not self._checksums:
             store.create({"format": KIND, "fingerprint": fingerprint})
-        if Store.open(store.place, KIND).attributes()["fingerprint"] != fingerprint:
-            raise InputError(
-                f"{store} holds replications of other data, settings or another seed. Choose "
-                "another folder."
-            )
         for name, variable in _VARIABLES.items():
             shape = (replications, size)[: len(variable.dims)]
             if not store.has(name):
-                store.add_variable("", name, variable, shape, self._chunk if shape[1:] else 4096)
+                store.add_variable("", name, variable, shape, self._chunk_rows(name))
             else:
                 store.grow("", name, replications)
+        for chunk in damaged:
+            self._forget(chunk)
+        self._record()
+
+    def _stored(self, fingerprint: str) -> tuple[Checksums, list[str]]:
+        """Return the checksums of the whole files, and the names of any damaged chunks."""
+        place = self._place
+        files = [name for name in place.files() if not name.endswith(".partial")]
+        ledger = Ledger.parse((place / LEDGER).read())
+        if ledger and self._name in ledger.units:
+            if faults := faults_in(place, ledger.checksums):
+                self.notes.append(f"Mended {place}, in which {describe(faults)}.")
+            if not any(name.endswith("zarr.json") for name in faults):
+                whole = {n: each for n, each in ledger.checksums.items() if n not in faults}
+                return whole, list(faults)
+        elif files:
+            _require_own(place, files, fingerprint)
+            if not all(name.endswith("zarr.json") for name in files):
+                why = "are from other code" if ledger else "have no whole ledger"
+                self.notes.append(f"The replications in {place} {why}, so all are made again.")
+        place.remove_files([name for name in files if not name.endswith("zarr.json")])
+        return {}, []
+
+    def _chunk_rows(self, name: str) -> int:
+        return self._chunk if name == "values" else _MOST_CHUNK_ROWS
+
+    def _forget(self, chunk: str) -> None:
+        """Make the replications of a damaged chunk, such as values/c.3.0, pending again."""
+        self._place.remove_files([chunk])
+        rows, number = self._chunk_rows(chunk.partition("/")[0]), int(chunk.split(".")[1])
+        status = self._store.read("", "status", slice(number * rows, (number + 1) * rows))
+        self._store.write("", number * rows, {"status": np.full_like(status, PENDING)})
+
+    def _record(self) -> None:
+        (self._place / LEDGER).write(Ledger({self._name: dict(self._checksums)}).to_bytes())
+
+    def finish(self) -> None:
+        """Force the replications to disk, and remove what a stopped write has left."""
+        names = {*self._checksums, LEDGER}
+        self._place.remove_files({*self._place.files()} - names)
+        self._place.sync(names)
 
     def _status(self) -> np.ndarray:
         return self._store.read("", "status", slice(self.replications))
@@ -56,9 +133,12 @@ class Draws:
 
     def write(self, numbers: Sequence[int], batch: Batch) -> None:
         causes = {"cause": np.array(batch.causes)} if any(batch.causes) else {}
-        self._store.write(
-            "", numbers[0], {"values": batch.values, **causes, "status": batch.status}
-        )
+        try:
+            self._store.write(
+                "", numbers[0], {"values": batch.values, **causes, "status": batch.status}
+            )
+        finally:
+            self._record()
 
     def tally(self) -> Tally:
         status = self._status()

@@ -1,53 +1,53 @@
 """zarr's view of a Place."""
 
 import asyncio
-import re
-from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mapping
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
+from typing import Any, TypeVar
 
 from zarr.abc.store import ByteRequest
 from zarr.abc.store import Store as ZarrStore
 from zarr.core.buffer import Buffer, BufferPrototype
 
+from .files.checked import Checked, Checksums, checksum
 from .files.disk import Disk
 from .files.place import Place
 
 Result = TypeVar("Result")
 
-_CHUNK = re.compile(r"(.+)/c\.(\d+)(?:\.0)*")
 _FORMAT_2 = (".zarray", ".zattrs", ".zgroup", ".zmetadata")
 _QUICK_BYTES = 2**18
 
-
-def chunk_of(key: str) -> tuple[str, int]:
-    """Return the array and the number of a chunk's key. Any other key gives an empty name."""
-    found = _CHUNK.fullmatch(key)
-    return (found[1], int(found[2])) if found else ("", 0)
+_written: ContextVar[Checksums] = ContextVar("written")
 
 
-class Inherited(NamedTuple):
-    """Chunks, by array, that are read from an earlier store."""
-
-    place: Place
-    chunks: Mapping[str, Collection[int]]
-
-    def has(self, key: str) -> bool:
-        array, number = chunk_of(key)
-        return number in self.chunks.get(array, ())
+@contextmanager
+def recording() -> Iterator[Checksums]:
+    """Yield a record of the files that this thread writes to any store within the block."""
+    token = _written.set({})
+    try:
+        yield _written.get()
+    finally:
+        _written.reset(token)
 
 
 class Keys(ZarrStore):
     """Remembers metadata, which one process writes, and reads small local files without a thread.
 
     Both matter, since a run makes hundreds of small arrays.
+
+    zarr takes a missing chunk for one of NaN. So with `checked`, the store has exactly the files
+    that are known there, each is verified as it is read, and each that is written becomes known.
     """
 
     supports_writes = supports_deletes = supports_listing = True
     supports_partial_writes = False
 
-    def __init__(self, place: Place, inherited: Inherited | None = None) -> None:
+    def __init__(self, place: Place, checked: Checked | None = None) -> None:
         super().__init__()
-        self._place, self._inherited = place, inherited
+        self._place, self._checked = place, checked
         self._metadata: dict[str, bytes] = {}
 
     def __eq__(self, other: object) -> bool:
@@ -64,9 +64,10 @@ class Keys(ZarrStore):
     async def _read(self, key: str) -> bytes | None:
         if key in self._metadata or key.endswith(_FORMAT_2):
             return self._metadata.get(key)
-        earlier = self._inherited
-        place = earlier.place if earlier and earlier.has(key) else self._place
-        data = await self._call((place / key).read)
+        if self._checked:
+            data = await self._call(self._checked.read, key)
+        else:
+            data = await self._call((self._place / key).read)
         if data is not None and key.endswith("zarr.json"):
             self._metadata[key] = data
         return data
@@ -88,12 +89,20 @@ class Keys(ZarrStore):
         return await self._read(key) is not None
 
     async def set(self, key: str, value: Buffer) -> None:
-        await self._call((self._place / key).write, data := value.to_bytes())
+        await self._call(partial(self._write, key), data := value.to_bytes())
         if key.endswith("zarr.json"):
             self._metadata[key] = data
 
+    def _write(self, key: str, data: bytes) -> None:
+        (self._place / key).write(data)
+        if self._checked:
+            self._checked.checksums[key] = _written.get({})[key] = checksum(data)
+
     async def delete(self, key: str) -> None:
         self._metadata.pop(key, None)
+        _written.get({}).pop(key, None)
+        if self._checked:
+            self._checked.checksums.pop(key, None)
         await self._call(self._place.remove_files, [key])
 
     def list(self) -> AsyncIterator[str]:

@@ -2,7 +2,8 @@
 
 import copy
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
@@ -16,8 +17,9 @@ from ..common.fine import FineReturns
 from ..common.universe import Universe
 from ..models.estimate import Variable
 from .claim import Claim
+from .files.checked import Checked, Checksums, DamagedError
 from .files.place import Place
-from .keys import Inherited, Keys
+from .keys import Keys
 
 FORMAT = "flexm"
 FORMAT_VERSION = 2
@@ -64,22 +66,21 @@ def _as_folder(name: str) -> str:
 class Store:
     """One study's results. It pickles as its address, so a task can carry it to a worker.
 
-    Writers must not share a chunk: zarr would silently keep the rows of only one. A draft reads
-    its `inherited` chunks from the finished store, and writes only while its `claim` holds.
+    Writers must not share a chunk: zarr would silently keep the rows of only one. With `checked`,
+    every read is verified. A draft writes only while its `claim` holds.
     """
 
     def __init__(
-        self,
-        place: str | Path | Place,
-        inherited: Inherited | None = None,
-        claim: Claim | None = None,
+        self, place: str | Path | Place, checked: Checked | None = None, claim: Claim | None = None
     ) -> None:
-        self.place, self.claim, self._inherited = Place.of(place), claim, inherited
-        self._keys = Keys(self.place, inherited)
+        self.place, self.checked, self.claim = Place.of(place), checked, claim
+        self._keys = Keys(self.place, checked)
         self._arrays: dict[tuple[str, str], zarr.Array[Any]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.place, self._inherited, self.claim)
+        # Another thread may be writing, so the checksums are copied first.
+        checked = self.checked and Checked(self.checked.places, dict(self.checked.checksums))
+        return type(self), (self.place, checked, self.claim)
 
     def __str__(self) -> str:
         return str(self.place)
@@ -90,30 +91,30 @@ class Store:
         zarr.create_group(self._keys, attributes={**marks, **attributes})
         return self
 
-    @classmethod
-    def open(cls, place: str | Path | Place, kind: str = FORMAT) -> Self:
-        """Open a store, refusing anything that this version cannot read."""
-        store = cls(place)
+    def require_format(self, kind: str = FORMAT) -> Self:
+        """Refuse anything that this version cannot read."""
         try:
-            attributes = store.attributes()
-        except (OSError, ValueError, TypeError):
+            attributes = self.attributes()
+        except DamagedError:
             attributes = {}
         if attributes.get("format") != kind:
-            raise InputError(f"{place} is not a store of {kind} results. Choose another folder.")
+            raise InputError(f"{self} is not a store of {kind} results. Choose another folder.")
         if attributes["format_version"] > FORMAT_VERSION:
             raise InputError(
-                f"{place} has format {attributes['format_version']}, and this flexm reads up to "
+                f"{self} has format {attributes['format_version']}, and this flexm reads up to "
                 f"{FORMAT_VERSION}. Upgrade flexm, or choose another folder."
             )
-        return store
+        return self
+
+    def expect(self, written: Checksums) -> None:
+        """Take note of files that another process has written."""
+        if self.checked:
+            self.checked.checksums.update(written)
 
     def has(self, name: str) -> bool:
         """Tell whether there is such a group or array."""
-        return (self.place / name / "zarr.json").exists()
-
-    def root_record(self) -> bytes | None:
-        """Return the root's metadata as it is now. A run with other results changes it."""
-        return (self.place / "zarr.json").read()
+        key = f"{name}/zarr.json"
+        return key in self.checked.checksums if self.checked else (self.place / key).exists()
 
     def attributes(self, group: str = "") -> dict[str, Any]:
         """Return a group's attributes."""
@@ -125,7 +126,12 @@ class Store:
 
     def members(self, group: str) -> list[str]:
         """Return the names within a group, or none if there is no such group."""
-        return [name for name in (self.place / group).names() if "." not in name]
+        if self.checked:
+            start = f"{group}/"
+            keys = [key[len(start) :] for key in self.checked.checksums if key.startswith(start)]
+        else:
+            keys = (self.place / group).files()
+        return sorted(key.partition("/")[0] for key in keys if key.partition("/")[2] == "zarr.json")
 
     def dimensions(self, group: str, name: str) -> tuple[str, ...]:
         """Return the names of a variable's dimensions."""
@@ -207,13 +213,13 @@ class Store:
         self, group: str, name: str, rows: slice | tuple[slice, slice] = slice(None)
     ) -> np.ndarray:
         """Return rows of a variable."""
-        return np.asarray(self._array(group, name)[rows])
+        with self._reading(f"{group}/{name}"):
+            return np.asarray(self._array(group, name)[rows])
 
     def labels(self, group: str, dim: str) -> pd.Index:
         """Return a dimension's labels."""
-        array = self._array(group, dim)
-        values = np.asarray(array[:])
-        if "calendar" in array.attrs:
+        values = self.read(group, dim)
+        if "calendar" in self._array(group, dim).attrs:
             return pd.DatetimeIndex(values.view("datetime64[us]"), name=dim)
         labels: pd.Index = pd.Index(values.tolist(), name=dim)
         return labels
@@ -249,17 +255,28 @@ class Store:
         return Universe(*(self.read("universe", name, rows) for name in _UNIVERSE))
 
     def _group(self, group: str) -> zarr.Group:
-        return zarr.open_group(
-            self._keys, path=group, mode="r+", zarr_format=3, use_consolidated=False
-        )
+        with self._reading(group):
+            return zarr.open_group(
+                self._keys, path=group, mode="r+", zarr_format=3, use_consolidated=False
+            )
 
     def _array(self, group: str, name: str) -> "zarr.Array[Any]":
         if (group, name) not in self._arrays:
-            path = f"{group}/{name}"
-            self._arrays[group, name] = zarr.open_array(
-                self._keys, path=path, mode="r+", zarr_format=3
-            )
+            with self._reading(path := f"{group}/{name}"):
+                self._arrays[group, name] = zarr.open_array(
+                    self._keys, path=path, mode="r+", zarr_format=3
+                )
         return self._arrays[group, name]
+
+    @contextmanager
+    def _reading(self, path: str) -> Iterator[None]:
+        """Where there are no checksums, damage shows only as one of zarr's many errors."""
+        try:
+            yield
+        except (OSError, ValueError, TypeError, KeyError, RuntimeError) as error:
+            if self.checked:
+                raise
+            raise DamagedError(f"{self.place / path} cannot be decoded") from error
 
 
 def _table_rows(assets: pd.Index) -> int:

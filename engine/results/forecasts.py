@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ...analysis.schedule import Schedule
-from ...common.errors import InputError, some, suggest
+from ...common.errors import InputError, some, suggest, warn
 from ...common.labels import label
 from ...kernels.arrays import Cube
+from ...storage.files.checked import DamagedError, describe
 from ...storage.reader.options import plain_date
+from ...storage.results.finished import SPARED
 from ...storage.results.folder import ResultsFolder
-from ...storage.store import Store, model_group
+from ...storage.store import model_group
 from ...tasks.backtests.forecasts import Forecasts, StoredForecasts
 from ...tasks.settings.models import study_models
 
@@ -31,13 +33,18 @@ class RunForecasts:
 
     def __init__(self, address: str | Path) -> None:
         self.folder = ResultsFolder.holding(address)
-        self.store = store = Store.open(self.folder.store)
+        self.store = store = self.folder.require_finished()
         self._root = store.root_record()
         self._settings = store.attributes()["settings"]["backtest"]
         self.horizons: list[int] = self._settings["horizons"]
         self.names: list[str] = [entry["name"] for entry in self._settings["models"]]
         self.assets = store.labels("data", "asset")
         self.time = store.labels(model_group(self.names[0]), "time")
+        if faults := store.faults(SPARED):
+            warn(
+                f"In {store}, {describe(faults)}, so the spare copy is read. Run the study again "
+                "to mend that."
+            )
 
     def of(self, model: str) -> Forecasts:
         self.require_model(model)
@@ -60,10 +67,14 @@ class RunForecasts:
     def unchanged(self) -> Iterator[None]:
         """Refuse what the block reads if the store is no longer the one that was opened.
 
-        zarr would give NaN for a chunk that is gone, and another run's numbers for one that is not.
+        Its files would then look damaged, or without checksums give another run's numbers.
         """
         self._require_same_root()
-        yield
+        try:
+            yield
+        except DamagedError:
+            self._require_same_root()
+            raise
         self._require_same_root()
 
     def _require_same_root(self) -> None:

@@ -93,12 +93,12 @@ class Disk(Place):
                 (to / name)._replace(partial(shutil.copyfile, source))
 
     @guarded
-    def rename(self, to: Self) -> None:
+    def rename(self, to: Place) -> None:
         try:
             os.rename(self.address, to.address)
         except FileNotFoundError:
             # A network disk may have done it at an earlier attempt, and lost its reply.
-            if self._mode() is not None or to._mode() is None:
+            if self._mode() is not None or not to.exists():
                 raise
 
     def sync(self, names: Collection[str] = ()) -> None:

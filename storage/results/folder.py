@@ -1,20 +1,22 @@
 """A run's folder of results, and what in it belongs to flexm."""
 
+import json
 import os
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 
-import pandas as pd
-
 from ...common.errors import InputError
-from ..files.lock import Confirm, locked
+from ..files.checked import UNKNOWN, DamagedError
 from ..files.disk import Disk
+from ..files.lock import Confirm, locked
 from ..files.place import Place
+from ..ledger import LEDGER, Ledger
 from ..store import Store
-from ..tables import as_csv
+from .finished import FinishedStore, read_ledger
 
 STORE, TABLES, REPORT = "results.zarr", "tables", "report.html"
-_BOOTSTRAPS, _DRAFT, _LOCK = "bootstraps", ".flexm-unfinished", ".flexm-lock"
+BOOTSTRAPS = "bootstraps"
+_DRAFT, _REPLACED, _LOCK = ".flexm-unfinished", ".flexm-replaced", ".flexm-lock"
 
 #: Stands near the top of every report, and tells it from a file of the user's.
 REPORT_MARK = '<meta name="generator" content="flexm">'
@@ -22,7 +24,15 @@ REPORT_MARK = '<meta name="generator" content="flexm">'
 
 def is_foreign_report(place: Place) -> bool:
     """Tell whether a report would replace something there that is not one."""
-    return place.exists() and REPORT_MARK.encode() not in (place.read() or b"")[:1024]
+    content = place.read()
+    if content is None:
+        return place.exists()
+    return bool(content) and REPORT_MARK.encode() not in content[:1024]
+
+
+def bootstrap_folder(name: str) -> str:
+    """Return where a results folder keeps one bootstrap's replications."""
+    return f"{BOOTSTRAPS}/{name}.zarr"
 
 
 @dataclass(frozen=True)
@@ -36,12 +46,7 @@ class ResultsFolder:
         """Return the folder of a finished run, given that folder or its store."""
         place = Place.of(address)
         folder = cls(place.parent if place.name == STORE else place)
-        if folder.journal.exists():
-            raise InputError(
-                f"A run is replacing the results in {address}, or was stopped while it did. Wait "
-                "for it, or run the study again."
-            )
-        if not folder.store.exists():
+        if not (folder.journal.exists() or folder._home()):
             raise InputError(f"{address} holds no {STORE}. Give the folder that `flexm run` wrote.")
         return folder
 
@@ -60,8 +65,38 @@ class ResultsFolder:
 
     @property
     def journal(self) -> Place:
-        """Exists while a finished draft replaces the results."""
+        """The ledger of a finished draft, which is there while that replaces the results."""
         return self.draft.place / "journal.json"
+
+    @property
+    def replaced(self) -> tuple[Place, Place]:
+        """Where the old store waits until then, and where it did before 0.7.0."""
+        return self.place / _REPLACED, self.draft.place / "replaced"
+
+    def pending(self) -> Ledger | None:
+        """Return the ledger of results that are complete, and not yet in place."""
+        text = self.journal.read()
+        return Ledger.parse(text) or _journal_without_checksums(text)
+
+    def _home(self) -> Place | None:
+        return next((place for place in (self.store, *self.replaced) if place.exists()), None)
+
+    def finished(self) -> FinishedStore | None:
+        """Return the latest complete results, wherever a stopped commit has left them."""
+        if ledger := self.pending():
+            store = FinishedStore((self.draft.store, self.store), ledger)
+        elif home := self._home():
+            store = FinishedStore((home,), read_ledger(home))
+        else:
+            return None
+        if (store.place / LEDGER).exists() or store.ledger:
+            store.attributes()  # it is flexm's, so a root that cannot be read is damage
+        return store.require_format()
+
+    def require_finished(self) -> FinishedStore:
+        if (store := self.finished()) is None:
+            raise InputError(f"{self.place} holds no {STORE}. Run the study again.")
+        return store
 
     def locked(self) -> AbstractContextManager[Confirm]:
         return locked(self.place / _LOCK, self.place)
@@ -72,28 +107,33 @@ class ResultsFolder:
             with self.locked():
                 pass
 
-    def existing(self) -> Store | None:
-        """Return the store of an earlier run, if any. Refuse a folder that holds other things."""
+    def require_own(self) -> None:
+        """Refuse a folder in which a run would replace something that is not flexm's."""
         if isinstance(self.place, Disk) and self.place.public.is_file():
             raise InputError(f"{self.place} is a file. Give a folder for the results.")
-        if self.journal.exists():
-            return None
         if is_foreign_report(self.report):
             raise InputError(
                 f"{self.report} exists, and is not from a flexm run. Choose another folder, or "
                 "move that file."
             )
-        if self.store.exists():
-            return Store.open(self.store)
-        if (self.place / TABLES).exists():
+        if (self.place / TABLES).exists() and not (self._home() or self.journal.exists()):
             raise InputError(
                 f"{self.place / TABLES} exists, and is not from a flexm run. Choose another folder."
             )
-        return None
 
-    def write_table(self, name: str, table: pd.DataFrame) -> None:
-        (self.place / TABLES / f"{name}.csv").write(as_csv(table))
-
-    def bootstrap(self, fingerprint: str) -> Store:
+    def bootstrap(self, name: str) -> Place:
         """Return the store of one bootstrap's replications, which outlasts a failed run."""
-        return Store(self.place / _BOOTSTRAPS / f"{fingerprint}.zarr")
+        return self.place / bootstrap_folder(name)
+
+
+def _journal_without_checksums(text: bytes | None) -> Ledger | None:
+    """Read the journal of a commit that a release before 0.7.0 did not finish."""
+    with suppress(ValueError, KeyError, TypeError):
+        old = json.loads(text or b"")
+        beside = [REPORT, *(f"{TABLES}/{name}" for name in old["tables"])]
+        return Ledger(
+            files=dict.fromkeys([*old["new"], *old["inherited"]], UNKNOWN),
+            beside=dict.fromkeys(beside, UNKNOWN),
+            dropped=[f"{TABLES}/{name}" for name in old["dropped_tables"]],
+        )
+    return None

@@ -11,13 +11,12 @@ from functools import reduce
 
 import numpy as np
 import pandas as pd
-from dask.task_spec import List, TaskRef
 
 from ...kernels.arrays import Cube, Matrix
 from ...models.combination import Combination, Series, joined
 from ...models.estimate import Variable
 from ...models.paths.simulator import Outlook
-from ...storage.results.draft import Checkpoint
+from ...storage.files.checked import Checksums
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts
 from .job import Fingerprint, Job, ToDo, Weights, along
@@ -42,15 +41,9 @@ class Combined(Job):
     def check(self, returns: Matrix) -> None:
         """The first refit needs no evidence, and the members' jobs check their own."""
 
-    def checkpoints(self, fingerprint: Fingerprint) -> dict[str, list[Checkpoint]]:
-        arrays = [f"{self.group}/{name}" for name in self.combination.evidence_variables]
-        evidence = [
-            Checkpoint(
-                fingerprint(self.schedule.first + span.stop, "evidence", span),
-                dict.fromkeys(arrays, range(k, k + 1)),
-            )
-            for k, span in enumerate(self.spans)
-        ]
+    def checkpoints(self, fingerprint: Fingerprint) -> dict[str, list[str]]:
+        first = self.schedule.first
+        evidence = [fingerprint(first + span.stop, "evidence", span) for span in self.spans]
         return {"evidence": evidence, **super().checkpoints(fingerprint)}
 
     def create_group(self, index: pd.Index) -> None:
@@ -63,7 +56,7 @@ class Combined(Job):
         gather, mix = task_name("evidence", self.name), task_name("mix", self.name)
         for k, checkpoint in to_do["evidence"].items():
             graph.checkpoint(gather, k, checkpoint, _write_evidence, job, spans[k])
-        gathered = graph.add("gathered", 0, 0, len, List(*map(TaskRef, graph.outputs)))
+        gathered = graph.written()
         for k, checkpoint in to_do["refits"].items():
             graph.checkpoint(mix, k, checkpoint, _write_block, job, blocks[k], gathered)
         return graph
@@ -133,7 +126,8 @@ def _write_evidence(job: Combined, span: range) -> None:
     job.store.write(job.group, span.start, joined(pieces))
 
 
-def _write_block(job: Combined, refits: range, _gathered: int) -> None:
+def _write_block(job: Combined, refits: range, gathered: Checksums) -> None:
+    job.store.expect(gathered)
     combination = job.combination
     pasts = [refit * job.schedule.refit_every for refit in refits]
     evidence = {name: job.read(name, range(pasts[-1])) for name in combination.evidence_variables}

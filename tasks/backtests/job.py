@@ -23,7 +23,6 @@ from ...kernels.arrays import Cube, Matrix
 from ...models.base import Model
 from ...models.estimate import ASSET_PAIR, Estimate, Variable
 from ...models.paths.simulator import Outlook
-from ...storage.results.draft import Checkpoint
 from ...storage.store import Store, horizon_variable, model_group
 from ..cluster.graph import Graph
 from .forecasts import Forecasts, StoredForecasts
@@ -33,8 +32,8 @@ CONVERGED, UNCONVERGED, FAILED = 0, 1, 2
 
 #: Gives the fingerprint of work that depends on this many rows of returns, and on the other terms.
 Fingerprint = Callable[..., str]
-#: For each kind of block, the checkpoints of those that are still to do, by their number.
-ToDo = Mapping[str, Mapping[int, Checkpoint]]
+#: For each kind of block, the fingerprints of those that are still to do, by their number.
+ToDo = Mapping[str, Mapping[int, str]]
 #: Gives portfolios' weights in these rows of the returns: (time, portfolio, asset).
 Weights = Callable[[slice], Cube]
 
@@ -170,16 +169,10 @@ class Job(ABC):
         served, first = self.schedule.served(refits), self.schedule.first
         return in_runs(range(served.start - first, served.stop - first), self.chunk_rows)
 
-    def checkpoints(self, fingerprint: Fingerprint) -> dict[str, list[Checkpoint]]:
-        """Return those of each kind of block."""
-        variables, found = self._variables(), []
-        for number, refits in enumerate(self.blocks):
-            times = [rows.start // self.chunk_rows for rows in self.chunks(refits)]
-            numbers = {"time": range(times[0], times[-1] + 1), "refit": range(number, number + 1)}
-            chunks = {f"{self.group}/{name}": numbers[v.dims[0]] for name, v in variables.items()}
-            rows = self.schedule.served(refits)
-            found.append(Checkpoint(fingerprint(rows[-1], rows), chunks))
-        return {"refits": found}
+    def checkpoints(self, fingerprint: Fingerprint) -> dict[str, list[str]]:
+        """Return the fingerprints of each kind of block."""
+        served = map(self.schedule.served, self.blocks)
+        return {"refits": [fingerprint(rows[-1], rows) for rows in served]}
 
     # The group in the store
 
@@ -216,7 +209,7 @@ class Job(ABC):
         self.store.add_variables(self.group, variables, coordinates, self.span_rows)
 
     def _variables(self) -> dict[str, Variable]:
-        """Return the arrays that a block writes. A checkpoint is known by the first."""
+        """Return the arrays that a block writes."""
         variables = {"mean": Variable(("time", "asset"), "mean return for this time")}
         for k in self.horizons:
             meaning = f"covariance of the {k}-period return from this time on"

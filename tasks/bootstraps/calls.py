@@ -30,7 +30,7 @@ from ...common.inputs import as_complete, require_share
 from ...kernels.arrays import Matrix
 from ...models.fits.fit import Fit
 from ...storage.files.lock import locked
-from ...storage.store import Store
+from ...storage.files.place import Place
 from ..cluster.connect import connect
 from ..cluster.preflight import check_cluster
 from ..cluster.progress import Progress, TextProgress, is_watched, no_progress
@@ -168,8 +168,8 @@ class _Run:
         shown = is_watched() if self.progress is None else self.progress
         with ExitStack() as stack:
             folder = self.store or Path(stack.enter_context(tempfile.TemporaryDirectory()), "draws")
-            store = Store(folder)
-            stack.enter_context(locked(store.place.parent / f".{store.place.name}.lock", store))
+            store = Place.of(folder)
+            stack.enter_context(locked(store.parent / f".{store.name}.lock", store))
             seconds = bootstrap.seconds * self.replications
             client = stack.enter_context(connect(self.client, seconds=seconds))
             if self.client:
@@ -182,6 +182,6 @@ class _Run:
                 bootstrap, store, client, self.replications, self.seed, counter, self.batch
             )
             summary, tally = draws.summarise(statistics), draws.tally()
-        for message in tally_warnings(f"The bootstrap of the {name}", tally):
+        for message in [*draws.notes, *tally_warnings(f"The bootstrap of the {name}", tally)]:
             warn(message)
         return summary, tally

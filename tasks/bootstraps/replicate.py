@@ -11,7 +11,7 @@ from ...analysis.bootstrap.summary import Tally
 from ...common.cores import available_cores
 from ...common.errors import InputError, count
 from ...storage.draws import Draws
-from ...storage.store import Store
+from ...storage.files.place import Place
 from ..cluster.graph import identity
 from ..cluster.waiting import Finished
 
@@ -35,7 +35,7 @@ def _run_batch(bootstrap: Bootstrap, seed: int, numbers: range) -> tuple[range, 
 
 def replicate(
     bootstrap: Bootstrap,
-    store: Store,
+    store: Place,
     client: Client,
     replications: int,
     seed: int,
@@ -50,6 +50,7 @@ def replicate(
     waiting = draws.pending(batch or math.ceil(usual))[::-1]
     total, done, token = sum(map(len, waiting)), 0, f"0{uuid.uuid4().hex[:11]}"
     if not total:
+        draws.finish()
         return draws
     # A task, unlike scattered data, is made again when its worker is lost.
     shared = client.submit(identity, bootstrap, key=f"settings-{token}")
@@ -66,6 +67,7 @@ def replicate(
             fill()
             draws.write(numbers, result)
             progress(done := done + len(numbers), total)
+    draws.finish()
     return draws
 
 

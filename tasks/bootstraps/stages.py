@@ -19,8 +19,12 @@ from ...analysis.rolling import REFIT_ERRORS
 from ...common.errors import InputError
 from ...kernels.arrays import Matrix, Vector
 from ...models.sample import widen
-from ...storage.results.folder import ResultsFolder
+from ...storage.draws import draws_name
+from ...storage.files.checked import DamagedError
+from ...storage.files.place import Place, StorageError
+from ...storage.results.folder import bootstrap_folder
 from ...storage.store import Store
+from ...storage.tables import stored_table
 from ..cluster.progress import Progress
 from ..evaluation.assessment import Assessment, Rows
 from ..evaluation.diagnose import tested_residuals
@@ -43,17 +47,19 @@ class BootstrapStage:
     settings: BootstrapSettings
     prepare: Callable[[], _Prepared]
 
-    def run(self, store_for: Callable[[str], Store], client: Client, progress: Progress) -> Rows:
+    def run(self, store_for: Callable[[str], Place], client: Client, progress: Progress) -> Rows:
         """Return the tables. Data that allows no bootstrap gives a warning, and the run goes on."""
         settings, title = self.settings, self.name.capitalize()[0] + self.name[1:]
         try:
             prepared = self.prepare()
+        except StorageError:
+            raise  # no fault of the data, and so no reason to publish without the bootstrap
         except REFIT_ERRORS as error:
             return {"warnings": [{"message": f"{title} could not be made. {error}"}]}
-        fingerprint = prepared.bootstrap.fingerprint(settings.seed)
+        folder = draws_name(prepared.bootstrap.fingerprint(settings.seed))
         draws = replicate(
             prepared.bootstrap,
-            store_for(fingerprint),
+            store_for(folder),
             client,
             settings.replications,
             settings.seed,
@@ -64,7 +70,8 @@ class BootstrapStage:
         enough = tally.replications - tally.failed > 1
         return {
             **(prepared.tables(draws.summarise(prepared.statistics)) if enough else {}),
-            "bootstraps": [{"bootstrap": self.name, **counts, "folder": fingerprint}],
+            "bootstraps": [{"bootstrap": self.name, **counts, "folder": folder}],
+            "notes": [{"message": message} for message in draws.notes],
             "warnings": [{"message": message} for message in tally_warnings(title, tally)],
         }
 
@@ -81,16 +88,16 @@ def bootstrap_stages(
         yield BootstrapStage(f"bootstrap of {name}", settings, partial(make, subject, settings))
 
 
-def remove_superseded(
-    folder: ResultsFolder, before: pd.DataFrame | None, now: pd.DataFrame | None
-) -> None:
-    """Remove the replications that a run has made again, given both runs' "bootstraps" tables."""
-    if before is None or now is None:
-        return
-    again, kept = set(now["bootstrap"]), set(now["folder"])
-    for name, fingerprint in zip(before["bootstrap"], before["folder"], strict=True):
-        if name in again and fingerprint not in kept and fingerprint.isalnum():
-            folder.bootstrap(fingerprint).place.remove()
+def superseded(earlier: Store | None, now: pd.DataFrame | None) -> list[str]:
+    """Return the folders of replications that a run has made again, given its "bootstraps"."""
+    if now is None or earlier is None or not earlier.has("tables/bootstraps"):
+        return []
+    try:
+        before = stored_table(earlier, "bootstraps")
+    except DamagedError:  # the run has a note on that
+        return []
+    gone = before["bootstrap"].isin(now["bootstrap"]) & ~before["folder"].isin(now["folder"])
+    return [bootstrap_folder(name) for name in before["folder"][gone] if name.isalnum()]
 
 
 def _parameters(assessment: Assessment, settings: BootstrapSettings) -> _Prepared:

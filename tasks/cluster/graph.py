@@ -2,17 +2,18 @@
 
 import re
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import List, Task, TaskRef
 from dask.typing import Key
 from distributed import Client
 
 from ...kernels.arrays import Matrix
 from ...storage.claim import Claim
-from ...storage.results.draft import Checkpoint
+from ...storage.files.checked import Checksums
+from ...storage.keys import recording
 from ...storage.store import Store
 from .progress import Progress
 from .waiting import Finished
@@ -23,7 +24,7 @@ class Graph:
 
     def __init__(self, store: Store) -> None:
         self.tasks: dict[Key, Task] = {}
-        self.outputs: list[Key] = []
+        self._outputs: list[Key] = []
         self._token = f"0{uuid.uuid4().hex[:11]}"
         self._store = store
 
@@ -45,44 +46,55 @@ class Graph:
         return self.add("settings", len(self.tasks), 0, identity, value)
 
     def output(self, name: str, block: int, work: Callable[..., Any], *arguments: Any) -> None:
-        """Add a task whose result `compute` returns."""
-        self.outputs.append(self.add(name, block, 0, work, *arguments).key)
+        """Add a task that may write to the store, and whose result `compute` returns."""
+        self._outputs.append(self.add(name, block, 0, _recorded, work, *arguments).key)
 
     def checkpoint(
-        self,
-        name: str,
-        block: int,
-        checkpoint: Checkpoint,
-        work: Callable[..., Any],
-        *arguments: Any,
+        self, name: str, block: int, fingerprint: str, work: Callable[..., None], *arguments: Any
     ) -> None:
-        """Add an output that marks its checkpoint as done, once its chunks are written."""
-        self.output(
-            name, block, _then_mark, self._store.claim, checkpoint.fingerprint, work, *arguments
-        )
+        """Add an output that marks its block as done, with the files that it has written."""
+        marking = _then_mark, self._store.claim, fingerprint
+        self._outputs.append(self.add(name, block, 0, *marking, work, *arguments).key)
+
+    def written(self) -> TaskRef:
+        """Return the files of the outputs so far. A task that reads them must `expect` them."""
+        return self.add("written", len(self.tasks), 0, _files, List(*map(TaskRef, self._outputs)))
 
     def compute(self, client: Client, name: str, progress: Progress) -> list[Any]:
         """Return the outputs' results. An error or an interrupt cancels what is left."""
         results: dict[Key, Any] = {}
 
         def report() -> None:
-            progress(name, len(results), len(self.outputs))
+            progress(name, len(results), len(self._outputs))
 
-        if self.outputs:
+        if self._outputs:
             report()
             with Finished(client, report) as finished:
-                for future in client.get(self.tasks, self.outputs, sync=False):
+                for future in client.get(self.tasks, self._outputs, sync=False):
                     finished.add(future)
                 del future  # a future that lives on would keep its work on the cluster
-                for key, result in finished:
+                for key, (result, written) in finished:
                     results[key] = result
+                    self._store.expect(written)
                     report()
-        return [results[key] for key in self.outputs]
+        return [results[key] for key in self._outputs]
 
 
-def _then_mark(claim: Claim, fingerprint: str, work: Callable[..., None], *arguments: Any) -> None:
-    work(*arguments)
-    claim.mark_done(fingerprint)
+def _recorded(work: Callable[..., Any], *arguments: Any) -> tuple[Any, Checksums]:
+    with recording() as written:
+        return work(*arguments), written
+
+
+def _then_mark(
+    claim: Claim, fingerprint: str, work: Callable[..., None], *arguments: Any
+) -> tuple[None, Checksums]:
+    _, written = _recorded(work, *arguments)
+    claim.mark_done(fingerprint, written)
+    return None, written
+
+
+def _files(outputs: Sequence[tuple[Any, Checksums]]) -> Checksums:
+    return {name: each for _, written in outputs for name, each in written.items()}
 
 
 def identity(value: Any) -> Any:

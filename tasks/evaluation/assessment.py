@@ -18,7 +18,8 @@ from ..backtests.job import Job
 from ..settings.evaluation import MINIMUM_VARIANCE, Evaluation, PortfolioSettings
 from ..settings.risk import RiskSettings
 
-#: A stage's tables by name. The tasks' rows add up, and "warnings" has a `message` in each.
+#: A stage's tables by name. The tasks' rows add up, and each of "warnings" and "notes"
+#: has a `message`.
 Rows = dict[str, Any]
 
 TRADING = {
@@ -51,7 +52,7 @@ _HEDGED = {
     )
 }
 #: Written with the first span. It gives the first risk figures something to learn their tails from.
-HISTORY = {
+_HISTORY = {
     "history": Variable(
         ("first_window", "portfolio"), "portfolio_shock, in the first refit's rows"
     ),
@@ -175,5 +176,5 @@ class Assessment:
         }
         job.store.add_group(self.group, coordinates, {"name": job.name})
         job.store.add_variables(self.group, variables, coordinates, job.span_rows)
-        job.store.add_variables(self.group, HISTORY, coordinates, len(first_window))
+        job.store.add_variables(self.group, _HISTORY, coordinates, len(first_window))
         job.add_series(LOSSES)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from dask.task_spec import TaskRef
 
 from ...analysis.portfolio import fee_tables
 from ...analysis.portfolio.diversification import Exercise
@@ -15,14 +14,14 @@ from ...common.errors import InputError, count
 from ...common.inputs import every
 from ...kernels.arrays import Cube, Flags
 from ...models.estimate import Variable
-from ...storage.results.draft import Checkpoint
+from ...storage.files.checked import Checksums
 from ...storage.store import DIVERSIFICATION
 from ..backtests.job import Job
 from ..cluster.graph import Graph
 from ..settings.diversification import DiversificationSettings
 from .assessment import Assessment, Rows
 
-CHOSEN = {
+_CHOSEN = {
     "weights": Variable(
         ("time", "risk_aversion", "set", "asset"), "optimal weights; the rest is cash"
     ),
@@ -41,7 +40,7 @@ class DiversificationPlan:
 
 
 def choice_graph(
-    plan: DiversificationPlan, assessment: Assessment, spans: Mapping[int, Checkpoint]
+    plan: DiversificationPlan, assessment: Assessment, spans: Mapping[int, str]
 ) -> Graph:
     """Create the group, and return the graph that fills these spans and makes the tables."""
     job, investor = assessment.job, plan.exercise.investor
@@ -52,15 +51,14 @@ def choice_graph(
         "asset": pd.Index(job.assets),
     }
     job.store.add_group(DIVERSIFICATION, coordinates, {"model": plan.model})
-    job.store.add_variables(DIVERSIFICATION, CHOSEN, coordinates, job.span_rows)
+    job.store.add_variables(DIVERSIFICATION, _CHOSEN, coordinates, job.span_rows)
     graph = Graph(job.store)
     shared = graph.share(plan), graph.share(assessment)
     for block, checkpoint in spans.items():
         graph.checkpoint(
             "diversify", block, checkpoint, _choose, *shared, assessment.job.spans[block]
         )
-    written = map(TaskRef, list(graph.outputs))
-    graph.output("fee-tables", 0, _fee_tables, *shared, *written)
+    graph.output("fee-tables", 0, _fee_tables, *shared, graph.written())
     graph.output("frontiers", 0, _frontiers, *shared)
     return graph
 
@@ -89,8 +87,9 @@ def _unusable(job: Job, rows: range, cov: Cube, tradable: Flags) -> Flags:
     return np.asarray((tradable & ~known).any(axis=1) | job.read("indefinite", rows))
 
 
-def _fee_tables(plan: DiversificationPlan, assessment: Assessment, *_: None) -> Rows:
+def _fee_tables(plan: DiversificationPlan, assessment: Assessment, chosen: Checksums) -> Rows:
     store, exercise, investor = assessment.job.store, plan.exercise, plan.exercise.investor
+    store.expect(chosen)
     time = store.labels(DIVERSIFICATION, "time")
     fees = fee_tables.fee_frame(store.read(DIVERSIFICATION, "fee")[:-1, :, 1:], time[:-1], investor)
     smoothing = plan.settings.smoothing or fee_tables.default_smoothing(exercise.periods_per_year)

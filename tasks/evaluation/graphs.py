@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from ...storage.results.draft import Checkpoint
 from ..cluster.graph import Graph, task_name
 from .assessment import Assessment, Rows
 from .calibrate import check_calibration
@@ -18,8 +17,8 @@ from .simulate import simulate_span
 from .stress import replay_history, stress_books
 from .trading import trade_benchmarks, trade_strategies
 
-#: For each model, the checkpoints of the spans that are still to do, by their number.
-Spans = Sequence[Mapping[int, Checkpoint]]
+#: For each model, the fingerprints of the spans that are still to do, by their number.
+Spans = Sequence[Mapping[int, str]]
 
 
 def evaluation_graphs(

@@ -5,9 +5,9 @@ rows leave earlier blocks as they are, and a changed row alters those from its d
 """
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import astuple, dataclass, replace
-from itertools import chain
+from itertools import chain, takewhile
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,10 @@ from ...common.fine import FineReturns
 from ...kernels.arrays import Matrix
 from ...models.registry import as_entry
 from ...storage.reader.read import MarketData
-from ...storage.results.draft import Checkpoint, finished_checkpoints
-from ...storage.store import DIVERSIFICATION, Store
+from ...storage.results.finished import FinishedStore
 from ..backtests.job import Fingerprint, Job
-from ..evaluation.assessment import HISTORY, LOSSES, Assessment
-from ..evaluation.diversify import CHOSEN, DiversificationPlan
+from ..evaluation.assessment import Assessment
+from ..evaluation.diversify import DiversificationPlan
 
 
 class _Prefixes:
@@ -46,18 +45,18 @@ class _Prefixes:
 
 @dataclass(frozen=True)
 class Checkpoints:
-    """Those of a whole study, by model.
+    """The fingerprints of a whole study, by model.
 
     The finished store has valid estimates for the first `known_refits`, even in a changed block.
     """
 
-    backtests: dict[str, dict[str, list[Checkpoint]]]
+    backtests: dict[str, dict[str, list[str]]]
     known_refits: dict[str, int]
-    scores: dict[str, list[Checkpoint]]
-    simulations: dict[str, list[Checkpoint]]
-    choices: list[Checkpoint]
+    scores: dict[str, list[str]]
+    simulations: dict[str, list[str]]
+    choices: list[str]
 
-    def __iter__(self) -> Iterator[Checkpoint]:
+    def __iter__(self) -> Iterator[str]:
         for kinds in self.backtests.values():
             yield from chain(*kinds.values())
         yield from chain(*self.scores.values(), *self.simulations.values(), self.choices)
@@ -68,7 +67,7 @@ def study_checkpoints(
     assessments: Mapping[str, Assessment],
     diversification: DiversificationPlan | None,
     data: MarketData,
-    earlier: Store | None,
+    earlier: FinishedStore | None,
 ) -> Checkpoints:
     """Return the checkpoints of a study whose folder holds the `earlier` store."""
     days = None if data.fine is None else FineReturns(data.returns, data.fine)
@@ -84,7 +83,7 @@ def study_checkpoints(
         choices = _choices(diversification.exercise, jobs[name], scores[name])
     known = dict.fromkeys(jobs, 0)
     if earlier:
-        old, finished = earlier.read_returns(), finished_checkpoints(earlier)
+        old, finished = earlier.read_returns(), earlier.whole_units
         same = _same_rows(old.to_numpy(), data.returns.to_numpy())
         for name, job in jobs.items():
             before, own = outside[name][: len(old)], same
@@ -128,16 +127,17 @@ def _same_rows(old: Matrix, new: Matrix) -> int:
 
 
 def _known_refits(
-    job: Job, old: pd.DataFrame, outside: Matrix, same_rows: int, finished: set[str]
+    job: Job, old: pd.DataFrame, outside: Matrix, same_rows: int, finished: Collection[str]
 ) -> int:
-    """Return the number of refits that saw only unchanged rows, if the earlier run was this job."""
+    """Return the number of refits that saw only unchanged rows, as far as the earlier run was this
+    job, and its files are whole."""
     if same_rows < job.schedule.first:
         return 0
     before = replace(job, schedule=replace(job.schedule, rows=len(old)), assets=tuple(old.columns))
     fingerprint = _fingerprint_of(before, old, outside)
-    if before.checkpoints(fingerprint)["refits"][-1].fingerprint not in finished:
-        return 0
-    return len(replace(job.schedule, rows=same_rows).origins)
+    whole = takewhile(finished.__contains__, before.checkpoints(fingerprint)["refits"])
+    unchanged = len(replace(job.schedule, rows=same_rows).origins)
+    return min(unchanged, job.block_size * len(list(whole)))
 
 
 def _reach(job: Job, span: range) -> int:
@@ -145,7 +145,7 @@ def _reach(job: Job, span: range) -> int:
     return min(job.schedule.first + span.stop + job.horizons[-1] - 1, job.schedule.rows)
 
 
-def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -> list[Checkpoint]:
+def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -> list[str]:
     job, yardstick = assessment.job, assessment.yardstick
     terms = digest(
         [(book.positions is None, book.start) for book in yardstick.books.values()],
@@ -153,40 +153,28 @@ def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -
         [strategy.model_dump() for strategy in yardstick.portfolio.strategies],
         (yardstick.convention, yardstick.periods_per_year, yardstick.risk_free),
     )
-    arrays = [f"{assessment.group}/{name}" for name in yardstick.scored]
-    arrays += [f"{job.group}/{name}" for name in LOSSES]
     books = [_Prefixes(b.positions) for b in yardstick.books.values() if b.positions is not None]
     found = []
-    for k, span in enumerate(job.spans):
+    for span in job.spans:
         held = [positions(job.schedule.first + span.stop) for positions in books]
         reach = _reach(job, span)
         bounds = None if yardstick.bounds is None else yardstick.bounds[: reach + 1]
         days = fine(0 if bounds is None else int(bounds[-1]))
-        chunks = dict.fromkeys(arrays, range(k, k + 1))
-        if k == 0:
-            chunks |= {f"{assessment.group}/{name}": range(1) for name in HISTORY}
-        found.append(Checkpoint(fingerprint(reach, terms, span, days, bounds, held), chunks))
+        found.append(fingerprint(reach, terms, span, days, bounds, held))
     return found
 
 
-def _simulations(assessment: Assessment, scores: list[Checkpoint]) -> list[Checkpoint]:
+def _simulations(assessment: Assessment, scores: list[str]) -> list[str]:
     """A span's scores depend on all the rows and positions that its simulations do."""
     yardstick = assessment.yardstick
     used = {"levels", "history", "horizons", "shocks", "paths", "every", "seed"}
     valuations = [book.valuation for book in yardstick.books.values()]
     terms = yardstick.risk.model_dump(include=used), yardstick.risk.with_mean, valuations
-    arrays = [f"{assessment.group}/{name}" for name in yardstick.simulated]
+    return [digest(scored, *terms) for scored in scores if yardstick.simulated]
+
+
+def _choices(exercise: Exercise, job: Job, scores: list[str]) -> list[str]:
     return [
-        Checkpoint(digest(scored.fingerprint, *terms), dict.fromkeys(arrays, range(k, k + 1)))
-        for k, scored in enumerate(scores if arrays else ())
+        digest(scored, *astuple(exercise.investor), exercise.rates[: _reach(job, span)])
+        for span, scored in zip(job.spans, scores, strict=True)
     ]
-
-
-def _choices(exercise: Exercise, job: Job, scores: list[Checkpoint]) -> list[Checkpoint]:
-    arrays = [f"{DIVERSIFICATION}/{name}" for name in CHOSEN]
-    found = []
-    for k, (span, scored) in enumerate(zip(job.spans, scores, strict=True)):
-        terms = (*astuple(exercise.investor), exercise.rates[: _reach(job, span)])
-        chunks = dict.fromkeys(arrays, range(k, k + 1))
-        found.append(Checkpoint(digest(scored.fingerprint, *terms), chunks))
-    return found

@@ -28,7 +28,8 @@ from ...common.universe import strictest
 from ...models.doubts.volatilities import frozen_prices
 from ...storage.files.place import Place
 from ...storage.reader.read import MarketData, read_market_data
-from ...storage.results.draft import drafted_checkpoints, finished_checkpoints
+from ...storage.results.draft import marked
+from ...storage.results.finished import FinishedStore
 from ...storage.results.folder import ResultsFolder
 from ...storage.store import Store, stored_rows
 from ..backtests.job import Job
@@ -39,6 +40,7 @@ from ..evaluation.diversify import DiversificationPlan
 from ..settings.study import Study, load_study
 from .changes import Comparison, compare
 from .checkpoints import Checkpoints, study_checkpoints
+from .earlier import damage_notes, earlier_results
 from .resources import Needs, estimate, require_disk
 from .staleness import stale_input
 
@@ -74,7 +76,7 @@ class Plan:
     folder: ResultsFolder
     yardstick: Yardstick
     diversification: DiversificationPlan | None
-    earlier: Store | None
+    earlier: FinishedStore | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -96,7 +98,7 @@ class Plan:
 
     @cached_property
     def _done(self) -> set[str]:
-        return finished_checkpoints(self.earlier) | drafted_checkpoints(self.folder)
+        return marked(self.folder).union(self.earlier.whole_units if self.earlier else ())
 
     @cached_property
     def _missing(self) -> list[tuple[Job, list[int]]]:
@@ -104,7 +106,7 @@ class Plan:
         done, missing = self._done, []
         for name, job in self.jobs(Store(self.folder.store)).items():
             blocks = zip(job.blocks, self.checkpoints.backtests[name]["refits"], strict=True)
-            refits = [k for refits, each in blocks if each.fingerprint not in done for k in refits]
+            refits = [k for refits, each in blocks if each not in done for k in refits]
             missing.append((job, refits))
         return missing
 
@@ -123,7 +125,7 @@ class Plan:
         risk, spans = self.study.risk, list(chain(*self.checkpoints.simulations.values()))
         if not spans:
             return 0.0
-        share = sum(each.fingerprint not in self._done for each in spans) / len(spans)
+        share = sum(each not in self._done for each in spans) / len(spans)
         dates = (
             share * len(self.study.backtest.models) * len(self.schedule.forecast_rows) / risk.stride
         )
@@ -136,7 +138,8 @@ class Plan:
 
     def current(self) -> "Plan":
         """Return this plan, or a new one if another run has finished since it was made."""
-        before, now = (s and s.attributes() for s in (self.earlier, self.folder.existing()))
+        stores = self.earlier, earlier_results(self.folder, self.request.overwrite)[0]
+        before, now = (each and (each.homes, each.ledger, each.attributes()) for each in stores)
         return self if before == now else plan_for(self.request)
 
 
@@ -154,7 +157,7 @@ def make_plan(
 def plan_for(request: Request) -> Plan:
     """Check the study, its data and the results folder. Nothing is started or written."""
     folder = ResultsFolder(Place.of(request.out))
-    earlier = folder.existing()
+    earlier, lost = earlier_results(folder, request.overwrite)
     schedule = _schedule(request, earlier)
 
     # The store records the row that a date, or the default, came to.
@@ -180,7 +183,7 @@ def plan_for(request: Request) -> Plan:
         yardstick,
         diversification,
         earlier,
-        (*notes, *_assumptions(data)),
+        (*lost, *damage_notes(earlier), *notes, *_assumptions(data)),
         tuple(warnings),
     )
     require_disk(plan.needs, folder.place)

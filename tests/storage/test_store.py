@@ -3,20 +3,21 @@ import pytest
 from flexm.storage.files.place import Place
 from flexm.storage.results.folder import ResultsFolder
 from flexm.storage.store import Store, model_group
+from flexm.tasks.planning.earlier import earlier_results
 
 from flexm import InputError
 
 
 def test_returns_come_back_as_they_went_in(tmp_path, weekly):
     Store(tmp_path / "s").create({}).write_returns("data", weekly, {})
-    stored = Store.open(tmp_path / "s").read_returns()
+    stored = Store(tmp_path / "s").read_returns()
     pd.testing.assert_frame_equal(stored, weekly, check_names=False, check_freq=False)
 
 
 def test_a_newer_format_is_refused(tmp_path):
     Store(tmp_path / "s").create({"format_version": 99})
     with pytest.raises(InputError, match=r"format 99.*Upgrade flexm"):
-        Store.open(tmp_path / "s")
+        Store(tmp_path / "s").require_format()
 
 
 @pytest.mark.parametrize(
@@ -46,4 +47,4 @@ def test_a_url_with_credentials_is_refused_without_repeating_them(url):
 def test_what_is_not_ours_is_refused(tmp_path, name):
     (tmp_path / name).mkdir()
     with pytest.raises(InputError, match="Choose another folder"):
-        ResultsFolder(Place.of(tmp_path)).existing()
+        earlier_results(ResultsFolder(Place.of(tmp_path)), overwrite=True)

@@ -7,7 +7,6 @@ import xarray as xr
 from distributed import Client, LocalCluster
 from flexm.analysis.schedule import Schedule
 from flexm.models.registry import MODELS
-from flexm.storage.results.draft import Checkpoint
 from flexm.storage.store import Store
 from flexm.tasks.backtests import job as job_module
 from flexm.tasks.backtests import refitted
@@ -101,7 +100,7 @@ def test_tasks_are_named_after_their_stage_and_a_large_refit_is_split():
     assets = tuple(map(str, range(300)))
     schedule, labels = Schedule(1000, 990, 20, None), np.arange(1000)
     job = refitted.Refitted("my flexm", FlexM(), schedule, (1,), assets, labels, Store("unused"))
-    graph = job.graph({"refits": {0: Checkpoint("", {})}})
+    graph = job.graph({"refits": {0: ""}})
     stages = [key[0].split("-my-flexm")[0] for key in graph.tasks][2:]
     assert list(dict.fromkeys(stages)) == ["univariate", "bivariate", "projection", "filter"]
     assert stages.count("bivariate") > 4

@@ -8,7 +8,7 @@ import s3fs
 from distributed import Client, Security
 from flexm.storage.files import lock
 from flexm.storage.files.place import Place
-from flexm.storage.results.draft import finish_commit
+from flexm.storage.results.commit import recover
 from flexm.storage.results.folder import ResultsFolder
 
 from flexm import FlexmError, run_study
@@ -123,7 +123,7 @@ def test_a_run_killed_while_it_replaces_results_in_s3_is_completed(
     assert not bucket.exists("risk/b/results.zarr/models/ewma/zarr.json")
     assert bucket.exists("risk/b/.flexm-lock")
     with (folder := ResultsFolder(Place.of("s3://risk/b"))).locked():
-        finish_commit(folder)  # as the next run does first
+        recover(folder)  # as the next run does first
     run_study(study, tmp_path / "local", scheduler=client)
     bucket.get("risk/b", str(tmp_path / "remote"), recursive=True)
     assert_same_results(tmp_path / "remote", tmp_path / "local")

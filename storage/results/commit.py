@@ -1,0 +1,146 @@
+"""How a finished draft replaces the results, so that a stop at any point loses neither.
+
+1. Every file of the draft is checked against its ledger, and forced to disk.
+2. The journal, a copy of that ledger, is written. From here on, readers get the new results.
+3. The files move into place. This can be repeated, and the next run does so if need be.
+4. Only then do the journal and the old store go.
+"""
+
+import uuid
+
+from ..files.checked import UNKNOWN, DamagedError, describe, faults_in
+from ..files.disk import Disk
+from ..files.lock import Confirm
+from ..files.place import StorageError, log
+from ..ledger import LEDGER, Ledger
+from .finished import ROOT, all_checksums, write_ledger
+from .folder import STORE, ResultsFolder
+
+
+def commit(folder: ResultsFolder, ledger: Ledger, confirm: Confirm) -> None:
+    """Publish the draft that the ledger describes. The folder's lock must be held."""
+    draft = folder.draft
+    if faults := _faults(folder, ledger, thorough=False):
+        raise DamagedError(
+            f"The new results in {draft.place} are not whole, so the earlier ones are kept: "
+            f"{describe(faults)}"
+        )
+    draft.store.sync(all_checksums(ledger))
+    draft.place.sync(ledger.beside)
+    confirm()
+    folder.journal.write(ledger.to_bytes())
+    try:
+        _put_in_place(folder, ledger)
+    except StorageError as error:
+        log.warning("%s Trying once more to put the new results in place.", error)
+        try:
+            _put_in_place(folder, ledger)
+        except StorageError as again:
+            raise StorageError(
+                f"The new results are complete, but the next run must put them in place. {again}"
+            ) from again
+    try:
+        _discard_replaced(folder)
+        draft.place.remove()
+    except StorageError as error:
+        log.warning("The results are published, but the next run must tidy up. %s", error)
+
+
+def recover(folder: ResultsFolder) -> list[str]:
+    """Finish a commit that was stopped, or undo it if its draft is damaged. Return any notes."""
+    notes = []
+    if ledger := folder.pending():
+        if faults := _faults(folder, ledger, thorough=True):
+            notes.append(f"The results of a stopped run were damaged: {describe(faults)}.")
+            _give_up(folder, ledger)
+        else:
+            notes.append("Published the results of a run that was stopped while it did so.")
+            _put_in_place(folder, ledger)
+    for old in folder.replaced:
+        if isinstance(old, Disk) and old.exists() and not folder.store.exists():
+            old.rename(folder.store)
+    folder.journal.remove()
+    _discard_replaced(folder)
+    return notes
+
+
+def _faults(folder: ResultsFolder, ledger: Ledger, thorough: bool) -> dict[str, str]:
+    """Check the new results where they are now.
+
+    In S3 the reused chunks stay in the old store. Unless `thorough`, they have just been checked,
+    and are only looked for.
+    """
+    draft, checksums = folder.draft, all_checksums(ledger)
+    faults = faults_in(draft.place, ledger.beside)
+    if isinstance(folder.store, Disk):
+        return faults | faults_in(draft.store if draft.store.exists() else folder.store, checksums)
+    new = {*draft.store.files(), *filter(_is_metadata, checksums)}
+    present = set() if thorough else set(folder.store.files())
+    old = {name: checksums[name] for name in sorted(checksums.keys() - new - present)}
+    own = {name: each for name, each in checksums.items() if name in new}
+    return faults | faults_in(draft.store, own) | faults_in(folder.store, old)
+
+
+def _put_in_place(folder: ResultsFolder, ledger: Ledger) -> None:
+    draft, checksums = folder.draft, all_checksums(ledger)
+    draft.place.sync([folder.journal.name] if folder.journal.exists() else [])
+    folder.place.sync()
+    if isinstance(new := draft.store, Disk) and isinstance(old := folder.store, Disk):
+        if new.exists():
+            if old.exists():
+                old.rename(folder.replaced[0])
+            new.rename(old)
+    else:
+        _copy_over(folder, ledger)
+    draft.place.copy_files(ledger.beside, folder.place)
+    missing = sorted(checksums.keys() - {*folder.store.files()})
+    suspects = {f"{STORE}/{name}": checksums[name] for name in [*missing, LEDGER]}
+    if faults := faults_in(folder.place, suspects | ledger.beside):
+        raise DamagedError(f"In {folder.place}, {describe(faults)}")
+    for name in ledger.dropped:
+        (folder.place / name).remove()
+    folder.place.sync(ledger.beside)
+    folder.journal.remove()
+    draft.place.sync()
+
+
+def _copy_over(folder: ResultsFolder, ledger: Ledger) -> None:
+    """S3 cannot rename. Without its metadata the store does not open, so that goes first and
+    returns last: xarray finds the old results, none, or the new ones."""
+    store, draft, names = folder.store, folder.draft.store, all_checksums(ledger).keys()
+    old, new = store.files(), names & {*draft.files()}
+    for metadata in _by_depth({*old}):
+        store.remove_files(metadata)
+    store.remove_files([name for name in old if name not in names and not _is_metadata(name)])
+    draft.copy_files([name for name in new if not _is_metadata(name)], store)
+    for metadata in reversed(_by_depth(new)):
+        draft.copy_files(metadata, store)
+
+
+def _is_metadata(name: str) -> bool:
+    return name.rpartition("/")[2] == ROOT
+
+
+def _by_depth(names: set[str]) -> list[list[str]]:
+    """Return the metadata among the names, from the root down."""
+    depths = {name: name.count("/") for name in sorted(names) if _is_metadata(name)}
+    return [[name for name in depths if depths[name] == k] for k in sorted({*depths.values()})]
+
+
+def _give_up(folder: ResultsFolder, ledger: Ledger) -> None:
+    """Make room for the old store. If S3 has begun to lose it, leave the new one to be mended."""
+    if isinstance(new := folder.store, Disk):
+        if new.exists() and any(old.exists() for old in folder.replaced):
+            folder.draft.store.remove()
+            new.rename(folder.draft.store)
+    elif not (new / ROOT).exists():
+        _copy_over(folder, ledger)
+        write_ledger(new, ledger)
+
+
+def _discard_replaced(folder: ResultsFolder) -> None:
+    """Move the old store into the draft, so that a part of it is never taken for the whole."""
+    for old in folder.replaced:
+        if isinstance(old, Disk) and old.exists():
+            (folder.draft.place / "discarded").write(b"")  # makes the folder, if it was deleted
+            old.rename(folder.draft.place / f"discarded-{uuid.uuid4().hex[:8]}")

@@ -1,0 +1,78 @@
+"""The store of a finished run, read through its ledger.
+
+All in it can be computed again, but for what a rerun starts from: the settings, the returns of
+assets that have left the data, and the ledger. Those have a second copy in the group `spare`.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from ..files.checked import UNKNOWN, Checked, Checksums, checksum, faults_in, write_files
+from ..files.place import Place
+from ..ledger import LEDGER, Ledger
+from ..store import Store
+
+SPARE = "spare"
+_LEDGERS = (LEDGER, f"{SPARE}/{LEDGER}")
+ROOT = "zarr.json"
+#: The beginnings of the names that have a spare, beside the ledger.
+SPARED = (ROOT, "data/", "fine_data/", "outside/")
+
+
+def read_ledger(store: Place) -> Ledger | None:
+    """Return the first whole copy of a store's ledger, if any."""
+    return next(filter(None, (Ledger.parse((store / name).read()) for name in _LEDGERS)), None)
+
+
+def write_ledger(store: Place, ledger: Ledger) -> None:
+    write_files(store, dict.fromkeys(_LEDGERS, ledger.to_bytes()))
+
+
+def all_checksums(ledger: Ledger) -> Checksums:
+    """Return those of every file in a finished store."""
+    if UNKNOWN in ledger.files.values():  # the journal of an earlier release
+        return ledger.checksums
+    return {**dict.fromkeys(_LEDGERS, checksum(ledger.to_bytes())), **ledger.checksums}
+
+
+class FinishedStore(Store):
+    """Its files are in the last of its `homes`, or in any of them while a commit moves them.
+
+    A store from before 0.7.0 has no `ledger`, and is read unchecked.
+    """
+
+    def __init__(self, homes: Sequence[Place], ledger: Ledger | None) -> None:
+        self.homes, self.ledger = homes, ledger
+        places = (*homes, *(home / SPARE for home in homes))
+        super().__init__(homes[-1], Checked(places, ledger.checksums) if ledger else None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.homes, self.ledger)
+
+    @property
+    def predates_checksums(self) -> bool:
+        return "code_hash" not in self.attributes()
+
+    def root_record(self) -> bytes | None:
+        """Return the root's metadata as it is now. A run with other results changes it."""
+        return next(filter(None, ((home / ROOT).read() for home in self.homes)), None)
+
+    def faults(self, beginnings: tuple[str, ...] = ("",)) -> dict[str, str]:
+        """Read the files whose names begin so, and return what is wrong with any of them."""
+        known = all_checksums(self.ledger) if self.ledger else {}
+        faults = dict.fromkeys((name for name in known if name.startswith(beginnings)), "")
+        for home in self.homes:
+            faults = faults_in(home, {name: known[name] for name in faults})
+        return faults
+
+    @cached_property
+    def damage(self) -> dict[str, str]:
+        """The faults of all its files."""
+        return self.faults()
+
+    @cached_property
+    def whole_units(self) -> dict[str, Checksums]:
+        """The blocks of work that a run can reuse."""
+        units = self.ledger.units if self.ledger else {}
+        return {each: files for each, files in units.items() if not files.keys() & self.damage}

@@ -1,0 +1,43 @@
+"""The finished results that a run starts from, and what in them is damaged."""
+
+from ...common.errors import count
+from ...storage.files.checked import DamagedError, describe
+from ...storage.files.place import StorageError
+from ...storage.results.finished import FinishedStore
+from ...storage.results.folder import ResultsFolder
+
+
+def earlier_results(
+    folder: ResultsFolder, overwrite: bool
+) -> tuple[FinishedStore | None, list[str]]:
+    """Return the folder's store, if it has one. With `overwrite`, one that no longer says what its
+    run saw counts as none, with a note."""
+    folder.require_own()
+    try:
+        if store := folder.finished():
+            outside = [f"outside/{name}" for name in store.members("outside")]
+            for group in ["data", *filter(store.has, ["fine_data"]), *outside]:
+                store.read_returns(group)
+    except DamagedError as error:
+        if overwrite:
+            return None, [f"{error.fault}, so all is computed again from the data as it is now."]
+        raise StorageError(
+            f"{error.fault}, and has no whole copy, so the stored results cannot be compared with "
+            "the data. Restore it from a backup, or use --overwrite (overwrite=True in Python) to "
+            "compute everything from the data as it is now."
+        ) from None
+    return store, []
+
+
+def damage_notes(store: FinishedStore | None) -> list[str]:
+    """Check every file of a store, and say what a run will have to mend."""
+    if store is None:
+        return []
+    if store.ledger is None:
+        lost = "code_hash" in store.attributes()  # an earlier release had no checksums to lose
+        return ["The store's ledger is damaged, so all is computed again."] if lost else []
+    if not store.damage:
+        return []
+    blocks = len(store.ledger.units) - len(store.whole_units)
+    again = f" {count(blocks, 'block')} of work had to be computed again." if blocks else ""
+    return [f"Mended the store, in which {describe(store.damage)}.{again}"]
