@@ -25,6 +25,7 @@ from ..report.verdict import verdict
 from ..storage.files.lock import Confirm
 from ..storage.results.commit import recover
 from ..storage.results.draft import Draft
+from ..storage.results.issue import to_issue
 from ..storage.tables import store_table
 from ..tasks.backtests.trouble import refit_warnings, score_warnings
 from ..tasks.bootstraps.stages import bootstrap_stages, superseded
@@ -87,7 +88,7 @@ class _Run:
         self._draft: Draft = self._step(
             "find finished work", Draft, plan.folder, plan.earlier, self._blocks
         )
-        self._notes = [*notes, *plan.notes, *self._draft.notes]
+        self._notes = [*notes, *plan.notes]
         self._jobs = plan.jobs(self._draft.store)
         self._assessments = plan.assessments(self._jobs)
 
@@ -103,7 +104,7 @@ class _Run:
             warnings = [*self._warnings(), *_messages(tables.pop("warnings", None))]
             self._step("store tables", self._store_tables, tables, warnings)
             beside = self._report()
-        self._step("publish", self._publish, beside, tables, confirm_lock)
+        warnings += self._step("publish", self._publish, beside, tables, confirm_lock)
         return self._outcome(tables, warnings)
 
     def _check_cluster(self) -> None:
@@ -168,15 +169,18 @@ class _Run:
 
     def _publish(
         self, beside: dict[str, bytes], tables: dict[str, pd.DataFrame], confirm_lock: Confirm
-    ) -> None:
-        dropped = superseded(self._plan.earlier, tables.get("bootstraps"))
-        self._draft.publish(beside, dropped, [], confirm_lock)
+    ) -> list[str]:
+        earlier = self._plan.earlier
+        issues, notes = to_issue(self._draft.store, earlier)
+        self._notes += notes
+        dropped = superseded(earlier, tables.get("bootstraps"))
+        return self._draft.publish(beside, dropped, issues, confirm_lock)
 
     def _outcome(self, tables: dict[str, pd.DataFrame], warnings: list[str]) -> Outcome:
         plan, blocks, reused = self._plan, len(self._blocks), len(self._draft.done)
         scores, risk = tables["scores"].set_index("model"), tables["next_risk"]
         best = scores.sort_values("qlike", kind="stable").index[0]
-        notes = self._notes
+        notes = [*self._notes, *self._draft.notes]
         if reused:
             notes.append(f"Reused {reused:,} of {count(blocks, 'block')} of work.")
         return Outcome(

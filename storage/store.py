@@ -106,6 +106,11 @@ class Store:
             )
         return self
 
+    def require_legible(self, path: str) -> None:
+        """Raise a DamagedError unless a group's or an array's metadata can be read."""
+        with self._reading(path):
+            zarr.open(self._keys, path=path, mode="r+", zarr_format=3)
+
     def expect(self, written: Checksums) -> None:
         """Take note of files that another process has written."""
         if self.checked:

@@ -10,6 +10,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 
+from datetime import UTC, datetime
+
 from ...common.code import source_hash
 from ...common.errors import count
 from ..claim import MARKS, Claim
@@ -22,6 +24,7 @@ from ..store import Store
 from .commit import commit
 from .finished import SPARE, SPARED, FinishedStore, write_ledger
 from .folder import TABLES, ResultsFolder
+from .issue import Issue
 
 
 def marked(folder: ResultsFolder) -> set[str]:
@@ -86,16 +89,16 @@ class Draft:
                 self._claim.release()
 
     def publish(
-        self,
-        beside: Mapping[str, bytes],
-        superseded: Collection[str],
-        issued: list[str],
-        confirm: Confirm,
-    ) -> None:
+        self, beside: Mapping[str, bytes], superseded: Collection[str], issues: Sequence[Issue], confirm: Confirm
+    ) -> list[str]:
         """Replace the finished results, with these files beside the store and without those.
 
-        `issued` has the names in the log of issued figures.
+        The same commit adds the issues to the log. Return any warnings about that log.
         """
+        log = self._results.log(self._earlier)
+        notes, warnings = log.mend()
+        self.notes += notes
+        entries, issued = log.appended(issues)
         store, earlier = self._folder.store, self._earlier
         tables = [f"{TABLES}/{name}.csv" for name in earlier.members(TABLES)] if earlier else []
         units = self._all_units()
@@ -104,7 +107,7 @@ class Draft:
         ledger = Ledger(
             units,
             others | self._write_spares(),
-            write_files(self._folder.place, beside),
+            write_files(self._folder.place, {**beside, **entries}),
             sorted({*tables, *superseded} - {*beside}),
             issued,
         )
@@ -113,6 +116,7 @@ class Draft:
             self._results.store.copy_files(Ledger(self._inherited).checksums, store)
         write_ledger(store, ledger)
         commit(self._results, ledger, confirm)
+        return warnings
 
     def _all_units(self) -> dict[str, Checksums]:
         units = {**self.done}

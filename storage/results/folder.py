@@ -9,10 +9,12 @@ from ...common.errors import InputError
 from ..files.checked import UNKNOWN, DamagedError
 from ..files.disk import Disk
 from ..files.lock import Confirm, locked
+from ..files.lock import Confirm, locked
 from ..files.place import Place
 from ..ledger import LEDGER, Ledger
 from ..store import Store
 from .finished import FinishedStore, read_ledger
+from .log import IssuedLog
 
 STORE, TABLES, REPORT = "results.zarr", "tables", "report.html"
 BOOTSTRAPS = "bootstraps"
@@ -42,10 +44,15 @@ class ResultsFolder:
     place: Place
 
     @classmethod
-    def holding(cls, address: str | os.PathLike[str]) -> "ResultsFolder":
-        """Return the folder of a finished run, given that folder or its store."""
+    def at(cls, address: str | os.PathLike[str]) -> "ResultsFolder":
+        """Return a folder, given that folder or its store."""
         place = Place.of(address)
-        folder = cls(place.parent if place.name == STORE else place)
+        return cls(place.parent if place.name == STORE else place)
+
+    @classmethod
+    def holding(cls, address: str | os.PathLike[str]) -> "ResultsFolder":
+        """Return the same, if it has the results of a finished run."""
+        folder = cls.at(address)
         if not (folder.journal.exists() or folder._home()):
             raise InputError(f"{address} holds no {STORE}. Give the folder that `flexm run` wrote.")
         return folder
@@ -81,16 +88,20 @@ class ResultsFolder:
     def _home(self) -> Place | None:
         return next((place for place in (self.store, *self.replaced) if place.exists()), None)
 
-    def finished(self) -> FinishedStore | None:
+    def unopened(self) -> FinishedStore:
         """Return the latest complete results, wherever a stopped commit has left them."""
         if ledger := self.pending():
-            store = FinishedStore((self.draft.store, self.store), ledger)
-        elif home := self._home():
-            store = FinishedStore((home,), read_ledger(home))
-        else:
-            return None
-        if (store.place / LEDGER).exists() or store.ledger:
+            return FinishedStore((self.draft.store, self.store), ledger)
+        home = self._home() or self.store
+        return FinishedStore((home,), read_ledger(home))
+
+    def finished(self) -> FinishedStore | None:
+        """Return the same if there are any, and refuse a store that this version cannot read."""
+        store = self.unopened()
+        if store.ledger or (store.place / LEDGER).exists():
             store.attributes()  # it is flexm's, so a root that cannot be read is damage
+        elif not store.place.exists():
+            return None
         return store.require_format()
 
     def require_finished(self) -> FinishedStore:
@@ -120,6 +131,10 @@ class ResultsFolder:
             raise InputError(
                 f"{self.place / TABLES} exists, and is not from a flexm run. Choose another folder."
             )
+
+    def log(self, store: FinishedStore | None) -> IssuedLog:
+        """Return the log of issued figures, with what the store's ledger knows of it."""
+        return IssuedLog(self.place, store.ledger.issued if store and store.ledger else ())
 
     def bootstrap(self, name: str) -> Place:
         """Return the store of one bootstrap's replications, which outlasts a failed run."""

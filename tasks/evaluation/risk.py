@@ -60,12 +60,12 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
     series = [stage.measure(k, *named) for k, named in enumerate(yardstick.books.items())]
     assessment.write(0, {name: np.stack([s[name] for s in series], axis=1) for name in series[0]})
 
-    covariance = job.forecasts().one(assessment.periods)[0]
+    stacks = job.forecasts().read(range(assessment.periods, assessment.periods + 1), job.horizons)
     latest = Variable(("asset", "asset_j"), "the forecast for the period after the data")
-    job.store.add_variable(
-        assessment.group, "next_covariance", latest, covariance.shape, len(covariance), covariance
-    )
-    next_period = {"mean": stage.means[-1], "volatility": volatilities(covariance[None])[0]}
+    for k, (h,) in zip(job.horizons, stacks, strict=True):
+        array = horizon_variable(k, "next_covariance")
+        job.store.add_variable(assessment.group, array, latest, h.shape, len(h), h)
+    next_period = {"mean": stage.means[-1], "volatility": volatilities(stacks[0])[0]}
     next_period["annualised"] = next_period["volatility"] * math.sqrt(yardstick.periods_per_year)
     by_asset = _by_asset(pd.DataFrame(next_period, list(job.assets)))
     tables = {

@@ -31,11 +31,10 @@ def earlier_results(
 
 def damage_notes(store: FinishedStore | None) -> list[str]:
     """Check every file of a store, and say what a run will have to mend."""
-    if store is None:
+    if store is None or store.predates_checksums:
         return []
     if store.ledger is None:
-        lost = "code_hash" in store.attributes()  # an earlier release had no checksums to lose
-        return ["The store's ledger is damaged, so all is computed again."] if lost else []
+        return ["The store's ledger has no whole copy, so all is computed again."]
     if not store.damage:
         return []
     blocks = len(store.ledger.units) - len(store.whole_units)

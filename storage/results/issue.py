@@ -1,0 +1,103 @@
+"""What one run issued for the period after its data, as a zip file of JSON, NumPy and Parquet."""
+
+import io
+import json
+import zipfile
+from datetime import UTC, datetime
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ...common.labels import label
+from ...kernels.arrays import Matrix
+from ..files.checked import DamagedError
+from ..store import Store, evaluation_group, horizon_variable, model_group
+from ..tables import stored_table
+from .finished import FinishedStore
+
+#: The tables of an issue that are a run's own, with the columns that they leave out.
+_TABLES = {
+    "risk": ("next_risk", []),
+    "weights": ("next_weights", []),
+    "mean": ("next_volatility", ["volatility", "annualised"]),
+    "diversification": ("diversification_weights", ["mean_weight"]),
+}
+ISSUED_TABLES = (*_TABLES, "holdings")
+
+
+class Issue(NamedTuple):
+    """`about` says when, for which time, and from which code, data and settings."""
+
+    about: dict[str, Any]
+    #: By model and horizon.
+    covariances: dict[tuple[str, int], Matrix]
+    tables: dict[str, pd.DataFrame]
+
+    @classmethod
+    def of(cls, store: Store, issued_at: str) -> Self:
+        """Return what a store has for that period. Nothing is computed."""
+        root, scores = store.attributes(), stored_table(store, "scores")
+        names, assets = list(scores["model"]), store.labels("data", "asset")
+        about = {
+            "issued_at": issued_at,
+            "time": label(store.labels(model_group(names[0]), "time")[-1]),
+            "best": scores.sort_values("qlike", kind="stable")["model"].iloc[0],
+            "assets": list(assets),
+            "units": store.attributes("data")["units"],
+            **{key: root.get(key, "") for key in ("data_hash", "code_hash")},
+            **{key: root[key] for key in ("versions", "settings", "warnings")},
+        }
+        covariances = {
+            (name, k): matrix
+            for name in names
+            for k in root["settings"]["backtest"]["horizons"]
+            if (matrix := _next_covariance(store, name, k)) is not None
+        }
+        tables = {
+            name: stored_table(store, table).drop(columns=unwanted)
+            for name, (table, unwanted) in _TABLES.items()
+            if store.has(f"tables/{table}")
+        }
+        held = pd.MultiIndex.from_product([store.labels("holdings", "portfolio"), assets])
+        positions = pd.DataFrame({"position": store.read("holdings", "weights").ravel()}, held)
+        return cls(about, covariances, {**tables, "holdings": positions.reset_index()})
+
+    def to_bytes(self) -> bytes:
+        about = {**self.about, "covariances": list(self.covariances)}
+        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+            archive.writestr("run.json", json.dumps(about, indent=1))
+            with archive.open("covariances.npy", "w", force_zip64=True) as file:
+                np.save(file, np.array(list(self.covariances.values())))
+            for name, table in self.tables.items():
+                archive.writestr(f"{name}.parquet", table.to_parquet(index=False))
+        return buffer.getvalue()
+
+    @classmethod
+    def parse(cls, data: bytes) -> Self:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            files = {name: io.BytesIO(archive.read(name)) for name in archive.namelist()}
+        about, matrices = json.load(files.pop("run.json")), np.load(files.pop("covariances.npy"))
+        covariances = dict(zip(map(tuple, about.pop("covariances")), matrices, strict=True))
+        tables = {name.removesuffix(".parquet"): pd.read_parquet(f) for name, f in files.items()}
+        return cls(about, covariances, tables)
+
+
+def _next_covariance(store: Store, model: str, horizon: int) -> Matrix | None:
+    """Before 0.7.0, a store had it beyond one period only if it kept that matrix."""
+    group, name = evaluation_group(model), horizon_variable(horizon, "next_covariance")
+    if store.has(f"{group}/{name}"):
+        return store.read(group, name)
+    matrix: Matrix = store.read(model_group(model), horizon_variable(horizon), slice(-1, None))[0]
+    return None if np.isnan(matrix).all() else matrix
+
+
+def to_issue(store: Store, earlier: FinishedStore | None) -> tuple[list[Issue], list[str]]:
+    """Return a run's issue, after that of any results from before there was a log, and notes."""
+    own = Issue.of(store, datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"))
+    if earlier is None or not earlier.predates_checksums:
+        return [own], []
+    try:
+        return [Issue.of(earlier, issued_at=""), own], []
+    except DamagedError as error:
+        return [own], [f"The log lacks what the last run issued, since {error.fault}."]

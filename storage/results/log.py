@@ -1,0 +1,104 @@
+"""The log of what each run issued. A run adds a file, and none changes or removes one.
+
+Nothing in it can be computed again, so each file is there twice. Its name has the run's number, the
+period that it is for, and its checksum, so the log needs no store to be read or checked.
+"""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from ...common.errors import some
+from ..files.checked import Checked, DamagedError, checksum, describe, faults_in, write_files
+from ..files.place import Place, StorageError
+from .issue import Issue
+
+ISSUED = "issued"
+_COPIES = (ISSUED, f"{ISSUED}/spare")
+_NAME = re.compile(r"(\d{6,})_([\d-]+)_([0-9a-f]{24})\.zip")
+
+
+class Entry(NamedTuple):
+    """`period` is a date or a row number."""
+
+    run: int
+    period: str
+    checksum: str
+
+    def __str__(self) -> str:
+        return f"{self.run:06}_{self.period}_{self.checksum}.zip"
+
+    @property
+    def copies(self) -> list[str]:
+        """The names of its files in the results folder."""
+        return [f"{folder}/{self}" for folder in _COPIES]
+
+
+@dataclass(frozen=True)
+class IssuedLog:
+    """That of a results folder. `listed` has the names that the store's ledger knows of."""
+
+    folder: Place
+    listed: Collection[str] = ()
+
+    @cached_property
+    def _present(self) -> set[str]:
+        return {name for copy in _COPIES for name in (self.folder / copy).names()}
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        """From the first run to the last, with those whose files are gone."""
+        found = filter(None, map(_NAME.fullmatch, self._present.union(self.listed)))
+        return sorted(Entry(int(each[1]), each[2], each[3]) for each in found)
+
+    def read(self, entry: Entry) -> Issue:
+        places = tuple(self.folder / copy for copy in _COPIES)
+        try:
+            return Issue.parse(Checked(places, {str(entry): entry.checksum}).read(str(entry)) or b"")
+        except DamagedError as error:
+            raise StorageError(
+                f"{error.fault}, and has no whole copy. Restore it from a backup, or leave its "
+                "period out."
+            ) from None
+
+    def faults(self) -> dict[str, str]:
+        checksums = {name: entry.checksum for entry in self.entries for name in entry.copies}
+        return faults_in(self.folder, checksums)
+
+    def lost(self, faults: Collection[str]) -> list[str]:
+        """Return the files that have no whole copy."""
+        return [each.copies[0] for each in self.entries if all(n in faults for n in each.copies)]
+
+    def mend(self) -> tuple[list[str], list[str]]:
+        """Restore each damaged file from its twin. Return notes on those, and any warnings."""
+        faults, mended = self.faults(), {}
+        for entry in self.entries:
+            for name, twin in zip(entry.copies, entry.copies[::-1], strict=True):
+                if name in faults and twin not in faults:
+                    data = Checked((self.folder,), {twin: entry.checksum}).read(twin)
+                    self.folder.sync(write_files(self.folder, {name: data or b""}))
+                    mended[name] = faults[name]
+        notes = [f"Mended the log, in which {describe(mended)}."] if mended else []
+        lost = self.lost(faults)
+        return notes, [lost_entries(lost)] if lost else []
+
+    def appended(self, issues: Sequence[Issue]) -> tuple[dict[str, bytes], list[str]]:
+        """Return the files that add these to the log, and all the names that it then has."""
+        entries = [entry for entry in self.entries if str(entry) in self._present]
+        files: dict[str, bytes] = {}
+        last = max((entry.run for entry in self.entries), default=0)
+        for run, issue in enumerate(issues, last + 1):
+            data = issue.to_bytes()
+            entries.append(Entry(run, issue.about["time"].partition(" ")[0], checksum(data)))
+            files |= dict.fromkeys(entries[-1].copies, data)
+        return files, list(map(str, entries))
+
+
+def lost_entries(names: Sequence[str]) -> str:
+    return (
+        f"The log has no whole copy of {some(names, 3)}. What "
+        "a run issued cannot be computed again: restore it from a backup. If both copies are gone, "
+        "a run says so once and goes on without it."
+    )
