@@ -13,12 +13,12 @@ from ..common.errors import FlexmError
 from . import console
 from .data import check
 from .fit import fit
-from .results import export, report
+from .results import export, report, verify
 from .run import demo, run
 from .serve import serve, ui
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, run, fit, check, report, export, serve, ui):
+for command in (demo, run, fit, check, report, export, verify, serve, ui):
     app.command()(command)
 
 

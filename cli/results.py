@@ -1,10 +1,11 @@
-"""The commands that read a finished run: `flexm report` and `flexm export`."""
+"""The commands that read a finished run: `flexm report`, `flexm export` and `flexm verify`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..common.errors import FlexmError, count
 from . import console
 
 Results = Annotated[
@@ -28,7 +29,11 @@ def export(
         str | None, typer.Option(help="csv or parquet.", show_default="by the file's name")
     ] = None,
     what: Annotated[
-        str, typer.Option(help="covariance, with correlations, or volatility.")
+        str,
+        typer.Option(
+            help="covariance, with correlations, or volatility. With --issued also mean, risk, "
+            "weights, holdings, diversification or runs."
+        ),
     ] = "covariance",
     model: Annotated[
         list[str] | None, typer.Option(help="A model's name; repeat for more.", show_default="all")
@@ -42,6 +47,9 @@ def export(
         bool, typer.Option("--latest", help="Only the period after the data ends.")
     ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+    issued: Annotated[
+        bool, typer.Option("--issued", help="What each past run issued for its next period.")
+    ] = False,
 ) -> None:
     """Write a run's forecasts as one long table, in CSV or Parquet."""
     from ..engine.results.export import export_forecasts
@@ -57,5 +65,29 @@ def export(
         end=end,
         latest=latest,
         overwrite=overwrite,
+        issued=issued,
     )
-    console.out.print(f"Forecasts: {path}")
+    console.out.print(f"{'Issued' if issued else 'Forecasts'}: {path}")
+
+
+def verify(results: Results) -> None:
+    """Check every file of a run's results against its checksum."""
+    from ..engine.results.verify import verify_results
+    from ..storage.results.log import lost_entries
+
+    found = verify_results(results)
+    if not found.has_checksums:
+        console.show_warning(
+            "These results are from before flexm 0.7.0, and have no checksums, so a missing or "
+            "altered chunk may pass. The next run records them."
+        )
+    if found.ok:
+        state = "are whole" if found.has_checksums else "can be decoded"
+        console.out.print(f"All {count(found.files, 'file')} in {results} {state}.")
+        return
+    faults = [f"{name} is {fault}" for name, fault in found.damaged.items()]
+    console.show_list(f"Damaged: {len(faults):,} of {count(found.files, 'file')}", faults)
+    cures = [lost_entries(found.lost)] if found.lost else []
+    if len(faults) > 2 * len(found.lost):
+        cures.insert(0, "Run the study again, which mends what is damaged.")
+    raise FlexmError(f"The results in {results} are damaged. {' '.join(cures)}")

@@ -40,8 +40,10 @@ from .engine.calls import backtest as backtest
 from .engine.calls import run_study as run_study
 from .engine.results.export import export_forecasts as export_forecasts
 from .engine.results.forecasts import read_forecast as read_forecast
+from .engine.results.issued import read_issued as read_issued
 from .engine.results.results import Results as Results
 from .engine.results.results import open_results as open_results
+from .engine.results.verify import verify_results as verify_results
 from .models.comparison import likelihood_ratio as likelihood_ratio
 from .models.comparison import ml_covariance as ml_covariance
 from .models.estimators.auto import Auto as Auto

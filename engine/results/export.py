@@ -2,24 +2,23 @@
 
 import uuid
 from collections.abc import Iterator, Sequence
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from ...analysis.scores import correlations, volatilities
 from ...common.errors import InputError, require_choice
-from ...common.universe import has_forecast
 from ...storage.files.disk import Disk
 from ...storage.files.place import Place
 from ...storage.reader.options import listed
 from ...storage.results.folder import ResultsFolder
 from ...storage.tables import as_text
-from ...tasks.backtests.forecasts import Forecasts
 from .forecasts import Bound, RunForecasts
+from .issued import WHAT, issued_batches
+from .long_tables import MATRIX_TABLES, matrix_rows
 
 _VALUES_AT_ONCE = 2**19
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet"}
@@ -37,35 +36,29 @@ def export_forecasts(
     end: Bound = None,
     latest: bool = False,
     overwrite: bool = False,
+    issued: bool = False,
 ) -> Path:
     """Write a run's forecasts to `out`, by default forecasts.csv in its folder, and return `out`.
 
     `what="covariance"` gives a row for each model, horizon, time and ordered pair of assets, with
     its covariance and correlation. `"volatility"` gives one for each asset. `latest` keeps only the
     forecast for the period after the data. An asset without a forecast has no row for that time.
+
+    With `issued`, the rows are those of `read_issued`, and go to issued.csv by default.
     """
-    found = RunForecasts(results)
-    require_choice("what", what, ("covariance", "volatility"))
-    out, format = _destination(found.folder, out, format, overwrite)
-    sources = {name: found.of(name) for name in listed(models or found.names)}
-    for horizon in (steps := list(dict.fromkeys(listed(horizons or found.horizons)))):
-        found.require_horizon(horizon)
     if latest and (start is not None or end is not None):
         raise InputError("latest cannot go with start or end. Give one or the other.")
-    rows = found.rows(start, end)[-1 if latest else 0 :]
-    batches = (
-        batch
-        for name, source in sources.items()
-        for k in steps
-        for batch in _batches(found, name, source, k, rows, what, format == "csv")
-    )
-    first, unfinished = next(batches), out.with_name(f".unfinished-{uuid.uuid4().hex[:8]}")
+    folder = ResultsFolder.at(results)
+    read = issued_batches if issued else _forecast_batches
+    batches = read(folder, what, models, horizons, start, end, latest)
+    first = next(batches)
+    out, format = _destination(folder, out, format, overwrite, "issued" if issued else "forecasts")
+    unfinished = out.with_name(f".unfinished-{uuid.uuid4().hex[:8]}")
     open_writer = csv.CSVWriter if format == "csv" else parquet.ParquetWriter
     try:
-        with found.unchanged(), open_writer(str(unfinished), first.schema) as writer:
-            writer.write_table(first)
-            for batch in batches:
-                writer.write_table(batch)
+        with open_writer(str(unfinished), first.schema) as writer:
+            for batch in chain([first], batches):
+                writer.write_table(_without_formulas(batch) if format == "csv" else batch)
         unfinished.replace(out)
     finally:
         unfinished.unlink(missing_ok=True)
@@ -73,12 +66,12 @@ def export_forecasts(
 
 
 def _destination(
-    folder: ResultsFolder, out: str | Path | None, format: str | None, overwrite: bool
+    folder: ResultsFolder, out: str | Path | None, format: str | None, overwrite: bool, stem: str
 ) -> tuple[Path, str]:
     beside = folder.place.public if isinstance(folder.place, Disk) else Path()
     if out and not isinstance(Place.of(out), Disk):
         raise InputError("An export goes to a local file. Name one, and copy it from there.")
-    path = Path(out) if out else beside / f"forecasts.{format or 'csv'}"
+    path = Path(out) if out else beside / f"{stem}.{format or 'csv'}"
     implied = _FORMATS.get(path.suffix.lower())
     if format is not None:
         require_choice("format", format, ("csv", "parquet"))
@@ -94,28 +87,38 @@ def _destination(
     return path, chosen
 
 
-def _batches(
-    found: RunForecasts,
-    name: str,
-    source: Forecasts,
-    horizon: int,
-    rows: range,
+def _without_formulas(table: Any) -> Any:
+    for k, field in enumerate(table.schema):
+        if pa.types.is_string(field.type) or pa.types.is_large_string(field.type):
+            coded = table[k].combine_chunks().dictionary_encode()
+            safe = pa.array(map(as_text, coded.dictionary.to_pylist()), field.type)
+            table = table.set_column(k, field, safe.take(coded.indices))
+    return table
+
+
+def _forecast_batches(
+    folder: ResultsFolder,
     what: str,
-    for_csv: bool,
+    models: Sequence[str] | None,
+    horizons: Sequence[int] | None,
+    start: Bound,
+    end: Bound,
+    latest: bool,
 ) -> Iterator[Any]:
-    time, text = found.time, as_text if for_csv else str
-    assets = pa.array([text(asset) for asset in found.assets])
+    found = RunForecasts(folder.place.public)
+    if what in WHAT and what not in MATRIX_TABLES:
+        raise InputError(
+            f'what="{what}" is in the log of issued figures. Add --issued (issued=True in Python).'
+        )
+    require_choice("what", what, MATRIX_TABLES)
+    sources = {name: found.of(name) for name in listed(models or found.names)}
+    for horizon in (steps := list(dict.fromkeys(listed(horizons or found.horizons)))):
+        found.require_horizon(horizon)
+    rows, time, assets = found.rows(start, end)[-1 if latest else 0 :], found.time, found.assets
     daily = isinstance(time, pd.DatetimeIndex) and time.is_normalized
-    times, width = pa.array(time.to_numpy("datetime64[D]" if daily else None)), len(assets)
-    for first in rows[:: (step := max(1, _VALUES_AT_ONCE // width**2))]:
-        (h,) = source.read(range(first, min(first + step, rows.stop)), [horizon])
-        known = has_forecast(h)
-        if what == "covariance":
-            t, i, j = np.nonzero(known[:, :, None] & known[:, None, :])
-            columns = {"asset_i": assets.take(i), "asset_j": assets.take(j)}
-            columns |= {"covariance": h[t, i, j], "correlation": correlations(h)[t, i, j]}
-        else:
-            t, i = np.nonzero(known)
-            columns = {"asset": assets.take(i), "volatility": volatilities(h)[t, i]}
-        about = {"model": pa.repeat(text(name), len(t)), "horizon": np.full(len(t), horizon)}
-        yield pa.table({**about, "time": times.take(first + t), **columns})
+    times = pa.array(time.to_numpy("datetime64[D]" if daily else None))
+    step = max(1, _VALUES_AT_ONCE // len(assets) ** 2)
+    with found.unchanged():
+        for (name, source), k, first in product(sources.items(), steps, rows[::step]):
+            (h,) = source.read(range(first, min(first + step, rows.stop)), [k])
+            yield matrix_rows(what, name, k, times[first:], list(assets), h)

@@ -13,7 +13,7 @@ import pandas as pd
 from ...analysis.schedule import Schedule
 from ...common.errors import InputError, some, suggest, warn
 from ...common.labels import label
-from ...kernels.arrays import Cube
+from ...kernels.arrays import Cube, Flags
 from ...storage.files.checked import DamagedError, describe
 from ...storage.reader.options import plain_date
 from ...storage.results.finished import SPARED
@@ -107,25 +107,28 @@ class RunForecasts:
 
     def rows(self, start: Bound, end: Bound) -> range:
         """Return the rows from one date, or row number, to another."""
-        time, kept = self.time, np.ones(len(self.time), bool)
-        labels = time.date if isinstance(time, pd.DatetimeIndex) else time
-        dated = labels is not time
-        for name, bound, within in (
-            ("start", start, np.greater_equal),
-            ("end", end, np.less_equal),
-        ):
-            if bound is not None:
-                try:
-                    kept &= within(labels, plain_date(bound) if dated else int(str(bound)))
-                except ValueError:
-                    example = "a date such as 2005-01-31" if dated else "a row number"
-                    raise InputError(f"{name} cannot be {bound!r}. Give {example}.") from None
-        if not len(rows := np.flatnonzero(kept)):
+        time = self.time
+        if not len(rows := np.flatnonzero(between(time, start, end))):
             raise InputError(
                 f"No forecast is for such a time. They run from {label(time[0])} to "
                 f"{label(time[-1])}."
             )
         return range(rows[0], rows[-1] + 1)
+
+
+def between(time: pd.Index, start: Bound, end: Bound) -> Flags:
+    """Tell which times lie from one date, or row number, to another."""
+    kept = np.ones(len(time), bool)
+    labels = time.date if isinstance(time, pd.DatetimeIndex) else time
+    dated = labels is not time
+    for name, bound, within in (("start", start, np.greater_equal), ("end", end, np.less_equal)):
+        if bound is not None:
+            try:
+                kept &= within(labels, plain_date(bound) if dated else int(str(bound)))
+            except ValueError:
+                example = "a date such as 2005-01-31" if dated else "a row number"
+                raise InputError(f"{name} cannot be {bound!r}. Give {example}.") from None
+    return kept
 
 
 def read_forecast(

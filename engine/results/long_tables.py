@@ -1,0 +1,30 @@
+"""Covariance matrices as the rows of a long table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...analysis.scores import correlations, volatilities
+from ...common.universe import has_forecast
+from ...kernels.arrays import Cube
+
+MATRIX_TABLES = ("covariance", "volatility")
+
+
+def matrix_rows(
+    what: str, model: str, horizon: int, times: Any, assets: Sequence[str], h: Cube
+) -> Any:
+    """Return an Arrow table with a row for each of the `times` and each asset or pair that has a
+    forecast then."""
+    known, names = has_forecast(h), pa.array(assets, pa.string())
+    if what == "covariance":
+        t, i, j = np.nonzero(known[:, :, None] & known[:, None, :])
+        columns = {"asset_i": names.take(i), "asset_j": names.take(j)}
+        columns |= {"covariance": h[t, i, j], "correlation": correlations(h)[t, i, j]}
+    else:
+        t, i = np.nonzero(known)
+        columns = {"asset": names.take(i), "volatility": volatilities(h)[t, i]}
+    about = {"model": pa.repeat(model, len(t)), "horizon": np.full(len(t), horizon)}
+    return pa.table({**about, "time": times.take(t), **columns})
