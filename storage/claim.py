@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from ..common.code import source_hash
 from ..common.errors import FlexmError
 from .files.checked import Checksums
-from .files.place import Place
+from .files.place import Place, StorageError
 from .ledger import Ledger
 
 MARKS = "done"
 _POLL_SECONDS = 0.5
 
 
-class RunEndedError(Exception):
+class RunEndedError(StorageError):
     """The task's run has ended, so its result is not wanted."""
 
 
@@ -43,7 +43,8 @@ class Claim:
                 raise FlexmError("A worker has another flexm. Install the same one on all of them.")
             if not self.holds():
                 raise RunEndedError(
-                    f"The run has ended, or this worker cannot reach {self.draft.parent}."
+                    f"The run has ended, or this worker cannot reach {self.draft.parent}. Run "
+                    "again to resume."
                 )
             self._checked = time.monotonic()
 

@@ -36,6 +36,19 @@ class Disk(Place):
         return self._mode() is not None
 
     @guarded
+    def is_file(self) -> bool:
+        with suppress(*_ABSENT):
+            return stat.S_ISREG(os.stat(self.address).st_mode)
+        return False
+
+    @guarded
+    def free_bytes(self) -> int:
+        """Return the room that there is for this folder, whether or not it exists."""
+        with suppress(*_ABSENT):
+            return shutil.disk_usage(self.address).free
+        return self.parent.free_bytes() if self.parent != self else 0
+
+    @guarded
     def read(self) -> bytes | None:
         with suppress(*_ABSENT, IsADirectoryError), open(self.address, "rb") as file:
             return file.read()

@@ -120,7 +120,7 @@ class ResultsFolder:
 
     def require_own(self) -> None:
         """Refuse a folder in which a run would replace something that is not flexm's."""
-        if isinstance(self.place, Disk) and self.place.public.is_file():
+        if isinstance(self.place, Disk) and self.place.is_file():
             raise InputError(f"{self.place} is a file. Give a folder for the results.")
         if is_foreign_report(self.report):
             raise InputError(

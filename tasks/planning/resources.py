@@ -1,7 +1,6 @@
 """What a run will need of disk and memory, so that one that cannot fit is refused at the start."""
 
 import math
-import shutil
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -58,13 +57,11 @@ def estimate(jobs: Sequence[Job], missing: Sequence[float]) -> Needs:
 
 
 def require_disk(needs: Needs, place: Place) -> None:
-    if isinstance(place, Disk):
-        nearest = next(path for path in (place.public, *place.public.parents) if path.exists())
-        if needs.disk > (free := shutil.disk_usage(nearest).free):
-            raise FlexmError(
-                f"The results need up to {_size(needs.disk)}, and {nearest} has {_size(free)} "
-                'free. In [backtest], set keep = "parameters" or keep = 20, or refit less often.'
-            )
+    if isinstance(place, Disk) and needs.disk > (free := place.free_bytes()):
+        raise FlexmError(
+            f"The results need up to {_size(needs.disk)}, and {place} has {_size(free)} free. In "
+            '[backtest], set keep = "parameters" or keep = 20, or refit less often.'
+        )
 
 
 def require_local_memory(needs: Needs, workers: int) -> None:

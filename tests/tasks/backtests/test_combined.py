@@ -157,7 +157,7 @@ def test_a_run_that_cannot_fit_is_refused_at_the_start(whole, tmp_path, monkeypa
         flexm.FlexmError, match=r"1.4 GB of memory, and has 0.8 GB. Use --workers 2"
     ):
         flexm.run_study(study, tmp_path, workers=4)
-    monkeypatch.setattr(resources.shutil, "disk_usage", lambda _: usage(needed - 1))
+    monkeypatch.setattr("shutil.disk_usage", lambda _: usage(needed - 1))
     with pytest.raises(flexm.FlexmError, match='set keep = "parameters"'):
         make_plan(study, tmp_path)
 
