@@ -1,5 +1,6 @@
 """The `flexm` command. Each subcommand imports what it needs, so that help appears at once."""
 
+import logging
 import os
 import signal
 import sys
@@ -42,6 +43,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: console.show_warning(str(message))
+        logging.getLogger("flexm").addHandler(shown := _Shown())
         try:
             app(prog_name="flexm")
         except (FlexmError, OSError, MemoryError) as error:
@@ -49,6 +51,13 @@ def main() -> None:
                 raise
             console.show_error(_explain(error))
             sys.exit(1)
+        finally:
+            logging.getLogger("flexm").removeHandler(shown)
+
+
+class _Shown(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        console.show_warning(record.getMessage())
 
 
 def _explain(error: Exception) -> str:

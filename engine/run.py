@@ -16,7 +16,6 @@ from typing import Any
 import pandas as pd
 
 from ..common.calendar import next_label
-from ..common.cores import available_cores
 from ..common.errors import count
 from ..common.labels import label
 from ..report.build import tables_and_report
@@ -33,12 +32,12 @@ from ..tasks.cluster.connect import Client, on_cluster
 from ..tasks.cluster.graph import Graph
 from ..tasks.cluster.preflight import check_cluster
 from ..tasks.cluster.progress import Progress, no_progress
+from ..tasks.cluster.sizing import require_worker_memory
 from ..tasks.evaluation.assessment import Rows
 from ..tasks.evaluation.diversify import choice_graph
 from ..tasks.evaluation.graphs import as_tables, evaluation_graphs
 from ..tasks.planning.new_store import create_store
 from ..tasks.planning.plan import Plan
-from ..tasks.planning.resources import require_local_memory, require_worker_memory
 from .results.outcome import Outcome
 
 #: Runs one named step. The flow passes one that makes each step a Prefect task.
@@ -60,10 +59,6 @@ def run_plan(
     with plan.folder.locked() as confirm_lock:
         notes = recover(plan.folder)
         plan = plan.current()
-        if scheduler is None:
-            require_local_memory(
-                plan.needs, workers if isinstance(workers, int) else available_cores()
-            )
 
         def attempt(client: Client) -> Outcome:
             if dashboard:
@@ -72,7 +67,12 @@ def run_plan(
             return run.execute(confirm_lock, local=scheduler is None)
 
         return on_cluster(
-            attempt, scheduler, workers, seconds=plan.seconds, dashboard=bool(dashboard)
+            attempt,
+            scheduler,
+            workers,
+            seconds=plan.seconds,
+            task_bytes=plan.needs.memory,
+            dashboard=bool(dashboard),
         )
 
 
@@ -111,7 +111,7 @@ class _Run:
         waiting = partial(self._progress, "waiting for a worker", 0, 1)
         check = partial(check_cluster, self._client, self._draft.store.claim, waiting)
         self._run_step("check cluster", check)  # the wait for a worker is not timed
-        require_worker_memory(self._plan.needs, self._client)
+        require_worker_memory(self._plan.needs.memory, self._client)
 
     def _backtest(self) -> None:
         checkpoints = self._plan.checkpoints

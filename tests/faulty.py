@@ -13,7 +13,7 @@ import time
 from flexm.cli.main import main
 from flexm.storage.files.bucket import Bucket
 from flexm.storage.files.disk import Disk
-from flexm.tasks.cluster import connect
+from flexm.tasks.cluster import sizing
 
 fault, pattern, count = (sys.argv.pop(1) for _ in range(3))
 matches = []
@@ -44,5 +44,5 @@ def watch(owner, name):
 
 for target in [(Disk, "write"), (Disk, "rename"), (Disk, "remove"), (Bucket, "copy_files")]:
     watch(*target)
-connect._WORTH_PROCESSES = -1.0 if fault == "processes" else 1e9
+sizing._WORTH_PROCESSES = -1.0 if fault == "processes" else 1e9
 main()

@@ -13,10 +13,9 @@ from distributed.comm.addressing import parse_address, parse_host_port
 from distributed.comm.registry import get_backend
 from threadpoolctl import threadpool_limits
 
-from ...common.cores import available_cores
-from ...common.errors import InputError, require_count
-from ...kernels.jit import is_cold
+from ...common.errors import InputError
 from ...storage.files.place import log
+from .sizing import local_size
 from .waiting import ClusterLostError
 from .worker import worker_processes
 
@@ -24,7 +23,6 @@ Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
 _RECONNECT_WAITS = (5.0, 20.0)
-_WORTH_PROCESSES = 15.0
 
 
 class NoSchedulerError(InputError):
@@ -37,13 +35,11 @@ def connect(
     workers: int | None = None,
     *,
     seconds: float = 0.0,
+    task_bytes: float = 0.0,
     dashboard: bool = False,
 ) -> Iterator[Client]:
-    """Yield a client of `scheduler`, or of a new cluster of `workers` for `seconds` of work.
-
-    Short work gets threads in this process, which start at once. Long work gets processes, which
-    do not wait for each other's Python code.
-    """
+    """Yield a client of `scheduler`, or of a new cluster of `workers` for `seconds` of work,
+    in tasks that hold `task_bytes` each."""
     require_one_cluster(scheduler, workers)
     if isinstance(scheduler, Client):
         yield scheduler
@@ -51,10 +47,7 @@ def connect(
         with _remote_client(scheduler) as client:
             yield client
     else:
-        workers = available_cores() if workers is None else workers
-        require_count("workers", workers)
-        # A thread that is compiling cannot be interrupted.
-        apart, security = seconds > _WORTH_PROCESSES or is_cold(), Security()
+        (workers, apart), security = local_size(workers, seconds, task_bytes), Security()
         with (
             threadpool_limits(1),
             LocalCluster(
@@ -82,6 +75,7 @@ def on_cluster(
     workers: int | None,
     *,
     seconds: float,
+    task_bytes: float,
     dashboard: bool,
 ) -> Result:
     """Do the work with a client. If the scheduler at an address goes away, try again."""
@@ -89,7 +83,9 @@ def on_cluster(
     has_answered = False
     while True:
         try:
-            with connect(scheduler, workers, seconds=seconds, dashboard=dashboard) as client:
+            with connect(
+                scheduler, workers, seconds=seconds, task_bytes=task_bytes, dashboard=dashboard
+            ) as client:
                 has_answered = True
                 return work(client)
         except (ClusterLostError, NoSchedulerError):

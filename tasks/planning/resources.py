@@ -4,36 +4,29 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import psutil
-from distributed import Client
-from distributed.system import MEMORY_LIMIT
-
 from ...common.errors import FlexmError
 from ...models.estimate import ASSET_PAIR
 from ...storage.files.disk import Disk
 from ...storage.files.place import Place
 from ..backtests.job import Job
+from ..cluster.sizing import PROCESS_BYTES, gigabytes
 
-_PROCESS_BYTES = 3.5e8  # Python with its libraries
 _LARGE_BYTES = 1e9
 
 
 class Needs(NamedTuple):
-    """Bytes: on disk for the missing work, before compression, and in each worker's memory."""
+    """Bytes: on disk for the missing work, before compression, and in each task's memory."""
 
     disk: float
     memory: float
 
     def __str__(self) -> str:
-        return f"up to {_size(self.disk)} of disk, and about {_size(self.memory)} for each worker"
+        memory = gigabytes(PROCESS_BYTES + self.memory)
+        return f"up to {gigabytes(self.disk)} of disk, and about {memory} for each worker"
 
     @property
     def large(self) -> bool:
-        return max(self) > _LARGE_BYTES
-
-
-def _size(size: float) -> str:
-    return f"{size / 1e9:,.1f} GB"
+        return max(self.disk, PROCESS_BYTES + self.memory) > _LARGE_BYTES
 
 
 def estimate(jobs: Sequence[Job], missing: Sequence[float]) -> Needs:
@@ -53,34 +46,12 @@ def estimate(jobs: Sequence[Job], missing: Sequence[float]) -> Needs:
         stacks = (8 + 3 * horizons + (2 + horizons) * len(job.sources)) * job.chunk_rows
         fitting = 40 + 2 * job.block_size * matrices + 2 * job.horizons[-1]
         memory = max(memory, 8 * (width**2 * (stacks + fitting) + 20 * schedule.rows * width))
-    return Needs(disk, _PROCESS_BYTES + memory)
+    return Needs(disk, memory)
 
 
 def require_disk(needs: Needs, place: Place) -> None:
     if isinstance(place, Disk) and needs.disk > (free := place.free_bytes()):
         raise FlexmError(
-            f"The results need up to {_size(needs.disk)}, and {place} has {_size(free)} free. In "
-            '[backtest], set keep = "parameters" or keep = 20, or refit less often.'
+            f"The results need up to {gigabytes(needs.disk)}, and {place} has {gigabytes(free)} "
+            'free. In [backtest], set keep = "parameters" or keep = 20, or refit less often.'
         )
-
-
-def require_local_memory(needs: Needs, workers: int) -> None:
-    free = min(psutil.virtual_memory().available, MEMORY_LIMIT)
-    if (total := workers * needs.memory) > free:
-        fit = int(free / needs.memory)
-        cure = (
-            f"Use --workers {fit}" if fit else "Use fewer assets or horizons, or a larger machine"
-        )
-        raise FlexmError(
-            f"The run needs about {_size(total)} of memory, and has {_size(free)}. {cure}."
-        )
-
-
-def require_worker_memory(needs: Needs, client: Client) -> None:
-    for address, worker in client.scheduler_info(-1)["workers"].items():
-        wanted = _PROCESS_BYTES + worker["nthreads"] * (needs.memory - _PROCESS_BYTES)
-        if 0 < (limit := worker["memory_limit"] or 0) < wanted:
-            raise FlexmError(
-                f"The worker at {address} needs about {_size(wanted)} of memory, and may use "
-                f"{_size(limit)}. Give it more, or fewer threads."
-            )

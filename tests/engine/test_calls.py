@@ -139,8 +139,8 @@ def test_doubts_come_before_the_work_and_a_stopped_run_leaves_nothing(
 def test_a_script_needs_no_main_guard_even_with_worker_processes(tmp_path):
     (tmp_path / "script.py").write_text(
         "import numpy, psutil, flexm\n"
-        "from flexm.tasks.cluster import connect\n"
-        "connect._WORTH_PROCESSES = -1\n"
+        "from flexm.tasks.cluster import sizing\n"
+        "sizing._WORTH_PROCESSES = -1\n"
         "print('started')\n"
         "class Own(flexm.EWMA): pass\n"
         "seen = set()\n"

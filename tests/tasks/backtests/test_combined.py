@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from flexm.models.families.mixture import blend_weights, loss_terms
 from flexm.tasks.backtests import job
-from flexm.tasks.planning import resources
+from flexm.tasks.cluster import sizing
 from flexm.tasks.planning.plan import make_plan
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -152,10 +152,8 @@ def test_a_run_that_cannot_fit_is_refused_at_the_start(whole, tmp_path, monkeypa
     assert make_plan(study, whole).needs.disk == 0
     needed, usage = make_plan(study, tmp_path).needs.disk, namedtuple("usage", "free")
     assert needed > 3 * 2 * open_model(whole, "flexm")["covariance"].nbytes
-    monkeypatch.setattr(resources, "MEMORY_LIMIT", 8e8)
-    with pytest.raises(
-        flexm.FlexmError, match=r"1.4 GB of memory, and has 0.8 GB. Use --workers 2"
-    ):
+    monkeypatch.setattr(sizing, "MEMORY_LIMIT", 1e6)
+    with pytest.raises(flexm.FlexmError, match=r"Even one worker needs about"):
         flexm.run_study(study, tmp_path, workers=4)
     monkeypatch.setattr("shutil.disk_usage", lambda _: usage(needed - 1))
     with pytest.raises(flexm.FlexmError, match='set keep = "parameters"'):
