@@ -138,7 +138,8 @@ def _own_server(port: int, ui: str, kind: str = "full") -> Iterator[Any]:
                 time.sleep(0.3)
             yield process
         finally:
-            process.communicate()
+            process.kill()
+            process.wait()
 
 
 if __name__ == "__main__":

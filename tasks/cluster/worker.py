@@ -46,7 +46,6 @@ def worker_processes(client: Client, number: int) -> Iterator[None]:
                         if (restarts := restarts + 1) > _MOST_RESTARTS * number:
                             client.close()
                             return
-                        process.communicate()
                         processes[k] = start()
 
         (supervisor := threading.Thread(target=supervise, daemon=True)).start()
@@ -57,7 +56,7 @@ def worker_processes(client: Client, number: int) -> Iterator[None]:
             supervisor.join()
             for process in processes:
                 process.kill()
-                process.communicate()
+                process.wait()
 
 
 async def _serve(address: str, scratch: str) -> None:
