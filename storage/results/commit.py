@@ -8,7 +8,7 @@
 
 import uuid
 
-from ..files.checked import UNKNOWN, DamagedError, describe, faults_in
+from ..files.checked import DamagedError, describe, faults_in
 from ..files.disk import Disk
 from ..files.lock import Confirm
 from ..files.place import StorageError, log

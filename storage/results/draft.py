@@ -8,17 +8,21 @@ that are still whole.
 import uuid
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
-
-from datetime import UTC, datetime
 
 from ...common.code import source_hash
 from ...common.errors import count
 from ..claim import MARKS, Claim
-from ..files.checked import Checked, Checksums, DamagedError, checksum, describe, faults_in, write_files
+from ..files.checked import (
+    Checked,
+    Checksums,
+    DamagedError,
+    describe,
+    faults_in,
+    write_files,
+)
 from ..files.disk import Disk
 from ..files.lock import Confirm
-from ..files.place import Place, StorageError, for_each
+from ..files.place import StorageError, for_each
 from ..ledger import Ledger
 from ..store import Store
 from .commit import commit
@@ -89,7 +93,11 @@ class Draft:
                 self._claim.release()
 
     def publish(
-        self, beside: Mapping[str, bytes], superseded: Collection[str], issues: Sequence[Issue], confirm: Confirm
+        self,
+        beside: Mapping[str, bytes],
+        superseded: Collection[str],
+        issues: Sequence[Issue],
+        confirm: Confirm,
     ) -> list[str]:
         """Replace the finished results, with these files beside the store and without those.
 

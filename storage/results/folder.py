@@ -6,13 +6,11 @@ from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 
 from ...common.errors import InputError
-from ..files.checked import UNKNOWN, DamagedError
+from ..files.checked import UNKNOWN
 from ..files.disk import Disk
-from ..files.lock import Confirm, locked
 from ..files.lock import Confirm, locked
 from ..files.place import Place
 from ..ledger import LEDGER, Ledger
-from ..store import Store
 from .finished import FinishedStore, read_ledger
 from .log import IssuedLog
 

@@ -56,7 +56,9 @@ class IssuedLog:
     def read(self, entry: Entry) -> Issue:
         places = tuple(self.folder / copy for copy in _COPIES)
         try:
-            return Issue.parse(Checked(places, {str(entry): entry.checksum}).read(str(entry)) or b"")
+            return Issue.parse(
+                Checked(places, {str(entry): entry.checksum}).read(str(entry)) or b""
+            )
         except DamagedError as error:
             raise StorageError(
                 f"{error.fault}, and has no whole copy. Restore it from a backup, or leave its "
