@@ -3,6 +3,7 @@
 import math
 import re
 import textwrap
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
 
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+#: Set when threads of Prefect's are waiting for a server that has gone.
+exit_at_once = threading.Event()
 
 
 def show_error(message: str) -> None:

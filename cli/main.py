@@ -41,6 +41,17 @@ def _options(
 def main() -> None:
     """Run the command line, with warnings and errors as plain sentences."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        _run_command()
+    except SystemExit as end:
+        if console.exit_at_once.is_set():
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(int(end.code or 0))
+        raise
+
+
+def _run_command() -> None:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: console.show_warning(str(message))
         logging.getLogger("flexm").addHandler(shown := _Shown())

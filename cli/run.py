@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from ..engine.results.outcome import Outcome
     from ..tasks.planning.plan import Plan
 
+#: The exit status of a run that has published its results, and has lost Prefect on the way.
+UNRECORDED = 3
+
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same Dask stages without Prefect.")]
 Workers = Annotated[
     int | None,
@@ -102,10 +105,18 @@ def _run(
         else:
             # Prefect's server still gets every log line; the terminal gets the bars.
             os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-            from ..flows.backtest import run_flow
+            from ..flows.command import run_flow
 
-            outcome = run_flow(study, plan, scheduler, workers, progress)
+            outcome = run_flow(study, plan, scheduler, workers, progress, _prefect_lost)
     _show_outcome(outcome, plan.request.out)
+    if console.exit_at_once.is_set():
+        console.show_warning("The results are published. Only Prefect's record is incomplete.")
+        raise typer.Exit(UNRECORDED)
+
+
+def _prefect_lost(cause: str) -> None:
+    console.exit_at_once.set()
+    console.show_warning(f"Prefect has not recorded the end of this run: {cause}.")
 
 
 def _show_plan(plan: "Plan") -> None:

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -34,7 +35,7 @@ def serve(
     """Run a study on a schedule, one run at a time, until you press Ctrl-C."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "INFO")
     from ..flows import schedule as scheduling
-    from ..flows.server import prefect_server, using_server
+    from ..flows.server import prefect_server, require_server, using_server
     from ..tasks.cluster.connect import require_one_cluster
     from ..tasks.planning.plan import make_plan
 
@@ -50,6 +51,7 @@ def serve(
     ):
         if work_pool and server.process:
             raise InputError("A work pool needs a server that keeps running. Set PREFECT_API_URL.")
+        require_server()
         options = {"scheduler": scheduler, "workers": workers, "overwrite": overwrite}
         deployment = scheduling.deployment_of(study, out, schedule, name, **options)
         when = f'"{deployment.name}" runs at "{cron}" ({timezone})'
@@ -58,7 +60,27 @@ def serve(
             console.out.print(f'{when} on the workers of "{work_pool}". See {server.ui}')
         else:
             console.out.print(f"{when} until you press Ctrl-C. See {server.ui}")
-            scheduling.serve_deployment(deployment)
+            try:
+                scheduling.serve_deployment(deployment)
+            except scheduling.ServerLostError as cause:
+                console.exit_at_once.set()
+                _finish_stopped_run(study, out, scheduler, workers, overwrite)
+                raise FlexmError(
+                    f"The schedule has stopped, since {cause}. Restore Prefect's server if it is "
+                    "your own, and start `flexm serve` again."
+                ) from None
+
+
+def _finish_stopped_run(
+    study: Path, out: str, scheduler: str | None, workers: int | None, overwrite: bool
+) -> None:
+    from ..engine.calls import run_study
+    from ..storage.results.folder import ResultsFolder
+
+    if ResultsFolder.at(out).draft.place.exists():
+        console.out.print("Prefect has gone in mid-run. Finishing that run without it.")
+        run_study(study, out, scheduler=scheduler, workers=workers, overwrite=overwrite)
+        console.out.print(f"The results are published in {out}.")
 
 
 def ui(port: Port = 4200) -> None:

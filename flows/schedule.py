@@ -10,9 +10,15 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.types.entrypoint import EntrypointType
 
-from ..common.errors import InputError
+from ..common.errors import FlexmError, InputError
 from ..storage.files.place import Place
-from .backtest import backtest_flow, safe_name
+from .backtest import backtest_flow
+from .monitor import safe_name
+from .server import server_fault
+
+
+class ServerLostError(FlexmError):
+    """The schedule has stopped for want of a server. The message is the cause."""
 
 
 def cron_schedule(cron: str, timezone: str) -> CronSchedule:
@@ -51,7 +57,20 @@ def deployment_of(
 
 def serve_deployment(deployment: RunnerDeployment) -> None:
     """Start each scheduled run in a new process, until interrupted. Then pause the schedule."""
-    serve(deployment, limit=1, print_starting_message=False)
+    try:
+        serve(deployment, limit=1, print_starting_message=False, pause_on_shutdown=False)
+    except Exception as error:
+        # Prefect's runner gives up after some minutes without a server, and ends its runs.
+        if fault := server_fault():
+            raise ServerLostError(fault) from error
+        raise
+    finally:
+        if not (fault := server_fault()):
+            with get_client(sync_client=True) as client:
+                found = client.read_deployment_by_name(f"{backtest_flow.name}/{deployment.name}")
+                client.pause_deployment(found.id)
+    if fault:
+        raise FlexmError(f"The schedule could not be paused: {fault}. Pause it in Prefect's UI.")
 
 
 def deploy_to_pool(deployment: RunnerDeployment, pool: str) -> None:

@@ -10,19 +10,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any, NamedTuple
+from urllib.request import getproxies
 
 import httpx
 import platformdirs
 from prefect import get_client
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.settings import (
+    PREFECT_API_URL,
+    PREFECT_CLIENT_MAX_RETRIES,
+    get_current_settings,
+    temporary_settings,
+)
 
 from ..common.errors import FlexmError
 from ..tasks.cluster.child import exit_with_parent, start_child
 
 _START_SECONDS = 180.0
-_DRAIN_SECONDS = 10.0
+_PROBE_SECONDS = 10.0
+_REFUSED = (401, 403)
 
 
 class Server(NamedTuple):
@@ -38,14 +43,48 @@ def public(url: str) -> str:
     return re.sub(r"//[^/]*@", "//", url)
 
 
-def require_server(url: str) -> None:
-    """Raise an error unless the configured server answers."""
-    with get_client(sync_client=True) as client:
-        if fault := client.api_healthcheck():
-            raise FlexmError(
-                f"The Prefect server at {public(url)} does not answer ({type(fault).__name__}). "
-                "Start it, unset PREFECT_API_URL, or use --direct."
-            )
+def _probe() -> Exception | None:
+    """Ask the server in force, once, for something that needs its credentials."""
+    try:
+        with (
+            temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
+            get_client(sync_client=True, httpx_settings={"timeout": _PROBE_SECONDS}) as client,
+        ):
+            client.api_version()
+    except (httpx.HTTPError, httpx.InvalidURL, ImportError, ValueError, OSError) as error:
+        return error  # the last three are from a proxy or a certificate that cannot be used
+    return None
+
+
+def server_fault() -> str:
+    """Return how the server in force fails to answer, or nothing if it does."""
+    if (error := _probe()) is None:
+        return ""
+    url = public(get_current_settings().api.url or "")
+    return f"the server at {url} does not answer ({_kind(error)})"
+
+
+def _kind(error: Exception) -> str:
+    if isinstance(error, httpx.HTTPStatusError):
+        return f"HTTP status {error.response.status_code}"
+    return type(error).__name__ if isinstance(error, httpx.HTTPError) else public(str(error))
+
+
+def require_server() -> None:
+    """Raise an error unless the server in force answers, and accepts the credentials."""
+    if (error := _probe()) is None:
+        return
+    url = get_current_settings().api.url or ""
+    if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in _REFUSED:
+        raise FlexmError(
+            f"The Prefect server at {public(url)} refuses the credentials ({_kind(error)}). Set "
+            "PREFECT_API_AUTH_STRING, or PREFECT_API_KEY for Prefect Cloud, or use --direct."
+        )
+    proxy = " A proxy is set: check it, and NO_PROXY." if getproxies().keys() - {"no"} else ""
+    raise FlexmError(
+        f"The Prefect server at {public(url)} does not answer ({_kind(error)}). Start it, unset "
+        f"PREFECT_API_URL, or use --direct.{proxy}"
+    )
 
 
 @contextmanager
@@ -56,7 +95,7 @@ def prefect_server(port: int) -> Iterator[Server]:
     """
     settings, ui = get_current_settings(), f"http://127.0.0.1:{port}"
     if url := settings.api.url:
-        require_server(url)
+        require_server()
         yield Server(url, public(settings.ui_url or url.removesuffix("/api")))
     elif _taken(port):
         if not _answers(ui):
@@ -77,11 +116,7 @@ def temporary_server() -> Iterator[None]:
         port = probe.getsockname()[1]
     address = f"http://127.0.0.1:{port}"
     with _own_server(port, address, "temporary"), using_server(f"{address}/api"):
-        try:
-            yield
-        finally:
-            APILogWorker.drain_all(timeout=_DRAIN_SECONDS)
-            EventsWorker.drain_all(timeout=_DRAIN_SECONDS)
+        yield
 
 
 @contextmanager

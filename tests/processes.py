@@ -62,3 +62,9 @@ def running(module, *arguments, cwd=ROOT, **settings):
                     with suppress(psutil.NoSuchProcess):
                         each.kill()
             process.wait()
+
+
+def prefect_server_of(process):
+    """Return the Prefect server that one of these processes has started."""
+    (server,) = (child for child in process.children() if "flexm.flows.server" in child.cmdline())
+    return server
