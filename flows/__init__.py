@@ -5,6 +5,7 @@ this package imports it. The user's own environment wins, and their API URL is n
 """
 
 import os
+from urllib.request import getproxies
 
 _DEFAULTS = {
     "DO_NOT_TRACK": "1",
@@ -16,3 +17,18 @@ _DEFAULTS = {
 }
 for _name, _value in _DEFAULTS.items():
     os.environ.setdefault(_name, _value)
+
+
+def _keep_loopback_from_proxies() -> None:
+    """A proxy cannot reach a server on this machine, and Prefect's clients would still ask it."""
+    proxies = getproxies()
+    exempt = proxies.pop("no", "")
+    if proxies and exempt != "*":
+        hosts = dict.fromkeys(filter(None, [*exempt.split(","), "127.0.0.1", "localhost", "::1"]))
+        os.environ["NO_PROXY"] = os.environ["no_proxy"] = ",".join(hosts)
+        # Once any of these is in the environment, Python no longer asks the system for the rest.
+        for scheme, address in proxies.items():
+            os.environ.setdefault(f"{scheme}_proxy", address)
+
+
+_keep_loopback_from_proxies()

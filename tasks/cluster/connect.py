@@ -50,6 +50,7 @@ def connect(
         (workers, apart), security = local_size(workers, seconds, task_bytes), Security()
         with (
             threadpool_limits(1),
+            _without_chatter(),
             LocalCluster(
                 n_workers=0 if apart else 1,
                 threads_per_worker=workers,
@@ -67,6 +68,18 @@ def connect(
             worker_processes(client, workers) if apart else nullcontext(),
         ):
             yield client
+
+
+@contextmanager
+def _without_chatter() -> Iterator[None]:
+    """`silence_logs` mutes only Dask's own handler, and not a program's, such as Prefect's."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.WARNING if level == logging.INFO else level)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def on_cluster(

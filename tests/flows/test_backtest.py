@@ -7,7 +7,7 @@ import xarray as xr
 
 from flexm import run_study
 from tests.data import command, open_model, write_study
-from tests.processes import running, wait_for
+from tests.processes import free_port, running, wait_for
 
 pytestmark = pytest.mark.processes
 
@@ -16,7 +16,10 @@ def test_the_flow_equals_the_direct_run_and_records_every_task(tmp_path, weekly,
     backtest = 'models = ["flexm", {model = "ewma", name = "{a/b}"}]\nfirst_forecast = 301'
     study = write_study(tmp_path, weekly, backtest)
     home = tmp_path / "prefect"
-    done = command("run", study, "--out", tmp_path / "flow", "--workers", 3, PREFECT_HOME=home)
+    # As in a bank, but for the proxy's being a closed port on this machine.
+    proxy = dict.fromkeys(["HTTP_PROXY", "HTTPS_PROXY"], f"http://127.0.0.1:{free_port()}")
+    settings = {"PREFECT_HOME": home, **proxy, "NO_PROXY": "", "no_proxy": ""}
+    done = command("run", study, "--out", tmp_path / "flow", "--workers", 3, **settings)
     assert done.returncode == 0, done.stderr
     assert "INFO" not in done.stderr
     run_study(study, tmp_path / "direct", scheduler=client)
@@ -55,3 +58,12 @@ def test_the_users_server_is_used_and_named_when_it_is_down(tmp_path, weekly):
     assert done.returncode == 1
     assert f"The Prefect server at {url} does not answer" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_missing_credentials_are_named(tmp_path, weekly):
+    settings = {"PREFECT_SERVER_API_AUTH_STRING": "risk:made-up", "PREFECT_HOME": tmp_path / "home"}
+    done = command("run", write_study(tmp_path, weekly), **settings)
+    assert done.returncode == 1
+    assert "refuses the credentials (HTTP status 401). Set PREFECT_API_AUTH_STRING" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert "made-up" not in done.stderr

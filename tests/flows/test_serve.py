@@ -1,5 +1,6 @@
 """`flexm serve` and `flexm run` against a real Prefect server."""
 
+import re
 import signal
 
 import httpx
@@ -67,6 +68,8 @@ def test_a_schedule_picks_up_new_rows_and_shows_its_runs(tmp_path, weekly, serve
         serve.send_signal(signal.SIGINT)
         serve.wait(60)
         wait_for(lambda: not alive(children), 10)
+        assert "backtest ewma" in serve.output()
+        assert not re.findall(r"INFO +\| distributed.*", serve.output())
     assert find(api, "deployments")[0]["paused"]
 
 
