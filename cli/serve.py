@@ -47,7 +47,7 @@ def serve(
     with (
         suppress(KeyboardInterrupt),
         prefect_server(port) as server,
-        using_server(server.api),
+        using_server(server),
     ):
         if work_pool and server.process:
             raise InputError("A work pool needs a server that keeps running. Set PREFECT_API_URL.")
@@ -57,9 +57,9 @@ def serve(
         when = f'"{deployment.name}" runs at "{cron}" ({timezone})'
         if work_pool:
             scheduling.deploy_to_pool(deployment, work_pool)
-            console.out.print(f'{when} on the workers of "{work_pool}". See {server.ui}')
+            console.out.print(f'{when} on the workers of "{work_pool}". See {server.ui}/runs')
         else:
-            console.out.print(f"{when} until you press Ctrl-C. See {server.ui}")
+            console.out.print(f"{when} until you press Ctrl-C. See {server.ui}/runs")
             try:
                 scheduling.serve_deployment(deployment)
             except scheduling.ServerLostError as cause:
@@ -89,7 +89,7 @@ def ui(port: Port = 4200) -> None:
 
     console.out.print("Looking for Prefect's server, or starting one.")
     with suppress(KeyboardInterrupt), prefect_server(port) as server:
-        console.out.print(f"The runs are at {server.ui}")
+        console.out.print(f"The runs are at {server.ui}/runs")
         if server.process:
             console.out.print("Press Ctrl-C to stop.")
             server.process.wait()

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from typing import Any, NamedTuple
 from urllib.request import getproxies
@@ -18,6 +18,7 @@ from prefect import get_client
 from prefect.settings import (
     PREFECT_API_URL,
     PREFECT_CLIENT_MAX_RETRIES,
+    PREFECT_UI_URL,
     get_current_settings,
     temporary_settings,
 )
@@ -100,10 +101,10 @@ def prefect_server(port: int) -> Iterator[Server]:
     elif _taken(port):
         if not _answers(ui):
             raise FlexmError(f"Another program uses port {port}. Choose another with --port.")
-        yield Server(f"{ui}/api", ui)
+        yield Server(f"{ui}/api", _current_pages(ui))
     else:
         with _own_server(port, ui) as process:
-            yield Server(f"{ui}/api", ui, process)
+            yield Server(f"{ui}/api", _current_pages(ui), process)
 
 
 @contextmanager
@@ -115,20 +116,32 @@ def temporary_server() -> Iterator[None]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     address = f"http://127.0.0.1:{port}"
-    with _own_server(port, address, "temporary"), using_server(f"{address}/api"):
+    with _own_server(port, address, "temporary"), using_server(Server(f"{address}/api", address)):
         yield
 
 
 @contextmanager
-def using_server(api: str) -> Iterator[None]:
+def using_server(server: Server) -> Iterator[None]:
     """Point this process, and the runs that it starts, at a server."""
-    before, os.environ["PREFECT_API_URL"] = os.environ.get("PREFECT_API_URL"), api
+    settings = {PREFECT_API_URL: server.api, PREFECT_UI_URL: server.ui}
+    before = {setting.name: os.environ.get(setting.name) for setting in settings}
+    os.environ.update({setting.name: value for setting, value in settings.items()})
     try:
-        with temporary_settings({PREFECT_API_URL: api}):
+        with temporary_settings(settings):
             yield
     finally:
-        del os.environ["PREFECT_API_URL"]
-        os.environ.update({"PREFECT_API_URL": before} if before else {})
+        for name, value in before.items():
+            del os.environ[name]
+            os.environ.update({name: value} if value else {})
+
+
+def _current_pages(ui: str) -> str:
+    """Return the address of a local server's newer UI, if it has two. Prefect's own links lead to
+    the one that it is about to remove."""
+    with suppress(httpx.HTTPError, ValueError):
+        about = httpx.get(f"{ui}/ui-settings", timeout=5, trust_env=False).json()
+        return f"{ui}{about.get('v2_base_url') or ''}".rstrip("/")
+    return ui
 
 
 def _taken(port: int) -> bool:

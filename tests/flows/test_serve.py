@@ -69,6 +69,8 @@ def test_a_schedule_picks_up_new_rows_and_shows_its_runs(tmp_path, weekly, serve
         serve.wait(60)
         wait_for(lambda: not alive(children), 10)
         assert "backtest ewma" in serve.output()
+        links = re.findall(rf"http://127.0.0.1:{port}(\S*)", serve.output())
+        assert {link[:8] for link in links} == {"/v2/runs"}
         assert not re.findall(r"INFO +\| distributed.*", serve.output())
     assert find(api, "deployments")[0]["paused"]
 
