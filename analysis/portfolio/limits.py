@@ -15,6 +15,11 @@ from ...common.inputs import as_array, per_asset
 from ...kernels.arrays import Indices, Matrix, Vector
 from ...kernels.quadratic_program import FAR, Constraints
 
+UNSOLVED = (
+    "The portfolio could not be solved to full accuracy. The covariance may be nearly singular, or "
+    "a constraint barely attainable: shrink the one, or relax the other."
+)
+
 
 class Row(NamedTuple):
     """lower <= weights'w <= upper, with the words that name it in an error."""
@@ -107,10 +112,7 @@ class Limits:
         found = self._constraints.minimise(quadratic, linear)
         if found is None:
             self.require_feasible()
-            raise FlexmError(
-                "The portfolio could not be solved to full accuracy. The covariance may be nearly "
-                "singular, or a constraint barely attainable: shrink the one, or relax the other."
-            )
+            raise FlexmError(UNSOLVED)
         return found
 
     def extreme(self, direction: Vector) -> float:

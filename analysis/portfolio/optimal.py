@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from ...common.errors import FlexmError, InputError
 from ...kernels import gaussian
 from ...kernels.arrays import Matrix, Vector
-from .limits import Limits, Row
+from .limits import UNSOLVED, Limits, Row
 
 _MOST_STEPS = 100
 
@@ -84,6 +84,8 @@ def best_sharpe(cov: Matrix, excess: Vector, limits: Limits) -> Vector:
     y = scaled.attempt(cov / np.diagonal(cov).mean(), np.zeros(len(cov)))
     if y is None:
         limits.require_feasible()
+        if limits.extreme(excess) > 1e-9 * size:
+            raise FlexmError(UNSOLVED)
         raise InputError(
             "There is no tangency portfolio: no allowed portfolio's mean exceeds the risk-free "
             "rate. Check that the rate is for one period, in the units of the mean."

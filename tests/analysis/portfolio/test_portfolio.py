@@ -138,6 +138,14 @@ def test_an_error_names_the_conflict(options, message):
         flexm.min_variance(pd.DataFrame(COV, [*"abc"], [*"abc"]), **{"mean": MEAN, **options})
 
 
+def test_a_solver_that_fails_is_not_taken_for_a_problem_without_an_optimum(monkeypatch):
+    monkeypatch.setattr("daqp.solve", lambda q, *_, **__: (np.zeros(len(q)), 0.0, -5, {}))
+    with pytest.raises(flexm.FlexmError, match="could not be solved"):
+        flexm.tangency(COV, MEAN, 0.0, long_only=True)
+    with pytest.raises(InputError, match="no allowed portfolio's mean exceeds"):
+        flexm.tangency(COV, MEAN, 0.5, long_only=True)
+
+
 def test_problems_without_an_optimum_say_so():
     with pytest.raises(InputError, match="mean is not above the risk-free rate"):
         flexm.tangency(COV, MEAN, 0.15)
