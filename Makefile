@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-processes lint benchmarks
+.PHONY: demo test test-processes test-oldest lint benchmarks
 
 demo: .venv/.product
 	$(BIN)/flexm demo
@@ -14,6 +14,13 @@ test: .venv/.dev
 # Real Prefect servers, schedulers, workers and S3, runs that are killed, and long series of reruns.
 test-processes: .venv/.dev
 	$(BIN)/python -m pytest -m processes
+
+# All the tests, with every dependency at the lower bound that pyproject.toml declares.
+test-oldest: | $(BIN)/python
+	$(PYTHON) -m venv .venv-oldest
+	$(BIN)/python -m tests.oldest > .venv-oldest/bounds.txt
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/bounds.txt --editable ".[dev,s3]"
+	.venv-oldest/bin/python -m pytest
 
 # mypy cannot follow the package-dir table, so it checks a built copy.
 lint: .venv/.dev
@@ -26,7 +33,7 @@ lint: .venv/.dev
 benchmarks: .venv/.dev
 	$(INSTALL) --editable ".[peers]"
 	status=0; for name in fit_speed model_speed pipeline reading evaluation size_power bootstraps incremental \
-		forecasts risk paths scale universe optimum validation; do \
+		forecasts risk paths scale universe optimum validation safety faults; do \
 		$(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
 
 $(BIN)/python:

@@ -50,7 +50,7 @@ def spacing_of(index: pd.Index) -> Spacing:
     """Return the spacing of sorted dates, judged by their median step."""
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
         return UNDATED
-    steps = np.diff(index.to_numpy()) / np.timedelta64(1, "D")
+    steps = (index[1:] - index[:-1]).to_numpy() / np.timedelta64(1, "D")
     days = float(np.quantile(steps, 0.5, method="lower"))
     if 0.9 < days < 1.1:
         every_day = np.mean(index.day_of_week >= 5) > 0.22

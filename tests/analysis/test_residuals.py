@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -29,7 +31,9 @@ def test_one_series_against_statsmodels(weekly):
     x = weekly["AMD"]
     assert_allclose(flexm.autocorrelations(weekly, 7)["AMD"], acf(x, nlags=7)[1:])
     assert_allclose(flexm.ljung_box(x, 7)[:2], acorr_ljungbox(x, [7]).iloc[0])
-    assert_allclose(flexm.arch_test(x, 3)[:2], het_arch(x, nlags=3, result_object=False)[:2])
+    with warnings.catch_warnings(action="ignore"):  # newer releases announce another result type
+        expected = het_arch(x, nlags=3)[:2]
+    assert_allclose(flexm.arch_test(x, 3)[:2], expected)
     assert_allclose(flexm.jarque_bera(x)[:2], stats.jarque_bera(x))
 
 

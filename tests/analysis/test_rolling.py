@@ -47,7 +47,7 @@ def test_any_rows_get_the_last_successful_refit_filtered_up_to_them(model, sched
 def test_no_forecast_looks_ahead(model, schedule, changed):
     moved = RETURNS.copy()
     moved.iloc[changed:] = 3 * moved.iloc[changed:] + 5
-    old, new = (rolling_forecasts(model, schedule, *terms(x)) for x in (RETURNS, moved))
+    old, new = (rolling_forecasts(model, schedule, *terms(x)) for x in (RETURNS.copy(), moved))
     same = changed - schedule.first + 1
     assert_array_equal(old.covariances[:same], new.covariances[:same])
     assert_array_equal(old.means[:same], new.means[:same])

@@ -91,7 +91,7 @@ def test_the_likelihood_and_criteria_match_scipy(model):
     fit = fitted(model)[0]
     rows, nu = fit.likelihood_rows, fit.params.get("nu", np.inf)
     pairs = zip(fit.covariances.to_numpy()[-rows:], fit.residuals.to_numpy()[-rows:], strict=True)
-    expected = sum(stats.multivariate_t.logpdf(x, shape=h * (1 - 2 / nu), df=nu) for h, x in pairs)
+    expected = sum(stats.multivariate_t(shape=h * (1 - 2 / nu), df=nu).logpdf(x) for h, x in pairs)
     assert fit.loglikelihood == pytest.approx(expected)
     assert fit.aic == pytest.approx(2 * fit.parameter_count - 2 * expected)
     assert fit.bic == pytest.approx(np.log(rows) * fit.parameter_count - 2 * expected)

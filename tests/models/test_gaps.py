@@ -105,7 +105,7 @@ def test_the_likelihood_is_that_of_the_assets_present(model):
     fit = model.fit(CHANGING)
     nu = fit.params.get("nu", np.inf)
     pairs = plain.present(fit.covariances, fit.residuals)
-    expected = sum(stats.multivariate_t.logpdf(x, shape=h * (1 - 2 / nu), df=nu) for h, x in pairs)
+    expected = sum(stats.multivariate_t(shape=h * (1 - 2 / nu), df=nu).logpdf(x) for h, x in pairs)
     assert fit.loglikelihood == pytest.approx(expected)
     assert 'Not fitted      "CVX"' in fit.summary()
 

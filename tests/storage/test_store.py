@@ -11,7 +11,9 @@ from flexm import InputError
 def test_returns_come_back_as_they_went_in(tmp_path, weekly):
     Store(tmp_path / "s").create({}).write_returns("data", weekly, {})
     stored = Store(tmp_path / "s").read_returns()
-    pd.testing.assert_frame_equal(stored, weekly, check_names=False, check_freq=False)
+    pd.testing.assert_frame_equal(
+        stored, weekly, check_names=False, check_freq=False, check_index_type=False
+    )
 
 
 def test_a_newer_format_is_refused(tmp_path):

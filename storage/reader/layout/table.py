@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from ....common.errors import InputError, count, some
 from ....kernels.arrays import Flags, Indices
@@ -138,7 +139,7 @@ def holds_dates(
 ) -> bool:
     """Tell numeric dates from prices: they have a date's name, or keep to one direction."""
     cells = grid.take(filled[:2000], [date.column])
-    kept = cells.filter(matches(cells, date.pattern)).to_pylist()
+    kept = cells.filter(pa.array(matches(cells, date.pattern))).to_pylist()
     steps = np.diff([float(text.replace(",", ".")) for text in kept])
     moves = steps[steps != 0]
     if date.style == "year":  # beside a column of months, years repeat and are not the dates

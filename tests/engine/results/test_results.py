@@ -40,7 +40,9 @@ def test_the_tables_are_the_files(folder, result):
 
 def test_the_forecasts_are_the_stores(folder, result, tmp_path):
     stored = open_model(folder, "flexm")
-    xr.testing.assert_equal(result.covariances("flexm", horizon=3), stored["covariance_3"])
+    ours = result.covariances("flexm", horizon=3)
+    ours["time"] = ours["time"].astype(stored["time"].dtype)  # xarray's releases differ in the unit
+    xr.testing.assert_equal(ours, stored["covariance_3"])
     assert_array_equal(result.forecast("flexm"), stored["covariance"][-1])
     assert_array_equal(result.forecast("flexm", RETURNS.index[105], 3), stored["covariance_3"][5])
     assert_array_equal(result.means("flexm"), stored["mean"])
