@@ -12,7 +12,7 @@ from ..common.digest import digest
 from ..common.errors import FlexmError, InputError
 from ..kernels.arrays import Matrix
 from ..models.estimate import Variable
-from .files.checked import Checked, Checksums, DamagedError, describe, faults_in
+from .files.checked import Checked, Checksums, DamagedError, describe, fault_of, faults_in
 from .files.place import Place
 from .ledger import LEDGER, Ledger
 from .store import Store
@@ -39,7 +39,7 @@ def draws_faults(place: Place) -> dict[str, str]:
     """Return what is wrong with the files of a bootstrap's store."""
     if ledger := Ledger.parse(text := (place / LEDGER).read()):
         return faults_in(place, ledger.checksums)
-    return {LEDGER: "missing" if text is None else "altered"}
+    return {LEDGER: fault_of(text)}
 
 
 def _require_own(place: Place, files: list[str], fingerprint: str) -> None:
@@ -95,7 +95,8 @@ class Draws:
                 whole = {n: each for n, each in ledger.checksums.items() if n not in faults}
                 return whole, list(faults)
         elif files:
-            _require_own(place, files, fingerprint)
+            if self._name not in place.name:  # a study's folder is named for its replications
+                _require_own(place, files, fingerprint)
             if not all(name.endswith("zarr.json") for name in files):
                 why = "are from other code" if ledger else "have no whole ledger"
                 self.notes.append(f"The replications in {place} {why}, so all are made again.")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...common.errors import InputError
 from ...storage.draws import draws_faults
-from ...storage.files.checked import DamagedError, faults_in
+from ...storage.files.checked import DamagedError, fault_of, faults_in
 from ...storage.ledger import LEDGER
 from ...storage.results.finished import ROOT, FinishedStore, all_checksums
 from ...storage.results.folder import STORE, ResultsFolder, bootstrap_folder
@@ -63,7 +63,7 @@ def _verify(folder: ResultsFolder) -> Verification:
     else:
         own, known, files = _undecodable(store, present), dict.fromkeys(present, ""), set()
         if not old:
-            own[LEDGER] = "altered" if LEDGER in present else "missing"
+            own[LEDGER] = fault_of(_state(folder))
     damaged = {f"{STORE}/{name}": fault for name, fault in own.items()} | damaged
     for name in _bootstraps(store) if ledger else ():
         files |= {f"{name}/{file}" for file in (folder.place / name).files()}

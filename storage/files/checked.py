@@ -34,7 +34,8 @@ def write_files(place: Place, files: Mapping[str, bytes]) -> Checksums:
     return {name: checksum(data) for name, data in files.items()}
 
 
-def _fault(data: bytes | None, expected: str) -> str:
+def fault_of(data: bytes | None, expected: str | None = None) -> str:
+    """Return what is wrong with a file's contents, if they lack the `expected` checksum."""
     if data is None:
         return "missing"
     if expected in (UNKNOWN, checksum(data)):
@@ -55,7 +56,7 @@ class Checked(NamedTuple):
         faults: list[StorageError] = []
         for place in self.places:
             try:
-                fault = _fault(data := (place / name).read(), self.checksums[name])
+                fault = fault_of(data := (place / name).read(), self.checksums[name])
             except StorageError as error:
                 faults.append(error)
                 continue
@@ -73,7 +74,7 @@ def faults_in(place: Place, checksums: Mapping[str, str]) -> dict[str, str]:
 
     def fault(name: str) -> str:
         try:
-            return _fault((place / name).read(), checksums[name])
+            return fault_of((place / name).read(), checksums[name])
         except StorageError:
             place.names()
             return "unreadable"

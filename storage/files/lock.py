@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from ...common.errors import FlexmError
 from .bucket import Bucket
-from .place import Place, StorageError, log
+from .place import Place, StorageError, guarded, log
 
 _RENEW_SECONDS = 2.0
 _LAPSE_SECONDS = 30.0
@@ -43,14 +43,19 @@ def _busy(what: object, who: str = "") -> BusyError:
 def _file_lock(place: Place, what: object) -> Iterator[Confirm]:
     """The operating system releases this lock when its process ends."""
     lock = FileLock(place.address, timeout=0.5)
+
+    @guarded
+    def acquire(_: Place) -> None:
+        try:
+            lock.acquire()
+        except Timeout:
+            raise _busy(what) from None
+
     try:
-        lock.acquire()
-    except Timeout:
-        raise _busy(what) from None
-    except OSError as error:
-        raise StorageError(
-            f"{what} cannot be written: {error.strerror}. Choose another folder."
-        ) from None
+        acquire(place)
+    except StorageError as error:
+        cause = getattr(error.__cause__, "strerror", None) or error.__cause__
+        raise StorageError(f"{what} cannot be written: {cause}. Choose another folder.") from None
     try:
         yield lambda: None
     finally:
