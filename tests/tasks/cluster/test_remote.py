@@ -12,12 +12,12 @@ from flexm.storage.results.commit import recover
 from flexm.storage.results.folder import ResultsFolder
 
 from flexm import FlexmError, run_study
-from tests.data import assert_same_results, command, write_study
+from tests.data import DUMMY_AWS, assert_same_results, command, write_study
 from tests.processes import LOOPBACK, free_port, listening, running, wait_for
 
 pytestmark = pytest.mark.processes
 
-SECRET = "not-a-real-secret-4711"
+SECRET = DUMMY_AWS["AWS_SECRET_ACCESS_KEY"]
 BACKTEST = """models = ["flexm"]
 first_forecast = 201
 refit_every = 1
@@ -30,15 +30,7 @@ replications = 40"""
 def aws():
     with running("moto.server", "-H", "127.0.0.1", "-p", port := free_port()):
         wait_for(lambda: listening(port))
-        yield {
-            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-            "AWS_ACCESS_KEY_ID": "testing",
-            "AWS_SECRET_ACCESS_KEY": SECRET,
-            "AWS_DEFAULT_REGION": "us-east-1",
-            "AWS_EC2_METADATA_DISABLED": "true",
-            "AWS_CONFIG_FILE": "/dev/null",
-            "AWS_SHARED_CREDENTIALS_FILE": "/dev/null",
-        }
+        yield {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}", **DUMMY_AWS}
 
 
 @pytest.fixture(scope="module")
