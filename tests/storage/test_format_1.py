@@ -5,8 +5,9 @@ import shutil
 import pandas as pd
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
+import flexm
 from flexm import (
     EWMA,
     Blend,
@@ -63,3 +64,9 @@ def test_it_grows_without_overwrite(folder, client, door):
         now = open_model(folder, name)["covariance"]
         assert len(now) > len(before)
         assert_allclose(now[: len(before)], before, rtol=1e-5)
+
+    before = flexm.read_issued(folder, "covariance", models="flexm", horizons=1).query("run == 1")
+    assert set(before["version"]) == {"0.1.0"}
+    assert_array_equal(before["covariance"], old["flexm"][-1].values.ravel())
+    assert flexm.read_issued(folder, "risk")["run"].nunique() == 2
+    assert flexm.verify_results(folder).ok

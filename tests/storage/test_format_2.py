@@ -1,11 +1,14 @@
 """A store that release 0.3.0 wrote, with a late listing, a delisting and a bad tick."""
 
+import json
 import shutil
 
 import pytest
 import xarray as xr
+from flexm.storage.files.place import Place
 from numpy.testing import assert_allclose
 
+import flexm
 from flexm import FlexmWarning, open_results, run_study, write_report
 from tests import data
 from tests.data import open_model
@@ -43,3 +46,28 @@ def test_it_grows_without_overwrite(folder, client):
     now = open_model(folder, "flexm")["covariance"]
     assert len(now) == len(before) + 20
     assert_allclose(now[: len(before)], before, rtol=1e-5)
+    assert list(flexm.read_issued(folder)["version"]) == ["0.3.0", flexm.__version__]
+    assert flexm.verify_results(folder).has_checksums
+
+
+def test_without_checksums_a_chunk_that_cannot_be_decoded_is_still_found(folder, capsys):
+    done = data.command_here(capsys, "verify", folder)
+    assert (done.returncode, "have no checksums" in done.stderr) == (0, True)
+    (folder / (chunk := "results.zarr/models/flexm/mean/c.0.0")).write_bytes(b"")
+    assert flexm.verify_results(folder).damaged == {chunk: "undecodable"}
+    with pytest.raises(flexm.FlexmError, match="mean cannot be decoded"):
+        open_results(folder).means("flexm")
+
+
+@pytest.mark.parametrize("journal", [True, False])
+def test_a_commit_that_its_release_left_between_two_renames_is_settled(folder, journal):
+    names = Place.of(folder / "results.zarr").files()
+    (draft := folder / ".flexm-unfinished").mkdir()
+    shutil.copytree(folder / "results.zarr", draft / "results.zarr")
+    (folder / "results.zarr").rename(draft / "replaced")
+    (draft / "report.html").write_text("")
+    listed = {"inherited": [], "new": names, "tables": [], "dropped_tables": []}
+    (draft / "journal.json").write_text(json.dumps(listed) if journal else "")
+    assert len(open_results(folder).scores)
+    write_report(folder)
+    assert Place.of(folder / "results.zarr").files() == names
