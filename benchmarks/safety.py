@@ -24,7 +24,8 @@ def checking(name, study, out):
     outcome, whole = timed(flexm.run_study, study, out)
     found, check = timed(flexm.verify_results, out)
     share = ((last := outcome.timings["publish"]) + 2 * check) / whole
-    figure = f"{share:.1%} of {whole:.0f} s; publishing {last:.2f} s, {found.files:,} files in {check:.2f} s"
+    parts = f"publishing {last:.2f} s, and reading {found.files:,} files {check:.2f} s"
+    figure = f"{share:.1%} of {whole:.0f} s: {parts}"
     verdict(f"checking {name}", figure, "10%", share < 0.1)
 
 

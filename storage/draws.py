@@ -42,6 +42,10 @@ def draws_faults(place: Place) -> dict[str, str]:
     return {LEDGER: fault_of(text)}
 
 
+def _chunks(files: list[str]) -> list[str]:
+    return [name for name in files if name.startswith(tuple(f"{each}/c." for each in _VARIABLES))]
+
+
 def _require_own(place: Place, files: list[str], fingerprint: str) -> None:
     """Refuse a folder that holds anything but this bootstrap, or what a power cut left of one."""
     store = Store(place)
@@ -91,16 +95,16 @@ class Draws:
         if ledger and self._name in ledger.units:
             if faults := faults_in(place, ledger.checksums):
                 self.notes.append(f"Mended {place}, in which {describe(faults)}.")
-            if not any(name.endswith("zarr.json") for name in faults):
+            if _chunks([*faults]) == [*faults]:
                 whole = {n: each for n, each in ledger.checksums.items() if n not in faults}
                 return whole, list(faults)
         elif files:
             if self._name not in place.name:  # a study's folder is named for its replications
                 _require_own(place, files, fingerprint)
-            if not all(name.endswith("zarr.json") for name in files):
+            if _chunks(files):
                 why = "are from other code" if ledger else "have no whole ledger"
                 self.notes.append(f"The replications in {place} {why}, so all are made again.")
-        place.remove_files([name for name in files if not name.endswith("zarr.json")])
+        place.remove_files(_chunks(files))
         return {}, []
 
     def _chunk_rows(self, name: str) -> int:
@@ -118,9 +122,11 @@ class Draws:
 
     def finish(self) -> None:
         """Force the replications to disk, and remove what a stopped write has left."""
-        names = {*self._checksums, LEDGER}
-        self._place.remove_files({*self._place.files()} - names)
-        self._place.sync(names)
+        place, files = self._place, self._place.files()
+        left = [*_chunks(files), *(name for name in files if name.endswith(".partial"))]
+        place.remove_files({*left} - self._checksums.keys())
+        place.sync([*self._checksums, LEDGER])
+        place.parent.sync()
 
     def _status(self) -> np.ndarray:
         return self._store.read("", "status", slice(self.replications))

@@ -1,14 +1,18 @@
 """The record of a store's files, with their checksums. It is a zarr group, and checks itself."""
 
 import json
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from itertools import chain
 from typing import Any, Self
 
 from .files.checked import Checksums, checksum
 
 LEDGER = "ledger/zarr.json"
+
+_OUTSIDE = re.compile(r"(^|/)\.{0,2}(/|$)|\\")
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,10 @@ class Ledger:
             content = json.loads(data or b"")["attributes"]
             del content["checksum"]
             if _sealed(content) == data:
-                return cls(**{each.name: content[each.name] for each in fields(cls)})
+                ledger = cls(**{each.name: content[each.name] for each in fields(cls)})
+                # A run writes and removes these, so none may lead out of its folder.
+                names = chain(ledger.checksums, ledger.beside, ledger.dropped)
+                return None if any(map(_OUTSIDE.search, names)) else ledger
         return None
 
 

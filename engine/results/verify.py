@@ -34,9 +34,9 @@ class Verification:
 def verify_results(results: str | Path) -> Verification:
     """Check the store, tables, report, bootstraps and log of a finished run. Nothing is changed."""
     folder = ResultsFolder.holding(results)
-    before = _state(folder)
+    before = (ledger := folder.store / LEDGER).read()
     found = _verify(folder)
-    if folder.journal.exists() or _state(folder) != before:
+    if folder.journal.exists() or not folder.store.exists() or ledger.read() != before:
         raise InputError(
             f"A run is replacing the results in {results}, or was stopped while it did. Wait for "
             "it, or run the study again."
@@ -44,36 +44,40 @@ def verify_results(results: str | Path) -> Verification:
     return found
 
 
-def _state(folder: ResultsFolder) -> bytes | None:
-    return (folder.store / LEDGER).read()
-
-
 def _verify(folder: ResultsFolder) -> Verification:
-    store, present = folder.unopened(), folder.store.files()
-    try:
+    store, old = folder.unopened(), False
+    with suppress(DamagedError):
         old = folder.require_finished().predates_checksums
-    except DamagedError:
-        old = False
-    damaged = {}
-    if ledger := store.ledger:
-        known = all_checksums(ledger)
-        added = [name for name in present if name not in known and "/." not in f"/{name}"]
-        own = {**faults_in(folder.store, known), **dict.fromkeys(added, "not from the run")}
-        damaged, files = faults_in(folder.place, ledger.beside), {*ledger.beside}
-    else:
-        own, known, files = _undecodable(store, present), dict.fromkeys(present, ""), set()
-        if not old:
-            own[LEDGER] = fault_of(_state(folder))
-    damaged = {f"{STORE}/{name}": fault for name, fault in own.items()} | damaged
-    for name in _bootstraps(store) if ledger else ():
-        files |= {f"{name}/{file}" for file in (folder.place / name).files()}
-        damaged |= {
-            f"{name}/{file}": why for file, why in draws_faults(folder.place / name).items()
-        }
+    files, faults = _check_store(store, old)
+    if store.ledger:
+        files |= store.ledger.beside.keys()
+        faults |= faults_in(folder.place, store.ledger.beside)
+        for name in _bootstraps(store):
+            files |= {f"{name}/{file}" for file in (folder.place / name).files()}
+            faults |= _within(name, draws_faults(folder.place / name))
     log = folder.log(store)
-    damaged |= log.faults()
     files |= {name for entry in log.entries for name in entry.copies}
-    return Verification(len(known) + len(files), damaged, log.lost(damaged), not old)
+    faults |= log.faults()
+    return Verification(len(files), faults, log.lost(faults), not old)
+
+
+def _check_store(store: FinishedStore, old: bool) -> tuple[set[str], dict[str, str]]:
+    """Return the store's files and their faults, by their names in the results folder."""
+    names = store.place.files()
+    if store.ledger:
+        known = all_checksums(store.ledger)
+        # A stray chunk would show in xarray. Hidden files are a file manager's.
+        added = [name for name in names if name not in known and "/." not in f"/{name}"]
+        names, faults = [*known], store.damage | dict.fromkeys(added, "not from the run")
+    else:
+        faults = _undecodable(store, names)
+        if not old:
+            faults[LEDGER] = fault_of((store.place / LEDGER).read())
+    return {f"{STORE}/{name}" for name in names}, _within(STORE, faults)
+
+
+def _within(folder: str, faults: dict[str, str]) -> dict[str, str]:
+    return {f"{folder}/{name}": fault for name, fault in faults.items()}
 
 
 def _bootstraps(store: FinishedStore) -> list[str]:

@@ -107,6 +107,7 @@ class Disk(Place):
 
     @guarded
     def rename(self, to: Place) -> None:
+        os.makedirs(to.parent.address, exist_ok=True)
         try:
             os.rename(self.address, to.address)
         except FileNotFoundError:

@@ -6,8 +6,9 @@ import os
 import re
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -54,13 +55,24 @@ def _cause(error: Exception) -> str:
 
 def for_each(work: Callable[[str], Result], names: Sequence[str]) -> dict[str, Result]:
     """Do some work for each file, several at once, since most of it is waiting."""
+    waiting = deque(names)
+    results: dict[str, Result] = {}
 
-    def for_some(first: int) -> dict[str, Result]:
-        return {name: work(name) for name in names[first::_THREADS]}
+    def take_turns() -> None:
+        while True:
+            try:
+                name = waiting.popleft()
+            except IndexError:
+                return
+            results[name] = work(name)
 
     with ThreadPoolExecutor(_THREADS) as pool:
-        parts = list(pool.map(for_some, range(min(len(names), _THREADS))))
-    return {name: parts[k % _THREADS][name] for k, name in enumerate(names)}
+        try:
+            for done in as_completed([pool.submit(take_turns) for _ in names[:_THREADS]]):
+                done.result()
+        finally:
+            waiting.clear()  # an error or Ctrl-C must not wait for the rest
+    return {name: results[name] for name in names}
 
 
 @dataclass(frozen=True)

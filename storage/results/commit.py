@@ -142,5 +142,4 @@ def _discard_replaced(folder: ResultsFolder) -> None:
     """Move the old store into the draft, so that a part of it is never taken for the whole."""
     for old in folder.replaced:
         if isinstance(old, Disk) and old.exists():
-            (folder.draft.place / "discarded").write(b"")  # makes the folder, if it was deleted
             old.rename(folder.draft.place / f"discarded-{uuid.uuid4().hex[:8]}")

@@ -1,9 +1,12 @@
 """Damage to finished results is found, never read as numbers, and mended by a rerun."""
 
+import errno
+import os
 import random
 import shutil
 
 import pytest
+from flexm.storage.results.folder import REPORT_MARK
 from numpy.testing import assert_array_equal
 
 import flexm
@@ -162,6 +165,32 @@ def test_a_stopped_runs_damaged_block_is_not_resumed(clean, tmp_path, client):
         in outcome.notes[0]
     )
     assert without_log(DiskSite(out).files()) == without_log(clean[1])
+
+
+@pytest.mark.processes
+def test_one_stale_listing_in_a_rerun_changes_nothing(tmp_path, weekly, client):
+    study = write_study(tmp_path, weekly, 'models = ["ewma"]\nfirst_forecast = 301')
+    flexm.run_study(study, out := tmp_path / "out", scheduler=client)
+    shutil.copytree(out, tmp_path / "whole")
+    scandir, struck = os.scandir, []
+
+    def stale_once(path="."):
+        if str(path).endswith("models/ewma/covariance") and not struck:
+            struck.append(path)
+            raise OSError(errno.ESTALE, "Stale file handle")
+        return scandir(path)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "scandir", stale_once)
+        flexm.run_study(study, out, scheduler=client)
+    assert struck
+    assert_same_results(out, tmp_path / "whole")
+
+
+def test_a_report_from_another_release_is_no_damage(out, monkeypatch):
+    monkeypatch.setattr("flexm.report.build.render", lambda _: REPORT_MARK)
+    flexm.write_report(out)
+    assert flexm.verify_results(out).ok
 
 
 def test_a_folder_of_inputs_that_cannot_be_listed_loses_no_file(tmp_path):

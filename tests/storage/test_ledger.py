@@ -1,0 +1,40 @@
+import time
+
+import pytest
+from flexm.storage.files.place import for_each
+from flexm.storage.ledger import Ledger
+from hypothesis import given
+from hypothesis import strategies as st
+
+names = st.from_regex(r"[a-z%( ]{1,6}(/c\.[0-9])?", fullmatch=True)
+files = st.dictionaries(names, st.text("0123456789abcdef", min_size=1))
+ledgers = st.builds(Ledger, st.dictionaries(names, files), files, files, st.lists(names))
+
+
+@given(ledgers, st.data())
+def test_a_ledger_comes_back_as_it_was_or_not_at_all(ledger, data):
+    text = bytearray(ledger.to_bytes())
+    assert Ledger.parse(bytes(text)) == ledger
+    at = data.draw(st.integers(0, len(text) - 1))
+    assert Ledger.parse(bytes(text[:at])) is None
+    text[at] ^= data.draw(st.integers(1, 255))
+    assert Ledger.parse(bytes(text)) is None
+
+
+@pytest.mark.parametrize("name", ["../x", "a/../../x", "/x", "", ".", "..\\x"])
+def test_one_that_leads_out_of_its_folder_is_not_believed(name):
+    for ledger in (Ledger(dropped=[name]), Ledger({"unit": {name: "0"}})):
+        assert Ledger.parse(ledger.to_bytes()) is None
+
+
+def test_work_on_many_files_stops_at_the_first_error():
+    begun = []
+
+    def work(name):
+        begun.append(name)
+        time.sleep(0.01)
+        return 1 / int(name)
+
+    with pytest.raises(ZeroDivisionError):
+        for_each(work, list(map(str, range(5000))))
+    assert len(begun) < 5000
