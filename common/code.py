@@ -5,6 +5,7 @@ import inspect
 import linecache
 import time
 import uuid
+from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
@@ -12,11 +13,11 @@ from pathlib import Path
 
 from .. import _IMPORTED_AT, __version__
 from .digest import digest
+from .errors import some
 
 _PACKAGE = __name__.partition(".")[0]
 _LAYERS = ("common", "kernels", "models", "analysis", "storage", "tasks")
-#: The libraries whose arithmetic ends up in a store.
-LIBRARIES = ("numpy", "scipy", "pandas", "numba", "statsmodels", "daqp")
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "statsmodels", "daqp")
 
 
 def _source_files() -> dict[str, Path]:
@@ -37,9 +38,22 @@ def source_hash() -> str:
     return total.hexdigest()[:12]
 
 
+def library_versions() -> dict[str, str]:
+    """Return those of the libraries whose arithmetic ends up in a store."""
+    return {name: version(name) for name in _LIBRARIES}
+
+
+def other_libraries(versions: Mapping[str, str]) -> str:
+    """Name those of them that have another version there, such as "scipy 1.13.0"."""
+    here = library_versions().items()
+    return some(
+        [f"{name} {versions[name]}" for name, own in here if versions.get(name, own) != own]
+    )
+
+
 @cache
 def code_hash() -> str:
-    """Return a digest of flexm's version, its source, and the versions of its LIBRARIES.
+    """Return a digest of flexm's version, its source, and the versions of its libraries.
 
     If the source has changed since it was imported, as under a notebook that stays open, the files
     no longer say what runs. The digest is then one that no other process has.
@@ -47,7 +61,7 @@ def code_hash() -> str:
     now = time.time()
     edited = any(_IMPORTED_AT < path.stat().st_mtime <= now for path in _source_files().values())
     source = uuid.uuid4().hex if edited else source_hash()
-    return digest(__version__, source, [version(name) for name in LIBRARIES])
+    return digest(__version__, source, library_versions())
 
 
 def users_code(kind: type) -> list[str]:

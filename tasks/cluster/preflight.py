@@ -6,9 +6,10 @@ from typing import Any
 from distributed import Client
 
 from ... import __version__
-from ...common.code import source_hash
+from ...common.code import library_versions, other_libraries, source_hash
 from ...common.errors import FlexmError, some
 from ...storage.claim import Claim
+from ...storage.files.place import log
 from .waiting import Finished
 
 _WORKER_SECONDS = 300.0
@@ -50,6 +51,12 @@ def check_cluster(client: Client, claim: Claim | None, waiting: Callable[[], Non
             f"This is {identity_here()}, but {some(faults, 3)}. Install the same flexm there, and "
             "restart."
         )
+    for address, versions in client.run(library_versions).items():
+        if others := other_libraries(versions):
+            log.warning(
+                f"The worker at {address} has {others}, unlike this process, whose versions the "
+                "store records. Install the same ones, so that results do not depend on the worker."
+            )
     causes: dict[str, Any] = client.run(reach, claim) if claim else {}
     if claim and (faults := [f"the worker at {who}: {why}" for who, why in causes.items() if why]):
         raise FlexmError(

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ... import __version__
-from ...common.code import LIBRARIES, code_hash
-from ...common.errors import located, quoted, some
+from ...common.code import code_hash, other_libraries
+from ...common.errors import located, quoted
 from ...common.frames import place
 from ...storage.reader.read import MarketData
 from ...storage.store import Store, outside_group
@@ -56,8 +55,7 @@ def _other_code(root: dict[str, Any]) -> str:
     before = root["versions"]
     if before["flexm"] != __version__:
         return f"flexm {before['flexm']}"
-    others = [name for name in LIBRARIES if before.get(name, version(name)) != version(name)]
-    return some([f"{name} {before[name]}" for name in others]) or "another source of this version"
+    return other_libraries(before) or "another source of this version"
 
 
 def _obstacle(store: Store, study: Study, tickers: Tickers) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 from ... import __version__
 from ...analysis.risk.books import Book
 from ...common.calendar import with_next_label
-from ...common.code import LIBRARIES, code_hash
+from ...common.code import code_hash, library_versions
 from ...common.universe import Universe
 from ...models.estimate import Variable
 from ...storage.reader.read import MarketData
@@ -54,12 +54,12 @@ def _write_holdings(
 
 
 def _root_attributes(plan: Plan) -> dict[str, Any]:
-    packages = (*LIBRARIES, "dask", "distributed", "zarr")
+    others = {name: version(name) for name in ("dask", "distributed", "zarr")}
     return {
         "settings": plan.study.model_dump(mode="json"),
         "data_hash": _data_hash(plan.data.returns),
         "code_hash": code_hash(),
-        "versions": {"flexm": __version__, **{name: version(name) for name in packages}},
+        "versions": {"flexm": __version__, **library_versions(), **others},
     }
 
 

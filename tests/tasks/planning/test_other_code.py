@@ -2,12 +2,13 @@
 
 import runpy
 import shutil
+import threading
 
 import pandas as pd
 import pytest
 from flexm.analysis.bootstrap.critical_values import LjungBoxBootstrap
 from flexm.common import code
-from flexm.tasks.planning import changes
+from flexm.tasks.cluster.preflight import check_cluster
 from flexm.tasks.planning.plan import make_plan
 
 import flexm
@@ -55,8 +56,7 @@ def test_so_does_another_release_of_a_library(tmp_path, weekly, client, monkeypa
     study = write_study(tmp_path, weekly, BACKTEST)
     flexm.run_study(study, tmp_path, scheduler=client)
     installed = code.version
-    for module in (code, changes):
-        monkeypatch.setattr(module, "version", lambda n: "99" if n == "scipy" else installed(n))
+    monkeypatch.setattr(code, "version", lambda n: "99" if n == "scipy" else installed(n))
     fresh_hash()
     plan = make_plan(study, tmp_path)
     assert f"from scipy {installed('scipy')}, so all are computed again" in plan.notes[0]
@@ -68,6 +68,7 @@ def test_replications_are_made_again_by_a_new_version(
 ):
     options = {"replications": 8, "client": client, "store": tmp_path / "draws"}
     before = flexm.bootstrap_ljung_box(weekly, **options).table
+    (own := tmp_path / "draws/notes.txt").write_text("the user's")
     run = LjungBoxBootstrap.replicate
     monkeypatch.setattr(LjungBoxBootstrap, "replicate", lambda *a: (2 * run(*a)[0], True))
     assert flexm.bootstrap_ljung_box(weekly, **options).table.equals(before)
@@ -75,6 +76,21 @@ def test_replications_are_made_again_by_a_new_version(
     fresh_hash()
     with pytest.warns(flexm.FlexmWarning, match="from other code, so all are made again"):
         assert not flexm.bootstrap_ljung_box(weekly, **options).table.equals(before)
+    assert own.exists()
+
+
+def test_a_worker_with_other_libraries_is_named(client, monkeypatch, caplog):
+    check_cluster(client, None, lambda: None)
+    assert caplog.text == ""
+    installed, main = code.version, threading.current_thread()
+
+    def version(name):
+        on_worker = threading.current_thread() is not main
+        return "0.1" if on_worker and name == "daqp" else installed(name)
+
+    monkeypatch.setattr(code, "version", version)
+    check_cluster(client, None, lambda: None)
+    assert "has daqp 0.1, unlike this process" in caplog.text
 
 
 def test_source_that_changed_after_the_import_matches_nothing(monkeypatch, fresh_hash):
