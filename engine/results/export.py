@@ -18,7 +18,7 @@ from ...storage.results.folder import ResultsFolder
 from ...storage.tables import as_text
 from .forecasts import Bound, RunForecasts
 from .issued import WHAT, issued_batches
-from .long_tables import MATRIX_TABLES, matrix_rows
+from .long_tables import MATRIX_TABLES, Selection, matrix_rows
 
 _VALUES_AT_ONCE = 2**19
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet"}
@@ -46,11 +46,9 @@ def export_forecasts(
 
     With `issued`, the rows are those of `read_issued`, and go to issued.csv by default.
     """
-    if latest and (start is not None or end is not None):
-        raise InputError("latest cannot go with start or end. Give one or the other.")
     folder = ResultsFolder.at(results)
     read = issued_batches if issued else _forecast_batches
-    batches = read(folder, what, models, horizons, start, end, latest)
+    batches = read(folder, what, Selection(models, horizons, start, end, latest))
     first = next(batches)
     out, format = _destination(folder, out, format, overwrite, "issued" if issued else "forecasts")
     unfinished = out.with_name(f".unfinished-{uuid.uuid4().hex[:8]}")
@@ -99,11 +97,7 @@ def _without_formulas(table: Any) -> Any:
 def _forecast_batches(
     folder: ResultsFolder,
     what: str,
-    models: Sequence[str] | None,
-    horizons: Sequence[int] | None,
-    start: Bound,
-    end: Bound,
-    latest: bool,
+    wanted: Selection,
 ) -> Iterator[Any]:
     found = RunForecasts(folder.place.public)
     if what in WHAT and what not in MATRIX_TABLES:
@@ -111,10 +105,11 @@ def _forecast_batches(
             f'what="{what}" is in the log of issued figures. Add --issued (issued=True in Python).'
         )
     require_choice("what", what, MATRIX_TABLES)
-    sources = {name: found.of(name) for name in listed(models or found.names)}
-    for horizon in (steps := list(dict.fromkeys(listed(horizons or found.horizons)))):
+    sources = {name: found.of(name) for name in listed(wanted.models or found.names)}
+    for horizon in (steps := list(dict.fromkeys(listed(wanted.horizons or found.horizons)))):
         found.require_horizon(horizon)
-    rows, time, assets = found.rows(start, end)[-1 if latest else 0 :], found.time, found.assets
+    rows = found.rows(wanted.start, wanted.end)[-1 if wanted.latest else 0 :]
+    time, assets = found.time, found.assets
     daily = isinstance(time, pd.DatetimeIndex) and time.is_normalized
     times = pa.array(time.to_numpy("datetime64[D]" if daily else None))
     step = max(1, _VALUES_AT_ONCE // len(assets) ** 2)

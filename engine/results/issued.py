@@ -13,7 +13,7 @@ from ...storage.results.folder import ResultsFolder
 from ...storage.results.issue import ISSUED_TABLES, Issue
 from ...storage.results.log import Entry
 from .forecasts import Bound, between
-from .long_tables import MATRIX_TABLES, matrix_rows
+from .long_tables import MATRIX_TABLES, Selection, matrix_rows
 
 WHAT = (*MATRIX_TABLES, *ISSUED_TABLES, "runs")
 
@@ -33,7 +33,8 @@ def read_issued(
     `what` is "runs", "covariance", "volatility", "mean", "risk", "weights", "holdings" or
     "diversification". `start` and `end` choose by that period, and `latest` keeps the last run.
     """
-    batches = issued_batches(ResultsFolder.at(results), what, models, horizons, start, end, latest)
+    wanted = Selection(models, horizons, start, end, latest)
+    batches = issued_batches(ResultsFolder.at(results), what, wanted)
     table: pd.DataFrame = pa.concat_tables(batches).to_pandas()
     return table
 
@@ -41,28 +42,24 @@ def read_issued(
 def issued_batches(
     folder: ResultsFolder,
     what: str,
-    models: Sequence[str] | None,
-    horizons: Sequence[int] | None,
-    start: Bound,
-    end: Bound,
-    latest: bool,
+    wanted: Selection,
 ) -> Iterator[Any]:
     """Yield Arrow tables with the same columns. Matrices come one at a time."""
     require_choice("what", what, WHAT)
-    wanted = {"model": listed(models or []), "horizon": listed(horizons or [])}
+    columns = {"model": listed(wanted.models or []), "horizon": listed(wanted.horizons or [])}
     log, empty = folder.log(folder.unopened()), True
     if not (entries := log.entries):
         raise InputError(
             f"{folder.place} has no log of issued figures. Give the folder that `flexm run` wrote, "
             "and run the study once if its results are from before flexm 0.7.0."
         )
-    chosen = [entry for entry in entries if between(_period(entry), start, end)[0]]
-    issues = ((entry.run, log.read(entry)) for entry in chosen[-1 if latest else 0 :])
-    for batch in (_matrices if what in MATRIX_TABLES else _tables)(issues, what, wanted):
+    chosen = [entry for entry in entries if between(_period(entry), wanted.start, wanted.end)[0]]
+    issues = ((entry.run, log.read(entry)) for entry in chosen[-1 if wanted.latest else 0 :])
+    for batch in (_matrices if what in MATRIX_TABLES else _tables)(issues, what, columns):
         empty = False
         yield batch
     if empty:
-        asked = "".join(f" for the {key} {some(each)}" for key, each in wanted.items() if each)
+        asked = "".join(f" for the {key} {some(each)}" for key, each in columns.items() if each)
         raise InputError(
             f'The log has no "{what}"{asked} in that span. Its runs are for {entries[0].period} '
             f'to {entries[-1].period}; what="runs" lists them.'

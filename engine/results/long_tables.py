@@ -1,16 +1,34 @@
-"""Covariance matrices as the rows of a long table."""
+"""Forecasts as the rows of a long table, and the choice of those rows."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ...analysis.scores import correlations, volatilities
+from ...common.errors import InputError
 from ...common.universe import has_forecast
 from ...kernels.arrays import Cube
+from .forecasts import Bound
 
 MATRIX_TABLES = ("covariance", "volatility")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """None keeps all."""
+
+    models: Sequence[str] | None
+    horizons: Sequence[int] | None
+    start: Bound
+    end: Bound
+    latest: bool
+
+    def __post_init__(self) -> None:
+        if self.latest and (self.start is not None or self.end is not None):
+            raise InputError("latest cannot go with start or end. Give one or the other.")
 
 
 def matrix_rows(
