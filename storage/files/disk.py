@@ -56,11 +56,11 @@ class Disk(Place):
 
     @guarded
     def write(self, data: bytes) -> None:
-        self._replace(lambda unfinished: unfinished.write_bytes(data))
+        self._replace(lambda unfinished: unfinished.write_bytes(data), uuid.uuid4().hex[:12])
 
-    def _replace(self, make: Callable[[Path], object]) -> None:
+    def _replace(self, make: Callable[[Path], object], mark: str) -> None:
         path = self.public
-        unfinished = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+        unfinished = path.with_name(f".{mark}.partial")
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             make(unfinished)
@@ -82,8 +82,14 @@ class Disk(Place):
 
     @guarded
     def remove(self) -> None:
-        if (mode := self._mode()) is not None:
-            (shutil.rmtree if stat.S_ISDIR(mode) else os.unlink)(self.address)
+        """It does not look first, since a network disk may answer a look from a stale cache."""
+        try:
+            with suppress(*_ABSENT):
+                os.unlink(self.address)
+        except OSError:
+            if not stat.S_ISDIR(self._mode() or 0):
+                raise
+            shutil.rmtree(self.address)
 
     @guarded
     def remove_files(self, names: Collection[str]) -> None:
@@ -97,17 +103,18 @@ class Disk(Place):
     @guarded
     def copy_files(self, names: Collection[str], to: Self) -> None:
         for folder in {os.path.dirname(name) for name in names}:
-            os.makedirs(f"{to.address}/{folder}", exist_ok=True)
+            (to / folder).public.mkdir(parents=True, exist_ok=True)
         for name in names:
             source = f"{self.address}/{name}"
             try:
                 os.link(source, f"{to.address}/{name}")
             except OSError:  # the target exists, or the file system has no hard links
-                (to / name)._replace(partial(shutil.copyfile, source))
+                # Under a fixed name, what a stopped copy leaves goes when it is repeated.
+                (to / name)._replace(partial(shutil.copyfile, source), (to / name).name)
 
     @guarded
     def rename(self, to: Place) -> None:
-        os.makedirs(to.parent.address, exist_ok=True)
+        Path(to.parent.address).mkdir(parents=True, exist_ok=True)
         try:
             os.rename(self.address, to.address)
         except FileNotFoundError:
