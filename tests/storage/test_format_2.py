@@ -71,3 +71,16 @@ def test_a_commit_that_its_release_left_between_two_renames_is_settled(folder, j
     assert len(open_results(folder).scores)
     write_report(folder)
     assert Place.of(folder / "results.zarr").files() == names
+
+
+def test_one_with_checksums_and_a_log_from_0_7_0(tmp_path):
+    archive = data.ROOT / "tests/storage/format_2_checked.tar.xz"
+    shutil.unpack_archive(archive, tmp_path, filter="data")
+    assert flexm.verify_results(tmp_path).damaged == {"report.html": "missing"}  # for its size
+    write_report(tmp_path)
+    assert flexm.verify_results(tmp_path).ok
+    issued = flexm.read_issued(tmp_path, "covariance", horizons=2)
+    assert set(issued["version"]) == {"0.7.0"}
+    stored = open_results(tmp_path).covariances("ewma", 2)
+    assert_allclose(issued["covariance"][-4:], stored[-1].values.ravel(), rtol=0)
+    assert list(flexm.read_issued(tmp_path)["time"]) == ["2022-12-28", "2023-01-04"]
