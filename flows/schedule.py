@@ -1,10 +1,12 @@
 """A study as a Prefect deployment, which runs on a schedule, one run at a time."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 from zoneinfo import ZoneInfo
 
 from prefect import get_client, serve
+from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
@@ -57,6 +59,7 @@ def deployment_of(
 
 def serve_deployment(deployment: RunnerDeployment) -> None:
     """Start each scheduled run in a new process, until interrupted. Then pause the schedule."""
+    _free_slot(deployment)
     try:
         serve(deployment, limit=1, print_starting_message=False, pause_on_shutdown=False)
     except Exception as error:
@@ -67,8 +70,7 @@ def serve_deployment(deployment: RunnerDeployment) -> None:
     finally:
         if not (fault := server_fault()):
             with get_client(sync_client=True) as client:
-                found = client.read_deployment_by_name(f"{backtest_flow.name}/{deployment.name}")
-                client.pause_deployment(found.id)
+                client.pause_deployment(client.read_deployment_by_name(deployment.full_name).id)
     if fault:
         raise FlexmError(f"The schedule could not be paused: {fault}. Pause it in Prefect's UI.")
 
@@ -83,4 +85,15 @@ def deploy_to_pool(deployment: RunnerDeployment, pool: str) -> None:
                 f'There is no work pool "{pool}". Create it: prefect work-pool create {pool} '
                 "--type process"
             ) from None
+    _free_slot(deployment)
     deployment.apply(work_pool_name=pool)
+
+
+def _free_slot(deployment: RunnerDeployment) -> None:
+    """A server that died in mid-run counts that run against the limit of one for ever. Should a run
+    really be under way, the lock on its results still keeps a second one out."""
+    with suppress(ObjectNotFound), get_client(sync_client=True) as client:
+        limit = client.read_deployment_by_name(deployment.full_name).global_concurrency_limit
+        if limit and limit.active_slots:
+            update = GlobalConcurrencyLimitUpdate(active_slots=0)
+            client.update_global_concurrency_limit(limit.name, update)

@@ -51,7 +51,9 @@ def test_such_a_run_can_still_be_stopped(tmp_path, weekly, home):
     assert not alive(children)
 
 
-def test_a_scheduled_run_is_finished_though_its_schedule_stops(tmp_path, weekly, home):
+def test_a_scheduled_run_is_finished_though_its_schedule_stops_and_that_can_restart(
+    tmp_path, weekly, home
+):
     study = write_study(tmp_path, weekly.iloc[:, :2], LONG + "12000")
     flags = ["--cron", "* * * * * */10", "--port", free_port()]
     # These bring forward the moment at which Prefect's runner gives up.
@@ -62,3 +64,5 @@ def test_a_scheduled_run_is_finished_though_its_schedule_stops(tmp_path, weekly,
         assert serve.wait(240) == 1, serve.output()
         assert "Error: The schedule has stopped, since the server at" in serve.output()
     assert flexm.verify_results(tmp_path / "results").ok
+    with running("flexm", "serve", study, *flags, PREFECT_HOME=home):
+        wait_for(lambda: len(list(tmp_path.glob("results/issued/*.zip"))) > 1)
