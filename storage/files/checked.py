@@ -9,7 +9,7 @@ from .place import Place, StorageError, for_each
 
 #: Each file's checksum, by its name within a folder.
 Checksums = dict[str, str]
-#: Stands for the checksum of a file that was written without one. Any contents pass.
+#: Stands for the checksum of a file that was written without one. Any contents pass, but none.
 UNKNOWN = ""
 
 
@@ -38,7 +38,7 @@ def fault_of(data: bytes | None, expected: str | None = None) -> str:
     """Return what is wrong with a file's contents, if they lack the `expected` checksum."""
     if data is None:
         return "missing"
-    if expected in (UNKNOWN, checksum(data)):
+    if (data and expected == UNKNOWN) or expected == checksum(data):
         return ""
     return "altered" if data else "empty"
 

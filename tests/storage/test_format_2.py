@@ -6,6 +6,7 @@ import shutil
 import pytest
 import xarray as xr
 from flexm.storage.files.place import Place
+from flexm.storage.results.folder import REPORT_MARK
 from numpy.testing import assert_allclose
 
 import flexm
@@ -59,18 +60,21 @@ def test_without_checksums_a_chunk_that_cannot_be_decoded_is_still_found(folder,
         open_results(folder).means("flexm")
 
 
-@pytest.mark.parametrize("journal", [True, False])
-def test_a_commit_that_its_release_left_between_two_renames_is_settled(folder, journal):
+@pytest.mark.parametrize("emptied", [None, "journal.json", "results.zarr/models/flexm/mean/c.0.0"])
+def test_a_commit_that_its_release_left_between_two_renames_is_settled(folder, emptied):
     names = Place.of(folder / "results.zarr").files()
     (draft := folder / ".flexm-unfinished").mkdir()
     shutil.copytree(folder / "results.zarr", draft / "results.zarr")
     (folder / "results.zarr").rename(draft / "replaced")
-    (draft / "report.html").write_text("")
+    (draft / "report.html").write_text(REPORT_MARK)
     listed = {"inherited": [], "new": names, "tables": [], "dropped_tables": []}
-    (draft / "journal.json").write_text(json.dumps(listed) if journal else "")
+    (draft / "journal.json").write_text(json.dumps(listed))
+    if emptied:
+        (draft / emptied).write_bytes(b"")
     assert len(open_results(folder).scores)
     write_report(folder)
     assert Place.of(folder / "results.zarr").files() == names
+    assert flexm.verify_results(folder).ok
 
 
 def test_one_with_checksums_and_a_log_from_0_7_0(tmp_path):
