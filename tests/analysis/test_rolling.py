@@ -51,7 +51,10 @@ def test_no_forecast_looks_ahead(model, schedule, changed):
     same = changed - schedule.first + 1
     assert_array_equal(old.covariances[:same], new.covariances[:same])
     assert_array_equal(old.means[:same], new.means[:same])
-    assert not np.allclose(old.covariances[same], new.covariances[same])
+    if np.allclose(old.covariances[same], new.covariances[same]):
+        # Only a window that shows no response to shocks at all may leave the next forecast alone.
+        window = RETURNS[schedule.seen(same // schedule.refit_every)]
+        assert not model.fit(window).params["A"].any(axis=None)
 
 
 def test_in_memory_a_failed_refit_is_counted_unless_it_is_the_first():
