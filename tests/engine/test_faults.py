@@ -49,7 +49,7 @@ def resume(runs, out, client):
         ("models/flexm/covariance/zarr.json", 1, "earlier"),
         ("models/flexm/mean/c[.]", 4, "earlier"),
         ("rename", 2, None),
-        ("remove .*replaced", 1, "whole"),
+        ("rename .*flexm-replaced", 1, "whole"),
     ],
 )
 def test_a_killed_run_shows_no_half_results_and_resumes(
