@@ -48,7 +48,7 @@ class Probes(NamedTuple):
         count = _RANDOM_PORTFOLIOS * (len(assets) > 1)
         # An asset's draws depend on its name alone, so they outlast a change in the others.
         draws = [np.random.default_rng(zlib.crc32(a.encode())).normal(size=count) for a in assets]
-        names, pairs = _closest_pairs(earlier.to_numpy()[-_RECENT:], assets)
+        names, pairs = _closest_pairs(np.ascontiguousarray(earlier)[-_RECENT:], assets)
         return cls(
             (EQUAL, LEAST, *[RANDOM] * count, *[PAIRS] * len(names)),
             (EQUAL, LEAST, *(f"random {k + 1}" for k in range(count)), *names),

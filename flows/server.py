@@ -51,7 +51,7 @@ def _probe() -> Exception | None:
             temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
             get_client(sync_client=True, httpx_settings={"timeout": _PROBE_SECONDS}) as client,
         ):
-            client.api_version()
+            client.hello()
     except (httpx.HTTPError, httpx.InvalidURL, ImportError, ValueError, OSError) as error:
         return error  # the last three are from a proxy or a certificate that cannot be used
     return None
