@@ -94,11 +94,7 @@ def _without_formulas(table: Any) -> Any:
     return table
 
 
-def _forecast_batches(
-    folder: ResultsFolder,
-    what: str,
-    wanted: Selection,
-) -> Iterator[Any]:
+def _forecast_batches(folder: ResultsFolder, what: str, wanted: Selection) -> Iterator[Any]:
     found = RunForecasts(folder.place.public)
     if what in WHAT and what not in MATRIX_TABLES:
         raise InputError(

@@ -39,11 +39,7 @@ def read_issued(
     return table
 
 
-def issued_batches(
-    folder: ResultsFolder,
-    what: str,
-    wanted: Selection,
-) -> Iterator[Any]:
+def issued_batches(folder: ResultsFolder, what: str, wanted: Selection) -> Iterator[Any]:
     """Yield Arrow tables with the same columns. Matrices come one at a time."""
     require_choice("what", what, WHAT)
     columns = {"model": listed(wanted.models or []), "horizon": listed(wanted.horizons or [])}
@@ -83,11 +79,12 @@ def _origin(run: int, issue: Issue) -> dict[str, Any]:
 def _matrices(
     issues: Iterator[tuple[int, Issue]], what: str, wanted: dict[str, list[Any]]
 ) -> Iterator[Any]:
+    models, horizons = wanted["model"], wanted["horizon"]
     for run, issue in issues:
         time, assets = pa.array([issue.about["time"]]), issue.about["assets"]
-        for key, matrix in issue.covariances.items():
-            if all(not each or own in each for own, each in zip(key, wanted.values(), strict=True)):
-                table = matrix_rows(what, *key, time, assets, matrix[None])
+        for (model, horizon), matrix in issue.covariances.items():
+            if (not models or model in models) and (not horizons or horizon in horizons):
+                table = matrix_rows(what, model, horizon, time, assets, matrix[None])
                 for k, (name, value) in enumerate(_origin(run, issue).items()):
                     table = table.add_column(k, name, pa.repeat(value, len(table)))
                 yield table

@@ -9,7 +9,7 @@ from .place import Place, StorageError, for_each
 
 #: Each file's checksum, by its name within a folder.
 Checksums = dict[str, str]
-#: Stands for the checksum of a file that was written without one. Any contents pass, but none.
+#: Stands for the checksum of a file that was written without one. Only an empty file fails it.
 UNKNOWN = ""
 
 
@@ -82,6 +82,6 @@ def faults_in(place: Place, checksums: Mapping[str, str]) -> dict[str, str]:
     return {name: cause for name, cause in for_each(fault, list(checksums)).items() if cause}
 
 
-def describe(faults: Mapping[str, str], most: int = 3) -> str:
+def describe(faults: Mapping[str, str]) -> str:
     """Return the first few faults in words."""
-    return some([f"{name} is {cause}" for name, cause in faults.items()], most)
+    return some([f"{name} is {cause}" for name, cause in faults.items()], 3)

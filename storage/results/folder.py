@@ -15,7 +15,6 @@ from .finished import FinishedStore, read_ledger
 from .log import IssuedLog
 
 STORE, TABLES, REPORT = "results.zarr", "tables", "report.html"
-BOOTSTRAPS = "bootstraps"
 _DRAFT, _REPLACED, _LOCK = ".flexm-unfinished", ".flexm-replaced", ".flexm-lock"
 
 #: Stands near the top of every report, and tells it from a file of the user's.
@@ -32,7 +31,7 @@ def is_foreign_report(place: Place) -> bool:
 
 def bootstrap_folder(name: str) -> str:
     """Return where a results folder keeps one bootstrap's replications."""
-    return f"{BOOTSTRAPS}/{name}.zarr"
+    return f"bootstraps/{name}.zarr"
 
 
 @dataclass(frozen=True)
