@@ -13,7 +13,7 @@ from ...common.errors import InputError, count
 from ...storage.draws import Draws
 from ...storage.files.place import Place
 from ..cluster.graph import identity
-from ..cluster.waiting import Finished
+from ..cluster.waiting import Finished, cluster_errors
 
 _BATCH_SECONDS = 1.0
 _MOST_BYTES = 2**35
@@ -45,16 +45,17 @@ def replicate(
     """Make the replications that the store lacks. Workers need no access to it."""
     require_room(bootstrap.size, replications)
     draws = Draws(store, bootstrap.fingerprint(seed), bootstrap.size, replications)
-    threads = sum(client.nthreads().values()) or available_cores()
+    with cluster_errors(client):
+        threads = sum(client.nthreads().values()) or available_cores()
     usual = min(_BATCH_SECONDS / bootstrap.seconds, replications / (4 * threads))
     waiting = draws.pending(batch or math.ceil(usual))[::-1]
     total, done, token = sum(map(len, waiting)), 0, f"0{uuid.uuid4().hex[:11]}"
     if not total:
         draws.finish()
         return draws
-    # A task, unlike scattered data, is made again when its worker is lost.
-    shared = client.submit(identity, bootstrap, key=f"settings-{token}")
-    with Finished(client, lambda: progress(done, total)) as finished:
+    with cluster_errors(client), Finished(client, lambda: progress(done, total)) as finished:
+        # A task, unlike scattered data, is made again when its worker is lost.
+        shared = client.submit(identity, bootstrap, key=f"settings-{token}")
 
         def fill() -> None:
             while waiting and len(finished) < max(3 * threads, _LEAST_RUNNING):

@@ -1,5 +1,6 @@
 """The Dask cluster of a run: the caller's, or a local one on the loopback interface."""
 
+import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -27,6 +28,29 @@ _RECONNECT_WAITS = (5.0, 20.0)
 
 class NoSchedulerError(InputError):
     """Nothing answers at a scheduler's address."""
+
+
+class _OneConnection(Client):
+    """A client that ends with its connection, so that only `on_cluster` connects again.
+
+    Dask has no option for this. Each of these methods has a test, which fails if Dask renames it.
+    """
+
+    async def _reconnect(self) -> None:
+        """Dask's own goes on while the client is being closed, and can make `close` fail."""
+        await self._close()
+
+    async def _ensure_connected(self, timeout: float | None = None) -> None:
+        """Dask's timeout leaves out the handshake, so a silent address would hold it for ever."""
+        try:
+            async with asyncio.timeout(2 * _CONNECT_SECONDS):
+                await super()._ensure_connected(timeout)  # type: ignore[no-untyped-call]
+        except TimeoutError:
+            raise OSError("it accepted the connection, but did not reply") from None
+
+    def __exit__(self, *_: object) -> None:
+        self.close()  # type: ignore[no-untyped-call]
+        self._loop_runner.stop()  # a client that has closed itself would keep its thread
 
 
 @contextmanager
@@ -127,7 +151,9 @@ def _remote_client(address: str) -> Client:
             raise ValueError("no client certificate is configured")
         if security.require_encryption and not encrypted:
             raise ValueError("encryption is required, so the address must start with tls://")
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return _OneConnection(  # type: ignore[no-untyped-call]
+            address, timeout=_CONNECT_SECONDS, set_as_default=False
+        )
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise NoSchedulerError(
             f"No Dask scheduler answers at {address} ({error}). Check the address and Dask's TLS "

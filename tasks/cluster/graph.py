@@ -16,7 +16,7 @@ from ...storage.files.checked import Checksums
 from ...storage.keys import recording
 from ...storage.store import Store
 from .progress import Progress
-from .waiting import Finished
+from .waiting import Finished, cluster_errors
 
 
 class Graph:
@@ -69,7 +69,7 @@ class Graph:
 
         if self._outputs:
             report()
-            with Finished(client, report) as finished:
+            with cluster_errors(client), Finished(client, report) as finished:
                 for future in client.get(self.tasks, self._outputs, sync=False):
                     finished.add(future)
                 del future  # a future that lives on would keep its work on the cluster

@@ -10,7 +10,7 @@ from ...common.code import library_versions, other_libraries, source_hash
 from ...common.errors import FlexmError, some
 from ...storage.claim import Claim
 from ...storage.files.place import log
-from .waiting import Finished
+from .waiting import Finished, cluster_errors
 
 _WORKER_SECONDS = 300.0
 
@@ -32,7 +32,14 @@ def reach(claim: Claim) -> str:
 
 def check_cluster(client: Client, claim: Claim | None, waiting: Callable[[], None]) -> None:
     """Raise an error that names each worker at fault. `waiting` is called until there is one."""
+    with cluster_errors(client):
+        _require_same_flexm(client, waiting)
+        _warn_of_other_libraries(client)
+        if claim:
+            _require_reach(client, claim)
 
+
+def _require_same_flexm(client: Client, waiting: Callable[[], None]) -> None:
     # This travels as source, not by name, so that it runs where flexm is missing.
     def installed() -> str:
         try:
@@ -51,14 +58,20 @@ def check_cluster(client: Client, claim: Claim | None, waiting: Callable[[], Non
             f"This is {identity_here()}, but {some(faults, 3)}. Install the same flexm there, and "
             "restart."
         )
+
+
+def _warn_of_other_libraries(client: Client) -> None:
     for address, versions in client.run(library_versions).items():
         if others := other_libraries(versions):
             log.warning(
                 f"The worker at {address} has {others}, unlike this process, whose versions the "
                 "store records. Install the same ones, so that results do not depend on the worker."
             )
-    causes: dict[str, Any] = client.run(reach, claim) if claim else {}
-    if claim and (faults := [f"the worker at {who}: {why}" for who, why in causes.items() if why]):
+
+
+def _require_reach(client: Client, claim: Claim) -> None:
+    causes: dict[str, Any] = client.run(reach, claim)
+    if faults := [f"the worker at {who}: {why}" for who, why in causes.items() if why]:
         raise FlexmError(
             f"{claim.draft.parent} is out of reach of {some(faults, 3)}. Use a folder that every "
             "worker has at the same path, or an s3:// URL for which each has credentials."

@@ -11,6 +11,7 @@ from ...common.cores import available_cores, memory_quota
 from ...common.errors import FlexmError, count, require_count
 from ...kernels.jit import is_cold
 from ...storage.files.place import log
+from .waiting import cluster_errors
 
 PROCESS_BYTES = 3.5e8  # Python with its libraries
 _WORTH_PROCESSES = 15.0
@@ -60,7 +61,9 @@ def local_size(workers: int | None, seconds: float, task_bytes: float) -> LocalS
 
 def require_worker_memory(task_bytes: float, client: Client) -> None:
     """Refuse a cluster of the user's that has a worker with too little."""
-    for address, worker in client.scheduler_info(-1)["workers"].items():
+    with cluster_errors(client):
+        workers = client.scheduler_info(-1)["workers"]
+    for address, worker in workers.items():
         wanted = PROCESS_BYTES + worker["nthreads"] * task_bytes
         if 0 < (limit := worker["memory_limit"] or 0) < wanted:
             raise FlexmError(

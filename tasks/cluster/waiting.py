@@ -3,7 +3,7 @@
 import queue
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 from distributed import Client, Future, KilledWorker
@@ -14,6 +14,28 @@ from ...common.errors import FlexmError
 
 class ClusterLostError(FlexmError):
     """The scheduler has gone. A new connection may succeed."""
+
+
+@contextmanager
+def cluster_errors(client: Client) -> Iterator[None]:
+    """Put a cluster's faults into plain words. Every use of a client belongs in such a block."""
+    try:
+        yield
+    except FlexmError:
+        raise
+    except KilledWorker as error:
+        raise FlexmError(
+            f"Workers died {error.allowed_failures + 1} times on the task {error.task}, "
+            "probably for lack of memory. Give each more, and run again."
+        ) from None
+    except Exception as error:
+        # A client without its scheduler raises errors of any type, even KeyError.
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        raise ClusterLostError(
+            "The Dask cluster has gone, or its workers keep dying. Finished work is kept: "
+            "restore the cluster, and run again."
+        ) from None
 
 
 class Finished:
@@ -46,20 +68,11 @@ class Finished:
 
     def __iter__(self) -> Iterator[tuple[Any, Any]]:
         while self._running:
+            if self._client.status != "running":
+                raise CancelledError
             try:
-                if self._client.status != "running":
-                    raise CancelledError
                 key = self._queue.get(timeout=self.TICK)
-                yield key, self._running.pop(key).result()
             except queue.Empty:
                 self._tick()
-            except KilledWorker as error:
-                raise FlexmError(
-                    f"Workers died {error.allowed_failures + 1} times on the task {error.task}, "
-                    "probably for lack of memory. Give each more, and run again."
-                ) from None
-            except (CancelledError, CommClosedError):
-                raise ClusterLostError(
-                    "The Dask cluster has gone, or its workers keep dying. Finished work is kept: "
-                    "restore the cluster, and run again."
-                ) from None
+            else:
+                yield key, self._running.pop(key).result()

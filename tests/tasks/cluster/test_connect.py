@@ -1,11 +1,66 @@
-from contextlib import ExitStack
+import asyncio
+from contextlib import ExitStack, closing
 
 import pytest
+from distributed.core import ConnectionPool
 from flexm.tasks.cluster import connect
 from numpy.testing import assert_array_equal
 
 import flexm
+from tests.data import assert_same_results, write_study
 from tests.processes import LOOPBACK, free_port, listening, running, wait_for
+from tests.tasks.cluster.outages import CALLS, Relay, outage_at
+
+BACKTEST = """models = ["ewma"]
+first_forecast = 81
+refit_every = 20
+[bootstrap]
+ljung_box = "ewma"
+replications = 8"""
+
+
+@pytest.fixture
+def relay(client):
+    with closing(Relay(client.scheduler.address)) as relay:
+        yield relay
+
+
+def test_a_scheduler_that_returns_while_its_client_closes_does_no_harm(relay, monkeypatch, caplog):
+    async def close_slowly(pool, close=ConnectionPool.close):
+        await close(pool)
+        await asyncio.sleep(0.5)  # as on a busy machine
+
+    monkeypatch.setattr(ConnectionPool, "close", close_slowly)
+    with connect.connect(relay.address) as remote:
+        loop = remote.loop.asyncio_loop
+        relay.cut()
+        wait_for(lambda: remote.status != "running")
+        relay.mend()
+    assert remote.status == "closed"
+    assert loop.is_closed()
+    assert "ConnectionPool is closed" not in caplog.text
+
+
+def test_an_address_that_accepts_and_stays_silent_is_given_up(relay, monkeypatch):
+    monkeypatch.setattr(connect, "_CONNECT_SECONDS", 0.2)
+    relay.cut()
+    with pytest.raises(flexm.InputError, match=r"No Dask scheduler answers .* did not reply"):
+        connect.connect(relay.address).__enter__()
+
+
+@pytest.mark.processes
+def test_a_run_resumes_at_whichever_call_its_scheduler_goes(tmp_path, weekly, relay, monkeypatch):
+    monkeypatch.setattr(connect, "_RECONNECT_WAITS", (0.0,))
+    study = write_study(tmp_path, weekly.iloc[:160, :2], BACKTEST)
+    with outage_at(relay, point=None) as calls:
+        flexm.run_study(study, tmp_path / "clean", scheduler=relay.address)
+    backwards = calls[::-1]
+    firsts, lasts = map(calls.index, CALLS), (len(calls) - 1 - backwards.index(c) for c in CALLS)
+    for point in sorted({*firsts, *lasts}):
+        # After a pause, the client knows of the loss. Without one, the call itself finds out.
+        with outage_at(relay, point, pause=0.1 * (point % 2)):
+            flexm.run_study(study, tmp_path / str(point), scheduler=relay.address)
+        assert_same_results(tmp_path / str(point), tmp_path / "clean")
 
 
 @pytest.mark.processes
