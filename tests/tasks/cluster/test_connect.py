@@ -50,7 +50,7 @@ def test_an_address_that_accepts_and_stays_silent_is_given_up(relay, monkeypatch
 
 @pytest.mark.processes
 def test_a_run_resumes_at_whichever_call_its_scheduler_goes(tmp_path, weekly, relay, monkeypatch):
-    monkeypatch.setattr(connect, "_RECONNECT_WAITS", (0.0,))
+    monkeypatch.setattr(connect, "_RECONNECT_WAITS", (0.6,))  # the first attempt's tasks stop
     study = write_study(tmp_path, weekly.iloc[:160, :2], BACKTEST)
     with outage_at(relay, point=None) as calls:
         flexm.run_study(study, tmp_path / "clean", scheduler=relay.address)
