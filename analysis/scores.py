@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..common.universe import has_forecast, stretches
 from ..kernels import gaussian
@@ -80,3 +81,8 @@ def overall_scores(scores: PeriodScores, periods_per_year: float) -> dict[str, f
         "periods": periods,
         "unusable": int(np.isnan(scores.qlike).sum()),
     }
+
+
+def best_first(scores: pd.DataFrame) -> pd.DataFrame:
+    """Rank the models by `qlike`. Ties keep the study's order, and one without a score is last."""
+    return scores.sort_values("qlike", kind="stable")

@@ -121,7 +121,9 @@ def progress_bars(waiting_for: str) -> Iterator[Callable[[str, int, int], None]]
 
 def show_scores(scores: "pd.DataFrame") -> None:
     """Print the models from the lowest qlike to the highest."""
-    ranked = scores.sort_values("qlike")
+    from ..analysis.scores import best_first
+
+    ranked = best_first(scores)
     columns = {"qlike": "{:.3f}", "gmv_sd": "{:#.4g}", "refits": "{:,}"}
     columns |= {name: "{:,}" for name in ("unconverged", "failed") if ranked[name].any()}
     width = max(len(name) for name in ["model", *ranked.index])

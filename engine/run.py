@@ -15,6 +15,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.scores import best_first
 from ..common.calendar import next_label
 from ..common.errors import count
 from ..common.labels import label
@@ -179,7 +180,7 @@ class _Run:
     def _outcome(self, tables: dict[str, pd.DataFrame], warnings: list[str]) -> Outcome:
         plan, blocks, reused = self._plan, len(self._blocks), len(self._draft.done)
         scores, risk = tables["scores"].set_index("model"), tables["next_risk"]
-        best = scores.sort_values("qlike", kind="stable").index[0]
+        best = best_first(scores).index[0]
         notes = [*self._notes, *self._draft.notes]
         if reused:
             notes.append(f"Reused {reused:,} of {count(blocks, 'block')} of work.")

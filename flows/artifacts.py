@@ -9,6 +9,7 @@ import pandas as pd
 from prefect import get_run_logger
 from prefect.artifacts import create_link_artifact, create_markdown_artifact
 
+from ..analysis.scores import best_first
 from ..engine.results.outcome import Outcome
 from ..report.blocks import MISSING, Format, fixed, number
 from ..report.losses import latest_risk
@@ -47,7 +48,7 @@ def summary(outcome: Outcome) -> str:
         "### Scores",
         markdown_text(outcome.verdict),
         "",
-        *_table(outcome.scores.sort_values("qlike"), scores),
+        *_table(best_first(outcome.scores), scores),
         f"### Risk for {outcome.next_period}, under {model}",
         *_table(risk, dict.fromkeys(risk.columns, markdown_text)),
         f"Report: {markdown_text(str(outcome.report))}",

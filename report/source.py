@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..analysis.lead_lag import Lead, strongest_lead
 from ..analysis.risk.record import judged
+from ..analysis.scores import best_first
 from ..common.calendar import DAILY, spacing_of
 from ..common.convention import Convention
 from ..models.estimate import ASSET_PAIR
@@ -45,7 +46,7 @@ class Source:
     @cached_property
     def scores(self) -> pd.DataFrame:
         """The models from the lowest QLIKE to the highest, and those without one last."""
-        return self.tables["scores"].set_index("model").sort_values("qlike", kind="stable")
+        return best_first(self.tables["scores"].set_index("model"))
 
     @property
     def best(self) -> str:

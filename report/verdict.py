@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..analysis.scores import best_first
 from ..common.errors import count
 from .blocks import in_words, share
 
@@ -19,7 +20,7 @@ class Verdict(NamedTuple):
 
 def verdict(scores: pd.DataFrame, significance: float) -> Verdict:
     """Say which model forecasts best by QLIKE, and whether the confidence set bears that out."""
-    ranked = scores.sort_values("qlike", kind="stable")
+    ranked = best_first(scores)
     usable = ranked[ranked["qlike"].notna()]
     if not ranked["periods"].iloc[0]:
         return Verdict(

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from ...analysis.scores import best_first
 from ...common.errors import InputError, count
 from ...common.labels import label
 from ...models.estimate import ASSET_PAIR
@@ -54,7 +55,7 @@ class Results:
 
     def __repr__(self) -> str:
         time = self._run.time
-        scores = self.scores.sort_values("qlike", kind="stable")[list(_SHOWN_SCORES)]
+        scores = best_first(self.scores)[list(_SHOWN_SCORES)]
         formats: Any = {name: text.format for name, text in _SHOWN_SCORES.items()}
         lines = [
             f"Backtest of {count(len(self.models), 'model')} on "

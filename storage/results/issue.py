@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from ...analysis.scores import best_first
 from ...common.labels import label
 from ...kernels.arrays import Matrix
 from ..files.checked import DamagedError
@@ -42,7 +43,7 @@ class Issue(NamedTuple):
         about = {
             "issued_at": issued_at,
             "time": label(store.labels(model_group(names[0]), "time")[-1]),
-            "best": scores.sort_values("qlike", kind="stable")["model"].iloc[0],
+            "best": best_first(scores)["model"].iloc[0],
             "assets": list(assets),
             "units": store.attributes("data")["units"],
             **{key: root.get(key, "") for key in ("data_hash", "code_hash")},
