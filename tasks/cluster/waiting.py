@@ -42,6 +42,7 @@ class Finished:
     """Yields each future's key and result as it finishes. Leaving the block cancels the rest.
 
     `tick` is called whenever a second passes without a result, and may raise to stop the wait.
+    Use it within `cluster_errors`.
     """
 
     TICK = 1.0

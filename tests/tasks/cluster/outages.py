@@ -38,7 +38,7 @@ class Relay:
         with suppress(OSError):
             while True:
                 near = self._server.accept()[0]
-                self._mended.wait()
+                self._mended.wait(30)  # so that a test fails, and does not hang
                 self._open += [near, far := socket.create_connection(self._target)]
                 for ends in ((near, far), (far, near)):
                     threading.Thread(target=_carry, args=ends, daemon=True).start()
