@@ -26,8 +26,9 @@ from .estimate import Estimate, Part, Stage, Variable, join
 from .fits.fit import Fit
 from .gaps.borrowing import Peers
 from .gaps.changing import ChangingUniverse
-from .means import Mean, as_mean
-from .predictors import Predictors
+from .means.mean import Mean
+from .means.predictors import Predictors
+from .means.regressions import as_mean
 from .recursion import Recursion
 from .sample import OWN_FIT, Sample
 

@@ -11,7 +11,9 @@ from ..common.fine import FineReturns
 from ..common.universe import among, has_gaps, spread, varies
 from ..kernels.arrays import Indices, Matrix, Vector
 from .gaps.imputer import Imputer
-from .means import FittedMean, Mean, as_mean
+from .means.fitted import FittedMean
+from .means.mean import Mean
+from .means.regressions import as_mean
 from .mle.packing import to_correlation
 
 _COPY = 1.0 - 1e-10  # the correlation beyond which two columns are one asset

@@ -12,7 +12,7 @@ from ...common.errors import InputError, require_choice
 from ...common.inputs import every
 from ...common.universe import spread
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
-from ...models.means import Mean
+from ...models.means.mean import Mean
 from ..portfolio.diversification import Exercise
 from ..portfolio.fee import SETS
 from .base import Bootstrap, Simulator, fit_seconds, model_ingredients, refuse_fine

@@ -19,7 +19,7 @@ from ...kernels.arrays import Cube, Flags, Vector
 from ...models.base import Model
 from ...models.doubts.summary import summed_up
 from ...models.estimators.flexm import FlexM
-from ...models.predictors import Predictors
+from ...models.means.predictors import Predictors
 from ..rolling import Forecasts, rolling_forecasts
 from ..schedule import Schedule, lay_schedule
 from . import fee_tables

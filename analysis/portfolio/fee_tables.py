@@ -11,7 +11,7 @@ from ...common.inputs import every, require_rows
 from ...common.labels import label
 from ...common.universe import has_forecast
 from ...kernels.arrays import Cube, Matrix, Vector
-from ...models.predictors import Predictors
+from ...models.means.predictors import Predictors
 from ..moments import sample_moments
 from ..ranking import usual_lags
 from .fee import SETS, Investor

@@ -23,7 +23,7 @@ from ..families.mixture import Mixture, WeightedMean
 from ..fits.blend_fit import BlendFit
 from ..fits.fit import Fit
 from ..gaps.options import TakesGaps
-from ..means import Mean
+from ..means.mean import Mean
 from ..sample import Sample
 from .dcc import DCC
 from .ewma import EWMA

@@ -21,12 +21,12 @@ from ..families.correlated import (
 from ..families.parametric import ParametricFit
 from ..gaps.imputer import Imputer
 from ..gaps.options import TakesGaps
+from ..means.predictors import Predictors
 from ..mle.margins import fit_margins, margin_units, variances
 from ..mle.optimise import maximise
 from ..mle.parametrisations import correlation_angles, correlation_from_angles
 from ..mle.pieces import losses_from
 from ..mle.space import Block, Objective, Params, Space, Step
-from ..predictors import Predictors
 from ..sample import Sample
 
 

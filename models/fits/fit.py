@@ -17,7 +17,8 @@ from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
 from ..estimate import ASSET_PAIR, Estimate
 from ..gaps.changing import ChangingUniverse
-from ..means import FittedMean, mean_tests
+from ..means.fitted import FittedMean
+from ..means.significance import mean_tests
 from ..mle.pieces import losses_from
 from ..paths.simulator import Outlook
 from ..sample import Sample, widen

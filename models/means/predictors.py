@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.digest import digest
-from ..common.errors import InputError, quoted
-from ..common.labels import label
-from ..common.tables import to_pandas
-from ..kernels.arrays import Matrix
+from ...common.digest import digest
+from ...common.errors import InputError, quoted
+from ...common.labels import label
+from ...common.tables import to_pandas
+from ...kernels.arrays import Matrix
 
 
 class Predictors:

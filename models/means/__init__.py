@@ -1,0 +1,1 @@
+"""Models of the mean return: their regressors, their estimates and their tests."""

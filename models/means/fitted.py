@@ -1,0 +1,85 @@
+"""A mean with its coefficients, which moves on through returns."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from ...kernels.arrays import Indices, Matrix, Vector
+
+if TYPE_CHECKING:
+    from .mean import Mean
+
+
+@dataclass(frozen=True)
+class FittedMean:
+    """Coefficients, one column for each asset, and the last rows that the next mean depends on."""
+
+    model: "Mean"
+    assets: Sequence[Hashable]
+    coefficients: Matrix
+    recent: Matrix
+    labels: np.ndarray
+
+    def with_assets(self, assets: Sequence[Hashable], own: Indices) -> Self:
+        """Return the mean of more assets, among which its `own` stand. The others get the median.
+
+        A short history says far less about an asset's mean than its peers do.
+        """
+        if len(assets) == len(self.assets):
+            return self
+        coefficients = np.median(self.coefficients, axis=1)[:, None].repeat(len(assets), axis=1)
+        coefficients[:, own] = self.coefficients
+        recent = np.empty((0, len(assets)))
+        return replace(self, assets=assets, coefficients=coefficients, recent=recent)
+
+    def path(self, returns: Matrix, labels: np.ndarray) -> tuple[Matrix, Self]:
+        """Return the mean of each row and of the one after the last, and the mean from there on."""
+        if not self.model.lags:
+            return np.broadcast_to(
+                self.coefficients.sum(axis=0), (len(returns) + 1, len(self.assets))
+            ), self
+        earlier = self.labels
+        if labels.dtype.kind != earlier.dtype.kind:
+            earlier = labels[:1].repeat(
+                len(earlier)
+            )  # a VAR needs no dates; predictors will object
+        returns, labels = np.concatenate([self.recent, returns]), np.concatenate([earlier, labels])
+        shared, own = self.model.regressors(returns, labels, self.assets)
+        common, local = np.split(self.coefficients, [shared.shape[1]])
+        lags = self.model.lags
+        return shared @ common + (own * local).sum(axis=1), replace(
+            self, recent=returns[-lags:], labels=labels[-lags:]
+        )
+
+    def next(self) -> Vector:
+        """Return the mean of the next period."""
+        return np.array(self.path(self.recent[:0], self.labels[:0])[0][0])
+
+    def history(self, residuals: Matrix, labels: np.ndarray) -> Matrix:
+        """Return the recent rows, then the returns that these residuals make on those dates."""
+        lags, blank = self.model.lags, replace(self, recent=0.0 * self.recent)
+        returns = np.concatenate(
+            [self.recent, residuals + blank.path(0.0 * residuals, labels)[0][:-1]]
+        )
+        return self._fed_back(returns) if lags else returns
+
+    def _fed_back(self, returns: np.ndarray) -> np.ndarray:
+        """Add what each row owes to the returns before it, in place. The first rows are history."""
+        lags, weights = self.model.lags, self.model.feedback(self.coefficients)
+        for t in range(lags, returns.shape[-2]) if weights.any() else ():
+            latest_first = returns[..., t - lags : t, :][..., ::-1, :]
+            returns[..., t, :] += latest_first.reshape(*returns.shape[:-2], -1) @ weights
+        return returns
+
+    def add_to(self, residuals: np.ndarray) -> np.ndarray:
+        """Return the returns that these residuals make, with the predictors held where they are.
+
+        They are one path, as (step, asset), or a stack of paths.
+        """
+        if not (lags := self.model.lags):
+            return np.asarray(residuals + self.next())
+        recent = np.broadcast_to(self.recent, (*residuals.shape[:-2], *self.recent.shape))
+        fixed = replace(self, recent=0.0 * self.recent).next()
+        return self._fed_back(np.concatenate([recent, residuals + fixed], axis=-2))[..., lags:, :]
