@@ -87,6 +87,14 @@ def require_count(name: str, value: object, least: int = 1) -> None:
         raise InputError(f"{name} cannot be {value!r}. Give a whole number of {least} or more.")
 
 
+def require_weight(name: str, value: object) -> None:
+    """Raise an InputError unless the option `name` is "auto" or a number from 0 to 1."""
+    if isinstance(value, str) and value == "auto":
+        return
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
+        raise InputError(f'{name} cannot be {value!r}. Give "auto", or a weight from 0 to 1.')
+
+
 def checked_name(name: object) -> str:
     """Return a name that the user chose, if it can stand in a path and in a table."""
     if (

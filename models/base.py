@@ -49,7 +49,7 @@ def _plain(option: Any) -> Any:
 class Model(ABC, Generic[FitType]):
     """An estimator and its options. It holds no data, and `fit` leaves it unchanged."""
 
-    #: "constant", "zero", "var(p)", a VAR or a Regression.
+    #: "constant", "zero", "shrunk", "ar(p)", "var(p)", a VAR, a Regression, or a table of options.
     mean: Any = "constant"
 
     least_rows: ClassVar[int] = 3
@@ -59,7 +59,7 @@ class Model(ABC, Generic[FitType]):
     fit_class: ClassVar[type[Fit]] = Fit
 
     def __post_init__(self) -> None:
-        if (mean := as_mean(self.mean)).lags:
+        if (mean := as_mean(self.mean)).lags or isinstance(self.mean, Mapping):
             object.__setattr__(self, "mean", mean)
 
     @property
@@ -186,6 +186,7 @@ class Model(ABC, Generic[FitType]):
 
     def check_inputs(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
         """Raise an InputError unless the model's outside series cover all these rows."""
+        self.mean_model.check(assets)
         self.mean_model.regressors(returns, labels, assets)
 
     def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:

@@ -63,6 +63,7 @@ class Sample:
     ) -> None:
         labels = np.arange(len(returns)) if labels is None else labels
         self.universe, self.fitted, model = assets, fitted_assets(returns, own_fit), as_mean(mean)
+        model.check(assets)
         if len(self.fitted) < len(assets):
             assets, returns = [assets[k] for k in self.fitted], returns.take(self.fitted, axis=1)
         self.assets = assets

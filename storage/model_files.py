@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..common.errors import warn
+import pandas as pd
+
+from ..common.errors import InputError, suggest, warn
 from .reader.files import read_panel
-from .reader.options import ReadOptions
+from .reader.options import ReadOptions, listed
 from .reader.report import ReadReport
 
 _TABLE_OPTIONS = ("predictors", "local", "exogenous")
@@ -16,7 +18,8 @@ def load_tables(options: Mapping[str, Any], folder: Path, tables: bool = False) 
     """Return the options with each such file, relative to `folder`, replaced by its numbers.
 
     A file is a path, or a table with `file` and the `columns` to keep. Each column is a series,
-    whatever its name, unless the table names a `field`.
+    whatever its name, unless the table names a `field`. Those among its `changes` give way to
+    their change from one row to the next.
     """
     loaded = dict(options)
     for key, value in options.items():
@@ -26,6 +29,7 @@ def load_tables(options: Mapping[str, Any], folder: Path, tables: bool = False) 
         ):
             chosen = {"file": value} if isinstance(value, str) else dict(value)
             path, columns = folder / str(chosen.pop("file")), chosen.pop("columns", None)
+            changes = listed(chosen.pop("changes", []))
             wanted = {
                 "layout": "wide",
                 **chosen,
@@ -34,7 +38,8 @@ def load_tables(options: Mapping[str, Any], folder: Path, tables: bool = False) 
                 "assets": columns,
             }
             report = ReadReport()
-            loaded[key] = read_panel(ReadOptions.parse(wanted), report).values
+            with_levels = read_panel(ReadOptions.parse(wanted), report).values
+            loaded[key] = _differenced(with_levels, changes, path)
             for message in report.warnings:
                 warn(message)
         elif isinstance(value, Mapping):
@@ -42,3 +47,14 @@ def load_tables(options: Mapping[str, Any], folder: Path, tables: bool = False) 
         elif isinstance(value, list):
             loaded[key] = [load_tables(v, folder) if isinstance(v, Mapping) else v for v in value]
     return loaded
+
+
+def _differenced(table: pd.DataFrame, changes: Any, path: Path) -> pd.DataFrame:
+    for name in changes if isinstance(changes, list) else [changes]:
+        if not isinstance(name, str) or name not in table:
+            raise InputError(
+                f"{path}: changes has {name!r}, which is not among the columns that are read. "
+                f"{suggest(name, [*map(str, table)])}"
+            )
+        table = table.assign(**{name: table[name].diff()}).rename(columns={name: f"{name} change"})
+    return table

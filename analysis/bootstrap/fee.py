@@ -25,7 +25,7 @@ class _Drawn(Mean):
     """A mean whose regressors were drawn together with their returns. Labels are row numbers."""
 
     def __init__(self, mean: Mean, shared: Matrix, own: Cube) -> None:
-        super().__init__()
+        super().__init__(mean.constant, mean.equations, mean.shrinkage)
         self.lags, self._mean, self._shared, self._own = mean.lags, mean, shared, own
 
     def names(self, assets: Sequence[Hashable]) -> list[str]:

@@ -4,12 +4,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import repeat
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ...common.errors import InputError, quoted, require_choice
+from ...common.errors import quoted, require_choice, require_weight
 from ...kernels import elements
 from ...kernels.arrays import Cube, Indices, Matrix
 from ...kernels.likelihood import A, B, C
@@ -57,13 +56,7 @@ class FlexM(TakesGaps[FlexMFit]):
         super().__post_init__()
         require_choice("start", self.start, ("stationary", "sample"))
         require_choice("projection", self.projection, METHODS)
-        share = self.shrinkage
-        if share != "auto" and (
-            type(share) is bool or not isinstance(share, Real) or not 0 <= share <= 1
-        ):
-            raise InputError(
-                f'shrinkage cannot be {share!r}. Give "auto", or a weight from 0 to 1.'
-            )
+        require_weight("shrinkage", self.shrinkage)
 
     def check(self, sample: Sample) -> None:
         super().check(sample)

@@ -189,7 +189,8 @@ class Fit(Future):
     def parameter_count(self) -> int:
         """The number of free parameters, with the mean's and any targets."""
         sample = self._sample
-        return self.model.parameter_count(sample.assets) + sample.mean.coefficients.size
+        of_mean = int(sample.mean.model.used(sample.assets).sum())
+        return self.model.parameter_count(sample.assets) + of_mean
 
     @property
     def aic(self) -> float:

@@ -31,6 +31,7 @@ class FittedMean:
             return self
         coefficients = np.median(self.coefficients, axis=1)[:, None].repeat(len(assets), axis=1)
         coefficients[:, own] = self.coefficients
+        coefficients[~self.model.used(assets)] = 0.0
         recent = np.empty((0, len(assets)))
         return replace(self, assets=assets, coefficients=coefficients, recent=recent)
 
@@ -56,6 +57,13 @@ class FittedMean:
     def next(self) -> Vector:
         """Return the mean of the next period."""
         return np.array(self.path(self.recent[:0], self.labels[:0])[0][0])
+
+    def designs(self, returns: Matrix, labels: np.ndarray) -> list[Matrix]:
+        """Return, for each asset, the regressors of its equation in these rows."""
+        rows = np.concatenate([self.recent, returns]), np.concatenate([self.labels, labels])
+        shared, own = (part[:-1] for part in self.model.regressors(*rows, self.assets))
+        used = self.model.used(self.assets).T
+        return [np.hstack([shared, own[:, :, i]])[:, terms] for i, terms in enumerate(used)]
 
     def history(self, residuals: Matrix, labels: np.ndarray) -> Matrix:
         """Return the recent rows, then the returns that these residuals make on those dates."""

@@ -1,12 +1,14 @@
 """The constant mean, and the least squares by which every mean is fitted."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError, count
-from ...kernels.arrays import Cube, Matrix
+from ...common.errors import InputError, count, require_flag, require_weight, suggest
+from ...kernels.arrays import Cube, Flags, Matrix
 from .fitted import FittedMean
+from .shrinkage import shrunk
 
 
 class Mean:
@@ -14,15 +16,43 @@ class Mean:
 
     Regressors are `shared` by all assets or are each asset's `own`. Both come from rows that end
     with the one before the return, so the first `lags` rows serve only as history.
+
+    constant: whether the regressors include one.
+    equations: for any asset, the names of the regressors that it uses. The others use all.
+    shrinkage: the weight, from 0 to 1, of the assets' common average in each predicted mean.
+        "auto" estimates how much of the predictions is noise, and removes that.
     """
 
     lags = 0
 
-    def __init__(self, constant: bool = True) -> None:
-        self.constant = constant
+    def __init__(
+        self,
+        constant: bool = True,
+        equations: Mapping[Any, Sequence[str]] | None = None,
+        shrinkage: float | str = 0.0,
+    ) -> None:
+        require_flag("constant", constant)
+        require_weight("shrinkage", shrinkage)
+        if not isinstance(equations, Mapping | None) or not all(
+            isinstance(terms, list | tuple) for terms in (equations or {}).values()
+        ):
+            raise InputError(
+                f"equations cannot be {equations!r}. Give a list of regressors by asset, such as "
+                '{"US": ["constant", "own lag"], "UK": []}.'
+            )
+        self.constant, self.shrinkage = constant, shrinkage
+        self.equations = {str(k): [*map(str, terms)] for k, terms in (equations or {}).items()}
 
     def __repr__(self) -> str:
+        if self.equations or self.shrinkage:
+            return f"Mean({self._with_options()})"
         return repr("constant" if self.constant else "zero")
+
+    def _with_options(self, *arguments: str) -> str:
+        """Return a subclass's arguments, followed by those options that are not at the default."""
+        chosen = {"constant": False} if not self.constant else {}
+        others = {key: vars(self)[key] for key in ("equations", "shrinkage") if vars(self)[key]}
+        return ", ".join([*arguments, *(f"{k}={v!r}" for k, v in {**chosen, **others}.items())])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Mean) and repr(self) == repr(other)
@@ -38,6 +68,30 @@ class Mean:
         """Return the regressors' names: the constant, the shared ones, then each asset's own."""
         return ["constant"] if self.constant else []
 
+    def check(self, assets: Sequence[Hashable]) -> None:
+        """Raise an InputError if the equations name an asset or a regressor that is not there."""
+        if not self.equations:
+            return
+        known, names = [str(asset) for asset in assets], self.names(assets)
+        for asset, terms in self.equations.items():
+            if asset not in known:
+                advice = suggest(asset, known)
+                raise InputError(f'equations names "{asset}", which is no asset. {advice}')
+            for term in (term for term in terms if term not in names):
+                advice = suggest(term, names) if names else "This mean has none."
+                raise InputError(
+                    f'The equation of "{asset}" has "{term}", which is no regressor. {advice}'
+                )
+
+    def used(self, assets: Sequence[Hashable]) -> Flags:
+        """Tell for each regressor and asset whether it is in that asset's equation."""
+        names = self.names(assets)
+        used = np.ones((len(names), len(assets)), bool)
+        for i, asset in enumerate(assets) if self.equations else ():
+            terms = self.equations.get(str(asset), names)
+            used[:, i] = [name in terms for name in names]
+        return used
+
     def regressors(
         self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]
     ) -> tuple[Matrix, Cube]:
@@ -51,29 +105,32 @@ class Mean:
 
     def feedback(self, coefficients: Matrix) -> Matrix:
         """Return the weights on the last `lags` rows of returns, side by side from the latest."""
-        return coefficients[1:]
+        return coefficients[self.constant :]
 
     def fit(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> FittedMean:
         """Return the mean as it stands after the first `lags` rows."""
-        later = returns[self.lags :]
+        later, used = returns[self.lags :], self.used(assets)
         if not self.lags:
             # With an asset in each row, its sum does not depend on the others or their order.
             series = np.ascontiguousarray(later.T)
             average = np.nanmean if np.isnan(series).any() else np.mean
-            coefficients = average(series, axis=1)[None][: self.constant]
+            coefficients = np.where(used, average(series, axis=1), 0.0)
         else:
-            if len(later) < (needed := 2 * len(self.names(assets)) + 2):
+            if len(later) < (needed := 2 * used.sum(axis=0).max() + 2):
                 raise InputError(
                     f"The mean {self!r} needs at least {needed + self.lags} rows, and has too few: "
                     f"{count(len(returns), 'row')}. Use fewer regressors or a longer history."
                 )
             shared, own = (part[:-1] for part in self.regressors(returns, labels, assets))
-            if own.size:
-                designs = (np.c_[shared, own[:, :, i]] for i in range(len(assets)))
-                coefficients = np.array([*map(_least_squares, designs, later.T)]).T
+            if own.size or self.equations:
+                coefficients = np.zeros(used.shape)
+                for i, terms in enumerate(used.T):
+                    design = np.hstack([shared, own[:, :, i]])[:, terms]
+                    coefficients[terms, i] = _least_squares(design, later[:, i])
             else:
                 coefficients = _least_squares(shared, later)
-        return FittedMean(self, assets, coefficients, returns[: self.lags], labels[: self.lags])
+        fitted = FittedMean(self, assets, coefficients, returns[: self.lags], labels[: self.lags])
+        return shrunk(fitted, later, labels[self.lags :]) if self.shrinkage else fitted
 
 
 def _least_squares(design: Matrix, returns: Matrix) -> Matrix:

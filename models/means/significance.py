@@ -15,18 +15,20 @@ def mean_tests(fitted: FittedMean, returns: Matrix, labels: np.ndarray) -> pd.Da
     model = fitted.model
     if not model.lags:
         raise InputError(f"The mean {model!r} has no predictors to test. Use VAR or Regression.")
-    values, labels = (
-        np.concatenate([fitted.recent, returns]),
-        np.concatenate([fitted.labels, labels]),
-    )
-    shared, own = model.regressors(values, labels, fitted.assets)
+    names, used = model.names(fitted.assets), model.used(fitted.assets)
+    first_local = model.regressors(fitted.recent, fitted.labels, fitted.assets)[0].shape[1]
+    firsts = {"all": int(model.constant), "local": first_local}
+    firsts = {name: first for name, first in firsts.items() if first < len(names)}
     rows = []
-    for i in range(values.shape[1]):
-        result = OLS(values[model.lags :, i], np.c_[shared, own[:, :, i]][:-1]).fit()
-        row = {"r_squared": result.rsquared}
-        for name, first in {"all": 1, "local": shared.shape[1]}.items():
-            if first < len(result.params):
-                test = result.f_test(np.eye(len(result.params))[first:])
+    for y, design, terms in zip(returns.T, fitted.designs(returns, labels), used.T, strict=True):
+        row = {}
+        if terms.any():
+            result = OLS(y, design).fit()
+            row["r_squared"] = result.rsquared
+        for name, first in firsts.items():
+            if terms[first:].any():
+                test = result.f_test(np.eye(terms.sum())[terms[:first].sum() :])
                 row |= {f"wald_{name}": float(test.fvalue), f"p_{name}": float(test.pvalue)}
         rows.append(row)
-    return pd.DataFrame(rows, index=list(fitted.assets))
+    columns = ["r_squared", *(f"{kind}_{name}" for name in firsts for kind in ("wald", "p"))]
+    return pd.DataFrame(rows, list(fitted.assets), columns)
