@@ -78,6 +78,11 @@ class Model(ABC, Generic[FitType]):
         return as_mean(self.mean)
 
     @property
+    def has_one_mean(self) -> bool:
+        """Whether it has a `mean_model`. One that combines backtests may mix several."""
+        return True
+
+    @property
     def uses_fine(self) -> bool:
         """Whether the model learns from the returns within the periods, where there are any."""
         return False

@@ -20,9 +20,11 @@ from ...models.base import Model
 from ...models.doubts.summary import summed_up
 from ...models.estimators.flexm import FlexM
 from ...models.means.predictors import Predictors
+from ...models.means.significance import mean_tests
+from ...models.sample import Sample
 from ..rolling import Forecasts, rolling_forecasts
 from ..schedule import Schedule, lay_schedule
-from . import fee_tables
+from . import fee_tables, realised
 from .fee import SETS, Investor, simple_moments
 
 #: Yearly rates at a series' peak from which it is probably, and surely, not one for a period.
@@ -109,6 +111,27 @@ class Exercise:
         once = fee_tables.unconditional_fees(self.investor, simple, float(self.rates.mean()))
         return fee_tables.fee_summary(fees, self.periods_per_year * once)
 
+    def gross_returns(self, weights: np.ndarray) -> Cube:
+        """Return what the weights of the observed periods earned."""
+        simple = self.convention.to_simple(self.returns.to_numpy()[self.schedule.first :])
+        return realised.gross_returns(weights, simple, self.rates[self.schedule.first - 1 : -1])
+
+    def realised(self, weights: np.ndarray) -> pd.DataFrame:
+        gross = self.gross_returns(weights)
+        return realised.realised_table(self.investor, gross, self.periods_per_year)
+
+    def predictability(self, means: np.ndarray, tell: Callable[[str], None]) -> pd.DataFrame:
+        """Return Table 2, if the mean has predictors, and the observed periods' R^2."""
+        returns, model = self.returns, self.model
+        later = realised.out_of_sample_r_squared(returns, means, self.schedule, model.own_fit)
+        for message in realised.noise_warnings(later):
+            tell(message)
+        if not model.has_one_mean or not (mean := model.mean_model).lags:
+            return later.to_frame()
+        whole = Sample(returns.to_numpy(), list(returns.columns), mean, returns.index.to_numpy())
+        tests = mean_tests(whole.mean, whole.returns, whole.labels)
+        return tests.set_axis(later.index).join(later)
+
     def frontiers(self, cov: Cube, means: np.ndarray, time: pd.Index) -> pd.DataFrame:
         moments = simple_moments(cov, means, self.convention)
         return fee_tables.frontier_table(self.investor, *moments, time, self.periods_per_year)
@@ -129,10 +152,17 @@ class Diversification:
             warn(f"{count(troubled, 'refit')} did not converge, or kept the previous parameters.")
         self._cov, self._means = cov[:-1], means[:-1]
         self._weights, fees = exercise.choose(self._cov, self._means)
-        #: A row for each out-of-sample period, and a column for each risk aversion and set.
+        #: Each asset's R^2 out of sample and, if the mean has predictors, the paper's Table 2.
+        self.predictability = exercise.predictability(self._means, warn)
+        #: The forecast fee: a row for each period, and a column for each risk aversion and set.
         self.fees = fee_tables.fee_frame(
             fees, exercise.returns.index[exercise.schedule.first :], exercise.investor
         )
+
+    @cached_property
+    def realised(self) -> pd.DataFrame:
+        """The fee that the portfolios' returns bore out, with its 95% interval."""
+        return self.exercise.realised(self._weights)
 
     @cached_property
     def weights(self) -> pd.DataFrame:

@@ -132,15 +132,38 @@ class Investor:
 
     def fees(self, cov: Cube, mean: Matrix, risk_free: Vector, weights: np.ndarray) -> Cube:
         """Return the fee for one period, (time, risk aversion, wider or capped), in decimals."""
-        gamma = np.array(self.risk_aversion)[:, None]
-        k = gamma / (2.0 * (1.0 + gamma))
         excess = np.einsum("tgsi,ti->tgs", weights, mean - risk_free[:, None])
         m = 1.0 + risk_free[:, None, None] + excess
         v = ((weights @ cov[:, None]) * weights).sum(axis=3)
-        base = (m - k * (v + m**2))[:, :, :1]
-        root = np.sqrt(np.maximum(1.0 - 4.0 * k * (base + k * v), 0.0))
-        fees = (m - (1.0 - root) / (2.0 * k))[:, :, 1:]
+        fees = self.indifference(m, v)
         return np.where(fees < 1e-12, 0.0, fees)  # the optimum never loses, so the rest is rounding
+
+    @property
+    def curvature(self) -> Matrix:
+        """k for each risk aversion, as a column."""
+        gamma = np.array(self.risk_aversion)[:, None]
+        return np.asarray(gamma / (2.0 * (1.0 + gamma)))
+
+    def indifference(self, m: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """Return the charge on each wider set that leaves the base's utility, given the gross
+        returns' means and variances, whose last axes are the risk aversion and the set."""
+        k = self.curvature
+        base = (m - k * (v + m**2))[..., :1]
+        root = np.sqrt(np.maximum(1.0 - 4.0 * k * (base + k * v), 0.0))
+        return np.asarray(m - (1.0 - root) / (2.0 * k))[..., 1:]
+
+    def means_without_gain(self, cov: Matrix, mean: Vector, risk_free: float) -> Vector:
+        """Return the means with each added asset's at the most that leaves every fee at zero.
+
+        There, a little of it adds as much utility as the best of the base or of cash.
+        """
+        known = has_forecast(cov)
+        w = self.choose(cov[None], mean[None], np.array([risk_free]), known[None])[0][0, :, 0]
+        excess, risks = np.nan_to_num(mean - risk_free), w @ np.nan_to_num(cov)
+        slopes = (1.0 / np.array(self.risk_aversion) - risk_free - w @ excess)[:, None]
+        best = (slopes * excess - risks)[:, self.base].max(axis=1, initial=0.0, keepdims=True)
+        added = known & ~np.isin(np.arange(self.width), self.base)
+        return np.where(added, risk_free + ((best + risks) / slopes).min(axis=0), mean)
 
     def frontiers(self, cov: Matrix, mean: Vector, points: int) -> Cube:
         """Return (set, point, mean or volatility) along the frontiers of the risky assets alone.

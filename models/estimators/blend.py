@@ -121,6 +121,10 @@ class Blend(TakesGaps[BlendFit]):
         return first.model.mean_model
 
     @property
+    def has_one_mean(self) -> bool:
+        return len({member.model.mean_model for member in self._members}) == 1
+
+    @property
     def limits(self) -> tuple[int, int]:
         return strictest(member.model.limits for member in self._members)
 

@@ -102,8 +102,12 @@ def _fee_tables(plan: DiversificationPlan, assessment: Assessment, chosen: Check
     }
     by_asset = {"mean_weight": np.nanmean(weights[:-1], axis=0), "next_weight": weights[-1]}
     axes = {"time": time, "risk_aversion": investor.risk_aversion, "set": SETS}
+    means = assessment.job.read("mean", range(assessment.periods))
+    messages: list[str] = []
     tables: Rows = {
         "fees": _long(paths, {**axes, "time": time[:-1], "set": SETS[1:]}),
+        "realised_fee": exercise.realised(weights[:-1]).reset_index(),
+        "predictability": exercise.predictability(means, messages.append).reset_index(),
         "fee_summary": exercise.summary(fees).reset_index(),
         "diversification_shares": _long(shares, axes),
         "diversification_weights": _long(
@@ -111,7 +115,6 @@ def _fee_tables(plan: DiversificationPlan, assessment: Assessment, chosen: Check
             {"risk_aversion": investor.risk_aversion, "set": SETS, "asset": assessment.job.assets},
         ),
     }
-    messages = []
     if missing := int(fees.iloc[:, 0].isna().sum()):
         messages.append(f"{count(missing, 'period')} had no usable forecast, and so no fee.")
     if plan.dummies is not None:

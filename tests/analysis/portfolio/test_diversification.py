@@ -9,6 +9,8 @@ from scipy import optimize
 import flexm
 from tests import data
 
+pytestmark = pytest.mark.filterwarnings("ignore:The predicted means have a negative")
+
 BASE = ["KO", "XOM"]
 TERMS = {"method": "simple", "units": "decimal", "periods_per_year": 12, "first_forecast": 101}
 

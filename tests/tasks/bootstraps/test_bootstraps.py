@@ -46,7 +46,10 @@ def study():
     returns = data.monthly_stocks()[["KO", "XOM", "MSFT"]][:120]
     model = flexm.FlexM(mean=flexm.Regression(data.monthly_stocks()[["GE"]], own_lag=True))
     terms = {"method": "log", "units": "percent", "periods_per_year": 12, "refit_every": 20}
-    return flexm.diversification(returns, ["KO", "XOM"], model=model, first_forecast=81, **terms)
+    with pytest.warns(flexm.FlexmWarning, match="negative out-of-sample"):
+        return flexm.diversification(
+            returns, ["KO", "XOM"], model=model, first_forecast=81, **terms
+        )
 
 
 def test_an_interrupted_run_resumes_and_a_finished_one_extends(tmp_path, client):
