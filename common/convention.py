@@ -64,6 +64,10 @@ class Convention(NamedTuple):
         decimals = returns / self.scale
         return np.asarray(np.expm1(decimals) if self.method == "log" else decimals)
 
+    def from_simple(self, simple: np.ndarray) -> np.ndarray:
+        """Undo `to_simple`."""
+        return np.asarray(self.scale * (np.log1p(simple) if self.method == "log" else simple))
+
     def to_logs(self, returns: pd.DataFrame) -> pd.DataFrame:
         decimals = returns.to_numpy() / self.scale
         if self.method == "simple":

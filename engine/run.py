@@ -142,10 +142,10 @@ class _Run:
 
     def _bootstrap(self) -> list[Rows]:
         plan = self._plan
-        exercise = plan.diversification.exercise if plan.diversification else None
+        stages = bootstrap_stages(plan.study.bootstrap, self._assessments, plan.diversification)
         return [
             self._step(stage.name, stage.run, plan.folder.bootstrap, self._client, self._progress)
-            for stage in bootstrap_stages(plan.study.bootstrap, self._assessments, exercise)
+            for stage in stages
         ]
 
     def _warnings(self) -> list[str]:

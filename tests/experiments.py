@@ -3,7 +3,11 @@
 The tests use 100 or 200 draws, and `benchmarks/size_power.py` 1,000.
 """
 
+import warnings
+
 import numpy as np
+import pandas as pd
+from flexm.analysis.bootstrap.placebo import PlaceboBootstrap
 from flexm.analysis.risk.record import judged, record
 from flexm.models.risk.student import tail_multiples
 from scipy.signal import lfilter
@@ -91,6 +95,33 @@ def _confidence_set(rng, false):
     """Under the hypothesis all four models are best; otherwise the first should be ruled out."""
     table = flexm.model_confidence_set(_losses(rng, [0.25 * false, 0, 0, 0]), replications=300)
     return None, table["p_value"].iloc[0] if false else table["p_value"].min()
+
+
+def placebo_p_values(rng, method="placebo", world="iid", alpha=0.0, placebos=19):
+    """The p-values of the forecast fee, the realised fee and a recession's effect.
+
+    Over 15 years, three added markets are a share of the base plus noise and `alpha`. Two
+    persistent predictors say nothing of any mean. In the "stormy" world, volatility is higher in
+    the first years and in recessions, which a predictor follows. In the "valuation" world, the
+    other moves against the base's return, as a dividend yield does.
+    """
+    rows, news = 180, rng.standard_normal((180, 2))
+    recession = (np.arange(rows) % 70 >= 58).astype(float)
+    size = 1 + (world == "stormy") * (recession + 0.7 * (np.arange(rows) < 40))
+    z = rng.standard_t(6, (rows, 5)) * (size / 1.5**0.5)[:, None]
+    base = 0.005 + 0.04 * (z[:, :2] @ [[1, 0.6], [0, 0.8]])
+    added = alpha + 0.4 * base.sum(axis=1, keepdims=True) + 0.06 * z[:, 2:]
+    news[:, 0] += (world == "stormy") * recession
+    news[:, 1] -= (world == "valuation") * 2 * z[:, 0]
+    mean = flexm.Regression(pd.DataFrame(lfilter([1], [1, -0.95], news, axis=0)), own_lag=True)
+    terms = {"method": "simple", "units": "decimal", "periods_per_year": 12, "risk_aversion": 5}
+    terms |= {"model": flexm.EWMA(0.01, mean=mean), "first_forecast": 61, "refit_every": 24}
+    with warnings.catch_warnings(action="ignore"):
+        study = flexm.diversification(np.c_[base, added], [0, 1], **terms)
+    events = pd.DataFrame({"recession": recession[60:]}, study.fees.index)
+    placebo = PlaceboBootstrap(study.exercise, method, events, None)
+    draws = placebo.run(int(rng.integers(2**31)), range(placebos)).values
+    return placebo.table(placebo.summarise(draws, slice(None), 0.95))["p_value"].to_numpy()[:3]
 
 
 EXPERIMENTS = {

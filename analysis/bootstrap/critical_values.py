@@ -10,7 +10,7 @@ from ...common.inputs import every
 from ...kernels.arrays import Matrix, Vector
 from ..residuals import portmanteau_path
 from .base import Bootstrap
-from .summary import quantiles
+from .summary import quantiles, tail_shares
 
 _SERIES = ("levels", "squares")
 
@@ -40,7 +40,7 @@ class LjungBoxBootstrap(Bootstrap):
 
     def summarise(self, draws: Matrix, columns: slice, levels: Sequence[float]) -> Matrix:
         """Return rows with the p-values, their errors, the critical values and their errors."""
-        p = (1 + (draws >= self.observed[columns]).sum(axis=0)) / (1 + len(draws))
+        p = tail_shares(draws, self.observed[columns])
         critical = quantiles(draws, [1.0 - level for level in levels])
         return np.vstack([p, np.sqrt(p * (1.0 - p) / len(draws)), critical])
 

@@ -1,14 +1,14 @@
 """Bands for the diversification fee. Every replication estimates the model again at each refit."""
 
+from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import astuple, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, require_choice
+from ...common.errors import InputError
 from ...common.inputs import every
 from ...common.universe import spread
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
@@ -16,9 +16,7 @@ from ...models.means.mean import Mean
 from ..portfolio.diversification import Exercise
 from ..portfolio.fee import SETS
 from .base import Bootstrap, Simulator, fit_seconds, model_ingredients, refuse_fine
-from .summary import BANDS
-
-METHODS = ("model", "rows")
+from .summary import BANDS, bands
 
 
 class _Drawn(Mean):
@@ -38,7 +36,58 @@ class _Drawn(Mean):
         return self._shared[rows], self._own[rows]
 
 
-class FeeBootstrap(Bootstrap):
+class ExerciseBootstrap(Bootstrap):
+    """Each replication repeats the out-of-sample exercise, with all its refits."""
+
+    def __init__(self, exercise: Exercise, method: str) -> None:
+        if exercise.fine is not None:
+            refuse_fine(exercise.model)
+        returns = exercise.returns
+        if exercise.schedule.first == len(returns):
+            raise InputError("No period has a fee yet. Choose an earlier first_forecast.")
+        self.exercise, self.method = exercise, method
+        values, labels = returns.to_numpy(), returns.index.to_numpy()
+        self._sample = exercise.model.sample(values, list(returns.columns), labels)
+        self._gaps = np.isnan(values)
+        self._pools: dict[int, list[tuple[Flags, Indices]]] = {}
+
+    @property
+    def seconds(self) -> float:
+        (rows, width), schedule = self.exercise.returns.shape, self.exercise.schedule
+        fitting = len(schedule.origins) * fit_seconds(self.exercise.model, rows, width)
+        choices = 2 * len(schedule.forecast_rows) * len(self.exercise.investor.risk_aversion)
+        return fitting + 4e-5 * choices
+
+    def ingredients(self) -> Sequence[Any]:
+        e = self.exercise
+        gaps = [e.returns.to_numpy(), e.model.limits] if self._gaps.any() else []
+        terms = e.schedule, *e.convention, e.periods_per_year, self.method
+        fit = model_ingredients(e.model, self._sample)
+        return [*fit, *gaps, e.rates, *astuple(e.investor), *terms]
+
+    def drawn_rows(self, rng: np.random.Generator, first: int) -> Indices:
+        """Draw, for each row from `first` on, one of those that have at least its assets."""
+        if first not in self._pools:
+            gaps = self._gaps[first:]
+            self._pools[first] = [
+                ((gaps == own).all(axis=1), np.flatnonzero((gaps <= own).all(axis=1)))
+                for own in np.unique(gaps, axis=0)
+            ]
+        drawn = np.empty(len(self._gaps) - first, np.int64)
+        for rows, pool in self._pools[first]:
+            drawn[rows] = pool[rng.integers(len(pool), size=len(drawn[rows]))]
+        return drawn
+
+    @abstractmethod
+    def summarise(self, draws: Matrix, columns: slice, confidence: float) -> Matrix:
+        """Return rows of statistics of the draws, which are these columns of the replications."""
+
+    @abstractmethod
+    def table(self, summary: Matrix) -> pd.DataFrame:
+        """Return the labelled result, given those rows."""
+
+
+class FeeBootstrap(ExerciseBootstrap):
     """The fee at each out-of-sample date, under either of two methods.
 
     "model" simulates a history from the model of the whole sample, estimates on its first rows at
@@ -48,19 +97,10 @@ class FeeBootstrap(Bootstrap):
     """
 
     def __init__(self, exercise: Exercise, method: str) -> None:
-        require_choice("method", method, METHODS)
-        if exercise.fine is not None:
-            refuse_fine(exercise.model)
-        self.exercise, self.method = exercise, method
-        returns, model = exercise.returns, exercise.model
+        super().__init__(exercise, method)
+        returns, model, sample = exercise.returns, exercise.model, self._sample
         values, labels, assets = returns.to_numpy(), returns.index.to_numpy(), list(returns.columns)
-        if exercise.schedule.first == len(returns):
-            raise InputError("No period has a fee yet. Choose an earlier first_forecast.")
-        sample = model.sample(values, assets, labels)
-        self._ingredients = model_ingredients(model, sample)
-        self._mean, self._fitted, self._gaps = model.mean_model, sample.fitted, np.isnan(values)
-        if self._gaps.any():
-            self._ingredients += [values, model.limits]
+        self._mean, self._fitted = model.mean_model, sample.fitted
         if method == "model":
             self._simulator = Simulator(model, model.estimate(sample), sample)
         elif model.outside(labels, assets).size > self._mean.outside(labels, assets).size:
@@ -70,40 +110,11 @@ class FeeBootstrap(Bootstrap):
         self.estimates = self._fees(exercise, None)[0]
         self.size = len(self.estimates)
 
-    @property
-    def seconds(self) -> float:
-        (rows, width), schedule = self.exercise.returns.shape, self.exercise.schedule
-        fitting = len(schedule.origins) * fit_seconds(self.exercise.model, rows, width)
-        return fitting + 4e-5 * self.size
-
-    def ingredients(self) -> Sequence[Any]:
-        e = self.exercise
-        terms = (
-            e.schedule,
-            e.convention.method,
-            e.convention.scale,
-            e.periods_per_year,
-            self.method,
-        )
-        return [*self._ingredients, e.rates, *astuple(e.investor), *terms]
-
     def replicate(self, rng: np.random.Generator) -> tuple[Vector, bool]:
         if self.method == "model":
             history = spread(self._simulator.history(rng), self._fitted, self._gaps.shape[1], [1])
             return self._fees(self.exercise, history)
-        drawn = np.empty(len(self._gaps) - self._mean.lags, np.int64)
-        for rows, pool in self._pools:
-            drawn[rows] = pool[rng.integers(len(pool), size=len(drawn[rows]))]
-        return self._fees(self.resampled(drawn), None)
-
-    @cached_property
-    def _pools(self) -> list[tuple[Flags, Indices]]:
-        """The rows that have the same assets, and all those that have at least these."""
-        gaps = self._gaps[self._mean.lags :]
-        return [
-            ((gaps == own).all(axis=1), np.flatnonzero((gaps <= own).all(axis=1)))
-            for own in np.unique(gaps, axis=0)
-        ]
+        return self._fees(self.resampled(self.drawn_rows(rng, self._mean.lags)), None)
 
     def resampled(self, drawn: Indices) -> Exercise:
         """Return the exercise on these rows, which count from the first after the mean's lags."""
@@ -123,6 +134,9 @@ class FeeBootstrap(Bootstrap):
     def _fees(exercise: Exercise, estimate_on: Matrix | None) -> tuple[Vector, bool]:
         cov, means, troubled = exercise.forecasts(estimate_on)
         return exercise.choose(cov[:-1], means[:-1])[1].ravel(), not troubled
+
+    def summarise(self, draws: Matrix, columns: slice, confidence: float) -> Matrix:
+        return bands(draws, confidence)
 
     def table(self, summary: Matrix) -> pd.DataFrame:
         """Return a row for each time, risk aversion and set, given the rows of `bands`."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.arrays import Matrix
+from ...kernels.arrays import Matrix, Vector
 from ..moments import shape
 
 
@@ -36,6 +36,11 @@ def quantiles(draws: Matrix, shares: Sequence[float]) -> Matrix:
     step = np.sqrt(p * (1.0 - p) / len(draws))
     low, middle, high = np.quantile(draws, np.clip([p - step, p, p + step], 0.0, 1.0), axis=0)
     return np.concatenate([middle, (high - low) / 2.0])
+
+
+def tail_shares(draws: Matrix, observed: Vector) -> Vector:
+    """Return each column's p-value: the share of its draws, and of itself, that is as large."""
+    return np.asarray((1 + (draws >= observed).sum(axis=0)) / (1 + len(draws)))
 
 
 #: The rows of `bands`.

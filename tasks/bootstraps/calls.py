@@ -20,10 +20,11 @@ from distributed import Client
 
 from ...analysis.bootstrap.base import Bootstrap, sample_residuals
 from ...analysis.bootstrap.critical_values import LjungBoxBootstrap
-from ...analysis.bootstrap.fee import FeeBootstrap
 from ...analysis.bootstrap.parameters import ParameterBootstrap
+from ...analysis.bootstrap.placebo import PLACEBOS, bootstrap_by_method
 from ...analysis.bootstrap.summary import BANDS, Tally, bands
 from ...analysis.portfolio.diversification import Diversification
+from ...analysis.portfolio.fee_tables import event_dummies
 from ...common.errors import InputError, require_count, warn
 from ...common.frames import Returns
 from ...common.inputs import as_complete, require_share
@@ -130,23 +131,32 @@ def bootstrap_fee(
     client: Client | None = None,
     *,
     method: str = "model",
+    events: Any = None,
+    lags: int | None = None,
     refit_every: int | None = None,
     confidence: float = 0.95,
     store: str | Path | None = None,
     batch: int | None = None,
     progress: bool | None = None,
 ) -> BootstrapTable:
-    """Return bands for the fees of `flexm.diversification`, by the method "model" or "rows".
+    """Test the fees of `flexm.diversification` against placebos, or give them bands.
 
-    They show estimation error after the fact, and are no forecasts. A longer `refit_every` than the
-    study's saves time, and the table's `fee` then follows it too.
+    "placebo" and "placebo_iid" repeat the study on histories with no true gain. They give the level
+    that noise alone reaches, and a p-value, for both fees and for the `events` of `regression`.
+    "model" and "rows" give bands, which show how the fee varies, but not whether it is real.
+    A longer `refit_every` than the study's saves time, and the table's own fees then follow it too.
     """
     if not isinstance(study, Diversification):
         raise InputError("bootstrap_fee needs the result of flexm.diversification. Pass that.")
     require_share("confidence", confidence)
-    bootstrap = FeeBootstrap(study.exercise.refitted_every(refit_every), method)
+    if events is not None and method not in PLACEBOS:
+        raise InputError(f'The method {method!r} does not test events. Use method="placebo".')
+    dummies = None if events is None else event_dummies(events, study.fees.index)
+    bootstrap = bootstrap_by_method(
+        study.exercise.refitted_every(refit_every), method, dummies, lags
+    )
     run = _Run(replications, seed, client, store, batch, progress)
-    summary, tally = run("fee", bootstrap, lambda draws, _: bands(draws, confidence))
+    summary, tally = run("fee", bootstrap, partial(bootstrap.summarise, confidence=confidence))
     return BootstrapTable(**vars(tally), table=bootstrap.table(summary))
 
 

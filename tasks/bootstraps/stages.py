@@ -11,10 +11,9 @@ from distributed import Client
 
 from ...analysis.bootstrap.base import Bootstrap
 from ...analysis.bootstrap.critical_values import LjungBoxBootstrap
-from ...analysis.bootstrap.fee import FeeBootstrap
 from ...analysis.bootstrap.parameters import ParameterBootstrap
+from ...analysis.bootstrap.placebo import PLACEBOS, bootstrap_by_method
 from ...analysis.bootstrap.summary import BANDS, bands
-from ...analysis.portfolio.diversification import Exercise
 from ...analysis.rolling import REFIT_ERRORS
 from ...common.errors import InputError
 from ...kernels.arrays import Matrix, Vector
@@ -28,6 +27,7 @@ from ...storage.tables import stored_table
 from ..cluster.progress import Progress
 from ..evaluation.assessment import Assessment, Rows
 from ..evaluation.diagnose import tested_residuals
+from ..evaluation.diversify import DiversificationPlan
 from ..settings.bootstrap import BootstrapSettings
 from .replicate import replicate, tally_warnings
 
@@ -77,12 +77,14 @@ class BootstrapStage:
 
 
 def bootstrap_stages(
-    settings: BootstrapSettings, assessments: Mapping[str, Assessment], exercise: Exercise | None
+    settings: BootstrapSettings,
+    assessments: Mapping[str, Assessment],
+    diversification: DiversificationPlan | None,
 ) -> Iterator[BootstrapStage]:
     makers: list[tuple[str, Callable[[Any, BootstrapSettings], _Prepared], Any]] = [
         *((f"{name}'s parameters", _parameters, assessments[name]) for name in settings.parameters),
         *((f"{name}'s Ljung-Box", _ljung_box, assessments[name]) for name in settings.ljung_box),
-        *((f"the fee by {method}", _fee, (exercise, method)) for method in settings.fee),
+        *((f"the fee by {method}", _fee, (diversification, method)) for method in settings.fee),
     ]
     for name, (make, subject) in {name: rest for name, *rest in makers}.items():
         yield BootstrapStage(f"bootstrap of {name}", settings, partial(make, subject, settings))
@@ -142,13 +144,15 @@ def _ljung_box(assessment: Assessment, settings: BootstrapSettings) -> _Prepared
     return _Prepared(bootstrap, partial(bootstrap.summarise, levels=settings.levels), tables)
 
 
-def _fee(subject: tuple[Exercise, str], settings: BootstrapSettings) -> _Prepared:
-    exercise, method = subject
-    bootstrap = FeeBootstrap(exercise.refitted_every(settings.refit_every), method)
+def _fee(subject: tuple[DiversificationPlan, str], settings: BootstrapSettings) -> _Prepared:
+    plan, method = subject
+    exercise = plan.exercise.refitted_every(settings.refit_every)
+    bootstrap = bootstrap_by_method(exercise, method, plan.dummies, plan.settings.lags)
 
     def tables(summary: Matrix) -> Rows:
         table = bootstrap.table(summary).reset_index()
         table.insert(0, "method", method)
-        return {"fee_bands": table}
+        return {"fee_placebo" if method in PLACEBOS else "fee_bands": table}
 
-    return _Prepared(bootstrap, lambda draws, _: bands(draws, settings.confidence), tables)
+    statistics = partial(bootstrap.summarise, confidence=settings.confidence)
+    return _Prepared(bootstrap, statistics, tables)

@@ -114,7 +114,11 @@ class Plan:
     def seconds(self) -> float:
         """A rough cost of the missing work. It serves only to choose the kind of cluster."""
         wanted, known = self.study.bootstrap, self.checkpoints.known_refits
-        bootstraps = 0.01 * (len(wanted.parameters) + len(wanted.ljung_box) + 10 * len(wanted.fee))
+        refits = len(self.schedule.forecast_rows) / (
+            wanted.refit_every or self.schedule.refit_every
+        )
+        exercises = len(wanted.fee) * max(0.1, 0.004 * refits)
+        bootstraps = 0.01 * (len(wanted.parameters) + len(wanted.ljung_box)) + exercises
         fits = (
             j.refit_seconds for j, refits in self._missing for k in refits if k >= known[j.name]
         )

@@ -18,9 +18,9 @@ class BootstrapSettings(Settings):
 
     parameters: Names = Field([], description=_NAMES)
     ljung_box: Names = Field([], description=_NAMES)
-    fee: Annotated[list[Literal["model", "rows"]], BeforeValidator(listed)] = Field(
-        [], description='"model", "rows", or a list of both'
-    )
+    fee: Annotated[
+        list[Literal["placebo", "placebo_iid", "model", "rows"]], BeforeValidator(listed)
+    ] = Field([], description='"placebo", "placebo_iid", "model", "rows", or a list of these')
     replications: Annotated[Count, Field(ge=2, le=10**7)] = Field(
         10_000, description="a whole number from 2 to 10,000,000"
     )
