@@ -83,6 +83,10 @@ def share(value: float) -> str:
     return f"{100 * value:.4g}%"
 
 
+def percent(value: float) -> str:
+    return f"{value:z.2%}"
+
+
 def fixed(digits: int) -> Format:
     """Return a format with this many decimals."""
     return lambda value: f"{value:z,.{digits}f}"

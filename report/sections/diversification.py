@@ -21,10 +21,12 @@ from ..blocks import (
     flagged,
     in_words,
     p_value,
+    percent,
     renamed,
     share,
 )
 from ..source import Source
+from .fee_evidence import by_investor, evidence
 
 _PERCENT = {"tickformat": ".1~%", "hoverformat": ".2%"}
 _METHODS = {
@@ -35,10 +37,6 @@ _METHODS = {
 }
 
 
-def _percent(value: float) -> str:
-    return f"{value:z.2%}"
-
-
 def section(source: Source) -> Section:
     if "fee_summary" not in source.tables:
         return Section("diversification", "Diversification", [])
@@ -46,9 +44,11 @@ def section(source: Source) -> Section:
     model = source.store.attributes(DIVERSIFICATION)["model"]
     introduction = (
         f"An investor holds cash and {in_words(settings['base'])}, with no short sales, and "
-        f"follows the forecasts of {model}. The fee is the most that this investor would pay a "
-        f"year to hold the wider set, either freely or with the added group capped at "
-        f"{share(settings['cap'])} of wealth. It rests on forecasts, and is not a realised gain."
+        f"follows the forecasts of {model}. A fee is the yearly charge that would cancel the gain "
+        "from holding the wider set, either freely or with the added group capped at "
+        f"{share(settings['cap'])} of wealth. The realised fee comes from what the portfolios "
+        "earned. The forecast fee, which is Orlandi's, takes the forecasts at face value, and so "
+        "counts their noise as a gain."
     )
     panels: dict[str, list[Block]] = {
         f"Risk aversion {gamma:g}": [
@@ -59,25 +59,21 @@ def section(source: Source) -> Section:
         ]
         for gamma in source.tables["fee_summary"]["risk_aversion"].unique()
     }
-    blocks: list[Block] = [Text(introduction), _summary(source), Tabs(panels), *_frontiers(source)]
+    blocks = [Text(introduction), *evidence(source), _summary(source), Tabs(panels)]
+    blocks += _frontiers(source)
     return Section("diversification", "Diversification", blocks)
 
 
 def _summary(source: Source) -> Table:
     table = source.table("fee_summary")
-    names = table["risk_aversion"].map("{:g}, ".format) + table["set"]
     columns = {"mean": "Mean", "sd": "SD", "max": "Max", "min": "Min"}
     columns |= {f"above_{100 * x:g}_percent": f"Above {share(x)}" for x in THRESHOLDS}
-    frame = renamed(
-        table.assign(investor=names), "investor", {**columns, "unconditional": "Unconditional"}
-    )
+    frame = by_investor(table, {**columns, "unconditional": "Unconditional"})
     note = (
         f"The columns Above give the share of the {source.period}s. The unconditional fee uses the "
         "whole sample's mean and covariance."
     )
-    return as_table(
-        "The yearly fee", frame.rename_axis("Risk aversion, set"), note, formats=_percent
-    )
+    return as_table("The forecast fee", frame, note, formats=percent)
 
 
 def _fees(source: Source, gamma: float) -> Figure:
@@ -90,7 +86,7 @@ def _fees(source: Source, gamma: float) -> Figure:
             plots.line(f"{name}, trend", source.time[:-1], trend, colour, width=2.5, dash="dash")
         )
     plot = plots.chart(traces, "a year", yaxis=_PERCENT)
-    return Figure("The fee and its Hodrick\N{EN DASH}Prescott trend", plot)
+    return Figure("The forecast fee and its Hodrick\N{EN DASH}Prescott trend", plot)
 
 
 def _bands(source: Source, gamma: float) -> list[Figure]:
@@ -104,11 +100,11 @@ def _bands(source: Source, gamma: float) -> list[Figure]:
                 note += f" It holds {confidence} of the replications."
             else:
                 low, high = np.maximum(fee - 2 * error, 0.0), fee + 2 * error
-            note += f" The fee is above two errors in {np.mean(fee > 2 * error):.0%} of periods."
+            note += " Noise raises the whole band, so it does not show that the fee is real."
             traces = plots.shaded("capped", source.time[:-1], low, fee, high)
             plot = plots.chart(traces, "a year", 280, yaxis=_PERCENT, showlegend=False)
             figures.append(
-                Figure(f'Bands for the capped fee, by the method "{method}"', plot, note)
+                Figure(f'Bands for the capped forecast fee, by the method "{method}"', plot, note)
             )
     return figures
 
@@ -127,18 +123,26 @@ def _shares(source: Source, gamma: float) -> Figure:
 def _regression(source: Source, gamma: float) -> list[Table]:
     tables = []
     for name in SETS[:0:-1]:
-        if len(rows := source.table("fee_regression", risk_aversion=gamma, set=name)):
-            frame = renamed(rows, "term", {"coefficient": "Effect", "t": "t", "p_value": "p-value"})
-            tables.append(
-                as_table(
-                    f"The {name} fee on events",
-                    frame,
-                    f"Newey\N{EN DASH}West errors. R\N{SUPERSCRIPT TWO} is "
-                    f"{rows['r_squared'].iloc[0]:.3f} over {rows['periods'].iloc[0]:,} periods.",
-                    formats={"Effect": _percent, "t": fixed(2), "p-value": p_value},
-                    styles=flagged(frame[["p-value"]], source.significance),
-                )
+        if not len(rows := source.table("fee_regression", risk_aversion=gamma, set=name)):
+            continue
+        frame = renamed(rows, "term", {"coefficient": "Effect", "t": "t", "p_value": "Usual p"})
+        note = (
+            f"R\N{SUPERSCRIPT TWO} is {rows['r_squared'].iloc[0]:.3f} over "
+            f"{rows['periods'].iloc[0]:,} periods. The usual p-value, from Newey\N{EN DASH}West "
+            "errors, is too small, since noise in the fee is persistent and follows volatility."
+        )
+        fair = source.table("fee_placebo", method="placebo", risk_aversion=gamma, set=name)
+        if len(fair):
+            frame["Placebo p"] = [np.nan, *fair["p_value"].iloc[2:]]
+        tables.append(
+            as_table(
+                f"The {name} forecast fee on events",
+                frame,
+                note,
+                formats=dict.fromkeys(frame, p_value) | {"Effect": percent, "t": fixed(2)},
+                styles=flagged(frame.filter(["Placebo p"]), source.significance),
             )
+        )
     return tables
 
 
