@@ -35,3 +35,14 @@ def carry_mixed(path: Matrix, b: Matrix, backward: bool) -> None:
             before, row = path[t - step, j], b[j]
             for i in range(len(row)):
                 now[i] += row[i] * before
+
+
+@kernel
+def carry_lags(path: Matrix, b: Matrix, backward: bool) -> None:
+    """Do as `carry_each`, with a row of b for each lag."""
+    periods, step = len(path), -1 if backward else 1
+    for k in range(1, periods):
+        t = periods - 1 - k if backward else k
+        for lag in range(min(k, len(b))):
+            for i in range(b.shape[1]):
+                path[t, i] += b[lag, i] * path[t - step * (lag + 1), i]

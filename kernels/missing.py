@@ -11,10 +11,12 @@ import numpy as np
 
 from .arrays import Indices, Matrix, Vector
 from .jit import helper, kernel
-from .vech import step
+from .vech import add_falls, step
 
 #: A standardised return counts as at most this large in what it says about other assets.
 LARGEST_SHOCK = 6.0
+#: The variance of min(u, 0) for a standard Gaussian u. Its covariance is taken as that share of V.
+FALLS_VARIANCE = 0.5 - 0.5 / math.pi
 # The weights of a GARCH(1,1) that suits most assets tolerably.
 _USUAL_A, _USUAL_B = 0.05, 0.93
 
@@ -72,6 +74,13 @@ def _volatility(h: float, usual: float) -> float:
     return math.sqrt(h * math.sqrt(math.sqrt(usual / h)))
 
 
+@helper
+def _expected_fall(mean: float, sd: float) -> float:
+    """Return the mean of min(u, 0) for a Gaussian u."""
+    z = mean / (sd * math.sqrt(2.0))
+    return 0.5 * mean * math.erfc(z) - sd * math.exp(-z * z) / math.sqrt(2.0 * math.pi)
+
+
 @kernel
 def expect(
     u: Matrix, precision: Matrix, weights: Vector, i: Indices, j: Indices
@@ -99,6 +108,7 @@ def advance_vech(
     c: Matrix,
     a: Matrix,
     b: Matrix,
+    g: Matrix,
     h_first: Matrix,
     residuals: Matrix,
     precision: Matrix,
@@ -120,19 +130,29 @@ def advance_vech(
         for k, m in enumerate(absent):
             for other, j in enumerate(absent):
                 h[m, j] += a[m, j] * (size[k] * size[other]) * v[k, other]
+        if len(g):
+            for k, m in enumerate(absent):
+                x[m] = size[k] * _expected_fall(u[m], math.sqrt(v[k, k]))
+                for other, j in enumerate(absent):
+                    h[m, j] += FALLS_VARIANCE * g[m, j] * (size[k] * size[other]) * v[k, other]
+            add_falls(g, x, h)
     return h
 
 
 @kernel
 def variance_path(
-    weights: Matrix, h_first: Vector, residuals: Matrix, precision: Matrix, usual: Vector
+    weights: Matrix, owed: Matrix, residuals: Matrix, precision: Matrix, usual: Vector
 ) -> Matrix:
-    """Return h for each row and the one after. `weights` are omega, alpha, gamma and beta."""
+    """Return h for each row, and then what the next rows' h is `owed` so far.
+
+    `weights` are omega and gamma, then alpha and beta for each lag. `owed` starts with all of h.
+    """
     periods, n = residuals.shape
-    path, u = np.empty((periods + 1, n)), np.empty(n)
+    path, u = np.zeros((periods + len(owed), n)), np.empty(n)
     absent, v = np.empty(0, np.int64), np.empty((0, 0))
-    for i in range(n):
-        path[0, i] = h_first[i]
+    for lag in range(len(owed)):
+        for i in range(n):
+            path[lag, i] = owed[lag, i]
     for t in range(periods):
         for i in range(n):
             u[i] = residuals[t, i] / math.sqrt(path[t, i])
@@ -145,8 +165,10 @@ def variance_path(
                 square = size * (u[i] ** 2 + v[k, k])
                 fall = size * (min(u[i], 0.0) ** 2 + 0.5 * v[k, k])
                 k += 1
-            news = weights[1, i] * square + weights[2, i] * fall
-            path[t + 1, i] = (weights[0, i] + news) + weights[3, i] * path[t, i]
+            path[t + 1, i] += weights[0, i] + weights[1, i] * fall
+            for lag in range(1, len(owed) + 1):
+                news, old = weights[2 * lag, i] * square, weights[2 * lag + 1, i] * path[t, i]
+                path[t + lag, i] += news + old
     return path
 
 

@@ -1,46 +1,52 @@
-"""One Newton step in three variables inside a box.
+"""One Newton step in four variables inside a box.
 
-Vectors are tuples of three floats and a symmetric matrix is a tuple of its lower triangle, by
-rows, so that a step allocates nothing.
+Vectors are tuples of four floats and a symmetric matrix is a tuple of its lower triangle, by
+rows, so that a step allocates nothing. A variable whose bounds are equal takes no part.
 """
 
 from typing import TypeAlias
 
 from .jit import helper
 
-Triple: TypeAlias = tuple[float, float, float]
-Triangle: TypeAlias = tuple[float, float, float, float, float, float]
-Mask: TypeAlias = tuple[bool, bool, bool]
+Point: TypeAlias = tuple[float, float, float, float]
+Triangle: TypeAlias = tuple[float, float, float, float, float, float, float, float, float, float]
+Mask: TypeAlias = tuple[bool, bool, bool, bool]
 
 # A pivot is kept above this share of its diagonal element, which bounds a step along a flat valley.
 _PIVOT_FLOOR = 1e-10
 
 
 @helper
-def dot(u: Triple, v: Triple) -> float:
+def dot(u: Point, v: Point) -> float:
     """Return u'v."""
-    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2] + u[3] * v[3]
 
 
 @helper
-def along(u: Triple, length: float, v: Triple) -> Triple:
+def along(u: Point, length: float, v: Point) -> Point:
     """Return u + length * v."""
-    return u[0] + length * v[0], u[1] + length * v[1], u[2] + length * v[2]
+    return u[0] + length * v[0], u[1] + length * v[1], u[2] + length * v[2], u[3] + length * v[3]
 
 
 @helper
-def times(m: Triangle, v: Triple) -> Triple:
+def times(m: Triangle, v: Point) -> Point:
     """Return m v."""
-    return dot((m[0], m[1], m[3]), v), dot((m[1], m[2], m[4]), v), dot((m[3], m[4], m[5]), v)
+    return (
+        dot((m[0], m[1], m[3], m[6]), v),
+        dot((m[1], m[2], m[4], m[7]), v),
+        dot((m[3], m[4], m[5], m[8]), v),
+        dot((m[6], m[7], m[8], m[9]), v),
+    )
 
 
 @helper
-def clip(v: Triple, lower: Triple, upper: Triple) -> Triple:
+def clip(v: Point, lower: Point, upper: Point) -> Point:
     """Return the point of the box that is nearest to v."""
     return (
         min(max(v[0], lower[0]), upper[0]),
         min(max(v[1], lower[1]), upper[1]),
         min(max(v[2], lower[2]), upper[2]),
+        min(max(v[3], lower[3]), upper[3]),
     )
 
 
@@ -50,7 +56,7 @@ def _positive(pivot: float, diagonal: float) -> float:
 
 
 @helper
-def _descent(m: Triangle, g: Triple, free: Mask) -> Triple:
+def _descent(m: Triangle, g: Point, free: Mask) -> Point:
     """Solve m d = -g in the free variables by LDL', turning negative pivots positive."""
     m10 = m[1] if free[0] and free[1] else 0.0
     m20 = m[3] if free[0] and free[2] else 0.0
@@ -63,9 +69,16 @@ def _descent(m: Triangle, g: Triple, free: Mask) -> Triple:
     y0 = -g[0] if free[0] else 0.0
     y1 = -g[1] - l10 * y0 if free[1] else 0.0
     y2 = -g[2] - l20 * y0 - l21 * y1 if free[2] else 0.0
-    x2 = y2 / d2
-    x1 = y1 / d1 - l21 * x2
-    return y0 / d0 - l10 * x1 - l20 * x2, x1, x2
+    l30 = l31 = l32 = x3 = 0.0
+    if free[3]:
+        l30 = m[6] / d0 if free[0] else 0.0
+        l31 = (m[7] - l30 * m10) / d1 if free[1] else 0.0
+        l32 = (m[8] - l30 * m20 - l31 * l21 * d1) / d2 if free[2] else 0.0
+        d3 = _positive(m[9] - l30 * l30 * d0 - l31 * l31 * d1 - l32 * l32 * d2, m[9])
+        x3 = (-g[3] - l30 * y0 - l31 * y1 - l32 * y2) / d3
+    x2 = y2 / d2 - l32 * x3
+    x1 = y1 / d1 - l21 * x2 - l31 * x3
+    return y0 / d0 - l10 * x1 - l20 * x2 - l30 * x3, x1, x2, x3
 
 
 @helper
@@ -74,7 +87,7 @@ def _is_free(x: float, gradient: float, lower: float, upper: float) -> bool:
 
 
 @helper
-def box_step(x: Triple, g: Triple, hessian: Triangle, lower: Triple, upper: Triple) -> Triple:
+def box_step(x: Point, g: Point, hessian: Triangle, lower: Point, upper: Point) -> Point:
     """Return a point of the box that lowers the quadratic model around x, or x at its minimum.
 
     Variables that the gradient presses against a bound stay there. The others follow Newton's
@@ -84,12 +97,13 @@ def box_step(x: Triple, g: Triple, hessian: Triangle, lower: Triple, upper: Trip
         _is_free(x[0], g[0], lower[0], upper[0]),
         _is_free(x[1], g[1], lower[1], upper[1]),
         _is_free(x[2], g[2], lower[2], upper[2]),
+        _is_free(x[3], g[3], lower[3], upper[3]),
     )
     y = x
-    for _ in range(3):
+    for _ in range(4):
         direction = _descent(hessian, along(g, 1.0, times(hessian, along(y, -1.0, x))), free)
         length, blocked, wall = 1.0, -1, 0.0
-        for k in range(3):
+        for k in range(4):
             if direction[k] != 0.0:
                 bound = upper[k] if direction[k] > 0.0 else lower[k]
                 if (bound - y[k]) / direction[k] < length:
@@ -104,6 +118,12 @@ def box_step(x: Triple, g: Triple, hessian: Triangle, lower: Triple, upper: Trip
             wall if blocked == 0 else y[0],
             wall if blocked == 1 else y[1],
             wall if blocked == 2 else y[2],
+            wall if blocked == 3 else y[3],
         )
-        free = (free[0] and blocked != 0, free[1] and blocked != 1, free[2] and blocked != 2)
+        free = (
+            free[0] and blocked != 0,
+            free[1] and blocked != 1,
+            free[2] and blocked != 2,
+            free[3] and blocked != 3,
+        )
     return y

@@ -1,4 +1,4 @@
-"""The search for one element's (c, a, b): damped Newton steps inside a box, from several starts.
+"""The search for one element's (c, a, b, g): damped Newton steps inside a box, from several starts.
 
 The search never calls the likelihood. It names a `trial` point, and `advance` takes the loss and
 derivatives there, so that the caller can evaluate the trials of several searches in one pass.
@@ -11,21 +11,21 @@ import numpy as np
 
 from .arrays import Vector
 from .jit import helper
-from .newton import Triangle, Triple, along, box_step, clip, dot, times
+from .newton import Point, Triangle, along, box_step, clip, dot, times
 
 SEARCH = np.dtype(
     [
-        ("lower", "f8", 3),
-        ("upper", "f8", 3),
-        ("trial", "f8", 3),  # where the loss is wanted next
-        ("point", "f8", 3),  # the last accepted trial of this start, and its loss
+        ("lower", "f8", 4),
+        ("upper", "f8", 4),
+        ("trial", "f8", 4),  # where the loss is wanted next
+        ("point", "f8", 4),  # the last accepted trial of this start, and its loss
         ("loss", "f8"),
         ("slope", "f8"),  # the loss's derivative from `point` towards `trial`
         ("exact", "i8"),  # whether the trial wants the Hessian, or its expectation
         ("steps", "i8"),  # trials of this start
-        ("best", "f8", 3),  # the best end of any start, with its loss and Hessian
+        ("best", "f8", 4),  # the best end of any start, with its loss and Hessian
         ("best_loss", "f8"),
-        ("best_hessian", "f8", 6),
+        ("best_hessian", "f8", 10),
         ("converged", "i8"),
         ("passes", "i8"),  # trials of all starts
     ]
@@ -46,61 +46,65 @@ _SAME_BASIN = 0.1
 
 
 @helper
-def triple(v: Vector) -> Triple:
+def as_point(v: Vector) -> Point:
     """Return a record's field as a tuple."""
-    return v[0], v[1], v[2]
+    return v[0], v[1], v[2], v[3]
 
 
 @helper
-def put(field: Vector, values: Triple) -> None:
+def as_triangle(m: Vector) -> Triangle:
+    return m[0], m[1], m[2], m[3], m[4], m[5], m[6], m[7], m[8], m[9]
+
+
+@helper
+def put(field: Vector, values: Point) -> None:
     """Write a tuple to a record's field."""
-    field[0], field[1], field[2] = values
+    field[0], field[1], field[2], field[3] = values
 
 
 @helper
-def begin(search: Search, lower: Triple, upper: Triple) -> None:
+def begin(search: Search, lower: Point, upper: Point) -> None:
     """Set up the search for a new element."""
     put(search.lower, lower)
     put(search.upper, upper)
-    put(search.best, clip((0.0, 0.0, 0.0), lower, upper))
+    put(search.best, clip((0.0, 0.0, 0.0, 0.0), lower, upper))
     search.best_loss = math.inf
     search.converged = search.passes = 0
 
 
 @helper
-def restart(search: Search, start: Triple) -> None:
+def restart(search: Search, start: Point) -> None:
     """Go on from a new starting point."""
-    put(search.trial, clip(start, triple(search.lower), triple(search.upper)))
+    put(search.trial, clip(start, as_point(search.lower), as_point(search.upper)))
     search.loss = math.inf
     search.slope = 0.0
     search.steps = search.exact = 0
 
 
 @helper
-def _end(search: Search, point: Triple, hessian: Triangle, converged: bool) -> None:
+def _end(search: Search, point: Point, hessian: Triangle, converged: bool) -> None:
     margin = -_TIE if converged and not search.converged else _TIE
     if search.loss < search.best_loss - margin:
         put(search.best, point)
         search.best_loss = search.loss
         search.converged = converged
-        for k in range(6):
+        for k in range(10):
             search.best_hessian[k] = hessian[k]
 
 
 @helper
-def _joins_best(search: Search, target: Triple) -> bool:
+def _joins_best(search: Search, target: Point) -> bool:
     """Tell whether a step to `target` ends in the basin of the best optimum so far."""
     if not search.converged or search.loss < search.best_loss:
         return False
-    h = search.best_hessian
-    gap = along(target, -1.0, triple(search.best))
+    gap = along(target, -1.0, as_point(search.best))
     near = abs(gap[2]) < 0.25 * (1.0 - search.best[2]) + 1e-3
-    return near and abs(dot(gap, times((h[0], h[1], h[2], h[3], h[4], h[5]), gap))) < _SAME_BASIN
+    return near and abs(dot(gap, times(as_triangle(search.best_hessian), gap))) < _SAME_BASIN
 
 
 @helper
 def advance(
-    search: Search, loss: float, gradient: Triple, hessian: Triangle, gap: float, stationary: bool
+    search: Search, loss: float, gradient: Point, hessian: Triangle, gap: float, stationary: bool
 ) -> bool:
     """Take the loss and derivatives at `trial`. Return whether this start wants another trial.
 
@@ -108,7 +112,7 @@ def advance(
     """
     search.steps += 1
     search.passes += 1
-    point, trial = triple(search.point), triple(search.trial)
+    point, trial = as_point(search.point), as_point(search.trial)
     if not loss < search.loss + 1e-4 * min(search.slope, 0.0):
         if search.steps == 1:
             return False  # the start has no likelihood
@@ -124,16 +128,16 @@ def advance(
 
     put(search.point, trial)
     search.loss = loss
-    lower, upper = triple(search.lower), triple(search.upper)
+    lower, upper = as_point(search.lower), as_point(search.upper)
     low = max(lower[2], trial[2] - gap * (_MEMORY_FACTOR - 1.0))
     high = min(upper[2], trial[2] + gap * (1.0 - 1.0 / _MEMORY_FACTOR))
-    # At a = 0 the stationary start leaves a flat valley, along which c alone can do the work.
+    # At a = g = 0 the stationary start leaves a flat valley, along which c alone can do the work.
     flat = stationary and trial[1] == 0.0 and (gradient[1] >= 0.0 or upper[1] == 0.0)
+    flat = flat and trial[3] == 0.0 and (gradient[3] >= 0.0 or upper[3] == 0.0)
     if flat and lower[0] < trial[0] < upper[0]:
         low = high = trial[2]
-    target = box_step(
-        trial, gradient, hessian, (lower[0], lower[1], low), (upper[0], upper[1], high)
-    )
+    lower, upper = (lower[0], lower[1], low, lower[3]), (upper[0], upper[1], high, upper[3])
+    target = box_step(trial, gradient, hessian, lower, upper)
     search.slope = dot(gradient, along(target, -1.0, trial))
     if -search.slope < _TOLERANCE:
         _end(search, target, hessian, True)

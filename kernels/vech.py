@@ -1,10 +1,13 @@
-"""The diagonal-vech recursion H[t+1] = C + A * x[t] x[t]' + B * H[t], with * elementwise."""
+"""The diagonal-vech recursion H[t+1] = C + A * x x' + G * n n' + B * H[t], with n = min(x, 0).
+
+* is elementwise. A model without leverage has a G with no rows.
+"""
 
 import math
 
 import numpy as np
 
-from .arrays import Cube, Matrix, Vector
+from .arrays import Matrix, Vector
 from .jit import helper, kernel
 from .linalg import eigh, inner
 
@@ -18,22 +21,35 @@ def step(c: Matrix, a: Matrix, b: Matrix, x: Vector, h: Matrix) -> None:
             h[i, j] = c[i, j] + a[i, j] * (x_i * x[j]) + b[i, j] * h[i, j]
 
 
+@helper
+def add_falls(g: Matrix, x: Vector, h: Matrix) -> None:
+    """Add G * n n' to H."""
+    for i in range(len(g)):
+        x_i = x[i]
+        if x_i < 0.0:
+            for j in range(len(g)):
+                h[i, j] += g[i, j] * (x_i * min(x[j], 0.0))
+
+
 @kernel
-def advance(c: Matrix, a: Matrix, b: Matrix, h_first: Matrix, residuals: Matrix) -> Matrix:
+def advance(
+    c: Matrix, a: Matrix, b: Matrix, g: Matrix, h_first: Matrix, residuals: Matrix
+) -> Matrix:
     """Return H for the period after `residuals`, given H for their first period."""
     h = h_first.copy()
     for t in range(len(residuals)):
         step(c, a, b, residuals[t], h)
+        add_falls(g, residuals[t], h)
     return h
 
 
-def forecast_path(c: Matrix, a: Matrix, b: Matrix, h_next: Matrix, horizon: int) -> Cube:
-    """Return E[H] for each of the next `horizon` periods: H[k+1] = C + (A + B) * H[k]."""
-    path = np.empty((horizon, *h_next.shape))
-    path[0] = h_next
-    for k in range(1, horizon):
-        path[k] = c + (a + b) * path[k - 1]
-    return path
+def expected_falls(h: Matrix) -> Matrix:
+    """Return E[n n'] for a Gaussian with covariance h."""
+    scales = np.sqrt(np.outer(np.diagonal(h), np.diagonal(h)))
+    rho = np.clip(h / scales, -1.0, 1.0)
+    return np.asarray(
+        scales * (rho * (np.pi - np.arccos(rho)) + np.sqrt(1.0 - rho**2)) / (2.0 * np.pi)
+    )
 
 
 @kernel
@@ -53,7 +69,7 @@ def colour(h: Matrix, shock: Vector) -> tuple[Vector, bool]:
 
 @kernel
 def simulate(
-    c: Matrix, a: Matrix, b: Matrix, h_first: Matrix, shocks: Matrix
+    c: Matrix, a: Matrix, b: Matrix, g: Matrix, h_first: Matrix, shocks: Matrix
 ) -> tuple[Matrix, int]:
     """Return the residuals that unit-variance `shocks` cause, and the number of indefinite H."""
     h, residuals, indefinite = h_first.copy(), np.empty(shocks.shape), 0
@@ -63,4 +79,5 @@ def simulate(
         for i in range(len(x)):
             residuals[t, i] = x[i]
         step(c, a, b, x, h)
+        add_falls(g, x, h)
     return residuals, indefinite

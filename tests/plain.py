@@ -4,20 +4,24 @@ import numpy as np
 from scipy import optimize, signal, stats
 
 
-def element_path(params, products, stationary):
-    c, a, b = params
+def falls(x, y):
+    return np.minimum(x, 0) * np.minimum(y, 0)
+
+
+def element_path(params, products, stationary, falls=0.0):
+    c, a, b, g = (*params, 0.0)[:4]
     moment = products.mean()
-    first = (c + a * moment) / (1 - b) if stationary else moment
-    return signal.lfilter([1], [1, -b], np.r_[first, c + a * products[:-1]])
+    first = (c + (a + g / 2) * moment) / (1 - b) if stationary else moment
+    return signal.lfilter([1], [1, -b], np.r_[first, (c + a * products + g * falls)[:-1]])
 
 
 def variance_loglikelihood(params, x, stationary):
-    h = element_path(params, x * x, stationary)
+    h = element_path(params, x * x, stationary, falls(x, x))
     return -0.5 * np.sum(np.log(2 * np.pi * h) + x * x / h)
 
 
 def pair_loglikelihood(params, x, y, h_x, h_y, stationary):
-    rho = element_path(params, x * y, stationary) / np.sqrt(h_x * h_y)
+    rho = element_path(params, x * y, stationary, falls(x, y)) / np.sqrt(h_x * h_y)
     if np.abs(rho).max() >= 1:
         return -1e10
     u, v = x / np.sqrt(h_x), y / np.sqrt(h_y)
@@ -33,11 +37,11 @@ def best_of_starts(loglikelihood, starts, bounds):
     return max(-search.fun for search in searches)
 
 
-def vech_path(c, a, b, h, residuals):
+def vech_path(c, a, b, h, residuals, g=0.0):
     """H for each row, and for the period after."""
     path = [h]
     for x in residuals:
-        path.append(c + a * np.outer(x, x) + b * path[-1])
+        path.append(c + a * np.outer(x, x) + g * falls(x[:, None], x) + b * path[-1])
     return np.array(path)
 
 

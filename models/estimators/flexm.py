@@ -8,14 +8,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...common.errors import quoted, require_choice, require_weight
+from ...common.errors import quoted, require_choice, require_flag, require_weight
 from ...kernels import elements
 from ...kernels.arrays import Cube, Indices, Matrix
-from ...kernels.likelihood import A, B, C
+from ...kernels.likelihood import A, B, C, G
 from ..estimate import ASSET_PAIR, Estimate, Part, Stage, Variable
 from ..families.shrinkage import Shrunk, best_intensity, shrunk_correlation
 from ..fits.fit import Fit
-from ..fits.flexm_fit import PROJECTED, FlexMFit
+from ..fits.flexm_fit import FlexMFit
 from ..gaps.options import TakesGaps
 from ..psd import METHODS, project
 from ..recursion import DiagonalVech, Recursion
@@ -43,11 +43,14 @@ class FlexM(TakesGaps[FlexMFit]):
     shrinkage: the weight, from 0 to 1, of a steady target in every correlation matrix. The target
         is the shrunk correlation of the standardised residuals. "auto" fits the model to the first
         three quarters of the rows too, and takes the weight that forecasts the rest best.
+    leverage: adds G * n n', with n = min(x, 0). G is fitted and projected as A is, and counts
+        by half in the start and in the cap on persistence.
     """
 
     start: str = "stationary"
     projection: str = "newton"
     shrinkage: float | str = 0.0
+    leverage: bool = False
 
     least_rows: ClassVar[int] = 30
     fit_class: ClassVar[type[Fit]] = FlexMFit
@@ -57,6 +60,7 @@ class FlexM(TakesGaps[FlexMFit]):
         require_choice("start", self.start, ("stationary", "sample"))
         require_choice("projection", self.projection, METHODS)
         require_weight("shrinkage", self.shrinkage)
+        require_flag("leverage", self.leverage)
 
     def check(self, sample: Sample) -> None:
         super().check(sample)
@@ -71,15 +75,23 @@ class FlexM(TakesGaps[FlexMFit]):
         return self.start == "stationary"
 
     @property
+    def _matrices(self) -> str:
+        return "CABG" if self.leverage else "CAB"
+
+    @property
     def always_semidefinite(self) -> bool:
         return self._stationary
 
     @property
     def variables(self) -> Mapping[str, Variable]:
         return {
-            **{name: Variable(ASSET_PAIR, f"{name} after the projection") for name in "CAB"},
             **{
-                f"first_step_{n}": Variable(ASSET_PAIR, f"{n} before the projection") for n in "CAB"
+                name: Variable(ASSET_PAIR, f"{name} after the projection")
+                for name in self._matrices
+            },
+            **{
+                f"first_step_{n}": Variable(ASSET_PAIR, f"{n} before the projection")
+                for n in self._matrices
             },
             "element_loglikelihood": Variable(ASSET_PAIR, "log-likelihood of each asset and pair"),
             "element_converged": Variable(
@@ -87,7 +99,7 @@ class FlexM(TakesGaps[FlexMFit]):
             ),
             "element_at_bound": Variable(
                 ASSET_PAIR,
-                "estimates on a bound, the sum of 1: c, 2: a, 4: b and 8: a + b",
+                "estimates on a bound, the sum of 1: c, 2: a, 4: b, 8: persistence and 16: g",
                 "uint8",
             ),
             "projection_distance": Variable(
@@ -102,14 +114,14 @@ class FlexM(TakesGaps[FlexMFit]):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return ("C", "A", "B", *(_SHRUNK if self.shrinkage else ()))
+        return (*self._matrices, *(_SHRUNK if self.shrinkage else ()))
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
-        return {"matrix": PROJECTED}
+        return {"matrix": ("D", *self._matrices[1:])}
 
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
         pairs = len(assets) * (len(assets) - 1) // 2
-        total = 3 * (pairs + len(assets))
+        total = len(self._matrices) * (pairs + len(assets))
         if self.shrinkage:
             total += pairs  # the target
         if self.shrinkage == "auto":
@@ -163,16 +175,18 @@ class FlexM(TakesGaps[FlexMFit]):
 
     def _plain_recursion(self, estimate: Estimate, sample: Sample) -> DiagonalVech:
         c, a, b = (estimate.values[name] for name in "CAB")
-        h = (c + a * sample.moment) / (1.0 - b) if self._stationary else sample.moment
-        return DiagonalVech(c, a, b, h, sample.imputer)
+        g = estimate.values["G"] if self.leverage else np.empty((0, 0))
+        news = a + 0.5 * g if self.leverage else a
+        h = (c + news * sample.moment) / (1.0 - b) if self._stationary else sample.moment
+        return DiagonalVech(c, a, b, h, sample.imputer, g)
 
     def _univariate(self, sample: Sample, _: Mapping[str, Any], part: Part) -> Matrix:
         series = sample.unit_series[part.share(sample.width)]
-        return elements.fit_variances(series, self._stationary)
+        return elements.fit_variances(series, self._stationary, self.leverage)
 
     def _bivariate(self, sample: Sample, done: Mapping[str, Any], part: Part) -> Matrix:
-        pairs = _pairs(sample.width, part)
-        return elements.fit_pairs(sample.unit_series, done["univariate"], pairs, self._stationary)
+        pairs, form = _pairs(sample.width, part), (self._stationary, self.leverage)
+        return elements.fit_pairs(sample.unit_series, done["univariate"], pairs, *form)
 
     def _project(self, sample: Sample, done: Mapping[str, Any], part: Part) -> Estimate:
         n = sample.width
@@ -183,14 +197,14 @@ class FlexM(TakesGaps[FlexMFit]):
         if not sample.complete:
             _borrow(fits, sample)
 
-        first_step = (fits[C] / (1.0 - fits[B]), fits[A], fits[B])
+        first_step = (fits[C] / (1.0 - fits[B]), *fits[A : len(self._matrices)])
         if part.threads > 1:
             with ThreadPoolExecutor(len(first_step)) as pool:
                 moves = list(pool.map(project, first_step, repeat(self.projection)))
         else:
             moves = [project(matrix, self.projection) for matrix in first_step]
-        d, a, b = (move.matrix for move in moves)
-        c = d * (1.0 - b)
+        values = {name: move.matrix for name, move in zip(self._matrices, moves, strict=True)}
+        c = values["C"] * (1.0 - values["B"])
         np.fill_diagonal(c, np.diagonal(fits[C]))
 
         units = np.outer(sample.scale, sample.scale)
@@ -198,13 +212,10 @@ class FlexM(TakesGaps[FlexMFit]):
         jacobian = sample.overlap * np.log(units) * (1.0 - 0.5 * np.eye(n))
         distances = np.array([move.distance for move in moves])
         norms = np.array([np.linalg.norm(matrix) or 1.0 for matrix in first_step])
-        values = {
+        values |= {f"first_step_{name}": fits[k].copy() for k, name in enumerate(self._matrices)}
+        values |= {
             "C": c * units,
-            "A": a,
-            "B": b,
             "first_step_C": fits[C] * units,
-            "first_step_A": fits[A].copy(),
-            "first_step_B": fits[B].copy(),
             "element_loglikelihood": fits[elements.LOGLIKELIHOOD] - jacobian,
             "element_converged": fits[elements.CONVERGED].astype(bool),
             "element_at_bound": fits[elements.AT_BOUND].astype(np.uint8),
@@ -212,7 +223,7 @@ class FlexM(TakesGaps[FlexMFit]):
             "projection_relative": distances / norms,
             "projection_converged": np.array([move.converged for move in moves]),
         }
-        notes = _convergence_notes(values, sample)
+        notes = _convergence_notes(values, sample, self.coordinates(sample.assets)["matrix"])
         return Estimate(values, converged=not notes, notes=notes)
 
 
@@ -227,14 +238,16 @@ def _pairs(width: int, part: Part) -> Indices:
 def _borrow(fits: Cube, sample: Sample) -> None:
     """Give each pair whose overlap is short the dynamics of its variances, and the usual level."""
     short = sample.overlap < enough_rows(sample.longest) / 2
-    for k in (C, A, B):
+    for k in (C, A, B, G):
         bound = np.sqrt(np.outer(np.diagonal(fits[k]), np.diagonal(fits[k])))
         fits[k, short] = (bound * (sample.imputer.correlation if k == C else 1.0))[short]
     fits[elements.LOGLIKELIHOOD, short], fits[elements.CONVERGED, short] = np.nan, True
     fits[elements.AT_BOUND, short] = 0
 
 
-def _convergence_notes(values: Mapping[str, Any], sample: Sample) -> tuple[str, ...]:
+def _convergence_notes(
+    values: Mapping[str, Any], sample: Sample, projected: Sequence[str]
+) -> tuple[str, ...]:
     names, notes = sample.assets, []
     if len(failed := np.argwhere(np.triu(~values["element_converged"]))):
         labels = (names[i] if i == j else f"{names[i]} with {names[j]}" for i, j in failed)
@@ -243,7 +256,7 @@ def _convergence_notes(values: Mapping[str, Any], sample: Sample) -> tuple[str, 
             "Look for stale prices or extreme returns there."
         )
     if stuck := [
-        n for n, ok in zip(PROJECTED, values["projection_converged"], strict=True) if not ok
+        n for n, ok in zip(projected, values["projection_converged"], strict=True) if not ok
     ]:
         notes.append(
             f"The projection of {quoted(stuck)} did not converge. The result is positive "

@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...kernels.arrays import Cube, Matrix, Vector
+from ...kernels.vech import expected_falls
 from ..mle.margins import CAP
 from ..mle.optimise import maximise, maximise_inside
 from ..mle.packing import pack, products, triangle, unpack, unpack_gradient
@@ -162,15 +163,6 @@ def intercept_of(params: Params) -> Matrix:
     return unpack(implied_intercept(maps, {"A": params["S"], "G": params.get("N")}))
 
 
-def _expected_falls(h: Matrix) -> Matrix:
-    """Return E[n n'] for a Gaussian with covariance h."""
-    scales = np.sqrt(np.outer(np.diagonal(h), np.diagonal(h)))
-    rho = np.clip(h / scales, -1.0, 1.0)
-    return np.asarray(
-        scales * (rho * (np.pi - np.arccos(rho)) + np.sqrt(1.0 - rho**2)) / (2.0 * np.pi)
-    )
-
-
 @dataclass(frozen=True)
 class Quadratic(Recursion):
     """C, the linear maps by name, and H for the next period, all on packed matrices."""
@@ -185,7 +177,7 @@ class Quadratic(Recursion):
         return replace(self, h=LinearPath(self.c, terms, self.maps["B"], self.h).path[-1])
 
     def _expected(self, h: Vector) -> Vector:
-        falls = weigh(self.maps["G"], pack(_expected_falls(unpack(h)))) if "G" in self.maps else 0.0
+        falls = weigh(self.maps["G"], pack(expected_falls(unpack(h)))) if "G" in self.maps else 0.0
         return np.asarray(self.c + weigh(self.maps["A"] + self.maps["B"], h) + falls)
 
     def forecast(self, horizon: int) -> Cube:

@@ -102,7 +102,7 @@ class Shrunk(Recursion):
         path = np.empty((horizon, *h.shape))
         path[0] = self._mixed(h)
         for k in range(1, horizon):
-            h = inner.c + inner.a * path[k - 1] + inner.b * h
+            h = inner.expected(h, path[k - 1])
             path[k] = self._mixed(h)
         return path
 
@@ -120,9 +120,7 @@ class Shrunk(Recursion):
         return self.inner.spectral_radius()
 
     def unconditional(self) -> Matrix:
-        inner, share = self.inner, self.intensity
-        level = inner.c + share * inner.a * self._towards(inner.unconditional())
-        return self._mixed(level / (1.0 - (1.0 - share) * inner.a - inner.b))
+        return self._mixed(self.inner.settled(self._mixed))
 
     def growth(self, shocks: Matrix) -> Vector:
         return self.inner.growth(shocks)

@@ -8,17 +8,15 @@ from ...kernels import elements
 from ...kernels.arrays import Indices
 from .fit import Fit, table
 
-#: The matrices that are projected; D is C / (1 - B).
-PROJECTED = ("D", "A", "B")
-
 _BOUNDS = {
     "c": elements.C_AT_BOUND,
     "a": elements.A_AT_BOUND,
     "b": elements.B_AT_BOUND,
+    "g": elements.G_AT_BOUND,
     "a+b": elements.PERSISTENCE_AT_BOUND,
 }
 _BOUND_NAMES = np.array(
-    [", ".join(name for name, flag in _BOUNDS.items() if flags & flag) for flags in range(16)]
+    [", ".join(name for name, flag in _BOUNDS.items() if flags & flag) for flags in range(32)]
 )
 _PRINTED_ROWS = 40
 
@@ -28,12 +26,16 @@ class FlexMFit(Fit):
 
     @property
     def first_step(self) -> dict[str, pd.DataFrame]:
-        """C, A and B before the projection."""
-        return {name: self._labelled(f"first_step_{name}") for name in "CAB"}
+        """C, A, B and any G before the projection."""
+        return {name: self._labelled(f"first_step_{name}") for name in self._matrices}
+
+    @property
+    def _matrices(self) -> list[str]:
+        return [name for name in "CABG" if name in self.model.variables]
 
     @property
     def univariate(self) -> pd.DataFrame:
-        """Each fitted asset's c, a, b, loglikelihood, converged, and the estimates at_bound."""
+        """Each fitted asset's parameters, loglikelihood, converged, and the estimates at_bound."""
         diagonal = np.arange(self._sample.width)
         return self._elements(diagonal, diagonal).set_axis(self.assets[self._sample.fitted])
 
@@ -50,16 +52,16 @@ class FlexMFit(Fit):
 
     @property
     def projection(self) -> pd.DataFrame:
-        """How far D, A and B moved: the Frobenius distance at unit scale, and its relative size."""
+        """How far each matrix moved, as a Frobenius distance at unit scale and relative to it."""
         columns = ("distance", "relative", "converged")
-        values = self._estimate.values
-        return pd.DataFrame({name: values[f"projection_{name}"] for name in columns}, PROJECTED)
+        values, matrices = self._estimate.values, self.model.coordinates(())["matrix"]
+        return pd.DataFrame({name: values[f"projection_{name}"] for name in columns}, [*matrices])
 
     def _elements(self, i: Indices, j: Indices) -> pd.DataFrame:
         values = self._estimate.values
         return pd.DataFrame(
             {
-                **{name.lower(): values[f"first_step_{name}"][i, j] for name in "CAB"},
+                **{name.lower(): values[f"first_step_{name}"][i, j] for name in self._matrices},
                 "loglikelihood": values["element_loglikelihood"][i, j],
                 "converged": values["element_converged"][i, j],
                 "at_bound": _BOUND_NAMES[values["element_at_bound"][i, j]],

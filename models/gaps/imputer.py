@@ -13,8 +13,6 @@ from ...kernels.arrays import Indices, Matrix, Vector
 from ..mle.packing import to_correlation
 
 _EM_STEPS = 6
-#: The variance of min(u, 0) for a standard Gaussian u.
-_FALLS_VARIANCE = 0.5 - 0.5 / math.pi
 _NO_ENTRIES = np.empty(0, np.int64)
 
 
@@ -87,7 +85,7 @@ class Imputer:
             sd = np.sqrt(self.expect(u, None, assets, assets).entries[absent])
             z = mean[absent] / sd
             falls[absent] = sd * (z * ndtr(-z) - np.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi))
-        return Expected(falls, _FALLS_VARIANCE * total, _FALLS_VARIANCE * entries)
+        return Expected(falls, missing.FALLS_VARIANCE * total, missing.FALLS_VARIANCE * entries)
 
 
 def steady_correlation(u: Matrix) -> Matrix:

@@ -155,10 +155,10 @@ class Variances:
         if news is None and self.usual_news is not None:
             news = np.broadcast_to(self.usual_news, x.shape)
         if self.imputer and has_gaps(x):
-            names = ("omega", "alpha", "gamma", "beta")
+            names = ("omega", "gamma", "alpha", "beta")
             weights = np.array([self.params.get(name, 0.0 * self.h) for name in names])
             expected = self.imputer.precision, self.imputer.scale**2
-            path = missing.variance_path(weights, self.h, x, *expected)
+            path = missing.variance_path(weights, self.h[None], x, *expected)
         else:
             path = variance_path(self.params, x, self.h, news).path
         return path[:-1], replace(self, h=path[-1])

@@ -53,13 +53,22 @@ class Batch:
         """Return the values once for each path."""
         return np.repeat(values[..., None], self.size, axis=-1)
 
-    def vech(self, c: Any, a: Any, b: Any, h: Matrix) -> Step:
-        """Return the step H = C + A * x x' + B * H, from `h`. A weight may be one number."""
-        weights = np.array([self.entries(np.broadcast_to(each, h.shape)) for each in (c, a, b)])
+    def vech(self, c: Any, a: Any, b: Any, h: Matrix, g: Any = None) -> Step:
+        """Return the step H = C + A * x x' + G * n n' + B * H, from `h`, with n = min(x, 0).
+
+        A weight may be one number.
+        """
+
+        def stacked(*terms: Any) -> Matrix:
+            return np.array([self.entries(np.broadcast_to(each, h.shape)) for each in terms])
+
+        weights, falls = stacked(c, a, b), None if g is None else stacked(0.0, g, 1.0)
         state = self.copies(self.entries(h))
 
         def step(x: Matrix) -> Matrix:
-            paths.step(state, weights, np.ascontiguousarray(x), *self.columns)
+            paths.step(state, weights, x := np.ascontiguousarray(x), *self.columns)
+            if falls is not None:
+                paths.step(state, falls, np.minimum(x, 0.0), *self.columns)
             return state
 
         return step

@@ -45,10 +45,35 @@ def test_the_filters_take_those_in_place_of_a_missing_row(seed):
             plain.expected_products(row / h**0.5, correlation),
         )
         path.append(c + a * products * np.outer(size, size) + b * path[-1])
-    assert_allclose(missing.advance_vech(c, a, b, path[0], x, precision, usual), path[-1])
-    weights = np.outer([0.1, 0.1, 0.0, 0.85], np.ones(4))
-    variances = missing.variance_path(weights, np.full(4, 2.0), x, precision, usual)
+    found = missing.advance_vech(c, a, b, np.empty((0, 0)), path[0], x, precision, usual)
+    assert_allclose(found, path[-1])
+    weights = np.outer([0.1, 0.0, 0.1, 0.85], np.ones(4))
+    variances = missing.variance_path(weights, np.full((1, 4), 2.0), x, precision, usual)
     assert_allclose(variances, np.einsum("tii->ti", path))
+
+
+def test_a_missing_fall_takes_about_its_expectation():
+    correlation, zero = np.array([[1.0, 0.6], [0.6, 1.0]]), np.zeros((2, 2))
+    terms = np.array([[-1.0, np.nan]]), np.linalg.inv(correlation), np.ones(2)
+    found = missing.advance_vech(zero, zero, zero, zero + 1, correlation, *terms)
+    n = np.minimum(np.random.default_rng(0).normal([-1, -0.6], [0, 0.8], (400_000, 2)), 0)
+    assert_allclose(found[0], (n.T @ n / len(n))[0], rtol=0.01)
+    assert found[1, 1] == pytest.approx(np.mean(n[:, 1] ** 2), rel=0.25)
+
+
+def test_a_pair_with_leverage_is_fitted_on_its_overlap():
+    returns = data.changing_stocks()[["KO", "XOM"]]
+    x = np.ascontiguousarray(((returns - returns.mean()) / returns.std(ddof=0)).T)
+    margins, both = elements.fit_variances(x, True, True), x[:, ~np.isnan(x[1])]
+    fit = elements.fit_pairs(x, margins, np.array([(0, 1)]), True, True)[0]
+    h = [
+        plain.element_path(m[:4], z * z, True, plain.falls(z, z))
+        for m, z in zip(margins, both, strict=True)
+    ]
+    assert fit[3] > 0.01
+    assert fit[elements.LOGLIKELIHOOD] == pytest.approx(
+        plain.pair_loglikelihood(fit[:4], *both, *h, True)
+    )
 
 
 @pytest.mark.parametrize("stationary", [True, False])
