@@ -28,7 +28,7 @@ RECENT = data.weekly_stocks()[["KO", "AAPL", "JPM"]][-700:]
 CASES = [
     Auto(),
     FlexM(),
-    FlexM(mean="zero"),
+    FlexM(mean="zero", leverage=True),
     FlexM(shrinkage=0.5),
     EWMA(),
     Window(30),

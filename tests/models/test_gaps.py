@@ -18,7 +18,7 @@ from tests.models.cases import CASES, for_model, short_name
 MODELS = [
     Auto(),
     FlexM(),
-    FlexM(shrinkage="auto"),
+    FlexM(shrinkage="auto", leverage=True),
     CCC(leverage=True),
     DCC(distribution="t", asymmetric=True),
     DCC(likelihood="composite", shrinkage=True),

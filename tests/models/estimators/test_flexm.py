@@ -35,19 +35,42 @@ def test_fits_match_the_many_start_reference(reference, file, start):
         assert_allclose(fit.params[name], expected[f"multistart_{start}"][name], atol=1e-5)
 
 
-def test_simulated_parameters_are_recovered():
+@pytest.mark.parametrize("leverage", [False, True])
+def test_simulated_parameters_are_recovered(leverage):
     true = {
         "C": np.array([[0.1, 0.04], [0.04, 0.2]]),
-        "A": np.array([[0.1, 0.06], [0.06, 0.08]]),
+        "A": np.array([[0.1, 0.06], [0.06, 0.08]]) / (1 + leverage),
         "B": np.array([[0.85, 0.8], [0.8, 0.82]]),
+        "G": np.array([[0.1, 0.07], [0.07, 0.12]]) * leverage,
     }
-    h, rows = np.eye(2), []
+    (c, a, b, g), h, rows = true.values(), np.eye(2), []
     for shock in np.random.default_rng(0).standard_normal((120_000, 2)):
-        rows.append(np.linalg.cholesky(h) @ shock)
-        h = plain.vech_path(*true.values(), h, rows[-1:])[-1]
-    fit = FlexM().fit(np.array(rows))
-    for name, tolerance in {"C": 0.04, "A": 0.012, "B": 0.03}.items():
-        assert_allclose(fit.params[name], true[name], atol=tolerance)
+        rows.append(x := np.linalg.cholesky(h) @ shock)
+        h = c + a * x * x[:, None] + g * plain.falls(x, x[:, None]) + b * h
+    fit = FlexM(leverage=leverage).fit(np.array(rows))
+    assert list(fit.params) == list("CABG"[: 3 + leverage])
+    for name, value in fit.params.items():
+        assert_allclose(value, true[name], atol={"C": 0.04, "B": 0.03}.get(name, 0.012))
+
+
+def test_leverage_follows_its_equation_and_is_projected():
+    returns = data.weekly_stocks().iloc[-700:, :10]
+    fit = FlexM(leverage=True).fit(returns)
+    (c, a, b, g), x = (value.to_numpy() for value in fit.params.values()), fit.residuals.to_numpy()
+    first = (c + (a + g / 2) * (x.T @ x) / len(x)) / (1 - b)
+    assert_allclose(fit.covariances, plain.vech_path(c, a, b, first, x, g)[:-1], rtol=1e-11)
+    assert_allclose(g, plain.alternating_projections(fit.first_step["G"].to_numpy()), atol=1e-6)
+    assert fit.projection["distance"]["G"] > 1e-3
+    gains = fit.univariate["loglikelihood"] - FlexM().fit(returns).univariate["loglikelihood"]
+    assert gains.min() > -1e-5
+    assert gains.mean() > 2
+    assert "g" in set(fit.pairs["at_bound"].str.split(", ").explode())
+
+
+@pytest.mark.parametrize("leverage", [False, True])
+def test_shrunk_forecasts_settle_at_the_unconditional_covariance(weekly, leverage):
+    fit = FlexM(leverage=leverage, shrinkage=0.4).fit(weekly)
+    assert_allclose(fit.forecast(3000)[-1], fit.unconditional_covariance, rtol=1e-7)
 
 
 @pytest.mark.parametrize("start", ["sample", "stationary"])
@@ -122,9 +145,10 @@ def test_without_arch_effects_b_takes_its_conventional_value():
     assert_allclose(fit.forecast()[0], returns.cov(ddof=0), atol=1e-6)
 
 
-@given(data.real_windows(most_assets=14))
-def test_every_matrix_is_semidefinite_even_after_a_wild_shock(returns):
-    fit = FlexM().fit(returns)
+@pytest.mark.parametrize("leverage", [False, True])
+@given(returns=data.real_windows(most_assets=14))
+def test_every_matrix_is_semidefinite_even_after_a_wild_shock(returns, leverage):
+    fit = FlexM(leverage=leverage).fit(returns)
     shocks = np.zeros((60, returns.shape[1]))
     shocks[0] = 500 * (-1) ** np.arange(returns.shape[1])
     for matrices in (fit.covariances, fit.forecast(50), fit.filter(shocks).covariances):
