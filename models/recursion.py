@@ -14,7 +14,9 @@ from ..common.universe import has_gaps
 from ..kernels import missing, vech
 from ..kernels.arrays import Cube, Matrix, Vector
 from .gaps.imputer import Imputer
+from .mle.packing import to_correlation
 from .paths.batch import Batch, Step
+from .paths.distributions import Elliptical
 
 #: The rows' dates, for a model with outside series; None for simulated rows.
 Labels = np.ndarray | None
@@ -27,8 +29,10 @@ class Recursion(ABC):
     """Fixed parameters and the state before the next period. It never changes; moving on makes
     a new one. Residuals and shocks have one row for each period, and are C-contiguous."""
 
-    #: The shocks' degrees of freedom; infinite if they are Gaussian.
-    nu: float = math.inf
+    @property
+    def distribution(self) -> Elliptical:
+        """That of the shocks, which by default are Gaussian."""
+        return Elliptical()
 
     @abstractmethod
     def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
@@ -74,19 +78,23 @@ class Recursion(ABC):
 
     def draw(self, periods: int, width: int, rng: np.random.Generator) -> Matrix:
         """Return shocks with unit covariance from the model's distribution."""
-        shocks = rng.standard_normal((periods, width))
-        if math.isfinite(self.nu):
-            shocks *= np.sqrt((self.nu - 2.0) / rng.chisquare(self.nu, (periods, 1)))
-        return shocks
+        return self.distribution.draw(periods, width, rng)
 
     def simulate(self, shocks: Matrix) -> tuple[Matrix, int]:
         """Return the residuals that unit-variance `shocks` cause, and the count of indefinite H."""
         residuals, current, indefinite = np.empty_like(shocks), self.tethered(), 0
         for t, shock in enumerate(shocks):
-            residuals[t], negative = vech.colour(current.forecast(1)[0], shock)
+            residuals[t], negative = self.colour(current.forecast(1)[0], shock)
             indefinite += negative
             current = current.advance(residuals[t : t + 1])
         return residuals, indefinite
+
+    def colour(self, h: Matrix, shock: Vector) -> tuple[Vector, bool]:
+        """Return the residuals that a shock causes under H, and whether H is indefinite."""
+        if self.distribution.spherical:
+            return vech.colour(h, shock)
+        u, indefinite = vech.colour(to_correlation(h), shock)
+        return np.sqrt(np.diagonal(h)) * u, indefinite
 
     def tethered(self) -> Self:
         """Return the recursion for one long path, which must not drift without end from here."""

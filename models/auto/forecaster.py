@@ -8,6 +8,7 @@ import numpy as np
 from ...common.fine import FineReturns
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..paths.batch import Batch, Step
+from ..paths.distributions import Elliptical
 from ..recursion import Labels, Recursion
 from . import branching
 from .inputs import Inputs
@@ -38,6 +39,10 @@ class Forecaster(Recursion):
 
     def with_fine(self, fine: FineReturns | None) -> Self:
         return replace(self, inputs=replace(self.inputs, fine=fine))
+
+    @property
+    def distribution(self) -> Elliptical:
+        return Elliptical(self.nu)
 
     def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
         if not len(residuals):

@@ -50,7 +50,7 @@ def volatility_doubts(
         return []
     variances = np.diagonal(steps, 0, 1, 2)[:, assets]
     radius = model.spectral_radius()
-    now, ahead = variances[0], _mean_variance(variances, max(radius, 1.0), horizon)
+    now, ahead = variances[0], _mean_variance(variances, radius, horizon)
     whole, recent = np.square(sample.scale[assets]), _recent_variance(sample, assets, _RECENT_ROWS)
     usual = np.fmax(whole, recent)
     # A crisis in the asset or its peers justifies a high forecast, but not one that stays.
@@ -70,7 +70,9 @@ def volatility_doubts(
         )
 
     found = []
-    most, least = (2.0, 0.5) if model.nu < _FEW_DEGREES else (_MOST, _LEAST)
+    most, least = (
+        (2.0, 0.5) if model.distribution.fewest_degrees < _FEW_DEGREES else (_MOST, _LEAST)
+    )
     # Where variances feed each other, the first steps can hide a mode that explodes later.
     explosive = radius > _MOST_GROWTH ** (1.0 / horizon)
     if (flags := highs > most).any() or explosive:
@@ -111,12 +113,12 @@ def _zeros(sample: Sample) -> Vector:
 
 
 def _why_high(model: Recursion, radius: float, sample: Sample, variances: Vector) -> str:
-    if model.nu < _FEW_DEGREES:
+    if (nu := model.distribution.fewest_degrees) < _FEW_DEGREES:
         kurtosis = np.nanmean(sample.unit_series**4, axis=1)
         zeros = _zeros(sample)
         culprit = int(zeros.argmax() if zeros.max() > _MANY_ZEROS else kurtosis.argmax())
         return (
-            f"Student's t has only {model.nu:.2f} degrees of freedom, because "
+            f"Student's t has only {nu:.2f} degrees of freedom, because "
             f'"{sample.assets[culprit]}" barely moves between jumps, as a pegged or illiquid asset '
             "does. Drop that asset, or use Auto or a Gaussian model."
         )

@@ -13,7 +13,7 @@ from ..estimate import ASSET_PAIR, Estimate, Variable
 from ..families.correlated import (
     Constant,
     Correlated,
-    CorrelationModel,
+    VariancesFirst,
     check_shrinkage,
     correlation_step,
     standardised,
@@ -22,19 +22,21 @@ from ..families.parametric import ParametricFit
 from ..gaps.imputer import Imputer
 from ..gaps.options import TakesGaps
 from ..means.predictors import Predictors
-from ..mle.margins import fit_margins, margin_units, variances
+from ..mle.margins import Form, fit_margins, margin_units
 from ..mle.optimise import maximise
 from ..mle.parametrisations import correlation_angles, correlation_from_angles
 from ..mle.pieces import losses_from
 from ..mle.space import Block, Objective, Params, Space, Step
+from ..mle.variances import variances
 from ..sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)
-class CCC(CorrelationModel, TakesGaps[ParametricFit]):
-    """H = D R D, with GARCH(1,1) variances in D and a constant R. The likelihood is Gaussian.
+class CCC(VariancesFirst, TakesGaps[ParametricFit]):
+    """H = D R D, with GARCH variances in D and a constant R.
 
-    method: "two-step" fits each variance and then R. "joint" fits everything together.
+    method: "two-step" fits each variance and then R. "joint" fits everything together, by the
+        Gaussian likelihood.
     leverage: whether a negative residual has the extra weight gamma.
     spillovers: whether alpha is a matrix, so that each variance responds to every asset.
     exogenous: a series, or a table with a column for each asset. Its last value, where positive,
@@ -50,11 +52,12 @@ class CCC(CorrelationModel, TakesGaps[ParametricFit]):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("method", self.method, ("two-step", "joint"))
-        require_flag("leverage", self.leverage)
         require_flag("spillovers", self.spillovers)
         check_shrinkage(self.shrinkage)
         if self.shrinkage and self.method == "joint":
             raise InputError('A joint fit cannot shrink R. Use method="two-step", or no shrinkage.')
+        if self.margins != "normal" and self.method == "joint":
+            raise InputError('A joint fit is Gaussian. Use method="two-step" for other margins.')
         if not isinstance(self.exogenous, Predictors | None):
             object.__setattr__(self, "exogenous", Predictors("exogenous", self.exogenous))
 
@@ -63,6 +66,11 @@ class CCC(CorrelationModel, TakesGaps[ParametricFit]):
         if self.spillovers or self.method == "joint":
             return 10 if self.spillovers else 20, "two-step CCC without spillovers"
         return None
+
+    @property
+    def margin_form(self) -> Form:
+        mixed = ("alpha",) if self.spillovers else ()
+        return replace(super().margin_form, news=bool(self.exogenous), mixed=mixed)
 
     def needs_every_return(self) -> str | None:
         if self.method == "joint" or self.spillovers or self.exogenous:
@@ -78,8 +86,10 @@ class CCC(CorrelationModel, TakesGaps[ParametricFit]):
         return {**(spillovers if self.spillovers else {}), **(news if self.exogenous else {})}
 
     def seconds(self, rows: int, assets: int) -> float:
-        plain = self.method == "two-step" and len(self.variables) == 4 and not self.spillovers
-        return 1e-3 if plain else super().seconds(rows, assets)
+        together = self.method == "joint" or self.spillovers
+        return (
+            super().seconds(rows, assets) if together else 1e-3 + self.margin_seconds(rows, assets)
+        )
 
     def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
         own = [self._news(assets, labels)] if self.exogenous else []
@@ -106,7 +116,7 @@ class CCC(CorrelationModel, TakesGaps[ParametricFit]):
         x, news = sample.unit_residuals, None
         if self.exogenous:
             news = self._news(sample.assets, sample.labels) / self._usual_news(sample)
-        margins = fit_margins(x, fits, self.leverage, news, self.spillovers)
+        margins = fit_margins(x, fits, self.margin_form, news)
         target = correlation_step(
             lambda params: standardised(params, x, news),
             margins.params,

@@ -13,7 +13,7 @@ from ..estimate import ASSET_PAIR, Variable
 from ..families.correlated import (
     NU,
     Correlation,
-    CorrelationModel,
+    VariancesFirst,
     check_distribution,
     check_shrinkage,
     correlation_step,
@@ -72,12 +72,12 @@ class _Dynamic(Correlation):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DCC(CorrelationModel, TakesGaps[ParametricFit]):
+class DCC(VariancesFirst, TakesGaps[ParametricFit]):
     """H = D R D, where R is Q rescaled, u is the standardised residual, n = min(u, 0), and
 
     Q[t+1] = (1 - a - b) Rbar + a u u' + g (n n' - N) + b Q[t].
 
-    The variances are fitted first, each by Gaussian quasi-likelihood.
+    The variances are fitted first, each on its own.
 
     distribution: "normal", or "t" with nu degrees of freedom.
     asymmetric: whether g is estimated.
@@ -94,7 +94,7 @@ class DCC(CorrelationModel, TakesGaps[ParametricFit]):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_distribution(self)
+        check_distribution(self.distribution)
         require_choice("likelihood", self.likelihood, ("auto", "full", "composite"))
         require_flag("asymmetric", self.asymmetric)
         check_shrinkage(self.shrinkage)
@@ -121,7 +121,8 @@ class DCC(CorrelationModel, TakesGaps[ParametricFit]):
         return chosen | (NU if self.distribution == "t" else {})
 
     def seconds(self, rows: int, assets: int) -> float:
-        return 0.01 + 1e-7 * rows * assets * min(assets, _FULL_ASSETS)
+        correlation = 0.01 + 1e-7 * rows * assets * min(assets, _FULL_ASSETS)
+        return correlation + self.margin_seconds(rows, assets)
 
     def report(self, params: Params, sample: Sample) -> Params:
         return super().report(_natural(params), sample)
@@ -131,7 +132,7 @@ class DCC(CorrelationModel, TakesGaps[ParametricFit]):
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         x, imputer = sample.unit_residuals, sample.imputer
-        margins = fit_margins(x, fits, self.leverage)
+        margins = fit_margins(x, fits, self.margin_form)
         steps = [
             margins,
             correlation_step(lambda p: standardised(p, x), margins.params, imputer, self.shrinkage),

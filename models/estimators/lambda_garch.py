@@ -8,10 +8,11 @@ import numpy as np
 from ...common.errors import require_choice
 from ...kernels.arrays import Matrix, Vector
 from ..families.rotated import RotatedModel, principal_components, rotation_block
-from ..mle.margins import margin_space, variances
+from ..mle.margins import Form, margin_space
 from ..mle.optimise import maximise
-from ..mle.pieces import separate_density, weigh
+from ..mle.pieces import separate_density
 from ..mle.space import Params, Space, Step
+from ..mle.variances import variances
 from ..sample import Sample
 
 
@@ -50,16 +51,14 @@ class LambdaGARCH(RotatedModel):
             density = separate_density(h, y)
             if not gradient:
                 return density.losses, {}
-            by = pullback(density.by_h)
-            # y also moves the later variances, whose adjoint `by_h` has now become.
-            density.by_x[:-1] += 2.0 * y[:-1] * weigh(params["alpha"].T, density.by_h[1:])
+            by = pullback(density.by_h, density.by_x)
             return density.losses, {**by, "V": x.T @ density.by_x / roots}
 
-        margins, rotation = margin_space(fits), rotation_block(vectors)
+        margins, rotation = margin_space(fits, Form()), rotation_block(vectors)
         step = maximise(objective, Space([*margins.blocks, rotation], margins.restrictions))
         if self.mixed:
             diagonal = np.column_stack([step.params[name] for name in ("omega", "alpha", "beta")])
-            margins = margin_space(diagonal, mixed=self.mixed)
+            margins = margin_space(diagonal, Form(mixed=self.mixed))
             rotation = step.blocks[-1]
             step = maximise(objective, Space([*margins.blocks, rotation], margins.restrictions))
         return [step]

@@ -10,7 +10,7 @@ from ...common.errors import InputError, require_count
 from ...kernels import elements
 from ...kernels.arrays import Matrix, Vector
 from ..families.rotated import RotatedModel, principal_components, rotation_block
-from ..mle.margins import fit_margins, margin_objective
+from ..mle.margins import Form, fit_margins, margin_objective
 from ..mle.space import Params, Space, Step
 from ..sample import Sample
 
@@ -63,5 +63,5 @@ class OGARCH(RotatedModel):
         fits[steady, :3], fits[steady, elements.CONVERGED] = (1.0, 0.0, 0.0), True
         return [
             rotation,
-            replace(fit_margins(components({"V": vectors}), fits), objective=objective),
+            replace(fit_margins(components({"V": vectors}), fits, Form()), objective=objective),
         ]

@@ -10,7 +10,7 @@ import numpy as np
 from ...common.errors import InputError, require_choice, require_count, suggest
 from ...kernels.arrays import Matrix, Vector
 from ..estimate import Variable
-from ..families.correlated import NU, CorrelationModel, correlation_step
+from ..families.correlated import NU, CorrelationModel, correlation_step, margin_variables
 from ..families.local import (
     THETA_BLOCKS,
     THETA_CAP,
@@ -20,13 +20,14 @@ from ..families.local import (
     psi_length,
 )
 from ..gaps.imputer import Imputer
-from ..mle.margins import CAP, margin_space, other_margin_starts, variances
+from ..mle.margins import CAP, margin_space, other_margin_starts
 from ..mle.optimise import maximise, maximise_inside
 from ..mle.pieces import nu_block
 from ..mle.space import Block, Objective, Params, Restriction, Space, Step
+from ..mle.variances import variances
 from ..sample import Sample
 
-_MARGINS, _THETAS = ("omega", "alpha", "beta", "gamma"), ("theta1", "theta2")
+_THETAS = ("theta1", "theta2")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,19 +93,19 @@ class Tsay(CorrelationModel):
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
         n = len(assets)
         ties = [item for item in self._restrictions(assets, np.ones(n)) if item.equal]
-        margins = _MARGINS if self.leverage else _MARGINS[:-1]
+        margins = margin_variables(self.margin_form)
         space = Space([Block(name, np.zeros(n)) for name in (*margins, *_THETAS)], ties)
         return super().parameter_count(assets) - (
             int(np.linalg.matrix_rank(space.ties)) if ties else 0
         )
 
     def _restrictions(self, assets: Sequence[Hashable], scale: Vector) -> list[Restriction]:
-        axes = np.eye(len(assets))
+        axes, form = np.eye(len(assets)), self.margin_form
         integrated = _positions("integrated", self.integrated, assets)
         leveraged = _positions("leverage", self.leverage, assets)
         found = [
             Restriction(
-                dict.fromkeys(_MARGINS[1:], row),
+                dict.fromkeys([*form.alphas, *form.betas, "gamma"], row),
                 *((1.0, True) if i in integrated else (CAP, False)),
             )
             for i, row in enumerate(axes)
@@ -132,9 +133,9 @@ class Tsay(CorrelationModel):
         objective = _objective(x, self.skipped_rows(sample.width))
         restrictions = self._restrictions(sample.assets, sample.scale)
         on_margins = [item for item in restrictions if not item.weights.keys() & {*_THETAS}]
-        blocks = [*margin_space(fits, bool(self.leverage)).blocks, nu_block()]
+        blocks = [*margin_space(fits, self.margin_form).blocks, nu_block()]
         space = Space([*blocks, *THETA_BLOCKS], [*on_margins, THETA_CAP])
-        starts = [*other_margin_starts(fits), *THETA_STARTS]
+        starts = [*other_margin_starts(self.margin_form), *THETA_STARTS]
         step = maximise(objective, space, target.params, starts, thorough=x.size < 10_000)
         if self.theta == "diagonal":
             blocks = [block for block in step.blocks if block.name not in _THETAS]

@@ -11,7 +11,7 @@ from ...kernels.arrays import Matrix, Vector
 from ..estimate import Variable
 from ..families.correlated import (
     NU,
-    CorrelationModel,
+    VariancesFirst,
     check_distribution,
     correlation_step,
     standardised,
@@ -34,7 +34,7 @@ from ..sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)
-class TseTsui(CorrelationModel):
+class TseTsui(VariancesFirst):
     """H = D R D with R[t+1] = (1 - theta1 - theta2) Rbar + theta1 psi[t] + theta2 R[t].
 
     psi is the correlation about zero of the last `length` standardised residuals, by default two
@@ -49,7 +49,7 @@ class TseTsui(CorrelationModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_distribution(self)
+        check_distribution(self.distribution)
         if self.length is not None:
             require_count("length", self.length, least=3)
 
@@ -72,7 +72,7 @@ class TseTsui(CorrelationModel):
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         x, length = sample.unit_residuals, psi_length(self.length, sample.width)
-        margins = fit_margins(x, fits, self.leverage)
+        margins = fit_margins(x, fits, self.margin_form)
         target = correlation_step(
             lambda params: standardised(params, x), margins.params, sample.imputer
         )

@@ -8,29 +8,26 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...common.errors import InputError, require_choice, require_flag
+from ...common.errors import InputError, require_choice, require_count, require_flag
 from ...kernels import vech
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..estimate import ASSET_PAIR, Estimate, Variable
 from ..gaps.imputer import Imputer
-from ..mle.margins import Variances, margin_units, variances
+from ..mle.margins import SHAPES, Form, margin_units
 from ..mle.packing import to_correlation
 from ..mle.space import Block, Params, Space, Step
+from ..mle.variances import Variances, variances
 from ..paths import batch as paths
-from ..recursion import Labels, Recursion, long_run, radius
+from ..paths.distributions import Copula, Elliptical
+from ..recursion import Labels, Recursion
 from ..sample import Sample
 from .parametric import Parametric
 from .shrinkage import ledoit_wolf_intensity, shrunk_correlation
 
-MARGIN_VARIABLES = {
-    "omega": Variable(("asset",), "intercept of each variance"),
-    "alpha": Variable(("asset",), "weight on the last squared residual"),
-    "beta": Variable(("asset",), "weight on the last variance"),
-}
-LEVERAGE = {"gamma": Variable(("asset",), "extra weight on a negative residual's square")}
 NU = {"nu": Variable((), "degrees of freedom")}
 NONLINEAR = "nonlinear"
 DISTRIBUTIONS = ("normal", "t")
+_MOST_LAGS = 25
 
 
 class Correlation(ABC):
@@ -71,8 +68,26 @@ class Correlated(Recursion):
 
     variances: Variances
     correlation: Correlation
-    nu: float = math.inf
+    shocks: Elliptical
     news: Callable[[np.ndarray], Matrix] | None = None
+
+    @classmethod
+    def at_start(
+        cls, values: Params, sample: Sample, correlation: Correlation, presample: bool = False
+    ) -> Self:
+        shocks = Elliptical(float(values.get("nu", math.inf)))
+        if "margin_nu" in values:
+            nu = values["margin_nu"]
+            shape = {"margin_nu": nu, "margin_skew": values.get("margin_skew", 0.0 * nu)}
+            shocks = Copula(shocks.nu, usual=correlation.target, **shape)
+        more = {"imputer": sample.imputer, "falls": shocks.falls}
+        return cls(
+            Variances.at_start(values, sample.scale**2, presample, **more), correlation, shocks
+        )
+
+    @property
+    def distribution(self) -> Elliptical:
+        return self.shocks
 
     def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
         news = self.news(labels) if self.news and labels is not None else None
@@ -97,10 +112,10 @@ class Correlated(Recursion):
         return step
 
     def spectral_radius(self) -> float:
-        return radius(self.variances.persistence)
+        return self.variances.spectral_radius()
 
     def unconditional(self) -> Matrix:
-        root = np.sqrt(long_run(self.variances.intercept, self.variances.persistence))
+        root = np.sqrt(self.variances.unconditional())
         return np.asarray(self.correlation.target * np.outer(root, root))
 
     def growth(self, shocks: Matrix) -> Vector:
@@ -157,18 +172,31 @@ def correlation_step(
 
 @dataclass(frozen=True, kw_only=True)
 class CorrelationModel(Parametric):
-    """The options and declarations that these models have in common."""
+    """The options and declarations that these models have in common.
+
+    p, q: the number of lags of x^2 and of h in each variance. With q = 0 it is a pure ARCH.
+    """
 
     leverage: Any = False
+    p: int = 1
+    q: int = 1
 
     last_stage: ClassVar[str] = "correlation"
     least_assets: ClassVar[int] = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_orders(self)
+
+    @property
+    def margin_form(self) -> Form:
+        return Form(self.p, self.q, bool(self.leverage))
 
     @property
     def variables(self) -> Mapping[str, Variable]:
         own = self.correlation_variables()
         target = {"R": Variable(ASSET_PAIR, "the correlation, or the level to which it reverts")}
-        return {**MARGIN_VARIABLES, **(LEVERAGE if self.leverage else {}), **own, **target}
+        return {**margin_variables(self.margin_form), **own, **target}
 
     @abstractmethod
     def correlation_variables(self) -> Mapping[str, Variable]:
@@ -192,15 +220,57 @@ class CorrelationModel(Parametric):
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Correlated:
         values = estimate.values
-        nu = float(values.get("nu", math.inf))
-        first = Variances(values, sample.scale**2, imputer=sample.imputer)
-        return Correlated(first, self.correlation(values, sample.imputer), nu)
+        return Correlated.at_start(values, sample, self.correlation(values, sample.imputer))
 
 
-def check_distribution(model: Any) -> None:
-    """Check the options that several of these models have."""
-    require_choice("distribution", model.distribution, DISTRIBUTIONS)
-    require_flag("leverage", model.leverage)
+@dataclass(frozen=True, kw_only=True)
+class VariancesFirst(CorrelationModel):
+    """One whose variances can be fitted alone, before the correlation.
+
+    margins: "normal", "t" or "skewed_t", the distribution under which each is fitted. Each asset
+        then has its own margin_nu and margin_skew, and a copula joins them.
+    """
+
+    margins: str = "normal"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_flag("leverage", self.leverage)
+        require_choice("margins", self.margins, SHAPES)
+
+    @property
+    def margin_form(self) -> Form:
+        return replace(super().margin_form, distribution=self.margins)
+
+    def margin_seconds(self, rows: int, assets: int) -> float:
+        """Return a rough cost of the variances, beyond their plain fits."""
+        return 0.0 if self.margin_form == Form() else assets * (0.01 + 5e-6 * rows)
+
+
+def margin_variables(form: Form) -> dict[str, Variable]:
+    """Return the variables of the variances and of their shocks."""
+    meanings = {"omega": "intercept of each variance"}
+    for names, what in ((form.alphas, "squared residual"), (form.betas, "variance")):
+        for lag, name in enumerate(names, start=1):
+            meanings[name] = f"weight on the last {what}" if lag == 1 else f"that at lag {lag}"
+    if form.leverage:
+        meanings["gamma"] = "extra weight on a negative residual's square"
+    shapes = ("degrees of freedom of each asset's shocks", "their skew")
+    meanings |= dict(zip(SHAPES[form.distribution], shapes, strict=False))
+    return {name: Variable(("asset",), meaning) for name, meaning in meanings.items()}
+
+
+def check_distribution(distribution: Any) -> None:
+    if isinstance(distribution, str) and distribution == "skewed_t":
+        raise InputError('Only single assets have a skew. Set margins="skewed_t" instead.')
+    require_choice("distribution", distribution, DISTRIBUTIONS)
+
+
+def check_orders(model: Any) -> None:
+    require_count("p", model.p)
+    require_count("q", model.q, least=0)
+    if max(model.p, model.q) > _MOST_LAGS:
+        raise InputError(f"p and q can be at most {_MOST_LAGS}. A beta gives a longer memory.")
 
 
 def check_shrinkage(shrinkage: Any) -> None:

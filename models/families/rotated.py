@@ -14,12 +14,13 @@ from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..doubts.correlations import why_singular
 from ..estimate import Estimate, Variable
-from ..mle.margins import Variances, margin_units
+from ..mle.margins import margin_units
 from ..mle.packing import to_correlation
 from ..mle.parametrisations import rotation_from_angles
 from ..mle.space import Block, Params
+from ..mle.variances import Variances
 from ..paths.batch import Batch, Step
-from ..recursion import Labels, Recursion, long_run, radius
+from ..recursion import Labels, Recursion
 from ..sample import Sample
 from .parametric import Parametric
 
@@ -49,11 +50,10 @@ class Rotated(Recursion):
         return lambda x: weights @ components(inverse @ x)[1]
 
     def spectral_radius(self) -> float:
-        return radius(self.variances.persistence)
+        return self.variances.spectral_radius()
 
     def unconditional(self) -> Matrix:
-        level = long_run(self.variances.intercept, self.variances.persistence)
-        return np.asarray(self._covariances(level[None])[0])
+        return np.asarray(self._covariances(self.variances.unconditional()[None])[0])
 
     def growth(self, shocks: Matrix) -> Vector:
         return self.variances.growth(shocks)
@@ -116,5 +116,5 @@ class RotatedModel(Parametric):
         return {**margin_units(params, np.sqrt(principal_components(sample)[0])), "V": params["V"]}
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Rotated:
-        first = Variances(estimate.values, principal_components(sample)[0])
+        first = Variances.at_start(estimate.values, principal_components(sample)[0])
         return Rotated(first, sample.scale, estimate.values["V"])

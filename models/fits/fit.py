@@ -19,7 +19,6 @@ from ..estimate import ASSET_PAIR, Estimate
 from ..gaps.changing import ChangingUniverse
 from ..means.fitted import FittedMean
 from ..means.significance import mean_tests
-from ..mle.pieces import losses_from
 from ..paths.simulator import Outlook
 from ..sample import Sample, widen
 from .future import Future, warn_of_indefinite
@@ -167,10 +166,8 @@ class Fit(Future):
         for piece, covariances in self._start.pieces(self._residuals, self._labels):
             residuals = self._residuals[piece]
             for part in stretches(with_forecast_and_return(covariances, residuals)):
-                x = part.of(residuals)
-                logs, solved = gaussian.solve(part.of(covariances), x[:, :, None])
-                forms = (x * solved[:, :, 0]).sum(axis=1)
-                losses[piece][part.rows] = losses_from(logs, forms, x.shape[1], self._start.nu)[0]
+                own = part.of(covariances), part.of(residuals), part.assets
+                losses[piece][part.rows] = self._start.distribution.losses(*own)
         if len(undefined := np.flatnonzero(np.isnan(losses))):
             first_place = place(self.returns.index, undefined[0])
             warn(

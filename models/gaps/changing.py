@@ -1,15 +1,16 @@
 """A fitted model among assets that come and go."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from ...common.fine import FineReturns
 from ...common.universe import Presence, among, spread
-from ...kernels import vech
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from ..paths.batch import Batch, Step
+from ..paths.distributions import Elliptical
 from ..recursion import Labels, Recursion
 from .borrowing import MEMORY, Peers
 
@@ -29,8 +30,9 @@ class ChangingUniverse(Recursion):
     limits: tuple[int, int]
     recent: Matrix
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "nu", self.inner.nu)
+    @cached_property
+    def distribution(self) -> Elliptical:
+        return self.inner.distribution.widened(self.fitted, self._width)
 
     @property
     def forecastable(self) -> Flags:
@@ -91,7 +93,7 @@ class ChangingUniverse(Recursion):
         residuals, current, indefinite = np.full(shocks.shape, np.nan), self.tethered(), 0
         for t, shock in enumerate(shocks):
             h = among(current.forecast(1)[0], np.flatnonzero(wanted), (0, 1))
-            residuals[t, wanted], negative = vech.colour(h, shock[wanted])
+            residuals[t, wanted], negative = self.colour(h, shock[wanted])
             current, indefinite = current.advance(residuals[t : t + 1]), indefinite + negative
         return residuals, indefinite
 

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...kernels.arrays import Matrix, Vector
+from .packing import matrix_power
 from .space import Params, Step, null_space
 
 _DIFFERENCE = 1e-6
@@ -30,12 +31,6 @@ def _differences(function: Callable[[Vector], Vector], x: Vector, directions: Ma
         if columns
         else np.empty((len(function(x)), 0))
     )
-
-
-def _power(matrix: Matrix, exponent: float) -> Matrix:
-    values, vectors = np.linalg.eigh(0.5 * (matrix + matrix.T))
-    kept = values > 1e-13 * values.max(initial=0.0)
-    return np.asarray(vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T)
 
 
 def _long_run(terms: Matrix) -> Matrix:
@@ -63,8 +58,8 @@ class Inference:
         ]
         terms = _long_run(terms) if any(step.moments for step in self._steps) else terms.copy()
         for own, block in zip(likelihoods, blocks, strict=True):
-            spread = _power(terms[:, own].T @ terms[:, own], -0.5)
-            terms[:, own] = terms[:, own] @ spread @ _power(block, 0.5)
+            spread = matrix_power(terms[:, own].T @ terms[:, own], -0.5)
+            terms[:, own] = terms[:, own] @ spread @ matrix_power(block, 0.5)
         size = np.sqrt(np.abs(np.diagonal(slopes))) + 1e-8
         inverse = np.linalg.pinv(slopes / np.outer(size, size), 1e-9) / np.outer(size, size)
         influence = _differences(self._reported, self._x, self._free) @ inverse

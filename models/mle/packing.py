@@ -54,3 +54,10 @@ def to_correlation(covariance: Matrix) -> Matrix:
     correlation = covariance / np.outer(root, root)
     np.fill_diagonal(correlation, 1.0)
     return np.asarray(correlation)
+
+
+def matrix_power(matrix: Matrix, exponent: float) -> Matrix:
+    """Return a power of a symmetric matrix, within the span of its positive eigenvalues."""
+    values, vectors = np.linalg.eigh(0.5 * (matrix + matrix.T))
+    kept = values > 1e-13 * values.max(initial=0.0)
+    return np.asarray(vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T)

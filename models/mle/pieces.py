@@ -21,13 +21,18 @@ def weigh(weight: Any, values: Matrix) -> Matrix:
 
 
 def _carry(path: Matrix, b: Any, backward: bool) -> None:
-    if np.ndim(b) == 2:
+    if isinstance(b, tuple):
+        filters.carry_lags(path, np.array(b), backward)
+    elif np.ndim(b) == 2:
         filters.carry_mixed(path, np.array(b if backward else b.T, order="C"), backward)
     else:
         filters.carry_each(path, np.full(path.shape[1], b, dtype=float), backward)
 
 
 def _weight_gradient(weight: Any, adjoint: Matrix, values: Matrix) -> Any:
+    if isinstance(weight, tuple):
+        rows = range(len(adjoint), len(adjoint) - len(weight), -1)
+        return [np.einsum("ti,ti->i", adjoint[len(adjoint) - k :], values[:k]) for k in rows]
     if np.ndim(weight) == 2:
         return adjoint.T @ values
     return np.einsum("ti,ti->i", adjoint, values) if np.ndim(weight) else np.vdot(adjoint, values)
@@ -36,8 +41,9 @@ def _weight_gradient(weight: Any, adjoint: Matrix, values: Matrix) -> Any:
 class LinearPath:
     """h[t+1] = c + the sum of weight * input[t] + b * h[t], from h[0] = `first`.
 
-    `terms` has a weight and its input by name. `path` has one more row than the inputs. A
-    search passes the same `out` for it each time, since fresh memory costs more than the sums.
+    `terms` has a weight and its input by name. b may be a tuple, with a vector for each lag of h.
+    `path` has one more row than the inputs. A search passes the same `out` for it each time, since
+    fresh memory costs more than the sums.
     """
 
     def __init__(
@@ -67,12 +73,17 @@ class LinearPath:
         It covers all rows of the path but the last, which no loss depends on.
         """
         _carry(by_path, self._b, backward=True)
-        later = by_path[1:]
+        self._later = later = by_path[1:]
         terms = {**self._terms, "b": (self._b, self.path)}
         by = {
             n: _weight_gradient(w, later, values[: len(later)]) for n, (w, values) in terms.items()
         }
         return {**by, "c": np.ones(len(later)) @ later, "first": by_path[0]}
+
+    def by_input(self, name: str) -> Matrix:
+        """After `pullback`, return the gradient in a term's input."""
+        by = weigh(np.transpose(self._terms[name][0]), self._later)
+        return np.vstack([by, np.zeros(by.shape[1])])
 
 
 class Density(NamedTuple):
@@ -81,12 +92,14 @@ class Density(NamedTuple):
     losses: Vector
     by_h: Matrix
     by_x: Matrix
-    by_nu: float
+    by_nu: Any
 
 
-def nu_block() -> Block:
+def nu_block(name: str = "nu", shape: int | tuple[()] = ()) -> Block:
     """Return the degrees of freedom, searched as their inverse, in which the loss is rounder."""
-    return Block("nu", 1 / 8, 1 / 500, 1 / 2.05, lambda v: (1.0 / v, lambda by: -by / v**2))
+    return Block(
+        name, np.full(shape, 1 / 8), 1 / 500, 1 / 2.05, lambda v: (1.0 / v, lambda by: -by / v**2)
+    )
 
 
 def losses_from(logs: Any, forms: Any, n: Any, nu: float) -> tuple[Any, float]:
@@ -124,12 +137,11 @@ def joint_density(
     return Density(losses, by_h, by_x, by_nu)
 
 
-def separate_density(h: Matrix, x: Matrix, nu: float = math.inf) -> Density:
-    """Return the density of independent columns with the variances h."""
+def separate_density(h: Matrix, x: Matrix) -> Density:
+    """Return the Gaussian density of independent columns with the variances h."""
     forms = x * x / h
-    weights = 1.0 if math.isinf(nu) else (nu + 1.0) / (nu - 2.0 + forms)
-    losses, by_nu = losses_from(np.log(h), forms, 1, float(nu))
-    return Density(losses.sum(axis=1), 0.5 * (1.0 - weights * forms) / h, weights * x / h, by_nu)
+    losses = losses_from(np.log(h), forms, 1, math.inf)[0]
+    return Density(losses.sum(axis=1), 0.5 * (1.0 - forms) / h, x / h, 0.0)
 
 
 def barrier(matrix: Matrix, params: Params) -> tuple[float, Vector]:

@@ -60,12 +60,14 @@ class Simulator:
         forecast = among(forecast, self._assets, (1, 2))
         self._sd = np.sqrt(np.diagonal(forecast, axis1=1, axis2=2).clip(1e-300))[:, :, None]
         self._factors = [_factor(h / (sd * sd.T)) for h, sd in zip(forecast, self._sd, strict=True)]
-        self._past = None
-        if past is not None:
+        self._past, self._turn = None, None
+        if past is not None or not self._recursion.distribution.spherical:
             # Turned like this, the rows meet the symmetric root, whatever the columns' order.
             left, _, right = np.linalg.svd(self._factors[0])
-            rows = PastShocks.of(past[:, self._assets], np.random.default_rng(seed))
-            self._past = rows.turned((left @ right).T)
+            self._turn = left @ right
+            if past is not None:
+                rows = PastShocks.of(past[:, self._assets], np.random.default_rng(seed))
+                self._past = rows.turned(self._turn.T)
         #: The number of simulated periods whose H was indefinite.
         self.indefinite = 0
 
@@ -104,7 +106,12 @@ class Simulator:
 
     def _draw(self, rng: np.random.Generator) -> Cube:
         number, width = len(self._factors) * _BATCH, len(self._assets)
-        z = self._past.draw(number, rng) if self._past else self._recursion.draw(number, width, rng)
+        if self._past:
+            z = self._past.draw(number, rng)
+        elif self._turn is None:
+            z = self._recursion.draw(number, width, rng)
+        else:
+            z = self._recursion.draw(number, self._width, rng)[:, self._assets] @ self._turn
         return z.reshape(-1, _BATCH, width).transpose(0, 2, 1).copy()
 
     def _follow(self, h: Matrix, z: Matrix, k: int) -> tuple[Matrix, int]:

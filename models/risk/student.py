@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import betaln, ndtri, stdtrit
 
 from ...kernels.arrays import Matrix, Vector
+from ..mle.skewed_t import constants
 
 #: The likelihood is evaluated at these values of log(nu - 2) and of the skew, and interpolated.
 _GRID = np.linspace(math.log(0.1), math.log(498.0), 120)
@@ -37,14 +38,9 @@ def skewed_multiples(nu: Any, skew: Any, level: Any) -> tuple[np.ndarray, np.nda
     (low, low_mean), (high, high_mean) = tail_multiples(nu, left), tail_multiples(nu, right)
     half = 0.5 * tail_multiples(nu, 0.5)[1]
     beyond = (lower**2 * left * low_mean + upper**2 * (right * high_mean - half)) / level
-    mean, sd = _moments(nu, skew)
+    mean = 4.0 * skew * half
+    sd = np.sqrt(1.0 + 3.0 * skew**2 - mean**2)
     return (lower * low + upper * high + mean) / sd, (beyond + mean) / sd
-
-
-def _moments(nu: Any, skew: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and the standard deviation of the two halves together."""
-    mean = 2.0 * skew * tail_multiples(nu, 0.5)[1]
-    return mean, np.sqrt(1.0 + 3.0 * skew**2 - mean**2)
 
 
 def tail_degrees(z: Vector) -> Vector:
@@ -73,7 +69,7 @@ def _too_few(z: Vector) -> np.ndarray:
 def _profile(z: Vector, skew: float) -> tuple[Vector, Vector]:
     """Return the best log(nu - 2) before each value and after the last, and its log-likelihood."""
     excess = np.exp(_GRID)
-    mean, sd = _moments(excess + 2.0, skew) if skew else (0.0, 1.0)
+    mean, sd, _ = constants(excess + 2.0, skew)
     constant = np.log(sd) - betaln(0.5, excess / 2 + 1) - 0.5 * np.log(excess)
     found, total = np.zeros((2, len(z) + 1)), np.zeros(len(_GRID))
     for first in range(0, len(z), _ROWS_AT_ONCE):
