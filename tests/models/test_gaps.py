@@ -19,7 +19,7 @@ MODELS = [
     Auto(),
     FlexM(),
     FlexM(shrinkage="auto", leverage=True),
-    CCC(leverage=True),
+    CCC(leverage=True, margins="t", p=2),
     DCC(distribution="t", asymmetric=True),
     DCC(likelihood="composite", shrinkage=True),
     EWMA(),

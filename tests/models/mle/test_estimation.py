@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from arch.univariate import SkewStudent
 from flexm.models.estimate import Estimate, Part
 from flexm.models.families.parametric import Parametric
 from numpy.testing import assert_allclose
@@ -64,6 +65,9 @@ def test_the_filter_reproduces_the_likelihood_that_was_maximised(model):
         x = fit.residuals.to_numpy() / fit._sample.scale
         h = variances / fit._sample.scale**2
         expected = 0.5 * (np.log(2 * np.pi * h) + x * x / h).sum()
+        if "margin_nu" in params:
+            shapes = zip(params["margin_nu"], params["margin_skew"], strict=True)
+            expected = -sum(map(SkewStudent().loglikelihood, shapes, x.T, h.T))
         assert steps[0].objective(params, False)[0].sum() == pytest.approx(expected)
         return
     if type(model).__name__ in ("DCC", "TseTsui"):  # their last step sees standardised residuals
