@@ -91,6 +91,10 @@ class Rolling:
             self._last_sample = refit, sample
         return self._last_sample[1]
 
+    def centred(self, source: InForce) -> Sample:
+        """Return the sample of an estimate, around that estimate's mean."""
+        return self._model.centred(source.estimate, self.sample(source.refit))
+
     def fitted(self, refit: int) -> Indices:
         """Return the assets that a refit estimates."""
         return fitted_assets(self._history[self._schedule.seen(refit)], self._model.own_fit)
@@ -147,14 +151,15 @@ class Rolling:
     def in_sample(self, source: InForce) -> Iterator[tuple[slice, Matrix, Cube]]:
         """Yield the rows that an estimate saw in pieces, each with its means and its H."""
         stop = self._schedule.seen(source.refit).stop
-        start, recursion, residuals, means = self._run_up(source, stop)
+        start, recursion, residuals, means = self._run_up(source, self.centred(source), stop)
         for piece, covariances in recursion.pieces(residuals, self._labels[start:stop]):
             first = start + piece.start
             yield slice(first, first + len(covariances)), means[:-1][piece], covariances
 
-    def _run_up(self, source: InForce, stop: int) -> tuple[int, ChangingUniverse, Matrix, Matrix]:
+    def _run_up(
+        self, source: InForce, sample: Sample, stop: int
+    ) -> tuple[int, ChangingUniverse, Matrix, Matrix]:
         """Return a sample's first row, the model before it, and residuals and means from there."""
-        sample = self.sample(source.refit)
         start = self._schedule.seen(source.refit).stop - sample.rows
         returns, labels = self._returns[start:stop], self._labels[start:stop]
         lagged = self._returns[start - sample.mean.model.lags : start]
@@ -166,8 +171,9 @@ class Rolling:
 
     def _filter(self, source: InForce, rows: range) -> Iterator[_Standing]:
         """Run an estimate from the start of its sample, and yield it as it stands before `rows`."""
-        start, recursion, residuals, means = self._run_up(source, rows[-1])
-        labels, seen, sample = self._labels[start:], 0, self.sample(source.refit)
+        sample = self.centred(source)
+        start, recursion, residuals, means = self._run_up(source, sample, rows[-1])
+        labels, seen = self._labels[start:], 0
         for row in range(rows.start - start, rows.stop - start, rows.step):
             recursion = recursion.advance(residuals[seen:row], labels[seen:row])
             seen = row

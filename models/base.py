@@ -22,7 +22,7 @@ from ..common.universe import MAX_GAP, MIN_HISTORY, Presence
 from ..kernels.arrays import Matrix
 from .combination import Combination
 from .doubts.check import doubts, run_stage
-from .estimate import Estimate, Part, Stage, Variable, join
+from .estimate import MEAN_PARAMS, Estimate, Part, Stage, Variable, join
 from .fits.fit import Fit
 from .gaps.borrowing import Peers
 from .gaps.changing import ChangingUniverse
@@ -97,6 +97,12 @@ class Model(ABC, Generic[FitType]):
         """Return an estimation window, with the model's mean fitted to it."""
         return Sample(returns, assets, self.mean_model, labels, fine, self.own_fit)
 
+    def centred(self, estimate: Estimate, sample: Sample) -> Sample:
+        """Return the sample around the estimate's own mean, if it has one."""
+        if MEAN_PARAMS not in estimate.values:
+            return sample
+        return sample.with_mean(estimate.values[MEAN_PARAMS])
+
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
         """Return labels for the variables' dimensions, other than the assets."""
         return {}
@@ -127,7 +133,7 @@ class Model(ABC, Generic[FitType]):
 
     @abstractmethod
     def recursion(self, estimate: Estimate, sample: Sample) -> Recursion:
-        """Return the fitted model as it stands before the sample's first row."""
+        """Return the fitted model as it stands before the first row of the `centred` sample."""
 
     def on_universe(
         self, estimate: Estimate, sample: Sample, presence: Presence
@@ -236,6 +242,7 @@ class Model(ABC, Generic[FitType]):
         # The threads are ours: BLAS's own would compete with them, and change the last digits.
         with threadpool_limits(1) if sample.width > _FEW_ASSETS else nullcontext():
             estimate = self.estimate(sample, threads)
+        sample = self.centred(estimate, sample)
         rows = frame[len(frame) - sample.rows :]
         keep_description(returns, rows)
         start = self.on_universe(

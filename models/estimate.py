@@ -19,6 +19,11 @@ class Variable(NamedTuple):
     dtype: str = "float64"
 
 
+#: The mean's coefficients, which are among a model's variables if it fits them itself.
+MEAN_PARAMS = "mean_params"
+MEAN_VARIABLES = {MEAN_PARAMS: Variable(("regressor", "asset"), "the mean's coefficients")}
+
+
 @dataclass(frozen=True)
 class Estimate:
     """The arrays that a model lists as its `variables`, and anything the user should be told."""

@@ -1,6 +1,8 @@
 """An estimation window: returns less their fitted mean, and the moments that models share."""
 
 from collections.abc import Hashable, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -69,11 +71,15 @@ class Sample:
         self.assets = assets
         #: The returns within the periods, if there are any. Look up only the sample's own labels.
         self.fine = fine
-        #: The mean before the first row. Its lags are not among the rows.
-        self.mean = model.fit(returns, labels, assets)
         self.returns, self.labels = returns[model.lags :], labels[model.lags :]
         self.rows, self.width = self.returns.shape
-        means = self.mean.path(self.returns, self.labels)[0][:-1]
+        self._origin: Sample | None = None
+        self._centre(model.fit(returns, labels, assets))
+
+    def _centre(self, mean: FittedMean) -> None:
+        #: The mean before the first row. Its lags are not among the rows.
+        self.mean = mean
+        means = mean.path(self.returns, self.labels)[0][:-1]
         self._series = np.ascontiguousarray((self.returns - means).T)
         #: Each asset's number of returns.
         self.counts, self._known = np.full(self.width, self.rows), self._series
@@ -82,6 +88,21 @@ class Sample:
             self.counts -= np.isnan(self._series).sum(axis=1)
             self._known = np.nan_to_num(self._series)
         self.longest = int(self.counts.max())
+
+    def with_mean(self, coefficients: Matrix) -> "Sample":
+        """Return the same rows around a mean with other coefficients."""
+        moved = copy(self)
+        for name, attribute in vars(Sample).items():
+            if isinstance(attribute, cached_property):
+                vars(moved).pop(name, None)
+        moved._origin = self.least_squares
+        moved._centre(replace(self.mean, coefficients=coefficients))
+        return moved
+
+    @property
+    def least_squares(self) -> "Sample":
+        """The sample as it was before any `with_mean`, from which the estimate was made."""
+        return self._origin or self
 
     @property
     def universe_mean(self) -> FittedMean:

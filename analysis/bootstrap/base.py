@@ -76,6 +76,7 @@ def fit_seconds(model: Model[Any], rows: int, assets: int) -> float:
 
 def sample_residuals(model: Model[Any], estimate: Estimate, sample: Sample) -> Matrix:
     """Return the standardised residuals of the rows that a fit's likelihood covers."""
+    sample = model.centred(estimate, sample)
     pieces = model.recursion(estimate, sample).pieces(sample.residuals, sample.labels)
     z = [whiten(covariances, sample.residuals[rows]) for rows, covariances in pieces]
     return np.concatenate(z)[model.skipped_rows(sample.width) :]
@@ -88,7 +89,7 @@ class Simulator:
     """
 
     def __init__(self, model: Model[Any], estimate: Estimate, sample: Sample) -> None:
-        z = sample_residuals(model, estimate, sample)
+        z, sample = sample_residuals(model, estimate, sample), model.centred(estimate, sample)
         self._gaps = np.isnan(np.concatenate([sample.mean.recent, sample.returns]))
         z = _with_own_shocks(z, self._gaps[len(self._gaps) - len(z) :])
         z = z - z.mean(axis=0)

@@ -57,7 +57,7 @@ class BEKK(Parametric):
         return {letter: [letter + k for k in suffixes] for letter in letters}
 
     @property
-    def variables(self) -> Mapping[str, Variable]:
+    def covariance_variables(self) -> Mapping[str, Variable]:
         loadings = {
             name: Variable(_DIMS[self.form], f"loading on {_MEANINGS[letter]}")
             for letter, names in self._names.items()
@@ -83,7 +83,7 @@ class BEKK(Parametric):
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         options = self.pairs, self.asymmetric, self.targeting, self.parametrisation
-        return fit_quadratic(sample.unit_residuals, self.form, *options)
+        return fit_quadratic(self.residuals(sample), self.form, *options)
 
     def report(self, params: Params, sample: Sample) -> Params:
         values = {"C": intercept_of(params) * np.outer(sample.scale, sample.scale)}

@@ -18,7 +18,7 @@ from ...common.universe import Presence, strictest
 from ...kernels.arrays import Matrix
 from ..base import Model
 from ..combination import Member, joined
-from ..estimate import Estimate, Part, Stage, Variable
+from ..estimate import MEAN_PARAMS, Estimate, Part, Stage, Variable
 from ..families.mixture import Mixture, WeightedMean
 from ..fits.blend_fit import BlendFit
 from ..fits.fit import Fit
@@ -112,6 +112,12 @@ class Blend(TakesGaps[BlendFit]):
     @property
     def mean_model(self) -> Mean:
         first, *others = self._members
+        for member in self._members:
+            if MEAN_PARAMS in member.model.variables:
+                raise InputError(
+                    f'"{member.name}" fits a mean of its own, and a single fit of a blend has one '
+                    "for all. Leave out joint_mean, or use flexm.backtest."
+                )
         for other in others:
             if other.model.mean_model != first.model.mean_model:
                 raise InputError(
@@ -122,7 +128,9 @@ class Blend(TakesGaps[BlendFit]):
 
     @property
     def has_one_mean(self) -> bool:
-        return len({member.model.mean_model for member in self._members}) == 1
+        models = [member.model for member in self._members]
+        apart = any(MEAN_PARAMS in model.variables for model in models)
+        return len({model.mean_model for model in models}) == 1 and not apart
 
     @property
     def limits(self) -> tuple[int, int]:

@@ -22,12 +22,12 @@ from ..families.parametric import ParametricFit
 from ..gaps.imputer import Imputer
 from ..gaps.options import TakesGaps
 from ..means.predictors import Predictors
-from ..mle.margins import Form, fit_margins, margin_units
+from ..mle.margins import Form, fit_margins, margin_units, with_variances
 from ..mle.optimise import maximise
 from ..mle.parametrisations import correlation_angles, correlation_from_angles
 from ..mle.pieces import losses_from
+from ..mle.residuals import Residuals
 from ..mle.space import Block, Objective, Params, Space, Step
-from ..mle.variances import variances
 from ..sample import Sample
 
 
@@ -113,7 +113,7 @@ class CCC(VariancesFirst, TakesGaps[ParametricFit]):
         return np.asarray(usual)
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
-        x, news = sample.unit_residuals, None
+        x, news = self.residuals(sample), None
         if self.exogenous:
             news = self._news(sample.assets, sample.labels) / self._usual_news(sample)
         margins = fit_margins(x, fits, self.margin_form, news)
@@ -146,9 +146,9 @@ class CCC(VariancesFirst, TakesGaps[ParametricFit]):
         return replace(start, variances=usual, news=partial(self._news, sample.assets))
 
 
-def _joint_objective(x: Matrix, news: Matrix | None) -> Objective:
+def _joint_objective(residuals: Residuals, news: Matrix | None) -> Objective:
     def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
-        h, pullback = variances(params, x, news)
+        x, h, pullback = with_variances(params, residuals, news)
         values, vectors = np.linalg.eigh(params["R"])
         inverse, u = vectors / values @ vectors.T, x / np.sqrt(h)
         solved = u @ inverse
@@ -157,6 +157,6 @@ def _joint_objective(x: Matrix, news: Matrix | None) -> Objective:
         if not gradient:
             return losses, {}
         by_r = 0.5 * (len(x) * inverse - solved.T @ solved)
-        return losses, {**pullback(0.5 * (1.0 - u * solved) / h), "R": by_r}
+        return losses, {**pullback(0.5 * (1.0 - u * solved) / h, solved / np.sqrt(h)), "R": by_r}
 
     return objective

@@ -27,6 +27,7 @@ from ..mle.optimise import maximise
 from ..mle.packing import diagonal_positions, pack, products, to_correlation, triangle
 from ..mle.parametrisations import PARAMETRISATIONS
 from ..mle.pieces import Density, LinearPath, joint_density, losses_from, nu_block
+from ..mle.residuals import Residuals
 from ..mle.space import Block, Objective, Params, Restriction, Space, Step
 from ..paths import batch as paths
 from ..sample import Sample
@@ -131,7 +132,7 @@ class DCC(VariancesFirst, TakesGaps[ParametricFit]):
         return _Dynamic(values, values["R"], values["R"], imputer)
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
-        x, imputer = sample.unit_residuals, sample.imputer
+        x, imputer = self.residuals(sample), sample.imputer
         margins = fit_margins(x, fits, self.margin_form)
         steps = [
             margins,
@@ -167,23 +168,23 @@ def _natural(params: Params) -> Params:
     return {**params, "b": 1.0 - gap, **{k: gap * params[k] for k in "ag" if k in params}}
 
 
-def _falls_step(x: Matrix, params: Params, imputer: Imputer) -> Step:
+def _falls_step(x: Residuals, params: Params, imputer: Imputer) -> Step:
     def falls(params: Params) -> Matrix:
         return np.minimum(standardised(params, x), 0.0)
 
-    start = pack(imputer.expect_falls(standardised(params, x)).products() / len(x))
+    start = pack(imputer.expect_falls(standardised(params, x)).products() / len(x.start))
     space = Space([Block("N", start, decode=PARAMETRISATIONS["vech"].decode)])
     return Step(space, start, moments=lambda p: products(falls(p)) - pack(p["N"]))
 
 
 def _objective(
-    x: Matrix, chain: Indices | None, margin_names: Sequence[str], imputer: Imputer
+    residuals: Residuals, chain: Indices | None, margin_names: Sequence[str], imputer: Imputer
 ) -> Objective:
     """Return the likelihood of u, in full or summed over neighbours in the `chain`.
 
     A period adds the likelihood of the assets that have a return, or of such neighbours.
     """
-    n = x.shape[1]
+    n = (x := residuals.start).shape[1]
     if chain is None:
         (i, j), diagonal = triangle(n), diagonal_positions(n)
     else:
@@ -202,7 +203,7 @@ def _objective(
         """Return u and its products, which change only when inference moves the margins."""
         key = b"".join(params[name].tobytes() for name in margin_names)
         if key not in known:
-            u = standardised(params, x)
+            u = standardised(params, residuals)
             series = {"a": imputer.expect(u, None, i, j)}
             if "g" in params:
                 series["g"] = imputer.expect_falls(u, None, i, j)

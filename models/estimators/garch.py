@@ -58,7 +58,7 @@ class GARCH(Parametric):
         return Form(self.p, self.q, self.leverage, self.distribution)
 
     @property
-    def variables(self) -> Mapping[str, Variable]:
+    def covariance_variables(self) -> Mapping[str, Variable]:
         chosen = margin_variables(self._form).items()
         return {name.removeprefix("margin_"): each._replace(dims=()) for name, each in chosen}
 
@@ -70,8 +70,9 @@ class GARCH(Parametric):
         return len(margin_variables(self._form))
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
-        objective = margin_objective(sample.unit_residuals, presample=self.start == "presample")
-        space = margin_space(fits, self._form)
+        x = self.residuals(sample)
+        objective = margin_objective(x, presample=self.start == "presample")
+        space = margin_space(fits, self._form, x.blocks)
         return [maximise(objective, space, {}, other_margin_starts(self._form))]
 
     def report(self, params: Params, sample: Sample) -> Params:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..families.rotated import RotatedModel, principal_components, rotation_bloc
 from ..mle.margins import Form, margin_space
 from ..mle.optimise import maximise
 from ..mle.pieces import separate_density
+from ..mle.residuals import MOVES
 from ..mle.space import Params, Space, Step
 from ..mle.variances import variances
 from ..sample import Sample
@@ -24,6 +26,8 @@ class LambdaGARCH(RotatedModel):
     """
 
     form: str = "diagonal"
+
+    one_likelihood: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -43,22 +47,24 @@ class LambdaGARCH(RotatedModel):
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         values, vectors = principal_components(sample)
-        x, roots = sample.unit_residuals, np.sqrt(values)
+        residuals, roots = self.residuals(sample), np.sqrt(values)
 
         def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
-            y = x @ params["V"] / roots
+            y = (x := residuals.at(params)) @ params["V"] / roots
             h, pullback = variances(params, y)
             density = separate_density(h, y)
             if not gradient:
                 return density.losses, {}
             by = pullback(density.by_h, density.by_x)
+            by |= residuals.pullback(density.by_x / roots @ params["V"].T)
             return density.losses, {**by, "V": x.T @ density.by_x / roots}
 
-        margins, rotation = margin_space(fits, Form()), rotation_block(vectors)
+        margins, rotation = margin_space(fits, Form(), residuals.blocks), rotation_block(vectors)
         step = maximise(objective, Space([*margins.blocks, rotation], margins.restrictions))
         if self.mixed:
             diagonal = np.column_stack([step.params[name] for name in ("omega", "alpha", "beta")])
-            margins = margin_space(diagonal, Form(mixed=self.mixed))
+            mean = [block for block in step.blocks if block.name == MOVES]
+            margins = margin_space(diagonal, Form(mixed=self.mixed), mean)
             rotation = step.blocks[-1]
             step = maximise(objective, Space([*margins.blocks, rotation], margins.restrictions))
         return [step]

@@ -11,6 +11,7 @@ from ...kernels import elements
 from ...kernels.arrays import Matrix, Vector
 from ..families.rotated import RotatedModel, principal_components, rotation_block
 from ..mle.margins import Form, fit_margins, margin_objective
+from ..mle.residuals import Residuals
 from ..mle.space import Params, Space, Step
 from ..sample import Sample
 
@@ -53,7 +54,7 @@ class OGARCH(RotatedModel):
             return np.asarray(sample.unit_residuals @ params["V"] / np.sqrt(values))
 
         def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
-            return margin_objective(components(params))(params, gradient)
+            return margin_objective(Residuals.steady(components(params)))(params, gradient)
 
         space = Space([rotation_block(vectors)])
         rotation = Step(
@@ -61,7 +62,5 @@ class OGARCH(RotatedModel):
         )
         fits, steady = fits.copy(), slice(self.components or sample.width, None)
         fits[steady, :3], fits[steady, elements.CONVERGED] = (1.0, 0.0, 0.0), True
-        return [
-            rotation,
-            replace(fit_margins(components({"V": vectors}), fits, Form()), objective=objective),
-        ]
+        margins = fit_margins(Residuals.steady(components({"V": vectors})), fits, Form())
+        return [rotation, replace(margins, objective=objective)]

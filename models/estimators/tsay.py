@@ -20,11 +20,11 @@ from ..families.local import (
     psi_length,
 )
 from ..gaps.imputer import Imputer
-from ..mle.margins import CAP, margin_space, other_margin_starts
+from ..mle.margins import CAP, margin_space, other_margin_starts, with_variances
 from ..mle.optimise import maximise, maximise_inside
 from ..mle.pieces import nu_block
+from ..mle.residuals import Residuals
 from ..mle.space import Block, Objective, Params, Restriction, Space, Step
-from ..mle.variances import variances
 from ..sample import Sample
 
 _THETAS = ("theta1", "theta2")
@@ -128,15 +128,15 @@ class Tsay(CorrelationModel):
         return found
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
-        x = sample.unit_residuals
-        target = correlation_step(lambda _: x, {}, sample.imputer)
+        x = self.residuals(sample)
+        target = correlation_step(lambda _: x.start, {}, sample.imputer)
         objective = _objective(x, self.skipped_rows(sample.width))
         restrictions = self._restrictions(sample.assets, sample.scale)
         on_margins = [item for item in restrictions if not item.weights.keys() & {*_THETAS}]
-        blocks = [*margin_space(fits, self.margin_form).blocks, nu_block()]
+        blocks = [*margin_space(fits, self.margin_form, x.blocks).blocks, nu_block()]
         space = Space([*blocks, *THETA_BLOCKS], [*on_margins, THETA_CAP])
         starts = [*other_margin_starts(self.margin_form), *THETA_STARTS]
-        step = maximise(objective, space, target.params, starts, thorough=x.size < 10_000)
+        step = maximise(objective, space, target.params, starts, thorough=x.start.size < 10_000)
         if self.theta == "diagonal":
             blocks = [block for block in step.blocks if block.name not in _THETAS]
             for name in _THETAS:
@@ -158,14 +158,17 @@ def _positions(option: str, chosen: Any, assets: Sequence[Hashable]) -> list[int
     return [names.index(str(name)) for name in chosen]
 
 
-def _objective(x: Matrix, length: int) -> Objective:
-    counted = (np.arange(len(x)) >= length)[:, None]
+def _objective(residuals: Residuals, length: int) -> Objective:
+    counted = (np.arange(len(residuals.start)) >= length)[:, None]
 
     def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
-        h, pullback = variances(params, x)
+        x, h, pullback = with_variances(params, residuals)
         u = x / np.sqrt(h)
         losses, by, by_u = local_likelihood(params, u, length, True, gradient)
         losses = np.r_[np.zeros(length), losses + 0.5 * np.log(h[length:]).sum(axis=1)]
-        return losses, {**by, **pullback(0.5 * (counted - by_u() * u) / h)} if gradient else {}
+        if not gradient:
+            return losses, {}
+        pull = by_u()
+        return losses, {**by, **pullback(0.5 * (counted - pull * u) / h, pull / np.sqrt(h))}
 
     return objective

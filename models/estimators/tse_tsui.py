@@ -71,7 +71,7 @@ class TseTsui(VariancesFirst):
         return Local.at_start(values, psi_length(self.length, len(values["R"])), centred=False)
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
-        x, length = sample.unit_residuals, psi_length(self.length, sample.width)
+        x, length = self.residuals(sample), psi_length(self.length, sample.width)
         margins = fit_margins(x, fits, self.margin_form)
         target = correlation_step(
             lambda params: standardised(params, x), margins.params, sample.imputer

@@ -34,7 +34,7 @@ class Vech(Parametric):
         require_choice("form", self.form, ("diagonal", "full"))
 
     @property
-    def variables(self) -> Mapping[str, Variable]:
+    def covariance_variables(self) -> Mapping[str, Variable]:
         dims = _ELEMENTS if self.form == "full" else ASSET_PAIR
         return {
             "C": Variable(ASSET_PAIR, "intercept"),
@@ -46,7 +46,8 @@ class Vech(Parametric):
         names = [
             f"{assets[i]}:{assets[j]}" for i, j in np.transpose(triangle(len(assets))).tolist()
         ]
-        return dict.fromkeys(_ELEMENTS if self.form == "full" else (), names)
+        own = dict.fromkeys(_ELEMENTS if self.form == "full" else (), names)
+        return {**super().coordinates(assets), **own}
 
     @property
     def capacity(self) -> tuple[int, str]:
@@ -58,7 +59,7 @@ class Vech(Parametric):
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         pairs = sample.width ** (2 if self.form == "full" else 1)
-        return fit_quadratic(sample.unit_residuals, self.form, pairs)
+        return fit_quadratic(self.residuals(sample), self.form, pairs)
 
     def report(self, params: Params, sample: Sample) -> Params:
         units = np.outer(sample.scale, sample.scale)

@@ -13,8 +13,9 @@ from ...kernels import vech
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..estimate import ASSET_PAIR, Estimate, Variable
 from ..gaps.imputer import Imputer
-from ..mle.margins import SHAPES, Form, margin_units
+from ..mle.margins import SHAPES, Form, margin_units, with_variances
 from ..mle.packing import to_correlation
+from ..mle.residuals import Residuals
 from ..mle.space import Block, Params, Space, Step
 from ..mle.variances import Variances, variances
 from ..paths import batch as paths
@@ -123,13 +124,15 @@ class Correlated(Recursion):
         return self.variances.growth(np.array([vech.colour(target, z)[0] for z in shocks]))
 
 
-def standardised(params: Params, x: Matrix, news: Matrix | None = None) -> Matrix:
+def standardised(params: Params, residuals: Residuals, news: Matrix | None = None) -> Matrix:
     """Return series of unit mean square over their conditional standard deviations.
 
     As in its fit, the rows that a series has are joined end to end.
     """
-    if not (gaps := np.isnan(x)).any():
-        return np.asarray(x / np.sqrt(variances(params, x, news)[0]))
+    if not (gaps := np.isnan(residuals.start)).any():
+        x, h, _ = with_variances(params, residuals, news)
+        return np.asarray(x / np.sqrt(h))
+    x = residuals.start
     order, u = np.argsort(gaps, axis=0, kind="stable"), np.empty(x.shape)
     joined = np.take_along_axis(x, order, axis=0)
     np.put_along_axis(u, order, joined / np.sqrt(variances(params, joined)[0]), axis=0)
@@ -193,7 +196,7 @@ class CorrelationModel(Parametric):
         return Form(self.p, self.q, bool(self.leverage))
 
     @property
-    def variables(self) -> Mapping[str, Variable]:
+    def covariance_variables(self) -> Mapping[str, Variable]:
         own = self.correlation_variables()
         target = {"R": Variable(ASSET_PAIR, "the correlation, or the level to which it reverts")}
         return {**margin_variables(self.margin_form), **own, **target}
@@ -207,16 +210,16 @@ class CorrelationModel(Parametric):
         """Return the correlation as it stands before the first row."""
 
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
-        n = len(assets)
-        sizes = (n ** len(v.dims) for name, v in self.variables.items() if name not in ("R", "N"))
+        n, own = len(assets), self.covariance_variables
+        sizes = (n ** len(v.dims) for name, v in own.items() if name not in ("R", "N"))
         total = int(sum(sizes)) + n * (n - 1) // 2
-        if "N" in self.variables:
+        if "N" in own:
             total += n * (n + 1) // 2
         return total
 
     def report(self, params: Params, sample: Sample) -> Params:
         values = {**params, **margin_units(params, sample.scale)}
-        return {name: values[name] for name in self.variables}
+        return {name: values[name] for name in self.covariance_variables}
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Correlated:
         values = estimate.values

@@ -1,7 +1,7 @@
 """The base of the models that are fitted by maximum likelihood, in one step or in several."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,17 +9,19 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, require_choice
+from ...common.errors import InputError, require_choice, require_flag
 from ...kernels import elements
 from ...kernels.arrays import Matrix
 from ..base import Model
-from ..estimate import Estimate, Part, Stage
+from ..estimate import MEAN_PARAMS, MEAN_VARIABLES, Estimate, Part, Stage, Variable
 from ..fits.fit import Fit, table
 from ..mle.inference import Inference
+from ..mle.residuals import MOVES, Residuals
 from ..mle.space import Params, Step
 from ..sample import Sample
 
 _SUMMARISED, _MOST_INFERRED = 100, 700  # numbers of parameters
+_MOST_JOINT = 500
 
 
 class ParametricFit(Fit):
@@ -28,7 +30,7 @@ class ParametricFit(Fit):
     model: "Parametric"
 
     def standard_errors(self, kind: str = "sandwich") -> dict[str, Any]:
-        """Return standard errors, keyed like `params`, given the fitted mean.
+        """Return standard errors, keyed like `params`. A least-squares mean counts as known.
 
         "sandwich" holds whatever the shocks' distribution, and "hessian" only if the model's is
         right. Both allow for the error in earlier steps. An estimate that a bound fixes has NaN.
@@ -46,7 +48,7 @@ class ParametricFit(Fit):
 
     @cached_property
     def _inference(self) -> Inference:
-        model, sample = self.model, self._sample
+        model, sample = self.model, self._sample.least_squares
         if not sample.complete:
             raise InputError(
                 "These standard errors need a return for every fitted asset in every row. Use "
@@ -58,7 +60,7 @@ class ParametricFit(Fit):
                 f"{size:,}. Use fewer assets."
             )
         steps = model.solve(sample, model.univariate(sample, {}, Part()))
-        return Inference(steps, lambda params: model.report(params, sample))
+        return Inference(steps, model.reporter(sample))
 
     def _sections(self) -> list[str]:
         size = self.model.parameter_count(self._sample.assets)
@@ -87,7 +89,13 @@ def _entries(name: str, value: Any) -> list[tuple[str, Any]]:
 
 @dataclass(frozen=True, kw_only=True)
 class Parametric(Model[ParametricFit]):
-    """A model whose search starts from each series' own GARCH(1,1), at unit mean square."""
+    """A model whose search starts from each series' own GARCH(1,1), at unit mean square.
+
+    joint_mean: whether the mean's coefficients are searched too, in the first likelihood that the
+        model maximises. They are then the parameter mean_params.
+    """
+
+    joint_mean: bool = False
 
     least_rows: ClassVar[int] = 30
     fit_class: ClassVar[type[Fit]] = ParametricFit
@@ -95,13 +103,64 @@ class Parametric(Model[ParametricFit]):
     #: The parameters that are symmetric matrices.
     symmetric: ClassVar[tuple[str, ...]] = ("R", "C", "N")
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_flag("joint_mean", self.joint_mean)
+        if self.joint_mean and self.mean_model.shrinkage:
+            raise InputError("A mean that is fitted jointly cannot be shrunk. Choose one of them.")
+
+    @property
+    @abstractmethod
+    def covariance_variables(self) -> Mapping[str, Variable]:
+        """The variables other than the mean's."""
+
+    @property
+    def variables(self) -> Mapping[str, Variable]:
+        return {**(MEAN_VARIABLES if self.joint_mean else {}), **self.covariance_variables}
+
+    def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
+        return {"regressor": self.mean_model.names(assets)} if self.joint_mean else {}
+
+    def needs_every_return(self) -> str | None:
+        reason = super().needs_every_return()
+        if self.joint_mean and not reason:
+            return "A joint fit of the mean cannot take missing returns. Leave out joint_mean"
+        return reason
+
+    def check(self, sample: Sample) -> None:
+        super().check(sample)
+        size = self.mean_model.used(sample.assets).sum() if self.joint_mean else 1
+        if not 0 < size <= _MOST_JOINT:
+            raise InputError(
+                f"joint_mean takes from 1 to {_MOST_JOINT:,} coefficients, and the mean has "
+                f"{size:,}. Leave it out, or choose another mean."
+            )
+
+    def residuals(self, sample: Sample) -> Residuals:
+        return (
+            Residuals.moving(sample) if self.joint_mean else Residuals.steady(sample.unit_residuals)
+        )
+
     @abstractmethod
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         """Estimate the model at unit scale, given the result of `univariate`."""
 
     @abstractmethod
     def report(self, params: Params, sample: Sample) -> Params:
-        """Return the steps' parameters as the model's `variables`, in the units of the returns."""
+        """Return the steps' parameters as `covariance_variables`, in the units of the returns."""
+
+    def reporter(self, sample: Sample) -> Callable[[Params], Params]:
+        """Return what makes all the `variables` of the steps' parameters."""
+        if not self.joint_mean:
+            return lambda params: self.report(params, sample)
+        units, used = self.residuals(sample).units, self.mean_model.used(sample.assets)
+
+        def with_mean(params: Params) -> Params:
+            coefficients = sample.mean.coefficients.copy()
+            coefficients.T[used.T] += units * params[MOVES]
+            return {MEAN_PARAMS: coefficients, **self.report(params, sample)}
+
+        return with_mean
 
     def seconds(self, rows: int, assets: int) -> float:
         """Return a rough cost of `solve`, which serves only to size tasks."""
@@ -128,4 +187,4 @@ class Parametric(Model[ParametricFit]):
             f"{type(self).__name__} did not converge, and keeps the best values found. Try a model "
             "with fewer parameters, or more rows."
         )
-        return Estimate(self.report(params, sample), converged, () if converged else (note,))
+        return Estimate(self.reporter(sample)(params), converged, () if converged else (note,))

@@ -20,6 +20,7 @@ from ..mle.optimise import maximise, maximise_inside
 from ..mle.packing import pack, products, triangle, unpack, unpack_gradient
 from ..mle.parametrisations import PARAMETRISATIONS
 from ..mle.pieces import LinearPath, barrier, joint_density, weigh
+from ..mle.residuals import MOVES, Residuals
 from ..mle.space import Block, Objective, Params, Restriction, Space, Step
 from ..paths import batch as paths
 from ..recursion import Labels, Recursion, homogeneous_growth, long_run, radius
@@ -54,6 +55,12 @@ def _inputs(x: Matrix, asymmetric: bool) -> dict[str, Matrix]:
     return inputs
 
 
+def _through_products(x: Matrix, by_products: Matrix) -> Matrix:
+    """Return the gradient in x, given that in each row's packed x x'."""
+    by = unpack(by_products)
+    return np.asarray((by @ x[:, :, None])[:, :, 0] + np.diagonal(by, 0, 1, 2) * x)
+
+
 def implied_intercept(maps: Params, levels: Params) -> Vector:
     """Return the C that makes levels["A"], the mean of x x', the unconditional covariance."""
     return np.asarray(
@@ -61,12 +68,17 @@ def implied_intercept(maps: Params, levels: Params) -> Vector:
     )
 
 
-def _objective(x: Matrix, asymmetric: bool) -> Objective:
+def _objective(residuals: Residuals, asymmetric: bool) -> Objective:
     """Return the likelihood. Without "C" among the parameters, "S" and "N" are its targets."""
-    inputs = _inputs(x, asymmetric)
-    first = inputs["A"].mean(axis=0)
+
+    def moments(x: Matrix) -> tuple[Matrix, dict[str, Matrix], Vector]:
+        inputs = _inputs(x, asymmetric)
+        return x, inputs, inputs["A"].mean(axis=0)
+
+    steady = moments(residuals.start)
 
     def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
+        x, inputs, first = moments(residuals.at(params)) if residuals.moves else steady
         mapped = {name: linear_map(params[name]) for name in (*inputs, "B")}
         maps = {name: item[0] for name, item in mapped.items()}
         levels: Params = {"A": params.get("S"), "B": params.get("S"), "G": params.get("N")}
@@ -82,6 +94,13 @@ def _objective(x: Matrix, asymmetric: bool) -> Objective:
         for name in () if "C" in params else maps:
             by[name] -= (np.vdot, np.multiply, np.outer)[np.ndim(maps[name])](by_c, levels[name])
         gradients = {name: pullback(by[name]) for name, (_, pullback) in mapped.items()}
+        if residuals.moves:
+            by_x = density.by_x + _through_products(
+                x, recursion.by_input("A") + by["first"] / len(x)
+            )
+            if asymmetric:
+                by_x += (x < 0.0) * _through_products(np.minimum(x, 0.0), recursion.by_input("G"))
+            gradients |= residuals.pullback(by_x)
         return density.losses + wall / len(x), {**gradients, "C": unpack_gradient(by_c)}
 
     return objective
@@ -102,7 +121,7 @@ def _loading_block(name: str, first: Any, pairs: int) -> Block:
 
 
 def fit_quadratic(
-    x: Matrix,
+    residuals: Residuals,
     form: str,
     pairs: int = 1,
     asymmetric: bool = False,
@@ -110,7 +129,8 @@ def fit_quadratic(
     parametrisation: str = "cholesky",
 ) -> list[Step]:
     """Fit ever richer models, each from the last one's optimum, up to `form` and `pairs`."""
-    objective, n, steps = _objective(x, asymmetric), x.shape[1], []
+    x = residuals.start
+    objective, n, steps = _objective(residuals, asymmetric), x.shape[1], []
     inputs, chart = _inputs(x, asymmetric), PARAMETRISATIONS[parametrisation]
     if targeting:
         series = {{"A": "S", "G": "N"}[name]: values for name, values in inputs.items()}
@@ -129,7 +149,7 @@ def fit_quadratic(
     if not targeting:
         blocks.append(Block("C", chart.encode(0.02 * moment), decode=chart.decode))
         other["C"] = chart.encode(0.2 * moment)
-    space = Space(blocks, [Restriction({"A": 1.0, "B": 1.0, "G": 0.5}, CAP)])
+    space = Space([*blocks, *residuals.blocks], [Restriction({"A": 1.0, "B": 1.0, "G": 0.5}, CAP)])
     step = maximise(objective, space, given, [other], thorough=x.size < 10_000)
 
     ladder = []
@@ -140,7 +160,7 @@ def fit_quadratic(
     if pairs > 1:
         ladder.append((form, pairs))
     for shape, k in ladder:
-        blocks = [block for block in step.blocks if block.name == "C"]
+        blocks = [block for block in step.blocks if block.name in ("C", MOVES)]
         for name in scalars:
             loadings = step.params[name]
             if np.ndim(loadings) == 0:

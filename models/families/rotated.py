@@ -84,13 +84,24 @@ class RotatedModel(Parametric):
 
     least_assets: ClassVar[int] = 2
 
+    #: Whether V and the variances share a likelihood, which the mean can then join.
+    one_likelihood: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.joint_mean and not self.one_likelihood:
+            raise InputError(
+                f"{type(self).__name__} finds its components after the mean, so it cannot fit that "
+                "jointly. Leave out joint_mean, or use LambdaGARCH."
+            )
+
     @property
     def mixed(self) -> tuple[str, ...]:
         """The parameters that are matrices."""
         return ()
 
     @property
-    def variables(self) -> Mapping[str, Variable]:
+    def covariance_variables(self) -> Mapping[str, Variable]:
         dims = ("component_i", "component_j") if self.mixed else ("component",)
         return {
             "omega": Variable(("component",), "intercept of each component's variance"),
@@ -101,7 +112,8 @@ class RotatedModel(Parametric):
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
         dims = ["component", "component_i", "component_j"] if self.mixed else ["component"]
-        return dict.fromkeys(dims, tuple(str(k + 1) for k in range(len(assets))))
+        numbers = tuple(str(k + 1) for k in range(len(assets)))
+        return {**super().coordinates(assets), **dict.fromkeys(dims, numbers)}
 
     def check(self, sample: Sample) -> None:
         super().check(sample)
@@ -116,5 +128,6 @@ class RotatedModel(Parametric):
         return {**margin_units(params, np.sqrt(principal_components(sample)[0])), "V": params["V"]}
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Rotated:
+        sample = sample.least_squares  # V is for its scale
         first = Variances.at_start(estimate.values, principal_components(sample)[0])
         return Rotated(first, sample.scale, estimate.values["V"])

@@ -1,6 +1,7 @@
 """Each series' own GARCH: its parameters, its likelihood and its fit."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from ...kernels import elements
 from ...kernels.arrays import Matrix, Vector
 from .optimise import maximise
 from .pieces import nu_block, separate_density
+from .residuals import MOVES, Residuals
 from .skewed_t import skewed_density
 from .space import Block, Objective, Params, Restriction, Space, Step
 from .variances import lag_name, variances
@@ -41,11 +43,30 @@ class Form:
         return [lag_name("beta", k + 1) for k in range(self.q)]
 
 
-def margin_objective(x: Matrix, news: Matrix | None = None, presample: bool = False) -> Objective:
+def with_variances(
+    params: Params, residuals: Residuals, news: Matrix | None = None, presample: bool = False
+) -> tuple[Matrix, Matrix, Callable[[Matrix, Matrix], dict[str, Any]]]:
+    """Return x and h, and the pullback of the gradients in h and x. h starts at x's mean square."""
+    x = residuals.at(params)
+    level = np.mean(x * x, axis=0) if residuals.moves else 1.0
+    h, through_h = variances(params, x, news, presample, level)
+
+    def pullback(by_h: Matrix, by_x: Matrix) -> dict[str, Any]:
+        if not residuals.moves:
+            return through_h(by_h)
+        by = through_h(by_h, by_x)
+        return by | residuals.pullback(by_x + 2.0 / len(x) * by["level"] * x)
+
+    return x, h, pullback
+
+
+def margin_objective(
+    residuals: Residuals, news: Matrix | None = None, presample: bool = False
+) -> Objective:
     """Return the sum of the series' own likelihoods, which are Gaussian without a margin_nu."""
 
     def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
-        h, pullback = variances(params, x, news, presample)
+        x, h, pullback = with_variances(params, residuals, news, presample)
         by_shape: Params = {}
         if "margin_nu" in params:
             shape = params["margin_nu"], params.get("margin_skew", 0.0)
@@ -53,13 +74,16 @@ def margin_objective(x: Matrix, news: Matrix | None = None, presample: bool = Fa
             by_shape = {"margin_nu": density.by_nu, "margin_skew": by_skew}
         else:
             density = separate_density(h, x)
-        return density.losses, {**pullback(density.by_h), **by_shape} if gradient else {}
+        return density.losses, {
+            **pullback(density.by_h, density.by_x),
+            **by_shape,
+        } if gradient else {}
 
     return objective
 
 
-def margin_space(fits: Matrix, form: Form) -> Space:
-    """Return the variances' parameters, starting at plain `fits`.
+def margin_space(fits: Matrix, form: Form, mean: Sequence[Block] = ()) -> Space:
+    """Return the variances' parameters, starting at plain `fits`, and those of a `mean`.
 
     In each row, the alphas, the betas and gamma / 2 add up to at most CAP, which makes the
     variances stationary.
@@ -88,7 +112,7 @@ def margin_space(fits: Matrix, form: Form) -> Space:
         )
         for row in np.eye(n)
     ]
-    return Space([*blocks, *shapes[: len(SHAPES[form.distribution])]], caps)
+    return Space([*blocks, *shapes[: len(SHAPES[form.distribution])], *mean], caps)
 
 
 def other_margin_starts(form: Form) -> list[Params]:
@@ -102,18 +126,19 @@ def other_margin_starts(form: Form) -> list[Params]:
     return starts
 
 
-def fit_margins(x: Matrix, fits: Matrix, form: Form, news: Matrix | None = None) -> Step:
-    """Fit each series alone, given its plain fit."""
-    space, objective, n = margin_space(fits, form), margin_objective(x, news), len(fits)
+def fit_margins(x: Residuals, fits: Matrix, form: Form, news: Matrix | None = None) -> Step:
+    """Fit each series alone, given its plain fit. Spillovers make that one search."""
+    space, objective, n = margin_space(fits, form, x.blocks), margin_objective(x, news), len(fits)
     owners = {b.name: np.arange(n).reshape(n, *[1] * (np.ndim(b.start) - 1)) for b in space.blocks}
-    groups = space.flatten(owners)
+    groups = space.flatten({**owners, MOVES: x.owners})
     if form.mixed:
-        return replace(maximise(objective, space), groups=groups)
+        return replace(maximise(objective, space), groups=None if x.moves else groups)
     solution, converged = space.start.copy(), fits[:, elements.CONVERGED].astype(bool)
-    for i in range(n) if form != Form() else ():
-        series = x[~np.isnan(x[:, i]), i, None]
+    for i in range(n) if form != Form() or x.moves else ():
+        series = x.alone(i)
         own = margin_objective(series, None if news is None else news[:, [i]])
-        step = maximise(own, margin_space(fits[[i]], form), {}, other_margin_starts(form))
+        alone = margin_space(fits[[i]], form, series.blocks)
+        step = maximise(own, alone, {}, other_margin_starts(form))
         solution[groups == i], converged[i] = step.x, step.converged
     return Step(space, solution, objective, converged=bool(converged.all()), groups=groups)
 

@@ -23,7 +23,7 @@ from ...analysis.rolling import (
 )
 from ...kernels.arrays import Cube, Matrix
 from ...models.doubts.check import run_stage
-from ...models.estimate import Estimate, Part, Stage, Variable, join
+from ...models.estimate import MEAN_PARAMS, MEAN_VARIABLES, Estimate, Part, Stage, Variable, join
 from ...models.paths.simulator import Outlook
 from ...models.risk.positions import portfolio_volatility
 from ...models.sample import narrow, widen
@@ -45,7 +45,7 @@ class Refitted(Job):
     def refit_variables(self) -> Mapping[str, Variable]:
         variables = dict(self.model.variables)
         if self.model.mean_model.lags:
-            variables["mean_params"] = Variable(("regressor", "asset"), "the mean's coefficients")
+            variables |= MEAN_VARIABLES
         return variables
 
     def coordinates(self) -> Mapping[str, Sequence[str]]:
@@ -188,9 +188,9 @@ def _parameters(job: Job, rolling: Rolling, in_force: Sequence[InForce]) -> dict
         )
         for name, each in job.model.variables.items()
     }
-    if "mean_params" in job.refit_variables:
+    if MEAN_PARAMS in job.refit_variables.keys() - arrays.keys():
         means = (rolling.sample(source.refit).mean for source in in_force)
-        arrays["mean_params"] = np.array([mean.coefficients for mean in means])
+        arrays[MEAN_PARAMS] = np.array([mean.coefficients for mean in means])
     return arrays
 
 

@@ -1,0 +1,71 @@
+"""The residuals that a likelihood sees, which move with the mean if that is fitted jointly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ...kernels.arrays import Indices, Matrix, Vector
+from ..sample import Sample
+from .space import Block, Params
+
+#: Each coefficient's move from least squares, for a regressor and a series of unit size.
+MOVES = "mean_moves"
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """x at unit scale. It is `start` less each column of `design` times its move, in the series
+    that `owners` names."""
+
+    start: Matrix
+    design: Matrix
+    owners: Indices
+    #: The change in a coefficient that one unit of its move makes.
+    units: Vector
+
+    @classmethod
+    def steady(cls, x: Matrix) -> Self:
+        return cls(x, np.empty((len(x), 0)), np.empty(0, np.int64), np.empty(0))
+
+    @classmethod
+    def moving(cls, sample: Sample) -> Self:
+        designs = sample.mean.designs(sample.returns, sample.labels)
+        owners = np.repeat(np.arange(sample.width), [design.shape[1] for design in designs])
+        sizes = np.sqrt(np.square(design := np.hstack(designs)).mean(axis=0))
+        return cls(sample.unit_residuals, design / sizes, owners, sample.scale[owners] / sizes)
+
+    @property
+    def moves(self) -> bool:
+        return len(self.owners) > 0
+
+    @property
+    def blocks(self) -> Sequence[Block]:
+        return [Block(MOVES, np.zeros(len(self.owners)))] if self.moves else []
+
+    @cached_property
+    def _membership(self) -> Matrix:
+        return np.eye(self.start.shape[1])[self.owners]
+
+    def at(self, params: Params) -> Matrix:
+        if not self.moves:
+            return self.start
+        return np.asarray(self.start - (self.design * params[MOVES]) @ self._membership)
+
+    def pullback(self, by_x: Matrix) -> dict[str, Any]:
+        """Return the gradient in the moves, given that in x."""
+        return {MOVES: -(self.design * by_x[:, self.owners]).sum(axis=0)} if self.moves else {}
+
+    def alone(self, i: int) -> Self:
+        """Return one series, over the rows that it has."""
+        rows, own = ~np.isnan(self.start[:, i]), self.owners == i
+        design, owners = self.design[rows][:, own], 0 * self.owners[own]
+        return replace(
+            self,
+            start=self.start[rows, i, None],
+            design=design,
+            owners=owners,
+            units=self.units[own],
+        )
