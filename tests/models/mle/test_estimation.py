@@ -10,15 +10,16 @@ from flexm.models.estimate import Estimate, Part
 from flexm.models.families.parametric import Parametric
 from numpy.testing import assert_allclose
 
-from flexm import CCC, DCC, GARCH
-from tests.models.cases import CASES, HISTORY, fitted, short_name
+from flexm import BEKK, CCC, DCC, GARCH, LambdaGARCH, Tsay, TseTsui, Vech
+from tests.models.cases import CASES, HISTORY, RECENT, fitted, for_model, short_name
 
 PARAMETRIC = [model for model in CASES if isinstance(model, Parametric)]
 every_parametric = pytest.mark.parametrize("model", PARAMETRIC, ids=short_name)
 
 
 def steps_of(fit):
-    return fit.model.solve(fit._sample, fit.model.univariate(fit._sample, {}, Part()))
+    sample = fit._sample.least_squares
+    return fit.model.solve(sample, fit.model.univariate(sample, {}, Part()))
 
 
 def check_gradients(fit):
@@ -55,8 +56,39 @@ def test_gradients_with_an_exogenous_term():
     ids=short_name,
 )
 def test_the_filter_reproduces_the_likelihood_that_was_maximised(model):
-    fit = fitted(model)[0]
-    steps = steps_of(fit)
+    check_likelihood(fitted(model)[0])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        GARCH(distribution="skewed_t", leverage=True, p=2, q=2),
+        CCC(method="joint", spillovers=True, q=2),
+        DCC(leverage=True),
+        TseTsui(),
+        Tsay(leverage=True),
+        BEKK(form="full", asymmetric=True),
+        BEKK(form="scalar", targeting=True),
+        Vech(),
+        LambdaGARCH(form="full"),
+    ],
+    ids=short_name,
+)
+def test_both_hold_with_a_joint_mean_which_raises_the_first_likelihood(model):
+    returns = for_model(model, RECENT[-300:].iloc[:, :2])
+    model = replace(model, mean={"own_lag": 1, "equations": {"KO": ["own lag"]}})
+    first, joint = model.fit(returns), replace(model, joint_mean=True).fit(returns)
+    check_gradients(joint)
+    check_likelihood(joint)
+    assert joint.parameter_count == first.parameter_count
+    assert joint.mean_params.equals(joint.params["mean_params"])
+    assert joint.mean_params.loc["constant", "KO"] == 0
+    if not isinstance(model, DCC | TseTsui):
+        assert joint.loglikelihood > first.loglikelihood + 1e-3
+
+
+def check_likelihood(fit):
+    steps, sample, model = steps_of(fit), fit._sample.least_squares, fit.model
     params = {name: value for step in steps for name, value in step.params.items()}
     maximised = -steps[-1].objective(params, False)[0].sum() if steps[-1].objective else None
     rows, covariances = fit.likelihood_rows, fit.covariances.to_numpy()
@@ -73,12 +105,10 @@ def test_the_filter_reproduces_the_likelihood_that_was_maximised(model):
     if type(model).__name__ in ("DCC", "TseTsui"):  # their last step sees standardised residuals
         jacobian = 0.5 * np.log(variances).sum()
     else:
-        jacobian = rows * np.log(fit._sample.scale).sum()
+        jacobian = rows * np.log(sample.scale).sum()
     if "V" in params:
         jacobian += (
-            0.5
-            * rows
-            * np.linalg.slogdet(fit._sample.unit_series @ fit._sample.unit_series.T / rows)[1]
+            0.5 * rows * np.linalg.slogdet(sample.unit_series @ sample.unit_series.T / rows)[1]
         )
     assert fit.loglikelihood == pytest.approx(maximised - jacobian, abs=0.05)
 
