@@ -108,8 +108,14 @@ class Model(ABC, Generic[FitType]):
         return {}
 
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
-        """Return the number of free parameters, other than the mean's."""
+        """Return the number of parameters, other than the mean's."""
         return 0
+
+    def free_parameters(self, sample: Sample) -> int:
+        """Return the number that a fit estimates, with the mean's."""
+        return self.parameter_count(sample.assets) + int(
+            sample.mean.model.used(sample.assets).sum()
+        )
 
     @property
     def capacity(self) -> tuple[int, str] | None:

@@ -1,15 +1,22 @@
 """The BEKK model (Engle and Kroner, 1995; Nielsen and Rahbek, section 7.2)."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...common.errors import InputError, require_choice, require_count, require_flag
 from ...kernels.arrays import Matrix
-from ..estimate import ASSET_PAIR, Estimate, Variable
+from ..estimate import ASSET_PAIR, MEAN_PARAMS, Estimate, Variable
 from ..families.parametric import Parametric
-from ..families.quadratic import Quadratic, fit_quadratic, intercept_of, linear_map
+from ..families.quadratic import (
+    Quadratic,
+    fit_quadratic,
+    intercept_at_unit_scale,
+    intercept_of,
+    linear_map,
+)
 from ..mle.packing import pack
 from ..mle.space import Params, Step
 from ..sample import Sample
@@ -83,11 +90,30 @@ class BEKK(Parametric):
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         options = self.pairs, self.asymmetric, self.targeting, self.parametrisation
-        return fit_quadratic(self.residuals(sample), self.form, *options)
+        return fit_quadratic(self.residuals(sample), self.held(sample), self.form, *options)
+
+    @property
+    def signed(self) -> Collection[str]:
+        return super().signed if self.form == "scalar" else self.parameters
+
+    @property
+    def fixable_alone(self) -> Collection[str]:
+        """A target sets C, and several pairs can be rotated into each other."""
+        loadings = list(self._names) if self.pairs == 1 else []
+        return [MEAN_PARAMS, *loadings, *([] if self.targeting else ["C"])]
+
+    def _units(self, sample: Sample) -> Any:
+        return sample.scale[:, None] / sample.scale if self.form == "full" else 1.0
+
+    def at_unit_scale(self, values: Params, sample: Sample) -> Params:
+        found = {name: values[name] / self._units(sample) for name in values.keys() & {*"ABG"}}
+        if self.form != "scalar":
+            found = {name: loading[None] for name, loading in found.items()}
+        return found | intercept_at_unit_scale(values, sample)
 
     def report(self, params: Params, sample: Sample) -> Params:
         values = {"C": intercept_of(params) * np.outer(sample.scale, sample.scale)}
-        units = sample.scale[:, None] / sample.scale if self.form == "full" else 1.0
+        units = self._units(sample)
         for letter, names in self._names.items():
             for name, loading in zip(names, np.atleast_1d(params[letter]), strict=True):
                 # A loading and its negative are the same model.

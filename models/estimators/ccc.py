@@ -113,23 +113,31 @@ class CCC(VariancesFirst, TakesGaps[ParametricFit]):
         return np.asarray(usual)
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
-        x, news = self.residuals(sample), None
+        x, held, news = self.residuals(sample), self.held(sample), None
         if self.exogenous:
             news = self._news(sample.assets, sample.labels) / self._usual_news(sample)
-        margins = fit_margins(x, fits, self.margin_form, news)
+        margins = fit_margins(x, fits, self.margin_form, held, news)
         target = correlation_step(
             lambda params: standardised(params, x, news),
             margins.params,
             sample.imputer,
+            held,
             self.shrinkage,
         )
         if self.method == "two-step":
             return [margins, target]
-        blocks = margins.blocks
-        blocks.append(
-            Block("R", correlation_angles(target.params["R"]), decode=correlation_from_angles)
-        )
-        return [maximise(_joint_objective(x, news), Space(blocks, margins.space.restrictions))]
+        angles = correlation_angles(target.params["R"])
+        r = Block("R", angles, decode=correlation_from_angles, encode=lambda _: angles)
+        space = Space([*margins.blocks, r], margins.space.restrictions)
+        return [
+            maximise(
+                _joint_objective(x, news), space.holding({"R": held["R"]} if "R" in held else {})
+            )
+        ]
+
+    def at_unit_scale(self, values: Params, sample: Sample) -> Params:
+        news_scale = self._usual_news(sample) if self.exogenous else 1.0
+        return margin_units(values, 1.0 / sample.scale, 1.0 / news_scale)
 
     def report(self, params: Params, sample: Sample) -> Params:
         news_scale = self._usual_news(sample) if self.exogenous else 1.0

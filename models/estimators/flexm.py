@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...common.errors import quoted, require_choice, require_flag, require_weight
+from ...common.errors import InputError, quoted, require_choice, require_flag, require_weight
 from ...kernels import elements
 from ...kernels.arrays import Cube, Indices, Matrix
 from ...kernels.likelihood import A, B, C, G
@@ -16,6 +16,7 @@ from ..estimate import ASSET_PAIR, Estimate, Part, Stage, Variable
 from ..families.shrinkage import Shrunk, best_intensity, shrunk_correlation
 from ..fits.fit import Fit
 from ..fits.flexm_fit import FlexMFit
+from ..fixed import Fixable, require_semidefinite
 from ..gaps.options import TakesGaps
 from ..psd import METHODS, project
 from ..recursion import DiagonalVech, Recursion
@@ -30,7 +31,7 @@ _SHRUNK = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class FlexM(TakesGaps[FlexMFit]):
+class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
     """The diagonal-vech model H[t+1] = C + A * x[t] x[t]' + B * H[t], with * elementwise.
 
     Each variance is fitted alone and then each covariance, by Gaussian quasi-likelihood. Then
@@ -45,6 +46,7 @@ class FlexM(TakesGaps[FlexMFit]):
         three quarters of the rows too, and takes the weight that forecasts the rest best.
     leverage: adds G * n n', with n = min(x, 0). G is fitted and projected as A is, and counts
         by half in the start and in the cap on persistence.
+    fixed: all the parameters, which then take the place of a fit.
     """
 
     start: str = "stationary"
@@ -66,6 +68,25 @@ class FlexM(TakesGaps[FlexMFit]):
         super().check(sample)
         if self.shrinkage == "auto":
             sample.head.check()
+
+    @property
+    def symmetric(self) -> Sequence[str]:
+        return *self._matrices, "target"
+
+    def check_values(self, values: Mapping[str, Any]) -> None:
+        super().check_values(values)
+        diagonals = [np.diagonal(values[name]) for name in self._matrices]
+        if np.min(diagonals) < 0.0 or not diagonals[C].all() or np.abs(values["B"]).max() >= 1.0:
+            raise InputError(
+                "C needs a positive diagonal, the others none that is negative, and B entries "
+                "below one. For a model without an intercept, use EWMA."
+            )
+        require_weight("shrinkage", float(values.get("shrinkage", 0.0)))
+        if self._stationary:
+            cure = 'Project it with flexm.nearest_psd, or set start="sample", which checks each H.'
+            require_semidefinite("D = C / (1 - B)", values["C"] / (1.0 - values["B"]), cure)
+            for name in (name for name in self.symmetric[1:] if name in values):
+                require_semidefinite(name, values[name], cure)
 
     def needed_rows(self, assets: int) -> int:
         return 40 if self.shrinkage == "auto" else self.least_rows
@@ -129,6 +150,8 @@ class FlexM(TakesGaps[FlexMFit]):
         return total
 
     def stages(self) -> Sequence[Stage]:
+        if self.fixed:
+            return [Stage("given", self._supplied)]
         stages = []
         if self.shrinkage == "auto":
             stages += [stage.on_head().prefixed(_TRIAL) for stage in self._plain_stages()]
@@ -154,6 +177,20 @@ class FlexM(TakesGaps[FlexMFit]):
         return (
             Shrunk(inner, values["target"], float(values["shrinkage"])) if self.shrinkage else inner
         )
+
+    def _supplied(self, sample: Sample, _: Mapping[str, Any], __: Part) -> Estimate:
+        """Return the fixed parameters, as if they had needed no projection."""
+        values, pairs, moves = self.given(sample), (sample.width,) * 2, len(self._matrices)
+        values |= {f"first_step_{name}": values[name] for name in self._matrices}
+        values |= {
+            "element_loglikelihood": np.full(pairs, np.nan),
+            "element_converged": np.ones(pairs, bool),
+            "element_at_bound": np.zeros(pairs, np.uint8),
+            "projection_distance": np.zeros(moves),
+            "projection_relative": np.zeros(moves),
+            "projection_converged": np.ones(moves, bool),
+        }
+        return Estimate(values)
 
     def _target(self, sample: Sample, variances: Matrix) -> Matrix:
         paths = elements.variance_paths(sample.unit_series, variances, self._stationary)

@@ -72,8 +72,11 @@ class GARCH(Parametric):
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         x = self.residuals(sample)
         objective = margin_objective(x, presample=self.start == "presample")
-        space = margin_space(fits, self._form, x.blocks)
+        space = margin_space(fits, self._form, x.blocks).holding(self.held(sample))
         return [maximise(objective, space, {}, other_margin_starts(self._form))]
+
+    def at_unit_scale(self, values: Params, sample: Sample) -> Params:
+        return super().at_unit_scale({_AS_MARGIN.get(k, k): v for k, v in values.items()}, sample)
 
     def report(self, params: Params, sample: Sample) -> Params:
         values = margin_units(params, sample.scale)

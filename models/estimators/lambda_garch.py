@@ -60,11 +60,16 @@ class LambdaGARCH(RotatedModel):
             return density.losses, {**by, "V": x.T @ density.by_x / roots}
 
         margins, rotation = margin_space(fits, Form(), residuals.blocks), rotation_block(vectors)
-        step = maximise(objective, Space([*margins.blocks, rotation], margins.restrictions))
+        held = self.held(sample)
+        diagonals = {k: np.diagonal(v) if k in self.mixed else v for k, v in held.items()}
+        step = maximise(
+            objective, Space([*margins.blocks, rotation], margins.restrictions).holding(diagonals)
+        )
         if self.mixed:
             diagonal = np.column_stack([step.params[name] for name in ("omega", "alpha", "beta")])
             mean = [block for block in step.blocks if block.name == MOVES]
             margins = margin_space(diagonal, Form(mixed=self.mixed), mean)
             rotation = step.blocks[-1]
-            step = maximise(objective, Space([*margins.blocks, rotation], margins.restrictions))
+            space = Space([*margins.blocks, rotation], margins.restrictions)
+            step = maximise(objective, space.holding(held))
         return [step]

@@ -15,6 +15,8 @@ from ..mle.residuals import Residuals
 from ..mle.space import Params, Space, Step
 from ..sample import Sample
 
+_STEADY = {"omega": 1.0, "alpha": 0.0, "beta": 0.0}
+
 
 @dataclass(frozen=True, kw_only=True)
 class OGARCH(RotatedModel):
@@ -61,6 +63,10 @@ class OGARCH(RotatedModel):
             space, space.start, moments=lambda p: components(p)[:, i] * components(p)[:, j]
         )
         fits, steady = fits.copy(), slice(self.components or sample.width, None)
-        fits[steady, :3], fits[steady, elements.CONVERGED] = (1.0, 0.0, 0.0), True
-        margins = fit_margins(Residuals.steady(components({"V": vectors})), fits, Form())
+        fits[steady, :3], fits[steady, elements.CONVERGED] = [*_STEADY.values()], True
+        held = {name: np.full(sample.width, np.nan) for name in _STEADY if self.fixed}
+        held |= self.held(sample)
+        for name, value in held.items():
+            value[steady] = _STEADY[name]
+        margins = fit_margins(Residuals.steady(components({"V": vectors})), fits, Form(), held)
         return [rotation, replace(margins, objective=objective)]

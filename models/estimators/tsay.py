@@ -10,7 +10,13 @@ import numpy as np
 from ...common.errors import InputError, require_choice, require_count, suggest
 from ...kernels.arrays import Matrix, Vector
 from ..estimate import Variable
-from ..families.correlated import NU, CorrelationModel, correlation_step, margin_variables
+from ..families.correlated import (
+    NU,
+    CorrelationModel,
+    correlation_step,
+    margin_variables,
+    require_reverting,
+)
 from ..families.local import (
     THETA_BLOCKS,
     THETA_CAP,
@@ -127,22 +133,32 @@ class Tsay(CorrelationModel):
                 found += [Restriction({name: rows[i] - rows[j]}, 0.0, True) for i, j in members]
         return found
 
+    def check_values(self, values: Params) -> None:
+        super().check_values(values)
+        require_reverting(values, *_THETAS)
+
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
-        x = self.residuals(sample)
-        target = correlation_step(lambda _: x.start, {}, sample.imputer)
+        x, held = self.residuals(sample), self.held(sample)
+        target = correlation_step(lambda _: x.start, {}, sample.imputer, held)
         objective = _objective(x, self.skipped_rows(sample.width))
         restrictions = self._restrictions(sample.assets, sample.scale)
         on_margins = [item for item in restrictions if not item.weights.keys() & {*_THETAS}]
         blocks = [*margin_space(fits, self.margin_form, x.blocks).blocks, nu_block()]
         space = Space([*blocks, *THETA_BLOCKS], [*on_margins, THETA_CAP])
+        # Loadings by asset are held once they are searched.
+        early = {k: v for k, v in held.items() if k not in _THETAS or self.theta == "scalar"}
         starts = [*other_margin_starts(self.margin_form), *THETA_STARTS]
-        step = maximise(objective, space, target.params, starts, thorough=x.start.size < 10_000)
+        step = maximise(
+            objective, space.holding(early), target.params, starts, thorough=x.start.size < 10_000
+        )
         if self.theta == "diagonal":
             blocks = [block for block in step.blocks if block.name not in _THETAS]
             for name in _THETAS:
                 start = np.sqrt(np.clip(0.999 * step.params[name], 1e-4, None))
                 blocks.append(Block(name, np.full(sample.width, start), 0.0, 1.0))
-            step = maximise_inside(objective, Space(blocks, restrictions), target.params)
+            step = maximise_inside(
+                objective, Space(blocks, restrictions).holding(held), target.params
+            )
         return [target, step]
 
 

@@ -14,6 +14,7 @@ from ..families.correlated import (
     VariancesFirst,
     check_distribution,
     correlation_step,
+    require_reverting,
     standardised,
 )
 from ..families.local import (
@@ -70,11 +71,15 @@ class TseTsui(VariancesFirst):
     def correlation(self, values: Params, imputer: Imputer) -> Local:
         return Local.at_start(values, psi_length(self.length, len(values["R"])), centred=False)
 
+    def check_values(self, values: Params) -> None:
+        super().check_values(values)
+        require_reverting(values, "theta1", "theta2")
+
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         x, length = self.residuals(sample), psi_length(self.length, sample.width)
-        margins = fit_margins(x, fits, self.margin_form)
+        margins = fit_margins(x, fits, self.margin_form, held := self.held(sample))
         target = correlation_step(
-            lambda params: standardised(params, x), margins.params, sample.imputer
+            lambda params: standardised(params, x), margins.params, sample.imputer, held
         )
 
         def objective(params: Params, gradient: bool) -> tuple[Vector, Params]:
@@ -87,6 +92,6 @@ class TseTsui(VariancesFirst):
         blocks = list(THETA_BLOCKS)
         if self.distribution == "t":
             blocks.append(nu_block())
-        space = Space(blocks, [THETA_CAP])
+        space = Space(blocks, [THETA_CAP]).holding(held)
         given = {**margins.params, **target.params}
         return [margins, target, maximise(objective, space, given, THETA_STARTS)]

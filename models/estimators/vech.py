@@ -1,15 +1,15 @@
 """The vech model (Bollerslev, Engle and Wooldridge, 1988; Nielsen and Rahbek, section 7.1)."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.errors import require_choice
+from ...common.errors import InputError, require_choice
 from ...kernels.arrays import Matrix
 from ..estimate import ASSET_PAIR, Estimate, Variable
 from ..families.parametric import Parametric
-from ..families.quadratic import Quadratic, fit_quadratic, linear_map
+from ..families.quadratic import Quadratic, fit_quadratic, intercept_at_unit_scale, linear_map
 from ..mle.packing import pack, triangle, unpack
 from ..mle.space import Params, Step
 from ..sample import Sample
@@ -57,9 +57,32 @@ class Vech(Parametric):
         size = len(assets) * (len(assets) + 1) // 2
         return size + 2 * (size * size if self.form == "full" else size)
 
+    def _pairs(self, assets: int) -> int:
+        return assets * assets if self.form == "full" else assets
+
+    @property
+    def signed(self) -> Collection[str]:
+        return self.parameters
+
+    @property
+    def symmetric(self) -> Sequence[str]:
+        return ["C"] if self.form == "full" else ["C", "A", "B"]
+
+    def check_values(self, values: Params) -> None:
+        super().check_values(values)
+        for name in (name for name in "AB" if np.any(values.get(name, 0.0))):
+            if self.form == "full" or not self.supplies_all(values):
+                together = ", or together with all other parameters" * (self.form == "diagonal")
+                raise InputError(f"This Vech can fix {name} only at zero{together}. Use BEKK.")
+
+    def at_unit_scale(self, values: Params, sample: Sample) -> Params:
+        shape = self._pairs(sample.width), *[sample.width] * (2 if self.form == "full" else 1)
+        zeros = {name: np.zeros(shape) for name in "AB" if name in values}
+        return zeros | intercept_at_unit_scale(values, sample)
+
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
-        pairs = sample.width ** (2 if self.form == "full" else 1)
-        return fit_quadratic(self.residuals(sample), self.form, pairs)
+        x, held = self.residuals(sample), self.held(sample)
+        return fit_quadratic(x, held, self.form, self._pairs(sample.width))
 
     def report(self, params: Params, sample: Sample) -> Params:
         units = np.outer(sample.scale, sample.scale)

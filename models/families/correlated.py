@@ -2,16 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...common.errors import InputError, require_choice, require_count, require_flag
+from ...common.errors import InputError, quoted, require_choice, require_count, require_flag
 from ...kernels import vech
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..estimate import ASSET_PAIR, Estimate, Variable
+from ..fixed import require_semidefinite
 from ..gaps.imputer import Imputer
 from ..mle.margins import SHAPES, Form, margin_units, with_variances
 from ..mle.packing import to_correlation
@@ -140,12 +141,18 @@ def standardised(params: Params, residuals: Residuals, news: Matrix | None = Non
 
 
 def correlation_step(
-    u_of: Callable[[Params], Matrix], params: Params, imputer: Imputer, shrinkage: Any = False
+    u_of: Callable[[Params], Matrix],
+    params: Params,
+    imputer: Imputer,
+    held: Params,
+    shrinkage: Any = False,
 ) -> Step:
-    """Return the step that sets R to the mean of u u', rescaled and shrunk.
+    """Return the step that sets R to the mean of u u', rescaled and shrunk, unless it is `held`.
 
     `shrinkage` is a model's option. Inference takes how far it moves R as given.
     """
+    if "R" in held:
+        return Step.known("R", held["R"])
     u = u_of(params)
     n = u.shape[1]
     i, j = np.tril_indices(n, -1)
@@ -200,6 +207,10 @@ class CorrelationModel(Parametric):
         own = self.correlation_variables()
         target = {"R": Variable(ASSET_PAIR, "the correlation, or the level to which it reverts")}
         return {**margin_variables(self.margin_form), **own, **target}
+
+    @property
+    def fixable_alone(self) -> Collection[str]:
+        return [name for name in self.parameters if name != "N"]
 
     @abstractmethod
     def correlation_variables(self) -> Mapping[str, Variable]:
@@ -267,6 +278,22 @@ def check_distribution(distribution: Any) -> None:
     if isinstance(distribution, str) and distribution == "skewed_t":
         raise InputError('Only single assets have a skew. Set margins="skewed_t" instead.')
     require_choice("distribution", distribution, DISTRIBUTIONS)
+
+
+def require_reverting(values: Params, new: str, old: str, falls: str = "") -> None:
+    """Raise an InputError if these weights, where all are known, leave an indefinite intercept."""
+    names = [name for name in (new, old, falls) if name in values]
+    needed = {new, old, "R", *(["N"] if falls in values else [])}
+    if needed <= values.keys() and not any(np.isnan(values[name]).any() for name in names):
+        weights = {name: pair_weights(values[name]) for name in names}
+        intercept = (1.0 + 1e-12 - weights[new] - weights[old]) * values["R"]
+        intercept = intercept - weights.get(falls, 0.0) * values.get("N", 0.0)
+        require_semidefinite("The correlation's intercept", intercept, f"Lower {quoted(names)}.")
+
+
+def pair_weights(weight: Any) -> Any:
+    """Return a scalar weight as it is, and the assets' loadings as a weight for each pair."""
+    return np.outer(weight, weight) if np.ndim(weight) else weight
 
 
 def check_orders(model: Any) -> None:

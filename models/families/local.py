@@ -22,7 +22,7 @@ from ..mle.packing import pack, to_correlation, unpack, unpack_gradient
 from ..mle.pieces import LinearPath, barrier, joint_density
 from ..mle.space import Block, Params, Restriction
 from ..paths.batch import Batch, Step
-from .correlated import Correlation
+from .correlated import Correlation, pair_weights
 
 THETA_BLOCKS = (Block("theta1", 0.01, 0.0), Block("theta2", 0.97, 0.0))
 THETA_CAP = Restriction({"theta1": 1.0, "theta2": 1.0}, CAP)
@@ -37,7 +37,7 @@ def psi_length(chosen: int | None, assets: int) -> int:
 
 
 def _weight(theta: Any) -> Any:
-    return pack(np.outer(theta, theta)) if np.ndim(theta) else theta
+    return pack(pair_weights(theta)) if np.ndim(theta) else theta
 
 
 def _path(params: Params, psi: Matrix, first: Vector) -> tuple[LinearPath, Vector]:

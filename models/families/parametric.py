@@ -1,7 +1,7 @@
 """The base of the models that are fitted by maximum likelihood, in one step or in several."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -12,16 +12,18 @@ import pandas as pd
 from ...common.errors import InputError, require_choice, require_flag
 from ...kernels import elements
 from ...kernels.arrays import Matrix
-from ..base import Model
 from ..estimate import MEAN_PARAMS, MEAN_VARIABLES, Estimate, Part, Stage, Variable
 from ..fits.fit import Fit, table
+from ..fixed import Fixable, require_semidefinite
 from ..mle.inference import Inference
+from ..mle.margins import margin_units
 from ..mle.residuals import MOVES, Residuals
 from ..mle.space import Params, Step
 from ..sample import Sample
 
 _SUMMARISED, _MOST_INFERRED = 100, 700  # numbers of parameters
 _MOST_JOINT = 500
+_ROUNDING = 1e-12
 
 
 class ParametricFit(Fit):
@@ -33,7 +35,7 @@ class ParametricFit(Fit):
         """Return standard errors, keyed like `params`. A least-squares mean counts as known.
 
         "sandwich" holds whatever the shocks' distribution, and "hessian" only if the model's is
-        right. Both allow for the error in earlier steps. An estimate that a bound fixes has NaN.
+        right. Both allow for the error in earlier steps. An estimate that is fixed has NaN.
         """
         require_choice("kind", kind, ("sandwich", "hessian"))
         with np.errstate(all="ignore"):
@@ -46,9 +48,15 @@ class ParametricFit(Fit):
         flags = self._inference.at_bound()
         return {name: self._labelled(name, flags[name]) for name in self.model.parameters}
 
+    @property
+    def _supplied(self) -> bool:
+        return self.model.supplies_all(self.model.given(self._sample))
+
     @cached_property
     def _inference(self) -> Inference:
         model, sample = self.model, self._sample.least_squares
+        if self._supplied:
+            raise InputError("Every parameter is fixed, so none has an error. Leave some free.")
         if not sample.complete:
             raise InputError(
                 "These standard errors need a return for every fitted asset in every row. Use "
@@ -64,17 +72,19 @@ class ParametricFit(Fit):
 
     def _sections(self) -> list[str]:
         size = self.model.parameter_count(self._sample.assets)
-        if size > _SUMMARISED or len(self.borrowed) or not self._sample.complete:
+        if size > _SUMMARISED or len(self.borrowed) or not self._sample.complete or self._supplied:
             return super()._sections()
         errors, flags, rows = self.standard_errors(), self.at_bound, {}
+        given = self.model.given(self._sample)
         for name, value in self.params.items():
             parts = (_entries(name, item) for item in (value, errors[name], flags[name]))
+            held = np.broadcast_to(~np.isnan(given.get(name, np.nan)), np.shape(value)).ravel()
             lower = name in self.model.symmetric and np.tri(len(value), k=-(name == "R")).ravel()
             for k, ((entry, estimate), (_, error), (_, flag)) in enumerate(
                 zip(*parts, strict=True)
             ):
                 if lower is False or lower[k]:
-                    rows[entry] = estimate, error, "on a bound" if flag else ""
+                    rows[entry] = estimate, error, "fixed" if held[k] else "on a bound" * bool(flag)
         shown = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "error", ""])
         return [f"Estimates, with sandwich standard errors\n{table(shown)}"]
 
@@ -88,7 +98,7 @@ def _entries(name: str, value: Any) -> list[tuple[str, Any]]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parametric(Model[ParametricFit]):
+class Parametric(Fixable[ParametricFit]):
     """A model whose search starts from each series' own GARCH(1,1), at unit mean square.
 
     joint_mean: whether the mean's coefficients are searched too, in the first likelihood that the
@@ -100,8 +110,6 @@ class Parametric(Model[ParametricFit]):
     least_rows: ClassVar[int] = 30
     fit_class: ClassVar[type[Fit]] = ParametricFit
     last_stage: ClassVar[str] = "joint"
-    #: The parameters that are symmetric matrices.
-    symmetric: ClassVar[tuple[str, ...]] = ("R", "C", "N")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -135,6 +143,47 @@ class Parametric(Model[ParametricFit]):
                 f"joint_mean takes from 1 to {_MOST_JOINT:,} coefficients, and the mean has "
                 f"{size:,}. Leave it out, or choose another mean."
             )
+
+    @property
+    def symmetric(self) -> Sequence[str]:
+        return "R", "C", "N"
+
+    @property
+    def fixable_alone(self) -> Collection[str]:
+        return self.parameters
+
+    @property
+    def signed(self) -> Collection[str]:
+        """The parameters whose entries may be negative."""
+        return (*self.symmetric, "V", "skew", "margin_skew", MEAN_PARAMS)
+
+    def check_values(self, values: Mapping[str, Any]) -> None:
+        super().check_values(values)
+        for name, value in values.items():
+            if name in self.symmetric:
+                require_semidefinite(name, value)
+            elif name.endswith("nu") and (value <= 2.0).any():
+                raise InputError(f"{name} must be above 2, or the shocks have no variance.")
+            elif name.endswith("skew") and (np.abs(value) >= 1.0).any():
+                raise InputError(f"{name} must lie between -1 and 1.")
+            elif name not in self.signed and (value < -_ROUNDING).any():
+                raise InputError(f"{name} cannot be negative, or a variance could be too.")
+
+    def held(self, sample: Sample) -> Params:
+        """Return the fixed parameters as the search has them, with NaN where they are free."""
+        if not (given := self.given(sample)):
+            return {}
+        held = {**given, **self.at_unit_scale(given, sample)}
+        if MEAN_PARAMS in given:
+            moves = (given[MEAN_PARAMS] - sample.mean.coefficients).T
+            held[MOVES] = (
+                moves[self.mean_model.used(sample.assets).T] / self.residuals(sample).units
+            )
+        return held
+
+    def at_unit_scale(self, values: Params, sample: Sample) -> Params:
+        """Undo `report` for those of the values that have units."""
+        return margin_units(values, 1.0 / sample.scale)
 
     def residuals(self, sample: Sample) -> Residuals:
         return (
@@ -180,6 +229,8 @@ class Parametric(Model[ParametricFit]):
         )
 
     def _finish(self, sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
+        if self.supplies_all(given := self.given(sample)):
+            return Estimate(given)
         steps = self.solve(sample, done["univariate"])
         params = {name: value for step in steps for name, value in step.params.items()}
         converged = all(step.converged for step in steps)
@@ -187,4 +238,7 @@ class Parametric(Model[ParametricFit]):
             f"{type(self).__name__} did not converge, and keeps the best values found. Try a model "
             "with fewer parameters, or more rows."
         )
-        return Estimate(self.reporter(sample)(params), converged, () if converged else (note,))
+        values = dict(self.reporter(sample)(params))
+        for name, value in given.items():  # without the rounding of the way there and back
+            values[name] = np.where(np.isclose(values[name], value), value, values[name])
+        return Estimate(values, converged, () if converged else (note,))

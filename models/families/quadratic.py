@@ -13,6 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.vech import expected_falls
 from ..mle.margins import CAP
@@ -24,6 +25,7 @@ from ..mle.residuals import MOVES, Residuals
 from ..mle.space import Block, Objective, Params, Restriction, Space, Step
 from ..paths import batch as paths
 from ..recursion import Labels, Recursion, homogeneous_growth, long_run, radius
+from ..sample import Sample
 
 
 def linear_map(loadings: Any) -> tuple[Any, Callable[[Any], Any]]:
@@ -117,18 +119,22 @@ def _loading_block(name: str, first: Any, pairs: int) -> Block:
         loadings[free] = numbers
         return loadings.reshape(pairs, *first.shape[1:]), lambda by: by.reshape(free.shape)[free]
 
-    return Block(name, start[free], decode=decode)
+    return Block(name, start[free], decode=decode, encode=lambda v: v.reshape(free.shape)[free])
 
 
 def fit_quadratic(
     residuals: Residuals,
+    held: Params,
     form: str,
     pairs: int = 1,
     asymmetric: bool = False,
     targeting: bool = False,
     parametrisation: str = "cholesky",
 ) -> list[Step]:
-    """Fit ever richer models, each from the last one's optimum, up to `form` and `pairs`."""
+    """Fit ever richer models, each from the last one's optimum, up to `form` and `pairs`.
+
+    Loadings that are `held` have the form of the last model, with all its pairs.
+    """
     x = residuals.start
     objective, n, steps = _objective(residuals, asymmetric), x.shape[1], []
     inputs, chart = _inputs(x, asymmetric), PARAMETRISATIONS[parametrisation]
@@ -147,10 +153,14 @@ def fit_quadratic(
     blocks = [Block(name, start, 0.0) for name, start in scalars.items()]
     other: dict[str, Any] = {"A": 0.1, "B": 0.7}
     if not targeting:
-        blocks.append(Block("C", chart.encode(0.02 * moment), decode=chart.decode))
+        blocks.append(
+            Block("C", chart.encode(0.02 * moment), decode=chart.decode, encode=chart.encode)
+        )
         other["C"] = chart.encode(0.2 * moment)
     space = Space([*blocks, *residuals.blocks], [Restriction({"A": 1.0, "B": 1.0, "G": 0.5}, CAP)])
-    step = maximise(objective, space, given, [other], thorough=x.size < 10_000)
+    step = maximise(
+        objective, space.holding(_simpler(held, 0)), given, [other], thorough=x.size < 10_000
+    )
 
     ladder = []
     if form != "scalar":
@@ -171,8 +181,32 @@ def fit_quadratic(
             blocks.append(
                 _loading_block(name, loadings * (0.995 if k > 1 and targeting else 1.0), k)
             )
-        step = (maximise_inside if targeting else maximise)(objective, Space(blocks), given)
+        space = Space(blocks).holding(_simpler(held, 2 if shape == "diagonal" else 3, k))
+        step = (maximise_inside if targeting else maximise)(objective, space, given)
     return [*steps, step]
+
+
+def _simpler(held: Params, ndim: int, pairs: int = 1) -> Params:
+    """Return what is held in a model on the way, whose loadings have `ndim` dimensions."""
+    simpler = dict(held)
+    for name in held.keys() & {*"ABG"}:
+        loadings = held[name]
+        if np.ndim(loadings) == 3 > ndim:
+            loadings = np.diagonal(loadings, 0, 1, 2)
+        if np.ndim(loadings):
+            loadings = loadings[:pairs] if ndim else np.square(loadings[0]).mean()
+        simpler[name] = loadings
+    return simpler
+
+
+def intercept_at_unit_scale(values: Params, sample: Sample) -> dict[str, Matrix]:
+    """Return a fixed C, if there is one, as the search has it."""
+    if "C" not in values:
+        return {}
+    c = values["C"] / np.outer(sample.scale, sample.scale)
+    if np.linalg.eigvalsh(c)[0] < 1e-14:
+        raise InputError("A fixed C must be positive definite while others are estimated. Free it.")
+    return {"C": c}
 
 
 def intercept_of(params: Params) -> Matrix:

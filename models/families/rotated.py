@@ -1,10 +1,10 @@
 """What the models of the form H = S V diag(lambda) V' S share.
 
-S holds the series' root mean squares, which makes the models indifferent to units. The columns of
-V are constant and orthonormal, and the variances lambda of the components y = V' S^-1 x are GARCH.
+S holds the series' root mean squares, which makes the models indifferent to units. V is constant,
+and the variances lambda of the components y = V^-1 S^-1 x are GARCH.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -27,17 +27,17 @@ from .parametric import Parametric
 
 @dataclass(frozen=True)
 class Rotated(Recursion):
+    """x is `loadings` times the components, which are `inverse` times x."""
+
     variances: Variances
-    scale: Vector
-    vectors: Matrix
+    loadings: Matrix
+    inverse: Matrix
 
     def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        return replace(
-            self, variances=self.variances.advance(residuals / self.scale @ self.vectors)[1]
-        )
+        return replace(self, variances=self.variances.advance(residuals @ self.inverse.T)[1])
 
     def _covariances(self, variances: Matrix) -> Cube:
-        roots = self.scale[:, None] * self.vectors * np.sqrt(variances)[:, None, :]
+        roots = self.loadings * np.sqrt(variances)[:, None, :]
         return np.array([root @ root.T for root in roots])
 
     def forecast(self, horizon: int) -> Cube:
@@ -45,9 +45,8 @@ class Rotated(Recursion):
 
     def branch(self, batch: Batch) -> Step:
         components, (i, j) = self.variances.branch(batch.size), batch.columns
-        loadings, inverse = self.scale[:, None] * self.vectors, self.vectors.T / self.scale
-        weights = loadings[i] * loadings[j]
-        return lambda x: weights @ components(inverse @ x)[1]
+        weights = self.loadings[i] * self.loadings[j]
+        return lambda x: weights @ components(self.inverse @ x)[1]
 
     def spectral_radius(self) -> float:
         return self.variances.spectral_radius()
@@ -107,7 +106,7 @@ class RotatedModel(Parametric):
             "omega": Variable(("component",), "intercept of each component's variance"),
             "alpha": Variable(dims, "weight on the last squared component"),
             "beta": Variable(dims, "weight on the last variance"),
-            "V": Variable(("asset", "component"), "eigenvectors, for series of unit mean square"),
+            "V": Variable(("asset", "component"), "loadings, for series of unit mean square"),
         }
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
@@ -124,10 +123,29 @@ class RotatedModel(Parametric):
         values, vectors = principal_components(sample)
         return np.asarray((vectors / np.sqrt(values)).T @ sample.unit_series)
 
+    @property
+    def fixable_alone(self) -> Collection[str]:
+        return [name for name in self.parameters if name != "V"]
+
+    def check_values(self, values: Params) -> None:
+        super().check_values(values)
+        if "V" in values and np.linalg.matrix_rank(values["V"]) < len(values["V"]):
+            raise InputError("V is singular, so it gives no components. Give an invertible one.")
+
+    def levels(self, sample: Sample) -> Vector:
+        """Return the variances from which the components start."""
+        return principal_components(sample)[0]
+
+    def at_unit_scale(self, values: Params, sample: Sample) -> Params:
+        return margin_units(values, 1.0 / np.sqrt(self.levels(sample)))
+
     def report(self, params: Params, sample: Sample) -> Params:
-        return {**margin_units(params, np.sqrt(principal_components(sample)[0])), "V": params["V"]}
+        return {**margin_units(params, np.sqrt(self.levels(sample))), "V": params["V"]}
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Rotated:
         sample = sample.least_squares  # V is for its scale
-        first = Variances.at_start(estimate.values, principal_components(sample)[0])
-        return Rotated(first, sample.scale, estimate.values["V"])
+        first = Variances.at_start(estimate.values, self.levels(sample))
+        vectors = estimate.values["V"]
+        return Rotated(
+            first, sample.scale[:, None] * vectors, np.linalg.inv(vectors) / sample.scale
+        )

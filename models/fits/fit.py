@@ -185,9 +185,7 @@ class Fit(Future):
     @property
     def parameter_count(self) -> int:
         """The number of free parameters, with the mean's and any targets."""
-        sample = self._sample
-        of_mean = int(sample.mean.model.used(sample.assets).sum())
-        return self.model.parameter_count(sample.assets) + of_mean
+        return self.model.free_parameters(self._sample)
 
     @property
     def aic(self) -> float:

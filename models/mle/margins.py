@@ -126,18 +126,22 @@ def other_margin_starts(form: Form) -> list[Params]:
     return starts
 
 
-def fit_margins(x: Residuals, fits: Matrix, form: Form, news: Matrix | None = None) -> Step:
-    """Fit each series alone, given its plain fit. Spillovers make that one search."""
+def fit_margins(
+    x: Residuals, fits: Matrix, form: Form, held: Params, news: Matrix | None = None
+) -> Step:
+    """Fit each series alone, given its plain fit and what is `held`. Spillovers need one search."""
     space, objective, n = margin_space(fits, form, x.blocks), margin_objective(x, news), len(fits)
+    space = space.holding(held := {name: held[name] for name in held.keys() & space.slices.keys()})
     owners = {b.name: np.arange(n).reshape(n, *[1] * (np.ndim(b.start) - 1)) for b in space.blocks}
     groups = space.flatten({**owners, MOVES: x.owners})
     if form.mixed:
         return replace(maximise(objective, space), groups=None if x.moves else groups)
     solution, converged = space.start.copy(), fits[:, elements.CONVERGED].astype(bool)
-    for i in range(n) if form != Form() or x.moves else ():
+    for i in range(n) if held or form != Form() or x.moves else ():
+        given = {name: v[x.owners == i] if name == MOVES else v[[i]] for name, v in held.items()}
         series = x.alone(i)
         own = margin_objective(series, None if news is None else news[:, [i]])
-        alone = margin_space(fits[[i]], form, series.blocks)
+        alone = margin_space(fits[[i]], form, series.blocks).holding(given)
         step = maximise(own, alone, {}, other_margin_starts(form))
         solution[groups == i], converged[i] = step.x, step.converged
     return Step(space, solution, objective, converged=bool(converged.all()), groups=groups)

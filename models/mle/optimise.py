@@ -41,7 +41,8 @@ class _Search:
         return pullback(self.objective({**self.given, **params}, True)[1])
 
     def run(self) -> None:
-        for attempt in range(_ROUNDS):
+        self.converged = not self.free.size  # every number is fixed
+        for attempt in range(_ROUNDS if self.free.size else 0):
             before, basis = self.loss, self._by_hessian() if attempt else self._by_scores()
             succeeded, iterations = self._round(basis)
             quick = succeeded and iterations <= 12 + 2 * self.space.size
@@ -119,7 +120,7 @@ def _feasible(space: Space, free: Matrix, start: Vector) -> Vector:
     if len(space.ties):
         x = x + np.linalg.lstsq(space.ties, space.levels - space.ties @ x)[0]
     rows, slack = space.rows @ free, space.limits - space.rows @ x
-    if (slack < -1e-12).any():
+    if (slack < -1e-12).any() and free.size:
         nearest = minimize(  # type: ignore[call-overload]
             lambda z: (0.5 * z @ z, z),
             np.zeros(free.shape[1]),
@@ -132,7 +133,9 @@ def _feasible(space: Space, free: Matrix, start: Vector) -> Vector:
     if (space.rows @ x > space.limits + 1e-8).any() or not np.allclose(
         space.ties @ x, space.levels
     ):
-        raise InputError("The model's restrictions cannot all hold. Remove one of them.")
+        raise InputError(
+            "The model's restrictions and fixed values cannot all hold. Remove one of them."
+        )
     return np.asarray(np.clip(x, space.lower, space.upper))
 
 

@@ -1,7 +1,7 @@
 """The two pieces of every likelihood here, a linear recursion and a density, with gradients."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,9 +97,11 @@ class Density(NamedTuple):
 
 def nu_block(name: str = "nu", shape: int | tuple[()] = ()) -> Block:
     """Return the degrees of freedom, searched as their inverse, in which the loss is rounder."""
-    return Block(
-        name, np.full(shape, 1 / 8), 1 / 500, 1 / 2.05, lambda v: (1.0 / v, lambda by: -by / v**2)
-    )
+
+    def decode(inverse: Vector) -> tuple[Vector, Callable[[Any], Vector]]:
+        return 1.0 / inverse, lambda by: -by / inverse**2
+
+    return Block(name, np.full(shape, 1 / 8), 1 / 500, 1 / 2.05, decode, np.reciprocal)
 
 
 def losses_from(logs: Any, forms: Any, n: Any, nu: float) -> tuple[Any, float]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...common.errors import InputError, quoted
 from ...kernels.arrays import Matrix, Vector
 
 Params = Mapping[str, Any]
@@ -17,13 +18,17 @@ Objective = Callable[[Params, bool], tuple[Vector, Params]]
 
 @dataclass(frozen=True)
 class Block:
-    """One parameter. `start` holds its free numbers; without `decode` they are the parameter."""
+    """One parameter. `start` holds its free numbers; without `decode` they are the parameter.
+
+    `encode` undoes `decode`, for a parameter that the user may fix.
+    """
 
     name: str
     start: Any
     lower: Any = -np.inf
     upper: Any = np.inf
     decode: Callable[[Vector], tuple[Any, Callable[[Any], Vector]]] | None = None
+    encode: Callable[[Any], Any] = np.asarray
 
 
 class Restriction(NamedTuple):
@@ -78,6 +83,35 @@ class Space:
             params[block.name], pullbacks[block.name] = decoded
         return params, lambda by: self.flatten({n: back(by[n]) for n, back in pullbacks.items()})
 
+    def holding(self, held: Params) -> "Space":
+        """Return the space with these parameters fixed, other than in their NaN entries."""
+        blocks, ties, pinned = list(self.blocks), [], {}
+        for k, block in enumerate(blocks):
+            if block.name in held:
+                numbers = np.reshape(block.encode(held[block.name]), np.shape(block.start))
+                pinned[block.name] = known = ~np.isnan(numbers)
+                parts: Params = {"start": numbers, "lower": -np.inf, "upper": np.inf}
+                changes = {key: np.where(known, v, getattr(block, key)) for key, v in parts.items()}
+                blocks[k] = replace(block, **changes)
+                axes = np.eye(known.size)[known.ravel()].reshape(-1, *known.shape)
+                ties += [
+                    Restriction({block.name: axis}, value, True)
+                    for axis, value in zip(axes, numbers[known], strict=True)
+                ]
+        if not ties:
+            return self
+        free, start = self.flatten(pinned) == 0, Space(blocks).start
+        for item in self.restrictions:
+            if item.equal or (weights := self.flatten(item.weights))[free].any():
+                ties.append(item)
+            elif weights @ start > 1.0 + 1e-9:  # every such limit is a cap just short of one
+                names = quoted(name for name in item.weights if name in pinned)
+                raise InputError(
+                    f"The fixed values of {names} add up to {weights @ start:g}, so the model "
+                    "would explode. Keep their sum at most one."
+                )
+        return Space(blocks, ties)
+
     def active(self, x: Vector) -> Matrix:
         """Return the rows of the inequalities that hold as equalities at x."""
         return np.asarray(self.rows[self.limits - self.rows @ x < 1e-7])
@@ -109,6 +143,14 @@ class Step:
     moments: Callable[[Params], Matrix] | None = None
     converged: bool = True
     groups: Vector | None = None
+
+    @classmethod
+    def known(cls, name: str, value: Any) -> "Step":
+        """Return a step with nothing to estimate, and so with no error."""
+        nothing = np.empty(0)
+        return cls(
+            Space([Block(name, nothing, decode=lambda _: (value, lambda _: nothing))]), nothing
+        )
 
     @property
     def blocks(self) -> list[Block]:
