@@ -39,6 +39,7 @@ CASES = [
     CCC(method="joint", leverage=True, joint_mean=True),
     CCC(spillovers=True),
     DCC(),
+    DCC(form="diagonal", asymmetric=True, leverage=True),
     CCC(margins="skewed_t", p=3, q=0, leverage=True),
     DCC(distribution="t", asymmetric=True, leverage=True),
     DCC(likelihood="composite", shrinkage=True, distribution="t"),

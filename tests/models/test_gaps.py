@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from flexm.analysis.rolling import rolling_forecasts
 from flexm.analysis.schedule import Schedule
-from flexm.models.estimators import dcc
+from flexm.models.families.dynamic import dynamic_objective
+from flexm.models.mle.residuals import Residuals
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -144,7 +145,9 @@ def test_the_gradient_of_dcc_with_gaps_matches_finite_differences(chain):
     target = sample.imputer.correlation
     searched = {"a": 0.3, "g": 0.1, "memory": 2.5, "nu": 7.0}
     params = {**margins, "R": target, "N": 0.4 * target, **searched}
-    objective = dcc._objective(sample.unit_residuals, chain, list(margins), sample.imputer)
+    objective = dynamic_objective(
+        Residuals.steady(sample.unit_residuals), chain, list(margins), sample.imputer
+    )
     slopes = objective(params, True)[1]
     for name, value in searched.items():
         up, down = (objective({**params, name: value + d}, False)[0].sum() for d in (1e-6, -1e-6))

@@ -55,18 +55,26 @@ def test_extended_ccc_with_news():
         CCC(exogenous=news[:"2005"]).fit(HISTORY)
 
 
-def test_asymmetric_dcc():
-    fit = fitted(DCC(distribution="t", asymmetric=True, leverage=True))[0]
+@pytest.mark.parametrize("options", [{"distribution": "t"}, {"form": "diagonal"}], ids=str)
+def test_asymmetric_dcc(options):
+    fit = fitted(DCC(asymmetric=True, leverage=True, **options))[0]
     p, x = arrays(fit)
+    if "form" in options:
+        assert np.ptp(p["g"]) > 0.02
+        assert (
+            fit.loglikelihood > DCC(asymmetric=True, leverage=True).fit(fit.returns).loglikelihood
+        )
+        p |= {name: np.outer(p[name], p[name]) for name in "abg"}
     h = plain_variances(p, x)
     u = x / np.sqrt(h)
     target, falls = rescaled(u.T @ u), np.minimum(u, 0)
-    intercept, q = (1 - p["a"] - p["b"]) * target - p["g"] * falls.T @ falls / len(u), [target]
+    intercept, q = (1 - p["a"] - p["b"]) * target - p["g"] * (falls.T @ falls) / len(u), [target]
     for now, fall in zip(u[:-1], falls[:-1], strict=True):
         q.append(
             intercept + p["a"] * np.outer(now, now) + p["g"] * np.outer(fall, fall) + p["b"] * q[-1]
         )
-    assert p["g"] > 0.02
+    assert p["g"].max() > 0.02
+    assert np.linalg.eigvalsh(intercept)[0] > 0
     assert_covariances(fit, h, [*map(rescaled, q)])
 
 

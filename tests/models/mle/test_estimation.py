@@ -11,6 +11,7 @@ from flexm.models.families.parametric import Parametric
 from numpy.testing import assert_allclose
 
 from flexm import BEKK, CCC, DCC, GARCH, LambdaGARCH, Tsay, TseTsui, Vech
+from tests import data
 from tests.models.cases import CASES, HISTORY, RECENT, fitted, for_model, short_name
 
 PARAMETRIC = [model for model in CASES if isinstance(model, Parametric)]
@@ -22,9 +23,9 @@ def steps_of(fit):
     return fit.model.solve(sample, fit.model.univariate(sample, {}, Part()))
 
 
-def check_gradients(fit):
-    given, checked = {}, 0
-    for step in steps_of(fit):
+def check_gradients(fit, given=(), steps=()):
+    given, checked = dict(given), 0
+    for step in steps or steps_of(fit):
         if step.objective:
             # Between the start and the optimum, where the gradient is not zero.
             x = 0.7 * step.x + 0.3 * step.space.start
@@ -44,6 +45,16 @@ def check_gradients(fit):
 @every_parametric
 def test_gradients_match_finite_differences(model):
     check_gradients(fitted(model)[0])
+
+
+def test_gradients_of_loadings_over_a_chain_with_gaps():
+    model = DCC(form="diagonal", asymmetric=True, likelihood="composite", distribution="t")
+    fit = model.fit(data.changing_stocks())
+    margins, *_, step = steps = steps_of(fit)
+    assert margins.converged
+    check_gradients(
+        fit, {name: v for each in steps[:-1] for name, v in each.params.items()}, [step]
+    )
 
 
 def test_gradients_with_an_exogenous_term():
