@@ -15,6 +15,7 @@ from .estimators.dcc import DCC
 from .estimators.ewma import EWMA
 from .estimators.flexm import FlexM
 from .estimators.garch import GARCH
+from .estimators.gogarch import GOGARCH
 from .estimators.lambda_garch import LambdaGARCH
 from .estimators.ogarch import OGARCH
 from .estimators.tsay import Tsay
@@ -32,6 +33,7 @@ MODELS: Mapping[str, type[Model[Any]]] = {
     "ccc": CCC,
     "dcc": DCC,
     "garch": GARCH,
+    "gogarch": GOGARCH,
     "lambdagarch": LambdaGARCH,
     "ogarch": OGARCH,
     "tsay": Tsay,

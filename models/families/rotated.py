@@ -61,8 +61,13 @@ class Rotated(Recursion):
 def principal_components(sample: Sample) -> tuple[Vector, Matrix]:
     """Return the eigenvalues and eigenvectors of the residuals' correlation, the largest first."""
     values, vectors = np.linalg.eigh(to_correlation(sample.moment))
-    largest = vectors[np.abs(vectors + 1e-9).argmax(axis=0), range(len(values))]
-    return values[::-1], (vectors * np.sign(largest))[:, ::-1]
+    return values[::-1], with_positive_peaks(vectors)[:, ::-1]
+
+
+def with_positive_peaks(vectors: Matrix) -> Matrix:
+    """Return the columns signed so that the largest entry of each is positive."""
+    largest = vectors[np.abs(vectors + 1e-9).argmax(axis=0), range(len(vectors))]
+    return np.asarray(vectors * np.sign(largest))
 
 
 def rotation_block(vectors: Matrix) -> Block:

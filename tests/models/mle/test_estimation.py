@@ -10,7 +10,7 @@ from flexm.models.estimate import Estimate, Part
 from flexm.models.families.parametric import Parametric
 from numpy.testing import assert_allclose
 
-from flexm import BEKK, CCC, DCC, GARCH, LambdaGARCH, Tsay, TseTsui, Vech
+from flexm import BEKK, CCC, DCC, GARCH, GOGARCH, LambdaGARCH, Tsay, TseTsui, Vech
 from tests import data
 from tests.models.cases import CASES, HISTORY, RECENT, fitted, for_model, short_name
 
@@ -141,11 +141,14 @@ def test_simulated_parameters_are_recovered(model):
     )
     scale = np.sqrt(np.einsum("tii,tjj->tij", true, true))
     assert np.median(np.abs(found - true) / scale) < 0.05
-    errors, compared = fit.standard_errors(), 0
+    errors, compared, params = fit.standard_errors(), 0, fit.params
+    if isinstance(model, GOGARCH):  # components of about one size can come in another order
+        order = np.abs(np.linalg.solve(params["V"], truth.params["V"])).argmax(axis=0)
+        params, errors = ({k: v.to_numpy()[order] for k, v in d.items()} for d in (params, errors))
     # Targets and scales are sample moments, which converge slowly in a persistent process.
     for name in {*fit.params} - {"R", "N", "C", "V", "omega"}:
         # A BEKK loading and its negative are the same model.
-        gaps = (np.abs(np.asarray(s * fit.params[name] - truth.params[name])) for s in (1, -1))
+        gaps = (np.abs(np.asarray(s * params[name] - truth.params[name])) for s in (1, -1))
         misses = min(gaps, key=np.sum)
         assert not (misses > 4 * np.asarray(errors[name]) + 0.02).any(), name
         compared += (
