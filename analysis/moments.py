@@ -1,13 +1,14 @@
 """Summary statistics and autocorrelations of each column of a table."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from ..common.errors import require_count
 from ..common.frames import Returns, as_frame
-from ..common.inputs import require_rows
+from ..common.inputs import every, require_rows
 from ..common.universe import has_gaps, own_rows, spread, varies
 from ..kernels.arrays import Matrix, Vector
 from ..kernels.missing import standardise_roughly
@@ -56,6 +57,33 @@ def autocorrelations(series: Returns, lags: int = 12) -> pd.DataFrame:
     require_rows(f"An autocorrelation at lag {lags}", len(frame), lags + 2)
     index = pd.RangeIndex(1, lags + 1, name="lag")
     return pd.DataFrame(own_autocorrelations(frame.to_numpy(), lags), index, frame.columns)
+
+
+def lagged_correlations(values: Matrix, lags: int) -> Iterator[Matrix]:
+    """Yield, for each lag from 1 on, the correlation of each column with each column's past.
+
+    A missing value counts as its column's mean, and the result is scaled up for those left out.
+    """
+    known = 1.0 - np.isnan(values)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        x = values - np.nansum(values, axis=0) / known.sum(axis=0)
+        x = np.nan_to_num(x) / np.sqrt(np.nansum(x * x, axis=0) / known.sum(axis=0))
+    for k in range(1, lags + 1):
+        overlap = known[k:].T @ known[:-k]
+        yield np.where(overlap > 1, x[k:].T @ x[:-k] / (overlap + k), np.nan)
+
+
+def cross_autocorrelations(series: Returns, lags: int = 12) -> pd.DataFrame:
+    """Return the correlation of each asset with each column, that many periods earlier.
+
+    There is a row for each lag and asset (Nielsen and Rahbek, equation 10.5).
+    """
+    frame = as_frame(series, missing=True)
+    require_count("lags", lags)
+    require_rows(f"An autocorrelation at lag {lags}", len(frame), lags + 2)
+    found = np.vstack(list(lagged_correlations(frame.to_numpy(), lags)))
+    index = every(lag=range(1, lags + 1), asset=frame.columns)
+    return pd.DataFrame(found, index, frame.columns.rename("earlier"))
 
 
 def summary_statistics(

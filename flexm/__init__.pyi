@@ -2,7 +2,9 @@
 from .analysis.accuracy import forecast_accuracy as forecast_accuracy
 from .analysis.accuracy import qlike as qlike
 from .analysis.accuracy import realised_covariance as realised_covariance
+from .analysis.constancy import constant_correlation_test as constant_correlation_test
 from .analysis.moments import autocorrelations as autocorrelations
+from .analysis.moments import cross_autocorrelations as cross_autocorrelations
 from .analysis.moments import summary_statistics as summary_statistics
 from .analysis.performance import backtest_portfolio as backtest_portfolio
 from .analysis.portfolio.choice import cara as cara
@@ -54,6 +56,7 @@ from .models.estimators.dcc import DCC as DCC
 from .models.estimators.ewma import EWMA as EWMA
 from .models.estimators.flexm import FlexM as FlexM
 from .models.estimators.garch import GARCH as GARCH
+from .models.estimators.gogarch import GOGARCH as GOGARCH
 from .models.estimators.lambda_garch import LambdaGARCH as LambdaGARCH
 from .models.estimators.ogarch import OGARCH as OGARCH
 from .models.estimators.tsay import Tsay as Tsay

@@ -36,6 +36,19 @@ def _garch(rng, false, heavy=False, assets=ASSETS):
     return z
 
 
+def _correlated(rng, false, heavy=False):
+    """Volatilities cluster. If the hypothesis is false, the correlations swing with the years."""
+    z, share = _shocks(rng, heavy, ASSETS + 1), 0.5 + 0.4 * false * np.sin(np.arange(ROWS) / 30)
+    z, h = (
+        z[:, :1] * share[:, None] ** 0.5 + z[:, 1:] * (1 - share[:, None]) ** 0.5,
+        np.ones(ASSETS),
+    )
+    for row in z:
+        row *= np.sqrt(h)
+        h = 0.05 + 0.1 * row**2 + 0.85 * h
+    return z
+
+
 def _hits(rng, false, clustered=False):
     draws = rng.random(ROWS)
     if not (clustered and false):
@@ -138,6 +151,7 @@ EXPERIMENTS = {
     "Portmanteau, squares": lambda r, f: flexm.portmanteau(_garch(r, f), of="squares"),
     "Portmanteau, products": lambda r, f: flexm.portmanteau(_garch(r, f), of="products"),
     "ARCH regression": lambda r, f: flexm.arch_test(_garch(r, f)),
+    "Constant correlation": lambda r, f: flexm.constant_correlation_test(_correlated(r, f)),
     "Jarque-Bera": lambda r, f: flexm.jarque_bera(_shocks(r, heavy=f)),
     "Kupiec": lambda r, f: flexm.kupiec(_hits(r, f), 0.05),
     "Kupiec, on a fitted t tail": _value_at_risk,
@@ -168,6 +182,7 @@ FURTHER = {
     "Traffic light, red": lambda r, f: _traffic_light(r, f, ("red",)),
 }
 HEAVY_TAILED = {
+    "Constant correlation": lambda r, f: flexm.constant_correlation_test(_correlated(r, f, True)),
     "Combined Ljung-Box": lambda r, f: flexm.combined_ljung_box(_garch(r, f, True)),
     "Combined Ljung-Box, 20 assets": lambda r, f: flexm.combined_ljung_box(_garch(r, f, True, 20)),
     "Shuffled Ljung-Box, 20 assets": lambda r, f: flexm.shuffled_ljung_box(

@@ -317,6 +317,10 @@ class Fit(Future):
     def _residuals(self) -> Matrix:
         return np.ascontiguousarray(self.returns.to_numpy() - self._means[:-1])
 
+    def _volatilities(self) -> Matrix:
+        pieces = self._start.pieces(self._residuals, self._labels)
+        return np.concatenate([np.sqrt(np.diagonal(h, 0, 1, 2)) for _, h in pieces])
+
     @cached_property
     def _end(self) -> ChangingUniverse:
         return self._start.advance(self._residuals, self._labels)

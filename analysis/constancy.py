@@ -1,0 +1,61 @@
+"""Engle and Sheppard's (2001) test of constant correlation."""
+
+import numpy as np
+
+from ..common.errors import InputError, require_count, require_flag
+from ..common.frames import Returns, as_frame
+from ..common.inputs import Significance, require_rows
+from ..kernels import elements, gaussian
+from ..kernels.arrays import Matrix
+from ..models.fits.fit import Fit
+from ..models.mle.packing import matrix_power, to_correlation
+from ..models.sample import Sample
+from .residuals import chi_square
+
+
+def constant_correlation_test(
+    returns: Returns | Fit, lags: int = 5, *, standardised: bool = False
+) -> Significance:
+    """Test that the correlations of the returns over their volatilities do not move.
+
+    Those are whitened by their constant correlation. The products of all pairs are then pooled, and
+    regressed on a constant and their own `lags`, all of whose coefficients should be zero.
+
+    Each volatility is a GARCH(1,1) with a constant mean. A fit gives its own instead, and
+    `standardised` says that the table has been divided by them already.
+    """
+    require_count("lags", lags)
+    require_flag("standardised", standardised)
+    if isinstance(returns, Fit):
+        returns, standardised = returns.residuals / returns._volatilities(), True
+    frame = as_frame(returns)
+    if frame.shape[1] < 2:
+        raise InputError("The test of constant correlation needs two assets or more. Add some.")
+    require_rows(f"The test of constant correlation with {lags} lags", len(frame), 30 + 2 * lags)
+    sample = Sample(frame.to_numpy(), list(frame.columns), "zero" if standardised else "constant")
+    sample.check()
+    u = sample.unit_series
+    if standardised:
+        u = sample.residuals.T
+    else:
+        u = u / np.sqrt(elements.variance_paths(u, elements.fit_variances(u, False), False))
+    correlation = to_correlation(u @ u.T)
+    if np.isnan(gaussian.log_determinants(correlation[None])[0]):
+        raise InputError("The assets' correlation is singular. Use more rows, or fewer assets.")
+    gram = _pooled_products(u.T @ matrix_power(correlation, -0.5), lags)
+    explained = gram[0, 1:] @ np.linalg.solve(gram[1:, 1:], gram[1:, 0])
+    return chi_square(gram[-1, -1] * explained / (gram[0, 0] - explained), lags + 1)
+
+
+def _pooled_products(z: Matrix, lags: int) -> Matrix:
+    """Return the cross-products of the pairs' z_i z_j, their lags and a one, summed over pairs.
+
+    A sum over the pairs follows from two over the assets, so the pairs are never formed.
+    """
+
+    def over_pairs(values: Matrix) -> float:
+        return 0.5 * float(np.square(values.sum(axis=1)).sum() - np.square(values).sum())
+
+    lagged = [z[lags - k : len(z) - k] for k in range(lags + 1)]
+    lagged.append(np.ones(lagged[0].shape))
+    return np.array([[over_pairs(first * second) for first in lagged] for second in lagged])
