@@ -132,11 +132,19 @@ def describe(folder, client):
     returns = data.monthly_stocks().iloc[-300:, :2].copy()
     returns.iloc[:10, 1] = None
     study = data.write_study(folder, returns, STUDY)
+    placebo = {
+        "diversification": {"base": ["AAPL"]},
+        "bootstrap": {"fee": "placebo", "replications": 2},
+    }
     with warnings.catch_warnings(action="ignore"):
         outcome = flexm.run_study(study, folder, scheduler=client)
+        tables = flexm.backtest(
+            returns, "ewma", refit_every=150, client=client, progress=False, **placebo
+        ).tables
         examples = returned_objects(folder, outcome, client)
     store = zarr.open_group(outcome.store, mode="r")
     found = dict([*library(), *commands(), *study_keys(store.attrs["settings"])])
+    found["table fee_placebo"] = list(tables["fee_placebo"])
     for subject, example in examples.items():
         found.update(members(subject, example))
     return found | dict(outputs(folder, store))

@@ -4,8 +4,10 @@ import math
 
 import pandas as pd
 
+from ...common.errors import count
+from ...storage.store import evaluation_group
 from .. import plots
-from ..blocks import Block, Figure, Section, aligned, as_table
+from ..blocks import Block, Figure, Section, Tabs, Text, aligned, as_table, p_value
 from ..source import Source
 
 
@@ -36,6 +38,7 @@ def section(source: Source) -> Section:
         means = {name: source.evaluation(name, "mean_correlation") for name in volatility}
         plot = plots.chart(plots.lines(source.time, means, source.names))
         blocks.append(Figure("Mean correlation, by model", plot))
+        blocks += [*_pairs(source), *_constancy(source)]
     frame = source.table("next_volatility").pivot(
         index="asset", columns="model", values="annualised"
     )
@@ -43,3 +46,28 @@ def section(source: Source) -> Section:
     title = f"Volatility for the next {source.period} ({units})"
     blocks.append(as_table(title, frame, formats=aligned(frame, 3)))
     return Section("history", "Volatility and correlation", blocks)
+
+
+def _pairs(source: Source) -> list[Block]:
+    if not source.store.has(f"{(group := evaluation_group(source.best))}/pair_correlation"):
+        return []
+    paths = {name: source.evaluation(name, "pair_correlation") for name in source.scores.index}
+    note, panels = "pairs in the study's [evaluation] table chooses others.", {}
+    for k, pair in enumerate(source.store.labels(group, "pair")):
+        traces = plots.lines(source.time, {n: v[:, k] for n, v in paths.items()}, source.names)
+        panels[pair] = [Figure(f"Correlation of {pair}", plots.chart(traces), note)]
+    return [Tabs(panels)]
+
+
+def _constancy(source: Source) -> list[Block]:
+    if not len(table := source.table("constant_correlation")):
+        return []
+    row, test = table.iloc[0], "Engle and Sheppard's test"
+    if row["note"]:
+        return [Text(f"{test} of constant correlation could not be made. {row['note']}")]
+    finding = "rejects" if row["p_value"] <= source.significance else "does not reject"
+    text = (
+        f"{test} {finding} constant correlation, with a p-value of {p_value(row['p_value'])}, for "
+        f"{count(row['assets'], 'asset')} over {count(row['periods'], source.period)}."
+    )
+    return [Text(text)]

@@ -1,6 +1,7 @@
 """The strategies' records beside the benchmarks'."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import pandas as pd
@@ -94,7 +95,8 @@ def _growth(source: Source, strategy: int) -> Figure:
     traces = plots.lines(past, paths, source.names)
     fixed_weights = source.store.read(BENCHMARKS, "net_return")[:-1].T / scale
     names = source.store.labels(BENCHMARKS, "strategy")
-    for name, net, dash in zip(names, fixed_weights, ("solid", "dot"), strict=True):
+    dashes = cycle(("solid", "dot", "dash", "dashdot", "longdash"))
+    for name, net, dash in zip(names, fixed_weights, dashes, strict=False):
         traces.append(plots.line(name, past, wealth(net), plots.GREY, dash=dash))
     plot = plots.chart(traces, "value of one unit", 360, yaxis={"type": "log"})
     return Figure("Cumulative returns after costs", plot)

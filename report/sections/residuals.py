@@ -1,6 +1,7 @@
 """The checks of the standardised residuals."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ..blocks import (
     Row,
     Section,
     Table,
+    Tabs,
     Text,
     as_table,
     fixed,
@@ -76,6 +78,7 @@ def section(source: Source) -> Section:
     ]
     if len(table := source.table("autocorrelations").dropna()):
         blocks.append(Row([_autocorrelations(source, table, of) for of in ("levels", "squares")]))
+    blocks += _cross_autocorrelations(source)
     if len(skipped := tests[tests["note"] != ""]):
         groups = skipped.groupby("note", sort=False)
         reasons = [f"{', '.join(rows['model'].unique())}: {note}" for note, rows in groups]
@@ -101,15 +104,37 @@ def _critical_values(source: Source, model: str) -> Table:
     )
 
 
-def _autocorrelations(source: Source, table: pd.DataFrame, of: str) -> Figure:
-    means = table.pivot_table(of, "lag", "model", sort=False)
+def _by_lag(source: Source, table: pd.DataFrame, of: str, marks: Sequence[float]) -> plots.Plot:
+    """Return each model's means by lag, with dotted lines at multiples of one over root T."""
+    means = table.pivot_table(of, "lag", "model", sort=False).sort_index()
     traces = plots.lines(means.index, {n: means[n].to_numpy() for n in means}, source.names)
-    bound = np.full(len(means), 2.0 / math.sqrt(len(source.time) - 1))
-    for sign in (1.0, -1.0):
-        edge = plots.line("", means.index, sign * bound, plots.GREY, dash="dot", width=1)
+    for mark in marks:
+        level = np.full(len(means), mark / math.sqrt(len(source.time) - 1))
+        edge = plots.line("", means.index, level, plots.GREY, dash="dot", width=1)
         traces.append(edge | {"showlegend": False, "hoverinfo": "skip"})
-    return Figure(
-        f"Autocorrelation of the {of}",
-        plots.chart(traces, height=280, xaxis={"title": {"text": "lag"}}),
-        "The mean over the assets. The dotted lines bound one asset's at about 95%.",
-    )
+    return plots.chart(traces, height=280, xaxis={"title": {"text": "lag"}})
+
+
+def _autocorrelations(source: Source, table: pd.DataFrame, of: str) -> Figure:
+    note = "The mean over the assets. The dotted lines bound one asset's at about 95%."
+    return Figure(f"Autocorrelation of the {of}", _by_lag(source, table, of, (2, -2)), note)
+
+
+def _cross_autocorrelations(source: Source) -> list[Block]:
+    def panel(table: pd.DataFrame, marks: Sequence[float], note: str) -> list[Block]:
+        figures = [
+            Figure(f"Cross-autocorrelation of the {of}", _by_lag(source, table, of, marks), note)
+            for of in ("levels", "squares")
+        ]
+        return [Row(figures)]
+
+    if not len(sizes := source.table("cross_autocorrelation_sizes").dropna()):
+        return []
+    note = "The root mean square over all pairs. The dotted line is what chance gives without gaps."
+    panels = {"All pairs": panel(sizes, (1,), note)}
+    chosen = source.table("cross_autocorrelations").dropna()
+    groups = dict(iter(chosen.groupby(["asset", "earlier"], sort=False))) if len(chosen) else {}
+    for (asset, earlier), rows in groups.items():
+        note = f"{asset} with the past of {earlier}. The dotted lines bound it at about 95%."
+        panels[f"{asset} after {earlier}"] = panel(rows, (2, -2), note)
+    return [Tabs(panels)]

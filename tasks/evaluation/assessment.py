@@ -51,6 +51,7 @@ _HEDGED = {
         ("time", "portfolio", "hedge"), "position to sell for the least variance"
     )
 }
+_PAIRED = {"pair_correlation": Variable(("time", "pair"), "forecast correlation of two assets")}
 #: Written with the first span. It gives the first risk figures something to learn their tails from.
 _HISTORY = {
     "history": Variable(
@@ -88,6 +89,8 @@ class Yardstick:
     bounds: Indices | None
     limits: tuple[int, int]
     probes: Probes
+    #: The positions of the pairs of assets that the report follows, by name.
+    pairs: Mapping[str, tuple[int, int]]
 
     @property
     def strategies(self) -> list[str]:
@@ -96,7 +99,11 @@ class Yardstick:
     @property
     def scored(self) -> dict[str, Variable]:
         """The arrays of the evaluation's group that scoring fills."""
-        return {**_SCORED, **(_HEDGED if self.risk.hedges else {})}
+        return {
+            **_SCORED,
+            **(_HEDGED if self.risk.hedges else {}),
+            **(_PAIRED if self.pairs else {}),
+        }
 
     @property
     def simulated(self) -> dict[str, Variable]:
@@ -166,6 +173,7 @@ class Assessment:
             "horizon": pd.Index(job.horizons),
             "portfolio": pd.Index(list(yardstick.books)),
             **({"hedge": pd.Index(yardstick.risk.hedges)} if yardstick.risk.hedges else {}),
+            **({"pair": pd.Index(list(yardstick.pairs))} if yardstick.pairs else {}),
             "probe": pd.Index(yardstick.probes.names),
             "level": pd.Index(yardstick.risk.levels),
             "strategy": pd.Index(yardstick.strategies),

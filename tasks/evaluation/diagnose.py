@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...analysis import residuals
-from ...analysis.moments import own_autocorrelations, summary_statistics
+from ...analysis.constancy import constant_correlation_test
+from ...analysis.moments import lagged_correlations, own_autocorrelations, summary_statistics
 from ...common.errors import InputError
 from ...common.inputs import Significance
 from ...common.universe import complete_block
@@ -18,10 +21,16 @@ _MANY_PRODUCTS = 5 * 10**5
 
 
 def describe_returns(assessment: Assessment) -> Rows:
-    """Return the summary statistics of the whole sample."""
+    """Return the summary statistics of the whole sample, and its test of constant correlation."""
     returns, yardstick = assessment.job.store.read_returns(), assessment.yardstick
     table = summary_statistics(returns, yardstick.periods_per_year, yardstick.tests.lags)
-    return {"summary_statistics": table.reset_index()}
+    tables: Rows = {"summary_statistics": table.reset_index()}
+    if returns.shape[1] > 1:
+        values = returns.to_numpy()
+        block = values[complete_block(~np.isnan(values))]
+        test = partial(constant_correlation_test, lags=yardstick.tests.lags)
+        tables["constant_correlation"] = [_outcome(test, block)]
+    return tables
 
 
 def tested_residuals(assessment: Assessment) -> Matrix:
@@ -55,19 +64,8 @@ def check_residuals(assessment: Assessment) -> Rows:
     }
     tables: Rows = {"residual_tests": [], "autocorrelations": []}
     for (test, series), run in tests.items():
-        result, note = _attempt(run, z)
-        tables["residual_tests"].append(
-            {
-                "model": job.name,
-                "test": test,
-                "series": series,
-                **result._asdict(),
-                "df": math.nan if result.df is None else float(result.df),
-                "note": note,
-                "assets": z.shape[1],
-                "periods": len(z),
-            }
-        )
+        about = {"model": job.name, "test": test, "series": series}
+        tables["residual_tests"].append(about | _outcome(run, z))
     if assessment.periods > lags + 1:
         own = assessment.read("standardised")[:-1]
         levels, squares = (own_autocorrelations(series, lags) for series in (own, own * own))
@@ -77,7 +75,35 @@ def check_residuals(assessment: Assessment) -> Rows:
             for i, asset in enumerate(job.assets)
             for k in range(lags)
         ]
+        tables |= _cross_autocorrelations(assessment, own) if len(job.assets) > 1 else {}
     return tables
+
+
+def _cross_autocorrelations(assessment: Assessment, z: Matrix) -> Rows:
+    """Return those of the chosen pairs in both directions, and the root mean square of all."""
+    job, lags = assessment.job, assessment.yardstick.tests.lags
+    pairs = dict.fromkeys(
+        p for i, j in assessment.yardstick.pairs.values() for p in [(i, j), (j, i)]
+    )
+    tables: Rows = {"cross_autocorrelations": [], "cross_autocorrelation_sizes": []}
+    both = zip(lagged_correlations(z, lags), lagged_correlations(z * z, lags), strict=True)
+    for lag, (levels, squares) in enumerate(both, start=1):
+        about, found = {"model": job.name, "lag": lag}, {"levels": levels, "squares": squares}
+        tables["cross_autocorrelations"] += [
+            {**about, "asset": job.assets[i], "earlier": job.assets[j]}
+            | {of: matrix[i, j] for of, matrix in found.items()}
+            for i, j in pairs
+        ]
+        apart = ~np.eye(len(levels), dtype=bool)
+        sizes = {of: math.sqrt(pd.Series(m[apart] ** 2).mean()) for of, m in found.items()}
+        tables["cross_autocorrelation_sizes"].append(about | sizes)
+    return tables
+
+
+def _outcome(test: Callable[[Matrix], Significance], z: Matrix) -> dict[str, Any]:
+    result, note = _attempt(test, z)
+    df = math.nan if result.df is None else float(result.df)
+    return {**result._asdict(), "df": df, "note": note, "assets": z.shape[1], "periods": len(z)}
 
 
 def _attempt(test: Callable[[Matrix], Significance], z: Matrix) -> tuple[Significance, str]:

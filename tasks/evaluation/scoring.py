@@ -77,11 +77,20 @@ def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str,
         "weights": np.concatenate([weights[:, None], strategies], axis=1),
         "volatility": volatilities(covariances),
         "mean_correlation": mean_correlation(covariances),
+        **_pair_correlations(assessment, covariances),
         "standardised": whiten(covariances, np.where(scored, residuals, np.nan)),
         **_exposures(assessment, rows, universe, covariances, residuals),
         "surprise": surprises(covariances, residuals, probes),
         **_errors(assessment, rows, universe, stacks, returns[:known], means[:known]),
     }
+
+
+def _pair_correlations(assessment: Assessment, covariances: Cube) -> dict[str, Matrix]:
+    if not (pairs := assessment.yardstick.pairs):
+        return {}
+    (i, j), sd = np.transpose(list(pairs.values())), volatilities(covariances)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return {"pair_correlation": covariances[:, i, j] / (sd[:, i] * sd[:, j])}
 
 
 def _exposures(

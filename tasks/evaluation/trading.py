@@ -1,4 +1,4 @@
-"""The portfolio stage: what each model's strategies earned, beside two that need no model."""
+"""The portfolio stage: what each model's strategies earned, beside some that need no model."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -101,16 +101,19 @@ def trade_strategies(assessment: Assessment, returns: Matrix) -> Rows:
 
 
 def trade_benchmarks(assessment: Assessment, returns: Matrix) -> Rows:
-    """Do the same for equal weights, and for the optimum of the whole sample's covariance.
+    """Do the same for equal weights, the optimum of the whole sample's covariance, and any assets
+    that are held alone, or as cash while they do not trade.
 
     No investor could have known that optimum. It is empty if the covariance is singular.
     """
-    store, names = assessment.job.store, [EQUAL_WEIGHTS, UNCONDITIONAL]
+    alone = assessment.yardstick.portfolio.single_assets(pd.Index(assessment.job.assets))
+    store, names = assessment.job.store, [EQUAL_WEIGHTS, UNCONDITIONAL, *alone]
     covariance, tradable = sample_moments(returns)[0], assessment.universe().tradable[:-1]
     calmest = np.zeros(tradable.shape)
     for rows, assets in stretches(tradable & has_forecast(covariance)):
         calmest[rows, assets] = least_variance(among(covariance, assets, (0, 1))[None])
-    weights = np.stack([equal_weights(tradable), calmest], axis=1)
+    singles = [tradable * (np.arange(tradable.shape[1]) == k) for k in alone.values()]
+    weights = np.stack([equal_weights(tradable), calmest, *singles], axis=1)
     arrays, tables = _trade(assessment, "", names, weights, returns)
     time = store.labels(assessment.group, "time")
     coordinates = {"time": time, "strategy": pd.Index(names)}

@@ -149,7 +149,7 @@ def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -
     job, yardstick = assessment.job, assessment.yardstick
     terms = digest(
         [(book.positions is None, book.start) for book in yardstick.books.values()],
-        (yardstick.limits, yardstick.risk.hedges),
+        (yardstick.limits, yardstick.risk.hedges, list(yardstick.pairs.values())),
         [strategy.model_dump() for strategy in yardstick.portfolio.strategies],
         (yardstick.convention, yardstick.periods_per_year, yardstick.risk_free),
     )

@@ -229,6 +229,10 @@ def _yardstick(request: Request, data: MarketData, schedule: Schedule) -> Yardst
     with request.located("[portfolio] strategies:"):
         for strategy in study.portfolio.strategies:
             strategy.check(data.returns.columns)
+    with request.located("[portfolio]"):
+        study.portfolio.single_assets(data.returns.columns)
+    with request.located("[evaluation]"):
+        pairs = study.evaluation.chosen_pairs(data.returns.columns)
     return Yardstick(
         study.evaluation,
         study.risk,
@@ -239,6 +243,7 @@ def _yardstick(request: Request, data: MarketData, schedule: Schedule) -> Yardst
         None if data.fine is None else period_bounds(data.returns.index, data.fine.index),
         strictest(model.limits for model in study.backtest.models.values()),
         Probes.of(data.returns[: schedule.first]),
+        pairs,
     )
 
 

@@ -1,15 +1,24 @@
 """The study's tables on how to judge forecasts: [evaluation] and [portfolio]."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+import pandas as pd
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ...common.errors import InputError
+from ...common.errors import InputError, suggest
+from ...storage.reader.options import Name, listed
 from ...storage.settings import Count, Number, Seed, Settings
 from .strategy import Strategy
 
 MINIMUM_VARIANCE = "minimum variance"
+_USUAL_PAIRS, _MOST_PAIRS = 3, 50
+
+
+def _positions(option: str, names: Sequence[str], assets: pd.Index) -> list[int]:
+    for name in (name for name in names if name not in assets):
+        raise InputError(f'{option} names "{name}", which is no asset. {suggest(name, assets)}')
+    return [int(k) for k in assets.get_indexer(pd.Index(names))]
 
 
 class Evaluation(Settings):
@@ -25,6 +34,20 @@ class Evaluation(Settings):
         5000, description="a whole number from 100 to 1,000,000"
     )
     seed: Seed = Field(0, description="a whole number, 0 or more")
+    pairs: list[Annotated[list[Name], Field(min_length=2, max_length=2)]] | None = Field(
+        None,
+        max_length=_MOST_PAIRS,
+        description=f'up to {_MOST_PAIRS} pairs of assets: [["US", "UK"]]',
+    )
+
+    def chosen_pairs(self, assets: pd.Index) -> dict[str, tuple[int, int]]:
+        """Return the pairs' positions by name. By default, each has the first asset in it."""
+        found = [(0, j) for j in range(1, min(len(assets), 1 + _USUAL_PAIRS))]
+        if self.pairs is not None:
+            found = [(i, j) for i, j in (_positions("pairs", pair, assets) for pair in self.pairs)]
+        for i in (i for i, j in found if i == j):
+            raise InputError(f'pairs has "{assets[i]}" with itself. Give two different assets.')
+        return {f"{assets[i]} and {assets[j]}": (i, j) for i, j in found}
 
     @model_validator(mode="after")
     def _subsample_holds_the_lags(self) -> Self:
@@ -48,6 +71,14 @@ class PortfolioSettings(Settings):
     strategies: list[Strategy] = Field(
         [], description='a list such as ["tangency", {strategy = "min_variance", long_only = true}]'
     )
+
+    benchmarks: Annotated[list[Name], BeforeValidator(listed)] = Field(
+        [], description='assets that are each held alone, such as ["US"]'
+    )
+
+    def single_assets(self, assets: pd.Index) -> dict[str, int]:
+        """Return the position of each benchmark's asset, by the benchmark's name."""
+        return {f"{assets[k]} alone": k for k in _positions("benchmarks", self.benchmarks, assets)}
 
     @field_validator("strategies", mode="before")
     @classmethod
