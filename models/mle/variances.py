@@ -200,12 +200,13 @@ class Variances:
         """Return E[h] for each of the next periods."""
         if horizon == 1:
             return self.owed[:1]
-        after, owed = self._stepper(self.intercept), list(self.owed)
-        path = [owed[0]]
-        for _ in range(1, horizon):
-            owed = after(owed, owed[0], self.falls * owed[0])
-            path.append(owed[0])
-        return np.array(path)
+        lags = self._persistence
+        path = np.zeros((horizon + len(lags), self.owed.shape[1]))
+        path[: len(lags)] = self.owed
+        path[1:] += self.intercept
+        for t in range(horizon - 1):
+            path[t + 1 : t + 1 + len(lags)] += lags * path[t] if lags.ndim == 2 else lags @ path[t]
+        return path[:horizon]
 
     def growth(self, shocks: Matrix) -> Vector:
         """Return the log growth of the state in each period if there were no intercept."""
