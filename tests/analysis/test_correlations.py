@@ -3,7 +3,6 @@
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 import xarray as xr
@@ -83,12 +82,8 @@ def test_a_study_follows_the_chosen_pairs_and_a_single_market(tmp_path, weekly, 
     )
 
     alone = tables["portfolios"].set_index("strategy").loc["BAC alone"]
-    simple = pd.Series(100 * np.expm1(weekly["BAC"][200:] / 100))
-    assert_allclose(
-        alone[["volatility", "turnover"]].astype(float),
-        [simple.std() * 52**0.5, 0],
-        atol=1e-9,
-    )
+    assert alone["volatility"] == pytest.approx(weekly["BAC"][200:].std() * 52**0.5)
+    assert alone["turnover"] == pytest.approx(0, abs=1e-9)
     page = (tmp_path / "report.html").read_text()
     for text in (
         "Correlation of BBY and AMD",

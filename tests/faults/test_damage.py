@@ -17,6 +17,7 @@ from tests.faults.sites import DiskSite, on_disk
 from tests.faults.sweep import without_log
 
 CHUNK = "results.zarr/models/led/covariance/c.0.0.0"
+pytestmark = pytest.mark.filterwarnings("ignore:.*The predicted means have a negative")
 
 
 @pytest.fixture(scope="module")

@@ -20,7 +20,7 @@ MODELS = [
     Auto(),
     FlexM(),
     FlexM(shrinkage="auto", leverage=True),
-    CCC(leverage=True, margins="t", p=2),
+    CCC(leverage=True, p=2),
     DCC(distribution="t", asymmetric=True),
     DCC(likelihood="composite", shrinkage=True),
     EWMA(),
@@ -109,6 +109,20 @@ def test_the_likelihood_is_that_of_the_assets_present(model):
     expected = sum(stats.multivariate_t(shape=h * (1 - 2 / nu), df=nu).logpdf(x) for h, x in pairs)
     assert fit.loglikelihood == pytest.approx(expected)
     assert 'Not fitted      "CVX"' in fit.summary()
+
+
+def test_a_copula_joins_the_margins_of_the_assets_present():
+    fit = CCC(margins="t").fit(CHANGING)
+    nus = fit.params["margin_nu"].reindex(fit.assets)
+    nus, expected = nus.fillna(nus.median()).to_numpy(), 0.0
+    for h, x in zip(fit.covariances.to_numpy(), fit.residuals.to_numpy(), strict=True):
+        if (own := np.isfinite(x + np.diag(h))).any():
+            h, x, nu = h[np.ix_(own, own)], x[own], nus[own]
+            margins = stats.t(nu, scale=(sd := np.sqrt(np.diag(h))) * np.sqrt(1 - 2 / nu))
+            scores = stats.norm.ppf(margins.cdf(x))
+            expected += stats.multivariate_normal(cov=h / np.outer(sd, sd)).logpdf(scores)
+            expected += (margins.logpdf(x) - stats.norm.logpdf(scores)).sum()
+    assert fit.loglikelihood == pytest.approx(expected)
 
 
 @every_model
