@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import flexm
 
 from .common import finish, peak_megabytes, shared, shared_table, timed, verdict
-from .validation import example_2
+from .validation.tsay import example_2
 
 PREDICTORS = ["world_return", "default_spread", "term_spread", "div_yield", "t_bill"]
 

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 import flexm
 
 from .common import daily_stocks, finish, race, shared_table, verdict
-from .validation import example_2
+from .validation.tsay import example_2
 
 
 def dcc_against_peers(assets):

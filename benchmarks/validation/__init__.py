@@ -1,0 +1,1 @@
+"""Compares the models with published results and with peers."""
