@@ -1,7 +1,6 @@
 """Results that R packages have published or recorded."""
 
 import json
-from dataclasses import dataclass
 
 import multigarch
 import numpy as np
@@ -16,38 +15,20 @@ from .page import row, section
 
 def garch(published):
     section(
-        "GARCH",
-        "Fiorentini, Calzolari and Panattoni's benchmark on DEM/GBP, as quoted by tsgarch.\n"
-        "Their mean is subtracted, and so counts as known in flexm's standard errors.",
+        "GARCH with a joint mean",
+        "Fiorentini, Calzolari and Panattoni's benchmark on DEM/GBP, as quoted by tsgarch.",
     )
-    returns = pd.read_csv(shared("data/dem_gbp.csv"))["ret_pct"] - published["coef"][0]
-    fit = flexm.GARCH(mean="zero").fit(returns)
-    for k, name in enumerate(fit.params, start=1):
-        row(name, fit.params[name], published["coef"][k], 6, 1e-5)
-    for kind, key in {"hessian": "se_hessian", "sandwich": "se_qml"}.items():
-        for k, (name, error) in enumerate(fit.standard_errors(kind).items(), start=1):
-            row(
-                f"{name}, {kind} error",
-                error,
-                published[key][k],
-                5,
-                round(0.05 * published[key][k], 5),
-            )
+    fit = flexm.GARCH(joint_mean=True).fit(pd.read_csv(shared("data/dem_gbp.csv"))["ret_pct"])
+    found = {
+        "": (fit.params, "coef"),
+        ", hessian error": (fit.standard_errors("hessian"), "se_hessian"),
+        ", sandwich error": (fit.standard_errors(), "se_qml"),
+    }
+    for kind, (values, key) in found.items():
+        ours = np.concatenate([*values.values()], axis=None)
+        for name, *pair in zip(published["order"], ours, published[key], strict=True):
+            row(name + kind, *pair, 6, 2e-5 if kind else 1e-5)
     row("Log-likelihood", fit.loglikelihood, published["loglik"], 4, 1e-3)
-
-
-@dataclass(frozen=True, kw_only=True)
-class GivenMargins(flexm.DCC):
-    """DCC whose first step is replaced by rmgarch's estimates."""
-
-    margins: dict
-
-    def univariate(self, sample, done, part):
-        fits = super().univariate(sample, done, part)
-        for fit, asset, scale in zip(fits, sample.assets, sample.scale, strict=True):
-            fit[:3] = [self.margins[f"[{asset}].{name}"] for name in ("omega", "alpha1", "beta1")]
-            fit[0] /= scale**2
-        return fits
 
 
 def dcc():
@@ -67,10 +48,20 @@ def dcc():
         theirs = reference[key]["loglik"]
         row(f"{title}: log-likelihood", fit.loglikelihood, theirs, 2, None if title == "t" else 1)
         if title == "t":
-            given = GivenMargins(mean="zero", margins=reference[key]["marginal_coefs"], **options)
-            borrowed = given.fit(returns - means).loglikelihood
-            row("t: log-likelihood with rmgarch's margins", borrowed, theirs, 2, 1)
-            coefficients = [given.margins[f"[BA].{name}"] for name in ("omega", "alpha1", "beta1")]
+            recorded = reference[key]["marginal_coefs"]
+            fixed = {
+                name.rstrip("1"): {asset: recorded[f"[{asset}].{name}"] for asset in returns}
+                for name in ("omega", "alpha1", "beta1")
+            }
+            given = flexm.DCC(mean="zero", fixed=fixed, **options).fit(returns - means)
+            row(
+                "t: log-likelihood with rmgarch's margins `fixed`",
+                given.loglikelihood,
+                theirs,
+                2,
+                1,
+            )
+            coefficients = [values["BA"] for values in fixed.values()]
             x = (returns - means)["BA"].to_numpy()
             local = -scalar.loss(np.array(coefficients), *scalar.variance_data(x, False))[0]
             ours = flexm.GARCH(mean="zero", start="sample").fit(x).loglikelihood
@@ -101,3 +92,20 @@ def bekk(published):
                 0.5,
                 at_least=True,
             )
+    case = published["stocks_bonds.csv"]
+    theta, returns = np.array(case["theta"]), pd.read_csv(shared("data/stocks_bonds.csv"))
+    lower, (a, b) = np.array([[theta[0], 0], theta[1:3]]), theta[3:].reshape(2, 2, 2)
+    model = flexm.BEKK(form="full", mean="zero", fixed={"C": lower @ lower.T, "A": a, "B": b})
+    ours = model.fit(returns.select_dtypes("number")).loglikelihood
+    row("2 assets, with its published parameters `fixed`", ours, case["loglik_at_theta"], 2, 0.01)
+
+
+def gogarch():
+    section(
+        "GOGARCH", "rmgarch's log-likelihood by independent components, on the five Dow stocks."
+    )
+    theirs = json.loads(shared("reference/rmgarch.json").read_text())["gogarch_norm"]["loglik"]
+    returns = pd.read_csv(shared("data/dow5_daily_returns.csv"))
+    for method in ("ica", "moments"):
+        ours = flexm.GOGARCH(method=method).fit(returns).loglikelihood
+        row(f'`method="{method}"`', ours, theirs, 2, 0, at_least=True)
