@@ -40,6 +40,9 @@ def example():
         r_squared = study.predictability["out_of_sample_r_squared"]
         print(f"{name}: median R2 {r_squared.median():.1%}, {(r_squared < 0).sum()} negative")
         print((100 * table).round(1), flush=True)
+        if name == "The term spread's level":
+            placebo = flexm.bootstrap_fee(study, replications=100, method="placebo_iid").table
+            print((100 * placebo[["placebo", "placebo_mc"]]).round(1), flush=True)
 
 
 def _p_values(seed, **options):

@@ -52,7 +52,7 @@ def _pairs(source: Source) -> list[Block]:
     if not source.store.has(f"{(group := evaluation_group(source.best))}/pair_correlation"):
         return []
     paths = {name: source.evaluation(name, "pair_correlation") for name in source.scores.index}
-    note, panels = "pairs in the study's [evaluation] table chooses others.", {}
+    note, panels = "To follow other assets, set pairs in the study's [evaluation] table.", {}
     for k, pair in enumerate(source.store.labels(group, "pair")):
         traces = plots.lines(source.time, {n: v[:, k] for n, v in paths.items()}, source.names)
         panels[pair] = [Figure(f"Correlation of {pair}", plots.chart(traces), note)]
