@@ -59,8 +59,9 @@ class LinearPath:
         self.path = np.empty((len(values) + 1, len(first))) if out is None else out
         self.path[0] = first
         if not others and np.ndim(weight) < 2 and np.ndim(b) < 2:
-            c, weight, b = (np.full(len(first), item, dtype=float) for item in (c, weight, b))
-            filters.run_each(self.path, c, weight, np.ascontiguousarray(values), b)
+            each = np.empty((3, len(first)))
+            each[0], each[1], each[2] = c, weight, b
+            filters.run_each(self.path, each[0], each[1], np.ascontiguousarray(values), each[2])
             return
         self.path[1:] = c
         for weight, values in terms.values():

@@ -11,7 +11,7 @@ with higher orders a part of each later one.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, takewhile, zip_longest
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
@@ -31,7 +31,11 @@ def lag_name(name: str, lag: int) -> str:
 
 
 def _names(params: Params, name: str) -> list[str]:
-    return list(takewhile(params.__contains__, (lag_name(name, lag) for lag in count(1))))
+    names, key = [], name
+    while key in params:
+        names.append(key)
+        key = lag_name(name, len(names) + 1)
+    return names
 
 
 def _lags(params: Params) -> list[tuple[Any, Any]]:
