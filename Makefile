@@ -11,7 +11,7 @@ demo: .venv/.product
 test: .venv/.dev
 	$(BIN)/python -m pytest -m "not processes"
 
-# Real Prefect servers, schedulers, workers and S3, runs that are killed, and long series of reruns.
+# Real Prefect servers, schedulers, workers and S3, killed runs, reruns and long simulations.
 test-processes: .venv/.dev
 	$(BIN)/python -m pytest -m processes
 

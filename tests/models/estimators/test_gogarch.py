@@ -25,6 +25,7 @@ def mixed():
     return y @ MIXING.T
 
 
+@pytest.mark.processes
 @every_method
 def test_the_mixing_matrix_is_recovered(mixed, method):
     fit = GOGARCH(method=method).fit(mixed)

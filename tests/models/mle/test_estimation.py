@@ -124,6 +124,7 @@ def check_likelihood(fit):
     assert fit.loglikelihood == pytest.approx(maximised - jacobian, abs=0.05)
 
 
+@pytest.mark.processes
 @every_parametric
 def test_simulated_parameters_are_recovered(model):
     truth = fitted(model)[0]
