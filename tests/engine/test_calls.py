@@ -49,6 +49,7 @@ replications = 5
 
 
 @pytest.mark.processes
+@pytest.mark.filterwarnings("ignore:.*The predicted means have a negative")
 def test_it_takes_all_that_a_study_can_say_and_gives_the_same(tmp_path, client):
     x, rate = PRICES[["BAC"]] % 1, pd.Series(1e-4, PRICES.index, name="rate")
     for name, table in {"prices": PRICES, "x": x, "rate": rate}.items():

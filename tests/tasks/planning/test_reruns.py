@@ -44,6 +44,7 @@ def study(tmp_path, monkeypatch):
     return write
 
 
+@pytest.mark.filterwarnings("ignore:.*The predicted means have a negative")
 def test_appended_rows_cost_only_their_refits_and_give_the_same_results(
     study, tmp_path, client, monkeypatch
 ):
