@@ -66,5 +66,5 @@ def running(module, *arguments, cwd=ROOT, **settings):
 
 def prefect_server_of(process):
     """Return the Prefect server that one of these processes has started."""
-    (server,) = (child for child in process.children() if "flexm.flows.server" in child.cmdline())
+    (server,) = (each for each in process.children() if "flexm.flows.own_server" in each.cmdline())
     return server
