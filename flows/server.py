@@ -19,7 +19,7 @@ from prefect.settings import (
 )
 
 from ..common.errors import FlexmError
-from .own_server import answers, own_server
+from .own_server import ANY_PORT, address_at, answers, own_server
 
 _PROBE_SECONDS = 10.0
 _REFUSED = (401, 403)
@@ -88,7 +88,7 @@ def prefect_server(port: int) -> Iterator[Server]:
 
     A local one shares its database with the temporary servers of `flexm run`.
     """
-    settings, ui = get_current_settings(), f"http://127.0.0.1:{port}"
+    settings, ui = get_current_settings(), address_at(port)
     if url := settings.api.url:
         require_server()
         yield Server(url, public(settings.ui_url or url.removesuffix("/api")))
@@ -97,7 +97,7 @@ def prefect_server(port: int) -> Iterator[Server]:
             raise FlexmError(f"Another program uses port {port}. Choose another with --port.")
         yield Server(f"{ui}/api", _current_pages(ui))
     else:
-        with own_server(port, ui) as process:
+        with own_server(port) as (_, process):
             yield Server(f"{ui}/api", _current_pages(ui), process)
 
 
@@ -107,10 +107,10 @@ def temporary_server() -> Iterator[None]:
 
     Prefect's own temporary server dies with the terminal's Ctrl-C, and the run then waits on it.
     """
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    address = f"http://127.0.0.1:{port}"
-    with own_server(port, address, "temporary"), using_server(Server(f"{address}/api", address)):
+    with (
+        own_server(ANY_PORT, "temporary") as (address, _),
+        using_server(Server(f"{address}/api", address)),
+    ):
         yield
 
 
