@@ -1,5 +1,6 @@
 """Real processes for the tests. Each is ended by its own id when its block ends."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -12,11 +13,18 @@ import psutil
 from tests.data import ROOT, environment
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+# The system hands out ports from 32768 up to whoever asks. Below that, each of pytest's processes
+# has a block of its own.
+_FIRST_PORT = 20000 + 100 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_PORTS = iter(range(_FIRST_PORT, _FIRST_PORT + 100))
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    """Return a port that stays free until a server, which may be slow to start, binds it."""
+    for port in _PORTS:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("no port is free")
 
 
 def wait_for(condition, seconds=120):
