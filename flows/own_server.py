@@ -47,16 +47,24 @@ def own_server(port: int, kind: str = "full") -> Iterator[tuple[str, Any]]:
             process = start_child(__name__, *arguments, settings=_settings(port), output=log)
             stack.callback(process.wait)
             stack.callback(process.kill)
-            deadline = time.monotonic() + _START_SECONDS
-            while not ((port := port or int(bound.read_text() or 0)) and answers(address_at(port))):
-                if process.poll() is not None or time.monotonic() > deadline:
-                    raise FlexmError(
-                        f"Prefect's server did not start ({_cause(process.returncode, log)}). Try "
-                        "`prefect server start` to see more. Prefect's files are in "
-                        f"{get_current_settings().home}, and `flexm run --direct` needs no server."
-                    )
-                time.sleep(0.3)
-        yield address_at(port), process
+            address = _wait_until_ready(process, port, bound, log)
+        yield address, process
+
+
+def _wait_until_ready(process: Any, port: int, bound: Path, log: IO[bytes]) -> str:
+    """Return the server's address once it answers."""
+    deadline = time.monotonic() + _START_SECONDS
+    while True:
+        port = port or int(bound.read_text() or ANY_PORT)
+        if port != ANY_PORT and answers(address_at(port)):
+            return address_at(port)
+        if process.poll() is not None or time.monotonic() > deadline:
+            raise FlexmError(
+                f"Prefect's server did not start ({_cause(process.returncode, log)}). Try "
+                "`prefect server start` to see more. Prefect's files are in "
+                f"{get_current_settings().home}, and `flexm run --direct` needs no server."
+            )
+        time.sleep(0.3)
 
 
 def _settings(port: int) -> dict[str, str]:
