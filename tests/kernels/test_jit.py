@@ -3,11 +3,13 @@ import pytest
 from flexm.kernels import jit, vech
 
 
-def test_the_hash_changes_with_any_file(tmp_path):
+@pytest.mark.parametrize("callee", ["callee.py", "folder/callee.py"])
+def test_the_hash_changes_with_any_file(tmp_path, callee):
+    (tmp_path / "folder").mkdir()
     (tmp_path / "caller.py").write_text("one = 1")
-    (tmp_path / "callee.py").write_text("two = 2")
+    (tmp_path / callee).write_text("two = 2")
     before = jit.source_hash(tmp_path)
-    (tmp_path / "callee.py").write_text("two = 3")
+    (tmp_path / callee).write_text("two = 3")
     assert jit.source_hash(tmp_path) != before
 
 
