@@ -5,8 +5,9 @@ import numpy as np
 from ..common.errors import InputError, require_count, require_flag
 from ..common.frames import Returns, as_frame
 from ..common.inputs import Significance, require_rows
-from ..kernels import elements, gaussian
+from ..kernels import gaussian
 from ..kernels.arrays import Matrix
+from ..kernels.first_step import elements
 from ..models.fits.fit import Fit
 from ..models.mle.packing import matrix_power, to_correlation
 from ..models.sample import Sample

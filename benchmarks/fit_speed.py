@@ -5,7 +5,7 @@ from itertools import combinations
 import multigarch
 import numba
 import numpy as np
-from flexm.kernels import elements
+from flexm.kernels.first_step import elements
 from flexm.models.sample import Sample
 from threadpoolctl import threadpool_limits
 

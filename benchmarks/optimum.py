@@ -7,7 +7,7 @@ import sys
 from itertools import combinations, product
 
 import numpy as np
-from flexm.kernels import elements
+from flexm.kernels.first_step import elements
 from flexm.models.sample import Sample
 from threadpoolctl import threadpool_limits
 

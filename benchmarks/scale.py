@@ -13,7 +13,7 @@ from pathlib import Path
 import numba
 import numpy as np
 from distributed import get_task_stream
-from flexm.kernels import elements
+from flexm.kernels.first_step import elements
 from flexm.models.sample import Sample
 from flexm.tasks.cluster.connect import connect
 from threadpoolctl import threadpool_limits

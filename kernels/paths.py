@@ -11,7 +11,7 @@ import numpy as np
 
 from .arrays import Indices, Matrix
 from .jit import helper, kernel
-from .lanes import WIDTH, load, store
+from .simd.lanes import WIDTH, load, store
 
 #: An asset that keeps less than this share of its variance, given those before it, keeps none.
 _SINGULAR = 1e-12

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ..common.errors import InputError, require_choice, warn
 from ..common.inputs import square_table
 from ..kernels.arrays import Matrix
-from ..kernels.projection import project_newton
-from ..kernels.sharapov import project_sharapov
+from ..kernels.psd.projection import project_newton
+from ..kernels.psd.sharapov import project_sharapov
 
 METHODS = {"newton": project_newton, "sharapov": project_sharapov}
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...kernels import auto_memory, auto_paths, averages
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
-from ...kernels.lanes import WIDTH
+from ...kernels.auto import auto_memory, auto_paths, averages
+from ...kernels.simd.lanes import WIDTH
 from ..mle.packing import pack, unpack
 from ..paths.batch import Batch, Step
 from . import market

@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...common.universe import complete_block, stretches
-from ...kernels import averages
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
+from ...kernels.auto import averages
 from ..gaps.imputer import pairwise
 
 #: The most of its variance that an asset keeps when hedged with one other, and with all others.

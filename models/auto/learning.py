@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels.arrays import Indices, Matrix
-from ...kernels.averages import window_squares
+from ...kernels.auto.averages import window_squares
 from ..estimate import Estimate, Part
 from ..sample import Sample
 from . import volatility

@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...kernels import averages
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
+from ...kernels.auto import averages
 
 #: The kinds of series, in the order of their columns.
 SERIES = ("asset", "market", "specific")

@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...kernels import averages
 from ...kernels.arrays import Cube, Flags, Indices, Matrix
+from ...kernels.auto import averages
 from .market import Market, columns, first_ratios
 
 #: The half-lives of the matrices: two of returns in periods, then in days two of specific returns

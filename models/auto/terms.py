@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...kernels.arrays import Cube, Matrix, Vector
-from ...kernels.terms import Stacks, add_terms
+from ...kernels.auto.terms import Stacks, add_terms
 from .market import columns
 from .memory import LIVES, Reading
 

@@ -7,8 +7,8 @@ from scipy.linalg import lapack
 
 from ...common.errors import FlexmError
 from ...kernels.arrays import Cube, Flags, Matrix, Vector
+from ...kernels.auto.terms import apply_terms
 from ...kernels.quadratic_program import FAR, Constraints
-from ...kernels.terms import apply_terms
 from .market import columns
 from .terms import FORMS, TERMS, Terms
 

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...common.errors import InputError, quoted, require_choice, require_flag, require_weight
-from ...kernels import elements
 from ...kernels.arrays import Cube, Indices, Matrix
-from ...kernels.likelihood import A, B, C, G
+from ...kernels.first_step import elements
+from ...kernels.first_step.likelihood import A, B, C, G
 from ..estimate import ASSET_PAIR, Estimate, Part, Stage, Variable
 from ..families.shrinkage import Shrunk, best_intensity, shrunk_correlation
 from ..fits.fit import Fit

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment, minimize
 
 from ...common.errors import InputError, require_choice, require_count
-from ...kernels import elements
 from ...kernels.arrays import Matrix, Vector
+from ...kernels.first_step import elements
 from ..estimate import Part
 from ..families.rotated import RotatedModel, principal_components, with_positive_peaks
 from ..mle.margins import Form, fit_margins

@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from ...common.errors import InputError, require_count
-from ...kernels import elements
 from ...kernels.arrays import Matrix, Vector
+from ...kernels.first_step import elements
 from ..families.rotated import RotatedModel, principal_components, rotation_block
 from ..mle.margins import Form, fit_margins, margin_objective
 from ..mle.residuals import Residuals

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix, Vector
-from ...kernels.local_correlation import local_correlations, local_correlations_back
+from ...kernels.mle.local_correlation import local_correlations, local_correlations_back
 from ..mle.margins import CAP
 from ..mle.packing import pack, to_correlation, unpack, unpack_gradient
 from ..mle.pieces import LinearPath, barrier, joint_density

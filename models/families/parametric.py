@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, require_choice, require_flag
-from ...kernels import elements
 from ...kernels.arrays import Matrix
+from ...kernels.first_step import elements
 from ..estimate import MEAN_PARAMS, MEAN_VARIABLES, Estimate, Part, Stage, Variable
 from ..fits.fit import Fit, table
 from ..fixed import Fixable, require_semidefinite

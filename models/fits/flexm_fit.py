@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import count
-from ...kernels import elements
 from ...kernels.arrays import Indices
+from ...kernels.first_step import elements
 from .fit import Fit, table
 
 _BOUNDS = {

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels import elements
 from ...kernels.arrays import Matrix, Vector
+from ...kernels.first_step import elements
 from .optimise import maximise
 from .pieces import nu_block, separate_density
 from .residuals import MOVES, Residuals

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import digamma
 
-from ...kernels import filters
 from ...kernels.arrays import Matrix, Vector
-from ...kernels.density import density_terms
+from ...kernels.mle import filters
+from ...kernels.mle.density import density_terms
 from .space import Block, Params
 
 BARRIER = 1e-3

@@ -2,7 +2,7 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
-from flexm.kernels import elements
+from flexm.kernels.first_step import elements
 from numpy.testing import assert_array_equal
 
 from tests import data, plain

@@ -4,8 +4,8 @@ import re
 import numba
 import numpy as np
 import pytest
-from flexm.kernels import likelihood as lk
-from flexm.kernels.lanes import WIDTH
+from flexm.kernels.first_step import likelihood as lk
+from flexm.kernels.simd.lanes import WIDTH
 from numpy.testing import assert_allclose
 
 from tests import data, plain

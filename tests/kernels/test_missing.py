@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from flexm.kernels import elements, missing
+from flexm.kernels import missing
+from flexm.kernels.first_step import elements
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from flexm.kernels import averages
+from flexm.kernels.auto import averages
 from flexm.models.auto.market import Market
 from flexm.models.auto.memory import Memory, Periods
 from hypothesis import given, settings

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Matrix, Vector
+from ..jit import helper
+from ..paths import place
+from ..simd.lane_math import clip, exp, log, maximum
+from ..simd.lanes import WIDTH, Lanes, absolute, load, splat, sqrt, store
 from . import averages
-from .arrays import Matrix, Vector
-from .jit import helper
-from .lane_math import clip, exp, log, maximum
-from .lanes import WIDTH, Lanes, absolute, load, splat, sqrt, store
-from .paths import place
 
 #: A series' rows: its averages as in `averages`, its rough and slow volatility, and then over the
 #: period the sums of its standardised returns and of their squares, and the day's capped return.

@@ -17,9 +17,9 @@ import math
 
 import numpy as np
 
-from .arrays import Matrix, Vector
-from .jit import helper, kernel
-from .linalg import diagonal, eigh, inner
+from ..arrays import Matrix, Vector
+from ..jit import helper, kernel
+from ..linalg import diagonal, eigh, inner
 from .projection import with_diagonal
 
 _RHO = 0.5

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .arrays import Vector
-from .jit import helper
+from ..arrays import Vector
+from ..jit import helper
 from .newton import Point, Triangle, along, box_step, clip, dot, times
 
 SEARCH = np.dtype(

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from ..common.universe import own_rows
-from .arrays import Indices, Matrix, Vector
-from .jit import helper, kernel
-from .lanes import WIDTH
+from ...common.universe import own_rows
+from ..arrays import Indices, Matrix, Vector
+from ..jit import helper, kernel
+from ..simd.lanes import WIDTH
 from .likelihood import (
     EXACT,
     FIELDS,

@@ -7,8 +7,8 @@ Row k of `forms` makes the k-th M: the position of its stack, and its elementwis
 
 import numpy as np
 
-from .arrays import Cube, Indices, Matrix, Vector
-from .jit import helper, kernel
+from ..arrays import Cube, Indices, Matrix, Vector
+from ..jit import helper, kernel
 
 Stacks = tuple[Cube, ...]
 

@@ -13,9 +13,9 @@ import math
 
 import numpy as np
 
-from .arrays import Matrix, Vector
-from .jit import helper, kernel
-from .linalg import diagonal, eigh, inner
+from ..arrays import Matrix, Vector
+from ..jit import helper, kernel
+from ..linalg import diagonal, eigh, inner
 
 _MAX_STEPS = 200
 _MAX_HALVINGS = 40

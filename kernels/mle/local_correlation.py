@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .arrays import Matrix, Vector
-from .jit import helper, kernel
-from .linalg import inner
+from ..arrays import Matrix, Vector
+from ..jit import helper, kernel
+from ..linalg import inner
 
 _FLOOR = 1e-20  # keeps a series that stands still from dividing by zero
 

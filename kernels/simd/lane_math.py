@@ -2,7 +2,7 @@
 
 import math
 
-from .jit import helper
+from ..jit import helper
 from .lanes import Lanes, choose, minimum, splat, split_exponent
 
 _ROOT_TWO, _LOG_TWO = math.sqrt(2.0), math.log(2.0)

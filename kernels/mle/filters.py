@@ -1,7 +1,7 @@
 """Linear recursions along time, in place. Run backward, each is the adjoint of itself."""
 
-from .arrays import Matrix, Vector
-from .jit import kernel
+from ..arrays import Matrix, Vector
+from ..jit import kernel
 
 
 @kernel

@@ -18,9 +18,9 @@ import math
 
 import numpy as np
 
-from .arrays import Matrix
-from .jit import helper
-from .lanes import WIDTH, Lanes, choose, load, minimum, splat, split_exponent, store
+from ..arrays import Matrix
+from ..jit import helper
+from ..simd.lanes import WIDTH, Lanes, choose, load, minimum, splat, split_exponent, store
 
 # Rows of the `point` argument. EXACT is 1 for the Hessian and 0 for the information matrix.
 C, A, B, G, MOMENT, EXACT, POINT_ROWS = range(7)

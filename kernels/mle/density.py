@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from .arrays import Matrix, Vector
-from .jit import helper, kernel
-from .lanes import WIDTH, load, minimum, splat, store
+from ..arrays import Matrix, Vector
+from ..jit import helper, kernel
+from ..simd.lanes import WIDTH, load, minimum, splat, store
 
 
 @helper

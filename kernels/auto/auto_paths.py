@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Cube, Matrix, Vector
+from ..jit import helper, kernel
+from ..paths import in_lanes, place
+from ..simd.lane_math import exp, log
+from ..simd.lanes import WIDTH, Lanes, load, minimum, splat, sqrt, store
 from . import auto_memory, averages
-from .arrays import Cube, Matrix, Vector
 from .auto_memory import FAST_BETA, PEER_BETA, ROUGH, ROWS, SLOW, SLOW_BETA, Constants, ratio
-from .jit import helper, kernel
-from .lane_math import exp, log
-from .lanes import WIDTH, Lanes, load, minimum, splat, sqrt, store
-from .paths import in_lanes, place
 
 #: A series' own features: those of `averages`, and the variance ratio.
 _OWN = averages.FEATURES + 1

@@ -6,7 +6,7 @@ rows, so that a step allocates nothing. A variable whose bounds are equal takes 
 
 from typing import TypeAlias
 
-from .jit import helper
+from ..jit import helper
 
 Point: TypeAlias = tuple[float, float, float, float]
 Triangle: TypeAlias = tuple[float, float, float, float, float, float, float, float, float, float]

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from .arrays import Cube, Indices, Matrix, Vector
-from .jit import helper, kernel
+from ..arrays import Cube, Indices, Matrix, Vector
+from ..jit import helper, kernel
 
 #: The half-lives, in rows, of a series' absolute values, its squares and its signed values.
 SIZE_LIVES, SQUARE_LIVES, SIGN_LIVES = (2.0, 8.0, 32.0, 128.0, 512.0), (8.0, 128.0), (3.0, 20.0)

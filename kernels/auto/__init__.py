@@ -1,0 +1,1 @@
+"""Auto's memory and terms, on observed rows and along simulated paths."""

@@ -1,0 +1,1 @@
+"""FlexM's first step: the fits of single variances and of pairs."""

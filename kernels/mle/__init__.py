@@ -1,0 +1,1 @@
+"""Recursions and densities of the likelihood models."""

@@ -1,0 +1,1 @@
+"""Projections onto the positive semi-definite matrices."""

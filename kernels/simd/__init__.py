@@ -1,0 +1,1 @@
+"""Vector lanes, in which several recursions run side by side."""
