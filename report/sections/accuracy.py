@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .. import plots
+from .. import figures
 from ..blocks import Block, Figure, Section, Table, Tabs, Text, as_table, fixed, flagged, share
 from ..source import Source
 
@@ -88,12 +88,8 @@ def _closing_hours(source: Source) -> Text | None:
 def _running_loss(source: Source) -> Figure:
     names = source.scores["qlike"].dropna().index
     losses = {name: source.forecast(name, "qlike")[:-1] for name in names}
-    gaps = {name: np.nancumsum(losses[name] - losses[source.best]) for name in names[1:]}
-    traces = plots.lines(source.time[:-1], gaps, source.names)
-    return Figure(
-        f"Cumulative QLIKE above {source.best}",
-        plots.chart(traces, showlegend=True),
-        "A steady rise is a steady loss of accuracy. A jump is a lead that rests on a few periods.",
+    return figures.cumulative_loss(
+        pd.DataFrame(losses, source.time[:-1]), source.best, source.names
     )
 
 

@@ -1,20 +1,13 @@
 """The first screen: the ranking, and the best model's view of the next period."""
 
-import numpy as np
-from scipy.cluster.hierarchy import leaves_list, linkage
+import pandas as pd
 
 from ...analysis.risk.record import FAILED
 from ...analysis.scores import correlations
-from ...common.universe import among
-from ...kernels.arrays import Indices, Matrix
-from .. import plots
-from ..blocks import Block, Figure, Table, as_table, fixed, number, p_value, renamed
+from .. import figures
+from ..blocks import Block, Figure, Table, as_table, fixed, p_value, renamed
 from ..losses import backtest_styles, latest_risk
 from ..source import Source
-
-_MOST_BARS = 24
-_MOST_CELLS = 600
-_HEIGHT = 290
 
 
 def ranking(source: Source) -> Table:
@@ -39,33 +32,14 @@ def next_period(source: Source) -> list[Block]:
 
 def _volatilities(source: Source) -> Figure:
     table = source.table("next_volatility", model=source.best).set_index("asset")
-    values = table["annualised"][source.live].sort_values(ascending=False)
     units = f"{source.convention.units}, {source.annual}"
-    if len(values) <= _MOST_BARS:
-        return Figure("Volatility", plots.bars(values, units, _HEIGHT))
-    highest = ", ".join(f"{asset} ({number(value)})" for asset, value in values[:3].items())
-    note = f"Median {number(values.median())}. Highest: {highest}."
-    return Figure("Volatility", plots.histogram(values.to_numpy(), units, _HEIGHT), note)
+    return figures.volatility_bars(table["annualised"][source.live], units)
 
 
 def _correlations(source: Source) -> Figure:
     matrix = correlations(source.evaluation(source.best, "next_covariance")[None])[0]
-    matrix = among(matrix, source.assets.get_indexer(source.live), (0, 1))
-    order, note = np.arange(len(matrix)), ""
-    if len(matrix) > 9 and np.isfinite(matrix).all():
-        order = _alike_together(matrix)
-        mean = (matrix.sum() - len(matrix)) / (matrix.size - len(matrix))
-        note = f"Mean {mean:.2f}. Assets that move together stand together."
-    if len(order) > _MOST_CELLS:
-        order = order[np.linspace(0, len(order) - 1, _MOST_CELLS).astype(int)]
-        note += f" {_MOST_CELLS} of them are shown."
-    plot = plots.heatmap(matrix[np.ix_(order, order)], list(source.live[order]), _HEIGHT)
-    return Figure("Correlation", plot, note)
-
-
-def _alike_together(correlation: Matrix) -> Indices:
-    distances = np.sqrt(np.maximum(1.0 - correlation[np.triu_indices(len(correlation), 1)], 0.0))
-    return np.asarray(leaves_list(linkage(distances, "ward")), dtype=np.int64)
+    frame = pd.DataFrame(matrix, source.assets, source.assets)
+    return figures.correlation_heatmap(frame.loc[source.live, source.live])
 
 
 def _value_at_risk(source: Source) -> Table:

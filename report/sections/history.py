@@ -6,38 +6,26 @@ import pandas as pd
 
 from ...common.errors import count
 from ...storage.store import evaluation_group
-from .. import plots
-from ..blocks import Block, Figure, Section, Tabs, Text, aligned, as_table, p_value
+from .. import figures
+from ..blocks import Block, Section, Tabs, Text, aligned, as_table, p_value
 from ..source import Source
 
 
 def section(source: Source) -> Section:
     root, units = math.sqrt(source.per_year), f"{source.convention.units}, {source.annual}"
     volatility = {
-        name: root * source.evaluation(name, "volatility") for name in source.scores.index
+        name: pd.DataFrame(root * source.evaluation(name, "volatility"), source.time, source.assets)
+        for name in source.scores.index
     }
-    best, note = volatility[source.best], ""
-    if len(source.assets) <= plots.MOST_LINES:
-        traces = plots.lines(source.time, dict(zip(source.assets, best.T, strict=True)))
-    else:
-        traces, note = (
-            plots.band("median asset", source.time, best),
-            "The band holds 80% of the assets.",
-        )
-    means = {
-        name: pd.DataFrame(values).mean(axis=1).to_numpy() for name, values in volatility.items()
-    }
+    means = pd.DataFrame({name: paths.mean(axis=1) for name, paths in volatility.items()})
     blocks: list[Block] = [
-        Figure(f"Volatility under {source.best}", plots.chart(traces, units), note),
-        Figure(
-            "Mean volatility, by model",
-            plots.chart(plots.lines(source.time, means, source.names), units),
-        ),
+        figures.volatilities(f"Volatility under {source.best}", volatility[source.best], units),
+        figures.by_model("Mean volatility, by model", means, source.names, units),
     ]
     if len(source.assets) > 1:
-        means = {name: source.evaluation(name, "mean_correlation") for name in volatility}
-        plot = plots.chart(plots.lines(source.time, means, source.names))
-        blocks.append(Figure("Mean correlation, by model", plot))
+        paths = {name: source.evaluation(name, "mean_correlation") for name in volatility}
+        means = pd.DataFrame(paths, source.time)
+        blocks.append(figures.by_model("Mean correlation, by model", means, source.names))
         blocks += [*_pairs(source), *_constancy(source)]
     frame = source.table("next_volatility").pivot(
         index="asset", columns="model", values="annualised"
@@ -54,8 +42,8 @@ def _pairs(source: Source) -> list[Block]:
     paths = {name: source.evaluation(name, "pair_correlation") for name in source.scores.index}
     note, panels = "To follow other assets, set pairs in the study's [evaluation] table.", {}
     for k, pair in enumerate(source.store.labels(group, "pair")):
-        traces = plots.lines(source.time, {n: v[:, k] for n, v in paths.items()}, source.names)
-        panels[pair] = [Figure(f"Correlation of {pair}", plots.chart(traces), note)]
+        own = pd.DataFrame({name: values[:, k] for name, values in paths.items()}, source.time)
+        panels[pair] = [figures.by_model(f"Correlation of {pair}", own, source.names, note=note)]
     return [Tabs(panels)]
 
 

@@ -1,0 +1,79 @@
+"""The figures that the report and notebooks share, from labelled data.
+
+Values are drawn in the units in which they come. Where a figure has a line for each model, a
+model's place in `names` fixes its colour, so that it is the same in every figure.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import leaves_list, linkage
+
+from ..kernels.arrays import Indices, Matrix
+from . import plots
+from .blocks import Figure, number
+
+_MOST_BARS = 24
+_MOST_CELLS = 600
+_HEIGHT = 290
+
+
+def _lines(paths: pd.DataFrame, names: Sequence[Any] = ()) -> list[plots.Plot]:
+    return plots.lines(paths.index, dict(zip(paths, paths.to_numpy().T, strict=True)), names)
+
+
+def volatilities(title: str, paths: pd.DataFrame, units: str) -> Figure:
+    """Return a line for each asset's column, or a band if there are many."""
+    if paths.shape[1] <= plots.MOST_LINES:
+        return Figure(title, plots.chart(_lines(paths), units))
+    traces = plots.band("median asset", paths.index, paths.to_numpy())
+    return Figure(title, plots.chart(traces, units), "The band holds 80% of the assets.")
+
+
+def by_model(
+    title: str, paths: pd.DataFrame, names: Sequence[str] = (), units: str = "", note: str = ""
+) -> Figure:
+    """Return one quantity through time, such as a correlation, from a column for each model."""
+    return Figure(title, plots.chart(_lines(paths, names), units), note)
+
+
+def cumulative_loss(losses: pd.DataFrame, best: str, names: Sequence[str] = ()) -> Figure:
+    """Return how far each model's QLIKE has run above that of `best`, from a column for each."""
+    gaps = losses.drop(columns=best).sub(losses[best], axis=0).fillna(0.0).cumsum()
+    return Figure(
+        f"Cumulative QLIKE above {best}",
+        plots.chart(_lines(gaps, names), showlegend=True),
+        "A steady rise is a steady loss of accuracy. A jump is a lead that rests on a few periods.",
+    )
+
+
+def volatility_bars(values: pd.Series, units: str, height: int = _HEIGHT) -> Figure:
+    """Return a bar for each asset, the highest first, or a histogram if there are many."""
+    values = values.sort_values(ascending=False)
+    if len(values) <= _MOST_BARS:
+        return Figure("Volatility", plots.bars(values, units, height))
+    highest = ", ".join(f"{asset} ({number(value)})" for asset, value in values[:3].items())
+    note = f"Median {number(values.median())}. Highest: {highest}."
+    return Figure("Volatility", plots.histogram(values.to_numpy(), units, height), note)
+
+
+def correlation_heatmap(correlation: pd.DataFrame, height: int = _HEIGHT) -> Figure:
+    """Return a correlation matrix in colour. In a large one, assets that are alike adjoin."""
+    matrix = correlation.to_numpy()
+    order, note = np.arange(len(matrix)), ""
+    if len(matrix) > 9 and np.isfinite(matrix).all():
+        order = _alike_together(matrix)
+        mean = (matrix.sum() - len(matrix)) / (matrix.size - len(matrix))
+        note = f"Mean {mean:.2f}. Assets that move together stand together."
+    if len(order) > _MOST_CELLS:
+        order = order[np.linspace(0, len(order) - 1, _MOST_CELLS).astype(int)]
+        note += f" {_MOST_CELLS} of them are shown."
+    plot = plots.heatmap(matrix[np.ix_(order, order)], list(correlation.index[order]), height)
+    return Figure("Correlation", plot, note)
+
+
+def _alike_together(correlation: Matrix) -> Indices:
+    distances = np.sqrt(np.maximum(1.0 - correlation[np.triu_indices(len(correlation), 1)], 0.0))
+    return np.asarray(leaves_list(linkage(distances, "ward")), dtype=np.int64)
