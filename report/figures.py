@@ -59,8 +59,13 @@ def volatility_bars(values: pd.Series, units: str, height: int = _HEIGHT) -> Fig
     return Figure("Volatility", plots.histogram(values.to_numpy(), units, height), note)
 
 
-def correlation_heatmap(correlation: pd.DataFrame, height: int = _HEIGHT) -> Figure:
-    """Return a correlation matrix in colour. In a large one, assets that are alike adjoin."""
+def correlation_heatmap(
+    correlation: pd.DataFrame, height: int = _HEIGHT, covariance: Matrix | None = None
+) -> Figure:
+    """Return a correlation matrix in colour, or in its place the covariances, if they are given.
+
+    In a large one, assets that are alike adjoin.
+    """
     matrix = correlation.to_numpy()
     order, note = np.arange(len(matrix)), ""
     if len(matrix) > 9 and np.isfinite(matrix).all():
@@ -71,7 +76,14 @@ def correlation_heatmap(correlation: pd.DataFrame, height: int = _HEIGHT) -> Fig
         order = order[np.linspace(0, len(order) - 1, _MOST_CELLS).astype(int)]
         note += f" {_MOST_CELLS} of them are shown."
     plot = plots.heatmap(matrix[np.ix_(order, order)], list(correlation.index[order]), height)
-    return Figure("Correlation", plot, note)
+    if covariance is None:
+        return Figure("Correlation", plot, note)
+    values = covariance[np.ix_(order, order)]
+    (trace,), most = plot["data"], float(np.abs(values).max())
+    trace |= {"z": values.astype(np.float32), "zmin": -most, "zmax": most}
+    trace["texttemplate"] = trace["texttemplate"] and "%{z:.3g}"
+    trace["hovertemplate"] = trace["hovertemplate"].replace("%{z}", "%{z:.4g}")
+    return Figure("Covariance", plot, note.replace("Mean", "Mean correlation"))
 
 
 def _alike_together(correlation: Matrix) -> Indices:

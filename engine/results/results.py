@@ -15,6 +15,8 @@ from ...common.errors import InputError, count
 from ...common.labels import label
 from ...models.estimate import ASSET_PAIR
 from ...report.build import render
+from ...report.notebook.result_plots import ResultPlots
+from ...report.notebook.summaries import results_html
 from ...report.source import Source
 from ...report.verdict import verdict
 from ...storage.files.place import Place
@@ -36,7 +38,7 @@ class Results:
     def __init__(self, run: RunForecasts) -> None:
         self._run = run
         with run.unchanged():
-            source = Source(run.store)
+            self._source = source = Source(run.store)
             #: Every table, by the name of its file in tables/.
             self.tables: dict[str, pd.DataFrame] = source.every_table()
             #: The returns that the models saw.
@@ -67,6 +69,15 @@ class Results:
         if self.warnings:
             lines.append(f"The run gave {count(len(self.warnings), 'warning')}: see .warnings.")
         return "\n\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return results_html(self._source)
+
+    @property
+    def plot(self) -> ResultPlots:
+        """The run's Plotly figures: `volatility`, `correlation`, `matrix`, `forecast` and `loss`.
+        Display `result.plot` to see their arguments."""
+        return ResultPlots(self._source, self._run)
 
     def covariances(self, model: str, horizon: int = 1) -> xr.DataArray:
         """Return the forecast for each time, (time, asset_i, asset_j), read as it is selected.

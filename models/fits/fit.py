@@ -1,7 +1,7 @@
 """A fitted model, with labels: its parameters, covariances, forecasts and simulations."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -24,6 +24,8 @@ from ..sample import Sample, widen
 from .future import Future, warn_of_indefinite
 from .later import as_later, check_convention, check_follows, doubts_about
 from .past import Past, Rows
+from .responses import Responses
+from .shown import Shown
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,7 +55,7 @@ def table(frame: pd.DataFrame) -> str:
     return frame.rename_axis(index=None, columns=None).to_string(float_format="{:#.4g}".format)
 
 
-class Fit(Future):
+class Fit(Future, Responses, Shown):
     """A model's parameters together with the returns that they have been run through.
 
     Every result is in the units of the returns. An asset without a forecast has NaN in its row and
@@ -163,7 +165,7 @@ class Fit(Future):
         """
         rows = len(self.returns)
         losses = np.zeros(rows)
-        for piece, covariances in self._start.pieces(self._residuals, self._labels):
+        for piece, covariances in self._pieces():
             residuals = self._residuals[piece]
             for part in stretches(with_forecast_and_return(covariances, residuals)):
                 own = part.of(covariances), part.of(residuals), part.assets
@@ -317,9 +319,12 @@ class Fit(Future):
     def _residuals(self) -> Matrix:
         return np.ascontiguousarray(self.returns.to_numpy() - self._means[:-1])
 
+    def _pieces(self) -> Iterator[tuple[slice, Cube]]:
+        """Yield `covariances` a few megabytes at a time, each piece with its rows."""
+        return self._start.pieces(self._residuals, self._labels)
+
     def _volatilities(self) -> Matrix:
-        pieces = self._start.pieces(self._residuals, self._labels)
-        return np.concatenate([np.sqrt(np.diagonal(h, 0, 1, 2)) for _, h in pieces])
+        return np.concatenate([np.sqrt(np.diagonal(h, 0, 1, 2)) for _, h in self._pieces()])
 
     @cached_property
     def _end(self) -> ChangingUniverse:

@@ -1,0 +1,1 @@
+"""Plots and summaries of fits and results, for notebooks. Those of a fit need no store."""

@@ -1,0 +1,34 @@
+"""The units and the period in which a notebook states volatilities."""
+
+import math
+from typing import Any, NamedTuple, Self
+
+import pandas as pd
+
+from ...common.calendar import periods_in_a_year
+from ...common.convention import described
+
+
+class Scale(NamedTuple):
+    """`units` are None if nobody has said what the returns are, and `per_year` if undated."""
+
+    units: str | None
+    per_year: float | None
+
+    @classmethod
+    def of(cls, returns: pd.DataFrame) -> Self:
+        return cls(described(returns).get("units"), periods_in_a_year(returns.index))
+
+    @property
+    def plain(self) -> str:
+        """The units of a return."""
+        return self.units or "units of the returns"
+
+    @property
+    def words(self) -> str:
+        """The units of a volatility."""
+        return f"{self.plain}, {'annualised' if self.per_year else 'for one period'}"
+
+    def volatility(self, deviations: Any) -> Any:
+        """Return standard deviations over one period as volatilities."""
+        return math.sqrt(self.per_year or 1.0) * deviations
