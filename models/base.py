@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any, ClassVar, Generic, TypeVar, cast
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from ..common.convention import keep_description
 from ..common.cores import available_cores
-from ..common.errors import InputError, count, require_count, warn
+from ..common.errors import InputError, count, require_count, suggest, warn
 from ..common.fine import FineReturns, attached
 from ..common.frames import Returns, as_frame, place, price_warning
 from ..common.universe import MAX_GAP, MIN_HISTORY, Presence
@@ -213,6 +213,26 @@ class Model(ABC, Generic[FitType]):
     def settings(self) -> dict[str, Any]:
         """Return the options as plain data. An outside series gives only its columns' names."""
         return dict(json.loads(json.dumps(vars(self), default=_plain)))
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the options by name, for scikit-learn. `deep` adds those of any members."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def with_options(self, **options: Any) -> Self:
+        """Return a model that differs in these options, which are named as in `get_params`.
+
+        It stands in for scikit-learn's `set_params`, since a model never changes.
+        """
+        known = self.get_params()
+        for name in sorted(options.keys() - known.keys()):
+            raise InputError(
+                f'{type(self).__name__} has no option "{name}". {suggest(name, known)}'
+            )
+        return replace(self, **options)
+
+    def __sklearn_clone__(self) -> Self:
+        """scikit-learn's own way would object to the options that `__post_init__` converts."""
+        return replace(self)
 
     def estimate(self, sample: Sample, threads: int = 1) -> Estimate:
         """Check the sample and run the stages in this process."""

@@ -9,7 +9,7 @@ import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -69,12 +69,13 @@ class Blend(TakesGaps[BlendFit]):
     # The members
 
     @property
-    def _members(self) -> list[Member]:
+    def _members_as_given(self) -> list[Member]:
         """The members as models. A name that no study has resolved is a kind of model."""
-        members = [
-            _look_up(m, {}) if isinstance(m, str) else m for m in self.members or RECOMMENDED
-        ]
-        return [self._with_own_options(member) for member in members]
+        return [_look_up(m, {}) if isinstance(m, str) else m for m in self.members or RECOMMENDED]
+
+    @property
+    def _members(self) -> list[Member]:
+        return [self._with_own_options(member) for member in self._members_as_given]
 
     def _with_own_options(self, member: Member) -> Member:
         for key in ("mean", "min_history", "max_gap"):
@@ -106,6 +107,32 @@ class Blend(TakesGaps[BlendFit]):
 
         members = [m.name if m.shared else as_entry(m.name, m.model) for m in self._members]
         return {**super().settings(), "members": members}
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the options by name. `deep` adds the members', as "members__ewma__weight"."""
+        options = super().get_params()
+        for name, model, _ in self._members_as_given if deep else ():
+            options |= {f"members__{name}__{k}": v for k, v in model.get_params().items()}
+        return options
+
+    def with_options(self, **options: Any) -> Self:
+        """Return a blend that differs in these options, which are named as in `get_params`."""
+        nested = {key: options.pop(key) for key in [*options] if key.startswith("members__")}
+        blend = super().with_options(**options)
+        if not nested:
+            return blend
+        members = {member.name: member.model for member in blend._members_as_given}
+        changes: dict[str, dict[str, Any]] = {}
+        for key, value in nested.items():
+            name, _, option = key.removeprefix("members__").rpartition("__")
+            if name not in members:
+                raise InputError(
+                    f'"{key}" names no member of the blend and its option, as '
+                    f'"members__ewma__weight" does. {suggest(name or option, members)}'
+                )
+            changes.setdefault(name, {})[option] = value
+        members |= {name: members[name].with_options(**own) for name, own in changes.items()}
+        return replace(blend, members=members)
 
     # What the members need of the data
 
