@@ -1,4 +1,6 @@
 # The public names. __init__.py reads this list, and so do editors and type checkers.
+from .adapters.optional import SkfolioCovariance as SkfolioCovariance
+from .adapters.optional import SkfolioPrior as SkfolioPrior
 from .analysis.accuracy import forecast_accuracy as forecast_accuracy
 from .analysis.accuracy import qlike as qlike
 from .analysis.accuracy import realised_covariance as realised_covariance

@@ -10,6 +10,7 @@ import flexm
 from tests.data import ROOT
 
 LAYERS = [
+    "adapters",
     "cli",
     "flows",
     "engine",
@@ -23,6 +24,7 @@ LAYERS = [
 ]
 TASKS = ["planning", "bootstraps", "evaluation", "backtests", "settings", "cluster"]
 HOMES = {
+    "adapters": ["skfolio", "sklearn"],
     "cli": ["typer", "rich"],
     "flows": ["prefect"],
     "report": ["plotly", "jinja2"],
