@@ -10,6 +10,9 @@ import pandas as pd
 
 MISSING = "\N{EN DASH}"
 
+# Anything smaller is rounding error, and does not decide how many decimals are shown.
+_NEGLIGIBLE = 1e-15
+
 Format: TypeAlias = Callable[[float], str]
 
 
@@ -80,7 +83,7 @@ def p_value(value: float) -> str:
 
 
 def share(value: float) -> str:
-    return f"{100 * value:.4g}%"
+    return f"{plain(100 * value)}%"
 
 
 def percent(value: float) -> str:
@@ -95,16 +98,19 @@ def fixed(digits: int) -> Format:
 def aligned(values: Any, digits: int = 4) -> Format:
     """Return the format that gives a typical one of the values `digits` significant digits."""
     sizes = np.abs(np.asarray(values, dtype=float)).ravel()
-    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    sizes = sizes[np.isfinite(sizes) & (sizes >= _NEGLIGIBLE)]
     typical = float(np.quantile(sizes, 0.75, method="lower")) if len(sizes) else 1.0
-    decimals = digits - 1 - math.floor(math.log10(typical))
-    if not -6 < decimals < 9:
-        return lambda value: f"{value:.{digits - 1}e}"
-    return fixed(max(decimals, 0))
+    return fixed(max(digits - 1 - math.floor(math.log10(typical)), 0))
 
 
 def number(value: float, digits: int = 3) -> str:
     return aligned([value], digits)(value) if math.isfinite(value) else MISSING
+
+
+def plain(value: float, digits: int = 4) -> str:
+    """Return a number without the zeros that would end its decimals."""
+    text = number(value, digits)
+    return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def as_table(

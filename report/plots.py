@@ -20,6 +20,12 @@ MOST_LINES = 8
 _MOST_POINTS = 1200
 _LONGEST_TICK = 16
 
+# Plotly would write 1.5e+4, 15k or 20µ. These formats have significant digits and no exponent.
+_IN_FULL = {"tickformat": ",.10~r", "hoverformat": ",.4~r"}
+_ROW_NUMBERS = {"exponentformat": "none", "separatethousands": True}
+#: The settings of an axis that shows decimals as percentages.
+PERCENT = {"tickformat": ",.10~p", "hoverformat": ",.3~p"}
+
 
 def text(name: object, longest: int = 40) -> str:
     """Return a name that Plotly shows as it is, cut short if it is long."""
@@ -104,9 +110,12 @@ def dots(name: str, time: pd.Index, values: Vector, colour: str, size: int) -> P
 
 
 def chart(traces: Sequence[Plot], y_title: str = "", height: int = 320, **layout: Any) -> Plot:
-    """Return a figure of traces with a legend above them."""
+    """Return a figure of traces with a legend above them, and every number written in full."""
     axis = {"gridcolor": "#edf0f3", "zerolinecolor": "#c5ccd4", "automargin": True}
-    y_axis = {"title": {"text": y_title, "standoff": 6}, "exponentformat": "e"}
+    # On an axis of dates, Plotly would take a number's format for a date's.
+    measured = any(isinstance(x, float) for trace in traces for x in trace.get("x", ()))
+    x_axis = _IN_FULL if measured else _ROW_NUMBERS
+    y_axis = {"title": {"text": y_title, "standoff": 6}, **_IN_FULL}
     return {
         "data": list(traces),
         "layout": {
@@ -116,7 +125,7 @@ def chart(traces: Sequence[Plot], y_title: str = "", height: int = 320, **layout
             "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
             "hovermode": "x unified",
             **layout,
-            "xaxis": axis | layout.get("xaxis", {}),
+            "xaxis": axis | x_axis | layout.get("xaxis", {}),
             "yaxis": axis | y_axis | layout.get("yaxis", {}),
         },
     }
@@ -141,7 +150,7 @@ def bars(values: pd.Series, x_title: str = "", height: int = 300) -> Plot:
     axis, sizes = _named_axis(list(values.index)), _numbers(values)
     trace = {"type": "bar", "orientation": "h", "y": axis["categoryarray"], "x": sizes}
     trace |= {"marker": {"color": COLOURS[0]}, "hovertemplate": "%{y}: %{x}<extra></extra>"}
-    trace |= {"texttemplate": "%{x:.3r}", "textposition": "outside", "cliponaxis": False}
+    trace |= {"texttemplate": "%{x:,.3r}", "textposition": "outside", "cliponaxis": False}
     return chart(
         [trace | {"textfont": axis["tickfont"], "constraintext": "none"}],
         height=height,

@@ -28,7 +28,6 @@ from ..blocks import (
 from ..source import Source
 from .fee_evidence import by_investor, evidence
 
-_PERCENT = {"tickformat": ".1~%", "hoverformat": ".2%"}
 _METHODS = {
     "model": "Each replication estimates on a simulated history, and applies the estimates to the "
     "observed one. The band shows estimation error after the fact.",
@@ -85,7 +84,7 @@ def _fees(source: Source, gamma: float) -> Figure:
         traces.append(
             plots.line(f"{name}, trend", source.time[:-1], trend, colour, width=2.5, dash="dash")
         )
-    plot = plots.chart(traces, "a year", yaxis=_PERCENT)
+    plot = plots.chart(traces, "a year", yaxis=plots.PERCENT)
     return Figure("The forecast fee and its Hodrick\N{EN DASH}Prescott trend", plot)
 
 
@@ -102,7 +101,7 @@ def _bands(source: Source, gamma: float) -> list[Figure]:
                 low, high = np.maximum(fee - 2 * error, 0.0), fee + 2 * error
             note += " Noise raises the whole band, so it does not show that the fee is real."
             traces = plots.shaded("capped", source.time[:-1], low, fee, high)
-            plot = plots.chart(traces, "a year", 280, yaxis=_PERCENT, showlegend=False)
+            plot = plots.chart(traces, "a year", 280, yaxis=plots.PERCENT, showlegend=False)
             figures.append(
                 Figure(f'Bands for the capped forecast fee, by the method "{method}"', plot, note)
             )
@@ -116,7 +115,7 @@ def _shares(source: Source, gamma: float) -> Figure:
         series["other added assets"] = other
     stacked = [trace | {"stackgroup": "wealth"} for trace in plots.lines(source.time, series)]
     return Figure(
-        "Shares of wealth under the cap", plots.chart(stacked, height=260, yaxis=_PERCENT)
+        "Shares of wealth under the cap", plots.chart(stacked, height=260, yaxis=plots.PERCENT)
     )
 
 
@@ -165,8 +164,8 @@ def _frontiers(source: Source) -> list[Block]:
             time: (rows["volatility"].to_numpy(), rows["mean"].to_numpy())
             for time, rows in table[table["set"] == name].groupby("time", sort=False)
         }
-        x_axis = _PERCENT | {"range": ranges["x"], "title": {"text": "volatility"}}
-        y_axis = _PERCENT | {"range": ranges["y"]}
+        x_axis = plots.PERCENT | {"range": ranges["x"], "title": {"text": "volatility"}}
+        y_axis = plots.PERCENT | {"range": ranges["y"]}
         plot = plots.chart(
             plots.fan(curves), "mean", hovermode="closest", xaxis=x_axis, yaxis=y_axis
         )

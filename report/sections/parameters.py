@@ -1,6 +1,7 @@
 """Each model's latest estimates, and their paths across the refits."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,20 @@ from ...common.errors import count
 from ...common.frames import place
 from ...storage.store import model_group
 from .. import plots
-from ..blocks import Block, Cell, Figure, Row, Section, Table, Tabs, Text, aligned, as_table
+from ..blocks import (
+    Block,
+    Cell,
+    Figure,
+    Row,
+    Section,
+    Table,
+    Tabs,
+    Text,
+    aligned,
+    as_table,
+    number,
+    plain,
+)
 from ..source import Source, is_square
 
 _MOST_SHOWN = 12
@@ -71,14 +85,14 @@ def estimates(parameters: list[tuple[str, np.ndarray, list[pd.Index]]]) -> list[
     tables: list[Block] = []
     if scalars:
         frame = pd.Series(scalars).to_frame("Value").rename_axis("Parameter")
-        tables.append(as_table("Single values", frame, formats=lambda value: f"{value:.4g}"))
+        tables.append(as_table("Single values", frame, formats=plain))
     for columns in vectors.values():
         frame = pd.DataFrame(columns)
         tables.append(as_table(f"By {frame.index.name}", frame.rename_axis(None)))
     if large:
         frame = pd.DataFrame(large, ["Least", "10%", "Median", "90%", "Most"]).T
         note = "tables/parameters.csv and the store have the entries."
-        tables.append(as_table("Matrices", frame, note, formats=lambda value: f"{value:#.4g}"))
+        tables.append(as_table("Matrices", frame, note, formats=partial(number, digits=4)))
     return tables + matrices
 
 

@@ -119,9 +119,7 @@ def _breaches(source: Source, portfolio: int, horizon: int, unit: str) -> Figure
         colour = plots.COLOURS[(0, 5, 2, 6)[k % 4]]
         traces.append(plots.line(f"{share(level)} VaR", time, -losses[:, k], colour))
     traces.append(plots.dots(f"hit at {share(levels[0])}", time[hits], gains[hits], "#c1121f", 7))
-    plot = plots.chart(
-        traces, plots.text(unit), hovermode="closest", yaxis={"exponentformat": "SI"}
-    )
+    plot = plots.chart(traces, plots.text(unit), hovermode="closest")
     return Figure(f"Gains and breaches under {source.best}", plot)
 
 

@@ -83,8 +83,6 @@ def _hedges(source: Source, rows: pd.DataFrame) -> Table:
 def _ratios(source: Source, portfolio: int, rows: pd.DataFrame) -> Figure:
     ratios = source.evaluation(source.best, "hedge_ratio")[:, portfolio].T
     series = dict(list(zip(rows["hedge"], ratios, strict=True))[: plots.MOST_LINES])
-    layout = {"showlegend": True, "yaxis": {"exponentformat": "SI"}}
-    plot = plots.chart(
-        plots.lines(source.time, series), plots.text(rows["unit"].iloc[0]), 260, **layout
-    )
+    unit = plots.text(rows["unit"].iloc[0])
+    plot = plots.chart(plots.lines(source.time, series), unit, 260, showlegend=True)
     return Figure("The positions to sell, through time", plot)
