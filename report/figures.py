@@ -1,7 +1,8 @@
 """The figures that the report and notebooks share, from labelled data.
 
 Values are drawn in the units in which they come. Where a figure has a line for each model, a
-model's place in `names` fixes its colour, so that it is the same in every figure.
+model's place in `names` fixes its colour, so that it is the same in every figure. Long lines are
+thinned and rounded to keep a page small, unless they are asked for `whole`.
 """
 
 from collections.abc import Sequence
@@ -20,31 +21,49 @@ _MOST_CELLS = 600
 _HEIGHT = 290
 
 
-def _lines(paths: pd.DataFrame, names: Sequence[Any] = ()) -> list[plots.Plot]:
-    return plots.lines(paths.index, dict(zip(paths, paths.to_numpy().T, strict=True)), names)
+def _lines(paths: pd.DataFrame, names: Sequence[Any], whole: bool) -> list[plots.Plot]:
+    columns = paths.to_numpy().T
+    traces = plots.lines(paths.index, dict(zip(paths, columns, strict=True)), names)
+    if not whole:
+        return traces
+    x = (
+        paths.index.astype(str) if isinstance(paths.index, pd.DatetimeIndex) else paths.index
+    ).tolist()
+    return [trace | {"x": x, "y": y} for trace, y in zip(traces, columns, strict=True)]
 
 
-def volatilities(title: str, paths: pd.DataFrame, units: str) -> Figure:
+def volatilities(title: str, paths: pd.DataFrame, units: str, *, whole: bool = False) -> Figure:
     """Return a line for each asset's column, or a band if there are many."""
     if paths.shape[1] <= plots.MOST_LINES:
-        return Figure(title, plots.chart(_lines(paths), units))
+        return by_model(title, paths, units=units, whole=whole)
     traces = plots.band("median asset", paths.index, paths.to_numpy())
-    return Figure(title, plots.chart(traces, units), "The band holds 80% of the assets.")
+    note = "The band holds 80% of the assets."
+    if whole and (drawn := len(traces[0]["x"])) < len(paths):
+        note += f" It is drawn at {drawn:,} of {len(paths):,} points."
+    return Figure(title, plots.chart(traces, units), note)
 
 
 def by_model(
-    title: str, paths: pd.DataFrame, names: Sequence[str] = (), units: str = "", note: str = ""
+    title: str,
+    paths: pd.DataFrame,
+    names: Sequence[str] = (),
+    units: str = "",
+    note: str = "",
+    *,
+    whole: bool = False,
 ) -> Figure:
     """Return one quantity through time, such as a correlation, from a column for each model."""
-    return Figure(title, plots.chart(_lines(paths, names), units), note)
+    return Figure(title, plots.chart(_lines(paths, names, whole), units), note)
 
 
-def cumulative_loss(losses: pd.DataFrame, best: str, names: Sequence[str] = ()) -> Figure:
+def cumulative_loss(
+    losses: pd.DataFrame, best: str, names: Sequence[str] = (), *, whole: bool = False
+) -> Figure:
     """Return how far each model's QLIKE has run above that of `best`, from a column for each."""
     gaps = losses.drop(columns=best).sub(losses[best], axis=0).fillna(0.0).cumsum()
     return Figure(
         f"Cumulative QLIKE above {best}",
-        plots.chart(_lines(gaps, names), showlegend=True),
+        plots.chart(_lines(gaps, names, whole), "cumulative difference in QLIKE", showlegend=True),
         "A steady rise is a steady loss of accuracy. A jump is a lead that rests on a few periods.",
     )
 
