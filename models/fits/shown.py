@@ -1,12 +1,25 @@
 """A fit in a notebook."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from ...kernels.arrays import Cube, Indices, Matrix
+from ..gaps.changing import ChangingUniverse
 from .higher import higher
 
 
-class Shown:
+class Shown(ABC):
     """The part of a Fit that draws and displays it."""
+
+    _start: ChangingUniverse
+    _labels: np.ndarray
+
+    @property
+    @abstractmethod
+    def _residuals(self) -> Matrix: ...
 
     @property
     def plot(self) -> Any:
@@ -16,3 +29,12 @@ class Shown:
 
     def _repr_html_(self) -> str:
         return str(higher("report.notebook.summaries").fit_html(self))
+
+    def _covariances_in(self, runs: list[range]) -> Iterator[tuple[Indices, Cube]]:
+        """Yield H for these runs of rows, in pieces with their rows. It skips those between."""
+        recursion, seen = self._start, 0
+        for run in runs:
+            before, rows = slice(seen, seen := run.start), slice(run.start, run.stop)
+            recursion = recursion.advance(self._residuals[before], self._labels[before])
+            for piece, covariances in recursion.pieces(self._residuals[rows], self._labels[rows]):
+                yield np.array(run[piece]), covariances

@@ -11,26 +11,30 @@ from plotly.graph_objects import Figure as Plotly
 
 from ...analysis.scores import correlations
 from ...common.errors import InputError, count, require_choice
-from ...common.labels import dates_of
+from ...common.labels import dates_of, label
 from ...common.universe import among, has_forecast
 from ...kernels.arrays import Indices, Matrix
 from ...models.fits.responses import positions
-from .. import figures, plots
+from .. import figures
 from ..blocks import Figure, as_table
+from .markup import as_html, as_plotly
 from .scale import Scale
-from .summaries import as_html
 
 Names = Hashable | Iterable[Hashable]
+#: A date, part of one such as "2020-03", or the label of an undated row.
+Bound = Any
 
-_LONGEST_TITLE = 120
-_MATRIX_HEIGHT = 460
+_MATRIX_HEIGHT = 520
+#: If the matrices of a span have more values than this, only so many of them are drawn.
+_MOST_VALUES, _DRAWN_ROWS = 2**26, 300
+_NO_FORECAST = "None of these assets has a forecast there. Choose other assets, or other rows."
 
 
 class Plotter:
     """Each public method of a subclass returns a Plotly figure."""
 
-    def __init__(self, assets: pd.Index, scale: Scale) -> None:
-        self._assets, self._scale = assets, scale
+    def __init__(self, assets: pd.Index, time: pd.Index, scale: Scale) -> None:
+        self._assets, self._time, self._scale = assets, _time_axis(time), scale
 
     def _offers(self) -> pd.DataFrame:
         """Return each plot's call, and the first line of its docstring."""
@@ -47,7 +51,7 @@ class Plotter:
         return "\n".join(f".plot.{call}\n    {words}" for call, words in offers.items())
 
     def _repr_html_(self) -> str:
-        return as_html("Plots", [as_table("", self._offers())])
+        return as_html("Each of these returns a Plotly figure", [as_table("", self._offers())])
 
     def __call__(self, *_: Any, **__: Any) -> None:
         raise InputError(f"plot is a set of figures. Call one of them:\n{self!r}")
@@ -56,55 +60,112 @@ class Plotter:
         """Return the positions of one asset, of several, or by default of all."""
         if assets is None:
             return np.arange(len(self._assets))
-        if not (names := as_list(assets)):
-            raise InputError("assets is empty. Name at least one, or leave it out for all.")
-        return positions(names, self._assets)
+        return positions(as_list("assets", assets), self._assets)
 
-    def _pair(self, a: Hashable, b: Hashable) -> tuple[int, int, str]:
-        """Return two assets' positions and their figure's title. Only two need no names."""
+    def _pair(self, a: Hashable, b: Hashable) -> tuple[Indices, str]:
+        """Return two assets' positions, and their figure's title. Only two need no names."""
         if len(self._assets) < 2:
             raise InputError("A correlation needs two assets, and there is one. Plot volatility().")
-        lone = a is None and b is None and len(self._assets) == 2
-        i, j = (0, 1) if lone else positions([a, b], self._assets).tolist()
-        return i, j, f"Correlation of {self._assets[i]} and {self._assets[j]}"
+        if a is None and b is None and len(self._assets) == 2:
+            a, b = self._assets
+        if a is None or b is None:
+            a, b = self._assets[:2]
+            raise InputError(f"A correlation needs two names, as in correlation({a!r}, {b!r}).")
+        pair = positions([a, b], self._assets)
+        return pair, "Correlation of {} and {}".format(*self._assets[pair])
+
+    def _span(self, start: Bound, end: Bound) -> range:
+        """Return the rows from one bound to the other, with both, as pandas would select them."""
+        time = self._time
+        extent = f"The rows run from {label(time[0])} to {label(time[-1])}."
+        dated = isinstance(time, pd.DatetimeIndex)
+        try:
+            if not dated and any(isinstance(bound, str) for bound in (start, end)):
+                raise TypeError
+            rows = range(len(time))[time.slice_indexer(start, end)]
+        except (KeyError, TypeError, ValueError):
+            kind = 'dates, such as "2020-03"' if dated else "numbers"
+            raise InputError(
+                f"start and end cannot be {start!r} and {end!r}. Give {kind}. {extent}"
+            ) from None
+        if not rows:
+            raise InputError(f"No row lies from start={start!r} to end={end!r}. {extent}")
+        return rows
+
+    def _runs(self, span: range) -> tuple[list[range], str]:
+        """Return the runs of rows that are worth their matrices, and a note if some are not."""
+        if len(span) <= max(_DRAWN_ROWS, _MOST_VALUES // len(self._assets) ** 2):
+            return [span], ""
+        rows = np.linspace(span[0], span[-1], _DRAWN_ROWS).round().astype(int)
+        note = f"{len(rows)} of {len(span):,} rows are drawn; set start and end to see all of some."
+        return [range(row, row + 1) for row in rows], note
+
+    def _by_asset(self, title: str, paths: pd.DataFrame, units: str, named: bool) -> Figure:
+        """Return a line for each asset, or a band if there are many and they were not `named`."""
+        if (known := paths.dropna(axis=1, how="all")).empty:
+            raise InputError(_NO_FORECAST)
+        draw = figures.by_model if named else figures.volatilities
+        figure = draw(title, known, units=units, whole=True)
+        return noted(figure, _left_out(paths.shape[1] - known.shape[1]))
 
     def _volatilities(self, title: str, deviations: pd.DataFrame, named: bool) -> Figure:
-        """Return a figure of standard deviations by asset. `named` assets each get a line."""
-        paths = self._scale.volatility(deviations)
-        if (known := paths.dropna(axis=1, how="all")).empty:
-            raise InputError("None of these assets has a forecast. Choose assets that trade.")
-        figure = (figures.by_model if named else figures.volatilities)(
-            title, known, units=self._scale.words
-        )
-        return noted(figure, _left_out(paths.shape[1] - known.shape[1]))
+        return self._by_asset(title, self._scale.volatility(deviations), self._scale.words, named)
+
+    def _correlations(self, title: str, paths: pd.DataFrame, names: Iterable[str] = ()) -> Figure:
+        if paths.isna().all(axis=None):
+            raise InputError(
+                "The two assets have no forecast in the same row. Choose others, or other rows."
+            )
+        return figures.by_model(title, paths, list(names), "correlation", whole=True)
 
     def _matrix(self, covariance: Matrix, assets: Names, kind: str, subject: str) -> Plotly:
         require_choice("kind", kind, ("correlation", "covariance"))
         chosen = self._chosen(assets)
         if not len(live := chosen[has_forecast(covariance)[chosen]]):
-            raise InputError("None of these assets has a forecast. Choose assets that trade.")
+            raise InputError(_NO_FORECAST)
         covariance, names = among(covariance, live, (0, 1)), self._assets[live].map(str)
         figure = figures.correlation_heatmap(
             pd.DataFrame(correlations(covariance[None])[0], names, names),
             _MATRIX_HEIGHT,
             covariance if kind == "covariance" else None,
         )
-        units = f"In {self._scale.plain}, squared." if kind == "covariance" else ""
+        units = f"In {self._scale.squared}, for one period." if kind == "covariance" else ""
         figure = noted(figure, units, _left_out(len(chosen) - len(live)))
-        return as_plotly(replace(figure, title=f"{figure.title} {subject}"))
+        made = as_plotly(replace(figure, title=f"{figure.title} {subject}"))
+        return made.update_layout(width=_MATRIX_HEIGHT + 120, xaxis_autotickangles=[0, -90])
+
+    def _loss(self, losses: pd.DataFrame, against: str, names: Iterable[str] = ()) -> Figure:
+        """Return the cumulative loss, with a note on the periods that a line cannot count."""
+        gaps = losses.drop(columns=against).sub(losses[against], axis=0).isna()
+        if gaps.all(axis=None):
+            raise InputError(
+                "No period has a loss for both sides, because the forecasts are singular or "
+                "missing. Use more rows or fewer assets."
+            )
+        figure = figures.cumulative_loss(losses, against, list(names), whole=True)
+        skipped = int(gaps.any(axis=1).sum())
+        note = f"A rising line does worse than {against}."
+        if skipped:
+            note += f" Where a loss is undefined, as in {count(skipped, 'period')}, it stays flat."
+        return replace(figure, note=note)
+
+    def _through_time(self, figure: Figure, *notes: str) -> Plotly:
+        dated = isinstance(self._time, pd.DatetimeIndex)
+        return as_plotly(noted(figure, *notes), "" if dated else "row")
 
 
-def as_list(names: Names) -> list[Any]:
+def as_list(option: str, names: Names) -> list[Any]:
     """Return one name, or several, as a list."""
-    several = isinstance(names, Iterable) and not isinstance(names, str)
-    return list(names) if several else [names]  # type: ignore[arg-type]
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        return [names]
+    if not (listed := list(names)):
+        raise InputError(f"{option} is empty. Name at least one, or leave it out.")
+    return listed
 
 
-def time_axis(labels: pd.Index) -> pd.Index:
-    """Return rows' labels as dates or numbers. Any others give way to the rows' positions."""
-    if (dates := dates_of(labels)) is not None:
-        return dates
-    return labels if labels.dtype.kind in "iuf" else pd.RangeIndex(len(labels))
+def by_step(figure: Figure, x_title: str, horizon: int) -> Plotly:
+    """Return a figure over whole periods, with no tick between two of them."""
+    return as_plotly(figure, x_title).update_xaxes(dtick=1 if horizon <= 12 else None)
 
 
 def noted(figure: Figure, *notes: str) -> Figure:
@@ -112,20 +173,13 @@ def noted(figure: Figure, *notes: str) -> Figure:
     return replace(figure, note=" ".join(filter(None, [figure.note, *notes])))
 
 
+def _time_axis(labels: pd.Index) -> pd.Index:
+    """Return rows' labels as dates or numbers. Any others give way to the rows' positions."""
+    if (dates := dates_of(labels)) is not None:
+        return dates
+    numbered = labels.dtype.kind in "iuf" and labels.is_monotonic_increasing
+    return labels if numbered else pd.RangeIndex(len(labels))
+
+
 def _left_out(number: int) -> str:
-    return f"Left out for want of a forecast: {count(number, 'asset')}." if number else ""
-
-
-def as_plotly(figure: Figure, x_title: str = "") -> Plotly:
-    """Return a figure of the report as one that stands alone, with its title and its note."""
-    title = {"text": plots.text(figure.title, _LONGEST_TITLE), "x": 0, "xref": "paper"}
-    made = Plotly(dict(figure.plot))
-    made.update_layout(
-        template="none",
-        title=title | {"font_size": 16, "subtitle_text": plots.text(figure.note, 400)},
-        height=max(made.layout.height, 400),
-        margin={"t": 70, "r": 20},
-        legend={"orientation": "v", "x": 1.01, "yanchor": "top"},
-        xaxis_title_text=x_title,
-    )
-    return made
+    return f"This leaves out {count(number, 'asset')} without a forecast." if number else ""

@@ -1,5 +1,6 @@
 """The figures of `result.plot`."""
 
+from collections.abc import Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from typing import Protocol
 
@@ -7,19 +8,31 @@ import numpy as np
 import pandas as pd
 from plotly.graph_objects import Figure as Plotly
 
-from ...kernels.arrays import Cube
+from ...analysis.scores import correlations, volatilities
+from ...common.errors import InputError, count
+from ...common.labels import label
+from ...common.universe import among
+from ...kernels.arrays import Indices, Vector
+from ...storage.store import evaluation_group
 from ...tasks.backtests.forecasts import Forecasts
+from .. import figures
+from ..blocks import Figure, in_words
 from ..source import Source
-from .plotter import Names, Plotter, as_plotly
+from .markup import as_plotly
+from .plotter import Bound, Names, Plotter, as_list, noted
 from .scale import Scale
+
+Models = str | Iterable[str] | None
+
+_VALUES_AT_ONCE = 2**21
 
 
 class Run(Protocol):
     """The matrices of a finished run."""
 
-    def of(self, model: str) -> Forecasts: ...
+    horizons: list[int]
 
-    def read(self, model: str, horizon: int, rows: range) -> Cube: ...
+    def of(self, model: str) -> Forecasts: ...
 
     def require_model(self, model: str) -> None: ...
 
@@ -27,18 +40,159 @@ class Run(Protocol):
 
 
 class ResultPlots(Plotter):
-    """What `result.plot` offers."""
+    """What `result.plot` offers. `start` and `end` select periods as `.loc` does."""
 
     def __init__(self, source: Source, run: Run) -> None:
         scale = Scale(source.convention.units, source.data["periods_per_year"])
-        super().__init__(source.assets, scale)
+        super().__init__(source.assets, source.time, scale)
         self._source, self._run = source, run
 
-    def volatility(self, assets: Names = None, *, model: str | None = None) -> Plotly:
-        """Plot the volatility that was forecast for each period."""
-        self._run.require_model(model := model or self._source.best)
-        chosen = self._chosen(assets)
+    def volatility(
+        self, assets: Names = None, *, model: Models = None, start: Bound = None, end: Bound = None
+    ) -> Plotly:
+        """Plot the volatility that was forecast for each period, by default by the best model.
+
+        assets: a name or a list. By default each asset has a line, or many share a band.
+        model: a name or a list. Several models each get a line, the mean over the assets.
+        """
+        chosen, span = self._chosen(assets), self._span(start, end)
         with self._run.unchanged():
-            paths = np.asarray(self._source.evaluation(model, "volatility"))[:, chosen]
-        frame = pd.DataFrame(paths, self._source.time, self._assets[chosen])
-        return as_plotly(self._volatilities(f"Volatility under {model}", frame, assets is not None))
+            paths = {
+                name: pd.DataFrame(
+                    self._source.evaluation(name, "volatility", _slice(span))[:, chosen],
+                    self._time[span],
+                    self._assets[chosen],
+                )
+                for name in self._models(model, [self._source.best])
+            }
+        return self._through_time(self._compared("volatility", paths, assets is not None))
+
+    def correlation(
+        self,
+        a: Hashable = None,
+        b: Hashable = None,
+        *,
+        model: Models = None,
+        start: Bound = None,
+        end: Bound = None,
+    ) -> Plotly:
+        """Plot the correlation of any two assets that was forecast, by default by every model."""
+        (pair, title), span = self._pair(a, b), self._span(start, end)
+        models, runs, note = self._models(model, self._source.scores.index), [span], ""
+        with self._run.unchanged():
+            if (column := self._stored_pair(pair)) is not None:
+                stored = (self._source.evaluation(name, "pair_correlation") for name in models)
+                paths = [each[span, column] for each in stored]
+            else:
+                # Matrices that must be rebuilt are quickest in order, with none left out.
+                if self._source.settings["backtest"]["keep"] in ("all", 1):
+                    runs, note = self._runs(span)
+                paths = [self._pair_path(name, pair, runs) for name in models]
+        frame = pd.DataFrame(np.transpose(paths), self._time[np.concatenate(runs)], models)
+        title += f" under {models[0]}" if len(models) == 1 else ""
+        return self._through_time(self._correlations(title, frame, self._source.names), note)
+
+    def matrix(
+        self, assets: Names = None, *, model: str | None = None, kind: str = "correlation"
+    ) -> Plotly:
+        """Plot the next "correlation" or "covariance" matrix, by default of the best model."""
+        name, *more = self._models(model, [self._source.best])
+        if more:
+            raise InputError("A matrix shows one model. Name one, and call it again for another.")
+        with self._run.unchanged():
+            covariance = self._source.evaluation(name, "next_covariance")
+        return self._matrix(covariance, assets, kind, f"for {self._next} under {name}")
+
+    def forecast(self, assets: Names = None, *, model: Models = None) -> Plotly:
+        """Plot the volatility forecast over each of the study's horizons, from the end of the data.
+
+        The arguments are those of `volatility`.
+        """
+        chosen, horizons, paths = self._chosen(assets), self._run.horizons, {}
+        last = range(len(self._time))[-1:]
+        with self._run.unchanged():
+            for name in self._models(model, [self._source.best]):
+                totals = volatilities(np.concatenate(self._run.of(name).read(last, horizons)))
+                means = totals[:, chosen] / np.sqrt(horizons)[:, None]
+                paths[name] = pd.DataFrame(means, horizons, self._assets[chosen])
+        note = f"Each is for the return over the whole horizon, from {self._next} on."
+        if len(horizons) == 1:
+            note += " Give the study more horizons to see a curve."
+        figure = noted(self._compared("volatility forecast", paths, assets is not None), note)
+        made = as_plotly(figure, f"horizon in {self._source.period}s")
+        made.update_traces(mode="lines+markers", selector=lambda trace: trace.name)
+        return made.update_xaxes(tickvals=horizons)
+
+    def loss(
+        self,
+        *,
+        model: Models = None,
+        against: str | None = None,
+        start: Bound = None,
+        end: Bound = None,
+    ) -> Plotly:
+        """Plot how far each model's QLIKE loss runs above the best one's, summed through time.
+
+        model: a name or a list; by default all.
+        against: the model to measure from, in place of the best.
+        """
+        (against,) = self._models(against, [self._source.best])[:1]
+        models = self._models(model, self._source.scores.index)
+        if not (rivals := [name for name in models if name != against]):
+            raise InputError(
+                f'A loss is drawn against another model\'s, and there is only "{against}". '
+                "Backtest several models, and choose one that is not the one in against."
+            )
+        span = self._span(start, end)
+        if not (span := range(span.start, min(span.stop, len(self._time) - 1))):
+            raise InputError(f"The forecast for {self._next} has no loss yet. Start earlier.")
+        with self._run.unchanged():
+            losses = {n: self._source.forecast(n, "qlike")[span] for n in (against, *rivals)}
+        frame = pd.DataFrame(losses, self._time[span])
+        return self._through_time(self._loss(frame, against, self._source.names))
+
+    @property
+    def _next(self) -> str:
+        dated = isinstance(self._time, pd.DatetimeIndex)
+        return f"{'' if dated else 'row '}{label(self._time[-1])}"
+
+    def _models(self, model: Models, default: Iterable[str]) -> list[str]:
+        names = [str(name) for name in (default if model is None else as_list("model", model))]
+        for name in names:
+            self._run.require_model(name)
+        return list(dict.fromkeys(names))
+
+    def _compared(self, what: str, paths: Mapping[str, pd.DataFrame], named: bool) -> Figure:
+        """Return a line for each asset under one model, or else a line for each model."""
+        (name, first), *more = paths.items()
+        if not more:
+            return self._volatilities(f"{what.capitalize()} under {name}", first, named)
+        shared = np.logical_and.reduce([each.notna() for each in paths.values()])
+        means = pd.DataFrame({n: each.where(shared).mean(axis=1) for n, each in paths.items()})
+        if means.isna().all(axis=None):
+            raise InputError("The models share no forecast of these assets. Choose others.")
+        assets = in_words(first.columns.map(str), 3) if named else count(first.shape[1], "asset")
+        title = f"{'mean ' if first.shape[1] > 1 else ''}{what}".capitalize() + f" of {assets}"
+        means, names = self._scale.volatility(means), self._source.names
+        return figures.by_model(title, means, names, self._scale.words, whole=True)
+
+    def _stored_pair(self, pair: Indices) -> int | None:
+        """Return the pair's place among those that the study followed, which need no matrices."""
+        store, group = self._source.store, evaluation_group(self._source.best)
+        if not store.has(f"{group}/pair_correlation"):
+            return None
+        a, b = self._assets[pair]
+        # A name with " and " in it could make two pairs read alike.
+        wanted = {f"{a} and {b}", f"{b} and {a}"}
+        stored = enumerate(store.labels(group, "pair"))
+        return next((k for k, name in stored if name in wanted and name.count(" and ") == 1), None)
+
+    def _pair_path(self, model: str, pair: Indices, runs: list[range]) -> Vector:
+        forecasts, step = self._run.of(model), max(1, _VALUES_AT_ONCE // len(self._assets) ** 2)
+        pieces = (run[first : first + step] for run in runs for first in range(0, len(run), step))
+        blocks = [among(forecasts.read(rows)[0], pair, (1, 2)) for rows in pieces]
+        return correlations(np.concatenate(blocks))[:, 0, 1]
+
+
+def _slice(span: range) -> slice:
+    return slice(span.start, span.stop)

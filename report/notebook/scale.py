@@ -3,10 +3,9 @@
 import math
 from typing import Any, NamedTuple, Self
 
-import pandas as pd
-
 from ...common.calendar import periods_in_a_year
 from ...common.convention import described
+from ...models.fits.fit import Fit
 
 
 class Scale(NamedTuple):
@@ -16,13 +15,18 @@ class Scale(NamedTuple):
     per_year: float | None
 
     @classmethod
-    def of(cls, returns: pd.DataFrame) -> Self:
-        return cls(described(returns).get("units"), periods_in_a_year(returns.index))
+    def of(cls, fit: Fit) -> Self:
+        return cls(described(fit.returns).get("units"), periods_in_a_year(fit.returns.index))
 
     @property
     def plain(self) -> str:
         """The units of a return."""
         return self.units or "units of the returns"
+
+    @property
+    def squared(self) -> str:
+        """The units of a variance."""
+        return f"squared {self.plain}"
 
     @property
     def words(self) -> str:

@@ -1,35 +1,71 @@
-"""The HTML that a notebook shows for a fit or for results."""
+"""What a notebook shows for a fit or for results. It runs through no rows, and reads no file."""
 
-import html
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
+from ...analysis.scores import volatilities
+from ...common.errors import count
+from ...common.labels import label
 from ...models.fits.fit import Fit
-from ..blocks import Cell, Table, Text, as_table
+from ..blocks import Items, Table, Text, as_table, fixed, p_value
 from ..verdict import verdict
+from .markup import as_html
+from .scale import Scale
 
 if TYPE_CHECKING:
     from ..source import Source
 
+_SHOWN_ASSETS = 10
+_SCORES = {"qlike": "QLIKE", "mcs_p_value": "p-value", "rmse": "RMSE", "gmv_sd": "Min. var. sd"}
+
 
 def fit_html(fit: Fit) -> str:
-    return as_html(repr(fit.model), [Text(repr(fit)), *map(Text, fit.notes)])
+    index = fit.returns.index
+    title = (
+        f"{type(fit.model).__name__} on {count(len(fit.assets), 'asset')} over "
+        f"{count(len(index), 'row')}, {_extent(index)}"
+    )
+    scalars = [f"{name} = {x:.4g}" for name, x in fit.params.items() if isinstance(x, float)]
+    about = repr(fit.model) + (f" has {', '.join(scalars)}." if scalars else "")
+    doubts = [*([] if fit.converged else ["The estimation did not converge."]), *fit.notes]
+    return as_html(title, [Text(about), _next_period(fit), Items("Warning", doubts)])
+
+
+def _next_period(fit: Fit) -> Table:
+    scale, shown = Scale.of(fit), slice(_SHOWN_ASSETS)
+    columns = {
+        "Next volatility": scale.volatility(volatilities(fit._end.forecast(1))[0, shown]),
+        "Over these rows": scale.volatility((fit.residuals.iloc[:, shown] ** 2).mean() ** 0.5),
+        "Next mean": fit.mean.iloc[shown],
+    }
+    frame = pd.DataFrame(columns, fit.assets[shown]).rename_axis("Asset")
+    more = len(fit.assets) - len(frame)
+    note = (
+        (f"The table leaves out {count(more, 'more asset')}. " if more else "")
+        + f"Volatilities are in {scale.words}, and the mean is for one period. "
+        "See .summary() for the estimates, and .plot for figures."
+    )
+    return as_table("", frame, note)
 
 
 def results_html(source: "Source") -> str:
-    said = verdict(source.scores, source.significance)
-    scores = as_table("", source.scores[["qlike", "mcs_p_value", "rmse", "gmv_sd"]])
-    return as_html(str(said), [scores, *map(Text, source.root["warnings"])])
+    title = (
+        f"Backtest of {count(len(source.names), 'model')} on {count(len(source.assets), 'asset')}, "
+        f"with forecasts {_extent(source.time)}"
+    )
+    scores = as_table(
+        "",
+        source.scores[list(_SCORES)].rename(columns=_SCORES).rename_axis("Model"),
+        "Lower is better, and QLIKE decides. A small p-value rules a model out as the best. See "
+        ".tables for more, .plot for figures, and .report() for all of it on one page.",
+        formats={"QLIKE": fixed(3), "p-value": p_value},
+        lowest=("QLIKE", "RMSE", "Min. var. sd"),
+    )
+    said = Text(str(verdict(source.scores, source.significance)))
+    return as_html(title, [said, scores, Items("Warning", source.root["warnings"])])
 
 
-def as_html(title: str, blocks: Sequence[Text | Table]) -> str:
-    def row(cells: Sequence[Cell]) -> str:
-        return "<tr>" + "".join(f"<td>{html.escape(cell.text)}</td>" for cell in cells) + "</tr>"
-
-    parts = [
-        f"<p>{html.escape(block.text)}</p>"
-        if isinstance(block, Text)
-        else f"<table>{''.join(map(row, [block.header, *block.rows]))}</table>"
-        for block in blocks
-    ]
-    return f"<div><b>{html.escape(title)}</b>{''.join(parts)}</div>"
+def _extent(index: pd.Index) -> str:
+    first, last = label(index[0]), label(index[-1])
+    return f"from {first} to {last}" if len(index) > 1 else f"at {first}"
