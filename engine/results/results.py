@@ -11,6 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from ...analysis.scores import best_first
+from ...common.convention import describe
+from ...common.conversions import by_time_and_asset, unit_factor, year_factor
 from ...common.errors import InputError, count
 from ...common.labels import label
 from ...models.estimate import ASSET_PAIR
@@ -43,6 +45,8 @@ class Results:
             self.tables: dict[str, pd.DataFrame] = source.every_table()
             #: The returns that the models saw.
             self.returns: pd.DataFrame = source.returns
+        facts, assumed = source.convention._asdict(), source.data["assumed"]
+        describe(self.returns, {k: each for k, each in facts.items() if f"file_{k}" not in assumed})
         #: The table "scores", indexed by model.
         self.scores: pd.DataFrame = self.tables["scores"].set_index("model")
         #: The ranking in plain words.
@@ -95,9 +99,40 @@ class Results:
         coords = {"time": run.time, **{dim: run.assets.rename(dim) for dim in ASSET_PAIR}}
         return xr.DataArray(matrices, coords, ("time", *ASSET_PAIR), name=name)
 
-    def forecast(self, model: str, time: Bound = None, horizon: int = 1) -> pd.DataFrame:
-        """Return one of those matrices, by default that for the period after the data."""
-        return self._run.at(model, time, horizon)
+    def forecast(
+        self,
+        model: str,
+        time: Bound = None,
+        horizon: int = 1,
+        *,
+        units: str | None = None,
+        annualised: bool = False,
+        convention: str | None = None,
+    ) -> pd.DataFrame:
+        """Return one of those matrices, by default that for the period after the data.
+
+        units: "decimal" or "percent", the units of the return. By default they are the data's.
+        annualised: whether to give it as a yearly rate.
+        convention: what the returns are, such as "percent log", unless the run knew that.
+        """
+        matrix = self._run.at(model, time, horizon)
+        factor = year_factor(annualised, horizon, self._source.data["periods_per_year"])
+        return matrix * (factor * unit_factor(self.returns, units, convention))
+
+    def covariance_table(
+        self,
+        model: str,
+        horizon: int = 1,
+        *,
+        units: str | None = None,
+        convention: str | None = None,
+    ) -> pd.DataFrame:
+        """Return `covariances` as one table in memory, with a row for each time and asset.
+
+        The matrix for a time uses only earlier returns. The keywords are as for `forecast`.
+        """
+        factor = unit_factor(self.returns, units, convention)
+        return by_time_and_asset(self.covariances(model, horizon), self._run.time, factor)
 
     def means(self, model: str) -> pd.DataFrame:
         """Return the forecast mean of each asset, for the same times."""

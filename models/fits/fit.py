@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from ...common.calendar import periods_in_a_year
+from ...common.conversions import by_time_and_asset, unit_factor, year_factor
 from ...common.errors import count, quoted, require_count, warn
 from ...common.fine import attached
 from ...common.frames import Returns, place
@@ -232,9 +234,40 @@ class Fit(Future, Responses, Shown):
         """
         return self._stack(self._forecast(horizon), "step", pd.RangeIndex(1, horizon + 1))
 
-    def next_covariance(self, horizon: int = 1) -> pd.DataFrame:
-        """Return the covariance of the return over the next `horizon` periods together."""
-        return pd.DataFrame(self._forecast(horizon).sum(axis=0), self.assets, self.assets)
+    def next_covariance(
+        self,
+        horizon: int = 1,
+        *,
+        units: str | None = None,
+        annualised: bool = False,
+        convention: str | None = None,
+    ) -> pd.DataFrame:
+        """Return the covariance of the return over the next `horizon` periods together.
+
+        units: "decimal" or "percent", the units of that return. By default they are the returns'.
+        annualised: whether to give it as a yearly rate. The dates tell the periods in a year.
+        convention: what the returns are, such as "percent log", unless `read_returns` knew that.
+        """
+        total, first = self._forecast(horizon).sum(axis=0), self._past.calls[0].returns
+        per_year = periods_in_a_year(first.index) if annualised else None
+        total *= year_factor(annualised, horizon, per_year) * unit_factor(first, units, convention)
+        return pd.DataFrame(total, self.assets, self.assets)
+
+    def covariance_table(
+        self, *, units: str | None = None, convention: str | None = None
+    ) -> pd.DataFrame:
+        """Return `covariances` as one table, with a row for each time and asset.
+
+        It serves backtests, so call it on the result of `filter`, whose matrix for a time owes
+        nothing to that time or a later one. `units` and `convention` are as for `next_covariance`.
+        """
+        factor = unit_factor(self._past.calls[0].returns, units, convention)
+        if len(self._past.calls) == 1:
+            warn(
+                "The parameters were fitted to these very rows, so a backtest with this table "
+                "looks ahead. Fit earlier rows and filter the later ones, or use flexm.backtest."
+            )
+        return by_time_and_asset(self.covariances, self.returns.index, factor)
 
     def filter(self, later_returns: Returns) -> Self:
         """Carry the same parameters on through the returns that follow this fit's last row.
