@@ -25,7 +25,7 @@ Shock = Hashable | Mapping[Any, float] | pd.Series
 #: The shocks of a news-impact curve, in standard deviations.
 _GRID = np.arange(-20, 21) / 5
 #: The default number of draws falls from the most to the fewest as H grows.
-_MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_VALUES = 64, 4, 2**18
+_MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_VALUES = 64, 16, 2**18
 #: A direction with less than this share of the largest variance is taken to have none.
 _NULL = 1e-10
 
