@@ -1,10 +1,13 @@
 """The units and the period in which a notebook states volatilities."""
 
 import math
+import warnings
 from typing import Any, NamedTuple, Self
 
-from ...common.calendar import periods_in_a_year
+import numpy as np
+
 from ...common.convention import described
+from ...common.errors import FlexmWarning, InputError
 from ...models.fits.fit import Fit
 
 
@@ -16,7 +19,7 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
-        return cls(described(fit.returns).get("units"), periods_in_a_year(fit.returns.index))
+        return cls(described(fit.returns).get("units"), _periods_in_a_year(fit))
 
     @property
     def plain(self) -> str:
@@ -36,3 +39,14 @@ class Scale(NamedTuple):
     def volatility(self, deviations: Any) -> Any:
         """Return standard deviations over one period as volatilities."""
         return math.sqrt(self.per_year or 1.0) * deviations
+
+
+def _periods_in_a_year(fit: Fit) -> float | None:
+    """Return the factor by which the fit annualises. A few filtered rows would not tell it."""
+    with warnings.catch_warnings(action="ignore", category=FlexmWarning):
+        try:
+            yearly, plain = (fit.next_covariance(annualised=flag) for flag in (True, False))
+        except InputError:
+            return None
+    total = np.nansum(np.diagonal(plain))
+    return float(np.nansum(np.diagonal(yearly)) / total) if total else None

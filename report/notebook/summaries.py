@@ -1,4 +1,4 @@
-"""What a notebook shows for a fit or for results. It runs through no rows, and reads no file."""
+"""What a notebook shows for a fit or for results. It runs no filter, and reads no file."""
 
 from typing import TYPE_CHECKING
 
@@ -6,6 +6,7 @@ import pandas as pd
 
 from ...analysis.scores import volatilities
 from ...common.errors import count
+from ...common.frames import price_warning
 from ...common.labels import label
 from ...models.fits.fit import Fit
 from ..blocks import Items, Table, Text, as_table, fixed, p_value
@@ -28,8 +29,9 @@ def fit_html(fit: Fit) -> str:
     )
     scalars = [f"{name} = {x:.4g}" for name, x in fit.params.items() if isinstance(x, float)]
     about = repr(fit.model) + (f" has {', '.join(scalars)}." if scalars else "")
-    doubts = [*([] if fit.converged else ["The estimation did not converge."]), *fit.notes]
-    return as_html(title, [Text(about), _next_period(fit), Items("Warning", doubts)])
+    stopped = "" if fit.converged else "The estimation did not converge."
+    doubts = dict.fromkeys(filter(None, [price_warning(fit.returns), stopped, *fit.notes]))
+    return as_html(title, [Text(about), _next_period(fit), Items("Warning", list(doubts))])
 
 
 def _next_period(fit: Fit) -> Table:
