@@ -24,6 +24,7 @@ from .combination import Combination
 from .doubts.check import doubts, run_stage
 from .estimate import MEAN_PARAMS, Estimate, Part, Stage, Variable, join
 from .fits.fit import Fit
+from .fits.past import Past
 from .gaps.borrowing import Peers
 from .gaps.changing import ChangingUniverse
 from .means.mean import Mean
@@ -274,8 +275,7 @@ class Model(ABC, Generic[FitType]):
         start = self.on_universe(
             estimate, sample, Presence.at_start(~np.isnan(values[-sample.rows, None]))
         )
-        mean = sample.universe_mean
-        fit = self.fit_class(self, estimate, sample, rows, mean, start)
+        fit = self.fit_class(self, estimate, Past.of(sample, start, rows))
         fit._doubts = doubts(fit._end, sample)
         for note in fit.notes:
             warn(note)

@@ -19,13 +19,12 @@ from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
 from ..estimate import ASSET_PAIR, Estimate
 from ..gaps.changing import ChangingUniverse
-from ..means.fitted import FittedMean
 from ..means.significance import mean_tests
 from ..paths.simulator import Outlook
-from ..sample import Sample, widen
+from ..sample import widen
 from .future import Future, warn_of_indefinite
 from .later import as_later, check_convention, check_follows, doubts_about
-from .past import Past, Rows
+from .past import Past
 from .responses import Responses
 from .shown import Shown
 
@@ -65,24 +64,14 @@ class Fit(Future, Responses, Shown):
     """
 
     def __init__(
-        self,
-        model: "Model[Any]",
-        estimate: Estimate,
-        sample: Sample,
-        returns: pd.DataFrame,
-        mean: FittedMean,
-        start: ChangingUniverse,
+        self, model: "Model[Any]", estimate: Estimate, past: Past, doubts: tuple[str, ...] = ()
     ) -> None:
         self.model = model
-        self.returns = returns
-        self._estimate = estimate
-        self._sample = sample
-        self._labels = returns.index.to_numpy()
-        self._means, self._mean = mean.path(returns.to_numpy(), self._labels)
-        self._start = start
-        self._skipped = model.skipped_rows(sample.width)
-        self._doubts: tuple[str, ...] = ()
-        self._past = Past(start, (Rows(returns, self._means[:-1], sample.fine),))
+        self.returns, _, self._means, self._mean = past.calls[-1]
+        self._estimate, self._past, self._sample = estimate, past, past.sample
+        self._labels = self.returns.index.to_numpy()
+        self._skipped = model.skipped_rows(past.sample.width) if len(past.calls) == 1 else 0
+        self._doubts = doubts
 
     def __repr__(self) -> str:
         rows, width = self.returns.shape
@@ -283,18 +272,12 @@ class Fit(Future, Responses, Shown):
         check_follows(later, seen)
         check_convention(later_returns, seen[0])
         doubts = tuple(doubts_about(later, seen))
-        mean = self._mean
-        if later.shape[1] > len(self.assets):
-            mean = self._sample.mean.with_assets(list(later.columns), self._sample.fitted)
-        start = self._end.with_new_assets(later.shape[1] - len(self.assets))
-        fine = None
-        if self._sample.fine is not None:
-            start = start.with_fine(fine := attached(later_returns, later, expected=True))
-        carried = type(self)(self.model, self._estimate, self._sample, later, mean, start)
-        carried._skipped, carried._doubts = 0, (*self._doubts, *doubts)
+        fine = None if self._sample.fine is None else attached(later_returns, later, expected=True)
+        past = self._past.then(later, fine)
+        carried = type(self)(self.model, self._estimate, past, (*self._doubts, *doubts))
+        carried._start = past.calls[-1].entered(self._end)
         for doubt in doubts:
             warn(doubt)
-        carried._past = self._past.then(Rows(later, carried._means[:-1], fine))
         return carried
 
     def simulate(self, periods: int, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
@@ -350,7 +333,7 @@ class Fit(Future, Responses, Shown):
 
     @cached_property
     def _residuals(self) -> Matrix:
-        return np.ascontiguousarray(self.returns.to_numpy() - self._means[:-1])
+        return self._past.calls[-1].residuals
 
     def _pieces(self) -> Iterator[tuple[slice, Cube]]:
         """Yield `covariances` a few megabytes at a time, each piece with its rows."""
@@ -358,6 +341,11 @@ class Fit(Future, Responses, Shown):
 
     def _volatilities(self) -> Matrix:
         return np.concatenate([np.sqrt(np.diagonal(h, 0, 1, 2)) for _, h in self._pieces()])
+
+    @cached_property
+    def _start(self) -> ChangingUniverse:
+        """The model before the first row. `filter` sets it, and `load_fit` sets `_end`."""
+        return self._past.before_last_call()
 
     @cached_property
     def _end(self) -> ChangingUniverse:

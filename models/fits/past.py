@@ -9,24 +9,60 @@ import pandas as pd
 from ...common.fine import FineReturns
 from ...kernels.arrays import Cube, Matrix
 from ..gaps.changing import ChangingUniverse
+from ..means.fitted import FittedMean
+from ..sample import Sample
 
 
 class Rows(NamedTuple):
-    """The rows of one call, with the returns within their periods."""
+    """The rows of one call, with the returns within their periods.
+
+    `means` has each row's and then the next period's, and `mean` stands after the last row.
+    """
 
     returns: pd.DataFrame
-    means: Matrix
     fine: FineReturns | None
+    means: Matrix
+    mean: FittedMean
+
+    @classmethod
+    def of(cls, returns: pd.DataFrame, fine: FineReturns | None, before: FittedMean) -> Self:
+        return cls(returns, fine, *before.path(returns.to_numpy(), returns.index.to_numpy()))
+
+    @property
+    def residuals(self) -> Matrix:
+        return np.ascontiguousarray(self.returns.to_numpy() - self.means[:-1])
+
+    def entered(self, recursion: ChangingUniverse) -> ChangingUniverse:
+        """Return the recursion that stands before these rows, ready for their assets and days."""
+        new = self.returns.shape[1] - len(recursion.forecastable)
+        return recursion.with_new_assets(new).with_fine(self.fine)
 
 
 class Past(NamedTuple):
     """The model before the first row, and the rows of each call. Later ones may add assets."""
 
+    sample: Sample
     start: ChangingUniverse
     calls: tuple[Rows, ...]
 
-    def then(self, rows: Rows) -> Self:
-        return self._replace(calls=(*self.calls, rows))
+    @classmethod
+    def of(cls, sample: Sample, start: ChangingUniverse, returns: pd.DataFrame) -> Self:
+        """Return the past that has only the sample's own rows, which are `returns`."""
+        return cls(sample, start, (Rows.of(returns, sample.fine, sample.universe_mean),))
+
+    def then(self, returns: pd.DataFrame, fine: FineReturns | None) -> Self:
+        mean = self.calls[-1].mean
+        if returns.shape[1] > len(mean.assets):
+            mean = self.sample.mean.with_assets(list(returns.columns), self.sample.fitted)
+        return self._replace(calls=(*self.calls, Rows.of(returns, fine, mean)))
+
+    def before_last_call(self) -> ChangingUniverse:
+        """Run the model through all earlier calls."""
+        current = self.start
+        for call, following in zip(self.calls, self.calls[1:], strict=False):
+            after = current.advance(call.residuals, call.returns.index.to_numpy())
+            current = following.entered(after)
+        return current
 
     def last(self, number: float) -> Iterator[tuple[Matrix, Cube]]:
         """Yield the residuals and H of the last rows, in pieces, over all the assets."""
@@ -34,12 +70,11 @@ class Past(NamedTuple):
         current = self.start.with_new_assets(width - self.calls[0].returns.shape[1])
         skipped = sum(len(call.returns) for call in self.calls) - number
         for call in self.calls:
-            returns, means, fine = call
-            x = np.full((len(returns), width), np.nan)
-            x[:, : returns.shape[1]] = returns.to_numpy() - means
-            first, labels = int(np.clip(skipped, 0, len(x))), returns.index.to_numpy()
+            x = np.full((len(call.returns), width), np.nan)
+            x[:, : call.returns.shape[1]] = call.residuals
+            first, labels = int(np.clip(skipped, 0, len(x))), call.returns.index.to_numpy()
             skipped -= len(x)
-            current = current.with_fine(fine).advance(x[:first], labels[:first])
+            current = current.with_fine(call.fine).advance(x[:first], labels[:first])
             for rows, covariances in current.pieces(x[first:], labels[first:]):
                 yield x[first:][rows], covariances
             if call is not self.calls[-1]:

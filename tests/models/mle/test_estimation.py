@@ -132,7 +132,7 @@ def test_simulated_parameters_are_recovered(model):
         thetas = {"theta1": np.array([0.25, 0.2, 0.25]), "theta2": np.array([0.93, 0.95, 0.94])}
         estimate, sample = Estimate({**truth._estimate.values, **thetas}), truth._sample
         start = replace(truth._start, inner=model.recursion(estimate, sample))
-        truth = type(truth)(model, estimate, sample, truth.returns, sample.mean, start)
+        truth = type(truth)(model, estimate, truth._past._replace(start=start))
     returns = truth.simulate(5000, seed=1)
     fit = model.fit(returns)
     # Where parameters are barely identified, the covariances that they imply still are.
