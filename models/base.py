@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
@@ -35,14 +35,17 @@ from .sample import OWN_FIT, Sample
 
 FitType = TypeVar("FitType", bound=Fit)
 
+#: Returns a mean or an outside series as plain data, in which there may be more of them.
+Writer = Callable[[Mean | Predictors], Any]
+
 _SECONDS_PER_PART = 0.01  # less work than this is not worth a thread
 _FEW_ASSETS = 30
 
 
-def _plain(option: Any) -> Any:
+def _plain(write: Writer | None, option: Any) -> Any:
     """Return an option that JSON does not know as one that it does."""
     if isinstance(option, Mean | Predictors):
-        return option.describe()
+        return write(option) if write else option.describe()
     return option.item() if isinstance(option, np.generic) else repr(option)
 
 
@@ -211,9 +214,9 @@ class Model(ABC, Generic[FitType]):
         """Return the values of the model's outside series that are known in each row."""
         return self.mean_model.outside(labels, assets)
 
-    def settings(self) -> dict[str, Any]:
-        """Return the options as plain data. An outside series gives only its columns' names."""
-        return dict(json.loads(json.dumps(vars(self), default=_plain)))
+    def settings(self, write: Writer | None = None) -> dict[str, Any]:
+        """Return the options as plain data. By default an outside series gives only its columns."""
+        return dict(json.loads(json.dumps(vars(self), default=partial(_plain, write))))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the options by name, for scikit-learn. `deep` adds those of any members."""

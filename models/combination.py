@@ -74,6 +74,14 @@ class Combination(ABC):
     def mix(self, estimates: Series, forecasts: Sequence[np.ndarray]) -> np.ndarray:
         """Return one forecast for each period, from the members' and the estimate in force."""
 
+    def with_members(self, own: Estimate, members: Sequence[Estimate]) -> Estimate:
+        """Return the estimate of a single fit, which holds the members' too: "dcc.R" and so on."""
+        values, notes = dict(own.values), list(own.notes)
+        for member, estimate in zip(self.members, members, strict=True):
+            values |= {f"{member.name}.{key}": value for key, value in estimate.values.items()}
+            notes += [f"{member.name}: {note}" for note in estimate.notes]
+        return Estimate(values, all(each.converged for each in (own, *members)), tuple(notes))
+
     @abstractmethod
     def recursion(self, values: Mapping[str, Any], members: Sequence[Recursion]) -> Recursion:
         """Return the recursion whose forecasts are those, given one estimate's values."""

@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..common.errors import InputError, checked_name, suggest
-from .base import Model
+from .base import Model, Writer
 from .estimators.auto import Auto
 from .estimators.bekk import BEKK
 from .estimators.blend import Blend
@@ -60,9 +60,9 @@ def kind_of(model: Model[Any]) -> str:
     return kinds.get(type(model), f"{type(model).__module__}.{type(model).__name__}")
 
 
-def as_entry(name: str, model: Model[Any]) -> dict[str, Any]:
+def as_entry(name: str, model: Model[Any], write: Writer | None = None) -> dict[str, Any]:
     """Return a named model as plain data, in the form that `named_model` takes."""
-    return {"model": kind_of(model), "name": name, **model.settings()}
+    return {"model": kind_of(model), "name": name, **model.settings(write)}
 
 
 def as_entries(models: Any) -> Any:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from types import EllipsisType
 from typing import Any, Self
 from urllib.parse import quote
 
@@ -38,17 +39,17 @@ _FLAT_KEYS: Any = {"name": "default", "separator": "."}  # "/" costs two folders
 
 def model_group(name: str) -> str:
     """Return the group of a model's parameters and forecasts."""
-    return f"models/{_as_folder(name)}"
+    return f"models/{as_folder(name)}"
 
 
 def evaluation_group(name: str) -> str:
     """Return the group of the series that judge a model's forecasts."""
-    return f"evaluation/{_as_folder(name)}"
+    return f"evaluation/{as_folder(name)}"
 
 
 def outside_group(name: str) -> str:
     """Return the group of the predictors that a model was given."""
-    return f"outside/{_as_folder(name)}"
+    return f"outside/{as_folder(name)}"
 
 
 def horizon_variable(horizon: int, name: str = "covariance") -> str:
@@ -56,7 +57,7 @@ def horizon_variable(horizon: int, name: str = "covariance") -> str:
     return name if horizon == 1 else f"{name}_{horizon}"
 
 
-def _as_folder(name: str) -> str:
+def as_folder(name: str) -> str:
     """Percent-encode the characters that a path cannot safely hold."""
     safe = quote(name, safe=" (),+=")
     reserved = r"^\.|^_(?=_)|[. ]$|\.(?=json$)"
@@ -180,7 +181,7 @@ class Store:
             self._keys,
             name=f"{group}/{name}",
             shape=shape,
-            chunks=(chunk_rows, *shape[1:]),
+            chunks=(max(chunk_rows, 1), *shape[1:])[: len(shape)],
             dtype=str if variable.dtype == "str" else variable.dtype,
             fill_value=np.nan if variable.dtype == "float64" else None,
             chunk_key_encoding=_FLAT_KEYS,
@@ -188,7 +189,7 @@ class Store:
             attributes={"long_name": variable.description},
         )
         if values is not None:
-            array[:] = values
+            array[...] = values
 
     def add_variables(
         self,
@@ -215,7 +216,7 @@ class Store:
             self._array(group, name)[first : first + len(values)] = values
 
     def read(
-        self, group: str, name: str, rows: slice | tuple[slice, slice] = slice(None)
+        self, group: str, name: str, rows: slice | tuple[slice, slice] | EllipsisType = ...
     ) -> np.ndarray:
         """Return rows of a variable."""
         with self._reading(f"{group}/{name}"):

@@ -16,7 +16,7 @@ import numpy as np
 from ...common.errors import InputError, located, suggest
 from ...common.universe import Presence, strictest
 from ...kernels.arrays import Matrix
-from ..base import Model
+from ..base import Model, Writer
 from ..combination import Member, joined
 from ..estimate import MEAN_PARAMS, Estimate, Part, Stage, Variable
 from ..families.mixture import Mixture, WeightedMean
@@ -102,11 +102,11 @@ class Blend(TakesGaps[BlendFit]):
     def combination(self) -> WeightedMean:
         return WeightedMean(self._members, self.prior)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self, write: Writer | None = None) -> dict[str, Any]:
         from ..registry import as_entry  # the registry imports this file
 
-        members = [m.name if m.shared else as_entry(m.name, m.model) for m in self._members]
-        return {**super().settings(), "members": members}
+        members = [m.name if m.shared else as_entry(m.name, m.model, write) for m in self._members]
+        return {**super().settings(write), "members": members}
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the options by name. `deep` adds the members', as "members__ewma__weight"."""
@@ -242,16 +242,15 @@ class Blend(TakesGaps[BlendFit]):
         finals = [done[name] for name in last_stages]
         learnt = self._learn_over_last_quarter(sample, trials)
         weights, notes = learnt.values["weights"], list(learnt.notes)
-        values = {"weights": np.where(weights > _ROUNDING, weights, 0.0)}
         for member, trial, final in zip(self._members, trials, finals, strict=True):
-            values |= {f"{member.name}.{key}": value for key, value in final.values.items()}
-            notes += [f"{member.name}: {note}" for note in final.notes]
             notes += [
                 f"{member.name}, on three quarters of the rows: {note}"
                 for note in trial.notes
                 if note not in final.notes
             ]
-        return Estimate(values, all(each.converged for each in trials + finals), tuple(notes))
+        values = {"weights": np.where(weights > _ROUNDING, weights, 0.0)}
+        own = Estimate(values, all(trial.converged for trial in trials), tuple(notes))
+        return self.combination().with_members(own, finals)
 
     def _learn_over_last_quarter(self, sample: Sample, trials: Sequence[Estimate]) -> Estimate:
         head, combination = sample.head, self.combination()
@@ -316,6 +315,6 @@ def _look_up(name: str, study: Mapping[str, Model[Any]]) -> Member:
 def _shared_if_listed(member: Member, study: Mapping[str, Model[Any]]) -> Member:
     """Return the study's own model in place of a member that equals it."""
     equal = [name for name, model in study.items() if model == member.model]
-    if member.shared or not equal:
+    if member.shared and member.name in equal:
         return member
-    return Member(equal[0], member.model, shared=True)
+    return Member(equal[0] if equal else member.name, member.model, shared=bool(equal))

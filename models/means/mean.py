@@ -64,6 +64,10 @@ class Mean:
         """Return what stays the same when its tables gain rows, for a store's settings."""
         return repr(self)
 
+    def options(self) -> dict[str, Any]:
+        """Return the table of options from which `as_mean` makes an equal mean."""
+        return {"constant": self.constant, "equations": self.equations, "shrinkage": self.shrinkage}
+
     def names(self, assets: Sequence[Hashable]) -> list[str]:
         """Return the regressors' names: the constant, the shared ones, then each asset's own."""
         return ["constant"] if self.constant else []

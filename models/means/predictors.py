@@ -41,6 +41,11 @@ class Predictors:
         """Two means are equal if they read alike, so this covers the dates as well."""
         return digest(self._labels.astype(str), self._values)[:8]
 
+    @property
+    def table(self) -> pd.DataFrame:
+        """The table from which equal predictors are made."""
+        return pd.DataFrame(self._values, self._labels, pd.Index(self.columns, tupleize_cols=False))
+
     def describe(self) -> str:
         """Return what stays the same when the table gains rows, for a store's settings."""
         return f"<{quoted(self.columns, 3)}>"

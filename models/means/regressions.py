@@ -34,6 +34,9 @@ class VAR(Mean):
     def __repr__(self) -> str:
         return f"VAR({self._with_options(str(self.lags))})"
 
+    def options(self) -> dict[str, Any]:
+        return {"lags": self.lags, **super().options()}
+
     def names(self, assets: Sequence[Hashable]) -> list[str]:
         lagged = [f"{asset} lag {k}" for k in range(1, self.lags + 1) for asset in assets]
         return super().names(assets) + lagged
@@ -89,6 +92,14 @@ class Regression(Mean):
 
     def describe(self) -> str:
         return self._written(Predictors.describe)
+
+    def options(self) -> dict[str, Any]:
+        own = {
+            "predictors": next(iter(self._global), None),
+            "local": {table.name: table for table in self._local},
+            "own_lag": self._own_lags,
+        }
+        return own | super().options()
 
     def _written(self, write: Callable[[Predictors], str]) -> str:
         shared, local = (", ".join(map(write, tables)) for tables in (self._global, self._local))

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
@@ -13,8 +14,10 @@ from ... import __version__
 from ...analysis.risk.books import Book
 from ...common.calendar import with_next_label
 from ...common.code import code_hash, library_versions
+from ...common.errors import InputError
 from ...common.universe import Universe
 from ...models.estimate import Variable
+from ...storage.definitions import write_definitions
 from ...storage.reader.read import MarketData
 from ...storage.store import Store, outside_group
 from .plan import Plan
@@ -24,6 +27,8 @@ def create_store(plan: Plan, store: Store) -> None:
     returns, jobs = plan.data.returns, plan.jobs(store)
     store.create(_root_attributes(plan))
     _write_data(store, plan.data)
+    with suppress(InputError):  # no run needs them, and whatever does will say that they lack
+        write_definitions(store, plan.study.backtest.models)
     universe = Universe.of(returns.to_numpy(), *plan.yardstick.limits)
     store.write_universe(universe, with_next_label(returns.index), returns.columns)
     _write_holdings(store, plan.yardstick.books, universe, returns.columns)
