@@ -70,6 +70,7 @@ from .models.means.regressions import VAR as VAR
 from .models.means.regressions import Regression as Regression
 from .models.psd import nearest_psd as nearest_psd
 from .report.build import write_report as write_report
+from .storage.fits.saved import load_fit as load_fit
 from .storage.reader.holdings import read_holdings as read_holdings
 from .storage.reader.read import read_data as read_data
 from .storage.reader.read import read_returns as read_returns

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -23,6 +25,7 @@ from ..means.significance import mean_tests
 from ..paths.simulator import Outlook
 from ..sample import widen
 from .future import Future, warn_of_indefinite
+from .higher import higher
 from .later import as_later, check_convention, check_follows, doubts_about
 from .past import Past
 from .responses import Responses
@@ -279,6 +282,15 @@ class Fit(Future, Responses, Shown):
         for doubt in doubts:
             warn(doubt)
         return carried
+
+    def save(self, path: str | PathLike[str]) -> Path | str:
+        """Write the fit to a folder or an S3 URL for `flexm.load_fit`, and return that path.
+
+        It is a zarr store with the parameters, the rows and the filter's state. It replaces an
+        earlier saved fit, and nothing else.
+        """
+        saved: Path | str = higher("storage.fits.saved").save_fit(self, path)
+        return saved
 
     def simulate(self, periods: int, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
         """Return one path of returns for the next `periods` periods, with the model's shocks."""

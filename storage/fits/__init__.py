@@ -1,0 +1,1 @@
+"""Saved fits: `fit.save` and `flexm.load_fit`."""

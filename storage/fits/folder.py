@@ -1,0 +1,140 @@
+"""The folder of a saved fit, which a save replaces so that a stop at any point loses nothing.
+
+The new fit is written to a draft inside the folder, and the draft's ledger last. From then on a
+reader gets the new fit. Its files are then copied into place, which the next save can repeat.
+"""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+from ...common.errors import InputError
+from ..files.checked import Checked, DamagedError, describe, faults_in
+from ..files.disk import Disk
+from ..files.lock import locked
+from ..files.place import Place
+from ..ledger import LEDGER, Ledger
+from ..results.finished import ROOT
+from ..results.folder import STORE
+from ..store import FORMAT, Store
+
+Result = TypeVar("Result")
+
+FIT_FORMAT = "flexm fit"
+FIT_FORMAT_VERSION = 1
+
+_DRAFT, _LOCK = ".draft", ".lock"
+#: A ledger that lists this file is a fit's.
+_MARK = "rows/zarr.json"
+
+
+@contextmanager
+def replacing(place: Place, attributes: dict[str, Any]) -> Iterator[Store]:
+    """Yield a new store, which takes the place of any fit that is there once the block ends."""
+    taken = {*place.names()} - {_DRAFT, _LOCK} or (isinstance(place, Disk) and place.is_file())
+    if taken and not _holds_fit(place):
+        raise InputError(
+            f"{place} exists, and is not a fit that flexm saved. Choose another name, such as "
+            '"fit.zarr".'
+        )
+    _require_known_version(place)
+    draft = place / _DRAFT
+    with locked(place / _LOCK, place) as confirm:
+        _put_in_place(place)
+        checked = Checked((draft,), {})
+        marks = {"format": FIT_FORMAT, "format_version": FIT_FORMAT_VERSION}
+        yield Store(draft, checked).create(marks | attributes)
+        draft.sync(checked.checksums)
+        confirm()
+        (draft / LEDGER).write(Ledger(files=checked.checksums).to_bytes())
+        _put_in_place(place)
+
+
+def _put_in_place(place: Place) -> None:
+    """Publish the draft if it is complete, and remove it. No file goes that no ledger lists."""
+    if new := _ledger(draft := place / _DRAFT):
+        draft.sync([LEDGER])
+        old = _ledger(place) or Ledger()
+        place.remove_files(sorted(old.files.keys() - new.files.keys()))
+        for names in (list(new.files), [LEDGER]):
+            draft.copy_files(names, place)
+            place.sync(names)
+        draft.remove_files([LEDGER])
+        draft.sync()
+    draft.remove()
+
+
+def read_whole(place: Place, read: Callable[[Store], Result]) -> Result:
+    """Return what `read` makes of a saved fit, once every file has been checked.
+
+    If a save replaces the fit meanwhile, the new one is read.
+    """
+    while True:
+        home, ledger = _published(place)
+        if not _holds_fit(place):
+            raise InputError(_why_no_fit(place))
+        _require_known_version(place)
+        try:
+            return read(_checked_store(home, ledger))
+        except DamagedError as error:
+            if _published(place) == (home, ledger):
+                raise InputError(
+                    f"The fit in {place} is damaged: {error.fault}. Restore it from a copy, or fit "
+                    "the model again and save that."
+                ) from None
+
+
+def _checked_store(home: Place, ledger: Ledger | None) -> Store:
+    if ledger is None:
+        raise DamagedError(f"{LEDGER}, which lists its files, is missing or altered")
+    if faults := faults_in(home, ledger.files):
+        raise DamagedError(describe(faults))
+    return Store(home, Checked((home,), ledger.files))
+
+
+def _published(place: Place) -> tuple[Place, Ledger | None]:
+    """Return the folder that has the latest fit whole, and its ledger."""
+    if ledger := _ledger(draft := place / _DRAFT):
+        return draft, ledger
+    return place, _ledger(place)
+
+
+def _ledger(place: Place) -> Ledger | None:
+    return Ledger.parse((place / LEDGER).read())
+
+
+def _root(place: Place) -> dict[str, Any]:
+    """Return the attributes of a store's root, or none if they cannot be read."""
+    with suppress(ValueError, KeyError, TypeError):
+        return dict(json.loads((place / ROOT).read() or b"")["attributes"])
+    return {}
+
+
+def _holds_fit(place: Place) -> bool:
+    """Tell that from the root or from a ledger, since either may be damaged."""
+    ledger = _published(place)[1]
+    return _root(place).get("format") == FIT_FORMAT or bool(ledger and _MARK in ledger.files)
+
+
+def _require_known_version(place: Place) -> None:
+    version = _root(_published(place)[0]).get("format_version")
+    if isinstance(version, int) and version > FIT_FORMAT_VERSION:
+        raise InputError(
+            f"The fit in {place} has format {version}, and this flexm knows up to "
+            f"{FIT_FORMAT_VERSION}. Upgrade flexm."
+        )
+
+
+def _why_no_fit(place: Place) -> str:
+    if not place.exists():
+        return f"There is no {place}. Give the path that fit.save was given."
+    if FORMAT in (_root(place).get("format"), _root(place / STORE).get("format")):
+        return (
+            f"{place} holds the results of a study, and no single fit. For a model's last refit, "
+            "use flexm.open_results(...).last_fit(model)."
+        )
+    return (
+        f"{place} is not a fit that flexm saved, or has lost the files that say so. Give the "
+        "folder that fit.save wrote."
+    )

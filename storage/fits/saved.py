@@ -1,0 +1,201 @@
+"""A fit as a zarr store. docs/saved-fits.md has the layout."""
+
+import math
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import __version__
+from ...common.code import code_hash, users_code
+from ...common.digest import digest
+from ...common.errors import InputError, located, warn
+from ...common.fine import FineReturns
+from ...common.universe import Presence
+from ...kernels.arrays import Matrix
+from ...models.base import Model
+from ...models.estimate import ASSET_PAIR, MEAN_PARAMS, MEAN_VARIABLES, Estimate, Variable
+from ...models.fits.fit import Fit
+from ...models.fits.record import Record, Span, departure
+from ...models.fits.state import State
+from ...models.registry import as_entry, named_model
+from ..definitions import read_definitions, users_class, write_definitions
+from ..files.place import Place
+from ..labelled import read_table, stored_labels, write_table
+from ..store import Store, as_folder
+from .folder import read_whole, replacing
+
+_NAME = "model"
+_FORECAST = {"covariance": Variable(ASSET_PAIR, "the forecast for the period after the last row")}
+_STATE = {"values": Variable(("value",), "the filter's arrays, one after the other")}
+
+
+def save_fit(fit: Fit, path: str | PathLike[str]) -> Path | str:
+    """Write a fit to a folder or an S3 URL, in place of any fit that is there."""
+    place, record = _place(path), Record.of(fit)
+    about = {
+        "flexm_version": __version__,
+        "model": as_entry(_NAME, fit.model),
+        "converged": bool(record.estimate.converged),
+        "notes": record.estimate.notes,
+        "doubts": record.doubts,
+    }
+    with replacing(place, about) as store:
+        write_definitions(store, {_NAME: fit.model})
+        _write_rows(store, record)
+        _write_parameters(store, record, fit.assets.drop(fit.borrowed))
+        forecast = {"covariance": fit._end.forecast(1)[0]}
+        _write_arrays(store, "forecast", _FORECAST, forecast, _asset_labels(fit.assets))
+        if record.state is not None:
+            _write_state(store, record.state, fit.model)
+    return place.public
+
+
+def load_fit(path: str | PathLike[str], model: Model[Any] | None = None) -> Fit:
+    """Return the fit that `fit.save` wrote to a folder or an S3 URL. No code in it is run.
+
+    model: the same model once more, if its predictors have gained rows or its class is your own.
+    """
+    place = _place(path)
+    record, forecast, version = read_whole(place, lambda store: _read(store, place, model))
+    fit = record.fit()
+    if change := departure(fit, forecast):
+        doubt = (
+            f"flexm {version} saved the fit in {place}, and made another forecast from it than "
+            f"this one does: {change}. Fit the model again, so that its parameters suit this code."
+        )
+        fit._doubts += (doubt,)
+        warn(doubt)
+    return fit
+
+
+def _place(path: Any) -> Place:
+    if not isinstance(path, str | PathLike) or not str(path):
+        raise InputError(f'path cannot be {path!r}. Give a folder, such as "fit.zarr".')
+    return Place.of(path)
+
+
+def _read(store: Store, place: Place, given: Any) -> tuple[Record, Matrix, str]:
+    root, rows = store.attributes(), store.attributes("rows")
+    spans = [_read_span(store, f"rows/{k}") for k in range(rows["spans"])]
+    with located(f"In {place}:"):
+        model = _model(store, spans, given)
+    values = {name: store.read("parameters", as_folder(name)) for name in model.variables}
+    before = rows["presence"]
+    record = Record(
+        model,
+        Estimate({k: v[()] for k, v in values.items()}, root["converged"], tuple(root["notes"])),
+        store.read("parameters", MEAN_PARAMS),
+        Presence(before["rows"], np.array(before["returns"]), np.array(before["absent"])),
+        spans,
+        rows["convention"],
+        tuple(root["doubts"]),
+        _read_state(store, model),
+    )
+    return record, store.read("forecast", "covariance"), root["flexm_version"]
+
+
+def _model(store: Store, spans: list[Span], given: Any) -> Model[Any]:
+    """Return the saved model, or the `given` one if it is the same as far as the rows go."""
+    (entry,) = read_definitions(store)
+    if (own := users_class(entry)) and given is None:
+        raise InputError(
+            f"The model has your own class {own}, and a saved fit holds no code. Pass the model: "
+            "flexm.load_fit(path, model=...)."
+        )
+    saved = given if own else named_model(entry)[1]
+    if given is None:
+        return saved
+    expected = store.attributes()["model"] if own else as_entry(_NAME, saved)
+    if not isinstance(given, Model) or as_entry(_NAME, given) != expected:
+        raise InputError(
+            f"model is {given!r}, and the fit's has the settings {expected}. Pass the same model."
+        )
+    for returns, _ in spans:
+        terms = returns.index.to_numpy(), list(returns.columns)
+        if not np.array_equal(given.outside(*terms), saved.outside(*terms)):
+            raise InputError(
+                "The model's outside series have other values than the fit saw. Only add rows to "
+                "them, or fit the model again."
+            )
+    return given
+
+
+def _write_rows(store: Store, record: Record) -> None:
+    presence = {key: np.asarray(each).tolist() for key, each in record.presence._asdict().items()}
+    about = {"spans": len(record.spans), "convention": dict(record.known), "presence": presence}
+    store.add_group("rows", {}, about)
+    for k, (returns, fine) in enumerate(record.spans):
+        write_table(store, f"rows/{k}", returns)
+        if fine is not None:
+            write_table(store, f"rows/{k}/periods", fine.returns)
+            write_table(store, f"rows/{k}/days", fine.days)
+
+
+def _read_span(store: Store, group: str) -> Span:
+    fine = None
+    if store.has(f"{group}/days"):
+        fine = FineReturns(*(read_table(store, f"{group}/{name}") for name in ("periods", "days")))
+    return Span(read_table(store, group), fine)
+
+
+def _write_parameters(store: Store, record: Record, fitted: pd.Index) -> None:
+    model, assets = record.model, list(fitted)
+    named = {**model.coordinates(assets), "regressor": model.mean_model.names(assets)}
+    labels = {dim: pd.Index(names, dtype=object) for dim, names in named.items()}
+    variables = {**model.variables, **MEAN_VARIABLES}
+    values = {**record.estimate.values, MEAN_PARAMS: record.mean}
+    _write_arrays(store, "parameters", variables, values, labels | _asset_labels(fitted))
+
+
+def _asset_labels(assets: pd.Index) -> dict[str, pd.Index]:
+    return dict.fromkeys(("asset", *ASSET_PAIR), stored_labels(assets)[0])
+
+
+def _write_arrays(
+    store: Store,
+    group: str,
+    variables: Mapping[str, Variable],
+    values: Mapping[str, Any],
+    labels: Mapping[str, pd.Index],
+    **attributes: Any,
+) -> None:
+    used = {dim for each in variables.values() for dim in each.dims}
+    store.add_group(group, {dim: labels[dim] for dim in labels if dim in used}, attributes)
+    for name, variable in variables.items():
+        array = np.asarray(values[name])
+        # The members of a blend may give one dimension different lengths, which xarray refuses.
+        dims = [
+            dim if len(labels.get(dim, range(size))) == size else f"{dim}_{size}"
+            for dim, size in zip(variable.dims, array.shape, strict=True)
+        ]
+        own = variable._replace(dims=tuple(dims))
+        store.add_variable(
+            group, as_folder(name), own, array.shape, len(np.atleast_1d(array)), array
+        )
+
+
+def _code(model: Model[Any]) -> str:
+    """A state is laid out as the code that made it likes, so no other code may use it."""
+    return digest(code_hash(), users_code(type(model)))
+
+
+def _write_state(store: Store, state: State, model: Model[Any]) -> None:
+    """One array holds it all, since each costs milliseconds to open."""
+    layout = [[name, each.dtype.name, each.shape] for name, each in state.items()]
+    values = {"values": np.concatenate([each.ravel() for each in state.values()], dtype=float)}
+    _write_arrays(store, "state", _STATE, values, {}, code=_code(model), layout=layout)
+
+
+def _read_state(store: Store, model: Model[Any]) -> State | None:
+    if not store.has("state") or (about := store.attributes("state"))["code"] != _code(model):
+        return None
+    ends = np.cumsum([math.prod(shape) for _, _, shape in about["layout"]])
+    parts = np.split(store.read("state", "values"), ends[:-1])
+    return {
+        name: part.reshape(shape).astype(dtype)
+        for (name, dtype, shape), part in zip(about["layout"], parts, strict=True)
+    }
