@@ -14,7 +14,9 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ..common.convention import described
 from ..common.errors import FlexmError
 from ..common.fine import FineReturns
 from ..common.universe import Presence, has_forecast
@@ -22,6 +24,7 @@ from ..kernels.arrays import Cube, Indices, Matrix, Vector
 from ..models.base import Model
 from ..models.doubts.check import doubts
 from ..models.estimate import Estimate
+from ..models.fits.record import Record, Span
 from ..models.gaps.changing import ChangingUniverse
 from ..models.paths.simulator import Outlook
 from ..models.sample import Sample, fitted_assets
@@ -164,10 +167,20 @@ class Rolling:
         returns, labels = self._returns[start:stop], self._labels[start:stop]
         lagged = self._returns[start - sample.mean.model.lags : start]
         means, _ = replace(sample.universe_mean, recent=lagged).path(returns, labels)
-        earlier = ~np.isnan(self._returns[: start + 1])
-        presence = Presence.at_start(earlier).after(earlier[:start])
-        recursion = self._model.on_universe(source.estimate, sample, presence)
+        recursion = self._model.on_universe(source.estimate, sample, self._presence(start))
         return start, recursion, np.ascontiguousarray(returns - means[:-1]), means
+
+    def _presence(self, row: int) -> Presence:
+        earlier = ~np.isnan(self._returns[: row + 1])
+        return Presence.at_start(earlier).after(earlier[:row])
+
+    def record(self, source: InForce, returns: pd.DataFrame) -> Record:
+        """Return an estimate as a single fit, carried on to the end of the labelled `returns`."""
+        seen, sample = self._schedule.seen(source.refit), self.centred(source)
+        tables = [each for each in (returns.iloc[seen], returns.iloc[seen.stop :]) if len(each)]
+        spans = [Span(each, self._fine and self._fine.matching(each)) for each in tables]
+        terms = sample.mean.coefficients, self._presence(seen.stop - sample.rows), spans
+        return Record(self._model.among({}), source.estimate, *terms, described(returns))
 
     def _filter(self, source: InForce, rows: range) -> Iterator[_Standing]:
         """Run an estimate from the start of its sample, and yield it as it stands before `rows`."""

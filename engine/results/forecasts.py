@@ -3,9 +3,8 @@
 import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,8 @@ from ...analysis.schedule import Schedule
 from ...common.errors import InputError, some, suggest, warn
 from ...common.labels import label
 from ...kernels.arrays import Cube, Flags
+from ...models.base import Model
+from ...storage.definitions import DEFINITIONS, read_definitions, users_class
 from ...storage.files.checked import DamagedError, describe
 from ...storage.reader.options import plain_date
 from ...storage.results.finished import SPARED
@@ -40,6 +41,7 @@ class RunForecasts:
         self.names: list[str] = [entry["name"] for entry in self._settings["models"]]
         self.assets = store.labels("data", "asset")
         self.time = store.labels(model_group(self.names[0]), "time")
+        self._jobs: dict[str, Job] = {}
         if faults := store.faults(SPARED):
             warn(
                 f"In {store}, {describe(faults)}, so the spare copy is read. Run the study again "
@@ -48,10 +50,10 @@ class RunForecasts:
 
     def of(self, model: str) -> Forecasts:
         self.require_model(model)
-        # Stored matrices need no model, and one with predictors could not be built again.
+        # Stored matrices need no model, and one of the user's own class cannot be built again.
         if self._settings["keep"] in ("all", 1):
             return StoredForecasts(self.store, model_group(model))
-        return self._jobs[model].rebuilt()
+        return self.job(model).rebuilt()
 
     def read(self, model: str, horizon: int, rows: range) -> Cube:
         self.require_horizon(horizon)
@@ -84,16 +86,40 @@ class RunForecasts:
                 "opened. Open them again."
             )
 
-    @cached_property
-    def _jobs(self) -> dict[str, "Job"]:
+    def job(self, model: str) -> "Job":
+        """Return a model's backtest, which can run its filter again."""
         from ...tasks.backtests.jobs import make_jobs  # stored matrices need no Dask
 
-        settings, returns = self._settings, self.store.read_returns()
-        window = None if settings["window"] == "expanding" else settings["window"]
-        first, refit_every = settings["first_forecast"] - 1, settings["refit_every"]
-        schedule = Schedule(len(returns), first, refit_every, window)
-        models = study_models(settings["models"])
-        return make_jobs(models, schedule, self.horizons, settings["keep"], returns, self.store)
+        self.require_model(model)
+        if model not in self._jobs:
+            settings, returns = self._settings, self.store.read_returns()
+            window = None if settings["window"] == "expanding" else settings["window"]
+            first, refit_every = settings["first_forecast"] - 1, settings["refit_every"]
+            schedule = Schedule(len(returns), first, refit_every, window)
+            terms = schedule, self.horizons, settings["keep"], returns, self.store
+            self._jobs[model] = make_jobs(self._with_members(model), *terms)[model]
+        return self._jobs[model]
+
+    def _with_members(self, model: str) -> dict[str, Model[Any]]:
+        """Return a model and those of the study that it builds on."""
+        whole = self.store.has(DEFINITIONS)
+        entries = read_definitions(self.store) if whole else self._settings["models"]
+        wanted = [model, *entries[self.names.index(model)].get("members", ())]
+        entries = [entry for entry in entries if entry["name"] in wanted]
+        for own in filter(None, map(users_class, entries)):
+            raise InputError(
+                f'"{model}" has your own class {own}, and a store holds no code to run it again. '
+                'Fit it to the results\' returns, or keep its matrices with keep="all".'
+            )
+        try:
+            return study_models(entries)
+        except InputError:
+            if whole:
+                raise
+            raise InputError(
+                f'The store lacks the whole definition of "{model}", as those from before flexm '
+                "0.9.0 do. Run the study again."
+            ) from None
 
     def require_model(self, model: str) -> None:
         if model not in self.names:

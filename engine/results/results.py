@@ -16,6 +16,7 @@ from ...common.conversions import by_time_and_asset, unit_factor, year_factor
 from ...common.errors import InputError, count
 from ...common.labels import label
 from ...models.estimate import ASSET_PAIR
+from ...models.fits.fit import Fit
 from ...report.build import render
 from ...report.notebook.result_plots import ResultPlots
 from ...report.notebook.summaries import results_html
@@ -27,6 +28,7 @@ from ...storage.store import horizon_variable, model_group
 from ...tasks.backtests.lazy import lazy_stack
 from .export import export_forecasts
 from .forecasts import Bound, RunForecasts
+from .last_fit import last_fit
 
 _SHOWN_SCORES = {"qlike": "{:.3f}", "mcs_p_value": "{:.3f}", "rmse": "{:#.4g}", "gmv_sd": "{:#.4g}"}
 
@@ -140,6 +142,14 @@ class Results:
         run.require_model(model)
         with run.unchanged():
             return pd.DataFrame(run.store.read(model_group(model), "mean"), run.time, run.assets)
+
+    def last_fit(self, model: str) -> Fit:
+        """Return the model's last refit as a fit, carried on to the end of the data.
+
+        Its `next_covariance` is the run's, and it can `filter` later returns and be saved.
+        """
+        with self._run.unchanged():
+            return last_fit(self._run, model, self.returns)
 
     def report(self, path: str | Path = REPORT) -> Path | str:
         """Write the report as one HTML file, and return its path. Only a report is replaced."""

@@ -12,9 +12,11 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
+from ...analysis.rolling import InForce
+from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix
 from ...models.combination import Combination, Series, joined
-from ...models.estimate import Variable
+from ...models.estimate import Estimate, Variable
 from ...models.paths.simulator import Outlook
 from ...storage.files.checked import Checksums
 from ..cluster.graph import Graph, task_name
@@ -93,6 +95,24 @@ class Combined(Job):
         return Outlook(
             recursion, reduce(np.intersect1d, [member.fitted for member in members]), add_mean
         )
+
+    def last_estimate(self, returns: Matrix) -> InForce:
+        members = [member.last_estimate(returns) for member in self.sources]
+        if not self.model.has_one_mean or len({member.refit for member in members}) > 1:
+            cause = (
+                "last succeeded at different refits"
+                if self.model.has_one_mean
+                else "differ in their means"
+            )
+            raise InputError(
+                f'The members of "{self.name}" {cause}, so they make no single fit. Fit the model '
+                "anew, or open each member's last fit."
+            )
+        last = range(len(self.schedule.origins))[-1:]
+        values = {name: self.read(name, last)[0] for name in self.refit_variables}
+        own = Estimate(values, notes=tuple(self.read("note", last).item().splitlines()))
+        estimate = self.combination.with_members(own, [member.estimate for member in members])
+        return InForce(members[0].refit, estimate)
 
     def in_force(self, rows: range) -> Series:
         """Return the estimate that serves each of the rows."""

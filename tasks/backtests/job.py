@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...analysis.rolling import Failure, Rolling
+from ...analysis.rolling import Failure, InForce, Rolling
 from ...analysis.schedule import Schedule
 from ...common.calendar import with_next_label
 from ...common.fine import FineReturns
@@ -103,6 +103,10 @@ class Job(ABC):
     @abstractmethod
     def outlooks(self, rows: range) -> Iterator[Outlook | None]:
         """Yield the model as it stands before each of these rows, or None if it has no estimate."""
+
+    @abstractmethod
+    def last_estimate(self, returns: Matrix) -> InForce:
+        """Return the estimate that forecasts the period after the data, as a single fit has it."""
 
     def forecasts(self) -> Forecasts:
         """Return the forecasts, whether or not the store keeps them all."""

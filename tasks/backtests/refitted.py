@@ -21,6 +21,7 @@ from ...analysis.rolling import (
     Rolling,
     estimates_in_force,
 )
+from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix
 from ...models.doubts.check import run_stage
 from ...models.estimate import MEAN_PARAMS, MEAN_VARIABLES, Estimate, Part, Stage, Variable, join
@@ -112,6 +113,13 @@ class Refitted(Job):
         rolling = self.rolling(self.store.read("data", "returns"))
         wanted = self.schedule.forecast_rows[rows.start : rows.stop : rows.step]
         return rolling.outlooks(wanted, partial(_stored_result, self, rolling))
+
+    def last_estimate(self, returns: Matrix) -> InForce:
+        result_of = partial(_stored_result, self, self.rolling(returns))
+        (source,) = estimates_in_force(range(len(self.schedule.origins))[-1:], result_of)
+        if source is None:
+            raise InputError(f'No refit of "{self.name}" succeeded. See the run\'s warnings.')
+        return source
 
 
 def _run_stage(
