@@ -1,6 +1,7 @@
 """What the two estimators share: scikit-learn's conventions around a running fit."""
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from sklearn.utils.validation import validate_data
 
 from ..common.errors import InputError, require_count
 from ..common.frames import Returns
+from ..common.inputs import per_row_and_asset
 from ..common.universe import Flags
 from ..models.base import Model
 from ..models.estimators.auto import Auto
@@ -81,7 +83,8 @@ class ModelEstimator(BaseEstimator, ABC):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self._model().needs_every_return() is None
+        with suppress(InputError):  # a wrong model is for `fit` to report
+            tags.input_tags.allow_nan = self._model().needs_every_return() is None
         return tags
 
     def _check(self, returns: pd.DataFrame, first: bool) -> None:
@@ -106,20 +109,18 @@ class ModelEstimator(BaseEstimator, ABC):  # type: ignore[misc]
             ensure_all_finite="allow-nan",
             ensure_min_samples=1 if running else 2,
         )
-        active = np.ones(values.shape, bool) if active_mask is None else np.asarray(active_mask)
-        if active.shape != values.shape:
-            raise InputError(
-                f"active_mask has the shape {active.shape}, and the returns {values.shape}. Give "
-                "true or false for each row and asset."
-            )
-        active, first = active.astype(bool), running.rows if running else 0
-        returns = pd.DataFrame(
-            np.where(active, values, np.nan),
-            pd.RangeIndex(first, first + len(values)),
-            running.fit.assets if running else getattr(self, "feature_names_in_", None),
-        )
+        first, names = running.rows if running else 0, getattr(self, "feature_names_in_", None)
+        returns = pd.DataFrame(values, pd.RangeIndex(first, first + len(values)), names)
         if isinstance(X, pd.DataFrame):
-            returns.index, returns.attrs = X.index, X.attrs
-            if not running:
-                returns.columns = X.columns
-        return returns, active[-1]
+            returns.index, returns.columns, returns.attrs = X.index, X.columns, X.attrs
+        if running:
+            # scikit-learn has compared the names only if they are text.
+            assets = running.fit.assets
+            if isinstance(X, pd.DataFrame) and {*X} == {*assets} and [*X] != [*assets]:
+                raise InputError("The columns are in another order than in the fit. Keep that one.")
+            returns.columns = assets
+        if active_mask is None:
+            return returns, np.ones(values.shape[1], bool)
+        mask = active_mask if isinstance(X, pd.DataFrame) else np.asarray(active_mask)
+        active = per_row_and_asset("active_mask", mask, returns) > 0
+        return returns.where(active), active[-1]

@@ -177,6 +177,21 @@ def test_an_active_mask_is_routed_and_ends_a_forecast_at_once(method):
     np.testing.assert_allclose(found.prior_estimator_.covariance_estimator_.covariance_, expected)
 
 
+def test_a_labelled_mask_goes_by_its_labels_if_the_returns_have_any():
+    active, estimator = DAILY.notna().assign(KO=False), flexm.SkfolioCovariance(EWMA())
+    for returns, mask in (DAILY, active.iloc[:, ::-1]), (DAILY.to_numpy(), active):
+        estimator.fit(returns[:300], active_mask=mask[:300])
+        estimator.partial_fit(returns[300:], active_mask=mask[300:])
+        assert np.isnan(estimator.location_).tolist() == [True, False, False, False]
+
+
+def test_numbered_assets_cannot_change_places():
+    returns = DAILY.set_axis([11308, 11850, 47896, 14593], axis=1)
+    estimator = flexm.SkfolioCovariance(EWMA()).fit(returns[:300])
+    with pytest.raises(flexm.InputError, match="another order"):
+        estimator.partial_fit(returns.iloc[300:, ::-1])
+
+
 @pytest.mark.filterwarnings("ignore::flexm.FlexmWarning")
 def test_nearest_makes_a_singular_forecast_definite():
     raw = flexm.SkfolioCovariance(Window(2), nearest=False).fit(DAILY).covariance_
@@ -265,7 +280,7 @@ def test_skfolios_own_evaluation_finds_a_horizon_calibrated():
         ({"model": "ewmaa"}, {}, 'Did you mean "ewma"'),
         ({"horizon": 0}, {}, "horizon cannot be 0"),
         ({"refit_every": 2.5}, {}, "refit_every cannot be 2.5"),
-        ({}, {"active_mask": [True] * 4}, r"active_mask has the shape \(4,\)"),
+        ({}, {"active_mask": [True] * 3}, r"active_mask has the shape \(3,\)"),
         ({"model": flexm.BEKK()}, {"active_mask": DAILY < 0.05}, "BEKK cannot take missing"),
     ],
 )
