@@ -12,6 +12,7 @@ MISSING = "\N{EN DASH}"
 
 # Anything smaller is rounding error, and does not decide how many decimals are shown.
 _NEGLIGIBLE = 1e-15
+_MOST_BESIDE = 12
 
 Format: TypeAlias = Callable[[float], str]
 
@@ -26,6 +27,7 @@ class Cell(NamedTuple):
 @dataclass(frozen=True)
 class Text:
     text: str
+    flagged: bool = False
     kind: str = field(default="text", init=False)
 
 
@@ -69,13 +71,35 @@ class Tabs:
     kind: str = field(default="tabs", init=False)
 
 
-Block: TypeAlias = Text | Items | Table | Figure | Row | Tabs
+@dataclass(frozen=True)
+class ByModel:
+    """Blocks for each model, from the best down. The reader sees those of the chosen one."""
+
+    panels: Sequence[Sequence["Block"]]
+    kind: str = field(default="by model", init=False)
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """A figure whose lines the page fills from `offer`, for two assets that the reader chooses."""
+
+    figure: Figure
+    offer: Mapping[str, Any]
+    kind: str = field(default="pairs", init=False)
+
+
+Block: TypeAlias = Text | Items | Table | Figure | Row | Tabs | ByModel | Pairs
 
 
 class Section(NamedTuple):
     anchor: str
     title: str
     blocks: Sequence[Block]
+
+
+def side_by_side(figure: Figure, table: Table) -> list[Block]:
+    """Return a figure with a table beside it, or below it if the table would be the taller."""
+    return [Row([figure, table])] if len(table.rows) <= _MOST_BESIDE else [figure, table]
 
 
 def p_value(value: float) -> str:

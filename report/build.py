@@ -4,7 +4,6 @@ import json
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import jinja2
 from markupsafe import Markup
@@ -19,6 +18,7 @@ from ..storage.results.folder import REPORT, REPORT_MARK, TABLES, ResultsFolder
 from ..storage.store import Store
 from ..storage.tables import as_csv
 from .blocks import Section
+from .page.drawings import Drawings
 from .sections import (
     accuracy,
     calibration,
@@ -79,12 +79,13 @@ def render(source: Source) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["as_json"] = _as_json
     sections: list[Section] = [section for build in _SECTIONS if (section := build(source)).blocks]
+    scripts = [(page / name).read_text("utf-8") for name in ("tables.js", "pairs.js", "report.js")]
     return environment.from_string((page / "report.html").read_text("utf-8")).render(
         mark=Markup(REPORT_MARK),
         style=Markup((page / "report.css").read_text("utf-8")),
-        script=Markup((page / "report.js").read_text("utf-8")),
+        script=Markup("\n".join(['"use strict";', *scripts])),
+        drawings=Drawings(),
         plotly=Markup(get_plotlyjs()),
         source=source,
         subject=_subject(source),
@@ -107,9 +108,3 @@ def _subject(source: Source) -> str:
         f"{subject}, {count(periods, source.period)} out of sample from {label(source.time[0])} to "
         f"{label(source.time[-2])}, refitted every {count(backtest['refit_every'], source.period)}"
     )
-
-
-def _as_json(value: Any) -> Markup:
-    """Return JSON that cannot end the script element in which it stands."""
-    text = json.dumps(value, separators=(",", ":"), allow_nan=False)
-    return Markup(text.replace("<", "\\u003c"))

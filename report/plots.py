@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..kernels.arrays import Matrix, Vector
+from .blocks import number
 
 Plot: TypeAlias = dict[str, Any]
 
@@ -38,20 +39,25 @@ def _numbers(values: Any) -> list[float | None]:
     return [float(f"{v:.4g}") if math.isfinite(v) else None for v in np.asarray(values, float).flat]
 
 
-def _times(index: pd.Index) -> list[Any]:
-    return list(index.astype(str)) if isinstance(index, pd.DatetimeIndex) else index.tolist()
+def times(index: pd.Index) -> list[Any]:
+    """Return the labels of rows as Plotly reads them."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return index.tolist()
+    if index.tz is None and index.is_normalized:  # several times as quick as pandas
+        return list(np.datetime_as_string(index.to_numpy(), "D").tolist())
+    return list(index.astype(str))
 
 
-def _thinned(rows: int) -> np.ndarray:
+def thinned(rows: int, most: int = _MOST_POINTS) -> np.ndarray:
     """Return evenly spaced rows, with the first and the last, as many as a plot can show."""
-    return np.linspace(0, rows - 1, min(rows, _MOST_POINTS)).round().astype(int)
+    return np.linspace(0, rows - 1, min(rows, most, _MOST_POINTS)).round().astype(int)
 
 
 def line(name: object, time: pd.Index, values: Vector, colour: str, **style: Any) -> Plot:
     """Return one line through time."""
-    rows = _thinned(len(values))
+    rows = thinned(len(values))
     return {
-        "x": _times(time[rows]),
+        "x": times(time[rows]),
         "y": _numbers(values[rows]),
         "name": text(name),
         "mode": "lines" if len(rows) > 1 else "markers",
@@ -70,10 +76,12 @@ def lines(time: pd.Index, series: Mapping[Any, Vector], names: Sequence[Any] = (
 
 def band(name: str, time: pd.Index, values: Matrix, colour: str = COLOURS[0]) -> list[Plot]:
     """Return the median of many series, over the range that holds 80% of those with a value."""
-    time, values = time[rows := _thinned(len(values))], values[rows]
-    known = ~np.isnan(values).all(axis=1)
-    low, median, high = quantiles = np.full((3, len(values)), np.nan)
-    quantiles[:, known] = np.nanquantile(values[known], [0.1, 0.5, 0.9], axis=1)
+    time, values = time[rows := thinned(len(values))], np.sort(values[rows], axis=1)
+    # NaN sorts last. np.nanquantile would loop over the rows in Python.
+    last = np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0)
+    places, each = np.outer([0.1, 0.5, 0.9], last), np.arange(len(values))
+    below, above = (values[each, side(places).astype(int)] for side in (np.floor, np.ceil))
+    low, median, high = below + (above - below) * (places % 1)
     return shaded(name, time, low, median, high, colour)
 
 
@@ -105,7 +113,7 @@ def dots(name: str, time: pd.Index, values: Vector, colour: str, size: int) -> P
     time, values = time[known := ~np.isnan(values)], values[known]
     rows = np.sort(np.argsort(-np.abs(values))[: 2 * _MOST_POINTS])
     marker = {"color": colour, "size": size}
-    points = {"x": _times(time[rows]), "y": _numbers(values[rows])}
+    points = {"x": times(time[rows]), "y": _numbers(values[rows])}
     return {**points, "name": text(name), "mode": "markers", "marker": marker}
 
 
@@ -131,6 +139,12 @@ def chart(traces: Sequence[Plot], y_title: str = "", height: int = 320, **layout
     }
 
 
+def log_axis(traces: Sequence[Plot]) -> Plot:
+    """Return a logarithmic axis. Plotly's own ticks would crowd one that spans a few decades."""
+    heights = [y for trace in traces for y in trace["y"] if y and y > 0] or [1.0]
+    return {"type": "log", **({"dtick": "D2"} if 7 < max(heights) / min(heights) < 2000 else {})}
+
+
 def _named_axis(names: Sequence[str]) -> Plot:
     """Return an axis whose categories are the escaped names, with short labels if they fit."""
     keys = [html.escape(name, quote=False) for name in names]
@@ -151,12 +165,13 @@ def bars(values: pd.Series, x_title: str = "", height: int = 300) -> Plot:
     trace = {"type": "bar", "orientation": "h", "y": axis["categoryarray"], "x": sizes}
     trace |= {"marker": {"color": COLOURS[0]}, "hovertemplate": "%{y}: %{x}<extra></extra>"}
     trace |= {"texttemplate": "%{x:,.3r}", "textposition": "outside", "cliponaxis": False}
+    label = number(float(values.max()))  # stands beyond the end of the longest bar
     return chart(
         [trace | {"textfont": axis["tickfont"], "constraintext": "none"}],
-        height=height,
+        height=min(height, 60 + 50 * len(values)),
         hovermode="closest",
-        margin={"l": 10, "r": 30, "t": 4, "b": 10},
-        xaxis={"title": {"text": x_title, "standoff": 4}},
+        margin={"l": 10, "r": 8 * len(label) + 4, "t": 4, "b": 10},
+        xaxis={"title": {"text": x_title, "standoff": 4}, "nticks": 3 if len(label) > 5 else 0},
         yaxis=axis | {"autorange": "reversed"},
     )
 

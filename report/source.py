@@ -48,14 +48,17 @@ class Source:
         """The models from the lowest QLIKE to the highest, and those without one last."""
         return best_first(self.tables["scores"].set_index("model"))
 
-    @property
-    def best(self) -> str:
-        return str(self.scores.index[0])
+    @cached_property
+    def ranked(self) -> list[str]:
+        return list(self.scores.index)
 
     @property
-    def doubts(self) -> list[str]:
-        """The warnings of the best model's last refit, which its next forecast comes from."""
-        return str(self.forecast(self.best, "note", slice(-1, None))[0]).splitlines()
+    def best(self) -> str:
+        return self.ranked[0]
+
+    def doubts(self, model: str) -> list[str]:
+        """Return the warnings of a model's last refit, which its next forecast comes from."""
+        return str(self.forecast(model, "note", slice(-1, None))[0]).splitlines()
 
     @cached_property
     def returns(self) -> pd.DataFrame:
@@ -102,12 +105,14 @@ class Source:
         """Return the rows of a table with these values, with the models in order of rank."""
         if (table := self._shown.get(name)) is None:
             return pd.DataFrame()
+        rows = np.arange(len(table))
         for column, value in where.items():
-            table = table[table[column] == value]
-        if "model" not in table:
-            return table
-        rank = {model: k for k, model in enumerate(self.scores.index)}
-        return table.sort_values("model", key=lambda models: models.map(rank), kind="stable")
+            rows = rows[table[column].iloc[rows].to_numpy() == value]
+        if "model" in table:
+            rank = {model: k for k, model in enumerate(self.ranked)}
+            ranks = [rank.get(model, len(rank)) for model in table["model"].iloc[rows].tolist()]
+            rows = rows[np.argsort(ranks, kind="stable")]
+        return table.iloc[rows]
 
     def forecast(self, model: str, name: str, rows: slice = slice(None)) -> np.ndarray:
         return self.store.read(model_group(model), name, rows)

@@ -1,35 +1,109 @@
-"use strict";
+// Draws what is in view, and follows the reader's choices. It comes after tables.js and pairs.js.
 
-// A hidden plot has no width, so each is drawn when its tab first shows.
-async function drawVisible() {
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function visible(selector) {
+  return [...document.querySelectorAll(selector)].filter((each) => each.offsetParent !== null);
+}
+
+function bytes(base64) {
+  const text = atob(base64);
+  return new Uint8Array(text.length).map((_, k) => text.charCodeAt(k));
+}
+
+// Undo what report/page/drawings.py did.
+async function unpack(base64) {
+  const stream = new Blob([bytes(base64)]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const { drawings, series } = await new Response(stream).json();
+  for (const trace of drawings.flatMap((drawing) => drawing.data ?? [])) {
+    for (const axis of ["x", "y"]) if (axis in trace) trace[axis] = series[trace[axis]];
+  }
+  return drawings;
+}
+
+let drawings;
+let refreshes = 0;
+
+// A hidden plot has no width, so each is drawn when it shows, and again if its width changes.
+function draw(plot) {
+  const width = plot.clientWidth;
+  if (!width || Number(plot.dataset.width) === width) return null;
+  plot.dataset.width = width;
+  const { data, layout } = structuredClone(drawings[plot.dataset.plot]);
+  // A finger that drags should scroll the page.
+  const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
+  return Plotly.newPlot(plot, data, { ...layout, width, dragmode }, { displayModeBar: false });
+}
+
+async function refresh() {
+  if (document.body.classList.contains("paper")) return;
+  const turn = ++refreshes;
   document.body.dataset.state = "drawing";
-  for (const plot of document.querySelectorAll(".plot")) {
-    if (plot.offsetParent === null) continue;
-    if (plot.dataset.drawn) {
-      if (Number(plot.dataset.drawn) !== plot.clientWidth) await Plotly.Plots.resize(plot);
-      plot.dataset.drawn = plot.clientWidth;
-      continue;
-    }
-    plot.dataset.drawn = plot.clientWidth;
-    const { data, layout } = JSON.parse(plot.nextElementSibling.textContent);
-    await Plotly.newPlot(plot, data, layout, { displayModeBar: false, responsive: true });
-    await new Promise((resolve) => setTimeout(resolve));
+  fitTables(false);
+  await loaded;
+  const distance = (plot) => Math.abs(plot.getBoundingClientRect().top);
+  for (const plot of visible(".plot").sort((a, b) => distance(a) - distance(b))) {
+    if (await draw(plot)) await new Promise((resolve) => setTimeout(resolve));
+    if (turn !== refreshes) return;
   }
   document.body.dataset.state = "ready";
 }
 
-for (const tabs of document.querySelectorAll(".tabs")) {
+function offerTabs(tabs) {
   const buttons = [...tabs.querySelectorAll(':scope > [role="tablist"] > button')];
   const panels = [...tabs.querySelectorAll(':scope > [role="tabpanel"]')];
-  for (const chosen of buttons) {
-    chosen.addEventListener("click", () => {
-      buttons.forEach((button, k) => {
-        button.setAttribute("aria-selected", button === chosen);
-        panels[k].hidden = button !== chosen;
-      });
-      drawVisible();
+  const select = (chosen) =>
+    buttons.forEach((button, k) => {
+      button.ariaSelected = k === chosen;
+      button.tabIndex = k === chosen ? 0 : -1;
+      panels[k].hidden = k !== chosen;
     });
-  }
+  buttons.forEach((button, k) => {
+    button.addEventListener("click", () => {
+      select(k);
+      refresh();
+    });
+    button.addEventListener("keydown", (event) => {
+      const next = { ArrowLeft: k - 1, ArrowRight: k + 1, Home: 0, End: -1 }[event.key];
+      if (next === undefined) return;
+      event.preventDefault();
+      buttons.at(next % buttons.length).focus();
+      document.activeElement.click();
+    });
+    const others = buttons.filter((other) => other !== button).map((other) => other.textContent);
+    const textContent = others.length ? ` Not printed: ${others.join("; ")}.` : "";
+    panels[k].firstElementChild.append(element("span", { className: "note", textContent }));
+  });
+  select(0);
 }
 
-drawVisible();
+document.querySelectorAll(".tabs").forEach(offerTabs);
+
+document.querySelector("#choice select")?.addEventListener("change", ({ target }) => {
+  for (const panel of document.querySelectorAll("[data-model]")) {
+    panel.hidden = Number(panel.dataset.model) !== target.selectedIndex;
+  }
+  refresh();
+});
+
+// The browser prints as soon as this returns, so nothing here may wait.
+addEventListener("beforeprint", () => {
+  document.body.classList.add("paper");
+  fitTables(true);
+  if (drawings) visible(".plot").forEach(draw);
+});
+addEventListener("afterprint", () => {
+  document.body.classList.remove("paper");
+  refresh();
+});
+addEventListener("resize", refresh);
+
+const loaded = unpack(document.getElementById("drawings").textContent).then((unpacked) => {
+  drawings = unpacked;
+  for (const figure of document.querySelectorAll("#pairs")) offerPairs(figure, drawings, refresh);
+});
+refresh();

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .. import figures
-from ..blocks import Block, Figure, Section, Table, Tabs, Text, as_table, fixed, flagged, share
+from ..blocks import Block, Figure, Row, Section, Table, Tabs, Text, as_table, fixed, flagged, share
 from ..source import Source
 
 _LOSSES = {
@@ -19,11 +19,11 @@ def section(source: Source) -> Section:
     blocks: list[Block] = [_criteria(source)]
     if caution := _closing_hours(source):
         blocks.append(caution)
-    if source.scores["qlike"].count() > 1:
-        blocks.append(_running_loss(source))
+    comparisons: list[Block] = [_running_loss(source)] if source.scores["qlike"].count() > 1 else []
     if "diebold_mariano" in source.tables:
         keys = _criteria_keys(source)
-        blocks.append(Tabs({_heading(*key): [_pairwise(source, *key)] for key in keys}))
+        comparisons.append(Tabs({_heading(*key): [_pairwise(source, *key)] for key in keys}))
+    blocks.append(Row(comparisons))
     notes = source.table("confidence_set")
     blocks += [
         Text(f"No test for {', '.join(rows['model'].unique())}: {note!s}")

@@ -1,11 +1,11 @@
-"""The first screen: the ranking, and the best model's view of the next period."""
+"""The first screen: the ranking, and each model's view of the next period."""
 
 import pandas as pd
 
 from ...analysis.risk.record import FAILED
 from ...analysis.scores import correlations
 from .. import figures
-from ..blocks import Block, Figure, Table, as_table, fixed, p_value, renamed
+from ..blocks import Block, ByModel, Table, Text, as_table, fixed, p_value, renamed
 from ..losses import backtest_styles, latest_risk
 from ..source import Source
 
@@ -26,24 +26,27 @@ def ranking(source: Source) -> Table:
     )
 
 
-def next_period(source: Source) -> list[Block]:
-    return [_volatilities(source), _correlations(source), _value_at_risk(source)]
+def next_period(source: Source) -> ByModel:
+    return ByModel([_next_period(source, model) for model in source.ranked])
 
 
-def _volatilities(source: Source) -> Figure:
-    table = source.table("next_volatility", model=source.best).set_index("asset")
-    units = f"{source.convention.units}, {source.annual}"
-    return figures.volatility_bars(table["annualised"][source.live], units)
+def _next_period(source: Source, model: str) -> list[Block]:
+    blocks: list[Block] = [Text(doubt, flagged=True) for doubt in source.doubts(model)]
+    values = source.table("next_volatility", model=model).set_index("asset")["annualised"].dropna()
+    if len(values):
+        units = f"{source.convention.units}, {source.annual}"
+        blocks.append(figures.volatility_bars(values, units))
+    else:
+        blocks.append(Text(f"It has no forecast for this {source.period}.", flagged=True))
+    if len(values) > 1:
+        matrix = correlations(source.evaluation(model, "next_covariance")[None])[0]
+        frame = pd.DataFrame(matrix, source.assets, source.assets)
+        blocks.append(figures.correlation_heatmap(frame.loc[values.index, values.index]))
+    return [*blocks, _value_at_risk(source, model)]
 
 
-def _correlations(source: Source) -> Figure:
-    matrix = correlations(source.evaluation(source.best, "next_covariance")[None])[0]
-    frame = pd.DataFrame(matrix, source.assets, source.assets)
-    return figures.correlation_heatmap(frame.loc[source.live, source.live])
-
-
-def _value_at_risk(source: Source) -> Table:
-    table = source.table("next_risk", model=source.best)
+def _value_at_risk(source: Source, model: str) -> Table:
+    table = source.table("next_risk", model=model)
     frame, failed = latest_risk(table, source.period), int((table["backtest"] == FAILED).sum())
     span = "" if "Over" in frame else f"Losses are over one {source.period}. "
     return as_table(

@@ -5,10 +5,10 @@ import math
 import pandas as pd
 
 from ...common.errors import count
-from ...storage.store import evaluation_group
 from .. import figures
-from ..blocks import Block, Section, Tabs, Text, aligned, as_table, p_value
+from ..blocks import Block, ByModel, Section, Table, Text, aligned, as_table, p_value, side_by_side
 from ..source import Source
+from .pairs import chosen_pair
 
 
 def section(source: Source) -> Section:
@@ -19,32 +19,31 @@ def section(source: Source) -> Section:
     }
     means = pd.DataFrame({name: paths.mean(axis=1) for name, paths in volatility.items()})
     blocks: list[Block] = [
-        figures.volatilities(f"Volatility under {source.best}", volatility[source.best], units),
-        figures.by_model("Mean volatility, by model", means, source.names, units),
+        ByModel(
+            [
+                [figures.volatilities(f"Volatility under {name}", paths, units)]
+                for name, paths in volatility.items()
+            ]
+        ),
+        *side_by_side(
+            figures.by_model("Mean volatility, by model", means, source.names, units),
+            _next_volatilities(source, units),
+        ),
     ]
     if len(source.assets) > 1:
         paths = {name: source.evaluation(name, "mean_correlation") for name in volatility}
         means = pd.DataFrame(paths, source.time)
         blocks.append(figures.by_model("Mean correlation, by model", means, source.names))
-        blocks += [*_pairs(source), *_constancy(source)]
-    frame = source.table("next_volatility").pivot(
-        index="asset", columns="model", values="annualised"
-    )
-    frame = frame.loc[source.live, source.scores.index].rename_axis("Asset")
-    title = f"Volatility for the next {source.period} ({units})"
-    blocks.append(as_table(title, frame, formats=aligned(frame, 3)))
+        blocks += [*chosen_pair(source), *_constancy(source)]
     return Section("history", "Volatility and correlation", blocks)
 
 
-def _pairs(source: Source) -> list[Block]:
-    if not source.store.has(f"{(group := evaluation_group(source.best))}/pair_correlation"):
-        return []
-    paths = {name: source.evaluation(name, "pair_correlation") for name in source.scores.index}
-    note, panels = "To follow other assets, set pairs in the study's [evaluation] table.", {}
-    for k, pair in enumerate(source.store.labels(group, "pair")):
-        own = pd.DataFrame({name: values[:, k] for name, values in paths.items()}, source.time)
-        panels[pair] = [figures.by_model(f"Correlation of {pair}", own, source.names, note=note)]
-    return [Tabs(panels)]
+def _next_volatilities(source: Source, units: str) -> Table:
+    table = source.table("next_volatility")
+    frame = table.pivot(index="asset", columns="model", values="annualised")
+    frame = frame.loc[source.live, source.ranked].rename_axis("Asset")
+    title = f"Volatility for the next {source.period} ({units})"
+    return as_table(title, frame, formats=aligned(frame, 3))
 
 
 def _constancy(source: Source) -> list[Block]:

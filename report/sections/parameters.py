@@ -12,12 +12,12 @@ from ...storage.store import model_group
 from .. import plots
 from ..blocks import (
     Block,
+    ByModel,
     Cell,
     Figure,
     Row,
     Section,
     Table,
-    Tabs,
     Text,
     aligned,
     as_table,
@@ -32,19 +32,20 @@ _MOST_VALUES = 2**22
 
 
 def section(source: Source) -> Section:
-    panels = {name: _panel(source, name) for name in source.scores.index}
-    return Section("parameters", "Parameters", [Tabs(panels)])
+    panels = ByModel([_panel(source, name) for name in source.ranked])
+    return Section("parameters", "Parameters", [panels])
 
 
 def _panel(source: Source, model: str) -> list[Block]:
     refits, latest = source.store.labels(model_group(model), "refit"), list(source.latest(model))
     introduction = (
-        f"{source.about(model)['model']}, after {count(len(refits), 'refit')}. These estimates "
-        f"came into force {place(refits, -1)}."
+        f"{model} is {source.about(model)['model']}. After {count(len(refits), 'refit')}, these "
+        f"estimates came into force {place(refits, -1)}."
     )
     if source.has_gaps:
         introduction += " An asset with too few returns, or none lately, has no estimates."
-    blocks: list[Block] = [Text(introduction), Row(estimates(latest))]
+    scalars, arrays = [p for p in latest if not p[2]], [p for p in latest if p[2]]
+    blocks: list[Block] = [Row([Text(introduction), *estimates(scalars)]), *estimates(arrays)]
     if len(errors := source.table("parameter_errors", model=model)):
         blocks += _errors(errors, latest)
     paths = [_path(source, model, name, value, axes, refits) for name, value, axes in latest]

@@ -10,7 +10,18 @@ from ...analysis.performance import wealth
 from ...common.errors import count, some
 from ...storage.store import BENCHMARKS
 from .. import plots
-from ..blocks import Block, Figure, Section, Table, Tabs, Text, as_table, fixed, renamed
+from ..blocks import (
+    Block,
+    Figure,
+    Section,
+    Table,
+    Tabs,
+    Text,
+    as_table,
+    fixed,
+    renamed,
+    side_by_side,
+)
 from ..source import Source
 
 _COLUMNS = {
@@ -30,9 +41,9 @@ def section(source: Source) -> Section:
     strategies = source.table("next_weights")["strategy"].unique()
     panels: dict[str, list[Block]] = {}
     for k, name in enumerate(strategies):
-        panels[name] = [_next_weights(source, name)]
+        panels[name] = [weights := _next_weights(source, name)]
         if "portfolios" in source.tables:
-            panels[name][:0] = [_record(source, name), _growth(source, k)]
+            panels[name] = [_record(source, name), *side_by_side(_growth(source, k), weights)]
         if k and (timing := _timing(source, source.settings["portfolio"]["strategies"][k - 1])):
             panels[name].insert(0, Text(timing))
     return Section("portfolios", "Portfolios", [Text(_terms(source)), Tabs(panels)])
@@ -98,7 +109,7 @@ def _growth(source: Source, strategy: int) -> Figure:
     dashes = cycle(("solid", "dot", "dash", "dashdot", "longdash"))
     for name, net, dash in zip(names, fixed_weights, dashes, strict=False):
         traces.append(plots.line(name, past, wealth(net), plots.GREY, dash=dash))
-    plot = plots.chart(traces, "value of one unit", 360, yaxis={"type": "log"})
+    plot = plots.chart(traces, "value of one unit", 360, yaxis=plots.log_axis(traces))
     return Figure("Cumulative returns after costs", plot)
 
 

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import count
+from ...kernels.arrays import Cube, Matrix, Vector
 from ...storage.store import horizon_variable
 from .. import plots
 from ..blocks import (
     Block,
+    ByModel,
     Figure,
-    Row,
     Section,
     Table,
     Tabs,
@@ -39,25 +40,23 @@ def section(source: Source) -> Section:
     names, settings = source.store.labels("holdings", "portfolio"), source.settings["risk"]
     horizons, levels = settings.get("horizons", [1]), settings["levels"]
     panels: dict[str, list[Block]] = {}
+    outcomes = {k: _outcomes(source, k) for k in horizons}
     for position, name in enumerate(names[:MOST_PORTFOLIOS]):
-        for k in horizons:
+        for k, (gains, losses) in outcomes.items():
             book = {"portfolio": name, "horizon": k}
             latest = source.table("next_risk", **book, level=levels[0])
-            parts = source.table("risk_contributions", model=source.best, **book, level=levels[0])
+            parts = source.table("risk_contributions", **book, level=levels[0])
+            unit = latest["unit"].iloc[0]
+            breaches = [
+                [_breaches(source, model, gains[:, position], own[:, position], k, unit)]
+                for model, own in losses.items()
+            ]
+            positions = [_positions(model, parts) for model in source.ranked]
             panels[f"{name}, {count(k, source.period)}" if len(horizons) > 1 else name] = [
-                Row(
-                    [
-                        _record(source, source.table("value_at_risk", **book, level=p))
-                        for p in levels
-                    ]
-                ),
-                _breaches(source, position, k, latest["unit"].iloc[0]),
-                Row(
-                    [
-                        _by_model(source, latest),
-                        *([_positions(source, parts)] if len(parts) else []),
-                    ]
-                ),
+                *(_record(source, source.table("value_at_risk", **book, level=p)) for p in levels),
+                ByModel(breaches),
+                _by_model(source, latest),
+                ByModel(positions),
             ]
     introduction = (
         "A hit is a loss beyond the value-at-risk. The p-values test that hits are uncorrelated, "
@@ -104,23 +103,28 @@ def _record(source: Source, rows: pd.DataFrame) -> Table:
     )
 
 
-def _breaches(source: Source, portfolio: int, horizon: int, unit: str) -> Figure:
+def _outcomes(source: Source, horizon: int) -> tuple[Matrix, dict[str, Cube]]:
+    """Return the portfolios' gains, and each model's value-at-risk (time, portfolio, level)."""
+    gains = np.pad(source.portfolio_returns(horizon), ((0, 1), (0, 0)), constant_values=np.nan)
+    name = horizon_variable(horizon, "value_at_risk")
+    return gains, {model: source.evaluation(model, name) for model in source.ranked}
+
+
+def _breaches(
+    source: Source, model: str, gains: Vector, losses: Matrix, horizon: int, unit: str
+) -> Figure:
     levels, time = source.settings["risk"]["levels"], source.time
-    losses = source.evaluation(source.best, horizon_variable(horizon, "value_at_risk"))[
-        :, portfolio
-    ]
-    gains = np.append(source.portfolio_returns(horizon)[:, portfolio], np.nan)
     if horizon > 1:
         simulated = ~np.isnan(losses[:, 0])
         time, losses, gains = time[simulated], losses[simulated], gains[simulated]
     hits = gains < -losses[:, 0]
-    traces = [plots.dots("gain", time[~hits], gains[~hits], plots.GREY, 3)]
+    traces = [plots.dots("gain", time, gains, plots.GREY, 3)]
     for k, level in enumerate(levels):
         colour = plots.COLOURS[(0, 5, 2, 6)[k % 4]]
         traces.append(plots.line(f"{share(level)} VaR", time, -losses[:, k], colour))
     traces.append(plots.dots(f"hit at {share(levels[0])}", time[hits], gains[hits], "#c1121f", 7))
     plot = plots.chart(traces, plots.text(unit), hovermode="closest")
-    return Figure(f"Gains and breaches under {source.best}", plot)
+    return Figure(f"Gains and breaches under {model}", plot)
 
 
 def _by_model(source: Source, rows: pd.DataFrame) -> Table:
@@ -145,7 +149,9 @@ def _by_model(source: Source, rows: pd.DataFrame) -> Table:
     return as_table(title, frame, note, styles=backtest_styles(frame), figures=figures)
 
 
-def _positions(source: Source, rows: pd.DataFrame) -> Table:
+def _positions(model: str, table: pd.DataFrame) -> list[Table]:
+    if not len(table) or not len(rows := table[table["model"] == model]):
+        return []
     parts, unit = rows.set_index("asset")[["weight", *LOSSES]], rows["unit"].iloc[0]
     parts = parts.sort_values("value_at_risk", key=np.abs, ascending=False)
     (total,) = with_units(parts.sum().to_frame().T.assign(unit=unit), LOSSES)["VaR"]
@@ -155,5 +161,5 @@ def _positions(source: Source, rows: pd.DataFrame) -> Table:
         parts.loc[f"{len(rest):,} others"] = rest.sum()
     figures = with_units(parts.assign(unit=unit), LOSSES)
     frame = pd.DataFrame({"Position": parts["weight"], **figures}).rename_axis("Asset")
-    title, note = f"Contributions under {source.best}", f"They sum to a VaR of {total}."
-    return as_table(title, frame, note, figures=figures)
+    title, note = f"Contributions under {model}", f"They sum to a VaR of {total}."
+    return [as_table(title, frame, note, figures=figures)]

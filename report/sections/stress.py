@@ -5,7 +5,19 @@ import pandas as pd
 
 from ...common.errors import count
 from .. import plots
-from ..blocks import Block, Figure, Row, Section, Table, Tabs, Text, as_table, fixed, renamed
+from ..blocks import (
+    Block,
+    ByModel,
+    Figure,
+    Row,
+    Section,
+    Table,
+    Tabs,
+    Text,
+    as_table,
+    fixed,
+    renamed,
+)
 from ..losses import with_units
 from ..source import Source
 from .risk import MOST_PORTFOLIOS
@@ -17,20 +29,15 @@ def section(source: Source) -> Section:
     panels: dict[str, list[Block]] = {}
     for position, name in enumerate(source.store.labels("holdings", "portfolio")[:MOST_PORTFOLIOS]):
         if len(worst := source.table("worst_periods", portfolio=name)):
-            tables: list[Block] = [_worst(source, rows) for _, rows in worst.groupby("horizon")]
-            if len(outcomes := source.table("stress_tests", model=source.best, portfolio=name)):
-                tables.insert(0, _scenarios(source, outcomes))
-            panels[name] = [Row(tables)]
-            if len(hedges := source.table("hedges", model=source.best, portfolio=name)):
-                panels[name].append(
-                    Row([_hedges(source, hedges), _ratios(source, position, hedges)])
-                )
+            panels[name] = [
+                ByModel([_scenarios(source, model, name) for model in source.ranked]),
+                *(_worst(source, rows) for _, rows in worst.groupby("horizon")),
+                ByModel([_hedging(source, model, name, position) for model in source.ranked]),
+            ]
     text = "Each portfolio is taken as it stands now. A negative loss is a gain."
     blocks: list[Block] = [Text(text), Tabs(panels)] if panels else []
-    if len(moves := source.table("stress_moves", model=source.best)):
-        blocks.append(
-            Row([_moves(name, rows) for name, rows in moves.groupby("scenario", sort=False)])
-        )
+    if len(source.table("stress_moves")):
+        blocks.append(ByModel([_moves(source, model) for model in source.ranked]))
     return Section("stress", "Stress", blocks)
 
 
@@ -49,24 +56,36 @@ def _worst(source: Source, rows: pd.DataFrame) -> Table:
     return as_table(title, frame, note, formats="{:.0%}".format, figures=["Loss"])
 
 
-def _scenarios(source: Source, rows: pd.DataFrame) -> Table:
+def _scenarios(source: Source, model: str, portfolio: str) -> list[Table]:
+    if not len(rows := source.table("stress_tests", model=model, portfolio=portfolio)):
+        return []
     figures = with_units(rows, {"loss": "Loss", "volatility": "Give or take"})
     note = (
         "The assets that a scenario leaves out move as the forecast expects. They add the second "
         f"figure as a standard deviation over one {source.period}."
     )
     frame = pd.DataFrame(figures, pd.Index(rows["scenario"], name="Scenario"))
-    return as_table(f"Scenarios under {source.best}", frame, note, figures=figures)
+    return [as_table(f"Scenarios under {model}", frame, note, figures=figures)]
 
 
-def _moves(scenario: object, rows: pd.DataFrame) -> Table:
-    largest = rows.sort_values(["given", "move"], key=np.abs, ascending=False)[:_MOST_MOVES]
-    frame = renamed(largest, "asset", {"move": "Price change"})
-    frame["Source"] = np.where(largest["given"], "given", "expected")
-    return as_table(f"Largest moves: {scenario}", frame, formats="{:+.1%}".format)
+def _moves(source: Source, model: str) -> list[Table]:
+    tables = []
+    for scenario, rows in source.table("stress_moves", model=model).groupby("scenario", sort=False):
+        largest = rows.sort_values(["given", "move"], key=np.abs, ascending=False)[:_MOST_MOVES]
+        frame = renamed(largest, "asset", {"move": "Price change"})
+        frame["Source"] = np.where(largest["given"], "given", "expected")
+        title = f"Largest moves under {model}: {scenario!s}"
+        tables.append(as_table(title, frame, formats="{:+.1%}".format))
+    return tables
 
 
-def _hedges(source: Source, rows: pd.DataFrame) -> Table:
+def _hedging(source: Source, model: str, portfolio: str, position: int) -> list[Row]:
+    if not len(rows := source.table("hedges", model=model, portfolio=portfolio)):
+        return []
+    return [Row([_hedges(model, rows), _ratios(source, model, position, rows)])]
+
+
+def _hedges(model: str, rows: pd.DataFrame) -> Table:
     forecast, realised, unit = rows[["forecast_left", "realised_left", "unit"]].iloc[0]
     note = (
         f"Positions are in {'weights' if unit == 'weight' else unit}. A beta is the portfolio's "
@@ -76,12 +95,12 @@ def _hedges(source: Source, rows: pd.DataFrame) -> Table:
     note += f", and left {realised:.0%} out of sample." if np.isfinite(realised) else "."
     frame = renamed(rows, "hedge", {"beta": "Beta", "hedge_ratio": "To sell"})
     return as_table(
-        f"Hedges under {source.best}", frame, note, formats=fixed(3 if unit == "weight" else 0)
+        f"Hedges under {model}", frame, note, formats=fixed(3 if unit == "weight" else 0)
     )
 
 
-def _ratios(source: Source, portfolio: int, rows: pd.DataFrame) -> Figure:
-    ratios = source.evaluation(source.best, "hedge_ratio")[:, portfolio].T
+def _ratios(source: Source, model: str, portfolio: int, rows: pd.DataFrame) -> Figure:
+    ratios = source.evaluation(model, "hedge_ratio")[:, portfolio].T
     series = dict(list(zip(rows["hedge"], ratios, strict=True))[: plots.MOST_LINES])
     unit = plots.text(rows["unit"].iloc[0])
     plot = plots.chart(plots.lines(source.time, series), unit, 260, showlegend=True)

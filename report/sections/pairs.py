@@ -1,0 +1,131 @@
+"""The correlation through time of two assets that the reader chooses.
+
+The study's own pairs have series in the store. Any other comes from the stored matrices, as far as
+the limits below allow.
+"""
+
+import base64
+import math
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.scores import correlations
+from ...common.errors import count
+from ...kernels.arrays import Cube, Indices, Matrix
+from ...storage.store import evaluation_group, model_group
+from ...tasks.settings.evaluation import Evaluation
+from .. import figures, plots
+from ..blocks import Block, Pairs, Text
+from ..source import Source
+
+#: The most correlations that the page gets from the matrices, which bounds its size.
+MOST_SHOWN = 1_500_000
+#: The most entries of matrices that are read for them, which bounds the time.
+MOST_READ = 2**27
+
+# To fit, times are left out until this many remain, and after that assets.
+_FEWEST_TIMES = 250
+# Steps between paths' values must fit in 16 bits. pairs.js has the same mark for a gap.
+_LARGEST, _NO_CORRELATION = 15.0, -16_000
+_ADVICE = "To follow others, set pairs in the study's [evaluation] table."
+
+
+class _Group(NamedTuple):
+    """Pairs of assets' positions, and their correlations (pair, model, time) at some rows."""
+
+    pairs: list[tuple[int, int]]
+    rows: Indices
+    values: Cube
+
+
+def chosen_pair(source: Source) -> list[Block]:
+    named = _named(source)
+    others, note = _from_matrices(source, named)
+    if not (groups := [group for group in (others, named) if group]):
+        return [Text(f"No pair's correlation can be drawn. {note}")]
+    if len(source.assets) > 2 and others and named and len(others.rows) < len(named.rows):
+        note += f" The study's own pairs are drawn at {len(named.rows):,}."
+    elif not others and named:
+        note = f"The choice is among the study's {count(len(named.pairs), 'pair')}. {note}"
+    # The page opens on the first pair that has a forecast at the end, if any has.
+    found = [pair for g in groups[::-1] for pair in zip(g.pairs, g.values[:, 0, -1], strict=True)]
+    i, j = next((pair for pair, last in found if np.isfinite(last)), found[0][0])
+    offer = {
+        "assets": list(map(str, source.assets)),
+        "groups": [_for_page(group, source.time) for group in groups],
+        "start": [i, j],
+    }
+    title = f"Correlation of {source.assets[i]} and {source.assets[j]}"
+    empty = pd.DataFrame(columns=source.ranked, dtype=float)
+    return [Pairs(figures.by_model(title, empty, source.names, note=note), offer)]
+
+
+def _named(source: Source) -> _Group | None:
+    if not source.store.has(f"{(group := evaluation_group(source.best))}/pair_correlation"):
+        return None
+    settings = Evaluation(pairs=source.settings["evaluation"]["pairs"])
+    positions, rows = settings.chosen_pairs(source.assets), plots.thinned(len(source.time))
+    paths = np.array([source.evaluation(name, "pair_correlation")[rows] for name in source.ranked])
+    pairs = [positions[name] for name in source.store.labels(group, "pair")]
+    return _Group(pairs, rows, paths.transpose(2, 0, 1))
+
+
+def _from_matrices(source: Source, named: _Group | None) -> tuple[_Group | None, str]:
+    """Return every pair among as many assets as fit, and what the reader should know of that."""
+    width, models, periods = len(source.assets), len(source.ranked), len(source.time)
+    if not (step := source.about(source.best).get("keep_every", 1)):
+        return None, f"The store keeps no matrices from which to take more. {_ADVICE}"
+    if models * periods * width**2 > MOST_READ:
+        return None, f"The stored matrices are too large to search for more. {_ADVICE}"
+    kept = np.arange(0, periods, step)
+    most_pairs = MOST_SHOWN // (models * min(len(kept), _FEWEST_TIMES))
+    size = max(2, (1 + math.isqrt(1 + 8 * most_pairs)) // 2)
+    assets = np.sort(_foremost(source, named)[:size])
+    pairs = list(combinations(assets.tolist(), 2))
+    rows = kept[plots.thinned(len(kept), MOST_SHOWN // (models * len(pairs)))]
+    values = np.stack([_read(source, name, rows, assets) for name in source.ranked], axis=1)
+    note = "Any two assets can be chosen."
+    if size < width:
+        note = (
+            f"To keep this file small, the choice is among {size} of the {width:,} assets: those "
+            f"of the study's pairs, and then the portfolios' largest positions. {_ADVICE}"
+        )
+    if len(rows) < periods:
+        note += f" Lines are drawn at {len(rows):,} of the {count(periods, source.period)}."
+    return _Group(pairs, rows, values), note
+
+
+def _foremost(source: Source, named: _Group | None) -> Indices:
+    """Return the assets' positions, from the one most likely to be asked for."""
+    sizes = np.abs(np.nan_to_num(source.store.read("holdings", "weights")))
+    totals = sizes.sum(axis=1, keepdims=True)
+    shares = (sizes / np.where(totals > 0, totals, 1.0)).max(axis=0)
+    in_pairs = np.isin(np.arange(len(shares)), named.pairs if named else [])
+    return np.lexsort((~source.assets.isin(source.live), -shares, ~in_pairs))
+
+
+def _read(source: Source, model: str, rows: Indices, assets: Indices) -> Matrix:
+    """Return the correlations (pair, time) among some assets, with one chunk in memory at once."""
+    size = source.store.chunk_rows(model_group(model), "covariance")
+    (i, j), parts = np.triu_indices(len(assets), 1), []
+    for first in np.unique(rows // size * size):
+        chunk = source.forecast(model, "covariance", slice(first, first + size))
+        own = rows[(rows >= first) & (rows < first + size)] - first
+        parts.append(correlations(chunk[np.ix_(own, assets, assets)])[:, i, j])
+    return np.concatenate(parts).T
+
+
+def _for_page(group: _Group, time: pd.Index) -> dict[str, Any]:
+    """Return a group with each path as steps in thousandths, which compress well."""
+    # A matrix that is not semidefinite can have a correlation beyond one.
+    drawn = np.abs(group.values) < _LARGEST
+    levels = np.where(drawn, np.round(1000 * group.values), _NO_CORRELATION)
+    steps = np.diff(levels, prepend=0).astype("<i2")
+    return {
+        "pairs": group.pairs,
+        "time": plots.times(time[group.rows]),
+        "steps": {"base64": base64.b64encode(steps.tobytes()).decode()},
+    }
