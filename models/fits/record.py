@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 #: A forecast is the same if no entry moves by more than this share of its volatilities' product.
 _ROUNDING = 1e-6
+#: The state also keeps the correlation behind missing returns, which takes seconds to estimate.
+_IMPUTER = "imputer"
 
 
 class Span(NamedTuple):
@@ -56,7 +58,10 @@ class Record(NamedTuple):
             window = pd.concat([pd.DataFrame(mean.recent, lags, fit.assets), first.returns])
             first = first._replace(returns=window)
         spans = [first, *_joined(later[:-1]), *later[-1:]]
-        rest = known, fit._doubts, state_of(fit._end, past.start)
+        state, imputer = state_of(fit._end, past.start), past.sample.imputer
+        if state is not None and (not past.sample.complete or "correlation" in vars(imputer)):
+            state[_IMPUTER] = imputer.correlation
+        rest = known, fit._doubts, state
         return cls(fit.model, fit._estimate, mean.coefficients, past.start.presence, spans, *rest)
 
     def fit(self) -> Fit:
@@ -64,6 +69,8 @@ class Record(NamedTuple):
         labels = window.index.to_numpy()
         sample = model.sample(window.to_numpy(), list(window.columns), labels, fine)
         sample = sample.with_mean(self.mean)
+        if self.state and _IMPUTER in self.state:
+            sample.imputer.correlation = self.state[_IMPUTER]
         describe(rows := window[len(window) - sample.rows :], dict(self.known))
         past = Past.of(sample, model.on_universe(self.estimate, sample, self.presence), rows)
         for span in later:

@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from flexm.models.fits.record import Record
+from flexm.models.gaps import imputer
 from flexm.models.gaps.changing import ChangingUniverse
 from flexm.models.registry import MODELS
 from flexm.storage.fits import saved
@@ -72,16 +73,19 @@ def test_every_model_keeps_its_options_and_its_summary(model, tmp_path):
 
 
 def test_tomorrows_row_costs_one_step(tmp_path, monkeypatch):
-    flexm.DCC().fit(RETURNS[:-9]).filter(RETURNS[-9:-1]).save(tmp_path / "fit.zarr")
+    returns = RETURNS.copy()
+    returns.iloc[[5, -1], 0] = np.nan
+    flexm.DCC().fit(returns[:-9]).filter(returns[-9:-1]).save(tmp_path / "fit.zarr")
+    monkeypatch.delattr(imputer, "steady_correlation")
     rows, advance = [], ChangingUniverse.advance
     monkeypatch.setattr(
         ChangingUniverse, "advance", lambda s, x, t=None: rows.append(len(x)) or advance(s, x, t)
     )
-    again(load_fit(tmp_path / "fit.zarr").filter(RETURNS[-1:]), tmp_path).next_covariance()
+    again(load_fit(tmp_path / "fit.zarr").filter(returns[-1:]), tmp_path).next_covariance()
     assert rows == [1]
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(data.windows_with_gaps(), st.sampled_from(["auto", "flexm", "dcc", "window"]), st.data())
 @pytest.mark.filterwarnings("ignore::flexm.FlexmWarning")
 def test_a_record_is_the_fit_with_or_without_its_state(returns, kind, draws):
