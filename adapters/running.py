@@ -6,6 +6,11 @@ from typing import Self
 import pandas as pd
 
 from ..models.fits.fit import Fit
+from ..models.fits.record import Record
+
+#: A fit keeps the rows of each call of `filter`, and goes through them to check undated rows and to
+#: draw shocks. Its record joins them, so it is rebuilt from that after every so many rows.
+_JOINED_ROWS = 25
 
 
 @dataclass(frozen=True)
@@ -28,12 +33,14 @@ class Running:
 
     def after(self, later: pd.DataFrame, threads: int | None) -> Self:
         """Return the state after more rows. Refits fall on the same rows however those are cut."""
-        rows = self.rows + len(later)
-        if self.refit_every is None:
-            return replace(self, fit=self.fit.filter(later), rows=rows)
-        seen, due = (*self.seen, later), rows - (rows - self.estimated) % self.refit_every
+        rows, every = self.rows + len(later), self.refit_every
+        seen = (*self.seen, later) if every else ()
+        due = rows - (rows - self.estimated) % every if every else self.estimated
         if due == self.estimated:
-            return replace(self, fit=self.fit.filter(later), rows=rows, seen=seen)
+            fit = self.fit.filter(later)
+            if rows // _JOINED_ROWS > self.rows // _JOINED_ROWS:
+                fit = Record.of(fit).fit()
+            return replace(self, fit=fit, rows=rows, seen=seen)
         # No refit starts from another's result, so only the last one that is due matters.
         returns = _joined(seen)
         fit = self.fit.model.fit(returns.iloc[:due], threads=threads)

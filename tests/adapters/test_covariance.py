@@ -118,6 +118,13 @@ def test_memory_grows_by_the_row(refit_every):
     assert sizes[2] - sizes[1] < 1.1 * (sizes[1] - sizes[0]) < 200_000
 
 
+def test_the_work_for_a_row_does_not_grow_with_the_calls_before_it():
+    fit = fed(flexm.SkfolioCovariance(EWMA()), DAILY[:200].to_numpy(), range(100, 200)).fit_
+    assert len(fit._past.calls) < 30
+    whole = EWMA().fit(DAILY[:100].to_numpy()).filter(DAILY[100:200].to_numpy())
+    np.testing.assert_allclose(fit.simulate_paths(2, 10, 0), whole.simulate_paths(2, 10, 0))
+
+
 def test_fit_starts_again_and_a_refused_call_changes_nothing():
     estimator = flexm.SkfolioCovariance(EWMA(), refit_every=50).fit(DAILY[["KO"]]).fit(DAILY[:300])
     for seen in DAILY[290:310], DAILY[290:380]:
@@ -142,8 +149,8 @@ def test_a_model_learns_from_the_days_that_weekly_returns_bring():
     terms = {"frequency": "W-WED", "method": "simple", "units": "decimal", "start": "2018-01-01"}
     path = data.ROOT / "storage/samples/stocks20.csv.gz"
     weekly = flexm.read_returns(path, kind="prices", assets=["KO", "XOM"], **terms)
-    estimator = fed(flexm.SkfolioCovariance(refit_every=30), weekly[:240], [200, 210])
-    expected = Auto().fit(weekly[:230]).filter(weekly[230:240])
+    estimator = fed(flexm.SkfolioCovariance(refit_every=30), weekly[:255], [200, 210, 235, 252])
+    expected = Auto().fit(weekly[:230]).filter(weekly[230:255])
     assert expected.params["days"] > 4
     np.testing.assert_allclose(estimator.covariance_, expected.next_covariance())
 
