@@ -36,5 +36,8 @@ class Shown(ABC):
         for run in runs:
             before, rows = slice(seen, seen := run.start), slice(run.start, run.stop)
             recursion = recursion.advance(self._residuals[before], self._labels[before])
+            if len(run) == 1:  # `pieces` would also advance through the row, for nothing
+                yield np.array(run), recursion.forecast(1)
+                continue
             for piece, covariances in recursion.pieces(self._residuals[rows], self._labels[rows]):
                 yield np.array(run[piece]), covariances

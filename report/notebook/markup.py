@@ -26,7 +26,7 @@ def as_plotly(figure: Figure, x_title: str = "") -> Plotly:
     made = Plotly(_without_dollars(figure.plot))
     top = 68 + 14 * len(note) if note else 48
     height = max(made.layout.height, _LEAST_HEIGHT) + top - 48
-    title = {"text": _plain(figure.title), "font": {"size": 16}}
+    title: dict[str, Any] = {"text": _plain(figure.title), "font": {"size": 16}}
     title |= {"x": 0, "xref": "paper", "y": 1 - 28 / height, "yanchor": "auto"}
     if note:
         title["subtitle"] = {"text": "<br>".join(map(_plain, note)), "font": {"size": 12}}

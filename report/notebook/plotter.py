@@ -25,8 +25,8 @@ Names = Hashable | Iterable[Hashable]
 Bound = Any
 
 _MATRIX_HEIGHT = 520
-#: If the matrices of a span have more values than this, only so many of them are drawn.
-_MOST_VALUES, _DRAWN_ROWS = 2**26, 300
+#: A figure through time draws on matrices with this many values in all, or on the fewest rows.
+_MOST_VALUES, _FEWEST_ROWS = 2**26, 100
 _NO_FORECAST = "None of these assets has a forecast there. Choose other assets, or other rows."
 
 
@@ -94,10 +94,10 @@ class Plotter:
 
     def _runs(self, span: range) -> tuple[list[range], str]:
         """Return the runs of rows that are worth their matrices, and a note if some are not."""
-        if len(span) <= max(_DRAWN_ROWS, _MOST_VALUES // len(self._assets) ** 2):
+        if len(span) <= (most := max(_FEWEST_ROWS, _MOST_VALUES // len(self._assets) ** 2)):
             return [span], ""
-        rows = np.linspace(span[0], span[-1], _DRAWN_ROWS).round().astype(int)
-        note = f"{len(rows)} of {len(span):,} rows are drawn; set start and end to see all of some."
+        rows = np.linspace(span[0], span[-1], most).round().astype(int)
+        note = f"{most:,} of {len(span):,} rows are drawn. For more detail, set start and end."
         return [range(row, row + 1) for row in rows], note
 
     def _by_asset(self, title: str, paths: pd.DataFrame, units: str, named: bool) -> Figure:

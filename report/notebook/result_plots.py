@@ -171,7 +171,7 @@ class ResultPlots(Plotter):
         means = pd.DataFrame({n: each.where(shared).mean(axis=1) for n, each in paths.items()})
         if means.isna().all(axis=None):
             raise InputError("The models share no forecast of these assets. Choose others.")
-        assets = in_words(first.columns.map(str), 3) if named else count(first.shape[1], "asset")
+        assets = in_words([*map(str, first)], 3) if named else count(first.shape[1], "asset")
         title = f"{'mean ' if first.shape[1] > 1 else ''}{what}".capitalize() + f" of {assets}"
         means, names = self._scale.volatility(means), self._source.names
         return figures.by_model(title, means, names, self._scale.words, whole=True)

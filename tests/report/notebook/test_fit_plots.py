@@ -132,7 +132,7 @@ def test_a_large_fit_is_drawn_at_some_rows_and_says_so(monkeypatch):
     whole = lines(fit.plot.volatility("GE"))
     monkeypatch.setattr(plotter, "_MOST_VALUES", 1000)
     figure = fit.plot.volatility("GE")
-    assert "300 of 400 rows" in figure.layout.title.subtitle.text
+    assert "100 of 400 rows" in figure.layout.title.subtitle.text
     assert_allclose(lines(figure), whole.loc[list(figure.data[0].x)])
     assert fit.plot.volatility().data[-1].name == "median asset"
     assert "covariances" not in vars(fit)
