@@ -26,9 +26,7 @@ def _lines(paths: pd.DataFrame, names: Sequence[Any], whole: bool) -> list[plots
     traces = plots.lines(paths.index, dict(zip(paths, columns, strict=True)), names)
     if not whole:
         return traces
-    x = (
-        paths.index.astype(str) if isinstance(paths.index, pd.DatetimeIndex) else paths.index
-    ).tolist()
+    x = plots.times(paths.index)
     return [trace | {"x": x, "y": y} for trace, y in zip(traces, columns, strict=True)]
 
 

@@ -14,8 +14,11 @@ from .higher import higher
 class Shown(ABC):
     """The part of a Fit that draws and displays it."""
 
-    _start: ChangingUniverse
     _labels: np.ndarray
+
+    @property
+    @abstractmethod
+    def _start(self) -> ChangingUniverse: ...
 
     @property
     @abstractmethod

@@ -110,6 +110,15 @@ def test_one_filtered_row_keeps_the_fits_year():
     assert "over 1 row, at 2022-12-28" in today._repr_html_()
 
 
+@pytest.mark.processes
+def test_a_loaded_fit_draws_what_the_saved_one_did(fit, tmp_path):
+    fit.save(tmp_path / "fit.zarr")
+    loaded = flexm.load_fit(tmp_path / "fit.zarr")
+    assert loaded._repr_html_() == fit._repr_html_()
+    for draw in (lambda plot: plot.volatility(), lambda plot: plot.impulse_response("KO")):
+        assert_allclose(lines(draw(loaded.plot)), lines(draw(fit.plot)))
+
+
 @pytest.mark.parametrize(
     ("index", "first", "dated"),
     [
