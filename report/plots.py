@@ -20,6 +20,7 @@ MOST_LINES = 8
 
 _MOST_POINTS = 1200
 _LONGEST_TICK = 16
+_DASHES = ("dash", "dot", "dashdot")  # for lines whose colours are taken
 
 # Plotly would write 1.5e+4, 15k or 20µ. These formats have significant digits and no exponent.
 _IN_FULL = {"tickformat": ",.10~r", "hoverformat": ",.4~r"}
@@ -68,10 +69,12 @@ def line(name: object, time: pd.Index, values: Vector, colour: str, **style: Any
 def lines(time: pd.Index, series: Mapping[Any, Vector], names: Sequence[Any] = ()) -> list[Plot]:
     """Return a line for each series. A name's place in `names` fixes its colour across plots."""
     order = list(names or series)
-    return [
-        line(name, time, values, COLOURS[order.index(name) % len(COLOURS)])
-        for name, values in series.items()
-    ]
+    traces = []
+    for name, values in series.items():
+        lap, colour = divmod(order.index(name), len(COLOURS))
+        dash = {"dash": _DASHES[(lap - 1) % len(_DASHES)]} if lap else {}
+        traces.append(line(name, time, values, COLOURS[colour], **dash))
+    return traces
 
 
 def band(name: str, time: pd.Index, values: Matrix, colour: str = COLOURS[0]) -> list[Plot]:

@@ -43,6 +43,7 @@ _FAULTS = """() => {
     const svg = plot.querySelector(".main-svg"), own = box(plot);
     if (!svg || Math.abs(box(svg).width - own.width) > 1) fault("not drawn to size", plot);
     else if (plot._fullLayout._size.h < 40 || plot._fullLayout._size.w < 100) fault("tiny", plot);
+    if (shown(".legend .scrollbar", plot).length) fault("the legend is cut off", plot);
     for (const text of shown(".xtick text, .ytick text, .bartext", plot))
       if (box(text).left < own.left - 1 || box(text).right > own.right + 1)
         fault(`${text.textContent} is cut off`, plot);

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
-# Higher levels take several times as long, and save about a tenth.
+# A quick level, since every run waits for its report.
 _COMPRESSION = 3
 
 

@@ -8,7 +8,10 @@ function correlationPaths({ time, steps }, place, models) {
   return Array.from({ length: models }, (_, model) => {
     const first = (place * models + model) * time.length;
     let level = 0;
-    return time.map((_, t) => ((level += values[first + t]) === NO_CORRELATION ? null : level / 1000));
+    return time.map((_, t) => {
+      level += values[first + t];
+      return level === NO_CORRELATION ? null : level / 1000;
+    });
   });
 }
 

@@ -25,6 +25,8 @@ async function unpack(base64) {
   return drawings;
 }
 
+const TALL_LEGEND = 50;
+
 let drawings;
 let refreshes = 0;
 
@@ -33,10 +35,19 @@ function draw(plot) {
   const width = plot.clientWidth;
   if (!width || Number(plot.dataset.width) === width) return null;
   plot.dataset.width = width;
-  const { data, layout } = structuredClone(drawings[plot.dataset.plot]);
+  const { data, layout } = drawings[plot.dataset.plot];
   // A finger that drags should scroll the page.
   const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
-  return Plotly.newPlot(plot, data, { ...layout, width, dragmode }, { displayModeBar: false });
+  const drawAt = (height) => {
+    plot.style.height = `${height}px`;
+    const figure = structuredClone({ data, layout: { ...layout, width, height, dragmode } });
+    return Plotly.newPlot(plot, { ...figure, config: { displayModeBar: false } });
+  };
+  const drawn = drawAt(layout.height);
+  // A legend of many lines gets room of its own, or it would squeeze the plot and then scroll.
+  const legend = plot.querySelector(".legend .scrollbox")?.getBBox().height ?? 0;
+  if (legend <= TALL_LEGEND) return drawn;
+  return drawAt(Math.ceil(legend + Math.max(layout.height - 30, legend + 40)));
 }
 
 async function refresh() {

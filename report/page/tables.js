@@ -35,7 +35,7 @@ class FittedTable {
     this.limit = Number(style.getPropertyValue("--rows")) || ROWS;
     // A square matrix stays in one piece.
     this.divisible = this.rows.length > this.table.rows[0].cells.length;
-    const besideFigure = this.block.matches(":is(.row, .next .flow) > figure ~ *, .row > :has(~ figure)");
+    const besideFigure = this.block.matches(".next *, .row:has(> figure) > *");
     const parts = this.divisible && !besideFigure ? Math.ceil(this.rows.length / SHORT) : 1;
     this.block.style.flexBasis = `${parts * (this.width + this.gap) - this.gap}px`;
   }
@@ -44,7 +44,8 @@ class FittedTable {
   fill(onPaper) {
     const count = this.rows.length;
     const fitting = (this.box.clientWidth + this.gap) / (this.width + this.gap);
-    const wanted = count > SHORT ? count / 4 : Math.min(count / 2, Math.ceil(fitting / MOST_STRETCH));
+    const needed = Math.ceil(fitting / MOST_STRETCH);
+    const wanted = count > SHORT ? count / (SHORT / 2) : Math.min(count / 2, needed);
     const parts = this.divisible ? Math.max(1, Math.floor(Math.min(fitting + 0.001, wanted))) : 1;
     const long = count > parts * (this.limit + SPARE_ROWS);
     this.arrange(parts, long && !this.open && !onPaper ? parts * this.limit : count);

@@ -249,6 +249,17 @@ def test_a_store_without_every_matrix_offers_what_it_has(keep, pair, rows, words
 
 
 @in_browser
+def test_many_models_keep_their_legend_and_their_plots_on_a_phone(client, tmp_path):
+    models = {
+        f"RiskMetrics with a weight of {k}%": flexm.EWMA(weight=k / 100) for k in range(1, 10)
+    }
+    terms = {"first_forecast": 281, "refit_every": 30, "method": "log", "units": "decimal"}
+    result = flexm.backtest(tiny_returns(2)[[LONG]], models, client=client, progress=False, **terms)
+    with browser.visit(result.report(tmp_path / "report.html"), width=390) as seen:
+        assert seen.faults() == []
+
+
+@in_browser
 def test_without_scripts_every_table_shows_whole(report):
     with browser.visit(report, width=390, scripts=False) as seen:
         page = seen.page
