@@ -1,5 +1,6 @@
 """The example study, the memory that scoring takes, and a report on 500 assets."""
 
+import shutil
 import tempfile
 import time
 import tracemalloc
@@ -24,9 +25,10 @@ def factor_returns(rows, assets):
 
 
 def example(folder):
-    shared("data/g7_daily_prices_local.csv")
+    shutil.copy(shared("data/g7_daily_prices_local.csv"), folder)
+    study = shutil.copy(ROOT / "examples/seven_markets.toml", folder)
     started = time.perf_counter()
-    outcome = flexm.run_study(ROOT / "examples/seven_markets.toml", folder)
+    outcome = flexm.run_study(study, folder)
     seconds = time.perf_counter() - started
     print(outcome.scores[["qlike", "mcs_p_value", "rmse", "mad", "gmv_sd"]].round(3))
     verdict("the example study", f"{seconds:.0f} s", "about 120 s", seconds < 150)

@@ -14,7 +14,7 @@ from pathlib import Path
 from markdown_it import MarkdownIt
 
 ROOT = Path(__file__).parents[2]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*.md")])
 _COMMENT = re.compile(r"<!--\s*(not run|file|setup):(.*\S)\s*-->\s*", re.S)
 _NUMBER = re.compile(r"(-?\d+\.\d+(?:e[-+]?\d+)?|-?\d{1,3}(?:,\d{3})+(?:\.\d+)?|-?\d+)")
 
