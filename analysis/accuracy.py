@@ -21,9 +21,11 @@ if TYPE_CHECKING:
 
 
 class Accuracy(NamedTuple):
-    """The root mean squared error and the mean absolute deviation, over periods and entries."""
+    """The errors of covariance forecasts, over periods and entries."""
 
+    #: The root mean squared error.
     rmse: float
+    #: The mean absolute deviation.
     mad: float
 
 

@@ -55,8 +55,9 @@ class Trading(NamedTuple):
 
 @dataclass(frozen=True)
 class Performance:
-    """Each period's return, turnover and net return, and the statistics that sum them up.
+    """What a portfolio earned.
 
+    `periods` has each period's return, turnover and net return, and `statistics` sums them up.
     `notes` say what was assumed.
     """
 

@@ -11,12 +11,15 @@ from ..moments import shape
 
 @dataclass(frozen=True)
 class Tally:
-    """The replications asked for, those left out because they `failed`, and those kept although a
-    fit in them did not converge. `causes` counts the failures by their message."""
+    """How a bootstrap's replications went."""
 
+    #: The number of replications that were asked for.
     replications: int
+    #: The number that were left out because they failed.
     failed: int
+    #: The number that were kept although a fit in them did not converge.
     unconverged: int
+    #: The number of failures with each message.
     causes: dict[str, int]
 
 

@@ -28,7 +28,7 @@ _LEAST_PERCENT = 0.15
 
 @dataclass(frozen=True)
 class Stress:
-    """The book's `loss` in `unit`, and the standard deviation that the other assets add to it.
+    """The book's `loss` in `unit`, and the `volatility` that the other assets add to it.
 
     `assets` has each one's `weight`, price `move` and `loss`, and whether that move was `given`.
     """

@@ -39,11 +39,16 @@ class MarketData:
     the option clean took out, and the last `unsettled_rows` may still change as rows are added.
     """
 
+    #: A row for each period, and a column for each asset.
     returns: pd.DataFrame
     fine: pd.DataFrame | None
+    #: The rows' spacing in words, such as "daily".
     frequency: str
+    #: What the returns are in words, such as "percent log".
     units: str
+    #: The number of rows in a year, if it is known.
     periods_per_year: float | None
+    #: How the files were understood, and what looks wrong in them.
     report: ReadReport
     convention: Convention
     assumed: tuple[str, ...]

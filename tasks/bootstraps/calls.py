@@ -40,7 +40,10 @@ from .replicate import replicate, tally_warnings
 
 @dataclass(frozen=True)
 class ParameterErrors(Tally):
-    """Each of these is keyed like `fit.params`. `lower` and `upper` are the percentile interval.
+    """What `bootstrap_parameters` returns.
+
+    The replications' `means` and `standard_errors` are keyed like `fit.params`, and so are `lower`
+    and `upper`, the percentile interval.
 
     `monte_carlo_errors` has the errors of "standard_errors", "lower" and "upper".
     """
@@ -54,7 +57,10 @@ class ParameterErrors(Tally):
 
 @dataclass(frozen=True)
 class BootstrapTable(Tally):
-    """A column of `table` whose name ends in _mc is the Monte Carlo error of another."""
+    """What `bootstrap_fee` and `bootstrap_ljung_box` return.
+
+    A column of `table` whose name ends in _mc is the Monte Carlo error of another.
+    """
 
     table: pd.DataFrame
 
