@@ -74,6 +74,7 @@ from .storage.fits.saved import load_fit as load_fit
 from .storage.reader.holdings import read_holdings as read_holdings
 from .storage.reader.read import read_data as read_data
 from .storage.reader.read import read_returns as read_returns
+from .storage.samples.prices import sample_prices as sample_prices
 from .tasks.bootstraps.calls import bootstrap_fee as bootstrap_fee
 from .tasks.bootstraps.calls import bootstrap_ljung_box as bootstrap_ljung_box
 from .tasks.bootstraps.calls import bootstrap_parameters as bootstrap_parameters

@@ -15,6 +15,7 @@ from markdown_it import MarkdownIt
 
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*.md")])
+TUTORIAL = ROOT / "docs/tutorial.md"
 _COMMENT = re.compile(r"<!--\s*(not run|file|setup):(.*\S)\s*-->\s*", re.S)
 _NUMBER = re.compile(r"(-?\d+\.\d+(?:e[-+]?\d+)?|-?\d{1,3}(?:,\d{3})+(?:\.\d+)?|-?\d+)")
 
@@ -73,7 +74,7 @@ def _words(text):
 def shows(shown, printed):
     """Say whether a page's text is what was printed, whatever the spaces and line breaks.
 
-    A line of three dots stands for any lines that the page leaves out.
+    Three dots by themselves stand for anything that the page leaves out.
     """
 
     def same(a, b):
@@ -87,7 +88,7 @@ def shows(shown, printed):
             return len(first) == len(words)
         return any(match(rest, words[k:]) for k in range(len(first), len(words) + 1))
 
-    return match([_words(part) for part in re.split(r"(?m)^\.\.\.$", shown)], _words(printed))
+    return match([_words(part) for part in re.split(r"(?<!\S)\.{3}(?!\S)", shown)], _words(printed))
 
 
 def check_output(block, printed):

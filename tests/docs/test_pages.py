@@ -5,6 +5,7 @@ from functools import partial
 import pytest
 
 import flexm
+from tests.data import stock_prices
 from tests.docs.inputs import Inputs
 from tests.docs.pages import PAGES, blocks, shows
 from tests.docs.runner import run_page
@@ -77,3 +78,7 @@ def test_a_command_that_does_not_exist_fails(line):
 )
 def test_output_may_differ_only_in_spaces_and_last_digits(shown, printed, same):
     assert shows(shown, printed) == same
+
+
+def test_the_sample_prices_are_the_bundled_file():
+    assert flexm.sample_prices().equals(stock_prices())
