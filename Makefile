@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-processes test-oldest lint benchmarks
+.PHONY: demo test test-processes test-oldest test-installed lint docs pictures benchmarks
 
 demo: .venv/.product
 	$(BIN)/flexm demo
@@ -21,6 +21,18 @@ test-oldest: | $(BIN)/python
 	$(BIN)/python -m tests.oldest > .venv-oldest/bounds.txt
 	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/bounds.txt --editable ".[dev,s3]"
 	.venv-oldest/bin/python -m pytest
+
+# The tutorial from a wheel and the demo from a git URL, both installed outside the checkout.
+test-installed: .venv/.dev
+	$(BIN)/python -m tests.docs.installed
+
+docs: .venv/.docs
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
+	@echo "The site is at build/site/index.html"
+
+pictures: .venv/.dev
+	$(BIN)/python -m tests.docs.pictures
 
 # mypy cannot follow the package-dir table, so it checks a built copy.
 lint: .venv/.dev
@@ -44,6 +56,10 @@ $(BIN)/python:
 	$(INSTALL) --editable .
 	touch $@
 
+.venv/.docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[docs,skfolio]"
+	touch $@ .venv/.product
+
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[dev]"
-	touch $@ .venv/.product
+	touch $@ .venv/.product .venv/.docs
