@@ -21,7 +21,7 @@ exclude_patterns = [".*", "build"]
 myst_heading_anchors = 4
 smartquotes = False  # they would bend the primes in x x', and the dashes of flags
 
-autodoc_member_order = "alphabetical"
+autodoc_default_options = {"no-value": True}
 toc_object_entries_show_parents = "hide"
 maximum_signature_line_length = 88
 

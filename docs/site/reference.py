@@ -26,7 +26,7 @@ import flexm
 SECTIONS = {
     "Data": ("data", ["storage", "common"]),
     "Models": ("models", ["models"]),
-    "Fits": ("models", ["models.fits", "models.families", "models.comparison", "models.psd"]),
+    "Fits": ("models", ["models.fits", "models.families", "models.comparison", "storage.fits"]),
     "Backtests and their results": ("python", ["engine", "report"]),
     "Plots": ("notebooks", ["report.notebook"]),
     "Scores and tests": ("evaluation", ["analysis", "common.inputs"]),
@@ -138,9 +138,12 @@ def _is_bare(kind: type, name: str) -> bool:
 def _add_entries(app: Sphinx, page: str, source: list[str]) -> None:
     if page != "docs/reference":
         return
-    found = documented()
+    found, sections = documented(), []
+    source[0] += "\n| Topic | Names |\n|---|---|\n"
     for title, (manual, _) in SECTIONS.items():
         entries = {name: value for name, value in found.items() if _section(value) == title}
+        links = ", ".join(f"{{py:obj}}`~{name}`" for name in sorted(entries))
+        source[0] += f"| {title} | {links} |\n"
         lines = []
         for module in sorted({value.__module__ for value in entries.values()}):
             if options(shared := import_module(module).__doc__):
@@ -148,7 +151,8 @@ def _add_entries(app: Sphinx, page: str, source: list[str]) -> None:
         for name in sorted(entries):
             lines += _directive(name, entries[name])
         body = "\n".join(lines)
-        source[0] += f"\n## {title}\n\nSee also []({manual}.md).\n\n```{{eval-rst}}\n{body}\n```\n"
+        sections += [f"## {title}", f"See also []({manual}.md).", f"```{{eval-rst}}\n{body}\n```"]
+    source[0] += "\n\n".join(["", *sections])
 
 
 def _docstring(app: Sphinx, what: str, name: str, value: Any, _: Any, lines: list[str]) -> None:
