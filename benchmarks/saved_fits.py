@@ -40,9 +40,7 @@ def measure(name, model, returns, path):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", flexm.FlexmWarning)
-    changing = flexm.read_returns(
-        shared(f"data/{MEMBERS}"), kind="prices", clean="nonpositive"
-    )
+    changing = flexm.read_returns(shared(f"data/{MEMBERS}"), kind="prices", clean="nonpositive")
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         for returns in (stocks(), changing):
             for model in (flexm.Auto(), flexm.FlexM()):

@@ -63,7 +63,8 @@ def _restored(plain: Any, about: dict[str, Any]) -> pd.Index:
     if kind == "time":
         dtype = pd.api.types.pandas_dtype(about["dtype"])
         labels = plain.tz_localize("UTC") if isinstance(dtype, pd.DatetimeTZDtype) else plain
-        labels = pd.DatetimeIndex(labels.astype(dtype), freq="infer" if about["regular"] else None)
+        labels = labels.astype(dtype)
+        labels = pd.DatetimeIndex(labels, freq="infer") if about["regular"] else labels
     elif kind == "period":
         labels = plain.astype(about["dtype"])
     elif kind == "date":

@@ -240,7 +240,7 @@ class Fit(Future, Responses, Shown):
         annualised: whether to give it as a yearly rate. The dates tell the periods in a year.
         convention: what the returns are, such as "percent log", unless `read_returns` knew that.
         """
-        total, first = self._forecast(horizon).sum(axis=0), self._past.calls[0].returns
+        total, first = self._forecast(horizon).sum(axis=0), self._past.window
         per_year = periods_in_a_year(first.index) if annualised else None
         total *= year_factor(annualised, horizon, per_year) * unit_factor(first, units, convention)
         return pd.DataFrame(total, self.assets, self.assets)
@@ -253,7 +253,7 @@ class Fit(Future, Responses, Shown):
         It serves backtests, so call it on the result of `filter`, whose matrix for a time owes
         nothing to that time or a later one. `units` and `convention` are as for `next_covariance`.
         """
-        factor = unit_factor(self._past.calls[0].returns, units, convention)
+        factor = unit_factor(self._past.window, units, convention)
         if len(self._past.calls) == 1:
             warn(
                 "The parameters were fitted to these very rows, so a backtest with this table "

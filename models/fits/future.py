@@ -113,7 +113,7 @@ class Future(ABC):
         w = per_asset("weights", weights, self.assets, fill=0.0)
         positions, cov = pd.Series(w, self.assets), outlook.recursion.forecast(1)[0]
         require_forecasts(positions, has_forecast(cov))
-        read_as, notes = convention_of(self._past.calls[0].returns, convention)
+        read_as, notes = convention_of(self._past.window, convention)
         valuation = Valuation.of(read_as, w, unit)
         exposure = Exposure.of(cov, w, mean * outlook.add_mean(np.zeros((1, len(w))))[0])
         if horizon == 1:

@@ -50,6 +50,11 @@ class Past(NamedTuple):
         """Return the past that has only the sample's own rows, which are `returns`."""
         return cls(sample, start, (Rows.of(returns, sample.fine, sample.universe_mean),))
 
+    @property
+    def window(self) -> pd.DataFrame:
+        """The rows of the estimate. They tell the returns' units and spacing, as a few may not."""
+        return self.calls[0].returns
+
     def then(self, returns: pd.DataFrame, fine: FineReturns | None) -> Self:
         mean = self.calls[-1].mean
         if returns.shape[1] > len(mean.assets):
@@ -67,7 +72,7 @@ class Past(NamedTuple):
     def last(self, number: float) -> Iterator[tuple[Matrix, Cube]]:
         """Yield the residuals and H of the last rows, in pieces, over all the assets."""
         width = self.calls[-1].returns.shape[1]
-        current = self.start.with_new_assets(width - self.calls[0].returns.shape[1])
+        current = self.start.with_new_assets(width - self.window.shape[1])
         skipped = sum(len(call.returns) for call in self.calls) - number
         for call in self.calls:
             x = np.full((len(call.returns), width), np.nan)

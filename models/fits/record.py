@@ -52,9 +52,9 @@ class Record(NamedTuple):
     def of(cls, fit: Fit) -> Self:
         past, mean = fit._past, fit._sample.mean
         first, *later = (Span(call.returns, call.fine) for call in past.calls)
-        known = described(first.returns)
+        known = described(past.window)
         if len(mean.recent):
-            lags = pd.Index(mean.labels, first.returns.index.dtype, name=first.returns.index.name)
+            lags = pd.Index(mean.labels, dtype=past.window.index.dtype, name=past.window.index.name)
             window = pd.concat([pd.DataFrame(mean.recent, lags, fit.assets), first.returns])
             first = first._replace(returns=window)
         spans = [first, *_joined(later[:-1]), *later[-1:]]

@@ -1,13 +1,10 @@
 """The units and the period in which a notebook states volatilities."""
 
 import math
-import warnings
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
+from ...common.calendar import periods_in_a_year
 from ...common.convention import described
-from ...common.errors import FlexmWarning, InputError
 from ...models.fits.fit import Fit
 
 
@@ -19,7 +16,8 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
-        return cls(described(fit.returns).get("units"), _periods_in_a_year(fit))
+        window = fit._past.window
+        return cls(described(window).get("units"), periods_in_a_year(window.index))
 
     @property
     def plain(self) -> str:
@@ -39,14 +37,3 @@ class Scale(NamedTuple):
     def volatility(self, deviations: Any) -> Any:
         """Return standard deviations over one period as volatilities."""
         return math.sqrt(self.per_year or 1.0) * deviations
-
-
-def _periods_in_a_year(fit: Fit) -> float | None:
-    """Return the factor by which the fit annualises. A few filtered rows would not tell it."""
-    with warnings.catch_warnings(action="ignore", category=FlexmWarning):
-        try:
-            yearly, plain = (fit.next_covariance(annualised=flag) for flag in (True, False))
-        except InputError:
-            return None
-    total = np.nansum(np.diagonal(plain))
-    return float(np.nansum(np.diagonal(yearly)) / total) if total else None

@@ -145,7 +145,7 @@ def _read_span(store: Store, group: str) -> Span:
 def _write_parameters(store: Store, record: Record, fitted: pd.Index) -> None:
     model, assets = record.model, list(fitted)
     named = {**model.coordinates(assets), "regressor": model.mean_model.names(assets)}
-    labels = {dim: pd.Index(names, dtype=object) for dim, names in named.items()}
+    labels = {dim: pd.Index(list(names), dtype=object) for dim, names in named.items()}
     variables = {**model.variables, **MEAN_VARIABLES}
     values = {**record.estimate.values, MEAN_PARAMS: record.mean}
     _write_arrays(store, "parameters", variables, values, labels | _asset_labels(fitted))

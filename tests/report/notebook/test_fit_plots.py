@@ -186,3 +186,9 @@ def test_plot_alone_lists_the_figures(fit):
 def test_bad_requests_get_clear_errors(fit, ask, message):
     with pytest.raises(InputError, match=message):
         ask(fit.plot)
+
+
+def test_one_filtered_row_keeps_the_units_and_the_spacing_of_the_fit():
+    returns = flexm.read_returns(data.stock_prices().iloc[-200:, :2], kind="prices")
+    fit = flexm.EWMA().fit(returns[:-1]).filter(returns[-1:])
+    assert fit.plot.forecast().layout.yaxis.title.text == "percent, annualised"
