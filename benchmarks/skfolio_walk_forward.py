@@ -48,11 +48,11 @@ def own_estimators():
     }
 
 
-def walk_forward(estimator, returns, train, test, least):
+def walk_forward(estimator, returns, train, test, least, expand=False):
     """Return the portfolio's daily returns. They are NaN while a fit or its solver has failed."""
     prior = EmpiricalPrior(covariance_estimator=estimator)
     optimiser = MeanRisk(prior_estimator=prior, min_weights=least, raise_on_failure=False)
-    folds = WalkForward(train_size=train, test_size=test)
+    folds = WalkForward(train_size=train, test_size=test, expand_train=expand)
     return pd.Series(cross_val_predict(optimiser, returns, cv=folds).returns)
 
 
@@ -87,6 +87,23 @@ def compare(what, returns, train, test, least):
         verdict(f"{what}; {name}", figure, "every other is less calm", margin > 0)
 
 
+def explain(returns, train, test, least):
+    """Show where in a holding period Auto loses, and what more rows to learn from would change.
+
+    This was added after the results were seen, so it has no verdict.
+    """
+    rows = {}
+    for name, estimator in {
+        AUTO: flexm.SkfolioCovariance(threads=1),
+        "GerberCovariance": moments.GerberCovariance(),
+    }.items():
+        for history, expand in {f"{train} rows": False, "all earlier rows": True}.items():
+            found = walk_forward(estimator, returns, train, test, least, expand)
+            thirds = found.groupby(found.index % test * 3 // test + 1).std().add_prefix("third ")
+            rows[name, history] = 100 * np.sqrt(252) * pd.Series({"all": found.std(), **thirds})
+    print(f"\n{pd.DataFrame(rows).T.to_string(float_format='{:.3f}'.format)}")
+
+
 def main():
     for name, reason in CANNOT_RUN.items():
         print(f"{name} is left out: it {reason}.")
@@ -98,6 +115,7 @@ def main():
         for train, test in WINDOWS:
             for limits, least in LEAST_WEIGHTS.items():
                 compare(f"{panel}, fit {train}, hold {test}, {limits}", returns, train, test, least)
+    explain(read(BUNDLED), *WINDOWS[0], LEAST_WEIGHTS["with shorts"])
 
 
 if __name__ == "__main__":
