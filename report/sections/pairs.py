@@ -66,7 +66,7 @@ def chosen_pair(source: Source) -> list[Block]:
 def _named(source: Source) -> _Group | None:
     if not source.store.has(f"{(group := evaluation_group(source.best))}/pair_correlation"):
         return None
-    settings = Evaluation(pairs=source.settings["evaluation"]["pairs"])
+    settings = Evaluation.model_validate({"pairs": source.settings["evaluation"]["pairs"]})
     positions, rows = settings.chosen_pairs(source.assets), plots.thinned(len(source.time))
     paths = np.array([source.evaluation(name, "pair_correlation")[rows] for name in source.ranked])
     pairs = [positions[name] for name in source.store.labels(group, "pair")]
