@@ -129,6 +129,8 @@ def test_many_assets_few_rows_and_a_singular_model_still_give_a_report(tmp_path,
     with browser.visit(outcome.report) as seen:
         seen.open_every_tab()
         text = seen.page.inner_text("main")
+        seen.choose("Model", "window")
+        assert "as window sees it" in seen.page.inner_text("#summary")
     assert "window is not ranked: 10 forecasts could not be inverted" in text
     assert "Tests that could not be made" in text
     assert "gives singular matrices" in text
