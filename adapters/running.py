@@ -6,11 +6,6 @@ from typing import Self
 import pandas as pd
 
 from ..models.fits.fit import Fit
-from ..models.fits.record import Record
-
-#: A fit keeps the rows of each call of `filter`, and goes through them to check undated rows and to
-#: draw shocks. Its record joins them, so it is rebuilt from that after every so many rows.
-_JOINED_ROWS = 25
 
 
 @dataclass(frozen=True)
@@ -37,10 +32,7 @@ class Running:
         seen = (*self.seen, later) if every else ()
         due = rows - (rows - self.estimated) % every if every else self.estimated
         if due == self.estimated:
-            fit = self.fit.filter(later)
-            if rows // _JOINED_ROWS > self.rows // _JOINED_ROWS:
-                fit = Record.of(fit).fit()
-            return replace(self, fit=fit, rows=rows, seen=seen)
+            return replace(self, fit=self.fit.filter(later), rows=rows, seen=seen)
         # No refit starts from another's result, so only the last one that is due matters.
         returns = _joined(seen)
         fit = self.fit.model.fit(returns.iloc[:due], threads=threads)

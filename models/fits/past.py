@@ -1,6 +1,7 @@
 """All the rows that a fit has been run through, including those before any call of `filter`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,6 +12,9 @@ from ...kernels.arrays import Cube, Matrix
 from ..gaps.changing import ChangingUniverse
 from ..means.fitted import FittedMean
 from ..sample import Sample
+
+#: Checks of undated rows and draws of shocks go through every call, so more than these are joined.
+_MOST_CALLS = 25
 
 
 class Rows(NamedTuple):
@@ -27,6 +31,14 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, returns: pd.DataFrame, fine: FineReturns | None, before: FittedMean) -> Self:
         return cls(returns, fine, *before.path(returns.to_numpy(), returns.index.to_numpy()))
+
+    @classmethod
+    def joined(cls, calls: Sequence[Self]) -> Self:
+        """Return consecutive calls with the same assets as one."""
+        known = [(call.fine.returns, call.fine.days) for call in calls if call.fine is not None]
+        fine = FineReturns(*map(pd.concat, zip(*known, strict=True))) if known else None
+        means = np.vstack([*(call.means[:-1] for call in calls), calls[-1].means[-1:]])
+        return cls(pd.concat([call.returns for call in calls]), fine, means, calls[-1].mean)
 
     @property
     def residuals(self) -> Matrix:
@@ -59,7 +71,14 @@ class Past(NamedTuple):
         mean = self.calls[-1].mean
         if returns.shape[1] > len(mean.assets):
             mean = self.sample.mean.with_assets(list(returns.columns), self.sample.fitted)
-        return self._replace(calls=(*self.calls, Rows.of(returns, fine, mean)))
+        longer = self._replace(calls=(*self.calls, Rows.of(returns, fine, mean)))
+        return longer.joined() if len(longer.calls) > _MOST_CALLS else longer
+
+    def joined(self) -> Self:
+        """Join the calls between the first and the last, as far as assets and labels agree."""
+        first, *later = self.calls
+        runs = groupby(later[:-1], lambda call: (call.returns.shape[1], call.returns.index.dtype))
+        return self._replace(calls=(first, *(Rows.joined([*run]) for _, run in runs), *later[-1:]))
 
     def before_last_call(self) -> ChangingUniverse:
         """Run the model through all earlier calls."""

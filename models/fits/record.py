@@ -1,7 +1,6 @@
 """All that a fit is made of, as tables and arrays, from which it is built without a search."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -51,18 +50,16 @@ class Record(NamedTuple):
     @classmethod
     def of(cls, fit: Fit) -> Self:
         past, mean = fit._past, fit._sample.mean
-        first, *later = (Span(call.returns, call.fine) for call in past.calls)
-        known = described(past.window)
+        first, *later = (Span(call.returns, call.fine) for call in past.joined().calls)
         if len(mean.recent):
             lags = pd.Index(mean.labels, dtype=past.window.index.dtype, name=past.window.index.name)
             window = pd.concat([pd.DataFrame(mean.recent, lags, fit.assets), first.returns])
             first = first._replace(returns=window)
-        spans = [first, *_joined(later[:-1]), *later[-1:]]
         state, imputer = state_of(fit._end, past.start), past.sample.imputer
         if state is not None and (not past.sample.complete or "correlation" in vars(imputer)):
             state[_IMPUTER] = imputer.correlation
-        rest = known, fit._doubts, state
-        return cls(fit.model, fit._estimate, mean.coefficients, past.start.presence, spans, *rest)
+        rest = [first, *later], described(past.window), fit._doubts, state
+        return cls(fit.model, fit._estimate, mean.coefficients, past.start.presence, *rest)
 
     def fit(self) -> Fit:
         model, ((window, fine), *later) = self.model, self.spans
@@ -79,15 +76,6 @@ class Record(NamedTuple):
         if self.state is not None:
             fit._end = with_state(past.start, self.state).with_fine(self.spans[-1].fine)
         return fit
-
-
-def _joined(spans: Sequence[Span]) -> Iterator[Span]:
-    """Join neighbours with the same assets and kind of labels: daily calls make one span."""
-    for _, run in groupby(spans, lambda span: (span.returns.shape[1], span.returns.index.dtype)):
-        tables, finer = zip(*run, strict=True)
-        known = [(each.returns, each.days) for each in finer if each is not None]
-        fine = FineReturns(*map(pd.concat, zip(*known, strict=True))) if known else None
-        yield Span(pd.concat(tables), fine)
 
 
 def departure(fit: Fit, expected: Matrix) -> str | None:

@@ -6,7 +6,6 @@ import sys
 import pytest
 
 import flexm
-from tests import data
 
 pytestmark = pytest.mark.processes
 
@@ -25,31 +24,13 @@ for estimator in SkfolioCovariance, SkfolioPrior:
         print(error)
 """
 
-FIT = """
-import atexit, runpy, sys, flexm
-dir(flexm), flexm.Blend().get_params()
-atexit.register(lambda: print("loaded:", sorted({"skfolio", "sklearn"} & sys.modules.keys())))
-runpy.run_module("flexm", run_name="__main__")
-"""
-
-
-def printed(code, *arguments):
-    command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.check_output(command, text=True).splitlines()
-
 
 def test_without_skfolio_only_its_estimators_fail_and_they_name_the_extra():
-    covariance, prior = printed(WITHOUT)
+    printed = subprocess.check_output([sys.executable, "-c", WITHOUT], text=True)
+    covariance, prior = printed.splitlines()
     assert covariance.startswith("flexm.SkfolioCovariance needs skfolio")
     assert prior.startswith("flexm.SkfolioPrior needs skfolio")
     assert "flexm[skfolio]" in covariance
-
-
-def test_with_skfolio_a_fit_does_not_load_it(tmp_path):
-    data.stock_prices()[["KO", "XOM"]][-500:].to_csv(path := tmp_path / "prices.csv")
-    *output, last = printed(FIT, "fit", path, "--kind", "prices")
-    assert any("XOM" in line for line in output)
-    assert last == "loaded: []"
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from tests import data
 from tests.data import command, command_here, write_study
 
 
-def test_fit_compiles_nothing_and_loads_neither_prefect_nor_dask(tmp_path, weekly):
+def test_fit_compiles_nothing_and_loads_no_library_that_it_does_not_need(tmp_path, weekly):
     write_study(tmp_path, weekly)
     fit = FlexM(start="sample").fit(weekly)
     volatility = np.sqrt(fit.next_covariance(2).iloc[0, 0])
@@ -23,7 +23,8 @@ def test_fit_compiles_nothing_and_loads_neither_prefect_nor_dask(tmp_path, weekl
     assert "data saved to" not in done.stdout
     loaded = {line.rpartition("|")[2].strip().split(".")[0] for line in done.stderr.splitlines()}
     assert "numba" in loaded
-    assert not loaded & {"prefect", "dask", "distributed"}
+    assert not loaded & {"prefect", "dask", "distributed", "zarr", "xarray"}
+    assert not loaded & {"plotly", "jinja2", "nbformat", "IPython", "skfolio", "sklearn"}
 
 
 def test_fit_warns_once_about_prices_given_as_returns(tmp_path, capsys):

@@ -219,3 +219,13 @@ def test_a_fit_that_release_0_9_0_saved_opens_whole(tmp_path):
         assert_allclose(said[name], value, rtol=1e-8, err_msg=name)
     forecast = xr.open_zarr(tmp_path / "fit.zarr", group="forecast", consolidated=False)
     assert_allclose(forecast["covariance"], fit.next_covariance())
+
+
+@pytest.mark.parametrize("model", [flexm.Auto(), flexm.EWMA(mean="var(2)")])
+def test_many_calls_are_joined_and_say_what_one_call_does(model):
+    returns = flexm.read_returns(data.stock_prices().iloc[-900:, :2], "prices", frequency="W-WED")
+    fit = first = model.fit(returns[:-30])
+    for k in range(len(returns) - 30, len(returns)):
+        fit = fit.filter(returns[k : k + 1])
+    assert len(fit._past.calls) < 10
+    assert_same(fit, first.filter(returns[-30:-1]).filter(returns[-1:]))
