@@ -21,6 +21,7 @@ import flexm
 from tests import data
 
 RECORD = Path(__file__).with_name("public_interface.txt")
+CONSTRUCTED = ("VAR", "Regression", "SkfolioCovariance", "SkfolioPrior")
 FLOW = "flexm.flows.backtest.backtest_flow"
 STUDY = """
 models = ["flexm", "ewma", "blend"]
@@ -71,6 +72,8 @@ def returned_objects(folder, outcome, client):
     return {
         "fit": flexm.EWMA().fit(x),
         "FlexM fit": fit,
+        "fit.plot": fit.plot,
+        "open_results().plot": flexm.open_results(folder).plot,
         "DCC fit": flexm.DCC().fit(x),
         "run_study()": outcome,
         "open_results()": flexm.open_results(folder),
@@ -91,10 +94,11 @@ def library():
     yield "names", sorted(flexm.__all__)
     for name in sorted(flexm.__all__):
         value = getattr(flexm, name)
-        built_by_users = dataclasses.is_dataclass(value) or name in ("VAR", "Regression")
+        built_by_users = dataclasses.is_dataclass(value) or name in CONSTRUCTED
         if inspect.isfunction(value) or built_by_users:
             yield f"call flexm.{name}", arguments(value)
-    yield "call model.fit", arguments(flexm.FlexM().fit)
+    for method in ("fit", "get_params", "with_options"):
+        yield f"call model.{method}", arguments(getattr(flexm.FlexM(), method))
     module, _, name = FLOW.rpartition(".")
     flow = getattr(import_module(module), name)
     yield "flow", [flow.name, f"{flow.fn.__module__}.{flow.fn.__name__}"]
