@@ -6,7 +6,6 @@ import tomllib
 
 import numpy as np
 import pandas as pd
-from flexm.storage.samples.demo import write_demo
 
 import flexm
 from tests.data import stock_prices
@@ -67,7 +66,6 @@ MAKERS = {
     "nber.csv": lambda path: _recessions().to_csv(path),
     "study.toml": lambda path: path.write_text(whole_study()),
     "results": lambda path: flexm.run_study(path.with_name("study.toml"), path),
-    "flexm-demo": lambda path: flexm.run_study(write_demo(path), path),
 }
 
 

@@ -1,4 +1,4 @@
-"""A page's Python, run as a notebook runs it. This needs nothing that flexm does not install."""
+"""A page's Python, run as a notebook runs it."""
 
 import ast
 import io
