@@ -31,4 +31,5 @@ class Outcome:
 
     @property
     def seconds(self) -> float:
+        """The sum of the `timings`."""
         return sum(self.timings.values())

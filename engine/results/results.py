@@ -53,10 +53,13 @@ class Results:
         self.scores: pd.DataFrame = self.tables["scores"].set_index("model")
         #: The ranking in plain words.
         self.verdict = str(verdict(self.scores, source.significance))
+        #: The warnings that the run gave.
         self.warnings: tuple[str, ...] = tuple(source.root["warnings"])
         #: The study's tables, with every default filled in.
         self.settings: dict[str, Any] = source.settings
+        #: The models' names, in the study's order.
         self.models: list[str] = list(run.names)
+        #: The numbers of periods over which covariances were forecast.
         self.horizons: list[int] = list(run.horizons)
         #: The path or URL of results.zarr.
         self.store: Path | str = run.folder.store.public

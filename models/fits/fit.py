@@ -69,8 +69,11 @@ class Fit(Future, Responses, Shown):
     def __init__(
         self, model: "Model[Any]", estimate: Estimate, past: Past, doubts: tuple[str, ...] = ()
     ) -> None:
+        #: The model, with its options.
         self.model = model
-        self.returns, _, self._means, self._mean = past.calls[-1]
+        #: The rows that it was fitted to or, after `filter`, those that it was carried through.
+        self.returns = past.calls[-1].returns
+        self._means, self._mean = past.calls[-1].means, past.calls[-1].mean
         self._estimate, self._past, self._sample = estimate, past, past.sample
         self._labels = self.returns.index.to_numpy()
         self._skipped = model.skipped_rows(past.sample.width) if len(past.calls) == 1 else 0
@@ -185,10 +188,12 @@ class Fit(Future, Responses, Shown):
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion. Lower is better, among fits to the same rows."""
         return 2.0 * self.parameter_count - 2.0 * self.loglikelihood
 
     @property
     def bic(self) -> float:
+        """Schwarz's Bayesian information criterion, which charges more for each parameter."""
         return math.log(self.likelihood_rows) * self.parameter_count - 2.0 * self.loglikelihood
 
     @property
