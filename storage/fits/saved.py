@@ -129,7 +129,7 @@ def _write_rows(store: Store, record: Record) -> None:
     about = {"spans": len(record.spans), "convention": dict(record.known), "presence": presence}
     store.add_group("rows", {}, about)
     for k, (returns, fine) in enumerate(record.spans):
-        write_table(store, f"rows/{k}", returns)
+        write_table(store, f"rows/{k}/all", returns)
         if fine is not None:
             write_table(store, f"rows/{k}/periods", fine.returns)
             write_table(store, f"rows/{k}/days", fine.days)
@@ -139,7 +139,7 @@ def _read_span(store: Store, group: str) -> Span:
     fine = None
     if store.has(f"{group}/days"):
         fine = FineReturns(*(read_table(store, f"{group}/{name}") for name in ("periods", "days")))
-    return Span(read_table(store, group), fine)
+    return Span(read_table(store, f"{group}/all"), fine)
 
 
 def _write_parameters(store: Store, record: Record, fitted: pd.Index) -> None:

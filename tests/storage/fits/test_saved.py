@@ -117,6 +117,9 @@ def test_a_daily_job_keeps_the_days_the_units_and_a_small_folder(tmp_path):
     assert_same(loaded, fit)
     assert loaded.risk([1, 0, 0]).notes == ()
     assert sizes[1] == sizes[-1]
+    with warnings.catch_warnings(action="ignore"):  # zarr remarks on the lock file
+        tree = xr.open_datatree(path, engine="zarr", consolidated=False)
+    assert_array_equal(tree["rows/1/all/returns"], returns[-4:-1])
     with pytest.raises(InputError, match="has already seen 2022-12-28"):
         loaded.filter(returns[-1:])
 
