@@ -93,7 +93,10 @@ def shaded(
 ) -> list[Plot]:
     """Return a line over a shaded range."""
     edge = {"showlegend": False, "hoverinfo": "skip"}
-    shade = {"fill": "tonexty", "fillcolor": colour + "28"}
+    shade = {
+        "fill": "tonexty",
+        "fillcolor": "rgba({},{},{},0.16)".format(*bytes.fromhex(colour[1:])),
+    }
     return [
         line("", time, low, colour, width=0) | edge,
         line("", time, high, colour, width=0) | edge | shade,
