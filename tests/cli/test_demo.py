@@ -47,6 +47,7 @@ def returns():
     return flexm.read_returns(stock_prices(), kind="prices", frequency="W-WED")
 
 
+@pytest.mark.processes
 def test_the_default_models_give_the_numbers_of_the_first_release(returns, client):
     result = flexm.backtest(returns, first_forecast="2005-01-05", horizons=4, client=client)
     assert result.models == list(RELEASED)

@@ -43,6 +43,7 @@ def assert_mended(out, files):
     assert flexm.verify_results(out).ok
 
 
+@pytest.mark.processes
 def test_the_command_names_each_damaged_file(clean, out, capsys):
     done = command_here(capsys, "verify", out)
     assert (done.returncode, done.stdout) == (

@@ -14,6 +14,7 @@ def check(tally, kinds):
 
 
 @pytest.mark.parametrize("most", [3, pytest.param(25, marks=pytest.mark.processes)])
+@pytest.mark.processes
 def test_the_commit_on_disk(tmp_path, most):
     with on_disk(tmp_path / "out") as site:
         check(sweep(site, small_run, most), site.kinds)

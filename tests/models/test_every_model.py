@@ -102,6 +102,7 @@ ITERATED = [model for model in CASES if not isinstance(model, Window | Auto)]
 
 
 @pytest.mark.parametrize("model", ITERATED, ids=short_name)
+@pytest.mark.processes
 def test_multi_step_forecasts_match_simulation(model):
     """H is averaged in place of x x', which leaves little noise. Some forecasts are approximate."""
     fit, rng = fitted(model)[0], np.random.default_rng(0)
@@ -119,6 +120,7 @@ def test_multi_step_forecasts_match_simulation(model):
 
 
 @every_model
+@pytest.mark.processes
 def test_forecasts_revert_at_the_spectral_radius_to_the_unconditional_covariance(model):
     fit = fitted(model)[0]
     if fit.spectral_radius > 1 - 1e-9:

@@ -121,6 +121,7 @@ def test_a_bad_export_writes_nothing(outcome, tmp_path, name, options, message):
 
 
 @needs_chromium
+@pytest.mark.processes
 def test_many_assets_few_rows_and_a_singular_model_still_give_a_report(tmp_path, client):
     returns = pd.DataFrame(np.random.default_rng(0).standard_normal((70, 40))).add_prefix("s")
     backtest = 'models = [{model = "window", length = 20}, "ewma"]\nfirst_forecast = 61'

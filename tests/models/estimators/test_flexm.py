@@ -36,6 +36,7 @@ def test_fits_match_the_many_start_reference(reference, file, start):
 
 
 @pytest.mark.parametrize("leverage", [False, True])
+@pytest.mark.processes
 def test_simulated_parameters_are_recovered(leverage):
     true = {
         "C": np.array([[0.1, 0.04], [0.04, 0.2]]),

@@ -40,6 +40,7 @@ def test_a_two_step_model_fits_each_mean_with_its_variance():
     assert_allclose(fit.mean, [alone.fit(WEEKS[name]).mean.iloc[0] for name in WEEKS], rtol=1e-4)
 
 
+@pytest.mark.processes
 def test_a_backtest_and_a_bootstrap_use_the_joint_mean(client):
     model = BEKK(form="scalar", joint_mean=True)
     terms = {"first_forecast": 661, "refit_every": 100, "progress": False}

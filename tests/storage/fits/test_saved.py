@@ -88,6 +88,7 @@ def test_tomorrows_row_costs_one_step(tmp_path, monkeypatch):
 @settings(max_examples=6)
 @given(data.windows_with_gaps(), st.sampled_from(["auto", "flexm", "dcc", "window"]), st.data())
 @pytest.mark.filterwarnings("ignore::flexm.FlexmWarning")
+@pytest.mark.processes
 def test_a_record_is_the_fit_with_or_without_its_state(returns, kind, draws):
     """Assets list, halt and delist, and the last is unknown until the second call."""
     cuts = draws.draw(

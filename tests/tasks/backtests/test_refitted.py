@@ -161,6 +161,7 @@ def every_model(tmp_path_factory, client):
 
 
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "blend"])
+@pytest.mark.processes
 def test_every_model_runs_in_a_study(every_model, name):
     folder, returns = every_model[name]
     stored, fit = open_model(folder, name), MODELS[name]().fit(returns[:396])

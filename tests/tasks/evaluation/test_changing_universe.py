@@ -127,6 +127,7 @@ def test_an_export_has_a_row_for_each_forecast(result, tmp_path):
 
 
 @pytest.mark.skipif(not browser.CHROMIUM, reason="Chromium is not installed")
+@pytest.mark.processes
 def test_the_report_shows_the_universe(result, tmp_path):
     with browser.visit(result.report(tmp_path / "report.html")) as seen:
         seen.open_every_tab()
