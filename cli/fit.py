@@ -31,7 +31,7 @@ def fit(
     from ..common.errors import quoted
     from ..common.labels import label
     from ..common.universe import has_forecast
-    from ..models.fits.fit import table
+    from ..models.fits.summary import table
     from ..models.registry import build_model
     from ..storage.model_files import load_tables
     from ..storage.reader.read import read_data

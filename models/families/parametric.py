@@ -13,7 +13,8 @@ from ...common.errors import InputError, require_choice, require_flag
 from ...kernels.arrays import Matrix
 from ...kernels.first_step import elements
 from ..estimate import MEAN_PARAMS, MEAN_VARIABLES, Estimate, Part, Stage, Variable
-from ..fits.fit import Fit, table
+from ..fits.fit import Fit
+from ..fits.summary import table
 from ..fixed import Fixable, require_semidefinite
 from ..mle.inference import Inference
 from ..mle.margins import margin_units

@@ -12,10 +12,9 @@ import pandas as pd
 
 from ...common.calendar import periods_in_a_year
 from ...common.conversions import by_time_and_asset, unit_factor, year_factor
-from ...common.errors import count, quoted, require_count, warn
+from ...common.errors import count, require_count, warn
 from ...common.fine import attached
 from ...common.frames import Returns, place
-from ...common.labels import label
 from ...common.universe import stretches, with_forecast_and_return
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
@@ -30,6 +29,7 @@ from .later import as_later, check_convention, check_follows, doubts_about
 from .past import Past
 from .responses import Responses
 from .shown import Shown
+from .summary import Summary, overview, paragraph, table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,14 +37,6 @@ if TYPE_CHECKING:
     from ..base import Model
 
 _LAZY_VALUES = 2**26
-_PRINTED_ASSETS = 10
-
-
-class Summary(str):
-    """Text that shows itself unquoted at a prompt or in a notebook."""
-
-    def __repr__(self) -> str:
-        return str(self)
 
 
 class Simulated(NamedTuple):
@@ -52,11 +44,6 @@ class Simulated(NamedTuple):
 
     value: float
     error: float
-
-
-def table(frame: pd.DataFrame) -> str:
-    """Return a table as text, with four significant digits."""
-    return frame.rename_axis(index=None, columns=None).to_string(float_format="{:#.4g}".format)
 
 
 class Fit(Future, Responses, Shown):
@@ -308,45 +295,12 @@ class Fit(Future, Responses, Shown):
 
     def summary(self) -> Summary:
         """Return the sample, the estimates and their diagnostics as text."""
-        index = self.returns.index
-        head = [
-            repr(self.model),
-            f"Sample          {count(len(self.assets), 'asset')}, {count(len(index), 'row')}, "
-            f"{label(index[0])} to {label(index[-1])}",
-            *self._universe_lines(),
-            f"Log-likelihood  {self.loglikelihood:.3f} over {count(self.likelihood_rows, 'row')}",
-            f"AIC, BIC        {self.aic:.1f}, {self.bic:.1f} with "
-            f"{count(self.parameter_count, 'parameter')}",
-            f"Spectral radius {self.spectral_radius:.4f}",
-            f"Converged       {'yes' if self.converged else 'NO'}",
-        ]
         mean = [f"Mean\n{table(self.mean_tests.head(40))}"] if self._mean.model.lags else []
-        return Summary("\n\n".join(["\n".join(head), *mean, *self._sections(), *self.notes]))
-
-    def _universe_lines(self) -> list[str]:
-        if not (absent := int(np.isnan(self._residuals).sum())) and self.borrowed.empty:
-            return []
-        live = self._end.forecastable
-        lines = [
-            f"Universe        {count(absent, 'return')} missing; "
-            f"{count(int(live.sum()), 'asset')} with a forecast for the next period"
-        ]
-        if len(self.borrowed):
-            lines.append(f"Not fitted      {quoted(self.borrowed)}, whose forecasts borrow")
-        return lines
+        return Summary("\n\n".join([overview(self), *mean, *self._sections(), *self.notes]))
 
     def _sections(self) -> list[str]:
         """Return the summary's paragraphs on the estimates."""
-        sections = []
-        for name, value in self.params.items():
-            if isinstance(value, float):
-                sections.append(f"{name} = {value:g}")
-            elif len(value) <= _PRINTED_ASSETS:
-                sections.append(f"{name}\n{table(pd.DataFrame(value))}")
-            else:
-                least, median, most = np.nanquantile(value, [0.0, 0.5, 1.0])
-                sections.append(f"{name} runs from {least:.4g} to {most:.4g}, median {median:.4g}")
-        return sections
+        return [paragraph(name, value) for name, value in self.params.items()]
 
     @cached_property
     def _residuals(self) -> Matrix:

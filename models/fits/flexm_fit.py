@@ -6,7 +6,8 @@ import pandas as pd
 from ...common.errors import count
 from ...kernels.arrays import Indices
 from ...kernels.first_step import elements
-from .fit import Fit, table
+from .fit import Fit
+from .summary import table
 
 _BOUNDS = {
     "c": elements.C_AT_BOUND,
