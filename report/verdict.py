@@ -1,4 +1,4 @@
-"""The ranking in plain words."""
+"""The ranking, in plain words and as a table."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..analysis.scores import best_first
 from ..common.errors import count
-from .blocks import in_words, share
+from .blocks import Table, as_table, fixed, in_words, p_value, share
 
 
 class Verdict(NamedTuple):
@@ -38,6 +38,19 @@ def verdict(scores: pd.DataFrame, significance: float) -> Verdict:
         return Verdict(headline or "No model could be scored.", advice)
     headline, sentences = _lead(usable, significance)
     return Verdict(headline, [*sentences, *_other_scores(usable), *unscored])
+
+
+def score_table(scores: pd.DataFrame, remark: str = "") -> Table:
+    """Return the main scores of each model, with a note that ends in the `remark`."""
+    columns = {"qlike": "QLIKE", "mcs_p_value": "p-value", "rmse": "RMSE", "gmv_sd": "Min. var. sd"}
+    note = "Lower is better, and QLIKE decides. A small p-value rules a model out as the best."
+    return as_table(
+        "",
+        scores[list(columns)].rename(columns=columns).rename_axis("Model"),
+        f"{note} {remark}".strip(),
+        formats={"QLIKE": fixed(3), "p-value": p_value},
+        lowest=("QLIKE", "RMSE", "Min. var. sd"),
+    )
 
 
 def _lead(ranked: pd.DataFrame, significance: float) -> Verdict:

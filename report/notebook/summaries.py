@@ -9,8 +9,8 @@ from ...common.errors import count
 from ...common.frames import price_warning
 from ...common.labels import label
 from ...models.fits.fit import Fit
-from ..blocks import Items, Table, Text, as_table, fixed, p_value
-from ..verdict import verdict
+from ..blocks import Items, Table, Text, as_table
+from ..verdict import score_table, verdict
 from .markup import as_html
 from .scale import Scale
 
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from ..source import Source
 
 _SHOWN_ASSETS = 10
-_SCORES = {"qlike": "QLIKE", "mcs_p_value": "p-value", "rmse": "RMSE", "gmv_sd": "Min. var. sd"}
 
 
 def fit_html(fit: Fit) -> str:
@@ -56,14 +55,8 @@ def results_html(source: "Source") -> str:
         f"Backtest of {count(len(source.names), 'model')} on {count(len(source.assets), 'asset')}, "
         f"with forecasts {_extent(source.time)}"
     )
-    scores = as_table(
-        "",
-        source.scores[list(_SCORES)].rename(columns=_SCORES).rename_axis("Model"),
-        "Lower is better, and QLIKE decides. A small p-value rules a model out as the best. See "
-        ".tables for more, .plot for figures, and .report() for all of it on one page.",
-        formats={"QLIKE": fixed(3), "p-value": p_value},
-        lowest=("QLIKE", "RMSE", "Min. var. sd"),
-    )
+    remark = "See .tables for more, .plot for figures, and .report() for all of it on one page."
+    scores = score_table(source.scores, remark)
     said = Text(str(verdict(source.scores, source.significance)))
     return as_html(title, [said, scores, Items("Warning", source.root["warnings"])])
 

@@ -5,25 +5,15 @@ import pandas as pd
 from ...analysis.risk.record import FAILED
 from ...analysis.scores import correlations
 from .. import figures
-from ..blocks import Block, ByModel, Table, Text, as_table, fixed, p_value, renamed
+from ..blocks import Block, ByModel, Table, Text, as_table
 from ..losses import backtest_styles, latest_risk
 from ..source import Source
+from ..verdict import score_table
 
 
 def ranking(source: Source) -> Table:
-    scores = source.scores.reset_index()
-    columns = {"qlike": "QLIKE", "mcs_p_value": "p-value", "rmse": "RMSE", "gmv_sd": "Min. var. sd"}
-    frame = renamed(scores, "model", columns)
-    note = "Lower is better, and QLIKE decides. A small p-value rules a model out as the best."
-    if source.lead:
-        note += " RMSE rests on daily returns of markets that close at different hours."
-    return as_table(
-        "",
-        frame,
-        note,
-        formats={"QLIKE": fixed(3), "p-value": p_value},
-        lowest=("QLIKE", "RMSE", "Min. var. sd"),
-    )
+    remark = "RMSE rests on daily returns of markets that close at different hours."
+    return score_table(source.scores, remark if source.lead else "")
 
 
 def next_period(source: Source) -> ByModel:
