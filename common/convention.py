@@ -1,5 +1,6 @@
 """The four ways to write a return, and the way to and from decimal log returns, which add up."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -58,6 +59,10 @@ class Convention(NamedTuple):
     @property
     def scale(self) -> float:
         return 100.0 if self.units == "percent" else 1.0
+
+    def known(self, assumed: Collection[str]) -> dict[str, str]:
+        """Return the method and the units, but for any whose option of the reader was assumed."""
+        return {key: each for key, each in self._asdict().items() if f"file_{key}" not in assumed}
 
     def to_simple(self, returns: np.ndarray) -> np.ndarray:
         """Return simple returns in decimals."""

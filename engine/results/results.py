@@ -47,8 +47,7 @@ class Results:
             self.tables: dict[str, pd.DataFrame] = source.every_table()
             #: The returns that the models saw.
             self.returns: pd.DataFrame = source.returns
-        facts, assumed = source.convention._asdict(), source.data["assumed"]
-        describe(self.returns, {k: each for k, each in facts.items() if f"file_{k}" not in assumed})
+        describe(self.returns, source.convention.known(source.data["assumed"]))
         #: The table "scores", indexed by model.
         self.scores: pd.DataFrame = self.tables["scores"].set_index("model")
         #: The ranking in plain words.

@@ -125,8 +125,8 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
         options.file_method or "simple",
         options.units or stated or size_of(returns, per_year).units or "percent",
     )
-    frame, facts = as_frame(returns, missing=True), convention._asdict()
-    describe(frame, {key: value for key, value in facts.items() if f"file_{key}" not in assumed})
+    frame = as_frame(returns, missing=True)
+    describe(frame, convention.known(assumed))
     if fine is not None:
         attach(frame, fine)
     unsettled = max(limit, SETTLING_ROWS) if options.clean else limit
