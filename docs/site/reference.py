@@ -15,6 +15,7 @@ from flexm.common.convention import Convention
 from flexm.models.base import Model
 from flexm.models.means.mean import Mean
 from flexm.report.notebook.fit_plots import FitPlots
+from flexm.report.notebook.result_plots import ResultPlots
 from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.pycode import ModuleAnalyzer
@@ -92,8 +93,9 @@ def _given_by(value: Any) -> Iterator[Any]:
 def documented() -> dict[str, Any]:
     """Return the public names, and every class of ours that they lead to."""
     found = {f"flexm.{name}": getattr(flexm, name) for name in flexm.__all__}
-    # No annotation leads to these two: Fit.plot comes from a higher layer, and Model is a base.
-    waiting = [FitPlots, Model, *(kind for value in found.values() for kind in _given_by(value))]
+    # No annotation leads to these three: the plots load on first use, and Model is a base.
+    returned = [kind for value in found.values() for kind in _given_by(value)]
+    waiting = [FitPlots, ResultPlots, Model, *returned]
     while waiting:
         kind = waiting.pop()
         waiting += typing.get_args(kind)

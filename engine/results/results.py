@@ -5,7 +5,7 @@ import textwrap
 import weakref
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -18,8 +18,6 @@ from ...common.labels import label
 from ...models.estimate import ASSET_PAIR
 from ...models.fits.fit import Fit
 from ...report.build import render
-from ...report.notebook.result_plots import ResultPlots
-from ...report.notebook.summaries import results_html
 from ...report.source import Source
 from ...report.verdict import verdict
 from ...storage.files.place import Place
@@ -29,6 +27,9 @@ from ...tasks.backtests.lazy import lazy_stack
 from .export import export_forecasts
 from .forecasts import Bound, RunForecasts
 from .last_fit import last_fit
+
+if TYPE_CHECKING:
+    from ...report.notebook.result_plots import ResultPlots
 
 _SHOWN_SCORES = {"qlike": "{:.3f}", "mcs_p_value": "{:.3f}", "rmse": "{:#.4g}", "gmv_sd": "{:#.4g}"}
 
@@ -79,12 +80,16 @@ class Results:
         return "\n\n".join(lines)
 
     def _repr_html_(self) -> str:
+        from ...report.notebook.summaries import results_html  # only a notebook needs it
+
         return results_html(self._source)
 
     @property
-    def plot(self) -> ResultPlots:
+    def plot(self) -> "ResultPlots":
         """The run's Plotly figures: `volatility`, `correlation`, `matrix`, `forecast` and `loss`.
         Display `result.plot` to see their arguments."""
+        from ...report.notebook.result_plots import ResultPlots
+
         return ResultPlots(self._source, self._run)
 
     def covariances(self, model: str, horizon: int = 1) -> xr.DataArray:
