@@ -1,22 +1,19 @@
 """Auto's time and memory on one thread, beside multigarch, release 0.1.0 and Squeeze Kernel."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import warnings
-from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from threadpoolctl import threadpool_limits
 
 import flexm
 
-from .common import ROOT, daily_stocks, finish, race, shared, verdict
+from .common import daily_stocks, finish, race, shared, verdict
+from .first_release import first_release
 from .panels import STOCKS
 
-FIRST_RELEASE = "6912653"
 #: Prints the seconds of a fit, once the kernels are compiled, and the process's peak in megabytes.
 FIT = """
 import sys, time, flexm
@@ -55,14 +52,8 @@ def fit_alone(model, version, folder):
 
 
 def large_fit():
-    with TemporaryDirectory() as name:
-        ours, peak = fit_alone("Auto", flexm.__version__, folder := Path(name))
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder / "old", filter="data")
-        (folder / "old/flexm").rename(folder / "flexm")
-        for package in folder.glob("old/*/__init__.py"):
-            package.parent.rename(folder / "flexm" / package.parent.name)
+    with TemporaryDirectory() as empty, first_release() as folder:
+        ours, peak = fit_alone("Auto", flexm.__version__, empty)
         theirs, _ = fit_alone("FlexM", "0.1.0", folder)
     figure = f"{ours / theirs:.2f}, in {ours:.1f} s"
     verdict("A fit of 471 assets, over FlexM's in 0.1.0", figure, "1", ours <= theirs)
