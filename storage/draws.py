@@ -170,6 +170,6 @@ class Draws:
             slab = np.empty((self.replications, columns.stop - first))
             for row in range(0, self.replications, 4 * self._chunk):
                 rows = slice(row, min(row + 4 * self._chunk, self.replications))
-                slab[rows] = self._store.read("", "values", (rows, columns))
+                slab[rows] = self._store.read("", "values", rows, columns)
             results.append(statistics(np.asfortranarray(slab[kept]), columns))
         return np.hstack(results)

@@ -1,22 +1,21 @@
 """The zarr store of a study's results, laid out so that xarray opens each group."""
 
-import copy
+import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from types import EllipsisType
 from typing import Any, Self
 from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
-import zarr
 
 from ..common.errors import InputError
 from ..common.fine import FineReturns
 from ..common.universe import Universe
 from ..models.estimate import Variable
+from .arrays import Array
 from .claim import Claim
 from .files.checked import Checked, Checksums, DamagedError
 from .files.place import Place
@@ -34,7 +33,7 @@ _UNIVERSE = {
     "forecast": "whether every model of the study forecasts the asset",
     "tradable": "whether it also had a return in the period before",
 }
-_FLAT_KEYS: Any = {"name": "default", "separator": "."}  # "/" costs two folders for each chunk
+_OUTSIDE = re.compile(r"(^|/)\.\.?(/|$)|\\")
 
 
 def model_group(name: str) -> str:
@@ -67,7 +66,7 @@ def as_folder(name: str) -> str:
 class Store:
     """One study's results. It pickles as its address, so a task can carry it to a worker.
 
-    Writers must not share a chunk: zarr would silently keep the rows of only one. With `checked`,
+    Writers must not share a chunk, which would silently keep the rows of only one. With `checked`,
     every read is verified. A draft writes only while its `claim` holds.
     """
 
@@ -76,7 +75,8 @@ class Store:
     ) -> None:
         self.place, self.checked, self.claim = Place.of(place), checked, claim
         self._keys = Keys(self.place, checked)
-        self._arrays: dict[tuple[str, str], zarr.Array[Any]] = {}
+        self._arrays: dict[tuple[str, str], Array] = {}
+        self._metadata: dict[str, bytes] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another thread may be writing, so the checksums are copied first.
@@ -89,7 +89,7 @@ class Store:
     def create(self, attributes: Mapping[str, Any]) -> Self:
         """Write the root of a new store."""
         marks = {"format": FORMAT, "format_version": FORMAT_VERSION}
-        zarr.create_group(self._keys, attributes={**marks, **attributes})
+        self._write_group("", {**marks, **attributes})
         return self
 
     def require_format(self, kind: str = FORMAT) -> Self:
@@ -110,7 +110,8 @@ class Store:
     def require_legible(self, path: str) -> None:
         """Raise a DamagedError unless a group's or an array's metadata can be read."""
         with self._reading(path):
-            zarr.open(self._keys, path=path, mode="r+", zarr_format=3)
+            if (node := self._node(path))["node_type"] != "group":
+                Array(self._keys, path, node)
 
     def expect(self, written: Checksums) -> None:
         """Take note of files that another process has written."""
@@ -119,16 +120,16 @@ class Store:
 
     def has(self, name: str) -> bool:
         """Tell whether there is such a group or array."""
-        key = f"{name}/zarr.json"
-        return key in self.checked.checksums if self.checked else (self.place / key).exists()
+        return self._keys.has(_metadata_key(name))
 
     def attributes(self, group: str = "") -> dict[str, Any]:
         """Return a group's attributes."""
-        return copy.deepcopy(dict(self._group(group).attrs))
+        with self._reading(group):
+            return dict(self._node(group)["attributes"])
 
     def update_attributes(self, attributes: Mapping[str, Any], group: str = "") -> None:
         """Add to a group's attributes."""
-        self._group(group).update_attributes(dict(attributes))
+        self._write_group(group, {**self.attributes(group), **attributes})
 
     def members(self, group: str) -> list[str]:
         """Return the names within a group, or none if there is no such group."""
@@ -141,7 +142,7 @@ class Store:
 
     def dimensions(self, group: str, name: str) -> tuple[str, ...]:
         """Return the names of a variable's dimensions."""
-        return tuple(self._array(group, name).metadata.dimension_names)  # type: ignore[union-attr, arg-type]
+        return tuple(self._array(group, name).metadata.get("dimension_names", ()))
 
     def chunk_rows(self, group: str, name: str) -> int:
         """Return the number of a variable's rows in one chunk."""
@@ -151,21 +152,14 @@ class Store:
         self, group: str, coordinates: Mapping[str, pd.Index], attributes: Mapping[str, Any]
     ) -> None:
         """Create a group with its dimensions' labels."""
-        zarr.create_group(self._keys, path=group, attributes=dict(attributes))
+        self._require_parent(group)
+        self._write_group(group, attributes)
         for dim, labels in coordinates.items():
             dated = isinstance(labels, pd.DatetimeIndex)
             values = labels.to_numpy("datetime64[us]").view("int64") if dated else labels.to_numpy()
-            array = zarr.create_array(
-                self._keys,
-                name=f"{group}/{dim}",
-                shape=values.shape,
-                chunks=(max(len(values), 1),),
-                dtype=str if values.dtype.kind in "OU" else values.dtype,
-                chunk_key_encoding=_FLAT_KEYS,
-                dimension_names=[dim],
-                attributes=dict(_CF_TIME) if dated else {},
-            )
-            array[:] = values
+            fill = np.zeros((), str if values.dtype.kind in "OU" else values.dtype)
+            layout = values.shape, len(values), fill, [dim], _CF_TIME if dated else {}
+            self._add_array(group, dim, *layout).write(0, values)
 
     def add_variable(
         self,
@@ -177,19 +171,11 @@ class Store:
         values: np.ndarray | None = None,
     ) -> None:
         """Create an array that is chunked along its first dimension. Unwritten floats are NaN."""
-        array = self._arrays[group, name] = zarr.create_array(
-            self._keys,
-            name=f"{group}/{name}",
-            shape=shape,
-            chunks=(max(chunk_rows, 1), *shape[1:])[: len(shape)],
-            dtype=str if variable.dtype == "str" else variable.dtype,
-            fill_value=np.nan if variable.dtype == "float64" else None,
-            chunk_key_encoding=_FLAT_KEYS,
-            dimension_names=variable.dims,
-            attributes={"long_name": variable.description},
-        )
+        fill = np.array(np.nan) if variable.dtype == "float64" else np.zeros((), variable.dtype)
+        about = {"long_name": variable.description}
+        array = self._add_array(group, name, shape, chunk_rows, fill, variable.dims, about)
         if values is not None:
-            array[...] = values
+            array.write(0, values)
 
     def add_variables(
         self,
@@ -206,26 +192,26 @@ class Store:
     def grow(self, group: str, name: str, rows: int) -> None:
         """Lengthen a variable to at least this many rows."""
         if (array := self._array(group, name)).shape[0] < rows:
-            array.resize((rows, *array.shape[1:]))
+            self._arrays[group, name] = array.with_rows(rows)
 
     def write(self, group: str, first: int, arrays: Mapping[str, Any]) -> None:
         """Write each array to the variable of its name, from row `first` on."""
         if self.claim:
             self.claim.check()
         for name, values in arrays.items():
-            self._array(group, name)[first : first + len(values)] = values
+            self._array(group, name).write(first, values)
 
     def read(
-        self, group: str, name: str, rows: slice | tuple[slice, slice] | EllipsisType = ...
+        self, group: str, name: str, rows: slice = slice(None), columns: slice | None = None
     ) -> np.ndarray:
         """Return rows of a variable."""
         with self._reading(f"{group}/{name}"):
-            return np.asarray(self._array(group, name)[rows])
+            return self._array(group, name).read(rows, columns)
 
     def labels(self, group: str, dim: str) -> pd.Index:
         """Return a dimension's labels."""
         values = self.read(group, dim)
-        if "calendar" in self._array(group, dim).attrs:
+        if "calendar" in self._array(group, dim).metadata["attributes"]:
             return pd.DatetimeIndex(values.view("datetime64[us]"), name=dim)
         labels: pd.Index = pd.Index(values.tolist(), name=dim)
         return labels
@@ -260,29 +246,56 @@ class Store:
     def read_universe(self, rows: slice) -> Universe:
         return Universe(*(self.read("universe", name, rows) for name in _UNIVERSE))
 
-    def _group(self, group: str) -> zarr.Group:
-        with self._reading(group):
-            return zarr.open_group(
-                self._keys, path=group, mode="r+", zarr_format=3, use_consolidated=False
-            )
+    def _write_group(self, group: str, attributes: Mapping[str, Any]) -> None:
+        node = {"attributes": dict(attributes), "zarr_format": 3, "node_type": "group"}
+        self._keys.write({_metadata_key(group): (data := json.dumps(node, indent=2).encode())})
+        self._metadata[group] = data
 
-    def _array(self, group: str, name: str) -> "zarr.Array[Any]":
+    def _require_parent(self, path: str) -> None:
+        """Create the groups above a path, as far as they lack."""
+        if (parent := path.rpartition("/")[0]) and not self.has(parent):
+            self.add_group(parent, {}, {})
+
+    def _add_array(self, group: str, name: str, *layout: Any) -> Array:
+        self._require_parent(path := _path(group, name))
+        array = self._arrays[group, name] = Array.create(self._keys, path, *layout)
+        return array
+
+    def _node(self, path: str) -> dict[str, Any]:
+        """Return a group's or an array's metadata. One process writes it, so it is read once."""
+        if path not in self._metadata:
+            if (data := self._keys.read(_metadata_key(path))) is None:
+                raise FileNotFoundError(f"{self} has no {path or 'root'}")
+            self._metadata[path] = data
+        return dict(json.loads(self._metadata[path]))
+
+    def _array(self, group: str, name: str) -> Array:
         if (group, name) not in self._arrays:
-            with self._reading(path := f"{group}/{name}"):
-                self._arrays[group, name] = zarr.open_array(
-                    self._keys, path=path, mode="r+", zarr_format=3
-                )
+            with self._reading(f"{group}/{name}"):
+                path = _path(group, name)
+                self._arrays[group, name] = Array(self._keys, path, self._node(path))
         return self._arrays[group, name]
 
     @contextmanager
     def _reading(self, path: str) -> Iterator[None]:
-        """Where there are no checksums, damage shows only as one of zarr's many errors."""
+        """Where there are no checksums, damage shows only as one of many errors."""
         try:
             yield
         except (OSError, ValueError, TypeError, KeyError, RuntimeError) as error:
             if self.checked:
                 raise
             raise DamagedError(f"{self.place / path} cannot be decoded") from error
+
+
+def _path(*parts: str) -> str:
+    """Join names, which may come from a store's attributes, and must not lead out of it."""
+    if _OUTSIDE.search(path := "/".join(filter(None, parts))):
+        raise ValueError(f"{path} cannot be a name in a store")
+    return path
+
+
+def _metadata_key(path: str) -> str:
+    return _path(path, "zarr.json")
 
 
 def _table_rows(assets: pd.Index) -> int:

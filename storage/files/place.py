@@ -22,6 +22,8 @@ Result = TypeVar("Result")
 _WAITS = (0.2, 1.0, 4.0)
 _PASSING = {errno.EIO, errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.ETIMEDOUT}
 _THREADS = 8
+#: Files are taken one by one while they need less than these seconds in all, and for each.
+_PATIENCE, _QUICK = 5e-3, 2e-4
 
 log = logging.getLogger("flexm")
 
@@ -54,24 +56,33 @@ def _cause(error: Exception) -> str:
 
 
 def for_each(work: Callable[[str], Result], names: Sequence[str]) -> dict[str, Result]:
-    """Do some work for each file, several at once, since most of it is waiting."""
-    waiting = deque(names)
+    """Do some work for each file, and for several at once if it turns out to be slow.
+
+    Slow work is mostly waiting. Quick work would only take longer on threads, which share the GIL.
+    """
+    waiting, started = deque(names), time.perf_counter()
     results: dict[str, Result] = {}
 
-    def take_turns() -> None:
-        while True:
+    def take_turns(going_on: Callable[[], bool] = lambda: True) -> None:
+        while going_on():
             try:
                 name = waiting.popleft()
             except IndexError:
                 return
             results[name] = work(name)
 
-    with ThreadPoolExecutor(_THREADS) as pool:
-        try:
-            for done in as_completed([pool.submit(take_turns) for _ in names[:_THREADS]]):
-                done.result()
-        finally:
-            waiting.clear()  # an error or Ctrl-C must not wait for the rest
+    def is_quick() -> bool:
+        return time.perf_counter() - started < _PATIENCE + _QUICK * len(results)
+
+    take_turns(is_quick)
+    if waiting:
+        with ThreadPoolExecutor(_THREADS) as pool:
+            try:
+                turns = [pool.submit(take_turns) for _ in range(min(len(waiting), _THREADS))]
+                for done in as_completed(turns):
+                    done.result()
+            finally:
+                waiting.clear()  # an error or Ctrl-C must not wait for the rest
     return {name: results[name] for name in names}
 
 
