@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from ...common.errors import InputError
 from ...storage.files.place import log
+from .dashboard import offer_dashboard
 from .sizing import local_size
 from .waiting import ClusterLostError
 from .worker import worker_processes
@@ -83,7 +84,7 @@ def connect(
                 protocol="tls://" if security.require_encryption else "tcp://",
                 security=security,
                 dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": dashboard},
+                scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
                 # The worker shares this process, whose other memory would make it pause for ever.
                 memory_limit=0,
@@ -91,6 +92,8 @@ def connect(
             Client(cluster, set_as_default=False) as client,
             worker_processes(client, workers) if apart else nullcontext(),
         ):
+            if dashboard:
+                offer_dashboard(cluster.scheduler)
             yield client
 
 
