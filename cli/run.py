@@ -2,17 +2,23 @@
 
 import os
 import shlex
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from ..common.errors import InputError, count
+from ..tasks.cluster.loading import loading
+from ..tasks.cluster.progress import COMPILING
 from . import console
 from .data import with_reader_flags
 
 if TYPE_CHECKING:
     from ..engine.results.outcome import Outcome
+    from ..flows.own_server import OwnServer
     from ..tasks.planning.plan import Plan
 
 #: The exit status of a run that has published its results, and has lost Prefect on the way.
@@ -58,20 +64,21 @@ def run(
 ) -> None:
     """Run a study: rolling refits, out-of-sample forecasts, their scores and a report."""
     _require_study_or_data(study, kind, options)
-    from ..engine.data_files import plan_for_files
-    from ..storage.reader.options import ReadOptions
-    from ..tasks.cluster.connect import require_one_cluster
-    from ..tasks.planning.plan import make_plan
+    with _starting(direct) as start:
+        from ..engine.data_files import plan_for_files
+        from ..storage.reader.options import ReadOptions
+        from ..tasks.cluster.connect import require_one_cluster
+        from ..tasks.planning.plan import make_plan
 
-    out = out or str(study[0].parent / "results")
-    require_one_cluster(scheduler, workers)
-    if kind is None:
-        _run(study[0], make_plan(study[0], out, overwrite), scheduler, workers, direct)
-        return
-    data = ReadOptions.parse({"files": study, "kind": kind, **options})
-    file, plan, note = plan_for_files(data, out, overwrite)
-    console.out.print(note)
-    _run(file, plan, scheduler, workers, direct)
+        out = out or str(study[0].parent / "results")
+        require_one_cluster(scheduler, workers)
+        if kind is None:
+            _run(study[0], make_plan(study[0], out, overwrite), scheduler, workers, start)
+            return
+        data = ReadOptions.parse({"files": study, "kind": kind, **options})
+        file, plan, note = plan_for_files(data, out, overwrite)
+        console.out.print(note)
+        _run(file, plan, scheduler, workers, start)
     again = shlex.join(["flexm", "run", str(file), "--out", out, "--overwrite"])
     console.out.print(f"\nTo try other settings, edit {file} and run:\n  {again}")
 
@@ -90,24 +97,50 @@ def _require_study_or_data(paths: list[Path], kind: str | None, options: dict[st
         )
 
 
+class _Start(NamedTuple):
+    direct: bool
+    server: "OwnServer | None"
+    #: Whether nothing was compiled yet. Making a plan already compiles a little.
+    cold: bool
+
+
+@contextmanager
+def _starting(direct: bool) -> Iterator[_Start]:
+    """Load the engine. Any server that the run needs takes longer, and so is started first."""
+    with ExitStack() as stack:
+        server = None
+        if not direct:
+            from ..flows.own_server import temporary_server
+
+            server = stack.enter_context(temporary_server())
+        with loading():
+            import_module("..engine.run", __package__)
+        from ..kernels.jit import is_cold
+
+        yield _Start(direct, server, is_cold())
+
+
 def _run(
-    study: Path, plan: "Plan", scheduler: str | None, workers: int | None, direct: bool
+    study: Path, plan: "Plan", scheduler: str | None, workers: int | None, start: _Start
 ) -> None:
     from ..engine.run import run_plan
 
     plan.folder.require_free()
     _show_plan(plan)
-    if scheduler is None:
-        console.announce_compiling()
-    with console.progress_bars("starting Dask" if direct else "starting Prefect") as progress:
-        if direct:
+    if compiles := start.cold and scheduler is None:
+        console.err.print(COMPILING)
+    with console.progress_bars(f"starting {'Dask' if start.direct else 'Prefect'}") as progress:
+        if start.direct:
             outcome = run_plan(plan, scheduler, workers, progress)
         else:
             # Prefect's server still gets every log line; the terminal gets the bars.
             os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-            from ..flows.command import run_flow
+            with loading():
+                from ..flows.command import run_flow
 
-            outcome = run_flow(study, plan, scheduler, workers, progress, _prefect_lost)
+            outcome = run_flow(
+                study, plan, scheduler, workers, progress, _prefect_lost, start.server, compiles
+            )
     _show_outcome(outcome, plan.request.out)
     if console.exit_at_once.is_set():
         console.show_warning("The results are published. Only Prefect's record is incomplete.")
@@ -162,12 +195,13 @@ def demo(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a study on bundled prices of 20 US stocks, and leave its study file to edit."""
-    from ..storage.samples.demo import CAUTION, write_demo
-    from ..tasks.planning.plan import make_plan
+    with _starting(direct) as start:
+        from ..storage.samples.demo import CAUTION, write_demo
+        from ..tasks.planning.plan import make_plan
 
-    study = write_demo(out)
-    console.out.print(CAUTION)
-    _run(study, make_plan(study, str(out), overwrite), None, workers, direct)
+        study = write_demo(out)
+        console.out.print(CAUTION)
+        _run(study, make_plan(study, str(out), overwrite), None, workers, start)
     again = shlex.join(["flexm", "run", str(study)])
     console.out.print(
         f"\nTo try other settings or your own prices, edit {study} and run:\n  {again}"

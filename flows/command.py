@@ -18,7 +18,8 @@ from ..tasks.cluster.progress import Progress
 from ..tasks.planning.plan import Plan
 from .backtest import Caller, backtest_flow, caller, run_with_feed
 from .feed import CancelRequested, Feed, in_background
-from .server import require_server, server_fault, temporary_server
+from .own_server import OwnServer, address_at
+from .server import Server, require_server, server_fault, using_server
 
 _PATIENCE_SECONDS = 60.0
 _PROBE_SECONDS = 1.0
@@ -32,17 +33,29 @@ def run_flow(
     workers: int | None,
     progress: Progress,
     lost: Callable[[str], None],
+    server: OwnServer | None,
+    compiles: bool,
 ) -> Outcome:
-    """Run a study file's plan as the flow, on the configured Prefect server or a temporary one.
+    """Run a study file's plan as the flow, on the configured Prefect server or else on `server`,
+    which may still be starting. `compiles` says that the work begins by compiling the kernels.
 
     `lost` is told the cause if Prefect has not recorded the run to its end. Its threads may then
     go on trying for minutes, and the process should not wait for them.
     """
+    if server and get_current_settings().api.url:
+        server.stop()
+        server = None
     arguments = str(study.absolute()), str(plan.folder.place), scheduler, workers
-    temporary, feed = not get_current_settings().api.url, Feed(progress)
+    feed, address = Feed(progress), address_at(server.port) if server else None
+
+    def reach() -> None:
+        if server:
+            server.wait_until_ready()
+        require_server()
 
     def follow() -> None:
-        caller.set(Caller(feed, temporary))
+        reached.result()
+        caller.set(Caller(feed, temporary=server is not None))
         try:
             backtest_flow(*arguments, plan.request.overwrite, return_state=True)
         finally:
@@ -50,11 +63,15 @@ def run_flow(
             EventsWorker.drain_all(timeout=_DRAIN_SECONDS)
 
     def once_followed() -> Plan:
-        _await(lambda: feed.followed.is_set() or following.done())
+        """Wait for the flow, so that each task has its step's times. But compiling outlasts a
+        server's start, and to overlap the two is worth more than the first steps' times."""
+        if not (server and compiles):
+            reached.result()
+            _await(lambda: feed.followed.is_set() or following.done())
         return plan
 
-    with temporary_server() if temporary else nullcontext():
-        require_server()
+    with using_server(Server(f"{address}/api", address)) if address else nullcontext():
+        reached = in_background(reach)
         following, cause, own = in_background(follow), "the wait for it was interrupted", None
         try:
             return run_with_feed(feed, once_followed, scheduler, workers)
@@ -65,10 +82,21 @@ def run_flow(
             raise
         finally:
             try:
-                cause = _await(following.done) or _own_failure(following, own) or server_fault()
+                cause = _unrecorded(reached, following, own)
             finally:
                 if cause:
                     lost(cause)
+
+
+def _unrecorded(
+    reached: "Future[None]", following: "Future[None]", of_the_work: BaseException | None
+) -> str:
+    """Wait for the record of work that has ended. Return why it is incomplete, if that is news."""
+    if isinstance(of_the_work, KeyboardInterrupt) and not reached.done():
+        return "its server had not answered yet"
+    if failure := reached.exception():
+        return "" if of_the_work else str(failure).rstrip(".")
+    return _await(following.done) or _own_failure(following, of_the_work) or server_fault()
 
 
 def _await(ready: Callable[[], bool]) -> str:

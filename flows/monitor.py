@@ -120,5 +120,5 @@ class Monitor:
                 runs = client.read_task_runs(flow_run_filter=this_run)
                 if sum(bool(run.state and run.state.is_final()) for run in runs) >= self._tasks:
                     return
-                time.sleep(0.2)
+                time.sleep(0.03)
         self._logger.warning("Prefect has not recorded every task. The results are not affected.")

@@ -19,7 +19,7 @@ from prefect.settings import (
 )
 
 from ..common.errors import FlexmError
-from .own_server import ANY_PORT, address_at, answers, own_server
+from .own_server import address_at, answers, own_server
 
 _PROBE_SECONDS = 10.0
 _REFUSED = (401, 403)
@@ -93,25 +93,13 @@ def prefect_server(port: int) -> Iterator[Server]:
         require_server()
         yield Server(url, public(settings.ui_url or url.removesuffix("/api")))
     elif _taken(port):
-        if not answers(ui):
+        if not answers(port):
             raise FlexmError(f"Another program uses port {port}. Choose another with --port.")
         yield Server(f"{ui}/api", _current_pages(ui))
     else:
-        with own_server(port) as (_, process):
-            yield Server(f"{ui}/api", _current_pages(ui), process)
-
-
-@contextmanager
-def temporary_server() -> Iterator[None]:
-    """Record runs in the local database, through a server without schedules or a UI.
-
-    Prefect's own temporary server dies with the terminal's Ctrl-C, and the run then waits on it.
-    """
-    with (
-        own_server(ANY_PORT, "temporary") as (address, _),
-        using_server(Server(f"{address}/api", address)),
-    ):
-        yield
+        with own_server(port) as own:
+            own.wait_until_ready()
+            yield Server(f"{ui}/api", _current_pages(ui), own.process)
 
 
 @contextmanager

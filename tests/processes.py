@@ -74,5 +74,6 @@ def running(module, *arguments, cwd=ROOT, **settings):
 
 def prefect_server_of(process):
     """Return the Prefect server that one of these processes has started."""
-    (server,) = (each for each in process.children() if "flexm.flows.own_server" in each.cmdline())
+    module = "flexm.flows.server_process"
+    (server,) = (each for each in process.children() if module in each.cmdline())
     return server

@@ -1,13 +1,16 @@
 """The start of the Prefect server that `flexm run` brings along."""
 
 import socket
-from contextlib import suppress
+import sqlite3
+from contextlib import closing, suppress
 
+import httpx
+import psutil
 import pytest
 from filelock import FileLock
 
-from tests.data import command, write_study
-from tests.processes import prefect_server_of, running, wait_for
+from tests.data import command, weekly_stocks, write_study
+from tests.processes import alive, free_port, prefect_server_of, running, wait_for
 
 pytestmark = pytest.mark.processes
 
@@ -59,3 +62,76 @@ def test_a_server_that_is_killed_as_it_starts_has_not_timed_out(tmp_path, weekly
         wait_for(lambda: starting_server(run)).kill()
         assert run.wait(60) == 1
         assert "did not start (signal 9 ended it)" in run.output()
+
+
+def query(home, text):
+    with closing(sqlite3.connect(home / "prefect.db")) as database, database:
+        return [value for (value,) in database.execute(text)]
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    """The first run on a machine. Its server is held up until the work is under way."""
+    folder = tmp_path_factory.mktemp("first")
+    study, home = write_study(folder, weekly_stocks().iloc[-400:, :2], BACKTEST), folder / "prefect"
+    settings = {"PREFECT_HOME": home, "FLEXM_CACHE_DIR": folder / "empty"}
+    with (
+        FileLock(home / "flexm-start.lock") as other_server,
+        running("flexm", "run", study, "--workers", 1, **settings) as run,
+    ):
+        wait_for(lambda: list(folder.glob("results/.flexm-unfinished/done/*")))
+        other_server.release()
+        assert run.wait(240) == 0, run.output()
+        return study, home, run.output()
+
+
+def test_a_first_run_compiles_while_its_server_starts_and_is_recorded(first_run):
+    _, home, printed = first_run
+    assert "Compiling for this processor" in printed
+    assert set(query(home, "select state_type from flow_run")) == {"COMPLETED"}
+    done = query(home, "select name from task_run where state_type = 'COMPLETED'")
+    assert {"read data", "create store", "backtest ewma", "publish"} <= set(done)
+
+
+def test_a_run_that_is_killed_as_its_server_starts_leaves_no_process(tmp_path, weekly):
+    study = write_study(tmp_path, weekly, BACKTEST)
+    with running("flexm", "run", study, PREFECT_HOME=tmp_path / "prefect") as run:
+        server = wait_for(lambda: starting_server(run))
+        run.kill()
+        psutil.wait_procs([server], timeout=10)
+        assert not alive([server])
+
+
+def test_a_profiles_server_is_used_and_no_database_is_made(tmp_path, weekly):
+    (home := tmp_path / "prefect").mkdir()
+    url = f"http://127.0.0.1:{free_port()}/api"
+    profile = f'active = "bank"\n[profiles.bank]\nPREFECT_API_URL = "{url}"\n'
+    (home / "profiles.toml").write_text(profile)
+    done = command("run", write_study(tmp_path, weekly, BACKTEST), PREFECT_HOME=home)
+    assert done.returncode == 1
+    assert f"The Prefect server at {url} does not answer" in done.stderr
+    assert not (home / "prefect.db").exists()
+
+
+def test_what_a_run_leaves_out_is_there_when_it_is_needed(first_run):
+    study, home, _ = first_run
+    assert not query(home, "select slug from block_type")
+    latest, port = query(home, "select version_num from alembic_version"), free_port()
+    assert latest[0] in (home / "flexm-migrated").read_text()
+
+    # As if an earlier Prefect had left it.
+    downgrade = "server", "database", "downgrade", "--yes", "--revision", "-1"
+    with running("prefect", *downgrade, PREFECT_HOME=home) as prefect:
+        assert prefect.wait(120) == 0, prefect.output()
+    assert query(home, "select version_num from alembic_version") != latest
+    with running("flexm", "ui", "--port", port, PREFECT_HOME=home) as ui:
+        wait_for(lambda: "The runs are at" in ui.output(), 240)
+        trigger = {"type": "event", "posture": "Reactive", "expect": ["prefect.flow-run.Running"]}
+        automation = {"name": "watch", "trigger": trigger, "actions": [{"type": "do-nothing"}]}
+        address = f"http://127.0.0.1:{port}/api/automations/"
+        httpx.post(address, json=automation, trust_env=False, timeout=60).raise_for_status()
+    assert query(home, "select version_num from alembic_version") == latest
+    assert query(home, "select slug from block_type")
+
+    assert command("run", study, PREFECT_HOME=home).returncode == 0
+    assert "prefect.automation.action.executed" in query(home, "select event from events")

@@ -1,0 +1,88 @@
+"""The process of a Prefect server that flexm starts. It does only what its kind needs."""
+
+import os
+import socket
+import sys
+from contextlib import ExitStack, suppress
+from importlib.metadata import version
+from pathlib import Path
+
+import platformdirs
+from filelock import FileLock
+
+from ..tasks.cluster.child import exit_with_parent
+from ..tasks.cluster.loading import loading
+from .database import Database
+from .own_server import ANY_PORT, address_at
+
+_TEMPORARY = {
+    # A run uses no blocks. With the memo on, a full server would take them for registered.
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    # What it holds back for a batch is lost when it stops.
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "1",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1",
+}
+
+
+def _settings(port: int) -> dict[str, str]:
+    pages = platformdirs.user_cache_path("flexm") / f"prefect-{version('prefect')}-ui"
+    return {
+        "PREFECT_SERVER_UI_API_URL": f"{address_at(port)}/api",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(pages),
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        # The server has no password, so other sites' pages must not be able to call it.
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": f"{address_at(port)},http://localhost:{port}",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
+        # `flexm run` silences its own console, but the server's holds the cause of a failed start.
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+    }
+
+
+def _any_socket(bound: Path) -> socket.socket:
+    """Take a free port, and write it to `bound`. It refuses connections until the server is up."""
+    (taken := socket.socket()).bind(("127.0.0.1", ANY_PORT))
+    bound.write_text(str(taken.getsockname()[1]))
+    return taken
+
+
+def _serve(port: int, temporary: bool, bound: Path) -> None:
+    sockets = [_any_socket(bound)] if port == ANY_PORT else None
+    os.environ.update(_settings(port) | (_TEMPORARY if temporary else {}))
+    with ExitStack() as starting:
+        starting.enter_context(loading())
+        from prefect import settings as prefect_settings
+
+        settings = prefect_settings.get_current_settings()
+        if temporary and settings.api.url:
+            return  # a profile or a file names the server, which the parent could not yet know
+        import uvicorn
+        from prefect.server.api.server import create_app
+
+        # Of two servers that create or upgrade the database at once, one would fail.
+        with suppress(OSError):  # a folder that cannot be written holds no such database
+            starting.enter_context(FileLock(settings.home / "flexm-start.lock"))
+        url = prefect_settings.PREFECT_SERVER_DATABASE_CONNECTION_URL.value()
+        database = Database(url, settings.home, version("prefect"))
+        migrate = settings.server.database.migrate_on_start and not database.is_migrated()
+        needed = {prefect_settings.PREFECT_SERVER_DATABASE_MIGRATE_ON_START: migrate}
+        if temporary and not database.may_have_automations():
+            needed[prefect_settings.PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED] = False
+
+        class Server(uvicorn.Server):
+            async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+                await super().startup(sockets)
+                if self.started and migrate:
+                    database.note_migrated()
+                starting.close()
+
+        with prefect_settings.temporary_settings(needed):
+            app = create_app(ephemeral=temporary)
+            config = uvicorn.Config(app, host="127.0.0.1", port=port, log_level="warning")
+            Server(config).run(sockets)
+
+
+if __name__ == "__main__":
+    exit_with_parent()
+    _serve(int(sys.argv[1]), sys.argv[2] == "temporary", Path(sys.argv[3]))
