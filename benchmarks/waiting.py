@@ -32,26 +32,27 @@ class Release:
             own["PYTHONPATH"] = str(source)
         self.folder, self.environment = folder, own
 
-    def seconds(self, *arguments):
+    def flexm(self, *arguments):
         command = [sys.executable, "-m", "flexm", *arguments]
         where = {"cwd": self.folder, "env": self.environment}
-        done, seconds = timed(subprocess.run, command, capture_output=True, text=True, **where)
+        done = subprocess.run(command, capture_output=True, text=True, **where)
         if done.returncode:
             sys.exit(done.stderr)
-        return seconds
+        return done.stdout.strip()
 
     def run_twice(self, study, *flags):
         """Return the times of a full run and of its rerun."""
         shutil.rmtree(self.folder / "out", ignore_errors=True)
-        return [self.seconds("run", study, "--out", "out", *flags) for _ in CASES]
+        return [timed(self.flexm, "run", study, "--out", "out", *flags)[1] for _ in CASES]
 
 
 def main(folder, source, rounds):
     old, new = releases = Release(folder / "old", source), Release(folder / "new")
     study = folder / "demo/study.toml"
+    assert old.flexm("--version") == "flexm 0.1.0" != new.flexm("--version")
     # These compile, and create the databases.
-    old.seconds("demo", "--out", study.parent)
-    new.seconds("run", study, "--out", "out")
+    old.flexm("demo", "--out", study.parent)
+    new.flexm("run", study, "--out", "out")
 
     times = np.empty((rounds, len(releases), 2, len(CASES)))
     for turn, direct, k in product(range(rounds), (0, 1), range(len(releases))):
