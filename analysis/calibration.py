@@ -95,20 +95,21 @@ def calibration_table(z: Matrix, probes: Probes) -> pd.DataFrame:
     `ratio` is their root mean square, which is realised over forecast volatility. `lowest` and
     `highest` are those of single portfolios, and `furthest` names the one most out of line.
     """
-    squares, rows = pd.DataFrame(np.square(z), columns=probes.names), []
+    known, rows = ~np.isnan(z), []
+    sums, counts = np.nansum(np.square(z), axis=0), known.sum(axis=0)
     for kind in dict.fromkeys(probes.kinds):
-        own = squares.loc[:, np.array(probes.kinds) == kind]
-        ratios = own.mean().dropna() ** 0.5
+        own = (np.array(probes.kinds) == kind) & (counts > 0)
+        ratios = pd.Series(np.sqrt(sums[own] / counts[own]), np.array(probes.names)[own])
         misses = np.maximum(ratios, 1.0 / ratios)
         rows.append(
             {
                 "portfolios": kind,
-                "ratio": (own.sum().sum() / (own.count().sum() or np.nan)) ** 0.5,
+                "ratio": (sums[own].sum() / (counts[own].sum() or np.nan)) ** 0.5,
                 "lowest": ratios.min(),
                 "highest": ratios.max(),
                 "furthest": misses.idxmax() if len(ratios) else "",
                 "count": len(ratios),
-                "periods": int(own.notna().any(axis=1).sum()),
+                "periods": int(known[:, own].any(axis=1).sum()),
             }
         )
     return pd.DataFrame(rows)

@@ -13,6 +13,8 @@ from ..models.mle.packing import matrix_power, to_correlation
 from ..models.sample import Sample
 from .residuals import chi_square
 
+_VALUES_AT_ONCE = 2**16
+
 
 def constant_correlation_test(
     returns: Returns | Fit, lags: int = 5, *, standardised: bool = False
@@ -53,10 +55,11 @@ def _pooled_products(z: Matrix, lags: int) -> Matrix:
 
     A sum over the pairs follows from two over the assets, so the pairs are never formed.
     """
-
-    def over_pairs(values: Matrix) -> float:
-        return 0.5 * float(np.square(values.sum(axis=1)).sum() - np.square(values).sum())
-
-    lagged = [z[lags - k : len(z) - k] for k in range(lags + 1)]
-    lagged.append(np.ones(lagged[0].shape))
-    return np.array([[over_pairs(first * second) for first in lagged] for second in lagged])
+    gram, step = np.zeros((lags + 2, lags + 2)), 1 + _VALUES_AT_ONCE // (lags * (z.shape[1] + lags))
+    for first in range(0, len(z) - lags, step):
+        part = z[first : first + step + lags]
+        lagged = [part[lags - k : len(part) - k] for k in range(lags + 1)]
+        terms = np.stack([*lagged, np.ones(lagged[0].shape)], axis=1)  # (time, lag, asset)
+        squares = np.square(terms)
+        gram += (np.square(terms @ terms.mT) - squares @ squares.mT).sum(axis=0)
+    return 0.5 * gram

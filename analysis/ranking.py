@@ -106,7 +106,8 @@ def _resampled_means(values: Matrix, block: int, number: int, rng: np.random.Gen
     rows = len(values)
     running = np.cumsum(np.concatenate([0.0 * values[:1], values, values[:block]]), axis=0)
     totals = np.zeros((number, values.shape[1]))
+    whole, last = (running[size:][:rows] - running[:rows] for size in (block, rows % block))
     for filled in range(0, rows, block):
-        starts = rng.integers(rows, size=number)
-        totals += running[starts + min(block, rows - filled)] - running[starts]
+        sums = whole if filled + block <= rows else last
+        totals += sums.take(rng.integers(rows, size=number), axis=0)
     return totals / rows

@@ -1,6 +1,6 @@
 """Tests of standardised residuals (Ledoit et al., 3.5; Nielsen and Rahbek, 10)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..common.inputs import Significance, as_complete, as_series, paired, requir
 from ..common.universe import stretches, with_forecast_and_return
 from ..kernels import autocorrelation, gaussian
 from ..kernels.arrays import Cube, Matrix, Vector
+from .lagged_sums import add_lagged_sums
 from .moments import column_ljung_box, shape
 
 #: What a test can look at: z, its squares, or all products z_i z_j with i <= j.
@@ -83,7 +84,7 @@ def combined_ljung_box(z: Returns, lags: int = 12, block: int | None = None) -> 
         block = max(default_block(rows), lags + 2)
     require_count("block", block, least=lags + 2)
     require_rows(f"{what} and blocks of {block}", rows, 2 * block)
-    whole = autocorrelation.combined_ljung_box(series, int(lags), rows)[0]
+    whole = _combined_statistic(series, lags)(series)
     parts = autocorrelation.combined_ljung_box(series, int(lags), int(block))
     return Significance(float(whole), float((parts >= whole).mean()))
 
@@ -100,8 +101,18 @@ def shuffled_ljung_box(
     require_count("shuffles", shuffles, least=19)
     require_count("seed", seed, least=0)
     require_rows(f"The shuffled Ljung-Box test with {lags} lags", len(values), lags + 2)
-    rng, rows, squares = np.random.default_rng(seed), len(values), np.square(values)
-    total, fourth = values.T @ values, squares.T @ squares
+    series, rng = np.ascontiguousarray(values.T), np.random.default_rng(seed)
+    statistic = _combined_statistic(series, lags)
+    observed, orders = statistic(series), (rng.permutation(len(values)) for _ in range(shuffles))
+    larger = sum(statistic(series.take(order, axis=1)) >= observed for order in orders)
+    return Significance(observed, (1 + larger) / (1 + shuffles))
+
+
+def _combined_statistic(series: Matrix, lags: int) -> Callable[[Matrix], float]:
+    """Return the combined statistic as a function of these series (asset, time), in any order of
+    their periods."""
+    rows, squares = series.shape[1], np.square(series)
+    total, fourth = series @ series.T, squares @ squares.T
     mean = total / rows
     spread = fourth - total * mean
     scale = np.triu(1.0 / np.where(spread > 1e-12 * fourth, spread, np.inf))
@@ -109,14 +120,12 @@ def shuffled_ljung_box(
     def statistic(x: Matrix) -> float:
         result = 0.0
         for k in range(1, lags + 1):
-            products, ends = x[k:] * x[:-k], np.concatenate([x[:k], x[-k:]])
-            centred = products.T @ products + mean * (ends.T @ ends - (rows + k) * mean)
+            products, ends = x[:, k:] * x[:, :-k], np.concatenate([x[:, :k], x[:, -k:]], axis=1)
+            centred = products @ products.T + mean * (ends @ ends.T - (rows + k) * mean)
             result += np.square(centred * scale).sum() / (rows - k)
         return float(rows * (rows + 2.0) * result)
 
-    observed = statistic(values)
-    larger = sum(statistic(rng.permutation(values)) >= observed for _ in range(shuffles))
-    return Significance(observed, (1 + larger) / (1 + shuffles))
+    return statistic
 
 
 class _Series:
@@ -171,8 +180,7 @@ def portmanteau_path(z: Matrix, lags: int, of: str) -> Vector:
     series.require("The portmanteau test", 2, lags + 2)
     sums = np.zeros((lags + 1, series.width, series.width))
     for block in series.blocks(lags):
-        for k in range(lags + 1):
-            sums[k] += block[lags:].T @ block[lags - k : len(block) - k]
+        add_lagged_sums(sums, block)
     root, rows = _inverse_root(sums[0]), series.rows
     terms = [np.square(root @ sums[k] @ root.T).sum() / (rows - k) for k in range(1, lags + 1)]
     return np.asarray(rows**2 * np.cumsum(terms))

@@ -29,10 +29,10 @@ def replay_history(assessment: Assessment) -> Rows:
     """Return the past spans of each horizon in which the latest books would have lost most."""
     rows: list[Any] = []
     returns = assessment.job.store.read_returns()
-    returns.index = returns.index.map(label)
     for _, name, book, positions in _latest(assessment):
         for k in (k for k in assessment.yardstick.risk.horizons if k <= len(returns)):
             spans = replayed(returns, positions, book.valuation, k, WORST_PERIODS)
+            spans = spans.assign(start=spans["start"].map(label), end=spans["end"].map(label))
             rows += ({"portfolio": name, "horizon": k} | row for row in spans.to_dict("records"))
     return {"worst_periods": rows}
 
