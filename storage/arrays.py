@@ -41,6 +41,9 @@ class Array:
         self._fill = np.array(fill, self._dtype)
         self.shape: tuple[int, ...] = tuple(metadata["shape"])
         self.chunks: tuple[int, ...] = tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"])
+        # A single value counts as one row.
+        self._length, self._chunk_rows = (*self.shape, 1)[0], (*self.chunks, 1)[0]
+        self._blank = np.broadcast_to(self._fill, self.chunks or 1)
         if (
             self.chunks[1:] != self.shape[1:]
             or metadata["chunk_key_encoding"] != _FLAT_KEYS
@@ -87,10 +90,10 @@ class Array:
         return type(self)(self._keys, self._path, metadata)._saved()
 
     def read(self, rows: slice = slice(None), columns: slice | None = None) -> np.ndarray:
-        """Return some rows, from the first to the last. A single value counts as one row."""
+        """Return some rows, from the first to the last."""
         wanted, size = range(*rows.indices(self._length)), self._chunk_rows
         within = () if columns is None else (columns,)
-        row = np.broadcast_to(self._fill, self.shape[1:])[within]
+        row = self._blank[0, *within]
         values, parts = np.empty((len(wanted), *np.shape(row)), self._dtype), self._parts(wanted)
 
         def read(key: str) -> None:
@@ -123,18 +126,6 @@ class Array:
             )
 
         self._keys.write(for_each(encode, list(parts)))
-
-    @property
-    def _length(self) -> int:
-        return self.shape[0] if self.shape else 1
-
-    @property
-    def _chunk_rows(self) -> int:
-        return self.chunks[0] if self.chunks else 1
-
-    @property
-    def _blank(self) -> np.ndarray:
-        return np.broadcast_to(self._fill, self.chunks or 1)
 
     def _is_blank(self, chunk: np.ndarray) -> bool:
         if self._dtype.kind != "f":

@@ -35,8 +35,11 @@ class Ledger:
         return {**self.files, **of_units}
 
     def to_bytes(self) -> bytes:
-        content = {each.name: getattr(self, each.name) for each in fields(self)}
-        return _sealed(content)
+        return self._bytes
+
+    @cached_property
+    def _bytes(self) -> bytes:
+        return _sealed({each.name: getattr(self, each.name) for each in fields(self)})
 
     @classmethod
     def parse(cls, data: bytes | None) -> Self | None:

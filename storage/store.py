@@ -79,9 +79,7 @@ class Store:
         self._metadata: dict[str, bytes] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Another thread may be writing, so the checksums are copied first.
-        checked = self.checked and Checked(self.checked.places, dict(self.checked.checksums))
-        return type(self), (self.place, checked, self.claim)
+        return type(self), (self.place, self.checked, self.claim)
 
     def __str__(self) -> str:
         return str(self.place)

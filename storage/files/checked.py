@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...common.errors import some
 from .place import Place, StorageError, for_each
@@ -49,6 +49,11 @@ class Checked(NamedTuple):
     places: tuple[Place, ...]
     checksums: Checksums
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Dask pickles it several times a step, and two texts go quicker than thousands."""
+        now = dict(self.checksums)  # another thread may be writing
+        return _unpacked, (self.places, "\0".join(now), "\0".join(now.values()))
+
     def read(self, name: str) -> bytes | None:
         """Return a file, or None if no such file was written, whatever has that name now."""
         if name not in self.checksums:
@@ -64,6 +69,11 @@ class Checked(NamedTuple):
                 return data
             faults.append(DamagedError(f"{place / name} is {fault}"))
         raise next((error for error in faults if not isinstance(error, DamagedError)), faults[0])
+
+
+def _unpacked(places: tuple[Place, ...], names: str, checksums: str) -> Checked:
+    pairs = zip(names.split("\0"), checksums.split("\0"), strict=True)
+    return Checked(places, dict(pairs) if names else {})
 
 
 def faults_in(place: Place, checksums: Mapping[str, str]) -> dict[str, str]:

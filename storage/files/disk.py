@@ -7,7 +7,6 @@ import errno
 import os
 import shutil
 import stat
-import uuid
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from functools import partial
@@ -50,21 +49,24 @@ class Disk(Place):
 
     @guarded
     def read(self) -> bytes | None:
-        with suppress(*_ABSENT, IsADirectoryError), open(self.address, "rb") as file:
+        with suppress(*_ABSENT, IsADirectoryError), open(self.address, "rb", buffering=0) as file:
             return file.read()
         return None
 
     @guarded
     def write(self, data: bytes) -> None:
-        self._replace(lambda unfinished: unfinished.write_bytes(data), uuid.uuid4().hex[:12])
+        self._replace(lambda unfinished: Path(unfinished).write_bytes(data), os.urandom(6).hex())
 
-    def _replace(self, make: Callable[[Path], object], mark: str) -> None:
-        path = self.public
-        unfinished = path.with_name(f".{mark}.partial")
-        path.parent.mkdir(parents=True, exist_ok=True)
+    def _replace(self, make: Callable[[str], object], mark: str) -> None:
+        folder = os.path.dirname(self.address)
+        unfinished = f"{folder}/.{mark}.partial"
         try:
-            make(unfinished)
-            os.replace(unfinished, path)
+            try:
+                make(unfinished)
+            except FileNotFoundError:
+                Path(folder).mkdir(parents=True, exist_ok=True)
+                make(unfinished)
+            os.replace(unfinished, self.address)
         except BaseException:
             with suppress(OSError):
                 os.unlink(unfinished)
@@ -102,8 +104,8 @@ class Disk(Place):
 
     @guarded
     def copy_files(self, names: Collection[str], to: Self) -> None:
-        for folder in {os.path.dirname(name) for name in names}:
-            (to / folder).public.mkdir(parents=True, exist_ok=True)
+        for name in _one_in_each_folder(names):
+            (to / name).public.parent.mkdir(parents=True, exist_ok=True)
         for name in names:
             source = f"{self.address}/{name}"
             try:
@@ -124,12 +126,18 @@ class Disk(Place):
 
     def sync(self, names: Collection[str] = ()) -> None:
         """A failure is not retried: the system reports it once, and has then dropped the data."""
-        folders = {str(folder) for name in names for folder in PurePosixPath(name).parents}
+        folders = {
+            str(each) for name in _one_in_each_folder(names) for each in PurePosixPath(name).parents
+        }
         try:
             for_each(lambda name: _sync_file(f"{self.address}/{name}"), list(names))
             for_each(lambda name: _sync_folder(f"{self.address}/{name}"), list({*folders, "."}))
         except OSError as error:
             raise self.failure(error) from error
+
+
+def _one_in_each_folder(names: Collection[str]) -> Collection[str]:
+    return {name.rpartition("/")[0]: name for name in names}.values()
 
 
 def _walk(folder: str, prefix: str) -> Iterator[str]:

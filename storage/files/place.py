@@ -17,6 +17,7 @@ from typing import Any, ClassVar, Self, TypeVar, cast
 from ...common.errors import FlexmError, InputError
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+Name = TypeVar("Name", str, int)
 Result = TypeVar("Result")
 
 _WAITS = (0.2, 1.0, 4.0)
@@ -55,13 +56,13 @@ def _cause(error: Exception) -> str:
     return (getattr(error, "strerror", None) or str(error) or type(error).__name__).rstrip(".")
 
 
-def for_each(work: Callable[[str], Result], names: Sequence[str]) -> dict[str, Result]:
+def for_each(work: Callable[[Name], Result], names: Sequence[Name]) -> dict[Name, Result]:
     """Do some work for each file, and for several at once if it turns out to be slow.
 
     Slow work is mostly waiting. Quick work would only take longer on threads, which share the GIL.
     """
     waiting, started = deque(names), time.perf_counter()
-    results: dict[str, Result] = {}
+    results: dict[Name, Result] = {}
 
     def take_turns(going_on: Callable[[], bool] = lambda: True) -> None:
         while going_on():

@@ -1,7 +1,10 @@
+import pickle
+import threading
 import time
 
 import pytest
-from flexm.storage.files.place import for_each
+from flexm.storage.files.checked import Checked
+from flexm.storage.files.place import Place, for_each
 from flexm.storage.ledger import Ledger
 from hypothesis import given
 from hypothesis import strategies as st
@@ -38,3 +41,22 @@ def test_work_on_many_files_stops_at_the_first_error():
     with pytest.raises(ZeroDivisionError):
         for_each(work, list(map(str, range(5000))))
     assert len(begun) < 5000
+
+
+def test_slow_work_on_files_is_done_several_at_once():
+    together = threading.Barrier(3, timeout=30)
+
+    def work(number):
+        if number:
+            together.wait()
+        else:
+            time.sleep(0.01)
+        return -number
+
+    assert for_each(work, range(4)) == {0: 0, 1: -1, 2: -2, 3: -3}
+
+
+@given(files)
+def test_checksums_reach_a_worker_as_they_are(checksums):
+    checked = Checked((Place.of("a"),), checksums | dict.fromkeys(list(checksums)[:1], ""))
+    assert pickle.loads(pickle.dumps(checked)) == checked
