@@ -26,6 +26,7 @@ from ..storage.files.lock import Confirm
 from ..storage.results.commit import recover
 from ..storage.results.draft import Draft
 from ..storage.results.issue import to_issue
+from ..storage.store import Store
 from ..storage.tables import store_table
 from ..tasks.backtests.trouble import refit_warnings, score_warnings
 from ..tasks.bootstraps.stages import bootstrap_stages, superseded
@@ -115,19 +116,20 @@ class _Run:
         require_worker_memory(self._plan.needs.memory, self._client)
 
     def _backtest(self) -> None:
-        checkpoints = self._plan.checkpoints
+        checkpoints, finished = self._plan.checkpoints, self._plan.earlier
+        earlier = finished and Store(finished.place, finished.checked)  # tasks need no ledger
         for name, job in self._jobs.items():
             kinds = checkpoints.backtests[name]
             to_do = {kind: self._draft.missing(blocks) for kind, blocks in kinds.items()}
             known = checkpoints.known_refits[name]
-            resumed = replace(job, earlier=self._plan.earlier, known_refits=known)
+            resumed = replace(job, earlier=earlier, known_refits=known)
             self._compute(f"backtest {name}", resumed.graph(to_do))
 
     def _evaluate(self) -> list[Rows]:
         checkpoints, rows = self._plan.checkpoints, []
         to_do = (
             [self._draft.missing(spans) for spans in by_model.values()]
-            for by_model in (checkpoints.scores, checkpoints.simulations)
+            for by_model in (checkpoints.scores, checkpoints.simulations, checkpoints.risks)
         )
         for name, graph in evaluation_graphs(list(self._assessments.values()), *to_do):
             rows += self._compute(name, graph)

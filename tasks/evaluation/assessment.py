@@ -132,6 +132,11 @@ class Assessment:
         """The number of forecasts whose period has been observed. One more follows them."""
         return self.job.schedule.rows - self.job.schedule.first
 
+    @property
+    def settled(self) -> range:
+        """The rows of all spans but the last. Their one-period risk is a block of work."""
+        return range(self.job.spans[-1].start)
+
     def universe(self, rows: range | None = None) -> Universe:
         """Return the assets that count in these rows, by default in all."""
         rows, first = range(self.periods + 1) if rows is None else rows, self.job.schedule.first
@@ -157,8 +162,9 @@ class Assessment:
         """Tell which of those periods have any. They are the same for all models."""
         return np.asarray(self.scored(horizon).any(axis=1))
 
-    def read(self, name: str) -> np.ndarray:
-        return self.job.store.read(self.group, name)
+    def read(self, name: str, rows: range | None = None) -> np.ndarray:
+        wanted = slice(None) if rows is None else slice(rows.start, rows.stop)
+        return self.job.store.read(self.group, name, wanted)
 
     def write(self, first: int, arrays: Mapping[str, Any]) -> None:
         self.job.store.write(self.group, first, arrays)

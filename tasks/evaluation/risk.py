@@ -17,8 +17,9 @@ from ...common.errors import InputError, count, quoted
 from ...kernels.arrays import Matrix, Vector
 from ...models.estimate import Variable
 from ...models.risk.figures import FIGURES, Exposure, Shares
-from ...models.risk.tails import learn_tails
+from ...models.risk.tails import Tails, learn_tails
 from ...models.risk.valuation import compounded
+from ...storage.files.checked import Checksums
 from ...storage.store import horizon_variable
 from .assessment import Assessment, Rows
 from .simulate import Simulation, simulate_next
@@ -52,20 +53,46 @@ def uncovered_positions(assessment: Assessment) -> Rows:
     return {"warnings": warnings}
 
 
-def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
-    """Store each portfolio's figures through time, and return their tests and latest values."""
+def store_figures(assessment: Assessment, rows: range) -> list[tuple[Exposure, Tails]]:
+    """Store the one-period figures of these rows, and return what each book's rest on."""
+    job, settings = assessment.job, assessment.yardstick.risk
+    held, levels = assessment.held(assessment.universe(rows), rows.start), np.array(settings.levels)
+    means = settings.with_mean * job.read("mean", rows)
+    betas, assets, own = (
+        assessment.read(name, rows) for name in ("beta", "volatility", "portfolio_volatility")
+    )
+    before = assessment.read("portfolio_shock", range(rows[-1]))
+    shocks, found, series = np.concatenate([assessment.read("history"), before]), [], []
+    for k, book in enumerate(assessment.yardstick.books.values()):
+        exposure = Exposure(held[:, k], betas[:, k], assets, means, own[:, k])
+        tails = learn_tails(shocks[:, k], levels, settings.method, settings.history, len(rows))
+        found.append((exposure, tails))
+        series.append([tails.nu, *risk_path(exposure, tails, book.valuation)])
+    stacks = (np.stack(each, axis=1) for each in zip(*series, strict=True))
+    assessment.write(rows.start, dict(zip(("nu", *FIGURES), stacks, strict=True)))
+    return found
+
+
+def measure_risk(assessment: Assessment, returns: Matrix, settled: Checksums) -> Rows:
+    """Store the rest of each portfolio's figures, and return their tests and latest values.
+
+    `settled` has any files that were just written for the earlier rows.
+    """
     job, yardstick = assessment.job, assessment.yardstick
+    job.store.expect(settled)
+    recent = store_figures(assessment, job.spans[-1])
     simulation, warnings = _next_simulation(assessment)
     stage = _Stage(assessment, returns[job.schedule.first :], simulation)
-    series = [stage.measure(k, *named) for k, named in enumerate(yardstick.books.items())]
+    series = [stage.measure(k, name, *recent[k]) for k, name in enumerate(yardstick.books)]
     assessment.write(0, {name: np.stack([s[name] for s in series], axis=1) for name in series[0]})
 
-    stacks = job.forecasts().read(range(assessment.periods, assessment.periods + 1), job.horizons)
+    last = range(assessment.periods, assessment.periods + 1)
+    stacks = job.forecasts().read(last, job.horizons)
     latest = Variable(("asset", "asset_j"), "the forecast for the period after the data")
     for k, (h,) in zip(job.horizons, stacks, strict=True):
         array = horizon_variable(k, "next_covariance")
         job.store.add_variable(assessment.group, array, latest, h.shape, len(h), h)
-    next_period = {"mean": stage.means[-1], "volatility": volatilities(stacks[0])[0]}
+    next_period = {"mean": job.read("mean", last)[0], "volatility": volatilities(stacks[0])[0]}
     next_period["annualised"] = next_period["volatility"] * math.sqrt(yardstick.periods_per_year)
     by_asset = _by_asset(pd.DataFrame(next_period, list(job.assets)))
     tables = {
@@ -96,23 +123,18 @@ class _Stage:
         self._assessment, self._returns, self._simulation = assessment, returns, simulation
         self._settings, self._universe = assessment.yardstick.risk, assessment.universe()
         self._levels = np.array(self._settings.levels)
-        self.means = assessment.job.read("mean", range(assessment.periods + 1))
         self.tables: Rows = {name: [] for name in _FIRST_COLUMNS}
-        names = "beta", "volatility", "portfolio_volatility", "portfolio_shock", "history"
-        self._stored = {n: assessment.read(n) for n in (*names, *assessment.yardstick.simulated)}
+        self._stored = {n: assessment.read(n) for n in (*FIGURES, *assessment.yardstick.simulated)}
 
-    def measure(self, position: int, name: str, book: Book) -> dict[str, np.ndarray]:
-        """Add a book's rows to the tables, and return its series for the store."""
+    def measure(
+        self, position: int, name: str, exposure: Exposure, tails: Tails
+    ) -> dict[str, np.ndarray]:
+        """Add a book's rows to the tables, and return its gains for the store. `exposure` and
+        `tails` end with the period after the data."""
         settings, job = self._settings, self._assessment.job
-        own = {n: values[:, position] for n, values in self._stored.items() if n != "volatility"}
-        held, means = book.held(self._universe, job.schedule.first), settings.with_mean * self.means
-        exposure = Exposure(
-            held, own["beta"], self._stored["volatility"], means, own["portfolio_volatility"]
-        )
-        z = np.concatenate([own["history"], own["portfolio_shock"][:-1]])
-        tails = learn_tails(z, self._levels, settings.method, settings.history, len(held))
-        own |= zip(FIGURES, risk_path(exposure, tails, book.valuation), strict=True)
-        series = {"nu": tails.nu, **{figure: own[figure] for figure in FIGURES}}
+        book, series = self._assessment.yardstick.books[name], {}
+        own = {n: values[:, position] for n, values in self._stored.items()}
+        held, means = book.held(self._universe, job.schedule.first), exposure.means
 
         lost = closed(held[:-1], self._returns)
         # A fixed position stays on the books while its asset is halted, and is closed only once.

@@ -53,7 +53,7 @@ def _dates(assessment: Assessment, rows: range) -> Iterator[tuple[int, Outlook, 
     if not rows:
         return
     job, before = assessment.job, range(rows[-1])
-    volatility = job.store.read(assessment.group, "volatility", slice(rows[-1]))
+    volatility = assessment.read("volatility", before)
     earlier = assessment.read("asset_history")
     past = np.vstack([earlier, (job.observed(before) - job.read("mean", before)) / volatility])
     for row, outlook in zip(rows, job.outlooks(rows), strict=True):

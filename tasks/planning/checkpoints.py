@@ -8,6 +8,7 @@ import hashlib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import astuple, dataclass, replace
 from itertools import chain, takewhile
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from ...models.registry import as_entry
 from ...storage.reader.read import MarketData
 from ...storage.results.finished import FinishedStore
 from ..backtests.job import Fingerprint, Job
-from ..evaluation.assessment import Assessment
+from ..evaluation.assessment import Assessment, Yardstick
 from ..evaluation.diversify import DiversificationPlan
 
 
@@ -54,12 +55,15 @@ class Checkpoints:
     known_refits: dict[str, int]
     scores: dict[str, list[str]]
     simulations: dict[str, list[str]]
+    risks: dict[str, list[str]]
     choices: list[str]
 
     def __iter__(self) -> Iterator[str]:
         for kinds in self.backtests.values():
             yield from chain(*kinds.values())
-        yield from chain(*self.scores.values(), *self.simulations.values(), self.choices)
+        for by_model in (self.scores, self.simulations, self.risks):
+            yield from chain(*by_model.values())
+        yield from self.choices
 
 
 def study_checkpoints(
@@ -93,7 +97,8 @@ def study_checkpoints(
             known[name] = _known_refits(job, old, before, own, finished)
     backtests = {name: job.checkpoints(fingerprints[name]) for name, job in jobs.items()}
     simulations = {name: _simulations(each, scores[name]) for name, each in assessments.items()}
-    return Checkpoints(backtests, known, scores, simulations, choices)
+    risks = {name: _risks(each, scores[name]) for name, each in assessments.items()}
+    return Checkpoints(backtests, known, scores, simulations, risks, choices)
 
 
 def _outside(job: Job, days: FineReturns | None, rows: int | None = None) -> Matrix:
@@ -164,13 +169,22 @@ def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -
     return found
 
 
+def _risk_terms(yardstick: Yardstick, *settings: str) -> tuple[Any, ...]:
+    """A span's scores depend on all the rows and positions that its risk figures do. Return what
+    else those depend on."""
+    used = yardstick.risk.model_dump(include={"levels", "history", *settings})
+    return used, yardstick.risk.with_mean, [book.valuation for book in yardstick.books.values()]
+
+
 def _simulations(assessment: Assessment, scores: list[str]) -> list[str]:
-    """A span's scores depend on all the rows and positions that its simulations do."""
-    yardstick = assessment.yardstick
-    used = {"levels", "history", "horizons", "shocks", "paths", "every", "seed"}
-    valuations = [book.valuation for book in yardstick.books.values()]
-    terms = yardstick.risk.model_dump(include=used), yardstick.risk.with_mean, valuations
-    return [digest(scored, *terms) for scored in scores if yardstick.simulated]
+    terms = _risk_terms(assessment.yardstick, "horizons", "shocks", "paths", "every", "seed")
+    return [digest(scored, *terms) for scored in scores if assessment.yardstick.simulated]
+
+
+def _risks(assessment: Assessment, scores: list[str]) -> list[str]:
+    """Return that of the settled rows, if there are any."""
+    terms = _risk_terms(assessment.yardstick, "method")
+    return [digest(scores[:-1], *terms)] if assessment.settled else []
 
 
 def _choices(exercise: Exercise, job: Job, scores: list[str]) -> list[str]:
