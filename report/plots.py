@@ -1,7 +1,6 @@
 """Plotly figures, as plain data. Plotly reads labels as markup, so every name is escaped here."""
 
 import html
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -37,7 +36,16 @@ def text(name: object, longest: int = 40) -> str:
 
 
 def _numbers(values: Any) -> list[float | None]:
-    return [float(f"{v:.4g}") if math.isfinite(v) else None for v in np.asarray(values, float).flat]
+    """Return the values to four significant digits, and None for any that is not finite."""
+    values = np.ravel(np.asarray(values, float))
+    known = np.isfinite(values)
+    values = np.where(known, values, 0.0)
+    shift = 3.0 - np.floor(np.log10(np.abs(values).clip(1e-300)))
+    # Only whole powers of ten are exact, and give the number that prints short.
+    up, down = 10.0 ** shift.clip(0.0), 10.0 ** (-shift).clip(0.0)
+    rounded = (np.round(values * up / down) * down / up).astype(object)
+    rounded[~known] = None
+    return list(rounded.tolist())
 
 
 def times(index: pd.Index) -> list[Any]:
@@ -126,8 +134,9 @@ def dots(name: str, time: pd.Index, values: Vector, colour: str, size: int) -> P
 def chart(traces: Sequence[Plot], y_title: str = "", height: int = 320, **layout: Any) -> Plot:
     """Return a figure of traces with a legend above them, and every number written in full."""
     axis = {"gridcolor": "#edf0f3", "zerolinecolor": "#c5ccd4", "automargin": True}
+    kinds = {kind for trace in traces for kind in set(map(type, trace.get("x", ())))}
     # On an axis of dates, Plotly would take a number's format for a date's.
-    measured = any(isinstance(x, float) for trace in traces for x in trace.get("x", ()))
+    measured = any(issubclass(kind, float) for kind in kinds)
     x_axis = _IN_FULL if measured else _ROW_NUMBERS
     y_axis = {"title": {"text": y_title, "standoff": 6}, **_IN_FULL}
     return {

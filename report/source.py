@@ -34,6 +34,7 @@ class Source:
         self.data = store.attributes("data")
         self.settings = self.root["settings"]
         self.tables = stored_tables(store)
+        self._columns: dict[tuple[str, str], np.ndarray] = {}
         self.assets = store.labels("data", "asset")
         self.names: list[str] = list(self.tables["scores"]["model"])
         self.time = store.labels(model_group(self.names[0]), "time")
@@ -107,12 +108,17 @@ class Source:
             return pd.DataFrame()
         rows = np.arange(len(table))
         for column, value in where.items():
-            rows = rows[table[column].iloc[rows].to_numpy() == value]
+            rows = rows[self._column(name, column)[rows] == value]
         if "model" in table:
             rank = {model: k for k, model in enumerate(self.ranked)}
-            ranks = [rank.get(model, len(rank)) for model in table["model"].iloc[rows].tolist()]
+            ranks = [rank.get(model, len(rank)) for model in self._column(name, "model")[rows]]
             rows = rows[np.argsort(ranks, kind="stable")]
         return table.iloc[rows]
+
+    def _column(self, table: str, name: str) -> np.ndarray:
+        if (table, name) not in self._columns:
+            self._columns[table, name] = self._shown[table][name].to_numpy()
+        return self._columns[table, name]
 
     def forecast(self, model: str, name: str, rows: slice = slice(None)) -> np.ndarray:
         return self.store.read(model_group(model), name, rows)

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from ..common.labels import label
@@ -17,10 +18,17 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if _FORMULA.match(cell) else cell
 
 
+def _safe(column: pd.Series) -> np.ndarray:
+    if column.dtype.kind != "O":
+        return column.to_numpy()
+    cells = column.tolist()
+    texts = {cell: as_text(cell) for cell in set(cells)}
+    return np.array([texts[cell] for cell in cells], object)
+
+
 def as_csv(table: pd.DataFrame) -> bytes:
     """Return a table's columns, without its index."""
-    texts = [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]
-    safe = table.assign(**{str(name): table[name].map(as_text) for name in texts})
+    safe = pd.DataFrame({name: _safe(column) for name, column in table.items()})
     return safe.to_csv(index=False, lineterminator="\n").encode()
 
 

@@ -6,8 +6,8 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
-# A quick level, since every run waits for its report.
-_COMPRESSION = 3
+# The quickest level, since every run waits for its report.
+_COMPRESSION = 1
 
 
 class Drawings:

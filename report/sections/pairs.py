@@ -15,6 +15,7 @@ import pandas as pd
 from ...analysis.scores import correlations
 from ...common.errors import count
 from ...kernels.arrays import Cube, Indices, Matrix
+from ...storage.files.place import for_each
 from ...storage.store import evaluation_group, model_group
 from ...tasks.settings.evaluation import Evaluation
 from .. import figures, plots
@@ -108,14 +109,17 @@ def _foremost(source: Source, named: _Group | None) -> Indices:
 
 
 def _read(source: Source, model: str, rows: Indices, assets: Indices) -> Matrix:
-    """Return the correlations (pair, time) among some assets, with one chunk in memory at once."""
+    """Return the correlations (pair, time) among some assets, reading a few chunks at a time."""
     size = source.store.chunk_rows(model_group(model), "covariance")
-    (i, j), parts = np.triu_indices(len(assets), 1), []
-    for first in np.unique(rows // size * size):
+    i, j = np.triu_indices(len(assets), 1)
+
+    def in_chunk(first: int) -> Matrix:
         chunk = source.forecast(model, "covariance", slice(first, first + size))
-        own = rows[(rows >= first) & (rows < first + size)] - first
-        parts.append(correlations(chunk[np.ix_(own, assets, assets)])[:, i, j])
-    return np.concatenate(parts).T
+        own = chunk[rows[(rows >= first) & (rows < first + size)] - first]
+        return correlations(own.take(assets, axis=1).take(assets, axis=2))[:, i, j]
+
+    parts = for_each(in_chunk, np.unique(rows // size * size).tolist())
+    return np.concatenate(list(parts.values())).T
 
 
 def _for_page(group: _Group, time: pd.Index) -> dict[str, Any]:

@@ -106,11 +106,18 @@ def _critical_values(source: Source, model: str) -> Table:
 
 def _by_lag(source: Source, table: pd.DataFrame, of: str, marks: Sequence[float]) -> plots.Plot:
     """Return each model's means by lag, with dotted lines at multiples of one over root T."""
-    means = table.pivot_table(of, "lag", "model", sort=False).sort_index()
-    traces = plots.lines(means.index, {n: means[n].to_numpy() for n in means}, source.names)
+    known = ~np.isnan(values := table[of].to_numpy())
+    values, models = values[known], table["model"].to_numpy()[known]
+    found, places = np.unique(table["lag"].to_numpy()[known], return_inverse=True)
+    lags, means = pd.Index(found), {}
+    for model in dict.fromkeys(models):
+        own = models == model
+        sums, counts = (np.bincount(places[own], each, len(lags)) for each in (values[own], None))
+        means[model] = sums / np.where(counts, counts, np.nan)
+    traces = plots.lines(lags, means, source.names)
     for mark in marks:
-        level = np.full(len(means), mark / math.sqrt(len(source.time) - 1))
-        edge = plots.line("", means.index, level, plots.GREY, dash="dot", width=1)
+        level = np.full(len(lags), mark / math.sqrt(len(source.time) - 1))
+        edge = plots.line("", lags, level, plots.GREY, dash="dot", width=1)
         traces.append(edge | {"showlegend": False, "hoverinfo": "skip"})
     return plots.chart(traces, height=280, xaxis={"title": {"text": "lag"}})
 
