@@ -81,7 +81,9 @@ def test_a_new_model_or_portfolio_keeps_the_forecasts(study, tmp_path, client):
     both = 'models = [{model = "window", length = 50}, "ewma"]'
     assert run_study(study(text=both), tmp_path / "grown", scheduler=client).reused == first.units
     other = study(text=both + '\n[risk]\nportfolios = {x = ["AMD"]}')
-    assert run_study(other, tmp_path / "grown", scheduler=client).reused == first.units
+    backtests = make_plan(other, tmp_path / "grown").checkpoints.backtests.values()
+    blocks = sum(len(kinds["refits"]) for kinds in backtests)
+    assert run_study(other, tmp_path / "grown", scheduler=client).reused == blocks
     run_study(other, tmp_path / "whole", scheduler=client)
     assert_same_results(tmp_path / "grown", tmp_path / "whole")
 
