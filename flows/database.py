@@ -27,7 +27,7 @@ class Database:
                 self._note.write_text(state, encoding="utf-8")
 
     def may_have_automations(self) -> bool:
-        return self._value("select count(*) from automation") != 0
+        return bool(self._value("select count(*) from automation") != 0)
 
     def _state(self) -> str | None:
         revision = self._value("select group_concat(version_num) from alembic_version")

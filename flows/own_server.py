@@ -52,9 +52,10 @@ class OwnServer:
 
     @cached_property
     def port(self) -> int:
-        """Where it will answer, which is known long before it does."""
+        """Where it will answer, which is known long before it does. Only once this has been asked
+        for does the server change its database."""
         port = self._await(lambda: self._wanted or int(self._bound.read_text() or ANY_PORT))
-        shutil.rmtree(self._bound.parent, ignore_errors=True)  # a killed run would leave it
+        shutil.rmtree(self._bound.parent, ignore_errors=True)  # which tells the server
         return port
 
     def wait_until_ready(self) -> None:

@@ -3,6 +3,7 @@
 import os
 import socket
 import sys
+import time
 from contextlib import ExitStack, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -60,11 +61,16 @@ def _serve(port: int, temporary: bool, bound: Path) -> None:
         import uvicorn
         from prefect.server.api.server import create_app
 
+        url = prefect_settings.PREFECT_SERVER_DATABASE_CONNECTION_URL.value()
+        database = Database(url, settings.home, version("prefect"))
+        if not database.is_migrated():
+            # Until it takes the port, the parent may refuse its input and end this process. Some
+            # of Prefect's migrations are no single transaction, and should not be cut short.
+            while bound.exists():
+                time.sleep(0.02)
         # Of two servers that create or upgrade the database at once, one would fail.
         with suppress(OSError):  # a folder that cannot be written holds no such database
             starting.enter_context(FileLock(settings.home / "flexm-start.lock"))
-        url = prefect_settings.PREFECT_SERVER_DATABASE_CONNECTION_URL.value()
-        database = Database(url, settings.home, version("prefect"))
         migrate = settings.server.database.migrate_on_start and not database.is_migrated()
         needed = {prefect_settings.PREFECT_SERVER_DATABASE_MIGRATE_ON_START: migrate}
         if temporary and not database.may_have_automations():

@@ -1,5 +1,6 @@
 """The start of the Prefect server that `flexm run` brings along."""
 
+import os
 import socket
 import sqlite3
 from contextlib import closing, suppress
@@ -93,10 +94,12 @@ def test_a_first_run_compiles_while_its_server_starts_and_is_recorded(first_run)
     assert {"read data", "create store", "backtest ewma", "publish"} <= set(done)
 
 
-def test_a_run_that_is_killed_as_its_server_starts_leaves_no_process(tmp_path, weekly):
-    study = write_study(tmp_path, weekly, BACKTEST)
+def test_a_run_that_is_killed_as_it_reads_leaves_no_database_and_no_process(tmp_path):
+    os.mkfifo(study := tmp_path / "study.toml")  # to read this takes for ever
     with running("flexm", "run", study, PREFECT_HOME=tmp_path / "prefect") as run:
         server = wait_for(lambda: starting_server(run))
+        wait_for(lambda: (tmp_path / "prefect").exists() and server.cpu_percent(1.0) < 5)
+        assert not (tmp_path / "prefect/prefect.db").exists()
         run.kill()
         psutil.wait_procs([server], timeout=10)
         assert not alive([server])
