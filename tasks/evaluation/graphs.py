@@ -1,6 +1,6 @@
 """The stages that follow the backtests, as Dask graphs whose results are tables."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -21,82 +21,51 @@ from .trading import trade_benchmarks, trade_strategies
 Blocks = Sequence[Mapping[int, str]]
 
 
-class _Stage(Graph):
-    """A graph of work on assessments, which travel once and together, as they share a store."""
-
-    def __init__(self, assessments: Sequence[Assessment]) -> None:
-        super().__init__(assessments[0].job.store)
-        self._names = [each.job.name for each in assessments]
-        self.assessments = self.share(tuple(assessments))
-
-    def once(self, name: str, work: Callable[..., Rows], *arguments: Any) -> None:
-        """Add work whose result is the same for every model."""
-        self.output(name, 0, _on_one, self.assessments, 0, work, *arguments)
-
-    def each_model(self, stage: str, work: Callable[..., Rows], *arguments: Any) -> None:
-        for number, model in enumerate(self._names):
-            name = task_name(stage, model, number)
-            self.output(name, 0, _on_one, self.assessments, number, work, *arguments)
-
-    def each_block(
-        self,
-        stage: str,
-        work: Callable[[Assessment, range], Any],
-        blocks: Blocks,
-        rows: Sequence[Sequence[range]],
-    ) -> None:
-        """Add the blocks that are to do, given the `rows` of all blocks of each model."""
-        for number, model in enumerate(self._names):
-            for block, checkpoint in blocks[number].items():
-                task = _on_one, self.assessments, number, work, rows[number][block]
-                self.checkpoint(task_name(stage, model, number), block, checkpoint, *task)
-
-
-def _on_one(assessments: Sequence[Assessment], number: int, work: Any, *arguments: Any) -> Any:
-    return work(assessments[number], *arguments)
-
-
 def evaluation_graphs(
     assessments: Sequence[Assessment], to_score: Blocks, to_simulate: Blocks, to_settle: Blocks
 ) -> Iterator[tuple[str, Graph]]:
     """Yield each stage's name and graph. Each must finish before the next starts."""
-    risk, spans = assessments[0].yardstick.risk, [each.job.spans for each in assessments]
+    store, spans = assessments[0].job.store, [each.job.spans for each in assessments]
 
-    graph = _Stage(assessments)
-    graph.each_block("score", score_span, to_score, spans)
-    yield "score", graph
+    def each_model(graph: Graph, stage: str, work: Any, *arguments: Any) -> Graph:
+        for number, assessment in enumerate(assessments):
+            name = task_name(stage, assessment.job.name, number)
+            graph.output(name, 0, work, assessment, *arguments)
+        return graph
 
-    graph = _Stage(assessments)
-    graph.output("compare-models", 0, compare_models, graph.assessments)
-    graph.each_model("calibration", check_calibration)
-    yield "compare models", graph
+    def each_block(stage: str, work: Any, to_do: Blocks, rows: list[list[range]]) -> Graph:
+        graph = Graph(store)
+        for number, assessment in enumerate(assessments):
+            name, shared = task_name(stage, assessment.job.name, number), graph.share(assessment)
+            for block, checkpoint in to_do[number].items():
+                graph.checkpoint(name, block, checkpoint, work, shared, rows[number][block])
+        return graph
 
-    graph = _Stage(assessments)
-    graph.once("describe-returns", describe_returns)
-    graph.once("describe-universe", describe_universe, graph.returns)
-    graph.each_model("residuals", check_residuals)
-    yield "check residuals", graph
+    yield "score", each_block("score", score_span, to_score, spans)
 
-    if risk.simulated:
-        graph = _Stage(assessments)
-        graph.each_block("simulate", simulate_span, to_simulate, spans)
-        yield "simulate risk", graph
+    graph = Graph(store)
+    graph.output("compare-models", 0, compare_models, tuple(assessments))
+    yield "compare models", each_model(graph, "calibration", check_calibration)
 
-    graph = _Stage(assessments)
-    graph.each_block(
-        "past-risk", store_figures, to_settle, [[each.settled] for each in assessments]
-    )
+    graph = Graph(store)
+    graph.output("describe-returns", 0, describe_returns, assessments[0])
+    graph.output("describe-universe", 0, describe_universe, assessments[0], graph.returns)
+    yield "check residuals", each_model(graph, "residuals", check_residuals)
+
+    if assessments[0].yardstick.risk.simulated:
+        yield "simulate risk", each_block("simulate", simulate_span, to_simulate, spans)
+
+    graph = each_block("past-risk", store_figures, to_settle, [[a.settled] for a in assessments])
     settled = graph.written()
-    graph.once("uncovered-positions", uncovered_positions)
-    graph.once("worst-periods", replay_history)
-    if risk.scenarios or risk.hedges:
-        graph.each_model("stress", stress_books, graph.returns)
-    graph.each_model("risk", measure_risk, graph.returns, settled)
-    yield "value-at-risk", graph
+    graph.output("uncovered-positions", 0, uncovered_positions, assessments[0])
+    graph.output("worst-periods", 0, replay_history, assessments[0])
+    if assessments[0].yardstick.risk.scenarios or assessments[0].yardstick.risk.hedges:
+        each_model(graph, "stress", stress_books, graph.returns)
+    yield "value-at-risk", each_model(graph, "risk", measure_risk, graph.returns, settled)
 
-    graph = _Stage(assessments)
-    graph.each_model("portfolios", trade_strategies, graph.returns)
-    graph.once("benchmarks", trade_benchmarks, graph.returns)
+    graph = Graph(store)
+    each_model(graph, "portfolios", trade_strategies, graph.returns)
+    graph.output("benchmarks", 0, trade_benchmarks, assessments[0], graph.returns)
     yield "portfolios", graph
 
 
