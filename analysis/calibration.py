@@ -100,7 +100,7 @@ def calibration_table(z: Matrix, probes: Probes) -> pd.DataFrame:
     for kind in dict.fromkeys(probes.kinds):
         own = (np.array(probes.kinds) == kind) & (counts > 0)
         ratios = pd.Series(np.sqrt(sums[own] / counts[own]), np.array(probes.names)[own])
-        misses = np.maximum(ratios, 1.0 / ratios)
+        misses = ratios.where(ratios > 1.0, 1.0 / ratios)
         rows.append(
             {
                 "portfolios": kind,

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from numcodecs import VLenUTF8, Zstd
+from numcodecs import VLenUTF8, Zstd  # type: ignore[import-untyped]
 
 from .files.place import for_each
 from .keys import Keys
@@ -23,12 +23,9 @@ _ZSTD, _UTF8 = Zstd(level=0), VLenUTF8()
 
 def _codecs(dtype: np.dtype[Any]) -> list[dict[str, Any]]:
     order = {"configuration": {"endian": "little"}} if dtype.itemsize > 1 else {}
-    return [
-        {"name": "vlen-utf8", "configuration": {}}
-        if dtype == _TEXT
-        else {"name": "bytes", **order},
-        {"name": "zstd", "configuration": {"level": 0, "checksum": False}},
-    ]
+    text, numbers = {"name": "vlen-utf8", "configuration": {}}, {"name": "bytes", **order}
+    zstd = {"name": "zstd", "configuration": {"level": 0, "checksum": False}}
+    return [text if dtype == _TEXT else numbers, zstd]
 
 
 class Array:

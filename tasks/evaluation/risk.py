@@ -54,7 +54,7 @@ def uncovered_positions(assessment: Assessment) -> Rows:
 
 
 def store_figures(assessment: Assessment, rows: range) -> list[tuple[Exposure, Tails]]:
-    """Store the one-period figures of these rows, and return what each book's rest on."""
+    """Store the one-period figures of these rows, and return each book's exposure and tails."""
     job, settings = assessment.job, assessment.yardstick.risk
     held, levels = assessment.held(assessment.universe(rows), rows.start), np.array(settings.levels)
     means = settings.with_mean * job.read("mean", rows)
@@ -74,7 +74,7 @@ def store_figures(assessment: Assessment, rows: range) -> list[tuple[Exposure, T
 
 
 def measure_risk(assessment: Assessment, returns: Matrix, settled: Checksums) -> Rows:
-    """Store the rest of each portfolio's figures, and return their tests and latest values.
+    """Store the last span of each portfolio's figures, and return their tests and latest values.
 
     `settled` has any files that were just written for the earlier rows.
     """
