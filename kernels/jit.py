@@ -91,3 +91,21 @@ def helper(function: Function) -> Function:
     Unlike an `njit` function it has no Python entry point, which saves compile time.
     """
     return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def leaf(function: Function) -> Function:
+    """Compile a helper that counts no references, so it must neither make nor return an array."""
+    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a leaf into each caller, where constant arguments remove its branches."""
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
+
+
+def merged(function: Function) -> Function:
+    """Merge a function into its one caller before either is compiled.
+
+    Every compiled helper compiles all that it calls once more, which a chain of them multiplies.
+    """
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

@@ -1,67 +1,71 @@
-"""A SIMD value for kernels: `WIDTH` doubles that live in vector registers.
+"""SIMD values for kernels: a few numbers that live in vector registers.
 
-A GARCH recursion cannot be vectorised along time, so independent problems run side by side, one in
-each lane. Left to itself the compiler keeps such lanes in memory, or stays scalar. `Lanes` is an
-LLVM vector type, so its arithmetic is vector arithmetic on any processor. Lanes never mix: a
-problem's result does not depend on its lane or on its neighbours.
+A GARCH recursion cannot be vectorised along time, so independent recursions run side by side, one
+in each lane. Left to itself the compiler keeps such lanes in memory, or stays scalar. `Lanes` is an
+LLVM vector type, so its arithmetic is vector arithmetic on any processor. Only `total` and
+`product` mix the lanes.
+
+Lanes hold `WIDTH` doubles, or as many doubles or singles as the processor's widest register.
+Arithmetic takes two of one kind, or one and a float.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 4
+#: Narrower processors split these between two registers.
+REGISTER_BYTES = 64 if "+avx512f" in (config.CPU_FEATURES or binding.get_host_cpu_features().flatten()) else 32
 
 Lanes: TypeAlias = Any  # exists only inside compiled code
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_INDEX = ir.IntType(32)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name=f"Lanes{WIDTH}")
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(name=f"Lanes({dtype}, {width})")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
+    def __init__(self, manager: Any, kind: Any) -> None:
+        number = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(number, kind.width))
 
 
-_lanes = _LanesType()
-
-
-def _spread(builder: Any, value: Any) -> Any:
-    """Return `value` as a vector, copying a scalar to every lane."""
-    if value.type == _DOUBLES:
+def _spread(builder: Any, value: Any, vector: Any) -> Any:
+    """Return `value` as a `vector`, copying a float to every lane."""
+    if value.type == vector:
         return value
-    index = ir.IntType(32)
-    first = builder.insert_element(_DOUBLES(ir.Undefined), value, index(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(index, WIDTH)([0] * WIDTH))
+    if value.type != vector.element:
+        value = builder.fptrunc(value, vector.element)
+    first = builder.insert_element(vector(ir.Undefined), value, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, vector.count)(None))
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
     """Give `symbol` its meaning between two Lanes, or between Lanes and a float."""
-    operands = [(_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)]
 
-    def result_type(_: Any) -> Any:
-        return lambda left, right: _lanes if (left, right) in operands else None
+    def result_type(left: Any, right: Any) -> Any:
+        kinds = {left, right} - {types.float64}
+        return kind if len(kinds) == 1 and isinstance(kind := kinds.pop(), _LanesType) else None
 
-    def lower(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        left, right = (_spread(builder, argument) for argument in arguments)
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = context.get_value_type(signature.return_type)
+        left, right = (_spread(builder, argument, vector) for argument in arguments)
         return getattr(builder, instruction)(left, right, flags=("contract",))
 
-    type_callable(symbol)(result_type)
-    for left, right in operands:
-        lower_builtin(
-            symbol, _LanesType if left == _lanes else left, _LanesType if right == _lanes else right
-        )(lower)
+    type_callable(symbol)(lambda _: result_type)
+    lower_builtin(symbol, _LanesType, _LanesType)(lower)
+    lower_builtin(symbol, _LanesType, types.float64)(lower)
+    lower_builtin(symbol, types.float64, _LanesType)(lower)
 
 
 _define(operator.add, "fadd")
@@ -71,44 +75,56 @@ _define(operator.truediv, "fdiv")
 
 
 def _is_rows(array: Any) -> bool:
-    return bool(array.ndim == 2 and array.layout == "C" and array.dtype == types.float64)
+    return bool(array.ndim == 2 and array.layout == "C" and isinstance(array.dtype, types.Float))
 
 
-def _row_pointer(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    offset = builder.mul(row, row.type(WIDTH))
-    return builder.bitcast(builder.gep(data, [offset]), _DOUBLES.as_pointer())
+def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    offset = builder.mul(arguments[1], arguments[1].type(vector.count))
+    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
 
 
-def _load(_: Any, array: Any, row: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _row_pointer(context, builder, signature.args[0], *arguments)
-        return builder.load(pointer, align=8, typ=_DOUBLES)
+def _loader(size: int) -> Any:
+    def typed(_: Any, array: Any, row: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vector = context.get_value_type(signature.return_type)
+            pointer = _row_pointer(context, builder, signature, arguments, vector)
+            return builder.load(pointer, align=4, typ=vector)
 
-    return (_lanes(array, types.intp), lower) if _is_rows(array) else None
+        if not _is_rows(array):
+            return None
+        return _LanesType(array.dtype, 8 * size // array.dtype.bitwidth)(array, types.intp), lower
+
+    return intrinsic(typed)
 
 
 def _store(_: Any, array: Any, row: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _row_pointer(context, builder, signature.args[0], *arguments[:2])
-        builder.store(arguments[2], pointer, align=8)
+        pointer = _row_pointer(context, builder, signature, arguments, arguments[2].type)
+        builder.store(arguments[2], pointer, align=4)
         return context.get_dummy_value()
 
-    return (types.none(array, types.intp, _lanes), lower) if _is_rows(array) else None
+    fits = _is_rows(array) and array.dtype == value.dtype
+    return (types.none(array, types.intp, value), lower) if fits else None
+
+
+def _lower_splat(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return _spread(builder, arguments[0], context.get_value_type(signature.return_type))
 
 
 def _splat(_: Any, value: Any) -> Any:
-    def lower(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        return _spread(builder, arguments[0])
+    return _LanesType(types.float64, WIDTH)(types.float64), _lower_splat
 
-    return _lanes(types.float64), lower
+
+def _splat_like(_: Any, value: Any, other: Any) -> Any:
+    return other(types.float64, other), _lower_splat
 
 
 def _minimum(_: Any, left: Any, right: Any) -> Any:
     def lower(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *arguments), *arguments)
 
-    return _lanes(_lanes, _lanes), lower
+    return left(left, left), lower
 
 
 def _of_each(instruction: str) -> Any:
@@ -116,50 +132,84 @@ def _of_each(instruction: str) -> Any:
 
     def typed(_: Any, value: Any) -> Any:
         def lower(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-            kind, name = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.{instruction}.v{WIDTH}f64"
+            vector = arguments[0].type
+            name = f"llvm.{instruction}.v{value.width}f{value.dtype.bitwidth}"
+            kind = ir.FunctionType(vector, [vector])
             return builder.call(
                 cgutils.get_or_insert_function(builder.module, kind, name), arguments
             )
 
-        return _lanes(_lanes), lower
+        return value(value), lower
+
+    return intrinsic(typed)
+
+
+def _of_all(instruction: str) -> Any:
+    """Return the function that folds the lanes into one double, half upon half."""
+
+    def typed(_: Any, value: Any) -> Any:
+        def lower(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+            left, width = arguments[0], value.width
+            if value.dtype != types.float64:
+                left = builder.fpext(left, ir.VectorType(ir.DoubleType(), width))
+            while width := width // 2:
+                places = (list(range(first, first + width)) for first in (0, width))
+                halves = (ir.VectorType(_INDEX, width)(each) for each in places)
+                left, right = [builder.shuffle_vector(left, left, half) for half in halves]
+                left = getattr(builder, instruction)(left, right)
+            return builder.extract_element(left, _INDEX(0))
+
+        return types.float64(value), lower
 
     return intrinsic(typed)
 
 
 def _choose(_: Any, flags: Any, left: Any, right: Any) -> Any:
     def lower(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        chosen = builder.fcmp_ordered(">", arguments[0], _DOUBLES([0.0] * WIDTH))
+        chosen = builder.fcmp_ordered(">", arguments[0], arguments[0].type(None))
         return builder.select(chosen, *arguments[1:])
 
-    return _lanes(_lanes, _lanes, _lanes), lower
+    return flags(flags, flags, flags), lower
 
 
 def _split_exponent(_: Any, value: Any) -> Any:
+    size = value.dtype.bitwidth
+    digits, bias = (52, 1023) if size == 64 else (23, 127)
+
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, integers = arguments[0].type, ir.VectorType(ir.IntType(size), value.width)
+
         def constant(number: int) -> Any:
-            return _INTEGERS([number] * WIDTH)
+            return integers([number] * value.width)
 
-        bits = builder.bitcast(arguments[0], _INTEGERS)
-        mantissa = builder.or_(builder.and_(bits, constant(2**52 - 1)), constant(1023 << 52))
-        # An integer below 2^52, placed in the mantissa of 2^52, is that double less 2^52.
-        shifted = builder.or_(builder.lshr(bits, constant(52)), constant((1023 + 52) << 52))
-        bias = _DOUBLES([2.0**52 + 1023] * WIDTH)
-        exponent = builder.fsub(builder.bitcast(shifted, _DOUBLES), bias)
-        return cgutils.pack_array(builder, [builder.bitcast(mantissa, _DOUBLES), exponent])
+        bits = builder.bitcast(arguments[0], integers)
+        fraction = builder.and_(bits, constant(2**digits - 1))
+        mantissa = builder.bitcast(builder.or_(fraction, constant(bias << digits)), vector)
+        # A small integer, placed in the mantissa of 2^digits, is that number less 2^digits.
+        field = builder.lshr(bits, constant(digits))
+        shifted = builder.bitcast(builder.or_(field, constant((bias + digits) << digits)), vector)
+        exponent = builder.fsub(shifted, vector([2.0**digits + bias] * value.width))
+        return cgutils.pack_array(builder, [mantissa, exponent])
 
-    return types.UniTuple(_lanes, 2)(_lanes), lower
+    return types.UniTuple(value, 2)(value), lower
 
 
 #: load(array, row): one row of a C-contiguous array with WIDTH columns. The row is not checked.
-load: Callable[[Any, int], Lanes] = intrinsic(_load)
-#: store(array, row, lanes): the reverse of `load`.
+load: Callable[[Any, int], Lanes] = _loader(8 * WIDTH)
+#: The same for singles or doubles, in rows of REGISTER_BYTES.
+load_wide: Callable[[Any, int], Lanes] = _loader(REGISTER_BYTES)
+#: store(array, row, lanes): the reverse of either.
 store: Callable[[Any, int, Lanes], None] = intrinsic(_store)
-#: splat(number): the number in every lane.
+#: splat(number): the number in WIDTH lanes of doubles.
 splat: Callable[[float], Lanes] = intrinsic(_splat)
+#: splat_like(number, lanes): the number in lanes of the same kind as these.
+splat_like: Callable[[float, Lanes], Lanes] = intrinsic(_splat_like)
 #: minimum(left, right): the smaller in each lane.
 minimum: Callable[[Lanes, Lanes], Lanes] = intrinsic(_minimum)
 sqrt: Callable[[Lanes], Lanes] = _of_each("sqrt")
 absolute: Callable[[Lanes], Lanes] = _of_each("fabs")
+total: Callable[[Lanes], float] = _of_all("fadd")
+product: Callable[[Lanes], float] = _of_all("fmul")
 #: choose(flags, left, right): `left` in the lanes whose flag is positive, `right` in the others.
 choose: Callable[[Lanes, Lanes, Lanes], Lanes] = intrinsic(_choose)
 #: split_exponent(lanes): m in [1, 2) and e with lanes = m * 2**e, for positive normal numbers.
