@@ -1,5 +1,6 @@
 """The nearest positive semi-definite matrix with the same diagonal."""
 
+import math
 from typing import NamedTuple, overload
 
 import numpy as np
@@ -8,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from ..common.errors import InputError, require_choice, warn
 from ..common.inputs import square_table
+from ..common.universe import among
 from ..kernels.arrays import Matrix
 from ..kernels.psd.projection import project_newton
 from ..kernels.psd.sharapov import project_sharapov
 
-METHODS = {"newton": project_newton, "sharapov": project_sharapov}
+METHODS = ("newton", "sharapov")
 
 
 class Projection(NamedTuple):
@@ -24,21 +26,34 @@ class Projection(NamedTuple):
     converged: bool
 
 
-def project(matrix: Matrix, method: str) -> Projection:
-    """Project a symmetric matrix whose diagonal is not negative."""
+def project(matrix: Matrix, method: str, tolerance: float = 0.0) -> Projection:
+    """Project a symmetric matrix whose diagonal is not negative.
+
+    Newton's method stops within the `tolerance`, relative to the largest entry, or at rounding.
+    """
     # A zero on the diagonal forces its row to zero, and would leave the dual without a solution.
-    kept = np.flatnonzero(np.diagonal(matrix))
-    inner = matrix[np.ix_(kept, kept)]
-    iterations, converged = 0, True
-    if len(kept) > 1:
-        root = np.sqrt(np.diagonal(inner))
-        if np.linalg.eigvalsh(inner / np.outer(root, root))[0] < -1e-15 * len(kept):
-            unit = 2.0 ** np.frexp(np.abs(inner).max())[1]  # a power of two scales exactly
-            inner, iterations, converged = METHODS[method](np.ascontiguousarray(inner / unit))
-            inner *= unit
+    kept = np.flatnonzero(matrix.diagonal())
+    inner, iterations, converged = among(matrix, kept, (0, 1)), 0, True
+    if len(kept) > 1 and _is_indefinite(inner):
+        unit = 2.0 ** math.frexp(np.abs(inner).max())[1]  # a power of two scales exactly
+        scaled = np.ascontiguousarray(inner / unit)
+        inner, iterations, converged = (
+            project_newton(scaled, tolerance) if method == "newton" else project_sharapov(scaled)
+        )
+        inner *= unit
     nearest = np.zeros(matrix.shape)
-    nearest[np.ix_(kept, kept)] = inner
+    nearest[np.ix_(kept, kept) if len(kept) < len(matrix) else ...] = inner
     return Projection(nearest, float(np.linalg.norm(nearest - matrix)), iterations, converged)
+
+
+def _is_indefinite(matrix: Matrix) -> bool:
+    root = np.sqrt(matrix.diagonal())
+    correlation = matrix / root / root[:, None]
+    try:  # most are so plainly that no eigenvalues are needed
+        np.linalg.cholesky(correlation + 1e-8 * np.eye(len(root)))
+    except np.linalg.LinAlgError:
+        return True
+    return bool(np.linalg.eigvalsh(correlation)[0] < -1e-15 * len(root))
 
 
 @overload

@@ -10,6 +10,7 @@ G has a positive diagonal and entries of order one.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,27 +21,57 @@ from ..linalg import diagonal, eigh, inner
 _MAX_STEPS = 200
 _MAX_HALVINGS = 40
 # The limit on |sqrt(x_ii) - sqrt(d_i)|, which bounds the change when the diagonal is made exact.
-_TOLERANCE = 1e-13
+# It is at least this share of the largest eigenvalue.
+_FINEST = 1e-13
 _STALLED = 1e-9  # the limit when rounding allows no further step
-_ROUNDING = 1e-15
+# From this size on, the steps are in single precision until they are within this limit.
+_LARGE, _ROUGH, _MAX_ROUGH_STEPS = 60, 3e-4, 12
+
+
+class _Point(NamedTuple):
+    """y, with theta, its gradient, and the eigenvalues and eigenvectors of G + diag y."""
+
+    y: Vector
+    theta: float
+    gradient: Vector
+    values: Vector
+    vectors: Any
 
 
 @helper
-def _dual(matrix: Matrix, y: Vector) -> tuple[float, Vector, Vector, Matrix]:
-    """Return theta, its gradient, and the eigenvalues and eigenvectors of G + diag y."""
-    n = len(matrix)
-    shifted, gradient, theta = matrix.copy(), np.empty(n), 0.0
+def _trace_shift(values: Vector, trace: float) -> float:
+    """Return the t with which the positive parts of values + t sum to `trace`."""
+    shift = above = 0.0
+    for count in range(1, len(values) + 1):
+        above += values[-count]
+        if values[-count] + (trace - above) / count > 0.0:
+            shift = (trace - above) / count
+    return shift
+
+
+@helper
+def _dual(matrix: Any, trial: Vector) -> _Point:
+    """Return the point at `trial`, or rather a better one that has the same eigenvectors.
+
+    It moves halfway to the best multiple of the identity. All the way, it would often leave too few
+    positive eigenvalues for the next step.
+    """
+    n, trace = len(matrix), 0.0
+    shifted, y, gradient, values = matrix.copy(), np.empty(n), np.empty(n), np.empty(n)
     for i in range(n):
-        shifted[i, i] += y[i]
-        gradient[i] = -matrix[i, i]
+        shifted[i, i] += trial[i]
+        trace += matrix[i, i]
+    spectrum, vectors = eigh(shifted)
+    shift, theta = 0.5 * _trace_shift(spectrum, trace), 0.0
+    for i in range(n):
+        y[i], values[i], gradient[i] = trial[i] + shift, spectrum[i] + shift, -matrix[i, i]
         theta -= matrix[i, i] * y[i]
-    values, vectors = eigh(shifted)
     for k in range(n):
         if values[k] > 0.0:
             theta += 0.5 * values[k] * values[k]
             for i in range(n):
                 gradient[i] += values[k] * vectors[k, i] * vectors[k, i]
-    return theta, gradient, values, vectors
+    return _Point(y, theta, gradient, values, vectors)
 
 
 @helper
@@ -52,24 +83,31 @@ def _error(gradient: Vector, d: Vector) -> float:
 
 
 @helper
-def _jacobian_weights(values: Vector) -> Matrix:
-    """Return the divided differences of max(x, 0), one row for each positive eigenvalue.
+def _hessian_parts(values: Vector, vectors: Any) -> tuple[Any, Any, Vector]:
+    """Return the dual's generalised Hessian: a matrix, weights, and its diagonal.
 
-    Those against the other eigenvalues are doubled, to stand for their mirror images.
+    The matrix is the part from the positive eigenvalues alone. The weights are the doubled divided
+    differences of max(x, 0) between those, in rows, and the others.
     """
-    n = len(values)
-    first = 0
+    n, first = len(values), 0
     while first < n and values[first] <= 0.0:
         first += 1
-    weights = np.empty((n - first, n))
+    weights, squares = np.empty((n - first, first), vectors.dtype), np.empty((n, n), vectors.dtype)
     for k in range(first, n):
-        for m in range(n):
-            weights[k - first, m] = 1.0 if m >= first else 2.0 * values[k] / (values[k] - values[m])
-    return weights
+        for m in range(first):
+            weights[k - first, m] = 2.0 * values[k] / (values[k] - values[m])
+    within, own = np.dot(vectors[first:].T, vectors[first:]), np.empty(n)
+    for k in range(n):
+        for i in range(n):
+            squares[k, i] = vectors[k, i] * vectors[k, i]
+            within[k, i] *= within[k, i]
+        own[k] = within[k, k]
+    _column_products(squares[first:], np.dot(weights, squares[:first]), own)
+    return within, weights, own
 
 
 @helper
-def _column_products(left: Matrix, right: Matrix, out: Vector) -> None:
+def _column_products(left: Any, right: Any, out: Vector) -> None:
     """Add the diagonal of left'right to `out`."""
     for k in range(len(left)):
         for i in range(len(out)):
@@ -77,39 +115,34 @@ def _column_products(left: Matrix, right: Matrix, out: Vector) -> None:
 
 
 @helper
-def _jacobian_times(vectors: Matrix, weights: Matrix, v: Vector, out: Vector) -> None:
-    """Add the dual's generalised Hessian times v to `out`."""
-    rank, n = weights.shape
-    positive = vectors[n - rank :]
-    scaled = np.empty((rank, n))
+def _hessian_times(vectors: Any, within: Any, weights: Any, v: Vector, out: Vector) -> None:
+    """Add the Hessian times v to `out`."""
+    (rank, first), n = weights.shape, len(v)
+    positive, others, scaled = vectors[first:], vectors[:first], np.empty((rank, n), vectors.dtype)
     for k in range(rank):
         for i in range(n):
             scaled[k, i] = positive[k, i] * v[i]
-    rotated = np.dot(scaled, vectors.T)
+    rotated = np.dot(scaled, others.T)
     for k in range(rank):
-        for m in range(n):
+        for m in range(first):
             rotated[k, m] *= weights[k, m]
-    _column_products(positive, np.dot(rotated, vectors), out)
+    _column_products(positive, np.dot(rotated, others), out)
+    for k in range(n):
+        for i in range(n):
+            out[i] += within[k, i] * v[k]
 
 
 @helper
-def _newton_direction(gradient: Vector, values: Vector, vectors: Matrix, error: float) -> Vector:
+def _newton_direction(point: _Point, error: float, least_forcing: float) -> Vector:
     """Solve the Newton system, more exactly as `error` falls, preconditioned by its diagonal."""
-    n = len(gradient)
-    weights = _jacobian_weights(values)
-    squares = np.empty((n, n))
-    for k in range(n):
-        for i in range(n):
-            squares[k, i] = vectors[k, i] * vectors[k, i]
-    scale = np.zeros(n)
-    _column_products(squares[n - len(weights) :], np.dot(weights, squares), scale)
-
+    gradient, n = point.gradient, len(point.y)
+    within, weights, scale = _hessian_parts(point.values, point.vectors)
     step, residual, search, image = np.zeros(n), np.empty(n), np.zeros(n), np.empty(n)
     for i in range(n):
         # A row with no weight on a positive eigenvalue has no curvature: step along its gradient.
         scale[i] = scale[i] if scale[i] > 1e-30 else 1.0
         residual[i] = -gradient[i]
-    forcing, ridge = min(1e-2, max(error, 1e-6)), min(1e-8, error)
+    forcing, ridge = min(1e-2, max(error, least_forcing)), min(1e-8, error)
     goal, previous = 0.0, math.inf
     for iteration in range(200):
         size = 0.0
@@ -122,7 +155,7 @@ def _newton_direction(gradient: Vector, values: Vector, vectors: Matrix, error: 
         for i in range(n):
             search[i] = residual[i] / scale[i] + size / previous * search[i]
             image[i] = ridge * scale[i] * search[i]
-        _jacobian_times(vectors, weights, search, image)
+        _hessian_times(point.vectors, within, weights, search, image)
         length = size / inner(search, image)
         for i in range(n):
             step[i] += length * search[i]
@@ -131,7 +164,7 @@ def _newton_direction(gradient: Vector, values: Vector, vectors: Matrix, error: 
     return step
 
 
-@helper
+@kernel
 def with_diagonal(values: Vector, vectors: Matrix, d: Vector) -> Matrix:
     """Return the positive part of an eigendecomposition, with rows rescaled to the diagonal d."""
     n = len(d)
@@ -152,35 +185,49 @@ def with_diagonal(values: Vector, vectors: Matrix, d: Vector) -> Matrix:
 
 
 @kernel
-def project_newton(matrix: Matrix) -> tuple[Matrix, int, bool]:
-    """Return the nearest matrix, the number of Newton steps, and whether they converged."""
+def _minimise(
+    matrix: Any, start: Vector, tolerance: float, most_steps: int, rounding: float
+) -> tuple[_Point, int, bool]:
+    """Return the last point, the number of Newton steps, and whether they converged."""
     n, d = len(matrix), diagonal(matrix)
-    y, trial = np.zeros(n), np.zeros(n)
-    theta, gradient, values, vectors = _dual(matrix, y)
-    steps = 0
+    point, trial, steps = _dual(matrix, start), np.empty(n), 0
     while True:
-        error = _error(gradient, d)
-        spectrum = max(values[-1], -values[0])
-        converged = error < _TOLERANCE * max(1.0, spectrum)
-        if converged or steps == _MAX_STEPS:
-            break
+        error, largest = _error(point.gradient, d), point.values[-1]
+        spectrum = max(largest, -point.values[0], 1.0)
+        limit = max(tolerance, _FINEST * spectrum)
+        if error < limit or steps == most_steps:
+            return point, steps, error < limit
         steps += 1
-        direction = _newton_direction(gradient, values, vectors, error)
-        slope, length = inner(gradient, direction), 1.0
+        direction = _newton_direction(point, error, 0.1 * limit / error)
+        slope, length = inner(point.gradient, direction), 1.0
         # Near the solution theta's fall is lost in rounding, and the gradient has to decide.
-        noise = _ROUNDING * n * spectrum * max(values[-1], 1.0)
+        noise = rounding * n * spectrum * max(largest, 1.0)
         for _ in range(_MAX_HALVINGS):
             for i in range(n):
-                trial[i] = y[i] + length * direction[i]
+                trial[i] = point.y[i] + length * direction[i]
             found = _dual(matrix, trial)
-            if found[0] < theta + 1e-4 * length * slope - noise:
+            if found.theta < point.theta + 1e-4 * length * slope - noise:
                 break
-            if found[0] < theta + noise and _error(found[1], d) < error:
+            if found.theta < point.theta + noise and _error(found.gradient, d) < error:
                 break
             length *= 0.5
         else:
-            converged = error < _STALLED
-            break
-        y, trial = trial, y
-        theta, gradient, values, vectors = found
-    return with_diagonal(values, vectors, d), steps, converged
+            return point, steps, error < _STALLED
+        point = found
+
+
+@kernel
+def _after_one_step(point: _Point) -> Vector:
+    return point.y + _newton_direction(point, _ROUGH, 1e-3)
+
+
+def project_newton(matrix: Matrix, tolerance: float = 0.0) -> tuple[Matrix, int, bool]:
+    """Return the nearest matrix, the number of Newton steps, and whether they converged."""
+    y, rough_steps = np.zeros(len(matrix)), 0
+    if len(matrix) >= _LARGE:
+        single = matrix.astype(np.float32)
+        point, rough_steps, near = _minimise(single, y, _ROUGH, _MAX_ROUGH_STEPS, 5e-7)
+        y = _after_one_step(point) if near else point.y
+    point, steps, converged = _minimise(matrix, y, tolerance, _MAX_STEPS, 1e-15)
+    nearest = with_diagonal(point.values, point.vectors, matrix.diagonal().copy())
+    return nearest, rough_steps + steps, converged
