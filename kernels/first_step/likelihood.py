@@ -9,190 +9,272 @@ leverage. They differ in one period's loss, -2 log density less a constant:
 
 with v = h_i h_j and q = x_i^2 h_j + x_j^2 h_i from the two fitted variances.
 
-The work is three sweeps, each small enough to stay in sixteen vector registers. The backward sweep
-carries the adjoint, the derivative of all later losses in h[t], which gives the gradient and saves
-the recursions for the second derivatives of h. Leverage adds a fourth, for its row of the Hessian.
+The recursion's solution is h = d + a s + g m + (S - d) w, where d = c / (1 - b), s and m are the
+sums of past p and n with weights b^k, and w = b^t is there under the sample start alone. In this
+form the derivatives in d, a and g need no recursions of their own, and single precision loses few
+digits. The same code runs in either precision.
+
+A pass takes a chunk of steps at a time through three loops: the loss, its derivatives in h, and
+their sums. Each fits in sixteen vector registers, and what they hand on stays in the nearest cache.
 """
 
 import math
+from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
+from ..jit import inlined, merged
+from ..simd.lanes import (
+    Lanes,
+    choose,
+    load_wide,
+    minimum,
+    product,
+    splat_like,
+    split_exponent,
+    store,
+    total,
+)
+from .newton import Point, Triangle
+from .segments import FIELDS, PADDING, H, State, X, Z, carry, moved, step_count
 
-from ..arrays import Matrix
-from ..jit import helper
-from ..simd.lanes import WIDTH, Lanes, choose, load, minimum, splat, split_exponent, store
+#: The places in a Point.
+C, A, B, G = range(4)
 
-# Rows of the `point` argument. EXACT is 1 for the Hessian and 0 for the information matrix.
-C, A, B, G, MOMENT, EXACT, POINT_ROWS = range(7)
-# Rows of the `out` argument. The Hessian is its lower triangle, by rows: cc, ac, aa, bc...
-LOSS, GRADIENT, HESSIAN, _PRODUCT, _EXPONENT, _SMALLEST, OUT_ROWS = 0, 1, 5, 15, 16, 17, 18
-# Rows of the `series` argument for each period. The caller fills P, and for a pair V and Q.
-P, V, Q, _H, _FIRST, _SECOND, FIELDS = range(7)
-
+_CHUNK = 32
+# The scratch rows of a step. The second loop puts the derivatives in the place of the last two.
+_P, _H, _INVERSE, _FORM, _TERMS = range(5)
+_SLOPE, _CURVATURE = _INVERSE, _FORM
+SCRATCH_ROWS = _CHUNK * _TERMS
 # The determinants are multiplied and one log is taken at the end. The product's exponent is moved
-# aside every _RUN periods, which is safe for determinants between _TINY and 1 / _TINY.
-_RUN = 8
-_TINY = 1e-36
+# aside at every second step, which is safe in single precision for determinants above _TINY.
+_TINY = 1e-18
+_FLOOR = 1e-15  # keeps w from the denormal numbers, which are slow
+
+#: The loss, its gradient and its Hessian.
+Likelihood: TypeAlias = tuple[float, Point, Triangle]
+_Chunk: TypeAlias = tuple[int, int]  # its first step, and their number
+_States: TypeAlias = tuple[State, State, State]  # of s, m and w
+_Sums: TypeAlias = tuple[Lanes, ...]
 
 
-@helper
-def new_rows(rows: int) -> Matrix:
-    """Return an array of lanes that is aligned to cache lines and harmless in idle lanes."""
-    size = rows * WIDTH
-    memory = np.empty(size + 8)
-    for k in range(size + 8):
-        memory[k] = 1.0
-    skip = 8 - np.int64(memory.ctypes.data) % 64 // 8
-    return memory[skip : skip + size].reshape((rows, WIDTH))
+class Element(NamedTuple):
+    """What is fitted: a pair or a variance, with its number of periods and its mean of p."""
+
+    pair: bool
+    leverage: bool
+    stationary: bool
+    periods: int
+    moment: float
 
 
-@helper
-def _sweep_path(
-    series: Matrix, falls: Matrix, point: Matrix, pair: bool, h: Lanes, out: Matrix
-) -> None:
-    """Run the recursion from `h`, leaving 1 / determinant in _FIRST and their product in `out`."""
-    c, a, b, g = load(point, C), load(point, A), load(point, B), load(point, G)
-    product = smallest = splat(1.0)
-    exponents = splat(0.0)
-    for t in range(len(series) // FIELDS):
-        row = FIELDS * t
-        determinant = load(series, row + V) - h * h if pair else h
-        store(series, row + _H, h)
-        store(series, row + _FIRST, 1.0 / determinant)
-        product = product * determinant
-        smallest = minimum(smallest, determinant)
-        news = c + a * load(series, row + P)
-        if len(falls):
-            news = news + g * load(falls, t)
-        h = news + b * h
-        if t % _RUN == _RUN - 1:
-            product, exponent = split_exponent(product)
-            exponents = exponents + exponent
-    store(out, _PRODUCT, product)
-    store(out, _EXPONENT, exponents)
-    store(out, _SMALLEST, smallest)
+class Series(NamedTuple):
+    """The element's two assets as `segments` lays them out, and room to work, in one precision."""
+
+    left: Any
+    right: Any
+    scratch: Any
 
 
-@helper
-def _sweep_gradient(series: Matrix, falls: Matrix, point: Matrix, pair: bool, out: Matrix) -> Lanes:
-    """Sum the quadratic forms and the gradient, and return the adjoint of the first period.
+@inlined
+def _news(series: Series, t: int) -> tuple[Lanes, Lanes]:
+    """Return p and n."""
+    x, y = load_wide(series.left, FIELDS * t + X), load_wide(series.right, FIELDS * t + X)
+    zero = splat_like(0.0, x)
+    return x * y, minimum(x, zero) * minimum(y, zero)
 
-    Leaves the next period's adjoint in _FIRST, and the loss's second derivative in h in _SECOND.
-    """
-    b, exact = load(point, B), load(point, EXACT)
-    zero = adjoint = forms = g_c = g_a = g_b = g_g = splat(0.0)
-    for t in range(len(series) // FIELDS - 1, -1, -1):
-        row = FIELDS * t
-        p, h, inverse = load(series, row + P), load(series, row + _H), load(series, row + _FIRST)
-        if pair:
-            twice = h + h
-            form = (load(series, row + Q) - twice * p) * inverse
-            excess = h * form - p
-            slope = (excess - h) * inverse
-            observed = twice * (excess * inverse + slope) + (form - 1.0)
-            curvature = choose(exact, observed, twice * h * inverse + 1.0) * inverse
+
+@inlined
+def _first_states(series: Series, element: Element, b: float, steps: int) -> _States:
+    """Return the states at the start of each segment."""
+    zero = splat_like(0.0, load_wide(series.left, 0))
+    s = m = w = zero, zero, zero
+    for t in range(steps):
+        p, n = _news(series, t)
+        s = moved(s, p, b)
+        if element.leverage:
+            m = moved(m, n, b)
+    memory = 1.0 / (1.0 - b)
+    level = element.moment * memory if element.stationary else 0.0
+    first = level, level * memory, level * memory * memory
+    s = carry(s, first, b, steps, series.scratch)
+    if element.leverage:
+        m = carry(m, (0.5 * first[0], 0.5 * first[1], 0.5 * first[2]), b, steps, series.scratch)
+    if not element.stationary:
+        w = carry(w, (1.0, 0.0, 0.0), b, steps, series.scratch)
+    return s, m, w
+
+
+@inlined
+def _add_losses(
+    series: Series, element: Element, point: Point, states: _States, chunk: _Chunk, sums: _Sums
+) -> _Sums:
+    """Take a chunk into the determinants' product and minimum, and the quadratic forms' sum."""
+    (d, a, b, g), (left, right, scratch), (first, count) = point, series, chunk
+    s, m, w = states[0][0], states[1][0], states[2][0]
+    mantissas, exponents, smallest, forms = sums
+    for k in range(count):
+        (p, n), row = _news(series, first + k), FIELDS * (first + k)
+        h, s = d + a * s, p + b * s
+        if element.leverage:
+            h, m = h + g * m, n + b * m
+        if not element.stationary:
+            h, w = h + (element.moment - d) * w, _FLOOR + b * w
+        if element.pair:
+            v = load_wide(left, row + H) * load_wide(right, row + H)
+            q = v * (load_wide(left, row + Z) + load_wide(right, row + Z))
+            determinant = v - h * h
+            inverse = 1.0 / determinant
+            form = (q - (p + p) * h) * inverse
         else:
+            real = load_wide(left, row + H)
+            determinant = real * h + (1.0 - real)
+            inverse = real / determinant
             form = p * inverse
-            slope = inverse * (0.5 - 0.5 * form)
-            curvature = inverse * inverse * choose(exact, form - 0.5, splat(0.5))
+        store(scratch, _TERMS * k + _P, p)
+        store(scratch, _TERMS * k + _H, h)
+        store(scratch, _TERMS * k + _INVERSE, inverse)
+        store(scratch, _TERMS * k + _FORM, form)
+        mantissas, smallest = mantissas * determinant, minimum(smallest, determinant)
         forms = forms + form
-        g_c, g_a, g_b = g_c + adjoint, g_a + adjoint * p, g_b + adjoint * h
-        if len(falls):
-            g_g = g_g + adjoint * load(falls, t)
-        store(series, row + _FIRST, choose(exact, adjoint, zero))
-        store(series, row + _SECOND, curvature)
-        adjoint = slope + b * adjoint
-    store(out, LOSS, forms)
-    store(out, GRADIENT + C, g_c)
-    store(out, GRADIENT + A, g_a)
-    store(out, GRADIENT + B, g_b)
-    store(out, GRADIENT + G, g_g)
-    return adjoint
+        if k & 1:
+            mantissas, exponent = split_exponent(mantissas)
+            exponents = exponents + exponent
+    return mantissas, exponents, smallest, forms
 
 
-@helper
-def _sweep_hessian(
-    series: Matrix, b: Lanes, start: tuple[Lanes, Lanes, Lanes], adjoint: Lanes, out: Matrix
-) -> None:
-    """Sum the Hessian, given the derivatives of h[1] in c, a and b, and its adjoint."""
-    h_c, h_a, h_b = start
-    cc = ac = aa = splat(0.0)
-    # The second derivatives of h[1] follow from the first, because h_c is 1 / (1 - b) or zero.
-    bc, ba, bb = adjoint * h_c * h_c, adjoint * h_c * h_a, 2.0 * adjoint * h_c * h_b
-    for t in range(len(series) // FIELDS):
-        row = FIELDS * t
-        later, curvature = load(series, row + _FIRST), load(series, row + _SECOND)
-        by_c, by_a, by_b = curvature * h_c, curvature * h_a, curvature * h_b + later
-        cc, ac, aa = cc + by_c * h_c, ac + by_c * h_a, aa + by_a * h_a
-        bc, ba, bb = bc + by_b * h_c, ba + by_b * h_a, bb + (by_b + later) * h_b
-        h_c = 1.0 + b * h_c
-        h_a = load(series, row + P) + b * h_a
-        h_b = load(series, row + _H) + b * h_b
-    store(out, HESSIAN, cc)
-    store(out, HESSIAN + 1, ac)
-    store(out, HESSIAN + 2, aa)
-    store(out, HESSIAN + 3, bc)
-    store(out, HESSIAN + 4, ba)
-    store(out, HESSIAN + 5, bb)
-
-
-@helper
-def _sweep_leverage(
-    series: Matrix,
-    falls: Matrix,
-    b: Lanes,
-    start: tuple[Lanes, Lanes, Lanes],
-    adjoint: Lanes,
-    out: Matrix,
-) -> None:
-    """Sum the Hessian's last row, from the same start."""
-    h_c, h_a, h_b = start
-    h_g, gc = 0.5 * h_a, splat(0.0)
-    ga, gb, gg = gc, adjoint * h_c * h_g, gc
-    for t in range(len(falls)):
-        row = FIELDS * t
-        by_g = load(series, row + _SECOND) * h_g
-        gc, ga, gg = gc + by_g * h_c, ga + by_g * h_a, gg + by_g * h_g
-        gb = gb + (by_g * h_b + load(series, row + _FIRST) * h_g)
-        h_c = 1.0 + b * h_c
-        h_a = load(series, row + P) + b * h_a
-        h_b = load(series, row + _H) + b * h_b
-        h_g = load(falls, t) + b * h_g
-    store(out, HESSIAN + 6, gc)
-    store(out, HESSIAN + 7, ga)
-    store(out, HESSIAN + 8, gb)
-    store(out, HESSIAN + 9, gg)
-
-
-@helper
-def evaluate(
-    series: Matrix, falls: Matrix, point: Matrix, pair: bool, stationary: bool, out: Matrix
-) -> None:
-    """Write each lane's negative log-likelihood, less its constant, and derivatives to `out`.
-
-    Every array has one column for each lane. `falls` has n for each period, or no rows. The
-    recursion starts at (c + (a + g / 2) S) / (1 - b) if `stationary`, and otherwise at S, the
-    MOMENT row of `point`. The loss is infinite where a determinant is not positive.
-    """
-    b, h = load(point, B), load(point, MOMENT)
-    h_c = h_a = h_b = splat(0.0)
-    if stationary:
-        h_c = 1.0 / (1.0 - b)
-        h_a = h * h_c
-        h = (load(point, C) + (load(point, A) + 0.5 * load(point, G)) * h) * h_c
-        h_b = h * h_c
-    _sweep_path(series, falls, point, pair, h, out)
-    adjoint = _sweep_gradient(series, falls, point, pair, out)
-    store(out, GRADIENT + C, load(out, GRADIENT + C) + adjoint * h_c)
-    store(out, GRADIENT + A, load(out, GRADIENT + A) + adjoint * h_a)
-    store(out, GRADIENT + B, load(out, GRADIENT + B) + adjoint * h_b)
-    store(out, GRADIENT + G, load(out, GRADIENT + G) + 0.5 * adjoint * h_a)
-    adjoint = adjoint * load(point, EXACT)
-    _sweep_hessian(series, b, (h_c, h_a, h_b), adjoint, out)
-    _sweep_leverage(series, falls, b, (h_c, h_a, h_b), adjoint, out)
-    for lane in range(WIDTH):
-        if out[_SMALLEST, lane] > _TINY:
-            logs = math.log(out[_PRODUCT, lane]) + out[_EXPONENT, lane] * math.log(2.0)
-            out[LOSS, lane] = 0.5 * (out[LOSS, lane] + logs)
+@inlined
+def _differentiate(scratch: Any, count: int, pair: bool, exact: bool) -> None:
+    """Find the first and second derivative in h of half of each period's loss."""
+    for row in range(0, _TERMS * count, _TERMS):
+        inverse, form = load_wide(scratch, row + _INVERSE), load_wide(scratch, row + _FORM)
+        if pair:
+            h = load_wide(scratch, row + _H)
+            excess, twice = h * form - load_wide(scratch, row + _P), (h + h) * inverse
+            slope = excess - h
+            curvature = twice * (excess + slope) + (form - 1.0) if exact else twice * h + 1.0
         else:
-            out[LOSS, lane] = math.inf
+            slope = 0.5 - 0.5 * form
+            curvature = inverse * (form - 0.5) if exact else inverse * 0.5
+        store(scratch, row + _SLOPE, slope * inverse)
+        store(scratch, row + _CURVATURE, curvature * inverse)
+
+
+@inlined
+def _is_plain(element: Element) -> bool:
+    return element.stationary and not element.leverage
+
+
+@inlined
+def _add_derivatives(
+    series: Series, element: Element, point: Point, states: _States, chunk: _Chunk, sums: Any
+) -> tuple[_States, Any]:
+    """Take a chunk into the gradient, the Hessian's outer products, and its terms in h's own bend.
+
+    For a plain element, h's derivatives in b lack their factor a.
+    """
+    (d, a, b, g), (s, m, w), (first, count) = point, states, chunk
+    (by_d, by_a, by_b, by_g), (dd, ad, aa, bd, ba, bb, gd, ga, gb, gg), (d_b, a_b, b_b, g_b) = sums
+    surplus, h_d, plain = element.moment - d, splat_like(1.0, dd), _is_plain(element)
+    for k in range(count):
+        slope = load_wide(series.scratch, _TERMS * k + _SLOPE)
+        curvature = load_wide(series.scratch, _TERMS * k + _CURVATURE)
+        h_b, h_bb = (s[1], s[2]) if plain else (a * s[1], a * s[2])
+        if element.leverage:
+            h_b, h_bb = h_b + g * m[1], h_bb + g * m[2]
+        if not element.stationary:
+            h_d, h_b, h_bb = 1.0 - w[0], h_b + surplus * w[1], h_bb + surplus * w[2]
+            d_b, w = d_b - slope * w[1], moved(w, splat_like(_FLOOR, dd), b)
+        by_d, by_a, by_b = by_d + slope * h_d, by_a + slope * s[0], by_b + slope * h_b
+        of_a, of_b, b_b = curvature * s[0], curvature * h_b, b_b + slope * h_bb
+        dd, ad, aa = dd + curvature * h_d * h_d, ad + of_a * h_d, aa + of_a * s[0]
+        bd, ba, bb = bd + of_b * h_d, ba + of_b * s[0], bb + of_b * h_b
+        if not plain:
+            a_b = a_b + slope * s[1]
+        if element.leverage:
+            by_g, g_b, of_g = by_g + slope * m[0], g_b + slope * m[1], curvature * m[0]
+            gd, ga, gb, gg = gd + of_g * h_d, ga + of_a * m[0], gb + of_b * m[0], gg + of_g * m[0]
+            m = moved(m, _news(series, first + k)[1], b)
+        s = moved(s, load_wide(series.scratch, _TERMS * k + _P), b)
+    outer = dd, ad, aa, bd, ba, bb, gd, ga, gb, gg
+    return (s, m, w), ((by_d, by_a, by_b, by_g), outer, (d_b, a_b, b_b, g_b))
+
+
+@inlined
+def _loss(element: Element, padded: int, sums: _Sums) -> float:
+    mantissas, exponents, smallest, forms = sums
+    if total(choose(smallest - _TINY, splat_like(0.0, forms), splat_like(1.0, forms))):
+        return math.inf
+    logs = math.log(product(mantissas)) + total(exponents) * math.log(2.0)
+    return 0.5 * (logs + total(forms)) - element.pair * padded * math.log(PADDING)
+
+
+@inlined
+def _pass(series: Series, element: Element, point: Point, exact: bool) -> Likelihood:
+    """Return the loss and its derivatives, with d in the place of c."""
+    steps = step_count(element.periods, series.left)
+    states = _first_states(series, element, point[B], steps)
+    zero, one = splat_like(0.0, states[0][0]), splat_like(1.0, states[0][0])
+    losses, four = (one, zero, one, zero), (zero, zero, zero, zero)
+    sums = four, (*four, *four, zero, zero), four
+    for first in range(0, steps, _CHUNK):
+        chunk = first, min(_CHUNK, steps - first)
+        losses = _add_losses(series, element, point, states, chunk, losses)
+        _differentiate(series.scratch, chunk[1], element.pair, exact)
+        states, sums = _add_derivatives(series, element, point, states, chunk, sums)
+
+    (by, m, bends), plain = sums, _is_plain(element)
+    a, by_b = point[A] if plain else 1.0, total(by[B])
+    with_b = by_b if plain else total(bends[A])
+    hessian = (
+        total(m[0]),
+        total(m[1]),
+        total(m[2]),
+        a * total(m[3]) + exact * total(bends[C]),
+        a * total(m[4]) + exact * with_b,
+        a * (a * total(m[5]) + exact * 2.0 * total(bends[B])),
+        total(m[6]),
+        total(m[7]),
+        total(m[8]) + exact * total(bends[G]),
+        total(m[9]),
+    )
+    loss = _loss(element, steps * series.left.shape[1] - element.periods, losses)
+    return loss, (total(by[C]), total(by[A]), a * by_b, total(by[G])), hessian
+
+
+@merged
+def evaluate(series: Series, element: Element, point: Point, exact: bool) -> Likelihood:
+    """Return the negative log-likelihood at (c, a, b, g), less its constant, and its derivatives.
+
+    The Hessian is the information matrix unless `exact`. The recursion starts at
+    (c + (a + g / 2) S) / (1 - b) if the element is stationary, and otherwise at its moment S. The
+    loss is infinite where a determinant is not positive.
+    """
+    d_c = 1.0 / (1.0 - point[B])
+    at = point[C] * d_c, point[A], point[B], point[G]
+    periods, moment = element.periods, element.moment
+    # The usual cases get loops of their own, without branches.
+    if not element.stationary:
+        loss, by, m = _pass(series, element, at, exact)
+    elif element.leverage:
+        loss, by, m = _pass(series, Element(element.pair, True, True, periods, moment), at, exact)
+    elif element.pair:
+        loss, by, m = _pass(series, Element(True, False, True, periods, moment), at, exact)
+    else:
+        loss, by, m = _pass(series, Element(False, False, True, periods, moment), at, exact)
+    d_b, bend = at[0] * d_c, by[0] * d_c * exact
+    bd = m[3] + d_b * m[0]
+    return (
+        loss,
+        (by[0] * d_c, by[A], by[B] + by[0] * d_b, by[G]),
+        (
+            m[0] * d_c * d_c,
+            m[1] * d_c,
+            m[2],
+            (bd + bend) * d_c,
+            m[4] + d_b * m[1],
+            m[5] + d_b * (m[3] + bd + 2.0 * bend),
+            m[6] * d_c,
+            m[7],
+            m[8] + d_b * m[6],
+            m[9],
+        ),
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import repeat
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from ...common.errors import InputError, quoted, require_choice, require_flag, r
 from ...kernels.arrays import Cube, Indices, Matrix
 from ...kernels.first_step import elements
 from ...kernels.first_step.likelihood import A, B, C, G
+from ...kernels.first_step.workspace import banded_pairs
 from ..estimate import ASSET_PAIR, Estimate, Part, Stage, Variable
 from ..families.shrinkage import Shrunk, best_intensity, shrunk_correlation
 from ..fits.fit import Fit
@@ -23,6 +24,7 @@ from ..recursion import DiagonalVech, Recursion
 from ..sample import Sample, enough_rows
 
 _SECONDS_PER_PASS = 5e-9  # for one element and period
+_PROJECTION_TOLERANCE = 1e-9  # finer than the first step knows its estimates
 _TRIAL = "trial-"
 _SHRUNK = {
     "shrinkage": Variable((), "weight of the target in each correlation matrix"),
@@ -228,18 +230,19 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
     def _project(self, sample: Sample, done: Mapping[str, Any], part: Part) -> Estimate:
         n = sample.width
         fits = np.empty((elements.COLUMNS, n, n))
-        i, j = np.triu_indices(n, k=1)
+        i, j = _pairs(n, Part()).T
         fits[:, i, j] = fits[:, j, i] = done["bivariate"].T
         fits[:, range(n), range(n)] = done["univariate"].T
         if not sample.complete:
             _borrow(fits, sample)
 
         first_step = (fits[C] / (1.0 - fits[B]), *fits[A : len(self._matrices)])
+        nearest = partial(project, method=self.projection, tolerance=_PROJECTION_TOLERANCE)
         if part.threads > 1:
             with ThreadPoolExecutor(len(first_step)) as pool:
-                moves = list(pool.map(project, first_step, repeat(self.projection)))
+                moves = list(pool.map(nearest, first_step))
         else:
-            moves = [project(matrix, self.projection) for matrix in first_step]
+            moves = list(map(nearest, first_step))
         values = {name: move.matrix for name, move in zip(self._matrices, moves, strict=True)}
         c = values["C"] * (1.0 - values["B"])
         np.fill_diagonal(c, np.diagonal(fits[C]))
@@ -265,11 +268,9 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
 
 
 def _pairs(width: int, part: Part) -> Indices:
-    """Return a part's share of the pairs i < j, which are in order of rows."""
-    starts = np.cumsum([0, *range(width - 1, 0, -1)])
-    numbers = np.arange(*part.share(starts[-1]).indices(starts[-1]))
-    i = np.searchsorted(starts, numbers, side="right") - 1
-    return np.column_stack([i, numbers - starts[i] + i + 1]).astype(np.int64)
+    """Return a part's share of the pairs i < j."""
+    share = part.share(width * (width - 1) // 2)
+    return banded_pairs(width, share.start, share.stop)
 
 
 def _borrow(fits: Cube, sample: Sample) -> None:

@@ -1,8 +1,9 @@
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import numpy as np
 import pytest
 from flexm.kernels.first_step import elements
+from flexm.kernels.first_step.workspace import BAND, banded_pairs
 from numpy.testing import assert_array_equal
 
 from tests import data, plain
@@ -65,3 +66,47 @@ def test_a_pair_does_not_depend_on_its_neighbours_or_its_order():
     pairs = np.array(list(combinations(range(6), 2)))
     alone = [elements.fit_pairs(x, margins, np.array([(j, i)]), True)[0] for i, j in pairs]
     assert_array_equal(elements.fit_pairs(x, margins, pairs, True), alone)
+
+
+@pytest.mark.parametrize("width", [1, 2, BAND, BAND + 1, 2 * BAND + 5])
+def test_any_shares_of_the_bands_hold_each_pair_once(width):
+    count = width * (width - 1) // 2
+    cuts = [0, count // 7, count // 2, count // 2, count]
+    pairs = np.concatenate([banded_pairs(width, *share) for share in pairwise(cuts)])
+    assert sorted(map(tuple, pairs.tolist())) == list(combinations(range(width), 2))
+
+
+def test_the_slots_serve_more_assets_than_a_band_in_any_order():
+    x = unit_series(data.weekly_stocks().iloc[:200])
+    x[3, :40] = x[15, 20:90] = x[19, -9:] = np.nan
+    margins, pairs = elements.fit_variances(x, True), banded_pairs(20, 0, 190)
+    order = np.random.default_rng(0).permutation(190)
+    shuffled = elements.fit_pairs(x, margins, pairs[order], True)
+    assert_array_equal(shuffled, elements.fit_pairs(x, margins, pairs, True)[order])
+
+
+def test_clear_dynamics_take_one_start_and_about_one_pass_in_double_precision():
+    x = unit_series(data.weekly_stocks())
+    fits = elements.fit_pairs(x, elements.fit_variances(x, True), banded_pairs(20, 0, 190), True)
+    assert np.median(fits[:, elements.PASSES]) <= 5
+    assert fits[:, elements.DOUBLES].min() == 1
+    assert fits[:, elements.DOUBLES].mean() < 1.4
+
+
+@pytest.mark.parametrize("noise", [1e-2, 1e-3, 1e-4])
+def test_near_copies_reach_their_optimum_though_single_precision_cannot(noise):
+    returns = data.weekly_stocks().iloc[:600, :2].copy()
+    returns.iloc[:, 1] = returns.iloc[:, 0] + noise * returns.iloc[:, 1]
+    x = unit_series(returns)
+    margins = elements.fit_variances(x, True)
+    (fit,) = elements.fit_pairs(x, margins, np.array([(0, 1)]), True)
+    h, upper = elements.variance_paths(x, margins, True), np.sqrt(margins[:, :3].prod(axis=0))
+
+    def pair(p):
+        return plain.pair_loglikelihood(p, *x, *h, True)
+
+    assert fit[elements.CONVERGED]
+    assert pair(fit[:3]) == pytest.approx(fit[elements.LOGLIKELIHOOD], abs=1e-3)
+    starts = [upper * (1 - share * noise**2, 1 - noise**2, 1) for share in (0.1, 1, 10)]
+    bounds = np.c_[0.9 * upper, upper * (1 - 1e-12)]
+    assert pair(fit[:3]) > plain.best_of_starts(pair, starts, bounds) - 1e-3

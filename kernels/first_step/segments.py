@@ -1,0 +1,117 @@
+"""A series cut into segments of time, which run side by side in vector lanes.
+
+The recursion s[t+1] = p[t] + b s[t] is linear, so a segment need not wait for the one before it.
+A first, cheap loop runs every segment from zero. `carry` then works out where each one truly
+starts, and a second loop does the real work. One series thus fills all the lanes.
+
+An asset is laid out with `FIELDS` rows for each step, and one column for each segment. The array's
+precision decides how many segments there are.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..arrays import Vector
+from ..jit import inlined, leaf
+from ..simd.lanes import REGISTER_BYTES, Lanes, choose, load_wide, minimum, splat_like, store, total
+from .newton import Point
+
+#: A step's rows: the return, its variance, and its square over that variance.
+X, H, Z, FIELDS = range(4)
+#: The variance of the periods that fill up the last segment. It leaves them no influence on a
+#: pair's derivatives beyond rounding, and a known term in its loss.
+PADDING = 2.0**25
+
+#: The value of a recursion, its derivative in b, and half of its second derivative.
+State: TypeAlias = tuple[Lanes, Lanes, Lanes]
+
+
+def room(count: int, periods: int, least_rows: int, dtype: type) -> np.ndarray:
+    """Return room to lay out `count` assets, with every row inside one cache line."""
+    lanes = REGISTER_BYTES // np.dtype(dtype).itemsize
+    rows = max(FIELDS * (periods // lanes + 2), least_rows)
+    memory = np.empty((count * rows + 1) * REGISTER_BYTES, np.uint8)
+    aligned = memory[-memory.ctypes.data % REGISTER_BYTES :][: len(memory) - REGISTER_BYTES]
+    return aligned.view(dtype).reshape(count, rows, lanes)
+
+
+@inlined
+def step_count(periods: int, asset: Any) -> int:
+    """Return the length of a segment."""
+    return max(int((periods - 1) // asset.shape[1]) + 1, 2)
+
+
+@inlined
+def moved(state: State, news: Lanes, b: float) -> State:
+    """Return the state one period later."""
+    s, slope, bend = state
+    return news + b * s, s + b * slope, slope + b * bend
+
+
+@inlined
+def carry(
+    ends: State, first: tuple[float, float, float], b: float, steps: int, scratch: Any
+) -> State:
+    """Return each segment's first state, given the series' and the ends of the runs from zero."""
+    store(scratch, 0, ends[0])
+    store(scratch, 1, ends[1])
+    store(scratch, 2, ends[2])
+    power = b ** (steps - 2)
+    power = power if power > 1e-30 else 0.0  # denormal numbers are slow
+    left, by_b, by_bb = power * b * b, steps * power * b, 0.5 * steps * (steps - 1) * power
+    s, slope, bend = first
+    for lane in range(scratch.shape[1]):
+        end = scratch[0, lane], scratch[1, lane], scratch[2, lane]
+        scratch[0, lane], scratch[1, lane], scratch[2, lane] = s, slope, bend
+        bend = (end[2] + by_bb * s + by_b * slope) + left * bend
+        slope = (end[1] + by_b * s) + left * slope
+        s = end[0] + left * s
+    return load_wide(scratch, 0), load_wide(scratch, 1), load_wide(scratch, 2)
+
+
+@leaf
+def lay_out(values: Vector, periods: int, asset: Any) -> None:
+    """Put the first values in the X rows, and one in the H rows. The padding gets zeros."""
+    steps = step_count(periods, asset)
+    for t in range(steps):
+        store(asset, FIELDS * t + H, splat_like(1.0, load_wide(asset, 0)))
+    for lane in range(asset.shape[1]):
+        own = values[min(lane * steps, periods) : min((lane + 1) * steps, periods)]
+        for t in range(len(own)):
+            asset[FIELDS * t + X, lane] = own[t]
+        for t in range(len(own), steps):
+            asset[FIELDS * t + X, lane] = asset[FIELDS * t + H, lane] = 0.0
+
+
+@inlined
+def _news(x: Lanes, weights: Point) -> Lanes:
+    c, a, _, g = weights
+    return c + choose(x, a * x, (a + g) * x) * x
+
+
+@leaf
+def add_variances(asset: Any, periods: int, weights: Point, first: float, scratch: Any) -> None:
+    """Fill the H and Z rows of an asset that has been laid out, given its (c, a, b, g)."""
+    b, steps = weights[2], step_count(periods, asset)
+    h = zero = splat_like(0.0, load_wide(asset, 0))
+    for t in range(steps):
+        h = _news(load_wide(asset, FIELDS * t + X), weights) + b * h
+    h = carry((h, zero, zero), (first, 0.0, 0.0), b, steps, scratch)[0]
+    for t in range(steps):
+        x, real = load_wide(asset, FIELDS * t + X), load_wide(asset, FIELDS * t + H)
+        store(asset, FIELDS * t + H, choose(real, h, splat_like(PADDING, h)))
+        store(asset, FIELDS * t + Z, x * x / h)
+        h = _news(x, weights) + b * h
+
+
+@leaf
+def mean_product(left: Any, right: Any, periods: int, falls: bool) -> float:
+    """Return the mean of x y, or that of the product of their negative parts."""
+    zero = even = odd = splat_like(0.0, load_wide(left, 0))
+    for t in range(step_count(periods, left)):
+        x, y = load_wide(left, FIELDS * t + X), load_wide(right, FIELDS * t + X)
+        if falls:
+            x, y = minimum(x, zero), minimum(y, zero)
+        even, odd = odd + x * y, even
+    return total(even + odd) / max(periods, 1)
