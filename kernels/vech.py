@@ -8,8 +8,11 @@ import math
 import numpy as np
 
 from .arrays import Matrix, Vector
-from .jit import helper, kernel
+from .jit import helper, kernel, leaf
 from .linalg import eigh, inner
+from .tridiagonal import Reduction, new_reduction, root_times
+
+_PERIODS_IN_CACHE = 64
 
 
 @helper
@@ -31,13 +34,40 @@ def add_falls(g: Matrix, x: Vector, h: Matrix) -> None:
                 h[i, j] += g[i, j] * (x_i * min(x[j], 0.0))
 
 
+@leaf
+def _four_steps(c: Vector, a: Vector, b: Vector, x: Matrix, i: int, h: Vector) -> None:
+    """Do what four calls of `step` do to the first entries of row i, with the same rounding."""
+    x_0, x_1, x_2, x_3 = x[0, i], x[1, i], x[2, i], x[3, i]
+    for j in range(len(h)):
+        entry = c[j] + a[j] * (x_0 * x[0, j]) + b[j] * h[j]
+        entry = c[j] + a[j] * (x_1 * x[1, j]) + b[j] * entry
+        entry = c[j] + a[j] * (x_2 * x[2, j]) + b[j] * entry
+        h[j] = c[j] + a[j] * (x_3 * x[3, j]) + b[j] * entry
+
+
+@leaf
+def _run_lower(c: Matrix, a: Matrix, b: Matrix, residuals: Matrix, h: Matrix) -> None:
+    """Move a symmetric H on by a multiple of four periods, row by row of its lower part."""
+    n = len(h)
+    for first in range(0, len(residuals), _PERIODS_IN_CACHE):
+        for i in range(n):
+            row = h[i, : min(i // 16 * 16 + 16, n)]
+            for t in range(first, min(first + _PERIODS_IN_CACHE, len(residuals)), 4):
+                _four_steps(c[i], a[i], b[i], residuals[t : t + 4], i, row)
+    for i in range(n):
+        for j in range(i // 16 * 16 + 16, n):
+            h[i, j] = h[j, i]
+
+
 @kernel
 def advance(
     c: Matrix, a: Matrix, b: Matrix, g: Matrix, h_first: Matrix, residuals: Matrix
 ) -> Matrix:
     """Return H for the period after `residuals`, given H for their first period."""
-    h = h_first.copy()
-    for t in range(len(residuals)):
+    h, done = h_first.copy(), 0 if len(g) else len(residuals) // 4 * 4
+    if done:
+        _run_lower(c, a, b, residuals[:done], h)
+    for t in range(done, len(residuals)):
         step(c, a, b, residuals[t], h)
         add_falls(g, residuals[t], h)
     return h
@@ -52,19 +82,28 @@ def expected_falls(h: Matrix) -> Matrix:
     )
 
 
+@helper
+def _colour(h: Matrix, shock: Vector, work: Reduction, x: Vector) -> bool:
+    """Write H^(1/2) shock to x, and return whether H was indefinite."""
+    if root_times(h, shock, work, x):
+        return False
+    values, vectors = eigh(h)
+    x[:] = 0.0
+    for k in range(len(shock)):
+        size = math.sqrt(max(values[k], 0.0)) * inner(vectors[k], shock)
+        for i in range(len(shock)):
+            x[i] += size * vectors[k, i]
+    return bool(values[0] < -1e-10 * values[-1])
+
+
 @kernel
 def colour(h: Matrix, shock: Vector) -> tuple[Vector, bool]:
     """Return H^(1/2) shock, with the symmetric root, and whether H was indefinite.
 
     Negative eigenvalues count as zero.
     """
-    values, vectors = eigh(h)
-    x = np.zeros(len(shock))
-    for k in range(len(shock)):
-        size = math.sqrt(max(values[k], 0.0)) * inner(vectors[k], shock)
-        for i in range(len(shock)):
-            x[i] += size * vectors[k, i]
-    return x, values[0] < -1e-10 * values[-1]
+    x = np.empty(len(shock))
+    return x, _colour(h, shock, new_reduction(len(shock)), x)
 
 
 @kernel
@@ -73,11 +112,10 @@ def simulate(
 ) -> tuple[Matrix, int]:
     """Return the residuals that unit-variance `shocks` cause, and the number of indefinite H."""
     h, residuals, indefinite = h_first.copy(), np.empty(shocks.shape), 0
+    work = new_reduction(len(h))
     for t in range(len(shocks)):
-        x, negative = colour(h, shocks[t])
-        indefinite += negative
-        for i in range(len(x)):
-            residuals[t, i] = x[i]
+        x = residuals[t]
+        indefinite += _colour(h, shocks[t], work, x)
         step(c, a, b, x, h)
         add_falls(g, x, h)
     return residuals, indefinite

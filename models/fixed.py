@@ -69,6 +69,8 @@ class Fixable(Model[FitType]):
             axes = [[str(label) for label in named.get(dim, sample.universe)] for dim in dims]
             with located(f'fixed["{name}"]'):
                 values[name] = narrow(_laid_out(value, axes), dims, sample.fitted)
+            if name in self.symmetric and np.allclose(values[name], values[name].T, atol=0):
+                values[name] = 0.5 * (values[name] + values[name].T)  # a filter reads one half
         return values
 
     def supplies_all(self, given: Mapping[str, np.ndarray]) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...common.universe import among, stretches
 from ...kernels.arrays import Cube, Matrix, Vector
-from ...kernels.gaussian import ABSURD
+from ...kernels.simd.lanes import WIDTH
+from ...kernels.tridiagonal import add_mixed_losses
 from ..mle.packing import to_correlation
 from ..paths.batch import Batch, Step
 from ..recursion import DiagonalVech, Labels, Recursion
@@ -52,29 +53,21 @@ def shrunk_correlation(u: Matrix, products: Matrix | None = None) -> Matrix:
 def best_intensity(inner: DiagonalVech, target: Matrix, residuals: Matrix) -> float:
     """Return the intensity with the lowest QLIKE over `residuals`, which follow `inner`'s state.
 
-    In the basis that makes the target the identity and a correlation diagonal, every intensity's
-    loss is a sum over the eigenvalues. A period's loss covers the assets that have a return.
+    In the basis that makes the target the identity and a correlation tridiagonal, one period gives
+    every intensity's loss cheaply. A period's loss covers the assets that have a return.
     """
     rows, width = residuals.shape
     step = math.ceil(rows / max(_BUDGET / (width + 30) ** 3, _LEAST_PERIODS))
-    losses, seen = np.zeros(len(_INTENSITIES)), 0
+    weights = np.resize(_INTENSITIES, (math.ceil(len(_INTENSITIES) / WIDTH), WIDTH))
+    losses, seen = np.zeros(weights.shape), 0
     for turns, assets in stretches(~np.isnan(residuals[::step])):
         whitener = np.linalg.inv(np.linalg.cholesky(among(target, assets, (0, 1))))
-        block = np.ix_(assets, assets) if len(assets) < width else np.s_[:, :]
-        periods = []
-        for t in range(0, rows, step)[turns]:
+        whole, periods = len(assets) == width, range(0, rows, step)[turns]
+        for t, x in zip(periods, residuals[periods].take(assets, axis=1), strict=True):
             inner, seen = inner.advance(residuals[seen:t]), t
-            h = inner.h[block]
-            spectrum, vectors = np.linalg.eigh(whitener @ to_correlation(h) @ whitener.T)
-            shocks = residuals[t, assets] / np.sqrt(h.diagonal())
-            periods.append((spectrum, shocks, shocks @ whitener.T @ vectors))
-        values, u, z = np.swapaxes(periods, 0, 1)
-        sound = np.abs(u).max(axis=1) <= ABSURD
-        values, squares = values[sound].clip(1e-12).ravel(), np.square(z[sound]).ravel()
-        for k, intensity in enumerate(_INTENSITIES):
-            mixed = values + intensity * (1.0 - values)
-            losses[k] += (np.log(mixed) + squares / mixed).sum()
-    return float(_INTENSITIES[losses.argmin()])
+            h = inner.h if whole else among(inner.h, assets, (0, 1))
+            add_mixed_losses(h, x, whitener, weights, losses)
+    return float(weights.flat[losses.argmin()])
 
 
 @dataclass(frozen=True)
