@@ -10,12 +10,12 @@ import numpy as np
 
 from ..arrays import Indices, Matrix, Vector
 from ..jit import kernel, leaf
+from .layout import mean_product
 from .likelihood import A, B, C, Element, G
 from .newton import Point
 from .problem import MAX_PERSISTENCE as MAX_PERSISTENCE
 from .problem import Problem, natural
 from .search import Optimum
-from .segments import mean_product
 from .starts import best_optimum, start_table
 from .workspace import (
     Workspace,

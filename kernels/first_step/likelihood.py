@@ -33,8 +33,9 @@ from ..simd.lanes import (
     store,
     total,
 )
+from ..simd.segments import State, carry, moved
+from .layout import FIELDS, PADDING, H, X, Z, step_count
 from .newton import Point, Triangle
-from .segments import FIELDS, PADDING, H, State, X, Z, carry, moved, step_count
 
 #: The places in a Point.
 C, A, B, G = range(4)
@@ -67,7 +68,7 @@ class Element(NamedTuple):
 
 
 class Series(NamedTuple):
-    """The element's two assets as `segments` lays them out, and room to work, in one precision."""
+    """The element's two assets as `layout` has them, and room to work, in one precision."""
 
     left: Any
     right: Any

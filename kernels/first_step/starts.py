@@ -12,11 +12,11 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 from ..jit import leaf, merged
+from .layout import mean_product
 from .likelihood import A, B, C, G
 from .newton import Point, along, box_step, dot, times
 from .problem import Problem, natural, searched
 from .search import Optimum, descend, no_optimum
-from .segments import mean_product
 from .workspace import first_variance, next_variance
 
 # A variance's start is (a, b, g), and a pair's is those as shares of their upper bounds. The later

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import Indices, Matrix, Vector
 from ..jit import helper, inlined, kernel, leaf
+from .layout import add_variances, lay_out, mean_product, room
 from .likelihood import SCRATCH_ROWS, A, B, C, G, Series
 from .newton import Point
-from .segments import add_variances, lay_out, mean_product, room
 
 BAND = 12
 # After the band's come the slots of the later asset, of a pair's overlap, and of the scratch rows.

@@ -20,7 +20,11 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 WIDTH = 4
 #: Narrower processors split these between two registers.
-REGISTER_BYTES = 64 if "+avx512f" in (config.CPU_FEATURES or binding.get_host_cpu_features().flatten()) else 32
+REGISTER_BYTES = (
+    64 if "+avx512f" in (config.CPU_FEATURES or binding.get_host_cpu_features().flatten()) else 32
+)
+#: The number of doubles in one.
+WIDE = REGISTER_BYTES // 8
 
 Lanes: TypeAlias = Any  # exists only inside compiled code
 

@@ -1,20 +1,17 @@
-"""A series cut into segments of time, which run side by side in vector lanes.
-
-The recursion s[t+1] = p[t] + b s[t] is linear, so a segment need not wait for the one before it.
-A first, cheap loop runs every segment from zero. `carry` then works out where each one truly
-starts, and a second loop does the real work. One series thus fills all the lanes.
+"""An asset's returns and variances, cut into segments of time for the vector lanes.
 
 An asset is laid out with `FIELDS` rows for each step, and one column for each segment. The array's
 precision decides how many segments there are.
 """
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Vector
 from ..jit import inlined, leaf
 from ..simd.lanes import REGISTER_BYTES, Lanes, choose, load_wide, minimum, splat_like, store, total
+from ..simd.segments import carry
 from .newton import Point
 
 #: A step's rows: the return, its variance, and its square over that variance.
@@ -22,9 +19,6 @@ X, H, Z, FIELDS = range(4)
 #: The variance of the periods that fill up the last segment. It leaves them no influence on a
 #: pair's derivatives beyond rounding, and a known term in its loss.
 PADDING = 2.0**25
-
-#: The value of a recursion, its derivative in b, and half of its second derivative.
-State: TypeAlias = tuple[Lanes, Lanes, Lanes]
 
 
 def room(count: int, periods: int, least_rows: int, dtype: type) -> np.ndarray:
@@ -40,34 +34,6 @@ def room(count: int, periods: int, least_rows: int, dtype: type) -> np.ndarray:
 def step_count(periods: int, asset: Any) -> int:
     """Return the length of a segment."""
     return max(int((periods - 1) // asset.shape[1]) + 1, 2)
-
-
-@inlined
-def moved(state: State, news: Lanes, b: float) -> State:
-    """Return the state one period later."""
-    s, slope, bend = state
-    return news + b * s, s + b * slope, slope + b * bend
-
-
-@inlined
-def carry(
-    ends: State, first: tuple[float, float, float], b: float, steps: int, scratch: Any
-) -> State:
-    """Return each segment's first state, given the series' and the ends of the runs from zero."""
-    store(scratch, 0, ends[0])
-    store(scratch, 1, ends[1])
-    store(scratch, 2, ends[2])
-    power = b ** (steps - 2)
-    power = power if power > 1e-30 else 0.0  # denormal numbers are slow
-    left, by_b, by_bb = power * b * b, steps * power * b, 0.5 * steps * (steps - 1) * power
-    s, slope, bend = first
-    for lane in range(scratch.shape[1]):
-        end = scratch[0, lane], scratch[1, lane], scratch[2, lane]
-        scratch[0, lane], scratch[1, lane], scratch[2, lane] = s, slope, bend
-        bend = (end[2] + by_bb * s + by_b * slope) + left * bend
-        slope = (end[1] + by_b * s) + left * slope
-        s = end[0] + left * s
-    return load_wide(scratch, 0), load_wide(scratch, 1), load_wide(scratch, 2)
 
 
 @leaf

@@ -1,0 +1,61 @@
+"""A series cut into segments of time, which run side by side in vector lanes.
+
+The recursion s[t+1] = p[t] + b s[t] is linear, so a segment need not wait for the one before it.
+A first, cheap loop runs every segment from zero. `carry` then works out where each one truly
+starts, and a second loop does the real work. One series thus fills all the lanes.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..arrays import Matrix
+from ..jit import inlined
+from .lanes import WIDE, Lanes, load_wide, store
+
+#: The value of a recursion, its derivative in b, and half of its second derivative.
+State: TypeAlias = tuple[Lanes, Lanes, Lanes]
+
+
+def in_segments(table: Matrix) -> Matrix:
+    """Return a table's rows cut into segments of doubles, the last filled up with zeros.
+
+    Each step has a row for each of the table's columns.
+    """
+    rows, width = table.shape
+    padded = np.zeros((max(-(-rows // WIDE), 2) * WIDE, width))
+    padded[:rows] = table
+    return np.ascontiguousarray(padded.reshape(WIDE, -1).T)
+
+
+def from_segments(lanes: Matrix, rows: int, width: int) -> Matrix:
+    """Undo `in_segments`."""
+    return lanes.T.reshape(-1, width)[:rows]
+
+
+@inlined
+def moved(state: State, news: Lanes, b: float) -> State:
+    """Return the state one period later."""
+    s, slope, bend = state
+    return news + b * s, s + b * slope, slope + b * bend
+
+
+@inlined
+def carry(
+    ends: State, first: tuple[float, float, float], b: float, steps: int, scratch: Any
+) -> State:
+    """Return each segment's first state, given the series' and the ends of the runs from zero."""
+    store(scratch, 0, ends[0])
+    store(scratch, 1, ends[1])
+    store(scratch, 2, ends[2])
+    power = b ** (steps - 2)
+    power = power if power > 1e-30 else 0.0  # denormal numbers are slow
+    left, by_b, by_bb = power * b * b, steps * power * b, 0.5 * steps * (steps - 1) * power
+    s, slope, bend = first
+    for lane in range(scratch.shape[1]):
+        end = scratch[0, lane], scratch[1, lane], scratch[2, lane]
+        scratch[0, lane], scratch[1, lane], scratch[2, lane] = s, slope, bend
+        bend = (end[2] + by_bb * s + by_b * slope) + left * bend
+        slope = (end[1] + by_b * s) + left * slope
+        s = end[0] + left * s
+    return load_wide(scratch, 0), load_wide(scratch, 1), load_wide(scratch, 2)
