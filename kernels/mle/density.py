@@ -8,43 +8,72 @@ import math
 import numpy as np
 
 from ..arrays import Matrix, Vector
-from ..jit import helper, kernel
-from ..simd.lanes import WIDTH, load, minimum, splat, store
+from ..jit import inlined, kernel, leaf
+from ..simd.lanes import WIDE, Lanes, choose, load_wide, minimum, splat_like, store
 
 
-@helper
-def _sweep(work: Matrix, column: Matrix, n: int, invert: bool) -> None:
-    """Apply the sweep operator to [[H, x], [x', 0]], one period in each lane.
+@inlined
+def _place(i: int, j: int) -> int:
+    return (max(i, j) * (max(i, j) + 1) >> 1) + min(i, j)
 
-    The corner becomes -x'H^-1 x. If `invert`, H becomes -H^-1 and x becomes H^-1 x. The last two
-    rows of `column` get det H and the smallest pivot.
+
+@inlined
+def _eliminate(work: Matrix, scratch: Matrix, first: int, n: int) -> None:
+    """Take the products of the factors and the columns in `scratch` from the rows from `first` on.
+
+    Two rows go at a time, and share their loads.
     """
-    product = smallest = splat(1.0)
-    for k in range(n):
-        own = k * (k + 1) // 2
-        pivot = load(work, own + k)
-        product, smallest = product * pivot, minimum(smallest, pivot)
+    for i in range(n, first - 1, -2):
+        k, m = load_wide(scratch, 4 * i + 2), load_wide(scratch, 4 * i + 3)
+        above = 4 * max(i - 1, 0)
+        k_above, m_above = load_wide(scratch, above + 2), load_wide(scratch, above + 3)
+        row = _place(i, 0)
+        for j in range(first, i):
+            x, y = load_wide(scratch, 4 * j), load_wide(scratch, 4 * j + 1)
+            store(work, row + j, load_wide(work, row + j) - k * x - m * y)
+            store(work, row - i + j, load_wide(work, row - i + j) - k_above * x - m_above * y)
+        x, y = load_wide(scratch, 4 * i), load_wide(scratch, 4 * i + 1)
+        store(work, row + i, load_wide(work, row + i) - k * x - m * y)
+
+
+@leaf
+def sweep(work: Matrix, scratch: Matrix, n: int, invert: bool) -> Lanes:
+    """Apply the sweep operator to [[H, x], [x', 0]], one period in each lane, and return det H.
+
+    The corner becomes -x'H^-1 x. If `invert`, H becomes -H^-1 and x becomes H^-1 x. The determinant
+    is zero where H is not positive definite. Pivots go two at a time, which halves the stores.
+    `scratch` has four rows for each of the matrix's: its entries in their columns, and its factors.
+    """
+    one = product = smallest = splat_like(1.0, load_wide(work, 0))
+    for k in range(0, n, 2):
+        m, first = min(k + 1, n - 1), 0 if invert else min(k + 2, n)
+        both = 1.0 * (m > k)  # an odd last pivot gets a partner that does nothing
+        pivot, link = load_wide(work, _place(k, k)), both * load_wide(work, _place(m, k))
         inverse = 1.0 / pivot
-        first = 0 if invert else k + 1
+        ratio = link * inverse
+        second = load_wide(work, _place(m, m)) - ratio * link if both else one
+        product, smallest = product * pivot * second, minimum(smallest, minimum(pivot, second))
+        second, row_k, row_m, row = 1.0 / second, _place(k, 0), _place(m, 0), _place(first, 0)
         for i in range(first, n + 1):
-            store(column, i, load(work, own + i if i < k else i * (i + 1) // 2 + k))
-        for i in range(first, n + 1):
-            factor, row = load(column, i) * inverse, i * (i + 1) // 2
-            for j in range(first, i + 1):
-                store(work, row + j, load(work, row + j) - factor * load(column, j))
+            at_k, at_m = (row_k + i, row_m + i) if i <= k else (row + k, row + m)
+            x, y, row = load_wide(work, at_k), both * load_wide(work, at_m), row + i + 1
+            by_m = (y - ratio * x) * second
+            store(scratch, 4 * i, x)
+            store(scratch, 4 * i + 1, y)
+            store(scratch, 4 * i + 2, x * inverse - ratio * by_m)
+            store(scratch, 4 * i + 3, by_m)
+        _eliminate(work, scratch, first, n)
         if invert:
+            row = 0
             for i in range(n + 1):
-                store(work, own + i if i < k else i * (i + 1) // 2 + k, load(column, i) * inverse)
-            store(work, own + k, 0.0 - inverse)
-    store(column, n + 1, product)
-    store(column, n + 2, smallest)
-
-
-@helper
-def _set_apart(work: Matrix, n: int, i: int, lane: int) -> None:
-    """Give an asset a unit variance, no covariance and a zero return, so that it adds no loss."""
-    for j in range(n + 1):
-        work[max(i, j) * (max(i, j) + 1) // 2 + min(i, j), lane] = 1.0 if j == i else 0.0
+                at_k, at_m = (row_k + i, row_m + i) if i <= k else (row + k, row + m)
+                store(work, at_m, load_wide(scratch, 4 * i + 3))
+                store(work, at_k, load_wide(scratch, 4 * i + 2))
+                row += i + 1
+            store(work, row_m + m, 0.0 - second)
+            store(work, row_m + k, ratio * second)
+            store(work, row_k + k, 0.0 - inverse - ratio * ratio * second)
+    return choose(smallest, product, 0.0 * one)
 
 
 @kernel
@@ -55,35 +84,29 @@ def density_terms(
 
     The gradient in H goes to `by_h`; if that has no rows, no gradient is computed. The loss is
     minus the log density, which is Gaussian if `nu` is infinite. The log determinant is infinite
-    where H is not positive definite. An asset whose x is NaN is left out of that period.
+    where H is not positive definite.
     """
     periods, n = x.shape
     size = n * (n + 1) // 2
     logs, forms = np.empty(periods), np.empty(periods)
     by_x, gradient = np.empty((len(by_h), n)), len(by_h) > 0
-    work, column = np.empty((size + n + 1, WIDTH)), np.empty((n + 3, WIDTH))
-    present = np.empty(WIDTH)
-    for first in range(0, periods, WIDTH):
-        for lane in range(WIDTH):
+    work, scratch = np.empty((size + n + 1, WIDE)), np.empty((4 * n + 4, WIDE))
+    for first in range(0, periods, WIDE):
+        for lane in range(WIDE):
             t = min(first + lane, periods - 1)
             source = packed[t]
             for k in range(size):
                 work[k, lane] = source[k]
-            present[lane] = n
             for i in range(n):
                 work[size + i, lane] = x[t, i]
-                if math.isnan(x[t, i]):
-                    _set_apart(work, n, i, lane)
-                    present[lane] -= 1.0
             work[size + n, lane] = 0.0
-        _sweep(work, column, n, gradient)
-        for lane in range(min(WIDTH, periods - first)):
+        store(scratch, 0, sweep(work, scratch, n, gradient))
+        for lane in range(min(WIDE, periods - first)):
             t = first + lane
-            usable = column[n + 2, lane] > 0.0 and column[n + 1, lane] > 0.0
-            logs[t] = math.log(column[n + 1, lane]) if usable else math.inf
+            logs[t] = math.log(scratch[0, lane]) if scratch[0, lane] > 0.0 else math.inf
             forms[t] = -work[size + n, lane]
             if gradient:
-                weight = 1.0 if math.isinf(nu) else (nu + present[lane]) / (nu - 2.0 + forms[t])
+                weight = 1.0 if math.isinf(nu) else (nu + n) / (nu - 2.0 + forms[t])
                 for i in range(n):
                     by_x[t, i] = pull = weight * work[size + i, lane]
                     # Slices start their loops at zero, which spares the test for a negative index.
@@ -91,5 +114,5 @@ def density_terms(
                     target, inverse, solved = by_h[t, row:], work[row:], work[size:]
                     for j in range(i + 1):
                         target[j] = -inverse[j, lane] - pull * solved[j, lane]
-                    target[i] *= 0.0 if math.isnan(x[t, i]) else 0.5
+                    target[i] *= 0.5
     return logs, forms, by_x

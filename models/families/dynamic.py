@@ -12,16 +12,20 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...common.universe import has_gaps
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
+from ...kernels.mle.dcc import Shocks, Weights, dcc_terms
+from ...kernels.simd.segments import from_segments, in_segments
 from ..gaps.imputer import Imputer
 from ..mle.packing import (
     diagonal_positions,
+    products,
     to_correlation,
     triangle,
     unpack,
     unpack_gradient,
 )
-from ..mle.pieces import Density, LinearPath, barrier, joint_density, losses_from
+from ..mle.pieces import LinearPath, barrier, losses_from
 from ..mle.residuals import Residuals
 from ..mle.space import Objective, Params
 from ..paths import batch as paths
@@ -37,9 +41,7 @@ class Dynamic(Correlation):
 
     def advance(self, u: Matrix) -> Self:
         if np.ndim(self.values["a"]):
-            i, j = triangle(len(self.q))
-            series = _products(u, self.imputer, i, j, "g" in self.values)
-            return replace(self, q=unpack(_path(self.values, series, i, j, self.q[i, j]).path[-1]))
+            return replace(self, q=self._with_loadings(u))
         a, b = float(self.values["a"]), float(self.values["b"])
         weights = b ** np.arange(len(u) - 1, -1, -1.0)
         q = (
@@ -51,6 +53,15 @@ class Dynamic(Correlation):
             falls = self.imputer.expect_falls(u, weights).products(weights)
             q += self.values["g"] * (falls - weights.sum() * self.values["N"])
         return replace(self, q=q)
+
+    def _with_loadings(self, u: Matrix) -> Matrix:
+        values, (i, j), terms = self.values, triangle(len(self.q)), {}
+        for name, expect in (("a", self.imputer.expect), ("g", self.imputer.expect_falls)):
+            if name in values:
+                v, _, unexplained = expect(u, None, i, j)
+                terms[name] = _entry_weights(values[name], i, j), products(v) + unexplained
+        intercept, b = _intercept(values)[i, j], _entry_weights(values["b"], i, j)
+        return unpack(LinearPath(intercept, terms, b, self.q[i, j]).path[-1])
 
     def forecast(self, horizon: int) -> Cube:
         """Let R revert as Q does, which is Engle and Sheppard's approximation."""
@@ -76,19 +87,6 @@ def natural(params: Params) -> Params:
     return {**params, "b": 1.0 - gap, **{k: gap * params[k] for k in "ag" if k in params}}
 
 
-def _products(
-    u: Matrix, imputer: Imputer, i: Indices, j: Indices, asymmetric: bool
-) -> dict[str, Matrix]:
-    """Return the entries (i, j) of u u' and n n' in each row, by the name of their weight."""
-    series = {"a": imputer.expect(u, None, i, j)}
-    if asymmetric:
-        series["g"] = imputer.expect_falls(u, None, i, j)
-    return {
-        name: v.take(i, axis=1) * v.take(j, axis=1) + unexplained
-        for name, (v, _, unexplained) in series.items()
-    }
-
-
 def _levels(params: Params) -> dict[str, Matrix]:
     """Return the mean of each weight's term."""
     return {"a": params["R"], "b": params["R"], **({"g": params["N"]} if "g" in params else {})}
@@ -99,16 +97,18 @@ def _intercept(params: Params) -> Matrix:
     return np.asarray(params["R"] - sum(terms))
 
 
-def _path(
-    params: Params, series: Params, i: Indices, j: Indices, first: Vector, out: Matrix | None = None
-) -> LinearPath:
-    def entries(weight: Any) -> Any:
-        return weight[i] * weight[j] if np.ndim(weight) else weight
+def _entry_weights(weight: Any, i: Indices, j: Indices) -> Vector:
+    return weight[i] * weight[j] if np.ndim(weight) else np.full(len(i), weight, float)
 
-    levels = {name: level[i, j] for name, level in _levels(params).items()}
-    intercept = levels["a"] - sum(entries(params[name]) * level for name, level in levels.items())
-    terms = {name: (entries(params[name]), values) for name, values in series.items()}
-    return LinearPath(intercept, terms, entries(params["b"]), first, out)
+
+def _shocks(u: Matrix, imputer: Imputer, order: Indices, i: Indices, j: Indices, g: bool) -> Shocks:
+    """Return u and its terms for the kernel, where i and j are places in the `order` of assets."""
+    expectations = [imputer.expect, imputer.expect_falls][: 1 + g]
+    entries = (order[i], order[j]) if has_gaps(u) else ()
+    terms, u = [expect(u, None, *entries) for expect in expectations], u[:, order]
+    filled = np.array([in_segments(term.values[:, order]) for term in terms])
+    unexplained = np.array([in_segments(term.entries) for term in terms])
+    return Shocks(in_segments(np.nan_to_num(u)), in_segments(u == u), filled, unexplained, i, j)
 
 
 def dynamic_objective(
@@ -118,89 +118,60 @@ def dynamic_objective(
 
     A period adds the likelihood of the assets that have a return, or of such neighbours.
     """
-    n = (x := residuals.start).shape[1]
+    rows, n = (x := residuals.start).shape
+    order = np.arange(n) if chain is None else chain
+    observed = 1 - np.isnan(x)[:, order]
     if chain is None:
-        (i, j), diagonal = triangle(n), diagonal_positions(n)
+        places, diagonal = triangle(n), diagonal_positions(n)
+        present = observed.sum(axis=1, keepdims=True)
     else:
-        i, j, diagonal = np.r_[chain, chain[1:]], np.r_[chain, chain[:-1]], np.arange(n)
-    observed = ~np.isnan(x).take(i[diagonal], axis=1)
-    present = None if observed.all() else observed.sum(axis=1)
-    # The number of densities in which each asset takes part.
-    uses = observed.astype(float)
-    if chain is not None:
-        links = np.pad(observed[:, 1:] & observed[:, :-1], ((0, 0), (1, 1))).astype(float)
-        uses = links[:, 1:] + links[:, :-1]
-    path, adjoint = np.empty((len(x) + 1, len(i))), np.empty((len(x), len(i)))
-    known: dict[bytes, tuple[Matrix, dict[str, Matrix]]] = {}
+        diagonal = np.arange(n)
+        places = np.r_[diagonal, diagonal[1:]], np.r_[diagonal, diagonal[:-1]]
+        present = 2 * observed[:, 1:] * observed[:, :-1]
+    i, j = order[places[0]], order[places[1]]
+    known: dict[bytes, Shocks] = {}
 
-    def inputs(params: Params) -> tuple[Matrix, dict[str, Matrix]]:
-        """Return u and its products, which change only when inference moves the margins."""
+    def shocks(params: Params) -> Shocks:
+        """They change only when inference moves the margins."""
         key = b"".join(params[name].tobytes() for name in margin_names)
         if key not in known:
-            u = standardised(params, residuals)
             known.clear()
-            known[key] = u.take(i[diagonal], axis=1), _products(u, imputer, i, j, "g" in params)
+            u = standardised(params, residuals)
+            known[key] = _shocks(u, imputer, order, *map(np.array, places), "g" in params)
         return known[key]
 
     def objective(searched: Params, gradient: bool) -> tuple[Vector, Params]:
         params = natural(searched)
-        (u, series), nu = inputs(params), float(params.get("nu", math.inf))
-        recursion = _path(params, series, i, j, params["R"][i, j], path)
-        q = recursion.path[:-1]
-        # u has the correlation of Q exactly if u sqrt(diag Q) has the covariance Q.
-        variance = q.take(diagonal, axis=1)
-        v = u * np.sqrt(variance)
-        if chain is None:
-            density = joint_density(q, v, nu, gradient, adjoint, present)
-        else:
-            density = _chain_density(q, v, nu, complete=present is None)
-        if present is None:
-            losses = density.losses - 0.5 * np.log(variance) @ uses[0]
-        else:
-            losses = density.losses - 0.5 * (np.log(variance) * uses).sum(axis=1)
-            v = np.where(observed, v, 0.0)
+        nu, levels = float(params.get("nu", math.inf)), _levels(params)
+        terms = [name for name in levels if name != "b"]
+        weights = Weights(
+            np.array([_entry_weights(params[name], i, j) for name in terms]),
+            np.array([levels[name][i, j] for name in terms]),
+            _entry_weights(params["b"], i, j),
+        )
+        found, by = dcc_terms(shocks(params), weights, diagonal, chain is not None, nu, gradient)
+        determinants, forms = (from_segments(each, *present.shape) for each in found)
+        with np.errstate(divide="ignore"):
+            logs = np.where(determinants > 0.0, np.log(determinants), math.inf)
+        losses, by_nu = losses_from(logs, forms, present, nu)
         # Scalar weights have a cap instead.
         wall, by_wall = barrier(_intercept(params), params) if np.ndim(params["a"]) else (0.0, None)
-        losses += wall / len(losses)
+        losses = losses.sum(axis=1) + wall / rows
         if not gradient:
             return losses, {}
-        density.by_h[:, diagonal] += 0.5 * (density.by_x * v - uses) / variance
-        by, slopes = recursion.pullback(density.by_h), {}
-        for name, level in _levels(params).items():
+        slopes = {}
+        for name, by_entry in zip([*terms, "b"], by, strict=True):
             if by_wall is None:
-                slopes[name] = by[name] - by["c"] @ level[i, j]
+                slopes[name] = by_entry.sum()
             else:
                 by_pair = np.zeros((n, n))
-                by_pair[i, j] = by[name] - by["c"] * level[i, j]
-                by_pair += by_pair.T - 2.0 * unpack_gradient(by_wall) * level
+                by_pair[i, j] = by_entry
+                by_pair += by_pair.T - 2.0 * unpack_gradient(by_wall) * levels[name]
                 slopes[name] = by_pair @ params[name]
         if "memory" in searched:
             gap, by_b = 1.0 - params["b"], slopes.pop("b")
             by_memory = gap * by_b - sum(params[name] * slope for name, slope in slopes.items())
             slopes = {"memory": by_memory, **{name: gap * slope for name, slope in slopes.items()}}
-        return losses, {"nu": density.by_nu, **slopes}
+        return losses, {"nu": by_nu, **slopes}
 
     return objective
-
-
-def _chain_density(q: Matrix, v: Matrix, nu: float, complete: bool) -> Density:
-    """Return the summed densities of neighbouring columns. q is variances, then covariances."""
-    n = v.shape[1]
-    left, right, both = q[:, : n - 1], q[:, 1:n], q[:, n:]
-    determinant = left * right - both * both
-    first = (right * v[:, :-1] - both * v[:, 1:]) / determinant
-    second = (left * v[:, 1:] - both * v[:, :-1]) / determinant
-    forms = first * v[:, :-1] + second * v[:, 1:]
-    logs, assets = np.log(determinant), np.array(2)
-    if not complete:  # a pair that lacks a return adds nothing
-        broken = np.isnan(forms)
-        first[broken] = second[broken] = forms[broken] = logs[broken] = 0.0
-        determinant[broken], assets = math.inf, np.where(broken, 0, 2)
-    losses, by_nu = losses_from(logs, forms, assets, nu)
-    weight = 1.0 if math.isinf(nu) else (nu + 2.0) / (nu - 2.0 + forms)
-    by_q, by_v = np.zeros(q.shape), np.zeros(v.shape)
-    by_q[:, n:] = -both / determinant - weight * first * second
-    for columns, other, solved in ((slice(0, n - 1), right, first), (slice(1, n), left, second)):
-        by_q[:, columns] += 0.5 * (other / determinant - weight * solved * solved)
-        by_v[:, columns] += weight * solved
-    return Density(losses.sum(axis=1), by_q, by_v, by_nu)

@@ -42,8 +42,7 @@ class LinearPath:
     """h[t+1] = c + the sum of weight * input[t] + b * h[t], from h[0] = `first`.
 
     `terms` has a weight and its input by name. b may be a tuple, with a vector for each lag of h.
-    `path` has one more row than the inputs. A search passes the same `out` for it each time, since
-    fresh memory costs more than the sums.
+    `path` has one more row than the inputs.
     """
 
     def __init__(
@@ -52,11 +51,10 @@ class LinearPath:
         terms: Mapping[str, tuple[Any, Matrix]],
         b: Any,
         first: Vector,
-        out: Matrix | None = None,
     ) -> None:
         self._terms, self._b = terms, b
         (weight, values), *others = terms.values()
-        self.path = np.empty((len(values) + 1, len(first))) if out is None else out
+        self.path = np.empty((len(values) + 1, len(first)))
         self.path[0] = first
         if not others and np.ndim(weight) < 2 and np.ndim(b) < 2:
             each = np.empty((3, len(first)))
@@ -121,22 +119,12 @@ def losses_from(logs: Any, forms: Any, n: Any, nu: float) -> tuple[Any, float]:
     return constant + 0.5 * (logs + (nu + n) * tails), 0.5 * float(slopes.sum())
 
 
-def joint_density(
-    packed: Matrix,
-    x: Matrix,
-    nu: float,
-    gradient: bool,
-    out: Matrix | None = None,
-    present: Any = None,
-) -> Density:
-    """Return the density of each row of x under its own packed covariance; by_h is `out`.
-
-    If x has NaN, `present` counts the other values in each row.
-    """
+def joint_density(packed: Matrix, x: Matrix, nu: float, gradient: bool) -> Density:
+    """Return the density of each row of x under its own packed covariance."""
     arrays = np.ascontiguousarray(packed), np.ascontiguousarray(x)
-    by_h = (np.empty(packed.shape) if out is None else out)[: len(x) * gradient]
+    by_h = np.empty((len(x) * gradient, packed.shape[1]))
     logs, forms, by_x = density_terms(*arrays, float(nu), by_h)
-    losses, by_nu = losses_from(logs, forms, x.shape[1] if present is None else present, float(nu))
+    losses, by_nu = losses_from(logs, forms, x.shape[1], float(nu))
     return Density(losses, by_h, by_x, by_nu)
 
 
