@@ -7,7 +7,7 @@ which writes the parameters and the forecasts.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ from ...models.estimate import MEAN_PARAMS, MEAN_VARIABLES, Estimate, Part, Stag
 from ...models.paths.simulator import Outlook
 from ...models.risk.positions import portfolio_volatility
 from ...models.sample import narrow, widen
-from ...storage.store import Store
+from ...storage.store import Store, horizon_variable
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts
 from .job import CONVERGED, FAILED, Job, ToDo, Weights
@@ -173,10 +173,29 @@ def _run_filter(
     if in_force := [source for source in estimates_in_force(refits, result_of) if source]:
         job.store.write(job.group, refits.stop - len(in_force), _parameters(job, rolling, in_force))
     doubted: dict[int, tuple[str, ...]] = {}
-    forecasts = rolling.forecasts(job.schedule.served(refits), job.horizons, result_of, doubted)
+    copied, forecasts = _earlier_forecasts(job, refits)
+    rest = job.schedule.served(refits[copied:])
+    forecasts = chain(forecasts, rolling.forecasts(rest, job.horizons, result_of, doubted))
     for rows in job.chunks(refits):
         job.write_forecasts(rows, *_take(forecasts, len(rows)))
     job.write_status(refits.start, (_noted(result_of(k), doubted.get(k, ())) for k in refits))
+
+
+def _earlier_forecasts(job: Job, refits: range) -> tuple[int, Iterator[Forecast]]:
+    """Return the number of a block's first refits whose forecasts the finished store has, and
+    those. The last known refit is not among them, since it may have seen or served other rows."""
+    store, known = job.earlier, range(refits.start, min(job.known_refits, refits.stop) - 1)
+    if not (store and known and job.keep_every == 1):
+        return 0, iter(())
+    if tuple(store.labels(job.group, "asset")) != job.assets:
+        return 0, iter(())
+
+    def read(rows: range) -> Iterator[Forecast]:
+        here = slice(rows.start, rows.stop)
+        stacks = [store.read(job.group, horizon_variable(k), here) for k in job.horizons]
+        return zip(store.read(job.group, "mean", here), np.stack(stacks, axis=1), strict=True)
+
+    return len(known), chain.from_iterable(map(read, job.chunks(known)))
 
 
 def _noted(result: Estimate | Failure, doubts: Sequence[str]) -> Estimate | Failure:
