@@ -48,12 +48,19 @@ def canonical_frequency(name: str) -> str:
 
 def spacing_of(index: pd.Index) -> Spacing:
     """Return the spacing of sorted dates, judged by their median step."""
-    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+    if not isinstance(index, pd.DatetimeIndex):
         return UNDATED
-    steps = (index[1:] - index[:-1]).to_numpy() / np.timedelta64(1, "D")
-    days = float(np.quantile(steps, 0.5, method="lower"))
+    return _spacing(index.values, index.tz_localize(None).values if index.tz else index.values)
+
+
+def _spacing(instants: np.ndarray, local: np.ndarray) -> Spacing:
+    """Take NumPy's dates, as instants and by the local clock. Every refit asks for this."""
+    if len(instants) < 2:
+        return UNDATED
+    steps = (instants[1:] - instants[:-1]) / np.timedelta64(1, "D")
+    days = float(np.sort(steps)[(len(steps) - 1) // 2])
     if 0.9 < days < 1.1:
-        every_day = np.mean(index.day_of_week >= 5) > 0.22
+        every_day = 1.0 - np.is_busday(local.astype("datetime64[D]")).mean() > 0.22
         return DAILY._replace(periods_per_year=365.0) if every_day else DAILY
     for spacing in (WEEKLY, MONTHLY, QUARTERLY, YEARLY):
         if abs(days / spacing.days - 1.0) < 0.15:
@@ -61,9 +68,11 @@ def spacing_of(index: pd.Index) -> Spacing:
     return Spacing("intraday" if days < 1 else "irregular", days, 365.25 / float(steps.mean()))
 
 
-def periods_in_a_year(labels: pd.Index) -> float | None:
+def periods_in_a_year(labels: pd.Index | np.ndarray) -> float | None:
     """Return the number of rows in a year, if the labels are dates of any type."""
-    dates = dates_of(labels)
+    if isinstance(labels, np.ndarray) and labels.dtype.kind == "M":
+        return _spacing(labels, labels).periods_per_year
+    dates = dates_of(labels if isinstance(labels, pd.Index) else pd.Index(labels))
     return None if dates is None else spacing_of(dates).periods_per_year
 
 

@@ -78,7 +78,7 @@ def _check_labels(frame: pd.DataFrame) -> None:
     if (dates := dates_of(frame.index)) is not None:
         if dates.hasnans:
             raise InputError("The returns have a row without a date. Drop it, or give it its date.")
-        for row in np.flatnonzero(np.diff(dates.astype("int64")) <= 0)[:1].tolist():
+        for row in np.flatnonzero(dates.values[1:] <= dates.values[:-1])[:1].tolist():
             earlier, later = label(frame.index[row]), label(frame.index[row + 1])
             raise InputError(
                 f"The row for {later} follows the row for {earlier}. Sort the returns from the "
@@ -118,6 +118,8 @@ def _as_floats(frame: pd.DataFrame) -> np.ndarray:
 def price_warning(returns: pd.DataFrame) -> str | None:
     """Return a warning if any column is positive throughout, as prices are and returns are not."""
     values = returns.to_numpy()
+    if (values[:_POSITIVE_RUN] <= 0).any(axis=0).all():  # as with nearly all returns
+        return None
     positive = returns.columns[
         ~(values <= 0).any(axis=0) & ((values > 0).sum(axis=0) >= _POSITIVE_RUN)
     ]

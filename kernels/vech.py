@@ -10,7 +10,8 @@ import numpy as np
 from .arrays import Matrix, Vector
 from .jit import helper, kernel, leaf
 from .linalg import eigh, inner
-from .tridiagonal import Reduction, new_reduction, root_times
+from .symmetric.reduction import Reduction, new_reduction
+from .symmetric.shifts import new_pivots, root_times
 
 _PERIODS_IN_CACHE = 64
 
@@ -83,9 +84,9 @@ def expected_falls(h: Matrix) -> Matrix:
 
 
 @helper
-def _colour(h: Matrix, shock: Vector, work: Reduction, x: Vector) -> bool:
+def _colour(h: Matrix, shock: Vector, work: Reduction, pivots: Matrix, x: Vector) -> bool:
     """Write H^(1/2) shock to x, and return whether H was indefinite."""
-    if root_times(h, shock, work, x):
+    if root_times(h, shock, work, pivots, x):
         return False
     values, vectors = eigh(h)
     x[:] = 0.0
@@ -103,7 +104,7 @@ def colour(h: Matrix, shock: Vector) -> tuple[Vector, bool]:
     Negative eigenvalues count as zero.
     """
     x = np.empty(len(shock))
-    return x, _colour(h, shock, new_reduction(len(shock)), x)
+    return x, _colour(h, shock, new_reduction(len(h)), new_pivots(len(h)), x)
 
 
 @kernel
@@ -112,10 +113,10 @@ def simulate(
 ) -> tuple[Matrix, int]:
     """Return the residuals that unit-variance `shocks` cause, and the number of indefinite H."""
     h, residuals, indefinite = h_first.copy(), np.empty(shocks.shape), 0
-    work = new_reduction(len(h))
+    work, pivots = new_reduction(len(h)), new_pivots(len(h))
     for t in range(len(shocks)):
         x = residuals[t]
-        indefinite += _colour(h, shocks[t], work, x)
+        indefinite += _colour(h, shocks[t], work, pivots, x)
         step(c, a, b, x, h)
         add_falls(g, x, h)
     return residuals, indefinite

@@ -273,7 +273,7 @@ class Model(ABC, Generic[FitType]):
         with threadpool_limits(1) if sample.width > _FEW_ASSETS else nullcontext():
             estimate = self.estimate(sample, threads)
         sample = self.centred(estimate, sample)
-        rows = frame[len(frame) - sample.rows :]
+        rows = frame if sample.rows == len(frame) else frame[-sample.rows :]
         keep_description(returns, rows)
         start = self.on_universe(
             estimate, sample, Presence.at_start(~np.isnan(values[-sample.rows, None]))

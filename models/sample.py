@@ -80,7 +80,7 @@ class Sample:
         #: The mean before the first row. Its lags are not among the rows.
         self.mean = mean
         means = mean.path(self.returns, self.labels)[0][:-1]
-        self._series = np.ascontiguousarray((self.returns - means).T)
+        self._series = np.subtract(self.returns.T, means.T, order="C")
         #: Each asset's number of returns.
         self.counts, self._known = np.full(self.width, self.rows), self._series
         self.complete = not has_gaps(self._series)
@@ -180,9 +180,8 @@ class Sample:
                 "Drop the column."
             )
         correlation = to_correlation(self._products)
-        copies = np.argwhere(np.triu(np.abs(correlation) > _COPY, k=1))
-        if len(copies):
-            i, j = copies[0]
+        if np.count_nonzero(copies := np.abs(correlation) > _COPY) > self.width:
+            i, j = np.argwhere(np.triu(copies, k=1))[0]
             raise InputError(
                 f'"{self.assets[j]}" duplicates "{self.assets[i]}": their correlation is '
                 f"{correlation[i, j]:.0f}. Drop one of the two columns."

@@ -106,7 +106,7 @@ def series_of(
     definite.
     """
     left = i % BAND
-    right = left if i == j else _LATER
+    right = j % BAND if i // BAND == j // BAND else _LATER
     if work.assets[left] != i:
         _load(work, left, x, margins, i, i, stationary)
     if work.assets[right] != j:

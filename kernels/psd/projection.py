@@ -16,7 +16,8 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 from ..jit import helper, kernel
-from ..linalg import diagonal, eigh, inner
+from ..linalg import diagonal, inner
+from ..symmetric.small import LARGE, quick_eigh
 
 _MAX_STEPS = 200
 _MAX_HALVINGS = 40
@@ -24,8 +25,8 @@ _MAX_HALVINGS = 40
 # It is at least this share of the largest eigenvalue.
 _FINEST = 1e-13
 _STALLED = 1e-9  # the limit when rounding allows no further step
-# From this size on, the steps are in single precision until they are within this limit.
-_LARGE, _ROUGH, _MAX_ROUGH_STEPS = 60, 3e-4, 12
+# A large matrix takes its steps in single precision until they are within this limit.
+_ROUGH, _MAX_ROUGH_STEPS = 3e-4, 12
 
 
 class _Point(NamedTuple):
@@ -61,7 +62,7 @@ def _dual(matrix: Any, trial: Vector) -> _Point:
     for i in range(n):
         shifted[i, i] += trial[i]
         trace += matrix[i, i]
-    spectrum, vectors = eigh(shifted)
+    spectrum, vectors = quick_eigh(shifted)
     shift, theta = 0.5 * _trace_shift(spectrum, trace), 0.0
     for i in range(n):
         y[i], values[i], gradient[i] = trial[i] + shift, spectrum[i] + shift, -matrix[i, i]
@@ -224,7 +225,7 @@ def _after_one_step(point: _Point) -> Vector:
 def project_newton(matrix: Matrix, tolerance: float = 0.0) -> tuple[Matrix, int, bool]:
     """Return the nearest matrix, the number of Newton steps, and whether they converged."""
     y, rough_steps = np.zeros(len(matrix)), 0
-    if len(matrix) >= _LARGE:
+    if len(matrix) >= LARGE:
         single = matrix.astype(np.float32)
         point, rough_steps, near = _minimise(single, y, _ROUGH, _MAX_ROUGH_STEPS, 5e-7)
         y = _after_one_step(point) if near else point.y

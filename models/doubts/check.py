@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...common.calendar import periods_in_a_year
 from ...common.errors import InputError
@@ -36,12 +35,12 @@ def doubts(model: ChangingUniverse, sample: Sample) -> tuple[str, ...]:
     live = np.flatnonzero(model.forecastable[sample.fitted])
     if not len(live):
         return ()
-    per_year = periods_in_a_year(pd.Index(sample.labels[-_RECENT_DATES:]))
-    horizon = int(np.clip(per_year or sample.rows, 3, _LONGEST))
+    per_year = periods_in_a_year(sample.labels[-_RECENT_DATES:])
+    horizon = int(min(max(per_year or sample.rows, 3), _LONGEST))
     with np.errstate(all="ignore"):
         steps = model.inner.forecast(3)
         frozen, found = frozen_prices(sample.returns, sample.assets, live)
-        sound = np.setdiff1d(live, frozen)
+        sound = np.setdiff1d(live, frozen) if len(frozen) else live
         found += volatility_doubts(model.inner, steps, sample, sound, horizon)
         found += correlation_doubts(among(steps[0], sound, (0, 1)), sample, sound)
     return tuple(found)

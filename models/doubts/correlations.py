@@ -36,9 +36,13 @@ def correlation_doubts(forecast: Matrix, sample: Sample, assets: Indices) -> lis
     cause = _too_few_rows(sample, len(assets), 1.1 if solved is None else 5.0)
     if solved is None:
         return [f"The forecast is singular: some portfolio seems to have no risk. {cause}"]
+    stated = solved @ ours @ solved
+    # Shrinking lifts the small eigenvalues towards one, which seldom leaves the answer open.
+    if solved @ (shown @ solved + solved) < 0.5 * _MOST**2 * stated:
+        return []
     if sample.complete and sample.rows < _PLENTY * len(assets):
         shown = shrunk_correlation(sample.unit_series.T, shown)
-    if (ratio := np.sqrt(solved @ shown @ solved / (solved @ ours @ solved))) > _MOST:
+    if (ratio := np.sqrt(solved @ shown @ solved / stated)) > _MOST:
         heaviest = np.argsort(-np.abs(solved), kind="stable")[:3]
         return [
             f"The forecast hides risk: its minimum-variance portfolio, led by "

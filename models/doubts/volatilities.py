@@ -25,7 +25,7 @@ def frozen_prices(
     returns: Matrix, assets: Sequence[Hashable], live: Indices
 ) -> tuple[Indices, list[str]]:
     """Return those of the `live` assets whose last returns are all zero, and a warning of them."""
-    suspects = live[~np.nan_to_num(returns[-_FROZEN_ROWS:, live]).any(axis=0)]
+    suspects = live[~(np.abs(returns[-_FROZEN_ROWS:]) > 0.0).any(axis=0)[live]]
     if not len(suspects):
         return suspects, []
     own = returns[:, suspects]
@@ -51,7 +51,17 @@ def volatility_doubts(
     variances = np.diagonal(steps, 0, 1, 2)[:, assets]
     radius = model.spectral_radius()
     now, ahead = variances[0], _mean_variance(variances, radius, horizon)
-    whole, recent = np.square(sample.scale[assets]), _recent_variance(sample, assets, _RECENT_ROWS)
+    whole = np.square(sample.scale[assets])
+    most, least = (
+        (2.0, 0.5) if model.distribution.fewest_degrees < _FEW_DEGREES else (_MOST, _LEAST)
+    )
+    # Where variances feed each other, the first steps can hide a mode that explodes later.
+    explosive = radius > _MOST_GROWTH ** (1.0 / horizon)
+    # Recent returns can only excuse a forecast, and most forecasts need no excuse.
+    usable = (least**2 * whole <= now) & (np.maximum(now, ahead) <= most**2 * whole)
+    if usable.all() and not explosive:
+        return []
+    recent = _recent_variance(sample, assets, _RECENT_ROWS)
     usual = np.fmax(whole, recent)
     # A crisis in the asset or its peers justifies a high forecast, but not one that stays.
     latest = np.nan_to_num(_recent_variance(sample, assets, _LATEST_ROWS) / whole)
@@ -70,11 +80,6 @@ def volatility_doubts(
         )
 
     found = []
-    most, least = (
-        (2.0, 0.5) if model.distribution.fewest_degrees < _FEW_DEGREES else (_MOST, _LEAST)
-    )
-    # Where variances feed each other, the first steps can hide a mode that explodes later.
-    explosive = radius > _MOST_GROWTH ** (1.0 / horizon)
     if (flags := highs > most).any() or explosive:
         flags[worst := int(highs.argmax())] = True
         later = ahead[worst] > 1.5 * now[worst]
@@ -95,10 +100,11 @@ def _mean_variance(first: Matrix, radius: float, horizon: int) -> Vector:
 
     That is exact for a GARCH(1,1), and spares a matrix for each step.
     """
-    rise, next_rise = np.diff(first, axis=0)
-    rate = np.nan_to_num(next_rise / rise).clip(0.0, radius)
-    later = np.arange(horizon - 1)
-    return np.asarray(first[0] + rise * ((later[::-1] + 1) @ rate ** later[:, None]) / horizon)
+    rise, next_rise = first[1:] - first[:-1]
+    rate = np.minimum(np.fmax(next_rise / rise, 0.0), radius)
+    powers = np.full((horizon - 2, len(rate)), rate).cumprod(axis=0)
+    rises = horizon - 1 + np.arange(horizon - 2.0, 0.0, -1.0) @ powers
+    return np.asarray(first[0] + rise * rises / horizon)
 
 
 def _recent_variance(sample: Sample, assets: Indices, rows: int) -> Vector:

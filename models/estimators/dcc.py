@@ -101,7 +101,7 @@ class DCC(VariancesFirst, TakesGaps[ParametricFit]):
         require_reverting(values, "a", "b", "g")
 
     def seconds(self, rows: int, assets: int) -> float:
-        correlation = 0.01 + 1e-7 * rows * assets * min(assets, _FULL_ASSETS)
+        correlation = 0.01 + 4e-8 * rows * assets * min(assets, _FULL_ASSETS)
         return correlation * (4 * assets if self.form == "diagonal" else 1) + self.margin_seconds(
             rows, assets
         )

@@ -23,7 +23,7 @@ from ..psd import METHODS, project
 from ..recursion import DiagonalVech, Recursion
 from ..sample import Sample, enough_rows
 
-_SECONDS_PER_PASS = 5e-9  # for one element and period
+_SECONDS_PER_PASS = 1.5e-9  # for one element and period
 _PROJECTION_TOLERANCE = 1e-9  # finer than the first step knows its estimates
 _TRIAL = "trial-"
 _SHRUNK = {
@@ -157,7 +157,7 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
         stages = []
         if self.shrinkage == "auto":
             stages += [stage.on_head().prefixed(_TRIAL) for stage in self._plain_stages()]
-            stages.append(Stage("intensity", self._intensity, lambda _, n: 0.01 + 2e-8 * n**3))
+            stages.append(Stage("intensity", self._intensity, lambda _, n: 0.01 + 1e-8 * n**3))
         stages += self._plain_stages()
         if self.shrinkage:
             stages.append(Stage("shrinkage", self._shrink, lambda _, n: 1e-9 * n**3))
@@ -166,12 +166,12 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
     def _plain_stages(self) -> Sequence[Stage]:
         return (
             Stage(
-                "univariate", self._univariate, lambda t, n: 45 * n * t * _SECONDS_PER_PASS, True
+                "univariate", self._univariate, lambda t, n: 30 * n * t * _SECONDS_PER_PASS, True
             ),
             Stage(
-                "bivariate", self._bivariate, lambda t, n: 6 * n * n * t * _SECONDS_PER_PASS, True
+                "bivariate", self._bivariate, lambda t, n: 3.5 * n * n * t * _SECONDS_PER_PASS, True
             ),
-            Stage("projection", self._project, lambda _, n: 1e-3 + 2e-8 * n**3),
+            Stage("projection", self._project, lambda _, n: 1e-3 + 7e-9 * n**3),
         )
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Recursion:
@@ -287,7 +287,8 @@ def _convergence_notes(
     values: Mapping[str, Any], sample: Sample, projected: Sequence[str]
 ) -> tuple[str, ...]:
     names, notes = sample.assets, []
-    if len(failed := np.argwhere(np.triu(~values["element_converged"]))):
+    if not values["element_converged"].all():
+        failed = np.argwhere(np.triu(~values["element_converged"]))
         labels = (names[i] if i == j else f"{names[i]} with {names[j]}" for i, j in failed)
         notes.append(
             f"The fit of {quoted(labels)} did not converge, and keeps the best values found. "

@@ -225,7 +225,7 @@ class Parametric(Fixable[ParametricFit]):
 
     def stages(self) -> Sequence[Stage]:
         return (
-            Stage("univariate", self.univariate, lambda t, n: 2.5e-7 * t * n, True),
+            Stage("univariate", self.univariate, lambda t, n: 5e-8 * t * n, True),
             Stage(self.last_stage, self._finish, self.seconds),
         )
 

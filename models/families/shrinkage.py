@@ -9,7 +9,7 @@ import numpy as np
 from ...common.universe import among, stretches
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.simd.lanes import WIDTH
-from ...kernels.tridiagonal import add_mixed_losses
+from ...kernels.symmetric.shifts import add_mixed_losses
 from ..mle.packing import to_correlation
 from ..paths.batch import Batch, Step
 from ..recursion import DiagonalVech, Labels, Recursion

@@ -350,7 +350,8 @@ class Fit(Future, Responses, Shown):
         names = self.assets.to_numpy()
         assets = pd.Index(names, dtype=names.dtype)  # xarray would inspect each name of an array
         coords = {dim: labels.rename(dim), **{axis: assets.rename(axis) for axis in ASSET_PAIR}}
-        return xr.DataArray(matrices, coords, (dim, *ASSET_PAIR), name="covariance")
+        # A DataArray's own constructor would copy each coordinate three times.
+        return xr.Dataset({"covariance": (tuple(coords), matrices)}, coords)["covariance"]
 
     def _report_indefinite(self, matrices: Cube, where: Callable[[int], str]) -> None:
         if self.model.always_semidefinite:

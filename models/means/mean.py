@@ -117,8 +117,9 @@ class Mean:
         if not self.lags:
             # With an asset in each row, its sum does not depend on the others or their order.
             series = np.ascontiguousarray(later.T)
-            average = np.nanmean if np.isnan(series).any() else np.mean
-            coefficients = np.where(used, average(series, axis=1), 0.0)
+            if np.isnan(average := series.sum(axis=1) / len(later)).any():
+                average = np.nanmean(series, axis=1)
+            coefficients = np.where(used, average, 0.0)
         else:
             if len(later) < (needed := 2 * used.sum(axis=0).max() + 2):
                 raise InputError(

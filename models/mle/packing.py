@@ -50,9 +50,9 @@ def products(x: Matrix) -> Matrix:
 
 
 def to_correlation(covariance: Matrix) -> Matrix:
-    root = np.sqrt(np.diagonal(covariance))
-    correlation = covariance / np.outer(root, root)
-    np.fill_diagonal(correlation, 1.0)
+    root = np.sqrt(covariance.diagonal())
+    correlation = covariance / (root[:, None] * root)
+    correlation.flat[:: len(root) + 1] = 1.0
     return np.asarray(correlation)
 
 

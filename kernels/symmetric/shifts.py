@@ -1,21 +1,16 @@
-"""Functions of a symmetric matrix M and a vector z that need no eigenvectors.
-
-Householder's reflections give M = Q T Q', with T tridiagonal and Q'z a multiple of the last unit
-vector. That is a small part of an eigendecomposition. T + s I can then be factorised for many
-shifts s at once, one in each vector lane.
-"""
+"""Functions of M and z that follow from T + s I for many shifts s, one in each vector lane."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ellipj, ellipkm1
 
-from .arrays import Matrix, Vector
-from .gaussian import ABSURD
-from .jit import helper, kernel, leaf
-from .simd.lane_math import log, maximum
-from .simd.lanes import WIDTH, load, splat, split_exponent, store, total
+from ..arrays import Matrix, Vector
+from ..gaussian import ABSURD
+from ..jit import helper, kernel, leaf
+from ..simd.lane_math import log, maximum
+from ..simd.lanes import WIDTH, load, splat, split_exponent, store, total
+from .reduction import Reduction, new_reduction, put, reduce
 
 #: `root_times` takes matrices whose eigenvalues are all above this share of their sum.
 _LEAST_SHARE = 2.0**-20
@@ -36,64 +31,10 @@ def _root_quadrature(nodes: int) -> tuple[Matrix, Matrix]:
 _SHIFTS, _WEIGHTS = _root_quadrature(28)
 
 
-class Reduction(NamedTuple):
-    """Room for one reduction, and then its result."""
-
-    #: Rows 0 to n - 1 start as M and row n as z. Row k ends as the reflection of k places.
-    rows: Matrix
-    #: The same memory, and that of one more row, as lanes.
-    lanes: Matrix
-    diagonal: Vector
-    #: Entry k links T's rows k - 1 and k, and entry n is Q'z's last.
-    links: Vector
-    pivots: Matrix
-
-
 @helper
-def new_reduction(n: int) -> Reduction:
-    rows = np.zeros((n + 2, (n // WIDTH + 1) * WIDTH))
-    pivots = np.empty(((n + 1) * len(_SHIFTS), WIDTH))
-    return Reduction(rows, rows.reshape((-1, WIDTH)), np.empty(n), np.zeros(n + 1), pivots)
-
-
-@leaf
-def _reduce(work: Reduction) -> None:
-    """Reduce the rows from the last one up. Each reflection is I - v v'."""
-    rows, lanes, n = work.rows, work.lanes, len(work.diagonal)
-    stride = rows.shape[1] // WIDTH
-    image = (n + 1) * stride
-    for k in range(n, -1, -1):
-        if k < n:
-            work.diagonal[k] = rows[k, k]
-        if k < 2:
-            work.links[k] = rows[k, 0] * k
-            continue
-        own, blocks = k * stride, (k - 1) // WIDTH + 1
-        for j in range(k, blocks * WIDTH):
-            rows[k, j] = 0.0
-        last, squares = rows[k, k - 1], splat(0.0)
-        for j in range(blocks):
-            squares = squares + load(lanes, own + j) * load(lanes, own + j)
-        work.links[k] = link = -math.copysign(math.sqrt(total(squares)), last)
-        rows[k, k - 1] = last - link
-        scale = 1.0 / math.sqrt(link * (link - last)) if link else 0.0
-        along = splat(0.0)
-        for j in range(blocks):
-            even = odd = splat(0.0)
-            for i in range(k):
-                even, odd = odd + rows[k, i] * load(lanes, i * stride + j), even
-            store(lanes, image + j, scale * (even + odd))
-            along = along + load(lanes, own + j) * (even + odd)
-        half = 0.5 * scale * scale * total(along)
-        for j in range(blocks):
-            v = scale * load(lanes, own + j)
-            store(lanes, own + j, v)
-            store(lanes, image + j, load(lanes, image + j) - half * v)
-        for i in range(k):
-            v_i, w_i = rows[k, i], rows[n + 1, i]
-            for j in range(blocks):
-                entries = load(lanes, i * stride + j) - v_i * load(lanes, image + j)
-                store(lanes, i * stride + j, entries - w_i * load(lanes, own + j))
+def new_pivots(n: int) -> Matrix:
+    """Return the room that `root_times` needs beside a reduction."""
+    return np.empty(((n + 1) * len(_SHIFTS), WIDTH))
 
 
 @leaf
@@ -107,9 +48,9 @@ def _is_well_conditioned(work: Reduction) -> bool:
 
 
 @leaf
-def root_times(matrix: Matrix, z: Vector, work: Reduction, out: Vector) -> bool:
+def root_times(matrix: Matrix, z: Vector, work: Reduction, pivots: Matrix, out: Vector) -> bool:
     """Write M^(1/2) z to `out`, with the symmetric root, unless M is nearly singular or worse."""
-    n, groups, trace, rows, pivots = len(z), len(_SHIFTS), 0.0, work.rows, work.pivots
+    n, groups, trace, rows = len(z), len(_SHIFTS), 0.0, work.rows
     for i in range(n):
         trace += matrix[i, i]
     if not trace > 0.0:
@@ -117,9 +58,8 @@ def root_times(matrix: Matrix, z: Vector, work: Reduction, out: Vector) -> bool:
     unit = 1.0 / trace
     for i in range(n):
         rows[n, i] = z[i]
-        for j in range(n):
-            rows[i, j] = unit * matrix[i, j]
-    _reduce(work)
+    put(work, matrix, unit)
+    reduce(work)
     if not _is_well_conditioned(work):
         return False
 
@@ -172,11 +112,8 @@ def add_mixed_losses(h: Matrix, x: Vector, whitener: Matrix, weights: Matrix, ou
         for j in range(n):
             scaled[i, j] *= root[j]
             work.rows[n, i] += scaled[i, j] * x[j]
-    whitened = np.dot(np.dot(scaled, h), scaled.T)
-    for i in range(n):
-        for j in range(n):
-            work.rows[i, j] = whitened[i, j]
-    _reduce(work)
+    put(work, np.dot(np.dot(scaled, h), scaled.T), 1.0)
+    reduce(work)
     for group in range(len(weights)):
         weight = load(weights, group)
         inverse, mantissas, exponents, kept = splat(0.0), splat(1.0), splat(0.0), 1.0 - weight

@@ -1,0 +1,1 @@
+"""Functions of symmetric matrices, through their tridiagonal form."""
