@@ -1,6 +1,5 @@
 """Auto's time and memory on one thread, beside multigarch, release 0.1.0 and Squeeze Kernel."""
 
-import os
 import subprocess
 import sys
 import warnings
@@ -11,7 +10,7 @@ from threadpoolctl import threadpool_limits
 import flexm
 
 from .common import daily_stocks, finish, race, shared, verdict
-from .first_release import first_release
+from .first_release import first_release, within
 from .panels import STOCKS
 
 #: Prints the seconds of a fit, once the kernels are compiled, and the process's peak in megabytes.
@@ -45,9 +44,9 @@ def small_fit():
 def fit_alone(model, version, folder):
     """Return the seconds and megabytes of a fit in a new process. A flexm in `folder` wins."""
     command = [sys.executable, "-W", "ignore", "-c", FIT, shared(f"data/{STOCKS}"), model, version]
-    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    where = within(folder, OPENBLAS_NUM_THREADS="1")
     # The first run may compile, which takes memory.
-    runs = [subprocess.check_output(command, cwd=folder, env=environment) for _ in range(2)]
+    runs = [subprocess.check_output(command, **where) for _ in range(2)]
     return map(float, runs[-1].split())
 
 

@@ -1,6 +1,7 @@
 """Release 0.1.0, taken from git, so that a benchmark can run it beside the current code."""
 
 import io
+import os
 import subprocess
 import tarfile
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ COMMIT = "6912653"
 
 @contextmanager
 def first_release():
-    """Yield a folder. A Python that starts in it, or has it on PYTHONPATH, imports 0.1.0."""
+    """Yield a folder. A Python that runs `within` it imports 0.1.0, and so do its workers."""
     with TemporaryDirectory() as name:
         folder = Path(name)
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=ROOT)
@@ -24,3 +25,8 @@ def first_release():
         for package in folder.glob("old/*/__init__.py"):
             package.parent.rename(folder / "flexm" / package.parent.name)
         yield folder
+
+
+def within(folder, **variables):
+    """Return the options of a subprocess that imports flexm from `folder`, if it is there."""
+    return {"cwd": folder, "env": {**os.environ, "PYTHONPATH": str(folder), **variables}}

@@ -10,7 +10,7 @@ import flexm
 from tests.data import assert_same_results, stock_prices
 
 from .common import finish, timed, verdict
-from .first_release import first_release
+from .first_release import first_release, within
 
 STUDY = '[data]\nfiles = "prices.csv"\nkind = "prices"\n'
 # The short study compiles the kernels.
@@ -26,7 +26,7 @@ def first_release_seconds(study):
     (short := study.with_name("short.toml")).write_text(STUDY + "[backtest]\nfirst_forecast = 8200")
     with first_release() as folder:
         command = [sys.executable, "-c", IN_FIRST_RELEASE, short, study]
-        return float(subprocess.check_output(command, cwd=folder, text=True))
+        return float(subprocess.check_output(command, text=True, **within(folder)))
 
 
 def main(folder):

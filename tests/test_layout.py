@@ -28,8 +28,8 @@ HOMES = {
     "cli": ["typer", "rich"],
     "flows": ["prefect"],
     "report": ["plotly", "jinja2"],
-    "tasks": ["dask", "distributed"],
-    "storage": ["zarr"],
+    "tasks": ["dask", "distributed", "tornado"],
+    "storage": ["zarr", "numcodecs"],
     "kernels": ["numba", "llvmlite"],
 }
 
