@@ -253,7 +253,9 @@ def evaluate(series: Series, element: Element, point: Point, exact: bool) -> Lik
     at = point[C] * d_c, point[A], point[B], point[G]
     periods, moment = element.periods, element.moment
     # The usual cases get loops of their own, without branches.
-    if not element.stationary:
+    if not (element.stationary or element.pair or element.leverage):
+        loss, by, m = _pass(series, Element(False, False, False, periods, moment), at, exact)
+    elif not element.stationary:
         loss, by, m = _pass(series, element, at, exact)
     elif element.leverage:
         loss, by, m = _pass(series, Element(element.pair, True, True, periods, moment), at, exact)

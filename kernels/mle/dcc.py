@@ -19,6 +19,8 @@ from ..simd.lanes import WIDE, Lanes, choose, load_wide, splat_like, sqrt, store
 from ..simd.segments import carry, moved
 from .density import sweep
 
+_RUN = 16
+
 
 class Shocks(NamedTuple):
     """Tables as `in_segments` lays them out, with zeros in the gaps."""
@@ -68,15 +70,22 @@ def _surprise(shocks: Shocks, weights: Weights, term: int, t: int, n: int, entry
 def _start(shocks: Shocks, weights: Weights, n: int, state: _State, scratch: Matrix) -> None:
     """Set the state at the start of each segment."""
     steps, zero = len(shocks.u) // n, splat_like(0.0, load_wide(shocks.u, 0))
-    for entry in range(len(shocks.i)):
-        b = weights.b[entry]
-        for term in range(len(weights.news)):
-            ends = zero, zero, zero
-            for t in range(steps):
-                ends = moved(ends, _surprise(shocks, weights, term, t, n, entry), b)
-            first, slope, _ = carry(ends, (0.0, 0.0, 0.0), b, steps, scratch)
-            store(state.sums[term], entry, first)
-            store(state.by_b[term], entry, slope)
+    for term in range(len(weights.news)):
+        sums, by_b = state.sums[term], state.by_b[term]
+        # Short runs of different entries overlap in the processor, as one long run cannot.
+        for first in range(0, steps, _RUN):
+            for entry in range(len(shocks.i)):
+                ends = load_wide(sums, entry), load_wide(by_b, entry), zero
+                for t in range(first, min(first + _RUN, steps)):
+                    surprise = _surprise(shocks, weights, term, t, n, entry)
+                    ends = moved(ends, surprise, weights.b[entry])
+                store(sums, entry, ends[0])
+                store(by_b, entry, ends[1])
+        for entry in range(len(shocks.i)):
+            ends = load_wide(sums, entry), load_wide(by_b, entry), zero
+            start, slope, _ = carry(ends, (0.0, 0.0, 0.0), weights.b[entry], steps, scratch)
+            store(sums, entry, start)
+            store(by_b, entry, slope)
 
 
 @inlined
@@ -192,7 +201,7 @@ def dcc_terms(
     out = np.empty((2, steps * (n - 1 if composite else 1), WIDE))
     memory = np.zeros((4, terms, size, WIDE))
     state = _State(memory[0], memory[1], memory[2], memory[3], np.empty((n, WIDE)))
-    work, scratch = np.empty((size + n + 1, WIDE)), np.empty((4 * n + 4, WIDE))
+    work, scratch = np.empty((size + n + 1, WIDE)), np.zeros((2 * n + 3, WIDE))
     _start(shocks, weights, n, state, scratch)
     for t in range(steps):
         _correlation(shocks, weights, state, diagonal, t, work)

@@ -14,25 +14,33 @@ from ..simd.lanes import WIDE, Lanes, choose, load_wide, minimum, splat_like, st
 
 @inlined
 def _place(i: int, j: int) -> int:
-    return (max(i, j) * (max(i, j) + 1) >> 1) + min(i, j)
+    return (i * (i + 1) >> 1) + j
 
 
 @inlined
-def _eliminate(work: Matrix, scratch: Matrix, first: int, n: int) -> None:
-    """Take the products of the factors and the columns in `scratch` from the rows from `first` on.
+def _factors(columns: Matrix, pivots: tuple[Lanes, ...], i: int) -> tuple[Lanes, Lanes]:
+    """Return row i of the two pivots' columns, times the inverse of their block."""
+    (inverse, ratio, second), x = pivots, load_wide(columns, 2 * i)
+    by_second = (load_wide(columns, 2 * i + 1) - ratio * x) * second
+    return x * inverse - ratio * by_second, by_second
 
-    Two rows go at a time, and share their loads.
+
+@inlined
+def _eliminate(
+    work: Matrix, columns: Matrix, pivots: tuple[Lanes, ...], left: int, top: int, bottom: int
+) -> None:
+    """Take two pivots out of the rows from `top` to `bottom`, from column `left` on.
+
+    Two rows go at a time, and share their loads. With an odd number, the row above them is spoilt.
     """
-    for i in range(n, first - 1, -2):
-        k, m = load_wide(scratch, 4 * i + 2), load_wide(scratch, 4 * i + 3)
-        above = 4 * max(i - 1, 0)
-        k_above, m_above = load_wide(scratch, above + 2), load_wide(scratch, above + 3)
-        row = _place(i, 0)
-        for j in range(first, i):
-            x, y = load_wide(scratch, 4 * j), load_wide(scratch, 4 * j + 1)
+    for i in range(bottom, top - 1, -2):
+        (k, m), row = _factors(columns, pivots, i), _place(i, 0)
+        k_above, m_above = _factors(columns, pivots, max(i - 1, 0))
+        for j in range(left, i):
+            x, y = load_wide(columns, 2 * j), load_wide(columns, 2 * j + 1)
             store(work, row + j, load_wide(work, row + j) - k * x - m * y)
             store(work, row - i + j, load_wide(work, row - i + j) - k_above * x - m_above * y)
-        x, y = load_wide(scratch, 4 * i), load_wide(scratch, 4 * i + 1)
+        x, y = load_wide(columns, 2 * i), load_wide(columns, 2 * i + 1)
         store(work, row + i, load_wide(work, row + i) - k * x - m * y)
 
 
@@ -42,7 +50,7 @@ def sweep(work: Matrix, scratch: Matrix, n: int, invert: bool) -> Lanes:
 
     The corner becomes -x'H^-1 x. If `invert`, H becomes -H^-1 and x becomes H^-1 x. The determinant
     is zero where H is not positive definite. Pivots go two at a time, which halves the stores.
-    `scratch` has four rows for each of the matrix's: its entries in their columns, and its factors.
+    `scratch` takes their columns.
     """
     one = product = smallest = splat_like(1.0, load_wide(work, 0))
     for k in range(0, n, 2):
@@ -53,23 +61,25 @@ def sweep(work: Matrix, scratch: Matrix, n: int, invert: bool) -> Lanes:
         ratio = link * inverse
         second = load_wide(work, _place(m, m)) - ratio * link if both else one
         product, smallest = product * pivot * second, minimum(smallest, minimum(pivot, second))
-        second, row_k, row_m, row = 1.0 / second, _place(k, 0), _place(m, 0), _place(first, 0)
-        for i in range(first, n + 1):
-            at_k, at_m = (row_k + i, row_m + i) if i <= k else (row + k, row + m)
-            x, y, row = load_wide(work, at_k), both * load_wide(work, at_m), row + i + 1
-            by_m = (y - ratio * x) * second
-            store(scratch, 4 * i, x)
-            store(scratch, 4 * i + 1, y)
-            store(scratch, 4 * i + 2, x * inverse - ratio * by_m)
-            store(scratch, 4 * i + 3, by_m)
-        _eliminate(work, scratch, first, n)
+        second, row_k, row_m = 1.0 / second, _place(k, 0), _place(m, 0)
+        for i in range(first, k):
+            store(scratch, 2 * i, load_wide(work, row_k + i))
+            store(scratch, 2 * i + 1, both * load_wide(work, row_m + i))
+        for i in range(m + 1, n + 1):
+            store(scratch, 2 * i, load_wide(work, _place(i, 0) + k))
+            store(scratch, 2 * i + 1, both * load_wide(work, _place(i, 0) + m))
+        pivots = inverse, ratio, second
+        _eliminate(work, scratch, pivots, first, m + 1, n)
         if invert:
-            row = 0
-            for i in range(n + 1):
-                at_k, at_m = (row_k + i, row_m + i) if i <= k else (row + k, row + m)
-                store(work, at_m, load_wide(scratch, 4 * i + 3))
-                store(work, at_k, load_wide(scratch, 4 * i + 2))
-                row += i + 1
+            _eliminate(work, scratch, pivots, 0, 0, k - 1)
+            for i in range(k):
+                by_k, by_m = _factors(scratch, pivots, i)
+                store(work, row_m + i, by_m)
+                store(work, row_k + i, by_k)
+            for i in range(m + 1, n + 1):
+                by_k, by_m = _factors(scratch, pivots, i)
+                store(work, _place(i, 0) + m, by_m)
+                store(work, _place(i, 0) + k, by_k)
             store(work, row_m + m, 0.0 - second)
             store(work, row_m + k, ratio * second)
             store(work, row_k + k, 0.0 - inverse - ratio * ratio * second)
@@ -90,7 +100,7 @@ def density_terms(
     size = n * (n + 1) // 2
     logs, forms = np.empty(periods), np.empty(periods)
     by_x, gradient = np.empty((len(by_h), n)), len(by_h) > 0
-    work, scratch = np.empty((size + n + 1, WIDE)), np.empty((4 * n + 4, WIDE))
+    work, scratch = np.empty((size + n + 1, WIDE)), np.zeros((2 * n + 2, WIDE))
     for first in range(0, periods, WIDE):
         for lane in range(WIDE):
             t = min(first + lane, periods - 1)

@@ -151,8 +151,7 @@ def dynamic_objective(
         )
         found, by = dcc_terms(shocks(params), weights, diagonal, chain is not None, nu, gradient)
         determinants, forms = (from_segments(each, *present.shape) for each in found)
-        with np.errstate(divide="ignore"):
-            logs = np.where(determinants > 0.0, np.log(determinants), math.inf)
+        logs = np.log(np.where(determinants > 0.0, determinants, math.inf))
         losses, by_nu = losses_from(logs, forms, present, nu)
         # Scalar weights have a cap instead.
         wall, by_wall = barrier(_intercept(params), params) if np.ndim(params["a"]) else (0.0, None)

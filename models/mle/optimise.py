@@ -43,34 +43,41 @@ class _Search:
     def run(self) -> None:
         self.converged = not self.free.size  # every number is fixed
         for attempt in range(_ROUNDS if self.free.size else 0):
-            before, basis = self.loss, self._by_hessian() if attempt else self._by_scores()
-            succeeded, iterations = self._round(basis)
+            before = self.loss
+            basis, gradient = self._by_hessian() if attempt else self._by_scores()
+            succeeded, iterations = self._round(basis, gradient)
             quick = succeeded and iterations <= 12 + 2 * self.space.size
             if quick or (attempt and before - self.loss < _SETTLED):
                 self.converged = succeeded or self._gradient_vanishes(basis)
                 if self.converged or before - self.loss < _TOLERANCE:
                     return
 
-    def _by_scores(self) -> Matrix:
+    def _by_scores(self) -> tuple[Matrix, Vector]:
+        """Return a basis, and the gradient at x. The scores give one that is good for a start."""
         scores = np.array([self.losses_at(self.x + _DIFFERENCE * d) for d in self.free.T])
-        scores = _finite((scores - self.losses) / _DIFFERENCE)
-        return self._whitening(scores @ scores.T)
+        scores = (scores - self.losses) / _DIFFERENCE
+        if not np.isfinite(gradient := self.free @ scores.sum(axis=1)).all():
+            scores, gradient = _finite(scores), self.gradient_at(self.x)
+        return self._whitening(scores @ scores.T), gradient
 
-    def _by_hessian(self) -> Matrix:
+    def _by_hessian(self) -> tuple[Matrix, Vector]:
         gradients = np.array([self.gradient_at(self.x + _DIFFERENCE * d) for d in self.free.T])
-        hessian = _finite((gradients - self.gradient_at(self.x)) / _DIFFERENCE) @ self.free
+        gradient = self.gradient_at(self.x)
+        hessian = _finite((gradients - gradient) / _DIFFERENCE) @ self.free
         values, vectors = np.linalg.eigh(0.5 * (hessian + hessian.T))
-        return self._whitening(vectors * np.abs(values) @ vectors.T)
+        return self._whitening(vectors * np.abs(values) @ vectors.T), gradient
 
     def _whitening(self, curvature: Matrix) -> Matrix:
         # The ridge keeps the first step short along directions that the data does not pin down.
         ridge = np.diag(1e-8 * np.diagonal(curvature) + 10.0)
         return np.asarray(self.free @ np.linalg.inv(np.linalg.cholesky(curvature + ridge)).T)
 
-    def _round(self, basis: Matrix) -> tuple[bool, int]:
+    def _round(self, basis: Matrix, first_gradient: Vector) -> tuple[bool, int]:
         space, origin, level = self.space, self.x, self.loss
 
         def loss(z: Vector) -> tuple[float, Vector]:
+            if not z.any():
+                return 0.0, basis.T @ first_gradient
             x = np.clip(origin + basis @ z, space.lower, space.upper)
             params, pullback = space.decode(x)
             losses, gradients = self.objective({**self.given, **params}, True)
@@ -130,9 +137,8 @@ def _feasible(space: Space, free: Matrix, start: Vector) -> Vector:
             tol=1e-14,
         )
         x = x + free @ nearest.x
-    if (space.rows @ x > space.limits + 1e-8).any() or not np.allclose(
-        space.ties @ x, space.levels
-    ):
+    tied = not len(space.ties) or np.allclose(space.ties @ x, space.levels)
+    if (space.rows @ x > space.limits + 1e-8).any() or not tied:
         raise InputError(
             "The model's restrictions and fixed values cannot all hold. Remove one of them."
         )

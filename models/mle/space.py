@@ -46,7 +46,7 @@ class Space:
         self.blocks, self.restrictions = blocks, restrictions
         ends = np.cumsum([0, *(np.size(block.start) for block in blocks)])
         self.slices = {b.name: slice(ends[k], ends[k + 1]) for k, b in enumerate(blocks)}
-        self.size = int(ends[-1])
+        self.size, self._shapes = int(ends[-1]), {b.name: np.shape(b.start) for b in blocks}
         self.start, self.lower, self.upper = (
             self.flatten({block.name: getattr(block, part) for block in blocks})
             for part in ("start", "lower", "upper")
@@ -71,14 +71,16 @@ class Space:
 
     def flatten(self, numbers: Params) -> Vector:
         """Return arrays in the shapes of the blocks' starts as one vector; zero where absent."""
-        shaped = (np.broadcast_to(numbers.get(b.name, 0.0), np.shape(b.start)) for b in self.blocks)
-        return np.concatenate([array.ravel() for array in shaped], dtype=float)
+        x = np.empty(self.size)
+        for name, shape in self._shapes.items():
+            x[self.slices[name]].reshape(shape)[...] = numbers.get(name, 0.0)
+        return x
 
     def decode(self, x: Vector) -> tuple[dict[str, Any], Callable[[Params], Vector]]:
         """Return the parameters, and the function that takes their gradients to one in x."""
         params, pullbacks = {}, {}
         for block in self.blocks:
-            numbers = x[self.slices[block.name]].reshape(np.shape(block.start))
+            numbers = x[self.slices[block.name]].reshape(self._shapes[block.name])
             decoded = block.decode(numbers) if block.decode else (numbers, np.asarray)
             params[block.name], pullbacks[block.name] = decoded
         return params, lambda by: self.flatten({n: back(by[n]) for n, back in pullbacks.items()})
