@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from numcodecs import VLenUTF8, Zstd  # type: ignore[import-untyped]
+from numcodecs import VLenUTF8, Zstd
 
 from .files.place import for_each
 from .keys import Keys
