@@ -22,6 +22,7 @@ from ..common.universe import MAX_GAP, MIN_HISTORY, Presence
 from ..kernels.arrays import Matrix
 from .combination import Combination
 from .doubts.check import doubts, run_stage
+from .doubts.correlations import fair_correlation
 from .estimate import MEAN_PARAMS, Estimate, Part, Stage, Variable, join
 from .fits.fit import Fit
 from .fits.past import Past
@@ -245,7 +246,7 @@ class Model(ABC, Generic[FitType]):
         for stage in self.stages():
             run = partial(run_stage, stage, sample, done)
             worth = int(stage.seconds(sample.rows, sample.width) / _SECONDS_PER_PART)
-            parts = min(worth, 16 * threads) if stage.divisible and threads > 1 else 1
+            parts = min(worth, 32 * threads) if stage.divisible and threads > 1 else 1
             if parts > 1:
                 with ThreadPoolExecutor(threads) as pool:
                     result = join(list(pool.map(run, [Part(k, parts) for k in range(parts)])))
@@ -269,17 +270,21 @@ class Model(ABC, Generic[FitType]):
             warn(message)
         values, fine = frame.to_numpy(), attached(returns, frame) if self.uses_fine else None
         sample = self.sample(values, list(frame.columns), frame.index.to_numpy(), fine)
+        many = sample.width > _FEW_ASSETS
         # The threads are ours: BLAS's own would compete with them, and change the last digits.
-        with threadpool_limits(1) if sample.width > _FEW_ASSETS else nullcontext():
+        with threadpool_limits(1) if many else nullcontext():
             estimate = self.estimate(sample, threads)
         sample = self.centred(estimate, sample)
         rows = frame if sample.rows == len(frame) else frame[-sample.rows :]
         keep_description(returns, rows)
-        start = self.on_universe(
-            estimate, sample, Presence.at_start(~np.isnan(values[-sample.rows, None]))
-        )
-        fit = self.fit_class(self, estimate, Past.of(sample, start, rows))
-        fit._doubts = doubts(fit._end, sample)
+        with ThreadPoolExecutor(1) as beside:
+            # Most of the check needs no forecast, so it need not wait for the filter.
+            whole, early = np.arange(sample.width), many and threads > 1
+            fair = beside.submit(fair_correlation, sample, whole) if early else None
+            presence = Presence.at_start(~np.isnan(values[-sample.rows, None]))
+            start = self.on_universe(estimate, sample, presence)
+            fit = self.fit_class(self, estimate, Past.of(sample, start, rows))
+            fit._doubts = doubts(fit._end, sample, fair.result() if fair else None)
         for note in fit.notes:
             warn(note)
         return cast(FitType, fit)

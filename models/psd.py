@@ -13,6 +13,7 @@ from ..common.universe import among
 from ..kernels.arrays import Matrix
 from ..kernels.psd.projection import project_newton
 from ..kernels.psd.sharapov import project_sharapov
+from ..kernels.symmetric.shifts import is_indefinite
 
 METHODS = ("newton", "sharapov")
 
@@ -33,10 +34,10 @@ def project(matrix: Matrix, method: str, tolerance: float = 0.0) -> Projection:
     """
     # A zero on the diagonal forces its row to zero, and would leave the dual without a solution.
     kept = np.flatnonzero(matrix.diagonal())
-    inner, iterations, converged = among(matrix, kept, (0, 1)), 0, True
-    if len(kept) > 1 and _is_indefinite(inner):
+    inner, iterations, converged = np.ascontiguousarray(among(matrix, kept, (0, 1))), 0, True
+    if len(kept) > 1 and is_indefinite(inner):
         unit = 2.0 ** math.frexp(np.abs(inner).max())[1]  # a power of two scales exactly
-        scaled = np.ascontiguousarray(inner / unit)
+        scaled = inner / unit
         inner, iterations, converged = (
             project_newton(scaled, tolerance) if method == "newton" else project_sharapov(scaled)
         )
@@ -44,16 +45,6 @@ def project(matrix: Matrix, method: str, tolerance: float = 0.0) -> Projection:
     nearest = np.zeros(matrix.shape)
     nearest[np.ix_(kept, kept) if len(kept) < len(matrix) else ...] = inner
     return Projection(nearest, float(np.linalg.norm(nearest - matrix)), iterations, converged)
-
-
-def _is_indefinite(matrix: Matrix) -> bool:
-    root = np.sqrt(matrix.diagonal())
-    correlation = matrix / root / root[:, None]
-    try:  # most are so plainly that no eigenvalues are needed
-        np.linalg.cholesky(correlation + 1e-8 * np.eye(len(root)))
-    except np.linalg.LinAlgError:
-        return True
-    return bool(np.linalg.eigvalsh(correlation)[0] < -1e-15 * len(root))
 
 
 @overload

@@ -190,8 +190,8 @@ class Sample:
 
 def widen(value: Any, dims: Sequence[str], fitted: Indices, width: int) -> Any:
     """Return a variable of an estimate over `width` assets, with NaN for those not fitted."""
-    axes = _asset_axes(dims)
-    return spread(value, fitted, width, axes) if axes and width > len(fitted) else value
+    axes = _asset_axes(dims) if width > len(fitted) else []
+    return spread(value, fitted, width, axes) if axes else value
 
 
 def narrow(value: Any, dims: Sequence[str], fitted: Indices) -> Any:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Indices, Matrix, Vector
+from ..arrays import Cube, Indices, Matrix, Vector
 from ..jit import kernel, leaf
 from .layout import mean_product
 from .likelihood import A, B, C, Element, G
@@ -129,3 +129,16 @@ def variance_paths(x: Matrix, margins: Matrix, stationary: bool) -> Matrix:
             paths[i, t] = h
             h = next_variance(weights, x[i, t], h)
     return paths
+
+
+@kernel
+def as_matrices(margins: Matrix, fits: Matrix, pairs: Indices) -> Cube:
+    """Return a symmetric matrix for each column, given the fits of the variances and all pairs."""
+    matrices = np.empty((COLUMNS, len(margins), len(margins)))
+    for column in range(COLUMNS):
+        for i in range(len(margins)):
+            matrices[column, i, i] = margins[i, column]
+        for k in range(len(pairs)):
+            i, j = pairs[k, 0], pairs[k, 1]
+            matrices[column, i, j] = matrices[column, j, i] = fits[k, column]
+    return matrices

@@ -15,6 +15,7 @@ from .reduction import Reduction, new_reduction, put, reduce
 #: `root_times` takes matrices whose eigenvalues are all above this share of their sum.
 _LEAST_SHARE = 2.0**-20
 _LEAST_PIVOT = 1e-12
+_FIRST_ROWS = 150
 
 
 def _root_quadrature(nodes: int) -> tuple[Matrix, Matrix]:
@@ -38,13 +39,28 @@ def new_pivots(n: int) -> Matrix:
 
 
 @leaf
-def _is_well_conditioned(work: Reduction) -> bool:
+def _eigenvalues_exceed(work: Reduction, limit: float) -> bool:
     pivot = 1.0
     for k in range(len(work.diagonal)):
-        pivot = work.diagonal[k] - _LEAST_SHARE - work.links[k] ** 2 / pivot
+        pivot = work.diagonal[k] - limit - work.links[k] ** 2 / pivot
         if not pivot > 0.0:
             return False
     return True
+
+
+@kernel
+def is_indefinite(matrix: Matrix) -> bool:
+    """Tell whether, scaled to a unit diagonal, it has a negative eigenvalue beyond rounding."""
+    # Most often the first rows show it.
+    for n in (min(len(matrix), _FIRST_ROWS), len(matrix)):
+        work = new_reduction(n)
+        for i in range(n):
+            for j in range(n):
+                work.rows[i, j] = matrix[i, j] / (math.sqrt(matrix[i, i]) * math.sqrt(matrix[j, j]))
+        reduce(work)
+        if not _eigenvalues_exceed(work, -1e-15 * len(matrix)):
+            return True
+    return False
 
 
 @leaf
@@ -60,7 +76,7 @@ def root_times(matrix: Matrix, z: Vector, work: Reduction, pivots: Matrix, out: 
         rows[n, i] = z[i]
     put(work, matrix, unit)
     reduce(work)
-    if not _is_well_conditioned(work):
+    if not _eigenvalues_exceed(work, _LEAST_SHARE):
         return False
 
     # y = T^(-1/2) Q'z, as a sum of solves. Row k + 1 of the pivots has the inverse of T's k-th.

@@ -8,6 +8,7 @@ import numpy as np
 from ...common.calendar import periods_in_a_year
 from ...common.errors import InputError
 from ...common.universe import among
+from ...kernels.arrays import Matrix
 from ..estimate import Part, Stage
 from ..gaps.changing import ChangingUniverse
 from ..sample import Sample
@@ -27,10 +28,11 @@ def run_stage(stage: Stage, sample: Sample, done: Mapping[str, Any], part: Part)
         raise InputError(why_singular(sample)) from None
 
 
-def doubts(model: ChangingUniverse, sample: Sample) -> tuple[str, ...]:
+def doubts(model: ChangingUniverse, sample: Sample, fair: Matrix | None = None) -> tuple[str, ...]:
     """Return a warning for each way in which the forecast after the sample makes no sense.
 
-    Each names the assets, the cause and the cure, on one line.
+    Each names the assets, the cause and the cure, on one line. `fair` is the `fair_correlation` of
+    all the sample's assets, if that is known already.
     """
     live = np.flatnonzero(model.forecastable[sample.fitted])
     if not len(live):
@@ -42,5 +44,6 @@ def doubts(model: ChangingUniverse, sample: Sample) -> tuple[str, ...]:
         frozen, found = frozen_prices(sample.returns, sample.assets, live)
         sound = np.setdiff1d(live, frozen) if len(frozen) else live
         found += volatility_doubts(model.inner, steps, sample, sound, horizon)
-        found += correlation_doubts(among(steps[0], sound, (0, 1)), sample, sound)
+        fair = fair if len(sound) == sample.width else None
+        found += correlation_doubts(among(steps[0], sound, (0, 1)), sample, sound, fair)
     return tuple(found)

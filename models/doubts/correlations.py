@@ -20,8 +20,22 @@ _CURE = "Use Auto or a model with shrinkage, more rows or a longer memory, or fe
 _PLENTY = 20
 
 
-def correlation_doubts(forecast: Matrix, sample: Sample, assets: Indices) -> list[str]:
-    """Return a warning if the `forecast` for these assets gives a portfolio an absurd risk."""
+def fair_correlation(sample: Sample, assets: Indices) -> Matrix:
+    """Return the correlation by which a portfolio of these assets is judged."""
+    shown = among(sample.correlation, assets, (0, 1))
+    if not sample.complete or sample.rows >= _PLENTY * len(assets):
+        return shown
+    with np.errstate(all="ignore"):
+        return shrunk_correlation(sample.unit_series.T, shown)
+
+
+def correlation_doubts(
+    forecast: Matrix, sample: Sample, assets: Indices, fair: Matrix | None = None
+) -> list[str]:
+    """Return a warning if the `forecast` for these assets gives a portfolio an absurd risk.
+
+    `fair` is their `fair_correlation`, if that is known already.
+    """
     if len(assets) < 2 or not (np.isfinite(forecast).all() and np.diagonal(forecast).min() > 0):
         return []
     ours, shown = to_correlation(forecast), among(sample.correlation, assets, (0, 1))
@@ -36,13 +50,8 @@ def correlation_doubts(forecast: Matrix, sample: Sample, assets: Indices) -> lis
     cause = _too_few_rows(sample, len(assets), 1.1 if solved is None else 5.0)
     if solved is None:
         return [f"The forecast is singular: some portfolio seems to have no risk. {cause}"]
-    stated = solved @ ours @ solved
-    # Shrinking lifts the small eigenvalues towards one, which seldom leaves the answer open.
-    if solved @ (shown @ solved + solved) < 0.5 * _MOST**2 * stated:
-        return []
-    if sample.complete and sample.rows < _PLENTY * len(assets):
-        shown = shrunk_correlation(sample.unit_series.T, shown)
-    if (ratio := np.sqrt(solved @ shown @ solved / stated)) > _MOST:
+    fair = fair_correlation(sample, assets) if fair is None else fair
+    if (ratio := np.sqrt(solved @ fair @ solved / (solved @ ours @ solved))) > _MOST:
         heaviest = np.argsort(-np.abs(solved), kind="stable")[:3]
         return [
             f"The forecast hides risk: its minimum-variance portfolio, led by "

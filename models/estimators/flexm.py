@@ -229,10 +229,7 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
 
     def _project(self, sample: Sample, done: Mapping[str, Any], part: Part) -> Estimate:
         n = sample.width
-        fits = np.empty((elements.COLUMNS, n, n))
-        i, j = _pairs(n, Part()).T
-        fits[:, i, j] = fits[:, j, i] = done["bivariate"].T
-        fits[:, range(n), range(n)] = done["univariate"].T
+        fits = elements.as_matrices(done["univariate"], done["bivariate"], _pairs(n, Part()))
         if not sample.complete:
             _borrow(fits, sample)
 

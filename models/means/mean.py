@@ -116,7 +116,7 @@ class Mean:
         later, used = returns[self.lags :], self.used(assets)
         if not self.lags:
             # With an asset in each row, its sum does not depend on the others or their order.
-            series = np.ascontiguousarray(later.T)
+            series = later.T if later.strides[0] == later.itemsize else later.T.copy()
             if np.isnan(average := series.sum(axis=1) / len(later)).any():
                 average = np.nanmean(series, axis=1)
             coefficients = np.where(used, average, 0.0)
