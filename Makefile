@@ -45,9 +45,9 @@ lint: .venv/.dev
 
 benchmarks: .venv/.dev
 	$(INSTALL) --editable ".[peers]"
-	status=0; for name in speedups waiting fit_speed model_speed pipeline reading evaluation size_power \
-		bootstraps incremental forecasts leverage fee risk paths scale universe optimum validation \
-		safety faults saved_fits skfolio_walk_forward; do \
+	status=0; for name in speedups passes rolling waiting fit_speed model_speed pipeline reading \
+		evaluation size_power bootstraps incremental forecasts leverage fee risk paths scale \
+		universe optimum validation safety faults saved_fits skfolio_walk_forward; do \
 		$(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
 
 $(BIN)/python:

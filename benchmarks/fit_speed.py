@@ -30,8 +30,6 @@ def pairs_against_scipy(rows=1356):
     ours, theirs = race(lambda: elements.fit_pairs(x, margins, pairs, True), with_scipy) / len(
         pairs
     )
-    passes = elements.fit_pairs(x, margins, pairs, True)[:, elements.PASSES].mean()
-    print(f"     {passes:.1f} passes a pair, {ours / passes / rows * 1e9:.1f} ns a pass and period")
     figure = f"{theirs / ours:.1f} times faster, {ours * 1e3:.3f} against {theirs * 1e3:.2f} ms"
     verdict("a pair against single-start L-BFGS-B", figure, "8 times", theirs / ours >= 8)
 

@@ -129,7 +129,7 @@ class Job(ABC):
         schedule = self.schedule
         rows = schedule.window or schedule.first * 3 // 2
         filtering = 1e-9 * len(self.assets) ** 2 * (rows + 30 * schedule.refit_every)
-        return self.fit_seconds(rows) + filtering + 5e-5 * schedule.refit_every
+        return self.fit_seconds(rows) + filtering + 2e-3 + 5e-5 * schedule.refit_every
 
     @property
     def block_size(self) -> int:
