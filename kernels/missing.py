@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
-from .arrays import Indices, Matrix, Vector
-from .jit import helper, kernel
-from .vech import add_falls, step
+from .arrays import Cube, Indices, Matrix, Vector
+from .jit import helper, inlined, kernel, leaf
+from .linalg import diagonal
+from .vech import four_steps
 
 #: A standardised return counts as at most this large in what it says about other assets.
 LARGEST_SHOCK = 6.0
@@ -19,34 +20,51 @@ LARGEST_SHOCK = 6.0
 FALLS_VARIANCE = 0.5 - 0.5 / math.pi
 # The weights of a GARCH(1,1) that suits most assets tolerably.
 _USUAL_A, _USUAL_B = 0.05, 0.93
+_PERIODS_IN_CACHE = 64
 
 
 @helper
-def _fill(precision: Matrix, u: Vector, absent: Indices, v: Matrix) -> tuple[Indices, Matrix]:
-    """Put m in place of NaN. Return the missing positions and V, given those of the row before."""
-    now = np.empty(len(u), np.int64)
-    known, number, same = np.zeros(len(u)), 0, True
-    for i in range(len(u)):
-        if math.isnan(u[i]):
-            same = same and number < len(absent) and absent[number] == i
-            now[number] = i
+def _run(x: Matrix, first: int, precision: Matrix) -> tuple[int, Indices, Matrix]:
+    """Return the end of the rows that lack the same values as this, those positions, and V."""
+    positions, number = np.empty(x.shape[1], np.int64), 0
+    for i in range(x.shape[1]):
+        if math.isnan(x[first, i]):
+            positions[number] = i
             number += 1
-        else:
-            known[i] = min(max(u[i], -LARGEST_SHOCK), LARGEST_SHOCK)
-    if not same or number != len(absent):
-        absent, v = now[:number].copy(), _inverse(precision, now[:number])
-    for k in range(number):
-        u[absent[k]] = 0.0
-    for k in range(number):
+    stop = first + 1
+    while stop < len(x):
+        changes = 0
+        for i in range(x.shape[1]):
+            changes += math.isnan(x[stop, i]) != math.isnan(x[first, i])
+        if changes:
+            break
+        stop += 1
+    return stop, positions[:number], _inverse(precision, positions[:number])
+
+
+@inlined
+def _known(u: float) -> float:
+    return 0.0 if math.isnan(u) else min(max(u, -LARGEST_SHOCK), LARGEST_SHOCK)
+
+
+@helper
+def _fill(precision: Matrix, u: Vector, absent: Indices, v: Matrix, room: Matrix) -> None:
+    """Put m in place of NaN."""
+    known, mean = room[0], room[1, : len(absent)]
+    for i in range(len(u)):
+        known[i] = _known(u[i])
+    mean[:] = 0.0
+    for k in range(len(absent)):
         pull = np.dot(precision[absent[k]], known)
-        for other in range(number):
-            u[absent[other]] -= v[k, other] * pull
-    return absent, v
+        for other in range(len(absent)):
+            mean[other] -= v[k, other] * pull
+    for k in range(len(absent)):
+        u[absent[k]] = mean[k]
 
 
 @helper
 def _inverse(precision: Matrix, absent: Indices) -> Matrix:
-    """Return the inverse of a block, by the sweep operator, which keeps it exactly symmetric."""
+    """Return the inverse of a block, by the sweep operator on its lower triangle."""
     n = len(absent)
     v, column = np.empty((n, n)), np.empty(n)
     for i in range(n):
@@ -55,14 +73,23 @@ def _inverse(precision: Matrix, absent: Indices) -> Matrix:
     for k in range(n):
         inverse = 1.0 / v[k, k]
         for i in range(n):
-            column[i] = v[k, i]
+            column[i] = v[max(i, k), min(i, k)]
         for i in range(n):
-            for j in range(n):
-                v[i, j] -= (column[i] * column[j]) * inverse
+            own = column[i]
+            for j in range(min(i // 16 * 16 + 16, n)):
+                v[i, j] -= (own * column[j]) * inverse
         for i in range(n):
-            v[i, k] = v[k, i] = column[i] * inverse
+            v[max(i, k), min(i, k)] = column[i] * inverse
         v[k, k] = -inverse
+    _mirror(v)
     return v
+
+
+@leaf
+def _mirror(matrix: Matrix) -> None:
+    for i in range(len(matrix)):
+        for j in range(i):
+            matrix[j, i] = matrix[i, j]
 
 
 @helper
@@ -88,19 +115,69 @@ def expect(
     """Return the filled rows, the weighted sum of their V, and each row's V at entries (i, j)."""
     periods, n = u.shape
     filled, total, entries = u.copy(), np.zeros((n, n)), np.zeros((periods, len(i)))
-    absent, v, place = np.empty(0, np.int64), np.empty((0, 0)), np.empty(n, np.int64)
-    for t in range(periods):
-        absent, v = _fill(precision, filled[t], absent, v)
-        for k in range(n):
-            place[k] = -1
-        for k in range(len(absent)):
-            place[absent[k]] = k
+    place, stop = np.empty(n, np.int64), 0
+    while stop < periods:
+        first = stop
+        stop, absent, v = _run(u, first, precision)
+        if not len(absent):
+            continue
+        known, rows, weight = np.empty((stop - first, n)), np.empty((len(absent), n)), 0.0
+        for t in range(first, stop):
+            weight += weights[t]
+            for k in range(n):
+                known[t - first, k] = _known(u[t, k])
+        place[:] = -1
+        for k, m in enumerate(absent):
+            place[m] = k
+            for other in range(n):
+                rows[k, other] = precision[m, other]
             for other in range(len(absent)):
-                total[absent[k], absent[other]] += weights[t] * v[k, other]
-        for k in range(len(i)):
-            if place[i[k]] >= 0 and place[j[k]] >= 0:
-                entries[t, k] = v[place[i[k]], place[j[k]]]
+                total[m, absent[other]] += weight * v[k, other]
+        means = np.dot(np.dot(known, rows.T), v)
+        for t in range(first, stop):
+            for k in range(len(absent)):
+                filled[t, absent[k]] = -means[t - first, k]
+            for k in range(len(i)):
+                if place[i[k]] >= 0 and place[j[k]] >= 0:
+                    entries[t, k] = v[place[i[k]], place[j[k]]]
     return filled, total, entries
+
+
+@leaf
+def _advance_row(
+    weights: tuple[Matrix, Matrix, Matrix, Matrix],
+    news: Cube,
+    rows: int,
+    absent: Indices,
+    v: Vector,
+    i: int,
+    h: Vector,
+) -> None:
+    """Move row i of H on, left of its diagonal. `v` is that part of its row of V, if it has one.
+
+    `news` has the filled returns, their falls, and the volatilities of the `absent`.
+    """
+    c, a, b, g = weights
+    x, falls, size = news[0], news[1], news[2]
+    number = len(v)
+    done = 0 if len(g) or number else rows // 4 * 4
+    for t in range(0, done, 4):
+        four_steps(c[i], a[i], b[i], x[t : t + 4], i, h)
+    for t in range(done, rows):
+        own = x[t, i]
+        for j in range(len(h)):
+            h[j] = c[i, j] + a[i, j] * (own * x[t, j]) + b[i, j] * h[j]
+        own = size[t, number]
+        for k in range(number):
+            m = np.uint64(absent[k])  # unsigned, so that nothing checks for a negative index
+            h[m] += a[i, m] * (own * size[t, k]) * v[k]
+        if len(g):
+            for k in range(number):
+                m = np.uint64(absent[k])
+                h[m] += FALLS_VARIANCE * g[i, m] * (own * size[t, k]) * v[k]
+            own = falls[t, i]
+            for j in range(len(h) if own < 0.0 else 0):
+                h[j] += g[i, j] * (own * falls[t, j])
 
 
 @kernel
@@ -114,28 +191,46 @@ def advance_vech(
     precision: Matrix,
     usual: Vector,
 ) -> Matrix:
-    """Return H for the period after `residuals`. `usual` has the sample's variances."""
+    """Return H for the period after `residuals`. `usual` has the sample's variances.
+
+    What is filled in depends only on the diagonal. So that goes ahead, and each row follows while
+    it is in the cache.
+    """
     n = len(usual)
-    h, x, u, size = h_first.copy(), np.empty(n), np.empty(n), np.empty(n)
-    absent, v = np.empty(0, np.int64), np.empty((0, 0))
-    for t in range(len(residuals)):
-        for i in range(n):
-            x[i] = residuals[t, i]
-            u[i] = x[i] / math.sqrt(h[i, i])
-        absent, v = _fill(precision, u, absent, v)
-        for k, m in enumerate(absent):
-            size[k] = _volatility(h[m, m], usual[m])
-            x[m] = size[k] * u[m]
-        step(c, a, b, x, h)
-        for k, m in enumerate(absent):
-            for other, j in enumerate(absent):
-                h[m, j] += a[m, j] * (size[k] * size[other]) * v[k, other]
-        if len(g):
+    h, u, room = h_first.copy(), np.empty(n), np.empty((2, n))
+    weights, variances, news = (c, a, b, g), diagonal(h), np.empty((3, _PERIODS_IN_CACHE, n))
+    x, falls, size = news[0], news[1], news[2]
+    omega, alpha, beta = diagonal(c), diagonal(a), diagonal(b)
+    first, stop, absent, v = 0, 0, np.empty(0, np.int64), np.empty((0, 0))
+    while first < len(residuals):
+        if first == stop:
+            stop, absent, v = _run(residuals, first, precision)
+        rows = min(stop - first, _PERIODS_IN_CACHE)
+        for t in range(rows):
+            for i in range(n):
+                x[t, i] = residuals[first + t, i]
+                u[i], falls[t, i] = x[t, i] / math.sqrt(variances[i]), min(x[t, i], 0.0)
+            _fill(precision, u, absent, v, room)
             for k, m in enumerate(absent):
-                x[m] = size[k] * _expected_fall(u[m], math.sqrt(v[k, k]))
-                for other, j in enumerate(absent):
-                    h[m, j] += FALLS_VARIANCE * g[m, j] * (size[k] * size[other]) * v[k, other]
-            add_falls(g, x, h)
+                size[t, k] = _volatility(variances[m], usual[m])
+                x[t, m] = size[t, k] * u[m]
+            for i in range(n):
+                variances[i] = omega[i] + alpha[i] * (x[t, i] * x[t, i]) + beta[i] * variances[i]
+            for k, m in enumerate(absent):
+                square = size[t, k] * size[t, k]
+                variances[m] += a[m, m] * square * v[k, k]
+                if len(g):
+                    falls[t, m] = min(size[t, k] * _expected_fall(u[m], math.sqrt(v[k, k])), 0.0)
+                    variances[m] += FALLS_VARIANCE * g[m, m] * square * v[k, k]
+            for i in range(len(g)):
+                variances[i] += g[i, i] * (falls[t, i] * falls[t, i])
+        k = 0
+        for i in range(n):
+            is_absent = k < len(absent) and absent[k] == i
+            _advance_row(weights, news, rows, absent, v[k, :k] if is_absent else u[:0], i, h[i, :i])
+            h[i, i], k = variances[i], k + is_absent
+        first += rows
+    _mirror(h)
     return h
 
 
@@ -149,14 +244,16 @@ def variance_path(
     """
     periods, n = residuals.shape
     path, u = np.zeros((periods + len(owed), n)), np.empty(n)
-    absent, v = np.empty(0, np.int64), np.empty((0, 0))
+    stop, absent, v, room = 0, np.empty(0, np.int64), np.empty((0, 0)), np.empty((2, n))
     for lag in range(len(owed)):
         for i in range(n):
             path[lag, i] = owed[lag, i]
     for t in range(periods):
         for i in range(n):
             u[i] = residuals[t, i] / math.sqrt(path[t, i])
-        absent, v = _fill(precision, u, absent, v)
+        if t == stop:
+            stop, absent, v = _run(residuals, t, precision)
+        _fill(precision, u, absent, v, room)
         k = 0
         for i in range(n):
             square, fall = residuals[t, i] ** 2, min(u[i], 0.0) ** 2 * path[t, i]

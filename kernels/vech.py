@@ -36,7 +36,7 @@ def add_falls(g: Matrix, x: Vector, h: Matrix) -> None:
 
 
 @leaf
-def _four_steps(c: Vector, a: Vector, b: Vector, x: Matrix, i: int, h: Vector) -> None:
+def four_steps(c: Vector, a: Vector, b: Vector, x: Matrix, i: int, h: Vector) -> None:
     """Do what four calls of `step` do to the first entries of row i, with the same rounding."""
     x_0, x_1, x_2, x_3 = x[0, i], x[1, i], x[2, i], x[3, i]
     for j in range(len(h)):
@@ -54,7 +54,7 @@ def _run_lower(c: Matrix, a: Matrix, b: Matrix, residuals: Matrix, h: Matrix) ->
         for i in range(n):
             row = h[i, : min(i // 16 * 16 + 16, n)]
             for t in range(first, min(first + _PERIODS_IN_CACHE, len(residuals)), 4):
-                _four_steps(c[i], a[i], b[i], residuals[t : t + 4], i, row)
+                four_steps(c[i], a[i], b[i], residuals[t : t + 4], i, row)
     for i in range(n):
         for j in range(i // 16 * 16 + 16, n):
             h[i, j] = h[j, i]

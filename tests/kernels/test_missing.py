@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from flexm.kernels import missing
+from flexm.kernels import missing, vech
 from flexm.kernels.first_step import elements
 from hypothesis import given
 from hypothesis import strategies as st
@@ -51,6 +51,20 @@ def test_the_filters_take_those_in_place_of_a_missing_row(seed):
     weights = np.outer([0.1, 0.0, 0.1, 0.85], np.ones(4))
     variances = missing.variance_path(weights, np.full((1, 4), 2.0), x, precision, usual)
     assert_allclose(variances, np.einsum("tii->ti", path))
+
+
+@pytest.mark.parametrize("leverage", [False, True])
+def test_rows_round_alike_one_by_one_at_once_and_in_the_filter_without_gaps(leverage):
+    rng, n = np.random.default_rng(0), 21
+    factors = rng.standard_normal((n, 60))
+    h, x = factors @ factors.T / 60, rng.standard_normal((200, n))
+    weights = 0.1 * h, 0.05 + 0.01 * h, 0.8 + 0.01 * h, (0.05 + 0.01 * h)[: n * leverage]
+    x[70:170, 2:20], x[150:190, 0], x[180] = np.nan, np.nan, np.nan
+    expected, path = (np.linalg.inv(h), np.ones(n)), [h]
+    for row in x:
+        path.append(missing.advance_vech(*weights, path[-1], row[None], *expected))
+    assert np.array_equal(missing.advance_vech(*weights, h, x, *expected), path[-1])
+    assert np.array_equal(vech.advance(*weights, h, x[:70]), path[70])
 
 
 def test_a_missing_fall_takes_about_its_expectation():
