@@ -2,14 +2,17 @@
 
 Each function takes its state before some rows, and returns it after them. A `mark` is a position
 between rows: 0 is before the first, and the number of rows is after the last. Marks ascend.
+NumPy makes the large results, because it asks for huge pages, which are far quicker to touch.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Cube, Indices, Matrix, Vector
-from ..jit import helper, kernel
+from ..jit import helper, inlined, kernel
+from ..linalg import diagonal
 
 #: The half-lives, in rows, of a series' absolute values, its squares and its signed values.
 SIZE_LIVES, SQUARE_LIVES, SIGN_LIVES = (2.0, 8.0, 32.0, 128.0, 512.0), (8.0, 128.0), (3.0, 20.0)
@@ -34,6 +37,8 @@ FLOOR = 0.25
 GAINS = tuple(1.0 - 0.5 ** (1.0 / life) for life in (*SIZE_LIVES, *SQUARE_LIVES, *SIGN_LIVES))
 SD_OVER_MEAN_ABSOLUTE = math.sqrt(math.pi / 2.0)
 
+_ROWS_AT_ONCE = 32
+
 
 def first_sizes(sd: Vector) -> Matrix:
     """Return the state of series that have had no value yet."""
@@ -42,25 +47,51 @@ def first_sizes(sd: Vector) -> Matrix:
     return state
 
 
-@kernel
-def track_sizes(x: Matrix, before: Matrix, marks: Indices) -> tuple[Matrix, Cube, Cube]:
-    """Return the state, the rough and the slow standard deviation at every position, and the
-    features at the marks, with whether the series is active last. NaN leaves a series as it was.
-    """
+class Sizes(NamedTuple):
+    """The last state; the rough and the slow standard deviation at every position; the features at
+    the marks, with whether the series is active last; and each value, as far as it counts, as it is
+    and over its rough standard deviation."""
+
+    state: Matrix
+    sd: Cube
+    features: Cube
+    capped: Matrix
+    standardised: Matrix
+
+
+def track_sizes(x: Matrix, before: Matrix, marks: Indices) -> Sizes:
+    """Follow each column's averages. NaN leaves a series as it was."""
     rows, width = x.shape
-    state, sd, room = before.copy(), np.empty((2, rows + 1, width)), np.empty((3, width))
-    features, mark = np.empty((FEATURES + 1, len(marks), width)), 0
-    for t in range(rows + 1):
+    sd, features = np.empty((2, rows + 1, width)), np.empty((FEATURES + 1, len(marks), width))
+    sizes = Sizes(before.copy(), sd, features, *np.empty((2, rows, width)))
+    _track_sizes(np.ascontiguousarray(x), marks, np.empty((3, width)), *sizes)
+    np.log(features[:6], out=features[:6])
+    return sizes
+
+
+@kernel
+def _track_sizes(
+    x: Matrix,
+    marks: Indices,
+    room: Matrix,
+    state: Matrix,
+    sd: Cube,
+    features: Cube,
+    capped: Matrix,
+    standardised: Matrix,
+) -> None:
+    mark = 0
+    for t in range(len(x) + 1):
         _deviations(state, sd[0, t], sd[1, t])
         if mark < len(marks) and marks[mark] == t:
-            _features(state, sd[1, t], features, mark)
+            _features(state, sd[1, t], room[0], features, mark)
             mark += 1
-        if t < rows:
-            _update(state, x[t], sd[0, t], room)
-    return state, sd, features
+        if t < len(x):
+            _cap(x[t], sd[0, t], capped[t], standardised[t])
+            _update(state, capped[t], standardised[t], room)
 
 
-@helper
+@inlined
 def _deviations(state: Matrix, rough: Vector, slow: Vector) -> None:
     for i in range(len(rough)):
         variance = 0.0
@@ -72,104 +103,153 @@ def _deviations(state: Matrix, rough: Vector, slow: Vector) -> None:
         slow[i] = math.sqrt(variance + LAST_SHARE * state[4, i] * state[4, i])
 
 
-@helper
-def _features(state: Matrix, slow: Vector, features: Cube, mark: int) -> None:
+@inlined
+def _features(state: Matrix, slow: Vector, scale: Vector, features: Cube, mark: int) -> None:
+    """Those that are logs are left as ratios."""
     for i in range(len(slow)):
-        scale = (1.0 - FLOOR) / (slow[i] * slow[i])
-        for k in range(4):
-            size = state[k if k < 3 else 4, i]
-            features[k, mark, i] = math.log(scale * size * size + FLOOR)
-        for k in range(2):
-            features[4 + k, mark, i] = math.log(scale * state[SQUARES + k, i] + FLOOR)
-            features[6 + k, mark, i] = state[SIGNS + k, i] * math.sqrt(SIGN_LIVES[k])
+        scale[i] = (1.0 - FLOOR) / (slow[i] * slow[i])
         features[FEATURES, mark, i] = state[ABSENT, i] <= PATIENCE
+    for k in range(4):
+        size = state[k if k < 3 else 4]
+        for i in range(len(slow)):
+            features[k, mark, i] = scale[i] * size[i] * size[i] + FLOOR
+    for k in range(2):
+        root = math.sqrt(SIGN_LIVES[k])
+        for i in range(len(slow)):
+            features[4 + k, mark, i] = scale[i] * state[SQUARES + k, i] + FLOOR
+            features[6 + k, mark, i] = state[SIGNS + k, i] * root
 
 
-@helper
-def _update(state: Matrix, x: Vector, rough: Vector, room: Matrix) -> None:
-    """An average is a plain mean until that would forget more slowly than its half-life."""
-    signed, young, known = room[0], room[1], room[2]
+@inlined
+def _cap(x: Vector, rough: Vector, capped: Vector, standardised: Vector) -> None:
     for i in range(len(x)):
-        known[i] = not math.isnan(x[i])
-        signed[i] = x[i] / rough[i] if known[i] else 0.0
+        u = x[i] / rough[i]
+        u = math.copysign(LARGEST, u) if abs(u) > LARGEST else u
+        capped[i] = u * rough[i]
+        standardised[i] = math.copysign(LARGEST_SIGNED, u) if abs(u) > LARGEST_SIGNED else u
+
+
+@inlined
+def _update(state: Matrix, capped: Vector, standardised: Vector, room: Matrix) -> None:
+    """An average is a plain mean until that would forget more slowly than its half-life."""
+    size, young, known = room[0], room[1], room[2]
+    for i in range(len(capped)):
+        known[i] = not math.isnan(capped[i])
+        size[i] = abs(capped[i]) if known[i] else 0.0
+    for i in range(len(capped)):
         state[SEEN, i] += known[i]
         state[ABSENT, i] = (1.0 - known[i]) * (state[ABSENT, i] + 1.0)
         young[i] = 1.0 / (START_ROWS + state[SEEN, i])
     for k in range(SIGNS):
         line, gain = state[k], GAINS[k]
-        for i in range(len(x)):
-            size = min(abs(signed[i]), LARGEST) * rough[i]
-            new = SD_OVER_MEAN_ABSOLUTE * size if k < SQUARES else size * size
+        for i in range(len(capped)):
+            new = SD_OVER_MEAN_ABSOLUTE * size[i] if k < SQUARES else size[i] * size[i]
             line[i] += known[i] * max(gain, young[i]) * (new - line[i])
     for k in range(SIGNS, SEEN):
         line, gain = state[k], GAINS[k]
-        for i in range(len(x)):
-            new = min(max(signed[i], -LARGEST_SIGNED), LARGEST_SIGNED)
-            line[i] += known[i] * gain * (new - line[i])
+        for i in range(len(capped)):
+            change = gain * (standardised[i] - line[i])
+            line[i] += change if known[i] else 0.0
 
 
-@kernel
 def track_ratios(top: Matrix, bottom: Matrix, life: float, before: Matrix) -> tuple[Matrix, Matrix]:
     """Return the discounted sums of `top` and `bottom`, and their ratio at every position.
 
     `bottom` may have one column for all. NaN in `top` leaves a column as it was.
     """
-    rows, width = top.shape
-    sums, ratios, decay = before.copy(), np.empty((rows + 1, width)), 0.5 ** (1.0 / life)
-    shared = bottom.shape[1] == 1
-    for t in range(rows + 1):
-        for i in range(width):
-            ratios[t, i] = sums[0, i] / sums[1, i]
-            if t < rows and not math.isnan(top[t, i]):
-                sums[0, i] = decay * sums[0, i] + top[t, i]
-                sums[1, i] = decay * sums[1, i] + bottom[t, 0 if shared else i]
+    sums, ratios = before.copy(), np.empty((len(top) + 1, top.shape[1]))
+    _track_ratios(top, bottom, 0.5 ** (1.0 / life), sums, ratios)
     return sums, ratios
 
 
 @kernel
+def _track_ratios(top: Matrix, bottom: Matrix, decay: float, sums: Matrix, ratios: Matrix) -> None:
+    rows, width = top.shape
+    shared = bottom.shape[1] == 1
+    for t in range(rows + 1):
+        for i in range(width):
+            ratios[t, i] = sums[0, i] / sums[1, i]
+        for i in range(width if t < rows else 0):
+            if not math.isnan(top[t, i]):
+                sums[0, i] = decay * sums[0, i] + top[t, i]
+                sums[1, i] = decay * sums[1, i] + bottom[t, 0 if shared else i]
+
+
 def track_products(z: Matrix, unseen: Matrix, life: float, before: Matrix, marks: Indices) -> Cube:
     """Return the discounted sum of z z' + diag(unseen) at each mark."""
-    width, decay = len(before), 0.5 ** (1.0 / life)
-    sums, last, seen = np.empty((len(marks), width, width)), before, 0
-    for k, mark in enumerate(marks):
-        weighted, diagonal, weight = np.empty((mark - seen, width)), np.zeros(width), 1.0
-        for t in range(mark - 1, seen - 1, -1):
-            root = math.sqrt(weight)
-            for i in range(width):
-                weighted[t - seen, i] = root * z[t, i]
-                diagonal[i] += weight * unseen[t, i]
-            weight *= decay
-        new = sums[k]
-        if mark > seen:
-            np.dot(weighted.T, weighted, new)
-        else:
-            new[:] = 0.0
-        for i in range(width):
-            for j in range(width):
-                new[i, j] += weight * last[i, j]
-            new[i, i] += diagonal[i]
-        last, seen = new, mark
+    sums = np.empty((len(marks), *before.shape))
+    _track_products(z, unseen, 0.5 ** (1.0 / life), before, marks, np.empty(z.shape), sums)
     return sums
 
 
 @kernel
-def follow_peers(z: Matrix, unseen: Matrix, life: float, before: Matrix) -> Matrix:
-    """Return C z for each row, where C is the correlation in such a sum of the rows before it."""
+def _track_products(
+    z: Matrix, unseen: Matrix, decay: float, last: Matrix, marks: Indices, room: Matrix, sums: Cube
+) -> None:
+    seen = 0
+    for k, mark in enumerate(marks):
+        _add_products(z[seen:mark], unseen[seen:mark], decay, last, room, sums[k])
+        last, seen = sums[k], mark
+
+
+@helper
+def _add_products(
+    z: Matrix, unseen: Matrix, decay: float, last: Matrix, room: Matrix, new: Matrix
+) -> None:
+    """Write to `new` the sum after these rows, given the `last` before them."""
     rows, width = z.shape
-    sums, decay = before.copy(), 0.5 ** (1.0 / life)
-    moves, scale = np.zeros((rows, width)), np.empty(width)
-    for t in range(rows):
-        row, move = z[t], moves[t]
+    weighted, added, weight = room[:rows], np.zeros(width), 1.0
+    for t in range(rows - 1, -1, -1):
+        root = math.sqrt(weight)
         for i in range(width):
-            scale[i] = 1.0 / math.sqrt(sums[i, i])
-        for i in range(width):
-            line, pull, own = sums[i], scale[i] * row[i], row[i]
-            for j in range(width):
-                move[j] += line[j] * pull
-                line[j] = decay * line[j] + own * row[j]
-            line[i] += unseen[t, i]
-        for i in range(width):
-            move[i] *= scale[i]
+            weighted[t, i] = root * z[t, i]
+            added[i] += weight * unseen[t, i]
+        weight *= decay
+    if rows:
+        np.dot(weighted.T, weighted, new)
+    else:
+        new[:] = 0.0
+    for i in range(width):
+        for j in range(width):
+            new[i, j] += weight * last[i, j]
+        new[i, i] += added[i]
+
+
+@kernel
+def follow_peers(z: Matrix, unseen: Matrix, life: float, before: Matrix) -> Matrix:
+    """Return C z for each row, where C is the correlation in such a sum of the rows before it.
+
+    The sum moves on once in a block of rows. The block's own rows enter by their inner products.
+    """
+    rows, width = z.shape
+    sums, decay, moves = before, 0.5 ** (1.0 / life), np.empty((rows, width))
+    powers, spare = np.ones(_ROWS_AT_ONCE), np.empty((2, width, width))
+    for t in range(1, _ROWS_AT_ONCE):
+        powers[t] = decay * powers[t - 1]
+    for first in range(0, rows, _ROWS_AT_ONCE):
+        some = slice(first, first + _ROWS_AT_ONCE)
+        block, extra, move = z[some], unseen[some], moves[some]
+        squares, added = diagonal(sums), np.zeros(width)
+        scales, pulls = np.empty(block.shape), np.empty(block.shape)
+        for t in range(len(block)):
+            for i in range(width):
+                scales[t, i] = 1.0 / math.sqrt(squares[i])
+                pulls[t, i] = scales[t, i] * block[t, i]
+                squares[i] = decay * squares[i] + block[t, i] * block[t, i] + extra[t, i]
+        inner = np.dot(pulls, block.T)
+        for t in range(len(block)):
+            for s in range(len(block)):
+                inner[t, s] *= powers[t - 1 - s] if s < t else 0.0
+        old, new = np.dot(pulls, sums), np.dot(inner, block)
+        for t in range(len(block)):
+            for i in range(width):
+                total = powers[t] * old[t, i] + new[t, i] + added[i] * pulls[t, i]
+                move[t, i] = scales[t, i] * total
+                added[i] = decay * added[i] + extra[t, i]
+        if some.stop < rows:
+            later = spare[first // _ROWS_AT_ONCE % 2]
+            _add_products(block, extra, decay, sums, pulls, later)
+            sums = later
     return moves
 
 

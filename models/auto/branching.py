@@ -76,7 +76,7 @@ def _series(memory: remembered.Memory, kept: Indices) -> tuple[Matrix, Vector]:
     sizes, table = np.hstack(state.sizes), np.zeros((auto_memory.ROWS, 2 * width + 1))
     nothing = np.empty((0, sizes.shape[1])), sizes, np.empty(0, np.int64)
     table[: averages.SEEN] = sizes[: averages.SEEN]
-    table[[auto_memory.ROUGH, auto_memory.SLOW]] = averages.track_sizes(*nothing)[1][:, 0]
+    table[[auto_memory.ROUGH, auto_memory.SLOW]] = averages.track_sizes(*nothing).sd[:, 0]
     table[auto_memory.VARIANCE_RATIO : auto_memory.LOADING] = memory.variance_ratios
     ratios = np.vstack([state.loadings, *state.betas, memory.peer_betas])
     table[auto_memory.LOADING : auto_memory.PEER_SIZE, :width] = ratios

@@ -103,7 +103,7 @@ class Hedges(NamedTuple):
 def _evened(x: Matrix) -> Matrix:
     """Return the rows at about equal sizes, which keeps any linear relation between the columns."""
     first, no_marks = averages.first_sizes(np.ones(x.shape[1])), np.empty(0, np.int64)
-    rough = averages.track_sizes(x, first, no_marks)[1][0, :-1]
+    rough = averages.track_sizes(x, first, no_marks).sd[0, :-1]
     x = np.where(np.abs(x) < _DOUBTFUL * rough, x, np.nan)
     squares = np.nansum(x * x, axis=1) / np.maximum((~np.isnan(x)).sum(axis=1), 1)
     return np.asarray(x / np.sqrt(squares + 0.5 * np.median(squares) + 1e-12)[:, None])

@@ -37,13 +37,14 @@ _MOST_PERIODS = 6
 class _History:
     """The periods that a fit learns from, and the memory before them."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, with_products: bool) -> None:
+        self._with_products = with_products
         self.inputs = inputs = Inputs.of(sample)
         periods = inputs.periods(sample.residuals, sample.labels)
         skipped = max(0, sample.rows - int(_MOST_RETURNS / (inputs.width * inputs.days)))
         self._memory = Memory.at_start(inputs.width)
         if skipped:
-            self._memory = self._memory.after(periods.between(0, skipped))[0]
+            self._memory = self._memory.after(periods.between(0, skipped), with_products)[0]
         self._periods = periods.between(skipped, sample.rows)
         run_up = 0 if skipped else min(math.ceil(_RUN_UP / inputs.days), sample.rows // 2)
         self.dates = np.arange(run_up, len(self._periods))
@@ -52,18 +53,18 @@ class _History:
         """Return every so many dates, of which the last has `room` periods from it on."""
         return self.dates[len(self.dates) - room :: -stride][::-1].copy()
 
-    def read(self, dates: Indices, with_products: bool) -> tuple[Reading, Matrix]:
+    def read(self, dates: Indices) -> tuple[Reading, Matrix]:
         """Return the memory at the dates, and every series in each period, scaled to a day."""
-        reading, series = self._memory.read(self._periods, dates, with_products)
+        reading, series = self._memory.read(self._periods, dates, self._with_products)
         return reading, series / self.inputs.days**0.5
 
 
 def fit_equations(sample: Sample, _: Mapping[str, Any], __: Part) -> Estimate:
     """Return the coefficients as (horizon, kind of series, feature), and the shocks' nu."""
-    history = _History(sample)
+    history = _History(sample, with_products=False)
     width, days = history.inputs.width, history.inputs.days
     stride = math.ceil(len(history.dates) * width / _MOST_TARGETS)
-    reading, series = history.read(dates := history.every(stride), with_products=False)
+    reading, series = history.read(dates := history.every(stride))
     designs, fits = volatility.designs(reading), []
     active = np.hstack([reading.active, reading.active.any(axis=1, keepdims=True), reading.active])
     for steps, centre, wanted in zip(HORIZONS, CENTRES, _EQUATION_STRIDES, strict=True):
@@ -87,14 +88,14 @@ def fit_equations(sample: Sample, _: Mapping[str, Any], __: Part) -> Estimate:
 
 def fit_weights(sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
     """Return the whole estimate, given that of the stage "volatility"."""
-    history, equations = _History(sample), done["volatility"]
+    history, equations = _History(sample, with_products=True), done["volatility"]
     inputs, coefficients = history.inputs, equations.values["coefficients"]
     least = np.clip(_MOST_ENTRIES // inputs.width**2, _LEAST_DATES, _FEW_DATES)
     stride = math.ceil(
         len(history.dates) / np.clip(_ENTRIES // inputs.width**2, least, _MOST_DATES)
     )
     near = min(stride, _MOST_PERIODS)
-    reading, series = history.read(dates := history.every(stride, near), with_products=True)
+    reading, series = history.read(dates := history.every(stride, near))
     series = np.vstack([series, np.full(series.shape[1], np.nan)])
     designs, stacks = volatility.designs(reading), stacks_of(reading)
     usable, prior = inputs.hedges.in_use(reading.active), prior_weights(sample.width)

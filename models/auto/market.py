@@ -11,6 +11,7 @@ import numpy as np
 
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from ...kernels.auto import averages
+from ...kernels.auto.averages import Sizes, track_sizes
 
 #: The kinds of series, in the order of their columns.
 SERIES = ("asset", "market", "specific")
@@ -68,12 +69,12 @@ class Market:
 
     def after(self, x: Matrix, marks: Indices) -> tuple[Self, Days]:
         """Return the state after these days, and what they were."""
-        assets = _Tracked.of(x, self.sizes[0], marks)
+        assets = track_sizes(x, self.sizes[0], marks)
         mean = _row_means(assets.standardised)[:, None]
         loadings, slopes = averages.track_ratios(
             assets.standardised * mean, mean * mean, LOADING_LIFE, self.loadings
         )
-        market = _Tracked.of(_market_return(assets, slopes[:-1])[:, None], self.sizes[1], marks)
+        market = track_sizes(_market_return(assets, slopes[:-1])[:, None], self.sizes[1], marks)
 
         # Least squares, with each day weighted by the inverse of the market's variance.
         m = market.capped
@@ -87,7 +88,7 @@ class Market:
             strict=True,
         )
         hedge = HEDGE[0] * betas[0][:-1] + HEDGE[1] * betas[1][:-1]
-        specific = _Tracked.of(assets.capped - hedge * m, self.sizes[2], marks)
+        specific = track_sizes(assets.capped - hedge * m, self.sizes[2], marks)
 
         kinds = assets, market, specific
         rough, slow = np.concatenate([each.sd[:, marks] for each in kinds], axis=2)
@@ -104,23 +105,7 @@ class Market:
         return type(self)(tuple(each.state for each in kinds), loadings, sums), days
 
 
-class _Tracked(NamedTuple):
-    state: Matrix
-    sd: Cube
-    features: Cube
-    capped: Matrix
-    standardised: Matrix
-
-    @classmethod
-    def of(cls, x: Matrix, before: Matrix, marks: Indices) -> Self:
-        state, sd, features = averages.track_sizes(np.ascontiguousarray(x), before, marks)
-        rough = sd[0, :-1]
-        u = (x / rough).clip(-averages.LARGEST, averages.LARGEST)
-        signed = u.clip(-averages.LARGEST_SIGNED, averages.LARGEST_SIGNED)
-        return cls(state, sd, features, u * rough, signed)
-
-
-def _market_return(assets: _Tracked, loadings: Matrix) -> Vector:
+def _market_return(assets: Sizes, loadings: Matrix) -> Vector:
     """Return the mean of the standardised returns, weighted by their loadings on the plain mean.
 
     It is scaled so that its volatility rises and falls with that of the assets.

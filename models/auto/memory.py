@@ -4,7 +4,7 @@ It depends on no fitted parameter, so one pass over a sample shows what a foreca
 at any date. A fit is then a regression on that. Returns are in units of each asset's usual size.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -85,12 +85,13 @@ class Memory:
         ratios = first_ratios(1.0, 1), first_ratios(0.0, width), first_ratios(1.0, 2 * width + 1)
         return cls(Market.at_start(width), products, *ratios)
 
-    def after(self, periods: Periods) -> tuple[Self, Reading]:
-        """Return the memory after these periods, and its reading then."""
+    def after(self, periods: Periods, with_products: bool = True) -> tuple[Self, Reading]:
+        """Return the memory after these periods, and its reading then. Without products, it serves
+        only for readings without them."""
         memory, step = self, max(1, _VALUES_AT_ONCE * len(periods) // max(periods.days.size, 1))
         for first in range(0, max(len(periods), 1), step):
             piece = periods.between(first, first + step)
-            memory, reading, _ = memory._run(piece, np.array([len(piece)]), with_products=True)
+            memory, reading, _ = memory._run(piece, np.array([len(piece)]), with_products)
         return memory, reading
 
     def read(self, periods: Periods, dates: Indices, with_products: bool) -> tuple[Reading, Matrix]:
@@ -115,7 +116,8 @@ class Memory:
             features = tuple(np.concatenate([own, logs[..., kind]]) for own, kind in pairs)
         reading = Reading(days.slow, features, days.active, days.betas, ())
         if not with_products:
-            return self, reading, periods.sums(days.series)
+            later = replace(self, market=market, variance_ratios=variance_ratios)
+            return later, reading, periods.sums(days.series)
 
         whole = _with_expected_returns(u / np.sqrt(lengths), days.loadings[periods.bounds[:-1]])
         z = days.standardised[:, specific].clip(-LARGEST, LARGEST)

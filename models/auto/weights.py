@@ -78,7 +78,7 @@ def learn_weights(evidence: Evidence, prior: Vector, start: Vector) -> Weights:
         weights = weights + step
         if converged := bool(0.5 * step @ information @ step < _SMALL_GAIN * assets.sum()):
             break
-    forms = (x * (_inverses(evidence, weights) @ x)).sum(axis=1)
+    forms = _forms(_totals(evidence, weights), x)
     trust, pull = (assets + _NU) / (_NU - 2.0 + 0.5 * (forms + sizes)), _PRIOR_PERIODS * width
     size = ((trust * forms).sum() + pull) / ((trust * sizes).sum() + pull)
     return Weights(size * weights, converged)
@@ -92,28 +92,49 @@ def score(evidence: Evidence, weights: Vector) -> tuple[Vector, Matrix]:
     """
     terms, x, _, kept = evidence
     assets = kept.sum(axis=1, keepdims=True)
-    inverses = _inverses(evidence, weights)
+    inverses = _inverses(_totals(evidence, weights))
     solved = inverses @ x
     forms = (x * solved).sum(axis=1)
     trust = (assets + _NU) / (_NU - 2.0 + forms)
     solved *= np.sqrt(trust * assets.sum() / (trust * forms).sum())[:, None]
+    solved = np.ascontiguousarray(solved.swapaxes(1, 2))
     traces, pushed = apply_terms(inverses, solved, *terms, FORMS)
-    pulled = (inverses[:, None] @ pushed).reshape(len(x), len(TERMS), -1)
-    information = (pushed.reshape(pulled.shape) @ pulled.swapaxes(1, 2)).sum(axis=0)
-    return np.einsum("tkij,tij->k", pushed, solved) - traces.sum(axis=0), information
+    pulled = pushed.reshape(len(x), -1, kept.shape[1]) @ inverses
+    pushed = pushed.reshape(len(x), len(TERMS), -1)
+    information = (pushed @ pulled.reshape(pushed.shape).swapaxes(1, 2)).sum(axis=0)
+    return ((pushed @ solved.reshape(len(x), -1, 1))[..., 0] - traces).sum(axis=0), information
 
 
-def _inverses(evidence: Evidence, weights: Vector) -> Cube:
+def _totals(evidence: Evidence, weights: Vector) -> Cube:
     """An asset that is left out gets a variance of one, which adds nothing to the loss."""
     matrices = evidence.terms.total(weights)
     np.einsum("tii->ti", matrices)[:] += ~evidence.kept
+    return matrices
+
+
+def _forms(matrices: Cube, x: Cube) -> Matrix:
+    """Return x'H^-1 x for each date and period. The matrices are overwritten."""
+    if matrices.shape[1] < _MANY_ASSETS:
+        return np.asarray((x * np.linalg.solve(matrices, x)).sum(axis=1))
+    pairs = zip(map(_factor, matrices), x, strict=True)
+    whitened = [lapack.dtrtrs(*pair, lower=True)[0] for pair in pairs]
+    return np.asarray(np.square(whitened).sum(axis=1))
+
+
+def _inverses(matrices: Cube) -> Cube:
+    """The matrices are overwritten."""
     if matrices.shape[1] < _MANY_ASSETS:
         return np.asarray(np.linalg.inv(matrices), float)
+    below = np.tri(matrices.shape[1], k=-1, dtype=bool)
     for matrix in matrices:
-        factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError("A forecast within the sample is not positive definite.")
-        half = lapack.dpotri(factor, overwrite_c=True)[0]
-        matrix[:] = half + half.T
-        np.einsum("ii->i", matrix)[:] *= 0.5
+        half = lapack.dpotri(_factor(matrix), lower=True, overwrite_c=True)[0]
+        np.copyto(matrix, half, where=below)
     return matrices
+
+
+def _factor(matrix: Matrix) -> Matrix:
+    """Return the matrix's transpose, with Cholesky's factor written over its lower triangle."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("A forecast within the sample is not positive definite.")
+    return np.asarray(factor)

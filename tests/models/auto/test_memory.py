@@ -37,7 +37,7 @@ def plain_sizes(series):
 def test_sizes_cap_a_bad_tick_and_wait_in_a_gap():
     x = GAPPY.copy()
     x[100, 0], x[290:, 1] = 500.0, np.nan
-    _, sd, features = averages.track_sizes(x, averages.first_sizes(np.ones(4)), MARKS)
+    _, sd, features, *_ = averages.track_sizes(x, averages.first_sizes(np.ones(4)), MARKS)
     expected = np.stack([plain_sizes(column) for column in x.T], axis=2)
     assert_allclose(sd, expected[:, :2].swapaxes(0, 1), rtol=1e-12)
     assert_allclose(features[:-1], expected[MARKS, 2:].swapaxes(0, 1), atol=1e-12)
