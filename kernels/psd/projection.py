@@ -16,7 +16,7 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 from ..jit import helper, kernel
-from ..linalg import diagonal, inner
+from ..linalg import diagonal, eigh, inner
 from ..symmetric.small import LARGE, quick_eigh
 
 _MAX_STEPS = 200
@@ -25,6 +25,7 @@ _MAX_HALVINGS = 40
 # It is at least this share of the largest eigenvalue.
 _FINEST = 1e-13
 _STALLED = 1e-9  # the limit when rounding allows no further step
+_FAR, _GRADED = 3e-3, 1e-7
 # A large matrix takes its steps in single precision until they are within this limit.
 _ROUGH, _MAX_ROUGH_STEPS = 3e-4, 12
 
@@ -40,6 +41,15 @@ class _Point(NamedTuple):
 
 
 @helper
+def _is_graded(matrix: Any) -> bool:
+    """Tell whether some variances are so small that the short cuts would lose them in rounding."""
+    least = math.inf
+    for i in range(len(matrix)):
+        least = min(least, matrix[i, i])
+    return least < _GRADED
+
+
+@helper
 def _trace_shift(values: Vector, trace: float) -> float:
     """Return the t with which the positive parts of values + t sum to `trace`."""
     shift = above = 0.0
@@ -51,10 +61,10 @@ def _trace_shift(values: Vector, trace: float) -> float:
 
 
 @helper
-def _dual(matrix: Any, trial: Vector) -> _Point:
-    """Return the point at `trial`, or rather a better one that has the same eigenvectors.
+def _dual(matrix: Any, trial: Vector, far: bool) -> _Point:
+    """Return the point at `trial` or, `far` from the end, a better one with its eigenvectors.
 
-    It moves halfway to the best multiple of the identity. All the way, it would often leave too few
+    That lies halfway to the best multiple of the identity. All the way, it would often leave too few
     positive eigenvalues for the next step.
     """
     n, trace = len(matrix), 0.0
@@ -62,8 +72,9 @@ def _dual(matrix: Any, trial: Vector) -> _Point:
     for i in range(n):
         shifted[i, i] += trial[i]
         trace += matrix[i, i]
-    spectrum, vectors = quick_eigh(shifted)
-    shift, theta = 0.5 * _trace_shift(spectrum, trace), 0.0
+    graded = _is_graded(matrix)
+    spectrum, vectors = eigh(shifted) if graded else quick_eigh(shifted)
+    shift, theta = 0.5 * _trace_shift(spectrum, trace) if far and not graded else 0.0, 0.0
     for i in range(n):
         y[i], values[i], gradient[i] = trial[i] + shift, spectrum[i] + shift, -matrix[i, i]
         theta -= matrix[i, i] * y[i]
@@ -191,7 +202,7 @@ def _minimise(
 ) -> tuple[_Point, int, bool]:
     """Return the last point, the number of Newton steps, and whether they converged."""
     n, d = len(matrix), diagonal(matrix)
-    point, trial, steps = _dual(matrix, start), np.empty(n), 0
+    point, trial, steps = _dual(matrix, start, not start.any()), np.empty(n), 0
     while True:
         error, largest = _error(point.gradient, d), point.values[-1]
         spectrum = max(largest, -point.values[0], 1.0)
@@ -199,14 +210,14 @@ def _minimise(
         if error < limit or steps == most_steps:
             return point, steps, error < limit
         steps += 1
-        direction = _newton_direction(point, error, 0.1 * limit / error)
+        direction = _newton_direction(point, error, max(0.1 * limit / error, 1e-6))
         slope, length = inner(point.gradient, direction), 1.0
         # Near the solution theta's fall is lost in rounding, and the gradient has to decide.
         noise = rounding * n * spectrum * max(largest, 1.0)
         for _ in range(_MAX_HALVINGS):
             for i in range(n):
                 trial[i] = point.y[i] + length * direction[i]
-            found = _dual(matrix, trial)
+            found = _dual(matrix, trial, length == 1.0 and error > _FAR)
             if found.theta < point.theta + 1e-4 * length * slope - noise:
                 break
             if found.theta < point.theta + noise and _error(found.gradient, d) < error:
@@ -225,7 +236,7 @@ def _after_one_step(point: _Point) -> Vector:
 def project_newton(matrix: Matrix, tolerance: float = 0.0) -> tuple[Matrix, int, bool]:
     """Return the nearest matrix, the number of Newton steps, and whether they converged."""
     y, rough_steps = np.zeros(len(matrix)), 0
-    if len(matrix) >= LARGE:
+    if len(matrix) >= LARGE and not _is_graded(matrix):
         single = matrix.astype(np.float32)
         point, rough_steps, near = _minimise(single, y, _ROUGH, _MAX_ROUGH_STEPS, 5e-7)
         y = _after_one_step(point) if near else point.y

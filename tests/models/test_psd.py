@@ -3,6 +3,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from flexm.kernels.symmetric.shifts import is_indefinite
+from flexm.kernels.symmetric.small import LARGE
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -55,6 +57,28 @@ def test_the_result_is_semidefinite_with_the_exact_diagonal(size, seed, decades,
     assert plain.smallest_correlation_eigenvalue(nearest[None, zero:, zero:]) > -1e-13
     assert nearest[0].any() != zero
     assert_allclose(nearest_psd(matrix, "sharapov"), nearest, atol=1e-6 * np.abs(matrix).max())
+
+
+@pytest.mark.parametrize("decades", [0, 1, 3])
+def test_a_large_matrix_that_starts_in_single_precision_meets_the_optimality_conditions(decades):
+    matrix = random_matrix(LARGE + 10, 0, decades)
+    nearest = nearest_psd(matrix)
+    assert_array_equal(np.diag(nearest), np.diag(matrix))
+    # The move is a diagonal matrix plus a semi-definite one that is orthogonal to the result.
+    move, size = nearest - matrix, np.abs(matrix).max()
+    slack = move - np.diag(np.diag(move @ nearest) / np.diag(nearest))
+    assert np.abs(slack @ nearest).max() < 1e-9 * size**2
+    assert np.linalg.eigvalsh(nearest)[0] > -1e-13 * size
+    assert np.linalg.eigvalsh(slack)[0] > -1e-7 * size
+
+
+@pytest.mark.parametrize("size", [3, 160])
+def test_a_singular_matrix_stays_and_a_flaw_in_its_last_rows_is_found(size):
+    factor = np.random.default_rng(size).standard_normal((size, 2))
+    matrix = factor @ factor.T
+    assert_array_equal(nearest_psd(matrix), matrix)
+    matrix[-1, -2] = matrix[-2, -1] = matrix[-1, -2] + 1e-6
+    assert is_indefinite(matrix)
 
 
 def test_a_valid_matrix_is_returned_as_it_is_with_its_labels(weekly):
