@@ -50,7 +50,10 @@ def spacing_of(index: pd.Index) -> Spacing:
     """Return the spacing of sorted dates, judged by their median step."""
     if not isinstance(index, pd.DatetimeIndex):
         return UNDATED
-    return _spacing(index.values, index.tz_localize(None).values if index.tz else index.values)
+    instants, local = (
+        (index.tz_convert(None), index.tz_localize(None)) if index.tz else (index,) * 2
+    )
+    return _spacing(instants.to_numpy(), local.to_numpy())
 
 
 def _spacing(instants: np.ndarray, local: np.ndarray) -> Spacing:

@@ -78,7 +78,8 @@ def _check_labels(frame: pd.DataFrame) -> None:
     if (dates := dates_of(frame.index)) is not None:
         if dates.hasnans:
             raise InputError("The returns have a row without a date. Drop it, or give it its date.")
-        for row in np.flatnonzero(dates.values[1:] <= dates.values[:-1])[:1].tolist():
+        instants = (dates.tz_convert(None) if dates.tz else dates).to_numpy()
+        for row in np.flatnonzero(instants[1:] <= instants[:-1])[:1].tolist():
             earlier, later = label(frame.index[row]), label(frame.index[row + 1])
             raise InputError(
                 f"The row for {later} follows the row for {earlier}. Sort the returns from the "

@@ -37,7 +37,7 @@ from .job import CONVERGED, FAILED, Job, ToDo, Weights
 StageResults = Sequence[Sequence[Any]]
 
 # A part should outweigh its scheduling.
-_PART_SECONDS = 0.25
+_PART_SECONDS = 0.1
 _MOST_PARTS = 256
 
 

@@ -97,7 +97,7 @@ def test_no_stored_forecast_looks_ahead(tmp_path, client):
 
 
 def test_tasks_are_named_after_their_stage_and_a_large_refit_is_split():
-    assets = tuple(map(str, range(300)))
+    assets = tuple(map(str, range(500)))
     schedule, labels = Schedule(1000, 990, 20, None), np.arange(1000)
     job = refitted.Refitted("my flexm", FlexM(), schedule, (1,), assets, labels, Store("unused"))
     graph = job.graph({"refits": {0: ""}})
