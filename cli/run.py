@@ -12,7 +12,6 @@ import typer
 
 from ..common.errors import InputError, count
 from ..tasks.cluster.loading import loading
-from ..tasks.cluster.progress import COMPILING
 from . import console
 from .data import with_reader_flags
 
@@ -100,8 +99,6 @@ def _require_study_or_data(paths: list[Path], kind: str | None, options: dict[st
 class _Start(NamedTuple):
     direct: bool
     server: "OwnServer | None"
-    #: Whether nothing was compiled yet. Making a plan already compiles a little.
-    cold: bool
 
 
 @contextmanager
@@ -115,9 +112,7 @@ def _starting(direct: bool) -> Iterator[_Start]:
             server = stack.enter_context(temporary_server())
         with loading():
             import_module("..engine.run", __package__)
-        from ..kernels.jit import is_cold
-
-        yield _Start(direct, server, is_cold())
+        yield _Start(direct, server)
 
 
 def _run(
@@ -127,8 +122,7 @@ def _run(
 
     plan.folder.require_free()
     _show_plan(plan)
-    if compiles := start.cold and scheduler is None:
-        console.err.print(COMPILING)
+    compiles = scheduler is None and console.announce_compiling()
     with console.progress_bars(f"starting {'Dask' if start.direct else 'Prefect'}") as progress:
         if start.direct:
             outcome = run_plan(plan, scheduler, workers, progress)

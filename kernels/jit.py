@@ -22,6 +22,8 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+#: The kernel that the making of a plan compiles, before any fit.
+_OF_PLANS = "missing.standardise_roughly-"
 
 
 def source_hash(folder: Path) -> str:
@@ -56,9 +58,11 @@ def cache_folder() -> Path | None:
 
 
 def is_cold() -> bool:
-    """Tell whether nothing has been compiled yet, so that the first fit will be slow."""
+    """Tell whether no fit's kernel has been compiled yet, so that the first fit will be slow."""
     folder = cache_folder()
-    return folder is None or not any(folder.glob("*/*.nbi"))
+    return folder is None or all(
+        index.name.startswith(_OF_PLANS) for index in folder.glob("*/*.nbi")
+    )
 
 
 def kernel(function: Function) -> Function:

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numba
 import pytest
 from flexm.kernels import jit, vech
@@ -24,3 +27,27 @@ def test_a_cache_that_cannot_be_written_is_reported(tmp_path, monkeypatch):
     monkeypatch.setenv("FLEXM_CACHE_DIR", str(tmp_path / "file"))
     with pytest.warns(UserWarning, match="Set FLEXM_CACHE_DIR"):
         assert jit.cache_folder.__wrapped__() is None
+
+
+PLAN_AND_MORE = """
+import sys, numpy as np
+from flexm.kernels import autocorrelation, jit
+from flexm.tasks.planning.plan import make_plan
+make_plan(sys.argv[1], sys.argv[1] + ".out", False)
+print(any(jit.cache_folder().glob("*/*.nbi")), jit.is_cold())
+autocorrelation.combined_ljung_box(np.eye(5), 1, 3)
+print(jit.is_cold())
+"""
+
+
+@pytest.mark.processes
+def test_a_machine_is_still_cold_after_a_plan(tmp_path, monkeypatch):
+    from tests.data import stock_prices
+
+    prices = stock_prices().iloc[-1500:, :6].copy()
+    prices.iloc[:300, 1] = float("nan")
+    prices.to_csv(tmp_path / "prices.csv")
+    (study := tmp_path / "study.toml").write_text('[data]\nfiles = "prices.csv"\nkind = "prices"')
+    monkeypatch.setenv("FLEXM_CACHE_DIR", str(tmp_path / "cache"))
+    printed = subprocess.check_output([sys.executable, "-c", PLAN_AND_MORE, study], text=True)
+    assert printed.split() == ["True", "True", "False"]
