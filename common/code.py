@@ -7,8 +7,7 @@ import time
 import uuid
 from collections.abc import Mapping
 from functools import cache
-from importlib import import_module
-from importlib.metadata import version
+from importlib import import_module, metadata
 from pathlib import Path
 
 from .. import _IMPORTED_AT, __version__
@@ -18,6 +17,9 @@ from .errors import some
 _PACKAGE = __name__.partition(".")[0]
 _LAYERS = ("common", "kernels", "models", "analysis", "storage", "tasks")
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "statsmodels", "daqp")
+
+#: A library's version. Each look-up would search the path, and parse the library's description.
+version = cache(metadata.version)
 
 
 def _source_files() -> dict[str, Path]:

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 from ... import __version__
 from ...analysis.risk.books import Book
 from ...common.calendar import with_next_label
-from ...common.code import code_hash, library_versions
+from ...common.code import code_hash, library_versions, version
 from ...common.errors import InputError
 from ...common.universe import Universe
 from ...models.estimate import Variable
