@@ -84,7 +84,7 @@ def combined_ljung_box(z: Returns, lags: int = 12, block: int | None = None) -> 
         block = max(default_block(rows), lags + 2)
     require_count("block", block, least=lags + 2)
     require_rows(f"{what} and blocks of {block}", rows, 2 * block)
-    whole = _combined_statistic(series, lags)(series)
+    whole = _combined_statistic(series, lags)[0](series)
     parts = autocorrelation.combined_ljung_box(series, int(lags), int(block))
     return Significance(float(whole), float((parts >= whole).mean()))
 
@@ -102,22 +102,29 @@ def shuffled_ljung_box(
     require_count("seed", seed, least=0)
     require_rows(f"The shuffled Ljung-Box test with {lags} lags", len(values), lags + 2)
     series, rng = np.ascontiguousarray(values.T), np.random.default_rng(seed)
-    statistic = _combined_statistic(series, lags)
-    observed, orders = statistic(series), (rng.permutation(len(values)) for _ in range(shuffles))
-    larger = sum(statistic(series.take(order, axis=1)) >= observed for order in orders)
+    series = np.ldexp(series, -np.frexp(np.abs(series).max(axis=1, keepdims=True))[1])  # exactly
+    statistic, slack = _combined_statistic(series, lags)
+    observed, single, larger = statistic(series), series.astype(np.float32), 0
+    for _ in range(shuffles):
+        order = rng.permutation(len(values))
+        # Single precision takes half the time, and tells the side of all but a close call.
+        value = statistic(single.take(order, axis=1))
+        if abs(value**0.5 - observed**0.5) <= slack:
+            value = statistic(series.take(order, axis=1))
+        larger += value >= observed
     return Significance(observed, (1 + larger) / (1 + shuffles))
 
 
-def _combined_statistic(series: Matrix, lags: int) -> Callable[[Matrix], float]:
+def _combined_statistic(series: Matrix, lags: int) -> tuple[Callable[[np.ndarray], float], float]:
     """Return the combined statistic as a function of these series (asset, time), in any order of
-    their periods."""
+    their periods, and how far single precision may move its root if no value exceeds one."""
     rows, squares = series.shape[1], np.square(series)
     total, fourth = series @ series.T, squares @ squares.T
     mean = total / rows
     spread = fourth - total * mean
     scale = np.triu(1.0 / np.where(spread > 1e-12 * fourth, spread, np.inf))
 
-    def statistic(x: Matrix) -> float:
+    def statistic(x: np.ndarray) -> float:
         result = 0.0
         for k in range(1, lags + 1):
             products, ends = x[:, k:] * x[:, :-k], np.concatenate([x[:, :k], x[:, -k:]], axis=1)
@@ -125,7 +132,9 @@ def _combined_statistic(series: Matrix, lags: int) -> Callable[[Matrix], float]:
             result += np.square(centred * scale).sum() / (rows - k)
         return float(rows * (rows + 2.0) * result)
 
-    return statistic
+    # Each autocorrelation's error comes from rounding, or from underflow.
+    errors = (1e-5 * fourth + 1e-30) * scale
+    return statistic, float(np.sqrt(rows * (rows + 2.0) / (rows - lags) * lags * (errors**2).sum()))
 
 
 class _Series:

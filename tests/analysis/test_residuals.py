@@ -57,6 +57,20 @@ def test_the_combined_test_against_a_loop_over_subsamples(weekly):
     assert flexm.shuffled_ljung_box(z, lags=4).statistic == pytest.approx(combined(z))
 
 
+@pytest.mark.parametrize(("mean", "size"), [(0, 1), (0, 1e-30), (3000, 1)])
+def test_the_shuffled_test_against_a_loop_in_double_precision(mean, size):
+    z, rng = mean + size * np.random.default_rng(1).standard_t(3, (80, 2)), np.random.default_rng(0)
+
+    def combined(rows):
+        return sum(
+            acf(y, nlags=3)[1:] ** 2 @ (1 / (80 - np.arange(1, 4))) for y in products(rows).T
+        )
+
+    larger = sum(combined(z[rng.permutation(80)]) >= combined(z) for _ in range(39))
+    assert 0 < larger < 39
+    assert flexm.shuffled_ljung_box(z, 3, 39).p_value == (1 + larger) / 40
+
+
 @pytest.mark.parametrize("of", ["levels", "squares", "products"])
 @pytest.mark.usefixtures("block_size")
 def test_the_portmanteau_against_statsmodels(weekly, of):
