@@ -123,7 +123,7 @@ class _Run:
             to_do = {kind: self._draft.missing(blocks) for kind, blocks in kinds.items()}
             known = checkpoints.known_refits[name]
             resumed = replace(job, earlier=earlier, known_refits=known)
-            self._compute(f"backtest {name}", resumed.graph(to_do))
+            self._compute({f"backtest {name}": resumed.graph(to_do)})
 
     def _evaluate(self) -> list[Rows]:
         checkpoints, rows = self._plan.checkpoints, []
@@ -131,8 +131,8 @@ class _Run:
             [self._draft.missing(spans) for spans in by_model.values()]
             for by_model in (checkpoints.scores, checkpoints.simulations, checkpoints.risks)
         )
-        for name, graph in evaluation_graphs(list(self._assessments.values()), *to_do):
-            rows += self._compute(name, graph)
+        for graphs in evaluation_graphs(list(self._assessments.values()), *to_do):
+            rows += self._compute(graphs)
         return rows
 
     def _diversify(self) -> list[Rows]:
@@ -140,7 +140,7 @@ class _Run:
             return []
         to_do = self._draft.missing(self._plan.checkpoints.choices)
         graph = choice_graph(wanted, self._assessments[wanted.model], to_do)
-        return self._compute("diversification", graph)
+        return self._compute({"diversification": graph})
 
     def _bootstrap(self) -> list[Rows]:
         plan = self._plan
@@ -201,8 +201,19 @@ class _Run:
             period=period_name(plan.data.frequency),
         )
 
-    def _compute(self, name: str, graph: Graph) -> list[Rows]:
-        return list(self._step(name, graph.compute, self._client, name, self._progress))
+    def _compute(self, graphs: dict[str, Graph]) -> list[Rows]:
+        """Make a step of each graph. Workers that one leaves idle go on to the next."""
+
+        def compute(name: str) -> list[Rows]:
+            for graph in graphs.values():
+                graph.submit(self._client)
+            return graphs[name].compute(self._client, name, self._progress)
+
+        try:
+            return [rows for name in graphs for rows in self._step(name, compute, name)]
+        finally:
+            for graph in graphs.values():
+                graph.withdraw()
 
     def _step(self, name: str, work: Callable[..., Any], *arguments: Any) -> Any:
         started = time.perf_counter()

@@ -8,7 +8,7 @@ from typing import Any
 
 from dask.task_spec import List, Task, TaskRef
 from dask.typing import Key
-from distributed import Client
+from distributed import Client, Future
 
 from ...kernels.arrays import Matrix
 from ...storage.claim import Claim
@@ -27,6 +27,7 @@ class Graph:
         self._outputs: list[Key] = []
         self._token = f"0{uuid.uuid4().hex[:11]}"
         self._store = store
+        self._futures: list[Future[Any]] | None = None
 
     @cached_property
     def returns(self) -> TaskRef:
@@ -60,6 +61,16 @@ class Graph:
         """Return the files of the outputs so far. A task that reads them must `expect` them."""
         return self.add("written", len(self.tasks), 0, _files, List(*map(TaskRef, self._outputs)))
 
+    def submit(self, client: Client) -> None:
+        """Queue the tasks behind those that the cluster has, unless that has been done."""
+        if self._futures is None and self._outputs:
+            with cluster_errors(client):
+                self._futures = client.get(self.tasks, self._outputs, sync=False, fifo_timeout="0s")
+
+    def withdraw(self) -> None:
+        """Let go of submitted tasks. A future that lives on would keep its work on the cluster."""
+        self._futures = []
+
     def compute(self, client: Client, name: str, progress: Progress) -> list[Any]:
         """Return the outputs' results. An error or an interrupt cancels what is left."""
         results: dict[Key, Any] = {}
@@ -69,10 +80,10 @@ class Graph:
 
         if self._outputs:
             report()
+            self.submit(client)
             with cluster_errors(client), Finished(client, report) as finished:
-                for future in client.get(self.tasks, self._outputs, sync=False):
-                    finished.add(future)
-                del future  # a future that lives on would keep its work on the cluster
+                while self._futures:
+                    finished.add(self._futures.pop(0))
                 for key, (result, written) in finished:
                     results[key] = result
                     self._store.expect(written)

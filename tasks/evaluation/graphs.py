@@ -23,8 +23,9 @@ Blocks = Sequence[Mapping[int, str]]
 
 def evaluation_graphs(
     assessments: Sequence[Assessment], to_score: Blocks, to_simulate: Blocks, to_settle: Blocks
-) -> Iterator[tuple[str, Graph]]:
-    """Yield each stage's name and graph. Each must finish before the next starts."""
+) -> Iterator[dict[str, Graph]]:
+    """Yield the stages' graphs by name, in groups. Each group must finish before the next starts,
+    and the stages within one do not depend on each other."""
     store, spans = assessments[0].job.store, [each.job.spans for each in assessments]
 
     def each_model(graph: Graph, stage: str, work: Any, *arguments: Any) -> Graph:
@@ -41,19 +42,20 @@ def evaluation_graphs(
                 graph.checkpoint(name, block, checkpoint, work, shared, rows[number][block])
         return graph
 
-    yield "score", each_block("score", score_span, to_score, spans)
+    yield {"score": each_block("score", score_span, to_score, spans)}
 
     graph = Graph(store)
     graph.output("compare-models", 0, compare_models, tuple(assessments))
-    yield "compare models", each_model(graph, "calibration", check_calibration)
+    group = {"compare models": each_model(graph, "calibration", check_calibration)}
 
     graph = Graph(store)
     graph.output("describe-returns", 0, describe_returns, assessments[0])
     graph.output("describe-universe", 0, describe_universe, assessments[0], graph.returns)
-    yield "check residuals", each_model(graph, "residuals", check_residuals)
+    group["check residuals"] = each_model(graph, "residuals", check_residuals)
 
     if assessments[0].yardstick.risk.simulated:
-        yield "simulate risk", each_block("simulate", simulate_span, to_simulate, spans)
+        yield group | {"simulate risk": each_block("simulate", simulate_span, to_simulate, spans)}
+        group = {}
 
     graph = each_block("past-risk", store_figures, to_settle, [[a.settled] for a in assessments])
     settled = graph.written()
@@ -61,12 +63,12 @@ def evaluation_graphs(
     graph.output("worst-periods", 0, replay_history, assessments[0])
     if assessments[0].yardstick.risk.scenarios or assessments[0].yardstick.risk.hedges:
         each_model(graph, "stress", stress_books, graph.returns)
-    yield "value-at-risk", each_model(graph, "risk", measure_risk, graph.returns, settled)
+    group["value-at-risk"] = each_model(graph, "risk", measure_risk, graph.returns, settled)
 
     graph = Graph(store)
     each_model(graph, "portfolios", trade_strategies, graph.returns)
     graph.output("benchmarks", 0, trade_benchmarks, assessments[0], graph.returns)
-    yield "portfolios", graph
+    yield group | {"portfolios": graph}
 
 
 def as_tables(results: Sequence[Rows | None]) -> dict[str, pd.DataFrame]:
