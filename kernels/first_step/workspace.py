@@ -77,7 +77,7 @@ def _load(
     for t in range(len(own)):
         values[kept] = own[t]
         kept += np.uint64(not math.isnan(own[t] * other[t]))
-    periods = np.int64(kept)
+    periods: int = np.int64(kept)  # type: ignore[assignment]
     work.assets[slot], work.periods[slot] = i, periods
     lay_out(values, periods, single)
     lay_out(values, periods, double)

@@ -42,7 +42,7 @@ class _Point(NamedTuple):
 
 @helper
 def _is_graded(matrix: Any) -> bool:
-    """Tell whether some variances are so small that the short cuts would lose them in rounding."""
+    """Tell whether a variance is so small that the short cuts would lose it in rounding."""
     least = math.inf
     for i in range(len(matrix)):
         least = min(least, matrix[i, i])

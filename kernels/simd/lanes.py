@@ -13,16 +13,14 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from llvmlite import binding, ir
-from numba import config, types
-from numba.core import cgutils
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 4
-#: Narrower processors split these between two registers.
-REGISTER_BYTES = (
-    64 if "+avx512f" in (config.CPU_FEATURES or binding.get_host_cpu_features().flatten()) else 32
-)
+#: A processor with still narrower registers splits these.
+REGISTER_BYTES = 64 if "+avx512f" in codegen.get_host_cpu_features() else 32
 #: The number of doubles in one.
 WIDE = REGISTER_BYTES // 8
 

@@ -51,7 +51,7 @@ def correlation_doubts(
     if solved is None:
         return [f"The forecast is singular: some portfolio seems to have no risk. {cause}"]
     fair = fair_correlation(sample, assets) if fair is None else fair
-    if (ratio := np.sqrt(solved @ fair @ solved / (solved @ ours @ solved))) > _MOST:
+    if (ratio := float(np.sqrt(solved @ fair @ solved / (solved @ ours @ solved)))) > _MOST:
         heaviest = np.argsort(-np.abs(solved), kind="stable")[:3]
         return [
             f"The forecast hides risk: its minimum-variance portfolio, led by "

@@ -25,7 +25,7 @@ def frozen_prices(
     returns: Matrix, assets: Sequence[Hashable], live: Indices
 ) -> tuple[Indices, list[str]]:
     """Return those of the `live` assets whose last returns are all zero, and a warning of them."""
-    suspects = live[~(np.abs(returns[-_FROZEN_ROWS:]) > 0.0).any(axis=0)[live]]
+    suspects = live[~(np.abs(returns[-_FROZEN_ROWS:, live]) > 0.0).any(axis=0)]
     if not len(suspects):
         return suspects, []
     own = returns[:, suspects]

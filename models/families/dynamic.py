@@ -137,7 +137,7 @@ def dynamic_objective(
         if key not in known:
             known.clear()
             u = standardised(params, residuals)
-            known[key] = _shocks(u, imputer, order, *map(np.array, places), "g" in params)
+            known[key] = _shocks(u, imputer, order, places[0], places[1], "g" in params)
         return known[key]
 
     def objective(searched: Params, gradient: bool) -> tuple[Vector, Params]:
