@@ -64,7 +64,7 @@ def _trace_shift(values: Vector, trace: float) -> float:
 def _dual(matrix: Any, trial: Vector, far: bool) -> _Point:
     """Return the point at `trial` or, `far` from the end, a better one with its eigenvectors.
 
-    That lies halfway to the best multiple of the identity. All the way, it would often leave too few
+    That lies halfway to the best multiple of the identity. All the way would often leave too few
     positive eigenvalues for the next step.
     """
     n, trace = len(matrix), 0.0
