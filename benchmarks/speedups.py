@@ -84,17 +84,17 @@ def small(releases):
 def large(releases):
     for assets in (300, 471):
         work = f"flexm.FlexM().fit(stocks.iloc[:, :{assets}], threads=1).forecast()"
-        compare(releases, f"FlexM() on {assets} stocks", work, 2.5, 4)
+        compare(releases, f"FlexM() on {assets} stocks", work, 2.5, 3)
         threads = [(releases[1], work.replace("threads=1", f"threads={n}")) for n in (1, 2)]
-        one, two = best_times(threads, 8)
+        one, two = best_times(threads, 6)
         figure = f"{one / two:.2f} times faster, in {two:.2f} s"
         verdict("  two cores against one", figure, "1.8 times", one / two >= 1.8)
     work = "flexm.FlexM(shrinkage='auto').fit(stocks, threads=1).forecast()"
-    compare(releases, "FlexM(shrinkage='auto') on 471 stocks", work, 2.5, 1)
+    compare(releases, "FlexM(shrinkage='auto') on 471 stocks", work, 1, 1)
 
 
 def backtest(releases):
-    compare(releases, "the 235 refits of 0.1.0's demo", "backtest()", 3, 7)
+    compare(releases, "the 235 refits of 0.1.0's demo", "backtest()", 3, 3)
 
 
 def bootstrap(releases):

@@ -39,7 +39,7 @@ FitType = TypeVar("FitType", bound=Fit)
 #: Returns a mean or an outside series as plain data, in which there may be more of them.
 Writer = Callable[[Mean | Predictors], Any]
 
-_SECONDS_PER_PART = 0.01  # less work than this is not worth a thread
+_SECONDS_PER_PART = 0.004  # less work than this is not worth a thread
 _FEW_ASSETS = 30
 
 

@@ -1,6 +1,9 @@
 """The nearest positive semi-definite matrix with the same diagonal."""
 
 import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple, overload
 
 import numpy as np
@@ -11,7 +14,7 @@ from ..common.errors import InputError, require_choice, warn
 from ..common.inputs import square_table
 from ..common.universe import among
 from ..kernels.arrays import Matrix
-from ..kernels.psd.projection import project_newton
+from ..kernels.psd.projection import project_newton, rough_start
 from ..kernels.psd.sharapov import project_sharapov
 from ..kernels.symmetric.shifts import is_indefinite
 
@@ -27,24 +30,45 @@ class Projection(NamedTuple):
     converged: bool
 
 
-def project(matrix: Matrix, method: str, tolerance: float = 0.0) -> Projection:
-    """Project a symmetric matrix whose diagonal is not negative.
+def project(
+    matrices: Sequence[Matrix], method: str, tolerance: float = 0.0, threads: int = 1
+) -> list[Projection]:
+    """Project symmetric matrices whose diagonals are not negative.
 
     Newton's method stops within the `tolerance`, relative to the largest entry, or at rounding.
     """
+    if threads == 1:
+        return [_begin(matrix, method, tolerance)() for matrix in matrices]
+    # Each takes two turns, so that three of them keep two threads busy.
+    with ThreadPoolExecutor(threads) as pool:
+        begun = [pool.submit(_begin, matrix, method, tolerance) for matrix in matrices]
+        return list(pool.map(lambda first_turn: first_turn.result()(), begun))
+
+
+def _begin(matrix: Matrix, method: str, tolerance: float) -> Callable[[], Projection]:
+    """Do the first part of a projection, and return what does the rest."""
     # A zero on the diagonal forces its row to zero, and would leave the dual without a solution.
     kept = np.flatnonzero(matrix.diagonal())
-    inner, iterations, converged = np.ascontiguousarray(among(matrix, kept, (0, 1))), 0, True
-    if len(kept) > 1 and is_indefinite(inner):
-        unit = 2.0 ** math.frexp(np.abs(inner).max())[1]  # a power of two scales exactly
-        scaled = inner / unit
-        inner, iterations, converged = (
-            project_newton(scaled, tolerance) if method == "newton" else project_sharapov(scaled)
+    inner = np.ascontiguousarray(among(matrix, kept, (0, 1)))
+
+    def result(block: Matrix, iterations: int, converged: bool) -> Projection:
+        whole = np.zeros(matrix.shape)
+        whole[np.ix_(kept, kept) if len(kept) < len(matrix) else ...] = block
+        return Projection(whole, float(np.linalg.norm(whole - matrix)), iterations, converged)
+
+    if len(kept) < 2 or not is_indefinite(inner):
+        return partial(result, inner, 0, True)
+    unit = 2.0 ** math.frexp(np.abs(inner).max())[1]  # a power of two scales exactly
+    scaled = inner / unit
+    start = rough_start(scaled) if method == "newton" else None
+
+    def finish() -> Projection:
+        block, iterations, converged = (
+            project_sharapov(scaled) if start is None else project_newton(scaled, start, tolerance)
         )
-        inner *= unit
-    nearest = np.zeros(matrix.shape)
-    nearest[np.ix_(kept, kept) if len(kept) < len(matrix) else ...] = inner
-    return Projection(nearest, float(np.linalg.norm(nearest - matrix)), iterations, converged)
+        return result(block * unit, iterations, converged)
+
+    return finish
 
 
 @overload
@@ -61,7 +85,7 @@ def nearest_psd(matrix: pd.DataFrame | ArrayLike, method: str = "newton") -> pd.
     require_choice("method", method, METHODS)
     matrix = square_table("The matrix", matrix)
     values = _checked(matrix)
-    result = project(0.5 * (values + values.T), method)
+    (result,) = project([0.5 * (values + values.T)], method)
     if not result.converged:
         warn(
             f"The projection stopped after {result.iterations} iterations. The result is positive "

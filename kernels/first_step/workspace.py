@@ -15,7 +15,7 @@ from .layout import add_variances, lay_out, mean_product, room
 from .likelihood import SCRATCH_ROWS, A, B, C, G, Series
 from .newton import Point
 
-BAND = 12
+BAND = 8
 # After the band's come the slots of the later asset, of a pair's overlap, and of the scratch rows.
 _LATER, _LEFT_OVERLAP, _RIGHT_OVERLAP, _SCRATCH, _SLOTS = range(BAND, BAND + 5)
 

@@ -233,13 +233,16 @@ def _after_one_step(point: _Point) -> Vector:
     return point.y + _newton_direction(point, _ROUGH, 1e-3)
 
 
-def project_newton(matrix: Matrix, tolerance: float = 0.0) -> tuple[Matrix, int, bool]:
+def rough_start(matrix: Matrix) -> Vector:
+    """Return a y for `project_newton`. For a large matrix, this is over half of the work."""
+    y = np.zeros(len(matrix))
+    if len(matrix) < LARGE or _is_graded(matrix):
+        return y
+    point, _, near = _minimise(matrix.astype(np.float32), y, _ROUGH, _MAX_ROUGH_STEPS, 5e-7)
+    return _after_one_step(point) if near else point.y
+
+
+def project_newton(matrix: Matrix, start: Vector, tolerance: float) -> tuple[Matrix, int, bool]:
     """Return the nearest matrix, the number of Newton steps, and whether they converged."""
-    y, rough_steps = np.zeros(len(matrix)), 0
-    if len(matrix) >= LARGE and not _is_graded(matrix):
-        single = matrix.astype(np.float32)
-        point, rough_steps, near = _minimise(single, y, _ROUGH, _MAX_ROUGH_STEPS, 5e-7)
-        y = _after_one_step(point) if near else point.y
-    point, steps, converged = _minimise(matrix, y, tolerance, _MAX_STEPS, 1e-15)
-    nearest = with_diagonal(point.values, point.vectors, matrix.diagonal().copy())
-    return nearest, rough_steps + steps, converged
+    point, steps, converged = _minimise(matrix, start, tolerance, _MAX_STEPS, 1e-15)
+    return with_diagonal(point.values, point.vectors, matrix.diagonal().copy()), steps, converged

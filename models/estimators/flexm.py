@@ -1,9 +1,7 @@
 """Flexible Multivariate GARCH (Ledoit, Santa-Clara and Wolf, 2003)."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -234,12 +232,7 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
             _borrow(fits, sample)
 
         first_step = (fits[C] / (1.0 - fits[B]), *fits[A : len(self._matrices)])
-        nearest = partial(project, method=self.projection, tolerance=_PROJECTION_TOLERANCE)
-        if part.threads > 1:
-            with ThreadPoolExecutor(len(first_step)) as pool:
-                moves = list(pool.map(nearest, first_step))
-        else:
-            moves = list(map(nearest, first_step))
+        moves = project(first_step, self.projection, _PROJECTION_TOLERANCE, part.threads)
         values = {name: move.matrix for name, move in zip(self._matrices, moves, strict=True)}
         c = values["C"] * (1.0 - values["B"])
         np.fill_diagonal(c, np.diagonal(fits[C]))
