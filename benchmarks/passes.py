@@ -3,6 +3,8 @@
 The limit is that of a loop of independent multiply-adds in the same vector registers.
 """
 
+import warnings
+
 import numba
 import numpy as np
 from flexm.kernels.first_step import elements, likelihood, workspace
@@ -86,6 +88,7 @@ def time_a_pass():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", flexm.FlexmWarning)
     count_passes()
     time_a_pass()
     finish()

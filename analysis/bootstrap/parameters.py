@@ -28,7 +28,7 @@ class ParameterBootstrap(Bootstrap):
     @property
     def seconds(self) -> float:
         rows, width = map(int, self._simulator.shocks.shape)
-        return fit_seconds(self.model, rows, width) + rows * (5e-6 + 1.5e-7 * width**2)
+        return fit_seconds(self.model, rows, width) + rows * (1e-6 + 1e-8 * width**2)
 
     def ingredients(self) -> Sequence[Any]:
         return self._ingredients
