@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Self
 
 #: Said before the first fit on a machine.
-COMPILING = "Compiling for this processor. This is done once, and takes about 20 s."
+COMPILING = "Compiling for this processor. This is done once, and takes about 30 s."
 
 #: Told a step's name, the tasks that are done, and the tasks in all. It is told again every
 #: second, and may raise an error to stop the run.
