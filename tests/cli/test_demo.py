@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from flexm.storage.samples.demo import write_demo
@@ -19,6 +20,9 @@ RELEASED = {
     "ewma": (78.42279407401061, 15.101928816055281, 5.374437902689914, 11558.01617629796),
     "window": (66.20406180375417, 13.396971548299254, 5.205030619473532, 8607.467653448333),
 }
+# Before this forecast, some of FlexM's refits have nearly tied optima, and now end at other ones.
+# From it on: that release's mean entry, and its mean log determinant.
+LATE, RELEASED_LATE = 544, (4.257372228208498, 41.04052378917859)
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +58,12 @@ def test_the_default_models_give_the_numbers_of_the_first_release(returns, clien
     for name, expected in RELEASED.items():
         matrices = result.covariances(name).mean(), result.covariances(name, 4)[-1].sum()
         found = (*result.scores.loc[name, ["qlike", "gmv_sd"]], *map(float, matrices))
-        assert found == pytest.approx(expected, rel=1e-6)
+        assert found[-1] == pytest.approx(expected[-1], rel=1e-6)
+        assert found == pytest.approx(expected, rel=2e-4 if name == "flexm" else 1e-6)
+    late = result.covariances("flexm")[LATE:].to_numpy()
+    assert (late.mean(), np.linalg.slogdet(late)[1].mean()) == pytest.approx(
+        RELEASED_LATE, rel=1e-6
+    )
 
 
 @pytest.mark.processes
