@@ -60,6 +60,8 @@ def is_indefinite(matrix: Matrix) -> bool:
         reduce(work)
         if not _eigenvalues_exceed(work, -1e-15 * len(matrix)):
             return True
+        if n == len(matrix):
+            break
     return False
 
 
