@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Matrix, Vector
-from .jit import helper
+from .jit import helper, leaf
 
 
 @helper
@@ -29,3 +29,11 @@ def diagonal(matrix: Matrix) -> Vector:
     for i in range(len(matrix)):
         values[i] = matrix[i, i]
     return values
+
+
+@leaf
+def mirror(matrix: Matrix) -> None:
+    """Copy the lower triangle to the upper."""
+    for i in range(len(matrix)):
+        for j in range(i):
+            matrix[j, i] = matrix[i, j]

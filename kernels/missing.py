@@ -11,8 +11,8 @@ import numpy as np
 
 from .arrays import Cube, Indices, Matrix, Vector
 from .jit import helper, inlined, kernel, leaf
-from .linalg import diagonal
-from .vech import four_steps
+from .linalg import diagonal, mirror
+from .vech import PERIODS_IN_CACHE, four_steps
 
 #: A standardised return counts as at most this large in what it says about other assets.
 LARGEST_SHOCK = 6.0
@@ -20,7 +20,6 @@ LARGEST_SHOCK = 6.0
 FALLS_VARIANCE = 0.5 - 0.5 / math.pi
 # The weights of a GARCH(1,1) that suits most assets tolerably.
 _USUAL_A, _USUAL_B = 0.05, 0.93
-_PERIODS_IN_CACHE = 64
 
 
 @helper
@@ -81,15 +80,8 @@ def _inverse(precision: Matrix, absent: Indices) -> Matrix:
         for i in range(n):
             v[max(i, k), min(i, k)] = column[i] * inverse
         v[k, k] = -inverse
-    _mirror(v)
+    mirror(v)
     return v
-
-
-@leaf
-def _mirror(matrix: Matrix) -> None:
-    for i in range(len(matrix)):
-        for j in range(i):
-            matrix[j, i] = matrix[i, j]
 
 
 @helper
@@ -198,14 +190,14 @@ def advance_vech(
     """
     n = len(usual)
     h, u, room = h_first.copy(), np.empty(n), np.empty((2, n))
-    weights, variances, news = (c, a, b, g), diagonal(h), np.empty((3, _PERIODS_IN_CACHE, n))
+    weights, variances, news = (c, a, b, g), diagonal(h), np.empty((3, PERIODS_IN_CACHE, n))
     x, falls, size = news[0], news[1], news[2]
     omega, alpha, beta = diagonal(c), diagonal(a), diagonal(b)
     first, stop, absent, v = 0, 0, np.empty(0, np.int64), np.empty((0, 0))
     while first < len(residuals):
         if first == stop:
             stop, absent, v = _run(residuals, first, precision)
-        rows = min(stop - first, _PERIODS_IN_CACHE)
+        rows = min(stop - first, PERIODS_IN_CACHE)
         for t in range(rows):
             for i in range(n):
                 x[t, i] = residuals[first + t, i]
@@ -230,7 +222,7 @@ def advance_vech(
             _advance_row(weights, news, rows, absent, v[k, :k] if is_absent else u[:0], i, h[i, :i])
             h[i, i], k = variances[i], k + is_absent
         first += rows
-    _mirror(h)
+    mirror(h)
     return h
 
 

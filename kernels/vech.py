@@ -9,11 +9,11 @@ import numpy as np
 
 from .arrays import Matrix, Vector
 from .jit import helper, kernel, leaf
-from .linalg import eigh, inner
+from .linalg import eigh, inner, mirror
 from .symmetric.reduction import Reduction, new_reduction
 from .symmetric.shifts import new_pivots, root_times
 
-_PERIODS_IN_CACHE = 64
+PERIODS_IN_CACHE = 64
 
 
 @helper
@@ -50,14 +50,12 @@ def four_steps(c: Vector, a: Vector, b: Vector, x: Matrix, i: int, h: Vector) ->
 def _run_lower(c: Matrix, a: Matrix, b: Matrix, residuals: Matrix, h: Matrix) -> None:
     """Move a symmetric H on by a multiple of four periods, row by row of its lower part."""
     n = len(h)
-    for first in range(0, len(residuals), _PERIODS_IN_CACHE):
+    for first in range(0, len(residuals), PERIODS_IN_CACHE):
         for i in range(n):
             row = h[i, : min(i // 16 * 16 + 16, n)]
-            for t in range(first, min(first + _PERIODS_IN_CACHE, len(residuals)), 4):
+            for t in range(first, min(first + PERIODS_IN_CACHE, len(residuals)), 4):
                 four_steps(c[i], a[i], b[i], residuals[t : t + 4], i, row)
-    for i in range(n):
-        for j in range(i // 16 * 16 + 16, n):
-            h[i, j] = h[j, i]
+    mirror(h)
 
 
 @kernel
