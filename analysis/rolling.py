@@ -11,7 +11,6 @@ on the spot, come from the stages of a Dask graph, or be read back from a store.
 from bisect import bisect_left
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -84,19 +83,15 @@ class Rolling:
     ) -> None:
         self._model, self._schedule, self._fine = model, schedule, fine
         self._returns, self._labels, self._assets = returns, labels, assets
-        self._history = returns if estimate_on is None else estimate_on
+        # A sample wants each asset's returns together in memory.
+        self._history = np.asfortranarray(returns if estimate_on is None else estimate_on)
         self._last_sample: tuple[int, Sample] | None = None
-
-    @cached_property
-    def _by_asset(self) -> Matrix:
-        """The history with each asset's returns together in memory, as a sample wants them."""
-        return np.asfortranarray(self._history)
 
     def sample(self, refit: int) -> Sample:
         """Return what a refit may see. The last one is kept, since its filter asks for it next."""
         if self._last_sample is None or self._last_sample[0] != refit:
             seen = self._schedule.seen(refit)
-            history, labels = self._by_asset[seen], self._labels[seen]
+            history, labels = self._history[seen], self._labels[seen]
             sample = self._model.sample(history, self._assets, labels, self._fine)
             self._last_sample = refit, sample
         return self._last_sample[1]
@@ -107,7 +102,7 @@ class Rolling:
 
     def fitted(self, refit: int) -> Indices:
         """Return the assets that a refit estimates."""
-        return fitted_assets(self._by_asset[self._schedule.seen(refit)], self._model.own_fit)
+        return fitted_assets(self._history[self._schedule.seen(refit)], self._model.own_fit)
 
     def estimate(self, refit: int) -> Estimate | Failure:
         """Make a refit in this process."""
