@@ -18,13 +18,14 @@ from .keys import Keys
 
 _TEXT = np.dtypes.StringDType()
 _FLAT_KEYS = {"name": "default", "configuration": {"separator": "."}}  # "/" costs folders
-_ZSTD, _UTF8 = Zstd(level=0), VLenUTF8()
+_LEVEL = 2  # packs covariances nearly as well as the default, 3, in under two thirds of the time
+_ZSTD, _UTF8 = Zstd(level=_LEVEL), VLenUTF8()
 
 
 def _codecs(dtype: np.dtype[Any]) -> list[dict[str, Any]]:
     order = {"configuration": {"endian": "little"}} if dtype.itemsize > 1 else {}
     text, numbers = {"name": "vlen-utf8", "configuration": {}}, {"name": "bytes", **order}
-    zstd = {"name": "zstd", "configuration": {"level": 0, "checksum": False}}
+    zstd = {"name": "zstd", "configuration": {"level": _LEVEL, "checksum": False}}
     return [text if dtype == _TEXT else numbers, zstd]
 
 
