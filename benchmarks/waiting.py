@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from .common import finish, timed, verdict
-from .first_release import first_release
+from .first_release import first_release, within
 
 CASES = ("a full run", "a rerun with nothing new")
 
@@ -26,24 +26,20 @@ class Release:
 
     def __init__(self, folder, source=None):
         folder.mkdir()
-        own = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-        own["PREFECT_HOME"] = str(folder / "prefect")
-        if source:
-            own["PYTHONPATH"] = str(source)
-        self.folder, self.environment = folder, own
+        self.folder = folder
+        self.where = within(source or folder, PREFECT_HOME=str(folder / "prefect"))
 
     def flexm(self, *arguments):
         command = [sys.executable, "-m", "flexm", *arguments]
-        where = {"cwd": self.folder, "env": self.environment}
-        done = subprocess.run(command, capture_output=True, text=True, **where)
+        done = subprocess.run(command, capture_output=True, text=True, **self.where)
         if done.returncode:
             sys.exit(done.stderr)
         return done.stdout.strip()
 
     def run_twice(self, study, *flags):
         """Return the times of a full run and of its rerun."""
-        shutil.rmtree(self.folder / "out", ignore_errors=True)
-        return [timed(self.flexm, "run", study, "--out", "out", *flags)[1] for _ in CASES]
+        shutil.rmtree(out := self.folder / "out", ignore_errors=True)
+        return [timed(self.flexm, "run", study, "--out", out, *flags)[1] for _ in CASES]
 
 
 def main(folder, source, rounds):
@@ -52,7 +48,7 @@ def main(folder, source, rounds):
     assert old.flexm("--version") == "flexm 0.1.0" != new.flexm("--version")
     # These compile, and create the databases.
     old.flexm("demo", "--out", study.parent)
-    new.flexm("run", study, "--out", "out")
+    new.flexm("run", study, "--out", new.folder / "out")
 
     times = np.empty((rounds, len(releases), 2, len(CASES)))
     for turn, direct, k in product(range(rounds), (0, 1), range(len(releases))):
@@ -66,6 +62,8 @@ def main(folder, source, rounds):
 
 
 if __name__ == "__main__":
+    for setting in [name for name in os.environ if name.startswith("PREFECT_")]:
+        del os.environ[setting]  # such as the address of the user's own server
     with tempfile.TemporaryDirectory() as name, first_release() as source:
         main(Path(name), source, int(sys.argv[1]) if sys.argv[1:] else 2)
     finish()
