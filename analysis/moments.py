@@ -68,8 +68,9 @@ def lagged_correlations(values: Matrix, lags: int) -> Iterator[Matrix]:
     with np.errstate(invalid="ignore", divide="ignore"):
         x = values - np.nansum(values, axis=0) / known.sum(axis=0)
         x = np.nan_to_num(x) / np.sqrt(np.nansum(x * x, axis=0) / known.sum(axis=0))
+    complete = known.all()
     for k in range(1, lags + 1):
-        overlap = known[k:].T @ known[:-k]
+        overlap = max(len(x) - k, 0) if complete else known[k:].T @ known[:-k]
         yield np.where(overlap > 1, x[k:].T @ x[:-k] / (overlap + k), np.nan)
 
 

@@ -1,6 +1,6 @@
 """Tests of standardised residuals (Ledoit et al., 3.5; Nielsen and Rahbek, 10)."""
 
-from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -84,9 +84,9 @@ def combined_ljung_box(z: Returns, lags: int = 12, block: int | None = None) -> 
         block = max(default_block(rows), lags + 2)
     require_count("block", block, least=lags + 2)
     require_rows(f"{what} and blocks of {block}", rows, 2 * block)
-    whole = _combined_statistic(series, lags)[0](series)
+    whole = _combined_statistic(series, lags)
     parts = autocorrelation.combined_ljung_box(series, int(lags), int(block))
-    return Significance(float(whole), float((parts >= whole).mean()))
+    return Significance(whole, float((parts >= whole).mean()))
 
 
 def shuffled_ljung_box(
@@ -102,77 +102,94 @@ def shuffled_ljung_box(
     require_count("seed", seed, least=0)
     require_rows(f"The shuffled Ljung-Box test with {lags} lags", len(values), lags + 2)
     series, rng = np.ascontiguousarray(values.T), np.random.default_rng(seed)
-    series = np.ldexp(series, -np.frexp(np.abs(series).max(axis=1, keepdims=True))[1])  # exactly
-    statistic, slack = _combined_statistic(series, lags)
-    observed, single, larger = statistic(series), series.astype(np.float32), 0
-    for _ in range(shuffles):
-        order = rng.permutation(len(values))
-        # Single precision takes half the time, and tells the side of all but a close call.
-        value = statistic(single.take(order, axis=1))
-        if abs(value**0.5 - observed**0.5) <= slack:
-            value = statistic(series.take(order, axis=1))
-        larger += value >= observed
+    observed, larger = _combined_statistic(series, lags), 0
+    step = max(_VALUES_AT_ONCE // len(values), 1)
+    for done in range(0, shuffles, step):
+        orders = np.array([rng.permutation(len(values)) for _ in range(min(step, shuffles - done))])
+        found = autocorrelation.reordered_ljung_box(series, int(lags), orders)
+        larger += int((found >= observed).sum())
     return Significance(observed, (1 + larger) / (1 + shuffles))
 
 
-def _combined_statistic(series: Matrix, lags: int) -> tuple[Callable[[np.ndarray], float], float]:
-    """Return the combined statistic as a function of these series (asset, time), in any order of
-    their periods, and how far single precision may move its root if no value exceeds one."""
-    rows, squares = series.shape[1], np.square(series)
-    total, fourth = series @ series.T, squares @ squares.T
-    mean = total / rows
-    spread = fourth - total * mean
-    scale = np.triu(1.0 / np.where(spread > 1e-12 * fourth, spread, np.inf))
-
-    def statistic(x: np.ndarray) -> float:
-        result = 0.0
-        for k in range(1, lags + 1):
-            products, ends = x[:, k:] * x[:, :-k], np.concatenate([x[:, :k], x[:, -k:]], axis=1)
-            centred = products @ products.T + mean * (ends @ ends.T - (rows + k) * mean)
-            result += np.square(centred * scale).sum() / (rows - k)
-        return float(rows * (rows + 2.0) * result)
-
-    # Each autocorrelation's error comes from rounding, or from underflow.
-    errors = (1e-5 * fourth + 1e-30) * scale
-    return statistic, float(np.sqrt(rows * (rows + 2.0) / (rows - lags) * lags * (errors**2).sum()))
+def _combined_statistic(series: Matrix, lags: int) -> float:
+    in_order = np.arange(series.shape[1])[None]
+    return float(autocorrelation.reordered_ljung_box(series, int(lags), in_order)[0])
 
 
-class _Series:
-    """The centred levels, squares or products of z, made a block of rows at a time."""
+class Series:
+    """The centred levels, squares or products of z, and the tests on their lagged sums.
+
+    A test makes no pass over the rows if an earlier one had as many lags.
+    """
 
     def __init__(self, z: Matrix, of: str) -> None:
         self._z, self._of = z, of
-        self.rows, assets = z.shape
-        self.width = assets * (assets + 1) // 2 if of == "products" else assets
+        self._rows, assets = z.shape
+        self._width = assets * (assets + 1) // 2 if of == "products" else assets
+        self._sums = np.empty((0, self._width, self._width))
 
-    def require(self, what: str, rows_per_column: int, spare: int) -> None:
+    def portmanteau_path(self, lags: int) -> Vector:
+        """Return the multivariate Ljung-Box statistic for each number of lags from 1 to `lags`."""
+        self._require("The portmanteau test", 2, lags + 2)
+        sums, rows = self._lagged_sums(lags), self._rows
+        root = _inverse_root(sums[0])
+        terms = [np.square(root @ sums[k] @ root.T).sum() / (rows - k) for k in range(1, lags + 1)]
+        return np.asarray(rows**2 * np.cumsum(terms))
+
+    def portmanteau(self, lags: int) -> Significance:
+        return chi_square(self.portmanteau_path(lags)[-1], lags * self._width**2)
+
+    def arch_test(self, lags: int) -> Significance:
+        self._require("The ARCH regression", lags + 1, 2 * lags + 2)
+        sums, each = self._lagged_sums(lags), range(lags + 1)
+        gram = np.block([[sums[j - i] if j >= i else sums[i - j].T for j in each] for i in each])
+        # That counts the periods at both ends in which only some of the lags exist.
+        ends = np.hstack(
+            [np.vstack([self._centred(t - k, t + lags - k) for t in (0, self._rows)]) for k in each]
+        )
+        rows, d, total = self._rows - lags, self._width, ends.sum(axis=0)
+        gram -= ends.T @ ends + np.outer(total, total) / rows
+        explained = _inverse_root(gram[:d, :d]) @ gram[:d, d:] @ _inverse_root(gram[d:, d:]).T
+        return chi_square(rows * np.square(explained).sum(), lags * d**2)
+
+    def _require(self, what: str, rows_per_column: int, spare: int) -> None:
         """Raise an InputError unless there are enough rows for the number of series."""
-        if self.width > _MOST_COLUMNS:
+        if self._width > _MOST_COLUMNS:
             raise InputError(
                 f"{what} takes at most {_MOST_COLUMNS:,} series, and the {self._of} are "
-                f"{self.width:,}. Use fewer assets."
+                f"{self._width:,}. Use fewer assets."
             )
-        needed = rows_per_column * self.width + spare
-        require_rows(f"{what} on {self.width:,} series", self.rows, needed)
+        needed = rows_per_column * self._width + spare
+        require_rows(f"{what} on {self._width:,} series", self._rows, needed)
 
-    def blocks(self, overlap: int = 0) -> Iterator[Matrix]:
-        """Yield blocks that each start with the `overlap` rows before them, or with zeros."""
-        step = _VALUES_AT_ONCE // self.width
-        if self.rows <= step:
-            values = self._make(self._z)
-            yield np.pad(values - values.mean(axis=0), ((overlap, 0), (0, 0)))
-            return
-        starts = range(0, self.rows, step)
-        mean = sum(self._make(self._z[t : t + step]).sum(axis=0) for t in starts) / self.rows
-        for t in starts:
-            values = self._make(self._z[max(t - overlap, 0) : t + step]) - mean
-            yield np.pad(values, ((max(overlap - t, 0), 0), (0, 0)))
+    def _lagged_sums(self, lags: int) -> Cube:
+        """Return the sum of x[t] x[t - k]' for each k from 0 to at least `lags`."""
+        if len(self._sums) <= lags:
+            sums, step = np.zeros((lags + 1, *self._sums.shape[1:])), _VALUES_AT_ONCE // self._width
+            for first in range(0, self._rows, step):
+                add_lagged_sums(sums, self._centred(first - lags, min(first + step, self._rows)))
+            self._sums = sums
+        return self._sums
 
-    def _make(self, z: Matrix) -> Matrix:
+    def _centred(self, first: int, stop: int) -> Matrix:
+        """Return these rows, with zeros for any outside the sample."""
+        z, x = self._z[max(first, 0) : max(stop, 0)], np.zeros((stop - first, self._width))
+        own = x[max(-first, 0) :][: len(z)]
         if self._of == "products":
-            i, j = np.triu_indices(z.shape[1])
-            return np.asarray(z[:, i] * z[:, j])
-        return np.square(z) if self._of == "squares" else z
+            assets, done = z.shape[1], 0
+            for i in range(assets):
+                np.multiply(z[:, i, None], z[:, i:], out=own[:, done : (done := done + assets - i)])
+        else:
+            own[:] = np.square(z) if self._of == "squares" else z
+        own -= self._mean
+        return x
+
+    @cached_property
+    def _mean(self) -> Vector:
+        z = self._z
+        if self._of == "products":
+            return np.asarray((z.T @ z)[np.triu_indices(z.shape[1])] / self._rows)
+        return np.asarray((np.square(z) if self._of == "squares" else z).mean(axis=0))
 
 
 def _inverse_root(gram: Matrix) -> Matrix:
@@ -183,18 +200,6 @@ def _inverse_root(gram: Matrix) -> Matrix:
     return np.asarray(np.linalg.inv(np.linalg.cholesky(gram / np.outer(size, size))) / size)
 
 
-def portmanteau_path(z: Matrix, lags: int, of: str) -> Vector:
-    """Return the multivariate Ljung-Box statistic for each number of lags from 1 to `lags`."""
-    series = _Series(z, of)
-    series.require("The portmanteau test", 2, lags + 2)
-    sums = np.zeros((lags + 1, series.width, series.width))
-    for block in series.blocks(lags):
-        add_lagged_sums(sums, block)
-    root, rows = _inverse_root(sums[0]), series.rows
-    terms = [np.square(root @ sums[k] @ root.T).sum() / (rows - k) for k in range(1, lags + 1)]
-    return np.asarray(rows**2 * np.cumsum(terms))
-
-
 def portmanteau(z: Returns, lags: int = 12, of: str = "levels") -> Significance:
     """Test for auto- and cross-correlation: T^2 sum tr(C_k' C_0^-1 C_k C_0^-1) / (T - k).
 
@@ -203,8 +208,7 @@ def portmanteau(z: Returns, lags: int = 12, of: str = "levels") -> Significance:
     """
     require_count("lags", lags)
     require_choice("of", of, SERIES)
-    values = as_complete(z)
-    return chi_square(portmanteau_path(values, lags, of)[-1], lags * _Series(values, of).width ** 2)
+    return Series(as_complete(z), of).portmanteau(lags)
 
 
 def arch_test(z: Returns, lags: int = 1, of: str = "products") -> Significance:
@@ -215,17 +219,7 @@ def arch_test(z: Returns, lags: int = 1, of: str = "products") -> Significance:
     """
     require_count("lags", lags)
     require_choice("of", of, SERIES[1:])
-    series = _Series(as_complete(z), of)
-    series.require("The ARCH regression", lags + 1, 2 * lags + 2)
-    rows, d, skip = series.rows - lags, series.width, lags
-    gram, total = np.zeros((d * (lags + 1),) * 2), np.zeros(d * (lags + 1))
-    for block in series.blocks(lags):
-        stacked = np.hstack([block[lags - k : len(block) - k] for k in range(lags + 1)])[skip:]
-        gram += stacked.T @ stacked
-        total, skip = total + stacked.sum(axis=0), 0
-    gram -= np.outer(total, total) / rows
-    explained = _inverse_root(gram[:d, :d]) @ gram[:d, d:] @ _inverse_root(gram[d:, d:]).T
-    return chi_square(rows * np.square(explained).sum(), lags * d**2)
+    return Series(as_complete(z), of).arch_test(lags)
 
 
 def jarque_bera(z: Returns) -> Significance:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...common.inputs import every
 from ...kernels.arrays import Matrix, Vector
-from ..residuals import portmanteau_path
+from ..residuals import Series
 from .base import Bootstrap
 from .summary import quantiles, tail_shares
 
@@ -35,7 +35,7 @@ class LjungBoxBootstrap(Bootstrap):
         return self._statistics(self._z[rng.integers(len(self._z), size=len(self._z))]), True
 
     def _statistics(self, z: Matrix) -> Vector:
-        paths = [portmanteau_path(z, self._lags[-1], of) for of in _SERIES]
+        paths = [Series(z, of).portmanteau_path(self._lags[-1]) for of in _SERIES]
         return np.array(paths)[:, np.array(self._lags) - 1].ravel()
 
     def summarise(self, draws: Matrix, columns: slice, levels: Sequence[float]) -> Matrix:

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...analysis import residuals
 from ...analysis.constancy import constant_correlation_test
@@ -14,7 +13,7 @@ from ...analysis.moments import lagged_correlations, own_autocorrelations, summa
 from ...common.errors import InputError
 from ...common.inputs import Significance
 from ...common.universe import complete_block
-from ...kernels.arrays import Matrix
+from ...kernels.arrays import Matrix, Vector
 from .assessment import Assessment, Rows
 
 _MANY_PRODUCTS = 5 * 10**5
@@ -28,7 +27,7 @@ def describe_returns(assessment: Assessment) -> Rows:
     if returns.shape[1] > 1:
         values = returns.to_numpy()
         block = values[complete_block(~np.isnan(values))]
-        test = partial(constant_correlation_test, lags=yardstick.tests.lags)
+        test = partial(constant_correlation_test, block, yardstick.tests.lags)
         tables["constant_correlation"] = [_outcome(test, block)]
     return tables
 
@@ -42,29 +41,25 @@ def check_residuals(assessment: Assessment) -> Rows:
     """Return the tests and autocorrelations of the out-of-sample standardised residuals."""
     job, settings = assessment.job, assessment.yardstick.tests
     z, lags = tested_residuals(assessment), settings.lags
-    tests: dict[tuple[str, str], Callable[[Matrix], Significance]] = {
+    shuffles = 199 if z.size * z.shape[1] < _MANY_PRODUCTS else 39
+    series = {of: residuals.Series(z, of) for of in residuals.SERIES}
+    tests: dict[tuple[str, str], Callable[[], Significance]] = {
         ("combined_ljung_box", "products"): partial(
-            residuals.combined_ljung_box, lags=lags, block=settings.subsample
+            residuals.combined_ljung_box, z, lags, settings.subsample
         ),
         ("shuffled_ljung_box", "products"): partial(
-            residuals.shuffled_ljung_box,
-            lags=lags,
-            shuffles=199 if z.size * z.shape[1] < _MANY_PRODUCTS else 39,
-            seed=settings.seed,
+            residuals.shuffled_ljung_box, z, lags, shuffles, settings.seed
         ),
+        **{("portmanteau", of): partial(series[of].portmanteau, lags) for of in series},
         **{
-            ("portmanteau", of): partial(residuals.portmanteau, lags=lags, of=of)
-            for of in residuals.SERIES
-        },
-        **{
-            ("arch_regression", of): partial(residuals.arch_test, lags=settings.arch_lags, of=of)
+            ("arch_regression", of): partial(series[of].arch_test, settings.arch_lags)
             for of in residuals.SERIES[1:]
         },
-        ("jarque_bera", "levels"): residuals.jarque_bera,
+        ("jarque_bera", "levels"): partial(residuals.jarque_bera, z),
     }
     tables: Rows = {"residual_tests": [], "autocorrelations": []}
-    for (test, series), run in tests.items():
-        about = {"model": job.name, "test": test, "series": series}
+    for (test, of), run in tests.items():
+        about = {"model": job.name, "test": test, "series": of}
         tables["residual_tests"].append(about | _outcome(run, z))
     if assessment.periods > lags + 1:
         own = assessment.read("standardised")[:-1]
@@ -95,18 +90,23 @@ def _cross_autocorrelations(assessment: Assessment, z: Matrix) -> Rows:
             for i, j in pairs
         ]
         apart = ~np.eye(len(levels), dtype=bool)
-        sizes = {of: math.sqrt(pd.Series(m[apart] ** 2).mean()) for of, m in found.items()}
+        sizes = {of: _root_mean_square(matrix[apart]) for of, matrix in found.items()}
         tables["cross_autocorrelation_sizes"].append(about | sizes)
     return tables
 
 
-def _outcome(test: Callable[[Matrix], Significance], z: Matrix) -> dict[str, Any]:
+def _root_mean_square(values: Vector) -> float:
+    known = values[~np.isnan(values)]
+    return math.sqrt(np.square(known).mean()) if len(known) else math.nan
+
+
+def _outcome(test: Callable[[], Significance], z: Matrix) -> dict[str, Any]:
     result, note = _attempt(test, z)
     df = math.nan if result.df is None else float(result.df)
     return {**result._asdict(), "df": df, "note": note, "assets": z.shape[1], "periods": len(z)}
 
 
-def _attempt(test: Callable[[Matrix], Significance], z: Matrix) -> tuple[Significance, str]:
+def _attempt(test: Callable[[], Significance], z: Matrix) -> tuple[Significance, str]:
     """Return a test's result, or NaN and the reason why there is none."""
     nothing = Significance(math.nan, math.nan)
     if not len(z):
@@ -114,6 +114,6 @@ def _attempt(test: Callable[[Matrix], Significance], z: Matrix) -> tuple[Signifi
     if not np.isfinite(z).all():
         return nothing, "Some forecasts could not be inverted."
     try:
-        return test(z), ""
+        return test(), ""
     except InputError as error:
         return nothing, str(error)

@@ -2,6 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
+from flexm.analysis.residuals import Series
 from numpy.testing import assert_allclose
 from scipy import linalg, stats
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
@@ -58,7 +59,8 @@ def test_the_combined_test_against_a_loop_over_subsamples(weekly):
 
 
 @pytest.mark.parametrize(("mean", "size"), [(0, 1), (0, 1e-30), (3000, 1)])
-def test_the_shuffled_test_against_a_loop_in_double_precision(mean, size):
+@pytest.mark.usefixtures("block_size")
+def test_the_shuffled_test_against_a_loop(mean, size):
     z, rng = mean + size * np.random.default_rng(1).standard_t(3, (80, 2)), np.random.default_rng(0)
 
     def combined(rows):
@@ -69,6 +71,15 @@ def test_the_shuffled_test_against_a_loop_in_double_precision(mean, size):
     larger = sum(combined(z[rng.permutation(80)]) >= combined(z) for _ in range(39))
     assert 0 < larger < 39
     assert flexm.shuffled_ljung_box(z, 3, 39).p_value == (1 + larger) / 40
+
+
+@pytest.mark.parametrize(("assets", "lags"), [(1, 1), (3, 12), (5, 13), (7, 30)])
+def test_the_combined_statistic_for_any_number_of_pairs_and_lags(assets, lags):
+    z = np.random.default_rng(lags).standard_t(5, (90, assets))
+    z[:, 0] = np.sign(z[:, 0])  # whose square is constant, and adds nothing
+    weights = 90 * 92 / (90 - np.arange(1, lags + 1))
+    expected = sum(acf(y, nlags=lags)[1:] ** 2 @ weights for y in products(z).T[1:])
+    assert flexm.shuffled_ljung_box(z, lags, 19).statistic == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("of", ["levels", "squares", "products"])
@@ -90,6 +101,9 @@ def test_the_arch_regression_against_a_vector_autoregression(weekly):
     assert flexm.arch_test(weekly, 2) == pytest.approx(
         (expected, stats.chi2(200).sf(expected), 200)
     )
+    for lags in (1, 9):  # too few for the regression, and more than it needs
+        (series := Series(weekly.to_numpy(), "products")).portmanteau(lags)
+        assert series.arch_test(2).statistic == pytest.approx(expected, rel=1e-10)
 
 
 def test_jarque_bera_adds_up_over_the_assets(weekly):
