@@ -46,6 +46,7 @@ def test_files_and_values_are_those_of_zarr(data, dtype, length, chunk):
             dtype=str if dtype == "str" else dtype,
             fill_value=np.nan if dtype == "float64" else None,
             chunk_key_encoding={"name": "default", "separator": "."},
+            compressors=zarr.codecs.ZstdCodec(level=2),
             dimension_names=dims,
             attributes={"long_name": "text"},
         )
