@@ -1,9 +1,10 @@
 """The backtest of a model that is estimated anew at each refit.
 
-A block of refits is a chain of tasks: one or more for each of the model's stages, then the filter,
-which writes the parameters and the forecasts.
+A large refit is a chain of tasks, one or more for each of the model's stages. Small refits are made
+whole, several in a task. Then the filter writes the parameters and the forecasts of their block.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -11,7 +12,7 @@ from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-from dask.task_spec import List
+from dask.task_spec import List, TaskRef
 
 from ...analysis.rolling import (
     REFIT_ERRORS,
@@ -31,10 +32,7 @@ from ...models.sample import narrow, widen
 from ...storage.store import Store, horizon_variable
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts
-from .job import CONVERGED, FAILED, Job, ToDo, Weights
-
-#: A stage's results for a block: a list for each part, with an item for each refit.
-StageResults = Sequence[Sequence[Any]]
+from .job import CONVERGED, FAILED, Job, ToDo, Weights, in_runs
 
 # A part should outweigh its scheduling.
 _PART_SECONDS = 0.1
@@ -67,30 +65,43 @@ class Refitted(Job):
         returns, job = graph.returns, graph.share(self)
         for block, checkpoint in to_do["refits"].items():
             new = range(max(blocks[block].start, self.known_refits), blocks[block].stop)
-            earlier: list[List] = []
-            estimates: Any = ()
-            for stage in self.model.stages() if new else ():
-                name, parts = task_name(stage.name, self.name), self._parts(stage, new)
-                results = [
-                    graph.add(
-                        name, block, k, _run_stage, job, new, returns, Part(k, parts), *earlier
-                    )
-                    for k in range(parts)
-                ]
-                earlier.append(List(*results))
-                estimates = results[0]
+            estimates = List(*self._add_refits(graph, job, new))
             name = task_name("filter", self.name)
             graph.checkpoint(
                 name, block, checkpoint, _run_filter, job, blocks[block], returns, estimates
             )
         return graph
 
-    def _parts(self, stage: Stage, refits: range) -> int:
-        """Return the number of tasks over which to spread a stage of a block."""
-        if not stage.divisible:
-            return 1
+    def _add_refits(self, graph: Graph, job: TaskRef, refits: range) -> list[TaskRef | List]:
+        """Add the tasks of these refits, and return their results in runs."""
+        if not refits:
+            return []
         seen = self.schedule.seen(refits[-1])
-        seconds = len(refits) * stage.seconds(seen.stop - seen.start, len(self.assets))
+        rows = seen.stop - seen.start
+        if any(self._parts(stage, rows) > 1 for stage in self.model.stages()):
+            return [self._add_stages(graph, job, refit, rows) for refit in refits]
+        tasks = math.ceil(len(refits) * self.fit_seconds(rows) / _PART_SECONDS) or 1
+        name = task_name("refit", self.name)
+        return [
+            graph.add(name, run.start, 0, _run_refits, job, run, graph.returns)
+            for run in in_runs(refits, math.ceil(len(refits) / tasks))
+        ]
+
+    def _add_stages(self, graph: Graph, job: TaskRef, refit: int, rows: int) -> List:
+        """Add the chain of one refit. Its last stage has one part, so that is a run of one."""
+        earlier: list[List] = []
+        for stage in self.model.stages():
+            name, parts = task_name(stage.name, self.name), self._parts(stage, rows)
+            work = _run_stage, job, refit, graph.returns
+            results = [
+                graph.add(name, refit, k, *work, Part(k, parts), *earlier) for k in range(parts)
+            ]
+            earlier.append(List(*results))
+        return earlier[-1]
+
+    def _parts(self, stage: Stage, rows: int) -> int:
+        """Return the number of tasks over which to spread a stage of one refit."""
+        seconds = stage.seconds(rows, len(self.assets)) if stage.divisible else 0.0
         return max(1, min(int(seconds / _PART_SECONDS), len(self.assets), _MOST_PARTS))
 
     def rebuilt(self) -> Forecasts:
@@ -122,45 +133,43 @@ class Refitted(Job):
         return source
 
 
-def _run_stage(
-    job: Job, refits: range, returns: Matrix, part: Part, *earlier: StageResults
-) -> list[Any]:
-    """Run one part of the stage that follows the `earlier` ones, for each refit."""
-    stages, rolling = job.model.stages(), job.rolling(returns)
-    results = []
-    for position, refit in enumerate(refits):
-        if job.store.claim:
-            job.store.claim.check(now=False)
-        done = {
-            stage.name: _joined(parts, position)
-            for stage, parts in zip(stages, earlier, strict=False)
-        }
-        result = next((item for item in done.values() if isinstance(item, Failure)), None)
-        if result is None:
-            try:
-                sample = rolling.sample(refit)
-                if not earlier:
-                    job.model.check(sample)
-                result = run_stage(stages[len(earlier)], sample, done, part)
-            except REFIT_ERRORS as error:
-                result = Failure(str(error))
-        results.append(result)
+def _run_refits(job: Job, refits: range, returns: Matrix) -> list[Estimate | Failure]:
+    rolling, results = job.rolling(returns), []
+    for refit in refits:
+        _check_claim(job)
+        results.append(rolling.estimate(refit))
     return results
 
 
-def _joined(parts: StageResults, position: int) -> Any:
-    items = [part[position] for part in parts]
-    return next((item for item in items if isinstance(item, Failure)), None) or join(items)
+def _run_stage(job: Job, refit: int, returns: Matrix, part: Part, *earlier: Sequence[Any]) -> Any:
+    """Run one part of the stage that follows the `earlier` ones, given their parts' results."""
+    _check_claim(job)
+    for failure in (item for item in chain(*earlier) if isinstance(item, Failure)):
+        return failure
+    stages = job.model.stages()
+    done = {stage.name: join(parts) for stage, parts in zip(stages, earlier, strict=False)}
+    try:
+        sample = job.rolling(returns).sample(refit)
+        if not earlier:
+            job.model.check(sample)
+        return run_stage(stages[len(earlier)], sample, done, part)
+    except REFIT_ERRORS as error:
+        return Failure(str(error))
+
+
+def _check_claim(job: Job) -> None:
+    if job.store.claim:
+        job.store.claim.check(now=False)
 
 
 def _run_filter(
-    job: Job, refits: range, returns: Matrix, results: Sequence[Estimate | Failure]
+    job: Job, refits: range, returns: Matrix, runs: Sequence[Sequence[Estimate | Failure]]
 ) -> None:
     """Write a block's parameters, and its forecasts one chunk at a time.
 
-    `results` are those of the block's last refits. The finished store has any before them.
+    `runs` have the results of the block's last refits. The finished store has any before them.
     """
-    rolling = job.rolling(returns)
+    rolling, results = job.rolling(returns), list(chain(*runs))
     if job.earlier and (known := refits[: len(refits) - len(results)]):
         results = [*_stored_results(job, rolling, job.earlier, known), *results]
 

@@ -20,7 +20,7 @@ from .waiting import Finished, cluster_errors
 
 
 class Graph:
-    """Tasks whose keys read "stage-model-token", then the block and the part."""
+    """Tasks whose keys read "stage-model-token", then a block or a refit, and the part."""
 
     def __init__(self, store: Store) -> None:
         self.tasks: dict[Key, Task] = {}

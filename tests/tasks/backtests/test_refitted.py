@@ -23,7 +23,7 @@ FLEXM_ONLY = 'models = ["flexm"]\nfirst_forecast = 301\n'
 def tiny_tasks(monkeypatch):
     """Give a small study the many blocks, parts and chunks of a large one."""
     monkeypatch.setattr(job_module, "_MOST_REFITS", 3)
-    monkeypatch.setattr(refitted, "_PART_SECONDS", 1e-4)
+    monkeypatch.setattr(refitted, "_PART_SECONDS", 1e-5)
     monkeypatch.setattr(job_module, "_MOST_CHUNK_ROWS", 7)
 
 
@@ -96,19 +96,33 @@ def test_no_stored_forecast_looks_ahead(tmp_path, client):
             assert not np.allclose(old["covariance"][changed - 99], new["covariance"][changed - 99])
 
 
-def test_tasks_are_named_after_their_stage_and_a_large_refit_is_split():
-    assets = tuple(map(str, range(500)))
-    schedule, labels = Schedule(1000, 990, 20, None), np.arange(1000)
+def task_names(width):
+    assets = tuple(map(str, range(width)))
+    schedule, labels = Schedule(1000, 900, 1, None), np.arange(1000)
     job = refitted.Refitted("my flexm", FlexM(), schedule, (1,), assets, labels, Store("unused"))
     graph = job.graph({"refits": {0: ""}})
-    stages = [key[0].split("-my-flexm")[0] for key in graph.tasks][2:]
+    return [key[0].split("-my-flexm")[0] for key in graph.tasks][2:], job.block_size
+
+
+def test_small_refits_are_made_whole_and_several_in_a_task():
+    (*refits, last), block_size = task_names(20)
+    assert (set(refits), last) == ({"refit"}, "filter")
+    assert 1 < len(refits) < block_size / 4
+
+
+def test_a_large_refit_is_split_into_tasks_named_after_their_stage():
+    stages, _ = task_names(500)
     assert list(dict.fromkeys(stages)) == ["univariate", "bivariate", "projection", "filter"]
     assert stages.count("bivariate") > 4
 
 
 @pytest.mark.usefixtures("tiny_tasks")
 @pytest.mark.filterwarnings("ignore:The price of .AMD. is frozen")
-def test_a_failed_refit_keeps_the_previous_parameters(tmp_path, weekly, client):
+@pytest.mark.parametrize("part_seconds", [1e-5, 1.0], ids=["in stages", "whole"])
+def test_a_failed_refit_keeps_the_previous_parameters(
+    tmp_path, weekly, client, monkeypatch, part_seconds
+):
+    monkeypatch.setattr(refitted, "_PART_SECONDS", part_seconds)
     weekly.iloc[260:350, 1] = 0.0
     study = write_study(tmp_path, weekly, FLEXM_ONLY + "window = 60\nrefit_every = 10")
     with pytest.warns(FlexmWarning) as caught:
