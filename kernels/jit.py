@@ -67,7 +67,15 @@ def is_cold() -> bool:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    return cast(Function, _cached(numba.njit(nogil=True, **_OPTIONS)(function)))
+
+
+def leaf_kernel(function: Function) -> Function:
+    """Compile a kernel that counts no references, so it must neither make nor return an array."""
+    return cast(Function, _cached(numba.njit(nogil=True, _nrt=False, **_OPTIONS)(function)))
+
+
+def _cached(compiled: Any) -> Any:
     folder = cache_folder()
     if folder is not None and not numba.config.DISABLE_JIT:
         # Numba reads this setting here only, so the user's own functions keep their cache folder.
@@ -78,7 +86,7 @@ def kernel(function: Function) -> Function:
             numba.config.CACHE_DIR = users_folder
         disk = compiled._cache
         disk.save_overload = partial(_alone, folder, disk.save_overload)
-    return cast(Function, compiled)
+    return compiled
 
 
 def _alone(folder: Path, save: Callable[..., None], *arguments: Any) -> None:

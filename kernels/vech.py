@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from .arrays import Matrix, Vector
-from .jit import helper, kernel, leaf
+from .jit import helper, inlined, kernel, leaf
 from .linalg import eigh, inner, mirror
+from .simd.lanes import WIDTH, load, plus, store
 from .symmetric.reduction import Reduction, new_reduction
 from .symmetric.shifts import new_pivots, root_times
 
@@ -35,26 +36,35 @@ def add_falls(g: Matrix, x: Vector, h: Matrix) -> None:
                 h[i, j] += g[i, j] * (x_i * min(x[j], 0.0))
 
 
-@leaf
+@inlined
 def four_steps(c: Vector, a: Vector, b: Vector, x: Matrix, i: int, h: Vector) -> None:
     """Do what four calls of `step` do to the first entries of row i, with the same rounding."""
-    x_0, x_1, x_2, x_3 = x[0, i], x[1, i], x[2, i], x[3, i]
-    for j in range(len(h)):
-        entry = c[j] + a[j] * (x_0 * x[0, j]) + b[j] * h[j]
-        entry = c[j] + a[j] * (x_1 * x[1, j]) + b[j] * entry
-        entry = c[j] + a[j] * (x_2 * x[2, j]) + b[j] * entry
-        h[j] = c[j] + a[j] * (x_3 * x[3, j]) + b[j] * entry
+    whole, own = len(h) // WIDTH, (x[0, i], x[1, i], x[2, i], x[3, i])
+    for j in range(whole):
+        lanes, c_j, a_j, b_j = load(h, j), load(c, j), load(a, j), load(b, j)
+        for t in range(4):
+            lanes = plus(plus(c_j, a_j * (own[t] * load(x[t], j))), b_j * lanes)
+        store(h, j, lanes)
+    for j in range(whole * WIDTH, len(h)):
+        entry = h[j]
+        for t in range(4):
+            entry = c[j] + a[j] * (own[t] * x[t, j]) + b[j] * entry
+        h[j] = entry
 
 
 @leaf
 def _run_lower(c: Matrix, a: Matrix, b: Matrix, residuals: Matrix, h: Matrix) -> None:
-    """Move a symmetric H on by a multiple of four periods, row by row of its lower part."""
+    """Move a symmetric H on by a multiple of four periods, a few rows of its lower part at a time.
+
+    Those rows stay in the cache, and none waits for another's result.
+    """
     n = len(h)
     for first in range(0, len(residuals), PERIODS_IN_CACHE):
-        for i in range(n):
-            row = h[i, : min(i // 16 * 16 + 16, n)]
+        for top in range(0, n, WIDTH):
+            stop = min(top + WIDTH, n)
             for t in range(first, min(first + PERIODS_IN_CACHE, len(residuals)), 4):
-                four_steps(c[i], a[i], b[i], residuals[t : t + 4], i, row)
+                for i in range(top, stop):
+                    four_steps(c[i], a[i], b[i], residuals[t : t + 4], i, h[i, :stop])
     mirror(h)
 
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..arrays import Cube, Indices, Matrix, Vector
-from ..jit import kernel, leaf
+from ..jit import kernel, leaf, leaf_kernel
 from .layout import mean_product
 from .likelihood import A, B, C, Element, G
 from .newton import Point
@@ -74,7 +74,7 @@ def _report(problem: Problem, best: Optimum, result: Vector) -> None:
     )
 
 
-@kernel
+@leaf_kernel
 def _fit_elements(
     work: Workspace,
     x: Matrix,
@@ -83,9 +83,9 @@ def _fit_elements(
     starts: Matrix,
     stationary: bool,
     leverage: bool,
-) -> Matrix:
+    result: Matrix,
+) -> None:
     """Fit the elements (i, j): pairs if the margins are given, and otherwise variances."""
-    result = np.empty((len(elements), COLUMNS))
     for k in range(len(elements)):
         i, j = elements[k, 0], elements[k, 1]
         single, double, periods = series_of(work, x, margins, i, j, stationary)
@@ -93,13 +93,13 @@ def _fit_elements(
         element = Element(len(margins) > 0, leverage, stationary, periods, moment)
         problem = Problem(element, single, double, *_bounds(margins, i, j, leverage))
         _report(problem, best_optimum(problem, starts, x[i]), result[k])
-    return result
 
 
 def _fit(x: Matrix, margins: Matrix, elements: Indices, stationary: bool, leverage: bool) -> Matrix:
     work, starts = new_workspace(x.shape[1]), start_table(len(margins) > 0, leverage)
-    x = np.ascontiguousarray(x)
-    return _fit_elements(work, x, margins, elements, starts, stationary, leverage)
+    x, result = np.ascontiguousarray(x), np.empty((len(elements), COLUMNS))
+    _fit_elements(work, x, margins, elements, starts, stationary, leverage, result)
+    return result
 
 
 def fit_variances(x: Matrix, stationary: bool, leverage: bool = False) -> Matrix:

@@ -10,7 +10,17 @@ import numpy as np
 
 from ..arrays import Vector
 from ..jit import inlined, leaf
-from ..simd.lanes import REGISTER_BYTES, Lanes, choose, load_wide, minimum, splat_like, store, total
+from ..simd.lanes import (
+    REGISTER_BYTES,
+    Lanes,
+    choose,
+    gather,
+    load_wide,
+    minimum,
+    splat_like,
+    store,
+    total,
+)
 from ..simd.segments import carry
 from .newton import Point
 
@@ -40,14 +50,16 @@ def step_count(periods: int, asset: Any) -> int:
 def lay_out(values: Vector, periods: int, asset: Any) -> None:
     """Put the first values in the X rows, and one in the H rows. The padding gets zeros."""
     steps = step_count(periods, asset)
-    for t in range(steps):
-        store(asset, FIELDS * t + H, splat_like(1.0, load_wide(asset, 0)))
-    for lane in range(asset.shape[1]):
-        own = values[min(lane * steps, periods) : min((lane + 1) * steps, periods)]
-        for t in range(len(own)):
-            asset[FIELDS * t + X, lane] = own[t]
-        for t in range(len(own), steps):
-            asset[FIELDS * t + X, lane] = asset[FIELDS * t + H, lane] = 0.0
+    one, lanes = splat_like(1.0, load_wide(asset, 0)), asset.shape[1]
+    unpadded = max(periods - (lanes - 1) * steps, 0)
+    for t in range(unpadded):
+        store(asset, FIELDS * t + X, gather(values[t:], steps, one))
+        store(asset, FIELDS * t + H, one)
+    for t in range(unpadded, steps):
+        for lane in range(lanes):
+            real = lane * steps + t < periods
+            asset[FIELDS * t + X, lane] = values[lane * steps + t] if real else 0.0
+            asset[FIELDS * t + H, lane] = real
 
 
 @inlined

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Indices, Matrix, Vector
-from ..jit import helper, inlined, kernel, leaf
+from ..jit import inlined, kernel, leaf, merged
 from .layout import add_variances, lay_out, mean_product, room
 from .likelihood import SCRATCH_ROWS, A, B, C, G, Series
 from .newton import Point
@@ -72,12 +72,13 @@ def _load(
     work: Workspace, slot: int, x: Matrix, margins: Matrix, i: int, j: int, stationary: bool
 ) -> None:
     """Lay out asset i over the periods that j has too, with its variances if it has margins."""
-    single, double, values = work.single[slot], work.double[slot], work.values
-    own, other, kept = x[i], x[j], np.uint64(0)
-    for t in range(len(own)):
-        values[kept] = own[t]
-        kept += np.uint64(not math.isnan(own[t] * other[t]))
-    periods: int = np.int64(kept)  # type: ignore[assignment]
+    single, double, own, other = work.single[slot], work.double[slot], x[i], x[j]
+    values, periods = own, _overlap(own, other)
+    if periods < len(own):
+        values, kept = work.values, np.uint64(0)
+        for t in range(len(own)):
+            values[kept] = own[t]
+            kept += np.uint64(not math.isnan(own[t] * other[t]))
     work.assets[slot], work.periods[slot] = i, periods
     lay_out(values, periods, single)
     lay_out(values, periods, double)
@@ -96,7 +97,7 @@ def _overlap(x: Vector, y: Vector) -> int:
     return count
 
 
-@helper
+@merged
 def series_of(
     work: Workspace, x: Matrix, margins: Matrix, i: int, j: int, stationary: bool
 ) -> tuple[Series, Series, int]:

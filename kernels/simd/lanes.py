@@ -77,7 +77,7 @@ _define(operator.truediv, "fdiv")
 
 
 def _is_rows(array: Any) -> bool:
-    return bool(array.ndim == 2 and array.layout == "C" and isinstance(array.dtype, types.Float))
+    return bool(array.ndim <= 2 and array.layout == "C" and isinstance(array.dtype, types.Float))
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
@@ -98,6 +98,19 @@ def _loader(size: int) -> Any:
         return _LanesType(array.dtype, 8 * size // array.dtype.bitwidth)(array, types.intp), lower
 
     return intrinsic(typed)
+
+
+def _gather(_: Any, vector: Any, step: Any, other: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(vector)(context, builder, arguments[0]).data
+        lanes = ir.VectorType(ir.DoubleType(), other.width)(ir.Undefined)
+        for lane in range(other.width):
+            place = builder.gep(data, [builder.mul(arguments[1], arguments[1].type(lane))])
+            lanes = builder.insert_element(lanes, builder.load(place), _INDEX(lane))
+        return lanes if other.dtype == vector.dtype else builder.fptrunc(lanes, arguments[2].type)
+
+    fits = _is_rows(vector) and vector.dtype == types.float64
+    return (other(vector, types.intp, other), lower) if fits else None
 
 
 def _store(_: Any, array: Any, row: Any, value: Any) -> Any:
@@ -127,6 +140,10 @@ def _minimum(_: Any, left: Any, right: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *arguments), *arguments)
 
     return left(left, left), lower
+
+
+def _plus(_: Any, left: Any, right: Any) -> Any:
+    return left(left, left), lambda _, builder, __, arguments: builder.fadd(*arguments)
 
 
 def _of_each(instruction: str) -> Any:
@@ -196,18 +213,23 @@ def _split_exponent(_: Any, value: Any) -> Any:
     return types.UniTuple(value, 2)(value), lower
 
 
-#: load(array, row): one row of a C-contiguous array with WIDTH columns. The row is not checked.
+#: load(array, row): one row of a C-contiguous array with WIDTH columns, or of a vector that is cut
+#: into such rows. The row is not checked.
 load: Callable[[Any, int], Lanes] = _loader(8 * WIDTH)
 #: The same for singles or doubles, in rows of REGISTER_BYTES.
 load_wide: Callable[[Any, int], Lanes] = _loader(REGISTER_BYTES)
 #: store(array, row, lanes): the reverse of either.
 store: Callable[[Any, int, Lanes], None] = intrinsic(_store)
+#: gather(doubles, step, lanes): a vector's entries at 0, step, 2 step... in lanes of the same kind.
+gather: Callable[[Any, int, Lanes], Lanes] = intrinsic(_gather)
 #: splat(number): the number in WIDTH lanes of doubles.
 splat: Callable[[float], Lanes] = intrinsic(_splat)
 #: splat_like(number, lanes): the number in lanes of the same kind as these.
 splat_like: Callable[[float, Lanes], Lanes] = intrinsic(_splat_like)
 #: minimum(left, right): the smaller in each lane.
 minimum: Callable[[Lanes, Lanes], Lanes] = intrinsic(_minimum)
+#: plus(left, right): a sum that is never fused with a product, and so rounds as that of floats.
+plus: Callable[[Lanes, Lanes], Lanes] = intrinsic(_plus)
 sqrt: Callable[[Lanes], Lanes] = _of_each("sqrt")
 absolute: Callable[[Lanes], Lanes] = _of_each("fabs")
 total: Callable[[Lanes], float] = _of_all("fadd")
