@@ -1,8 +1,11 @@
 """Tables of results: in the store, and as CSV that a spreadsheet cannot take for formulas."""
 
+import csv
+import io
+import math
 import re
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..common.labels import label
@@ -18,18 +21,20 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if _FORMULA.match(cell) else cell
 
 
-def _safe(column: pd.Series) -> np.ndarray:
-    if column.dtype.kind != "O":
-        return column.to_numpy()
+def _cells(column: pd.Series) -> list[Any]:
     cells = column.tolist()
+    if column.dtype.kind != "O":
+        return [None if math.isnan(cell) else cell for cell in cells]
     texts = {cell: as_text(cell) for cell in set(cells)}
-    return np.array([texts[cell] for cell in cells], object)
+    return [texts[cell] for cell in cells]
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
-    """Return a table's columns, without its index."""
-    safe = pd.DataFrame({name: _safe(column) for name, column in table.items()})
-    return safe.to_csv(index=False, lineterminator="\n").encode()
+    """Return a table of numbers and text as pandas would write it, without its index."""
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerow(table.columns)
+    writer.writerows(zip(*(_cells(column) for _, column in table.items()), strict=True))
+    return text.getvalue().encode()
 
 
 def store_table(store: Store, name: str, table: pd.DataFrame) -> None:
@@ -37,8 +42,8 @@ def store_table(store: Store, name: str, table: pd.DataFrame) -> None:
     group = f"tables/{name}"
     store.add_group(group, {}, {"columns": list(table.columns)})
     for column in table.columns:
-        dated = table[column].dtype.kind == "M"
-        values = (table[column].map(label) if dated else table[column]).to_numpy()
+        cells = table[column]
+        values = (cells.map(label) if cells.dtype.kind == "M" else cells).to_numpy()
         variable = Variable(
             ("row",), column, "str" if values.dtype == object else values.dtype.name
         )
@@ -49,7 +54,8 @@ def stored_table(store: Store, name: str) -> pd.DataFrame:
     """Return the table that `store_table` has kept under this name."""
     group = f"tables/{name}"
     columns = store.attributes(group)["columns"]
-    return pd.DataFrame({column: store.read(group, column).tolist() for column in columns})
+    arrays = {column: store.read(group, column) for column in columns}
+    return pd.DataFrame({c: a if a.dtype == float else a.tolist() for c, a in arrays.items()})
 
 
 def stored_tables(store: Store) -> dict[str, pd.DataFrame]:
