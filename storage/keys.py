@@ -23,10 +23,12 @@ def recording() -> Iterator[Checksums]:
 class Keys:
     """In zarr's format, a missing chunk stands for one of NaN. So with `checked`, the store has
     exactly the files that are known there, each is verified as it is read, and each that is written
-    becomes known."""
+    becomes known. One that is `elsewhere`, in another of its places, is not written again."""
 
-    def __init__(self, place: Place, checked: Checked | None = None) -> None:
-        self._place, self._checked = place, checked
+    def __init__(
+        self, place: Place, checked: Checked | None = None, elsewhere: Checksums | None = None
+    ) -> None:
+        self._place, self._checked, self._elsewhere = place, checked, elsewhere or {}
 
     def has(self, key: str) -> bool:
         return key in self._checked.checksums if self._checked else (self._place / key).exists()
@@ -44,8 +46,9 @@ class Keys:
                     checksums.pop(key, None)
                 self._place.remove_files([key])
             else:
-                (self._place / key).write(data)
                 own = checksum(data)
+                if self._elsewhere.get(key) != own or self.has(key):
+                    (self._place / key).write(data)
                 for checksums in known:
                     checksums[key] = own
 

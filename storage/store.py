@@ -67,14 +67,19 @@ class Store:
     """One study's results. It pickles as its address, so a task can carry it to a worker.
 
     Writers must not share a chunk, which would silently keep the rows of only one. With `checked`,
-    every read is verified. A draft writes only while its `claim` holds.
+    every read is verified. A draft writes only while its `claim` holds. Until it is pickled,
+    it does not write a file that the finished store has `unchanged`.
     """
 
     def __init__(
-        self, place: str | Path | Place, checked: Checked | None = None, claim: Claim | None = None
+        self,
+        place: str | Path | Place,
+        checked: Checked | None = None,
+        claim: Claim | None = None,
+        unchanged: Checksums | None = None,
     ) -> None:
         self.place, self.checked, self.claim = Place.of(place), checked, claim
-        self._keys = Keys(self.place, checked)
+        self._keys = Keys(self.place, checked, unchanged)
         self._arrays: dict[tuple[str, str], Array] = {}
         self._metadata: dict[str, bytes] = {}
 

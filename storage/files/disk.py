@@ -10,7 +10,7 @@ import stat
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Self
 
 from .place import Place, for_each, guarded
@@ -99,20 +99,27 @@ class Disk(Place):
             with suppress(FileNotFoundError):
                 os.unlink(f"{self.address}/{name}")
             with suppress(OSError):  # the first folder that is not empty ends this
-                for folder in PurePosixPath(name).parents[:-1]:
+                for folder in _folders_above(name):
                     os.rmdir(f"{self.address}/{folder}")
 
-    @guarded
     def copy_files(self, names: Collection[str], to: Self) -> None:
-        for name in _one_in_each_folder(names):
-            (to / name).public.parent.mkdir(parents=True, exist_ok=True)
+        self.link_files(names, to)
+
+    @guarded
+    def link_files(self, names: Collection[str], to: Self) -> list[str]:
+        """Copy the files, and return those for which a hard link has done."""
+        linked = []
+        for folder in {name.rpartition("/")[0] for name in names}:
+            Path(to.address, folder).mkdir(parents=True, exist_ok=True)
         for name in names:
             source = f"{self.address}/{name}"
             try:
                 os.link(source, f"{to.address}/{name}")
+                linked.append(name)
             except OSError:  # the target exists, or the file system has no hard links
                 # Under a fixed name, what a stopped copy leaves goes when it is repeated.
                 (to / name)._replace(partial(shutil.copyfile, source), (to / name).name)
+        return linked
 
     @guarded
     def rename(self, to: Place) -> None:
@@ -124,20 +131,19 @@ class Disk(Place):
             if self._mode() is not None or not to.exists():
                 raise
 
-    def sync(self, names: Collection[str] = ()) -> None:
+    def sync(self, names: Collection[str] = (), links: Collection[str] = ()) -> None:
         """A failure is not retried: the system reports it once, and has then dropped the data."""
-        folders = {
-            str(each) for name in _one_in_each_folder(names) for each in PurePosixPath(name).parents
-        }
+        folders = {"", *(folder for name in (*names, *links) for folder in _folders_above(name))}
         try:
             for_each(lambda name: _sync_file(f"{self.address}/{name}"), list(names))
-            for_each(lambda name: _sync_folder(f"{self.address}/{name}"), list({*folders, "."}))
+            for_each(lambda name: _sync_folder(f"{self.address}/{name}"), list(folders))
         except OSError as error:
             raise self.failure(error) from error
 
 
-def _one_in_each_folder(names: Collection[str]) -> Collection[str]:
-    return {name.rpartition("/")[0]: name for name in names}.values()
+def _folders_above(name: str) -> Iterator[str]:
+    while name := name.rpartition("/")[0]:
+        yield name
 
 
 def _walk(folder: str, prefix: str) -> Iterator[str]:

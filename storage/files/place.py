@@ -14,6 +14,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar, cast
 
+from ...common.cores import available_cores
 from ...common.errors import FlexmError, InputError
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -25,6 +26,8 @@ _PASSING = {errno.EIO, errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.ETIMEDOUT}
 _THREADS = 8
 #: Files are taken one by one while they need less than these seconds in all, and for each.
 _PATIENCE, _QUICK = 5e-3, 2e-4
+#: Work that has the processor for this share of its time is not waiting.
+_BUSY = 0.8
 
 log = logging.getLogger("flexm")
 
@@ -59,9 +62,10 @@ def _cause(error: Exception) -> str:
 def for_each(work: Callable[[Name], Result], names: Sequence[Name]) -> dict[Name, Result]:
     """Do some work for each file, and for several at once if it turns out to be slow.
 
-    Slow work is mostly waiting. Quick work would only take longer on threads, which share the GIL.
+    Quick work would only take longer on threads, which share the GIL. Slow work gets many if it
+    is mostly waiting, and otherwise one for each core.
     """
-    waiting, started = deque(names), time.perf_counter()
+    waiting, started, used = deque(names), time.perf_counter(), time.thread_time()
     results: dict[Name, Result] = {}
 
     def take_turns(going_on: Callable[[], bool] = lambda: True) -> None:
@@ -77,9 +81,11 @@ def for_each(work: Callable[[Name], Result], names: Sequence[Name]) -> dict[Name
 
     take_turns(is_quick)
     if waiting:
-        with ThreadPoolExecutor(_THREADS) as pool:
+        busy = time.thread_time() - used > _BUSY * (time.perf_counter() - started)
+        threads = min(len(waiting), _THREADS, available_cores() if busy else _THREADS)
+        with ThreadPoolExecutor(threads) as pool:
             try:
-                turns = [pool.submit(take_turns) for _ in range(min(len(waiting), _THREADS))]
+                turns = [pool.submit(take_turns) for _ in range(threads)]
                 for done in as_completed(turns):
                     done.result()
             finally:
@@ -182,5 +188,8 @@ class Place(ABC):
         """Give another folder these files. Neither copy may be changed in place afterwards."""
 
     @abstractmethod
-    def sync(self, names: Collection[str] = ()) -> None:
-        """Make these files of a folder, and its own list of names, outlast a power cut."""
+    def sync(self, names: Collection[str] = (), links: Collection[str] = ()) -> None:
+        """Make these files of a folder, and its own list of names, outlast a power cut.
+
+        `links` are new names of files whose contents already would.
+        """

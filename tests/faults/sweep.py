@@ -34,6 +34,7 @@ def small_run(out, day):
             store = draft.store.create({"code_hash": "", "day": day})
             store.add_group(f"tables/day{day}", {}, {})
             store.add_variable("models", "x", Variable(("time",), ""), (len(blocks),), 1)
+            store.add_variable("models", "same", Variable(("asset",), ""), (1,), 1, np.ones(1))
             for row, block in draft.missing(blocks).items():
                 with recording() as written:
                     store.write("models", row, {"x": np.array([row * (day + 1.0)])})

@@ -12,7 +12,7 @@ from flexm.storage.results.folder import ResultsFolder
 
 from flexm import FlexmError, verify_results
 from tests.faults.sites import DiskSite
-from tests.faults.sweep import DRAFT, results, small_run, what_is_left
+from tests.faults.sweep import DRAFT, STORE, below, results, small_run, what_is_left
 
 
 class Cut(BaseException):
@@ -113,3 +113,25 @@ def test_a_draft_that_is_not_whole_is_not_published(states, monkeypatch):
     with pytest.raises(FlexmError, match=r"not whole, so the earlier ones are kept.* is altered"):
         small_run(site.url, 1)
     assert results(site.files()) == results(old)
+
+
+def test_a_file_that_comes_out_the_same_is_reused_if_it_is_whole(states):
+    site, old, new = states
+    path = Path(site.url, "results.zarr/models/same/c.0")
+    for damaged in (False, True):
+        site.reset(old | {"results.zarr/models/same/c.0": b"?"} if damaged else old)
+        with path.open() as before:
+            small_run(site.url, 1)
+            assert os.path.samestat(os.fstat(before.fileno()), path.stat()) != damaged
+        assert results(site.files()) == results(new)
+
+
+def test_without_hard_links_the_copies_are_forced_to_disk(states, monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    site, old, new = states
+    site.reset(old)
+    monkeypatch.setattr(os, "link", refuse)
+    assert run_until_cut(Path(site.url), renames=1000)
+    assert below(site.files(), STORE) == below(new, STORE)
