@@ -118,12 +118,17 @@ class _Run:
     def _backtest(self) -> None:
         checkpoints, finished = self._plan.checkpoints, self._plan.earlier
         earlier = finished and Store(finished.place, finished.checked)  # tasks need no ledger
+        graphs: dict[str, Graph] = {}
         for name, job in self._jobs.items():
+            if job.sources:  # which must be done first
+                self._compute(graphs)
+                graphs = {}
             kinds = checkpoints.backtests[name]
             to_do = {kind: self._draft.missing(blocks) for kind, blocks in kinds.items()}
             known = checkpoints.known_refits[name]
             resumed = replace(job, earlier=earlier, known_refits=known)
-            self._compute({f"backtest {name}": resumed.graph(to_do)})
+            graphs[f"backtest {name}"] = resumed.graph(to_do)
+        self._compute(graphs)
 
     def _evaluate(self) -> list[Rows]:
         checkpoints, rows = self._plan.checkpoints, []

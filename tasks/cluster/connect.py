@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
+import dask.config
 import scipy.linalg  # noqa: F401  (loads the kernels' BLAS, so that threadpoolctl can limit it)
 from distributed import Client as Client
 from distributed import LocalCluster, Security
@@ -25,6 +26,7 @@ Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
 _RECONNECT_WAITS = (5.0, 20.0)
+_NO_PROFILER = {"distributed.worker.profile.enabled": False}
 
 
 class NoSchedulerError(InputError):
@@ -76,6 +78,8 @@ def connect(
         with (
             threadpool_limits(1),
             _without_chatter(),
+            # The profiler holds the GIL a hundred times a second, and only a dashboard shows it.
+            nullcontext() if dashboard else dask.config.set(_NO_PROFILER),
             LocalCluster(
                 n_workers=0 if apart else 1,
                 threads_per_worker=workers,
