@@ -7,7 +7,7 @@ from ..kernels.arrays import Cube, Matrix
 
 #: With fewer series or lags than these, the transform costs more than it saves.
 _MANY_SERIES, _MANY_LAGS = 64, 4
-_VALUES_AT_ONCE = 2**17
+_VALUES_AT_ONCE = 2**19
 
 
 def add_lagged_sums(sums: Cube, x: Matrix) -> None:
@@ -36,16 +36,17 @@ def _add_by_frequency(sums: Cube, x: Matrix) -> None:
     angles = 2 * np.pi / size * frequencies * np.arange(size)
     weights = np.where(2 * frequencies % size, 2.0, 1.0) / size
     cos, sin = np.cos(angles), np.sin(angles)
+    later, earlier = np.empty((2, len(frequencies), len(windows), width))
+    stripe = max(_VALUES_AT_ONCE // (len(frequencies) * width), 32)
     # Three real products make each complex one, as Gauss found.
     for now, before, back in (
         (cos, cos, cos + sin),
         (sin, sin, cos - sin),
         (cos - sin, cos + sin, -sin),
     ):
-        later = (now[:, lags:] @ windows[:, lags:]).transpose(1, 2, 0)
-        earlier = (before @ windows).swapaxes(0, 1)
-        stripe = max(_VALUES_AT_ONCE // (len(frequencies) * width), 32)
+        np.matmul(now[:, lags:], windows[:, lags:], out=later.swapaxes(0, 1))
+        np.matmul(before, windows, out=earlier.swapaxes(0, 1))
         for first in range(0, width, stripe):
-            products = later[:, first : first + stripe] @ earlier
+            products = later.mT[:, first : first + stripe] @ earlier
             own = np.tensordot((weights * back)[:, 1 : lags + 1].T, products, 1)
             sums[:, first : first + stripe] += own
