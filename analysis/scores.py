@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..common.universe import has_forecast, stretches
 from ..kernels import gaussian
-from ..kernels.arrays import Cube, Flags, Matrix, Vector
+from ..kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 
 
 class PeriodScores(NamedTuple):
@@ -56,6 +56,13 @@ def correlations(covariances: Cube) -> Cube:
     scale = volatilities(covariances)
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.asarray(covariances / (scale[:, :, None] * scale[:, None, :]))
+
+
+def pair_correlations(covariances: Cube, i: Indices, j: Indices) -> Matrix:
+    """Return only those entries of them: (time, pair)."""
+    sd = volatilities(covariances)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray(covariances[:, i, j] / (sd[:, i] * sd[:, j]))
 
 
 def mean_correlation(covariances: Cube) -> Vector:

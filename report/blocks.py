@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,6 +16,8 @@ _NEGLIGIBLE = 1e-15
 _MOST_BESIDE = 12
 
 Format: TypeAlias = Callable[[float], str]
+#: The style of each cell, by column.
+Styles: TypeAlias = dict[Any, list[str]]
 
 
 class Cell(NamedTuple):
@@ -81,10 +84,13 @@ class ByModel:
 
 @dataclass(frozen=True)
 class Pairs:
-    """A figure whose lines the page fills from `offer`, for two assets that the reader chooses."""
+    """A figure whose lines the page fills from `offer`, for two assets that the reader chooses.
+
+    That is read and packed while the rest of the page is made.
+    """
 
     figure: Figure
-    offer: Mapping[str, Any]
+    offer: Future[str]
     kind: str = field(default="pairs", init=False)
 
 
@@ -123,7 +129,7 @@ def aligned(values: Any, digits: int = 4) -> Format:
     """Return the format that gives a typical one of the values `digits` significant digits."""
     sizes = np.abs(np.asarray(values, dtype=float)).ravel()
     sizes = sizes[np.isfinite(sizes) & (sizes >= _NEGLIGIBLE)]
-    typical = float(np.quantile(sizes, 0.75, method="lower")) if len(sizes) else 1.0
+    typical = np.sort(sizes)[3 * (len(sizes) - 1) // 4] if len(sizes) else 1.0
     return fixed(max(digits - 1 - math.floor(math.log10(typical)), 0))
 
 
@@ -144,7 +150,7 @@ def as_table(
     *,
     formats: Mapping[Any, Format] | Format | None = None,
     lowest: Collection[str] = (),
-    styles: pd.DataFrame | None = None,
+    styles: Styles | None = None,
     figures: Collection[str] = (),
 ) -> Table:
     """Lay out a frame, with its index as the first column.
@@ -158,7 +164,7 @@ def as_table(
         kind, values = series.dtype.kind, series.tolist()
         side = "" if kind in "fiu" or name in figures else "text"
         header.append(Cell(str(name), side))
-        marks = styles[name] if styles is not None and name in styles else [""] * len(values)
+        marks = (styles or {}).get(name, [""] * len(values))
         if kind not in "fiu":
             columns.append(
                 [
@@ -179,14 +185,21 @@ def as_table(
     return Table(title, header, list(zip(*columns, strict=True)), note)
 
 
-def flagged(p_values: pd.DataFrame, significance: float) -> pd.DataFrame:
+def marked(frame: pd.DataFrame, is_marked: Callable[[Any], bool], style: str = "flag") -> Styles:
+    """Return a style for the cells whose values pass a test."""
+    columns = zip(frame.columns, frame.to_numpy().T.tolist(), strict=True)
+    return {name: [style if is_marked(v) else "" for v in values] for name, values in columns}
+
+
+def flagged(p_values: pd.DataFrame, significance: float) -> Styles:
     """Return the styles that mark rejections."""
-    return p_values.map(lambda value: "flag" if value <= significance else "")
+    return marked(p_values, lambda value: value <= significance)
 
 
 def renamed(table: pd.DataFrame, index: str, columns: Mapping[str, str]) -> pd.DataFrame:
     """Return the chosen columns under their headings."""
-    return table.set_index(index)[list(columns)].rename(columns=columns).rename_axis(index.title())
+    values = {heading: table[name].array for name, heading in columns.items()}
+    return pd.DataFrame(values, pd.Index(table[index], name=index.title()))
 
 
 def in_words(names: Sequence[str], most: int = 6) -> str:

@@ -7,11 +7,15 @@ import pandas as pd
 
 from ..analysis.risk.record import FAILED
 from ..common.errors import count
-from .blocks import MISSING, aligned, share
+from .blocks import MISSING, Format, Styles, aligned, number, share
 
 LOSSES = {"value_at_risk": "VaR", "expected_shortfall": "Shortfall"}
 
 _SUFFIXES = {"percent": "%", "decimal": " of capital"}
+
+
+def in_unit(value: float, unit: str, write: Format = number) -> str:
+    return write(value) + _SUFFIXES.get(unit, f" {unit}") if math.isfinite(value) else MISSING
 
 
 def with_units(rows: pd.DataFrame, columns: Mapping[str, str]) -> dict[str, list[str]]:
@@ -19,25 +23,22 @@ def with_units(rows: pd.DataFrame, columns: Mapping[str, str]) -> dict[str, list
 
     Those in one unit have the same decimals, which suit the first column.
     """
-    formats = {unit: aligned(own, 3) for unit, own in rows.groupby("unit")[next(iter(columns))]}
-
-    def written(value: float, unit: str) -> str:
-        suffix = _SUFFIXES.get(unit, f" {unit}")
-        return formats[unit](value) + suffix if math.isfinite(value) else MISSING
-
-    return {title: list(map(written, rows[name], rows["unit"])) for name, title in columns.items()}
+    units, first = rows["unit"].to_numpy(), rows[next(iter(columns))].to_numpy()
+    formats = {unit: aligned(first[units == unit], 3) for unit in set(units)}
+    own = [formats[unit] for unit in units]
+    return {title: list(map(in_unit, rows[name], units, own)) for name, title in columns.items()}
 
 
 def backtest_words(rows: pd.DataFrame) -> list[str]:
     """Return what became of each figure's backtest, and why."""
-    results = rows[["backtest", "reason"]].to_numpy()
+    results = zip(rows["backtest"], rows["reason"], strict=True)
     return [f"{result}: {reason}" if reason else result for result, reason in results]
 
 
-def backtest_styles(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+def backtest_styles(table: pd.DataFrame, *columns: str) -> Styles:
     """Return the styles that mark failures, in the column of those words and in others."""
-    marks = table["Backtest"].map(lambda words: "flag" if words.startswith(FAILED) else "")
-    return pd.DataFrame({name: marks.to_numpy() for name in (*columns, "Backtest")}, table.index)
+    marks = ["flag" if words.startswith(FAILED) else "" for words in table["Backtest"]]
+    return dict.fromkeys((*columns, "Backtest"), marks)
 
 
 def latest_risk(rows: pd.DataFrame, period: str) -> pd.DataFrame:
@@ -49,5 +50,6 @@ def latest_risk(rows: pd.DataFrame, period: str) -> pd.DataFrame:
         "Hits": [f"{rate:.1%}" if math.isfinite(rate) else MISSING for rate in rows["hit_rate"]],
         "Backtest": backtest_words(rows),
     }
-    table = pd.DataFrame(columns, pd.Index(rows["portfolio"], name="Portfolio"))
-    return table if rows["horizon"].max() > 1 else table.drop(columns="Over")
+    if max(rows["horizon"], default=1) == 1:
+        del columns["Over"]
+    return pd.DataFrame(columns, pd.Index(rows["portfolio"], name="Portfolio"))

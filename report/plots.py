@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -53,8 +54,14 @@ def times(index: pd.Index) -> list[Any]:
     if not isinstance(index, pd.DatetimeIndex):
         return index.tolist()
     if index.tz is None and index.is_normalized:  # several times as quick as pandas
-        return list(np.datetime_as_string(index.to_numpy(), "D").tolist())
+        return list(_days(index.to_numpy("datetime64[D]").tobytes()))
     return list(index.astype(str))
+
+
+@lru_cache(maxsize=8)
+def _days(packed: bytes) -> tuple[str, ...]:
+    """Most of a page's lines have the same dates."""
+    return tuple(np.datetime_as_string(np.frombuffer(packed, "datetime64[D]")).tolist())
 
 
 def thinned(rows: int, most: int = _MOST_POINTS) -> np.ndarray:

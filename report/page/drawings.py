@@ -18,10 +18,8 @@ class Drawings:
         self._series: dict[tuple[Any, ...], int] = {}
 
     def add(self, drawing: Mapping[str, Any]) -> int:
-        """Keep a plot, or other data for the page's scripts, and return its number."""
-        if "data" in drawing:
-            drawing = {**drawing, "data": [self._shared(trace) for trace in drawing["data"]]}
-        self._drawings.append(drawing)
+        """Keep a plot, and return its number."""
+        self._drawings.append({**drawing, "data": list(map(self._shared, drawing["data"]))})
         return len(self._drawings) - 1
 
     def _shared(self, trace: Mapping[str, Any]) -> dict[str, Any]:
@@ -29,7 +27,10 @@ class Drawings:
         return {**trace, **{k: series.setdefault(tuple(trace[k]), len(series)) for k in axes}}
 
     def packed(self) -> str:
-        """Return everything as compressed JSON in base 64, in which no name can be markup."""
-        whole = {"drawings": self._drawings, "series": list(self._series)}
-        text = json.dumps(whole, separators=(",", ":"), allow_nan=False)
-        return base64.b64encode(zlib.compress(text.encode(), _COMPRESSION)).decode()
+        return pack({"drawings": self._drawings, "series": list(self._series)})
+
+
+def pack(data: Mapping[str, Any]) -> str:
+    """Return compressed JSON in base 64, in which no name can be markup."""
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(zlib.compress(text.encode(), _COMPRESSION)).decode()

@@ -15,8 +15,7 @@ function correlationPaths({ time, steps }, place, models) {
   });
 }
 
-function offerPairs(figure, drawings, changed) {
-  const { assets, groups, start } = drawings[figure.dataset.pairs];
+function offerPairs(figure, { assets, groups, start }, drawings, changed) {
   const plot = figure.querySelector(".plot");
   const drawing = drawings[plot.dataset.plot];
   const [first, second] = figure.querySelectorAll("select");

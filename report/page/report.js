@@ -16,10 +16,14 @@ function bytes(base64) {
 }
 
 // Undo what report/page/drawings.py did.
-async function unpack(base64) {
-  const stream = new Blob([bytes(base64)]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const { drawings, series } = await new Response(stream).json();
-  for (const trace of drawings.flatMap((drawing) => drawing.data ?? [])) {
+function unpack(script) {
+  const packed = new Blob([bytes(script.textContent)]).stream();
+  return new Response(packed.pipeThrough(new DecompressionStream("deflate"))).json();
+}
+
+async function unpackDrawings() {
+  const { drawings, series } = await unpack(document.getElementById("drawings"));
+  for (const trace of drawings.flatMap((drawing) => drawing.data)) {
     for (const axis of ["x", "y"]) if (axis in trace) trace[axis] = series[trace[axis]];
   }
   return drawings;
@@ -113,8 +117,10 @@ addEventListener("afterprint", () => {
 });
 addEventListener("resize", refresh);
 
-const loaded = unpack(document.getElementById("drawings").textContent).then((unpacked) => {
+const loaded = unpackDrawings().then(async (unpacked) => {
+  for (const figure of document.querySelectorAll("#pairs")) {
+    offerPairs(figure, await unpack(figure.querySelector("script")), unpacked, refresh);
+  }
   drawings = unpacked;
-  for (const figure of document.querySelectorAll("#pairs")) offerPairs(figure, drawings, refresh);
 });
 refresh();

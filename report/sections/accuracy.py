@@ -4,7 +4,20 @@ import numpy as np
 import pandas as pd
 
 from .. import figures
-from ..blocks import Block, Figure, Row, Section, Table, Tabs, Text, as_table, fixed, flagged, share
+from ..blocks import (
+    Block,
+    Figure,
+    Row,
+    Section,
+    Table,
+    Tabs,
+    Text,
+    as_table,
+    fixed,
+    flagged,
+    marked,
+    share,
+)
 from ..source import Source
 
 _LOSSES = {
@@ -44,12 +57,12 @@ def _heading(loss: str, horizon: int) -> str:
 
 
 def _criteria(source: Source) -> Table:
-    values, styles = {}, {}
+    values, p_values = {}, {}
     for loss, horizon in _criteria_keys(source):
         rows = source.table("confidence_set", loss=loss, horizon=horizon).set_index("model")
         name, means = _heading(loss, horizon), rows["mean_loss"]
         values[name] = means**0.5 if loss == "squared_error" else means
-        styles[name] = (rows["p_value"] <= source.significance).map({True: "faint", False: ""})
+        p_values[name] = rows["p_value"]
     values[_LOSSES["gmv_variance"]] = source.scores["gmv_sd"]
     proxy = (
         f"the summed cross-products of the residuals within those {source.period}s"
@@ -64,7 +77,7 @@ def _criteria(source: Source) -> Table:
         f"outside the {share(1 - source.significance)} model confidence set.",
         formats={"QLIKE": fixed(3)},
         lowest=list(values),
-        styles=pd.DataFrame(styles),
+        styles=marked(pd.DataFrame(p_values), lambda p: p <= source.significance, "faint"),
     )
 
 
@@ -96,11 +109,11 @@ def _running_loss(source: Source) -> Figure:
 def _pairwise(source: Source, loss: str, horizon: int) -> Table:
     pairs = source.table("diebold_mariano", loss=loss, horizon=horizon)
     names = source.scores.index
-    statistics = pd.DataFrame(np.nan, names.rename("Model"), names)
-    p_values = statistics.copy()
-    for model, other, value, p in pairs[["model", "other", "statistic", "p_value"]].to_numpy():
-        statistics.loc[model, other], statistics.loc[other, model] = value, -value
-        p_values.loc[model, other] = p_values.loc[other, model] = p
+    i, j = ([source.ranked.index(name) for name in pairs[side]] for side in ("model", "other"))
+    both = np.full((2, len(names), len(names)), np.nan)
+    both[:, i, j] = pairs["statistic"], pairs["p_value"]
+    both[:, j, i] = both[:, i, j] * [[-1.0], [1.0]]
+    statistics, p_values = (pd.DataFrame(each, names.rename("Model"), names) for each in both)
     return as_table(
         "Diebold\N{EN DASH}Mariano statistics",
         statistics,

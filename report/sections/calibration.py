@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...analysis.calibration import PAIRS
-from ..blocks import Block, Section, Table, as_table, fixed, renamed
+from ..blocks import Block, Section, Styles, Table, as_table, fixed, marked, renamed
 from ..source import Source
 
 #: A ratio beyond this, either way, is marked.
@@ -20,8 +20,8 @@ def section(source: Source) -> Section:
     return Section("calibration", "Calibration", blocks)
 
 
-def _marks(ratios: pd.DataFrame) -> pd.DataFrame:
-    return ratios.round(2).map(lambda ratio: "flag" if ratio > _FAR or ratio < 1 / _FAR else "")
+def _marks(ratios: pd.DataFrame) -> Styles:
+    return marked(ratios.round(2), lambda ratio: ratio > _FAR or ratio < 1 / _FAR)
 
 
 def _ratios(source: Source, table: pd.DataFrame) -> Table:

@@ -1,7 +1,7 @@
 """The returns, how they were read, and everything that went wrong."""
 
 from ...common.labels import label
-from ..blocks import Block, Items, Section, Text, as_table, fixed, renamed
+from ..blocks import Block, Items, Section, Text, as_table, fixed, marked, renamed
 from ..source import Source
 
 _MOST_ITEMS = 60
@@ -54,7 +54,7 @@ def warnings(source: Source) -> Section:
         "unusable": "Singular forecasts",
     }
     counts = renamed(source.scores.reset_index(), "model", columns)
-    trouble = counts.iloc[:, 1:].map(lambda n: "flag" if n else "")
+    trouble = marked(counts.iloc[:, 1:], bool)
     note = "A refit that fails keeps the previous parameters."
     messages = _items("From the run", source.root["warnings"]) or [Text("The run gave no warning.")]
     doubts = _items("Values that look wrong, and were kept", source.data["doubts"])

@@ -14,6 +14,7 @@ from ..blocks import (
     as_table,
     fixed,
     flagged,
+    marked,
     p_value,
     percent,
     renamed,
@@ -125,8 +126,7 @@ def _predictability(source: Source) -> list[Block]:
     elif not frame[later].fillna(0.0).any():
         return []  # the mean is that average
     p_values = frame.filter(like="p, ")
-    styles = flagged(p_values, source.significance)
-    styles[later] = frame[later].map(lambda value: "flag" if value < 0 else "")
+    styles = flagged(p_values, source.significance) | marked(frame[[later]], lambda r: r < 0)
     formats = dict.fromkeys(frame, fixed(2)) | dict.fromkeys(p_values, p_value)
     formats |= dict.fromkeys(frame.filter(like=_R2), percent)
     return [

@@ -6,20 +6,24 @@ the limits below allow.
 
 import base64
 import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...analysis.scores import correlations
+from ...analysis.scores import pair_correlations
 from ...common.errors import count
-from ...kernels.arrays import Cube, Indices, Matrix
+from ...kernels.arrays import Indices, Matrix
 from ...storage.files.place import for_each
 from ...storage.store import evaluation_group, model_group
 from ...tasks.settings.evaluation import Evaluation
 from .. import figures, plots
 from ..blocks import Block, Pairs, Text
+from ..page.drawings import pack
 from ..source import Source
 
 #: The most correlations that the page gets from the matrices, which bounds its size.
@@ -35,11 +39,11 @@ _ADVICE = "To follow others, set pairs in the study's [evaluation] table."
 
 
 class _Group(NamedTuple):
-    """Pairs of assets' positions, and their correlations (pair, model, time) at some rows."""
+    """Pairs of assets' positions. `read` gives their correlations (pair, time) under a model."""
 
     pairs: list[tuple[int, int]]
-    rows: Indices
-    values: Cube
+    time: list[Any]
+    read: Callable[[str], Matrix]
 
 
 def chosen_pair(source: Source) -> list[Block]:
@@ -47,18 +51,19 @@ def chosen_pair(source: Source) -> list[Block]:
     others, note = _from_matrices(source, named)
     if not (groups := [group for group in (others, named) if group]):
         return [Text(f"No pair's correlation can be drawn. {note}")]
-    if len(source.assets) > 2 and others and named and len(others.rows) < len(named.rows):
-        note += f" The study's own pairs are drawn at {len(named.rows):,}."
+    if len(source.assets) > 2 and others and named and len(others.time) < len(named.time):
+        note += f" The study's own pairs are drawn at {len(named.time):,}."
     elif not others and named:
         note = f"The choice is among the study's {count(len(named.pairs), 'pair')}. {note}"
     # The page opens on the first pair that has a forecast at the end, if any has.
-    found = [pair for g in groups[::-1] for pair in zip(g.pairs, g.values[:, 0, -1], strict=True)]
-    i, j = next((pair for pair, last in found if np.isfinite(last)), found[0][0])
-    offer = {
-        "assets": list(map(str, source.assets)),
-        "groups": [_for_page(group, source.time) for group in groups],
-        "start": [i, j],
-    }
+    known = np.diagonal(source.evaluation(source.best, "next_covariance")) > 0
+    pairs = [pair for group in groups[::-1] for pair in group.pairs]
+    i, j = next(((i, j) for i, j in pairs if known[i] and known[j]), pairs[0])
+    about, models = {"assets": list(map(str, source.assets)), "start": [i, j]}, source.ranked
+    # This is mostly hashing and compression, which leave the GIL to the other sections.
+    pool = ThreadPoolExecutor(1)
+    offer = pool.submit(lambda: pack({**about, "groups": [_for_page(g, models) for g in groups]}))
+    pool.shutdown(wait=False)
     title = f"Correlation of {source.assets[i]} and {source.assets[j]}"
     empty = pd.DataFrame(columns=source.ranked, dtype=float)
     return [Pairs(figures.by_model(title, empty, source.names, note=note), offer)]
@@ -69,9 +74,9 @@ def _named(source: Source) -> _Group | None:
         return None
     settings = Evaluation.model_validate({"pairs": source.settings["evaluation"]["pairs"]})
     positions, rows = settings.chosen_pairs(source.assets), plots.thinned(len(source.time))
-    paths = np.array([source.evaluation(name, "pair_correlation")[rows] for name in source.ranked])
     pairs = [positions[name] for name in source.store.labels(group, "pair")]
-    return _Group(pairs, rows, paths.transpose(2, 0, 1))
+    time = plots.times(source.time[rows])
+    return _Group(pairs, time, lambda model: source.evaluation(model, "pair_correlation")[rows].T)
 
 
 def _from_matrices(source: Source, named: _Group | None) -> tuple[_Group | None, str]:
@@ -87,7 +92,6 @@ def _from_matrices(source: Source, named: _Group | None) -> tuple[_Group | None,
     assets = np.sort(_foremost(source, named)[:size])
     pairs = list(combinations(assets.tolist(), 2))
     rows = kept[plots.thinned(len(kept), MOST_SHOWN // (models * len(pairs)))]
-    values = np.stack([_read(source, name, rows, assets) for name in source.ranked], axis=1)
     note = "Any two assets can be chosen."
     if size < width:
         note = (
@@ -96,7 +100,7 @@ def _from_matrices(source: Source, named: _Group | None) -> tuple[_Group | None,
         )
     if len(rows) < periods:
         note += f" Lines are drawn at {len(rows):,} of the {count(periods, source.period)}."
-    return _Group(pairs, rows, values), note
+    return _Group(pairs, plots.times(source.time[rows]), partial(_read, source, rows, assets)), note
 
 
 def _foremost(source: Source, named: _Group | None) -> Indices:
@@ -108,28 +112,29 @@ def _foremost(source: Source, named: _Group | None) -> Indices:
     return np.lexsort((~source.assets.isin(source.live), -shares, ~in_pairs))
 
 
-def _read(source: Source, model: str, rows: Indices, assets: Indices) -> Matrix:
+def _read(source: Source, rows: Indices, assets: Indices, model: str) -> Matrix:
     """Return the correlations (pair, time) among some assets, reading a few chunks at a time."""
     size = source.store.chunk_rows(model_group(model), "covariance")
-    i, j = np.triu_indices(len(assets), 1)
+    i, j = assets[np.array(np.triu_indices(len(assets), 1))]
 
     def in_chunk(first: int) -> Matrix:
         chunk = source.forecast(model, "covariance", slice(first, first + size))
         own = chunk[rows[(rows >= first) & (rows < first + size)] - first]
-        return correlations(own.take(assets, axis=1).take(assets, axis=2))[:, i, j]
+        return pair_correlations(own, i, j)
 
     parts = for_each(in_chunk, np.unique(rows // size * size).tolist())
     return np.concatenate(list(parts.values())).T
 
 
-def _for_page(group: _Group, time: pd.Index) -> dict[str, Any]:
+def _for_page(group: _Group, models: list[str]) -> dict[str, Any]:
     """Return a group with each path as steps in thousandths, which compress well."""
-    # A matrix that is not semidefinite can have a correlation beyond one.
-    drawn = np.abs(group.values) < _LARGEST
-    levels = np.where(drawn, np.round(1000 * group.values), _NO_CORRELATION)
-    steps = np.diff(levels, prepend=0).astype("<i2")
+    steps = np.empty((len(group.pairs), len(models), len(group.time)), "<i2")
+    for k, values in enumerate(map(group.read, models)):
+        # A matrix that is not semidefinite can have a correlation beyond one.
+        levels = np.where(np.abs(values) < _LARGEST, np.round(1000 * values), _NO_CORRELATION)
+        steps[:, k] = np.diff(levels.astype(steps.dtype), prepend=steps.dtype.type(0))
     return {
         "pairs": group.pairs,
-        "time": plots.times(time[group.rows]),
+        "time": group.time,
         "steps": {"base64": base64.b64encode(steps.tobytes()).decode()},
     }

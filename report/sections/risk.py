@@ -22,7 +22,7 @@ from ..blocks import (
     renamed,
     share,
 )
-from ..losses import LOSSES, backtest_styles, backtest_words, with_units
+from ..losses import LOSSES, backtest_styles, backtest_words, in_unit, with_units
 from ..source import Source
 
 MOST_PORTFOLIOS = 16
@@ -80,7 +80,7 @@ def _record(source: Source, rows: pd.DataFrame) -> Table:
     }
     frame = renamed(rows, "model", columns).assign(Backtest=rows["backtest"].to_numpy())
     level, horizon, periods, closed = (
-        rows[["level", "horizon", "periods", "closed"]].astype(object).iloc[0]
+        rows[name].tolist()[0] for name in ("level", "horizon", "periods", "closed")
     )
     note = ""
     if horizon > 1:
@@ -97,9 +97,7 @@ def _record(source: Source, rows: pd.DataFrame) -> Table:
         frame,
         note,
         formats=formats | dict.fromkeys(_TESTS.values(), p_value),
-        styles=flagged(frame[list(_TESTS.values())], source.significance).join(
-            backtest_styles(frame)
-        ),
+        styles=flagged(frame[list(_TESTS.values())], source.significance) | backtest_styles(frame),
     )
 
 
@@ -152,14 +150,16 @@ def _by_model(source: Source, rows: pd.DataFrame) -> Table:
 def _positions(model: str, table: pd.DataFrame) -> list[Table]:
     if not len(table) or not len(rows := table[table["model"] == model]):
         return []
-    parts, unit = rows.set_index("asset")[["weight", *LOSSES]], rows["unit"].iloc[0]
-    parts = parts.sort_values("value_at_risk", key=np.abs, ascending=False)
-    (total,) = with_units(parts.sum().to_frame().T.assign(unit=unit), LOSSES)["VaR"]
-    if len(parts) > _MOST_POSITIONS + 1:
-        rest = parts.iloc[_MOST_POSITIONS:]
-        parts = parts.iloc[:_MOST_POSITIONS].copy()
-        parts.loc[f"{len(rest):,} others"] = rest.sum()
-    figures = with_units(parts.assign(unit=unit), LOSSES)
-    frame = pd.DataFrame({"Position": parts["weight"], **figures}).rename_axis("Asset")
+    columns, unit = ["weight", *LOSSES], rows["unit"].iloc[0]
+    order = np.argsort(-np.abs(rows["value_at_risk"].to_numpy()), kind="stable")
+    values = np.column_stack([rows[name] for name in columns])[order]
+    assets = rows["asset"].to_numpy()[order].tolist()
+    total = in_unit(np.nansum(values[:, 1]), unit)
+    if len(values) > _MOST_POSITIONS + 1:
+        values, rest = np.split(values, [_MOST_POSITIONS])
+        values = np.vstack([values, np.nansum(rest, axis=0)])
+        assets[_MOST_POSITIONS:] = [f"{len(rest):,} others"]
+    figures = with_units(pd.DataFrame(values, columns=columns).assign(unit=unit), LOSSES)
+    frame = pd.DataFrame({"Position": values[:, 0], **figures}, pd.Index(assets, name="Asset"))
     title, note = f"Contributions under {model}", f"They sum to a VaR of {total}."
     return [as_table(title, frame, note, figures=figures)]

@@ -10,7 +10,7 @@ from ...analysis.calibration import surprises
 from ...analysis.positions import weighted_sum
 from ...analysis.residuals import whiten
 from ...analysis.risk.hedging import hedges
-from ...analysis.scores import losses_and_weights, mean_correlation, volatilities
+from ...analysis.scores import losses_and_weights, mean_correlation, pair_correlations, volatilities
 from ...common.universe import Universe
 from ...kernels.arrays import Cube, Matrix
 from ...models.combination import joined
@@ -88,9 +88,7 @@ def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str,
 def _pair_correlations(assessment: Assessment, covariances: Cube) -> dict[str, Matrix]:
     if not (pairs := assessment.yardstick.pairs):
         return {}
-    (i, j), sd = np.transpose(list(pairs.values())), volatilities(covariances)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return {"pair_correlation": covariances[:, i, j] / (sd[:, i] * sd[:, j])}
+    return {"pair_correlation": pair_correlations(covariances, *np.transpose(list(pairs.values())))}
 
 
 def _exposures(
