@@ -3,9 +3,11 @@
 import math
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
+
+from threadpoolctl import ThreadpoolController
 
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
@@ -14,6 +16,20 @@ def available_cores() -> int:
     """Return the number of cores that this process may use."""
     visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min(visible or 1, _core_quota()))
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Limit BLAS to one thread. Its own would compete with ours, and change the last digits."""
+    limiter: AbstractContextManager[object] = _blas_libraries().limit(limits=1)
+    return limiter
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    """Look for them once, since that takes as long as a small fit."""
+    import scipy.linalg  # noqa: F401  (the kernels call SciPy's copy, which must be loaded to be found)
+
+    return ThreadpoolController()
 
 
 @cache

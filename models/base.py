@@ -11,10 +11,9 @@ from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from ..common.convention import keep_description
-from ..common.cores import available_cores
+from ..common.cores import available_cores, one_blas_thread
 from ..common.errors import InputError, count, require_count, suggest, warn
 from ..common.fine import FineReturns, attached
 from ..common.frames import Returns, as_frame, place, price_warning
@@ -271,8 +270,7 @@ class Model(ABC, Generic[FitType]):
         values, fine = frame.to_numpy(), attached(returns, frame) if self.uses_fine else None
         sample = self.sample(values, list(frame.columns), frame.index.to_numpy(), fine)
         many = sample.width > _FEW_ASSETS
-        # The threads are ours: BLAS's own would compete with them, and change the last digits.
-        with threadpool_limits(1) if many else nullcontext():
+        with one_blas_thread() if many else nullcontext():
             estimate = self.estimate(sample, threads)
         sample = self.centred(estimate, sample)
         rows = frame if sample.rows == len(frame) else frame[-sample.rows :]

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from ...common.convention import convention_of
-from ...common.cores import available_cores
+from ...common.cores import available_cores, one_blas_thread
 from ...common.errors import count, require_choice, require_count, require_flag, warn
 from ...common.inputs import per_asset, require_share
 from ...common.universe import has_forecast
@@ -63,7 +62,7 @@ class Future(ABC):
 
         require_count("paths", paths)
         threads = _threads(threads)
-        with threadpool_limits(1):
+        with one_blas_thread():
             simulator, first = self._simulator(horizon, seed, shocks, HISTORY), 0
             returns = np.empty((paths, horizon, len(self.assets)))
             for batch in simulator.batches(paths, self._outlook.add_mean, threads):
@@ -123,7 +122,7 @@ class Future(ABC):
         else:
             require_count("paths", paths)
             require_paths(paths, level)
-            with threadpool_limits(1):
+            with one_blas_thread():
                 simulator = self._simulator(horizon, seed, shocks, history)
                 terms = [horizon], paths, read_as, mean, _threads(threads)
                 returns = horizon_returns(simulator, *terms)[:, 0]
