@@ -45,16 +45,24 @@ def project(
         return list(pool.map(lambda first_turn: first_turn.result()(), begun))
 
 
+def frobenius(matrix: Matrix) -> float:
+    """Return the norm, in a fraction of the time that NumPy takes for a small matrix."""
+    return math.sqrt(np.vdot(matrix, matrix))
+
+
 def _begin(matrix: Matrix, method: str, tolerance: float) -> Callable[[], Projection]:
     """Do the first part of a projection, and return what does the rest."""
     # A zero on the diagonal forces its row to zero, and would leave the dual without a solution.
-    kept = np.flatnonzero(matrix.diagonal())
-    inner = np.ascontiguousarray(among(matrix, kept, (0, 1)))
+    (kept,) = matrix.diagonal().nonzero()
+    has_zeros = len(kept) < len(matrix)
+    inner = among(matrix, kept, (0, 1)) if has_zeros else matrix.copy()
 
     def result(block: Matrix, iterations: int, converged: bool) -> Projection:
-        whole = np.zeros(matrix.shape)
-        whole[np.ix_(kept, kept) if len(kept) < len(matrix) else ...] = block
-        return Projection(whole, float(np.linalg.norm(whole - matrix)), iterations, converged)
+        whole = block
+        if has_zeros:
+            whole = np.zeros(matrix.shape)
+            whole[np.ix_(kept, kept)] = block
+        return Projection(whole, frobenius(whole - matrix), iterations, converged)
 
     if len(kept) < 2 or not is_indefinite(inner):
         return partial(result, inner, 0, True)

@@ -169,11 +169,13 @@ class Sample:
 
     def check(self) -> None:
         """Raise an InputError if an asset is constant or a copy of another."""
-        reach = np.fmax.reduce(self._series, axis=1) - np.fmin.reduce(self._series, axis=1)
-        size = np.fmax(np.abs(self.returns[0]), 0.0) + self.scale
-        flat = np.flatnonzero(reach <= 1e-12 * size + _SMALLEST)
-        if len(flat):
-            names = quoted(self.assets[i] for i in flat.tolist())
+        x, limit = (
+            self._series,
+            1e-12 * (np.fmax(np.abs(self.returns[0]), 0.0) + self.scale) + _SMALLEST,
+        )
+        (suspects,) = (~(np.abs(x[:, 0] - x[:, -1]) > limit)).nonzero()
+        if flat := [i for i in suspects.tolist() if np.nanmax(x[i]) - np.nanmin(x[i]) <= limit[i]]:
+            names = quoted(self.assets[i] for i in flat)
             raise InputError(
                 f"{names} {'is' if len(flat) == 1 else 'are'} "
                 f"constant over all {count(self.rows, 'row')}, so there is no variance to model. "

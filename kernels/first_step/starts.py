@@ -7,6 +7,7 @@ at nothing but the element itself, so a fit does not depend on how the work is d
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -41,6 +42,7 @@ _SHORT_SAMPLE = 500  # below this, a pair in doubt takes both
 _SHOCK_WEIGHT, _GAIN_MARGIN = 2.0, 20.0
 
 
+@cache
 def start_table(pair: bool, leverage: bool) -> Matrix:
     """Return the starts that `best_optimum` needs."""
     if pair:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dposv, dpotrf
 
 from ...common.errors import count, quoted, rounded
 from ...common.universe import among
@@ -36,10 +37,10 @@ def correlation_doubts(
 
     `fair` is their `fair_correlation`, if that is known already.
     """
-    if len(assets) < 2 or not (np.isfinite(forecast).all() and np.diagonal(forecast).min() > 0):
+    if len(assets) < 2 or not (np.isfinite(forecast).all() and forecast.diagonal().min() > 0):
         return []
     ours, shown = to_correlation(forecast), among(sample.correlation, assets, (0, 1))
-    solved = _solved(ours, np.diagonal(forecast) ** -0.5)
+    solved = _solved(ours, forecast.diagonal() ** -0.5)
     if (mix := _riskless_mix(shown, sample)) is not None:
         unit = forecast / np.outer(sample.scale[assets], sample.scale[assets])
         stated = mix @ unit @ mix / (np.square(mix) @ np.diagonal(unit))
@@ -80,24 +81,19 @@ def _too_few_rows(sample: Sample, assets: int, enough: float) -> str:
 
 def _solved(correlation: Matrix, vector: Vector) -> Vector | None:
     """Return R^-1 v, or None if R is singular."""
-    try:
-        if np.diagonal(np.linalg.cholesky(correlation)).min() ** 2 < _NONE:
-            return None
-    except np.linalg.LinAlgError:
-        return None
-    return np.asarray(np.linalg.solve(correlation, vector), float)
+    factor, solved, failed = dposv(correlation.T, vector, lower=True)
+    return None if failed or factor.diagonal().min() ** 2 < _NONE else np.asarray(solved)
 
 
 def _riskless_mix(correlation: Matrix, sample: Sample) -> Vector | None:
     """Return weights of unit length on the assets of unit variance that cancel out, if any do."""
-    room = 1.0 - np.sqrt(len(correlation) / sample.rows)
+    room = 1.0 - math.sqrt(len(correlation) / sample.rows)
     if room < 0.2:  # with so few rows, some mix cancels out by chance
         return None
-    try:
-        np.linalg.cholesky(correlation - _RISKLESS * room**2 * np.eye(len(correlation)))
-    except np.linalg.LinAlgError:
-        return np.linalg.eigh(correlation)[1][:, 0]
-    return None
+    lowered = correlation.copy()
+    lowered.flat[:: len(lowered) + 1] -= _RISKLESS * room**2
+    _, failed = dpotrf(lowered.T, lower=True, clean=False, overwrite_a=True)
+    return np.linalg.eigh(correlation)[1][:, 0] if failed else None
 
 
 def _about_mix(mix: Vector, sample: Sample, assets: Indices, effect: str) -> str:

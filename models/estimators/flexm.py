@@ -17,7 +17,7 @@ from ..fits.fit import Fit
 from ..fits.flexm_fit import FlexMFit
 from ..fixed import Fixable, require_semidefinite
 from ..gaps.options import TakesGaps
-from ..psd import METHODS, project
+from ..psd import METHODS, frobenius, project
 from ..recursion import DiagonalVech, Recursion
 from ..sample import Sample, enough_rows
 
@@ -235,13 +235,14 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
         moves = project(first_step, self.projection, _PROJECTION_TOLERANCE, part.threads)
         values = {name: move.matrix for name, move in zip(self._matrices, moves, strict=True)}
         c = values["C"] * (1.0 - values["B"])
-        np.fill_diagonal(c, np.diagonal(fits[C]))
+        c.flat[:: n + 1] = fits[C].diagonal()
 
-        units = np.outer(sample.scale, sample.scale)
+        units = sample.scale[:, None] * sample.scale
         # A density in the returns' own units is smaller by the scale of each series in it.
-        jacobian = sample.overlap * np.log(units) * (1.0 - 0.5 * np.eye(n))
+        jacobian = sample.overlap * np.log(units)
+        jacobian.flat[:: n + 1] *= 0.5
         distances = np.array([move.distance for move in moves])
-        norms = np.array([np.linalg.norm(matrix) or 1.0 for matrix in first_step])
+        norms = np.array([frobenius(matrix) or 1.0 for matrix in first_step])
         values |= {f"first_step_{name}": fits[k].copy() for k, name in enumerate(self._matrices)}
         values |= {
             "C": c * units,
