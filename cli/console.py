@@ -77,14 +77,13 @@ def show_paragraph(text: str) -> None:
     out.print("\n" + (textwrap.fill(text, min(out.width, 100)) if out.is_terminal else text))
 
 
-def announce_compiling() -> bool:
-    """Explain the wait before the first fit on a machine, and tell whether there is one."""
+def announce_compiling() -> None:
+    """Explain the wait before the first fit on a machine, if there is one."""
     from ..kernels.jit import is_cold
     from ..tasks.cluster.progress import COMPILING
 
-    if cold := is_cold():
+    if is_cold():
         err.print(COMPILING)
-    return cold
 
 
 class _TimeLeft(ProgressColumn):

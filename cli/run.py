@@ -122,7 +122,8 @@ def _run(
 
     plan.folder.require_free()
     _show_plan(plan)
-    compiles = scheduler is None and console.announce_compiling()
+    if scheduler is None:
+        console.announce_compiling()
     with console.progress_bars(f"starting {'Dask' if start.direct else 'Prefect'}") as progress:
         if start.direct:
             outcome = run_plan(plan, scheduler, workers, progress)
@@ -133,7 +134,7 @@ def _run(
                 from ..flows.command import run_flow
 
             outcome = run_flow(
-                study, plan, scheduler, workers, progress, _prefect_lost, start.server, compiles
+                study, plan, scheduler, workers, progress, _prefect_lost, start.server
             )
     _show_outcome(outcome, plan.request.out)
     if console.exit_at_once.is_set():

@@ -14,6 +14,7 @@ from prefect.settings import get_current_settings
 
 from ..common.errors import FlexmError
 from ..engine.results.outcome import Outcome
+from ..engine.run import PUBLISH
 from ..tasks.cluster.progress import Progress
 from ..tasks.planning.plan import Plan
 from .backtest import Caller, backtest_flow, caller, run_with_feed
@@ -34,10 +35,9 @@ def run_flow(
     progress: Progress,
     lost: Callable[[str], None],
     server: OwnServer | None,
-    compiles: bool,
 ) -> Outcome:
     """Run a study file's plan as the flow, on the configured Prefect server or else on `server`,
-    which may still be starting. `compiles` says that the work begins by compiling the kernels.
+    which may still be starting.
 
     `lost` is told the cause if Prefect has not recorded the run to its end. Its threads may then
     go on trying for minutes, and the process should not wait for them.
@@ -46,7 +46,13 @@ def run_flow(
         server.stop()
         server = None
     arguments = str(study.absolute()), str(plan.folder.place), scheduler, workers
-    feed, address = Feed(progress), address_at(server.port) if server else None
+
+    def admit(step: str) -> None:
+        """The work overlaps the start of our own server, but publishes only if that succeeds."""
+        if reached.done() or step == PUBLISH:
+            reached.result()
+
+    feed, address = Feed(progress, admit), address_at(server.port) if server else None
 
     def reach() -> None:
         if server:
@@ -63,9 +69,8 @@ def run_flow(
             EventsWorker.drain_all(timeout=_DRAIN_SECONDS)
 
     def once_followed() -> Plan:
-        """Wait for the flow, so that each task has its step's times. But compiling outlasts a
-        server's start, and to overlap the two is worth more than the first steps' times."""
-        if not (server and compiles):
+        """Wait for the flow on a server that is up, so that each task has its step's times."""
+        if not server:
             reached.result()
             _await(lambda: feed.followed.is_set() or following.done())
         return plan

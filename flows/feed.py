@@ -4,6 +4,7 @@ import contextvars
 import logging
 import queue
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, NamedTuple, TypeVar
@@ -22,6 +23,7 @@ class Ended(NamedTuple):
 
     result: Any = None
     error: BaseException | None = None
+    seconds: float = 0.0
 
 
 class Dashboard(NamedTuple):
@@ -34,11 +36,13 @@ class CancelRequested(Exception):
 
 class Feed(logging.Handler):
     """The work's side has `run`, `step`, `progress` and `dashboard`. The monitor reads `events`,
-    which include flexm's own log, and `latest`."""
+    which include flexm's own log, and `latest`. `admit` may hold a step up, or refuse it."""
 
-    def __init__(self, shown: Progress = no_progress) -> None:
+    def __init__(
+        self, shown: Progress = no_progress, admit: Callable[[str], None] = lambda step: None
+    ) -> None:
         super().__init__()
-        self._shown = shown
+        self._shown, self._admit = shown, admit
         self.events: queue.SimpleQueue[Began | Ended | Dashboard | logging.LogRecord]
         self.events = queue.SimpleQueue()
         self.latest: tuple[str, int, int] | None = None
@@ -56,16 +60,18 @@ class Feed(logging.Handler):
             logging.getLogger("flexm").removeHandler(self)
 
     def step(self, name: str, work: Callable[[], Result]) -> Result:
+        self._admit(name)
         self.events.put(Began(name))
         return self._to_the_end(work)
 
     def _to_the_end(self, work: Callable[[], Result]) -> Result:
+        started = time.monotonic()
         try:
             result = work()
         except BaseException as error:
             self.events.put(Ended(error=error))
             raise
-        self.events.put(Ended(result))
+        self.events.put(Ended(result, seconds=time.monotonic() - started))
         return result
 
     def progress(self, step: str, done: int, total: int) -> None:

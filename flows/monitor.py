@@ -22,6 +22,7 @@ from .feed import Began, Dashboard, Ended, Feed
 _UPDATE_SECONDS = 2.0
 _LOG_SECONDS = 15.0
 _RECORD_SECONDS = 20.0
+_LAG_SECONDS = 0.1
 
 
 def safe_name(name: str) -> str:
@@ -41,7 +42,7 @@ class Monitor:
         """Return the run's outcome once it has ended, or raise its error."""
         self._feed.followed.set()
         self._show(0.0, "starting")
-        outcome: Outcome = self._until_ended()
+        outcome: Outcome = self._until_ended().result
         for message in outcome.notes:
             self._logger.info("%s", message)
         for message in outcome.warnings:
@@ -51,12 +52,12 @@ class Monitor:
         self._attempt(publish_summary, outcome)
         return outcome
 
-    def _until_ended(self) -> Any:
+    def _until_ended(self) -> Ended:
         while True:
             with suppress(queue.Empty):
                 match self._feed.events.get(timeout=_UPDATE_SECONDS):
-                    case Ended(result, None):
-                        return result
+                    case Ended(_, None) as ended:
+                        return ended
                     case Ended(_, BaseException() as error):
                         raise error
                     case Began(step):
@@ -69,7 +70,9 @@ class Monitor:
 
     def _as_task(self, name: str) -> None:
         def step() -> None:
-            self._until_ended()
+            started = time.monotonic()
+            if (seconds := self._until_ended().seconds) > time.monotonic() - started + _LAG_SECONDS:
+                get_run_logger().info("The step began before its task, and took %.1f s.", seconds)
 
         self._tasks += 1
         options = {"name": name, "task_run_name": name, "persist_result": False, "retries": 0}

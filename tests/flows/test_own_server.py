@@ -55,6 +55,7 @@ def test_a_failed_start_names_its_cause(tmp_path, weekly):
     assert "file is not a database" in message
     assert "--direct" in message
     assert "Traceback" not in message
+    assert not (tmp_path / "results/results.zarr").exists()
 
 
 def test_a_server_that_is_killed_as_it_starts_has_not_timed_out(tmp_path, weekly):
@@ -92,6 +93,7 @@ def test_a_first_run_compiles_while_its_server_starts_and_is_recorded(first_run)
     assert set(query(home, "select state_type from flow_run")) == {"COMPLETED"}
     done = query(home, "select name from task_run where state_type = 'COMPLETED'")
     assert {"read data", "create store", "backtest ewma", "publish"} <= set(done)
+    assert query(home, "select message from log where message like 'The step began before%'")
 
 
 def test_a_run_that_is_killed_as_it_reads_leaves_no_database_and_no_process(tmp_path):
