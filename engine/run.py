@@ -44,8 +44,6 @@ from .results.outcome import Outcome
 
 #: Runs one named step. The flow passes one that makes each step a Prefect task.
 Step = Callable[[str, Callable[[], Any]], Any]
-#: The step before which nobody can see a run's results.
-PUBLISH = "publish"
 
 
 def run_plan(
@@ -108,7 +106,7 @@ class _Run:
             warnings = [*self._warnings(), *_messages(tables.pop("warnings", None))]
             self._step("store tables", self._store_tables, tables, warnings)
             beside = self._report()
-        warnings += self._step(PUBLISH, self._publish, beside, tables, confirm_lock)
+        warnings += self._step("publish", self._publish, beside, tables, confirm_lock)
         return self._outcome(tables, warnings)
 
     def _check_cluster(self) -> None:

@@ -3,7 +3,7 @@ server does."""
 
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,6 @@ from prefect.settings import get_current_settings
 
 from ..common.errors import FlexmError
 from ..engine.results.outcome import Outcome
-from ..engine.run import PUBLISH
 from ..tasks.cluster.progress import Progress
 from ..tasks.planning.plan import Plan
 from .backtest import Caller, backtest_flow, caller, run_with_feed
@@ -46,13 +45,7 @@ def run_flow(
         server.stop()
         server = None
     arguments = str(study.absolute()), str(plan.folder.place), scheduler, workers
-
-    def admit(step: str) -> None:
-        """The work overlaps the start of our own server, but publishes only if that succeeds."""
-        if reached.done() or step == PUBLISH:
-            reached.result()
-
-    feed, address = Feed(progress, admit), address_at(server.port) if server else None
+    feed, address = Feed(progress), address_at(server.port) if server else None
 
     def reach() -> None:
         if server:
@@ -69,7 +62,8 @@ def run_flow(
             EventsWorker.drain_all(timeout=_DRAIN_SECONDS)
 
     def once_followed() -> Plan:
-        """Wait for the flow on a server that is up, so that each task has its step's times."""
+        """Wait for the flow, so that each task has its step's times. But our own server takes
+        longer to start than many a run does, and to overlap the two is worth more."""
         if not server:
             reached.result()
             _await(lambda: feed.followed.is_set() or following.done())
@@ -97,7 +91,8 @@ def _unrecorded(
     reached: "Future[None]", following: "Future[None]", of_the_work: BaseException | None
 ) -> str:
     """Wait for the record of work that has ended. Return why it is incomplete, if that is news."""
-    if isinstance(of_the_work, KeyboardInterrupt) and not reached.done():
+    patience = 0.0 if isinstance(of_the_work, KeyboardInterrupt) else _PATIENCE_SECONDS
+    if not wait([reached], patience).done:
         return "its server had not answered yet"
     if failure := reached.exception():
         return "" if of_the_work else str(failure).rstrip(".")

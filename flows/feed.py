@@ -36,13 +36,11 @@ class CancelRequested(Exception):
 
 class Feed(logging.Handler):
     """The work's side has `run`, `step`, `progress` and `dashboard`. The monitor reads `events`,
-    which include flexm's own log, and `latest`. `admit` may hold a step up, or refuse it."""
+    which include flexm's own log, and `latest`."""
 
-    def __init__(
-        self, shown: Progress = no_progress, admit: Callable[[str], None] = lambda step: None
-    ) -> None:
+    def __init__(self, shown: Progress = no_progress) -> None:
         super().__init__()
-        self._shown, self._admit = shown, admit
+        self._shown = shown
         self.events: queue.SimpleQueue[Began | Ended | Dashboard | logging.LogRecord]
         self.events = queue.SimpleQueue()
         self.latest: tuple[str, int, int] | None = None
@@ -60,7 +58,6 @@ class Feed(logging.Handler):
             logging.getLogger("flexm").removeHandler(self)
 
     def step(self, name: str, work: Callable[[], Result]) -> Result:
-        self._admit(name)
         self.events.put(Began(name))
         return self._to_the_end(work)
 

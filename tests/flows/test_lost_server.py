@@ -1,6 +1,8 @@
 """Runs whose Prefect server dies, or stops answering, while they compute."""
 
 import signal
+import sqlite3
+from contextlib import closing, suppress
 
 import pytest
 
@@ -23,10 +25,18 @@ def at_work(folder):
     return wait_for(lambda: list(folder.glob("results/.flexm-unfinished/done/*")), 240)
 
 
+def has_recorded_a_task(home):
+    with suppress(sqlite3.Error):
+        address = f"{(home / 'prefect.db').as_uri()}?mode=ro"
+        with closing(sqlite3.connect(address, uri=True)) as database:
+            return database.execute("select 1 from task_run").fetchone()
+
+
 @pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGSTOP])
-def test_the_results_are_published_and_the_exit_status_tells(tmp_path, weekly, home, sent):
-    with running("flexm", "run", write_study(tmp_path, weekly, BACKTEST), PREFECT_HOME=home) as run:
-        at_work(tmp_path)
+def test_the_results_are_published_and_the_exit_status_tells(tmp_path, weekly, sent):
+    study, home = write_study(tmp_path, weekly, LONG + "10000"), tmp_path / "prefect"
+    with running("flexm", "run", study, PREFECT_HOME=home) as run:
+        wait_for(lambda: has_recorded_a_task(home), 240)
         (server := prefect_server_of(run)).send_signal(sent)
         assert run.wait(120) == 3, run.output()
         printed = run.output()

@@ -10,6 +10,7 @@ import psutil
 import pytest
 from filelock import FileLock
 
+import flexm
 from tests.data import command, weekly_stocks, write_study
 from tests.processes import alive, free_port, prefect_server_of, running, wait_for
 
@@ -46,23 +47,23 @@ def test_it_leaves_the_database_alone_while_another_server_prepares_it(tmp_path,
         assert run.wait(240) == 0, run.output()
 
 
-def test_a_failed_start_names_its_cause(tmp_path, weekly):
+def test_a_failed_start_names_its_cause_and_costs_no_results(tmp_path, weekly):
     (home := tmp_path / "prefect").mkdir()
     (home / "prefect.db").write_text("no database " * 100)
     done = command("run", write_study(tmp_path, weekly, BACKTEST), PREFECT_HOME=home)
-    assert done.returncode == 1
+    assert done.returncode == 3
     message = " ".join(done.stderr.split())
     assert "file is not a database" in message
     assert "--direct" in message
     assert "Traceback" not in message
-    assert not (tmp_path / "results/results.zarr").exists()
+    assert flexm.verify_results(tmp_path / "results").ok
 
 
 def test_a_server_that_is_killed_as_it_starts_has_not_timed_out(tmp_path, weekly):
     study = write_study(tmp_path, weekly, BACKTEST)
     with running("flexm", "run", study, PREFECT_HOME=tmp_path / "prefect") as run:
         wait_for(lambda: starting_server(run)).kill()
-        assert run.wait(60) == 1
+        assert run.wait(60) in (1, 3)  # as it dies before or after it has taken a port
         assert "did not start (signal 9 ended it)" in run.output()
 
 
