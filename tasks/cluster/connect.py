@@ -26,7 +26,8 @@ Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
 _RECONNECT_WAITS = (5.0, 20.0)
-_NO_PROFILER = {"distributed.worker.profile.enabled": False}
+#: Dask's watch on itself takes the GIL 200 times a second, and only a dashboard shows the result.
+_UNWATCHED = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 
 
 class NoSchedulerError(InputError):
@@ -78,8 +79,7 @@ def connect(
         with (
             threadpool_limits(1),
             _without_chatter(),
-            # The profiler holds the GIL a hundred times a second, and only a dashboard shows it.
-            nullcontext() if dashboard else dask.config.set(_NO_PROFILER),
+            nullcontext() if dashboard else dask.config.set(_UNWATCHED),
             LocalCluster(
                 n_workers=0 if apart else 1,
                 threads_per_worker=workers,

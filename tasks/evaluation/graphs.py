@@ -1,6 +1,6 @@
 """The stages that follow the backtests, as Dask graphs whose results are tables."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -26,7 +26,8 @@ def evaluation_graphs(
 ) -> Iterator[dict[str, Graph]]:
     """Yield the stages' graphs by name, in groups. Each group must finish before the next starts,
     and the stages within one do not depend on each other."""
-    store, spans = assessments[0].job.store, [each.job.spans for each in assessments]
+    first = assessments[0]
+    store, spans = first.job.store, [each.job.spans for each in assessments]
 
     def each_model(graph: Graph, stage: str, work: Any, *arguments: Any) -> Graph:
         for number, assessment in enumerate(assessments):
@@ -37,7 +38,9 @@ def evaluation_graphs(
     def each_block(stage: str, work: Any, to_do: Blocks, rows: list[list[range]]) -> Graph:
         graph = Graph(store)
         for number, assessment in enumerate(assessments):
-            name, shared = task_name(stage, assessment.job.name, number), graph.share(assessment)
+            name = task_name(stage, assessment.job.name, number)
+            # For one block, a task that only shares the settings would cost more than it saves.
+            shared = graph.share(assessment) if len(to_do[number]) > 1 else assessment
             for block, checkpoint in to_do[number].items():
                 graph.checkpoint(name, block, checkpoint, work, shared, rows[number][block])
         return graph
@@ -45,30 +48,35 @@ def evaluation_graphs(
     yield {"score": each_block("score", score_span, to_score, spans)}
 
     graph = Graph(store)
-    graph.output("compare-models", 0, compare_models, tuple(assessments))
-    group = {"compare models": each_model(graph, "calibration", check_calibration)}
+    graph.output(
+        "compare-models", 0, _in_turn, (compare_models, check_calibration), tuple(assessments)
+    )
+    group = {"compare models": graph}
 
     graph = Graph(store)
-    graph.output("describe-returns", 0, describe_returns, assessments[0])
-    graph.output("describe-universe", 0, describe_universe, assessments[0], graph.returns)
+    graph.output("describe-returns", 0, _in_turn, (describe_returns, describe_universe), first)
     group["check residuals"] = each_model(graph, "residuals", check_residuals)
 
-    if assessments[0].yardstick.risk.simulated:
+    if first.yardstick.risk.simulated:
         yield group | {"simulate risk": each_block("simulate", simulate_span, to_simulate, spans)}
         group = {}
 
     graph = each_block("past-risk", store_figures, to_settle, [[a.settled] for a in assessments])
     settled = graph.written()
-    graph.output("uncovered-positions", 0, uncovered_positions, assessments[0])
-    graph.output("worst-periods", 0, replay_history, assessments[0])
-    if assessments[0].yardstick.risk.scenarios or assessments[0].yardstick.risk.hedges:
+    graph.output("positions", 0, _in_turn, (uncovered_positions, replay_history), first)
+    if first.yardstick.risk.scenarios or first.yardstick.risk.hedges:
         each_model(graph, "stress", stress_books, graph.returns)
     group["value-at-risk"] = each_model(graph, "risk", measure_risk, graph.returns, settled)
 
     graph = Graph(store)
     each_model(graph, "portfolios", trade_strategies, graph.returns)
-    graph.output("benchmarks", 0, trade_benchmarks, assessments[0], graph.returns)
+    graph.output("benchmarks", 0, trade_benchmarks, first, graph.returns)
     yield group | {"portfolios": graph}
+
+
+def _in_turn(stages: Sequence[Callable[[Any], Rows]], subject: Any) -> Rows:
+    """Run quick stages, which fill different tables, in one task. Each task costs about 5 ms."""
+    return {name: rows for stage in stages for name, rows in stage(subject).items()}
 
 
 def as_tables(results: Sequence[Rows | None]) -> dict[str, pd.DataFrame]:

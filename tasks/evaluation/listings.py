@@ -12,10 +12,11 @@ from ..backtests.job import Job
 from .assessment import Assessment, Rows
 
 
-def describe_universe(assessment: Assessment, returns: Matrix) -> Rows:
+def describe_universe(assessment: Assessment) -> Rows:
     """Return the tables, or none if no return is missing."""
-    job, observed = assessment.job, ~np.isnan(returns)
-    if observed.all():
+    job = assessment.job
+    returns = job.store.read("data", "returns")
+    if (observed := ~np.isnan(returns)).all():
         return {}
     first, universe = job.schedule.first, job.store.read_universe(slice(None))
     before, now = universe.forecast[first - 1 : -1], universe.forecast[first:]
