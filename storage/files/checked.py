@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ...common.errors import some
@@ -72,8 +73,13 @@ class Checked(NamedTuple):
 
 
 def _unpacked(places: tuple[Place, ...], names: str, checksums: str) -> Checked:
-    pairs = zip(names.split("\0"), checksums.split("\0"), strict=True)
-    return Checked(places, dict(pairs) if names else {})
+    return Checked(places, _paired(names, checksums).copy())
+
+
+@lru_cache(maxsize=2)
+def _paired(names: str, checksums: str) -> Checksums:
+    """All the tasks of a step bring the same: those of the draft, and of the finished store."""
+    return dict(zip(names.split("\0"), checksums.split("\0"), strict=True)) if names else {}
 
 
 def faults_in(place: Place, checksums: Mapping[str, str]) -> dict[str, str]:

@@ -14,7 +14,6 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar, cast
 
-from ...common.cores import available_cores
 from ...common.errors import FlexmError, InputError
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -24,10 +23,9 @@ Result = TypeVar("Result")
 _WAITS = (0.2, 1.0, 4.0)
 _PASSING = {errno.EIO, errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.ETIMEDOUT}
 _THREADS = 8
-#: Files are taken one by one while they need less than these seconds in all, and for each.
-_PATIENCE, _QUICK = 5e-3, 2e-4
-#: Work that has the processor for this share of its time is not waiting.
-_BUSY = 0.8
+#: Files are taken one by one while they need less than these seconds in all, and for each. A wait
+#: for the GIL, which takes 5 ms, must not pass for a slow disk.
+_PATIENCE, _QUICK = 2e-2, 2e-4
 
 log = logging.getLogger("flexm")
 
@@ -62,10 +60,9 @@ def _cause(error: Exception) -> str:
 def for_each(work: Callable[[Name], Result], names: Sequence[Name]) -> dict[Name, Result]:
     """Do some work for each file, and for several at once if it turns out to be slow.
 
-    Quick work would only take longer on threads, which share the GIL. Slow work gets many if it
-    is mostly waiting, and otherwise one for each core.
+    Slow work is mostly waiting. Quick work would only take longer on threads, which share the GIL.
     """
-    waiting, started, used = deque(names), time.perf_counter(), time.thread_time()
+    waiting, started = deque(names), time.perf_counter()
     results: dict[Name, Result] = {}
 
     def take_turns(going_on: Callable[[], bool] = lambda: True) -> None:
@@ -81,11 +78,9 @@ def for_each(work: Callable[[Name], Result], names: Sequence[Name]) -> dict[Name
 
     take_turns(is_quick)
     if waiting:
-        busy = time.thread_time() - used > _BUSY * (time.perf_counter() - started)
-        threads = min(len(waiting), _THREADS, available_cores() if busy else _THREADS)
-        with ThreadPoolExecutor(threads) as pool:
+        with ThreadPoolExecutor(_THREADS) as pool:
             try:
-                turns = [pool.submit(take_turns) for _ in range(threads)]
+                turns = [pool.submit(take_turns) for _ in range(min(len(waiting), _THREADS))]
                 for done in as_completed(turns):
                     done.result()
             finally:

@@ -50,7 +50,7 @@ def test_slow_work_on_files_is_done_several_at_once():
         if number:
             together.wait()
         else:
-            time.sleep(0.01)
+            time.sleep(0.03)
         return -number
 
     assert for_each(work, range(4)) == {0: 0, 1: -1, 2: -2, 3: -3}
