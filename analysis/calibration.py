@@ -99,15 +99,16 @@ def calibration_table(z: Matrix, probes: Probes) -> pd.DataFrame:
     sums, counts = np.nansum(np.square(z), axis=0), known.sum(axis=0)
     for kind in dict.fromkeys(probes.kinds):
         own = (np.array(probes.kinds) == kind) & (counts > 0)
-        ratios = pd.Series(np.sqrt(sums[own] / counts[own]), np.array(probes.names)[own])
-        misses = ratios.where(ratios > 1.0, 1.0 / ratios)
+        ratios, names = np.sqrt(sums[own] / counts[own]), np.array(probes.names)[own].tolist()
+        with np.errstate(divide="ignore"):
+            misses = np.maximum(ratios, 1.0 / ratios)
         rows.append(
             {
                 "portfolios": kind,
                 "ratio": (sums[own].sum() / (counts[own].sum() or np.nan)) ** 0.5,
-                "lowest": ratios.min(),
-                "highest": ratios.max(),
-                "furthest": misses.idxmax() if len(ratios) else "",
+                "lowest": min(ratios, default=np.nan),
+                "highest": max(ratios, default=np.nan),
+                "furthest": names[misses.argmax()] if names else "",
                 "count": len(ratios),
                 "periods": int(known[:, own].any(axis=1).sum()),
             }

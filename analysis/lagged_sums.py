@@ -16,7 +16,7 @@ def add_lagged_sums(sums: Cube, x: Matrix) -> None:
     many = width >= max(_MANY_SERIES, 2 * lags) and lags >= _MANY_LAGS
     # Lag 0 gets inverted. Made directly, it is exactly singular if two series are the same.
     for k in range(1 if many else lags + 1):
-        sums[k] += x[lags:].T @ x[lags - k : len(x) - k]
+        sums[k] += np.dot(x[lags:].T, x[lags - k : len(x) - k])  # @ may keep the GIL
     if many:
         _add_by_frequency(sums[1:], x)
 

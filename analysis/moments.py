@@ -71,7 +71,7 @@ def lagged_correlations(values: Matrix, lags: int) -> Iterator[Matrix]:
     complete = known.all()
     for k in range(1, lags + 1):
         overlap = max(len(x) - k, 0) if complete else known[k:].T @ known[:-k]
-        yield np.where(overlap > 1, x[k:].T @ x[:-k] / (overlap + k), np.nan)
+        yield np.where(overlap > 1, np.dot(x[k:].T, x[:-k]) / (overlap + k), np.nan)
 
 
 def cross_autocorrelations(series: Returns, lags: int = 12) -> pd.DataFrame:
