@@ -9,8 +9,10 @@ import jinja2
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from .. import __version__
 from ..common.errors import count
 from ..common.labels import label
+from ..kernels.jit import cache_folder
 from ..storage.files.checked import write_files
 from ..storage.results.commit import recover
 from ..storage.results.finished import write_ledger
@@ -75,13 +77,21 @@ def tables_and_report(store: Store) -> dict[str, bytes]:
 
 def render(source: Source) -> str:
     """Return the page, with its styles, scripts and data inside it."""
-    page = files(__package__) / "page"
+    page, folder = files(__package__) / "page", cache_folder()
+    compiled = jinja2.FileSystemBytecodeCache(str(folder), f"report-{__version__}-%s")
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(lambda name: (page / name).read_text("utf-8")),
+        bytecode_cache=compiled if folder else None,
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    sections: list[Section] = [section for build in _SECTIONS if (section := build(source)).blocks]
+    # The history is built first, so that its pairs are read while the rest is built.
+    built = {build: build(source) for build in dict.fromkeys((history.section, *_SECTIONS))}
+    sections: list[Section] = [built[build] for build in _SECTIONS if built[build].blocks]
     scripts = [(page / name).read_text("utf-8") for name in ("tables.js", "pairs.js", "report.js")]
-    return environment.from_string((page / "report.html").read_text("utf-8")).render(
+    return environment.get_template("report.html").render(
         mark=Markup(REPORT_MARK),
         style=Markup((page / "report.css").read_text("utf-8")),
         script=Markup("\n".join(['"use strict";', *scripts])),
