@@ -63,7 +63,7 @@ def test_the_users_server_is_used_and_named_when_it_is_down(tmp_path, weekly):
 def test_missing_credentials_are_named(tmp_path, weekly):
     settings = {"PREFECT_SERVER_API_AUTH_STRING": "risk:made-up", "PREFECT_HOME": tmp_path / "home"}
     done = command("run", write_study(tmp_path, weekly), **settings)
-    assert done.returncode == 1
+    assert done.returncode == 3
     assert "refuses the credentials (HTTP status 401). Set PREFECT_API_AUTH_STRING" in done.stderr
     assert "Traceback" not in done.stderr
     assert "made-up" not in done.stderr
