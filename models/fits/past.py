@@ -42,7 +42,7 @@ class Rows(NamedTuple):
 
     @property
     def residuals(self) -> Matrix:
-        return np.subtract(self.returns.to_numpy(), self.means[:-1], order="C")
+        return np.asarray(np.subtract(self.returns.to_numpy(), self.means[:-1], order="C"))
 
     def entered(self, recursion: ChangingUniverse) -> ChangingUniverse:
         """Return the recursion that stands before these rows, ready for their assets and days."""
