@@ -16,8 +16,9 @@ from threadpoolctl import threadpool_limits
 
 import flexm
 
-from . import auto_speed, rivals
+from . import rivals
 from .common import finish, verdict
+from .fits import auto_speed
 from .panels import PANELS, judge
 
 SQUEEZE, TRIAL = "Squeeze Kernel", "Trial"

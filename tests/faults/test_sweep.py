@@ -1,4 +1,4 @@
-"""Each kind of file operation fails, at seeded points. `benchmarks.faults` tries more of them."""
+"""Each kind of file operation fails, at seeded points. `benchmarks.runs.faults` tries more of them."""
 
 from functools import partial
 

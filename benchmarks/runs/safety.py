@@ -13,7 +13,7 @@ import flexm
 from tests.data import stock_prices
 from tests.processes import prefect_server_of, running, wait_for
 
-from .common import finish, timed, verdict
+from ..common import finish, timed, verdict
 from .incremental import STUDY
 
 

@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 import flexm
 
-from .common import daily_stocks, finish, race, shared, verdict
-from .first_release import first_release, within
-from .panels import STOCKS
+from ..common import daily_stocks, finish, race, shared, verdict
+from ..first_release import first_release, within
+from ..panels import STOCKS
 
 #: Prints the seconds of a fit, once the kernels are compiled, and the process's peak in megabytes.
 FIT = """

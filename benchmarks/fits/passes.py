@@ -13,8 +13,8 @@ from flexm.models.sample import Sample
 
 import flexm
 
-from .common import daily_stocks, finish, race, shared, stocks, verdict
-from .panels import BUNDLED, MEMBERS
+from ..common import daily_stocks, finish, race, shared, stocks, verdict
+from ..panels import BUNDLED, MEMBERS
 
 #: For each period of a plain pair's pass: 4 to start the segments, 9 for the loss, 5 for its
 #: derivatives and 11 for their sums. A multiplication counts as one. Additions and the division

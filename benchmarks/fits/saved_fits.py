@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 
 import flexm
 
-from .common import finish, race, shared, stocks, timed, verdict
-from .panels import MEMBERS
+from ..common import finish, race, shared, stocks, timed, verdict
+from ..panels import MEMBERS
 
 
 def measure(name, model, returns, path):

@@ -7,7 +7,7 @@ from flexm.models.paths import simulator
 
 import flexm
 
-from .common import daily_stocks, finish, race, stocks, timed, verdict
+from ..common import daily_stocks, finish, race, stocks, timed, verdict
 
 PATHS, STEPS, LOOPED = 100_000, 10, 200
 MODELS = [flexm.FlexM(), flexm.DCC(), flexm.Auto()]

@@ -1,6 +1,6 @@
 """The three bootstraps at full size on two workers, their throughput and memory, and coverage.
 
-Name some of the parts to run only those: python -m benchmarks.bootstraps tsay scaling
+Name some of the parts to run only those: python -m benchmarks.runs.bootstraps tsay scaling
 """
 
 import re
@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 
 import flexm
 
-from .common import finish, peak_megabytes, shared, shared_table, timed, verdict
-from .validation.tsay import example_2
+from ..common import finish, peak_megabytes, shared, shared_table, timed, verdict
+from ..validation.tsay import example_2
 
 PREDICTORS = ["world_return", "default_spread", "term_spread", "div_yield", "t_bill"]
 

@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 
 import flexm
 
-from .common import finish, race, timed, verdict
-from .panels import BUNDLED, Panel
-from .rivals import refitted, squeeze_kernel
+from ..common import finish, race, timed, verdict
+from ..panels import BUNDLED, Panel
+from ..rivals import refitted, squeeze_kernel
 
 PANEL = Panel(
     "20 stocks by week",

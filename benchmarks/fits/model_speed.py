@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 import flexm
 
-from .common import daily_stocks, finish, race, shared_table, verdict
-from .validation.tsay import example_2
+from ..common import daily_stocks, finish, race, shared_table, verdict
+from ..validation.tsay import example_2
 
 
 def dcc_against_peers(assets):

@@ -10,7 +10,7 @@ import pandas as pd
 
 import flexm
 
-from .common import finish, race, shared, shared_table, verdict
+from ..common import finish, race, shared, shared_table, verdict
 
 
 def refusal(path):

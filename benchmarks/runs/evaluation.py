@@ -14,7 +14,7 @@ from flexm.tasks.cluster.graph import Graph
 import flexm
 from tests.data import write_study
 
-from .common import ROOT, finish, shared, verdict
+from ..common import ROOT, finish, shared, verdict
 
 
 def factor_returns(rows, assets):

@@ -2,7 +2,7 @@
 
 Both run the study of 0.1.0's demo, with compiled kernels and a Prefect database that exists.
 
-python -m benchmarks.waiting [ROUNDS]
+python -m benchmarks.runs.waiting [ROUNDS]
 """
 
 import os
@@ -15,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .common import finish, timed, verdict
-from .first_release import first_release, within
+from ..common import finish, timed, verdict
+from ..first_release import first_release, within
 
 CASES = ("a full run", "a rerun with nothing new")
 

@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 import flexm
 
-from . import scalar
-from .common import daily_stocks, finish, race, verdict
+from .. import scalar
+from ..common import daily_stocks, finish, race, verdict
 
 
 def pairs_against_scipy(rows=1356):

@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 import flexm
 from tests.data import write_study
 
-from .common import daily_stocks, finish, peak_megabytes, race, stocks, timed, verdict
+from ..common import daily_stocks, finish, peak_megabytes, race, stocks, timed, verdict
 
 
 def cores():

@@ -7,9 +7,9 @@ from threadpoolctl import threadpool_limits
 
 import flexm
 
-from . import rivals
-from .common import daily_stocks, finish, race, stocks, verdict
-from .panels import PANELS, judge
+from .. import rivals
+from ..common import daily_stocks, finish, race, stocks, verdict
+from ..panels import PANELS, judge
 
 PLAIN, LEVERAGE = flexm.FlexM(), flexm.FlexM(leverage=True)
 

@@ -1,6 +1,6 @@
 """Fits, a backtest and a bootstrap against release 0.1.0. Each release has a process of its own.
 
-Name some of the parts to run only those: python -m benchmarks.speedups small backtest
+Name some of the parts to run only those: python -m benchmarks.fits.speedups small backtest
 """
 
 import subprocess
@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from .common import ROOT, finish, shared, verdict
-from .first_release import first_release, within
+from ..common import ROOT, finish, shared, verdict
+from ..first_release import first_release, within
 
 #: Evaluates each line that it is sent, and prints the seconds that it took or that it returns.
 SERVER = """

@@ -9,8 +9,8 @@ from pathlib import Path
 import flexm
 from tests.data import assert_same_results, stock_prices
 
-from .common import finish, timed, verdict
-from .first_release import first_release, within
+from ..common import finish, timed, verdict
+from ..first_release import first_release, within
 
 STUDY = '[data]\nfiles = "prices.csv"\nkind = "prices"\n'
 # The short study compiles the kernels.

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from .common import finish, race, shared, verdict
+from ..common import finish, race, shared, verdict
 
 
 def python(*arguments):

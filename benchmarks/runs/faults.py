@@ -1,6 +1,6 @@
 """Failed file operations and damaged files, at more points than the tests have time for.
 
-python -m benchmarks.faults [disk | s3 | damage]
+python -m benchmarks.runs.faults [disk | s3 | damage]
 """
 
 import logging
@@ -18,7 +18,7 @@ from tests.faults.damage import WAYS, by_sort, damage, is_found, rich_study
 from tests.faults.sites import DiskSite, on_disk, on_moto
 from tests.faults.sweep import small_run, sweep, whole_study, without_log
 
-from .common import finish, verdict
+from ..common import finish, verdict
 
 
 def report(what, tally):

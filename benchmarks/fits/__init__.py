@@ -1,0 +1,1 @@
+"""The time and memory of fits, and of the work that follows from them."""

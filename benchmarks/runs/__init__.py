@@ -1,0 +1,1 @@
+"""The time, memory and safety of whole runs and commands."""
