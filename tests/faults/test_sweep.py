@@ -1,4 +1,4 @@
-"""Each kind of file operation fails, at seeded points. `benchmarks.runs.faults` tries more of them."""
+"""Each kind of file operation fails, at seeded points. `benchmarks.runs.faults` tries more."""
 
 from functools import partial
 
