@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import dask.config
 import scipy.linalg  # noqa: F401  (loads the kernels' BLAS, so that threadpoolctl can limit it)
@@ -96,9 +96,16 @@ def connect(
             Client(cluster, set_as_default=False) as client,
             worker_processes(client, workers) if apart else nullcontext(),
         ):
+            cluster.loop.asyncio_loop.set_exception_handler(_unless_left_at_close)
             if dashboard:
                 offer_dashboard(cluster.scheduler)
             yield client
+
+
+def _unless_left_at_close(loop: asyncio.AbstractEventLoop, problem: dict[str, Any]) -> None:
+    """About one cluster in a hundred closes just as a timer of Dask's ends, which is no error."""
+    if loop.is_running() or not isinstance(problem.get("exception"), TimeoutError):
+        loop.default_exception_handler(problem)
 
 
 @contextmanager

@@ -92,3 +92,16 @@ def test_a_run_resumes_when_its_scheduler_comes_back(weekly, client, monkeypatch
     assert "backtest ewma" not in started[started.index("score") :]
     expected = flexm.backtest(weekly, "ewma", **options, client=client)
     assert_array_equal(result.scores, expected.scores)
+
+
+def test_only_a_timer_that_a_closed_cluster_left_goes_unreported(caplog):
+    with connect.connect(workers=1) as own:
+        loop = own.cluster.loop.asyncio_loop
+        loop.call_exception_handler({"message": "while running", "exception": TimeoutError()})
+    wait_for(lambda: not loop.is_running())
+    loop.call_exception_handler({"message": "left at the close", "exception": TimeoutError()})
+    loop.call_exception_handler({"message": "a fault", "exception": KeyError()})
+    assert [r.message for r in caplog.records if r.name == "asyncio"] == [
+        "while running",
+        "a fault",
+    ]
