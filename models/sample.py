@@ -169,10 +169,9 @@ class Sample:
 
     def check(self) -> None:
         """Raise an InputError if an asset is constant or a copy of another."""
-        x, limit = (
-            self._series,
-            1e-12 * (np.fmax(np.abs(self.returns[0]), 0.0) + self.scale) + _SMALLEST,
-        )
+        x, size = self._series, np.fmax(np.abs(self.returns[0]), 0.0) + self.scale
+        limit = 1e-12 * size + _SMALLEST
+        # Only an asset whose first and last residuals agree, or are missing, can be constant.
         (suspects,) = (~(np.abs(x[:, 0] - x[:, -1]) > limit)).nonzero()
         if flat := [i for i in suspects.tolist() if np.nanmax(x[i]) - np.nanmin(x[i]) <= limit[i]]:
             names = quoted(self.assets[i] for i in flat)

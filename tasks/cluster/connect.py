@@ -8,13 +8,12 @@ from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import dask.config
-import scipy.linalg  # noqa: F401  (loads the kernels' BLAS, so that threadpoolctl can limit it)
 from distributed import Client as Client
 from distributed import LocalCluster, Security
 from distributed.comm.addressing import parse_address, parse_host_port
 from distributed.comm.registry import get_backend
-from threadpoolctl import threadpool_limits
 
+from ...common.cores import one_blas_thread
 from ...common.errors import InputError
 from ...storage.files.place import log
 from .dashboard import offer_dashboard
@@ -77,7 +76,7 @@ def connect(
     else:
         (workers, apart), security = local_size(workers, seconds, task_bytes), Security()
         with (
-            threadpool_limits(1),
+            one_blas_thread(),
             _without_chatter(),
             nullcontext() if dashboard else dask.config.set(_UNWATCHED),
             LocalCluster(
