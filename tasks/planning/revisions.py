@@ -30,7 +30,7 @@ def merge(
     old: pd.DataFrame, new: pd.DataFrame, data: MarketData, tolerance: float, noun: str
 ) -> Merged:
     """Compare two tables with the same columns. `data` says how the new one was read."""
-    dated_alike = np.array([a == b for a, b in zip(old.index, new.index, strict=False)])
+    dated_alike = np.asarray(old.index[: len(new)] == new.index[: len(old)])
     rows = len(dated_alike) if dated_alike.all() else int(dated_alike.argmin())
     before, now = old.to_numpy()[:rows], new.to_numpy()[:rows]
     moves = np.nan_to_num(np.abs(now - before) / (old.std(ddof=0).to_numpy() + 1e-300))
