@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -9,10 +10,8 @@ import jinja2
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from .. import __version__
 from ..common.errors import count
 from ..common.labels import label
-from ..kernels.jit import cache_folder
 from ..storage.files.checked import write_files
 from ..storage.results.commit import recover
 from ..storage.results.finished import write_ledger
@@ -77,23 +76,13 @@ def tables_and_report(store: Store) -> dict[str, bytes]:
 
 def render(source: Source) -> str:
     """Return the page, with its styles, scripts and data inside it."""
-    page, folder = files(__package__) / "page", cache_folder()
-    compiled = jinja2.FileSystemBytecodeCache(str(folder), f"report-{__version__}-%s")
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: (page / name).read_text("utf-8")),
-        bytecode_cache=compiled if folder else None,
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     # The history is built first, so that its pairs are read while the rest is built.
     built = {build: build(source) for build in dict.fromkeys((history.section, *_SECTIONS))}
     sections: list[Section] = [built[build] for build in _SECTIONS if built[build].blocks]
-    scripts = [(page / name).read_text("utf-8") for name in ("tables.js", "pairs.js", "report.js")]
-    return environment.get_template("report.html").render(
+    scripts = map(_page_file, ("tables.js", "pairs.js", "report.js"))
+    return _template().render(
         mark=Markup(REPORT_MARK),
-        style=Markup((page / "report.css").read_text("utf-8")),
+        style=Markup(_page_file("report.css")),
         script=Markup("\n".join(['"use strict";', *scripts])),
         drawings=Drawings(),
         plotly=Markup(get_plotlyjs()),
@@ -107,6 +96,18 @@ def render(source: Source) -> str:
         sections=sections,
         settings=json.dumps(source.settings, indent=2, ensure_ascii=False),
     )
+
+
+def _page_file(name: str) -> str:
+    return (files(__package__) / "page" / name).read_text("utf-8")
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(_page_file("report.html"))
 
 
 def _subject(source: Source) -> str:
