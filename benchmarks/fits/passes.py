@@ -42,7 +42,7 @@ def first_pair(work, x, margins):
 @numba.njit
 def repeat_pass(series, element, point):
     for _ in range(REPEATS):
-        found = likelihood.evaluate(series, element, point, True)
+        found = likelihood.evaluate(series, element, point, True, True)
     return found
 
 

@@ -44,7 +44,8 @@ _CHUNK = 32
 # The scratch rows of a step. The second loop puts the derivatives in the place of the last two.
 _P, _H, _INVERSE, _FORM, _TERMS = range(5)
 _SLOPE, _CURVATURE = _INVERSE, _FORM
-SCRATCH_ROWS = _CHUNK * _TERMS
+# After a chunk's rows come the first states of s, m and w, which the next pass may need again.
+_S, _M, _W, SCRATCH_ROWS = range(_CHUNK * _TERMS, _CHUNK * _TERMS + 10, 3)
 # The determinants are multiplied and one log is taken at the end. The product's exponent is moved
 # aside at every second step, which is safe in single precision for determinants above _TINY.
 _TINY = 1e-18
@@ -84,8 +85,19 @@ def _news(series: Series, t: int) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _first_states(series: Series, element: Element, b: float, steps: int) -> _States:
-    """Return the states at the start of each segment."""
+def _keep(scratch: Any, row: int, state: State) -> None:
+    for k in range(3):
+        store(scratch, row + k, state[k])
+
+
+@inlined
+def _kept(scratch: Any, row: int) -> State:
+    return load_wide(scratch, row), load_wide(scratch, row + 1), load_wide(scratch, row + 2)
+
+
+@inlined
+def _find_first_states(series: Series, element: Element, b: float, steps: int) -> None:
+    """Keep the states at the start of each segment."""
     zero = splat_like(0.0, load_wide(series.left, 0))
     s = m = w = zero, zero, zero
     for t in range(steps):
@@ -101,7 +113,9 @@ def _first_states(series: Series, element: Element, b: float, steps: int) -> _St
         m = carry(m, (0.5 * first[0], 0.5 * first[1], 0.5 * first[2]), b, steps, series.scratch)
     if not element.stationary:
         w = carry(w, (1.0, 0.0, 0.0), b, steps, series.scratch)
-    return s, m, w
+    _keep(series.scratch, _S, s)
+    _keep(series.scratch, _M, m)
+    _keep(series.scratch, _W, w)
 
 
 @inlined
@@ -209,10 +223,12 @@ def _loss(element: Element, padded: int, sums: _Sums) -> float:
 
 
 @inlined
-def _pass(series: Series, element: Element, point: Point, exact: bool) -> Likelihood:
+def _pass(series: Series, element: Element, point: Point, exact: bool, new_b: bool) -> Likelihood:
     """Return the loss and its derivatives, with d in the place of c."""
     steps = step_count(element.periods, series.left)
-    states = _first_states(series, element, point[B], steps)
+    if new_b:
+        _find_first_states(series, element, point[B], steps)
+    states = _kept(series.scratch, _S), _kept(series.scratch, _M), _kept(series.scratch, _W)
     zero, one = splat_like(0.0, states[0][0]), splat_like(1.0, states[0][0])
     losses, four = (one, zero, one, zero), (zero, zero, zero, zero)
     sums = four, (*four, *four, zero, zero), four
@@ -242,27 +258,30 @@ def _pass(series: Series, element: Element, point: Point, exact: bool) -> Likeli
 
 
 @merged
-def evaluate(series: Series, element: Element, point: Point, exact: bool) -> Likelihood:
+def evaluate(
+    series: Series, element: Element, point: Point, exact: bool, new_b: bool
+) -> Likelihood:
     """Return the negative log-likelihood at (c, a, b, g), less its constant, and its derivatives.
 
     The Hessian is the information matrix unless `exact`. The recursion starts at
     (c + (a + g / 2) S) / (1 - b) if the element is stationary, and otherwise at its moment S. The
-    loss is infinite where a determinant is not positive.
+    loss is infinite where a determinant is not positive. `new_b` may be false only if the last pass
+    over the series was for this element and this b.
     """
     d_c = 1.0 / (1.0 - point[B])
     at = point[C] * d_c, point[A], point[B], point[G]
-    periods, moment = element.periods, element.moment
+    periods, moment, terms = element.periods, element.moment, (at, exact, new_b)
     # The usual cases get loops of their own, without branches.
     if not (element.stationary or element.pair or element.leverage):
-        loss, by, m = _pass(series, Element(False, False, False, periods, moment), at, exact)
+        loss, by, m = _pass(series, Element(False, False, False, periods, moment), *terms)
     elif not element.stationary:
-        loss, by, m = _pass(series, element, at, exact)
+        loss, by, m = _pass(series, element, *terms)
     elif element.leverage:
-        loss, by, m = _pass(series, Element(element.pair, True, True, periods, moment), at, exact)
+        loss, by, m = _pass(series, Element(element.pair, True, True, periods, moment), *terms)
     elif element.pair:
-        loss, by, m = _pass(series, Element(True, False, True, periods, moment), at, exact)
+        loss, by, m = _pass(series, Element(True, False, True, periods, moment), *terms)
     else:
-        loss, by, m = _pass(series, Element(False, False, True, periods, moment), at, exact)
+        loss, by, m = _pass(series, Element(False, False, True, periods, moment), *terms)
     d_b, bend = at[0] * d_c, by[0] * d_c * exact
     bd = m[3] + d_b * m[0]
     return (

@@ -41,17 +41,15 @@ def searched(weights: Point, pair: bool) -> Point:
 
 
 @merged
-def likelihood(problem: Problem, point: Point, exact: bool, precise: bool) -> Likelihood:
+def likelihood(
+    problem: Problem, point: Point, exact: bool, precise: bool, new_b: bool
+) -> Likelihood:
     """Make one pass over the series, in double precision if `precise`."""
-    element = problem.element
+    element, weights = problem.element, natural(point, problem.element.pair)
     if precise:
-        loss, slope, hessian = evaluate(
-            problem.double, element, natural(point, element.pair), exact
-        )
+        loss, slope, hessian = evaluate(problem.double, element, weights, exact, new_b)
     else:
-        loss, slope, hessian = evaluate(
-            problem.single, element, natural(point, element.pair), exact
-        )
+        loss, slope, hessian = evaluate(problem.single, element, weights, exact, new_b)
     if element.pair:
         return loss, slope, hessian
     room, u, v = MAX_PERSISTENCE - point[A], point[B], point[G]

@@ -78,8 +78,11 @@ def descend(problem: Problem, start: Point, best: Optimum) -> Optimum:
     singles, doubles = best.singles, best.doubles
     near = _NEAR if singles else _NEAR_AT_FIRST
     exact = precise = confirmed = converged = False
+    last = math.nan, precise
     for _ in range(_MAX_STEPS):
-        found = likelihood(problem, trial, exact, precise)
+        # Most pairs keep b on its bound, which spares a pass the first of its loops.
+        now = natural(trial, problem.element.pair)[B], precise
+        found, last = likelihood(problem, trial, exact, precise, now != last), now
         singles, doubles = singles + (not precise), doubles + precise
         # A loss in single precision is only roughly known.
         slack = _ROUGH if precise and not confirmed else 0.0

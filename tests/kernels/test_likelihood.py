@@ -22,12 +22,14 @@ def laid_out(work, x, margins, j, stationary):
     return workspace.series_of(work, x, margins, 0, j, stationary)
 
 
-def evaluate(point, pair, stationary, exact=True, precise=True, rows=403):
+def evaluate(point, pair, stationary, exact=True, precise=True, rows=403, after=None):
     x, size = SERIES[:, :rows].copy(), len(point)
     work = workspace.new_workspace(rows)
     series = laid_out(work, x, MARGINS[: 2 * pair], int(pair), stationary)[precise]
     element = lk.Element(pair, size == 4, stationary, rows, np.mean(x[0] * x[int(pair)]))
-    loss, gradient, hessian = lk.evaluate(series, element, (*point, 0.0)[:4], exact)
+    if after is not None:
+        lk.evaluate(series, element, (*after, 0.0)[:4], exact, True)
+    loss, gradient, hessian = lk.evaluate(series, element, (*point, 0.0)[:4], exact, after is None)
     return loss, np.array(gradient)[:size], np.array(hessian)[PLACES[:size, :size]]
 
 
@@ -74,6 +76,17 @@ class TestEachForm:
         weights = (v + h * h) / (v - h * h) ** 2 if pair else 0.5 / h**2
         expected = slopes * weights @ slopes.T / 2e-6**2
         assert_allclose(evaluate(points[0], pair, stationary, False)[2], expected, rtol=1e-6)
+
+    @pytest.mark.parametrize("precise", [False, True])
+    def test_a_pass_can_keep_the_starts_of_one_at_its_b(self, points, pair, stationary, precise):
+        point, other_b = points[:2]
+        same_b = np.where(np.arange(len(point)) == lk.B, point, other_b)
+        fresh, kept, stale = (
+            evaluate(point, pair, stationary, precise=precise, after=after)
+            for after in (None, same_b, other_b)
+        )
+        np.testing.assert_equal(kept, fresh)
+        assert stale[0] != fresh[0]
 
     def test_single_precision_gives_the_same_to_four_digits(self, points, pair, stationary):
         for point in points:
