@@ -33,7 +33,7 @@ from ..simd.lanes import (
     store,
     total,
 )
-from ..simd.segments import State, carry, moved
+from ..simd.segments import State, carry, load_state, moved, store_state
 from .layout import FIELDS, PADDING, H, X, Z, step_count
 from .newton import Point, Triangle
 
@@ -85,17 +85,6 @@ def _news(series: Series, t: int) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _keep(scratch: Any, row: int, state: State) -> None:
-    for k in range(3):
-        store(scratch, row + k, state[k])
-
-
-@inlined
-def _kept(scratch: Any, row: int) -> State:
-    return load_wide(scratch, row), load_wide(scratch, row + 1), load_wide(scratch, row + 2)
-
-
-@inlined
 def _find_first_states(series: Series, element: Element, b: float, steps: int) -> None:
     """Keep the states at the start of each segment."""
     zero = splat_like(0.0, load_wide(series.left, 0))
@@ -113,9 +102,9 @@ def _find_first_states(series: Series, element: Element, b: float, steps: int) -
         m = carry(m, (0.5 * first[0], 0.5 * first[1], 0.5 * first[2]), b, steps, series.scratch)
     if not element.stationary:
         w = carry(w, (1.0, 0.0, 0.0), b, steps, series.scratch)
-    _keep(series.scratch, _S, s)
-    _keep(series.scratch, _M, m)
-    _keep(series.scratch, _W, w)
+    store_state(series.scratch, _S, s)
+    store_state(series.scratch, _M, m)
+    store_state(series.scratch, _W, w)
 
 
 @inlined
@@ -228,14 +217,15 @@ def _pass(series: Series, element: Element, point: Point, exact: bool, new_b: bo
     steps = step_count(element.periods, series.left)
     if new_b:
         _find_first_states(series, element, point[B], steps)
-    states = _kept(series.scratch, _S), _kept(series.scratch, _M), _kept(series.scratch, _W)
+    scratch = series.scratch
+    states = load_state(scratch, _S), load_state(scratch, _M), load_state(scratch, _W)
     zero, one = splat_like(0.0, states[0][0]), splat_like(1.0, states[0][0])
     losses, four = (one, zero, one, zero), (zero, zero, zero, zero)
     sums = four, (*four, *four, zero, zero), four
     for first in range(0, steps, _CHUNK):
         chunk = first, min(_CHUNK, steps - first)
         losses = _add_losses(series, element, point, states, chunk, losses)
-        _differentiate(series.scratch, chunk[1], element.pair, exact)
+        _differentiate(scratch, chunk[1], element.pair, exact)
         states, sums = _add_derivatives(series, element, point, states, chunk, sums)
 
     (by, m, bends), plain = sums, _is_plain(element)

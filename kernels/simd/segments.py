@@ -41,13 +41,24 @@ def moved(state: State, news: Lanes, b: float) -> State:
 
 
 @inlined
+def store_state(scratch: Any, row: int, state: State) -> None:
+    """Put a state into three rows, from this one on."""
+    for k in range(3):
+        store(scratch, row + k, state[k])
+
+
+@inlined
+def load_state(scratch: Any, row: int) -> State:
+    """Undo `store_state`."""
+    return load_wide(scratch, row), load_wide(scratch, row + 1), load_wide(scratch, row + 2)
+
+
+@inlined
 def carry(
     ends: State, first: tuple[float, float, float], b: float, steps: int, scratch: Any
 ) -> State:
     """Return each segment's first state, given the series' and the ends of the runs from zero."""
-    store(scratch, 0, ends[0])
-    store(scratch, 1, ends[1])
-    store(scratch, 2, ends[2])
+    store_state(scratch, 0, ends)
     power = b ** (steps - 2)
     power = power if power > 1e-30 else 0.0  # denormal numbers are slow
     left, by_b, by_bb = power * b * b, steps * power * b, 0.5 * steps * (steps - 1) * power
@@ -58,4 +69,4 @@ def carry(
         bend = (end[2] + by_bb * s + by_b * slope) + left * bend
         slope = (end[1] + by_b * s) + left * slope
         s = end[0] + left * s
-    return load_wide(scratch, 0), load_wide(scratch, 1), load_wide(scratch, 2)
+    return load_state(scratch, 0)
