@@ -142,7 +142,7 @@ def has_gaps(values: np.ndarray) -> bool:
 
 def has_forecast(covariances: np.ndarray) -> Flags:
     """Tell which assets have a forecast in a matrix, or in each of a stack."""
-    return np.asarray(~np.isnan(np.asarray(covariances).diagonal(0, -2, -1)))
+    return np.asarray(~np.isnan(np.diagonal(covariances, axis1=-2, axis2=-1)))
 
 
 def with_forecast_and_return(covariances: np.ndarray, returns: np.ndarray) -> Flags:
