@@ -13,7 +13,7 @@ from ..common.inputs import as_stack, paired, per_row_and_asset, require_rows
 from ..common.labels import comparable, label
 from ..common.universe import has_forecast, stretches, with_forecast_and_return
 from ..kernels.arrays import Cube, Flags, Indices, Matrix
-from ..models.estimate import ASSET_PAIR
+from ..models.estimation.estimate import ASSET_PAIR
 from .scores import losses_and_weights
 
 if TYPE_CHECKING:

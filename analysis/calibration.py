@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..kernels.arrays import Cube, Flags, Matrix
-from ..models.gaps.imputer import pairwise
+from ..models.estimation.imputer import pairwise
 from ..models.risk.positions import portfolio_volatility
 from .moments import roughly_standardised
 from .positions import equal_weights, weighted_sum

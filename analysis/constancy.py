@@ -8,9 +8,9 @@ from ..common.inputs import Significance, require_rows
 from ..kernels import gaussian
 from ..kernels.arrays import Matrix
 from ..kernels.first_step import elements
+from ..models.estimation.sample import Sample
 from ..models.fits.fit import Fit
-from ..models.mle.packing import matrix_power, to_correlation
-from ..models.sample import Sample
+from ..models.matrices.packing import matrix_power, to_correlation
 from .residuals import chi_square
 
 _VALUES_AT_ONCE = 2**16

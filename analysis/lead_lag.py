@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..models.gaps.imputer import pairwise
+from ..models.estimation.imputer import pairwise
 from .moments import roughly_standardised
 
 #: A lead that is smaller than this matters little, however sure it is.

@@ -12,7 +12,7 @@ from ..common.inputs import every, require_rows
 from ..common.universe import has_gaps, own_rows, spread, varies
 from ..kernels.arrays import Matrix, Vector
 from ..kernels.missing import standardise_roughly
-from ..models.gaps.imputer import steady_correlation
+from ..models.estimation.imputer import steady_correlation
 
 
 def shape(values: Matrix) -> tuple[Vector, Vector]:

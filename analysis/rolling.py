@@ -23,12 +23,12 @@ from ..common.fine import FineReturns
 from ..common.universe import Presence, has_forecast
 from ..kernels.arrays import Cube, Indices, Matrix, Vector
 from ..models.base import Model
-from ..models.doubts.check import doubts
-from ..models.estimate import Estimate
+from ..models.diagnostics.check import doubts
+from ..models.estimation.estimate import Estimate
+from ..models.estimation.sample import Sample, fitted_assets
 from ..models.fits.record import Record, Span
-from ..models.gaps.changing import ChangingUniverse
 from ..models.paths.simulator import Outlook
-from ..models.sample import Sample, fitted_assets
+from ..models.recursions.changing import ChangingUniverse
 from .schedule import Schedule
 
 #: These come from the data of one window. Anything else is a fault.

@@ -8,7 +8,7 @@ from itertools import combinations, product
 
 import numpy as np
 from flexm.kernels.first_step import elements
-from flexm.models.sample import Sample
+from flexm.models.estimation.sample import Sample
 from threadpoolctl import threadpool_limits
 
 from . import scalar

@@ -94,7 +94,7 @@ def check(options: dict[str, Any], files: Files, kind: Kind) -> None:
     """Say how files were read, what was filled or skipped, and what looks wrong."""
     from ..common.errors import InputError, count, some
     from ..common.labels import label
-    from ..models.sample import Sample
+    from ..models.estimation.sample import Sample
     from ..storage.reader.cleaning import describe_removed
     from ..storage.reader.read import read_data
 

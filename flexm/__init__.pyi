@@ -66,9 +66,9 @@ from .models.estimators.tse_tsui import TseTsui as TseTsui
 from .models.estimators.vech import Vech as Vech
 from .models.estimators.window import Window as Window
 from .models.fits.fit import Fit as Fit
+from .models.matrices.psd import nearest_psd as nearest_psd
 from .models.means.regressions import VAR as VAR
 from .models.means.regressions import Regression as Regression
-from .models.psd import nearest_psd as nearest_psd
 from .report.build import write_report as write_report
 from .storage.fits.saved import load_fit as load_fit
 from .storage.reader.holdings import read_holdings as read_holdings

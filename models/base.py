@@ -20,18 +20,18 @@ from ..common.frames import Returns, as_frame, place, price_warning
 from ..common.universe import MAX_GAP, MIN_HISTORY, Presence
 from ..kernels.arrays import Matrix
 from .combination import Combination
-from .doubts.check import doubts, run_stage
-from .doubts.correlations import fair_correlation
-from .estimate import MEAN_PARAMS, Estimate, Part, Stage, Variable, join
+from .diagnostics.check import doubts, run_stage
+from .diagnostics.correlations import fair_correlation
+from .estimation.estimate import MEAN_PARAMS, Estimate, Part, Stage, Variable, join
+from .estimation.sample import OWN_FIT, Sample
 from .fits.fit import Fit
 from .fits.past import Past
-from .gaps.borrowing import Peers
-from .gaps.changing import ChangingUniverse
 from .means.mean import Mean
 from .means.predictors import Predictors
 from .means.regressions import as_mean
-from .recursion import Recursion
-from .sample import OWN_FIT, Sample
+from .recursions.borrowing import Peers
+from .recursions.changing import ChangingUniverse
+from .recursions.recursion import Recursion
 
 FitType = TypeVar("FitType", bound=Fit)
 

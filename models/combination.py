@@ -18,8 +18,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Cube, Matrix
-from .estimate import Estimate, Variable
-from .recursion import Recursion
+from .estimation.estimate import Estimate, Variable
+from .recursions.recursion import Recursion
 
 if TYPE_CHECKING:
     from .base import Model

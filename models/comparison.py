@@ -9,13 +9,13 @@ from scipy.special import chdtrc
 from ..common.errors import InputError, require_choice, warn
 from ..common.frames import Returns, as_frame
 from ..kernels.arrays import Vector
+from .estimation.sample import Sample
 from .fits.fit import Fit
+from .matrices.packing import pack, unpack_gradient
 from .mle.optimise import maximise
-from .mle.packing import pack, unpack_gradient
 from .mle.parametrisations import PARAMETRISATIONS
 from .mle.pieces import joint_density
 from .mle.space import Block, Params, Space
-from .sample import Sample
 
 
 class LikelihoodRatio(NamedTuple):

@@ -11,7 +11,7 @@ from ..common.code import code_hash
 from ..common.digest import digest
 from ..common.errors import FlexmError, InputError
 from ..kernels.arrays import Matrix
-from ..models.estimate import Variable
+from ..models.estimation.estimate import Variable
 from .files.checked import Checked, Checksums, DamagedError, describe, fault_of, faults_in
 from .files.place import Place
 from .ledger import LEDGER, Ledger

@@ -14,7 +14,7 @@ import pandas as pd
 from ..common.errors import InputError
 from ..common.fine import FineReturns
 from ..common.universe import Universe
-from ..models.estimate import Variable
+from ..models.estimation.estimate import Variable
 from .arrays import Array
 from .claim import Claim
 from .files.checked import Checked, Checksums, DamagedError

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..common.labels import label
-from ..models.estimate import Variable
+from ..models.estimation.estimate import Variable
 from .store import Store
 
 # Spreadsheets skip spaces and control characters, and some accept the full-width signs.

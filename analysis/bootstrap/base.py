@@ -11,9 +11,9 @@ from ...common.digest import digest
 from ...common.errors import InputError
 from ...kernels.arrays import Flags, Matrix, Vector
 from ...models.base import Model
-from ...models.estimate import Estimate
-from ...models.gaps.options import without_limits
-from ...models.sample import Sample
+from ...models.estimation.estimate import Estimate
+from ...models.estimation.sample import Sample
+from ...models.families.gaps import without_limits
 from ..residuals import whiten
 from ..rolling import REFIT_ERRORS
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...kernels.arrays import Vector
 from ...models.base import Model
-from ...models.estimate import Estimate
-from ...models.sample import Sample
+from ...models.estimation.estimate import Estimate
+from ...models.estimation.sample import Sample
 from .base import Bootstrap, Simulator, fit_seconds, model_ingredients, refuse_fine
 
 

@@ -17,11 +17,11 @@ from ...common.tables import to_pandas
 from ...common.universe import Universe
 from ...kernels.arrays import Cube, Flags, Vector
 from ...models.base import Model
-from ...models.doubts.summary import summed_up
+from ...models.diagnostics.summary import summed_up
+from ...models.estimation.sample import Sample
 from ...models.estimators.flexm import FlexM
 from ...models.means.predictors import Predictors
 from ...models.means.significance import mean_tests
-from ...models.sample import Sample
 from ..rolling import Forecasts, rolling_forecasts
 from ..schedule import Schedule, lay_schedule
 from . import fee_tables, realised

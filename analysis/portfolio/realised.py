@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from ...common.errors import count, quoted
 from ...common.inputs import every
 from ...kernels.arrays import Cube, Matrix, Vector
-from ...models.sample import Sample
+from ...models.estimation.sample import Sample
 from ..ranking import long_run_variance, usual_lags
 from ..rolling import REFIT_ERRORS
 from ..schedule import Schedule

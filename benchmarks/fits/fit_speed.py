@@ -6,7 +6,7 @@ import multigarch
 import numba
 import numpy as np
 from flexm.kernels.first_step import elements
-from flexm.models.sample import Sample
+from flexm.models.estimation.sample import Sample
 from threadpoolctl import threadpool_limits
 
 import flexm

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from flexm.kernels.first_step import elements, likelihood, workspace
 from flexm.kernels.simd.lanes import REGISTER_BYTES, load_wide, total
-from flexm.models.sample import Sample
+from flexm.models.estimation.sample import Sample
 
 import flexm
 

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from distributed import get_task_stream
 from flexm.kernels.first_step import elements
-from flexm.models.sample import Sample
+from flexm.models.estimation.sample import Sample
 from flexm.tasks.cluster.connect import connect
 from threadpoolctl import threadpool_limits
 

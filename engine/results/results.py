@@ -15,7 +15,7 @@ from ...common.convention import describe
 from ...common.conversions import by_time_and_asset, unit_factor, year_factor
 from ...common.errors import InputError, count
 from ...common.labels import label
-from ...models.estimate import ASSET_PAIR
+from ...models.estimation.estimate import ASSET_PAIR
 from ...models.fits.fit import Fit
 from ...report.build import render
 from ...report.source import Source

@@ -7,8 +7,8 @@ import numpy as np
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
 from ...kernels.auto import auto_memory, auto_paths, averages
 from ...kernels.simd.lanes import WIDTH
-from ..mle.packing import pack, unpack
-from ..paths.batch import Batch, Step
+from ..matrices.packing import pack, unpack
+from ..recursions.batch import Batch, Step
 from . import market
 from . import memory as remembered
 from .inputs import Inputs

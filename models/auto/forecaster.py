@@ -7,9 +7,9 @@ import numpy as np
 
 from ...common.fine import FineReturns
 from ...kernels.arrays import Cube, Matrix, Vector
-from ..paths.batch import Batch, Step
-from ..paths.distributions import Elliptical
-from ..recursion import Labels, Recursion
+from ..recursions.batch import Batch, Step
+from ..recursions.distributions import Elliptical
+from ..recursions.recursion import Labels, Recursion
 from . import branching
 from .inputs import Inputs
 from .memory import Memory, Reading

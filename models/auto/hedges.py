@@ -13,7 +13,7 @@ import numpy as np
 from ...common.universe import complete_block, stretches
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from ...kernels.auto import averages
-from ..gaps.imputer import pairwise
+from ..estimation.imputer import pairwise
 
 #: The most of its variance that an asset keeps when hedged with one other, and with all others.
 _PAIR_SHARE, _BASKET_SHARE = 0.06, 0.03

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...common.fine import FineReturns
 from ...kernels.arrays import Indices, Matrix, Vector
-from ..recursion import Labels
-from ..sample import Sample
+from ..estimation.sample import Sample
+from ..recursions.recursion import Labels
 from .hedges import RECENT, Hedges
 from .memory import Periods
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...kernels.arrays import Indices, Matrix
 from ...kernels.auto.averages import window_squares
-from ..estimate import Estimate, Part
-from ..sample import Sample
+from ..estimation.estimate import Estimate, Part
+from ..estimation.sample import Sample
 from . import volatility
 from .forecaster import CENTRES, HORIZONS
 from .inputs import Inputs

@@ -7,16 +7,16 @@ from typing import ClassVar
 import numpy as np
 
 from ..auto import learning, terms, volatility
+from ..auto.fit import AutoFit
 from ..auto.forecaster import HORIZONS, Forecaster
 from ..auto.inputs import Inputs
 from ..auto.market import SERIES
 from ..auto.memory import Memory
-from ..estimate import Estimate, Stage, Variable
+from ..estimation.estimate import Estimate, Stage, Variable
+from ..estimation.sample import Sample
 from ..families.correlated import NU
-from ..fits.auto_fit import AutoFit
+from ..families.gaps import TakesGaps
 from ..fits.fit import Fit
-from ..gaps.options import TakesGaps
-from ..sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...common.errors import InputError, require_choice, require_count, require_flag
 from ...kernels.arrays import Matrix
-from ..estimate import ASSET_PAIR, MEAN_PARAMS, Estimate, Variable
+from ..estimation.estimate import ASSET_PAIR, MEAN_PARAMS, Estimate, Variable
+from ..estimation.sample import Sample
 from ..families.parametric import Parametric
 from ..families.quadratic import (
     Quadratic,
@@ -17,9 +18,8 @@ from ..families.quadratic import (
     intercept_of,
     linear_map,
 )
-from ..mle.packing import pack
+from ..matrices.packing import pack
 from ..mle.space import Params, Step
-from ..sample import Sample
 
 _DIMS = {"scalar": (), "diagonal": ("asset",), "full": ASSET_PAIR}
 _MEANINGS = {

@@ -18,13 +18,13 @@ from ...common.universe import Presence, strictest
 from ...kernels.arrays import Matrix
 from ..base import Model, Writer
 from ..combination import Member, joined
-from ..estimate import MEAN_PARAMS, Estimate, Part, Stage, Variable
+from ..estimation.estimate import MEAN_PARAMS, Estimate, Part, Stage, Variable
+from ..estimation.sample import Sample
+from ..families.gaps import TakesGaps
 from ..families.mixture import Mixture, WeightedMean
 from ..fits.blend_fit import BlendFit
 from ..fits.fit import Fit
-from ..gaps.options import TakesGaps
 from ..means.mean import Mean
-from ..sample import Sample
 from .dcc import DCC
 from .ewma import EWMA
 from .flexm import FlexM

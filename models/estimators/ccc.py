@@ -9,7 +9,9 @@ import numpy as np
 
 from ...common.errors import InputError, require_choice, require_flag
 from ...kernels.arrays import Matrix, Vector
-from ..estimate import ASSET_PAIR, Estimate, Variable
+from ..estimation.estimate import ASSET_PAIR, Estimate, Variable
+from ..estimation.imputer import Imputer
+from ..estimation.sample import Sample
 from ..families.correlated import (
     Constant,
     Correlated,
@@ -18,9 +20,8 @@ from ..families.correlated import (
     correlation_step,
     standardised,
 )
+from ..families.gaps import TakesGaps
 from ..families.parametric import ParametricFit
-from ..gaps.imputer import Imputer
-from ..gaps.options import TakesGaps
 from ..means.predictors import Predictors
 from ..mle.margins import Form, fit_margins, margin_units, with_variances
 from ..mle.optimise import maximise
@@ -28,7 +29,6 @@ from ..mle.parametrisations import correlation_angles, correlation_from_angles
 from ..mle.pieces import losses_from
 from ..mle.residuals import Residuals
 from ..mle.space import Block, Objective, Params, Space, Step
-from ..sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,9 @@ import numpy as np
 
 from ...common.errors import InputError, require_choice, require_flag
 from ...kernels.arrays import Matrix
-from ..estimate import ASSET_PAIR, Variable
+from ..estimation.estimate import ASSET_PAIR, Variable
+from ..estimation.imputer import Imputer
+from ..estimation.sample import Sample
 from ..families.correlated import (
     NU,
     Correlation,
@@ -21,17 +23,15 @@ from ..families.correlated import (
     standardised,
 )
 from ..families.dynamic import Dynamic, dynamic_objective, natural
+from ..families.gaps import TakesGaps
 from ..families.parametric import ParametricFit
-from ..gaps.imputer import Imputer
-from ..gaps.options import TakesGaps
+from ..matrices.packing import pack, products
 from ..mle.margins import CAP, fit_margins
 from ..mle.optimise import maximise, maximise_inside
-from ..mle.packing import pack, products
 from ..mle.parametrisations import PARAMETRISATIONS
 from ..mle.pieces import nu_block
 from ..mle.residuals import Residuals
 from ..mle.space import Block, Params, Restriction, Space, Step
-from ..sample import Sample
 
 _FULL_ASSETS = 25  # the most for which "auto" takes the full likelihood
 _SHORT_SAMPLE = 1200  # up to this many rows, every start is followed to its optimum

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.errors import InputError
-from ..estimate import Estimate, Stage, Variable
+from ..estimation.estimate import Estimate, Stage, Variable
+from ..estimation.sample import Sample
+from ..families.gaps import TakesGaps
 from ..fits.fit import Fit
-from ..gaps.options import TakesGaps
-from ..recursion import DiagonalVech
-from ..sample import Sample
+from ..recursions.recursion import DiagonalVech
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,15 @@ from ...kernels.arrays import Cube, Indices, Matrix
 from ...kernels.first_step import elements
 from ...kernels.first_step.likelihood import A, B, C, G
 from ...kernels.first_step.workspace import banded_pairs
-from ..estimate import ASSET_PAIR, Estimate, Part, Stage, Variable
-from ..families.shrinkage import Shrunk, best_intensity, shrunk_correlation
+from ..estimation.estimate import ASSET_PAIR, Estimate, Part, Stage, Variable
+from ..estimation.sample import Sample, enough_rows
+from ..families.fixed import Fixable, require_semidefinite
+from ..families.gaps import TakesGaps
 from ..fits.fit import Fit
 from ..fits.flexm_fit import FlexMFit
-from ..fixed import Fixable, require_semidefinite
-from ..gaps.options import TakesGaps
-from ..psd import METHODS, frobenius, project
-from ..recursion import DiagonalVech, Recursion
-from ..sample import Sample, enough_rows
+from ..matrices.psd import METHODS, frobenius, project
+from ..recursions.recursion import DiagonalVech, Recursion
+from ..recursions.shrinkage import Shrunk, best_intensity, shrunk_correlation
 
 _SECONDS_PER_PASS = 1.5e-9  # for one element and period
 _PROJECTION_TOLERANCE = 1e-9  # finer than the first step knows its estimates

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...common.errors import require_choice, require_flag
 from ...kernels.arrays import Matrix
-from ..estimate import Estimate, Variable
+from ..estimation.estimate import Estimate, Variable
+from ..estimation.sample import Sample
 from ..families.correlated import Constant, Correlated, check_orders, margin_variables
 from ..families.parametric import Parametric
 from ..mle.margins import (
@@ -21,7 +22,6 @@ from ..mle.margins import (
 )
 from ..mle.optimise import maximise
 from ..mle.space import Params, Step
-from ..sample import Sample
 
 #: With one asset, its margin is the whole distribution.
 _AS_MARGIN = {"nu": "margin_nu", "skew": "margin_skew"}

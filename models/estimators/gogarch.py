@@ -10,13 +10,13 @@ from scipy.optimize import linear_sum_assignment, minimize
 from ...common.errors import InputError, require_choice, require_count
 from ...kernels.arrays import Matrix, Vector
 from ...kernels.first_step import elements
-from ..estimate import Part
+from ..estimation.estimate import Part
+from ..estimation.sample import Sample
 from ..families.rotated import RotatedModel, principal_components, with_positive_peaks
+from ..matrices.packing import matrix_power
 from ..mle.margins import Form, fit_margins
-from ..mle.packing import matrix_power
 from ..mle.residuals import Residuals
 from ..mle.space import Step
-from ..sample import Sample
 
 _TRIED_LAGS = (1, 2, 5, 10, 20, 50, 100)
 _ROUNDS = 50

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...common.errors import require_choice
 from ...kernels.arrays import Matrix, Vector
+from ..estimation.sample import Sample
 from ..families.rotated import RotatedModel, principal_components, rotation_block
 from ..mle.margins import Form, margin_space
 from ..mle.optimise import maximise
@@ -15,7 +16,6 @@ from ..mle.pieces import separate_density
 from ..mle.residuals import MOVES
 from ..mle.space import Params, Space, Step
 from ..mle.variances import variances
-from ..sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)

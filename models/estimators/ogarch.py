@@ -9,11 +9,11 @@ import numpy as np
 from ...common.errors import InputError, require_count
 from ...kernels.arrays import Matrix, Vector
 from ...kernels.first_step import elements
+from ..estimation.sample import Sample
 from ..families.rotated import RotatedModel, principal_components, rotation_block
 from ..mle.margins import Form, fit_margins, margin_objective
 from ..mle.residuals import Residuals
 from ..mle.space import Params, Space, Step
-from ..sample import Sample
 
 _STEADY = {"omega": 1.0, "alpha": 0.0, "beta": 0.0}
 

@@ -9,7 +9,9 @@ import numpy as np
 
 from ...common.errors import InputError, require_choice, require_count, suggest
 from ...kernels.arrays import Matrix, Vector
-from ..estimate import Variable
+from ..estimation.estimate import Variable
+from ..estimation.imputer import Imputer
+from ..estimation.sample import Sample
 from ..families.correlated import (
     NU,
     CorrelationModel,
@@ -25,13 +27,11 @@ from ..families.local import (
     local_likelihood,
     psi_length,
 )
-from ..gaps.imputer import Imputer
 from ..mle.margins import CAP, margin_space, other_margin_starts, with_variances
 from ..mle.optimise import maximise, maximise_inside
 from ..mle.pieces import nu_block
 from ..mle.residuals import Residuals
 from ..mle.space import Block, Objective, Params, Restriction, Space, Step
-from ..sample import Sample
 
 _THETAS = ("theta1", "theta2")
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from ...common.errors import require_count
 from ...kernels.arrays import Matrix, Vector
-from ..estimate import Variable
+from ..estimation.estimate import Variable
+from ..estimation.imputer import Imputer
+from ..estimation.sample import Sample
 from ..families.correlated import (
     NU,
     VariancesFirst,
@@ -25,13 +27,11 @@ from ..families.local import (
     local_likelihood,
     psi_length,
 )
-from ..gaps.imputer import Imputer
+from ..matrices.packing import pack
 from ..mle.margins import fit_margins
 from ..mle.optimise import maximise
-from ..mle.packing import pack
 from ..mle.pieces import joint_density, nu_block
 from ..mle.space import Params, Space, Step
-from ..sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...common.errors import InputError, require_choice
 from ...kernels.arrays import Matrix
-from ..estimate import ASSET_PAIR, Estimate, Variable
+from ..estimation.estimate import ASSET_PAIR, Estimate, Variable
+from ..estimation.sample import Sample
 from ..families.parametric import Parametric
 from ..families.quadratic import Quadratic, fit_quadratic, intercept_at_unit_scale, linear_map
-from ..mle.packing import pack, triangle, unpack
+from ..matrices.packing import pack, triangle, unpack
 from ..mle.space import Params, Step
-from ..sample import Sample
 
 _ELEMENTS = ("element_i", "element_j")
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from ...common.errors import require_count
 from ...kernels.arrays import Cube, Matrix
-from ..estimate import Estimate, Part, Stage, Variable
+from ..estimation.estimate import Estimate, Part, Stage, Variable
+from ..estimation.imputer import Imputer
+from ..estimation.sample import Sample
+from ..families.gaps import TakesGaps
 from ..fits.fit import Fit
-from ..gaps.imputer import Imputer
-from ..gaps.options import TakesGaps
-from ..paths.batch import Batch, Step
-from ..recursion import Labels, Recursion
-from ..sample import Sample
+from ..recursions.batch import Batch, Step
+from ..recursions.recursion import Labels, Recursion
 
 
 @dataclass(frozen=True)

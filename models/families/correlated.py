@@ -11,20 +11,20 @@ import numpy as np
 from ...common.errors import InputError, quoted, require_choice, require_count, require_flag
 from ...kernels import vech
 from ...kernels.arrays import Cube, Matrix, Vector
-from ..estimate import ASSET_PAIR, Estimate, Variable
-from ..fixed import require_semidefinite
-from ..gaps.imputer import Imputer
+from ..estimation.estimate import ASSET_PAIR, Estimate, Variable
+from ..estimation.imputer import Imputer
+from ..estimation.sample import Sample
+from ..matrices.packing import to_correlation
 from ..mle.margins import SHAPES, Form, margin_units, with_variances
-from ..mle.packing import to_correlation
 from ..mle.residuals import Residuals
 from ..mle.space import Block, Params, Space, Step
 from ..mle.variances import Variances, variances
-from ..paths import batch as paths
-from ..paths.distributions import Copula, Elliptical
-from ..recursion import Labels, Recursion
-from ..sample import Sample
+from ..recursions import batch as paths
+from ..recursions.distributions import Copula, Elliptical
+from ..recursions.recursion import Labels, Recursion
+from ..recursions.shrinkage import ledoit_wolf_intensity, shrunk_correlation
+from .fixed import require_semidefinite
 from .parametric import Parametric
-from .shrinkage import ledoit_wolf_intensity, shrunk_correlation
 
 NU = {"nu": Variable((), "degrees of freedom")}
 NONLINEAR = "nonlinear"

@@ -16,8 +16,8 @@ from ...common.universe import has_gaps
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
 from ...kernels.mle.dcc import Shocks, Weights, dcc_terms
 from ...kernels.simd.segments import from_segments, in_segments
-from ..gaps.imputer import Imputer
-from ..mle.packing import (
+from ..estimation.imputer import Imputer
+from ..matrices.packing import (
     diagonal_positions,
     products,
     to_correlation,
@@ -28,7 +28,7 @@ from ..mle.packing import (
 from ..mle.pieces import LinearPath, barrier, losses_from
 from ..mle.residuals import Residuals
 from ..mle.space import Objective, Params
-from ..paths import batch as paths
+from ..recursions import batch as paths
 from .correlated import Correlation, pair_weights, standardised
 
 

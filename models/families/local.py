@@ -17,11 +17,11 @@ import numpy as np
 from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.mle.local_correlation import local_correlations, local_correlations_back
+from ..matrices.packing import pack, to_correlation, unpack, unpack_gradient
 from ..mle.margins import CAP
-from ..mle.packing import pack, to_correlation, unpack, unpack_gradient
 from ..mle.pieces import LinearPath, barrier, joint_density
 from ..mle.space import Block, Params, Restriction
-from ..paths.batch import Batch, Step
+from ..recursions.batch import Batch, Step
 from .correlated import Correlation, pair_weights
 
 THETA_BLOCKS = (Block("theta1", 0.01, 0.0), Block("theta2", 0.97, 0.0))

@@ -17,9 +17,9 @@ from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.quadratic_program import FAR, Constraints
 from ..combination import Combination, Member, Series
-from ..estimate import Estimate, Variable
-from ..paths.batch import Batch, Step
-from ..recursion import Labels, Recursion
+from ..estimation.estimate import Estimate, Variable
+from ..recursions.batch import Batch, Step
+from ..recursions.recursion import Labels, Recursion
 
 
 def loss_terms(members: Sequence[Cube], residuals: Matrix) -> tuple[Matrix, Cube]:

@@ -12,15 +12,15 @@ import pandas as pd
 from ...common.errors import InputError, require_choice, require_flag
 from ...kernels.arrays import Matrix
 from ...kernels.first_step import elements
-from ..estimate import MEAN_PARAMS, MEAN_VARIABLES, Estimate, Part, Stage, Variable
+from ..estimation.estimate import MEAN_PARAMS, MEAN_VARIABLES, Estimate, Part, Stage, Variable
+from ..estimation.sample import Sample
 from ..fits.fit import Fit
 from ..fits.summary import table
-from ..fixed import Fixable, require_semidefinite
 from ..mle.inference import Inference
 from ..mle.margins import margin_units
 from ..mle.residuals import MOVES, Residuals
 from ..mle.space import Params, Step
-from ..sample import Sample
+from .fixed import Fixable, require_semidefinite
 
 _SUMMARISED, _MOST_INFERRED = 100, 700  # numbers of parameters
 _MOST_JOINT = 500

@@ -16,16 +16,16 @@ import numpy as np
 from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.vech import expected_falls
+from ..estimation.sample import Sample
+from ..matrices.packing import pack, products, triangle, unpack, unpack_gradient
 from ..mle.margins import CAP
 from ..mle.optimise import maximise, maximise_inside
-from ..mle.packing import pack, products, triangle, unpack, unpack_gradient
 from ..mle.parametrisations import PARAMETRISATIONS
 from ..mle.pieces import LinearPath, barrier, joint_density, weigh
 from ..mle.residuals import MOVES, Residuals
 from ..mle.space import Block, Objective, Params, Restriction, Space, Step
-from ..paths import batch as paths
-from ..recursion import Labels, Recursion, homogeneous_growth, long_run, radius
-from ..sample import Sample
+from ..recursions import batch as paths
+from ..recursions.recursion import Labels, Recursion, homogeneous_growth, long_run, radius
 
 
 def linear_map(loadings: Any) -> tuple[Any, Callable[[Any], Any]]:

@@ -12,16 +12,16 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix, Vector
-from ..doubts.correlations import why_singular
-from ..estimate import Estimate, Variable
+from ..diagnostics.correlations import why_singular
+from ..estimation.estimate import Estimate, Variable
+from ..estimation.sample import Sample
+from ..matrices.packing import to_correlation
 from ..mle.margins import margin_units
-from ..mle.packing import to_correlation
 from ..mle.parametrisations import rotation_from_angles
 from ..mle.space import Block, Params
 from ..mle.variances import Variances
-from ..paths.batch import Batch, Step
-from ..recursion import Labels, Recursion
-from ..sample import Sample
+from ..recursions.batch import Batch, Step
+from ..recursions.recursion import Labels, Recursion
 from .parametric import Parametric
 
 

@@ -18,11 +18,11 @@ from ...common.frames import Returns, place
 from ...common.universe import stretches, with_forecast_and_return
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
-from ..estimate import ASSET_PAIR, Estimate
-from ..gaps.changing import ChangingUniverse
+from ..estimation.estimate import ASSET_PAIR, Estimate
+from ..estimation.sample import widen
 from ..means.significance import mean_tests
 from ..paths.simulator import Outlook
-from ..sample import widen
+from ..recursions.changing import ChangingUniverse
 from .future import Future, warn_of_indefinite
 from .higher import higher
 from .later import as_later, check_convention, check_follows, doubts_about

@@ -11,7 +11,7 @@ from ...common.convention import differences
 from ...common.errors import InputError, count, quoted, rounded
 from ...common.frames import Returns, as_frame, price_warning
 from ...common.labels import comparable, dates_of, is_positional, label
-from ..doubts.volatilities import frozen_prices
+from ..diagnostics.volatilities import frozen_prices
 
 #: The last rows seen, in which a frozen price is looked for and the returns' usual size is taken.
 _RECENT_ROWS = 120

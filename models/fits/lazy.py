@@ -7,7 +7,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from ...kernels.arrays import Matrix
-from ..recursion import Recursion
+from ..recursions.recursion import Recursion
 
 
 class _Path(BackendArray):

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ...common.fine import FineReturns
 from ...kernels.arrays import Cube, Matrix
-from ..gaps.changing import ChangingUniverse
+from ..estimation.sample import Sample
 from ..means.fitted import FittedMean
-from ..sample import Sample
+from ..recursions.changing import ChangingUniverse
 
 #: Checks of undated rows and draws of shocks go through every call, so more than these are joined.
 _MOST_CALLS = 25

@@ -11,10 +11,10 @@ from ...common.errors import quoted
 from ...common.fine import FineReturns
 from ...common.universe import Presence
 from ...kernels.arrays import Matrix
-from ..estimate import Estimate
+from ..estimation.estimate import Estimate
+from ..recursions.state import State, state_of, with_state
 from .fit import Fit
 from .past import Past
-from .state import State, state_of, with_state
 
 if TYPE_CHECKING:
     from ..base import Model

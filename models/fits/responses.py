@@ -15,7 +15,7 @@ from ...common.inputs import as_array, require_number
 from ...common.universe import has_forecast
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
 from ..paths.simulator import Outlook
-from ..recursion import Recursion
+from ..recursions.recursion import Recursion
 
 if TYPE_CHECKING:
     import xarray as xr

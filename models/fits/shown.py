@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels.arrays import Cube, Indices, Matrix
-from ..gaps.changing import ChangingUniverse
+from ..recursions.changing import ChangingUniverse
 from .higher import higher
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...kernels.arrays import Matrix, Vector
-from .packing import matrix_power
+from ..matrices.packing import matrix_power
 from .space import Params, Step, null_space
 
 _DIFFERENCE = 1e-6

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.arrays import Matrix, Vector
-from .packing import order, pack, to_correlation, unpack
+from ..matrices.packing import order, pack, to_correlation, unpack
 
 Decoded = tuple[Matrix, Callable[[Matrix], Vector]]
 

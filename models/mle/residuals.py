@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...kernels.arrays import Indices, Matrix, Vector
-from ..sample import Sample
+from ..estimation.sample import Sample
 from .space import Block, Params
 
 #: Each coefficient's move from least squares, for a regressor and a series of unit size.

@@ -19,8 +19,8 @@ import numpy as np
 from ...common.universe import has_gaps
 from ...kernels import missing
 from ...kernels.arrays import Matrix, Vector
-from ..gaps.imputer import Imputer
-from ..recursion import long_run
+from ..estimation.imputer import Imputer
+from ..recursions.recursion import long_run
 from .pieces import LinearPath, weigh
 from .space import Params
 

@@ -18,9 +18,9 @@ from ...common.errors import InputError
 from ...common.universe import among, has_forecast
 from ...kernels import paths as kernels
 from ...kernels.arrays import Cube, Indices, Matrix
-from ..mle.packing import unpack
-from ..recursion import Recursion
-from .batch import Batch
+from ..matrices.packing import unpack
+from ..recursions.batch import Batch
+from ..recursions.recursion import Recursion
 from .shocks import PastShocks
 
 #: Up to this many assets a path has its own correlations, which cost N^3 a step. With more it has

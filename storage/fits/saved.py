@@ -17,10 +17,16 @@ from ...common.fine import FineReturns
 from ...common.universe import Presence
 from ...kernels.arrays import Matrix
 from ...models.base import Model
-from ...models.estimate import ASSET_PAIR, MEAN_PARAMS, MEAN_VARIABLES, Estimate, Variable
+from ...models.estimation.estimate import (
+    ASSET_PAIR,
+    MEAN_PARAMS,
+    MEAN_VARIABLES,
+    Estimate,
+    Variable,
+)
 from ...models.fits.fit import Fit
 from ...models.fits.record import Record, Span, departure
-from ...models.fits.state import State
+from ...models.recursions.state import State
 from ...models.registry import as_entry, named_model
 from ..definitions import read_definitions, users_class, write_definitions
 from ..files.place import Place

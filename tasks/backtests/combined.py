@@ -16,7 +16,7 @@ from ...analysis.rolling import InForce
 from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix
 from ...models.combination import Combination, Series, joined
-from ...models.estimate import Estimate, Variable
+from ...models.estimation.estimate import Estimate, Variable
 from ...models.paths.simulator import Outlook
 from ...storage.files.checked import Checksums
 from ..cluster.graph import Graph, task_name

@@ -21,7 +21,7 @@ from ...common.fine import FineReturns
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
 from ...models.base import Model
-from ...models.estimate import ASSET_PAIR, Estimate, Variable
+from ...models.estimation.estimate import ASSET_PAIR, Estimate, Variable
 from ...models.paths.simulator import Outlook
 from ...storage.store import Store, horizon_variable, model_group
 from ..cluster.graph import Graph

@@ -24,11 +24,19 @@ from ...analysis.rolling import (
 )
 from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix
-from ...models.doubts.check import run_stage
-from ...models.estimate import MEAN_PARAMS, MEAN_VARIABLES, Estimate, Part, Stage, Variable, join
+from ...models.diagnostics.check import run_stage
+from ...models.estimation.estimate import (
+    MEAN_PARAMS,
+    MEAN_VARIABLES,
+    Estimate,
+    Part,
+    Stage,
+    Variable,
+    join,
+)
+from ...models.estimation.sample import narrow, widen
 from ...models.paths.simulator import Outlook
 from ...models.risk.positions import portfolio_volatility
-from ...models.sample import narrow, widen
 from ...storage.store import Store, horizon_variable
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...common.errors import count
 from ...common.frames import place
-from ...models.doubts.summary import summed_up
+from ...models.diagnostics.summary import summed_up
 from .job import FAILED, Job
 
 

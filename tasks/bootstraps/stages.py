@@ -17,7 +17,7 @@ from ...analysis.bootstrap.summary import BANDS, bands
 from ...analysis.rolling import REFIT_ERRORS
 from ...common.errors import InputError
 from ...kernels.arrays import Matrix, Vector
-from ...models.sample import widen
+from ...models.estimation.sample import widen
 from ...storage.draws import draws_name
 from ...storage.files.checked import DamagedError
 from ...storage.files.place import Place, StorageError

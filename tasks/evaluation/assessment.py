@@ -12,7 +12,7 @@ from ...analysis.risk.books import Book
 from ...common.convention import Convention
 from ...common.universe import Universe
 from ...kernels.arrays import Cube, Flags, Indices
-from ...models.estimate import Variable
+from ...models.estimation.estimate import Variable
 from ...storage.store import evaluation_group, horizon_variable
 from ..backtests.job import Job
 from ..settings.evaluation import MINIMUM_VARIANCE, Evaluation, PortfolioSettings

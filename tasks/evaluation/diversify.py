@@ -13,7 +13,7 @@ from ...analysis.portfolio.fee import SETS
 from ...common.errors import InputError, count
 from ...common.inputs import every
 from ...kernels.arrays import Cube, Flags
-from ...models.estimate import Variable
+from ...models.estimation.estimate import Variable
 from ...storage.files.checked import Checksums
 from ...storage.store import DIVERSIFICATION
 from ..backtests.job import Job

@@ -15,7 +15,7 @@ from ...analysis.risk.value_at_risk import risk_path
 from ...analysis.scores import volatilities
 from ...common.errors import InputError, count, quoted
 from ...kernels.arrays import Matrix, Vector
-from ...models.estimate import Variable
+from ...models.estimation.estimate import Variable
 from ...models.risk.figures import FIGURES, Exposure, Shares
 from ...models.risk.tails import Tails, learn_tails
 from ...models.risk.valuation import compounded

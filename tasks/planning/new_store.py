@@ -15,7 +15,7 @@ from ...common.calendar import with_next_label
 from ...common.code import code_hash, library_versions, version
 from ...common.errors import InputError
 from ...common.universe import Universe
-from ...models.estimate import Variable
+from ...models.estimation.estimate import Variable
 from ...storage.definitions import write_definitions
 from ...storage.reader.read import MarketData
 from ...storage.store import Store, outside_group

@@ -25,7 +25,7 @@ from ...common.convention import size_of, size_warning
 from ...common.errors import InputError, located
 from ...common.fine import period_bounds
 from ...common.universe import strictest
-from ...models.doubts.volatilities import frozen_prices
+from ...models.diagnostics.volatilities import frozen_prices
 from ...storage.files.place import Place
 from ...storage.reader.read import MarketData, read_market_data
 from ...storage.results.draft import marked

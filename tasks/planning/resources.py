@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...common.errors import FlexmError
-from ...models.estimate import ASSET_PAIR
+from ...models.estimation.estimate import ASSET_PAIR
 from ...storage.files.disk import Disk
 from ...storage.files.place import Place
 from ..backtests.job import Job

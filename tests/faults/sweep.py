@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import cycle, product, zip_longest
 
 import numpy as np
-from flexm.models.estimate import Variable
+from flexm.models.estimation.estimate import Variable
 from flexm.storage.files.place import Place
 from flexm.storage.keys import recording
 from flexm.storage.results.commit import recover

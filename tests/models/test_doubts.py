@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from flexm.models.doubts.summary import summed_up
+from flexm.models.diagnostics.summary import summed_up
 from numpy.testing import assert_allclose
 
 import flexm

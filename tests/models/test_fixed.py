@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
-from flexm.models.fixed import Fixable
+from flexm.models.families.fixed import Fixable
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 

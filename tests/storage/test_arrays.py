@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from flexm.models.estimate import Variable
+from flexm.models.estimation.estimate import Variable
 from flexm.storage.files.checked import DamagedError
 from flexm.storage.store import Store
 from hypothesis import given, settings

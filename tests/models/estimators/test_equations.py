@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from flexm.models.families.shrinkage import shrunk_correlation
 from flexm.models.mle.parametrisations import PARAMETRISATIONS
+from flexm.models.recursions.shrinkage import shrunk_correlation
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from flexm.models.families.shrinkage import shrunk_correlation
 from flexm.models.fits import fit as fit_module
+from flexm.models.recursions.shrinkage import shrunk_correlation
 from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch.univariate import SkewStudent
-from flexm.models.estimate import Estimate, Part
+from flexm.models.estimation.estimate import Estimate, Part
 from flexm.models.families.parametric import Parametric
 from numpy.testing import assert_allclose
 

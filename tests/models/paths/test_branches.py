@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from flexm.kernels import paths
-from flexm.models.mle.packing import pack
-from flexm.models.paths.batch import Batch
-from flexm.models.recursion import Recursion
+from flexm.models.matrices.packing import pack
+from flexm.models.recursions.batch import Batch
+from flexm.models.recursions.recursion import Recursion
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose

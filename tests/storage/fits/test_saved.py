@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from flexm.models.estimation import imputer
 from flexm.models.fits.record import Record
-from flexm.models.gaps import imputer
-from flexm.models.gaps.changing import ChangingUniverse
+from flexm.models.recursions.changing import ChangingUniverse
 from flexm.models.registry import MODELS
 from flexm.storage.fits import saved
 from hypothesis import given, settings

@@ -5,7 +5,7 @@ from flexm.analysis.bootstrap.base import Bootstrap, Simulator
 from flexm.analysis.bootstrap.fee import FeeBootstrap
 from flexm.analysis.bootstrap.summary import bands
 from flexm.analysis.rolling import rolling_forecasts
-from flexm.models.sample import Sample
+from flexm.models.estimation.sample import Sample
 from flexm.storage.files.place import Place
 from flexm.tasks.bootstraps.replicate import replicate, tally_warnings
 from flexm.tasks.cluster.connect import connect

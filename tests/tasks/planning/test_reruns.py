@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from flexm.analysis.portfolio import fee_tables
-from flexm.models.gaps.options import without_limits
+from flexm.models.families.gaps import without_limits
 from flexm.storage.store import Store
 from flexm.tasks.backtests import job
 from flexm.tasks.backtests.refitted import Refitted

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..common.errors import InputError, require_choice, warn
-from ..common.inputs import square_table
-from ..common.universe import among
-from ..kernels.arrays import Matrix
-from ..kernels.psd.projection import project_newton, rough_start
-from ..kernels.psd.sharapov import project_sharapov
-from ..kernels.symmetric.shifts import is_indefinite
+from ...common.errors import InputError, require_choice, warn
+from ...common.inputs import square_table
+from ...common.universe import among
+from ...kernels.arrays import Matrix
+from ...kernels.psd.projection import project_newton, rough_start
+from ...kernels.psd.sharapov import project_sharapov
+from ...kernels.symmetric.shifts import is_indefinite
 
 METHODS = ("newton", "sharapov")
 

@@ -11,8 +11,8 @@ from scipy.special import ndtr, ndtri, stdtrit
 from ...common.universe import spread
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
+from ..matrices.packing import matrix_power, to_correlation
 from ..mle import skewed_t
-from ..mle.packing import matrix_power, to_correlation
 from ..mle.pieces import losses_from
 
 #: The Gaussian scores at which the margins' quantiles are computed, to be read in between.

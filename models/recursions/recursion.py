@@ -8,15 +8,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..common.errors import FlexmError
-from ..common.fine import FineReturns
-from ..common.universe import has_gaps
-from ..kernels import missing, vech
-from ..kernels.arrays import Cube, Matrix, Vector
-from .gaps.imputer import Imputer
-from .mle.packing import to_correlation
-from .paths.batch import Batch, Step
-from .paths.distributions import Elliptical
+from ...common.errors import FlexmError
+from ...common.fine import FineReturns
+from ...common.universe import has_gaps
+from ...kernels import missing, vech
+from ...kernels.arrays import Cube, Matrix, Vector
+from ..estimation.imputer import Imputer
+from ..matrices.packing import to_correlation
+from .batch import Batch, Step
+from .distributions import Elliptical
 
 #: The rows' dates, for a model with outside series; None for simulated rows.
 Labels = np.ndarray | None

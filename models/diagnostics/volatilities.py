@@ -6,8 +6,8 @@ import numpy as np
 
 from ...common.errors import quoted, rounded
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
-from ..recursion import Recursion
-from ..sample import Sample
+from ..estimation.sample import Sample
+from ..recursions.recursion import Recursion
 
 #: A volatility is doubted beyond these multiples of both the sample's and the recent one.
 _MOST, _LEAST = 3.0, 0.2

@@ -9,9 +9,9 @@ from ...common.calendar import periods_in_a_year
 from ...common.errors import InputError
 from ...common.universe import among
 from ...kernels.arrays import Matrix
-from ..estimate import Part, Stage
-from ..gaps.changing import ChangingUniverse
-from ..sample import Sample
+from ..estimation.estimate import Part, Stage
+from ..estimation.sample import Sample
+from ..recursions.changing import ChangingUniverse
 from .correlations import correlation_doubts, why_singular
 from .volatilities import frozen_prices, volatility_doubts
 

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from ...common.universe import has_gaps
 from ...kernels import missing
 from ...kernels.arrays import Indices, Matrix, Vector
-from ..mle.packing import to_correlation
+from ..matrices.packing import to_correlation
 
 _EM_STEPS = 6
 _NO_ENTRIES = np.empty(0, np.int64)

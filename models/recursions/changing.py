@@ -9,10 +9,10 @@ import numpy as np
 from ...common.fine import FineReturns
 from ...common.universe import Presence, among, spread
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
-from ..paths.batch import Batch, Step
-from ..paths.distributions import Elliptical
-from ..recursion import Labels, Recursion
+from .batch import Batch, Step
 from .borrowing import MEMORY, Peers
+from .distributions import Elliptical
+from .recursion import Labels, Recursion
 
 
 @dataclass(frozen=True)

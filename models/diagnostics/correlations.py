@@ -8,9 +8,9 @@ from scipy.linalg.lapack import dposv, dpotrf
 from ...common.errors import count, quoted, rounded
 from ...common.universe import among
 from ...kernels.arrays import Indices, Matrix, Vector
-from ..families.shrinkage import shrunk_correlation
-from ..mle.packing import to_correlation
-from ..sample import Sample
+from ..estimation.sample import Sample
+from ..matrices.packing import to_correlation
+from ..recursions.shrinkage import shrunk_correlation
 
 #: The factor by which a portfolio's volatility may differ from what the sample gives it.
 _MOST = 5.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels import paths
 from ...kernels.arrays import Indices, Matrix
-from ..mle.packing import triangle
+from ..matrices.packing import triangle
 
 #: Moves a batch on by one period. It takes every asset's residual as (asset, path), with NaN for
 #: one that no longer trades, and returns the entries of the next H as (entry, path). The next call

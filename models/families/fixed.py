@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError, located, quoted, suggest
-from ..kernels.arrays import Matrix
-from .base import FitType, Model
-from .estimate import MEAN_PARAMS
-from .sample import Sample, narrow
+from ...common.errors import InputError, located, quoted, suggest
+from ...kernels.arrays import Matrix
+from ..base import FitType, Model
+from ..estimation.estimate import MEAN_PARAMS
+from ..estimation.sample import Sample, narrow
 
 _ROUNDING = 1e-8
 

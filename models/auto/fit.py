@@ -7,10 +7,10 @@ import pandas as pd
 
 from ...common.errors import count, quoted, some
 from ...kernels.arrays import Matrix
-from ..auto.inputs import Inputs
-from ..auto.terms import GROUPS
-from ..recursion import Recursion
-from .fit import Fit
+from ..fits.fit import Fit
+from ..recursions.recursion import Recursion
+from .inputs import Inputs
+from .terms import GROUPS
 
 _WIDTH, _LATER = 96, 12
 

@@ -10,9 +10,9 @@ from ...common.universe import among, stretches
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.simd.lanes import WIDTH
 from ...kernels.symmetric.shifts import add_mixed_losses
-from ..mle.packing import to_correlation
-from ..paths.batch import Batch, Step
-from ..recursion import DiagonalVech, Labels, Recursion
+from ..matrices.packing import to_correlation
+from .batch import Batch, Step
+from .recursion import DiagonalVech, Labels, Recursion
 
 _INTENSITIES = np.linspace(0.0, 1.0, 101)
 #: The holdout's periods are thinned to about this many operations, but to no fewer than the least.

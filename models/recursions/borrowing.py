@@ -14,8 +14,8 @@ import numpy as np
 
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.missing import standardise_roughly
-from ..mle.packing import to_correlation
-from .imputer import Imputer
+from ..estimation.imputer import Imputer
+from ..matrices.packing import to_correlation
 
 #: The rows of history that a newcomer's forecast looks at.
 MEMORY = 500

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..common.errors import InputError, count, quoted
-from ..common.fine import FineReturns
-from ..common.universe import among, has_gaps, spread, varies
-from ..kernels.arrays import Indices, Matrix, Vector
-from .gaps.imputer import Imputer
-from .means.fitted import FittedMean
-from .means.mean import Mean
-from .means.regressions import as_mean
-from .mle.packing import to_correlation
+from ...common.errors import InputError, count, quoted
+from ...common.fine import FineReturns
+from ...common.universe import among, has_gaps, spread, varies
+from ...kernels.arrays import Indices, Matrix, Vector
+from ..matrices.packing import to_correlation
+from ..means.fitted import FittedMean
+from ..means.mean import Mean
+from ..means.regressions import as_mean
+from .imputer import Imputer
 
 _COPY = 1.0 - 1e-10  # the correlation beyond which two columns are one asset
 _SMALLEST = 1e-50

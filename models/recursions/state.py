@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..recursion import Recursion
+from .recursion import Recursion
 
 Tree = TypeVar("Tree")
 

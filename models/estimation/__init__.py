@@ -1,0 +1,1 @@
+"""What goes into an estimator and what comes out: the sample, the stages and the estimate."""

@@ -1,1 +1,0 @@
-"""Assets that list, halt and delist: what the models share to fit and filter through NaN."""

@@ -1,0 +1,1 @@
+"""Symmetric matrices: packed forms, correlations, and the nearest semi-definite one."""

@@ -1,0 +1,1 @@
+"""A fitted model at one date, which forecasts H and moves on through later observations."""
