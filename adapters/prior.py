@@ -14,7 +14,7 @@ from ..common.universe import Flags, spread
 from ..models.base import Model
 from ..models.fits.fit import Fit
 from ..models.paths.shocks import SHOCKS
-from ..models.risk.valuation import compounded
+from ..risk.valuation import compounded
 from .estimator import ModelEstimator
 
 _SKFOLIO = Convention("simple", "decimal")

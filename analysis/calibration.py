@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..kernels.arrays import Cube, Flags, Matrix
 from ..models.estimation.imputer import pairwise
-from ..models.risk.positions import portfolio_volatility
+from ..risk.positions import portfolio_volatility
 from .moments import roughly_standardised
 from .positions import equal_weights, weighted_sum
 

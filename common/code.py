@@ -15,7 +15,7 @@ from .digest import digest
 from .errors import some
 
 _PACKAGE = __name__.partition(".")[0]
-_LAYERS = ("common", "kernels", "models", "analysis", "storage", "tasks")
+_LAYERS = ("common", "kernels", "risk", "models", "analysis", "storage", "tasks")
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "statsmodels", "daqp")
 
 #: A library's version. Each look-up would search the path, and parse the library's description.

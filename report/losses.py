@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ..analysis.risk.record import FAILED
 from ..common.errors import count
+from ..risk.record import FAILED
 from .blocks import MISSING, Format, Styles, aligned, number, share
 
 LOSSES = {"value_at_risk": "VaR", "expected_shortfall": "Shortfall"}

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.lead_lag import Lead, strongest_lead
-from ..analysis.risk.record import judged
 from ..analysis.scores import best_first
 from ..common.calendar import DAILY, spacing_of
 from ..common.convention import Convention
 from ..models.estimation.estimate import ASSET_PAIR
-from ..models.risk.valuation import MONEY, Valuation
+from ..risk.record import judged
+from ..risk.valuation import MONEY, Valuation
 from ..storage.store import Store, evaluation_group, horizon_variable, model_group
 from ..storage.tables import stored_tables
 

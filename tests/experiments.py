@@ -8,8 +8,8 @@ import warnings
 import numpy as np
 import pandas as pd
 from flexm.analysis.bootstrap.placebo import PlaceboBootstrap
-from flexm.analysis.risk.record import judged, record
-from flexm.models.risk.student import tail_multiples
+from flexm.risk.record import judged, record
+from flexm.risk.student import tail_multiples
 from scipy.signal import lfilter
 
 import flexm

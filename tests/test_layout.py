@@ -19,6 +19,7 @@ LAYERS = [
     "storage",
     "analysis",
     "models",
+    "risk",
     "kernels",
     "common",
 ]

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from ...analysis.risk.record import FAILED
 from ...analysis.scores import correlations
+from ...risk.record import FAILED
 from .. import figures
 from ..blocks import Block, ByModel, Table, Text, as_table
 from ..losses import backtest_styles, latest_risk

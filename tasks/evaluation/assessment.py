@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...analysis.calibration import Probes
-from ...analysis.risk.books import Book
 from ...common.convention import Convention
 from ...common.universe import Universe
 from ...kernels.arrays import Cube, Flags, Indices
 from ...models.estimation.estimate import Variable
+from ...risk.books import Book
 from ...storage.store import evaluation_group, horizon_variable
 from ..backtests.job import Job
 from ..settings.evaluation import MINIMUM_VARIANCE, Evaluation, PortfolioSettings

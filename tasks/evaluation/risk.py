@@ -9,16 +9,16 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...analysis.positions import closed, first_of, weighted_sum
-from ...analysis.risk.books import Book
-from ...analysis.risk.record import judged, record
-from ...analysis.risk.value_at_risk import risk_path
 from ...analysis.scores import volatilities
 from ...common.errors import InputError, count, quoted
 from ...kernels.arrays import Matrix, Vector
 from ...models.estimation.estimate import Variable
-from ...models.risk.figures import FIGURES, Exposure, Shares
-from ...models.risk.tails import Tails, learn_tails
-from ...models.risk.valuation import compounded
+from ...risk.books import Book
+from ...risk.figures import FIGURES, Exposure, Shares
+from ...risk.record import judged, record
+from ...risk.tails import Tails, learn_tails
+from ...risk.valuation import compounded
+from ...risk.value_at_risk import risk_path
 from ...storage.files.checked import Checksums
 from ...storage.store import horizon_variable
 from .assessment import Assessment, Rows

@@ -9,8 +9,8 @@ import numpy as np
 from ...common.errors import InputError
 from ...kernels.arrays import Matrix
 from ...models.paths.simulator import Outlook, Simulator
-from ...models.risk.figures import FIGURES, Shares, simulated_shares
-from ...models.risk.horizons import horizon_returns, simulation_words
+from ...risk.figures import FIGURES, Shares, simulated_shares
+from ...risk.horizons import horizon_returns, simulation_words
 from ...storage.store import horizon_variable
 from .assessment import Assessment
 

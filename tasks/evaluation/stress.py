@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...analysis.positions import weighted_sum
-from ...analysis.risk.books import Book
-from ...analysis.risk.stress import WORST_PERIODS, given_moves, replayed, stressed
 from ...common.errors import InputError
 from ...common.labels import label
 from ...kernels.arrays import Matrix, Vector
+from ...risk.books import Book
+from ...risk.stress import WORST_PERIODS, given_moves, replayed, stressed
 from .assessment import Assessment, Rows
 
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ... import __version__
-from ...analysis.risk.books import Book
 from ...common.calendar import with_next_label
 from ...common.code import code_hash, library_versions, version
 from ...common.errors import InputError
 from ...common.universe import Universe
 from ...models.estimation.estimate import Variable
+from ...risk.books import Book
 from ...storage.definitions import write_definitions
 from ...storage.reader.read import MarketData
 from ...storage.store import Store, outside_group

@@ -17,16 +17,16 @@ from pydantic import (
 )
 
 from ...analysis.portfolio.limits import members
-from ...analysis.risk.books import Book
-from ...analysis.risk.stress import given_moves
 from ...common.calendar import next_label
 from ...common.convention import Convention
 from ...common.errors import InputError, checked_name, count, located, require_flag, suggest
 from ...common.tables import to_pandas
-from ...models.risk.figures import least_paths, require_paths
-from ...models.risk.student import LEAST_HISTORY
-from ...models.risk.tails import HISTORY, uses_mean
-from ...models.risk.valuation import SHARES, Valuation
+from ...risk.books import Book
+from ...risk.figures import least_paths, require_paths
+from ...risk.stress import given_moves
+from ...risk.student import LEAST_HISTORY
+from ...risk.tails import HISTORY, uses_mean
+from ...risk.valuation import SHARES, Valuation
 from ...storage.reader import holdings
 from ...storage.reader.options import Name, listed
 from ...storage.settings import Count, Number, Seed, Settings, plain

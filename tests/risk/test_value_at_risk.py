@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from flexm.analysis.risk.books import Book
 from flexm.common.convention import Convention
-from flexm.models.risk.student import tail_degrees
+from flexm.risk.books import Book
+from flexm.risk.student import tail_degrees
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal

@@ -2,8 +2,8 @@ from functools import partial
 
 import numpy as np
 import pytest
-from flexm.models.risk import student
-from flexm.models.risk.tails import METHODS, SLICES, learn_tails
+from flexm.risk import student
+from flexm.risk.tails import METHODS, SLICES, learn_tails
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal

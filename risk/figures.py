@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, count, quoted
-from ...kernels.arrays import Cube, Flags, Matrix, Vector
+from ..common.errors import InputError, count, quoted
+from ..kernels.arrays import Cube, Flags, Matrix, Vector
 from .tails import SLICES
 from .valuation import Valuation
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.convention import Convention
-from ...kernels.arrays import Cube
-from ..paths.simulator import Simulator
+from ..common.convention import Convention
+from ..kernels.arrays import Cube
+from ..models.paths.simulator import Simulator
 from .valuation import compounded
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import betaln, ndtri, stdtrit
 
-from ...kernels.arrays import Matrix, Vector
-from ..mle.skewed_t import constants
+from ..kernels.arrays import Matrix, Vector
+from ..models.mle.skewed_t import constants
 
 #: The likelihood is evaluated at these values of log(nu - 2) and of the skew, and interpolated.
 _GRID = np.linspace(math.log(0.1), math.log(498.0), 120)

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.convention import known_convention
-from ...common.errors import InputError, count, quoted, require_choice, warn
-from ...common.frames import Returns
-from ...common.inputs import (
+from ..analysis.positions import closed, first_of, warn_of_closed, weighted_sum
+from ..analysis.scores import volatilities
+from ..common.convention import known_convention
+from ..common.errors import InputError, count, quoted, require_choice, warn
+from ..common.frames import Returns
+from ..common.inputs import (
     as_covariance,
     as_series,
     paired,
@@ -19,16 +21,14 @@ from ...common.inputs import (
     per_row_and_asset,
     require_share,
 )
-from ...common.universe import Universe, has_forecast
-from ...kernels.arrays import Cube
-from ...models.risk.figures import Exposure, Risk, require_forecasts
-from ...models.risk.positions import own_shocks, with_betas
-from ...models.risk.student import tail_multiples
-from ...models.risk.tails import HISTORY, METHODS, Tails, learn_tails, slice_tails
-from ...models.risk.valuation import Valuation
-from ..positions import closed, first_of, warn_of_closed, weighted_sum
-from ..scores import volatilities
+from ..common.universe import Universe, has_forecast
+from ..kernels.arrays import Cube
 from .books import Book
+from .figures import Exposure, Risk, require_forecasts
+from .positions import own_shocks, with_betas
+from .student import tail_multiples
+from .tails import HISTORY, METHODS, Tails, learn_tails, slice_tails
+from .valuation import Valuation
 
 
 def value_at_risk(

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import boxcox
 
-from ...kernels.arrays import Cube, Indices, Matrix, Vector
-from ...kernels.gaussian import ABSURD
+from ..kernels.arrays import Cube, Indices, Matrix, Vector
+from ..kernels.gaussian import ABSURD
 from .student import LEAST_HISTORY, skewed_multiples, skewed_tails, tail_degrees, tail_multiples
 
 #: Filtered historical simulation, Student's t, and the skewed t.

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError
-from ...common.inputs import as_covariance, as_stack, per_asset
-from ...common.tables import to_pandas
-from ...common.universe import has_forecast
-from ...kernels.arrays import Cube, Indices, Matrix
-from ...models.risk.positions import with_betas
-from ..portfolio.limits import members
+from ..analysis.portfolio.limits import members
+from ..common.errors import InputError
+from ..common.inputs import as_covariance, as_stack, per_asset
+from ..common.tables import to_pandas
+from ..common.universe import has_forecast
+from ..kernels.arrays import Cube, Indices, Matrix
+from .positions import with_betas
 
 
 def slopes_on(cov: Matrix, assets: Indices, covariances: Matrix) -> Matrix:

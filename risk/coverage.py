@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, gammaincc, xlogy
 
-from ...common.errors import InputError, require_count
-from ...common.inputs import (
+from ..analysis.residuals import chi_square
+from ..common.errors import InputError, require_count
+from ..common.inputs import (
     Significance,
     as_series,
     over_the_same_periods,
     require_rows,
     require_share,
 )
-from ...kernels.arrays import Vector
-from ..residuals import chi_square
+from ..kernels.arrays import Vector
 
 #: The periods that the traffic light looks back over, and the chances at which it changes colour.
 BASEL_PERIODS, _YELLOW, _RED = 250, 0.95, 0.9999

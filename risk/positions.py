@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...common.universe import has_forecast, with_forecast_and_return
-from ...kernels.arrays import Cube, Matrix
+from ..common.universe import has_forecast, with_forecast_and_return
+from ..kernels.arrays import Cube, Matrix
 
 
 def portfolio_volatility(covariances: np.ndarray, weights: np.ndarray) -> Matrix:

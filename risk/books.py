@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...common.convention import Convention
-from ...common.errors import InputError
-from ...common.frames import as_frame
-from ...common.inputs import per_asset, require_known
-from ...common.labels import comparable, label
-from ...common.tables import to_pandas
-from ...common.universe import Universe
-from ...kernels.arrays import Flags, Matrix
-from ...models.risk.valuation import SHARES, Valuation
-from ..positions import equal_weights
+from ..analysis.positions import equal_weights
+from ..common.convention import Convention
+from ..common.errors import InputError
+from ..common.frames import as_frame
+from ..common.inputs import per_asset, require_known
+from ..common.labels import comparable, label
+from ..common.tables import to_pandas
+from ..common.universe import Universe
+from ..kernels.arrays import Flags, Matrix
+from .valuation import SHARES, Valuation
 
 
 class Book(NamedTuple):

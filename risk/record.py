@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arrays import Vector
-from ..residuals import ljung_box
+from ..analysis.residuals import ljung_box
+from ..kernels.arrays import Vector
 from .coverage import apart, christoffersen, kupiec, shortfall_test, traffic_light
 
 PASSED, FAILED, UNTESTED = "passed", "failed", "untested"

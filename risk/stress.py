@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...common.convention import Convention, Unstated, convention_of, keep_description
-from ...common.errors import InputError, quoted, require_count, warn
-from ...common.frames import Returns, as_frame
-from ...common.inputs import as_covariance, per_asset, require_known, require_rows
-from ...common.tables import to_vector
-from ...common.universe import has_forecast
-from ...kernels.arrays import Matrix, Vector
-from ...models.risk.figures import require_forecasts
-from ...models.risk.valuation import Valuation, compounded
+from ..common.convention import Convention, Unstated, convention_of, keep_description
+from ..common.errors import InputError, quoted, require_count, warn
+from ..common.frames import Returns, as_frame
+from ..common.inputs import as_covariance, per_asset, require_known, require_rows
+from ..common.tables import to_vector
+from ..common.universe import has_forecast
+from ..kernels.arrays import Matrix, Vector
 from .books import some_positions
+from .figures import require_forecasts
 from .hedging import slopes_on
+from .valuation import Valuation, compounded
 
 WORST_PERIODS = 5
 

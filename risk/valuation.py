@@ -4,8 +4,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...common.convention import Convention
-from ...common.errors import InputError, checked_name
+from ..common.convention import Convention
+from ..common.errors import InputError, checked_name
 
 #: The unit of amounts whose currency has not been named.
 MONEY = "money"

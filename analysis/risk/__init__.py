@@ -1,1 +1,0 @@
-"""Risk figures through time, their backtests, stress tests and hedges."""

@@ -1,1 +1,0 @@
-"""The arithmetic of risk figures, which a fit and a study share."""

@@ -1,0 +1,1 @@
+"""Risk arithmetic on plain arrays, which a fit, a study and a fund share."""
