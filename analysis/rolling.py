@@ -27,7 +27,7 @@ from ..models.diagnostics.check import doubts
 from ..models.estimation.estimate import Estimate
 from ..models.estimation.sample import Sample, fitted_assets
 from ..models.fits.record import Record, Span
-from ..models.paths.simulator import Outlook
+from ..models.paths.simulator import SimulationOrigin
 from ..models.recursions.changing import ChangingUniverse
 from .schedule import Schedule
 
@@ -134,7 +134,9 @@ class Rolling:
                 sums = np.array([wanted[k] for k in horizons])
                 yield np.where(has_forecast(sums[0]), standing.mean, np.nan), sums
 
-    def outlooks(self, rows: range, result_of: ResultOf) -> Iterator[Outlook | None]:
+    def simulation_origins(
+        self, rows: range, result_of: ResultOf
+    ) -> Iterator[SimulationOrigin | None]:
         """Yield the model as it stands before each row, or None until a refit has succeeded."""
         for row, standing in zip(rows, self._walk(rows, result_of), strict=True):
             if standing is None:
@@ -145,7 +147,7 @@ class Rolling:
             mean = replace(
                 sample.universe_mean, recent=self._returns[lagged], labels=self._labels[lagged]
             )
-            yield Outlook(standing.recursion, sample.fitted, mean.add_to)
+            yield SimulationOrigin(standing.recursion, sample.fitted, mean.add_to)
 
     def _walk(self, rows: range, result_of: ResultOf) -> Iterator[_Standing | None]:
         refits = self._schedule.serving(rows)

@@ -77,7 +77,7 @@ def _finish_stopped_run(
     from ..engine.calls import run_study
     from ..storage.results.folder import ResultsFolder
 
-    if ResultsFolder.at(out).draft.place.exists():
+    if ResultsFolder.at(out).draft.location.exists():
         console.out.print("Prefect has gone in mid-run. Finishing that run without it.")
         run_study(study, out, scheduler=scheduler, workers=workers, overwrite=overwrite)
         console.out.print(f"The results are published in {out}.")

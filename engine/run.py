@@ -117,7 +117,7 @@ class _Run:
 
     def _backtest(self) -> None:
         checkpoints, finished = self._plan.checkpoints, self._plan.earlier
-        earlier = finished and Store(finished.place, finished.checked)  # tasks need no ledger
+        earlier = finished and Store(finished.location, finished.checked)  # tasks need no ledger
         graphs: dict[str, Graph] = {}
         for name, job in self._jobs.items():
             if job.sources:  # which must be done first

@@ -44,7 +44,7 @@ def run_flow(
     if server and get_current_settings().api.url:
         server.stop()
         server = None
-    arguments = str(study.absolute()), str(plan.folder.place), scheduler, workers
+    arguments = str(study.absolute()), str(plan.folder.location), scheduler, workers
     feed, address = Feed(progress), address_at(server.port) if server else None
 
     def reach() -> None:

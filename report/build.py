@@ -60,7 +60,7 @@ def write_report(results: str | Path) -> Path | str:
         recover(folder)
         folder.require_own()
         store = folder.require_finished()
-        written = write_files(folder.place, tables_and_report(store))
+        written = write_files(folder.location, tables_and_report(store))
         if (ledger := store.ledger) and not written.items() <= ledger.beside.items():
             # Another release writes them otherwise, which `flexm verify` must not take for damage.
             write_ledger(folder.store, replace(ledger, beside=ledger.beside | written))

@@ -22,12 +22,12 @@ def horizon_returns(
 
     Without the `mean`, a return is expected to be zero, but a shock still feeds later means.
     """
-    outlook = simulator.outlook
+    origin = simulator.origin
 
     def over_horizons(residuals: Cube) -> Cube:
-        returns = outlook.add_mean(residuals)
+        returns = origin.add_mean(residuals)
         if not mean:
-            returns -= outlook.add_mean(np.zeros(residuals[:1].shape))
+            returns -= origin.add_mean(np.zeros(residuals[:1].shape))
         return np.stack([compounded(returns[:, :k], convention, axis=1) for k in horizons], axis=1)
 
     return np.concatenate(list(simulator.batches(paths, over_horizons, threads)))

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numcodecs import VLenUTF8, Zstd
 
-from .files.place import for_each
+from .files.paths import for_each
 from .keys import Keys
 
 _TEXT = np.dtypes.StringDType()

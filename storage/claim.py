@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ..common.code import source_hash
 from ..common.errors import FlexmError
 from .files.checked import Checksums
-from .files.place import Place, StorageError
+from .files.paths import StorageError, StoragePath
 from .ledger import Ledger
 
 MARKS = "done"
@@ -21,7 +21,7 @@ class RunEndedError(StorageError):
 class Claim:
     """Dask cannot stop a task that has started. It stops itself once its run's token is gone."""
 
-    draft: Place
+    draft: StoragePath
     token: str
     code: str
     _checked: float = field(default=0.0, compare=False)

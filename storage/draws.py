@@ -13,7 +13,7 @@ from ..common.errors import FlexmError, InputError
 from ..kernels.arrays import Matrix
 from ..models.estimation.estimate import Variable
 from .files.checked import Checked, Checksums, DamagedError, describe, fault_of, faults_in
-from .files.place import Place
+from .files.paths import StoragePath
 from .ledger import LEDGER, Ledger
 from .store import Store
 
@@ -35,10 +35,10 @@ def draws_name(fingerprint: str) -> str:
     return digest(code_hash(), fingerprint)
 
 
-def draws_faults(place: Place) -> dict[str, str]:
+def draws_faults(location: StoragePath) -> dict[str, str]:
     """Return what is wrong with the files of a bootstrap's store."""
-    if ledger := Ledger.parse(text := (place / LEDGER).read()):
-        return faults_in(place, ledger.checksums)
+    if ledger := Ledger.parse(text := (location / LEDGER).read()):
+        return faults_in(location, ledger.checksums)
     return {LEDGER: fault_of(text)}
 
 
@@ -46,9 +46,9 @@ def _chunks(files: list[str]) -> list[str]:
     return [name for name in files if name.startswith(tuple(f"{each}/c." for each in _VARIABLES))]
 
 
-def _require_own(place: Place, files: list[str], fingerprint: str) -> None:
+def _require_own(location: StoragePath, files: list[str], fingerprint: str) -> None:
     """Refuse a folder that holds anything but this bootstrap, or what a power cut left of one."""
-    store = Store(place)
+    store = Store(location)
     try:
         store.attributes()
     except DamagedError:
@@ -56,8 +56,8 @@ def _require_own(place: Place, files: list[str], fingerprint: str) -> None:
             return
     if store.require_format(KIND).attributes()["fingerprint"] != fingerprint:
         raise InputError(
-            f"{place} holds replications of other data, settings or another seed. Choose another "
-            "folder."
+            f"{location} holds replications of other data, settings or another seed. Choose "
+            "another folder."
         )
 
 
@@ -67,14 +67,16 @@ class Draws:
     Its ledger follows each batch, so only what is whole and from this code is ever reused.
     """
 
-    def __init__(self, place: Place, fingerprint: str, size: int, replications: int) -> None:
-        self._place, self._size, self.replications = place, size, replications
+    def __init__(
+        self, location: StoragePath, fingerprint: str, size: int, replications: int
+    ) -> None:
+        self._location, self._size, self.replications = location, size, replications
         self._name = draws_name(fingerprint)
         self._chunk = min(max(_CHUNK_VALUES // size, 1), _MOST_CHUNK_ROWS)
         #: What could not be reused, and why.
         self.notes: list[str] = []
         self._checksums, damaged = self._stored(fingerprint)
-        self._store = store = Store(place, Checked((place,), self._checksums))
+        self._store = store = Store(location, Checked((location,), self._checksums))
         if not self._checksums:
             store.create({"format": KIND, "fingerprint": fingerprint})
         for name, variable in _VARIABLES.items():
@@ -89,22 +91,22 @@ class Draws:
 
     def _stored(self, fingerprint: str) -> tuple[Checksums, list[str]]:
         """Return the checksums of the whole files, and the names of any damaged chunks."""
-        place = self._place
-        files = [name for name in place.files() if not name.endswith(".partial")]
-        ledger = Ledger.parse((place / LEDGER).read())
+        location = self._location
+        files = [name for name in location.files() if not name.endswith(".partial")]
+        ledger = Ledger.parse((location / LEDGER).read())
         if ledger and self._name in ledger.units:
-            if faults := faults_in(place, ledger.checksums):
-                self.notes.append(f"Mended {place}, in which {describe(faults)}.")
+            if faults := faults_in(location, ledger.checksums):
+                self.notes.append(f"Mended {location}, in which {describe(faults)}.")
             if _chunks([*faults]) == [*faults]:
                 whole = {n: each for n, each in ledger.checksums.items() if n not in faults}
                 return whole, list(faults)
         elif files:
-            if self._name not in place.name:  # a study's folder is named for its replications
-                _require_own(place, files, fingerprint)
+            if self._name not in location.name:  # a study's folder is named for its replications
+                _require_own(location, files, fingerprint)
             if _chunks(files):
                 why = "are from other code" if ledger else "have no whole ledger"
-                self.notes.append(f"The replications in {place} {why}, so all are made again.")
-        place.remove_files(_chunks(files))
+                self.notes.append(f"The replications in {location} {why}, so all are made again.")
+        location.remove_files(_chunks(files))
         return {}, []
 
     def _chunk_rows(self, name: str) -> int:
@@ -112,21 +114,21 @@ class Draws:
 
     def _forget(self, chunk: str) -> None:
         """Make the replications of a damaged chunk, such as values/c.3.0, pending again."""
-        self._place.remove_files([chunk])
+        self._location.remove_files([chunk])
         rows, number = self._chunk_rows(chunk.partition("/")[0]), int(chunk.split(".")[1])
         status = self._store.read("", "status", slice(number * rows, (number + 1) * rows))
         self._store.write("", number * rows, {"status": np.full_like(status, PENDING)})
 
     def _record(self) -> None:
-        (self._place / LEDGER).write(Ledger({self._name: dict(self._checksums)}).to_bytes())
+        (self._location / LEDGER).write(Ledger({self._name: dict(self._checksums)}).to_bytes())
 
     def finish(self) -> None:
         """Force the replications to disk, and remove what a stopped write has left."""
-        place, files = self._place, self._place.files()
+        location, files = self._location, self._location.files()
         left = [*_chunks(files), *(name for name in files if name.endswith(".partial"))]
-        place.remove_files({*left} - self._checksums.keys())
-        place.sync([*self._checksums, LEDGER])
-        place.parent.sync()
+        location.remove_files({*left} - self._checksums.keys())
+        location.sync([*self._checksums, LEDGER])
+        location.parent.sync()
 
     def _status(self) -> np.ndarray:
         return self._store.read("", "status", slice(self.replications))

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from .files.checked import Checked, Checksums, checksum
-from .files.place import Place, for_each
+from .files.paths import StoragePath, for_each
 
 _written: ContextVar[Checksums] = ContextVar("written")
 
@@ -26,15 +26,18 @@ class Keys:
     becomes known. One that is `elsewhere`, in another of its places, is not written again."""
 
     def __init__(
-        self, place: Place, checked: Checked | None = None, elsewhere: Checksums | None = None
+        self,
+        location: StoragePath,
+        checked: Checked | None = None,
+        elsewhere: Checksums | None = None,
     ) -> None:
-        self._place, self._checked, self._elsewhere = place, checked, elsewhere or {}
+        self._location, self._checked, self._elsewhere = location, checked, elsewhere or {}
 
     def has(self, key: str) -> bool:
-        return key in self._checked.checksums if self._checked else (self._place / key).exists()
+        return key in self._checked.checksums if self._checked else (self._location / key).exists()
 
     def read(self, key: str) -> bytes | None:
-        return self._checked.read(key) if self._checked else (self._place / key).read()
+        return self._checked.read(key) if self._checked else (self._location / key).read()
 
     def write(self, files: dict[str, bytes | None]) -> None:
         """Write these files, and remove those that are None."""
@@ -44,11 +47,11 @@ class Keys:
             if (data := files[key]) is None:
                 for checksums in known:
                     checksums.pop(key, None)
-                self._place.remove_files([key])
+                self._location.remove_files([key])
             else:
                 own = checksum(data)
                 if self._elsewhere.get(key) != own or self.has(key):
-                    (self._place / key).write(data)
+                    (self._location / key).write(data)
                 for checksums in known:
                     checksums[key] = own
 

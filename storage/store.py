@@ -18,7 +18,7 @@ from ..models.estimation.estimate import Variable
 from .arrays import Array
 from .claim import Claim
 from .files.checked import Checked, Checksums, DamagedError
-from .files.place import Place
+from .files.paths import StoragePath
 from .keys import Keys
 
 FORMAT = "flexm"
@@ -73,21 +73,21 @@ class Store:
 
     def __init__(
         self,
-        place: str | Path | Place,
+        location: str | Path | StoragePath,
         checked: Checked | None = None,
         claim: Claim | None = None,
         unchanged: Checksums | None = None,
     ) -> None:
-        self.place, self.checked, self.claim = Place.of(place), checked, claim
-        self._keys = Keys(self.place, checked, unchanged)
+        self.location, self.checked, self.claim = StoragePath.of(location), checked, claim
+        self._keys = Keys(self.location, checked, unchanged)
         self._arrays: dict[tuple[str, str], Array] = {}
         self._metadata: dict[str, bytes] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.place, self.checked, self.claim)
+        return type(self), (self.location, self.checked, self.claim)
 
     def __str__(self) -> str:
-        return str(self.place)
+        return str(self.location)
 
     def create(self, attributes: Mapping[str, Any]) -> Self:
         """Write the root of a new store."""
@@ -140,7 +140,7 @@ class Store:
             start = f"{group}/"
             keys = [key[len(start) :] for key in self.checked.checksums if key.startswith(start)]
         else:
-            keys = (self.place / group).files()
+            keys = (self.location / group).files()
         return sorted(key.partition("/")[0] for key in keys if key.partition("/")[2] == "zarr.json")
 
     def dimensions(self, group: str, name: str) -> tuple[str, ...]:
@@ -287,7 +287,7 @@ class Store:
         except (OSError, ValueError, TypeError, KeyError, RuntimeError) as error:
             if self.checked:
                 raise
-            raise DamagedError(f"{self.place / path} cannot be decoded") from error
+            raise DamagedError(f"{self.location / path} cannot be decoded") from error
 
 
 def _path(*parts: str) -> str:

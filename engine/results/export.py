@@ -12,7 +12,7 @@ from pyarrow import csv, parquet
 
 from ...common.errors import InputError, require_choice
 from ...storage.files.disk import Disk
-from ...storage.files.place import Place
+from ...storage.files.paths import StoragePath
 from ...storage.reader.options import listed
 from ...storage.results.folder import ResultsFolder
 from ...storage.tables import as_text
@@ -66,8 +66,8 @@ def export_forecasts(
 def _destination(
     folder: ResultsFolder, out: str | Path | None, format: str | None, overwrite: bool, stem: str
 ) -> tuple[Path, str]:
-    beside = folder.place.public if isinstance(folder.place, Disk) else Path()
-    if out and not isinstance(Place.of(out), Disk):
+    beside = folder.location.public if isinstance(folder.location, Disk) else Path()
+    if out and not isinstance(StoragePath.of(out), Disk):
         raise InputError("An export goes to a local file. Name one, and copy it from there.")
     path = Path(out) if out else beside / f"{stem}.{format or 'csv'}"
     implied = _FORMATS.get(path.suffix.lower())
@@ -95,7 +95,7 @@ def _without_formulas(table: Any) -> Any:
 
 
 def _forecast_batches(folder: ResultsFolder, what: str, wanted: Selection) -> Iterator[Any]:
-    found = RunForecasts(folder.place.public)
+    found = RunForecasts(folder.location.public)
     if what in WHAT and what not in MATRIX_TABLES:
         raise InputError(
             f'what="{what}" is in the log of issued figures. Add --issued (issued=True in Python).'

@@ -82,8 +82,8 @@ class RunForecasts:
     def _require_same_root(self) -> None:
         if self.store.root_record() != self._root:
             raise InputError(
-                f"The results in {self.folder.place} have been replaced or removed since they were "
-                "opened. Open them again."
+                f"The results in {self.folder.location} have been replaced or removed since they "
+                "were opened. Open them again."
             )
 
     def job(self, model: str) -> "Job":

@@ -46,8 +46,8 @@ def issued_batches(folder: ResultsFolder, what: str, wanted: Selection) -> Itera
     log, empty = folder.log(folder.unopened()), True
     if not (entries := log.entries):
         raise InputError(
-            f"{folder.place} has no log of issued figures. Give the folder that `flexm run` wrote, "
-            "and run the study once if its results are from before flexm 0.7.0."
+            f"{folder.location} has no log of issued figures. Give the folder that `flexm run` "
+            "wrote, and run the study once if its results are from before flexm 0.7.0."
         )
     chosen = [entry for entry in entries if between(_period(entry), wanted.start, wanted.end)[0]]
     issues = ((entry.run, log.read(entry)) for entry in chosen[-1 if wanted.latest else 0 :])

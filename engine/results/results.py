@@ -20,7 +20,7 @@ from ...models.fits.fit import Fit
 from ...report.build import render
 from ...report.source import Source
 from ...report.verdict import verdict
-from ...storage.files.place import Place
+from ...storage.files.paths import StoragePath
 from ...storage.results.folder import REPORT, is_foreign_report
 from ...storage.store import horizon_variable, model_group
 from ...tasks.backtests.lazy import lazy_stack
@@ -160,15 +160,15 @@ class Results:
 
     def report(self, path: str | Path = REPORT) -> Path | str:
         """Write the report as one HTML file, and return its path. Only a report is replaced."""
-        if is_foreign_report(place := Place.of(path)):
+        if is_foreign_report(location := StoragePath.of(path)):
             raise InputError(
                 f"{path} exists, and is not a report from flexm. Name another file, such as "
                 '"backtest.html".'
             )
         with self._run.unchanged():
             page = render(Source(self._run.store))
-        place.write(page.encode())
-        return place.public
+        location.write(page.encode())
+        return location.public
 
     def export(self, out: str | Path, **options: Any) -> Path:
         """Write the forecasts as CSV or Parquet, with the options of `flexm.export_forecasts`."""

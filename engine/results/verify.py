@@ -52,10 +52,10 @@ def _verify(folder: ResultsFolder) -> Verification:
     files, faults = _check_store(store, old)
     if store.ledger:
         files |= store.ledger.beside.keys()
-        faults |= faults_in(folder.place, store.ledger.beside)
+        faults |= faults_in(folder.location, store.ledger.beside)
         for name in _bootstraps(store):
-            files |= {f"{name}/{file}" for file in (folder.place / name).files()}
-            faults |= _within(name, draws_faults(folder.place / name))
+            files |= {f"{name}/{file}" for file in (folder.location / name).files()}
+            faults |= _within(name, draws_faults(folder.location / name))
     log = folder.log(store)
     files |= {name for entry in log.entries for name in entry.copies}
     faults |= log.faults()
@@ -64,7 +64,7 @@ def _verify(folder: ResultsFolder) -> Verification:
 
 def _check_store(store: FinishedStore, old: bool) -> tuple[set[str], dict[str, str]]:
     """Return the store's files and their faults, by their names in the results folder."""
-    names = store.place.files()
+    names = store.location.files()
     if store.ledger:
         known = all_checksums(store.ledger)
         # A stray chunk would show in xarray. Hidden files are a file manager's.
@@ -73,7 +73,7 @@ def _check_store(store: FinishedStore, old: bool) -> tuple[set[str], dict[str, s
     else:
         faults = _undecodable(store, names)
         if not old:
-            faults[LEDGER] = fault_of((store.place / LEDGER).read())
+            faults[LEDGER] = fault_of((store.location / LEDGER).read())
     return {f"{STORE}/{name}" for name in names}, _within(STORE, faults)
 
 

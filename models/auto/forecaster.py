@@ -35,7 +35,7 @@ class Forecaster(Recursion):
     reading: Reading
     nu: float = np.inf
     #: On one long simulated path, the `_levels` at its start.
-    tether: Vector | None = None
+    anchor: Vector | None = None
 
     def with_fine(self, fine: FineReturns | None) -> Self:
         return replace(self, inputs=replace(self.inputs, fine=fine))
@@ -55,7 +55,7 @@ class Forecaster(Recursion):
         place = np.interp(np.log(np.arange(1, horizon + 1)), np.log(CENTRES), range(len(CENTRES)))
         fitted = self._covariances(self.reading, int(np.ceil(place[-1])) + 1)
         if horizon == 1:
-            return fitted[0] if self.tether is None else fitted[0] * self._pull(fitted[0][0])
+            return fitted[0] if self.anchor is None else fitted[0] * self._pull(fitted[0][0])
         shares = np.maximum(1.0 - np.abs(place[:, None] - np.arange(len(fitted))), 0.0)
         return np.tensordot(shares, np.concatenate(fitted), 1)
 
@@ -88,9 +88,9 @@ class Forecaster(Recursion):
         first = self.coefficients[0], self.weights[0]
         return branching.branch(self.memory, self.inputs, *first, batch)
 
-    def tethered(self) -> Self:
-        """The equations have no long-run level, so a long path is tethered to today's."""
-        return replace(self, tether=self._levels(self.forecast(1)[0]))
+    def anchored(self) -> Self:
+        """The equations have no long-run level, so a long path is anchored to today's."""
+        return replace(self, anchor=self._levels(self.forecast(1)[0]))
 
     def _levels(self, h: Matrix) -> Vector:
         """Return the means in logs of the forecast variances and of the slow ones."""
@@ -100,6 +100,6 @@ class Forecaster(Recursion):
     def _pull(self, h: Matrix) -> float:
         """Return the factor on H that undoes half of the slow variances' drift, and keeps the
         variances within _WIDEST of those at the start."""
-        assert self.tether is not None
-        moved, drifted = self._levels(h) - self.tether
+        assert self.anchor is not None
+        moved, drifted = self._levels(h) - self.anchor
         return float(np.exp(_WIDEST * np.tanh((moved - 0.5 * drifted) / _WIDEST) - moved))

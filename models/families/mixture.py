@@ -124,8 +124,8 @@ class Mixture(Recursion):
     def forecast(self, horizon: int) -> Cube:
         return np.asarray(sum(weight * each.forecast(horizon) for weight, each in self._weighted))
 
-    def tethered(self) -> Self:
-        return replace(self, members=[each.tethered() for each in self.members])
+    def anchored(self) -> Self:
+        return replace(self, members=[each.anchored() for each in self.members])
 
     def branch(self, batch: Batch) -> Step:
         steps = [(weight, each.branch(batch)) for weight, each in self._weighted]

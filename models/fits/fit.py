@@ -21,7 +21,7 @@ from ...kernels.arrays import Cube, Matrix
 from ..estimation.estimate import ASSET_PAIR, Estimate
 from ..estimation.sample import widen
 from ..means.significance import mean_tests
-from ..paths.simulator import Outlook
+from ..paths.simulator import SimulationOrigin
 from ..recursions.changing import ChangingUniverse
 from .future import Future, warn_of_indefinite
 from .higher import higher
@@ -323,8 +323,8 @@ class Fit(Future, Responses, Shown):
         return self._start.advance(self._residuals, self._labels)
 
     @property
-    def _outlook(self) -> Outlook:
-        return Outlook(self._end, self._sample.fitted, self._mean.add_to)
+    def _origin(self) -> SimulationOrigin:
+        return SimulationOrigin(self._end, self._sample.fitted, self._mean.add_to)
 
     def _forecast(self, horizon: int) -> Cube:
         require_count("horizon", horizon)

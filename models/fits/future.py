@@ -21,7 +21,7 @@ from ...risk.student import LEAST_HISTORY
 from ...risk.tails import HISTORY, METHODS, learn_tails, uses_mean
 from ...risk.valuation import Valuation
 from ..paths.shocks import SHOCKS
-from ..paths.simulator import Outlook, Simulator
+from ..paths.simulator import SimulationOrigin, Simulator
 from .past import Past
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Future(ABC):
 
     @property
     @abstractmethod
-    def _outlook(self) -> Outlook: ...
+    def _origin(self) -> SimulationOrigin: ...
 
     def simulate_paths(
         self,
@@ -65,7 +65,7 @@ class Future(ABC):
         with one_blas_thread():
             simulator, first = self._simulator(horizon, seed, shocks, HISTORY), 0
             returns = np.empty((paths, horizon, len(self.assets)))
-            for batch in simulator.batches(paths, self._outlook.add_mean, threads):
+            for batch in simulator.batches(paths, self._origin.add_mean, threads):
                 returns[first : (first := first + len(batch))] = batch
         warn_of_indefinite(simulator.indefinite)
         names = self.assets.to_numpy()
@@ -108,13 +108,13 @@ class Future(ABC):
         require_count("history", history, least=LEAST_HISTORY)
         require_choice("method", method, METHODS)
         require_flag("mean", mean := uses_mean(method, mean))
-        outlook, levels = self._outlook, np.array([level])
+        origin, levels = self._origin, np.array([level])
         w = per_asset("weights", weights, self.assets, fill=0.0)
-        positions, cov = pd.Series(w, self.assets), outlook.recursion.forecast(1)[0]
+        positions, cov = pd.Series(w, self.assets), origin.recursion.forecast(1)[0]
         require_forecasts(positions, has_forecast(cov))
         read_as, notes = convention_of(self._past.window, convention)
         valuation = Valuation.of(read_as, w, unit)
-        exposure = Exposure.of(cov, w, mean * outlook.add_mean(np.zeros((1, len(w))))[0])
+        exposure = Exposure.of(cov, w, mean * origin.add_mean(np.zeros((1, len(w))))[0])
         if horizon == 1:
             z = self._portfolio_shocks(w, history if method == "fhs" else math.inf)
             tails = learn_tails(z, levels, method, history, periods=1)
@@ -143,7 +143,7 @@ class Future(ABC):
             require_count("seed", seed, least=0)
         past = self._standardised(history) if shocks == "residuals" else None
         entropy = np.random.default_rng(seed).integers(2**32, size=2).tolist()
-        return Simulator(self._outlook, horizon, past, entropy)
+        return Simulator(self._origin, horizon, past, entropy)
 
     def _standardised(self, rows: int) -> Matrix:
         """Return the last residuals over their volatilities."""

@@ -14,7 +14,7 @@ from ...common.errors import InputError, count, quoted, require_count, suggest
 from ...common.inputs import as_array, require_number
 from ...common.universe import has_forecast
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
-from ..paths.simulator import Outlook
+from ..paths.simulator import SimulationOrigin
 from ..recursions.recursion import Recursion
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Responses(ABC):
 
     @property
     @abstractmethod
-    def _outlook(self) -> Outlook: ...
+    def _origin(self) -> SimulationOrigin: ...
 
     @abstractmethod
     def _stack(self, matrices: Cube, dim: str, labels: pd.Index) -> "xr.DataArray": ...
@@ -56,7 +56,7 @@ class Responses(ABC):
         other: an asset for the further columns other_variance, covariance and correlation.
         shocks: in the units of the returns. By default they span four standard deviations each way.
         """
-        recursion = self._outlook.recursion
+        recursion = self._origin.recursion
         h = recursion.forecast(1)[0]
         pair = self._with_forecasts([asset] if other is None else [asset, other], h)
         i, j = pair[0], pair[-1]
@@ -92,7 +92,7 @@ class Responses(ABC):
         draws: how many Gaussian surprises both means are taken over, each with both signs.
         """
         require_count("horizon", horizon)
-        recursion = self._outlook.recursion
+        recursion = self._origin.recursion
         h = recursion.forecast(1)[0]
         if draws is None:
             draws = int(np.clip(_DRAWN_VALUES // h.size, _FEWEST_DRAWS, _MOST_DRAWS))

@@ -33,7 +33,7 @@ _BATCH = 500
 _RIDGE = 1e-10
 
 
-class Outlook(NamedTuple):
+class SimulationOrigin(NamedTuple):
     """A fitted model at one date: its recursion over all columns, those that have parameters of
     their own, and what turns residuals (path, step, asset) into returns."""
 
@@ -47,12 +47,12 @@ class Simulator:
     drawn from those rows, and otherwise from the model's distribution."""
 
     def __init__(
-        self, outlook: Outlook, horizon: int, past: Matrix | None, seed: list[int]
+        self, origin: SimulationOrigin, horizon: int, past: Matrix | None, seed: list[int]
     ) -> None:
-        self.outlook, self._recursion, self._seed = outlook, outlook.recursion, seed
-        forecast = outlook.recursion.forecast(horizon)
+        self.origin, self._recursion, self._seed = origin, origin.recursion, seed
+        forecast = origin.recursion.forecast(horizon)
         self._width, live = forecast.shape[1], np.flatnonzero(has_forecast(forecast[0]))
-        own = np.intersect1d(live, outlook.fitted)
+        own = np.intersect1d(live, origin.fitted)
         if not len(live):
             raise InputError("No asset has a forecast now. Add rows in which some assets trade.")
         self._batch = Batch(own, _BATCH, whole=len(own) <= MOST_WHOLE)

@@ -90,15 +90,15 @@ class ChangingUniverse(Recursion):
         if wanted.sum() == wanted[self.fitted].sum():
             own, indefinite = self.inner.simulate(shocks.take(self.fitted, axis=1))
             return np.where(wanted, spread(own, self.fitted, self._width, [1]), np.nan), indefinite
-        residuals, current, indefinite = np.full(shocks.shape, np.nan), self.tethered(), 0
+        residuals, current, indefinite = np.full(shocks.shape, np.nan), self.anchored(), 0
         for t, shock in enumerate(shocks):
             h = among(current.forecast(1)[0], np.flatnonzero(wanted), (0, 1))
             residuals[t, wanted], negative = self.colour(h, shock[wanted])
             current, indefinite = current.advance(residuals[t : t + 1]), indefinite + negative
         return residuals, indefinite
 
-    def tethered(self) -> Self:
-        return replace(self, inner=self.inner.tethered())
+    def anchored(self) -> Self:
+        return replace(self, inner=self.inner.anchored())
 
     def branch(self, batch: Batch) -> Step:
         """The batch's assets must be among the fitted ones."""

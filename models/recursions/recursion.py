@@ -82,7 +82,7 @@ class Recursion(ABC):
 
     def simulate(self, shocks: Matrix) -> tuple[Matrix, int]:
         """Return the residuals that unit-variance `shocks` cause, and the count of indefinite H."""
-        residuals, current, indefinite = np.empty_like(shocks), self.tethered(), 0
+        residuals, current, indefinite = np.empty_like(shocks), self.anchored(), 0
         for t, shock in enumerate(shocks):
             residuals[t], negative = self.colour(current.forecast(1)[0], shock)
             indefinite += negative
@@ -96,7 +96,7 @@ class Recursion(ABC):
         u, indefinite = vech.colour(to_correlation(h), shock)
         return np.sqrt(np.diagonal(h)) * u, indefinite
 
-    def tethered(self) -> Self:
+    def anchored(self) -> Self:
         """Return the recursion for one long path, which must not drift without end from here."""
         return self
 

@@ -18,7 +18,7 @@ import pandas as pd
 from ...analysis.scores import pair_correlations
 from ...common.errors import count
 from ...kernels.arrays import Indices, Matrix
-from ...storage.files.place import for_each
+from ...storage.files.paths import for_each
 from ...storage.store import evaluation_group, model_group
 from ...tasks.settings.evaluation import Evaluation
 from .. import figures, plots

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any, Self
 
 from ...common.errors import FlexmError
-from .place import Place, guarded
+from .paths import StoragePath, guarded
 
 _LIBRARIES = ("aiobotocore", "aiohttp", "botocore", "fsspec")
 #: The bases, in those libraries and in Python, of the errors of a request that got no whole reply.
@@ -44,7 +44,7 @@ def _reply(error: BaseException) -> tuple[int, str]:
     return status, reply.get("Error", {}).get("Code", "")
 
 
-class Bucket(Place):
+class Bucket(StoragePath):
     """Credentials and the endpoint come from each process's own AWS settings."""
 
     advice = "Check the bucket, and the AWS credentials and endpoint, and run again."

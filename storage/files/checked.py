@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ...common.errors import some
-from .place import Place, StorageError, for_each
+from .paths import StorageError, StoragePath, for_each
 
 #: Each file's checksum, by its name within a folder.
 Checksums = dict[str, str]
@@ -29,9 +29,9 @@ def checksum(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:24]
 
 
-def write_files(place: Place, files: Mapping[str, bytes]) -> Checksums:
+def write_files(location: StoragePath, files: Mapping[str, bytes]) -> Checksums:
     """Write files by their names in a folder, and return their checksums."""
-    for_each(lambda name: (place / name).write(files[name]), list(files))
+    for_each(lambda name: (location / name).write(files[name]), list(files))
     return {name: checksum(data) for name, data in files.items()}
 
 
@@ -47,7 +47,7 @@ def fault_of(data: bytes | None, expected: str | None = None) -> str:
 class Checked(NamedTuple):
     """Each file is read from the first of the `places` that has it whole."""
 
-    places: tuple[Place, ...]
+    places: tuple[StoragePath, ...]
     checksums: Checksums
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -60,19 +60,19 @@ class Checked(NamedTuple):
         if name not in self.checksums:
             return None
         faults: list[StorageError] = []
-        for place in self.places:
+        for location in self.places:
             try:
-                fault = fault_of(data := (place / name).read(), self.checksums[name])
+                fault = fault_of(data := (location / name).read(), self.checksums[name])
             except StorageError as error:
                 faults.append(error)
                 continue
             if not fault:
                 return data
-            faults.append(DamagedError(f"{place / name} is {fault}"))
+            faults.append(DamagedError(f"{location / name} is {fault}"))
         raise next((error for error in faults if not isinstance(error, DamagedError)), faults[0])
 
 
-def _unpacked(places: tuple[Place, ...], names: str, checksums: str) -> Checked:
+def _unpacked(places: tuple[StoragePath, ...], names: str, checksums: str) -> Checked:
     return Checked(places, _paired(names, checksums).copy())
 
 
@@ -82,7 +82,7 @@ def _paired(names: str, checksums: str) -> Checksums:
     return dict(zip(names.split("\0"), checksums.split("\0"), strict=True)) if names else {}
 
 
-def faults_in(place: Place, checksums: Mapping[str, str]) -> dict[str, str]:
+def faults_in(location: StoragePath, checksums: Mapping[str, str]) -> dict[str, str]:
     """Return what is wrong with each file that is not whole: missing, empty, altered or unreadable.
 
     A file counts as unreadable only while its folder answers. An outage is an error, not damage.
@@ -90,9 +90,9 @@ def faults_in(place: Place, checksums: Mapping[str, str]) -> dict[str, str]:
 
     def fault(name: str) -> str:
         try:
-            return fault_of((place / name).read(), checksums[name])
+            return fault_of((location / name).read(), checksums[name])
         except StorageError:
-            place.names()
+            location.names()
             return "unreadable"
 
     return {name: cause for name, cause in for_each(fault, list(checksums)).items() if cause}

@@ -13,12 +13,12 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from .place import Place, for_each, guarded
+from .paths import StoragePath, for_each, guarded
 
 _ABSENT = (FileNotFoundError, NotADirectoryError)
 
 
-class Disk(Place):
+class Disk(StoragePath):
     advice = "Check the path, its permissions and the free space, and run again."
 
     @property
@@ -122,7 +122,7 @@ class Disk(Place):
         return linked
 
     @guarded
-    def rename(self, to: Place) -> None:
+    def rename(self, to: StoragePath) -> None:
         Path(to.parent.address).mkdir(parents=True, exist_ok=True)
         try:
             os.rename(self.address, to.address)

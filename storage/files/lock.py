@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from ...common.errors import FlexmError
 from .bucket import Bucket
-from .place import Place, StorageError, guarded, log
+from .paths import StorageError, StoragePath, guarded, log
 
 _RENEW_SECONDS = 2.0
 _LAPSE_SECONDS = 30.0
@@ -28,7 +28,7 @@ class BusyError(FlexmError):
     """Another run is writing to the same place."""
 
 
-def locked(lock: Place, what: object) -> AbstractContextManager[Confirm]:
+def locked(lock: StoragePath, what: object) -> AbstractContextManager[Confirm]:
     """Hold the lock file that guards `what`, or raise a BusyError."""
     return _lease(lock, what) if isinstance(lock, Bucket) else _file_lock(lock, what)
 
@@ -40,19 +40,19 @@ def _busy(what: object, who: str = "") -> BusyError:
 
 
 @contextmanager
-def _file_lock(place: Place, what: object) -> Iterator[Confirm]:
+def _file_lock(location: StoragePath, what: object) -> Iterator[Confirm]:
     """The operating system releases this lock when its process ends."""
-    lock = FileLock(place.address, timeout=0.5)
+    lock = FileLock(location.address, timeout=0.5)
 
     @guarded
-    def acquire(_: Place) -> None:
+    def acquire(_: StoragePath) -> None:
         try:
             lock.acquire()
         except Timeout:
             raise _busy(what) from None
 
     try:
-        acquire(place)
+        acquire(location)
     except StorageError as error:
         cause = getattr(error.__cause__, "strerror", None) or error.__cause__
         raise StorageError(f"{what} cannot be written: {cause}. Choose another folder.") from None
@@ -63,7 +63,7 @@ def _file_lock(place: Place, what: object) -> Iterator[Confirm]:
 
 
 @contextmanager
-def _lease(place: Bucket, what: object) -> Iterator[Confirm]:
+def _lease(location: Bucket, what: object) -> Iterator[Confirm]:
     """S3 has no locks, so the writer keeps renewing a file. One that stands still has lapsed."""
     me = {"token": uuid.uuid4().hex, "machine": _machine(), "process": os.getpid()}
 
@@ -71,13 +71,13 @@ def _lease(place: Bucket, what: object) -> Iterator[Confirm]:
         return json.dumps({**me, "renewed": time.time()}).encode()
 
     def confirm() -> None:
-        if _holder(place.read()).get("token") != me["token"]:
+        if _holder(location.read()).get("token") != me["token"]:
             raise _busy(what)
 
-    if not place.create(record()):
-        _await_lapse(place, what)
-        place.parent.remove_files([place.name])
-        if not place.create(record()):
+    if not location.create(record()):
+        _await_lapse(location, what)
+        location.parent.remove_files([location.name])
+        if not location.create(record()):
             raise _busy(what)
     stopping = threading.Event()
 
@@ -86,7 +86,7 @@ def _lease(place: Bucket, what: object) -> Iterator[Confirm]:
             while not stopping.wait(_RENEW_SECONDS):
                 with suppress(StorageError):
                     confirm()
-                    place.write(record())
+                    location.write(record())
 
     (renewer := threading.Thread(target=renew, daemon=True)).start()
     try:
@@ -97,7 +97,7 @@ def _lease(place: Bucket, what: object) -> Iterator[Confirm]:
         try:
             with suppress(BusyError):
                 confirm()
-                place.parent.remove_files([place.name])
+                location.parent.remove_files([location.name])
         except StorageError as error:
             log.warning("The lock could not be removed, and will lapse. %s", error)
 
@@ -114,15 +114,15 @@ def _machine() -> str:
     return f"{socket.gethostname()}, started at {psutil.boot_time():.0f}"
 
 
-def _await_lapse(place: Bucket, what: object) -> None:
+def _await_lapse(location: Bucket, what: object) -> None:
     """Return once the holder is known to be gone. No two clocks are compared."""
-    first, deadline = place.read(), time.monotonic() + _LAPSE_SECONDS
+    first, deadline = location.read(), time.monotonic() + _LAPSE_SECONDS
     holder = _holder(first)
     if not holder or (holder["machine"] == _machine() and not psutil.pid_exists(holder["process"])):
         return
     while time.monotonic() < deadline:
         time.sleep(_RENEW_SECONDS / 4)
-        if (now := place.read()) is None:
+        if (now := location.read()) is None:
             return
         if now != first:
             raise _busy(

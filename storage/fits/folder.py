@@ -13,7 +13,7 @@ from ...common.errors import InputError
 from ..files.checked import Checked, DamagedError, describe, faults_in
 from ..files.disk import Disk
 from ..files.lock import locked
-from ..files.place import Place
+from ..files.paths import StoragePath
 from ..ledger import LEDGER, Ledger
 from ..results.finished import ROOT
 from ..results.folder import STORE
@@ -30,62 +30,64 @@ _MARK = "rows/zarr.json"
 
 
 @contextmanager
-def replacing(place: Place, attributes: dict[str, Any]) -> Iterator[Store]:
+def replacing(location: StoragePath, attributes: dict[str, Any]) -> Iterator[Store]:
     """Yield a new store, which takes the place of any fit that is there once the block ends."""
-    taken = {*place.names()} - {_DRAFT, _LOCK} or (isinstance(place, Disk) and place.is_file())
-    if taken and not _holds_fit(place):
+    taken = {*location.names()} - {_DRAFT, _LOCK} or (
+        isinstance(location, Disk) and location.is_file()
+    )
+    if taken and not _holds_fit(location):
         raise InputError(
-            f"{place} exists, and is not a fit that flexm saved. Choose another name, such as "
+            f"{location} exists, and is not a fit that flexm saved. Choose another name, such as "
             '"fit.zarr".'
         )
-    _require_known_version(place)
-    draft = place / _DRAFT
-    with locked(place / _LOCK, place) as confirm:
-        _put_in_place(place)
+    _require_known_version(location)
+    draft = location / _DRAFT
+    with locked(location / _LOCK, location) as confirm:
+        _put_in_place(location)
         checked = Checked((draft,), {})
         marks = {"format": FIT_FORMAT, "format_version": FIT_FORMAT_VERSION}
         yield Store(draft, checked).create(marks | attributes)
         draft.sync(checked.checksums)
         confirm()
         (draft / LEDGER).write(Ledger(files=checked.checksums).to_bytes())
-        _put_in_place(place)
+        _put_in_place(location)
 
 
-def _put_in_place(place: Place) -> None:
+def _put_in_place(location: StoragePath) -> None:
     """Publish the draft if it is complete, and remove it. No file goes that no ledger lists."""
-    if new := _ledger(draft := place / _DRAFT):
+    if new := _ledger(draft := location / _DRAFT):
         draft.sync([LEDGER])
-        old = _ledger(place) or Ledger()
-        place.remove_files(sorted(old.files.keys() - new.files.keys()))
+        old = _ledger(location) or Ledger()
+        location.remove_files(sorted(old.files.keys() - new.files.keys()))
         for names in (list(new.files), [LEDGER]):
-            draft.copy_files(names, place)
-            place.sync(names)
+            draft.copy_files(names, location)
+            location.sync(names)
         draft.remove_files([LEDGER])
         draft.sync()
     draft.remove()
 
 
-def read_whole(place: Place, read: Callable[[Store], Result]) -> Result:
+def read_whole(location: StoragePath, read: Callable[[Store], Result]) -> Result:
     """Return what `read` makes of a saved fit, once every file has been checked.
 
     If a save replaces the fit meanwhile, the new one is read.
     """
     while True:
-        home, ledger = _published(place)
-        if not _holds_fit(place):
-            raise InputError(_why_no_fit(place))
-        _require_known_version(place)
+        home, ledger = _published(location)
+        if not _holds_fit(location):
+            raise InputError(_why_no_fit(location))
+        _require_known_version(location)
         try:
             return read(_checked_store(home, ledger))
         except DamagedError as error:
-            if _published(place) == (home, ledger):
+            if _published(location) == (home, ledger):
                 raise InputError(
-                    f"The fit in {place} is damaged: {error.fault}. Restore it from a copy, or fit "
-                    "the model again and save that."
+                    f"The fit in {location} is damaged: {error.fault}. Restore it from a copy, or "
+                    "fit the model again and save that."
                 ) from None
 
 
-def _checked_store(home: Place, ledger: Ledger | None) -> Store:
+def _checked_store(home: StoragePath, ledger: Ledger | None) -> Store:
     if ledger is None:
         raise DamagedError(f"{LEDGER}, which lists its files, is missing or altered")
     if faults := faults_in(home, ledger.files):
@@ -93,48 +95,48 @@ def _checked_store(home: Place, ledger: Ledger | None) -> Store:
     return Store(home, Checked((home,), ledger.files))
 
 
-def _published(place: Place) -> tuple[Place, Ledger | None]:
+def _published(location: StoragePath) -> tuple[StoragePath, Ledger | None]:
     """Return the folder that has the latest fit whole, and its ledger."""
-    if ledger := _ledger(draft := place / _DRAFT):
+    if ledger := _ledger(draft := location / _DRAFT):
         return draft, ledger
-    return place, _ledger(place)
+    return location, _ledger(location)
 
 
-def _ledger(place: Place) -> Ledger | None:
-    return Ledger.parse((place / LEDGER).read())
+def _ledger(location: StoragePath) -> Ledger | None:
+    return Ledger.parse((location / LEDGER).read())
 
 
-def _root(place: Place) -> dict[str, Any]:
+def _root(location: StoragePath) -> dict[str, Any]:
     """Return the attributes of a store's root, or none if they cannot be read."""
     with suppress(ValueError, KeyError, TypeError):
-        return dict(json.loads((place / ROOT).read() or b"")["attributes"])
+        return dict(json.loads((location / ROOT).read() or b"")["attributes"])
     return {}
 
 
-def _holds_fit(place: Place) -> bool:
+def _holds_fit(location: StoragePath) -> bool:
     """Tell that from the root or from a ledger, since either may be damaged."""
-    ledger = _published(place)[1]
-    return _root(place).get("format") == FIT_FORMAT or bool(ledger and _MARK in ledger.files)
+    ledger = _published(location)[1]
+    return _root(location).get("format") == FIT_FORMAT or bool(ledger and _MARK in ledger.files)
 
 
-def _require_known_version(place: Place) -> None:
-    version = _root(_published(place)[0]).get("format_version")
+def _require_known_version(location: StoragePath) -> None:
+    version = _root(_published(location)[0]).get("format_version")
     if isinstance(version, int) and version > FIT_FORMAT_VERSION:
         raise InputError(
-            f"The fit in {place} has format {version}, and this flexm knows up to "
+            f"The fit in {location} has format {version}, and this flexm knows up to "
             f"{FIT_FORMAT_VERSION}. Upgrade flexm."
         )
 
 
-def _why_no_fit(place: Place) -> str:
-    if not place.exists():
-        return f"There is no {place}. Give the path that fit.save was given."
-    if FORMAT in (_root(place).get("format"), _root(place / STORE).get("format")):
+def _why_no_fit(location: StoragePath) -> str:
+    if not location.exists():
+        return f"There is no {location}. Give the path that fit.save was given."
+    if FORMAT in (_root(location).get("format"), _root(location / STORE).get("format")):
         return (
-            f"{place} holds the results of a study, and no single fit. For a model's last refit, "
-            "use flexm.open_results(...).last_fit(model)."
+            f"{location} holds the results of a study, and no single fit. For a model's last "
+            "refit, use flexm.open_results(...).last_fit(model)."
         )
     return (
-        f"{place} is not a fit that flexm saved, or has lost the files that say so. Give the "
+        f"{location} is not a fit that flexm saved, or has lost the files that say so. Give the "
         "folder that fit.save wrote."
     )

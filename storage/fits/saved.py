@@ -29,7 +29,7 @@ from ...models.fits.record import Record, Span, departure
 from ...models.recursions.state import State
 from ...models.registry import as_entry, named_model
 from ..definitions import read_definitions, users_class, write_definitions
-from ..files.place import Place
+from ..files.paths import StoragePath
 from ..labelled import read_table, stored_labels, write_table
 from ..store import Store, as_folder
 from .folder import read_whole, replacing
@@ -41,7 +41,7 @@ _STATE = {"values": Variable(("value",), "the filter's arrays, one after the oth
 
 def save_fit(fit: Fit, path: str | PathLike[str]) -> Path | str:
     """Write a fit to a folder or an S3 URL, in place of any fit that is there."""
-    place, record = _place(path), Record.of(fit)
+    location, record = _location(path), Record.of(fit)
     about = {
         "flexm_version": __version__,
         "model": as_entry(_NAME, fit.model),
@@ -49,7 +49,7 @@ def save_fit(fit: Fit, path: str | PathLike[str]) -> Path | str:
         "notes": record.estimate.notes,
         "doubts": record.doubts,
     }
-    with replacing(place, about) as store:
+    with replacing(location, about) as store:
         write_definitions(store, {_NAME: fit.model})
         _write_rows(store, record)
         _write_parameters(store, record, fit.assets.drop(fit.borrowed))
@@ -57,7 +57,7 @@ def save_fit(fit: Fit, path: str | PathLike[str]) -> Path | str:
         _write_arrays(store, "forecast", _FORECAST, forecast, _asset_labels(fit.assets))
         if record.state is not None:
             _write_state(store, record.state, fit.model)
-    return place.public
+    return location.public
 
 
 def load_fit(path: str | PathLike[str], model: Model[Any] | None = None) -> Fit:
@@ -65,12 +65,12 @@ def load_fit(path: str | PathLike[str], model: Model[Any] | None = None) -> Fit:
 
     model: the same model once more, if its predictors have gained rows or its class is your own.
     """
-    place = _place(path)
-    record, forecast, version = read_whole(place, lambda store: _read(store, place, model))
+    location = _location(path)
+    record, forecast, version = read_whole(location, lambda store: _read(store, location, model))
     fit = record.fit()
     if change := departure(fit, forecast):
         doubt = (
-            f"flexm {version} saved the fit in {place}, and made another forecast from it than "
+            f"flexm {version} saved the fit in {location}, and made another forecast from it than "
             f"this one does: {change}. Fit the model again, so that its parameters suit this code."
         )
         fit._doubts += (doubt,)
@@ -78,16 +78,16 @@ def load_fit(path: str | PathLike[str], model: Model[Any] | None = None) -> Fit:
     return fit
 
 
-def _place(path: Any) -> Place:
+def _location(path: Any) -> StoragePath:
     if not isinstance(path, str | PathLike) or not str(path):
         raise InputError(f'path cannot be {path!r}. Give a folder, such as "fit.zarr".')
-    return Place.of(path)
+    return StoragePath.of(path)
 
 
-def _read(store: Store, place: Place, given: Any) -> tuple[Record, Matrix, str]:
+def _read(store: Store, location: StoragePath, given: Any) -> tuple[Record, Matrix, str]:
     root, rows = store.attributes(), store.attributes("rows")
     spans = [_read_span(store, f"rows/{k}") for k in range(rows["spans"])]
-    with located(f"In {place}:"):
+    with located(f"In {location}:"):
         model = _model(store, spans, given)
     values = {name: store.read("parameters", as_folder(name)) for name in model.variables}
     before = rows["presence"]

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from ..files.checked import DamagedError, describe, faults_in
 from ..files.disk import Disk
 from ..files.lock import Confirm
-from ..files.place import StorageError, log
+from ..files.paths import StorageError, log
 from ..ledger import LEDGER, Ledger
 from .finished import ROOT, all_checksums, write_ledger
 from .folder import STORE, ResultsFolder
@@ -31,11 +31,11 @@ def commit(
         syncing = pool.submit(draft.store.sync, names - {*linked}, linked)
         if faults := _faults(folder, ledger, thorough=False):
             raise DamagedError(
-                f"The new results in {draft.place} are not whole, so the earlier ones are kept: "
+                f"The new results in {draft.location} are not whole, so the earlier ones are kept: "
                 f"{describe(faults)}"
             )
         syncing.result()
-    draft.place.sync(ledger.beside)
+    draft.location.sync(ledger.beside)
     confirm()
     folder.journal.write(ledger.to_bytes())
     try:
@@ -50,7 +50,7 @@ def commit(
             ) from again
     try:
         _discard_replaced(folder)
-        draft.place.remove()
+        draft.location.remove()
     except StorageError as error:
         log.warning("The results are published, but the next run must tidy up. %s", error)
 
@@ -80,7 +80,7 @@ def _faults(folder: ResultsFolder, ledger: Ledger, thorough: bool) -> dict[str, 
     and are only looked for.
     """
     draft, checksums = folder.draft, all_checksums(ledger)
-    faults = faults_in(draft.place, ledger.beside)
+    faults = faults_in(draft.location, ledger.beside)
     if isinstance(folder.store, Disk):
         return faults | faults_in(draft.store if draft.store.exists() else folder.store, checksums)
     new = {*draft.store.files(), *filter(_is_metadata, checksums)}
@@ -92,8 +92,8 @@ def _faults(folder: ResultsFolder, ledger: Ledger, thorough: bool) -> dict[str, 
 
 def _put_in_place(folder: ResultsFolder, ledger: Ledger) -> None:
     draft, checksums = folder.draft, all_checksums(ledger)
-    draft.place.sync([folder.journal.name] if folder.journal.exists() else [])
-    folder.place.sync()
+    draft.location.sync([folder.journal.name] if folder.journal.exists() else [])
+    folder.location.sync()
     if isinstance(new := draft.store, Disk) and isinstance(old := folder.store, Disk):
         if new.exists():
             if old.exists():
@@ -101,16 +101,16 @@ def _put_in_place(folder: ResultsFolder, ledger: Ledger) -> None:
             new.rename(old)
     else:
         _copy_over(folder, ledger)
-    draft.place.copy_files(ledger.beside, folder.place)
+    draft.location.copy_files(ledger.beside, folder.location)
     missing = sorted(checksums.keys() - {*folder.store.files()})
     suspects = {f"{STORE}/{name}": checksums[name] for name in [*missing, LEDGER]}
-    if faults := faults_in(folder.place, suspects | ledger.beside):
-        raise DamagedError(f"In {folder.place}, {describe(faults)}")
+    if faults := faults_in(folder.location, suspects | ledger.beside):
+        raise DamagedError(f"In {folder.location}, {describe(faults)}")
     for name in ledger.dropped:
-        (folder.place / name).remove()
-    folder.place.sync(ledger.beside)
+        (folder.location / name).remove()
+    folder.location.sync(ledger.beside)
     folder.journal.remove()
-    draft.place.sync()
+    draft.location.sync()
 
 
 def _copy_over(folder: ResultsFolder, ledger: Ledger) -> None:
@@ -151,4 +151,4 @@ def _discard_replaced(folder: ResultsFolder) -> None:
     """Move the old store into the draft, so that a part of it is never taken for the whole."""
     for old in folder.replaced:
         if isinstance(old, Disk) and old.exists():
-            old.rename(folder.draft.place / f"discarded-{uuid.uuid4().hex[:8]}")
+            old.rename(folder.draft.location / f"discarded-{uuid.uuid4().hex[:8]}")

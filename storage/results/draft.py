@@ -22,7 +22,7 @@ from ..files.checked import (
 )
 from ..files.disk import Disk
 from ..files.lock import Confirm
-from ..files.place import StorageError, for_each
+from ..files.paths import StorageError, for_each
 from ..ledger import Ledger
 from ..store import Store
 from .commit import commit
@@ -33,7 +33,7 @@ from .issue import Issue
 
 def marked(folder: ResultsFolder) -> set[str]:
     """Return the fingerprints of the blocks that a stopped run has left."""
-    return set((folder.draft.place / MARKS).names())
+    return set((folder.draft.location / MARKS).names())
 
 
 class Draft:
@@ -44,7 +44,7 @@ class Draft:
     ) -> None:
         self._results, self._folder, self._earlier = folder, folder.draft, earlier
         self._fingerprints = fingerprints
-        self._claim = Claim(self._folder.place, uuid.uuid4().hex, source_hash())
+        self._claim = Claim(self._folder.location, uuid.uuid4().hex, source_hash())
         self._claim.take()  # first, so that the tasks of a dead run stop writing
         #: What was found damaged.
         self.notes: list[str] = []
@@ -63,7 +63,7 @@ class Draft:
         return {k: each for k, each in enumerate(fingerprints) if each not in self.done}
 
     def _marks(self, fingerprints: Sequence[str]) -> dict[str, Checksums | None]:
-        marks = self._folder.place / MARKS
+        marks = self._folder.location / MARKS
         found = for_each(lambda each: Ledger.parse((marks / each).read()), fingerprints)
         return {each: mark.units.get(each) if mark else None for each, mark in found.items()}
 
@@ -80,7 +80,7 @@ class Draft:
                 f"Computed again {count(lost, 'block')} of a stopped run's work, since "
                 f"{describe(faults)}."
             )
-        (self._folder.place / MARKS).remove_files(left - kept.keys())
+        (self._folder.location / MARKS).remove_files(left - kept.keys())
         store.remove_files({*store.files()} - Ledger(kept).checksums.keys())
         return kept
 
@@ -116,7 +116,7 @@ class Draft:
         ledger = Ledger(
             units,
             others | self._write_spares(),
-            write_files(self._folder.place, {**beside, **entries}),
+            write_files(self._folder.location, {**beside, **entries}),
             sorted({*tables, *superseded} - {*beside}),
             issued,
         )
@@ -134,7 +134,7 @@ class Draft:
         units = {**self.done}
         for each, files in self._marks(list(self.missing(self._fingerprints).values())).items():
             if files is None:
-                raise DamagedError(f"{self._folder.place / MARKS / each} is missing or altered")
+                raise DamagedError(f"{self._folder.location / MARKS / each} is missing or altered")
             units[each] = files
         return units
 

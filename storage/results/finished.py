@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from ..files.checked import UNKNOWN, Checked, Checksums, checksum, faults_in, write_files
-from ..files.place import Place
+from ..files.paths import StoragePath
 from ..ledger import LEDGER, Ledger
 from ..store import Store
 
@@ -20,12 +20,12 @@ ROOT = "zarr.json"
 SPARED = (ROOT, "data/", "fine_data/", "outside/")
 
 
-def read_ledger(store: Place) -> Ledger | None:
+def read_ledger(store: StoragePath) -> Ledger | None:
     """Return the first whole copy of a store's ledger, if any."""
     return next(filter(None, (Ledger.parse((store / name).read()) for name in _LEDGERS)), None)
 
 
-def write_ledger(store: Place, ledger: Ledger) -> None:
+def write_ledger(store: StoragePath, ledger: Ledger) -> None:
     write_files(store, dict.fromkeys(_LEDGERS, ledger.to_bytes()))
 
 
@@ -42,7 +42,7 @@ class FinishedStore(Store):
     A store from before 0.7.0 has no `ledger`, and is read unchecked.
     """
 
-    def __init__(self, homes: Sequence[Place], ledger: Ledger | None) -> None:
+    def __init__(self, homes: Sequence[StoragePath], ledger: Ledger | None) -> None:
         self.homes, self.ledger = homes, ledger
         places = (*homes, *(home / SPARE for home in homes))
         super().__init__(homes[-1], Checked(places, ledger.checksums) if ledger else None)

@@ -9,7 +9,7 @@ from ...common.errors import InputError
 from ..files.checked import UNKNOWN
 from ..files.disk import Disk
 from ..files.lock import Confirm, locked
-from ..files.place import Place
+from ..files.paths import StoragePath
 from ..ledger import LEDGER, Ledger
 from .finished import FinishedStore, read_ledger
 from .log import IssuedLog
@@ -21,11 +21,11 @@ _DRAFT, _REPLACED, _LOCK = ".flexm-unfinished", ".flexm-replaced", ".flexm-lock"
 REPORT_MARK = '<meta name="generator" content="flexm">'
 
 
-def is_foreign_report(place: Place) -> bool:
+def is_foreign_report(location: StoragePath) -> bool:
     """Tell whether a report would replace something there that is not one."""
-    content = place.read()
+    content = location.read()
     if content is None:
-        return place.exists()
+        return location.exists()
     return bool(content) and REPORT_MARK.encode() not in content[:1024]
 
 
@@ -38,13 +38,13 @@ def bootstrap_folder(name: str) -> str:
 class ResultsFolder:
     """The folder that holds results.zarr, tables/ and report.html."""
 
-    place: Place
+    location: StoragePath
 
     @classmethod
     def at(cls, address: str | os.PathLike[str]) -> "ResultsFolder":
         """Return a folder, given that folder or its store."""
-        place = Place.of(address)
-        return cls(place.parent if place.name == STORE else place)
+        location = StoragePath.of(address)
+        return cls(location.parent if location.name == STORE else location)
 
     @classmethod
     def holding(cls, address: str | os.PathLike[str]) -> "ResultsFolder":
@@ -55,35 +55,37 @@ class ResultsFolder:
         return folder
 
     @property
-    def store(self) -> Place:
-        return self.place / STORE
+    def store(self) -> StoragePath:
+        return self.location / STORE
 
     @property
-    def report(self) -> Place:
-        return self.place / REPORT
+    def report(self) -> StoragePath:
+        return self.location / REPORT
 
     @property
     def draft(self) -> "ResultsFolder":
         """The folder in which a run works, and from which a stopped one resumes."""
-        return ResultsFolder(self.place / _DRAFT)
+        return ResultsFolder(self.location / _DRAFT)
 
     @property
-    def journal(self) -> Place:
+    def journal(self) -> StoragePath:
         """The ledger of a finished draft, which is there while that replaces the results."""
-        return self.draft.place / "journal.json"
+        return self.draft.location / "journal.json"
 
     @property
-    def replaced(self) -> tuple[Place, Place]:
+    def replaced(self) -> tuple[StoragePath, StoragePath]:
         """Where the old store waits until then, and where it did before 0.7.0."""
-        return self.place / _REPLACED, self.draft.place / "replaced"
+        return self.location / _REPLACED, self.draft.location / "replaced"
 
     def pending(self) -> Ledger | None:
         """Return the ledger of results that are complete, and not yet in place."""
         text = self.journal.read()
         return Ledger.parse(text) or _journal_without_checksums(text)
 
-    def _home(self) -> Place | None:
-        return next((place for place in (self.store, *self.replaced) if place.exists()), None)
+    def _home(self) -> StoragePath | None:
+        return next(
+            (location for location in (self.store, *self.replaced) if location.exists()), None
+        )
 
     def unopened(self) -> FinishedStore:
         """Return the latest complete results, wherever a stopped commit has left them."""
@@ -95,47 +97,48 @@ class ResultsFolder:
     def finished(self) -> FinishedStore | None:
         """Return the same if there are any, and refuse a store that this version cannot read."""
         store = self.unopened()
-        if store.ledger or (store.place / LEDGER).exists():
+        if store.ledger or (store.location / LEDGER).exists():
             store.attributes()  # it is flexm's, so a root that cannot be read is damage
-        elif not store.place.exists():
+        elif not store.location.exists():
             return None
         return store.require_format()
 
     def require_finished(self) -> FinishedStore:
         if (store := self.finished()) is None:
-            raise InputError(f"{self.place} holds no {STORE}. Run the study again.")
+            raise InputError(f"{self.location} holds no {STORE}. Run the study again.")
         return store
 
     def locked(self) -> AbstractContextManager[Confirm]:
-        return locked(self.place / _LOCK, self.place)
+        return locked(self.location / _LOCK, self.location)
 
     def require_free(self) -> None:
         """Raise an error at once if a run on this file system is writing here."""
-        if isinstance(self.place, Disk) and (self.place / _LOCK).exists():
+        if isinstance(self.location, Disk) and (self.location / _LOCK).exists():
             with self.locked():
                 pass
 
     def require_own(self) -> None:
         """Refuse a folder in which a run would replace something that is not flexm's."""
-        if isinstance(self.place, Disk) and self.place.is_file():
-            raise InputError(f"{self.place} is a file. Give a folder for the results.")
+        if isinstance(self.location, Disk) and self.location.is_file():
+            raise InputError(f"{self.location} is a file. Give a folder for the results.")
         if is_foreign_report(self.report):
             raise InputError(
                 f"{self.report} exists, and is not from a flexm run. Choose another folder, or "
                 "move that file."
             )
-        if (self.place / TABLES).exists() and not (self._home() or self.journal.exists()):
+        if (self.location / TABLES).exists() and not (self._home() or self.journal.exists()):
             raise InputError(
-                f"{self.place / TABLES} exists, and is not from a flexm run. Choose another folder."
+                f"{self.location / TABLES} exists, and is not from a flexm run. Choose "
+                "another folder."
             )
 
     def log(self, store: FinishedStore | None) -> IssuedLog:
         """Return the log of issued figures, with what the store's ledger knows of it."""
-        return IssuedLog(self.place, store.ledger.issued if store and store.ledger else ())
+        return IssuedLog(self.location, store.ledger.issued if store and store.ledger else ())
 
-    def bootstrap(self, name: str) -> Place:
+    def bootstrap(self, name: str) -> StoragePath:
         """Return the store of one bootstrap's replications, which outlasts a failed run."""
-        return self.place / bootstrap_folder(name)
+        return self.location / bootstrap_folder(name)
 
 
 def _journal_without_checksums(text: bytes | None) -> Ledger | None:

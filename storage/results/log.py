@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ...common.errors import some
 from ..files.checked import Checked, DamagedError, checksum, describe, faults_in, write_files
-from ..files.place import Place, StorageError
+from ..files.paths import StorageError, StoragePath
 from .issue import Issue
 
 ISSUED = "issued"
@@ -40,7 +40,7 @@ class Entry(NamedTuple):
 class IssuedLog:
     """That of a results folder. `listed` has the names that the store's ledger knows of."""
 
-    folder: Place
+    folder: StoragePath
     listed: Collection[str] = ()
 
     @cached_property

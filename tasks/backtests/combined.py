@@ -17,7 +17,7 @@ from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix
 from ...models.combination import Combination, Series, joined
 from ...models.estimation.estimate import Estimate, Variable
-from ...models.paths.simulator import Outlook
+from ...models.paths.simulator import SimulationOrigin
 from ...storage.files.checked import Checksums
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts
@@ -76,14 +76,14 @@ class Combined(Job):
         )
         return means, variances
 
-    def outlooks(self, rows: range) -> Iterator[Outlook | None]:
+    def simulation_origins(self, rows: range) -> Iterator[SimulationOrigin | None]:
         for row, *members in zip(
-            rows, *(each.outlooks(rows) for each in self.sources), strict=True
+            rows, *(each.simulation_origins(rows) for each in self.sources), strict=True
         ):
             known = [member for member in members if member is not None]
-            yield self._outlook(row, known) if len(known) == len(members) else None
+            yield self._origin(row, known) if len(known) == len(members) else None
 
-    def _outlook(self, row: int, members: Sequence[Outlook]) -> Outlook:
+    def _origin(self, row: int, members: Sequence[SimulationOrigin]) -> SimulationOrigin:
         estimate = self.in_force(range(row, row + 1))
         values = {name: each[0] for name, each in estimate.items()}
 
@@ -92,7 +92,7 @@ class Combined(Job):
             return np.asarray(self.combination.mix(estimate, returns)[0])
 
         recursion = self.combination.recursion(values, [member.recursion for member in members])
-        return Outlook(
+        return SimulationOrigin(
             recursion, reduce(np.intersect1d, [member.fitted for member in members]), add_mean
         )
 

@@ -22,7 +22,7 @@ from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
 from ...models.base import Model
 from ...models.estimation.estimate import ASSET_PAIR, Estimate, Variable
-from ...models.paths.simulator import Outlook
+from ...models.paths.simulator import SimulationOrigin
 from ...storage.store import Store, horizon_variable, model_group
 from ..cluster.graph import Graph
 from .forecasts import Forecasts, StoredForecasts
@@ -101,7 +101,7 @@ class Job(ABC):
         portfolios and then of the assets."""
 
     @abstractmethod
-    def outlooks(self, rows: range) -> Iterator[Outlook | None]:
+    def simulation_origins(self, rows: range) -> Iterator[SimulationOrigin | None]:
         """Yield the model as it stands before each of these rows, or None if it has no estimate."""
 
     @abstractmethod

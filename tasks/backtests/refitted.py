@@ -35,7 +35,7 @@ from ...models.estimation.estimate import (
     join,
 )
 from ...models.estimation.sample import narrow, widen
-from ...models.paths.simulator import Outlook
+from ...models.paths.simulator import SimulationOrigin
 from ...risk.positions import portfolio_volatility
 from ...storage.store import Store, horizon_variable
 from ..cluster.graph import Graph, task_name
@@ -128,10 +128,10 @@ class Refitted(Job):
             variances.append(np.hstack([volatility**2, np.diagonal(covariances, 0, 1, 2)]))
         return np.concatenate(means), np.concatenate(variances)
 
-    def outlooks(self, rows: range) -> Iterator[Outlook | None]:
+    def simulation_origins(self, rows: range) -> Iterator[SimulationOrigin | None]:
         rolling = self.rolling(self.store.read("data", "returns"))
         wanted = self.schedule.forecast_rows[rows.start : rows.stop : rows.step]
-        return rolling.outlooks(wanted, partial(_stored_result, self, rolling))
+        return rolling.simulation_origins(wanted, partial(_stored_result, self, rolling))
 
     def last_estimate(self, returns: Matrix) -> InForce:
         result_of = partial(_stored_result, self, self.rolling(returns))

@@ -31,7 +31,7 @@ from ...common.inputs import as_complete, require_share
 from ...kernels.arrays import Matrix
 from ...models.fits.fit import Fit
 from ...storage.files.lock import locked
-from ...storage.files.place import Place
+from ...storage.files.paths import StoragePath
 from ..cluster.connect import connect
 from ..cluster.preflight import check_cluster
 from ..cluster.progress import Progress, TextProgress, is_watched, no_progress
@@ -184,7 +184,7 @@ class _Run:
         shown = is_watched() if self.progress is None else self.progress
         with ExitStack() as stack:
             folder = self.store or Path(stack.enter_context(tempfile.TemporaryDirectory()), "draws")
-            store = Place.of(folder)
+            store = StoragePath.of(folder)
             stack.enter_context(locked(store.parent / f".{store.name}.lock", store))
             seconds = bootstrap.seconds * self.replications
             client = stack.enter_context(connect(self.client, seconds=seconds))

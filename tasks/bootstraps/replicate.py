@@ -11,7 +11,7 @@ from ...analysis.bootstrap.summary import Tally
 from ...common.cores import available_cores
 from ...common.errors import InputError, count
 from ...storage.draws import Draws
-from ...storage.files.place import Place
+from ...storage.files.paths import StoragePath
 from ..cluster.graph import identity
 from ..cluster.waiting import Finished, cluster_errors
 
@@ -35,7 +35,7 @@ def _run_batch(bootstrap: Bootstrap, seed: int, numbers: range) -> tuple[range, 
 
 def replicate(
     bootstrap: Bootstrap,
-    store: Place,
+    store: StoragePath,
     client: Client,
     replications: int,
     seed: int,

@@ -20,7 +20,7 @@ from ...kernels.arrays import Matrix, Vector
 from ...models.estimation.sample import widen
 from ...storage.draws import draws_name
 from ...storage.files.checked import DamagedError
-from ...storage.files.place import Place, StorageError
+from ...storage.files.paths import StorageError, StoragePath
 from ...storage.results.folder import bootstrap_folder
 from ...storage.store import Store
 from ...storage.tables import stored_table
@@ -47,7 +47,9 @@ class BootstrapStage:
     settings: BootstrapSettings
     prepare: Callable[[], _Prepared]
 
-    def run(self, store_for: Callable[[str], Place], client: Client, progress: Progress) -> Rows:
+    def run(
+        self, store_for: Callable[[str], StoragePath], client: Client, progress: Progress
+    ) -> Rows:
         """Return the tables. Data that allows no bootstrap gives a warning, and the run goes on."""
         settings, title = self.settings, self.name.capitalize()[0] + self.name[1:]
         try:

@@ -15,7 +15,7 @@ from distributed.comm.registry import get_backend
 
 from ...common.cores import one_blas_thread
 from ...common.errors import InputError
-from ...storage.files.place import log
+from ...storage.files.paths import log
 from .dashboard import offer_dashboard
 from .sizing import local_size
 from .waiting import ClusterLostError

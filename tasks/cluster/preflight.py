@@ -9,7 +9,7 @@ from ... import __version__
 from ...common.code import library_versions, other_libraries, source_hash
 from ...common.errors import FlexmError, some
 from ...storage.claim import Claim
-from ...storage.files.place import log
+from ...storage.files.paths import log
 from .waiting import Finished, cluster_errors
 
 _WORKER_SECONDS = 300.0

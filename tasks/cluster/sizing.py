@@ -10,7 +10,7 @@ from distributed.system import MEMORY_LIMIT
 from ...common.cores import available_cores, memory_quota
 from ...common.errors import FlexmError, count, require_count
 from ...kernels.jit import is_cold
-from ...storage.files.place import log
+from ...storage.files.paths import log
 from .waiting import cluster_errors
 
 PROCESS_BYTES = 3.5e8  # Python with its libraries

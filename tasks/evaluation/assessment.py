@@ -72,7 +72,7 @@ _LATER = {
 
 
 @dataclass(frozen=True, eq=False)
-class Yardstick:
+class EvaluationSettings:
     """What all models of a study are measured with.
 
     `books` are the value-at-risk's portfolios. `bounds` gives the rows of the store's fine data
@@ -121,7 +121,7 @@ class Assessment:
     """All that a worker needs to evaluate one model. Rows count from the first forecast."""
 
     job: Job
-    yardstick: Yardstick
+    evaluation: EvaluationSettings
 
     @property
     def group(self) -> str:
@@ -145,12 +145,12 @@ class Assessment:
     def wanted(self, universe: Universe, first: int) -> Cube:
         """Return the books' positions in a universe's periods, from row `first` on, as (time,
         portfolio, asset)."""
-        books, first = self.yardstick.books.values(), self.job.schedule.first + first
+        books, first = self.evaluation.books.values(), self.job.schedule.first + first
         return np.stack([book.wanted(universe, first) for book in books], axis=1)
 
     def held(self, universe: Universe, first: int) -> Cube:
         """Return the same, with NaN for a book whose risk is not known."""
-        books, first = self.yardstick.books.values(), self.job.schedule.first + first
+        books, first = self.evaluation.books.values(), self.job.schedule.first + first
         return np.stack([book.held(universe, first) for book in books], axis=1)
 
     def scored(self, horizon: int = 1) -> Flags:
@@ -170,23 +170,23 @@ class Assessment:
         self.job.store.write(self.group, first, arrays)
 
     def create_group(self) -> None:
-        job, yardstick = self.job, self.yardstick
+        job, evaluation = self.job, self.evaluation
         first_window = job.store.labels("data", "time")[job.schedule.seen(0)]
         coordinates = {
             "first_window": first_window,
             "time": job.store.labels(job.group, "time"),
             **dict.fromkeys(("asset", "asset_j"), pd.Index(job.assets)),
             "horizon": pd.Index(job.horizons),
-            "portfolio": pd.Index(list(yardstick.books)),
-            **({"hedge": pd.Index(yardstick.risk.hedges)} if yardstick.risk.hedges else {}),
-            **({"pair": pd.Index(list(yardstick.pairs))} if yardstick.pairs else {}),
-            "probe": pd.Index(yardstick.probes.names),
-            "level": pd.Index(yardstick.risk.levels),
-            "strategy": pd.Index(yardstick.strategies),
+            "portfolio": pd.Index(list(evaluation.books)),
+            **({"hedge": pd.Index(evaluation.risk.hedges)} if evaluation.risk.hedges else {}),
+            **({"pair": pd.Index(list(evaluation.pairs))} if evaluation.pairs else {}),
+            "probe": pd.Index(evaluation.probes.names),
+            "level": pd.Index(evaluation.risk.levels),
+            "strategy": pd.Index(evaluation.strategies),
         }
-        variables = {**yardstick.scored, **yardstick.simulated, **_LATER}
+        variables = {**evaluation.scored, **evaluation.simulated, **_LATER}
         variables |= {
-            horizon_variable(k, "portfolio_return"): _GAIN for k in yardstick.risk.horizons
+            horizon_variable(k, "portfolio_return"): _GAIN for k in evaluation.risk.horizons
         }
         job.store.add_group(self.group, coordinates, {"name": job.name})
         job.store.add_variables(self.group, variables, coordinates, job.span_rows)

@@ -10,7 +10,7 @@ from .assessment import Assessment, Rows
 
 def check_calibration(assessments: Sequence[Assessment]) -> Rows:
     tables = {
-        each.job.name: calibration_table(each.read("surprise")[:-1], each.yardstick.probes)
+        each.job.name: calibration_table(each.read("surprise")[:-1], each.evaluation.probes)
         for each in assessments
     }
     return {"calibration": pd.concat(tables, names=["model"]).reset_index("model")}

@@ -44,14 +44,14 @@ def compare_models(assessments: Sequence[Assessment]) -> Rows:
         tables["scores"].append(
             {
                 "model": job.name,
-                **overall_scores(scores, assessment.yardstick.periods_per_year),
+                **overall_scores(scores, assessment.evaluation.periods_per_year),
                 "refits": len(status),
                 "unconverged": int((status == UNCONVERGED).sum()),
                 "failed": int((status == FAILED).sum()),
                 **{name: accuracy[0][name] for name in ("rmse", "mad")},
             }
         )
-    settings = assessments[0].yardstick.tests
+    settings = assessments[0].evaluation.tests
     for (loss, horizon), series in losses.items():
         frame, about = pd.DataFrame(series), {"loss": loss, "horizon": horizon}
         members = _confidence_set(frame, horizon, settings)

@@ -21,13 +21,13 @@ _MANY_PRODUCTS = 5 * 10**5
 
 def describe_returns(assessment: Assessment) -> Rows:
     """Return the summary statistics of the whole sample, and its test of constant correlation."""
-    returns, yardstick = assessment.job.store.read_returns(), assessment.yardstick
-    table = summary_statistics(returns, yardstick.periods_per_year, yardstick.tests.lags)
+    returns, evaluation = assessment.job.store.read_returns(), assessment.evaluation
+    table = summary_statistics(returns, evaluation.periods_per_year, evaluation.tests.lags)
     tables: Rows = {"summary_statistics": table.reset_index()}
     if returns.shape[1] > 1:
         values = returns.to_numpy()
         block = values[complete_block(~np.isnan(values))]
-        test = partial(constant_correlation_test, block, yardstick.tests.lags)
+        test = partial(constant_correlation_test, block, evaluation.tests.lags)
         tables["constant_correlation"] = [_outcome(test, block)]
     return tables
 
@@ -39,7 +39,7 @@ def tested_residuals(assessment: Assessment) -> Matrix:
 
 def check_residuals(assessment: Assessment) -> Rows:
     """Return the tests and autocorrelations of the out-of-sample standardised residuals."""
-    job, settings = assessment.job, assessment.yardstick.tests
+    job, settings = assessment.job, assessment.evaluation.tests
     z, lags = tested_residuals(assessment), settings.lags
     shuffles = 199 if z.size * z.shape[1] < _MANY_PRODUCTS else 39
     series = {of: residuals.Series(z, of) for of in residuals.SERIES}
@@ -76,9 +76,9 @@ def check_residuals(assessment: Assessment) -> Rows:
 
 def _cross_autocorrelations(assessment: Assessment, z: Matrix) -> Rows:
     """Return those of the chosen pairs in both directions, and the root mean square of all."""
-    job, lags = assessment.job, assessment.yardstick.tests.lags
+    job, lags = assessment.job, assessment.evaluation.tests.lags
     pairs = dict.fromkeys(
-        p for i, j in assessment.yardstick.pairs.values() for p in [(i, j), (j, i)]
+        p for i, j in assessment.evaluation.pairs.values() for p in [(i, j), (j, i)]
     )
     tables: Rows = {"cross_autocorrelations": [], "cross_autocorrelation_sizes": []}
     both = zip(lagged_correlations(z, lags), lagged_correlations(z * z, lags), strict=True)

@@ -57,14 +57,14 @@ def evaluation_graphs(
     graph.output("describe-returns", 0, _in_turn, (describe_returns, describe_universe), first)
     group["check residuals"] = each_model(graph, "residuals", check_residuals)
 
-    if first.yardstick.risk.simulated:
+    if first.evaluation.risk.simulated:
         yield group | {"simulate risk": each_block("simulate", simulate_span, to_simulate, spans)}
         group = {}
 
     graph = each_block("past-risk", store_figures, to_settle, [[a.settled] for a in assessments])
     settled = graph.written()
     graph.output("positions", 0, _in_turn, (uncovered_positions, replay_history), first)
-    if first.yardstick.risk.scenarios or first.yardstick.risk.hedges:
+    if first.evaluation.risk.scenarios or first.evaluation.risk.hedges:
         each_model(graph, "stress", stress_books, graph.returns)
     group["value-at-risk"] = each_model(graph, "risk", measure_risk, graph.returns, settled)
 

@@ -39,7 +39,7 @@ _RESULT = ("hit_rate", "backtest", "reason")
 def uncovered_positions(assessment: Assessment) -> Rows:
     """Return a warning for each portfolio that holds an asset while it has no forecast."""
     job, universe, warnings = assessment.job, assessment.universe(), []
-    for name, book in assessment.yardstick.books.items():
+    for name, book in assessment.evaluation.books.items():
         if (flags := book.uncovered(universe, job.schedule.first)).any():
             assets, time = pd.Index(job.assets), job.store.labels(job.group, "time")
             now = f" The next period lacks {quoted(assets[flags[-1]])}." if flags[-1].any() else ""
@@ -55,7 +55,7 @@ def uncovered_positions(assessment: Assessment) -> Rows:
 
 def store_figures(assessment: Assessment, rows: range) -> list[tuple[Exposure, Tails]]:
     """Store the one-period figures of these rows, and return each book's exposure and tails."""
-    job, settings = assessment.job, assessment.yardstick.risk
+    job, settings = assessment.job, assessment.evaluation.risk
     held, levels = assessment.held(assessment.universe(rows), rows.start), np.array(settings.levels)
     means = settings.with_mean * job.read("mean", rows)
     betas, assets, own = (
@@ -63,7 +63,7 @@ def store_figures(assessment: Assessment, rows: range) -> list[tuple[Exposure, T
     )
     before = assessment.read("portfolio_shock", range(rows[-1]))
     shocks, found, series = np.concatenate([assessment.read("history"), before]), [], []
-    for k, book in enumerate(assessment.yardstick.books.values()):
+    for k, book in enumerate(assessment.evaluation.books.values()):
         exposure = Exposure(held[:, k], betas[:, k], assets, means, own[:, k])
         tails = learn_tails(shocks[:, k], levels, settings.method, settings.history, len(rows))
         found.append((exposure, tails))
@@ -78,12 +78,12 @@ def measure_risk(assessment: Assessment, returns: Matrix, settled: Checksums) ->
 
     `settled` has any files that were just written for the earlier rows.
     """
-    job, yardstick = assessment.job, assessment.yardstick
+    job, evaluation = assessment.job, assessment.evaluation
     job.store.expect(settled)
     recent = store_figures(assessment, job.spans[-1])
     simulation, warnings = _next_simulation(assessment)
     stage = _Stage(assessment, returns[job.schedule.first :], simulation)
-    series = [stage.measure(k, name, *recent[k]) for k, name in enumerate(yardstick.books)]
+    series = [stage.measure(k, name, *recent[k]) for k, name in enumerate(evaluation.books)]
     assessment.write(0, {name: np.stack([s[name] for s in series], axis=1) for name in series[0]})
 
     last = range(assessment.periods, assessment.periods + 1)
@@ -93,7 +93,7 @@ def measure_risk(assessment: Assessment, returns: Matrix, settled: Checksums) ->
         array = horizon_variable(k, "next_covariance")
         job.store.add_variable(assessment.group, array, latest, h.shape, len(h), h)
     next_period = {"mean": job.read("mean", last)[0], "volatility": volatilities(stacks[0])[0]}
-    next_period["annualised"] = next_period["volatility"] * math.sqrt(yardstick.periods_per_year)
+    next_period["annualised"] = next_period["volatility"] * math.sqrt(evaluation.periods_per_year)
     by_asset = _by_asset(pd.DataFrame(next_period, list(job.assets)))
     tables = {
         name: [dict.fromkeys(_FIRST_COLUMNS[name].split()) | row for row in rows]
@@ -109,7 +109,7 @@ def measure_risk(assessment: Assessment, returns: Matrix, settled: Checksums) ->
 def _next_simulation(assessment: Assessment) -> tuple[Simulation, list[str]]:
     nothing = Simulation({}, "", 0)
     try:
-        found = simulate_next(assessment) if assessment.yardstick.risk.simulated else nothing
+        found = simulate_next(assessment) if assessment.evaluation.risk.simulated else nothing
     except InputError as error:
         return nothing, [f"There is no risk figure beyond one period. {error}"]
     message = f"H was indefinite in {count(found.indefinite, 'simulated period')}."
@@ -121,10 +121,10 @@ class _Stage:
 
     def __init__(self, assessment: Assessment, returns: Matrix, simulation: Simulation) -> None:
         self._assessment, self._returns, self._simulation = assessment, returns, simulation
-        self._settings, self._universe = assessment.yardstick.risk, assessment.universe()
+        self._settings, self._universe = assessment.evaluation.risk, assessment.universe()
         self._levels = np.array(self._settings.levels)
         self.tables: Rows = {name: [] for name in _FIRST_COLUMNS}
-        self._stored = {n: assessment.read(n) for n in (*FIGURES, *assessment.yardstick.simulated)}
+        self._stored = {n: assessment.read(n) for n in (*FIGURES, *assessment.evaluation.simulated)}
 
     def measure(
         self, position: int, name: str, exposure: Exposure, tails: Tails
@@ -132,7 +132,7 @@ class _Stage:
         """Add a book's rows to the tables, and return its gains for the store. `exposure` and
         `tails` end with the period after the data."""
         settings, job = self._settings, self._assessment.job
-        book, series = self._assessment.yardstick.books[name], {}
+        book, series = self._assessment.evaluation.books[name], {}
         own = {n: values[:, position] for n, values in self._stored.items()}
         held, means = book.held(self._universe, job.schedule.first), exposure.means
 
@@ -172,7 +172,7 @@ class _Stage:
     def _records(
         self, about: Rows, gains: Vector, losses: Matrix, shortfalls: Matrix
     ) -> list[Rows]:
-        tests, k = self._assessment.yardstick.tests, about["horizon"]
+        tests, k = self._assessment.evaluation.tests, about["horizon"]
         overlap = 1 if k == 1 else math.ceil(k / self._settings.stride)
         rows = [
             about | {"level": level} | record(gains, loss, shortfall, level, overlap, tests.lags)

@@ -33,15 +33,15 @@ def score_span(assessment: Assessment, span: range) -> None:
 
 def _history(assessment: Assessment) -> dict[str, Matrix]:
     """Return the books' and the assets' shocks in the first window. A mean's lags are NaN."""
-    job, yardstick = assessment.job, assessment.yardstick
+    job, evaluation = assessment.job, assessment.evaluation
     seen = job.schedule.seen(0)
     returns = job.store.read("data", "returns", slice(seen.stop))
     # Borrowing in every row of a window is slow, so equal weights make do with the fitted assets.
     needed = np.isin(np.arange(len(job.assets)), job.rolling(returns).fitted(0))
-    for book in yardstick.books.values():
+    for book in evaluation.books.values():
         needed |= book.positions is not None and book.positions[: seen.stop].any(axis=0)
     returns = np.where(needed, returns, np.nan)
-    universe = Universe.of(returns, *yardstick.limits)
+    universe = Universe.of(returns, *evaluation.limits)
 
     def weights(rows: slice) -> Cube:
         during = universe.during(rows)
@@ -49,7 +49,7 @@ def _history(assessment: Assessment) -> dict[str, Matrix]:
         return np.asarray(wanted * during.scored(returns[rows])[:, None])
 
     means, variances = job.first_window(returns, weights)
-    rows, books = slice(seen.stop - len(means), seen.stop), len(yardstick.books)
+    rows, books = slice(seen.stop - len(means), seen.stop), len(evaluation.books)
     x = returns[rows] - means
     shocks = np.hstack([weighted_sum(weights(rows), x[:, None]), x]) / np.sqrt(variances)
     shocks = np.pad(shocks, ((rows.start - seen.start, 0), (0, 0)), constant_values=np.nan)
@@ -67,7 +67,7 @@ def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str,
 
     qlike, weights = losses_and_weights(covariances, residuals, scored, universe.tradable)
     strategies, _ = follow(assessment, rows, stacks, means, universe.tradable)
-    probes = assessment.yardstick.probes.weights(scored & universe.tradable, weights)
+    probes = assessment.evaluation.probes.weights(scored & universe.tradable, weights)
     probes[~scored.any(axis=1)] = 0.0
     return {
         "qlike": qlike,
@@ -86,7 +86,7 @@ def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str,
 
 
 def _pair_correlations(assessment: Assessment, covariances: Cube) -> dict[str, Matrix]:
-    if not (pairs := assessment.yardstick.pairs):
+    if not (pairs := assessment.evaluation.pairs):
         return {}
     return {"pair_correlation": pair_correlations(covariances, *np.transpose(list(pairs.values())))}
 
@@ -99,7 +99,7 @@ def _exposures(
     residuals: Matrix,
 ) -> dict[str, np.ndarray]:
     """Return what the risk figures and the hedges of the books need."""
-    risk, held = assessment.yardstick.risk, assessment.held(universe, rows.start)
+    risk, held = assessment.evaluation.risk, assessment.held(universe, rows.start)
     volatility, betas = with_betas(covariances, held)
     known = assessment.wanted(universe, rows.start) * universe.forecast[:, None]
     shocks = own_shocks(covariances, residuals, known)
@@ -119,7 +119,7 @@ def _errors(
     means: Matrix,
 ) -> dict[str, Matrix]:
     """Return the errors at each horizon, given the returns and means from the first row on."""
-    job, bounds = assessment.job, assessment.yardstick.bounds
+    job, bounds = assessment.job, assessment.evaluation.bounds
     if bounds is None:
         fine, bounds = returns, np.arange(len(returns) + 1)
     else:

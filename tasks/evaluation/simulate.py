@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...kernels.arrays import Matrix
-from ...models.paths.simulator import Outlook, Simulator
+from ...models.paths.simulator import SimulationOrigin, Simulator
 from ...risk.figures import FIGURES, Shares, simulated_shares
 from ...risk.horizons import horizon_returns, simulation_words
 from ...storage.store import horizon_variable
@@ -26,15 +26,15 @@ class Simulation(NamedTuple):
 def simulate_span(assessment: Assessment, span: range) -> None:
     """Store the figures of a span's simulated dates. The other rows, and the period after the
     data, which gets more paths, are NaN."""
-    risk, books = assessment.yardstick.risk, len(assessment.yardstick.books)
+    risk, books = assessment.evaluation.risk, len(assessment.evaluation.books)
     first = -(-span.start // risk.stride) * risk.stride
     rows = range(first, min(span.stop, assessment.periods), risk.stride)
     shape = len(span), books, len(risk.levels)
-    arrays = {name: np.full(shape, np.nan) for name in assessment.yardstick.simulated}
-    for row, outlook, past in _dates(assessment, rows):
+    arrays = {name: np.full(shape, np.nan) for name in assessment.evaluation.simulated}
+    for row, origin, past in _dates(assessment, rows):
         # A date may have too few rows before it. The backtest counts the dates that it covers.
         with suppress(InputError):
-            found = _simulate(assessment, row, outlook, past, risk.past_paths)
+            found = _simulate(assessment, row, origin, past, risk.past_paths)
             for (book, k), shares in found.shares.items():
                 for name, values in zip(FIGURES, shares.losses.sum(axis=2).T, strict=True):
                     arrays[horizon_variable(k, name)][row - span.start, book] = values
@@ -44,11 +44,11 @@ def simulate_span(assessment: Assessment, span: range) -> None:
 def simulate_next(assessment: Assessment) -> Simulation:
     """Return the simulation from the end of the data, or raise an InputError that says why not."""
     for date in _dates(assessment, range(assessment.periods, assessment.periods + 1)):
-        return _simulate(assessment, *date, assessment.yardstick.risk.paths)
+        return _simulate(assessment, *date, assessment.evaluation.risk.paths)
     raise InputError("No refit has succeeded.")
 
 
-def _dates(assessment: Assessment, rows: range) -> Iterator[tuple[int, Outlook, Matrix]]:
+def _dates(assessment: Assessment, rows: range) -> Iterator[tuple[int, SimulationOrigin, Matrix]]:
     """Yield each row that has a model, with that and the earlier residuals over volatilities."""
     if not rows:
         return
@@ -56,26 +56,26 @@ def _dates(assessment: Assessment, rows: range) -> Iterator[tuple[int, Outlook, 
     volatility = assessment.read("volatility", before)
     earlier = assessment.read("asset_history")
     past = np.vstack([earlier, (job.observed(before) - job.read("mean", before)) / volatility])
-    for row, outlook in zip(rows, job.outlooks(rows), strict=True):
-        if outlook is not None:
-            yield row, outlook, past[: len(earlier) + row][-assessment.yardstick.risk.history :]
+    for row, origin in zip(rows, job.simulation_origins(rows), strict=True):
+        if origin is not None:
+            yield row, origin, past[: len(earlier) + row][-assessment.evaluation.risk.history :]
 
 
 def _simulate(
-    assessment: Assessment, row: int, outlook: Outlook, past: Matrix, paths: int
+    assessment: Assessment, row: int, origin: SimulationOrigin, past: Matrix, paths: int
 ) -> Simulation:
-    yardstick, risk = assessment.yardstick, assessment.yardstick.risk
+    evaluation, risk = assessment.evaluation, assessment.evaluation.risk
     (held,) = assessment.held(assessment.universe(range(row, row + 1)), row)
     rows = past if risk.shocks == "residuals" else None
-    simulator = Simulator(outlook, risk.horizons[-1], rows, [risk.seed, row])
+    simulator = Simulator(origin, risk.horizons[-1], rows, [risk.seed, row])
     returns = horizon_returns(
-        simulator, risk.simulated, paths, yardstick.convention, risk.with_mean
+        simulator, risk.simulated, paths, evaluation.convention, risk.with_mean
     )
     shares = {
         (position, k): simulated_shares(
             returns[:, column], held[position], np.array(risk.levels), book.valuation
         )
-        for position, book in enumerate(yardstick.books.values())
+        for position, book in enumerate(evaluation.books.values())
         for column, k in enumerate(risk.simulated)
         if np.nan_to_num(held[position]).any()
     }

@@ -20,7 +20,7 @@ def _latest(assessment: Assessment) -> Iterator[tuple[int, str, Book, Vector]]:
     """Yield each book whose risk is known for the period after the data, with its positions."""
     last = assessment.periods
     (held,) = assessment.held(assessment.universe(range(last, last + 1)), last)
-    for k, (name, book) in enumerate(assessment.yardstick.books.items()):
+    for k, (name, book) in enumerate(assessment.evaluation.books.items()):
         if np.nan_to_num(held[k]).any():
             yield k, name, book, held[k]
 
@@ -30,7 +30,7 @@ def replay_history(assessment: Assessment) -> Rows:
     rows: list[Any] = []
     returns = assessment.job.store.read_returns()
     for _, name, book, positions in _latest(assessment):
-        for k in (k for k in assessment.yardstick.risk.horizons if k <= len(returns)):
+        for k in (k for k in assessment.evaluation.risk.horizons if k <= len(returns)):
             spans = replayed(returns, positions, book.valuation, k, WORST_PERIODS)
             spans = spans.assign(start=spans["start"].map(label), end=spans["end"].map(label))
             rows += ({"portfolio": name, "horizon": k} | row for row in spans.to_dict("records"))
@@ -39,7 +39,7 @@ def replay_history(assessment: Assessment) -> Rows:
 
 def stress_books(assessment: Assessment, returns: Matrix) -> Rows:
     """Return one model's outcomes of the scenarios, and its hedges."""
-    job, risk, assets = assessment.job, assessment.yardstick.risk, pd.Index(assessment.job.assets)
+    job, risk, assets = assessment.job, assessment.evaluation.risk, pd.Index(assessment.job.assets)
     cov = job.forecasts().one(assessment.periods)[0]
     tables: Rows = {"stress_tests": [], "stress_moves": [], "warnings": []}
     for scenario, given in risk.scenarios.items():
@@ -67,10 +67,10 @@ def stress_books(assessment: Assessment, returns: Matrix) -> Rows:
 def _hedges(assessment: Assessment, cov: Matrix, returns: Matrix) -> Iterator[Rows]:
     """Yield each instrument's latest beta and ratio, and the share of the volatility that all of
     them together leave: as forecast, and as realised out of sample."""
-    job, names = assessment.job, assessment.yardstick.risk.hedges
+    job, names = assessment.job, assessment.evaluation.risk.hedges
     instruments = [job.assets.index(name) for name in names]
     ratios, universe = assessment.read("hedge_ratio"), assessment.universe()
-    simple = assessment.yardstick.convention.to_simple(returns[job.schedule.first :])
+    simple = assessment.evaluation.convention.to_simple(returns[job.schedule.first :])
     for k, name, book, positions in _latest(assessment):
         pull, sold = np.nan_to_num(cov) @ positions, np.nan_to_num(ratios[:, k])
         if not (variance := pull @ positions) > 0:

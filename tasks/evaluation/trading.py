@@ -32,8 +32,8 @@ def follow(
     They are NaN where a strategy does not rebalance, or has no solution. The list has each
     strategy's first cause of that.
     """
-    yardstick, assets = assessment.yardstick, pd.Index(assessment.job.assets)
-    strategies, convention = yardstick.portfolio.strategies, yardstick.convention
+    evaluation, assets = assessment.evaluation, pd.Index(assessment.job.assets)
+    strategies, convention = evaluation.portfolio.strategies, evaluation.convention
     weights = np.zeros((len(rows), len(strategies), len(assets)))
     causes = [""] * len(strategies)
 
@@ -47,7 +47,7 @@ def follow(
     for every in {strategy.rebalance_every for strategy in strategies}:
         together = [k for k, each in enumerate(strategies) if each.rebalance_every == every]
         covariances, due = stacks[assessment.job.horizons.index(every)], np.array(rows) % every == 0
-        terms = every * yardstick.risk_free, yardstick.periods_per_year / every
+        terms = every * evaluation.risk_free, evaluation.periods_per_year / every
         weights[np.ix_(~due, together)] = np.nan
         for part in stretches(tradable & due[:, None]):
             moments = simple_moments(part.of(covariances), every * part.of(means), convention)
@@ -63,10 +63,10 @@ def follow(
 def _hold(assessment: Assessment, weights: Cube, returns: Matrix) -> list[dict[str, str]]:
     """Turn the chosen weights into those that are held, in place. Return a warning for each
     strategy that had no solution in some period, and so kept its previous weights."""
-    job, yardstick, warnings = assessment.job, assessment.yardstick, []
-    simple = yardstick.convention.to_simple(returns[job.schedule.first :])
+    job, evaluation, warnings = assessment.job, assessment.evaluation, []
+    simple = evaluation.convention.to_simple(returns[job.schedule.first :])
     tradable = assessment.universe().tradable
-    for k, strategy in enumerate(yardstick.portfolio.strategies, start=1):
+    for k, strategy in enumerate(evaluation.portfolio.strategies, start=1):
         due = np.arange(len(weights)) % strategy.rebalance_every == 0
         if len(rows := np.flatnonzero(np.isnan(weights[:, k, 0]) & due)):
             first = range(rows[0], rows[0] + 1)
@@ -80,13 +80,15 @@ def _hold(assessment: Assessment, weights: Cube, returns: Matrix) -> list[dict[s
             warnings.append({"message": message})
         chosen = pd.DataFrame(weights[:, k]).ffill().fillna(0.0).to_numpy()
         targets, due = delayed(chosen, due, strategy.delay)
-        weights[:, k] = drifting(np.where(tradable, targets, 0.0), due, simple, yardstick.risk_free)
+        weights[:, k] = drifting(
+            np.where(tradable, targets, 0.0), due, simple, evaluation.risk_free
+        )
     return warnings
 
 
 def trade_strategies(assessment: Assessment, returns: Matrix) -> Rows:
     """Store the returns of the model's strategies, and return their statistics and next weights."""
-    job, names = assessment.job, assessment.yardstick.strategies
+    job, names = assessment.job, assessment.evaluation.strategies
     weights = assessment.read("weights")
     warnings = _hold(assessment, weights, returns)
     arrays, tables = _trade(assessment, job.name, names, weights[:-1], returns)
@@ -106,7 +108,7 @@ def trade_benchmarks(assessment: Assessment, returns: Matrix) -> Rows:
 
     No investor could have known that optimum. It is empty if the covariance is singular.
     """
-    alone = assessment.yardstick.portfolio.single_assets(pd.Index(assessment.job.assets))
+    alone = assessment.evaluation.portfolio.single_assets(pd.Index(assessment.job.assets))
     store, names = assessment.job.store, [EQUAL_WEIGHTS, UNCONDITIONAL, *alone]
     covariance, tradable = sample_moments(returns)[0], assessment.universe().tradable[:-1]
     calmest = np.zeros(tradable.shape)
@@ -126,15 +128,15 @@ def trade_benchmarks(assessment: Assessment, returns: Matrix) -> Rows:
 def _trade(
     assessment: Assessment, model: str, names: Sequence[str], weights: Cube, returns: Matrix
 ) -> tuple[dict[str, Matrix], Rows]:
-    yardstick = assessment.yardstick
-    scale = yardstick.convention.scale
-    simple = yardstick.convention.to_simple(returns[assessment.job.schedule.first :])
-    cost, rate = yardstick.portfolio.trading_cost, yardstick.risk_free
+    evaluation = assessment.evaluation
+    scale = evaluation.convention.scale
+    simple = evaluation.convention.to_simple(returns[assessment.job.schedule.first :])
+    cost, rate = evaluation.portfolio.trading_cost, evaluation.risk_free
     results = [trade(weights[:, k], simple, cost, rate) for k in range(len(names))]
     gross, turnover, net, _ = (np.column_stack(part) for part in zip(*results, strict=True))
     rows = [
         {"model": model, "strategy": name}
-        | trading_statistics(result, rate, yardstick.periods_per_year, scale)
+        | trading_statistics(result, rate, evaluation.periods_per_year, scale)
         | {"closed": int(result.closed.sum())}
         for name, result in zip(names, results, strict=True)
         if len(simple) > 1

@@ -22,7 +22,7 @@ from ...models.registry import as_entry
 from ...storage.reader.read import MarketData
 from ...storage.results.finished import FinishedStore
 from ..backtests.job import Fingerprint, Job
-from ..evaluation.assessment import Assessment, Yardstick
+from ..evaluation.assessment import Assessment, EvaluationSettings
 from ..evaluation.diversify import DiversificationPlan
 
 
@@ -151,39 +151,39 @@ def _reach(job: Job, span: range) -> int:
 
 
 def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -> list[str]:
-    job, yardstick = assessment.job, assessment.yardstick
+    job, evaluation = assessment.job, assessment.evaluation
     terms = digest(
-        [(book.positions is None, book.start) for book in yardstick.books.values()],
-        (yardstick.limits, yardstick.risk.hedges, list(yardstick.pairs.values())),
-        [strategy.model_dump() for strategy in yardstick.portfolio.strategies],
-        (yardstick.convention, yardstick.periods_per_year, yardstick.risk_free),
+        [(book.positions is None, book.start) for book in evaluation.books.values()],
+        (evaluation.limits, evaluation.risk.hedges, list(evaluation.pairs.values())),
+        [strategy.model_dump() for strategy in evaluation.portfolio.strategies],
+        (evaluation.convention, evaluation.periods_per_year, evaluation.risk_free),
     )
-    books = [_Prefixes(b.positions) for b in yardstick.books.values() if b.positions is not None]
+    books = [_Prefixes(b.positions) for b in evaluation.books.values() if b.positions is not None]
     found = []
     for span in job.spans:
         held = [positions(job.schedule.first + span.stop) for positions in books]
         reach = _reach(job, span)
-        bounds = None if yardstick.bounds is None else yardstick.bounds[: reach + 1]
+        bounds = None if evaluation.bounds is None else evaluation.bounds[: reach + 1]
         days = fine(0 if bounds is None else int(bounds[-1]))
         found.append(fingerprint(reach, terms, span, days, bounds, held))
     return found
 
 
-def _risk_terms(yardstick: Yardstick, *settings: str) -> tuple[Any, ...]:
+def _risk_terms(evaluation: EvaluationSettings, *settings: str) -> tuple[Any, ...]:
     """A span's scores depend on all the rows and positions that its risk figures do. Return what
     else those depend on."""
-    used = yardstick.risk.model_dump(include={"levels", "history", *settings})
-    return used, yardstick.risk.with_mean, [book.valuation for book in yardstick.books.values()]
+    used = evaluation.risk.model_dump(include={"levels", "history", *settings})
+    return used, evaluation.risk.with_mean, [book.valuation for book in evaluation.books.values()]
 
 
 def _simulations(assessment: Assessment, scores: list[str]) -> list[str]:
-    terms = _risk_terms(assessment.yardstick, "horizons", "shocks", "paths", "every", "seed")
-    return [digest(scored, *terms) for scored in scores if assessment.yardstick.simulated]
+    terms = _risk_terms(assessment.evaluation, "horizons", "shocks", "paths", "every", "seed")
+    return [digest(scored, *terms) for scored in scores if assessment.evaluation.simulated]
 
 
 def _risks(assessment: Assessment, scores: list[str]) -> list[str]:
     """Return that of the settled rows, if there are any."""
-    terms = _risk_terms(assessment.yardstick, "method")
+    terms = _risk_terms(assessment.evaluation, "method")
     return [digest(scores[:-1], *terms)] if assessment.settled else []
 
 

@@ -2,7 +2,7 @@
 
 from ...common.errors import count
 from ...storage.files.checked import DamagedError, describe
-from ...storage.files.place import StorageError
+from ...storage.files.paths import StorageError
 from ...storage.results.finished import FinishedStore
 from ...storage.results.folder import ResultsFolder
 

@@ -28,9 +28,9 @@ def create_store(plan: Plan, store: Store) -> None:
     _write_data(store, plan.data)
     with suppress(InputError):  # no run needs them, and whatever does will say that they lack
         write_definitions(store, plan.study.backtest.models)
-    universe = Universe.of(returns.to_numpy(), *plan.yardstick.limits)
+    universe = Universe.of(returns.to_numpy(), *plan.evaluation.limits)
     store.write_universe(universe, with_next_label(returns.index), returns.columns)
-    _write_holdings(store, plan.yardstick.books, universe, returns.columns)
+    _write_holdings(store, plan.evaluation.books, universe, returns.columns)
     for job in jobs.values():
         job.create_group(returns.index)
         if (outside := job.model.outside(job.labels, job.assets)).size:

@@ -26,7 +26,7 @@ from ...common.errors import InputError, located
 from ...common.fine import period_bounds
 from ...common.universe import strictest
 from ...models.diagnostics.volatilities import frozen_prices
-from ...storage.files.place import Place
+from ...storage.files.paths import StoragePath
 from ...storage.reader.read import MarketData, read_market_data
 from ...storage.results.draft import marked
 from ...storage.results.finished import FinishedStore
@@ -35,7 +35,7 @@ from ...storage.store import Store, stored_rows
 from ..backtests.job import Job
 from ..backtests.jobs import make_jobs
 from ..bootstraps.replicate import require_room
-from ..evaluation.assessment import Assessment, Yardstick
+from ..evaluation.assessment import Assessment, EvaluationSettings
 from ..evaluation.diversify import DiversificationPlan
 from ..settings.study import Study, load_study
 from .changes import Comparison, compare
@@ -57,8 +57,8 @@ class Request:
     #: The study's file, for error messages.
     file: str | Path | None = None
 
-    def located(self, place: str) -> AbstractContextManager[None]:
-        return located(f"{self.file}: {place}" if self.file else place)
+    def located(self, location: str) -> AbstractContextManager[None]:
+        return located(f"{self.file}: {location}" if self.file else location)
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Plan:
     data: MarketData
     schedule: Schedule
     folder: ResultsFolder
-    yardstick: Yardstick
+    evaluation: EvaluationSettings
     diversification: DiversificationPlan | None
     earlier: FinishedStore | None
     notes: tuple[str, ...]
@@ -88,7 +88,9 @@ class Plan:
 
     def assessments(self, jobs: Mapping[str, Job]) -> dict[str, Assessment]:
         """Return the evaluation of each model that the study lists."""
-        return {name: Assessment(jobs[name], self.yardstick) for name in self.study.backtest.models}
+        return {
+            name: Assessment(jobs[name], self.evaluation) for name in self.study.backtest.models
+        }
 
     @cached_property
     def checkpoints(self) -> Checkpoints:
@@ -160,7 +162,7 @@ def make_plan(
 
 def plan_for(request: Request) -> Plan:
     """Check the study, its data and the results folder. Nothing is started or written."""
-    folder = ResultsFolder(Place.of(request.out))
+    folder = ResultsFolder(StoragePath.of(request.out))
     earlier, lost = earlier_results(folder, request.overwrite)
     schedule = _schedule(request, earlier)
 
@@ -174,7 +176,7 @@ def plan_for(request: Request) -> Plan:
         if model.uses_fine and data.fine is not None:
             with request.located(f'[bootstrap] cannot refit "{name}".'):
                 refuse_fine(model)
-    yardstick = _yardstick(request, data, schedule)
+    evaluation = _evaluation_settings(request, data, schedule)
     warnings = [*revisions, *_warnings(request, earlier, changes)]
     with request.located("[diversification]"):
         diversification = _plan_diversification(study, data, schedule, warnings.append)
@@ -184,13 +186,13 @@ def plan_for(request: Request) -> Plan:
         data,
         schedule,
         folder,
-        yardstick,
+        evaluation,
         diversification,
         earlier,
         (*lost, *damage_notes(earlier), *notes, *_assumptions(data)),
         tuple(warnings),
     )
-    require_disk(plan.needs, folder.place)
+    require_disk(plan.needs, folder.location)
     return plan
 
 
@@ -222,7 +224,9 @@ def _check_models(
             job.check(values)
 
 
-def _yardstick(request: Request, data: MarketData, schedule: Schedule) -> Yardstick:
+def _evaluation_settings(
+    request: Request, data: MarketData, schedule: Schedule
+) -> EvaluationSettings:
     study = request.study
     with request.located("[risk]"):
         books = study.risk.books(data.returns, data.convention)
@@ -233,7 +237,7 @@ def _yardstick(request: Request, data: MarketData, schedule: Schedule) -> Yardst
         study.portfolio.single_assets(data.returns.columns)
     with request.located("[evaluation]"):
         pairs = study.evaluation.chosen_pairs(data.returns.columns)
-    return Yardstick(
+    return EvaluationSettings(
         study.evaluation,
         study.risk,
         study.portfolio,

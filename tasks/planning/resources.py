@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...common.errors import FlexmError
 from ...models.estimation.estimate import ASSET_PAIR
 from ...storage.files.disk import Disk
-from ...storage.files.place import Place
+from ...storage.files.paths import StoragePath
 from ..backtests.job import Job
 from ..cluster.sizing import PROCESS_BYTES, gigabytes
 
@@ -49,9 +49,9 @@ def estimate(jobs: Sequence[Job], missing: Sequence[float]) -> Needs:
     return Needs(disk, memory)
 
 
-def require_disk(needs: Needs, place: Place) -> None:
-    if isinstance(place, Disk) and needs.disk > (free := place.free_bytes()):
+def require_disk(needs: Needs, location: StoragePath) -> None:
+    if isinstance(location, Disk) and needs.disk > (free := location.free_bytes()):
         raise FlexmError(
-            f"The results need up to {gigabytes(needs.disk)}, and {place} has {gigabytes(free)} "
+            f"The results need up to {gigabytes(needs.disk)}, and {location} has {gigabytes(free)} "
             'free. In [backtest], set keep = "parameters" or keep = 20, or refit less often.'
         )

@@ -18,7 +18,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
-from flexm.storage.files import bucket, lock, place
+from flexm.storage.files import bucket, lock, paths
 
 from tests.data import DUMMY_AWS
 
@@ -68,7 +68,7 @@ class DiskSite(Site):
 
     def files(self):
         paths = filter(Path.is_file, Path(self.url).rglob("*"))
-        return {path.relative_to(self.url).as_posix(): path.read_bytes() for path in paths}
+        return {path.relative_to(self.url).as_posix(): path.read_bytes() for path in files}
 
     def reset(self, files):
         shutil.rmtree(self.url, ignore_errors=True)
@@ -112,7 +112,7 @@ _CALLS = {
 def on_disk(folder):
     site = DiskSite(folder)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(place, "_WAITS", (0, 0, 0))
+        patch.setattr(paths, "_WAITS", (0, 0, 0))
         for kind, names in _CALLS.items():
             for name in names:
                 site.watch(patch, os, name, kind)
@@ -196,7 +196,7 @@ def s3_at(port):
             patch.delenv(name)
         for name, value in settings.items():
             patch.setenv(name, value)
-        patch.setattr(place, "_WAITS", (0, 0, 0))
+        patch.setattr(paths, "_WAITS", (0, 0, 0))
         patch.setattr(lock, "_LAPSE_SECONDS", 0.1)
         patch.setattr(bucket, "_s3", cache(bucket._s3.__wrapped__))
         s3fs.S3FileSystem.clear_instance_cache()

@@ -121,7 +121,7 @@ def test_memory_grows_only_by_the_result():
 
 def test_long_paths_of_auto_do_not_drift_even_in_a_blend():
     fit = flexm.Blend(members=[flexm.Auto(), flexm.EWMA()]).fit(data.monthly_stocks().iloc[:, :3])
-    assert fit._end.tethered().inner.members[0].tether is not None
+    assert fit._end.anchored().inner.members[0].anchor is not None
     ratios = fit.simulate_paths(200, 500, seed=0)[:, -20:].std(["path", "step"]) / np.sqrt(
         np.diag(fit.forecast(200)[-1])
     )

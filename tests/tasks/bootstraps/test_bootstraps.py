@@ -6,7 +6,7 @@ from flexm.analysis.bootstrap.fee import FeeBootstrap
 from flexm.analysis.bootstrap.summary import bands
 from flexm.analysis.rolling import rolling_forecasts
 from flexm.models.estimation.sample import Sample
-from flexm.storage.files.place import Place
+from flexm.storage.files.paths import StoragePath
 from flexm.tasks.bootstraps.replicate import replicate, tally_warnings
 from flexm.tasks.cluster.connect import connect
 from flexm.tasks.planning.plan import make_plan
@@ -60,10 +60,15 @@ def test_an_interrupted_run_resumes_and_a_finished_one_extends(tmp_path, client)
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        replicate(Normal(), Place.of(tmp_path), client, 100, 7, interrupt, batch=10)
+        replicate(Normal(), StoragePath.of(tmp_path), client, 100, 7, interrupt, batch=10)
     for replications in (100, 145, 145, 60):
         draws = replicate(
-            Normal(), Place.of(tmp_path), client, replications, 7, lambda _, n: totals.append(n)
+            Normal(),
+            StoragePath.of(tmp_path),
+            client,
+            replications,
+            7,
+            lambda _, n: totals.append(n),
         )
         streams = np.random.SeedSequence(7).spawn(replications)
         expected = np.array([np.random.default_rng(s).standard_normal(3) for s in streams])
@@ -73,7 +78,7 @@ def test_an_interrupted_run_resumes_and_a_finished_one_extends(tmp_path, client)
     assert tally.causes == {"too large": (expected[:, 0] > 1.5).sum()}
     assert f"{tally.failed} of 60 replications failed" in tally_warnings("x", tally)[0]
     with pytest.raises(flexm.InputError, match="another seed"):
-        replicate(Normal(), Place.of(tmp_path), client, 100, 8, print)
+        replicate(Normal(), StoragePath.of(tmp_path), client, 100, 8, print)
 
 
 @pytest.mark.processes

@@ -38,16 +38,16 @@ def guarded(method: Method) -> Method:
     """Retry a fault that may pass, and put any other in the user's terms."""
 
     @wraps(method)
-    def attempt(place: "Place", *arguments: Any) -> Any:
+    def attempt(location: "StoragePath", *arguments: Any) -> Any:
         for wait in (*_WAITS, None):
             try:
-                return method(place, *arguments)
+                return method(location, *arguments)
             except Exception as error:
-                if not place.is_fault(error):
+                if not location.is_fault(error):
                     raise
-                if wait is None or not place.may_pass(error):
-                    raise place.failure(error) from error
-                log.warning("%s: %s. Trying again.", place, _cause(error))
+                if wait is None or not location.may_pass(error):
+                    raise location.failure(error) from error
+                log.warning("%s: %s. Trying again.", location, _cause(error))
                 time.sleep(wait)
 
     return cast(Method, attempt)
@@ -89,7 +89,7 @@ def for_each(work: Callable[[Name], Result], names: Sequence[Name]) -> dict[Name
 
 
 @dataclass(frozen=True)
-class Place(ABC):
+class StoragePath(ABC):
     """It pickles as its address. Names within a folder are joined with "/".
 
     No fault passes for absence: an operation that cannot tell raises a StorageError.
@@ -99,12 +99,12 @@ class Place(ABC):
     advice: ClassVar[str]
 
     @staticmethod
-    def of(address: "str | os.PathLike[str] | Place") -> "Place":
+    def of(address: "str | os.PathLike[str] | StoragePath") -> "StoragePath":
         """Return the place of a path or of an s3:// URL."""
         from .bucket import Bucket
         from .disk import Disk
 
-        if isinstance(address, Place):
+        if isinstance(address, StoragePath):
             return address
         # Path() takes one slash out of a URL.
         if not (
