@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 from flexm.analysis.bootstrap.fee import FeeBootstrap
 from flexm.analysis.bootstrap.parameters import ParameterBootstrap
-from flexm.models.recursions.recursion import DiagonalVech
+from flexm.models.recursions.diagonal_vech import DiagonalVech
 from flexm.tasks.cluster.connect import connect
 from threadpoolctl import threadpool_limits
 

@@ -14,6 +14,7 @@ from ...common.universe import among, has_gaps, spread, varies
 from ...kernels.arrays import Indices, Matrix, Vector
 from ..matrices.packing import to_correlation
 from ..means.fitted import FittedMean
+from ..means.least_squares import fit_mean
 from ..means.mean import Mean
 from ..means.regressions import as_mean
 from .imputer import Imputer
@@ -74,7 +75,7 @@ class Sample:
         self.returns, self.labels = returns[model.lags :], labels[model.lags :]
         self.rows, self.width = self.returns.shape
         self._origin: Sample | None = None
-        self._centre(model.fit(returns, labels, assets))
+        self._centre(fit_mean(model, returns, labels, assets))
 
     def _centre(self, mean: FittedMean) -> None:
         #: The mean before the first row. Its lags are not among the rows.

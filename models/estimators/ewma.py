@@ -11,7 +11,7 @@ from ..estimation.estimate import Estimate, Stage, Variable
 from ..estimation.sample import Sample
 from ..families.gaps import TakesGaps
 from ..fits.fit import Fit
-from ..recursions.recursion import DiagonalVech
+from ..recursions.diagonal_vech import DiagonalVech
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,8 @@ from ..families.gaps import TakesGaps
 from ..fits.fit import Fit
 from ..fits.flexm_fit import FlexMFit
 from ..matrices.psd import METHODS, frobenius, project
-from ..recursions.recursion import DiagonalVech, Recursion
+from ..recursions.diagonal_vech import DiagonalVech
+from ..recursions.recursion import Recursion
 from ..recursions.shrinkage import Shrunk, best_intensity, shrunk_correlation
 
 _SECONDS_PER_PASS = 1.5e-9  # for one element and period

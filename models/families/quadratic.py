@@ -18,6 +18,7 @@ from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.vech import expected_falls
 from ..estimation.sample import Sample
 from ..matrices.packing import pack, products, triangle, unpack, unpack_gradient
+from ..matrices.persistence import long_run, radius
 from ..mle.margins import CAP
 from ..mle.optimise import maximise, maximise_inside
 from ..mle.parametrisations import PARAMETRISATIONS
@@ -25,7 +26,8 @@ from ..mle.pieces import LinearPath, barrier, joint_density, weigh
 from ..mle.residuals import MOVES, Residuals
 from ..mle.space import Block, Objective, Params, Restriction, Space, Step
 from ..recursions import batch as paths
-from ..recursions.recursion import Labels, Recursion, homogeneous_growth, long_run, radius
+from ..recursions.diagonal_vech import homogeneous_growth
+from ..recursions.recursion import Labels, Recursion
 
 
 def linear_map(loadings: Any) -> tuple[Any, Callable[[Any], Any]]:

@@ -2,21 +2,19 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from ...kernels.arrays import Indices, Matrix, Vector
-
-if TYPE_CHECKING:
-    from .mean import Mean
+from .mean import Mean
 
 
 @dataclass(frozen=True)
 class FittedMean:
     """Coefficients, one column for each asset, and the last rows that the next mean depends on."""
 
-    model: "Mean"
+    model: Mean
     assets: Sequence[Hashable]
     coefficients: Matrix
     recent: Matrix

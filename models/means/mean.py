@@ -1,14 +1,12 @@
-"""The constant mean, and the least squares by which every mean is fitted."""
+"""The constant mean, which is also the base of the means with regressors."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError, count, require_flag, require_weight, suggest
+from ...common.errors import InputError, require_flag, require_weight, suggest
 from ...kernels.arrays import Cube, Flags, Matrix
-from .fitted import FittedMean
-from .shrinkage import shrunk
 
 
 class Mean:
@@ -110,39 +108,3 @@ class Mean:
     def feedback(self, coefficients: Matrix) -> Matrix:
         """Return the weights on the last `lags` rows of returns, side by side from the latest."""
         return coefficients[self.constant :]
-
-    def fit(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> FittedMean:
-        """Return the mean as it stands after the first `lags` rows."""
-        later, used = returns[self.lags :], self.used(assets)
-        if not self.lags:
-            # With an asset in each row, its sum does not depend on the others or their order.
-            series = later.T if later.strides[0] == later.itemsize else later.T.copy()
-            if np.isnan(average := series.sum(axis=1) / len(later)).any():
-                average = np.nanmean(series, axis=1)
-            coefficients = np.where(used, average, 0.0)
-        else:
-            if len(later) < (needed := 2 * used.sum(axis=0).max() + 2):
-                raise InputError(
-                    f"The mean {self!r} needs at least {needed + self.lags} rows, and has too few: "
-                    f"{count(len(returns), 'row')}. Use fewer regressors or a longer history."
-                )
-            shared, own = (part[:-1] for part in self.regressors(returns, labels, assets))
-            if own.size or self.equations:
-                coefficients = np.zeros(used.shape)
-                for i, terms in enumerate(used.T):
-                    design = np.hstack([shared, own[:, :, i]])[:, terms]
-                    coefficients[terms, i] = _least_squares(design, later[:, i])
-            else:
-                coefficients = _least_squares(shared, later)
-        fitted = FittedMean(self, assets, coefficients, returns[: self.lags], labels[: self.lags])
-        return shrunk(fitted, later, labels[self.lags :]) if self.shrinkage else fitted
-
-
-def _least_squares(design: Matrix, returns: Matrix) -> Matrix:
-    size = np.linalg.norm(design, axis=0) + 1e-300
-    solution, _, rank, _ = np.linalg.lstsq(design / size, returns, rcond=1e-10)
-    if rank < design.shape[1]:
-        raise InputError(
-            "The mean's regressors are constant or collinear in these rows. Drop one of them."
-        )
-    return np.asarray((solution.T / size).T)

@@ -20,7 +20,7 @@ from ...common.universe import has_gaps
 from ...kernels import missing
 from ...kernels.arrays import Matrix, Vector
 from ..estimation.imputer import Imputer
-from ..recursions.recursion import long_run
+from ..matrices.persistence import long_run
 from .pieces import LinearPath, weigh
 from .space import Params
 

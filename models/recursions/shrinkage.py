@@ -12,7 +12,8 @@ from ...kernels.simd.lanes import WIDTH
 from ...kernels.symmetric.shifts import add_mixed_losses
 from ..matrices.packing import to_correlation
 from .batch import Batch, Step
-from .recursion import DiagonalVech, Labels, Recursion
+from .diagonal_vech import DiagonalVech
+from .recursion import Labels, Recursion
 
 _INTENSITIES = np.linspace(0.0, 1.0, 101)
 #: The holdout's periods are thinned to about this many operations, but to no fewer than the least.
