@@ -14,7 +14,7 @@ from ..common.errors import InputError, quoted, suggest, warn
 from ..common.fine import attached
 from ..common.frames import Returns
 from ..kernels.jit import is_cold
-from ..models.registry import as_entries
+from ..models.entries import as_entries
 from ..storage.reader.options import ReadOptions, TableOptions
 from ..storage.reader.read import Files, MarketData, read_market_data, table_market_data
 from ..storage.settings import plain

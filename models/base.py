@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any, ClassVar, Generic, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,17 @@ Writer = Callable[[Mean | Predictors], Any]
 
 _SECONDS_PER_PART = 0.004  # less work than this is not worth a thread
 _FEW_ASSETS = 30
+
+
+class Member(NamedTuple):
+    """One of the models that another combines. If `shared`, it is the study's of that name."""
+
+    name: str
+    model: "Model[Any]"
+    shared: bool = False
+
+    def __repr__(self) -> str:
+        return repr(self.name if self.shared else self.model)
 
 
 def _plain(write: Writer | None, option: Any) -> Any:
@@ -181,6 +192,11 @@ class Model(ABC, Generic[FitType]):
     def among(self, others: Mapping[str, "Model[Any]"]) -> "Model[Any]":
         """Return the model as it stands in a study beside these, which its options may name."""
         return self
+
+    @property
+    def combined(self) -> Sequence[Member]:
+        """The models whose forecasts the `combination` takes."""
+        return ()
 
     def combination(self) -> Combination | None:
         """Return how a backtest makes the model's forecasts from other models', if it can."""

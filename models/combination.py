@@ -13,16 +13,13 @@ To simulate paths, `recursion` joins the members' recursions under such an estim
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..kernels.arrays import Cube, Matrix
 from .estimation.estimate import Estimate, Variable
 from .recursions.recursion import Recursion
-
-if TYPE_CHECKING:
-    from .base import Model
 
 #: Arrays by name, each with one row for each period.
 Series = Mapping[str, np.ndarray]
@@ -33,21 +30,10 @@ def joined(pieces: Sequence[Series]) -> dict[str, np.ndarray]:
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
-class Member(NamedTuple):
-    """A `shared` member is the study's own model of that name."""
-
-    name: str
-    model: "Model[Any]"
-    shared: bool = False
-
-    def __repr__(self) -> str:
-        return repr(self.name if self.shared else self.model)
-
-
 class Combination(ABC):
-    """Whatever is given for each member comes in the order of `members`."""
+    """Whatever is given for each member comes in the order of their `names`."""
 
-    members: Sequence[Member]
+    names: Sequence[str]
     #: The arrays of one period's evidence, and those of one refit's estimate.
     evidence_variables: Mapping[str, Variable]
     variables: Mapping[str, Variable]
@@ -76,10 +62,11 @@ class Combination(ABC):
 
     def with_members(self, own: Estimate, members: Sequence[Estimate]) -> Estimate:
         """Return the estimate of a single fit, which holds the members' too: "dcc.R" and so on."""
-        values, notes = dict(own.values), list(own.notes)
-        for member, estimate in zip(self.members, members, strict=True):
-            values |= {f"{member.name}.{key}": value for key, value in estimate.values.items()}
-            notes += [f"{member.name}: {note}" for note in estimate.notes]
+        values = dict(own.values)
+        notes = list(own.notes)
+        for name, estimate in zip(self.names, members, strict=True):
+            values |= {f"{name}.{key}": value for key, value in estimate.values.items()}
+            notes += [f"{name}: {note}" for note in estimate.notes]
         return Estimate(values, all(each.converged for each in (own, *members)), tuple(notes))
 
     @abstractmethod

@@ -16,8 +16,9 @@ import numpy as np
 from ...common.errors import InputError, located, suggest
 from ...common.universe import Presence, strictest
 from ...kernels.arrays import Matrix
-from ..base import Model, Writer
-from ..combination import Member, joined
+from ..base import Member, Model, Writer
+from ..combination import joined
+from ..entries import Catalogue, as_entries, require_distinct
 from ..estimation.estimate import MEAN_PARAMS, Estimate, Part, Stage, Variable
 from ..estimation.sample import Sample
 from ..families.gaps import TakesGaps
@@ -28,6 +29,7 @@ from ..means.mean import Mean
 from .dcc import DCC
 from .ewma import EWMA
 from .flexm import FlexM
+from .single import SINGLE_MODELS
 
 RECOMMENDED = (
     Member("flexm", FlexM(shrinkage="auto")),
@@ -74,7 +76,7 @@ class Blend(TakesGaps[BlendFit]):
         return [_look_up(m, {}) if isinstance(m, str) else m for m in self.members or RECOMMENDED]
 
     @property
-    def _members(self) -> list[Member]:
+    def combined(self) -> list[Member]:
         return [self._with_own_options(member) for member in self._members_as_given]
 
     def _with_own_options(self, member: Member) -> Member:
@@ -100,12 +102,13 @@ class Blend(TakesGaps[BlendFit]):
         return replace(self, members=members)
 
     def combination(self) -> WeightedMean:
-        return WeightedMean(self._members, self.prior)
+        return WeightedMean([member.name for member in self.combined], self.prior)
 
     def settings(self, write: Writer | None = None) -> dict[str, Any]:
-        from ..registry import as_entry  # the registry imports this file
-
-        members = [m.name if m.shared else as_entry(m.name, m.model, write) for m in self._members]
+        members = [
+            m.name if m.shared else _CATALOGUE.as_entry(m.name, m.model, write)
+            for m in self.combined
+        ]
         return {**super().settings(write), "members": members}
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
@@ -138,8 +141,8 @@ class Blend(TakesGaps[BlendFit]):
 
     @property
     def mean_model(self) -> Mean:
-        first, *others = self._members
-        for member in self._members:
+        first, *others = self.combined
+        for member in self.combined:
             if MEAN_PARAMS in member.model.variables:
                 raise InputError(
                     f'"{member.name}" fits a mean of its own, and a single fit of a blend has one '
@@ -155,40 +158,40 @@ class Blend(TakesGaps[BlendFit]):
 
     @property
     def has_one_mean(self) -> bool:
-        models = [member.model for member in self._members]
+        models = [member.model for member in self.combined]
         apart = any(MEAN_PARAMS in model.variables for model in models)
         return len({model.mean_model for model in models}) == 1 and not apart
 
     @property
     def limits(self) -> tuple[int, int]:
-        return strictest(member.model.limits for member in self._members)
+        return strictest(member.model.limits for member in self.combined)
 
     @property
     def uses_fine(self) -> bool:
-        return any(member.model.uses_fine for member in self._members)
+        return any(member.model.uses_fine for member in self.combined)
 
     def needs_every_return(self) -> str | None:
-        return next(filter(None, (m.model.needs_every_return() for m in self._members)), None)
+        return next(filter(None, (m.model.needs_every_return() for m in self.combined)), None)
 
     def needed_rows(self, assets: int) -> int:
-        return math.ceil(4 / 3 * max(m.model.needed_rows(assets) for m in self._members))
+        return math.ceil(4 / 3 * max(m.model.needed_rows(assets) for m in self.combined))
 
     def skipped_rows(self, assets: int) -> int:
-        return max(member.model.skipped_rows(assets) for member in self._members)
+        return max(member.model.skipped_rows(assets) for member in self.combined)
 
     def check(self, sample: Sample) -> None:
         super().check(sample)
-        for member in self._members:
+        for member in self.combined:
             for rows, which in ((sample, ""), (sample.head, ", on three quarters of the rows")):
                 with located(f'In the member "{member.name}"{which}:'):
                     member.model.check(rows)
 
     def check_inputs(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
-        for member in self._members:
+        for member in self.combined:
             member.model.check_inputs(returns, labels, assets)
 
     def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
-        models = [member.model for member in self._members]
+        models = [member.model for member in self.combined]
         distinct_means = dict.fromkeys(model.mean_model for model in models)
         without_means = [replace(model, mean="zero") for model in models]
         return np.hstack(
@@ -201,7 +204,7 @@ class Blend(TakesGaps[BlendFit]):
     @property
     def variables(self) -> Mapping[str, Variable]:
         variables = dict(self.combination().variables)
-        for member in self._members:
+        for member in self.combined:
             variables |= {f"{member.name}.{k}": v for k, v in member.model.variables.items()}
         return variables
 
@@ -211,38 +214,38 @@ class Blend(TakesGaps[BlendFit]):
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
         coordinates = dict(self.combination().coordinates)
-        for member in self._members:
+        for member in self.combined:
             coordinates |= member.model.coordinates(assets)
         return coordinates
 
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
-        members = self._members
+        members = self.combined
         return len(members) - 1 + sum(member.model.parameter_count(assets) for member in members)
 
     def stages(self) -> Sequence[Stage]:
-        whole = [stage for k in range(len(self._members)) for stage in self._stages_of(k)]
+        whole = [stage for k in range(len(self.combined)) for stage in self._stages_of(k)]
         trial = [stage.on_head().prefixed(_TRIAL) for stage in whole]
         weights = Stage("weights", self._weigh, lambda t, n: t * (2e-5 + 2e-10 * n**3))
         return (*trial, *whole, weights)
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Mixture:
         recursions = []
-        for name, model, _ in self._members:
+        for name, model, _ in self.combined:
             own = Estimate({key: estimate.values[f"{name}.{key}"] for key in model.variables})
             recursions.append(model.recursion(own, sample))
         return self.combination().recursion(estimate.values, recursions)
 
     def _stages_of(self, member: int) -> list[Stage]:
-        stages = self._members[member].model.stages()
+        stages = self.combined[member].model.stages()
         return [stage.prefixed(f"member{member + 1}-") for stage in stages]
 
     def _weigh(self, sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
-        last_stages = [self._stages_of(k)[-1].name for k in range(len(self._members))]
+        last_stages = [self._stages_of(k)[-1].name for k in range(len(self.combined))]
         trials = [done[_TRIAL + name] for name in last_stages]
         finals = [done[name] for name in last_stages]
         learnt = self._learn_over_last_quarter(sample, trials)
         weights, notes = learnt.values["weights"], list(learnt.notes)
-        for member, trial, final in zip(self._members, trials, finals, strict=True):
+        for member, trial, final in zip(self.combined, trials, finals, strict=True):
             notes += [
                 f"{member.name}, on three quarters of the rows: {note}"
                 for note in trial.notes
@@ -256,7 +259,7 @@ class Blend(TakesGaps[BlendFit]):
         head, combination = sample.head, self.combination()
         x, labels = sample.residuals[head.rows :], sample.labels[head.rows :]
         presence, paths = Presence.at_start(~np.isnan(sample.residuals[:1])), []
-        for member, trial in zip(self._members, trials, strict=True):
+        for member, trial in zip(self.combined, trials, strict=True):
             recursion = member.model.on_universe(trial, head, presence)
             recursion = recursion.advance(sample.residuals[: head.rows], head.labels)
             paths.append(recursion.pieces(x, labels))
@@ -268,17 +271,20 @@ class Blend(TakesGaps[BlendFit]):
         return combination.learn(joined(evidence))
 
 
+_CATALOGUE = Catalogue({**SINGLE_MODELS, "blend": Blend})
+
+
 def _parse_members(given: Any) -> tuple[str | Member, ...]:
     """Return each member once, as a name that is yet to be looked up or as a Member."""
-    from ..registry import as_entries, named_model, require_distinct
-
     if isinstance(given, str) and given == "recommended":
         return RECOMMENDED
     if not isinstance(given, list | tuple | Mapping):
         raise InputError(f'members cannot be {given!r}. Give a list of models, or "recommended".')
     members: list[str | Member] = []
     for entry in as_entries(given):
-        member = entry if isinstance(entry, str | Member) else Member(*named_model(entry))
+        member = (
+            entry if isinstance(entry, str | Member) else Member(*_CATALOGUE.named_model(entry))
+        )
         if isinstance(member, Member):
             _require_usable(member)
         if member not in members:
@@ -299,17 +305,15 @@ def _require_usable(member: Member) -> None:
 
 def _look_up(name: str, study: Mapping[str, Model[Any]]) -> Member:
     """Return the study's model of that name, or else that kind of model with its defaults."""
-    from ..registry import MODELS, kind_of
-
     if name in study:
         return Member(name, study[name], shared=True)
     # If the study has this kind under another name, that one may well be meant.
-    kinds = MODELS.keys() - {"blend", *map(kind_of, study.values())}
+    kinds = SINGLE_MODELS.keys() - map(_CATALOGUE.kind_of, study.values())
     if name not in kinds:
         raise InputError(
             f'A blend cannot combine "{name}". {suggest(name, study or sorted(kinds))}'
         )
-    return Member(name, MODELS[name]())
+    return Member(name, SINGLE_MODELS[name]())
 
 
 def _shared_if_listed(member: Member, study: Mapping[str, Model[Any]]) -> Member:

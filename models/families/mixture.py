@@ -16,7 +16,7 @@ from ...common.universe import has_forecast, stretches
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.quadratic_program import FAR, Constraints
-from ..combination import Combination, Member, Series
+from ..combination import Combination, Series
 from ..estimation.estimate import Estimate, Variable
 from ..recursions.batch import Batch, Step
 from ..recursions.recursion import Labels, Recursion
@@ -63,8 +63,9 @@ def _least_on_simplex(quadratic: Matrix, linear: Vector) -> Vector:
 class WeightedMean(Combination):
     """The weights as they are learnt from the members' forecasts, and applied to them."""
 
-    def __init__(self, members: Sequence[Member], prior: float) -> None:
-        self.members, self._prior = members, prior
+    def __init__(self, names: Sequence[str], prior: float) -> None:
+        self.names = names
+        self._prior = prior
         self.variables = {"weights": Variable(("member",), "weight on each member's forecast")}
         self.evidence_variables = {
             "slope": Variable(("member",), "gradient of QLIKE in the weights, at equal ones"),
@@ -73,7 +74,7 @@ class WeightedMean(Combination):
 
     @property
     def coordinates(self) -> Mapping[str, Sequence[str]]:
-        return dict.fromkeys(("member", "member_j"), tuple(each.name for each in self.members))
+        return dict.fromkeys(("member", "member_j"), tuple(self.names))
 
     def evidence(
         self, covariances: Sequence[Cube], means: Sequence[Matrix], returns: Matrix

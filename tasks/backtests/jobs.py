@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...analysis.schedule import Schedule
 from ...models.base import Model
-from ...models.registry import require_distinct
+from ...models.entries import require_distinct
 from ...storage.store import Store
 from .combined import Combined
 from .job import Job
@@ -40,7 +40,7 @@ def make_jobs(
                     member.name if member.shared else _unlisted(name, member.name, models),
                     member.model,
                 )
-                for member in combination.members
+                for member in model.combined
             )
             jobs[name] = Combined(name, model, *terms, sources, combination=combination)
         else:

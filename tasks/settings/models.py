@@ -6,7 +6,8 @@ from typing import Any
 
 from ...common.errors import located
 from ...models.base import Model
-from ...models.registry import named_model, require_distinct
+from ...models.entries import require_distinct
+from ...models.registry import named_model
 from ...storage.model_files import load_tables
 
 

@@ -105,7 +105,7 @@ def test_members_are_fitted_once_whether_or_not_they_are_listed(whole, client, m
 def test_a_member_that_the_study_lists_takes_its_name_there():
     slow, study = flexm.EWMA(0.01), {"ewma": flexm.EWMA(), "rolling": flexm.Window()}
     blend = flexm.Blend([slow, flexm.EWMA(), flexm.Window(), "dcc"]).among(study)
-    found = [(member.name, member.shared) for member in blend.combination().members]
+    found = [(member.name, member.shared) for member in blend.combined]
     assert found == [("own ewma", False), ("ewma", True), ("rolling", True), ("dcc", False)]
 
 
@@ -113,7 +113,7 @@ def test_a_member_whose_predictors_have_other_dates_is_another_model():
     early, same, late = (
         flexm.EWMA(mean=flexm.Regression(RETURNS.shift(days, "D"))) for days in (0, 0, 7)
     )
-    members = flexm.Blend([same, late]).among({"early": early}).combination().members
+    members = flexm.Blend([same, late]).among({"early": early}).combined
     assert [member.shared for member in members] == [True, False]
 
 
