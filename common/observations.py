@@ -1,0 +1,148 @@
+"""What was observed, as the one value that fits, filters and backtests pass around."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from .digest import digest
+from .series import FurtherSeries, columns_or_nan
+
+_NO_LABELS = pd.RangeIndex(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Returns with a row for each period and a column for each asset, and what came with them.
+
+    NaN is a missing return. `Observations(returns)` alone stands for simulated periods, which have
+    no labels and no further series. The value never changes, and its slices share its arrays.
+    """
+
+    returns: np.ndarray
+    #: The labels of the table that these rows were cut from. `index` has those of the rows.
+    calendar: pd.Index = field(default_factory=lambda: _NO_LABELS)
+    assets: pd.Index = field(default_factory=lambda: _NO_LABELS)
+    #: The returns' "method" and "units", as far as they are known and not guessed.
+    convention: Mapping[str, str] = field(default_factory=dict)
+    series: Mapping[str, FurtherSeries] = field(default_factory=dict)
+    #: The first row's position in the `calendar`. To slice that would slow every step of a filter.
+    offset: int = 0
+
+    @classmethod
+    def of(
+        cls,
+        returns: pd.DataFrame,
+        convention: Mapping[str, str] | None = None,
+        series: Mapping[str, pd.DataFrame] | None = None,
+    ) -> Self:
+        """Return a checked table of returns, with tables of further series by name."""
+        further = {
+            name: FurtherSeries.of(table.reindex(columns=returns.columns), returns.index)
+            for name, table in (series or {}).items()
+        }
+        return cls(returns.to_numpy(), returns.index, returns.columns, convention or {}, further)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Observations"]) -> "Observations":
+        """Return consecutive rows with the same assets and the same series as one value."""
+        first, *later = parts
+        returns = np.concatenate([part.returns for part in parts])
+        index = first.index.append([part.index for part in later])
+        series = {
+            name: FurtherSeries.joined([part.series[name] for part in parts])
+            for name in first.series
+        }
+        return cls(returns, index, first.assets, first.convention, series)
+
+    def __len__(self) -> int:
+        return len(self.returns)
+
+    def __getitem__(self, rows: slice) -> Self:
+        """Return consecutive periods, by position."""
+        start, stop, _ = rows.indices(len(self.returns))
+        stop = max(start, stop)
+        series = {name: each.between(start, stop) for name, each in self.series.items()}
+        returns = self.returns[start:stop]
+        offset = self.offset + start
+        return type(self)(returns, self.calendar, self.assets, self.convention, series, offset)
+
+    @property
+    def index(self) -> pd.Index:
+        """The periods' labels. Simulated periods have none."""
+        return self.calendar[self.offset : self.offset + len(self)]
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The `index` as an array."""
+        return self.index.to_numpy()
+
+    def table(self) -> pd.DataFrame:
+        """Return a copy of the returns, with their labels."""
+        return pd.DataFrame(self.returns, self.index, self.assets, copy=True)
+
+    def with_returns(self, returns: np.ndarray) -> Self:
+        """Return the same periods with other returns, such as residuals or a simulated history."""
+        return replace(self, returns=returns)
+
+    def less(self, means: np.ndarray) -> Self:
+        """Return the residuals around these means, laid out as the kernels want them."""
+        return self.with_returns(np.subtract(self.returns, means, order="C"))
+
+    def only(self, names: Collection[str]) -> Self:
+        """Return the observations without the further series that are not named."""
+        series = {name: self.series[name] for name in names if name in self.series}
+        return self if len(series) == len(self.series) else replace(self, series=series)
+
+    def of_assets(self, columns: np.ndarray) -> Self:
+        """Return the assets at these positions."""
+        assets = self.assets[columns] if len(self.assets) else self.assets
+        return self._with_columns(columns, assets)
+
+    def widened(self, assets: pd.Index) -> Self:
+        """Return the observations of `assets`, which start with these. The rest have NaN."""
+        columns = np.arange(len(assets))
+        columns[len(self.assets) :] = -1
+        return self._with_columns(columns, assets)
+
+    def _with_columns(self, columns: np.ndarray, assets: pd.Index) -> Self:
+        series = {name: each.of_assets(columns) for name, each in self.series.items()}
+        returns = columns_or_nan(self.returns, columns)
+        return replace(self, returns=returns, assets=assets, series=series)
+
+    def digest(self) -> str:
+        """Return a hash that changes with any value, label or asset, and with the convention."""
+        labels = self.labels.tolist()
+        return digest(self.period_digests, labels, self.assets.tolist(), dict(self.convention))
+
+    @cached_property
+    def period_digests(self) -> np.ndarray:
+        """A hash of each period's returns and further values, as a row of bytes."""
+        hashes = [hashlib.sha256(row) for row in _canonical(self.returns)]
+        for name, series in sorted(self.series.items()):
+            values = _canonical(series.values)
+            for total, (start, stop) in zip(hashes, pairwise(series.bounds), strict=True):
+                total.update(f"{name} {stop - start}".encode() + values[start:stop].tobytes())
+        return np.frombuffer(b"".join(each.digest() for each in hashes), np.uint8).reshape(-1, 32)
+
+
+class HoldsObservations(ABC):
+    """What the reader returns. A function that takes a table of returns takes this too."""
+
+    returns: pd.DataFrame
+
+    @property
+    @abstractmethod
+    def observations(self) -> Observations:
+        """The returns with all that came with them."""
+
+
+def _canonical(values: np.ndarray) -> np.ndarray:
+    """Return the values row by row in memory, with one bit pattern for every NaN."""
+    return np.ascontiguousarray(np.where(np.isnan(values), np.nan, values))
