@@ -8,8 +8,9 @@ from skfolio.moments import EmpiricalCovariance
 from skfolio.prior import BasePrior, ReturnDistribution
 
 from ..common.calendar import periods_in_a_year
-from ..common.convention import Convention, described, size_of
+from ..common.convention import Convention, size_of
 from ..common.errors import InputError, require_choice, require_count, warn
+from ..common.notes import described
 from ..common.universe import Flags, spread
 from ..models.base import Model
 from ..models.fits.fit import Fit

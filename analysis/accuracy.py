@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, require_count
-from ..common.fine import period_bounds
 from ..common.frames import Returns, as_frame
 from ..common.inputs import as_stack, paired, per_row_and_asset, require_rows
 from ..common.labels import comparable, label
+from ..common.series import period_bounds
 from ..common.universe import has_forecast, stretches, with_forecast_and_return
 from ..kernels.arrays import Cube, Flags, Indices, Matrix
 from ..models.estimation.estimate import ASSET_PAIR

@@ -5,6 +5,7 @@ import numpy as np
 from ..common.errors import InputError, require_count, require_flag
 from ..common.frames import Returns, as_frame
 from ..common.inputs import Significance, require_rows
+from ..common.observations import Observations
 from ..kernels import gaussian
 from ..kernels.arrays import Matrix
 from ..kernels.first_step import elements
@@ -12,6 +13,7 @@ from ..models.estimation.sample import Sample
 from ..models.fits.fit import Fit
 from ..models.matrices.packing import matrix_power, to_correlation
 from .residuals import chi_square
+from .scores import volatilities
 
 _VALUES_AT_ONCE = 2**16
 
@@ -30,12 +32,14 @@ def constant_correlation_test(
     require_count("lags", lags)
     require_flag("standardised", standardised)
     if isinstance(returns, Fit):
-        returns, standardised = returns.residuals / returns._volatilities(), True
+        sd = np.concatenate([volatilities(h) for _, h in returns.state.pieces()])
+        returns = returns.residuals / sd
+        standardised = True
     frame = as_frame(returns)
     if frame.shape[1] < 2:
         raise InputError("The test of constant correlation needs two assets or more. Add some.")
     require_rows(f"The test of constant correlation with {lags} lags", len(frame), 30 + 2 * lags)
-    sample = Sample(frame.to_numpy(), list(frame.columns), "zero" if standardised else "constant")
+    sample = Sample(Observations.of(frame), "zero" if standardised else "constant")
     sample.check()
     u = sample.unit_series
     if standardised:

@@ -11,11 +11,9 @@ import pandas as pd
 from ..common.calendar import periods_in_a_year
 from ..common.convention import (
     Convention,
-    Size,
     Unstated,
-    described,
     guess_note,
-    size_of,
+    guessed,
     size_warning,
 )
 from ..common.errors import InputError, count, require_count, warn
@@ -30,6 +28,7 @@ from ..common.inputs import (
     require_yearly_rate,
 )
 from ..common.labels import comparable, dates_of, is_positional, label
+from ..common.notes import described
 from ..common.tables import to_pandas
 from ..kernels.arrays import Flags, Matrix, Vector
 from .moments import shape
@@ -195,13 +194,16 @@ def _convention(
     known = described(given) | {k: v for k, v in chosen.items() if not isinstance(v, Unstated)}
     if len(known) == len(chosen):
         return Convention(**known), ()
-    size = Size(None, True) if "units" in known else size_of(returns, per_year)
-    usual = {"method": "simple", "units": "decimal"} if size.units == "decimal" else chosen
-    convention = Convention(**{key: str(value) for key, value in (usual | known).items()})
+    convention, plain = guessed(returns, known, per_year)
+    like_decimals = "units" not in known and convention.units == "decimal"
+    if not like_decimals:  # the default of the argument `method` stands
+        convention = convention._replace(method=known.get("method", str(_LOG)))
     options = " and ".join(key for key in chosen if key not in known)
     note = guess_note(convention, options)
-    if size.units == "decimal" or not size.plain:
-        warn(note if size.plain else size_warning(convention.units, options))
+    if not plain:
+        warn(size_warning(convention.units, options))
+    elif like_decimals:
+        warn(note)
     return convention, (note,)
 
 

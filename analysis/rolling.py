@@ -9,24 +9,23 @@ on the spot, come from the stages of a Dask graph, or be read back from a store.
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ..common.convention import described
 from ..common.errors import FlexmError
-from ..common.fine import FineReturns
+from ..common.observations import Observations
 from ..common.universe import Presence, has_forecast
 from ..kernels.arrays import Cube, Indices, Matrix, Vector
 from ..models.base import Model
-from ..models.diagnostics.check import doubts
+from ..models.diagnostics.check import diagnose
 from ..models.estimation.estimate import Estimate
 from ..models.estimation.sample import Sample, fitted_assets
-from ..models.fits.record import Record, Span
+from ..models.fit_state import Call
+from ..models.fits.record import Record
+from ..models.means.fitted import FittedMean
 from ..models.paths.simulator import SimulationOrigin
 from ..models.recursions.changing import ChangingUniverse
 from .schedule import Schedule
@@ -68,32 +67,27 @@ class Rolling:
     """A model's way through a table of returns.
 
     With `estimate_on`, the refits see that other history, and the filter still sees the returns.
-    `fine` has the returns within the periods, for a model that uses them.
     """
 
     def __init__(
         self,
         model: Model[Any],
         schedule: Schedule,
-        returns: Matrix,
-        labels: np.ndarray,
-        assets: Sequence[Hashable],
+        observed: Observations,
         estimate_on: Matrix | None = None,
-        fine: FineReturns | None = None,
     ) -> None:
-        self._model, self._schedule, self._fine = model, schedule, fine
-        self._returns, self._labels, self._assets = returns, labels, assets
+        self._model = model
+        self._schedule = schedule
+        self._observed = observed.only(model.further_series)
+        history = observed.returns if estimate_on is None else estimate_on
         # A sample wants each asset's returns together in memory.
-        self._history = np.asfortranarray(returns if estimate_on is None else estimate_on)
+        self._history = self._observed.with_returns(np.asfortranarray(history))
         self._last_sample: tuple[int, Sample] | None = None
 
     def sample(self, refit: int) -> Sample:
         """Return what a refit may see. The last one is kept, since its filter asks for it next."""
         if self._last_sample is None or self._last_sample[0] != refit:
-            seen = self._schedule.seen(refit)
-            history, labels = self._history[seen], self._labels[seen]
-            sample = self._model.sample(history, self._assets, labels, self._fine)
-            self._last_sample = refit, sample
+            self._last_sample = refit, self._model.sample(self._history[self._schedule.seen(refit)])
         return self._last_sample[1]
 
     def centred(self, source: InForce) -> Sample:
@@ -102,7 +96,8 @@ class Rolling:
 
     def fitted(self, refit: int) -> Indices:
         """Return the assets that a refit estimates."""
-        return fitted_assets(self._history[self._schedule.seen(refit)], self._model.own_fit)
+        window = self._history[self._schedule.seen(refit)]
+        return fitted_assets(window.returns, self._model.own_fit)
 
     def estimate(self, refit: int) -> Estimate | Failure:
         """Make a refit in this process."""
@@ -116,40 +111,34 @@ class Rolling:
         rows: range,
         horizons: Sequence[int],
         result_of: ResultOf,
-        doubted: dict[int, tuple[str, ...]] | None = None,
+        diagnostics: dict[int, tuple[str, ...]] | None = None,
     ) -> Iterator[Forecast]:
         """Yield each row's forecast. It is NaN until a refit has succeeded.
 
-        With `doubted`, each refit's first forecast is checked, and its warnings are put there.
+        With `diagnostics`, each refit's first forecast is checked, and its warnings are put there.
         """
-        width, origins = len(self._assets), self._schedule.origins
-        for row, standing in zip(rows, self._walk(rows, result_of), strict=True):
-            if doubted is not None and standing and row == origins[standing.refit]:
-                doubted[standing.refit] = doubts(standing.recursion, standing.sample)
+        width = len(self._observed.assets)
+        for row, standing in zip(rows, self._standings(rows, result_of), strict=True):
             if standing is None:
                 yield np.full(width, np.nan), np.full((len(horizons), width, width), np.nan)
-            else:
-                totals = enumerate(accumulate(standing.recursion.forecast(max(horizons))), 1)
-                wanted = {k: total for k, total in totals if k in horizons}
-                sums = np.array([wanted[k] for k in horizons])
-                yield np.where(has_forecast(sums[0]), standing.mean, np.nan), sums
+                continue
+            if diagnostics is not None and row == self._schedule.origins[standing.refit]:
+                diagnostics[standing.refit] = diagnose(standing.recursion, standing.sample)
+            covariances = standing.recursion.covariance_over(horizons)
+            yield np.where(has_forecast(covariances[0]), standing.mean, np.nan), covariances
 
     def simulation_origins(
         self, rows: range, result_of: ResultOf
     ) -> Iterator[SimulationOrigin | None]:
         """Yield the model as it stands before each row, or None until a refit has succeeded."""
-        for row, standing in zip(rows, self._walk(rows, result_of), strict=True):
+        for row, standing in zip(rows, self._standings(rows, result_of), strict=True):
             if standing is None:
                 yield None
-                continue
-            sample = standing.sample
-            lagged = slice(row - sample.mean.model.lags, row)
-            mean = replace(
-                sample.universe_mean, recent=self._returns[lagged], labels=self._labels[lagged]
-            )
-            yield SimulationOrigin(standing.recursion, sample.fitted, mean.add_to)
+            else:
+                mean = self._mean_before(row, standing.sample)
+                yield SimulationOrigin(standing.recursion, standing.sample.fitted, mean.add_to)
 
-    def _walk(self, rows: range, result_of: ResultOf) -> Iterator[_Standing | None]:
+    def _standings(self, rows: range, result_of: ResultOf) -> Iterator[_Standing | None]:
         refits = self._schedule.serving(rows)
         for refit, source in zip(refits, estimates_in_force(refits, result_of), strict=True):
             served = self._schedule.served(range(refit, refit + 1))
@@ -160,42 +149,43 @@ class Rolling:
         """Yield the rows that an estimate saw in pieces, each with its means and its H."""
         stop = self._schedule.seen(source.refit).stop
         start, recursion, residuals, means = self._run_up(source, self.centred(source), stop)
-        for piece, covariances in recursion.pieces(residuals, self._labels[start:stop]):
-            first = start + piece.start
-            yield slice(first, first + len(covariances)), means[:-1][piece], covariances
+        for piece, covariances in recursion.pieces(residuals):
+            yield slice(start + piece.start, start + piece.stop), means[piece], covariances
 
-    def _run_up(
-        self, source: InForce, sample: Sample, stop: int
-    ) -> tuple[int, ChangingUniverse, Matrix, Matrix]:
-        """Return a sample's first row, the model before it, and residuals and means from there."""
-        start = self._schedule.seen(source.refit).stop - sample.rows
-        returns, labels = self._returns[start:stop], self._labels[start:stop]
-        lagged = self._returns[start - sample.mean.model.lags : start]
-        means, _ = replace(sample.universe_mean, recent=lagged).path(returns, labels)
-        recursion = self._model.on_universe(source.estimate, sample, self._presence(start))
-        return start, recursion, np.ascontiguousarray(returns - means[:-1]), means
-
-    def _presence(self, row: int) -> Presence:
-        earlier = ~np.isnan(self._returns[: row + 1])
-        return Presence.at_start(earlier).after(earlier[:row])
-
-    def record(self, source: InForce, returns: pd.DataFrame) -> Record:
-        """Return an estimate as a single fit, carried on to the end of the labelled `returns`."""
-        seen, sample = self._schedule.seen(source.refit), self.centred(source)
-        tables = [each for each in (returns.iloc[seen], returns.iloc[seen.stop :]) if len(each)]
-        spans = [Span(each, self._fine and self._fine.matching(each)) for each in tables]
-        terms = sample.mean.coefficients, self._presence(seen.stop - sample.rows), spans
-        return Record(self._model.among({}), source.estimate, *terms, described(returns))
+    def record(self, source: InForce) -> Record:
+        """Return an estimate as a single fit, carried on to the end of the returns."""
+        seen = self._schedule.seen(source.refit)
+        sample = self.centred(source)
+        spans = [span for span in (self._observed[seen], self._observed[seen.stop :]) if len(span)]
+        presence = self._presence(seen.stop - sample.rows)
+        model = self._model.among({})
+        return Record(model, source.estimate, sample.mean.coefficients, presence, spans)
 
     def _filter(self, source: InForce, rows: range) -> Iterator[_Standing]:
         """Run an estimate from the start of its sample, and yield it as it stands before `rows`."""
         sample = self.centred(source)
         start, recursion, residuals, means = self._run_up(source, sample, rows[-1])
-        labels, seen = self._labels[start:], 0
-        for row in range(rows.start - start, rows.stop - start, rows.step):
-            recursion = recursion.advance(residuals[seen:row], labels[seen:row])
-            seen = row
-            yield _Standing(recursion, means[row], sample, source.refit)
+        stops = range(rows.start - start, rows.stop - start, rows.step)
+        for stop, current in zip(stops, recursion.walk(residuals, stops), strict=True):
+            yield _Standing(current, means[stop], sample, source.refit)
+
+    def _run_up(
+        self, source: InForce, sample: Sample, stop: int
+    ) -> tuple[int, ChangingUniverse, Observations, Matrix]:
+        """Return a sample's first row, the model before it, and residuals and means from there."""
+        start = self._schedule.seen(source.refit).stop - sample.rows
+        call = Call.of(self._observed[start:stop], self._mean_before(start, sample))
+        recursion = self._model.on_universe(source.estimate, sample, self._presence(start))
+        return start, recursion, call.residuals, call.means
+
+    def _mean_before(self, row: int, sample: Sample) -> FittedMean:
+        """Return a sample's mean, with the observed rows before this one as its lags."""
+        lags = self._observed[row - sample.mean.model.lags : row]
+        return replace(sample.universe_mean, recent=lags.returns, labels=lags.labels)
+
+    def _presence(self, row: int) -> Presence:
+        earlier = ~np.isnan(self._observed.returns[: row + 1])
+        return Presence.at_start(earlier).after(earlier[:row])
 
 
 def estimates_in_force(refits: range, result_of: ResultOf) -> Iterator[InForce | None]:
@@ -230,15 +220,13 @@ class Forecasts(NamedTuple):
 def rolling_forecasts(
     model: Model[Any],
     schedule: Schedule,
-    returns: Matrix,
-    labels: np.ndarray,
-    assets: Sequence[Hashable],
+    observed: Observations,
     estimate_on: Matrix | None = None,
-    fine: FineReturns | None = None,
-    doubted: dict[int, tuple[str, ...]] | None = None,
+    diagnostics: dict[int, tuple[str, ...]] | None = None,
 ) -> Forecasts:
     """Return all the one-step forecasts in memory, for samples that are small."""
-    rolling, troubled = Rolling(model, schedule, returns, labels, assets, estimate_on, fine), 0
+    rolling = Rolling(model, schedule, observed, estimate_on)
+    troubled = 0
 
     def result_of(refit: int) -> Estimate | Failure:
         nonlocal troubled
@@ -248,6 +236,6 @@ def rolling_forecasts(
             troubled += 1
         return result
 
-    forecasts = rolling.forecasts(schedule.forecast_rows, [1], result_of, doubted)
+    forecasts = rolling.forecasts(schedule.forecast_rows, [1], result_of, diagnostics)
     means, stacks = zip(*forecasts, strict=True)
     return Forecasts(np.concatenate(stacks), np.array(means), troubled)

@@ -7,6 +7,8 @@ import sys
 from itertools import combinations, product
 
 import numpy as np
+import pandas as pd
+from flexm.common.observations import Observations
 from flexm.kernels.first_step import elements
 from flexm.models.estimation.sample import Sample
 from threadpoolctl import threadpool_limits
@@ -29,7 +31,7 @@ LEVERAGE_PAIR_STARTS = [(*start, g) for start, g in product(PAIR_STARTS, (0.1, 0
 
 def shortfalls(returns, stationary, leverage):
     """Return the log-likelihood that SciPy finds beyond ours, for the assets and for the pairs."""
-    x = Sample(returns, range(returns.shape[1]), "constant").unit_series
+    x = Sample(Observations.of(pd.DataFrame(returns)), "constant").unit_series
     margins = elements.fit_variances(x, stationary, leverage)
     pairs = np.array(list(combinations(range(len(x)), 2)))
     fits = elements.fit_pairs(x, margins, pairs, stationary, leverage)

@@ -10,7 +10,8 @@ from contextlib import redirect_stdout
 import numpy as np
 from flexm.analysis.rolling import Rolling
 from flexm.analysis.schedule import Schedule
-from flexm.common.fine import attached, period_bounds
+from flexm.common.notes import as_observations
+from flexm.common.series import FINE
 
 from .common import shared
 
@@ -31,8 +32,7 @@ def refitted(model):
     def forecasts(panel):
         returns = panel.returns
         schedule = Schedule(len(returns), panel.first, panel.refit_every, None)
-        terms = returns.to_numpy(), returns.index.to_numpy(), list(returns)
-        rolling = Rolling(model, schedule, *terms, fine=attached(returns, returns))
+        rolling = Rolling(model, schedule, as_observations(returns, returns, model.further_series))
         rows = range(panel.first, len(returns))
         return (sums for _, sums in rolling.forecasts(rows, [1, panel.month], rolling.estimate))
 
@@ -93,9 +93,10 @@ def trial(panel):
     """The reference forecaster, which refits three times, and needs a small and complete panel."""
     forecast = runpy.run_path(str(shared("trial/forecaster.py")))["forecast"]
     days = ends = None
-    if fine := attached(panel.returns, panel.returns):
-        days = (fine.days - fine.days.expanding().mean().shift().fillna(0.0)).to_numpy()
-        ends = period_bounds(panel.returns.index, fine.days.index)[1:] - 1
+    if fine := as_observations(panel.returns, panel.returns, [FINE]).series.get(FINE):
+        table = fine.table(panel.returns.columns)
+        days = (table - table.expanding().mean().shift().fillna(0.0)).to_numpy()
+        ends = fine.bounds[1:] - 1
     for covariance in forecast(panel.residuals.to_numpy(), panel.first, panel.per_year, days, ends):
         yield _flat(covariance, panel)
 

@@ -102,7 +102,7 @@ def check(options: dict[str, Any], files: Files, kind: Kind) -> None:
     returns, report = data.returns, data.report
     doubts = list(report.doubts)
     try:
-        Sample(returns.to_numpy(), list(returns.columns), "constant").check()
+        Sample(data.observations, "constant").check()
     except InputError as error:
         doubts.insert(0, f"No model can be fitted: {error}")
     sampled = "" if data.fine is None else f", from {count(len(data.fine), 'finer row')}"

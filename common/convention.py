@@ -1,6 +1,6 @@
 """The four ways to write a return, and the way to and from decimal log returns, which add up."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,16 +9,14 @@ import pandas as pd
 from .calendar import periods_in_a_year
 from .errors import InputError, require_choice, warn
 from .frames import place
-from .notes import Note
+from .notes import described
+from .observations import Observations
 
 # Yearly volatilities. Below the first, returns are plainly decimals, and above the last percent.
 # Up to the second they may be a coin's in decimals, or a short bond's in percent.
 _PLAIN_DECIMAL, _MOST_DECIMAL, _LEAST_PERCENT = 0.5, 1.5, 2.5
 #: No asset steadily earns this much a year as a decimal, but a bill does in percent.
 _STEADY_GAIN = 0.6
-_KEY = "flexm_convention"
-#: The rows that show whether a table still has the returns that were read.
-_COMPARED_ROWS = 200
 
 
 class Unstated(str):
@@ -90,6 +88,13 @@ class Convention(NamedTuple):
         return pd.DataFrame(self.scale * decimals, logs.index, logs.columns, copy=False)
 
 
+class Guess(NamedTuple):
+    """A convention, and whether its units are known or `plain` from the returns' size."""
+
+    convention: Convention
+    plain: bool
+
+
 def size_of(returns: pd.DataFrame, periods_per_year: float | None) -> Size:
     """Return the units that make the typical asset's volatility and mean plausible."""
     typical = float(((returns**2).mean() ** 0.5).median())
@@ -118,48 +123,6 @@ def size_warning(units: str, option: str) -> str:
     )
 
 
-def describe(returns: pd.DataFrame, known: dict[str, str]) -> None:
-    """Let the table, and any selection from it, tell its `method` and `units`, where known."""
-    if known:
-        returns.attrs[_KEY] = Note.of(" ".join(known.values()), (known, returns.copy()))
-
-
-def keep_description(returns: Any, copy: pd.DataFrame) -> None:
-    """Hand a table's description, if it has one, on to a copy of it."""
-    if _KEY in getattr(returns, "attrs", {}):
-        copy.attrs[_KEY] = returns.attrs[_KEY]
-
-
-def described(returns: Any) -> dict[str, str]:
-    """Return what was known of the returns when they were read, if most are still the same.
-
-    They may have gone from percent to decimals, or back.
-    """
-    if not isinstance(note := getattr(returns, "attrs", {}).get(_KEY), Note):
-        return {}
-    (known, read), now = note.content, pd.DataFrame(returns)
-    now = now[:: 1 + len(now) // _COMPARED_ROWS]
-    if now.index.dtype.kind != read.index.dtype.kind or not all(t.kind == "f" for t in now.dtypes):
-        return {}
-    before = read.reindex(index=now.index, columns=now.columns).to_numpy()
-    both = np.abs(before * now.to_numpy()) > 0
-    ratios = now.to_numpy()[both] / before[both]
-    changes = {None: {}, "percent": {0.01: "decimal"}, "decimal": {100.0: "percent"}}
-    for ratio, units in {1.0: known.get("units"), **changes[known.get("units")]}.items():
-        if 2 * np.isclose(ratios, ratio, rtol=1e-7, atol=0.0).sum() > len(ratios):
-            return {**known, "units": units} if units else dict(known)
-    return {}
-
-
-def differences(returns: Any, other: Any) -> dict[str, tuple[str, str]]:
-    """Return the method or the units of two tables, if they were read with different ones."""
-    notes = [getattr(each, "attrs", {}).get(_KEY) for each in (returns, other)]
-    if None in notes or notes[0] == notes[1]:
-        return {}
-    a, b = described(returns), described(other)
-    return {key: (a[key], b[key]) for key in a if b.get(key, a[key]) != a[key]}
-
-
 def known_convention(returns: Any, stated: str | None) -> Convention | None:
     """Return the convention that the caller states, or else the one that the reader knew."""
     if stated is not None:
@@ -168,13 +131,29 @@ def known_convention(returns: Any, stated: str | None) -> Convention | None:
     return Convention(**known) if len(known) == len(Convention._fields) else None
 
 
-def convention_of(returns: pd.DataFrame, stated: str | None) -> tuple[Convention, tuple[str, ...]]:
-    """Return the same. If it is not known, returns count as simple and their size decides the
-    units. A note then says so, and so does a warning if that size leaves doubt."""
-    if convention := known_convention(returns, stated):
-        return convention, ()
-    known, size = described(returns), size_of(returns, periods_in_a_year(returns.index))
-    guess = Convention(known.get("method", "simple"), known.get("units") or size.units or "percent")
-    if "units" not in known and not size.plain:
+def guessed(
+    returns: pd.DataFrame, known: Mapping[str, str], periods_per_year: float | None
+) -> Guess:
+    """Return the convention of returns, of which the "method" or the "units" may be `known`.
+
+    This is the one guess at the rest. Returns count as simple, and their size decides the units,
+    which are percent if it tells nothing.
+    """
+    size = Size(known["units"], True) if "units" in known else size_of(returns, periods_per_year)
+    convention = Convention(known.get("method", "simple"), size.units or "percent")
+    return Guess(convention, size.plain)
+
+
+def convention_of(returns: Observations, stated: str | None) -> tuple[Convention, tuple[str, ...]]:
+    """Return the convention that the caller states or the reader knew, or else a guess and a note.
+
+    If the returns' size leaves the guess in doubt, there is also a warning.
+    """
+    if stated is not None:
+        return Convention.parse(stated), ()
+    if len(returns.convention) == len(Convention._fields):
+        return Convention(**returns.convention), ()
+    guess, plain = guessed(returns.table(), returns.convention, periods_in_a_year(returns.index))
+    if not plain:
         warn(size_warning(guess.units, "convention"))
     return guess, (guess_note(guess, "convention"),)

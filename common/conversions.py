@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .convention import Convention, convention_of, described
+from .convention import Convention, convention_of
 from .errors import InputError, require_choice, require_flag, warn
+from .observations import Observations
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def unit_factor(returns: pd.DataFrame, units: str | None, convention: str | None) -> float:
+def unit_factor(returns: Observations, units: str | None, convention: str | None) -> float:
     """Return the factor that takes a covariance of these returns to `units`. None keeps theirs.
 
     If neither the reader nor `convention` says what theirs are, a warning gives the guess.
@@ -20,7 +21,8 @@ def unit_factor(returns: pd.DataFrame, units: str | None, convention: str | None
     if units is None:
         return 1.0
     require_choice("units", units, ("percent", "decimal"))
-    if not (own := stated or described(returns).get("units")):
+    own = stated or returns.convention.get("units")
+    if not own:
         guess, (note,) = convention_of(returns, None)
         warn(note)
         own = guess.units

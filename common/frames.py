@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from .errors import InputError, count, quoted
 from .labels import dates_of, label
+from .observations import HoldsObservations
 from .tables import to_pandas
 
-Returns = pd.DataFrame | pd.Series | ArrayLike
+Returns = pd.DataFrame | pd.Series | ArrayLike | HoldsObservations
 
 # Squares and products of variances must stay inside the range of a double.
 _LARGEST = 1e50

@@ -1,20 +1,41 @@
-"""Notes in a table's `attrs`, which pandas hands on to whatever is made from the table."""
+"""The adapter by which a plain DataFrame of returns becomes Observations.
 
+`flexm.read_returns` gives a DataFrame, which has no room for a convention or for further series.
+The reader leaves those as notes in its `attrs`, which pandas hands on to any table that is made
+from it. The public functions read the notes once, and believe them only as far as the table still
+has the returns that were read. Nothing behind those doors looks at `attrs`.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
+import pandas as pd
 
-class Note(str):
-    """Text with `content` behind it, which is valid only for the table that it was made for.
+from .errors import count, warn
+from .observations import HoldsObservations, Observations
+from .series import FINE, FurtherSeries, columns_or_nan
 
-    To whatever compares, copies or saves the table it is plain text, so the content costs nothing.
+_CONVENTION, _SERIES = "flexm_convention", "flexm"
+#: The rows that show whether a table still has the convention with which it was read.
+_COMPARED_ROWS = 200
+#: The factor on returns in each of the units, and the units that it takes them to.
+_RESCALED = {"percent": (0.01, "decimal"), "decimal": (100.0, "percent")}
+
+
+class _Note(str):
+    """Text with the observations behind it as they were read.
+
+    To whatever compares, copies or saves the table it is plain text, so the rest costs nothing.
     """
 
-    content: Any
+    read: Observations
 
     @classmethod
-    def of(cls, text: str, content: Any) -> Self:
+    def of(cls, text: str, read: Observations) -> Self:
         note = cls(text)
-        note.content = content
+        note.read = read
         return note
 
     def __deepcopy__(self, _: Any) -> Self:
@@ -22,3 +43,133 @@ class Note(str):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return str, (str(self),)
+
+
+def noted_table(observed: Observations) -> pd.DataFrame:
+    """Return a copy of the returns, which brings the rest along to any public function."""
+    table = observed.table()
+    if observed.convention:
+        table.attrs[_CONVENTION] = _Note.of(" ".join(observed.convention.values()), observed)
+    if observed.series:
+        text = f"read with {', '.join(observed.series)} {observed.digest()[:12]}"
+        table.attrs[_SERIES] = _Note.of(text, observed)
+    return table
+
+
+def as_observations(given: Any, frame: pd.DataFrame, series: Collection[str] = ()) -> Observations:
+    """Return what a caller has `given`, of which `frame` is the checked table of returns.
+
+    It has those of the named further `series` that came with the returns.
+    """
+    if isinstance(given, HoldsObservations):
+        observed = given.observations.only(series)
+        if not observed.assets.equals(frame.columns):
+            observed = observed.of_assets(observed.assets.get_indexer(frame.columns))
+        return observed.with_returns(frame.to_numpy())
+    observed = Observations.of(frame, described(given))
+    return replace(observed, series=_noted_series(given, observed, series)) if series else observed
+
+
+def described(given: Any) -> dict[str, str]:
+    """Return the method and the units that the reader knew, if most returns are still as read.
+
+    They may have gone from percent to decimals, or back.
+    """
+    if isinstance(given, HoldsObservations):
+        given = given.returns
+    note = getattr(given, "attrs", {}).get(_CONVENTION)
+    if not isinstance(note, _Note):
+        return {}
+    table = given.to_frame() if isinstance(given, pd.Series) else given
+    step = 1 + len(table) // _COMPARED_ROWS
+    now = table.to_numpy()[::step]
+    if now.dtype.kind != "f":
+        return {}
+    rows, columns = _positions(note.read, table.index.to_numpy()[::step], table.columns)
+    before = _as_read(note.read, rows, columns)
+    both = np.abs(before * now) > 0
+    ratios = now[both] / before[both]
+
+    def mostly(factor: float) -> bool:
+        return bool(2 * (np.abs(ratios / factor - 1.0) <= 1e-7).sum() > len(ratios))
+
+    known = dict(note.read.convention)
+    if mostly(1.0):
+        return known
+    if "units" in known:
+        factor, units = _RESCALED[known["units"]]
+        if mostly(factor):
+            return {**known, "units": units}
+    return {}
+
+
+def _noted_series(
+    given: Any, observed: Observations, names: Collection[str]
+) -> dict[str, FurtherSeries]:
+    """Return the named series in a table's note, for the rows and columns that it has now."""
+    note = getattr(given, "attrs", {}).get(_SERIES)
+    if note is None:
+        return {}
+    if not isinstance(note, _Note):
+        warn(
+            "The returns came with finer ones or other series, which a saved table does not keep. "
+            "To use them, save what flexm.read_data gives, or read the data again."
+        )
+        return {}
+    read = note.read.only(names)
+    rows, columns = _positions(read, observed.labels, observed.assets)
+    series = {name: each.of_periods(rows).of_assets(columns) for name, each in read.series.items()}
+    if FINE in series:
+        before = _as_read(read, rows, columns)
+        if days := _matching_days(series.pop(FINE), before, observed.returns):
+            series[FINE] = days
+    return series
+
+
+def _matching_days(
+    days: FurtherSeries, before: np.ndarray, now: np.ndarray
+) -> FurtherSeries | None:
+    """Return the days of returns that were `before`, in the units that each column has `now`.
+
+    A return that has been changed in any other way loses its days, with a warning. If all have
+    been, the result is None.
+    """
+    # A column's first return gives its units, so that no later one matters to an earlier day.
+    first = (np.abs(before * now) > 0).argmax(axis=0), np.arange(now.shape[1])
+    usable = np.abs(before[first] * now[first]) > 0
+    factors = np.divide(now[first], before[first], out=np.ones(len(usable)), where=usable)
+    same = np.isclose(now, factors * before, rtol=1e-6, atol=0.0)
+    total = int((~np.isnan(now)).sum())
+    if changed := total - int(same.sum()):
+        warn(
+            f"{changed:,} of the {count(total, 'return')} changed after the data was sampled, "
+            "so the days within those periods are not used. To use them, make the change "
+            "before flexm.read_returns samples the data."
+        )
+    if not same.any():
+        return None
+    kept = np.repeat(same, days.counts, axis=0)
+    return replace(days, values=np.where(kept, factors * days.values, np.nan))
+
+
+def _positions(
+    read: Observations, labels: np.ndarray, assets: pd.Index
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return where rows and assets stand among those `read`, with -1 for any that is not there.
+
+    Threads may share a note, and pandas's own lookup is not safe for that.
+    """
+    known = read.labels
+    rows = np.full(len(labels), -1)
+    if len(known) and labels.dtype.kind == known.dtype.kind:
+        found = np.minimum(known.searchsorted(labels), len(known) - 1)
+        rows = np.where(known[found] == labels, found, -1)
+    columns = {name: k for k, name in enumerate(read.assets.tolist())}
+    return rows, np.array([columns.get(name, -1) for name in assets.tolist()])
+
+
+def _as_read(read: Observations, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the returns at these positions, and NaN where one is -1."""
+    values = np.full((len(rows), len(columns)), np.nan)
+    values[rows >= 0] = columns_or_nan(read.returns[rows[rows >= 0]], columns)
+    return values

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .errors import InputError, quoted
 from .labels import dates_of
+from .observations import HoldsObservations
 
 _TIME_DIMS = ("time", "date", "step")
 
@@ -15,9 +16,11 @@ _TIME_DIMS = ("time", "date", "step")
 def to_pandas(values: Any) -> Any:
     """Return a Series or a DataFrame if the values can have labels, and otherwise the values.
 
-    That covers xarray, dicts, and the frames that narwhals knows, such as polars' and Arrow's. In
-    a table without an index, a column of dates becomes the index.
+    That covers MarketData, xarray, dicts, and the frames that narwhals knows, such as polars' and
+    Arrow's. In a table without an index, a column of dates becomes the index.
     """
+    if isinstance(values, HoldsObservations):
+        return values.returns
     if isinstance(values, np.ma.MaskedArray):
         return np.ma.filled(values.astype(float), np.nan)
     if isinstance(values, np.ndarray) and values.dtype.names:

@@ -10,13 +10,17 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..common.errors import InputError, quoted, suggest, warn
-from ..common.fine import attached
 from ..common.frames import Returns
+from ..common.notes import as_observations
+from ..common.series import FINE
 from ..kernels.jit import is_cold
 from ..models.entries import as_entries
+from ..storage.reader.market_data import MarketData
 from ..storage.reader.options import ReadOptions, TableOptions
-from ..storage.reader.read import Files, MarketData, read_market_data, table_market_data
+from ..storage.reader.read import Files, read_market_data, table_market_data
 from ..storage.settings import plain
 from ..tasks.cluster.connect import Client, require_one_cluster
 from ..tasks.cluster.progress import COMPILING, Progress, TextProgress, is_watched, no_progress
@@ -82,8 +86,9 @@ def backtest(
         "bootstrap": bootstrap,
     }
     study = Study.parse({"data": market.options, **plain(_given(tables))})
-    if any(model.uses_fine for model in study.backtest.models.values()):
-        market = _with_attached_days(market, returns)
+    wanted = {name for model in study.backtest.models.values() for name in model.further_series}
+    if not isinstance(returns, MarketData):
+        market = _with_noted_series(market, returns, sorted(wanted - market.series.keys()))
     if out is not None:
         _run_aloud(plan_for(Request(study, market, out, overwrite)), client, workers, progress)
         return open_results(out)
@@ -103,8 +108,9 @@ def _given(options: Mapping[str, Any]) -> dict[str, Any]:
 def _market_data(returns: Any, options: Mapping[str, Any]) -> MarketData:
     known = [*ReadOptions.model_fields, *signature(backtest).parameters]
     known.remove("data")
-    for key in (key for key in options if key not in ReadOptions.model_fields):
-        raise InputError(f'backtest has no option "{key}". {suggest(key, known)}')
+    for key in options:
+        if key not in ReadOptions.model_fields:
+            raise InputError(f'backtest has no option "{key}". {suggest(key, known)}')
     if isinstance(returns, MarketData):
         if options:
             raise InputError(
@@ -119,18 +125,22 @@ def _market_data(returns: Any, options: Mapping[str, Any]) -> MarketData:
     return table_market_data(returns, TableOptions.parse(options))
 
 
-def _with_attached_days(market: MarketData, returns: Any) -> MarketData:
-    """Take up the days that a table from `read_returns` brings along, if every return has them."""
-    fine = attached(returns, market.returns) if market.fine is None else None
-    if fine is None or not fine.complete or len(fine.returns) < len(market.returns):
-        return market
-    return replace(market, fine=fine.days)
+def _with_noted_series(market: MarketData, returns: Any, names: Sequence[str]) -> MarketData:
+    """Take up those of the named series that a table from `read_returns` brings along."""
+    observed = as_observations(returns, market.returns, names)
+    tables = {name: each.table(observed.assets) for name, each in observed.series.items()}
+    if days := observed.series.get(FINE):
+        # The days also serve the scores, so every return must have all of them.
+        needed = np.repeat(~np.isnan(observed.returns), days.counts, axis=0)
+        if not days.counts.all() or np.isnan(days.values[needed]).any():
+            del tables[FINE]
+    return replace(market, series={**market.series, **tables})
 
 
 def _run_aloud(
     plan: Plan, client: Client | str | None, workers: int | None, progress: bool | Progress
 ) -> None:
-    """Run a plan. Doubts about the data come before the work, in case they call for a stop."""
+    """Run a plan. Warnings about the data come before the work, in case they call for a stop."""
     for message in plan.warnings:
         warn(message)
     if callable(progress) or not progress:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..common.labels import label
-from ..storage.reader.read import MarketData
+from ..storage.reader.market_data import MarketData
 
 _LEAST_FIRST_WINDOW = 60
 _MANY_ASSETS = 50

@@ -72,6 +72,7 @@ from .risk.value_at_risk import backtest_value_at_risk as backtest_value_at_risk
 from .risk.value_at_risk import value_at_risk as value_at_risk
 from .storage.fits.saved import load_fit as load_fit
 from .storage.reader.holdings import read_holdings as read_holdings
+from .storage.reader.market_data import MarketData as MarketData
 from .storage.reader.read import read_data as read_data
 from .storage.reader.read import read_returns as read_returns
 from .storage.samples.prices import sample_prices as sample_prices

@@ -12,20 +12,18 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from ..common.convention import keep_description
 from ..common.cores import available_cores, one_blas_thread
 from ..common.errors import InputError, count, require_count, suggest, warn
-from ..common.fine import FineReturns, attached
 from ..common.frames import Returns, as_frame, place, price_warning
+from ..common.notes import as_observations
+from ..common.observations import Observations
 from ..common.universe import MAX_GAP, MIN_HISTORY, Presence
 from ..kernels.arrays import Matrix
 from .combination import Combination
-from .diagnostics.check import doubts, run_stage
-from .diagnostics.correlations import fair_correlation
+from .diagnostics.check import diagnose, run_stage
 from .estimation.estimate import MEAN_PARAMS, Estimate, Part, Stage, Variable, join
 from .estimation.sample import OWN_FIT, Sample
-from .fits.fit import Fit
-from .fits.past import Past
+from .fit_state import Call, FitState
 from .means.mean import Mean
 from .means.predictors import Predictors
 from .means.regressions import as_mean
@@ -33,7 +31,7 @@ from .recursions.borrowing import Peers
 from .recursions.changing import ChangingUniverse
 from .recursions.recursion import Recursion
 
-FitType = TypeVar("FitType", bound=Fit)
+FitType = TypeVar("FitType")
 
 #: Returns a mean or an outside series as plain data, in which there may be more of them.
 Writer = Callable[[Mean | Predictors], Any]
@@ -71,7 +69,8 @@ class Model(ABC, Generic[FitType]):
     least_assets: ClassVar[int] = 1
     #: The returns from which an asset with gaps is fitted, and no longer borrows.
     own_fit: ClassVar[int] = OWN_FIT
-    fit_class: ClassVar[type[Fit]] = Fit
+    #: The class of what `fit` returns, which is Fit or extends it.
+    fit_class: ClassVar[type[Any]]
 
     def __post_init__(self) -> None:
         if (mean := as_mean(self.mean)).lags or isinstance(self.mean, Mapping):
@@ -98,19 +97,13 @@ class Model(ABC, Generic[FitType]):
         return True
 
     @property
-    def uses_fine(self) -> bool:
-        """Whether the model learns from the returns within the periods, where there are any."""
-        return False
+    def further_series(self) -> tuple[str, ...]:
+        """The names of the further series that the model learns from, where the data has them."""
+        return ()
 
-    def sample(
-        self,
-        returns: Matrix,
-        assets: Sequence[Hashable],
-        labels: np.ndarray,
-        fine: FineReturns | None = None,
-    ) -> Sample:
+    def sample(self, window: Observations) -> Sample:
         """Return an estimation window, with the model's mean fitted to it."""
-        return Sample(returns, assets, self.mean_model, labels, fine, self.own_fit)
+        return Sample(window.only(self.further_series), self.mean_model, self.own_fit)
 
     def centred(self, estimate: Estimate, sample: Sample) -> Sample:
         """Return the sample around the estimate's own mean, if it has one."""
@@ -160,7 +153,8 @@ class Model(ABC, Generic[FitType]):
         self, estimate: Estimate, sample: Sample, presence: Presence
     ) -> ChangingUniverse:
         """Return the same over the sample's whole universe, given what earlier rows say of it."""
-        inner, recent = self.recursion(estimate, sample), np.empty((0, len(sample.universe)))
+        inner = self.recursion(estimate, sample)
+        recent = np.empty((0, len(sample.universe)))
         peers = Peers(sample.imputer)
         return ChangingUniverse(inner, sample.fitted, peers, presence, self.limits, recent)
 
@@ -176,7 +170,8 @@ class Model(ABC, Generic[FitType]):
 
     def check_gaps(self, returns: pd.DataFrame) -> None:
         """Raise an InputError if there is a missing return, and the model cannot take it."""
-        if (reason := self.needs_every_return()) and (gaps := np.isnan(returns.to_numpy())).any():
+        reason = self.needs_every_return()
+        if reason and (gaps := np.isnan(returns.to_numpy())).any():
             row, column = np.argwhere(gaps)[0]
             raise InputError(
                 f'"{returns.columns[column]}" has a missing value (NaN) '
@@ -204,7 +199,7 @@ class Model(ABC, Generic[FitType]):
 
     def check(self, sample: Sample) -> None:
         """Raise an InputError if the model cannot be fitted to `sample`."""
-        name, assets = type(self).__name__, count(sample.width, "asset")
+        name = type(self).__name__
         if self.capacity and sample.width > self.capacity[0]:
             most, others = self.capacity
             raise InputError(
@@ -216,8 +211,8 @@ class Model(ABC, Generic[FitType]):
         if sample.longest < (needed := self.needed_rows(sample.width)):
             raise InputError(
                 f"{name} needs at least {needed} rows of returns, and has too few: "
-                f"{count(sample.longest, 'row')} of {assets}. Use a longer history or a higher "
-                "frequency."
+                f"{count(sample.longest, 'row')} of {count(sample.width, 'asset')}. Use a longer "
+                "history or a higher frequency."
             )
         sample.check()
 
@@ -244,7 +239,8 @@ class Model(ABC, Generic[FitType]):
         It stands in for scikit-learn's `set_params`, since a model never changes.
         """
         known = self.get_params()
-        for name in sorted(options.keys() - known.keys()):
+        if unknown := options.keys() - known.keys():
+            name = min(unknown)
             raise InputError(
                 f'{type(self).__name__} has no option "{name}". {suggest(name, known)}'
             )
@@ -271,11 +267,21 @@ class Model(ABC, Generic[FitType]):
         return cast(Estimate, result)
 
     def fit(self, returns: Returns, *, threads: int | None = None) -> FitType:
-        """Fit the model to returns with one row for each period and one column for each asset.
+        """Fit the model to returns.
 
-        NaN is a missing return, which not every model takes.
-        Large fits use `threads` threads, by default one for each core. The result is the same
-        for any number.
+        Parameters
+        ----------
+        returns : DataFrame, MarketData or array
+            A row for each period and a column for each asset. NaN is a missing return, which not
+            every model takes.
+        threads : int, optional
+            The number of threads for a large fit, by default one for each core. The result is the
+            same for any number.
+
+        Returns
+        -------
+        Fit
+            The parameters, and the forecasts that follow from them.
         """
         threads = available_cores() if threads is None else threads
         require_count("threads", threads)
@@ -283,22 +289,16 @@ class Model(ABC, Generic[FitType]):
         self.check_gaps(frame)
         if message := price_warning(frame):
             warn(message)
-        values, fine = frame.to_numpy(), attached(returns, frame) if self.uses_fine else None
-        sample = self.sample(values, list(frame.columns), frame.index.to_numpy(), fine)
-        many = sample.width > _FEW_ASSETS
-        with one_blas_thread() if many else nullcontext():
+        sample = self.sample(as_observations(returns, frame, self.further_series))
+        with one_blas_thread() if sample.width > _FEW_ASSETS else nullcontext():
             estimate = self.estimate(sample, threads)
         sample = self.centred(estimate, sample)
-        rows = frame if sample.rows == len(frame) else frame[-sample.rows :]
-        keep_description(returns, rows)
-        with ThreadPoolExecutor(1) as beside:
-            # Most of the check needs no forecast, so it need not wait for the filter.
-            whole, early = np.arange(sample.width), many and threads > 1
-            fair = beside.submit(fair_correlation, sample, whole) if early else None
-            presence = Presence.at_start(~np.isnan(values[-sample.rows, None]))
-            start = self.on_universe(estimate, sample, presence)
-            fit = self.fit_class(self, estimate, Past.of(sample, start, rows))
-            fit._doubts = doubts(fit._end, sample, fair.result() if fair else None)
+        call = Call.of_sample(sample)
+        presence = Presence.at_start(~np.isnan(call.observed.returns[:1]))
+        first = self.on_universe(estimate, sample, presence)
+        end = first.advance(call.residuals)
+        state = FitState(estimate, sample, (call,), first, end, diagnose(end, sample))
+        fit = self.fit_class(self, state)
         for note in fit.notes:
             warn(note)
         return cast(FitType, fit)

@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 
 from ..common.errors import InputError, require_choice, warn
 from ..common.frames import Returns, as_frame
+from ..common.observations import Observations
 from ..kernels.arrays import Vector
 from .estimation.sample import Sample
 from .fits.fit import Fit
@@ -54,7 +55,7 @@ def ml_covariance(returns: Returns, parametrisation: str = "cholesky") -> pd.Dat
     """
     require_choice("parametrisation", parametrisation, PARAMETRISATIONS)
     frame, chart = as_frame(returns), PARAMETRISATIONS[parametrisation]
-    sample = Sample(frame.to_numpy(), list(frame.columns), "constant")
+    sample = Sample(Observations.of(frame), "constant")
     sample.check()
     x = sample.unit_residuals
 

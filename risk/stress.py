@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..common.convention import Convention, Unstated, convention_of, keep_description
+from ..common.convention import Convention, Unstated, convention_of
 from ..common.errors import InputError, quoted, require_count, warn
 from ..common.frames import Returns, as_frame
 from ..common.inputs import as_covariance, per_asset, require_known, require_rows
+from ..common.notes import as_observations
 from ..common.tables import to_vector
 from ..common.universe import has_forecast
 from ..kernels.arrays import Matrix, Vector
@@ -150,8 +151,7 @@ def worst_periods(
     require_count("horizon", horizon)
     require_count("number", number)
     require_rows("A span", len(frame), horizon)
-    keep_description(returns, frame)
-    read_as, notes = convention_of(frame, convention)
+    read_as, notes = convention_of(as_observations(returns, frame), convention)
     w = some_positions("weights", per_asset("weights", weights, frame.columns, fill=0.0))
     for note in notes:
         warn(note)

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -11,8 +11,10 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
+from ..common.convention import Convention
 from ..common.errors import InputError
-from ..common.fine import FineReturns
+from ..common.observations import Observations
+from ..common.series import FINE
 from ..common.universe import Universe
 from ..models.estimation.estimate import Variable
 from .arrays import Array
@@ -49,6 +51,11 @@ def evaluation_group(name: str) -> str:
 def outside_group(name: str) -> str:
     """Return the group of the predictors that a model was given."""
     return f"outside/{as_folder(name)}"
+
+
+def series_group(name: str) -> str:
+    """Return the group of one of the data's further series."""
+    return "fine_data" if name == FINE else f"series/{name}"
 
 
 def horizon_variable(horizon: int, name: str = "covariance") -> str:
@@ -233,18 +240,24 @@ class Store:
         values = self.read(group, "returns")
         return pd.DataFrame(values, self.labels(group, "time"), self.labels(group, "asset"))
 
+    def series_names(self) -> list[str]:
+        """Return the names of the further series that the run's data had."""
+        return [name for name in (FINE, *self.members("series")) if self.has(series_group(name))]
+
+    def read_observations(self, series: Collection[str] = ()) -> Observations:
+        """Return what the run saw, with those of the named further `series` that it had."""
+        about = self.attributes("data")
+        convention = Convention(*about["convention"]).known(about["assumed"])
+        groups = {name: series_group(name) for name in series}
+        tables = {name: self.read_returns(own) for name, own in groups.items() if self.has(own)}
+        return Observations.of(self.read_returns(), convention, tables)
+
     def write_universe(self, universe: Universe, time: pd.Index, assets: pd.Index) -> None:
         """Create the group that says which assets count in which period."""
         self.add_group("universe", {"time": time, "asset": assets}, {})
         for (name, meaning), flags in zip(_UNIVERSE.items(), universe, strict=True):
             variable = Variable(("time", "asset"), meaning, "bool")
             self.add_variable("universe", name, variable, flags.shape, _table_rows(assets), flags)
-
-    def read_fine(self) -> FineReturns | None:
-        """Return the returns within the periods, if the data was sampled from finer ones."""
-        if not self.has("fine_data"):
-            return None
-        return FineReturns(self.read_returns(), self.read_returns("fine_data"))
 
     def read_universe(self, rows: slice) -> Universe:
         return Universe(*(self.read("universe", name, rows) for name in _UNIVERSE))

@@ -3,7 +3,6 @@
 public_interface.txt is the record. To add new names to it: python -m tests.public_interface
 """
 
-import dataclasses
 import inspect
 import json
 import tempfile
@@ -56,7 +55,7 @@ def arguments(function):
 
 def members(subject, example):
     """Yield the example's public members, and the arguments of its methods."""
-    inherited = {*dir(tuple), "exercise", "options"}
+    inherited = {*dir(tuple), "exercise", "observations", "options", "state"}
     names = [name for name in dir(example) if name[0] != "_" and name not in inherited]
     yield f"members of {subject}", names
     for name in names:
@@ -94,7 +93,7 @@ def library():
     yield "names", sorted(flexm.__all__)
     for name in sorted(flexm.__all__):
         value = getattr(flexm, name)
-        built_by_users = dataclasses.is_dataclass(value) or name in CONSTRUCTED
+        built_by_users = value in MODELS.values() or name in CONSTRUCTED
         if inspect.isfunction(value) or built_by_users:
             yield f"call flexm.{name}", arguments(value)
     for method in ("fit", "get_params", "with_options"):

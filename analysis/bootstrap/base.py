@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...common.code import users_code
 from ...common.digest import digest
 from ...common.errors import InputError
+from ...common.observations import Observations
+from ...common.series import series_words
 from ...kernels.arrays import Flags, Matrix, Vector
 from ...models.base import Model
 from ...models.estimation.estimate import Estimate
@@ -77,7 +79,7 @@ def fit_seconds(model: Model[Any], rows: int, assets: int) -> float:
 def sample_residuals(model: Model[Any], estimate: Estimate, sample: Sample) -> Matrix:
     """Return the standardised residuals of the rows that a fit's likelihood covers."""
     sample = model.centred(estimate, sample)
-    pieces = model.recursion(estimate, sample).pieces(sample.residuals, sample.labels)
+    pieces = model.recursion(estimate, sample).pieces(sample.residual_rows)
     z = [whiten(covariances, sample.residuals[rows]) for rows, covariances in pieces]
     return np.concatenate(z)[model.skipped_rows(sample.width) :]
 
@@ -85,11 +87,12 @@ def sample_residuals(model: Model[Any], estimate: Estimate, sample: Sample) -> M
 class Simulator:
     """Histories like a sample, from its fitted model and resampled shocks (Algorithm 1).
 
-    A history has the sample's fitted assets, and its gaps.
+    A history has the sample's fitted assets and its gaps, and starts with the mean's observed lags.
     """
 
     def __init__(self, model: Model[Any], estimate: Estimate, sample: Sample) -> None:
-        z, sample = sample_residuals(model, estimate, sample), model.centred(estimate, sample)
+        z = sample_residuals(model, estimate, sample)
+        sample = model.centred(estimate, sample)
         self._gaps = np.isnan(np.concatenate([sample.mean.recent, sample.returns]))
         z = _with_own_shocks(z, self._gaps[len(self._gaps) - len(z) :])
         z = z - z.mean(axis=0)
@@ -101,10 +104,9 @@ class Simulator:
                 "rows or fewer assets."
             )
         self.shocks = z @ (vectors / np.sqrt(values)) @ vectors.T
-        self._start, self._mean = model.recursion(estimate, sample), sample.mean
+        self._start = model.recursion(estimate, sample)
+        self._mean = sample.mean
         self._labels = sample.labels
-        #: The labels of a history's rows, which start with the mean's observed lags.
-        self.labels = np.concatenate([sample.mean.labels, sample.labels])
 
     def history(self, rng: np.random.Generator) -> Matrix:
         rows = rng.integers(len(self.shocks), size=_BURN_IN + len(self._labels))
@@ -124,13 +126,14 @@ def _with_own_shocks(z: Matrix, gaps: Flags) -> Matrix:
     return z
 
 
-def refuse_fine(model: Model[Any]) -> NoReturn:
-    """Stop a bootstrap of a model that learns from the returns within the periods."""
-    raise InputError(
-        f"{type(model).__name__} learns from the returns within each period, which a bootstrap "
-        "does not draw. Choose another model, or give returns that were not sampled from finer "
-        "ones."
-    )
+def refuse_further_series(model: Model[Any], observed: Observations) -> None:
+    """Raise an InputError if the model learns from one of the further series."""
+    used = [series_words(name) for name in observed.only(model.further_series).series]
+    if used:
+        raise InputError(
+            f"{type(model).__name__} learns from the {' and the '.join(used)}, which a bootstrap "
+            "does not draw. Choose another model, or give returns that come without them."
+        )
 
 
 def model_ingredients(model: Model[Any], sample: Sample) -> list[Any]:

@@ -10,12 +10,13 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.inputs import every
+from ...common.observations import Observations
 from ...common.universe import spread
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from ...models.means.mean import Mean
 from ..portfolio.diversification import Exercise
 from ..portfolio.fee import SETS
-from .base import Bootstrap, Simulator, fit_seconds, model_ingredients, refuse_fine
+from .base import Bootstrap, Simulator, fit_seconds, model_ingredients, refuse_further_series
 from .summary import BANDS, bands
 
 
@@ -40,27 +41,27 @@ class ExerciseBootstrap(Bootstrap):
     """Each replication repeats the out-of-sample exercise, with all its refits."""
 
     def __init__(self, exercise: Exercise, method: str) -> None:
-        if exercise.fine is not None:
-            refuse_fine(exercise.model)
-        returns = exercise.returns
-        if exercise.schedule.first == len(returns):
+        observed = exercise.observed
+        refuse_further_series(exercise.model, observed)
+        if exercise.schedule.first == len(observed):
             raise InputError("No period has a fee yet. Choose an earlier first_forecast.")
-        self.exercise, self.method = exercise, method
-        values, labels = returns.to_numpy(), returns.index.to_numpy()
-        self._sample = exercise.model.sample(values, list(returns.columns), labels)
-        self._gaps = np.isnan(values)
+        self.exercise = exercise
+        self.method = method
+        self._sample = exercise.model.sample(observed)
+        self._gaps = np.isnan(observed.returns)
         self._pools: dict[int, list[tuple[Flags, Indices]]] = {}
 
     @property
     def seconds(self) -> float:
-        (rows, width), schedule = self.exercise.returns.shape, self.exercise.schedule
+        rows, width = self._gaps.shape
+        schedule = self.exercise.schedule
         fitting = len(schedule.origins) * fit_seconds(self.exercise.model, rows, width)
         choices = 2 * len(schedule.forecast_rows) * len(self.exercise.investor.risk_aversion)
         return fitting + 4e-5 * choices
 
     def ingredients(self) -> Sequence[Any]:
         e = self.exercise
-        gaps = [e.returns.to_numpy(), e.model.limits] if self._gaps.any() else []
+        gaps = [e.observed.returns, e.model.limits] if self._gaps.any() else []
         terms = e.schedule, *e.convention, e.periods_per_year, self.method
         fit = model_ingredients(e.model, self._sample)
         return [*fit, *gaps, e.rates, *astuple(e.investor), *terms]
@@ -98,37 +99,42 @@ class FeeBootstrap(ExerciseBootstrap):
 
     def __init__(self, exercise: Exercise, method: str) -> None:
         super().__init__(exercise, method)
-        returns, model, sample = exercise.returns, exercise.model, self._sample
-        values, labels, assets = returns.to_numpy(), returns.index.to_numpy(), list(returns.columns)
-        self._mean, self._fitted = model.mean_model, sample.fitted
+        observed = exercise.observed
+        model = exercise.model
+        sample = self._sample
+        self._mean = model.mean_model
+        periods_and_assets = observed.labels, sample.universe
         if method == "model":
             self._simulator = Simulator(model, model.estimate(sample), sample)
-        elif model.outside(labels, assets).size > self._mean.outside(labels, assets).size:
+        elif model.outside(*periods_and_assets).size > self._mean.outside(*periods_and_assets).size:
             raise InputError('Drawing rows cuts off an exogenous variance term. Use "model".')
         else:
-            self._regressors = self._mean.regressors(values, labels, assets)
+            self._regressors = self._mean.regressors(observed.returns, *periods_and_assets)
         self.estimates = self._fees(exercise, None)[0]
         self.size = len(self.estimates)
 
     def replicate(self, rng: np.random.Generator) -> tuple[Vector, bool]:
         if self.method == "model":
-            history = spread(self._simulator.history(rng), self._fitted, self._gaps.shape[1], [1])
+            history = spread(
+                self._simulator.history(rng), self._sample.fitted, self._gaps.shape[1], [1]
+            )
             return self._fees(self.exercise, history)
         return self._fees(self.resampled(self.drawn_rows(rng, self._mean.lags)), None)
 
     def resampled(self, drawn: Indices) -> Exercise:
         """Return the exercise on these rows, which count from the first after the mean's lags."""
-        exercise, lags = self.exercise, self._mean.lags
+        exercise = self.exercise
+        lags = self._mean.lags
         order = np.concatenate([np.arange(lags), lags + drawn])
-        values = np.where(self._gaps, np.nan, exercise.returns.to_numpy()[order])
-        returns = pd.DataFrame(values, columns=exercise.returns.columns)
+        values = np.where(self._gaps, np.nan, exercise.observed.returns[order])
+        observed = Observations(values, pd.RangeIndex(len(values)), exercise.observed.assets)
         # A row's rate was known one row before it.
         rates = np.append(exercise.rates[np.maximum(order[1:] - 1, 0)], exercise.rates[-1])
         model = exercise.model
         if lags:
             shared, own = (part[np.append(drawn, -1)] for part in self._regressors)
             model = replace(model, mean=_Drawn(self._mean, shared, own))
-        return replace(exercise, returns=returns, model=model, rates=rates)
+        return replace(exercise, observed=observed, model=model, rates=rates)
 
     @staticmethod
     def _fees(exercise: Exercise, estimate_on: Matrix | None) -> tuple[Vector, bool]:
@@ -141,7 +147,7 @@ class FeeBootstrap(ExerciseBootstrap):
     def table(self, summary: Matrix) -> pd.DataFrame:
         """Return a row for each time, risk aversion and set, given the rows of `bands`."""
         exercise = self.exercise
-        time = exercise.returns.index[exercise.schedule.first :]
+        time = exercise.observed.index[exercise.schedule.first :]
         index = every(time=time, risk_aversion=exercise.investor.risk_aversion, set=SETS[1:])
         return pd.DataFrame(
             {"fee": self.estimates, **dict(zip(BANDS, summary, strict=True))}, index

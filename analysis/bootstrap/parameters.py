@@ -9,16 +9,16 @@ from ...kernels.arrays import Vector
 from ...models.base import Model
 from ...models.estimation.estimate import Estimate
 from ...models.estimation.sample import Sample
-from .base import Bootstrap, Simulator, fit_seconds, model_ingredients, refuse_fine
+from .base import Bootstrap, Simulator, fit_seconds, model_ingredients, refuse_further_series
 
 
 class ParameterBootstrap(Bootstrap):
     """Simulates a history as long as the sample, and fits the mean and the model to it."""
 
     def __init__(self, model: Model[Any], estimate: Estimate, sample: Sample) -> None:
-        if sample.fine is not None:
-            refuse_fine(model)
-        self.model, self.assets = model, sample.assets
+        refuse_further_series(model, sample.window)
+        self.model = model
+        self._window = sample.window.of_assets(sample.fitted)
         self.shapes = {name: np.shape(estimate.values[name]) for name in model.parameters}
         self.estimates = self._flat(estimate)
         self.size = len(self.estimates)
@@ -34,8 +34,8 @@ class ParameterBootstrap(Bootstrap):
         return self._ingredients
 
     def replicate(self, rng: np.random.Generator) -> tuple[Vector, bool]:
-        history, labels = self._simulator.history(rng), self._simulator.labels
-        estimate = self.model.estimate(self.model.sample(history, self.assets, labels))
+        history = self._window.with_returns(self._simulator.history(rng))
+        estimate = self.model.estimate(self.model.sample(history))
         return self._flat(estimate), estimate.converged
 
     def _flat(self, estimate: Estimate) -> Vector:

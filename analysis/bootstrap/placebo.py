@@ -14,6 +14,7 @@ import pandas as pd
 
 from ...common.errors import require_choice
 from ...common.inputs import every
+from ...common.observations import Observations
 from ...kernels.arrays import Matrix, Vector
 from ..moments import sample_moments
 from ..portfolio import fee_tables
@@ -39,7 +40,8 @@ class PlaceboBootstrap(ExerciseBootstrap):
     ) -> None:
         super().__init__(exercise, method)
         self._dummies, self._lags = dummies, lags
-        convention, values = exercise.convention, exercise.returns.to_numpy()
+        convention = exercise.convention
+        values = exercise.observed.returns
         # A row's rate was known one row before it.
         rates = np.append(exercise.rates[0], exercise.rates[:-1])[:, None]
         excess, rate = convention.to_simple(values) - rates, float(rates.mean())
@@ -61,8 +63,8 @@ class PlaceboBootstrap(ExerciseBootstrap):
         events = None if self._dummies is None else self._dummies.to_numpy()
         return [*super().ingredients(), events, self._lags]
 
-    def history(self, rng: np.random.Generator) -> pd.DataFrame:
-        returns, rows = self.exercise.returns, np.arange(len(self._gaps))
+    def history(self, rng: np.random.Generator) -> Observations:
+        rows = np.arange(len(self._gaps))
         if self.method == "placebo":
             shocks = self._shocks[rng.integers(2, size=len(rows)), rows]
         else:
@@ -71,10 +73,10 @@ class PlaceboBootstrap(ExerciseBootstrap):
         if self.exercise.convention.method == "log" and (simple <= -1.0).any():
             raise ArithmeticError("A placebo return lost more than everything.")
         values = self.exercise.convention.from_simple(simple)
-        return pd.DataFrame(values, returns.index, returns.columns)
+        return self.exercise.observed.with_returns(values)
 
     def replicate(self, rng: np.random.Generator) -> tuple[Vector, bool]:
-        return self._statistics(replace(self.exercise, returns=self.history(rng)))
+        return self._statistics(replace(self.exercise, observed=self.history(rng)))
 
     def _statistics(self, exercise: Exercise) -> tuple[Vector, bool]:
         """Return, for each risk aversion and set: both fees, each effect, and each effect's t."""

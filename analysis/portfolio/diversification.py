@@ -10,9 +10,10 @@ import pandas as pd
 
 from ...common.convention import Convention
 from ...common.errors import InputError, count, require_choice, require_count, warn
-from ...common.fine import FineReturns, attached
 from ...common.frames import Returns, as_frame
 from ...common.inputs import every, require_number, require_yearly_rate
+from ...common.notes import as_observations
+from ...common.observations import Observations
 from ...common.tables import to_pandas
 from ...common.universe import Universe
 from ...kernels.arrays import Cube, Flags, Vector
@@ -68,15 +69,13 @@ def known_rates(
 class Exercise:
     """All that defines the fees. `rates` comes from `known_rates`."""
 
-    returns: pd.DataFrame
+    observed: Observations
     model: Model[Any]
     schedule: Schedule
     investor: Investor
     rates: Vector
     convention: Convention
     periods_per_year: float
-    #: The returns within the periods, if the model uses them.
-    fine: FineReturns | None = None
 
     def refitted_every(self, rows: int | None) -> "Exercise":
         if rows is None:
@@ -87,16 +86,14 @@ class Exercise:
     def forecasts(
         self,
         estimate_on: np.ndarray | None = None,
-        doubted: dict[int, tuple[str, ...]] | None = None,
+        diagnostics: dict[int, tuple[str, ...]] | None = None,
     ) -> Forecasts:
-        values, labels = self.returns.to_numpy(), self.returns.index.to_numpy()
-        terms = values, labels, list(self.returns.columns), estimate_on, self.fine, doubted
-        return rolling_forecasts(self.model, self.schedule, *terms)
+        return rolling_forecasts(self.model, self.schedule, self.observed, estimate_on, diagnostics)
 
     @cached_property
     def tradable(self) -> Flags:
         """The assets that the investor may hold, from the first forecast on."""
-        universe = Universe.of(self.returns.to_numpy(), *self.model.limits)
+        universe = Universe.of(self.observed.returns, *self.model.limits)
         return universe.tradable[self.schedule.first :]
 
     def choose(self, cov: Cube, means: np.ndarray, first: int = 0) -> tuple[np.ndarray, Cube]:
@@ -107,13 +104,13 @@ class Exercise:
         return weights, self.periods_per_year * fees
 
     def summary(self, fees: pd.DataFrame) -> pd.DataFrame:
-        simple = self.convention.to_simple(self.returns.to_numpy())
+        simple = self.convention.to_simple(self.observed.returns)
         once = fee_tables.unconditional_fees(self.investor, simple, float(self.rates.mean()))
         return fee_tables.fee_summary(fees, self.periods_per_year * once)
 
     def gross_returns(self, weights: np.ndarray) -> Cube:
         """Return what the weights of the observed periods earned."""
-        simple = self.convention.to_simple(self.returns.to_numpy()[self.schedule.first :])
+        simple = self.convention.to_simple(self.observed.returns[self.schedule.first :])
         return realised.gross_returns(weights, simple, self.rates[self.schedule.first - 1 : -1])
 
     def realised(self, weights: np.ndarray) -> pd.DataFrame:
@@ -122,13 +119,13 @@ class Exercise:
 
     def predictability(self, means: np.ndarray, tell: Callable[[str], None]) -> pd.DataFrame:
         """Return Table 2, if the mean has predictors, and the observed periods' R^2."""
-        returns, model = self.returns, self.model
-        later = realised.out_of_sample_r_squared(returns, means, self.schedule, model.own_fit)
+        model = self.model
+        later = realised.out_of_sample_r_squared(self.observed, means, self.schedule, model.own_fit)
         for message in realised.noise_warnings(later):
             tell(message)
         if not model.has_one_mean or not (mean := model.mean_model).lags:
             return later.to_frame()
-        whole = Sample(returns.to_numpy(), list(returns.columns), mean, returns.index.to_numpy())
+        whole = Sample(self.observed, mean)
         tests = mean_tests(whole.mean, whole.returns, whole.labels)
         return tests.set_axis(later.index).join(later)
 
@@ -142,11 +139,11 @@ class Diversification:
 
     def __init__(self, exercise: Exercise) -> None:
         self.exercise = exercise
-        doubted: dict[int, tuple[str, ...]] = {}
-        cov, means, troubled = exercise.forecasts(doubted=doubted)
+        diagnostics: dict[int, tuple[str, ...]] = {}
+        cov, means, troubled = exercise.forecasts(diagnostics=diagnostics)
         # A refit for the period after the data serves no fee.
-        refits = exercise.returns.index[exercise.schedule.first :: exercise.schedule.refit_every]
-        for message in summed_up([doubted.get(k, ()) for k in range(len(refits))], refits):
+        refits = exercise.observed.index[exercise.schedule.first :: exercise.schedule.refit_every]
+        for message in summed_up([diagnostics.get(k, ()) for k in range(len(refits))], refits):
             warn(message)
         if troubled:
             warn(f"{count(troubled, 'refit')} did not converge, or kept the previous parameters.")
@@ -156,7 +153,7 @@ class Diversification:
         self.predictability = exercise.predictability(self._means, warn)
         #: The forecast fee: a row for each period, and a column for each risk aversion and set.
         self.fees = fee_tables.fee_frame(
-            fees, exercise.returns.index[exercise.schedule.first :], exercise.investor
+            fees, exercise.observed.index[exercise.schedule.first :], exercise.investor
         )
 
     @cached_property
@@ -170,7 +167,7 @@ class Diversification:
         gammas = self.exercise.investor.risk_aversion
         index = every(time=self.fees.index, risk_aversion=gammas, set=SETS)
         return pd.DataFrame(
-            self._weights.reshape(len(index), -1), index, self.exercise.returns.columns
+            self._weights.reshape(len(index), -1), index, self.exercise.observed.assets
         )
 
     @cached_property
@@ -222,7 +219,8 @@ def diversification(
     `risk_free` is a yearly rate in decimals, or a series of rates for one period, which is lagged.
     `risk_free_per`, "period" or "year", says otherwise.
     """
-    frame, model = as_frame(returns, missing=True), model or FlexM()
+    frame = as_frame(returns, missing=True)
+    model = model or FlexM()
     model.check_gaps(frame)
     convention = Convention.checked(method, units)
     require_count("refit_every", refit_every)
@@ -234,6 +232,7 @@ def diversification(
     labels = frame.index.to_numpy()
     model.check_inputs(frame.to_numpy(), labels, list(frame.columns))
     rates = known_rates(risk_free, labels, per_year, risk_free_per)
-    fine = attached(returns, frame) if model.uses_fine else None
-    terms = schedule, investor, rates, convention, per_year, fine
-    return Diversification(Exercise(frame, model, *terms))
+    observed = as_observations(returns, frame, model.further_series)
+    return Diversification(
+        Exercise(observed, model, schedule, investor, rates, convention, per_year)
+    )

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from ...common.errors import count, quoted
 from ...common.inputs import every
+from ...common.observations import Observations
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...models.estimation.sample import Sample
 from ..ranking import long_run_variance, usual_lags
@@ -63,18 +64,17 @@ def realised_table(investor: Investor, gross: Cube, per_year: float) -> pd.DataF
 
 
 def out_of_sample_r_squared(
-    returns: pd.DataFrame, means: Matrix, schedule: Schedule, own_fit: int
+    observed: Observations, means: Matrix, schedule: Schedule, own_fit: int
 ) -> pd.Series:
     """Return one less each asset's squared errors over those of the constant mean of each refit."""
-    values, assets = returns.to_numpy(), list(returns.columns)
-    averages = np.full((len(schedule.origins), len(assets)), np.nan)
+    averages = np.full((len(schedule.origins), len(observed.assets)), np.nan)
     for refit in range(len(averages)):
         try:
-            window = Sample(values[schedule.seen(refit)], assets, "constant", own_fit=own_fit)
+            window = Sample(observed[schedule.seen(refit)], "constant", own_fit)
             averages[refit] = window.universe_mean.next()
         except REFIT_ERRORS:  # as in a backtest, the last estimate stays in force
             averages[refit] = averages[refit - 1]
-    later = values[schedule.first :]
+    later = observed.returns[schedule.first :]
     errors = np.square(
         [later - means, later - averages.repeat(schedule.refit_every, 0)[: len(later)]]
     )
@@ -82,7 +82,7 @@ def out_of_sample_r_squared(
     with np.errstate(invalid="ignore", divide="ignore"):
         found = 1.0 - own / plain
     found[np.abs(found) < _ROUNDING] = 0.0
-    return pd.Series(found, returns.columns.rename("asset"), name="out_of_sample_r_squared")
+    return pd.Series(found, observed.assets.rename("asset"), name="out_of_sample_r_squared")
 
 
 def noise_warnings(r_squared: pd.Series) -> Sequence[str]:

@@ -5,6 +5,8 @@ from itertools import combinations
 import multigarch
 import numba
 import numpy as np
+import pandas as pd
+from flexm.common.observations import Observations
 from flexm.kernels.first_step import elements
 from flexm.models.estimation.sample import Sample
 from threadpoolctl import threadpool_limits
@@ -16,7 +18,9 @@ from ..common import daily_stocks, finish, race, verdict
 
 
 def pairs_against_scipy(rows=1356):
-    x = Sample(daily_stocks().to_numpy()[-rows:], range(20), "constant").unit_series
+    x = Sample(
+        Observations.of(pd.DataFrame(daily_stocks().to_numpy()[-rows:])), "constant"
+    ).unit_series
     margins = elements.fit_variances(x, True)
     h = elements.variance_paths(x, margins, True)
     pairs = np.array(list(combinations(range(20), 2)))

@@ -7,6 +7,7 @@ import warnings
 
 import numba
 import numpy as np
+from flexm.common.observations import Observations
 from flexm.kernels.first_step import elements, likelihood, workspace
 from flexm.kernels.simd.lanes import REGISTER_BYTES, load_wide, total
 from flexm.models.estimation.sample import Sample
@@ -47,7 +48,7 @@ def repeat_pass(series, element, point):
 
 
 def unit_series(returns):
-    return Sample(returns.to_numpy(), list(returns), "constant").unit_series
+    return Sample(Observations.of(returns), "constant").unit_series
 
 
 def count_passes():

@@ -12,7 +12,9 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import pandas as pd
 from distributed import get_task_stream
+from flexm.common.observations import Observations
 from flexm.kernels.first_step import elements
 from flexm.models.estimation.sample import Sample
 from flexm.tasks.cluster.connect import connect
@@ -53,7 +55,7 @@ def flatness():
         x, pairs = panel(rows, assets), assets * (assets - 1) / 2
         fit = partial(flexm.FlexM().fit, x, threads=1)
         seconds = timed(fit)[1] if assets > 500 else race(fit, rounds=3)[0]
-        unit = Sample(x[:, :50], range(50), "constant").unit_series
+        unit = Sample(Observations.of(pd.DataFrame(x[:, :50])), "constant").unit_series
         found = elements.fit_pairs(
             unit, elements.fit_variances(unit, True), np.c_[np.triu_indices(50, 1)].copy(), True
         )

@@ -118,7 +118,7 @@ def scaling(client):
     fit, study = seven_markets(), fee_study()
     cases = {
         "parameters": (
-            ParameterBootstrap(fit.model, fit._estimate, fit._sample),
+            ParameterBootstrap(fit.model, fit.state.estimate, fit.state.sample),
             lambda n: flexm.bootstrap_parameters(fit, n, client=client),
             2000,
         ),

@@ -31,7 +31,7 @@ SECTIONS = {
     "Backtests and their results": ("python", ["engine", "report"]),
     "Plots": ("notebooks", ["report.notebook"]),
     "Scores and tests": ("evaluation", ["analysis", "common.inputs"]),
-    "Risk": ("risk", ["analysis.risk", "models.risk"]),
+    "Risk": ("risk", ["risk"]),
     "Portfolios": ("portfolios", ["analysis.portfolio", "analysis.performance"]),
     "Bootstraps": ("bootstraps", ["tasks.bootstraps", "analysis.bootstrap"]),
     "Other optimisers": ("optimisers", ["adapters"]),
@@ -40,8 +40,8 @@ SECTIONS = {
 #: Holds the classes that users get but do not import, so that no internal path is shown.
 RETURNED = ModuleType("returned")
 #: Public classes that users do not call, and members that are only for the engine.
-_NOT_CALLED = (flexm.Fit, flexm.Results)
-_INTERNAL = {"exercise", "options"}
+_NOT_CALLED = (flexm.Fit, flexm.MarketData, flexm.Results)
+_INTERNAL = {"exercise", "observations", "options", "state"}
 
 
 def _is_ours(value: Any) -> bool:

@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from ...analysis.scores import best_first
-from ...common.convention import describe
 from ...common.conversions import by_time_and_asset, unit_factor, year_factor
 from ...common.errors import InputError, count
 from ...common.labels import label
+from ...common.notes import noted_table
 from ...models.estimation.estimate import ASSET_PAIR
 from ...models.fits.fit import Fit
 from ...report.build import render
@@ -46,9 +46,9 @@ class Results:
             self._source = source = Source(run.store)
             #: Every table, by the name of its file in tables/.
             self.tables: dict[str, pd.DataFrame] = source.every_table()
-            #: The returns that the models saw.
-            self.returns: pd.DataFrame = source.returns
-        describe(self.returns, source.convention.known(source.data["assumed"]))
+            self._observed = run.store.read_observations()
+        #: The returns that the models saw.
+        self.returns: pd.DataFrame = noted_table(self._observed)
         #: The table "scores", indexed by model.
         self.scores: pd.DataFrame = self.tables["scores"].set_index("model")
         #: The ranking in plain words.
@@ -126,7 +126,7 @@ class Results:
         """
         matrix = self._run.at(model, time, horizon)
         factor = year_factor(annualised, horizon, self._source.data["periods_per_year"])
-        return matrix * (factor * unit_factor(self.returns, units, convention))
+        return matrix * (factor * unit_factor(self._observed, units, convention))
 
     def covariance_table(
         self,
@@ -140,7 +140,7 @@ class Results:
 
         The matrix for a time uses only earlier returns. The keywords are as for `forecast`.
         """
-        factor = unit_factor(self.returns, units, convention)
+        factor = unit_factor(self._observed, units, convention)
         return by_time_and_asset(self.covariances(model, horizon), self._run.time, factor)
 
     def means(self, model: str) -> pd.DataFrame:
@@ -156,7 +156,7 @@ class Results:
         Its `next_covariance` is the run's, and it can `filter` later returns and be saved.
         """
         with self._run.unchanged():
-            return last_fit(self._run, model, self.returns)
+            return last_fit(self._run, model)
 
     def report(self, path: str | Path = REPORT) -> Path | str:
         """Write the report as one HTML file, and return its path. Only a report is replaced."""

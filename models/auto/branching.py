@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.observations import Observations
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
 from ...kernels.auto import auto_memory, auto_paths, averages
 from ...kernels.simd.lanes import WIDTH
@@ -57,7 +58,7 @@ def branch(
 
     def step(x: Matrix) -> Matrix:
         # A simulated period has no days of its own. Make them up, taking each path as a period.
-        days = own.periods(x[batch.assets].T, None).days.reshape(batch.size, -1, len(kept))
+        days = own.periods(Observations(x[batch.assets].T)).days.reshape(batch.size, -1, len(kept))
         days = np.ascontiguousarray(days.transpose(1, 2, 0))
         h = auto_paths.step(days, series, products, seen, model, _CONSTANTS)
         seen[:] += len(days)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import count, quoted, some
+from ...common.observations import Observations
 from ...kernels.arrays import Matrix
 from ..fits.fit import Fit
 from ..recursions.recursion import Recursion
@@ -21,7 +22,7 @@ class AutoFit(Fit):
     @property
     def hedges(self) -> pd.DataFrame:
         """A row for each such asset, with the weights of the portfolio that replicates it."""
-        inputs, assets = Inputs.of(self._sample), self.assets[self._sample.fitted]
+        inputs, assets = Inputs.of(self.state.sample), self.assets[self.state.sample.fitted]
         hedged, slopes, _ = inputs.hedges
         weights = slopes * inputs.size[hedged, None] / inputs.size
         return pd.DataFrame(weights, assets[hedged], assets).reindex(
@@ -53,7 +54,7 @@ class AutoFit(Fit):
 
     def _on_volatility(self) -> str:
         """Say what a large move in the next period would do to the forecasts after it."""
-        end = self._end
+        end = self.state.end
         if not end.forecastable.any():
             return "No asset has a forecast now."
         shock = 3.0 * np.sqrt(np.diagonal(end.forecast(1)[0]))[None]
@@ -63,7 +64,10 @@ class AutoFit(Fit):
 
         before = variances(end, [2, _LATER + 1])
         fall, rise = (
-            np.nanmedian(variances(end.advance(sign * shock), [1, _LATER]) / before, axis=1) ** 0.5
+            np.nanmedian(
+                variances(end.advance(Observations(sign * shock)), [1, _LATER]) / before, axis=1
+            )
+            ** 0.5
             - 1.0
             for sign in (-1.0, 1.0)
         )

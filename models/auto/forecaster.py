@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from ...common.fine import FineReturns
+from ...common.observations import Observations
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..recursions.batch import Batch, Step
 from ..recursions.distributions import Elliptical
-from ..recursions.recursion import Labels, Recursion
+from ..recursions.recursion import Recursion
 from . import branching
 from .inputs import Inputs
 from .memory import Memory, Reading
@@ -21,7 +21,7 @@ HORIZONS = (range(1, 2), range(2, 17), range(17, 129))
 CENTRES = np.array([np.exp(np.log(steps).mean()) for steps in HORIZONS])
 
 _WIDEST = np.log(25.0)
-_VALUES_AT_ONCE, _FEW_ROWS = 2**18, 8
+_FEW_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -37,17 +37,16 @@ class Forecaster(Recursion):
     #: On one long simulated path, the `_levels` at its start.
     anchor: Vector | None = None
 
-    def with_fine(self, fine: FineReturns | None) -> Self:
-        return replace(self, inputs=replace(self.inputs, fine=fine))
+    STATE = ("memory", "reading")
 
     @property
     def distribution(self) -> Elliptical:
         return Elliptical(self.nu)
 
-    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        if not len(residuals):
+    def advance(self, rows: Observations) -> Self:
+        if not len(rows):
             return self
-        memory, reading = self.memory.after(self.inputs.periods(residuals, labels))
+        memory, reading = self.memory.after(self.inputs.periods(rows))
         return replace(self, memory=memory, reading=reading)
 
     def forecast(self, horizon: int) -> Cube:
@@ -59,21 +58,15 @@ class Forecaster(Recursion):
         shares = np.maximum(1.0 - np.abs(place[:, None] - np.arange(len(fitted))), 0.0)
         return np.tensordot(shares, np.concatenate(fitted), 1)
 
-    def path(self, residuals: Matrix, labels: Labels = None) -> tuple[Cube, Self]:
-        """Few assets' rows are taken many at once, which is far quicker than one by one."""
-        rows, step = len(residuals), _VALUES_AT_ONCE // self.inputs.width**2
-        if min(rows, step) < _FEW_ROWS:
-            return super().path(residuals, labels)
-        covariances, current = np.empty((rows, residuals.shape[1], residuals.shape[1])), self
-        for first in range(0, rows, step):
-            some = slice(first, first + step)
-            periods = self.inputs.periods(residuals[some], None if labels is None else labels[some])
-            past, _ = current.memory.read(periods, np.arange(len(periods)), with_products=True)
-            covariances[some] = self._covariances(past, 1)[0]
-            covariances[first] = current.forecast(1)[0]  # the same to the last digit
-            memory, reading = current.memory.after(periods)
-            current = replace(current, memory=memory, reading=reading)
-        return covariances, current
+    def path(self, rows: Observations) -> Cube:
+        """Many rows are taken at once, which is far quicker than one by one."""
+        if len(rows) < _FEW_ROWS:
+            return super().path(rows)
+        periods = self.inputs.periods(rows)
+        past, _ = self.memory.read(periods, np.arange(len(periods)), with_products=True)
+        covariances = self._covariances(past, 1)[0]
+        covariances[0] = self.forecast(1)[0]  # the same to the last digit
+        return covariances
 
     def _covariances(self, reading: Reading, horizons: int) -> list[Cube]:
         """Return H at each of a reading's dates, for the first so many HORIZONS."""

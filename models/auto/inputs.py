@@ -1,16 +1,15 @@
 """What Auto's memory is fed: residuals day by day at about unit size, and then any spreads."""
 
-from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...common.fine import FineReturns
-from ...kernels.arrays import Indices, Matrix, Vector
+from ...common.observations import Observations
+from ...common.series import FINE
+from ...kernels.arrays import Indices, Vector
 from ..estimation.sample import Sample
-from ..recursions.recursion import Labels
 from .hedges import RECENT, Hedges
 from .memory import Periods
 
@@ -26,8 +25,6 @@ class Inputs:
 
     size: Vector
     days: float
-    assets: Sequence[Hashable]
-    fine: FineReturns | None
     hedges: Hedges
 
     @classmethod
@@ -40,16 +37,16 @@ class Inputs:
     @classmethod
     def _measured(cls, sample: Sample) -> Self:
         """Finer returns are used if most of the sample's returns have them."""
-        x, days = sample.residuals, 1.0
-        if sample.fine is not None:
-            values, counts = sample.fine.within(sample.labels, sample.assets)
-            known = (~np.isnan(values)).sum(axis=1) / np.repeat(counts, counts)
+        rows = sample.residual_rows
+        days = 1.0
+        if fine := rows.series.get(FINE):
+            counts = fine.counts
+            known = (~np.isnan(fine.values)).sum(axis=1) / np.repeat(counts, counts)
             if 2 * known.sum() > sample.counts.sum():
                 days = float(counts[counts > 0].mean())
-        size = np.nansum(np.abs(x), axis=0) / sample.counts * np.sqrt(0.5 * np.pi)
-        plain = cls(size, days, sample.assets, sample.fine, Hedges.none(sample.width))
-        lately = slice(-RECENT, None)
-        hedges = Hedges.among(plain.periods(x[lately], sample.labels[lately]).days)
+        size = np.nansum(np.abs(rows.returns), axis=0) / sample.counts * np.sqrt(0.5 * np.pi)
+        plain = cls(size, days, Hedges.none(sample.width))
+        hedges = Hedges.among(plain.periods(rows[-RECENT:]).days)
         return replace(plain, hedges=hedges)
 
     @property
@@ -57,18 +54,18 @@ class Inputs:
         """The number of assets and spreads."""
         return len(self.size) + len(self.hedges.hedged)
 
-    def periods(self, residuals: Matrix, labels: Labels) -> Periods:
+    def periods(self, rows: Observations) -> Periods:
         """A period's days add up to its residual. Any that are not known are made up from it."""
         unit = self.size / self.days**0.5
-        x = residuals / unit
+        x = rows.returns / unit
         if self.days == 1.0:
             return Periods(self.hedges.extend(x), np.arange(len(x) + 1), finer=False)
-        found, known = np.empty((0, x.shape[1])), np.zeros(len(x), np.int64)
-        if self.fine is not None and labels is not None:
-            found, known = self.fine.within(labels, self.assets)
+        fine = rows.series.get(FINE)
+        known = fine.counts if fine else np.zeros(len(x), np.int64)
         counts = np.where(known > 0, known, round(self.days))
         raw = Periods(np.full((counts.sum(), x.shape[1]), np.nan), np.append(0, counts.cumsum()))
-        raw.days[np.repeat(known > 0, counts)] = found / unit
+        if fine:
+            raw.days[np.repeat(known > 0, counts)] = fine.values / unit
         days = raw.days + np.repeat((x - raw.sums(raw.days)) / counts[:, None], counts, axis=0)
         made_up = _shares(counts)[:, None] * np.repeat(x, counts, axis=0)
         return Periods(self.hedges.extend(np.where(np.isnan(days), made_up, days)), raw.bounds)

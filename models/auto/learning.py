@@ -40,7 +40,7 @@ class _History:
     def __init__(self, sample: Sample, with_products: bool) -> None:
         self._with_products = with_products
         self.inputs = inputs = Inputs.of(sample)
-        periods = inputs.periods(sample.residuals, sample.labels)
+        periods = inputs.periods(sample.residual_rows)
         skipped = max(0, sample.rows - int(_MOST_RETURNS / (inputs.width * inputs.days)))
         self._memory = Memory.at_start(inputs.width)
         if skipped:

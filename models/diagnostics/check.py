@@ -8,12 +8,11 @@ import numpy as np
 from ...common.calendar import periods_in_a_year
 from ...common.errors import InputError
 from ...common.universe import among
-from ...kernels.arrays import Matrix
 from ..estimation.estimate import Part, Stage
 from ..estimation.sample import Sample
 from ..recursions.changing import ChangingUniverse
-from .correlations import correlation_doubts, why_singular
-from .volatilities import frozen_prices, volatility_doubts
+from .correlations import correlation_warnings, why_singular
+from .volatilities import frozen_prices, volatility_warnings
 
 #: The periods that are looked ahead if the rows have no dates, or a year has more.
 _LONGEST = 252
@@ -28,11 +27,10 @@ def run_stage(stage: Stage, sample: Sample, done: Mapping[str, Any], part: Part)
         raise InputError(why_singular(sample)) from None
 
 
-def doubts(model: ChangingUniverse, sample: Sample, fair: Matrix | None = None) -> tuple[str, ...]:
+def diagnose(model: ChangingUniverse, sample: Sample) -> tuple[str, ...]:
     """Return a warning for each way in which the forecast after the sample makes no sense.
 
-    Each names the assets, the cause and the cure, on one line. `fair` is the `fair_correlation` of
-    all the sample's assets, if that is known already.
+    Each names the assets, the cause and the cure, on one line.
     """
     live = np.flatnonzero(model.forecastable[sample.fitted])
     if not len(live):
@@ -43,7 +41,6 @@ def doubts(model: ChangingUniverse, sample: Sample, fair: Matrix | None = None) 
         steps = model.inner.forecast(3)
         frozen, found = frozen_prices(sample.returns, sample.assets, live)
         sound = np.setdiff1d(live, frozen) if len(frozen) else live
-        found += volatility_doubts(model.inner, steps, sample, sound, horizon)
-        fair = fair if len(sound) == sample.width else None
-        found += correlation_doubts(among(steps[0], sound, (0, 1)), sample, sound, fair)
+        found += volatility_warnings(model.inner, steps, sample, sound, horizon)
+        found += correlation_warnings(among(steps[0], sound, (0, 1)), sample, sound)
     return tuple(found)

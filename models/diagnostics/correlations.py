@@ -21,7 +21,7 @@ _CURE = "Use Auto or a model with shrinkage, more rows or a longer memory, or fe
 _PLENTY = 20
 
 
-def fair_correlation(sample: Sample, assets: Indices) -> Matrix:
+def _fair_correlation(sample: Sample, assets: Indices) -> Matrix:
     """Return the correlation by which a portfolio of these assets is judged."""
     shown = among(sample.correlation, assets, (0, 1))
     if not sample.complete or sample.rows >= _PLENTY * len(assets):
@@ -30,13 +30,8 @@ def fair_correlation(sample: Sample, assets: Indices) -> Matrix:
         return shrunk_correlation(sample.unit_series.T, shown)
 
 
-def correlation_doubts(
-    forecast: Matrix, sample: Sample, assets: Indices, fair: Matrix | None = None
-) -> list[str]:
-    """Return a warning if the `forecast` for these assets gives a portfolio an absurd risk.
-
-    `fair` is their `fair_correlation`, if that is known already.
-    """
+def correlation_warnings(forecast: Matrix, sample: Sample, assets: Indices) -> list[str]:
+    """Return a warning if the `forecast` for these assets gives a portfolio an absurd risk."""
     if len(assets) < 2 or not (np.isfinite(forecast).all() and forecast.diagonal().min() > 0):
         return []
     ours, shown = to_correlation(forecast), among(sample.correlation, assets, (0, 1))
@@ -51,7 +46,7 @@ def correlation_doubts(
     cause = _too_few_rows(sample, len(assets), 1.1 if solved is None else 5.0)
     if solved is None:
         return [f"The forecast is singular: some portfolio seems to have no risk. {cause}"]
-    fair = fair_correlation(sample, assets) if fair is None else fair
+    fair = _fair_correlation(sample, assets)
     if (ratio := float(np.sqrt(solved @ fair @ solved / (solved @ ours @ solved)))) > _MOST:
         heaviest = np.argsort(-np.abs(solved), kind="stable")[:3]
         return [

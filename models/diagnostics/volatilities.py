@@ -9,7 +9,7 @@ from ...kernels.arrays import Cube, Indices, Matrix, Vector
 from ..estimation.sample import Sample
 from ..recursions.recursion import Recursion
 
-#: A volatility is doubted beyond these multiples of both the sample's and the recent one.
+#: A volatility gets a warning beyond these multiples of both the sample's and the recent one.
 _MOST, _LEAST = 3.0, 0.2
 #: The factor by which the spectral radius may raise a variance over the horizon.
 _MOST_GROWTH = 81.0
@@ -42,7 +42,7 @@ def frozen_prices(
     ]
 
 
-def volatility_doubts(
+def volatility_warnings(
     model: Recursion, steps: Cube, sample: Sample, assets: Indices, horizon: int
 ) -> list[str]:
     """Return warnings of forecasts that are too high or too low, now or over the `horizon`."""

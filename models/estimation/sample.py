@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError, count, quoted
-from ...common.fine import FineReturns
+from ...common.observations import Observations
 from ...common.universe import among, has_gaps, spread, varies
 from ...kernels.arrays import Indices, Matrix, Vector
 from ..matrices.packing import to_correlation
@@ -55,35 +55,31 @@ def fitted_assets(returns: Matrix, own_fit: int = OWN_FIT) -> Indices:
 class Sample:
     """The rows that one fit may see. Of the `universe` of columns, it holds the `fitted` assets."""
 
-    def __init__(
-        self,
-        returns: Matrix,
-        assets: Sequence[Hashable],
-        mean: str | Mean,
-        labels: np.ndarray | None = None,
-        fine: FineReturns | None = None,
-        own_fit: int = OWN_FIT,
-    ) -> None:
-        labels = np.arange(len(returns)) if labels is None else labels
-        self.universe, self.fitted, model = assets, fitted_assets(returns, own_fit), as_mean(mean)
-        model.check(assets)
-        if len(self.fitted) < len(assets):
-            assets, returns = [assets[k] for k in self.fitted], returns.take(self.fitted, axis=1)
-        self.assets = assets
-        #: The returns within the periods, if there are any. Look up only the sample's own labels.
-        self.fine = fine
-        self.returns, self.labels = returns[model.lags :], labels[model.lags :]
+    def __init__(self, window: Observations, mean: str | Mean, own_fit: int = OWN_FIT) -> None:
+        #: All the columns, and all the rows with the mean's lags.
+        self.window = window
+        self.universe: list[Hashable] = window.assets.tolist()
+        self.fitted = fitted_assets(window.returns, own_fit)
+        model = as_mean(mean)
+        model.check(self.universe)
+        own = window if len(self.fitted) == len(self.universe) else window.of_assets(self.fitted)
+        self.assets = [self.universe[k] for k in self.fitted.tolist()]
+        labels = own.labels
+        self._observed = own[model.lags :]
+        self.returns = self._observed.returns
+        self.labels = labels[model.lags :]
         self.rows, self.width = self.returns.shape
         self._origin: Sample | None = None
-        self._centre(fit_mean(model, returns, labels, assets))
+        self._centre(fit_mean(model, own.returns, labels, self.assets))
 
     def _centre(self, mean: FittedMean) -> None:
         #: The mean before the first row. Its lags are not among the rows.
         self.mean = mean
         means = mean.path(self.returns, self.labels)[0][:-1]
-        self._series = np.subtract(self.returns.T, means.T, order="C")
+        self._series: Matrix = np.subtract(self.returns.T, means.T, order="C")
         #: Each asset's number of returns.
-        self.counts, self._known = np.full(self.width, self.rows), self._series
+        self.counts = np.full(self.width, self.rows)
+        self._known = self._series
         self.complete = not has_gaps(self._series)
         if not self.complete:
             self.counts -= np.isnan(self._series).sum(axis=1)
@@ -114,6 +110,11 @@ class Sample:
     def residuals(self) -> Matrix:
         """x, with one row for each period."""
         return np.ascontiguousarray(self._series.T)
+
+    @property
+    def residual_rows(self) -> Observations:
+        """The residuals with their labels and further series, as a recursion takes them."""
+        return self._observed.with_returns(self.residuals)
 
     def last_residuals(self, rows: int) -> Matrix:
         return self._series[:, -rows:].T
@@ -166,7 +167,7 @@ class Sample:
         """The residuals of the first three quarters of the rows, counted from the first return."""
         first = int(np.isnan(self._series).all(axis=0).argmin())
         rows = first + 3 * (self.rows - first) // 4
-        return Sample(self.residuals[:rows], self.assets, "zero", self.labels[:rows], self.fine)
+        return Sample(self.residual_rows[:rows], "zero")
 
     def check(self) -> None:
         """Raise an InputError if an asset is constant or a copy of another."""

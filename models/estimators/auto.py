@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...common.series import FINE
 from ..auto import learning, terms, volatility
 from ..auto.fit import AutoFit
 from ..auto.forecaster import HORIZONS, Forecaster
@@ -16,7 +17,6 @@ from ..estimation.estimate import Estimate, Stage, Variable
 from ..estimation.sample import Sample
 from ..families.correlated import NU
 from ..families.gaps import TakesGaps
-from ..fits.fit import Fit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,14 +28,14 @@ class Auto(TakesGaps[AutoFit]):
     returns were sampled from daily ones, it learns from the days. The manual has the equations.
     """
 
-    fit_class: ClassVar[type[Fit]] = AutoFit
+    fit_class = AutoFit
     least_rows: ClassVar[int] = 10
     # The equations are shared, so an asset needs only enough returns to fill its averages.
     own_fit: ClassVar[int] = 100
 
     @property
-    def uses_fine(self) -> bool:
-        return True
+    def further_series(self) -> tuple[str, ...]:
+        return (FINE,)
 
     @property
     def variables(self) -> Mapping[str, Variable]:
@@ -69,7 +69,7 @@ class Auto(TakesGaps[AutoFit]):
     def recursion(self, estimate: Estimate, sample: Sample) -> Forecaster:
         values, inputs = estimate.values, Inputs.of(sample)
         coefficients = np.array([values[f"{kind}_volatility"] for kind in SERIES])
-        start = Memory.at_start(inputs.width).after(inputs.periods(sample.residuals[:0], None))
+        start = Memory.at_start(inputs.width).after(inputs.periods(sample.residual_rows[:0]))
         weights = np.ascontiguousarray(values["weights"].T)
         return Forecaster(
             coefficients.transpose(2, 0, 1).copy(), weights, inputs, *start, float(values["nu"])

@@ -9,7 +9,7 @@ import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,7 +24,6 @@ from ..estimation.sample import Sample
 from ..families.gaps import TakesGaps
 from ..families.mixture import Mixture, WeightedMean
 from ..fits.blend_fit import BlendFit
-from ..fits.fit import Fit
 from ..means.mean import Mean
 from .dcc import DCC
 from .ewma import EWMA
@@ -55,7 +54,7 @@ class Blend(TakesGaps[BlendFit]):
     members: Any = ()
     prior: float = 20.0
 
-    fit_class: ClassVar[type[Fit]] = BlendFit
+    fit_class = BlendFit
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -167,8 +166,8 @@ class Blend(TakesGaps[BlendFit]):
         return strictest(member.model.limits for member in self.combined)
 
     @property
-    def uses_fine(self) -> bool:
-        return any(member.model.uses_fine for member in self.combined)
+    def further_series(self) -> tuple[str, ...]:
+        return tuple(sorted({name for m in self.combined for name in m.model.further_series}))
 
     def needs_every_return(self) -> str | None:
         return next(filter(None, (m.model.needs_every_return() for m in self.combined)), None)
@@ -256,17 +255,20 @@ class Blend(TakesGaps[BlendFit]):
         return self.combination().with_members(own, finals)
 
     def _learn_over_last_quarter(self, sample: Sample, trials: Sequence[Estimate]) -> Estimate:
-        head, combination = sample.head, self.combination()
-        x, labels = sample.residuals[head.rows :], sample.labels[head.rows :]
-        presence, paths = Presence.at_start(~np.isnan(sample.residuals[:1])), []
-        for member, trial in zip(self.combined, trials, strict=True):
-            recursion = member.model.on_universe(trial, head, presence)
-            recursion = recursion.advance(sample.residuals[: head.rows], head.labels)
-            paths.append(recursion.pieces(x, labels))
+        head = sample.head
+        last_quarter = [range(head.rows, sample.rows)]
+        presence = Presence.at_start(~np.isnan(sample.residuals[:1]))
+        paths = [
+            member.model.on_universe(trial, head, presence).pieces(
+                sample.residual_rows, last_quarter
+            )
+            for member, trial in zip(self.combined, trials, strict=True)
+        ]
+        combination = self.combination()
         evidence = []
         for pieces in zip(*paths, strict=True):
             rows, covariances = zip(*pieces, strict=True)
-            residuals = x[rows[0]]
+            residuals = sample.residuals[rows[0]]
             evidence.append(combination.evidence(covariances, [0.0 * residuals], residuals))
         return combination.learn(joined(evidence))
 

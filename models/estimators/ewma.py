@@ -23,6 +23,8 @@ class EWMA(TakesGaps[Fit]):
 
     weight: float = 0.06
 
+    fit_class = Fit
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if not isinstance(self.weight, numbers.Real) or not 0.0 < self.weight < 1.0:

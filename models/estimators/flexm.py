@@ -15,7 +15,6 @@ from ..estimation.estimate import ASSET_PAIR, Estimate, Part, Stage, Variable
 from ..estimation.sample import Sample, enough_rows
 from ..families.fixed import Fixable, require_semidefinite
 from ..families.gaps import TakesGaps
-from ..fits.fit import Fit
 from ..fits.flexm_fit import FlexMFit
 from ..matrices.psd import METHODS, frobenius, project
 from ..recursions.diagonal_vech import DiagonalVech
@@ -56,7 +55,7 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
     leverage: bool = False
 
     least_rows: ClassVar[int] = 30
-    fit_class: ClassVar[type[Fit]] = FlexMFit
+    fit_class = FlexMFit
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -200,7 +199,7 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
 
     def _intensity(self, sample: Sample, done: Mapping[str, Any], _: Part) -> float:
         head = sample.head
-        inner = self._plain_recursion(done[_TRIAL + "projection"], head).advance(head.residuals)
+        inner = self._plain_recursion(done[_TRIAL + "projection"], head).advance(head.residual_rows)
         target = self._target(head, done[_TRIAL + "univariate"])
         return best_intensity(
             inner, target, sample.residuals[head.rows :].take(head.fitted, axis=1)

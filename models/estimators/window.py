@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...common.errors import require_count
+from ...common.observations import Observations
 from ...kernels.arrays import Cube, Matrix
 from ..estimation.estimate import Estimate, Part, Stage, Variable
 from ..estimation.imputer import Imputer
@@ -15,7 +16,7 @@ from ..estimation.sample import Sample
 from ..families.gaps import TakesGaps
 from ..fits.fit import Fit
 from ..recursions.batch import Batch, Step
-from ..recursions.recursion import Labels, Recursion
+from ..recursions.recursion import Recursion
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,10 @@ class _Rolling(Recursion):
     recent: Matrix
     imputer: Imputer
 
-    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        recent = np.concatenate([self.recent, residuals[-self.length :]])
+    STATE = ("recent",)
+
+    def advance(self, rows: Observations) -> Self:
+        recent = np.concatenate([self.recent, rows.returns[-self.length :]])
         return replace(self, recent=recent[-self.length :])
 
     def forecast(self, horizon: int) -> Cube:
@@ -40,7 +43,7 @@ class _Rolling(Recursion):
 
         def step(x: Matrix) -> Matrix:
             nonlocal observed
-            observed = observed.advance(np.zeros((1, len(x))))
+            observed = observed.advance(Observations(np.zeros((1, len(x)))))
             window.append(x)
             own[:] += x[i] * x[j]
             if len(window) > self.length:
@@ -70,6 +73,8 @@ class Window(TakesGaps[Fit]):
     """
 
     length: int = 104
+
+    fit_class = Fit
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ...common.errors import InputError, quoted, require_choice, require_count, require_flag
+from ...common.observations import Observations
 from ...kernels import vech
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..estimation.estimate import ASSET_PAIR, Estimate, Variable
@@ -21,7 +22,7 @@ from ..mle.space import Block, Params, Space, Step
 from ..mle.variances import Variances, variances
 from ..recursions import batch as paths
 from ..recursions.distributions import Copula, Elliptical
-from ..recursions.recursion import Labels, Recursion
+from ..recursions.recursion import Recursion
 from ..recursions.shrinkage import ledoit_wolf_intensity, shrunk_correlation
 from .fixed import require_semidefinite
 from .parametric import Parametric
@@ -35,6 +36,8 @@ _MOST_LAGS = 25
 class Correlation(ABC):
     """The next period's correlation matrix, moved on by standardised residuals u."""
 
+    #: The fields that `advance` may change.
+    STATE: ClassVar[tuple[str, ...]] = ()
     #: The matrix to which it reverts.
     target: Matrix
 
@@ -73,6 +76,8 @@ class Correlated(Recursion):
     shocks: Elliptical
     news: Callable[[np.ndarray], Matrix] | None = None
 
+    STATE = ("variances", "correlation")
+
     @classmethod
     def at_start(
         cls, values: Params, sample: Sample, correlation: Correlation, presample: bool = False
@@ -91,12 +96,11 @@ class Correlated(Recursion):
     def distribution(self) -> Elliptical:
         return self.shocks
 
-    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        news = self.news(labels) if self.news and labels is not None else None
-        h, later = self.variances.advance(residuals, news)
-        return replace(
-            self, variances=later, correlation=self.correlation.advance(residuals / np.sqrt(h))
-        )
+    def advance(self, rows: Observations) -> Self:
+        news = self.news(rows.labels) if self.news and len(rows.index) else None
+        h, variances = self.variances.advance(rows.returns, news)
+        correlation = self.correlation.advance(rows.returns / np.sqrt(h))
+        return replace(self, variances=variances, correlation=correlation)
 
     def forecast(self, horizon: int) -> Cube:
         root = np.sqrt(self.variances.forecast(horizon))

@@ -39,6 +39,8 @@ class Dynamic(Correlation):
     q: Matrix
     imputer: Imputer
 
+    STATE = ("q",)
+
     def advance(self, u: Matrix) -> Self:
         if np.ndim(self.values["a"]):
             return replace(self, q=self._with_loadings(u))

@@ -88,6 +88,8 @@ class Local(Correlation):
     packed: Vector
     recent: Matrix
 
+    STATE = ("packed", "recent")
+
     @classmethod
     def at_start(cls, values: Params, length: int, centred: bool) -> Self:
         target = values["R"]

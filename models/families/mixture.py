@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...common.errors import FlexmError
-from ...common.fine import FineReturns
+from ...common.observations import Observations
 from ...common.universe import has_forecast, stretches
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix, Vector
@@ -19,7 +19,7 @@ from ...kernels.quadratic_program import FAR, Constraints
 from ..combination import Combination, Series
 from ..estimation.estimate import Estimate, Variable
 from ..recursions.batch import Batch, Step
-from ..recursions.recursion import Labels, Recursion
+from ..recursions.recursion import Recursion
 
 
 def loss_terms(members: Sequence[Cube], residuals: Matrix) -> tuple[Matrix, Cube]:
@@ -116,11 +116,10 @@ class Mixture(Recursion):
     members: Sequence[Recursion]
     weights: Vector
 
-    def with_fine(self, fine: FineReturns | None) -> Self:
-        return replace(self, members=[each.with_fine(fine) for each in self.members])
+    STATE = ("members",)
 
-    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        return replace(self, members=[each.advance(residuals, labels) for each in self.members])
+    def advance(self, rows: Observations) -> Self:
+        return replace(self, members=[each.advance(rows) for each in self.members])
 
     def forecast(self, horizon: int) -> Cube:
         return np.asarray(sum(weight * each.forecast(horizon) for weight, each in self._weighted))

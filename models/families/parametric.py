@@ -51,11 +51,11 @@ class ParametricFit(Fit):
 
     @property
     def _supplied(self) -> bool:
-        return self.model.supplies_all(self.model.given(self._sample))
+        return self.model.supplies_all(self.model.given(self.state.sample))
 
     @cached_property
     def _inference(self) -> Inference:
-        model, sample = self.model, self._sample.least_squares
+        model, sample = self.model, self.state.sample.least_squares
         if self._supplied:
             raise InputError("Every parameter is fixed, so none has an error. Leave some free.")
         if not sample.complete:
@@ -72,11 +72,16 @@ class ParametricFit(Fit):
         return Inference(steps, model.reporter(sample))
 
     def _sections(self) -> list[str]:
-        size = self.model.parameter_count(self._sample.assets)
-        if size > _SUMMARISED or len(self.borrowed) or not self._sample.complete or self._supplied:
+        size = self.model.parameter_count(self.state.sample.assets)
+        if (
+            size > _SUMMARISED
+            or len(self.borrowed)
+            or not self.state.sample.complete
+            or self._supplied
+        ):
             return super()._sections()
         errors, flags, rows = self.standard_errors(), self.at_bound, {}
-        given = self.model.given(self._sample)
+        given = self.model.given(self.state.sample)
         for name, value in self.params.items():
             parts = (_entries(name, item) for item in (value, errors[name], flags[name]))
             held = np.broadcast_to(~np.isnan(given.get(name, np.nan)), np.shape(value)).ravel()
@@ -109,7 +114,7 @@ class Parametric(Fixable[ParametricFit]):
     joint_mean: bool = False
 
     least_rows: ClassVar[int] = 30
-    fit_class: ClassVar[type[Fit]] = ParametricFit
+    fit_class = ParametricFit
     last_stage: ClassVar[str] = "joint"
 
     def __post_init__(self) -> None:

@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.observations import Observations
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.vech import expected_falls
 from ..estimation.sample import Sample
@@ -27,7 +28,7 @@ from ..mle.residuals import MOVES, Residuals
 from ..mle.space import Block, Objective, Params, Restriction, Space, Step
 from ..recursions import batch as paths
 from ..recursions.diagonal_vech import homogeneous_growth
-from ..recursions.recursion import Labels, Recursion
+from ..recursions.recursion import Recursion
 
 
 def linear_map(loadings: Any) -> tuple[Any, Callable[[Any], Any]]:
@@ -227,8 +228,10 @@ class Quadratic(Recursion):
     maps: Params
     h: Vector
 
-    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        inputs = _inputs(residuals, asymmetric="G" in self.maps)
+    STATE = ("h",)
+
+    def advance(self, rows: Observations) -> Self:
+        inputs = _inputs(rows.returns, asymmetric="G" in self.maps)
         terms = {name: (self.maps[name], values) for name, values in inputs.items()}
         return replace(self, h=LinearPath(self.c, terms, self.maps["B"], self.h).path[-1])
 
@@ -274,5 +277,7 @@ class Quadratic(Recursion):
     def growth(self, shocks: Matrix) -> Vector:
         bare = replace(self, c=0.0 * self.c)
         return homogeneous_growth(
-            lambda h, x: unpack(replace(bare, h=pack(h)).advance(x).h), unpack(self.h), shocks
+            lambda h, x: unpack(replace(bare, h=pack(h)).advance(Observations(x)).h),
+            unpack(self.h),
+            shocks,
         )

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.observations import Observations
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..diagnostics.correlations import why_singular
 from ..estimation.estimate import Estimate, Variable
@@ -21,7 +22,7 @@ from ..mle.parametrisations import rotation_from_angles
 from ..mle.space import Block, Params
 from ..mle.variances import Variances
 from ..recursions.batch import Batch, Step
-from ..recursions.recursion import Labels, Recursion
+from ..recursions.recursion import Recursion
 from .parametric import Parametric
 
 
@@ -33,8 +34,11 @@ class Rotated(Recursion):
     loadings: Matrix
     inverse: Matrix
 
-    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        return replace(self, variances=self.variances.advance(residuals @ self.inverse.T)[1])
+    STATE = ("variances",)
+
+    def advance(self, rows: Observations) -> Self:
+        _, later = self.variances.advance(rows.returns @ self.inverse.T)
+        return replace(self, variances=later)
 
     def _covariances(self, variances: Matrix) -> Cube:
         roots = self.loadings * np.sqrt(variances)[:, None, :]

@@ -1,7 +1,7 @@
 """A fitted model, with labels: its parameters, covariances, forecasts and simulations."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -9,32 +9,31 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...common.calendar import periods_in_a_year
 from ...common.conversions import by_time_and_asset, unit_factor, year_factor
 from ...common.errors import count, require_count, warn
-from ...common.fine import attached
 from ...common.frames import Returns, place
+from ...common.labels import label
+from ...common.notes import as_observations, noted_table
+from ...common.observations import Observations
 from ...common.universe import stretches, with_forecast_and_return
 from ...kernels import gaussian
-from ...kernels.arrays import Cube, Matrix
-from ..estimation.estimate import ASSET_PAIR, Estimate
-from ..estimation.sample import widen
+from ...kernels.arrays import Cube
+from ..base import Model
+from ..fit_state import FitState
+from ..means.fitted import FittedMean
 from ..means.significance import mean_tests
-from ..paths.simulator import SimulationOrigin
-from ..recursions.changing import ChangingUniverse
+from . import responses
 from .future import Future, warn_of_indefinite
 from .higher import higher
-from .later import as_later, check_convention, check_follows, doubts_about
-from .past import Past
-from .responses import Responses
-from .shown import Shown
-from .summary import Summary, overview, paragraph, table
+from .labels import by_step, labelled_stack, labelled_variable
+from .later import as_later, check_convention, check_follows, later_warnings, missing_series
+from .summary import Summary, paragraph, table, universe_lines
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from ..base import Model
 
 _LAZY_VALUES = 2**26
 
@@ -46,45 +45,42 @@ class Simulated(NamedTuple):
     error: float
 
 
-class Fit(Future, Responses, Shown):
+class Fit(Future):
     """A model's parameters together with the returns that they have been run through.
 
     Every result is in the units of the returns. An asset without a forecast has NaN in its row and
     column.
     """
 
-    def __init__(
-        self, model: "Model[Any]", estimate: Estimate, past: Past, doubts: tuple[str, ...] = ()
-    ) -> None:
+    def __init__(self, model: Model[Any], state: FitState) -> None:
         #: The model, with its options.
         self.model = model
-        #: The rows that it was fitted to or, after `filter`, those that it was carried through.
-        self.returns = past.calls[-1].returns
-        self._means, self._mean = past.calls[-1].means, past.calls[-1].mean
-        self._estimate, self._past, self._sample = estimate, past, past.sample
-        self._labels = self.returns.index.to_numpy()
-        self._skipped = model.skipped_rows(past.sample.width) if len(past.calls) == 1 else 0
-        self._doubts = doubts
+        self.state = state
 
     def __repr__(self) -> str:
-        rows, width = self.returns.shape
+        rows, width = self._observed.returns.shape
         return f"<fit of {self.model!r} to {count(width, 'asset')} over {count(rows, 'row')}>"
+
+    @cached_property
+    def returns(self) -> pd.DataFrame:
+        """The rows that it was fitted to or, after `filter`, those that it was carried through."""
+        return noted_table(self._observed.only(()))
 
     @property
     def assets(self) -> pd.Index:
         """The assets' names."""
-        return self.returns.columns
+        return self._observed.assets
 
     @property
     def borrowed(self) -> pd.Index:
         """The assets without parameters of their own, whose forecasts borrow from the others."""
-        return self.assets.delete(self._sample.fitted)
+        return self.assets.delete(self.state.sample.fitted)
 
     @property
     def universe(self) -> pd.DataFrame:
         """Whether each asset has a forecast in each row."""
-        flags = self._start.universe(self._residuals)[:-1]
-        return pd.DataFrame(flags, self.returns.index, self.assets)
+        flags = self.state.start.universe(self.state.residuals.returns)[:-1]
+        return pd.DataFrame(flags, self._observed.index, self.assets)
 
     @property
     def params(self) -> dict[str, Any]:
@@ -94,34 +90,35 @@ class Fit(Future, Responses, Shown):
     @property
     def mean(self) -> pd.Series:
         """The mean return of the period after the last row."""
-        means = np.where(self._end.forecastable, self._means[-1], np.nan)
+        means = np.where(self.state.end.forecastable, self.state.calls[-1].means[-1], np.nan)
         return pd.Series(means, index=self.assets, name="mean")
 
     @property
     def mean_params(self) -> pd.DataFrame:
         """The mean's coefficients, with a row for each regressor and a column for each asset."""
-        names = self._mean.model.names(self._sample.assets)
+        names = self._mean.model.names(self.state.sample.assets)
         return pd.DataFrame(self._mean.coefficients, names, self.assets, copy=True)
 
     @property
     def mean_tests(self) -> pd.DataFrame:
         """Each asset's R^2, and Wald F tests that exclude all predictors, and the local ones."""
-        return mean_tests(self._sample.mean, self._sample.returns, self._sample.labels)
+        sample = self.state.sample
+        return mean_tests(sample.mean, sample.returns, sample.labels)
 
     @property
     def residuals(self) -> pd.DataFrame:
         """The returns less their means."""
-        return pd.DataFrame(self._residuals, self.returns.index, self.assets, copy=True)
+        return self.state.residuals.table()
 
     @property
     def converged(self) -> bool:
         """Whether every search converged. An optimum on a bound has converged."""
-        return self._estimate.converged
+        return self.state.estimate.converged
 
     @property
     def notes(self) -> tuple[str, ...]:
         """The warnings that estimation gave, and then those of `filter`."""
-        return (*self._estimate.notes, *self._doubts)
+        return (*self.state.estimate.notes, *self.state.warnings)
 
     @cached_property
     def covariances(self) -> "xr.DataArray":
@@ -129,17 +126,19 @@ class Fit(Future, Responses, Shown):
 
         Above half a gigabyte it is lazy: select from it, and only that is computed.
         """
-        rows, width = self.returns.shape
+        rows, width = self._observed.returns.shape
         if rows * width**2 > _LAZY_VALUES:
             from .lazy import lazy_path
 
             if not self.model.always_semidefinite:
                 warn('So many matrices are not checked. start="stationary" keeps them definite.')
-            lazy = lazy_path(self._start, self._residuals, self._labels)
-            return self._stack(lazy, "time", self.returns.index)
-        covariances, _ = self._start.path(self._residuals, self._labels)
-        self._report_indefinite(covariances, lambda row: place(self.returns.index, row))
-        return self._stack(covariances, "time", self.returns.index)
+            covariances = lazy_path(self.state.start, self.state.residuals)
+        else:
+            covariances = np.empty((rows, width, width))
+            for piece, matrices in self.state.pieces():
+                covariances[piece] = matrices
+            self._report_indefinite(covariances, lambda row: place(self._observed.index, row))
+        return labelled_stack(covariances, "time", self._observed.index, self.assets)
 
     @cached_property
     def loglikelihood(self) -> float:
@@ -147,15 +146,15 @@ class Fit(Future, Responses, Shown):
 
         A row adds that of the assets that have a forecast and a return.
         """
-        rows = len(self.returns)
+        rows = len(self._observed)
         losses = np.zeros(rows)
-        for piece, covariances in self._pieces():
-            residuals = self._residuals[piece]
+        for piece, covariances in self.state.pieces():
+            residuals = self.state.residuals.returns[piece]
             for part in stretches(with_forecast_and_return(covariances, residuals)):
                 own = part.of(covariances), part.of(residuals), part.assets
-                losses[piece][part.rows] = self._start.distribution.losses(*own)
+                losses[piece][part.rows] = self.state.start.distribution.losses(*own)
         if len(undefined := np.flatnonzero(np.isnan(losses))):
-            first_place = place(self.returns.index, undefined[0])
+            first_place = place(self._observed.index, undefined[0])
             warn(
                 f"The log-likelihood is NaN: H is singular or indefinite in "
                 f"{count(len(undefined), 'period')}, first {first_place}. "
@@ -166,12 +165,14 @@ class Fit(Future, Responses, Shown):
     @property
     def likelihood_rows(self) -> int:
         """The number of rows in the likelihood. Compare fits only over the same rows."""
-        return len(self.returns) - self._skipped
+        filtered = len(self.state.calls) > 1
+        skipped = 0 if filtered else self.model.skipped_rows(self.state.sample.width)
+        return len(self._observed) - skipped
 
     @property
     def parameter_count(self) -> int:
         """The number of free parameters, with the mean's and any targets."""
-        return self.model.free_parameters(self._sample)
+        return self.model.free_parameters(self.state.sample)
 
     @property
     def aic(self) -> float:
@@ -186,7 +187,7 @@ class Fit(Future, Responses, Shown):
     @property
     def spectral_radius(self) -> float:
         """The rate at which forecasts revert. Below one, the model is covariance stationary."""
-        return self._start.spectral_radius()
+        return self.state.start.spectral_radius()
 
     @property
     def unconditional_covariance(self) -> pd.DataFrame:
@@ -197,7 +198,7 @@ class Fit(Future, Responses, Shown):
                 f"{self.spectral_radius:.4f}."
             )
             return pd.DataFrame(np.nan, self.assets, self.assets)
-        return pd.DataFrame(self._start.unconditional(), self.assets, self.assets)
+        return pd.DataFrame(self.state.start.unconditional(), self.assets, self.assets)
 
     def lyapunov_exponent(self, periods: int = 20_000, seed: int = 0) -> Simulated:
         """Simulate the mean log growth of H without its intercept: E log(a z^2 + b) for one asset.
@@ -205,8 +206,10 @@ class Fit(Future, Responses, Shown):
         Below zero, the model is strictly stationary, even if its variance is infinite.
         """
         require_count("periods", periods, least=100)
-        shocks = self._start.draw(periods, len(self.assets), np.random.default_rng(seed))
-        batches = [batch.mean() for batch in np.array_split(self._start.growth(shocks), 21)[1:]]
+        shocks = self.state.start.draw(periods, len(self.assets), np.random.default_rng(seed))
+        batches = [
+            batch.mean() for batch in np.array_split(self.state.start.growth(shocks), 21)[1:]
+        ]
         finite = bool(np.isfinite(batches).all())
         error = float(np.std(batches, ddof=1)) / math.sqrt(len(batches)) if finite else 0.0
         return Simulated(float(np.mean(batches)), error)
@@ -216,7 +219,10 @@ class Fit(Future, Responses, Shown):
 
         Step 1 is the period after the last row. `next_covariance` sums the steps.
         """
-        return self._stack(self._forecast(horizon), "step", pd.RangeIndex(1, horizon + 1))
+        require_count("horizon", horizon)
+        steps = self.state.end.forecast(horizon)
+        self._report_indefinite(steps, lambda row: f"at step {row + 1}")
+        return by_step(steps, self.assets)
 
     def next_covariance(
         self,
@@ -232,9 +238,13 @@ class Fit(Future, Responses, Shown):
         annualised: whether to give it as a yearly rate. The dates tell the periods in a year.
         convention: what the returns are, such as "percent log", unless `read_returns` knew that.
         """
-        total, first = self._forecast(horizon).sum(axis=0), self._past.window
-        per_year = periods_in_a_year(first.index) if annualised else None
-        total *= year_factor(annualised, horizon, per_year) * unit_factor(first, units, convention)
+        require_count("horizon", horizon)
+        if not self.model.always_semidefinite:
+            self.forecast(horizon)  # which warns of any step that is indefinite
+        window = self.state.sample.window
+        per_year = periods_in_a_year(window.index) if annualised else None
+        (total,) = self.state.end.covariance_over([horizon])
+        total *= year_factor(annualised, horizon, per_year) * unit_factor(window, units, convention)
         return pd.DataFrame(total, self.assets, self.assets)
 
     def covariance_table(
@@ -245,35 +255,40 @@ class Fit(Future, Responses, Shown):
         It serves backtests, so call it on the result of `filter`, whose matrix for a time owes
         nothing to that time or a later one. `units` and `convention` are as for `next_covariance`.
         """
-        factor = unit_factor(self._past.window, units, convention)
-        if len(self._past.calls) == 1:
+        factor = unit_factor(self.state.sample.window, units, convention)
+        if len(self.state.calls) == 1:
             warn(
                 "The parameters were fitted to these very rows, so a backtest with this table "
                 "looks ahead. Fit earlier rows and filter the later ones, or use flexm.backtest."
             )
-        return by_time_and_asset(self.covariances, self.returns.index, factor)
+        return by_time_and_asset(self.covariances, self._observed.index, factor)
 
     def filter(self, later_returns: Returns) -> Self:
         """Carry the same parameters on through the returns that follow this fit's last row.
 
-        The result is a fit over the new rows: its `covariances` are out-of-sample forecasts, and
-        its `forecast` starts after them. Columns are matched by name, or for an array by position.
-        Rows that the fit has seen are an error, and returns of another size get a warning.
-        If the model takes missing returns, a table may have new assets, which come last.
+        Parameters
+        ----------
+        later_returns : DataFrame, MarketData or array
+            Columns are matched by name, or for an array by position. If the model takes missing
+            returns, there may be new assets, which come last. Rows that the fit has seen are an
+            error, and returns of another size get a warning.
+
+        Returns
+        -------
+        Fit
+            A fit over the new rows. Its `covariances` are out-of-sample forecasts, and its
+            `forecast` starts after them.
         """
-        later = as_later(later_returns, self.assets, self.model.needs_every_return())
-        self.model.check_gaps(later)
-        seen = [call.returns for call in self._past.calls]
-        check_follows(later, seen)
-        check_convention(later_returns, seen[0])
-        doubts = tuple(doubts_about(later, seen))
-        fine = None if self._sample.fine is None else attached(later_returns, later, expected=True)
-        past = self._past.then(later, fine)
-        carried = type(self)(self.model, self._estimate, past, (*self._doubts, *doubts))
-        carried._start = past.calls[-1].entered(self._end)
-        for doubt in doubts:
-            warn(doubt)
-        return carried
+        frame = as_later(later_returns, self.assets, self.model.needs_every_return())
+        self.model.check_gaps(frame)
+        seen = [call.observed for call in self.state.calls]
+        check_follows(frame, seen)
+        later = as_observations(later_returns, frame, seen[0].series)
+        check_convention(later, seen[0])
+        warnings = list(later_warnings(frame, seen))
+        for message in [*missing_series(later, seen[0]), *warnings]:
+            warn(message)
+        return type(self)(self.model, self.state.after(later).with_warnings(warnings))
 
     def save(self, path: str | PathLike[str]) -> Path | str:
         """Write the fit to a folder or an S3 URL for `flexm.load_fit`, and return that path.
@@ -287,71 +302,92 @@ class Fit(Future, Responses, Shown):
     def simulate(self, periods: int, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
         """Return one path of returns for the next `periods` periods, with the model's shocks."""
         require_count("periods", periods)
-        shocks = self._end.draw(periods, len(self.assets), np.random.default_rng(seed))
-        residuals, indefinite = self._end.simulate(shocks)
+        shocks = self.state.end.draw(periods, len(self.assets), np.random.default_rng(seed))
+        residuals, indefinite = self.state.end.simulate(shocks)
         warn_of_indefinite(indefinite)
         steps = pd.RangeIndex(1, periods + 1, name="step")
         return pd.DataFrame(self._mean.add_to(residuals), index=steps, columns=self.assets)
 
+    def news_impact(
+        self, asset: Hashable = None, other: Hashable = None, *, shocks: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """Return the variance that would follow each shock to an asset (Engle and Ng, 1993).
+
+        A shock is the asset's residual in the period after the last row, and the variance is for
+        the period after that. The other assets move by what they expect, given the shock.
+
+        asset: may be left out if there is only one.
+        other: an asset for the further columns other_variance, covariance and correlation.
+        shocks: in the units of the returns. By default they span four standard deviations each way.
+        """
+        return responses.news_impact(self.state.end, self.assets, asset, other, shocks)
+
+    def impulse_response(
+        self,
+        shock: responses.Shock = None,
+        horizon: int = 20,
+        *,
+        size: float | None = None,
+        draws: int | None = None,
+    ) -> "xr.DataArray":
+        """Return E[H | shock] less E[H] (Hafner and Herwartz, 2006): (step, asset_i, asset_j).
+
+        The shock comes in the period after the last row, and step 1 is the period after the shock.
+        Assets that it does not name move with it by their betas, and have their usual surprises.
+
+        shock: an asset, or residuals by asset in the units of the returns, such as a row of
+            `residuals`. It may be left out if there is only one asset.
+        size: the shock to a single named asset, in standard deviations; by default -3.
+        draws: how many Gaussian surprises both means are taken over, each with both signs.
+        """
+        return responses.impulse_response(self.state.end, self.assets, shock, horizon, size, draws)
+
+    @property
+    def plot(self) -> Any:
+        """The fit's Plotly figures: `volatility`, `correlation`, `matrix`, `forecast`, `loss`,
+        `news_impact` and `impulse_response`. Display `fit.plot` to see their arguments."""
+        return higher("report.notebook.fit_plots").FitPlots(self)
+
+    def _repr_html_(self) -> str:
+        return str(higher("report.notebook.summaries").fit_html(self))
+
     def summary(self) -> Summary:
         """Return the sample, the estimates and their diagnostics as text."""
         mean = [f"Mean\n{table(self.mean_tests.head(40))}"] if self._mean.model.lags else []
-        return Summary("\n\n".join([overview(self), *mean, *self._sections(), *self.notes]))
+        return Summary("\n\n".join([self._overview(), *mean, *self._sections(), *self.notes]))
+
+    def _overview(self) -> str:
+        """Return the summary's first paragraph: the model, the sample and how well it fits."""
+        index = self._observed.index
+        size = f"{count(len(self.assets), 'asset')}, {count(len(index), 'row')}"
+        parameters = count(self.parameter_count, "parameter")
+        lines = [
+            repr(self.model),
+            f"Sample          {size}, {label(index[0])} to {label(index[-1])}",
+            *universe_lines(self.state, self.borrowed),
+            f"Log-likelihood  {self.loglikelihood:.3f} over {count(self.likelihood_rows, 'row')}",
+            f"AIC, BIC        {self.aic:.1f}, {self.bic:.1f} with {parameters}",
+            f"Spectral radius {self.spectral_radius:.4f}",
+            f"Converged       {'yes' if self.converged else 'NO'}",
+        ]
+        return "\n".join(lines)
 
     def _sections(self) -> list[str]:
         """Return the summary's paragraphs on the estimates."""
         return [paragraph(name, value) for name, value in self.params.items()]
 
-    @cached_property
-    def _residuals(self) -> Matrix:
-        return self._past.calls[-1].residuals
-
-    def _pieces(self) -> Iterator[tuple[slice, Cube]]:
-        """Yield `covariances` a few megabytes at a time, each piece with its rows."""
-        return self._start.pieces(self._residuals, self._labels)
-
-    def _volatilities(self) -> Matrix:
-        return np.concatenate([np.sqrt(np.diagonal(h, 0, 1, 2)) for _, h in self._pieces()])
-
-    @cached_property
-    def _start(self) -> ChangingUniverse:
-        """The model before the first row. `filter` sets it, and `load_fit` sets `_end`."""
-        return self._past.before_last_call()
-
-    @cached_property
-    def _end(self) -> ChangingUniverse:
-        return self._start.advance(self._residuals, self._labels)
+    @property
+    def _observed(self) -> Observations:
+        return self.state.calls[-1].observed
 
     @property
-    def _origin(self) -> SimulationOrigin:
-        return SimulationOrigin(self._end, self._sample.fitted, self._mean.add_to)
-
-    def _forecast(self, horizon: int) -> Cube:
-        require_count("horizon", horizon)
-        path = self._end.forecast(horizon)
-        self._report_indefinite(path, lambda row: f"at step {row + 1}")
-        return path
+    def _mean(self) -> FittedMean:
+        return self.state.calls[-1].mean
 
     def _labelled(self, name: str, value: Any = None) -> Any:
-        """Return a variable, or another array of its shape, with its labels."""
-        value = np.array(self._estimate.values[name] if value is None else value)
-        named, dims = self.model.coordinates(self._sample.assets), self.model.variables[name].dims
-        value = widen(value, dims, self._sample.fitted, len(self.assets))
-        axes = [pd.Index(named[d]) if d in named else self.assets for d in dims]
-        if len(axes) == 2:
-            return pd.DataFrame(value, axes[0], axes[1])
-        if axes:
-            return pd.Series(value, axes[0], name=name)
-        return bool(value) if value.dtype == bool else float(value)
-
-    def _stack(self, matrices: Cube, dim: str, labels: pd.Index) -> "xr.DataArray":
-        import xarray as xr  # slow to load, and a plain fit does not need it
-
-        names = self.assets.to_numpy()
-        assets = pd.Index(names, dtype=names.dtype)  # xarray would inspect each name of an array
-        coords = {dim: labels.rename(dim), **{axis: assets.rename(axis) for axis in ASSET_PAIR}}
-        # A DataArray's own constructor would copy each coordinate three times.
-        return xr.Dataset({"covariance": (tuple(coords), matrices)}, coords)["covariance"]
+        """Return a variable of the estimate, or another array of its shape, with its labels."""
+        value = self.state.estimate.values[name] if value is None else value
+        return labelled_variable(self.model, self.state, name, value)
 
     def _report_indefinite(self, matrices: Cube, where: Callable[[int], str]) -> None:
         if self.model.always_semidefinite:

@@ -37,8 +37,8 @@ class FlexMFit(Fit):
     @property
     def univariate(self) -> pd.DataFrame:
         """Each fitted asset's parameters, loglikelihood, converged, and the estimates at_bound."""
-        diagonal = np.arange(self._sample.width)
-        return self._elements(diagonal, diagonal).set_axis(self.assets[self._sample.fitted])
+        diagonal = np.arange(self.state.sample.width)
+        return self._elements(diagonal, diagonal).set_axis(self.assets[self.state.sample.fitted])
 
     @property
     def pairs(self) -> pd.DataFrame:
@@ -46,7 +46,7 @@ class FlexMFit(Fit):
 
         A pair whose overlap is too short to fit has no loglikelihood.
         """
-        assets = self.assets[self._sample.fitted]
+        assets = self.assets[self.state.sample.fitted]
         i, j = np.triu_indices(len(assets), k=1)
         names = pd.MultiIndex.from_arrays([assets[i], assets[j]], names=["asset_i", "asset_j"])
         return self._elements(i, j).set_axis(names)
@@ -55,11 +55,11 @@ class FlexMFit(Fit):
     def projection(self) -> pd.DataFrame:
         """How far each matrix moved, as a Frobenius distance at unit scale and relative to it."""
         columns = ("distance", "relative", "converged")
-        values, matrices = self._estimate.values, self.model.coordinates(())["matrix"]
+        values, matrices = self.state.estimate.values, self.model.coordinates(())["matrix"]
         return pd.DataFrame({name: values[f"projection_{name}"] for name in columns}, [*matrices])
 
     def _elements(self, i: Indices, j: Indices) -> pd.DataFrame:
-        values = self._estimate.values
+        values = self.state.estimate.values
         return pd.DataFrame(
             {
                 **{name.lower(): values[f"first_step_{name}"][i, j] for name in self._matrices},

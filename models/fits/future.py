@@ -20,9 +20,9 @@ from ...risk.positions import own_shocks
 from ...risk.student import LEAST_HISTORY
 from ...risk.tails import HISTORY, METHODS, learn_tails, uses_mean
 from ...risk.valuation import Valuation
+from ..fit_state import FitState
 from ..paths.shocks import SHOCKS
-from ..paths.simulator import SimulationOrigin, Simulator
-from .past import Past
+from ..paths.simulator import Simulator
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,15 +33,11 @@ Seed = int | np.random.Generator | None
 class Future(ABC):
     """The part of a Fit that looks beyond the forecast of H."""
 
-    _past: Past
+    state: FitState
 
     @property
     @abstractmethod
     def assets(self) -> pd.Index: ...
-
-    @property
-    @abstractmethod
-    def _origin(self) -> SimulationOrigin: ...
 
     def simulate_paths(
         self,
@@ -65,7 +61,7 @@ class Future(ABC):
         with one_blas_thread():
             simulator, first = self._simulator(horizon, seed, shocks, HISTORY), 0
             returns = np.empty((paths, horizon, len(self.assets)))
-            for batch in simulator.batches(paths, self._origin.add_mean, threads):
+            for batch in simulator.batches(paths, self.state.origin.add_mean, threads):
                 returns[first : (first := first + len(batch))] = batch
         warn_of_indefinite(simulator.indefinite)
         names = self.assets.to_numpy()
@@ -108,11 +104,11 @@ class Future(ABC):
         require_count("history", history, least=LEAST_HISTORY)
         require_choice("method", method, METHODS)
         require_flag("mean", mean := uses_mean(method, mean))
-        origin, levels = self._origin, np.array([level])
+        origin, levels = self.state.origin, np.array([level])
         w = per_asset("weights", weights, self.assets, fill=0.0)
         positions, cov = pd.Series(w, self.assets), origin.recursion.forecast(1)[0]
         require_forecasts(positions, has_forecast(cov))
-        read_as, notes = convention_of(self._past.window, convention)
+        read_as, notes = convention_of(self.state.sample.window, convention)
         valuation = Valuation.of(read_as, w, unit)
         exposure = Exposure.of(cov, w, mean * origin.add_mean(np.zeros((1, len(w))))[0])
         if horizon == 1:
@@ -133,7 +129,7 @@ class Future(ABC):
         return shares.risks(positions, levels, **about)[0]
 
     def _portfolio_shocks(self, w: Vector, rows: float) -> Vector:
-        shocks = [own_shocks(h, x, w[None, None])[:, 0] for x, h in self._past.last(rows)]
+        shocks = [own_shocks(h, x, w[None, None])[:, 0] for x, h in self.state.recent(rows)]
         return np.concatenate(shocks)
 
     def _simulator(self, horizon: int, seed: Seed, shocks: str, history: int) -> Simulator:
@@ -143,12 +139,12 @@ class Future(ABC):
             require_count("seed", seed, least=0)
         past = self._standardised(history) if shocks == "residuals" else None
         entropy = np.random.default_rng(seed).integers(2**32, size=2).tolist()
-        return Simulator(self._origin, horizon, past, entropy)
+        return Simulator(self.state.origin, horizon, past, entropy)
 
     def _standardised(self, rows: int) -> Matrix:
         """Return the last residuals over their volatilities."""
         if rows not in self._known_rows:
-            pieces = [x / np.sqrt(np.diagonal(h, 0, 1, 2)) for x, h in self._past.last(rows)]
+            pieces = [x / np.sqrt(np.diagonal(h, 0, 1, 2)) for x, h in self.state.recent(rows)]
             self._known_rows[rows] = np.concatenate(pieces)
         return self._known_rows[rows]
 

@@ -1,16 +1,17 @@
 """Checks that later returns belong to the fit that is carried on through them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...common.calendar import spacing_of
-from ...common.convention import differences
 from ...common.errors import InputError, count, quoted, rounded
 from ...common.frames import Returns, as_frame, price_warning
 from ...common.labels import comparable, dates_of, is_positional, label
+from ...common.observations import Observations
+from ...common.series import series_words
+from ...common.tables import to_pandas
 from ..diagnostics.volatilities import frozen_prices
 
 #: The last rows seen, in which a frozen price is looked for and the returns' usual size is taken.
@@ -22,7 +23,7 @@ def as_later(returns: Returns, assets: pd.Index, refusal: str | None) -> pd.Data
     if isinstance(returns, pd.Series) and len(assets) > 1:
         raise InputError("filter needs a table. For one row, pass returns.iloc[[row]].")
     later = as_frame(returns, missing=True)
-    lone = later.shape[1] == 1 and np.ndim(returns) == 1 and is_positional(assets)
+    lone = later.shape[1] == 1 and is_positional(assets) and np.ndim(to_pandas(returns)) == 1
     if isinstance(returns, pd.DataFrame | Mapping) or not (lone or is_positional(later.columns)):
         return _match_by_name(later, assets, refusal)
     if later.shape[1] != len(assets):
@@ -54,12 +55,12 @@ def _match_by_name(later: pd.DataFrame, assets: pd.Index, refusal: str | None) -
     return later[assets.append(new) if len(new) else assets]
 
 
-def check_follows(later: pd.DataFrame, seen: Sequence[pd.DataFrame]) -> None:
+def check_follows(later: pd.DataFrame, seen: Sequence[Observations]) -> None:
     """Raise an InputError unless the rows come after those seen: by date, or else by value."""
     last = seen[-1].index
     if dates_of(later.index) is None or dates_of(last) is None:
         for rows in seen:
-            _refuse_repeats(later.to_numpy()[:, : rows.shape[1]], rows)
+            _refuse_repeats(later.to_numpy()[:, : len(rows.assets)], rows)
     elif not (dates := comparable(later.index, last)):
         raise InputError(
             "The later returns are dated in another way: only one of them and the fit has a time "
@@ -72,9 +73,10 @@ def check_follows(later: pd.DataFrame, seen: Sequence[pd.DataFrame]) -> None:
         )
 
 
-def _refuse_repeats(later: np.ndarray, seen: pd.DataFrame) -> None:
+def _refuse_repeats(later: np.ndarray, seen: Observations) -> None:
     """Stop if the first rows are among those seen, in a way that rounding cannot explain."""
-    new, old = np.nan_to_num(later), np.nan_to_num(seen.to_numpy())
+    new = np.nan_to_num(later)
+    old = np.nan_to_num(seen.returns)
     for first in np.flatnonzero((old == new[0]).all(axis=1)).tolist():
         shared = old[first : first + len(new)]
         least = 3 if first + len(shared) == len(old) else 6
@@ -85,24 +87,39 @@ def _refuse_repeats(later: np.ndarray, seen: pd.DataFrame) -> None:
             )
 
 
-def check_convention(given: Any, fitted: pd.DataFrame) -> None:
-    """Raise an InputError if the caller's own table was read in another way than the fit's."""
-    for key, (theirs, ours) in differences(given, fitted).items():
-        raise InputError(
-            f"The later returns are {theirs}, and the fit's are {ours}. Read both with the same "
-            f"{key}."
-        )
+def check_convention(later: Observations, fitted: Observations) -> None:
+    """Raise an InputError if the later returns are known to be in another convention."""
+    for key, theirs in later.convention.items():
+        ours = fitted.convention.get(key, theirs)
+        if ours != theirs:
+            raise InputError(
+                f"The later returns are {theirs}, and the fit's are {ours}. Read both with the "
+                f"same {key}."
+            )
 
 
-def doubts_about(later: pd.DataFrame, seen: Sequence[pd.DataFrame]) -> Iterator[str]:
+def missing_series(later: Observations, fitted: Observations) -> list[str]:
+    """Return a warning for each of the fit's further series that the later rows lack."""
+    return [
+        f"The fit learnt from the {series_words(name)}, and the later returns come without them, "
+        "which makes the forecasts less sharp. Pass rows of what flexm.read_data gives with the "
+        "same options."
+        for name in fitted.series
+        if name not in later.series
+    ]
+
+
+def later_warnings(later: pd.DataFrame, seen: Sequence[Observations]) -> Iterator[str]:
     """Yield a warning for each way in which the later returns are unlike those `seen`."""
     fitted = seen[0]
-    if doubt := price_warning(later) or _other_size(later, fitted):
-        yield doubt
+    if warning := price_warning(later) or _other_size(later, fitted):
+        yield warning
     # If no price moves, the rows are a scenario or a closed market.
     last = later.to_numpy()[-1]
-    if len(still := np.flatnonzero(last[: fitted.shape[1]] == 0)) and last.any():
-        recent = [each.to_numpy()[-_RECENT_ROWS:, still] for each in (*seen[-_RECENT_ROWS:], later)]
+    still = np.flatnonzero(last[: len(fitted.assets)] == 0)
+    if len(still) and last.any():
+        tables = [*(each.returns for each in seen), later.to_numpy()]
+        recent = [table[-_RECENT_ROWS:, still] for table in tables]
         names = list(later.columns[still])
         yield from frozen_prices(np.vstack(recent), names, np.arange(len(still)))[1]
     if len(later) > 4 and (dates := comparable(later.index, fitted.index)):
@@ -114,16 +131,18 @@ def doubts_about(later: pd.DataFrame, seen: Sequence[pd.DataFrame]) -> Iterator[
             )
 
 
-def _other_size(later: pd.DataFrame, fitted: pd.DataFrame) -> str | None:
+def _other_size(later: pd.DataFrame, fitted: Observations) -> str | None:
     """Return a warning if the returns are larger than a crash or smaller than a calm explains."""
-    old, new = np.abs(fitted.to_numpy()[-_RECENT_ROWS:]), later.to_numpy()[:, : fitted.shape[1]]
+    old = np.abs(fitted.returns[-_RECENT_ROWS:])
+    new = later.to_numpy()[:, : len(fitted.assets)]
     with np.errstate(invalid="ignore"):
         ratios = np.abs(new) / (np.nansum(old, axis=0) / (old > 0).sum(axis=0))
     ratios = ratios[~np.isnan(ratios)]
     if not len(moves := ratios[ratios > 0]):
         return None
     # A few values must be further off than many, since one day of a crash can be 20 usual moves.
-    limit, size = 12 if len(later) >= 20 else 30, float(np.median(moves))
+    limit = 12 if len(later) >= 20 else 30
+    size = float(np.median(moves))
     if np.median(ratios) < limit and (size > 1 / limit or len(moves) < 3):
         return None
     cure = "Pass both in percent, or both in decimals."

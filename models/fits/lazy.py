@@ -6,14 +6,17 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from ...kernels.arrays import Matrix
+from ...common.observations import Observations
 from ..recursions.recursion import Recursion
 
 
 class _Path(BackendArray):
-    def __init__(self, start: Recursion, residuals: Matrix, labels: np.ndarray) -> None:
-        self._start, self._residuals, self._labels = start, residuals, labels
-        self.shape, self.dtype = (*residuals.shape, residuals.shape[1]), np.dtype(float)
+    def __init__(self, start: Recursion, residuals: Observations) -> None:
+        self._start = start
+        self._residuals = residuals
+        rows, width = residuals.returns.shape
+        self.shape = (rows, width, width)
+        self.dtype = np.dtype(float)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.OUTER_1VECTOR
@@ -22,14 +25,13 @@ class _Path(BackendArray):
     def _compute(self, key: tuple[Any, ...]) -> np.ndarray:
         rows = np.arange(self.shape[0])[key[0]]
         found = np.empty((rows.size, *np.empty(self.shape[1:], bool)[key[1:]].shape))
-        recursion, seen = self._start, 0
-        for k in np.argsort(rows, axis=None):
-            between = slice(seen, seen := int(rows.flat[k]))
-            recursion = recursion.advance(self._residuals[between], self._labels[between])
+        order = np.argsort(rows, axis=None)
+        recursions = self._start.walk(self._residuals, rows.flat[order].tolist())
+        for k, recursion in zip(order, recursions, strict=True):
             found[k] = recursion.forecast(1)[0][key[1:]]
         return found if rows.ndim else np.asarray(found[0])
 
 
-def lazy_path(start: Recursion, residuals: Matrix, labels: np.ndarray) -> Any:
+def lazy_path(start: Recursion, residuals: Observations) -> Any:
     """Return what xarray takes for H in each period."""
-    return indexing.LazilyIndexedArray(_Path(start, residuals, labels))
+    return indexing.LazilyIndexedArray(_Path(start, residuals))

@@ -1,23 +1,19 @@
 """All that a fit is made of, as tables and arrays, from which it is built without a search."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
-from ...common.convention import describe, described
-from ...common.errors import quoted
-from ...common.fine import FineReturns
+from ...common.errors import quoted, warn
+from ...common.observations import Observations
 from ...common.universe import Presence
 from ...kernels.arrays import Matrix
+from ..base import Model
 from ..estimation.estimate import Estimate
+from ..fit_state import Call, FitState, before_last, joined
 from ..recursions.state import State, state_of, with_state
 from .fit import Fit
-from .past import Past
-
-if TYPE_CHECKING:
-    from ..base import Model
 
 #: A forecast is the same if no entry moves by more than this share of its volatilities' product.
 _ROUNDING = 1e-6
@@ -25,62 +21,56 @@ _ROUNDING = 1e-6
 _IMPUTER = "imputer"
 
 
-class Span(NamedTuple):
-    """Consecutive rows, and the returns within their periods."""
-
-    returns: pd.DataFrame
-    fine: FineReturns | None
-
-
 class Record(NamedTuple):
-    model: "Model[Any]"
+    """What a saved fit holds, or a study's store of its last refit."""
+
+    model: Model[Any]
     estimate: Estimate
     #: The mean's coefficients for the fitted assets.
     mean: Matrix
     #: What earlier rows said of the assets, before the first row that is no lag.
     presence: Presence
     #: The estimation window with its lags, and then any rows since. The last are `fit.returns`.
-    spans: Sequence[Span]
-    #: What is known of the returns' method and units.
-    known: Mapping[str, str]
-    doubts: tuple[str, ...] = ()
+    spans: Sequence[Observations]
+    warnings: tuple[str, ...] = ()
     #: The filter after the last row. Without it, the filter runs through the rows again.
-    state: State | None = None
+    filter_state: State | None = None
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
-        past, mean = fit._past, fit._sample.mean
-        first, *later = (Span(call.returns, call.fine) for call in past.joined().calls)
-        if len(mean.recent):
-            lags = pd.Index(mean.labels, dtype=past.window.index.dtype, name=past.window.index.name)
-            window = pd.concat([pd.DataFrame(mean.recent, lags, fit.assets), first.returns])
-            first = first._replace(returns=window)
-        state, imputer = state_of(fit._end, past.start), past.sample.imputer
-        if state is not None and (not past.sample.complete or "correlation" in vars(imputer)):
-            state[_IMPUTER] = imputer.correlation
-        rest = [first, *later], described(past.window), fit._doubts, state
-        return cls(fit.model, fit._estimate, mean.coefficients, past.start.presence, *rest)
+        state = fit.state
+        sample = state.sample
+        _, *later = joined(state.calls)
+        spans = [sample.window, *(call.observed for call in later)]
+        arrays = state_of(state.end)
+        if not sample.complete or "correlation" in vars(sample.imputer):
+            arrays[_IMPUTER] = sample.imputer.correlation
+        mean = sample.mean.coefficients
+        return cls(
+            fit.model, state.estimate, mean, state.first.presence, spans, state.warnings, arrays
+        )
 
     def fit(self) -> Fit:
-        model, ((window, fine), *later) = self.model, self.spans
-        labels = window.index.to_numpy()
-        sample = model.sample(window.to_numpy(), list(window.columns), labels, fine)
-        sample = sample.with_mean(self.mean)
-        if self.state and _IMPUTER in self.state:
-            sample.imputer.correlation = self.state[_IMPUTER]
-        describe(rows := window[len(window) - sample.rows :], dict(self.known))
-        past = Past.of(sample, model.on_universe(self.estimate, sample, self.presence), rows)
+        window, *later = self.spans
+        sample = self.model.sample(window).with_mean(self.mean)
+        if self.filter_state and _IMPUTER in self.filter_state:
+            sample.imputer.correlation = self.filter_state[_IMPUTER]
+        calls = [Call.of_sample(sample)]
         for span in later:
-            past = past.then(*span)
-        fit = model.fit_class(model, self.estimate, past, self.doubts)
-        if self.state is not None:
-            fit._end = with_state(past.start, self.state).with_fine(self.spans[-1].fine)
+            calls.append(calls[-1].followed_by(span, sample))
+        first = self.model.on_universe(self.estimate, sample, self.presence)
+        if self.filter_state:
+            end = with_state(first, self.filter_state)
+        else:
+            end = before_last(first, calls).advance(calls[-1].residuals)
+        state = FitState(self.estimate, sample, tuple(calls), first, end, self.warnings)
+        fit: Fit = self.model.fit_class(self.model, state)
         return fit
 
 
 def departure(fit: Fit, expected: Matrix) -> str | None:
     """Say how the fit's next forecast differs from one that was made before, if it does."""
-    now = fit._end.forecast(1)[0]
+    now = fit.state.end.forecast(1)[0]
     with np.errstate(invalid="ignore", divide="ignore"):
         sd = np.sqrt(np.diagonal(expected))
         gaps = np.nan_to_num(np.abs(now - expected) / np.outer(sd, sd))
@@ -90,3 +80,10 @@ def departure(fit: Fit, expected: Matrix) -> str | None:
         return None
     worst = dict.fromkeys(fit.assets[k] for k in divmod(int(gaps.argmax()), len(gaps)))
     return f"an entry differs by {100 * gaps.max():.2g}% of its scale, for {quoted(worst)}"
+
+
+def warned(fit: Fit, warnings: Sequence[str]) -> Fit:
+    """Give these warnings, and return the fit with them among its notes."""
+    for message in warnings:
+        warn(message)
+    return type(fit)(fit.model, fit.state.with_warnings(warnings))

@@ -1,7 +1,6 @@
 """How a fit's forecasts answer a shock in the next period. Any recursion can be asked."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +11,11 @@ from scipy.special import ndtri
 
 from ...common.errors import InputError, count, quoted, require_count, suggest
 from ...common.inputs import as_array, require_number
+from ...common.observations import Observations
 from ...common.universe import has_forecast
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
-from ..paths.simulator import SimulationOrigin
 from ..recursions.recursion import Recursion
+from .labels import by_step
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,102 +30,79 @@ _MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_VALUES = 64, 16, 2**18
 _NULL = 1e-10
 
 
-class Responses(ABC):
-    """The part of a Fit that asks what a shock would do."""
+def news_impact(
+    recursion: Recursion,
+    assets: pd.Index,
+    asset: Hashable,
+    other: Hashable,
+    shocks: ArrayLike | None,
+) -> pd.DataFrame:
+    """Return the table of `Fit.news_impact`, given the recursion after the last row."""
+    h = recursion.forecast(1)[0]
+    pair = _with_forecasts(assets, [asset] if other is None else [asset, other], h)
+    i = pair[0]
+    j = pair[-1]
+    sizes = _GRID * math.sqrt(h[i, i]) if shocks is None else as_array("shocks", shocks)
+    if sizes.ndim > 1 or not sizes.size:
+        raise InputError(f"shocks has the shape {sizes.shape}. Give a list of residuals.")
+    sizes = np.atleast_1d(sizes)
+    after = (_after(recursion, size * h[i] / h[i, i], 1)[0] for size in sizes)
+    own, theirs, shared = np.array([each[[i, j, i], [i, j, j]] for each in after]).T
+    curves = pd.DataFrame({"variance": own}, pd.Index(sizes, name="shock"))
+    if other is None:
+        return curves
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlation = shared / np.sqrt(own * theirs)
+    return curves.assign(other_variance=theirs, covariance=shared, correlation=correlation)
 
-    @property
-    @abstractmethod
-    def assets(self) -> pd.Index: ...
 
-    @property
-    @abstractmethod
-    def _origin(self) -> SimulationOrigin: ...
+def impulse_response(
+    recursion: Recursion,
+    assets: pd.Index,
+    shock: Shock,
+    horizon: int,
+    size: float | None,
+    draws: int | None,
+) -> "xr.DataArray":
+    """Return the matrices of `Fit.impulse_response`, given the recursion after the last row."""
+    require_count("horizon", horizon)
+    h = recursion.forecast(1)[0]
+    if draws is None:
+        draws = int(np.clip(_DRAWN_VALUES // h.size, _FEWEST_DRAWS, _MOST_DRAWS))
+    require_count("draws", draws)
+    shocked, values = _stated(assets, shock, size, h)
+    response = _response(recursion, h, shocked, values, horizon, draws)
+    stack = by_step(response, assets).rename("response")
+    stated = dict(zip(assets[shocked], values.tolist(), strict=True))
+    return stack.assign_attrs(shock=stated, method=f"the mean over {count(draws, 'draw')}")
 
-    @abstractmethod
-    def _stack(self, matrices: Cube, dim: str, labels: pd.Index) -> "xr.DataArray": ...
 
-    def news_impact(
-        self, asset: Hashable = None, other: Hashable = None, *, shocks: ArrayLike | None = None
-    ) -> pd.DataFrame:
-        """Return the variance that would follow each shock to an asset (Engle and Ng, 1993).
+def _stated(
+    assets: pd.Index, shock: Shock, size: float | None, h: Matrix
+) -> tuple[Indices, Vector]:
+    """Return the positions of the shocked assets, and their residuals."""
+    if not isinstance(shock, Mapping | pd.Series):
+        shocked = _with_forecasts(assets, [shock], h)
+        size = -3.0 if size is None else require_number("size", size)
+        return shocked, size * np.sqrt(h[shocked, shocked])
+    if size is not None:
+        raise InputError("size goes with one asset's name. With residuals, leave it out.")
+    values = as_array("shock", [value for _, value in shock.items()], missing=True)
+    if values.ndim > 1 or np.isnan(values).all():
+        raise InputError("shock has no residuals. Give a number for at least one asset.")
+    known = ~np.isnan(values)
+    names = [name for (name, _), kept in zip(shock.items(), known, strict=True) if kept]
+    return _with_forecasts(assets, names, h), values[known]
 
-        A shock is the asset's residual in the period after the last row, and the variance is for
-        the period after that. The other assets move by what they expect, given the shock.
 
-        asset: may be left out if there is only one.
-        other: an asset for the further columns other_variance, covariance and correlation.
-        shocks: in the units of the returns. By default they span four standard deviations each way.
-        """
-        recursion = self._origin.recursion
-        h = recursion.forecast(1)[0]
-        pair = self._with_forecasts([asset] if other is None else [asset, other], h)
-        i, j = pair[0], pair[-1]
-        sizes = _GRID * math.sqrt(h[i, i]) if shocks is None else as_array("shocks", shocks)
-        if sizes.ndim > 1 or not sizes.size:
-            raise InputError(f"shocks has the shape {sizes.shape}. Give a list of residuals.")
-        sizes = np.atleast_1d(sizes)
-        after = (_after(recursion, size * h[i] / h[i, i], 1)[0] for size in sizes)
-        own, theirs, shared = np.array([each[[i, j, i], [i, j, j]] for each in after]).T
-        curves = pd.DataFrame({"variance": own}, pd.Index(sizes, name="shock"))
-        if other is None:
-            return curves
-        with np.errstate(invalid="ignore", divide="ignore"):
-            correlation = shared / np.sqrt(own * theirs)
-        return curves.assign(other_variance=theirs, covariance=shared, correlation=correlation)
-
-    def impulse_response(
-        self,
-        shock: Shock = None,
-        horizon: int = 20,
-        *,
-        size: float | None = None,
-        draws: int | None = None,
-    ) -> "xr.DataArray":
-        """Return E[H | shock] less E[H] (Hafner and Herwartz, 2006): (step, asset_i, asset_j).
-
-        The shock comes in the period after the last row, and step 1 is the period after the shock.
-        Assets that it does not name move with it by their betas, and have their usual surprises.
-
-        shock: an asset, or residuals by asset in the units of the returns, such as a row of
-            `residuals`. It may be left out if there is only one asset.
-        size: the shock to a single named asset, in standard deviations; by default -3.
-        draws: how many Gaussian surprises both means are taken over, each with both signs.
-        """
-        require_count("horizon", horizon)
-        recursion = self._origin.recursion
-        h = recursion.forecast(1)[0]
-        if draws is None:
-            draws = int(np.clip(_DRAWN_VALUES // h.size, _FEWEST_DRAWS, _MOST_DRAWS))
-        require_count("draws", draws)
-        shocked, values = self._stated(shock, size, h)
-        response = _response(recursion, h, shocked, values, horizon, draws)
-        stack = self._stack(response, "step", pd.RangeIndex(1, horizon + 1)).rename("response")
-        stated = dict(zip(self.assets[shocked], values.tolist(), strict=True))
-        return stack.assign_attrs(shock=stated, method=f"the mean over {count(draws, 'draw')}")
-
-    def _stated(self, shock: Shock, size: float | None, h: Matrix) -> tuple[Indices, Vector]:
-        """Return the positions of the shocked assets, and their residuals."""
-        if not isinstance(shock, Mapping | pd.Series):
-            shocked = self._with_forecasts([shock], h)
-            size = -3.0 if size is None else require_number("size", size)
-            return shocked, size * np.sqrt(h[shocked, shocked])
-        if size is not None:
-            raise InputError("size goes with one asset's name. With residuals, leave it out.")
-        values = as_array("shock", [value for _, value in shock.items()], missing=True)
-        if values.ndim > 1 or np.isnan(values).all():
-            raise InputError("shock has no residuals. Give a number for at least one asset.")
-        known = ~np.isnan(values)
-        names = [name for (name, _), kept in zip(shock.items(), known, strict=True) if kept]
-        return self._with_forecasts(names, h), values[known]
-
-    def _with_forecasts(self, names: list[Hashable], h: Matrix) -> Indices:
-        found = positions(names, self.assets)
-        if len(absent := found[~(h[found, found] > 0)]):
-            raise InputError(
-                f"There is no forecast of {quoted(self.assets[absent])} for the next period, so no "
-                "response either. Choose assets that still trade."
-            )
-        return found
+def _with_forecasts(assets: pd.Index, names: list[Hashable], h: Matrix) -> Indices:
+    found = positions(names, assets)
+    if len(absent := found[~(h[found, found] > 0)]):
+        raise InputError(
+            f"There is no forecast of {quoted(assets[absent])} for the next period, so no "
+            "response either. Choose assets that still trade."
+        )
+    return found
 
 
 def positions(names: list[Any], assets: pd.Index) -> Indices:
@@ -147,7 +124,7 @@ def positions(names: list[Any], assets: pd.Index) -> Indices:
 
 def _after(recursion: Recursion, residuals: Vector, horizon: int) -> Cube:
     """Return the forecasts after one period with these residuals."""
-    return recursion.advance(np.ascontiguousarray(residuals[None])).forecast(horizon)
+    return recursion.advance(Observations(np.ascontiguousarray(residuals[None]))).forecast(horizon)
 
 
 def _response(
@@ -174,15 +151,18 @@ def _response(
     surprises = _matched(theirs, h[np.ix_(rest, rest)] - across.T @ slopes)
     falls = np.broadcast_to(recursion.distribution.falls, len(h))[shocked]
 
-    total, x, signs = np.zeros((horizon, *h.shape)), np.full(len(h), np.nan), (1.0, -1.0)
+    total = np.zeros((horizon, *h.shape))
+    x = np.full(len(h), np.nan)
+    signs = (1.0, -1.0) if len(rest) else (1.0,)
     for u, surprise in zip(usual, surprises, strict=True):
         # Skewed shocks have another share of their variance below zero than a half.
         skewed = [z * np.sqrt(2.0 * np.where(z < 0, falls, 1.0 - falls)) for z in (u, -u)]
         for z, weight in zip([shock / sd, *skewed], (1.0, -0.5, -0.5), strict=True):
-            for sign in signs if len(rest) else signs[:1]:
-                x[shocked], x[rest] = sd * z, z @ slopes + sign * surprise
+            for sign in signs:
+                x[shocked] = sd * z
+                x[rest] = z @ slopes + sign * surprise
                 total += weight * _after(recursion, x, horizon)
-    return total / (draws * (2 if len(rest) else 1))
+    return total / (draws * len(signs))
 
 
 def _matched(z: Matrix, covariance: Matrix) -> Matrix:

@@ -1,15 +1,12 @@
 """The text of a fit's summary."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...common.errors import count, quoted
-from ...common.labels import label
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from ..fit_state import FitState
 
 _PRINTED_ASSETS = 10
 
@@ -26,33 +23,18 @@ def table(frame: pd.DataFrame) -> str:
     return frame.rename_axis(index=None, columns=None).to_string(float_format="{:#.4g}".format)
 
 
-def overview(fit: "Fit") -> str:
-    """Return the first paragraph: the model, the sample and how well it fits."""
-    index = fit.returns.index
-    lines = [
-        repr(fit.model),
-        f"Sample          {count(len(fit.assets), 'asset')}, {count(len(index), 'row')}, "
-        f"{label(index[0])} to {label(index[-1])}",
-        *_universe_lines(fit),
-        f"Log-likelihood  {fit.loglikelihood:.3f} over {count(fit.likelihood_rows, 'row')}",
-        f"AIC, BIC        {fit.aic:.1f}, {fit.bic:.1f} with "
-        f"{count(fit.parameter_count, 'parameter')}",
-        f"Spectral radius {fit.spectral_radius:.4f}",
-        f"Converged       {'yes' if fit.converged else 'NO'}",
-    ]
-    return "\n".join(lines)
-
-
-def _universe_lines(fit: "Fit") -> list[str]:
-    if not (absent := int(np.isnan(fit._residuals).sum())) and fit.borrowed.empty:
+def universe_lines(state: FitState, borrowed: pd.Index) -> list[str]:
+    """Return the lines on missing returns and on the assets that borrow, if there are any."""
+    absent = int(np.isnan(state.residuals.returns).sum())
+    if not absent and borrowed.empty:
         return []
-    live = fit._end.forecastable
+    live = state.end.forecastable
     lines = [
         f"Universe        {count(absent, 'return')} missing; "
         f"{count(int(live.sum()), 'asset')} with a forecast for the next period"
     ]
-    if len(fit.borrowed):
-        lines.append(f"Not fitted      {quoted(fit.borrowed)}, whose forecasts borrow")
+    if len(borrowed):
+        lines.append(f"Not fitted      {quoted(borrowed)}, whose forecasts borrow")
     return lines
 
 

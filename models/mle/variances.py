@@ -125,6 +125,8 @@ class Variances:
     imputer: Imputer | None = None
     falls: Any = 0.5
 
+    STATE = ("owed",)
+
     @classmethod
     def at_start(cls, params: Params, level: Vector, presample: bool = False, **more: Any) -> Self:
         return cls(params, _owed_at_start(params, level, presample), **more)

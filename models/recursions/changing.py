@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from ...common.fine import FineReturns
-from ...common.universe import Presence, among, spread
+from ...common.observations import Observations
+from ...common.universe import Presence, among, has_forecast, spread
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from .batch import Batch, Step
 from .borrowing import MEMORY, Peers
 from .distributions import Elliptical
-from .recursion import Labels, Recursion
+from .recursion import Recursion
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class ChangingUniverse(Recursion):
     presence: Presence
     limits: tuple[int, int]
     recent: Matrix
+
+    STATE = ("inner", "presence", "recent")
 
     @cached_property
     def distribution(self) -> Elliptical:
@@ -52,20 +54,18 @@ class ChangingUniverse(Recursion):
         recent = np.pad(self.recent, ((0, 0), (0, number)), constant_values=np.nan)
         return replace(self, presence=self.presence.with_new_assets(number), recent=recent)
 
-    def with_fine(self, fine: FineReturns | None) -> Self:
-        return replace(self, inner=self.inner.with_fine(fine))
-
-    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        own, recent = residuals, self.recent
+    def advance(self, rows: Observations) -> Self:
+        presence = self.presence.after(~np.isnan(rows.returns))
+        recent = self.recent
         if len(self.fitted) < self._width:
-            own = residuals.take(self.fitted, axis=1)
-            recent = np.concatenate([recent, residuals[-MEMORY:]])[-MEMORY:]
-        presence = self.presence.after(~np.isnan(residuals))
-        inner = self.inner.advance(own, labels)
+            recent = np.concatenate([recent, rows.returns[-MEMORY:]])[-MEMORY:]
+            rows = rows.of_assets(self.fitted)
+        inner = self.inner.advance(rows)
         return type(self)(inner, self.fitted, self.peers, presence, self.limits, recent)
 
     def forecast(self, horizon: int) -> Cube:
-        path, wanted = self.inner.forecast(horizon), self.forecastable
+        path = self.inner.forecast(horizon)
+        wanted = self.forecastable
         if len(self.fitted) == self._width and wanted.all():
             return path
         new = np.setdiff1d(np.flatnonzero(wanted), self.fitted)
@@ -77,25 +77,22 @@ class ChangingUniverse(Recursion):
         path[:, ~wanted] = path[:, :, ~wanted] = np.nan
         return path
 
-    def path(self, residuals: Matrix, labels: Labels = None) -> tuple[Cube, Self]:
-        if len(self.fitted) < self._width or not self.universe(residuals).all():
-            return super().path(residuals, labels)
-        covariances, inner = self.inner.path(residuals, labels)
-        presence = self.presence.after(~np.isnan(residuals))
-        return covariances, replace(self, inner=inner, presence=presence)
+    def path(self, rows: Observations) -> Cube:
+        complete = len(self.fitted) == self._width and self.universe(rows.returns).all()
+        return self.inner.path(rows) if complete else super().path(rows)
 
     def simulate(self, shocks: Matrix) -> tuple[Matrix, int]:
         """The assets that have a forecast now go on trading, and the others have NaN."""
         wanted = self.forecastable
-        if wanted.sum() == wanted[self.fitted].sum():
-            own, indefinite = self.inner.simulate(shocks.take(self.fitted, axis=1))
-            return np.where(wanted, spread(own, self.fitted, self._width, [1]), np.nan), indefinite
-        residuals, current, indefinite = np.full(shocks.shape, np.nan), self.anchored(), 0
-        for t, shock in enumerate(shocks):
-            h = among(current.forecast(1)[0], np.flatnonzero(wanted), (0, 1))
-            residuals[t, wanted], negative = self.colour(h, shock[wanted])
-            current, indefinite = current.advance(residuals[t : t + 1]), indefinite + negative
-        return residuals, indefinite
+        if wanted.sum() > wanted[self.fitted].sum():  # some of them borrow
+            return super().simulate(shocks)
+        own, indefinite = self.inner.simulate(shocks.take(self.fitted, axis=1))
+        return np.where(wanted, spread(own, self.fitted, self._width, [1]), np.nan), indefinite
+
+    def colour(self, h: Matrix, shock: Vector) -> tuple[Vector, bool]:
+        live = np.flatnonzero(has_forecast(h))
+        residuals, indefinite = super().colour(among(h, live, (0, 1)), shock[live])
+        return spread(residuals, live, self._width, [0]), indefinite
 
     def anchored(self) -> Self:
         return replace(self, inner=self.inner.anchored())

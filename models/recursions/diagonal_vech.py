@@ -7,13 +7,14 @@ from typing import Self
 
 import numpy as np
 
+from ...common.observations import Observations
 from ...common.universe import has_gaps
 from ...kernels import missing, vech
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..estimation.imputer import Imputer
 from ..matrices.persistence import radius
 from .batch import Batch, Step
-from .recursion import Labels, Recursion
+from .recursion import Recursion
 
 _SECANT_STEPS = 40
 
@@ -45,11 +46,14 @@ class DiagonalVech(Recursion):
     imputer: Imputer | None = None
     g: Matrix = field(default_factory=lambda: np.empty((0, 0)))
 
+    STATE = ("h",)
+
     @property
     def _weights(self) -> tuple[Matrix, Matrix, Matrix, Matrix]:
         return self.c, self.a, self.b, self.g
 
-    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
+    def advance(self, rows: Observations) -> Self:
+        residuals = rows.returns
         if self.imputer and has_gaps(residuals):
             expected = self.imputer.precision, self.imputer.scale**2
             h = missing.advance_vech(*self._weights, self.h, residuals, *expected)

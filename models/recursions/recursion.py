@@ -1,28 +1,30 @@
 """A fitted model standing at one date: all that it needs to forecast and to move on."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Iterable, Iterator, Sequence
+from typing import ClassVar, Self
 
 import numpy as np
 
 from ...common.errors import FlexmError
-from ...common.fine import FineReturns
+from ...common.observations import Observations
+from ...common.pieces import rows_at_once
 from ...kernels import vech
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..matrices.packing import to_correlation
 from .batch import Batch, Step
 from .distributions import Elliptical
 
-#: The rows' dates, for a model with outside series; None for simulated rows.
-Labels = np.ndarray | None
-
-_VALUES_AT_ONCE = 2**19
-
 
 class Recursion(ABC):
-    """Fixed parameters and the state before the next period. It never changes; moving on makes
-    a new one. Residuals and shocks have one row for each period, and are C-contiguous."""
+    """Fixed parameters, and the state before the next period.
+
+    It is a frozen dataclass, so moving on makes a new one. It moves on by Observations whose
+    returns are residuals. Those and the shocks are C-contiguous, with a row for each period.
+    """
+
+    #: The fields that `advance` may change, which a saved fit keeps. The rest are parameters.
+    STATE: ClassVar[tuple[str, ...]]
 
     @property
     def distribution(self) -> Elliptical:
@@ -30,16 +32,52 @@ class Recursion(ABC):
         return Elliptical()
 
     @abstractmethod
-    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        """Return the recursion after it has seen `residuals`."""
+    def advance(self, rows: Observations) -> Self:
+        """Return the recursion after it has seen these rows."""
 
     @abstractmethod
     def forecast(self, horizon: int) -> Cube:
         """Return E[H] for each of the next `horizon` periods."""
 
-    def with_fine(self, fine: FineReturns | None) -> Self:
-        """Return the recursion for rows that have these returns within their periods."""
-        return self
+    def covariance_over(self, horizons: Sequence[int]) -> Cube:
+        """Return the covariance of the return over the next k periods, for each k of `horizons`."""
+        steps = self.forecast(max(horizons))
+        return np.array([steps[:k].sum(axis=0) for k in horizons])
+
+    def walk(self, rows: Observations, stops: Iterable[int]) -> Iterator[Self]:
+        """Yield the recursion as it stands before the row at each of the rising `stops`."""
+        current = self
+        seen = 0
+        for stop in stops:
+            if stop > seen:
+                current = current.advance(rows[seen:stop])
+                seen = stop
+            yield current
+
+    def path(self, rows: Observations) -> Cube:
+        """Return H for each of a few rows, from the rows before it. `pieces` takes any number."""
+        width = rows.returns.shape[1]
+        covariances = np.empty((len(rows), width, width))
+        for t, current in enumerate(self.walk(rows, range(len(rows)))):
+            covariances[t] = current.forecast(1)[0]
+        return covariances
+
+    def pieces(
+        self, rows: Observations, runs: Iterable[range] | None = None
+    ) -> Iterator[tuple[slice, Cube]]:
+        """Yield the `path` a few megabytes at a time, each piece with its rows.
+
+        With `runs` of consecutive rows, it forecasts only those, and passes through the others.
+        """
+        step = rows_at_once(rows.returns.shape[1] ** 2)
+        pieces = [
+            slice(first, min(first + step, run.stop))
+            for run in ([range(len(rows))] if runs is None else runs)
+            for first in run[::step]
+        ]
+        starts = self.walk(rows, [piece.start for piece in pieces])
+        for piece, current in zip(pieces, starts, strict=True):
+            yield piece, current.path(rows[piece])
 
     def spectral_radius(self) -> float:
         """Return the rate at which E[H] forgets its start. By default, forecasts are flat."""
@@ -53,35 +91,19 @@ class Recursion(ABC):
         """Return the log growth of H in each period if there were no intercept."""
         raise FlexmError("This model is no GARCH recursion, so it has no Lyapunov exponent.")
 
-    def path(self, residuals: Matrix, labels: Labels = None) -> tuple[Cube, Self]:
-        """Return H for each period of `residuals`, from earlier rows, and the recursion after."""
-        rows, width = residuals.shape
-        covariances, current = np.empty((rows, width, width)), self
-        for t in range(rows):
-            covariances[t] = current.forecast(1)[0]
-            label = None if labels is None else labels[t : t + 1]
-            current = current.advance(residuals[t : t + 1], label)
-        return covariances, current
-
-    def pieces(self, residuals: Matrix, labels: np.ndarray) -> Iterator[tuple[slice, Cube]]:
-        """Yield the same path a few megabytes at a time, each piece with its rows."""
-        current, step = self, max(1, _VALUES_AT_ONCE // residuals.shape[1] ** 2)
-        for first in range(0, len(residuals), step):
-            rows = slice(first, first + step)
-            covariances, current = current.path(residuals[rows], labels[rows])
-            yield rows, covariances
-
     def draw(self, periods: int, width: int, rng: np.random.Generator) -> Matrix:
         """Return shocks with unit covariance from the model's distribution."""
         return self.distribution.draw(periods, width, rng)
 
     def simulate(self, shocks: Matrix) -> tuple[Matrix, int]:
         """Return the residuals that unit-variance `shocks` cause, and the count of indefinite H."""
-        residuals, current, indefinite = np.empty_like(shocks), self.anchored(), 0
+        residuals = np.empty_like(shocks)
+        current = self.anchored()
+        indefinite = 0
         for t, shock in enumerate(shocks):
             residuals[t], negative = self.colour(current.forecast(1)[0], shock)
             indefinite += negative
-            current = current.advance(residuals[t : t + 1])
+            current = current.advance(Observations(residuals[t : t + 1]))
         return residuals, indefinite
 
     def colour(self, h: Matrix, shock: Vector) -> tuple[Vector, bool]:
@@ -100,7 +122,8 @@ class Recursion(ABC):
         states = [self] * batch.size
 
         def step(x: Matrix) -> Matrix:
-            states[:] = [each.advance(x[None, :, p].copy()) for p, each in enumerate(states)]
+            for path, residuals in enumerate(np.ascontiguousarray(x.T)):
+                states[path] = states[path].advance(Observations(residuals[None]))
             return np.column_stack([batch.entries(each.forecast(1)[0]) for each in states])
 
         return step

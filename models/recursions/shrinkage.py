@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from ...common.observations import Observations
 from ...common.universe import among, stretches
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.simd.lanes import WIDTH
@@ -13,7 +14,7 @@ from ...kernels.symmetric.shifts import add_mixed_losses
 from ..matrices.packing import to_correlation
 from .batch import Batch, Step
 from .diagonal_vech import DiagonalVech
-from .recursion import Labels, Recursion
+from .recursion import Recursion
 
 _INTENSITIES = np.linspace(0.0, 1.0, 101)
 #: The holdout's periods are thinned to about this many operations, but to no fewer than the least.
@@ -60,13 +61,16 @@ def best_intensity(inner: DiagonalVech, target: Matrix, residuals: Matrix) -> fl
     rows, width = residuals.shape
     step = math.ceil(rows / max(_BUDGET / (width + 30) ** 3, _LEAST_PERIODS))
     weights = np.resize(_INTENSITIES, (math.ceil(len(_INTENSITIES) / WIDTH), WIDTH))
-    losses, seen = np.zeros(weights.shape), 0
-    for turns, assets in stretches(~np.isnan(residuals[::step])):
+    losses = np.zeros(weights.shape)
+    parts = [
+        (range(0, rows, step)[turns], assets)
+        for turns, assets in stretches(~np.isnan(residuals[::step]))
+    ]
+    states = inner.walk(Observations(residuals), [t for periods, _ in parts for t in periods])
+    for periods, assets in parts:
         whitener = np.linalg.inv(np.linalg.cholesky(among(target, assets, (0, 1))))
-        whole, periods = len(assets) == width, range(0, rows, step)[turns]
-        for t, x in zip(periods, residuals[periods].take(assets, axis=1), strict=True):
-            inner, seen = inner.advance(residuals[seen:t]), t
-            h = inner.h if whole else among(inner.h, assets, (0, 1))
+        for x in residuals[periods].take(assets, axis=1):
+            h = among(next(states).h, assets, (0, 1))
             add_mixed_losses(h, x, whitener, weights, losses)
     return float(weights.flat[losses.argmin()])
 
@@ -79,6 +83,8 @@ class Shrunk(Recursion):
     target: Matrix
     intensity: float
 
+    STATE = ("inner",)
+
     def _towards(self, h: Matrix) -> Matrix:
         """Return the target as a covariance with h's variances."""
         root = np.sqrt(np.diagonal(h))
@@ -87,8 +93,8 @@ class Shrunk(Recursion):
     def _mixed(self, h: Matrix) -> Matrix:
         return (1.0 - self.intensity) * h + self.intensity * self._towards(h)
 
-    def advance(self, residuals: Matrix, labels: Labels = None) -> Self:
-        return replace(self, inner=self.inner.advance(residuals))
+    def advance(self, rows: Observations) -> Self:
+        return replace(self, inner=self.inner.advance(rows))
 
     def forecast(self, horizon: int) -> Cube:
         """Beyond one step, the mean of a product of volatilities is taken as the product."""

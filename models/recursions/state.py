@@ -1,60 +1,46 @@
-"""A filter's state as plain numbers: whatever has moved in a recursion since its first row.
+"""A recursion's state as named arrays, which is how a saved fit keeps it.
 
-A recursion is a tree of frozen dataclasses and tuples. Moving on makes new leaves for the state and
-hands on the very same parameters, so no model has to say which is which.
+Each recursion lists the fields that move in its `STATE`. Such a field holds numbers, or parts that
+do: further recursions, dataclasses, tuples, lists or dicts.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from .recursion import Recursion
-
-Tree = TypeVar("Tree")
-
-#: Numbers by their place in the tree, such as "/inner/variances/owed".
+#: Numbers by the way that leads to them, such as "/inner/variances/owed".
 State = dict[str, np.ndarray]
 
 
-def state_of(now: Recursion, first: Recursion) -> State | None:
-    """Return what differs from the `first`, or None if some of that is not numbers."""
-    moved = _moved(now.with_fine(None), first.with_fine(None), "")
-    state = {place: np.asarray(value) for place, value in moved}
-    return state if all(each.dtype.kind in "biuf" for each in state.values()) else None
-
-
-def with_state(first: Tree, state: Mapping[str, np.ndarray], place: str = "") -> Tree:
-    """Undo `state_of`, given the same first recursion."""
-    node: Any = first
-    if place in state:
-        node = state[place] if state[place].ndim else state[place].item()
-    elif any(key.startswith(f"{place}/") for key in state):
-        parts = {k: with_state(part, state, f"{place}/{k}") for k, part in _parts(node).items()}
-        if is_dataclass(node) and not isinstance(node, type):
-            node = replace(node, **parts)
-        else:
-            node = getattr(node, "_make", type(node))(parts.values())
-    restored: Tree = node
-    return restored
-
-
-def _moved(now: Any, first: Any, place: str) -> Iterator[tuple[str, Any]]:
-    if now is first:
-        return
-    parts, before = _parts(now), _parts(first)
-    if not parts or type(now) is not type(first) or parts.keys() != before.keys():
-        yield place, now
-        return
+def state_of(node: Any, key: str = "") -> State:
+    """Return the arrays of a recursion's state, or those of the part of it that is at `key`."""
+    parts = _parts(node)
+    if parts is None:
+        return {key: np.asarray(node)}
+    state: State = {}
     for name, part in parts.items():
-        yield from _moved(part, before[name], f"{place}/{name}")
+        state |= state_of(part, f"{key}/{name}")
+    return state
 
 
-def _parts(node: Any) -> dict[str, Any]:
-    if is_dataclass(node):
-        return {each.name: getattr(node, each.name) for each in fields(node)}
+def with_state(node: Any, state: Mapping[str, np.ndarray], key: str = "") -> Any:
+    """Return a recursion, as it stands at any date, with the arrays that `state_of` gave."""
+    parts = _parts(node)
+    if parts is None:
+        return state[key] if state[key].ndim else state[key].item()
+    restored = {name: with_state(part, state, f"{key}/{name}") for name, part in parts.items()}
     if isinstance(node, tuple | list):
-        names = getattr(node, "_fields", map(str, range(len(node))))
-        return dict(zip(names, node, strict=True))
-    return {}
+        return getattr(node, "_make", type(node))(restored.values())
+    return restored if isinstance(node, dict) else replace(node, **restored)
+
+
+def _parts(node: Any) -> dict[Any, Any] | None:
+    """Return the parts that move by name, or None for numbers."""
+    if is_dataclass(node):
+        names = getattr(node, "STATE", [field.name for field in fields(node)])
+        return {name: getattr(node, name) for name in names}
+    if isinstance(node, tuple | list):
+        return dict(enumerate(node))
+    return node if isinstance(node, dict) else None

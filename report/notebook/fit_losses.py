@@ -64,9 +64,9 @@ def _losses(fit: Fit, span: range, scored: Flags) -> tuple[Vector, Matrix]:
     """Return log det H + x'H^-1 x over the scored assets of each row, and the mean of H."""
     residuals, losses = fit.residuals.to_numpy(), np.full(len(span), np.nan)
     total, counts = np.zeros((2, len(fit.assets), len(fit.assets)))
-    for rows, covariances in fit._covariances_in([span]):
-        here = scored[rows - span.start]
-        losses[rows - span.start], _ = losses_and_weights(covariances, residuals[rows], here, here)
+    for rows, covariances in fit.state.pieces([span]):
+        own = slice(rows.start - span.start, rows.stop - span.start)
+        losses[own], _ = losses_and_weights(covariances, residuals[rows], scored[own], scored[own])
         live = has_forecast(covariances).astype(float)
         total += np.nansum(covariances, axis=0)
         counts += live.T @ live

@@ -36,7 +36,7 @@ class FitPlots(Plotter):
         chosen, (runs, note) = self._chosen(assets), self._runs(self._span(start, end))
         paths = pd.concat(
             pd.DataFrame(volatilities(h)[:, chosen], self._time[rows], self._assets[chosen])
-            for rows, h in self._fit._covariances_in(runs)
+            for rows, h in self._fit.state.pieces(runs)
         )
         title = f"Volatility under {self._name}"
         return self._through_time(self._volatilities(title, paths, assets is not None), note)
@@ -48,7 +48,7 @@ class FitPlots(Plotter):
         (pair, title), (runs, note) = self._pair(a, b), self._runs(self._span(start, end))
         path = pd.concat(
             pd.Series(correlations(among(h, pair, (1, 2)))[:, 0, 1], self._time[rows])
-            for rows, h in self._fit._covariances_in(runs)
+            for rows, h in self._fit.state.pieces(runs)
         )
         figure = self._correlations(f"{title} under {self._name}", path.to_frame(self._name))
         return self._through_time(figure, note)

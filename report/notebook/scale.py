@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple, Self
 
 from ...common.calendar import periods_in_a_year
-from ...common.convention import described
 from ...models.fits.fit import Fit
 
 
@@ -16,8 +15,8 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
-        window = fit._past.window
-        return cls(described(window).get("units"), periods_in_a_year(window.index))
+        window = fit.state.sample.window
+        return cls(window.convention.get("units"), periods_in_a_year(window.index))
 
     @property
     def plain(self) -> str:

@@ -29,14 +29,14 @@ def fit_html(fit: Fit) -> str:
     scalars = [f"{name} = {x:.4g}" for name, x in fit.params.items() if isinstance(x, float)]
     about = repr(fit.model) + (f" has {', '.join(scalars)}." if scalars else "")
     stopped = "" if fit.converged else "The estimation did not converge."
-    doubts = dict.fromkeys(filter(None, [price_warning(fit.returns), stopped, *fit.notes]))
-    return as_html(title, [Text(about), _next_period(fit), Items("Warning", list(doubts))])
+    warnings = dict.fromkeys(filter(None, [price_warning(fit.returns), stopped, *fit.notes]))
+    return as_html(title, [Text(about), _next_period(fit), Items("Warning", list(warnings))])
 
 
 def _next_period(fit: Fit) -> Table:
     scale, shown = Scale.of(fit), slice(_SHOWN_ASSETS)
     columns = {
-        "Next volatility": scale.volatility(volatilities(fit._end.forecast(1))[0, shown]),
+        "Next volatility": scale.volatility(volatilities(fit.state.end.forecast(1))[0, shown]),
         "Over these rows": scale.volatility((fit.residuals.iloc[:, shown] ** 2).mean() ** 0.5),
         "Next mean": fit.mean.iloc[shown],
     }

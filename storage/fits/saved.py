@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,9 @@ import pandas as pd
 from ... import __version__
 from ...common.code import code_hash, users_code
 from ...common.digest import digest
-from ...common.errors import InputError, located, warn
-from ...common.fine import FineReturns
+from ...common.errors import InputError, located
+from ...common.observations import Observations
+from ...common.series import FINE, FurtherSeries
 from ...common.universe import Presence
 from ...kernels.arrays import Matrix
 from ...models.base import Model
@@ -25,7 +27,7 @@ from ...models.estimation.estimate import (
     Variable,
 )
 from ...models.fits.fit import Fit
-from ...models.fits.record import Record, Span, departure
+from ...models.fits.record import Record, departure, warned
 from ...models.recursions.state import State
 from ...models.registry import as_entry, named_model
 from ..definitions import read_definitions, users_class, write_definitions
@@ -41,22 +43,23 @@ _STATE = {"values": Variable(("value",), "the filter's arrays, one after the oth
 
 def save_fit(fit: Fit, path: str | PathLike[str]) -> Path | str:
     """Write a fit to a folder or an S3 URL, in place of any fit that is there."""
-    location, record = _location(path), Record.of(fit)
+    location = _location(path)
+    record = Record.of(fit)
     about = {
         "flexm_version": __version__,
         "model": as_entry(_NAME, fit.model),
         "converged": bool(record.estimate.converged),
         "notes": record.estimate.notes,
-        "doubts": record.doubts,
+        "doubts": record.warnings,
     }
     with replacing(location, about) as store:
         write_definitions(store, {_NAME: fit.model})
         _write_rows(store, record)
         _write_parameters(store, record, fit.assets.drop(fit.borrowed))
-        forecast = {"covariance": fit._end.forecast(1)[0]}
+        forecast = {"covariance": fit.state.end.forecast(1)[0]}
         _write_arrays(store, "forecast", _FORECAST, forecast, _asset_labels(fit.assets))
-        if record.state is not None:
-            _write_state(store, record.state, fit.model)
+        if record.filter_state is not None:
+            _write_state(store, record.filter_state, fit.model)
     return location.public
 
 
@@ -68,14 +71,14 @@ def load_fit(path: str | PathLike[str], model: Model[Any] | None = None) -> Fit:
     location = _location(path)
     record, forecast, version = read_whole(location, lambda store: _read(store, location, model))
     fit = record.fit()
-    if change := departure(fit, forecast):
-        doubt = (
-            f"flexm {version} saved the fit in {location}, and made another forecast from it than "
-            f"this one does: {change}. Fit the model again, so that its parameters suit this code."
-        )
-        fit._doubts += (doubt,)
-        warn(doubt)
-    return fit
+    change = departure(fit, forecast)
+    if change is None:
+        return fit
+    warning = (
+        f"flexm {version} saved the fit in {location}, and made another forecast from it than "
+        f"this one does: {change}. Fit the model again, so that its parameters suit this code."
+    )
+    return warned(fit, [warning])
 
 
 def _location(path: Any) -> StoragePath:
@@ -85,8 +88,9 @@ def _location(path: Any) -> StoragePath:
 
 
 def _read(store: Store, location: StoragePath, given: Any) -> tuple[Record, Matrix, str]:
-    root, rows = store.attributes(), store.attributes("rows")
-    spans = [_read_span(store, f"rows/{k}") for k in range(rows["spans"])]
+    root = store.attributes()
+    rows = store.attributes("rows")
+    spans = [_read_span(store, f"rows/{k}", rows["convention"]) for k in range(rows["spans"])]
     with located(f"In {location}:"):
         model = _model(store, spans, given)
     values = {name: store.read("parameters", as_folder(name)) for name in model.variables}
@@ -97,14 +101,13 @@ def _read(store: Store, location: StoragePath, given: Any) -> tuple[Record, Matr
         store.read("parameters", MEAN_PARAMS),
         Presence(before["rows"], np.array(before["returns"]), np.array(before["absent"])),
         spans,
-        rows["convention"],
         tuple(root["doubts"]),
         _read_state(store, model),
     )
     return record, store.read("forecast", "covariance"), root["flexm_version"]
 
 
-def _model(store: Store, spans: list[Span], given: Any) -> Model[Any]:
+def _model(store: Store, spans: list[Observations], given: Any) -> Model[Any]:
     """Return the saved model, or the `given` one if it is the same as far as the rows go."""
     (entry,) = read_definitions(store)
     if (own := users_class(entry)) and given is None:
@@ -120,8 +123,8 @@ def _model(store: Store, spans: list[Span], given: Any) -> Model[Any]:
         raise InputError(
             f"model is {given!r}, and the fit's has the settings {expected}. Pass the same model."
         )
-    for returns, _ in spans:
-        terms = returns.index.to_numpy(), list(returns.columns)
+    for span in spans:
+        terms = span.labels, span.assets.tolist()
         if not np.array_equal(given.outside(*terms), saved.outside(*terms)):
             raise InputError(
                 "The model's outside series have other values than the fit saw. Only add rows to "
@@ -132,24 +135,38 @@ def _model(store: Store, spans: list[Span], given: Any) -> Model[Any]:
 
 def _write_rows(store: Store, record: Record) -> None:
     presence = {key: np.asarray(each).tolist() for key, each in record.presence._asdict().items()}
-    about = {"spans": len(record.spans), "convention": dict(record.known), "presence": presence}
+    convention = dict(record.spans[0].convention)
+    about = {"spans": len(record.spans), "convention": convention, "presence": presence}
     store.add_group("rows", {}, about)
-    for k, (returns, fine) in enumerate(record.spans):
+    for k, span in enumerate(record.spans):
+        returns = span.table()
         write_table(store, f"rows/{k}/all", returns)
-        if fine is not None:
-            write_table(store, f"rows/{k}/periods", fine.returns)
-            write_table(store, f"rows/{k}/days", fine.days)
+        for name, series in span.series.items():
+            if len(series.values):
+                group = _series_group(f"rows/{k}", name)
+                write_table(store, f"{group}/periods", returns[series.counts > 0])
+                write_table(store, f"{group}/days", series.table(span.assets))
 
 
-def _read_span(store: Store, group: str) -> Span:
-    fine = None
-    if store.has(f"{group}/days"):
-        fine = FineReturns(*(read_table(store, f"{group}/{name}") for name in ("periods", "days")))
-    return Span(read_table(store, f"{group}/all"), fine)
+def _read_span(store: Store, group: str, convention: Mapping[str, str]) -> Observations:
+    returns = read_table(store, f"{group}/all")
+    series = {}
+    for name in (FINE, *store.members(f"{group}/series")):
+        own = _series_group(group, name)
+        if store.has(f"{own}/days"):
+            periods = read_table(store, f"{own}/periods").index
+            known = FurtherSeries.of(read_table(store, f"{own}/days"), periods)
+            series[name] = known.of_periods(periods.get_indexer(returns.index))
+    return replace(Observations.of(returns, convention), series=series)
+
+
+def _series_group(span: str, name: str) -> str:
+    return span if name == FINE else f"{span}/series/{name}"
 
 
 def _write_parameters(store: Store, record: Record, fitted: pd.Index) -> None:
-    model, assets = record.model, list(fitted)
+    model = record.model
+    assets = list(fitted)
     named = {**model.coordinates(assets), "regressor": model.mean_model.names(assets)}
     labels = {dim: pd.Index(list(names), dtype=object) for dim, names in named.items()}
     variables = {**model.variables, **MEAN_VARIABLES}

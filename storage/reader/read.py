@@ -2,17 +2,17 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...common.calendar import spacing_of
-from ...common.convention import Convention, describe, described, size_of
+from ...common.convention import Convention, guessed, size_of
 from ...common.errors import InputError, count, some, warn
-from ...common.fine import attach
 from ...common.frames import Returns, as_frame, price_warning
+from ...common.notes import described
+from ...common.series import FINE
 from ...common.tables import to_pandas
 from . import gaps
 from .audit import audit_dates, audit_returns
@@ -20,6 +20,7 @@ from .cleaning import SETTLING_ROWS, clean_prices
 from .currency import base_per_local
 from .files import read_panel
 from .in_memory import table_panel
+from .market_data import MarketData
 from .options import ReadOptions, TableOptions
 from .panel import Panel
 from .report import ReadReport
@@ -27,34 +28,6 @@ from .sampling import needs_sampling, sample
 from .trading_days import carry_to_kept, trading_days
 
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
-
-
-@dataclass(frozen=True)
-class MarketData:
-    """Returns, and the record of how they were made.
-
-    If they were sampled to a lower frequency, `fine` has the returns within their periods, at the
-    file's own frequency and in the same units. `convention` is what compounding takes the returns
-    to be, and `assumed` lists the options that would confirm it. `removed` lists the prices that
-    the option clean took out, and the last `unsettled_rows` may still change as rows are added.
-    """
-
-    #: A row for each period, and a column for each asset.
-    returns: pd.DataFrame
-    fine: pd.DataFrame | None
-    #: The rows' spacing in words, such as "daily".
-    frequency: str
-    #: What the returns are in words, such as "percent log".
-    units: str
-    #: The number of rows in a year, if it is known.
-    periods_per_year: float | None
-    #: How the files were understood, and what looks wrong in them.
-    report: ReadReport
-    convention: Convention
-    assumed: tuple[str, ...]
-    options: ReadOptions
-    removed: pd.DataFrame
-    unsettled_rows: int
 
 
 def read_market_data(options: ReadOptions) -> MarketData:
@@ -109,30 +82,26 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
     _report_fills(filled, options.kind, report)
     audit_dates(span, report)
     audit_returns(own, filled.to_numpy(), convention is not None, report)
-    returns, fine = own, None
+    returns = own
+    series = {}
     if sampled and options.frequency:
-        returns, fine = sample(own, base, options.frequency, report)
+        returns, days = sample(own, base, options.frequency, report)
         _require_rows(panel.name, int(returns.count().max()), options)
+        series[FINE] = convention.from_logs(days) if convention else days
     if convention:
         returns = convention.from_logs(returns)
-        fine = None if fine is None else convention.from_logs(fine)
     spacing = spacing_of(returns.index)
     per_year = options.periods_per_year or spacing.periods_per_year
     stated = options.file_units or ("percent" if panel.percent_signs else None)
     given = {"file_method": options.file_method, "file_units": stated}
     assumed = () if options.kind == "prices" else tuple(k for k, v in given.items() if not v)
-    convention = convention or Convention(
-        options.file_method or "simple",
-        options.units or stated or size_of(returns, per_year).units or "percent",
-    )
-    frame = as_frame(returns, missing=True)
-    describe(frame, convention.known(assumed))
-    if fine is not None:
-        attach(frame, fine)
+    if convention is None:
+        known = {"method": options.file_method, "units": options.units or stated}
+        convention, _ = guessed(returns, {k: v for k, v in known.items() if v}, per_year)
     unsettled = max(limit, SETTLING_ROWS) if options.clean else limit
     return MarketData(
-        frame,
-        fine,
+        as_frame(returns, missing=True),
+        series,
         spacing.name,
         units,
         per_year,
@@ -226,7 +195,7 @@ def _report_fills(filled: pd.DataFrame, kind: str, report: ReadReport) -> None:
 
 
 def read_data(files: Files | pd.DataFrame, kind: str, **options: Any) -> MarketData:
-    """Read as `read_returns` does, and return the returns with a report in place of warnings."""
+    """Read as `read_returns` does, and return MarketData, with a report in place of warnings."""
     if isinstance(table := to_pandas(files), pd.DataFrame | pd.Series | np.ndarray):
         return table_market_data(table, TableOptions.parse({"kind": kind, **options}))
     return read_market_data(ReadOptions.parse({"files": files, "kind": kind, **options}))

@@ -17,7 +17,7 @@ SPARE = "spare"
 _LEDGERS = (LEDGER, f"{SPARE}/{LEDGER}")
 ROOT = "zarr.json"
 #: The beginnings of the names that have a spare, beside the ledger.
-SPARED = (ROOT, "data/", "fine_data/", "outside/")
+SPARED = (ROOT, "data/", "fine_data/", "series/", "outside/")
 
 
 def read_ledger(store: StoragePath) -> Ledger | None:

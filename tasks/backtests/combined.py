@@ -14,6 +14,7 @@ import pandas as pd
 
 from ...analysis.rolling import InForce
 from ...common.errors import InputError
+from ...common.observations import Observations
 from ...kernels.arrays import Cube, Matrix
 from ...models.combination import Combination, Series, joined
 from ...models.estimation.estimate import Estimate, Variable
@@ -40,7 +41,7 @@ class Combined(Job):
     def fit_seconds(self, rows: int) -> float:
         return 0.0
 
-    def check(self, returns: Matrix) -> None:
+    def check(self, observed: Observations) -> None:
         """The first refit needs no evidence, and the members' jobs check their own."""
 
     def checkpoints(self, fingerprint: Fingerprint) -> dict[str, list[str]]:

@@ -7,7 +7,7 @@ plans, runs or reads a backtest needs to know which it has.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,8 @@ import pandas as pd
 from ...analysis.rolling import Failure, InForce, Rolling
 from ...analysis.schedule import Schedule
 from ...common.calendar import with_next_label
-from ...common.fine import FineReturns
+from ...common.observations import Observations
+from ...common.pieces import rows_at_once
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
 from ...models.base import Model
@@ -42,7 +43,6 @@ _BLOCK_SECONDS = 0.5
 _MOST_REFITS = 96
 _CHUNK_VALUES = 2**21
 _MOST_CHUNK_ROWS = 1024
-_VALUES_AT_ONCE = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,6 @@ class Job(ABC):
     schedule: Schedule
     horizons: tuple[int, ...]
     assets: tuple[str, ...]
-    labels: np.ndarray
     store: Store
     #: The step between stored matrices. If it is 0, only the parameters are stored.
     keep_every: int = 1
@@ -84,7 +83,7 @@ class Job(ABC):
         """Return a rough cost of one refit to this many rows."""
 
     @abstractmethod
-    def check(self, returns: Matrix) -> None:
+    def check(self, observed: Observations) -> None:
         """Raise an InputError if the first refit cannot be made."""
 
     @abstractmethod
@@ -113,13 +112,15 @@ class Job(ABC):
         return StoredForecasts(self.store, self.group) if self.keep_every == 1 else self.rebuilt()
 
     def rolling(self, returns: Matrix) -> Rolling:
-        return Rolling(
-            self.model, self.schedule, returns, self.labels, self.assets, fine=self._fine
-        )
+        """Return the refit-and-filter loop, given the first rows of the store's returns or all."""
+        observed = self._stored[: len(returns)].with_returns(returns)
+        return Rolling(self.model, self.schedule, observed)
 
     @cached_property
-    def _fine(self) -> FineReturns | None:
-        return self.store.read_fine() if self.model.uses_fine else None
+    def _stored(self) -> Observations:
+        """The store's data without its returns, of which a worker's jobs share one copy."""
+        stored = self.store.read_observations(self.model.further_series)
+        return replace(stored, returns=np.empty((len(stored), 0)), assets=pd.Index(self.assets))
 
     # How the work is cut
 
@@ -165,7 +166,7 @@ class Job(ABC):
 
     def pieces(self, span: range) -> list[range]:
         """Return a span in runs of whole chunks, each few enough to hold their matrices."""
-        chunks = max(1, _VALUES_AT_ONCE // (self.chunk_rows * len(self.assets) ** 2))
+        chunks = rows_at_once(self.chunk_rows * len(self.assets) ** 2)
         return in_runs(span, chunks * self.chunk_rows)
 
     def chunks(self, refits: range) -> list[range]:

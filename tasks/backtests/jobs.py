@@ -27,8 +27,7 @@ def make_jobs(
     A member that the study does not list gets a job too, named "MODEL/MEMBER".
     """
     keep_every = {"all": 1, "parameters": 0}[keep] if isinstance(keep, str) else keep
-    assets, labels = tuple(returns.columns), returns.index.to_numpy()
-    terms = (schedule, tuple(horizons), assets, labels, store, keep_every)
+    terms = (schedule, tuple(horizons), tuple(returns.columns), store, keep_every)
     jobs: dict[str, Job] = {}
 
     def job_of(name: str, model: Model[Any]) -> Job:

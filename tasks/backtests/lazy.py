@@ -8,14 +8,13 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
+from ...common.pieces import rows_at_once
 from ...kernels.arrays import Cube, Indices
-
-_VALUES_AT_ONCE = 2**21
 
 
 def lazy_stack(read: Callable[[range], Cube], rows: int, width: int, stored_rows: int) -> Any:
     """Return the matrices that `read` gives by row, in whole chunks of `stored_rows`."""
-    step = stored_rows * max(1, _VALUES_AT_ONCE // (stored_rows * width**2))
+    step = stored_rows * rows_at_once(stored_rows * width**2)
     numbers = da.arange(rows, chunks=step)
     return numbers.map_blocks(
         partial(_read_block, read),

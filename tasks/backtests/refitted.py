@@ -23,6 +23,7 @@ from ...analysis.rolling import (
     estimates_in_force,
 )
 from ...common.errors import InputError
+from ...common.observations import Observations
 from ...kernels.arrays import Cube, Matrix
 from ...models.diagnostics.check import run_stage
 from ...models.estimation.estimate import (
@@ -64,9 +65,8 @@ class Refitted(Job):
     def fit_seconds(self, rows: int) -> float:
         return self.model.fit_seconds(rows, len(self.assets))
 
-    def check(self, returns: Matrix) -> None:
-        seen = self.schedule.seen(0)
-        self.model.check(self.model.sample(returns[seen], self.assets, self.labels[seen]))
+    def check(self, observed: Observations) -> None:
+        self.model.check(self.model.sample(observed[self.schedule.seen(0)]))
 
     def graph(self, to_do: ToDo) -> Graph:
         graph, blocks = Graph(self.store), self.blocks
@@ -152,8 +152,8 @@ def _run_refits(job: Job, refits: range, returns: Matrix) -> list[Estimate | Fai
 def _run_stage(job: Job, refit: int, returns: Matrix, part: Part, *earlier: Sequence[Any]) -> Any:
     """Run one part of the stage that follows the `earlier` ones, given their parts' results."""
     _check_claim(job)
-    for failure in (item for item in chain(*earlier) if isinstance(item, Failure)):
-        return failure
+    if failures := [item for item in chain(*earlier) if isinstance(item, Failure)]:
+        return failures[0]
     stages = job.model.stages()
     done = {stage.name: join(parts) for stage, parts in zip(stages, earlier, strict=False)}
     try:
@@ -189,13 +189,13 @@ def _run_filter(
     # Only refits before the first success have no estimate. They keep the arrays' fill value.
     if in_force := [source for source in estimates_in_force(refits, result_of) if source]:
         job.store.write(job.group, refits.stop - len(in_force), _parameters(job, rolling, in_force))
-    doubted: dict[int, tuple[str, ...]] = {}
+    diagnostics: dict[int, tuple[str, ...]] = {}
     copied, forecasts = _earlier_forecasts(job, refits)
     rest = job.schedule.served(refits[copied:])
-    forecasts = chain(forecasts, rolling.forecasts(rest, job.horizons, result_of, doubted))
+    forecasts = chain(forecasts, rolling.forecasts(rest, job.horizons, result_of, diagnostics))
     for rows in job.chunks(refits):
         job.write_forecasts(rows, *_take(forecasts, len(rows)))
-    job.write_status(refits.start, (_noted(result_of(k), doubted.get(k, ())) for k in refits))
+    job.write_status(refits.start, (_noted(result_of(k), diagnostics.get(k, ())) for k in refits))
 
 
 def _earlier_forecasts(job: Job, refits: range) -> tuple[int, Iterator[Forecast]]:
@@ -215,11 +215,11 @@ def _earlier_forecasts(job: Job, refits: range) -> tuple[int, Iterator[Forecast]
     return len(known), chain.from_iterable(map(read, job.chunks(known)))
 
 
-def _noted(result: Estimate | Failure, doubts: Sequence[str]) -> Estimate | Failure:
-    """Return a result with the doubts among its notes. One from a store has them already."""
+def _noted(result: Estimate | Failure, warnings: Sequence[str]) -> Estimate | Failure:
+    """Return a result with the warnings among its notes. One from a store has them already."""
     if isinstance(result, Failure):
         return result
-    return replace(result, notes=tuple(dict.fromkeys([*result.notes, *doubts])))
+    return replace(result, notes=tuple(dict.fromkeys([*result.notes, *warnings])))
 
 
 def _parameters(job: Job, rolling: Rolling, in_force: Sequence[InForce]) -> dict[str, np.ndarray]:

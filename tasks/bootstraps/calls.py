@@ -30,6 +30,7 @@ from ...common.frames import Returns
 from ...common.inputs import as_complete, require_share
 from ...kernels.arrays import Matrix
 from ...models.fits.fit import Fit
+from ...models.fits.labels import labelled_variable
 from ...storage.files.lock import locked
 from ...storage.files.paths import StoragePath
 from ..cluster.connect import connect
@@ -80,11 +81,12 @@ def bootstrap_parameters(
     if not isinstance(fit, Fit):
         raise InputError("bootstrap_parameters needs a fit. Pass flexm.FlexM().fit(returns).")
     require_share("confidence", confidence)
-    bootstrap = ParameterBootstrap(fit.model, fit._estimate, fit._sample)
+    bootstrap = ParameterBootstrap(fit.model, fit.state.estimate, fit.state.sample)
     run = _Run(replications, seed, client, store, batch, progress)
     summary, tally = run("parameters", bootstrap, lambda draws, _: bands(draws, confidence))
+    labelled = partial(labelled_variable, fit.model, fit.state)
     found = {
-        statistic: {n: fit._labelled(n, value) for n, value in bootstrap.split(row).items()}
+        statistic: {n: labelled(n, value) for n, value in bootstrap.split(row).items()}
         for statistic, row in zip(BANDS, summary, strict=True)
     }
     errors = {"standard_errors": found["standard_error_mc"]}
@@ -116,7 +118,9 @@ def bootstrap_ljung_box(
     `residuals` is a fit, or a table of standardised residuals.
     """
     if isinstance(residuals, Fit):
-        residuals = sample_residuals(residuals.model, residuals._estimate, residuals._sample)
+        residuals = sample_residuals(
+            residuals.model, residuals.state.estimate, residuals.state.sample
+        )
     lags, levels = np.atleast_1d(lags).tolist(), list(dict.fromkeys(np.atleast_1d(levels).tolist()))
     if not lags or not levels:
         raise InputError("lags or levels is empty. Give at least one of each.")

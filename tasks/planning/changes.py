@@ -11,8 +11,9 @@ from ... import __version__
 from ...common.code import code_hash, other_libraries
 from ...common.errors import located, quoted
 from ...common.frames import place
-from ...storage.reader.read import MarketData
-from ...storage.store import Store, outside_group
+from ...common.series import series_words
+from ...storage.reader.market_data import MarketData
+from ...storage.store import Store, outside_group, series_group
 from ..settings.study import Study
 from .revisions import merge
 from .tickers import Tickers
@@ -87,14 +88,15 @@ def _compare_returns(
     returns, changes, warnings, notes = merge(
         *tickers.aligned(old, data.returns), *terms, "returns"
     )
-    if (fine := data.fine) is not None and store.has("fine_data"):
-        tables = tickers.aligned(store.read_returns("fine_data"), fine)
-        fine, fine_changes, _, _ = merge(*tables, *terms, "returns within the periods")
-        changes = changes or fine_changes
-    elif fine is not None:
-        fine = fine.reindex(columns=tickers.columns)
+    series = {}
+    for name, table in data.series.items():
+        if store.has(series_group(name)):
+            tables = tickers.aligned(store.read_returns(series_group(name)), table)
+            table, own_changes, _, _ = merge(*tables, *terms, series_words(name))
+            changes = changes or own_changes
+        series[name] = table.reindex(columns=tickers.columns)
     losses, news = tickers.news(old)
-    merged = replace(data, returns=returns, fine=fine)
+    merged = replace(data, returns=returns, series=series)
     return Comparison(merged, changes, losses + warnings, news + notes)
 
 

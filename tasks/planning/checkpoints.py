@@ -11,15 +11,15 @@ from itertools import chain, takewhile
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...analysis.portfolio.diversification import Exercise
 from ...common.code import code_hash, users_code
 from ...common.digest import digest
-from ...common.fine import FineReturns
+from ...common.observations import Observations
+from ...common.series import FINE
 from ...kernels.arrays import Matrix
 from ...models.registry import as_entry
-from ...storage.reader.read import MarketData
+from ...storage.reader.market_data import MarketData
 from ...storage.results.finished import FinishedStore
 from ..backtests.job import Fingerprint, Job
 from ..evaluation.assessment import Assessment, EvaluationSettings
@@ -32,13 +32,15 @@ class _Prefixes:
     _STEP = 256
 
     def __init__(self, table: Matrix) -> None:
-        self._table, self._states = np.ascontiguousarray(table), [hashlib.sha256()]
+        self._table = np.ascontiguousarray(table)
+        self._states = [hashlib.sha256()]
         for first in range(0, len(table), self._STEP):
             self._states.append(self._states[-1].copy())
             self._states[-1].update(self._table[first : first + self._STEP].tobytes())
 
     def __call__(self, rows: int) -> str:
-        whole = (rows := min(rows, len(self._table))) // self._STEP
+        rows = min(rows, len(self._table))
+        whole = rows // self._STEP
         state = self._states[whole].copy()
         state.update(self._table[whole * self._STEP : rows].tobytes())
         return state.hexdigest()
@@ -74,12 +76,12 @@ def study_checkpoints(
     earlier: FinishedStore | None,
 ) -> Checkpoints:
     """Return the checkpoints of a study whose folder holds the `earlier` store."""
-    days = None if data.fine is None else FineReturns(data.returns, data.fine)
-    outside = {name: _outside(job, days) for name, job in jobs.items()}
+    observed = data.observations
+    outside = {name: job.model.outside(observed.labels, job.assets) for name, job in jobs.items()}
     fingerprints = {
-        name: _fingerprint_of(job, data.returns, outside[name]) for name, job in jobs.items()
+        name: _fingerprint_of(job, observed, outside[name]) for name, job in jobs.items()
     }
-    fine = _Prefixes(np.empty((0, 0)) if data.fine is None else data.fine.to_numpy())
+    fine = _Prefixes(observed.only([FINE]).period_digests)
     scores = {name: _scores(each, fingerprints[name], fine) for name, each in assessments.items()}
     choices = []
     if diversification:
@@ -87,30 +89,21 @@ def study_checkpoints(
         choices = _choices(diversification.exercise, jobs[name], scores[name])
     known = dict.fromkeys(jobs, 0)
     if earlier:
-        old, finished = earlier.read_returns(), earlier.whole_units
-        same = _same_rows(old.to_numpy(), data.returns.to_numpy())
+        old = earlier.read_observations(earlier.series_names())
+        finished = earlier.whole_units
         for name, job in jobs.items():
-            before, own = outside[name][: len(old)], same
-            if same and job.model.uses_fine:
-                before = _outside(job, earlier.read_fine(), len(old))
-                own = min(same, _same_rows(before, outside[name]))
-            known[name] = _known_refits(job, old, before, own, finished)
+            known[name] = _known_refits(job, old, observed, outside[name], finished)
     backtests = {name: job.checkpoints(fingerprints[name]) for name, job in jobs.items()}
     simulations = {name: _simulations(each, scores[name]) for name, each in assessments.items()}
     risks = {name: _risks(each, scores[name]) for name, each in assessments.items()}
     return Checkpoints(backtests, known, scores, simulations, risks, choices)
 
 
-def _outside(job: Job, days: FineReturns | None, rows: int | None = None) -> Matrix:
-    """Return what else the model sees in the first rows: its outside series, and any days."""
-    series = job.model.outside(job.labels, job.assets)[:rows]
-    if days is None or not job.model.uses_fine:
-        return series
-    return np.column_stack([series, days.checksums()])
-
-
-def _fingerprint_of(job: Job, returns: pd.DataFrame, outside: Matrix) -> Fingerprint:
-    schedule, seen = job.schedule, _Prefixes(np.hstack([returns, outside]))
+def _fingerprint_of(job: Job, observed: Observations, outside: Matrix) -> Fingerprint:
+    """`outside` has the values of the model's predictors in each row."""
+    schedule = job.schedule
+    seen = _Prefixes(observed.only(job.model.further_series).period_digests)
+    predictors = _Prefixes(outside[: len(observed)])
     basis = digest(
         code_hash(),
         [users_code(type(each.model)) for each in (job, *job.sources)],
@@ -119,26 +112,29 @@ def _fingerprint_of(job: Job, returns: pd.DataFrame, outside: Matrix) -> Fingerp
         (schedule.first, schedule.refit_every, schedule.window),
         (job.block_size, job.chunk_rows, job.span_rows),
     )
-    return lambda rows, *terms: digest(basis, seen(rows), *terms)
+    return lambda rows, *terms: digest(basis, seen(rows), predictors(rows), *terms)
 
 
-def _same_rows(old: Matrix, new: Matrix) -> int:
-    """Return the number of first rows that are unchanged, and have no return of a new asset."""
-    if (added := new.shape[1] - old.shape[1]) < 0 or len(new) < len(old):
+def _same_rows(old: Observations, new: Observations) -> int:
+    """Return the number of first rows that are unchanged, and have no value of a new asset."""
+    if len(new.assets) < len(old.assets) or len(new) < len(old):
         return 0
-    old, new = np.pad(old, ((0, 0), (0, added)), constant_values=np.nan), new[: len(old)]
-    same = ((old == new) | (np.isnan(old) & np.isnan(new))).all(axis=1)
+    if len(new.assets) > len(old.assets):
+        old = old.widened(new.assets)
+    same = (old.period_digests == new.period_digests[: len(old)]).all(axis=1)
     return int(np.append(same, False).argmin())
 
 
 def _known_refits(
-    job: Job, old: pd.DataFrame, outside: Matrix, same_rows: int, finished: Collection[str]
+    job: Job, old: Observations, new: Observations, outside: Matrix, finished: Collection[str]
 ) -> int:
     """Return the number of refits that saw only unchanged rows, as far as the earlier run was this
     job, and its files are whole."""
+    used = job.model.further_series
+    same_rows = _same_rows(old.only(used), new.only(used))
     if same_rows < job.schedule.first:
         return 0
-    before = replace(job, schedule=replace(job.schedule, rows=len(old)), assets=tuple(old.columns))
+    before = replace(job, schedule=replace(job.schedule, rows=len(old)), assets=tuple(old.assets))
     fingerprint = _fingerprint_of(before, old, outside)
     whole = takewhile(finished.__contains__, before.checkpoints(fingerprint)["refits"])
     unchanged = len(replace(job.schedule, rows=same_rows).origins)
@@ -151,7 +147,8 @@ def _reach(job: Job, span: range) -> int:
 
 
 def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -> list[str]:
-    job, evaluation = assessment.job, assessment.evaluation
+    job = assessment.job
+    evaluation = assessment.evaluation
     terms = digest(
         [(book.positions is None, book.start) for book in evaluation.books.values()],
         (evaluation.limits, evaluation.risk.hedges, list(evaluation.pairs.values())),
@@ -163,9 +160,7 @@ def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -
     for span in job.spans:
         held = [positions(job.schedule.first + span.stop) for positions in books]
         reach = _reach(job, span)
-        bounds = None if evaluation.bounds is None else evaluation.bounds[: reach + 1]
-        days = fine(0 if bounds is None else int(bounds[-1]))
-        found.append(fingerprint(reach, terms, span, days, bounds, held))
+        found.append(fingerprint(reach, terms, span, fine(reach), held))
     return found
 
 

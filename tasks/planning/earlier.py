@@ -5,6 +5,7 @@ from ...storage.files.checked import DamagedError, describe
 from ...storage.files.paths import StorageError
 from ...storage.results.finished import FinishedStore
 from ...storage.results.folder import ResultsFolder
+from ...storage.store import series_group
 
 
 def earlier_results(
@@ -16,7 +17,7 @@ def earlier_results(
     try:
         if store := folder.finished():
             outside = [f"outside/{name}" for name in store.members("outside")]
-            for group in ["data", *filter(store.has, ["fine_data"]), *outside]:
+            for group in ["data", *map(series_group, store.series_names()), *outside]:
                 store.read_returns(group)
     except DamagedError as error:
         if overwrite:

@@ -17,13 +17,14 @@ from ...common.universe import Universe
 from ...models.estimation.estimate import Variable
 from ...risk.books import Book
 from ...storage.definitions import write_definitions
-from ...storage.reader.read import MarketData
-from ...storage.store import Store, outside_group
+from ...storage.reader.market_data import MarketData
+from ...storage.store import Store, outside_group, series_group
 from .plan import Plan
 
 
 def create_store(plan: Plan, store: Store) -> None:
-    returns, jobs = plan.data.returns, plan.jobs(store)
+    returns = plan.data.returns
+    jobs = plan.jobs(store)
     store.create(_root_attributes(plan))
     _write_data(store, plan.data)
     with suppress(InputError):  # no run needs them, and whatever does will say that they lack
@@ -33,7 +34,7 @@ def create_store(plan: Plan, store: Store) -> None:
     _write_holdings(store, plan.evaluation.books, universe, returns.columns)
     for job in jobs.values():
         job.create_group(returns.index)
-        if (outside := job.model.outside(job.labels, job.assets)).size:
+        if (outside := job.model.outside(returns.index.to_numpy(), job.assets)).size:
             store.write_returns(outside_group(job.name), pd.DataFrame(outside, returns.index), {})
     for assessment in plan.assessments(jobs).values():
         assessment.create_group()
@@ -43,8 +44,8 @@ def _write_data(store: Store, data: MarketData) -> None:
     keys = ("frequency", "units", "periods_per_year", "convention", "assumed")
     about = {key: getattr(data, key) for key in keys}
     store.write_returns("data", data.returns, {**about, **asdict(data.report)})
-    if data.fine is not None:
-        store.write_returns("fine_data", data.fine, {})
+    for name, table in data.series.items():
+        store.write_returns(series_group(name), table, {})
 
 
 def _write_holdings(

@@ -13,9 +13,8 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from ...analysis.bootstrap.base import refuse_fine
+from ...analysis.bootstrap.base import refuse_further_series
 from ...analysis.calibration import Probes
 from ...analysis.portfolio.diversification import Exercise, known_rates
 from ...analysis.portfolio.fee import Investor
@@ -23,11 +22,12 @@ from ...analysis.portfolio.fee_tables import event_dummies, require_distinct
 from ...analysis.schedule import Schedule, lay_schedule
 from ...common.convention import size_of, size_warning
 from ...common.errors import InputError, located
-from ...common.fine import period_bounds
+from ...common.series import period_bounds
 from ...common.universe import strictest
 from ...models.diagnostics.volatilities import frozen_prices
 from ...storage.files.paths import StoragePath
-from ...storage.reader.read import MarketData, read_market_data
+from ...storage.reader.market_data import MarketData
+from ...storage.reader.read import read_market_data
 from ...storage.results.draft import marked
 from ...storage.results.finished import FinishedStore
 from ...storage.results.folder import ResultsFolder
@@ -171,11 +171,10 @@ def plan_for(request: Request) -> Plan:
     backtest = request.study.backtest.model_copy(update=laid)
     study = request.study.model_copy(update={"backtest": backtest})
     data, changes, revisions, notes = _compare(request, study, earlier)
-    _check_models(request, data.returns, schedule, Store(folder.store))
+    _check_models(request, data, schedule, Store(folder.store))
     for name, model in study.bootstrapped.items():
-        if model.uses_fine and data.fine is not None:
-            with request.located(f'[bootstrap] cannot refit "{name}".'):
-                refuse_fine(model)
+        with request.located(f'[bootstrap] cannot refit "{name}".'):
+            refuse_further_series(model, data.observations)
     evaluation = _evaluation_settings(request, data, schedule)
     warnings = [*revisions, *_warnings(request, earlier, changes)]
     with request.located("[diversification]"):
@@ -208,20 +207,20 @@ def _schedule(request: Request, earlier: Store | None) -> Schedule:
         return lay_schedule(index, first, settings.refit_every, window)
 
 
-def _check_models(
-    request: Request, returns: pd.DataFrame, schedule: Schedule, store: Store
-) -> None:
-    settings, bootstrap = request.study.backtest, request.study.bootstrap
+def _check_models(request: Request, data: MarketData, schedule: Schedule, store: Store) -> None:
+    settings = request.study.backtest
+    bootstrap = request.study.bootstrap
+    returns = data.returns
     jobs = make_jobs(settings.models, schedule, settings.horizons, settings.keep, returns, store)
-    values = returns.to_numpy()
+    observed = data.observations
     for name, job in jobs.items():
         with request.located(f'In "{name}":'):
             job.model.check_gaps(returns)
-            job.model.check_inputs(values, job.labels, job.assets)
+            job.model.check_inputs(observed.returns, observed.labels, job.assets)
             if name in bootstrap.parameters:
                 require_room(2 * job.model.parameter_count(job.assets), bootstrap.replications)
         with request.located(f'The first fit of "{name}", before first_forecast, fails.'):
-            job.check(values)
+            job.check(observed)
 
 
 def _evaluation_settings(
@@ -313,9 +312,10 @@ def _plan_diversification(
     if rate is None:
         rate, per = study.portfolio.risk_free, "year"
     name = settings.model or next(iter(study.backtest.models))
+    model = study.backtest.models[name]
     exercise = Exercise(
-        returns,
-        study.backtest.models[name],
+        data.observations.only(model.further_series),
+        model,
         schedule,
         Investor.of(returns.columns, **choices),
         known_rates(rate, returns.index.to_numpy(), per_year, per, tell),

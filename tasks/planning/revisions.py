@@ -9,7 +9,7 @@ from ...common.errors import count, quoted
 from ...common.frames import place
 from ...common.labels import label
 from ...kernels.arrays import Flags
-from ...storage.reader.read import MarketData
+from ...storage.reader.market_data import MarketData
 
 _ROUNDING = 1e-10
 

@@ -120,7 +120,7 @@ def test_memory_grows_by_the_row(refit_every):
 
 def test_the_work_for_a_row_does_not_grow_with_the_calls_before_it():
     fit = fed(flexm.SkfolioCovariance(EWMA()), DAILY[:200].to_numpy(), range(100, 200)).fit_
-    assert len(fit._past.calls) < 30
+    assert len(fit.state.calls) < 30
     whole = EWMA().fit(DAILY[:100].to_numpy()).filter(DAILY[100:200].to_numpy())
     np.testing.assert_allclose(fit.simulate_paths(2, 10, 0), whole.simulate_paths(2, 10, 0))
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from flexm.analysis.rolling import Failure, Rolling, rolling_forecasts
 from flexm.analysis.schedule import Schedule
+from flexm.common.observations import Observations
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -18,16 +19,12 @@ schedules = st.builds(
 )
 
 
-def terms(returns=RETURNS):
-    return returns.to_numpy(), returns.index.to_numpy(), list(returns)
-
-
 @given(models, schedules, st.data())
 def test_any_rows_get_the_last_successful_refit_filtered_up_to_them(model, schedule, draws):
     failed = draws.draw(st.sets(st.integers(0, 5)))
     first = draws.draw(st.integers(schedule.first, 130))
     rows = range(first, min(first + 14, 131))
-    rolling = Rolling(model, schedule, *terms())
+    rolling = Rolling(model, schedule, Observations.of(RETURNS))
     found = rolling.forecasts(
         rows, [1, 3], lambda refit: Failure("") if refit in failed else rolling.estimate(refit)
     )
@@ -47,7 +44,9 @@ def test_any_rows_get_the_last_successful_refit_filtered_up_to_them(model, sched
 def test_no_forecast_looks_ahead(model, schedule, changed):
     moved = RETURNS.copy()
     moved.iloc[changed:] = 3 * moved.iloc[changed:] + 5
-    old, new = (rolling_forecasts(model, schedule, *terms(x)) for x in (RETURNS.copy(), moved))
+    old, new = (
+        rolling_forecasts(model, schedule, Observations.of(x)) for x in (RETURNS.copy(), moved)
+    )
     same = changed - schedule.first + 1
     assert_array_equal(old.covariances[:same], new.covariances[:same])
     assert_array_equal(old.means[:same], new.means[:same])
@@ -60,6 +59,8 @@ def test_no_forecast_looks_ahead(model, schedule, changed):
 def test_in_memory_a_failed_refit_is_counted_unless_it_is_the_first():
     returns = RETURNS.copy()
     returns.iloc[60:110, 1] = 0.0
-    assert rolling_forecasts(EWMA(), Schedule(130, 90, 10, 40), *terms(returns)).troubled == 2
+    assert (
+        rolling_forecasts(EWMA(), Schedule(130, 90, 10, 40), Observations.of(returns)).troubled == 2
+    )
     with pytest.raises(InputError, match='"AMD" is constant'):
-        rolling_forecasts(EWMA(), Schedule(130, 100, 10, 40), *terms(returns))
+        rolling_forecasts(EWMA(), Schedule(130, 100, 10, 40), Observations.of(returns))

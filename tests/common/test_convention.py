@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from flexm.common.convention import described
+from flexm.common.notes import described
 
 import flexm
 from tests import data

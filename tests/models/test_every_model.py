@@ -4,6 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
+from flexm.common.observations import Observations
+from flexm.models.recursions.state import state_of, with_state
 from flexm.models.registry import MODELS
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -109,8 +111,9 @@ def test_multi_step_forecasts_match_simulation(model):
     assert fit.simulate(5, seed=1).equals(fit.simulate(5, seed=1))
     ends = []
     for _ in range(500):
-        shocks = fit._end.draw(4, len(fit.assets), rng)
-        ends.append(fit._end.advance(fit._end.simulate(shocks)[0]).forecast(1)[0])
+        shocks = fit.state.end.draw(4, len(fit.assets), rng)
+        residuals, _ = fit.state.end.simulate(shocks)
+        ends.append(fit.state.end.advance(Observations(residuals)).forecast(1)[0])
     forecast = fit.forecast(5)[-1].to_numpy()
     scale = np.sqrt(np.outer(np.diag(forecast), np.diag(forecast)))
     if getattr(model, "q", 1) == 0:  # volatilities this jumpy leave only the variances exact
@@ -148,3 +151,26 @@ def test_too_many_assets_are_refused_with_an_alternative(model):
     returns = np.random.default_rng(0).standard_normal((200, model.capacity[0] + 1))
     with pytest.raises(InputError, match=r"handles at most .* Use .*(FlexM|DCC|CCC|OGARCH)"):
         model.fit(returns)
+
+
+@every_model
+def test_the_declared_state_is_all_that_moves(model):
+    fit, _ = fitted(model)
+    first, end = fit.state.first, fit.state.end
+    restored = with_state(first, state_of(end))
+    later = Observations(fit.state.residuals.returns[-12:])
+    assert not np.allclose(first.forecast(1), end.forecast(1))
+    assert_array_equal(restored.forecast(20), end.forecast(20))
+    assert_array_equal(restored.path(later), end.path(later))
+
+
+@every_model
+def test_any_runs_of_rows_have_the_matrices_of_the_whole_path(model, monkeypatch):
+    fit, _ = fitted(model)
+    whole = fit.covariances.to_numpy()
+    monkeypatch.setattr("flexm.common.pieces.VALUES_AT_ONCE", 9 * whole[0].size)
+    runs = [range(3, 4), range(4, 30), range(200, 211)]
+    rows, matrices = zip(*fit.state.pieces(runs), strict=True)
+    assert max(map(len, matrices)) == 9
+    assert_array_equal(np.r_[rows], np.concatenate(runs))
+    assert_allclose(np.concatenate(matrices), whole[np.r_[rows]], rtol=1e-9, atol=1e-12)

@@ -60,7 +60,7 @@ def test_fixed_entries_hold_and_the_others_are_estimated(model, fixed, count):
     assert free.parameter_count - fit.parameter_count == count
     assert fit.loglikelihood < free.loglikelihood
     errors = fit.standard_errors()
-    for name, value in fit.model.given(fit._sample).items():
+    for name, value in fit.model.given(fit.state.sample).items():
         held = ~np.isnan(value)
         assert_array_equal(np.asarray(fit.params[name])[held], value[held])
         assert np.isnan(np.asarray(errors[name])[held]).all()

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from flexm.analysis.rolling import rolling_forecasts
 from flexm.analysis.schedule import Schedule
+from flexm.common.observations import Observations
 from flexm.models.families.dynamic import dynamic_objective
 from flexm.models.mle.residuals import Residuals
 from hypothesis import given, settings
@@ -34,8 +35,7 @@ CHANGING = data.changing_stocks()
 
 def backtest(model, returns, window=None):
     schedule = Schedule(len(returns), 100, 40, window)
-    values, labels = returns.to_numpy(), returns.index.to_numpy()
-    return rolling_forecasts(model, schedule, values, labels, list(returns))
+    return rolling_forecasts(model, schedule, Observations.of(returns))
 
 
 @every_model
@@ -154,7 +154,7 @@ def test_a_bad_tick_leaves_the_other_assets_forecasts_as_good(model):
 @pytest.mark.parametrize("chain", [None, np.array([2, 0, 3, 1])])
 def test_the_gradient_of_dcc_with_gaps_matches_finite_differences(chain):
     returns = CHANGING.iloc[:, :4]
-    sample = DCC().sample(returns.to_numpy(), list(returns), returns.index.to_numpy())
+    sample = DCC().sample(Observations.of(returns))
     margins = {"omega": np.full(4, 0.1), "alpha": np.full(4, 0.1), "beta": np.full(4, 0.8)}
     target = sample.imputer.correlation
     searched = {"a": 0.3, "g": 0.1, "memory": 2.5, "nu": 7.0}

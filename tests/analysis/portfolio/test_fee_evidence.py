@@ -10,6 +10,7 @@ import statsmodels.api as sm
 from flexm.analysis.bootstrap.placebo import PLACEBOS, PlaceboBootstrap
 from flexm.analysis.portfolio.fee import Investor
 from flexm.analysis.portfolio.realised import realised_table
+from flexm.common.observations import Observations
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -116,9 +117,9 @@ def test_placebo_histories_keep_the_gaps_and_offer_no_gain(method, convention):
     late.iloc[:30, 3] = np.nan
     exercise, rng = study_of(late, method=convention).exercise, np.random.default_rng(0)
     placebo = PlaceboBootstrap(exercise, method, None, None)
-    histories = [placebo.history(rng) for _ in range(2000)]
+    histories = [placebo.history(rng).table() for _ in range(2000)]
     assert histories[0].isna().equals(late.isna())
-    pooled = replace(exercise, returns=pd.DataFrame(np.vstack(histories)))
+    pooled = replace(exercise, observed=Observations(np.vstack(histories)))
     fees = [e.summary(study_of().fees)["unconditional"].max() for e in (pooled, exercise)]
     assert fees[0] < 1e-3 < 0.01 < fees[1]
     sizes = np.std([each["AAPL"].to_numpy() for each in histories], axis=0)
@@ -136,7 +137,9 @@ def test_the_placebo_table_compares_the_study_with_its_replications(study, clien
 
     placebo, fees, t = PlaceboBootstrap(study.exercise, "placebo", None, None), [], []
     for k in range(19):
-        history = placebo.history(np.random.default_rng(np.random.SeedSequence(3, spawn_key=(k,))))
+        history = placebo.history(
+            np.random.default_rng(np.random.SeedSequence(3, spawn_key=(k,)))
+        ).table()
         with warnings.catch_warnings(action="ignore"):
             again = study_of(history, study.exercise.model.mean)
         fees.append(again.fees[10.0, "capped"].mean())

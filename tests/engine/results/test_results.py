@@ -53,7 +53,7 @@ def test_the_forecasts_are_the_stores(folder, result, tmp_path):
 
 
 def test_only_the_selected_chunks_are_read(folder, result, monkeypatch):
-    monkeypatch.setattr("flexm.tasks.backtests.lazy._VALUES_AT_ONCE", 1)
+    monkeypatch.setattr("flexm.common.pieces.VALUES_AT_ONCE", 1)
     monkeypatch.setattr(Store, "chunk_rows", lambda *_: 30)
     asked, read = [], Store.read
     monkeypatch.setattr(Store, "read", lambda *a: asked.append(a[3]) or read(*a))

@@ -81,7 +81,7 @@ def test_a_long_sample_is_learnt_from_its_end_with_the_memory_of_it_all(monkeypa
 
 def test_simulated_returns_have_the_forecast_covariance_and_stay_near_it():
     fit = Auto().fit(data.monthly_stocks().iloc[:, :4])
-    end, rng = fit._end, np.random.default_rng(0)
+    end, rng = fit.state.end, np.random.default_rng(0)
     shocks = end.draw(3, 4, rng)
     first = end.simulate(shocks)[0][0]
     assert first @ np.linalg.solve(fit.next_covariance(), first) == pytest.approx(

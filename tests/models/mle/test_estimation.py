@@ -19,7 +19,7 @@ every_parametric = pytest.mark.parametrize("model", PARAMETRIC, ids=short_name)
 
 
 def steps_of(fit):
-    sample = fit._sample.least_squares
+    sample = fit.state.sample.least_squares
     return fit.model.solve(sample, fit.model.univariate(sample, {}, Part()))
 
 
@@ -99,14 +99,14 @@ def test_both_hold_with_a_joint_mean_which_raises_the_first_likelihood(model):
 
 
 def check_likelihood(fit):
-    steps, sample, model = steps_of(fit), fit._sample.least_squares, fit.model
+    steps, sample, model = steps_of(fit), fit.state.sample.least_squares, fit.model
     params = {name: value for step in steps for name, value in step.params.items()}
     maximised = -steps[-1].objective(params, False)[0].sum() if steps[-1].objective else None
     rows, covariances = fit.likelihood_rows, fit.covariances.to_numpy()
     variances = np.einsum("tii->ti", covariances)
     if maximised is None:  # two-step CCC, whose only likelihood is the margins'
-        x = fit.residuals.to_numpy() / fit._sample.scale
-        h = variances / fit._sample.scale**2
+        x = fit.residuals.to_numpy() / fit.state.sample.scale
+        h = variances / fit.state.sample.scale**2
         expected = 0.5 * (np.log(2 * np.pi * h) + x * x / h).sum()
         if "margin_nu" in params:
             shapes = zip(params["margin_nu"], params["margin_skew"], strict=True)
@@ -131,8 +131,8 @@ def test_simulated_parameters_are_recovered(model):
     if getattr(model, "theta", "") == "diagonal":  # on these returns, the thetas are not identified
         thetas = {"theta1": np.array([0.25, 0.2, 0.25]), "theta2": np.array([0.93, 0.95, 0.94])}
         estimate, sample = Estimate({**truth._estimate.values, **thetas}), truth._sample
-        start = replace(truth._start, inner=model.recursion(estimate, sample))
-        truth = type(truth)(model, estimate, truth._past._replace(start=start))
+        first = replace(truth.state.first, inner=model.recursion(estimate, sample))
+        truth = type(truth)(model, replace(truth.state, estimate=estimate, first=first))
     returns = truth.simulate(5000, seed=1)
     fit = model.fit(returns)
     # Where parameters are barely identified, the covariances that they imply still are.

@@ -139,7 +139,7 @@ def test_forecasts_allow_for_the_skew_of_the_falls():
     crashes = pd.Series(DAILY.mean(axis=1)[-2000:])
     fit = GARCH(distribution="skewed_t", leverage=True).fit(crashes)
     first, second = fit.forecast(2).to_numpy().ravel()
-    z = fit._end.draw(400_000, 1, np.random.default_rng(0))
+    z = fit.state.end.draw(400_000, 1, np.random.default_rng(0))
     p = fit.params
     simulated = p["omega"] + first * (p["alpha"] + p["beta"] + p["gamma"] * np.mean(z**2 * (z < 0)))
     symmetric = p["omega"] + first * (p["alpha"] + p["beta"] + p["gamma"] / 2)

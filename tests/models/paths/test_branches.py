@@ -18,7 +18,7 @@ DAILY = 100 * np.log(data.stock_prices()).diff()[-400:]
 
 
 def assert_follows(fit, steps=4, rtol=1e-9, **options):
-    end, rng = fit._end, np.random.default_rng(0)
+    end, rng = fit.state.end, np.random.default_rng(0)
     batch = Batch(np.arange(len(fit.assets)), 8, **options)
     together, one_by_one = end.branch(batch), Recursion.branch(end, batch)
     root = np.linalg.cholesky(end.forecast(1)[0])

@@ -17,7 +17,7 @@ WEEKLY = data.weekly_stocks()[-700:]
 def assert_reproduces_the_forecast(fit, horizon=6, paths=6000, **options):
     """No entry at any step is further from the forecast than its standard error allows."""
     simulated = fit.simulate_paths(horizon, paths, seed=1, **options).to_numpy()
-    x = simulated - fit._mean.add_to(np.zeros(simulated.shape[1:]))
+    x = simulated - fit.state.origin.add_mean(np.zeros(simulated.shape[1:]))
     products, forecast = x[..., None] * x[..., None, :], fit.forecast(horizon).to_numpy()
     assert_array_equal(np.isnan(products[0]), np.isnan(forecast))
     errors = (products.mean(axis=0) - forecast) / (products.std(axis=0) / np.sqrt(paths))
@@ -86,7 +86,7 @@ def test_past_residuals_keep_their_skew_whatever_the_order_and_the_units_of_the_
 def test_paths_run_through_a_mean_with_lags():
     fit = flexm.EWMA(mean="var(2)").fit(WEEKLY.iloc[:, :2])
     x = np.random.default_rng(0).normal(size=(3, 5, 2))
-    for residuals, returns in zip(x, fit._mean.add_to(x), strict=True):
+    for residuals, returns in zip(x, fit.state.origin.add_mean(x), strict=True):
         assert_allclose(fit.filter(returns).residuals, residuals, atol=1e-10)
     first = fit.simulate_paths(1, 20_000, seed=0).mean(["path", "step"])
     assert_allclose(first, fit.mean, atol=0.2)
@@ -121,7 +121,7 @@ def test_memory_grows_only_by_the_result():
 
 def test_long_paths_of_auto_do_not_drift_even_in_a_blend():
     fit = flexm.Blend(members=[flexm.Auto(), flexm.EWMA()]).fit(data.monthly_stocks().iloc[:, :3])
-    assert fit._end.anchored().inner.members[0].anchor is not None
+    assert fit.state.end.anchored().inner.members[0].anchor is not None
     ratios = fit.simulate_paths(200, 500, seed=0)[:, -20:].std(["path", "step"]) / np.sqrt(
         np.diag(fit.forecast(200)[-1])
     )

@@ -79,7 +79,7 @@ def test_tomorrows_row_costs_one_step(tmp_path, monkeypatch):
     monkeypatch.delattr(imputer, "steady_correlation")
     rows, advance = [], ChangingUniverse.advance
     monkeypatch.setattr(
-        ChangingUniverse, "advance", lambda s, x, t=None: rows.append(len(x)) or advance(s, x, t)
+        ChangingUniverse, "advance", lambda s, x: rows.append(len(x)) or advance(s, x)
     )
     again(load_fit(tmp_path / "fit.zarr").filter(returns[-1:]), tmp_path).next_covariance()
     assert rows == [1]
@@ -197,7 +197,9 @@ def test_other_code_runs_the_filter_again_and_says_if_that_matters(tmp_path, mon
     monkeypatch.setattr(saved, "code_hash", lambda: "another release")
     assert_allclose(load_fit(path).forecast(2), fit.forecast(2), rtol=1e-12)
     advance = ChangingUniverse.advance
-    monkeypatch.setattr(ChangingUniverse, "advance", lambda s, x, t: advance(s, 1.1 * x, t))
+    monkeypatch.setattr(
+        ChangingUniverse, "advance", lambda s, x: advance(s, x.with_returns(1.1 * x.returns))
+    )
     with pytest.warns(FlexmWarning, match="made another forecast from it .* differs by"):
         assert "Fit the model again" in load_fit(path).notes[-1]
 
@@ -231,5 +233,5 @@ def test_many_calls_are_joined_and_say_what_one_call_does(model):
     fit = first = model.fit(returns[:-30])
     for k in range(len(returns) - 30, len(returns)):
         fit = fit.filter(returns[k : k + 1])
-    assert len(fit._past.calls) < 10
+    assert len(fit.state.calls) < 10
     assert_same(fit, first.filter(returns[-30:-1]).filter(returns[-1:]))

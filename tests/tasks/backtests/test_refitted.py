@@ -98,8 +98,8 @@ def test_no_stored_forecast_looks_ahead(tmp_path, client):
 
 def task_names(width):
     assets = tuple(map(str, range(width)))
-    schedule, labels = Schedule(1000, 900, 1, None), np.arange(1000)
-    job = refitted.Refitted("my flexm", FlexM(), schedule, (1,), assets, labels, Store("unused"))
+    schedule = Schedule(1000, 900, 1, None)
+    job = refitted.Refitted("my flexm", FlexM(), schedule, (1,), assets, Store("unused"))
     graph = job.graph({"refits": {0: ""}})
     return [key[0].split("-my-flexm")[0] for key in graph.tasks][2:], job.block_size
 

@@ -5,6 +5,7 @@ from flexm.analysis.bootstrap.base import Bootstrap, Simulator
 from flexm.analysis.bootstrap.fee import FeeBootstrap
 from flexm.analysis.bootstrap.summary import bands
 from flexm.analysis.rolling import rolling_forecasts
+from flexm.common.observations import Observations
 from flexm.models.estimation.sample import Sample
 from flexm.storage.files.paths import StoragePath
 from flexm.tasks.bootstraps.replicate import replicate, tally_warnings
@@ -123,26 +124,25 @@ def test_critical_values_of_gaussian_residuals_are_chi_square(client):
 def test_a_history_from_the_observed_residuals_is_the_observed_one(weekly, mean):
     if mean == "regression":
         mean = flexm.Regression(data.weekly_stocks()[["GE"]], {"x": weekly**2}, own_lag=True)
-    sample = Sample(weekly.to_numpy(), list(weekly), mean, weekly.index.to_numpy())
+    sample = Sample(Observations.of(weekly), mean)
     assert_allclose(sample.mean.history(sample.residuals, sample.labels), weekly, atol=1e-9)
 
 
 def test_shocks_have_no_mean_and_unit_covariance(fit):
-    shocks = Simulator(fit.model, fit._estimate, fit._sample).shocks
+    shocks = Simulator(fit.model, fit.state.estimate, fit.state.sample).shocks
     assert_allclose(shocks.mean(axis=0), 0, atol=1e-12)
     assert_allclose(shocks.T @ shocks / 500, np.eye(2), atol=1e-12)
 
 
 def test_estimates_from_another_history_are_applied_to_the_observed_one(study):
     e = study.exercise
-    other = e.returns[::-1].set_axis(e.returns.index)
-    labels, model = e.returns.index.to_numpy(), flexm.FlexM()
-    found = rolling_forecasts(
-        model, e.schedule, e.returns.to_numpy(), labels, [0, 1, 2], other.to_numpy()
-    )
+    returns = e.observed.table()
+    other = returns[::-1].set_axis(returns.index)
+    model = flexm.FlexM()
+    found = rolling_forecasts(model, e.schedule, e.observed, other.to_numpy())
     fit = model.fit(other[:100])
     (c, a, b), h = (fit.params[name].to_numpy() for name in "CAB"), fit.covariances[0].to_numpy()
-    for x in (e.returns - fit.mean).to_numpy()[:105]:
+    for x in (returns - fit.mean).to_numpy()[:105]:
         h = c + a * np.outer(x, x) + b * h
     assert_allclose(found.covariances[25], h)
 
@@ -152,7 +152,7 @@ def test_drawn_rows_keep_their_predictors(study):
     in_order = bootstrap.resampled(np.arange(119))
     assert_allclose(in_order.choose(*in_order.forecasts()[:2])[1][:-1].ravel(), bootstrap.estimates)
     shuffled = bootstrap.resampled(np.random.default_rng(0).permutation(119))
-    fits = [e.model.fit(e.returns).mean_params for e in (shuffled, study.exercise)]
+    fits = [e.model.fit(e.observed.table()).mean_params for e in (shuffled, study.exercise)]
     assert_allclose(*fits)
 
 

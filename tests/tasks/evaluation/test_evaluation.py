@@ -59,7 +59,7 @@ def run(tmp_path_factory, client):
     with pytest.MonkeyPatch.context() as patch:  # many tasks, and several reads in each
         patch.setattr(job, "_MOST_REFITS", 1)
         patch.setattr(job, "_MOST_CHUNK_ROWS", 20)
-        patch.setattr(job, "_VALUES_AT_ONCE", 50)
+        patch.setattr("flexm.common.pieces.VALUES_AT_ONCE", 50)
         flexm.run_study(folder / "study.toml", folder, scheduler=client)
     return Run(folder)
 
