@@ -1,7 +1,10 @@
 import ast
+import re
 import subprocess
 import sys
 import tomllib
+from collections import defaultdict
+from graphlib import TopologicalSorter
 
 import pytest
 from flexm.models.registry import MODELS
@@ -23,7 +26,31 @@ LAYERS = [
     "kernels",
     "common",
 ]
-TASKS = ["planning", "bootstraps", "evaluation", "backtests", "settings", "cluster"]
+#: The parts of a layer that has an order inside, from the highest to the lowest.
+PARTS = {
+    "tasks": ["planning", "bootstraps", "evaluation", "backtests", "settings", "cluster"],
+    "models": [
+        "comparison",
+        "registry",
+        "estimators",
+        "entries",
+        "auto",
+        "families",
+        "fits",
+        "base",
+        "combination",
+        "fit_state",
+        "diagnostics",
+        "paths",
+        "recursions",
+        "mle",
+        "estimation",
+        "means",
+        "matrices",
+    ],
+}
+#: What any layer may take from the package itself.
+ROOT_NAMES = ["__version__", "_IMPORTED_AT"]
 HOMES = {
     "adapters": ["skfolio", "sklearn"],
     "cli": ["typer", "rich"],
@@ -35,15 +62,23 @@ HOMES = {
 }
 
 
-def modules(path):
-    """Yield the parts of each imported name, and whether they count from this package's root."""
-    package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imported(source, package):
+    """Yield the parts of each imported name, and whether they count from this package's root.
+
+    Imports inside functions and those for type checking count too. The last part may be a module
+    or a name in one.
+    """
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from ((alias.name.split("."), False) for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
+        elif isinstance(node, ast.ImportFrom):
             base = package[: len(package) + 1 - node.level] if node.level else ()
-            yield [*base, *node.module.split(".")], node.level > 0
+            module = node.module.split(".") if node.module else []
+            yield from (([*base, *module, alias.name], node.level > 0) for alias in node.names)
+
+
+def modules(path):
+    return imported(path.read_text(encoding="utf-8"), path.relative_to(ROOT).parts[:-1])
 
 
 def imports(folder):
@@ -52,21 +87,48 @@ def imports(folder):
     return found
 
 
+def test_every_form_of_import_is_seen():
+    source = "from ... import report\nfrom .. import base\ndef f():\n    from .lazy import path"
+    found = [".".join(parts) for parts, _ in imported(source, ("models", "fits"))]
+    assert found == ["report", "models.base", "models.fits.lazy.path"]
+
+
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_folder_imports_only_lower_folders_and_its_own_libraries(layer):
     foreign = {name for home, names in HOMES.items() if home != layer for name in names}
     for path, (name, *_), ours in imports(layer):
         if ours:
-            assert name in LAYERS[LAYERS.index(layer) :], path
+            assert name in [*LAYERS[LAYERS.index(layer) :], *ROOT_NAMES], path
         else:
             assert name not in {*foreign, "flexm", *LAYERS}, path
 
 
-@pytest.mark.parametrize("folder", TASKS)
-def test_so_does_a_folder_within_tasks(folder):
-    for path, parts, ours in imports(f"tasks/{folder}"):
-        if ours and parts[0] == "tasks":
-            assert parts[1] in TASKS[TASKS.index(folder) :], path
+@pytest.mark.parametrize("layer", PARTS)
+def test_a_part_of_a_layer_imports_only_lower_parts(layer):
+    order = PARTS[layer]
+    for path, parts, ours in imports(layer):
+        own = path.relative_to(ROOT).with_suffix("").parts[1]
+        if ours and parts[0] == layer:
+            assert parts[1] in order[order.index(own) :], path
+
+
+def test_no_files_import_each_other_in_a_circle():
+    needs = defaultdict(set)
+    for path, parts, ours in (each for layer in LAYERS for each in imports(layer)):
+        files = (ROOT / f"{'/'.join(name)}.py" for name in (parts, parts[:-1]))
+        needs[path].update(file for file in files if ours and file.exists())
+    assert ROOT / "models/base.py" in needs[ROOT / "models/fits/fit.py"]
+    TopologicalSorter(needs).prepare()
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_nothing_but_a_fit_touches_its_private_names(layer):
+    private = {name for name in vars(flexm.Fit) if re.fullmatch("_[a-z_]*[a-z]", name)}
+    assert private
+    for path in (ROOT / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and node.attr in private:
+                assert ast.unparse(node.value) in ("self", "super()"), (path, node.lineno)
 
 
 @pytest.mark.parametrize("layer", ["flows", "report", "tasks", "storage"])
