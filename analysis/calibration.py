@@ -13,9 +13,9 @@ import pandas as pd
 
 from ..kernels.arrays import Cube, Flags, Matrix
 from ..models.estimation.imputer import pairwise
-from ..risk.positions import portfolio_volatility
+from ..risk.exposure import portfolio_volatility
+from ..risk.positions import equal_weights, weighted_sum
 from .moments import roughly_standardised
-from .positions import equal_weights, weighted_sum
 
 #: The kinds of portfolio, as the table names them.
 EQUAL, LEAST, RANDOM, PAIRS = (

@@ -32,8 +32,8 @@ from ..common.inputs import (
 from ..common.labels import comparable, dates_of, is_positional, label
 from ..common.tables import to_pandas
 from ..kernels.arrays import Flags, Matrix, Vector
+from ..risk.positions import closed, warn_of_closed
 from .moments import shape
-from .positions import closed, warn_of_closed
 
 
 class _UnstatedNumber(float):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ..common.errors import count
-from ..risk.record import FAILED
+from ..risk.backtest import FAILED
 from .blocks import MISSING, Format, Styles, aligned, number, share
 
 LOSSES = {"value_at_risk": "VaR", "expected_shortfall": "Shortfall"}

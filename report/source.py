@@ -12,7 +12,7 @@ from ..analysis.scores import best_first
 from ..common.calendar import DAILY, spacing_of
 from ..common.convention import Convention
 from ..models.estimation.estimate import ASSET_PAIR
-from ..risk.record import judged
+from ..risk.backtest import judged
 from ..risk.valuation import MONEY, Valuation
 from ..storage.store import Store, evaluation_group, horizon_variable, model_group
 from ..storage.tables import stored_tables

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..analysis.positions import equal_weights
 from ..common.convention import Convention
 from ..common.errors import InputError
 from ..common.frames import as_frame
@@ -14,6 +13,7 @@ from ..common.labels import comparable, label
 from ..common.tables import to_pandas
 from ..common.universe import Universe
 from ..kernels.arrays import Flags, Matrix
+from .positions import equal_weights
 from .valuation import SHARES, Valuation
 
 

@@ -11,7 +11,7 @@ from ..common.inputs import as_covariance, as_stack, per_asset
 from ..common.tables import to_pandas
 from ..common.universe import has_forecast
 from ..kernels.arrays import Cube, Indices, Matrix
-from .positions import with_betas
+from .exposure import with_betas
 
 
 def slopes_on(cov: Matrix, assets: Indices, covariances: Matrix) -> Matrix:

@@ -1,35 +1,37 @@
-"""Portfolios under a stack of forecasts. Weights are (time, portfolio, asset), or shared by all."""
+"""Positions in assets that come and go."""
 
 import numpy as np
+import pandas as pd
 
-from ..common.universe import has_forecast, with_forecast_and_return
-from ..kernels.arrays import Cube, Matrix
-
-
-def portfolio_volatility(covariances: np.ndarray, weights: np.ndarray) -> Matrix:
-    """Return sqrt(w'H w) for each matrix and each row of its weights.
-
-    It is NaN unless it is positive, and every position has a forecast.
-    """
-    return with_betas(covariances, weights)[0]
+from ..common.errors import count, warn
+from ..common.frames import place
+from ..kernels.arrays import Flags, Matrix
 
 
-def with_betas(covariances: np.ndarray, weights: np.ndarray) -> tuple[Matrix, Cube]:
-    """Return the same, and each asset's beta to each portfolio, H w / w'H w."""
-    absent = ~has_forecast(covariances)[..., None, :]
-    pulls = weights @ (np.nan_to_num(covariances) if absent.any() else covariances)
-    variances, uncovered = (pulls * weights).sum(axis=-1), ((weights != 0) & absent).any(axis=-1)
-    variances = np.where((variances > 0) & ~uncovered, variances, np.nan)
-    return np.sqrt(variances), np.where(absent, np.nan, pulls) / variances[..., None]
+def weighted_sum(weights: np.ndarray, returns: np.ndarray) -> np.ndarray:
+    """Return the sum over the assets. A position without a return is closed at its last price."""
+    return np.asarray((weights * np.where(np.isnan(returns), 0.0, returns)).sum(axis=-1))
 
 
-def own_shocks(covariances: Cube, residuals: Matrix, weights: Cube) -> Matrix:
-    """Return each portfolio's residual over its volatility, from which its tail is learnt.
+def closed(weights: np.ndarray, returns: np.ndarray) -> Flags:
+    """Tell which positions were closed in that way."""
+    return np.asarray((np.abs(weights) > 0) & np.isnan(returns))
 
-    Both leave out any position without a forecast or a return, so that one recent listing does not
-    cost a portfolio its history.
-    """
-    known = with_forecast_and_return(covariances, residuals)[:, None]
-    weights = weights * known
-    gains = (weights * np.where(known, residuals[:, None], 0.0)).sum(axis=-1)
-    return np.asarray(gains / portfolio_volatility(covariances, weights))
+
+def equal_weights(assets: Flags) -> Matrix:
+    """Return the same weight for each of a period's assets."""
+    return np.asarray(assets / np.maximum(assets.sum(axis=1, keepdims=True), 1))
+
+
+def first_of(flags: Flags, time: pd.Index, assets: pd.Index) -> str:
+    """Return the asset and the place of the first flag in a table."""
+    row, column = np.argwhere(flags)[0]
+    return f'first "{assets[column]}" {place(time, row)}'
+
+
+def warn_of_closed(flags: Flags, returns: pd.DataFrame) -> None:
+    if flags.any():
+        warn(
+            f"Closed {count(int(flags.sum()), 'position')} at the last price, for want of a "
+            f"return, {first_of(flags, returns.index, returns.columns)}."
+        )

@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from flexm.analysis.bootstrap.placebo import PlaceboBootstrap
-from flexm.risk.record import judged, record
+from flexm.risk.backtest import judged, record
 from flexm.risk.student import tail_multiples
 from scipy.signal import lfilter
 

@@ -31,7 +31,7 @@ SECTIONS = {
     "Backtests and their results": ("python", ["engine", "report"]),
     "Plots": ("notebooks", ["report.notebook"]),
     "Scores and tests": ("evaluation", ["analysis", "common.inputs"]),
-    "Risk": ("risk", ["analysis.risk", "models.risk"]),
+    "Risk": ("risk", ["risk"]),
     "Portfolios": ("portfolios", ["analysis.portfolio", "analysis.performance"]),
     "Bootstraps": ("bootstraps", ["tasks.bootstraps", "analysis.bootstrap"]),
     "Other optimisers": ("optimisers", ["adapters"]),

@@ -14,9 +14,9 @@ from ...common.errors import count, require_choice, require_count, require_flag,
 from ...common.inputs import per_asset, require_share
 from ...common.universe import has_forecast
 from ...kernels.arrays import Matrix, Vector
+from ...risk.exposure import own_shocks
 from ...risk.figures import Exposure, Risk, require_forecasts, require_paths, simulated_shares
 from ...risk.horizons import horizon_returns, simulation_words
-from ...risk.positions import own_shocks
 from ...risk.student import LEAST_HISTORY
 from ...risk.tails import HISTORY, METHODS, learn_tails, uses_mean
 from ...risk.valuation import Valuation

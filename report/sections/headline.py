@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...analysis.scores import correlations
-from ...risk.record import FAILED
+from ...risk.backtest import FAILED
 from .. import figures
 from ..blocks import Block, ByModel, Table, Text, as_table
 from ..losses import backtest_styles, latest_risk

@@ -36,7 +36,7 @@ from ...models.estimation.estimate import (
 )
 from ...models.estimation.sample import narrow, widen
 from ...models.paths.simulator import SimulationOrigin
-from ...risk.positions import portfolio_volatility
+from ...risk.exposure import portfolio_volatility
 from ...storage.store import Store, horizon_variable
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts

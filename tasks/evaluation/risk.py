@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...analysis.positions import closed, first_of, weighted_sum
 from ...analysis.scores import volatilities
 from ...common.errors import InputError, count, quoted
 from ...kernels.arrays import Matrix, Vector
 from ...models.estimation.estimate import Variable
+from ...risk.backtest import judged, record
 from ...risk.books import Book
 from ...risk.figures import FIGURES, Exposure, Shares
-from ...risk.record import judged, record
+from ...risk.one_period import risk_path
+from ...risk.positions import closed, first_of, weighted_sum
 from ...risk.tails import Tails, learn_tails
 from ...risk.valuation import compounded
-from ...risk.value_at_risk import risk_path
 from ...storage.files.checked import Checksums
 from ...storage.store import horizon_variable
 from .assessment import Assessment, Rows

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...analysis.positions import weighted_sum
 from ...common.errors import InputError
 from ...common.labels import label
 from ...kernels.arrays import Matrix, Vector
 from ...risk.books import Book
+from ...risk.positions import weighted_sum
 from ...risk.stress import WORST_PERIODS, given_moves, replayed, stressed
 from .assessment import Assessment, Rows
 

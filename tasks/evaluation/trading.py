@@ -9,13 +9,13 @@ import pandas as pd
 from ...analysis.moments import sample_moments
 from ...analysis.performance import delayed, drifting, trade, trading_statistics
 from ...analysis.portfolio.fee import simple_moments
-from ...analysis.positions import equal_weights
 from ...analysis.rolling import REFIT_ERRORS
 from ...analysis.scores import least_variance
 from ...common.errors import count
 from ...common.frames import place
 from ...common.universe import among, has_forecast, stretches
 from ...kernels.arrays import Cube, Flags, Matrix
+from ...risk.positions import equal_weights
 from ...storage.store import BENCHMARKS
 from ..settings.risk import EQUAL_WEIGHTS
 from .assessment import TRADING, Assessment, Rows

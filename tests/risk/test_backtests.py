@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from flexm.risk.record import judged, record
+from flexm.risk.backtest import judged, record
 from scipy import stats
 
 import flexm
