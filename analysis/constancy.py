@@ -5,13 +5,13 @@ import numpy as np
 from ..common.errors import InputError, require_count, require_flag
 from ..common.frames import Returns, as_frame
 from ..common.inputs import Significance, require_rows
+from ..common.significance import chi_square
 from ..kernels import gaussian
 from ..kernels.arrays import Matrix
 from ..kernels.first_step import elements
 from ..models.estimation.sample import Sample
 from ..models.fits.fit import Fit
 from ..models.matrices.packing import matrix_power, to_correlation
-from .residuals import chi_square
 
 _VALUES_AT_ONCE = 2**16
 

@@ -9,6 +9,7 @@ import pandas as pd
 from ..common.errors import require_count
 from ..common.frames import Returns, as_frame
 from ..common.inputs import every, require_rows
+from ..common.significance import column_autocorrelations, column_ljung_box
 from ..common.universe import has_gaps, own_rows, spread, varies
 from ..kernels.arrays import Matrix, Vector
 from ..kernels.missing import standardise_roughly
@@ -21,21 +22,6 @@ def shape(values: Matrix) -> tuple[Vector, Vector]:
         z = (values - values.mean(axis=0)) / values.std(axis=0)
     squares = z * z
     return (squares * z).mean(axis=0), (squares * squares).mean(axis=0)
-
-
-def column_autocorrelations(values: Matrix, lags: int) -> Matrix:
-    """Return a row for each lag from 1 on. NaN for a constant column."""
-    x = values - values.mean(axis=0)
-    sums = np.array([np.einsum("ti,ti->i", x[k:], x[: len(x) - k]) for k in range(lags + 1)])
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.asarray(sums[1:] / sums[0])
-
-
-def column_ljung_box(values: Matrix, lags: int) -> Vector:
-    """Return each column's Ljung-Box statistic."""
-    rows = len(values)
-    weights = rows * (rows + 2.0) / (rows - np.arange(1, lags + 1))
-    return np.asarray(weights @ np.square(column_autocorrelations(values, lags)))
 
 
 def own_autocorrelations(values: Matrix, lags: int) -> Matrix:

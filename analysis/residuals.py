@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from ..common.errors import InputError, require_choice, require_count
 from ..common.frames import Returns
-from ..common.inputs import Significance, as_complete, as_series, paired, require_rows
+from ..common.inputs import Significance, as_complete, paired, require_rows
+from ..common.significance import chi_square
 from ..common.universe import stretches, with_forecast_and_return
 from ..kernels import autocorrelation, gaussian
 from ..kernels.arrays import Cube, Matrix, Vector
 from .lagged_sums import add_lagged_sums
-from .moments import column_ljung_box, shape
+from .moments import shape
 
 #: What a test can look at: z, its squares, or all products z_i z_j with i <= j.
 SERIES = ("levels", "squares", "products")
@@ -49,19 +49,6 @@ def standardised_residuals(covariances: Any, residuals: Returns) -> pd.DataFrame
     """
     cube, frame = paired(covariances, residuals)
     return pd.DataFrame(whiten(cube, frame.to_numpy()), frame.index, frame.columns)
-
-
-def chi_square(statistic: float, df: int) -> Significance:
-    """Return a statistic with its p-value from the chi-square distribution."""
-    return Significance(float(statistic), float(chdtrc(df, max(statistic, 0.0))), df)
-
-
-def ljung_box(series: Any, lags: int = 12) -> Significance:
-    """Test one series for autocorrelation up to `lags`. A constant series gives NaN."""
-    values = as_series("series", series)
-    require_count("lags", lags)
-    require_rows(f"The Ljung-Box test with {lags} lags", len(values), lags + 2)
-    return chi_square(column_ljung_box(values[:, None], lags)[0], lags)
 
 
 def default_block(rows: int) -> int:

@@ -9,6 +9,7 @@ import pandas as pd
 from ..common.universe import has_forecast, stretches
 from ..kernels import gaussian
 from ..kernels.arrays import Cube, Flags, Indices, Matrix, Vector
+from ..risk.exposure import volatilities
 
 
 class PeriodScores(NamedTuple):
@@ -43,12 +44,6 @@ def _solve(covariances: Cube, x: Matrix) -> tuple[Vector, Matrix]:
     logs, solved = gaussian.solve(covariances, np.stack([x, np.ones_like(x)], axis=2))
     weights = solved[:, :, 1] / solved[:, :, 1].sum(axis=1, keepdims=True)
     return logs + (x * solved[:, :, 0]).sum(axis=1), weights
-
-
-def volatilities(covariances: Cube) -> Matrix:
-    """Return the roots of the diagonals; NaN where one is negative."""
-    with np.errstate(invalid="ignore"):
-        return np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
 
 
 def correlations(covariances: Cube) -> Cube:

@@ -228,6 +228,13 @@ def per_asset(
     return as_array(name, np.where(needed, vector, 0.0))
 
 
+def members(name: str, chosen: Any, assets: pd.Index) -> np.ndarray:
+    """Return 1 for each of the chosen assets, and 0 for the others."""
+    if isinstance(chosen, str) or not hasattr(chosen, "__len__") or not len(chosen):
+        raise InputError(f"{name} cannot be {chosen!r}. Give a list of assets.")
+    return per_asset(name, dict.fromkeys(chosen, 1.0), assets, fill=0.0)
+
+
 def _unlabelled(given: Any, labels: pd.Index, wanted: pd.Index) -> bool:
     """Tell whether labels only came with the conversion to pandas, or say nothing."""
     if isinstance(given, Mapping) or not is_positional(labels):

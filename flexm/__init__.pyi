@@ -23,13 +23,13 @@ from .analysis.ranking import model_confidence_set as model_confidence_set
 from .analysis.residuals import arch_test as arch_test
 from .analysis.residuals import combined_ljung_box as combined_ljung_box
 from .analysis.residuals import jarque_bera as jarque_bera
-from .analysis.residuals import ljung_box as ljung_box
 from .analysis.residuals import portmanteau as portmanteau
 from .analysis.residuals import shuffled_ljung_box as shuffled_ljung_box
 from .analysis.residuals import standardised_residuals as standardised_residuals
 from .common.errors import FlexmError as FlexmError
 from .common.errors import FlexmWarning as FlexmWarning
 from .common.errors import InputError as InputError
+from .common.significance import ljung_box as ljung_box
 from .engine.calls import backtest as backtest
 from .engine.calls import run_study as run_study
 from .engine.results.export import export_forecasts as export_forecasts

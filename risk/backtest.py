@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.residuals import ljung_box
+from ..common.significance import ljung_box
 from ..kernels.arrays import Vector
 from .coverage import apart, christoffersen, kupiec, shortfall_test, traffic_light
 

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, gammaincc, xlogy
 
-from ..analysis.residuals import chi_square
 from ..common.errors import InputError, require_count
 from ..common.inputs import (
     Significance,
@@ -21,6 +20,7 @@ from ..common.inputs import (
     require_rows,
     require_share,
 )
+from ..common.significance import chi_square
 from ..kernels.arrays import Vector
 
 #: The periods that the traffic light looks back over, and the chances at which it changes colour.

@@ -6,6 +6,12 @@ from ..common.universe import has_forecast, with_forecast_and_return
 from ..kernels.arrays import Cube, Matrix
 
 
+def volatilities(covariances: Cube) -> Matrix:
+    """Return the roots of the diagonals; NaN where one is negative."""
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+
+
 def portfolio_volatility(covariances: np.ndarray, weights: np.ndarray) -> Matrix:
     """Return sqrt(w'H w) for each matrix and each row of its weights.
 

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.portfolio.limits import members
 from ..common.errors import InputError
-from ..common.inputs import as_covariance, as_stack, per_asset
+from ..common.inputs import as_covariance, as_stack, members, per_asset
 from ..common.tables import to_pandas
 from ..common.universe import has_forecast
 from ..kernels.arrays import Cube, Indices, Matrix

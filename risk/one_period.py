@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.scores import volatilities
 from ..common.convention import known_convention
 from ..common.errors import InputError, count, quoted, require_choice, warn
 from ..common.frames import Returns
@@ -23,7 +22,7 @@ from ..common.inputs import (
 from ..common.universe import Universe, has_forecast
 from ..kernels.arrays import Cube
 from .books import Book
-from .exposure import own_shocks, with_betas
+from .exposure import own_shocks, volatilities, with_betas
 from .figures import Exposure, Risk, require_forecasts
 from .positions import closed, first_of, warn_of_closed, weighted_sum
 from .student import tail_multiples

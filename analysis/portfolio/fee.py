@@ -11,11 +11,11 @@ import pandas as pd
 
 from ...common.convention import Convention
 from ...common.errors import InputError, quoted
-from ...common.inputs import as_series, require_number
+from ...common.inputs import as_series, members, require_number
 from ...common.universe import among, has_forecast, stretches
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from . import optimal
-from .limits import Limits, members
+from .limits import Limits
 
 #: The investor's three sets of assets. A fee compares one of the last two with the first.
 SETS = ("base", "wider", "capped")

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.optimize import linprog
 
 from ...common.errors import FlexmError, InputError, quoted, require_flag
-from ...common.inputs import as_array, per_asset
+from ...common.inputs import as_array, members, per_asset
 from ...kernels.arrays import Indices, Matrix, Vector
 from ...kernels.quadratic_program import FAR, Constraints
 
@@ -170,13 +170,6 @@ def _each(name: str, values: Any, assets: pd.Index, fill: float) -> Vector:
     if not _by_asset(values):
         return np.full(len(assets), fill if values is None else as_array(name, values))
     return per_asset(name, values, assets, fill)
-
-
-def members(name: str, chosen: Any, assets: pd.Index) -> Vector:
-    """Return 1 for each of the chosen assets, and 0 for the others."""
-    if isinstance(chosen, str) or not hasattr(chosen, "__len__") or not len(chosen):
-        raise InputError(f"{name} cannot be {chosen!r}. Give a list of assets.")
-    return per_asset(name, dict.fromkeys(chosen, 1.0), assets, fill=0.0)
 
 
 def _group(name: str, group: Any, assets: pd.Index) -> Row:

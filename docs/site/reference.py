@@ -30,7 +30,7 @@ SECTIONS = {
     "Fits": ("models", ["models.fits", "models.families", "models.comparison", "storage.fits"]),
     "Backtests and their results": ("python", ["engine", "report"]),
     "Plots": ("notebooks", ["report.notebook"]),
-    "Scores and tests": ("evaluation", ["analysis", "common.inputs"]),
+    "Scores and tests": ("evaluation", ["analysis", "common.inputs", "common.significance"]),
     "Risk": ("risk", ["risk"]),
     "Portfolios": ("portfolios", ["analysis.portfolio", "analysis.performance"]),
     "Bootstraps": ("bootstraps", ["tasks.bootstraps", "analysis.bootstrap"]),

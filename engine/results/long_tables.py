@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...analysis.scores import correlations, volatilities
+from ...analysis.scores import correlations
 from ...common.errors import InputError
 from ...common.universe import has_forecast
 from ...kernels.arrays import Cube
+from ...risk.exposure import volatilities
 from .forecasts import Bound
 
 MATRIX_TABLES = ("covariance", "volatility")

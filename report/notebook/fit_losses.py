@@ -7,13 +7,14 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from ...analysis.scores import correlations, losses_and_weights, volatilities
+from ...analysis.scores import correlations, losses_and_weights
 from ...common.errors import InputError
 from ...common.labels import first_difference
 from ...common.universe import among, has_forecast, stretches
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Flags, Matrix, Vector
 from ...models.fits.fit import Fit
+from ...risk.exposure import volatilities
 
 #: Means over different rows may not make a correlation matrix. Its eigenvalues are then raised.
 _LEAST_EIGENVALUE = 0.05

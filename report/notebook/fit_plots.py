@@ -8,11 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from plotly.graph_objects import Figure as Plotly
 
-from ...analysis.scores import correlations, volatilities
+from ...analysis.scores import correlations
 from ...common.errors import InputError, count, require_choice, require_count
 from ...common.universe import among
 from ...models.fits.fit import Fit
 from ...models.fits.responses import Shock, positions
+from ...risk.exposure import volatilities
 from .. import figures, plots
 from ..blocks import number
 from .fit_losses import against_average, against_rivals

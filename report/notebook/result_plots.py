@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from plotly.graph_objects import Figure as Plotly
 
-from ...analysis.scores import correlations, volatilities
+from ...analysis.scores import correlations
 from ...common.errors import InputError, count
 from ...common.labels import label
 from ...common.universe import among
 from ...kernels.arrays import Indices, Vector
+from ...risk.exposure import volatilities
 from ...storage.store import evaluation_group
 from ...tasks.backtests.forecasts import Forecasts
 from .. import figures

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ...analysis.scores import volatilities
 from ...common.errors import count
 from ...common.frames import price_warning
 from ...common.labels import label
 from ...models.fits.fit import Fit
+from ...risk.exposure import volatilities
 from ..blocks import Items, Table, Text, as_table
 from ..verdict import score_table, verdict
 from .markup import as_html

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...analysis.scores import volatilities
 from ...common.errors import InputError, count, quoted
 from ...kernels.arrays import Matrix, Vector
 from ...models.estimation.estimate import Variable
 from ...risk.backtest import judged, record
 from ...risk.books import Book
+from ...risk.exposure import volatilities
 from ...risk.figures import FIGURES, Exposure, Shares
 from ...risk.one_period import risk_path
 from ...risk.positions import closed, first_of, weighted_sum

@@ -8,11 +8,11 @@ import numpy as np
 from ...analysis import accuracy
 from ...analysis.calibration import surprises
 from ...analysis.residuals import whiten
-from ...analysis.scores import losses_and_weights, mean_correlation, pair_correlations, volatilities
+from ...analysis.scores import losses_and_weights, mean_correlation, pair_correlations
 from ...common.universe import Universe
 from ...kernels.arrays import Cube, Matrix
 from ...models.combination import joined
-from ...risk.exposure import own_shocks, with_betas
+from ...risk.exposure import own_shocks, volatilities, with_betas
 from ...risk.hedging import hedges
 from ...risk.positions import weighted_sum
 from .assessment import LOSSES, Assessment

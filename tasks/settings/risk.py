@@ -16,10 +16,10 @@ from pydantic import (
     model_validator,
 )
 
-from ...analysis.portfolio.limits import members
 from ...common.calendar import next_label
 from ...common.convention import Convention
 from ...common.errors import InputError, checked_name, count, located, require_flag, suggest
+from ...common.inputs import members
 from ...common.tables import to_pandas
 from ...risk.books import Book
 from ...risk.figures import least_paths, require_paths
