@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.significance import ljung_box
 from ..kernels.arrays import Vector
-from .coverage import apart, christoffersen, kupiec, shortfall_test, traffic_light
+from .coverage import christoffersen, kupiec, shortfall_test, traffic_light, without_overlap
 
 PASSED, FAILED, UNTESTED = "passed", "failed", "untested"
 
@@ -49,7 +49,7 @@ def record(
         figures = gains[tailed], losses[tailed], shortfalls[tailed]
         row["shortfall_p"] = shortfall_test(*figures, level, horizon=overlap).p_value
     if len(hits) >= (lags + 2) * overlap:
-        row["ljung_box_p"] = apart(
+        row["ljung_box_p"] = without_overlap(
             partial(ljung_box, lags=lags), hits.astype(float), overlap
         ).p_value
     if (sized := hits & (shortfalls != 0)).any():

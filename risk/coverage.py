@@ -23,14 +23,18 @@ from ..common.inputs import (
 from ..common.significance import chi_square
 from ..kernels.arrays import Vector
 
-#: The periods that the traffic light looks back over, and the chances at which it changes colour.
-BASEL_PERIODS, _YELLOW, _RED = 250, 0.95, 0.9999
+#: The periods that the traffic light looks back over.
+BASEL_PERIODS = 250
+#: The chances at which it changes colour.
+_YELLOW, _RED = 0.95, 0.9999
 #: The variance of a hit's excess over its mean squared: that of a Pareto tail with a shape of 1/6,
 #: as Student's t with six degrees of freedom has.
 _EXCESS_VARIANCE = 1.5
 
 
-def apart(test: Callable[[Vector], Significance], values: Vector, horizon: int) -> Significance:
+def without_overlap(
+    test: Callable[[Vector], Significance], values: Vector, horizon: int
+) -> Significance:
     """Return the test's result for a series whose values span `horizon` periods each."""
     require_count("horizon", horizon)
     require_rows("This backtest", len(values), 2 * horizon)
@@ -53,21 +57,24 @@ def _loglikelihood(hits: Vector, rate: float | None = None) -> float:
     return float(xlogy(ones, rate) + xlogy(len(hits) - ones, 1.0 - rate))
 
 
-def _rate(hits: Vector, level: float) -> float:
+def _coverage(hits: Vector, level: float) -> float:
+    """Return Kupiec's likelihood ratio: the observed hit rate against the level."""
     return 2.0 * (_loglikelihood(hits) - _loglikelihood(hits, level))
 
 
-def _runs(hits: Vector) -> float:
-    before, now = hits[:-1], hits[1:]
-    return 2.0 * (
-        _loglikelihood(now[before == 0]) + _loglikelihood(now[before == 1]) - _loglikelihood(now)
-    )
+def _independence(hits: Vector) -> float:
+    """Return Christoffersen's ratio: a rate after a hit and one after none, against one rate."""
+    after_hit = hits[:-1] == 1
+    separate = _loglikelihood(hits[1:][after_hit]) + _loglikelihood(hits[1:][~after_hit])
+    return 2.0 * (separate - _loglikelihood(hits[1:]))
 
 
 def kupiec(hits: Any, level: float, *, horizon: int = 1) -> Significance:
     """Test that the hit rate is `level`, by the likelihood ratio."""
     require_share("level", level)
-    return apart(lambda some: chi_square(_rate(some, level), 1), _as_hits(hits), horizon)
+    return without_overlap(
+        lambda some: chi_square(_coverage(some, level), 1), _as_hits(hits), horizon
+    )
 
 
 def christoffersen(hits: Any, level: float | None = None, *, horizon: int = 1) -> Significance:
@@ -75,12 +82,15 @@ def christoffersen(hits: Any, level: float | None = None, *, horizon: int = 1) -
 
     With a `level`, Kupiec's statistic is added, which makes it the test of conditional coverage.
     """
-    if level is None:
-        return apart(lambda some: chi_square(_runs(some), 1), _as_hits(hits), horizon)
-    require_share("level", level)
-    return apart(
-        lambda some: chi_square(_runs(some) + _rate(some, level), 2), _as_hits(hits), horizon
-    )
+    if level is not None:
+        require_share("level", level)
+
+    def test(some: Vector) -> Significance:
+        if level is None:
+            return chi_square(_independence(some), 1)
+        return chi_square(_independence(some) + _coverage(some, level), 2)
+
+    return without_overlap(test, _as_hits(hits), horizon)
 
 
 def shortfall_test(
@@ -104,12 +114,15 @@ def shortfall_test(
         )
 
     def test(excess: Vector) -> Significance:
-        n, total = len(excess), float(excess.sum())
+        n = len(excess)
+        total = float(excess.sum())
         chances = np.diff(bdtr(np.arange(n + 1), n, level))
         beyond = gammaincc(np.arange(1, n + 1) / _EXCESS_VARIANCE, total / _EXCESS_VARIANCE)
         return Significance(total / (n * level), float(chances @ beyond) if total else 1.0)
 
-    return apart(test, np.maximum(-gains - quantile, 0.0) / (shortfall - quantile), horizon)
+    return without_overlap(
+        test, np.maximum(-gains - quantile, 0.0) / (shortfall - quantile), horizon
+    )
 
 
 def traffic_light(hits: Any, level: float = 0.01, *, horizon: int = 1) -> str:

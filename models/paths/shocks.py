@@ -30,8 +30,8 @@ class PastShocks:
         """`u` has residuals over their volatilities. One that is missing takes another of its row,
         which keeps the size and the sign of that period. So does one that is absurd, which would
         otherwise hold nearly all of its asset's variance."""
+        u = u[(np.abs(u) < ABSURD).any(axis=1)]
         known = np.abs(u) < ABSURD
-        u, known = u[known.any(axis=1)], known[known.any(axis=1)]
         if len(u) < _LEAST_ROWS:
             raise InputError(
                 f"There are past residuals for {count(len(u), 'period')}, and drawing from them "
@@ -44,10 +44,9 @@ class PastShocks:
         u -= u.mean(axis=0)
         u /= np.maximum(u.std(axis=0), _UNSEEN)
         values, vectors = np.linalg.eigh(u.T @ u / len(u))
-        seen = vectors[:, values > _UNSEEN]
-        return cls(
-            u @ (seen / np.sqrt(values[values > _UNSEEN]) @ seen.T), vectors[:, values <= _UNSEEN]
-        )
+        seen = values > _UNSEEN
+        whitening = vectors[:, seen] / np.sqrt(values[seen]) @ vectors[:, seen].T
+        return cls(u @ whitening, vectors[:, ~seen])
 
     def turned(self, rotation: Matrix) -> Self:
         return type(self)(self.rows @ rotation.T, rotation @ self.unseen)
