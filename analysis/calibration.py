@@ -13,8 +13,7 @@ import pandas as pd
 
 from ..kernels.arrays import Cube, Flags, Matrix
 from ..models.estimation.imputer import pairwise
-from ..risk.exposure import portfolio_volatility
-from ..risk.positions import equal_weights, weighted_sum
+from ..risk.positions import equal_weights
 from .moments import roughly_standardised
 
 #: The kinds of portfolio, as the table names them.
@@ -84,13 +83,8 @@ def _closest_pairs(returns: Matrix, assets: Sequence[str]) -> tuple[list[str], M
     return names, np.reshape(weights, (len(names), len(assets)))
 
 
-def surprises(covariances: Cube, residuals: Matrix, weights: Cube) -> Matrix:
-    """Return each portfolio's residual over its forecast volatility; NaN if it has none."""
-    return weighted_sum(weights, residuals[:, None]) / portfolio_volatility(covariances, weights)
-
-
 def calibration_table(z: Matrix, probes: Probes) -> pd.DataFrame:
-    """Return a row for each kind of portfolio, given those surprises in each period.
+    """Return a row for each kind of portfolio, given each one's shock in each period.
 
     `ratio` is their root mean square, which is realised over forecast volatility. `lowest` and
     `highest` are those of single portfolios, and `furthest` names the one most out of line.

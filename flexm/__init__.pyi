@@ -66,7 +66,7 @@ from .risk.coverage import shortfall_test as shortfall_test
 from .risk.coverage import traffic_light as traffic_light
 from .risk.hedging import betas as betas
 from .risk.hedging import hedge_ratios as hedge_ratios
-from .risk.one_period import backtest_value_at_risk as backtest_value_at_risk
+from .risk.backtest import backtest_value_at_risk as backtest_value_at_risk
 from .risk.one_period import value_at_risk as value_at_risk
 from .risk.stress import stress_test as stress_test
 from .risk.stress import worst_periods as worst_periods

@@ -1,1 +1,25 @@
-"""Risk arithmetic on plain arrays, which a fit, a study and a fund share."""
+"""All risk arithmetic. A fit, a study and the public functions call the same code here.
+
+It knows no model and no store. It is given forecasts, returns and positions as arrays.
+
+What is held
+    valuation.py    What a return is worth to the holder, and in which unit.
+    positions.py    Sums over positions in assets that come and go.
+    books.py        A `Portfolio` at one date, and a `Book` of positions through time.
+    exposure.py     A portfolio's volatility, betas and shocks under given forecasts.
+
+Value-at-risk and expected shortfall
+    figures.py      `Risk`, the result, with each position's contributions.
+    student.py      Student's t and the skewed t.
+    tails.py        The tail of a portfolio's shocks, by each method.
+    one_period.py   The figures from a forecast and a tail: `one_period_risks`.
+    simulated.py    The figures from simulated returns: `simulated_risks`.
+
+Whether the figures held
+    coverage.py     The statistical tests of the exceptions.
+    backtest.py     The figures against the realised gains, and the verdict.
+
+What if
+    stress.py       Losses in scenarios, and in the worst periods of the past.
+    hedging.py      Betas and hedge ratios.
+"""

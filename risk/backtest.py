@@ -1,4 +1,7 @@
-"""A risk figure's record: every backtest of it, and whether it passed."""
+"""Risk figures against what the holder then gained: every test of them, and whether they passed.
+
+A hit, or exception, is a loss beyond the value-at-risk.
+"""
 
 import math
 from collections.abc import Mapping
@@ -6,37 +9,57 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ..common.convention import known_convention
+from ..common.errors import InputError, count, quoted, require_choice, warn
+from ..common.frames import Returns
+from ..common.inputs import as_series, paired, per_row_and_asset, require_share
 from ..common.significance import ljung_box
-from ..kernels.arrays import Vector
+from ..common.universe import Universe, has_forecast
+from ..kernels.arrays import Flags, Matrix, Vector
+from .books import Book
 from .coverage import christoffersen, kupiec, shortfall_test, traffic_light, without_overlap
+from .exposure import shocks_for_tails
+from .one_period import Exposure, risk_path
+from .positions import closed, first_of, warn_of_closed, weighted_sum
+from .tails import HISTORY, METHODS, learn_tails
+from .valuation import Valuation
 
 PASSED, FAILED, UNTESTED = "passed", "failed", "untested"
 
-_FIGURES = (
-    "hit_rate",
-    "ljung_box_p",
-    "kupiec_p",
-    "independence_p",
-    "christoffersen_p",
-    "shortfall_ratio",
-    "shortfall_p",
-    "quantile_loss",
-)
+
+def is_hit(gains: Vector, value_at_risk: Vector) -> Flags:
+    """Tell which losses went beyond the value-at-risk. Without a figure or an outcome, none did."""
+    return gains < -value_at_risk
+
+
+def realised_gains(held: Matrix, returns: Matrix, valuation: Valuation, horizon: int) -> Vector:
+    """Return what each period's positions gained, if they were held for the horizon from then.
+
+    It is NaN where the returns end too soon.
+    """
+    gains = np.full(len(held), np.nan)
+    if len(returns) >= horizon:
+        spans = valuation.gains_over(np.nan_to_num(returns), horizon)
+        gains[: len(spans)] = weighted_sum(held[: len(spans)], spans)
+    return gains
 
 
 def record(
     gains: Vector, losses: Vector, shortfalls: Vector, level: float, overlap: int, lags: int
 ) -> dict[str, Any]:
-    """Return the backtests over the periods that have both a figure and an outcome.
+    """Return the tests of a value-at-risk (`losses`) and its expected shortfall, over the periods
+    that have both a figure and an outcome. A test with too few periods is NaN.
 
     Each outcome overlaps the next `overlap` - 1.
     """
     known = np.isfinite(losses) & np.isfinite(gains)
     gains, losses, shortfalls = gains[known], losses[known], shortfalls[known]
-    hits = gains < -losses
-    row: dict[str, Any] = {"periods": len(hits), "hits": int(hits.sum())}
-    row |= dict.fromkeys(_FIGURES, math.nan) | {"traffic_light": ""}
+    hits = is_hit(gains, losses)
+    row: dict[str, Any] = {"periods": len(hits), "hits": int(hits.sum()), "traffic_light": ""}
+    p_values = ["ljung_box_p", "kupiec_p", "independence_p", "christoffersen_p", "shortfall_p"]
+    row |= dict.fromkeys(["hit_rate", "shortfall_ratio", "quantile_loss", *p_values], math.nan)
     if len(hits) >= 2 * overlap:
         row["hit_rate"] = float(hits.mean())
         row["kupiec_p"] = kupiec(hits, level, horizon=overlap).p_value
@@ -45,14 +68,15 @@ def record(
         row["quantile_loss"] = float(((level - hits) * (gains + losses)).mean())
         row["traffic_light"] = traffic_light(hits, level, horizon=overlap)
     # A price that has long stood still has no tail beyond its value-at-risk.
-    if (tailed := shortfalls > losses).sum() >= 2 * overlap:
+    tailed = shortfalls > losses
+    if tailed.sum() >= 2 * overlap:
         figures = gains[tailed], losses[tailed], shortfalls[tailed]
         row["shortfall_p"] = shortfall_test(*figures, level, horizon=overlap).p_value
     if len(hits) >= (lags + 2) * overlap:
-        row["ljung_box_p"] = without_overlap(
-            partial(ljung_box, lags=lags), hits.astype(float), overlap
-        ).p_value
-    if (sized := hits & (shortfalls != 0)).any():
+        test = partial(ljung_box, lags=lags)
+        row["ljung_box_p"] = without_overlap(test, hits.astype(float), overlap).p_value
+    sized = hits & (shortfalls != 0)
+    if sized.any():
         row["shortfall_ratio"] = float((-gains[sized] / shortfalls[sized]).mean())
     return row
 
@@ -74,3 +98,56 @@ def judged(row: Mapping[str, Any], significance: float) -> dict[str, str]:
     if row["periods"] * row["level"] < 1 or math.isnan(row["kupiec_p"]):
         return {"backtest": UNTESTED, "reason": "too few periods"}
     return {"backtest": PASSED, "reason": ""}
+
+
+def backtest_value_at_risk(
+    covariances: Any,
+    returns: Returns,
+    weights: Any,
+    level: float = 0.01,
+    *,
+    mean: Any = 0.0,
+    history: Any = (),
+    method: str = "t",
+    convention: str | None = None,
+    unit: str | None = None,
+) -> pd.DataFrame:
+    """Return each period's `return`, `value_at_risk`, `expected_shortfall`, `nu` and `hit`.
+
+    `weights` may be a table of holdings, dated by the close at which they were held. `mean` is a
+    number, one for each asset, or a table like `returns`. The tail of the `method` comes from the
+    periods before each one, and from `history`: the portfolio's earlier residuals over their
+    volatility. `convention` and `unit` are as in `value_at_risk`, but returns from `read_returns`
+    tell their own convention. The result's attrs["unit"] names the unit. A period in which a
+    position has no forecast has no value-at-risk, and gives a warning.
+    """
+    cube, frame = paired(covariances, returns)
+    require_share("level", level, 0.5)
+    require_choice("method", method, METHODS)
+    book = Book.of("weights", weights, frame, known_convention(returns, convention), unit)
+    values = frame.to_numpy()
+    known = has_forecast(cube)
+    universe = Universe(known, known)
+    w = book.wanted(universe, 0)
+    means = per_row_and_asset("mean", mean, frame)
+    if len(absent := frame.columns[(np.isnan(means) & known & (w != 0)).any(axis=0)]):
+        raise InputError(f"mean has no value for {quoted(absent)}. Give one for each position.")
+    means = np.where(np.isnan(means) & known, 0.0, means)
+    uncovered = book.uncovered(universe, 0)
+    if uncovered.any():
+        warn(
+            f"A position has no forecast in {count(int(uncovered.any(axis=1).sum()), 'period')}, "
+            f"{first_of(uncovered, frame.index, frame.columns)}. Those have no value-at-risk: drop "
+            "them with dropna() before testing the hits."
+        )
+    shocks = shocks_for_tails(cube, values - means, w[:, None])[:-1, 0]
+    w[: book.start] = np.nan
+    warn_of_closed(closed(w, values) & known, frame)
+    shocks = np.concatenate([as_series("history", history), shocks])
+    tails = learn_tails(shocks, [level], method, HISTORY, len(frame))
+    loss, shortfall = risk_path(Exposure.of(cube, w, means), tails, book.valuation)[:, :, 0]
+    gains = weighted_sum(w, book.valuation.gains(values))
+    columns = {"return": gains, "value_at_risk": loss, "expected_shortfall": shortfall}
+    table = pd.DataFrame(columns, frame.index).assign(nu=tails.nu, hit=is_hit(gains, loss))
+    table.attrs["unit"] = book.valuation.unit
+    return table

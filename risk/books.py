@@ -1,20 +1,50 @@
-"""The portfolios whose risk is measured, and what each holds in each period."""
+"""What is held: a portfolio at one date, and a book of positions through time."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ..common.convention import Convention
-from ..common.errors import InputError
+from ..common.errors import InputError, quoted
 from ..common.frames import as_frame
 from ..common.inputs import per_asset, require_known
 from ..common.labels import comparable, label
 from ..common.tables import to_pandas
-from ..common.universe import Universe
-from ..kernels.arrays import Flags, Matrix
+from ..common.universe import Universe, has_forecast
+from ..kernels.arrays import Flags, Indices, Matrix, Vector
 from .positions import equal_weights
 from .valuation import SHARES, Valuation
+
+
+class Portfolio(NamedTuple):
+    """The position in each of the assets at one date, and how its gains and losses are valued."""
+
+    assets: pd.Index
+    positions: Vector
+    valuation: Valuation
+
+    @classmethod
+    def of(cls, weights: Any, assets: pd.Index, convention: Convention | None, unit: Any) -> Self:
+        """Return that of a caller's `weights`: a vector, or a mapping that may leave assets out."""
+        positions = per_asset("weights", weights, assets, fill=0.0)
+        return cls(assets, positions, Valuation.of(convention, positions, unit))
+
+    def require_forecasts(self, cov: Matrix) -> None:
+        """Raise an InputError if a position has no forecast."""
+        if len(unknown := self.assets[(self.positions != 0) & ~has_forecast(cov)]):
+            raise InputError(
+                f"The weights hold {quoted(unknown)}, for which there is no forecast, so the risk "
+                "is unknown. Close the position, or move its weight to an asset that is like it."
+            )
+
+    def require_risk(self, cov: Matrix) -> None:
+        """Raise an InputError unless the portfolio has a known and positive variance."""
+        self.require_forecasts(cov)
+        if not self.positions @ np.nan_to_num(cov) @ self.positions > 0:
+            raise InputError(
+                "The portfolio's variance is not positive. Check the weights and matrix."
+            )
 
 
 class Book(NamedTuple):
@@ -38,7 +68,7 @@ class Book(NamedTuple):
         unit: str | None = None,
         drift: bool = False,
         next_label: Any = None,
-    ) -> "Book":
+    ) -> Self:
         """`held` has a position for each asset, or is a table of those at the close of its dates.
 
         A row is held in the periods that start on its date or later, up to the next row. With
@@ -52,22 +82,10 @@ class Book(NamedTuple):
             one = given.iloc[0].dropna() if isinstance(given, pd.DataFrame) else held
             positions = per_asset(name, one, returns.columns, fill=0.0)[None]
             return cls(Valuation.of(convention, positions, unit), some_positions(name, positions))
-        table, index = as_frame(held, missing=True).fillna(0.0), returns.index
+        table = as_frame(held, missing=True).fillna(0.0)
         require_known(name, table.columns, returns.columns)
         dated = table.reindex(columns=returns.columns, fill_value=0.0).to_numpy()
-        starts = index.append(index[-1:] if next_label is None else pd.Index([next_label]))
-        if not (labels := comparable(table.index, starts)):
-            raise InputError(f"{name} is not dated as the returns are. Give both plain dates.")
-        if not labels[0].is_monotonic_increasing:
-            raise InputError(f"The rows of {name} are out of order. Sort them from the oldest.")
-        rows = labels[0].searchsorted(labels[1], side="right") - 1
-        first = (labels[0] < labels[1][0]).sum() - 1
-        rows = np.concatenate([[first], rows[:-2], rows[-1:]])
-        if rows[-1] < 0:
-            raise InputError(
-                f"{name} starts at {label(table.index[0])}, after the returns end at "
-                f"{label(index[-1])}. Extend the returns, or give the holdings of one date."
-            )
+        rows = _rows_in_force(name, table.index, returns.index, next_label)
         positions = some_positions(name, dated[rows.clip(0)])
         valuation = Valuation.of(convention, positions, unit)
         if drift:
@@ -94,7 +112,27 @@ class Book(NamedTuple):
         return np.where(unknown, np.nan, self.wanted(universe, first))
 
 
+def _rows_in_force(name: str, dates: pd.Index, index: pd.Index, next_label: Any) -> Indices:
+    """Return which of the `dates` gives the holdings in each period of the `index`, and in the
+    period after them. It is -1 before the first date."""
+    ends = index.append(index[-1:] if next_label is None else pd.Index([next_label]))
+    if not (labels := comparable(dates, ends)):
+        raise InputError(f"{name} is not dated as the returns are. Give both plain dates.")
+    held_at, ends = labels
+    if not held_at.is_monotonic_increasing:
+        raise InputError(f"The rows of {name} are out of order. Sort them from the oldest.")
+    at_end = held_at.searchsorted(ends, side="right") - 1
+    if at_end[-1] < 0:
+        raise InputError(
+            f"{name} starts at {label(dates[0])}, after the returns end at "
+            f"{label(index[-1])}. Extend the returns, or give the holdings of one date."
+        )
+    # A period has the holdings at the end of the one before. The last also takes later ones.
+    return np.concatenate([[(held_at < ends[0]).sum() - 1], at_end[:-2], at_end[-1:]])
+
+
 def some_positions(name: str, positions: Matrix) -> Matrix:
+    """Return the positions, or raise an InputError if they are all zero."""
     if not positions.any():
         raise InputError(f"{name} holds nothing. Give an asset a weight.")
     return positions

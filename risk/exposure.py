@@ -1,41 +1,49 @@
-"""Portfolios under a stack of forecasts. Weights are (time, portfolio, asset), or shared by all."""
+"""A portfolio's volatility, betas and shocks under a forecast, or under a stack of them.
+
+With a stack, the weights are (time, portfolio, asset), or (portfolio, asset) for all times.
+"""
 
 import numpy as np
 
 from ..common.universe import has_forecast, with_forecast_and_return
 from ..kernels.arrays import Cube, Matrix
+from .positions import weighted_sum
 
 
-def volatilities(covariances: Cube) -> Matrix:
-    """Return the roots of the diagonals; NaN where one is negative."""
+def volatilities(covariances: np.ndarray) -> np.ndarray:
+    """Return each asset's volatility, which is NaN where its variance is negative."""
     with np.errstate(invalid="ignore"):
-        return np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+        return np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
+
+
+def volatility_and_betas(covariances: np.ndarray, weights: np.ndarray) -> tuple[Matrix, Cube]:
+    """Return each portfolio's volatility, sqrt(w'H w), and the assets' betas to it, H w / w'H w.
+
+    Both are NaN unless that variance is positive, and every position has a forecast.
+    """
+    absent = ~has_forecast(covariances)[..., None, :]
+    with_assets = weights @ (np.nan_to_num(covariances) if absent.any() else covariances)
+    variances = (with_assets * weights).sum(axis=-1)
+    uncovered = ((weights != 0) & absent).any(axis=-1)
+    variances = np.where((variances > 0) & ~uncovered, variances, np.nan)
+    return np.sqrt(variances), np.where(absent, np.nan, with_assets) / variances[..., None]
 
 
 def portfolio_volatility(covariances: np.ndarray, weights: np.ndarray) -> Matrix:
-    """Return sqrt(w'H w) for each matrix and each row of its weights.
-
-    It is NaN unless it is positive, and every position has a forecast.
-    """
-    return with_betas(covariances, weights)[0]
+    """Return the volatility of `volatility_and_betas` alone."""
+    return volatility_and_betas(covariances, weights)[0]
 
 
-def with_betas(covariances: np.ndarray, weights: np.ndarray) -> tuple[Matrix, Cube]:
-    """Return the same, and each asset's beta to each portfolio, H w / w'H w."""
-    absent = ~has_forecast(covariances)[..., None, :]
-    pulls = weights @ (np.nan_to_num(covariances) if absent.any() else covariances)
-    variances, uncovered = (pulls * weights).sum(axis=-1), ((weights != 0) & absent).any(axis=-1)
-    variances = np.where((variances > 0) & ~uncovered, variances, np.nan)
-    return np.sqrt(variances), np.where(absent, np.nan, pulls) / variances[..., None]
+def portfolio_shocks(covariances: Cube, residuals: Matrix, weights: Cube) -> Matrix:
+    """Return each portfolio's residual over its forecast volatility; NaN if it has none."""
+    return weighted_sum(weights, residuals[:, None]) / portfolio_volatility(covariances, weights)
 
 
-def own_shocks(covariances: Cube, residuals: Matrix, weights: Cube) -> Matrix:
-    """Return each portfolio's residual over its volatility, from which its tail is learnt.
+def shocks_for_tails(covariances: Cube, residuals: Matrix, weights: Cube) -> Matrix:
+    """Return the portfolios' shocks from which their tails are learnt.
 
-    Both leave out any position without a forecast or a return, so that one recent listing does not
+    They leave out any position without a forecast or a return, so that one recent listing does not
     cost a portfolio its history.
     """
-    known = with_forecast_and_return(covariances, residuals)[:, None]
-    weights = weights * known
-    gains = (weights * np.where(known, residuals[:, None], 0.0)).sum(axis=-1)
-    return np.asarray(gains / portfolio_volatility(covariances, weights))
+    known = with_forecast_and_return(covariances, residuals)
+    return portfolio_shocks(covariances, residuals, weights * known[:, None])

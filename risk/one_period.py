@@ -1,33 +1,84 @@
-"""Value-at-risk and expected shortfall for one period, from covariances that the caller has."""
+"""Value-at-risk and expected shortfall over one period, from a forecast and a tail."""
 
 import math
 import numbers
-from functools import partial
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ..common.convention import known_convention
-from ..common.errors import InputError, count, quoted, require_choice, warn
-from ..common.frames import Returns
-from ..common.inputs import (
-    as_covariance,
-    as_series,
-    paired,
-    per_asset,
-    per_row_and_asset,
-    require_share,
-)
-from ..common.universe import Universe, has_forecast
-from ..kernels.arrays import Cube
-from .books import Book
-from .exposure import own_shocks, volatilities, with_betas
-from .figures import Exposure, Risk, require_forecasts
-from .positions import closed, first_of, warn_of_closed, weighted_sum
-from .student import tail_multiples
-from .tails import HISTORY, METHODS, Tails, learn_tails, slice_tails
+from ..common.errors import InputError
+from ..common.inputs import as_covariance, per_asset, require_share
+from ..common.universe import has_forecast
+from ..kernels.arrays import Cube, Matrix, Vector
+from .books import Portfolio
+from .exposure import volatilities, volatility_and_betas
+from .figures import Risk, summed_risk
+from .tails import SLICES, Tails, student_tails
 from .valuation import Valuation
+
+
+class Exposure(NamedTuple):
+    """A portfolio in each period: its positions, and each asset's beta to it, volatility and mean,
+    all as (time, asset), and its own volatility. These are in the units of the returns."""
+
+    positions: Matrix
+    betas: Matrix
+    asset_volatility: Matrix
+    means: Matrix
+    volatility: Vector
+
+    @classmethod
+    def of(cls, covariances: Cube, positions: Matrix, means: Matrix) -> Self:
+        """Return the exposure of each period's positions under that period's forecast."""
+        volatility, betas = volatility_and_betas(covariances, positions[:, None])
+        return cls(positions, betas[:, 0], volatilities(covariances), means, volatility[:, 0])
+
+    def contributions(self, multiples: Matrix, valuation: Valuation) -> Cube:
+        """Return each position's part of the volatility, the value-at-risk and the expected
+        shortfall as (figure, time, asset), given one level's multiples of the Tails.
+
+        When the portfolio's return is so many volatilities below its mean, an asset is expected to
+        move by its beta times that. The position is revalued there. That is exact for one asset
+        and for simple returns, and the parts are then the positions times the derivatives.
+        """
+        held = np.nan_to_num(self.positions).any(axis=0)
+        positions = self.positions[:, held]
+        means = self.means[:, held]
+        move = self.betas[:, held] * self.volatility[:, None]
+        specific_variance = self.asset_volatility[:, held] ** 2 - move**2
+
+        def loss(multiple: Vector) -> Matrix:
+            return -valuation.expected_gains(means - multiple[:, None] * move, specific_variance)
+
+        quantile, *slices = multiples.T
+        shortfall = sum(share * loss(mean) for share, mean in zip(SLICES, slices, strict=True))
+        per_unit = np.array([valuation.scale * move, loss(quantile), shortfall])
+        parts = np.zeros((3, *self.positions.shape))
+        parts[:, :, held] = np.where(positions == 0, 0.0, positions * per_unit)
+        return parts
+
+
+def risk_path(exposure: Exposure, tails: Tails, valuation: Valuation) -> Cube:
+    """Return the value-at-risk and the expected shortfall, as (figure, time, level)."""
+    by_level = tails.multiples.swapaxes(0, 1)
+    totals = [exposure.contributions(each, valuation)[1:].sum(axis=2) for each in by_level]
+    return np.where(np.isnan(exposure.volatility)[:, None], np.nan, np.stack(totals, axis=2))
+
+
+def one_period_risks(
+    portfolio: Portfolio, cov: Matrix, means: Vector, tails: Tails
+) -> Iterator[Risk]:
+    """Yield the risk under a forecast, at each level of the last period of the `tails`."""
+    portfolio.require_risk(cov)
+    exposure = Exposure.of(cov[None], portfolio.positions[None], means[None])
+    # A caller's matrix may have a negative variance, which counts as zero.
+    exposure = exposure._replace(asset_volatility=np.nan_to_num(exposure.asset_volatility))
+    for k, level in enumerate(tails.levels):
+        parts = exposure.contributions(tails.multiples[-1:, k], portfolio.valuation)[:, 0]
+        yield summed_risk(portfolio, parts, level=float(level), method=tails.method[-1, k])
 
 
 def value_at_risk(
@@ -52,80 +103,8 @@ def value_at_risk(
     require_share("level", level, 0.5)
     if not isinstance(nu, numbers.Real) or not float(nu) > 2:
         raise InputError(f"nu cannot be {nu!r}. Give a number above 2, or infinity for a Gaussian.")
-    w = per_asset("weights", weights, assets, fill=0.0)
-    known, levels = has_forecast(matrix), np.array([level])
-    require_forecasts(positions := pd.Series(w, assets), known)
-    means = 0.0 * w if mean is None else per_asset("mean", mean, assets, needed=known)
-    valuation = Valuation.of(known_convention(None, convention), w, unit)
-    multiples = slice_tails(partial(tail_multiples, nu), levels)[0]
-    shares = Exposure.of(matrix, w, means).last(multiples, valuation)
-    return shares.risks(positions, levels, unit=valuation.unit, method="t")[0]
-
-
-def risk_path(exposure: Exposure, tails: Tails, valuation: Valuation) -> Cube:
-    """Return the value-at-risk and the expected shortfall, as (figure, time, level)."""
-    held = np.nan_to_num(exposure.positions).any(axis=0)
-    own = Exposure(*(each[:, held] for each in exposure[:-1]), exposure.volatility)  # type: ignore[call-arg]
-    levels = [
-        own.losses(multiples, valuation).sum(axis=2) for multiples in tails.multiples.swapaxes(0, 1)
-    ]
-    return np.where(np.isnan(exposure.volatility)[:, None], np.nan, np.transpose(levels, (2, 1, 0)))
-
-
-def backtest_value_at_risk(
-    covariances: Any,
-    returns: Returns,
-    weights: Any,
-    level: float = 0.01,
-    *,
-    mean: Any = 0.0,
-    history: Any = (),
-    method: str = "t",
-    convention: str | None = None,
-    unit: str | None = None,
-) -> pd.DataFrame:
-    """Return each period's `return`, `value_at_risk`, `expected_shortfall`, `nu` and `hit`.
-
-    `weights` may be a table of holdings, dated by the close at which they were held. `mean` is a
-    number, one for each asset, or a table like `returns`. The tail of the `method` comes from the
-    periods before each one, and from `history`: the portfolio's earlier residuals over their
-    volatility. `convention` and `unit` are as in `value_at_risk`, but returns from `read_returns`
-    tell their own convention. The result's attrs["unit"] names the unit. A period in which a
-    position has no forecast has no value-at-risk, and gives a warning.
-    """
-    cube, frame = paired(covariances, returns)
-    require_share("level", level, 0.5)
-    require_choice("method", method, METHODS)
-    book = Book.of("weights", weights, frame, known_convention(returns, convention), unit)
-    known, values = has_forecast(cube), frame.to_numpy()
-    universe = Universe(known, known)
-    w = book.wanted(universe, 0)
-    means = per_row_and_asset("mean", mean, frame)
-    if len(absent := frame.columns[(np.isnan(means) & known & (w != 0)).any(axis=0)]):
-        raise InputError(f"mean has no value for {quoted(absent)}. Give one for each position.")
-    means = np.where(np.isnan(means) & known, 0.0, means)
-    if (uncovered := book.uncovered(universe, 0)).any():
-        warn(
-            f"A position has no forecast in {count(int(uncovered.any(axis=1).sum()), 'period')}, "
-            f"{first_of(uncovered, frame.index, frame.columns)}. Those have no value-at-risk: drop "
-            "them with dropna() before testing the hits."
-        )
-    z = own_shocks(cube, values - means, w[:, None])[:-1, 0]
-    w[: book.start] = np.nan
-    warn_of_closed(closed(w, values) & known, frame)
-    past = np.concatenate([as_series("history", history), z])
-    tails = learn_tails(past, np.array([level]), method, HISTORY, len(frame))
-    volatility, betas = (each[:, 0] for each in with_betas(cube, w[:, None]))
-    exposure = Exposure(w, betas, volatilities(cube), means, volatility)
-    loss, shortfall = risk_path(exposure, tails, book.valuation)[:, :, 0]
-    gains = weighted_sum(w, book.valuation.gains(values))
-    columns = {
-        "return": gains,
-        "value_at_risk": loss,
-        "expected_shortfall": shortfall,
-        "nu": tails.nu,
-        "hit": gains < -loss,
-    }
-    table = pd.DataFrame(columns, frame.index)
-    table.attrs["unit"] = book.valuation.unit
-    return table
+    portfolio = Portfolio.of(weights, assets, known_convention(None, convention), unit)
+    mean = np.zeros(len(assets)) if mean is None else mean
+    means = per_asset("mean", mean, assets, needed=has_forecast(matrix))
+    (risk,) = one_period_risks(portfolio, matrix, means, student_tails(nu, [level]))
+    return risk

@@ -14,8 +14,15 @@ def weighted_sum(weights: np.ndarray, returns: np.ndarray) -> np.ndarray:
 
 
 def closed(weights: np.ndarray, returns: np.ndarray) -> Flags:
-    """Tell which positions were closed in that way."""
+    """Tell which positions have no return, and so are closed at their last price."""
     return np.asarray((np.abs(weights) > 0) & np.isnan(returns))
+
+
+def times_closed(weights: Matrix, returns: Matrix) -> int:
+    """Count those positions. One that stays on the books while its asset is halted counts once."""
+    flags = closed(weights, returns)
+    flags[1:] &= ~flags[:-1]
+    return int(flags.sum())
 
 
 def equal_weights(assets: Flags) -> Matrix:
@@ -30,6 +37,7 @@ def first_of(flags: Flags, time: pd.Index, assets: pd.Index) -> str:
 
 
 def warn_of_closed(flags: Flags, returns: pd.DataFrame) -> None:
+    """Warn of the positions that are flagged as `closed`, if there are any."""
     if flags.any():
         warn(
             f"Closed {count(int(flags.sum()), 'position')} at the last price, for want of a "

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..common.convention import Convention, Unstated, convention_of, keep_description
 from ..common.errors import InputError, quoted, require_count, warn
@@ -14,10 +13,8 @@ from ..common.inputs import as_covariance, per_asset, require_known, require_row
 from ..common.tables import to_vector
 from ..common.universe import has_forecast
 from ..kernels.arrays import Matrix, Vector
-from .books import some_positions
-from .figures import require_forecasts
+from .books import Portfolio, some_positions
 from .hedging import slopes_on
-from .valuation import Valuation, compounded
 
 WORST_PERIODS = 5
 
@@ -56,26 +53,26 @@ def given_moves(name: str, moves: Any, assets: pd.Index) -> Vector:
     return np.where(assets.isin(named.index), values, np.nan)
 
 
-def stressed(cov: Matrix, moves: Vector, positions: pd.Series, valuation: Valuation) -> Stress:
-    """Return the outcome of those moves. The other returns are their regressions on the given."""
-    given, known, convention = ~np.isnan(moves), has_forecast(cov), valuation.convention
-    if len(unknown := positions.index[given & ~known]):
+def stressed(portfolio: Portfolio, cov: Matrix, moves: Vector) -> Stress:
+    """Return the outcome of the `given_moves`. The other returns are their regressions on those."""
+    assets, w, valuation = portfolio
+    convention = valuation.convention
+    given = ~np.isnan(moves)
+    if len(unknown := assets[given & ~has_forecast(cov)]):
         raise InputError(f"There is no forecast for {quoted(unknown)}. Leave it out of the moves.")
-    require_forecasts(positions, known)
-    shocks = np.log1p(moves[given]) if convention.method == "log" else moves[given]
-    w, h = positions.to_numpy(), np.nan_to_num(cov)
+    portfolio.require_forecasts(cov)
+    h = np.nan_to_num(cov)
     slopes = slopes_on(h, np.flatnonzero(given), h)
-    returns = np.where(known, 0.0, np.nan) + convention.scale * shocks @ slopes
-    returns[given] = convention.scale * shocks
+    shocks = convention.from_simple(moves[given])
+    returns = np.where(has_forecast(cov), shocks @ slopes, np.nan)
+    returns[given] = shocks
     if convention.method == "simple":
         returns = np.maximum(returns, -convention.scale)
     losses = np.where(w == 0, 0.0, -w * valuation.gains(returns))
-    left = w @ h @ w - (w @ h[:, given]) @ (slopes @ w)
+    variance_left = float(w @ h @ w - (w @ h[:, given]) @ (slopes @ w))
+    volatility = valuation.scale * max(variance_left, 0.0) ** 0.5
     columns = {"weight": w, "move": convention.to_simple(returns), "given": given, "loss": losses}
-    table = pd.DataFrame(columns, positions.index)
-    return Stress(
-        float(losses.sum()), valuation.scale * max(float(left), 0.0) ** 0.5, valuation.unit, table
-    )
+    return Stress(float(losses.sum()), volatility, valuation.unit, pd.DataFrame(columns, assets))
 
 
 def stress_test(
@@ -88,24 +85,22 @@ def stress_test(
     """
     matrix, assets = as_covariance(cov)
     assets = pd.RangeIndex(len(matrix)) if assets is None else assets
-    w = per_asset("weights", weights, assets, fill=0.0)
+    portfolio = Portfolio.of(weights, assets, Convention.parse(convention), unit)
     if convention is _PERCENT_LOG and np.nanmedian(np.diagonal(matrix)) < _LEAST_PERCENT**2:
         warn(
             'The covariance was taken as that of "percent log" returns, but is as small as that of '
             "decimals. Set convention to confirm or change that."
         )
-    valuation = Valuation.of(Convention.parse(convention), w, unit)
-    return stressed(matrix, given_moves("moves", moves, assets), pd.Series(w, assets), valuation)
+    return stressed(portfolio, matrix, given_moves("moves", moves, assets))
 
 
 def replayed(
-    returns: pd.DataFrame, positions: Vector, valuation: Valuation, horizon: int, number: int
+    portfolio: Portfolio, returns: pd.DataFrame, horizon: int, number: int
 ) -> pd.DataFrame:
-    """Return the spans of `horizon` periods in which the positions lose most. None overlap."""
-    held = np.flatnonzero(positions)
-    own, w = _filled(returns.to_numpy(), held), positions[held]
-    spans = compounded(sliding_window_view(own, horizon, axis=0), valuation.convention, axis=2)
-    losses = -valuation.gains(spans) @ w
+    """Return the spans of `horizon` periods in which the portfolio loses most. None overlap."""
+    held = np.flatnonzero(portfolio.positions)
+    w = portfolio.positions[held]
+    losses = -portfolio.valuation.gains_over(_filled(returns.to_numpy(), held), horizon) @ w
     firsts: list[int] = []
     for first in np.argsort(-losses, kind="stable").tolist():
         if len(firsts) == number:
@@ -117,7 +112,7 @@ def replayed(
         "start": returns.index[firsts],
         "end": returns.index[np.add(firsts, horizon - 1)],
         "loss": losses[firsts],
-        "unit": valuation.unit,
+        "unit": portfolio.valuation.unit,
         "estimated": [absent[first : first + horizon].mean() for first in firsts],
     }
     return pd.DataFrame(columns)
@@ -127,9 +122,9 @@ def _filled(returns: Matrix, assets: np.ndarray) -> Matrix:
     """Return these assets' returns. A missing one is the asset's beta times the others' mean."""
     known = ~np.isnan(returns)
     mean = np.nansum(returns, axis=1) / np.maximum(known.sum(axis=1), 1)
-    own, known = returns[:, assets], known[:, assets]
-    betas = mean @ np.nan_to_num(own) / np.maximum(np.square(mean) @ known, 1e-300)
-    return np.where(known, own, np.outer(mean, betas))
+    own = returns[:, assets]
+    betas = mean @ np.nan_to_num(own) / np.maximum(np.square(mean) @ known[:, assets], 1e-300)
+    return np.where(known[:, assets], own, np.outer(mean, betas))
 
 
 def worst_periods(
@@ -152,7 +147,8 @@ def worst_periods(
     require_rows("A span", len(frame), horizon)
     keep_description(returns, frame)
     read_as, notes = convention_of(frame, convention)
-    w = some_positions("weights", per_asset("weights", weights, frame.columns, fill=0.0))
+    portfolio = Portfolio.of(weights, frame.columns, read_as, unit)
+    some_positions("weights", portfolio.positions)
     for note in notes:
         warn(note)
-    return replayed(frame, w, Valuation.of(read_as, w, unit), horizon, number)
+    return replayed(portfolio, frame, horizon, number)

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.special import betaln, ndtri, stdtrit
 
+from ..common.pieces import pieces
 from ..kernels.arrays import Matrix, Vector
-from ..models.mle.skewed_t import constants
 
 #: The likelihood is evaluated at these values of log(nu - 2) and of the skew, and interpolated.
 _GRID = np.linspace(math.log(0.1), math.log(498.0), 120)
 _SKEWS = np.linspace(-0.6, 0.6, 25)
 #: With fewer values than this, no tail is learnt, and the distribution is Gaussian.
 LEAST_HISTORY = 20
-_ROWS_AT_ONCE = 1024
 
 
 def tail_multiples(nu: Any, level: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -22,10 +21,11 @@ def tail_multiples(nu: Any, level: Any) -> tuple[np.ndarray, np.ndarray]:
     nu = np.asarray(nu, dtype=float)
     gaussian = np.isinf(nu)
     finite = np.where(gaussian, 3.0, nu)
-    q, normal = -stdtrit(finite, level), -ndtri(level)
+    q = -stdtrit(finite, level)
     log_density = -betaln(0.5, finite / 2) - (finite + 1) / 2 * np.log1p(q * q / finite)
     beyond = np.exp(log_density) / np.sqrt(finite) * (finite + q * q) / (finite - 1) / level
     unit = np.sqrt((finite - 2) / finite)
+    normal = -ndtri(level)
     normal_beyond = np.exp(-0.5 * normal**2) / math.sqrt(2 * math.pi) / level
     return np.where(gaussian, normal, q * unit), np.where(gaussian, normal_beyond, beyond * unit)
 
@@ -34,51 +34,62 @@ def skewed_multiples(nu: Any, skew: Any, level: Any) -> tuple[np.ndarray, np.nda
     """Return the same for the skewed t: two halves of a t, the lower 1 - skew times as wide and
     the upper 1 + skew times, which are then standardised."""
     lower, upper = 1.0 - skew, 1.0 + skew
-    left, right = np.minimum(level / lower, 0.5), np.maximum((level + skew) / upper, 0.5)
-    (low, low_mean), (high, high_mean) = tail_multiples(nu, left), tail_multiples(nu, right)
-    half = 0.5 * tail_multiples(nu, 0.5)[1]
-    beyond = (lower**2 * left * low_mean + upper**2 * (right * high_mean - half)) / level
-    mean = 4.0 * skew * half
-    sd = np.sqrt(1.0 + 3.0 * skew**2 - mean**2)
+    in_lower = np.minimum(level / lower, 0.5)
+    in_upper = np.maximum((level + skew) / upper, 0.5)
+    low, low_mean = tail_multiples(nu, in_lower)
+    high, high_mean = tail_multiples(nu, in_upper)
+    half, mean, sd = _moments(nu, skew)
+    beyond = (lower**2 * in_lower * low_mean + upper**2 * (in_upper * high_mean - half)) / level
     return (lower * low + upper * high + mean) / sd, (beyond + mean) / sd
 
 
-def tail_degrees(z: Vector) -> Vector:
-    """Return nu for each period and the one after the last, from the earlier values of `z` alone.
+def _moments(nu: Any, skew: Any) -> tuple[Any, Any, Any]:
+    """Return the mean of max(t, 0), and the mean and the standard deviation of the two halves."""
+    half = 0.5 * tail_multiples(nu, 0.5)[1]
+    mean = 4.0 * skew * half
+    return half, mean, np.sqrt(1.0 + 3.0 * skew**2 - mean**2)
 
-    nu maximises the likelihood, between 2.1 and 500. NaN values are passed over.
+
+def fit_shapes(z: Vector, skewed: bool) -> tuple[Vector, Vector]:
+    """Return nu and the skew for each period and the one after the last, from the earlier values
+    of `z` alone. NaN values are passed over.
+
+    They maximise the likelihood, with nu between 2.1 and 500. The skew lies between -0.6 and 0.6
+    if it is `skewed`, and is otherwise zero.
     """
-    return np.where(_too_few(z), math.inf, 2.0 + np.exp(_profile(z, 0.0)[0]))
+    if skewed:
+        by_skew, peaks = np.transpose([_profile(z, skew) for skew in _SKEWS], (1, 2, 0))
+        best, _ = _summit(peaks)
+        log_excess = interpolate_rows(by_skew, best)
+        skew = np.interp(best, range(len(_SKEWS)), _SKEWS)
+    else:
+        log_excess, _ = _profile(z, 0.0)
+        skew = np.zeros(len(z) + 1)
+    too_few = np.concatenate([[0], np.cumsum(np.isfinite(z))]) < LEAST_HISTORY
+    return np.where(too_few, math.inf, 2.0 + np.exp(log_excess)), np.where(too_few, 0.0, skew)
 
 
-def skewed_tails(z: Vector) -> tuple[Vector, Vector]:
-    """Return nu and the skew in the same way. The skew lies between -0.6 and 0.6."""
-    places, peaks = np.transpose([_profile(z, skew) for skew in _SKEWS], (1, 2, 0))
-    position, rows = _summit(peaks)[0], np.arange(len(peaks))
-    below = np.minimum(position.astype(int), len(_SKEWS) - 2)
-    low, high = places[rows, below], places[rows, below + 1]
-    nu, few = 2.0 + np.exp(low + (position - below) * (high - low)), _too_few(z)
-    skew = np.interp(position, range(len(_SKEWS)), _SKEWS)
-    return np.where(few, math.inf, nu), np.where(few, 0.0, skew)
-
-
-def _too_few(z: Vector) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(np.isfinite(z))]) < LEAST_HISTORY
+def interpolate_rows(values: Matrix, positions: np.ndarray) -> np.ndarray:
+    """Interpolate each row of `values` linearly, at the column positions in that row of those."""
+    rows = np.indices(positions.shape, sparse=True)[0]
+    below = np.minimum(positions.astype(np.int64), values.shape[1] - 2)
+    low = values[rows, below]
+    return np.asarray(low + (positions - below) * (values[rows, below + 1] - low))
 
 
 def _profile(z: Vector, skew: float) -> tuple[Vector, Vector]:
     """Return the best log(nu - 2) before each value and after the last, and its log-likelihood."""
     excess = np.exp(_GRID)
-    mean, sd, _ = constants(excess + 2.0, skew)
+    _, mean, sd = _moments(excess + 2.0, skew)
     constant = np.log(sd) - betaln(0.5, excess / 2 + 1) - 0.5 * np.log(excess)
-    found, total = np.zeros((2, len(z) + 1)), np.zeros(len(_GRID))
-    for first in range(0, len(z), _ROWS_AT_ONCE):
-        y = sd * z[first : first + _ROWS_AT_ONCE, None] + mean
-        terms = constant - (excess + 3) / 2 * np.log1p(
-            (y / (1.0 + skew * np.sign(y))) ** 2 / excess
-        )
-        sums = np.cumsum(np.vstack([total, np.nan_to_num(terms)]), axis=0)[1:]
-        found[:, first + 1 : first + 1 + len(sums)], total = _summit(sums), sums[-1]
+    found = np.zeros((2, len(z) + 1))
+    sums = np.zeros((1, len(_GRID)))
+    for rows in pieces(len(z), len(_GRID)):
+        y = sd * z[rows, None] + mean
+        t = y / (1.0 + skew * np.sign(y))
+        terms = constant - (excess + 3) / 2 * np.log1p(t**2 / excess)
+        sums = np.cumsum(np.vstack([sums[-1], np.nan_to_num(terms)]), axis=0)[1:]
+        found[:, 1:][:, rows] = _summit(sums)
     return np.interp(found[0], range(len(_GRID)), _GRID), found[1]
 
 

@@ -1,6 +1,6 @@
 """The tail of a portfolio's standardised loss in each period, learnt from the periods before it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -8,9 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import boxcox
 
+from ..common.pieces import pieces
 from ..kernels.arrays import Cube, Indices, Matrix, Vector
 from ..kernels.gaussian import ABSURD
-from .student import LEAST_HISTORY, skewed_multiples, skewed_tails, tail_degrees, tail_multiples
+from .student import LEAST_HISTORY, fit_shapes, interpolate_rows, skewed_multiples, tail_multiples
 
 #: Filtered historical simulation, Student's t, and the skewed t.
 METHODS = ("fhs", "t", "skewed_t")
@@ -28,7 +29,6 @@ _ENOUGH_LOSSES = 20
 #: that is over a third. Its shape is drawn towards the prior as if by this many more losses.
 _TAIL_SHARE, _PRIOR_SHAPE, _PRIOR_LOSSES = 0.1, 0.1, 50
 _HEAVIEST_SHAPE = 0.5
-_VALUES_AT_ONCE = 2**19
 
 #: Gives the quantile of the loss, and the mean beyond it, at chances shaped (1, level, cut).
 Multiples = Callable[[Cube], tuple[Cube, Cube]]
@@ -40,6 +40,7 @@ class Tails(NamedTuple):
     `method` names what each period and level rests on. `nu` is that of a t, whatever the method.
     """
 
+    levels: Sequence[float]
     multiples: Cube
     method: np.ndarray
     nu: Vector
@@ -50,20 +51,20 @@ def uses_mean(method: str, chosen: bool | None) -> bool:
     return method == "t" if chosen is None else chosen
 
 
-def slice_tails(multiples: Multiples, levels: Vector) -> Cube:
-    """Return the `multiples` of Tails."""
-    quantiles, beyond = multiples(levels[None, :, None] * _CUTS)
-    means = np.diff(beyond * _CUTS, prepend=0.0) / SLICES
-    return np.concatenate([quantiles[..., -1:], means], axis=-1)
+def student_tails(nu: float, levels: Sequence[float]) -> Tails:
+    """Return one period's tail under Student's t with a given nu, which may be infinite."""
+    multiples = _sliced(partial(tail_multiples, nu), levels)
+    return Tails(levels, multiples, np.full((1, len(levels)), "t", object), np.array([nu]))
 
 
-def learn_tails(z: Vector, levels: Vector, method: str, history: int, periods: int) -> Tails:
+def learn_tails(
+    z: Vector, levels: Sequence[float], method: str, history: int, periods: int
+) -> Tails:
     """Return the tails of the last so many `periods`, which end with the one after the last `z`.
 
     `z` has residuals over their volatilities, and NaN where there is none.
     """
-    nu, skew = skewed_tails(z) if method == "skewed_t" else (tail_degrees(z), np.zeros(len(z) + 1))
-    nu, skew = nu[-periods:], skew[-periods:]
+    nu, skew = (each[-periods:] for each in fit_shapes(z, skewed=method == "skewed_t"))
     names = np.full((periods, len(levels)), method, object)
     if method == "fhs":
         known = np.isfinite(z)
@@ -72,57 +73,58 @@ def learn_tails(z: Vector, levels: Vector, method: str, history: int, periods: i
         names[fitted] = "fhs, fitted tail"
     else:
         shape = nu[:, None, None], skew[:, None, None]
-        multiples = slice_tails(partial(skewed_multiples, *shape), levels)
-    multiples[np.isinf(nu)] = slice_tails(partial(tail_multiples, np.inf), levels)
+        multiples = _sliced(partial(skewed_multiples, *shape), levels)
+    multiples[np.isinf(nu)] = student_tails(np.inf, levels).multiples
     names[np.isinf(nu)] = "normal, for want of history"
-    return Tails(multiples, names, nu)
+    return Tails(levels, multiples, names, nu)
+
+
+def _sliced(multiples: Multiples, levels: Sequence[float]) -> Cube:
+    """Return the `multiples` of Tails: each level's quantile, and the mean within each slice."""
+    quantiles, beyond = multiples(np.outer(levels, _CUTS)[None])
+    means = np.diff(beyond * _CUTS, prepend=0.0) / SLICES
+    return np.concatenate([quantiles[..., -1:], means], axis=-1)
 
 
 def _historical(
-    losses: Vector, counts: np.ndarray, levels: Vector, history: int
+    losses: Vector, counts: np.ndarray, levels: Sequence[float], history: int
 ) -> tuple[Cube, np.ndarray]:
     """Return the multiples after each count of the losses, and which come from a fitted tail."""
     history = max(min(history, len(losses)), LEAST_HISTORY)
     padded = np.concatenate([np.full(history, np.nan), losses, np.zeros(LEAST_HISTORY)])
+    windows = sliding_window_view(padded, history)
     counts = np.maximum(counts, LEAST_HISTORY)  # the caller replaces those with fewer
-    windows, step = sliding_window_view(padded, history), 1 + _VALUES_AT_ONCE // history
-    n, multiples = np.minimum(counts, history)[:, None, None], []
+    n = np.minimum(counts, history)[:, None, None]
     tail = np.clip(_TAIL_SHARE * n, np.minimum(LEAST_HISTORY, n // 3), None).astype(np.int64)
-    fitted = (n[:, 0] * levels < _ENOUGH_LOSSES) & (n[:, 0] * levels < tail[:, 0])
-    for first in range(0, len(counts), step):
-        rows = slice(first, first + step)
+    fitted = n[:, 0] * np.array(levels) < np.minimum(_ENOUGH_LOSSES, tail[:, 0])
+    multiples = []
+    for rows in pieces(len(counts), history):
         worst = -np.sort(-windows[counts[rows]], axis=1)[:, : history // 2 + 2]
-        seen = slice_tails(partial(_empirical, worst, n[rows]), levels)
-        pareto = slice_tails(partial(_pareto, worst, n[rows], tail[rows]), levels)
+        seen = _sliced(partial(_empirical, worst, n[rows]), levels)
+        pareto = _sliced(partial(_pareto, worst, n[rows], tail[rows]), levels)
         multiples.append(np.where(fitted[rows, :, None], pareto, seen))
     return np.concatenate(multiples), fitted
 
 
 def _empirical(worst: Matrix, n: Cube, chances: Cube) -> tuple[Cube, Cube]:
     """The k-th worst of n losses is exceeded by the next one with the chance k / (n + 1)."""
+    quantile = interpolate_rows(worst, (chances * (n + 1) - 1).clip(0.0))
     sums = np.pad(worst.cumsum(axis=1), ((0, 0), (1, 0)))
-    return _at(worst, (chances * (n + 1) - 1).clip(0.0)), _at(sums, chances * n) / (chances * n)
-
-
-def _at(values: Matrix, positions: Cube) -> Cube:
-    """Interpolate each row at its own positions."""
-    rows, below = np.arange(len(values))[:, None, None], positions.astype(np.int64)
-    low, high = values[rows, below], values[rows, below + 1]
-    return np.asarray(low + (positions - below) * (high - low))
+    return quantile, interpolate_rows(sums, chances * n) / (chances * n)
 
 
 def _pareto(worst: Matrix, n: Cube, tail: Indices, chances: Cube) -> tuple[Cube, Cube]:
     """Fit a generalised Pareto tail to the `tail` worst, by probability-weighted moments."""
-    k, ranks = tail[:, 0], np.arange(tail.max())
+    k = tail[:, 0]
+    ranks = np.arange(tail.max())
     threshold = np.take_along_axis(worst, k, axis=1)
     excess = np.where(ranks < k, worst[:, ranks] - threshold, 0.0)
     mean = excess.sum(axis=1, keepdims=True) / k
     weighted = excess @ ranks[:, None] / (k * (k - 1))
     shape = (2.0 - mean / np.maximum(mean - 2.0 * weighted, 1e-12)).clip(-1.0, 1.0)
-    shape = np.minimum(
-        (k * shape + _PRIOR_LOSSES * _PRIOR_SHAPE) / (k + _PRIOR_LOSSES), _HEAVIEST_SHAPE
-    )
-    shape, mean = shape[..., None], mean[..., None]
+    shape = (k * shape + _PRIOR_LOSSES * _PRIOR_SHAPE) / (k + _PRIOR_LOSSES)
+    shape = np.minimum(shape, _HEAVIEST_SHAPE)[..., None]
+    mean = mean[..., None]
     above = mean * (1.0 - shape) * boxcox((tail + 1) / ((n + 1) * chances), shape)
     quantile = threshold[..., None] + above
     return quantile, quantile + mean + shape * above / (1.0 - shape)

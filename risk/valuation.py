@@ -3,9 +3,12 @@
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..common.convention import Convention
 from ..common.errors import InputError, checked_name
+from ..kernels.arrays import Matrix, Vector
+from .positions import weighted_sum
 
 #: The unit of amounts whose currency has not been named.
 MONEY = "money"
@@ -54,8 +57,17 @@ class Valuation(NamedTuple):
         """Return what a position of one gains."""
         return SHARES.get(self.unit, 1.0) * self.convention.to_simple(returns)
 
+    def gains_over(self, returns: Matrix, horizon: int) -> Matrix:
+        """Return what a position of one gains in each span of `horizon` rows, as (span, asset)."""
+        spans = sliding_window_view(returns, horizon, axis=0)
+        return self.gains(compounded(spans, self.convention, axis=2))
+
+    def mean_gain(self, positions: Vector, means: Vector) -> float:
+        """Return what the positions gain in a period from the assets' mean returns, if small."""
+        return self.scale * float(weighted_sum(positions, means))
+
     def expected_gains(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """Return its mean gain, if the return is Gaussian."""
+        """Return the mean gain of a position of one, if the return is Gaussian."""
         convex = 0.5 / self.convention.scale if self.convention.method == "log" else 0.0
         return self.gains(mean + convex * variance)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.calendar import periods_in_a_year
+from ...common.convention import convention_of
 from ...common.conversions import by_time_and_asset, unit_factor, year_factor
 from ...common.errors import count, require_count, warn
 from ...common.fine import attached
@@ -18,16 +20,19 @@ from ...common.frames import Returns, place
 from ...common.universe import stretches, with_forecast_and_return
 from ...kernels import gaussian
 from ...kernels.arrays import Cube, Matrix
+from ...risk.books import Portfolio
+from ...risk.figures import Risk
+from ...risk.tails import HISTORY
 from ..estimation.estimate import ASSET_PAIR, Estimate
 from ..estimation.sample import widen
 from ..means.significance import mean_tests
 from ..paths.simulator import SimulationOrigin
 from ..recursions.changing import ChangingUniverse
-from .future import Future, warn_of_indefinite
 from .higher import higher
 from .later import as_later, check_convention, check_follows, doubts_about
 from .past import Past
 from .responses import Responses
+from .risk_model import PathOptions, RiskModel, Seed, warn_of_indefinite
 from .shown import Shown
 from .summary import Summary, overview, paragraph, table
 
@@ -46,7 +51,7 @@ class Simulated(NamedTuple):
     error: float
 
 
-class Fit(Future, Responses, Shown):
+class Fit(Responses, Shown):
     """A model's parameters together with the returns that they have been run through.
 
     Every result is in the units of the returns. An asset without a forecast has NaN in its row and
@@ -361,3 +366,92 @@ class Fit(Future, Responses, Shown):
                 f"H is indefinite in {count(len(rows), 'period')}, first {where(rows[0])}. "
                 'start="stationary" rules this out.'
             )
+
+    def simulate_paths(
+        self,
+        horizon: int,
+        paths: int = 10_000,
+        seed: Seed = None,
+        *,
+        shocks: str = "residuals",
+        threads: int | None = None,
+    ) -> "xr.DataArray":
+        """Simulate paths of returns for the next `horizon` periods.
+
+        Each runs through the model's recursion and mean, and at each step they have `forecast` as
+        their covariance.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of periods in a path.
+        paths : int
+            The number of paths.
+        seed : int or numpy.random.Generator, optional
+            The source of the random draws. By default, each call gives other paths.
+        shocks : {"residuals", "model"}
+            Whether shocks are whole rows of past residuals, or come from the model's distribution.
+        threads : int, optional
+            By default, one for each core. The result is the same for any number.
+
+        Returns
+        -------
+        xarray.DataArray
+            The returns, as (path, step, asset). An asset without a forecast has NaN.
+        """
+        return self._risk_model.simulate_paths(horizon, PathOptions(paths, shocks, seed, threads))
+
+    def risk(
+        self,
+        weights: Any,
+        level: float = 0.01,
+        horizon: int = 1,
+        *,
+        method: str = "fhs",
+        mean: bool | None = None,
+        unit: str | None = None,
+        convention: str | None = None,
+        history: int = HISTORY,
+        paths: int = 10_000,
+        shocks: str = "residuals",
+        seed: Seed = 0,
+        threads: int | None = None,
+    ) -> Risk:
+        """Return a portfolio's value-at-risk and expected shortfall over the next periods.
+
+        Parameters
+        ----------
+        weights : array_like or mapping
+            Weights or amounts, as a vector or as a mapping that may leave assets out.
+        level : float
+            The chance of a loss beyond the value-at-risk: 0.01 for the 99% value-at-risk.
+        horizon : int
+            The number of periods for which the positions are held. More than one are simulated.
+        method : {"fhs", "t", "skewed_t"}
+            The tail for one period: filtered historical simulation, Student's t, or the skewed t.
+        mean : bool, optional
+            Whether the estimated mean counts. By default it does only with "t", as in Ledoit,
+            Santa-Clara and Wolf.
+        unit : str, optional
+            A currency if the positions are amounts. By default, their size tells.
+        convention : str, optional
+            What the returns are, such as "percent log", unless `read_returns` knew that.
+        history : int
+            The number of past periods from which "fhs" and the shocks are drawn.
+        paths, shocks, seed, threads
+            As for `simulate_paths`.
+
+        Returns
+        -------
+        Risk
+            The figures as losses, with their unit and each position's contribution.
+        """
+        read_as, notes = convention_of(self._past.window, convention)
+        portfolio = Portfolio.of(weights, self.assets, read_as, unit)
+        options = PathOptions(paths, shocks, seed, threads)
+        risk = self._risk_model.risk(portfolio, level, horizon, method, mean, history, options)
+        return replace(risk, notes=notes)
+
+    @cached_property
+    def _risk_model(self) -> RiskModel:
+        return RiskModel(self._origin, self.assets, self._past.last)

@@ -1,28 +1,26 @@
-"""A fit's simulated paths, and the risk of a portfolio under it."""
+"""A fit's simulated paths and a portfolio's risk under it. The arithmetic is in risk/."""
 
 import math
-from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...common.convention import convention_of
 from ...common.cores import available_cores, one_blas_thread
 from ...common.errors import count, require_choice, require_count, require_flag, warn
-from ...common.inputs import per_asset, require_share
-from ...common.universe import has_forecast
-from ...kernels.arrays import Matrix, Vector
-from ...risk.exposure import own_shocks
-from ...risk.figures import Exposure, Risk, require_forecasts, require_paths, simulated_shares
-from ...risk.horizons import horizon_returns, simulation_words
+from ...common.inputs import require_share
+from ...kernels.arrays import Cube, Matrix
+from ...risk.books import Portfolio
+from ...risk.exposure import shocks_for_tails, volatilities
+from ...risk.figures import Risk
+from ...risk.one_period import one_period_risks
+from ...risk.simulated import require_paths, simulated_risks
 from ...risk.student import LEAST_HISTORY
 from ...risk.tails import HISTORY, METHODS, learn_tails, uses_mean
-from ...risk.valuation import Valuation
 from ..paths.shocks import SHOCKS
 from ..paths.simulator import SimulationOrigin, Simulator
-from .past import Past
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,139 +28,98 @@ if TYPE_CHECKING:
 Seed = int | np.random.Generator | None
 
 
-class Future(ABC):
-    """The part of a Fit that looks beyond the forecast of H."""
+class PathOptions(NamedTuple):
+    """The arguments of `Fit.simulate_paths` that say how paths are drawn."""
 
-    _past: Past
+    paths: int
+    shocks: str
+    seed: Seed
+    threads: int | None
 
-    @property
-    @abstractmethod
-    def assets(self) -> pd.Index: ...
 
-    @property
-    @abstractmethod
-    def _origin(self) -> SimulationOrigin: ...
+@dataclass(frozen=True, eq=False)
+class RiskModel:
+    """A fitted model after its last row.
 
-    def simulate_paths(
-        self,
-        horizon: int,
-        paths: int = 10_000,
-        seed: Seed = None,
-        *,
-        shocks: str = "residuals",
-        threads: int | None = None,
-    ) -> "xr.DataArray":
-        """Return paths of returns for the next `horizon` periods: (path, step, asset).
+    `recent(rows)` yields the residuals and H of the last so many rows, in pieces.
+    """
 
-        Each runs through the model's recursion and mean, and at each step they have `forecast` as
-        their covariance. `shocks` are whole rows of past "residuals", or come from the "model"'s
-        distribution. The result is the same for any number of `threads`.
-        """
+    origin: SimulationOrigin
+    assets: pd.Index
+    recent: Callable[[float], Iterable[tuple[Matrix, Cube]]]
+    #: The recent residuals over their volatilities, by the number of rows, once they are known.
+    _standardised: dict[int, Matrix] = field(default_factory=dict)
+
+    def simulate_paths(self, horizon: int, options: PathOptions) -> "xr.DataArray":
+        """Return the result of `Fit.simulate_paths`."""
         import xarray as xr  # slow to load, and a plain fit does not need it
 
-        require_count("paths", paths)
-        threads = _threads(threads)
+        require_count("horizon", horizon)
         with one_blas_thread():
-            simulator, first = self._simulator(horizon, seed, shocks, HISTORY), 0
-            returns = np.empty((paths, horizon, len(self.assets)))
-            for batch in simulator.batches(paths, self._origin.add_mean, threads):
-                returns[first : (first := first + len(batch))] = batch
+            simulator = self._simulator(horizon, HISTORY, options)
+            returns = simulator.step_returns()
         warn_of_indefinite(simulator.indefinite)
         names = self.assets.to_numpy()
         coords = {
-            "path": pd.RangeIndex(paths),
+            "path": pd.RangeIndex(options.paths),
             "step": pd.RangeIndex(1, horizon + 1),
             "asset": pd.Index(names, dtype=names.dtype),
         }
-        about = {"method": simulation_words(simulator, shocks)}
-        return xr.DataArray(returns, coords, tuple(coords), name="return", attrs=about)
+        return xr.DataArray(returns, coords, tuple(coords), "return", {"method": simulator.method})
 
     def risk(
         self,
-        weights: Any,
-        level: float = 0.01,
-        horizon: int = 1,
-        *,
-        method: str = "fhs",
-        mean: bool | None = None,
-        unit: str | None = None,
-        convention: str | None = None,
-        history: int = HISTORY,
-        paths: int = 10_000,
-        shocks: str = "residuals",
-        seed: Seed = 0,
-        threads: int | None = None,
+        portfolio: Portfolio,
+        level: float,
+        horizon: int,
+        method: str,
+        mean: bool | None,
+        history: int,
+        options: PathOptions,
     ) -> Risk:
-        """Return the loss over the next `horizon` periods that is exceeded with the chance `level`.
-
-        weights: weights or amounts, as a vector or a mapping that may leave assets out.
-        method: the tail for one period: "fhs", "t" or "skewed_t". Longer horizons are simulated.
-        mean: whether the estimated mean counts. By default it does only with "t", as in the paper.
-        unit: a currency if the positions are amounts. By default, their size tells.
-        convention: what the returns are, such as "percent log", unless `read_returns` knew that.
-        history: the number of past periods from which "fhs" and the shocks are drawn.
-        paths, shocks, seed, threads: as for `simulate_paths`.
-        """
+        """Return the result of `Fit.risk`."""
         require_share("level", level, 0.5)
         require_count("horizon", horizon)
         require_count("history", history, least=LEAST_HISTORY)
         require_choice("method", method, METHODS)
-        require_flag("mean", mean := uses_mean(method, mean))
-        origin, levels = self._origin, np.array([level])
-        w = per_asset("weights", weights, self.assets, fill=0.0)
-        positions, cov = pd.Series(w, self.assets), origin.recursion.forecast(1)[0]
-        require_forecasts(positions, has_forecast(cov))
-        read_as, notes = convention_of(self._past.window, convention)
-        valuation = Valuation.of(read_as, w, unit)
-        exposure = Exposure.of(cov, w, mean * origin.add_mean(np.zeros((1, len(w))))[0])
+        mean = uses_mean(method, mean)
+        require_flag("mean", mean)
+        cov = self.origin.recursion.forecast(1)[0]
+        portfolio.require_risk(cov)
         if horizon == 1:
-            z = self._portfolio_shocks(w, history if method == "fhs" else math.inf)
-            tails = learn_tails(z, levels, method, history, periods=1)
-            shares, words = exposure.last(tails.multiples[0], valuation), tails.method[0, 0]
-        else:
-            require_count("paths", paths)
-            require_paths(paths, level)
-            with one_blas_thread():
-                simulator = self._simulator(horizon, seed, shocks, history)
-                terms = [horizon], paths, read_as, mean, _threads(threads)
-                returns = horizon_returns(simulator, *terms)[:, 0]
-            warn_of_indefinite(simulator.indefinite)
-            shares = simulated_shares(returns, w, levels, valuation)
-            words = simulation_words(simulator, shocks)
-        about = {"unit": valuation.unit, "horizon": horizon, "method": words, "notes": notes}
-        return shares.risks(positions, levels, **about)[0]
+            weights = portfolio.positions[None, None]
+            pieces = self.recent(history if method == "fhs" else math.inf)
+            shocks = np.concatenate([shocks_for_tails(h, x, weights)[:, 0] for x, h in pieces])
+            tails = learn_tails(shocks, [level], method, history, periods=1)
+            means = mean * self.origin.add_mean(np.zeros((1, len(self.assets))))[0]
+            return next(one_period_risks(portfolio, cov, means, tails))
+        require_count("paths", options.paths)
+        require_paths(options.paths, level)
+        with one_blas_thread():
+            simulator = self._simulator(horizon, history, options)
+            (returns,) = simulator.horizon_returns([horizon], portfolio.valuation.convention, mean)
+        warn_of_indefinite(simulator.indefinite)
+        return next(simulated_risks(portfolio, returns, [level], horizon, simulator.method))
 
-    def _portfolio_shocks(self, w: Vector, rows: float) -> Vector:
-        shocks = [own_shocks(h, x, w[None, None])[:, 0] for x, h in self._past.last(rows)]
-        return np.concatenate(shocks)
-
-    def _simulator(self, horizon: int, seed: Seed, shocks: str, history: int) -> Simulator:
-        require_count("horizon", horizon)
+    def _simulator(self, horizon: int, history: int, options: PathOptions) -> Simulator:
+        """Check the options. Any past shocks are drawn from the last `history` rows."""
+        paths, shocks, seed, threads = options
+        threads = available_cores() if threads is None else threads
+        require_count("paths", paths)
+        require_count("threads", threads)
         require_choice("shocks", shocks, SHOCKS)
         if not isinstance(seed, np.random.Generator | None):
             require_count("seed", seed, least=0)
-        past = self._standardised(history) if shocks == "residuals" else None
+        if shocks == "residuals" and history not in self._standardised:
+            pieces = [x / volatilities(h) for x, h in self.recent(history)]
+            self._standardised[history] = np.concatenate(pieces)
+        past = self._standardised[history] if shocks == "residuals" else None
         entropy = np.random.default_rng(seed).integers(2**32, size=2).tolist()
-        return Simulator(self._origin, horizon, past, entropy)
-
-    def _standardised(self, rows: int) -> Matrix:
-        """Return the last residuals over their volatilities."""
-        if rows not in self._known_rows:
-            pieces = [x / np.sqrt(np.diagonal(h, 0, 1, 2)) for x, h in self._past.last(rows)]
-            self._known_rows[rows] = np.concatenate(pieces)
-        return self._known_rows[rows]
-
-    @cached_property
-    def _known_rows(self) -> dict[int, Matrix]:
-        return {}
-
-
-def _threads(threads: int | None) -> int:
-    require_count("threads", threads := available_cores() if threads is None else threads)
-    return threads
+        return Simulator(self.origin, horizon, past, entropy, paths, threads)
 
 
 def warn_of_indefinite(periods: int) -> None:
+    """Warn if H was indefinite in any simulated periods."""
     if periods:
         warn(
             f"H was indefinite in {count(periods, 'simulated period')}, and its negative part was "

@@ -7,17 +7,19 @@ forecast as its covariance. That also keeps a long path from drifting, and bring
 borrow their forecasts.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
+from ...common.convention import Convention
 from ...common.errors import InputError
 from ...common.universe import among, has_forecast
 from ...kernels import paths as kernels
 from ...kernels.arrays import Cube, Indices, Matrix
+from ...risk.valuation import compounded
 from ..matrices.packing import unpack
 from ..recursions.batch import Batch
 from ..recursions.recursion import Recursion
@@ -43,24 +45,37 @@ class SimulationOrigin(NamedTuple):
 
 
 class Simulator:
-    """Paths of `horizon` periods. With `past`, the residuals over their volatilities, shocks are
-    drawn from those rows, and otherwise from the model's distribution."""
+    """So many paths of `horizon` periods. With `past`, the residuals over their volatilities,
+    shocks are drawn from those rows, and otherwise from the model's distribution.
+
+    An asset without a forecast has NaN. The results do not depend on the number of threads.
+    """
 
     def __init__(
-        self, origin: SimulationOrigin, horizon: int, past: Matrix | None, seed: list[int]
+        self,
+        origin: SimulationOrigin,
+        horizon: int,
+        past: Matrix | None,
+        seed: list[int],
+        paths: int,
+        threads: int = 1,
     ) -> None:
-        self.origin, self._recursion, self._seed = origin, origin.recursion, seed
-        forecast = origin.recursion.forecast(horizon)
-        self._width, live = forecast.shape[1], np.flatnonzero(has_forecast(forecast[0]))
-        own = np.intersect1d(live, origin.fitted)
+        self._recursion, fitted, self._add_mean = origin
+        self._seed = seed
+        self._paths = paths
+        self._threads = threads
+        forecast = self._recursion.forecast(horizon)
+        self._width = forecast.shape[1]
+        live = np.flatnonzero(has_forecast(forecast[0]))
         if not len(live):
             raise InputError("No asset has a forecast now. Add rows in which some assets trade.")
+        own = np.intersect1d(live, fitted)
         self._batch = Batch(own, _BATCH, whole=len(own) <= MOST_WHOLE)
         self._assets = np.concatenate([own, np.setdiff1d(live, own)])
         forecast = among(forecast, self._assets, (1, 2))
         self._sd = np.sqrt(np.diagonal(forecast, axis1=1, axis2=2).clip(1e-300))[:, :, None]
         self._factors = [_factor(h / (sd * sd.T)) for h, sd in zip(forecast, self._sd, strict=True)]
-        self._past, self._turn = None, None
+        self._past = self._turn = None
         if past is not None or not self._recursion.distribution.spherical:
             # Turned like this, the rows meet the symmetric root, whatever the columns' order.
             left, _, right = np.linalg.svd(self._factors[0])
@@ -68,34 +83,47 @@ class Simulator:
             if past is not None:
                 rows = PastShocks.of(past[:, self._assets], np.random.default_rng(seed))
                 self._past = rows.turned(self._turn.T)
+        #: The method's name, for the results.
+        self.method = "paths from " + ("the model's shocks" if past is None else "past residuals")
+        self.method += "" if self._batch.whole else ", with forecast correlations"
         #: The number of simulated periods whose H was indefinite.
         self.indefinite = 0
 
-    @property
-    def whole(self) -> bool:
-        """Whether each path has correlations of its own."""
-        return self._batch.whole
+    def step_returns(self) -> Cube:
+        """Return each period's returns, as (path, step, asset)."""
+        return self._collect(self._add_mean, len(self._factors))
 
-    def batches(
-        self, paths: int, use: Callable[[Cube], np.ndarray], threads: int = 1
-    ) -> Iterator[np.ndarray]:
-        """Yield what `use` makes of each batch's residuals, (path, step, asset).
+    def horizon_returns(self, horizons: Sequence[int], convention: Convention, mean: bool) -> Cube:
+        """Return the returns over each horizon, as (horizon, path, asset). No single step is kept.
 
-        An asset without a forecast has NaN. The results do not depend on the number of threads.
+        Without the `mean`, a return is expected to be zero, but a shock still feeds later means.
         """
 
-        def run(first: int) -> tuple[np.ndarray, int]:
-            residuals, indefinite = self._run(np.random.default_rng([*self._seed, 1 + first]))
-            return use(residuals[: paths - first]), indefinite
+        def over_horizons(residuals: Cube) -> Cube:
+            returns = self._add_mean(residuals)
+            if not mean:
+                returns -= self._add_mean(np.zeros(residuals[:1].shape))
+            return np.stack([compounded(returns[:, :k], convention, 1) for k in horizons], axis=1)
 
-        with ThreadPoolExecutor(threads) as pool:
-            for result, indefinite in pool.map(run, range(0, paths, _BATCH)):
-                self.indefinite += indefinite
-                yield result
+        return self._collect(over_horizons, len(horizons)).swapaxes(0, 1)
+
+    def _collect(self, use: Callable[[Cube], Cube], rows: int) -> Cube:
+        """Return what `use` makes of each batch's residuals, which is so many rows for a path."""
+        results = np.empty((self._paths, rows, self._width))
+
+        def run(first: int) -> int:
+            residuals, indefinite = self._run(np.random.default_rng([*self._seed, 1 + first]))
+            results[first : first + _BATCH] = use(residuals[: self._paths - first])
+            return indefinite
+
+        with ThreadPoolExecutor(self._threads) as pool:
+            self.indefinite += sum(pool.map(run, range(0, self._paths, _BATCH)))
+        return results
 
     def _run(self, rng: np.random.Generator) -> tuple[Cube, int]:
         residuals = np.full((len(self._factors), self._width, _BATCH), np.nan)
-        own, indefinite = len(self._batch.assets), 0
+        own = len(self._batch.assets)
+        indefinite = 0
         step = self._recursion.branch(self._batch) if own else None
         for k, (factor, z) in enumerate(zip(self._factors, self._draw(rng), strict=True)):
             if k and step:
@@ -105,7 +133,8 @@ class Simulator:
         return residuals.transpose(2, 0, 1), indefinite
 
     def _draw(self, rng: np.random.Generator) -> Cube:
-        number, width = len(self._factors) * _BATCH, len(self._assets)
+        number = len(self._factors) * _BATCH
+        width = len(self._assets)
         if self._past:
             z = self._past.draw(number, rng)
         elif self._turn is None:
@@ -117,12 +146,14 @@ class Simulator:
     def _follow(self, h: Matrix, z: Matrix, k: int) -> tuple[Matrix, int]:
         """Return shocks with each path's H, brought back to a unit covariance over the batch."""
         sd = self._sd[k, : len(z)]
-        if self.whole:
+        if self._batch.whole:
             x, indefinite = kernels.colour(h, z)
             mean = unpack(h @ np.full(_BATCH, 1.0 / _BATCH))
         else:
-            factor, own_sd = self._factors[k][: len(z), : len(z)], np.sqrt(h.clip(0.0))
-            x, indefinite = own_sd * (factor @ z), 0
+            factor = self._factors[k][: len(z), : len(z)]
+            own_sd = np.sqrt(h.clip(0.0))
+            x = own_sd * (factor @ z)
+            indefinite = 0
             mean = (factor @ factor.T) * (own_sd @ own_sd.T) / _BATCH
         inverse = lapack.dtrtri(_factor(mean / (sd * sd.T)), lower=True)[0]
         return (inverse / sd.T) @ x, indefinite

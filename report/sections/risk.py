@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...common.errors import count
 from ...kernels.arrays import Cube, Matrix, Vector
+from ...risk.backtest import is_hit
 from ...storage.store import horizon_variable
 from .. import plots
 from ..blocks import (
@@ -115,7 +116,7 @@ def _breaches(
     if horizon > 1:
         simulated = ~np.isnan(losses[:, 0])
         time, losses, gains = time[simulated], losses[simulated], gains[simulated]
-    hits = gains < -losses[:, 0]
+    hits = is_hit(gains, losses[:, 0])
     traces = [plots.dots("gain", time, gains, plots.GREY, 3)]
     for k, level in enumerate(levels):
         colour = plots.COLOURS[(0, 5, 2, 6)[k % 4]]

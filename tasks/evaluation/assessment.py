@@ -12,7 +12,7 @@ from ...common.convention import Convention
 from ...common.universe import Universe
 from ...kernels.arrays import Cube, Flags, Indices
 from ...models.estimation.estimate import Variable
-from ...risk.books import Book
+from ...risk.books import Book, Portfolio
 from ...storage.store import evaluation_group, horizon_variable
 from ..backtests.job import Job
 from ..settings.evaluation import MINIMUM_VARIANCE, Evaluation, PortfolioSettings
@@ -152,6 +152,15 @@ class Assessment:
         """Return the same, with NaN for a book whose risk is not known."""
         books, first = self.evaluation.books.values(), self.job.schedule.first + first
         return np.stack([book.held(universe, first) for book in books], axis=1)
+
+    def portfolios(self, row: int) -> dict[str, Portfolio]:
+        """Return the books that hold something in a row and whose risk is known, by name."""
+        (held,) = self.held(self.universe(range(row, row + 1)), row)
+        return {
+            name: Portfolio(pd.Index(self.job.assets), positions, book.valuation)
+            for (name, book), positions in zip(self.evaluation.books.items(), held, strict=True)
+            if np.nan_to_num(positions).any()
+        }
 
     def scored(self, horizon: int = 1) -> Flags:
         """Tell which assets are scored in each of the observed periods."""

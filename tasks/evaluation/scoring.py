@@ -6,13 +6,12 @@ It is the only stage that reads them all. The later ones work from the series th
 import numpy as np
 
 from ...analysis import accuracy
-from ...analysis.calibration import surprises
 from ...analysis.residuals import whiten
 from ...analysis.scores import losses_and_weights, mean_correlation, pair_correlations
 from ...common.universe import Universe
 from ...kernels.arrays import Cube, Matrix
 from ...models.combination import joined
-from ...risk.exposure import own_shocks, volatilities, with_betas
+from ...risk.exposure import portfolio_shocks, shocks_for_tails, volatilities, volatility_and_betas
 from ...risk.hedging import hedges
 from ...risk.positions import weighted_sum
 from .assessment import LOSSES, Assessment
@@ -49,11 +48,12 @@ def _history(assessment: Assessment) -> dict[str, Matrix]:
         return np.asarray(wanted * during.scored(returns[rows])[:, None])
 
     means, variances = job.first_window(returns, weights)
-    rows, books = slice(seen.stop - len(means), seen.stop), len(evaluation.books)
+    rows = slice(seen.stop - len(means), seen.stop)
     x = returns[rows] - means
     shocks = np.hstack([weighted_sum(weights(rows), x[:, None]), x]) / np.sqrt(variances)
     shocks = np.pad(shocks, ((rows.start - seen.start, 0), (0, 0)), constant_values=np.nan)
-    return {"history": shocks[:, :books], "asset_history": shocks[:, books:]}
+    of_books, of_assets = np.hsplit(shocks, [len(evaluation.books)])
+    return {"history": of_books, "asset_history": of_assets}
 
 
 def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str, np.ndarray]:
@@ -80,7 +80,7 @@ def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str,
         **_pair_correlations(assessment, covariances),
         "standardised": whiten(covariances, np.where(scored, residuals, np.nan)),
         **_exposures(assessment, rows, universe, covariances, residuals),
-        "surprise": surprises(covariances, residuals, probes),
+        "surprise": portfolio_shocks(covariances, residuals, probes),
         **_errors(assessment, rows, universe, stacks, returns[:known], means[:known]),
     }
 
@@ -99,14 +99,14 @@ def _exposures(
     residuals: Matrix,
 ) -> dict[str, np.ndarray]:
     """Return what the risk figures and the hedges of the books need."""
-    risk, held = assessment.evaluation.risk, assessment.held(universe, rows.start)
-    volatility, betas = with_betas(covariances, held)
+    held = assessment.held(universe, rows.start)
+    volatility, betas = volatility_and_betas(covariances, held)
     known = assessment.wanted(universe, rows.start) * universe.forecast[:, None]
-    shocks = own_shocks(covariances, residuals, known)
+    shocks = shocks_for_tails(covariances, residuals, known)
     arrays = {"portfolio_volatility": volatility, "beta": betas, "portfolio_shock": shocks}
-    if risk.hedges:
-        instruments = np.array([assessment.job.assets.index(name) for name in risk.hedges])
-        arrays["hedge_ratio"] = hedges(covariances, volatility, betas, instruments)
+    if names := assessment.evaluation.risk.hedges:
+        instruments = np.array([assessment.job.assets.index(name) for name in names])
+        arrays["hedge_ratio"] = hedges(covariances, held, instruments)
     return arrays
 
 

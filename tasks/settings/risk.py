@@ -22,7 +22,7 @@ from ...common.errors import InputError, checked_name, count, located, require_f
 from ...common.inputs import members
 from ...common.tables import to_pandas
 from ...risk.books import Book
-from ...risk.figures import least_paths, require_paths
+from ...risk.simulated import least_paths, require_paths
 from ...risk.stress import given_moves
 from ...risk.student import LEAST_HISTORY
 from ...risk.tails import HISTORY, uses_mean

@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from flexm.analysis.calibration import Probes, calibration_table, surprises
+from flexm.analysis.calibration import Probes, calibration_table
 from flexm.analysis.lead_lag import strongest_lead
 from flexm.analysis.scores import least_variance
+from flexm.risk.exposure import portfolio_shocks
 from numpy.testing import assert_allclose
 
 from tests import data
@@ -19,7 +20,7 @@ RETURNS = pd.DataFrame(
 def table_for(covariance):
     probes, h = Probes.of(RETURNS[:500]), np.tile(covariance, (2500, 1, 1))
     weights = probes.weights(np.ones((2500, 8), bool), least_variance(h))
-    z = surprises(h, RETURNS[500:].to_numpy(), weights)
+    z = portfolio_shocks(h, RETURNS[500:].to_numpy(), weights)
     return calibration_table(z, probes).set_index("portfolios")
 
 

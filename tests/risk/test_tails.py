@@ -43,7 +43,7 @@ def test_its_parameters_maximise_the_likelihood():
     best = optimize.minimize(
         lambda p: -np.log(hansen(z, *p)).sum(), [8, 0], bounds=[(3, 99), (-0.9, 0.9)]
     )
-    nu, skew = student.skewed_tails(z)
+    nu, skew = student.fit_shapes(z, skewed=True)
     assert (nu[-1], skew[-1]) == pytest.approx(tuple(best.x), rel=0.02)
     assert skew[-1] < -0.1
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from flexm.common import pieces
 from flexm.common.convention import Convention
 from flexm.risk.books import Book
-from flexm.risk.student import tail_degrees
+from flexm.risk.student import fit_shapes
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -39,9 +40,10 @@ def test_a_contribution_is_the_weight_times_the_derivative(seed):
         assert risk.contributions[name].sum() == pytest.approx(getattr(risk, name))
 
 
-def test_nu_is_the_maximum_likelihood_estimate_from_earlier_values():
+def test_nu_is_the_maximum_likelihood_estimate_from_earlier_values(monkeypatch):
+    monkeypatch.setattr(pieces, "VALUES_AT_ONCE", 1024 * 120)  # pieces of 1,024 rows
     z = unit_t(6).rvs(2500, random_state=1)
-    nu = tail_degrees(z)
+    nu, _ = fit_shapes(z, skewed=False)
     for t in (200, 1024, 1025, 2500):
         best = optimize.minimize_scalar(
             lambda value, t=t: -unit_t(value).logpdf(z[:t]).sum(), bounds=(2.1, 500)
