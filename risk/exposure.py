@@ -13,7 +13,7 @@ from .positions import weighted_sum
 def volatilities(covariances: np.ndarray) -> np.ndarray:
     """Return each asset's volatility, which is NaN where its variance is negative."""
     with np.errstate(invalid="ignore"):
-        return np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
+        return np.asarray(np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1)))
 
 
 def volatility_and_betas(covariances: np.ndarray, weights: np.ndarray) -> tuple[Matrix, Cube]:

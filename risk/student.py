@@ -71,10 +71,10 @@ def fit_shapes(z: Vector, skewed: bool) -> tuple[Vector, Vector]:
 
 def interpolate_rows(values: Matrix, positions: np.ndarray) -> np.ndarray:
     """Interpolate each row of `values` linearly, at the column positions in that row of those."""
-    rows = np.indices(positions.shape, sparse=True)[0]
-    below = np.minimum(positions.astype(np.int64), values.shape[1] - 2)
-    low = values[rows, below]
-    return np.asarray(low + (positions - below) * (values[rows, below + 1] - low))
+    flat = positions.reshape(len(values), -1)
+    below = np.minimum(flat.astype(np.int64), values.shape[1] - 2)
+    low, high = (np.take_along_axis(values, below + k, axis=1) for k in (0, 1))
+    return np.reshape(low + (flat - below) * (high - low), positions.shape)
 
 
 def _profile(z: Vector, skew: float) -> tuple[Vector, Vector]:
@@ -84,7 +84,7 @@ def _profile(z: Vector, skew: float) -> tuple[Vector, Vector]:
     constant = np.log(sd) - betaln(0.5, excess / 2 + 1) - 0.5 * np.log(excess)
     found = np.zeros((2, len(z) + 1))
     sums = np.zeros((1, len(_GRID)))
-    for rows in pieces(len(z), len(_GRID)):
+    for rows in pieces(len(z), 4 * len(_GRID)):  # four tables of that width are held at once
         y = sd * z[rows, None] + mean
         t = y / (1.0 + skew * np.sign(y))
         terms = constant - (excess + 3) / 2 * np.log1p(t**2 / excess)

@@ -98,13 +98,13 @@ def measure_risk(assessment: Assessment, returns: Matrix, settled: Checksums) ->
                 risks[name, 1, risk.level] = risk
 
     rows = _backtests(assessment, returns[job.schedule.first :], expected)
-    contributions: list[Rows] = []
+    contributions = []
     for row in rows:
         if latest := risks.get((row["portfolio"], row["horizon"], row["level"])):
             row |= vars(latest)
             row["nu"] = tails[row["portfolio"]].nu[-1] if row["horizon"] == 1 else math.nan
             parts = latest.contributions.rename_axis("asset").reset_index().to_dict("records")
-            contributions += (row | part for part in parts if part["weight"] != 0)
+            contributions += [row | part for part in parts if part["weight"] != 0]
 
     assets = pd.DataFrame({"model": job.name, "asset": job.assets, "mean": means})
     assets["volatility"] = volatilities(cov)

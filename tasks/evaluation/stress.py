@@ -1,6 +1,7 @@
 """The stage that asks what the latest books would lose in a crisis, and what would hedge them."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,7 @@ def stress_books(assessment: Assessment, returns: Matrix) -> Rows:
     return {**tables, "hedges": list(_hedges(assessment, cov, returns)) if settings.hedges else []}
 
 
-def _hedges(assessment: Assessment, cov: Matrix, returns: Matrix) -> Iterator[Rows]:
+def _hedges(assessment: Assessment, cov: Matrix, returns: Matrix) -> Iterator[dict[Any, Any]]:
     """Yield a row for each instrument, and each book whose latest risk is known."""
     job = assessment.job
     instruments = np.array([job.assets.index(name) for name in assessment.evaluation.risk.hedges])

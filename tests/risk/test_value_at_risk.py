@@ -41,7 +41,7 @@ def test_a_contribution_is_the_weight_times_the_derivative(seed):
 
 
 def test_nu_is_the_maximum_likelihood_estimate_from_earlier_values(monkeypatch):
-    monkeypatch.setattr(pieces, "VALUES_AT_ONCE", 1024 * 120)  # pieces of 1,024 rows
+    monkeypatch.setattr(pieces, "rows_at_once", lambda _: 1024)
     z = unit_t(6).rvs(2500, random_state=1)
     nu, _ = fit_shapes(z, skewed=False)
     for t in (200, 1024, 1025, 2500):
