@@ -13,9 +13,8 @@ import pandas as pd
 
 from ..kernels.arrays import Cube, Flags, Matrix
 from ..models.estimation.imputer import pairwise
-from ..risk.positions import portfolio_volatility
+from ..risk.positions import equal_weights
 from .moments import roughly_standardised
-from .positions import equal_weights, weighted_sum
 
 #: The kinds of portfolio, as the table names them.
 EQUAL, LEAST, RANDOM, PAIRS = (
@@ -84,13 +83,8 @@ def _closest_pairs(returns: Matrix, assets: Sequence[str]) -> tuple[list[str], M
     return names, np.reshape(weights, (len(names), len(assets)))
 
 
-def surprises(covariances: Cube, residuals: Matrix, weights: Cube) -> Matrix:
-    """Return each portfolio's residual over its forecast volatility; NaN if it has none."""
-    return weighted_sum(weights, residuals[:, None]) / portfolio_volatility(covariances, weights)
-
-
 def calibration_table(z: Matrix, probes: Probes) -> pd.DataFrame:
-    """Return a row for each kind of portfolio, given those surprises in each period.
+    """Return a row for each kind of portfolio, given each one's shock in each period.
 
     `ratio` is their root mean square, which is realised over forecast volatility. `lowest` and
     `highest` are those of single portfolios, and `furthest` names the one most out of line.

@@ -6,14 +6,14 @@ from ..common.errors import InputError, require_count, require_flag
 from ..common.frames import Returns, as_frame
 from ..common.inputs import Significance, require_rows
 from ..common.observations import Observations
+from ..common.significance import chi_square
 from ..kernels import gaussian
 from ..kernels.arrays import Matrix
 from ..kernels.first_step import elements
 from ..models.estimation.sample import Sample
 from ..models.fits.fit import Fit
 from ..models.matrices.packing import matrix_power, to_correlation
-from .residuals import chi_square
-from .scores import volatilities
+from ..risk.exposure import volatilities
 
 _VALUES_AT_ONCE = 2**16
 

@@ -16,13 +16,13 @@ from pydantic import (
     model_validator,
 )
 
-from ...analysis.portfolio.limits import members
 from ...common.calendar import next_label
 from ...common.convention import Convention
 from ...common.errors import InputError, checked_name, count, located, require_flag, suggest
+from ...common.inputs import members
 from ...common.tables import to_pandas
 from ...risk.books import Book
-from ...risk.figures import least_paths, require_paths
+from ...risk.simulated import least_paths, require_paths
 from ...risk.stress import given_moves
 from ...risk.student import LEAST_HISTORY
 from ...risk.tails import HISTORY, uses_mean
