@@ -95,19 +95,31 @@ class Guess(NamedTuple):
     plain: bool
 
 
+def size_of_volatility(typical: float, periods_per_year: float | None) -> Size:
+    """Return the units in which a typical asset's volatility over one period is plausible.
+
+    If the period is not known, it may be anything from a day to a month.
+    """
+    if typical * np.sqrt(periods_per_year or 12) > _LEAST_PERCENT:
+        return Size("percent", True)
+    yearly = typical * np.sqrt(periods_per_year or 252)
+    if yearly >= _MOST_DECIMAL:
+        return Size(None, False)
+    return Size("decimal", bool(yearly < _PLAIN_DECIMAL))
+
+
 def size_of(returns: pd.DataFrame, periods_per_year: float | None) -> Size:
     """Return the units that make the typical asset's volatility and mean plausible."""
     typical = float(((returns**2).mean() ** 0.5).median())
-    if typical * np.sqrt(periods_per_year or 12) > _LEAST_PERCENT:
-        return Size("percent", True)
-    per_year = periods_per_year or 252
-    if (volatility := typical * np.sqrt(per_year)) >= _MOST_DECIMAL:
-        return Size(None, False)
+    size = size_of_volatility(typical, periods_per_year)
+    if size.units != "decimal":
+        return size
     means = returns.mean()
     significant = means * np.sqrt(returns.count()) > 3.5 * returns.std()
-    if (significant & (means * per_year > _STEADY_GAIN)).mean() >= 0.5:
+    large = means * (periods_per_year or 252) > _STEADY_GAIN
+    if (significant & large).mean() >= 0.5:
         return Size("percent" if periods_per_year else "decimal", False)
-    return Size("decimal", bool(volatility < _PLAIN_DECIMAL))
+    return size
 
 
 def guess_note(guess: Convention, option: str) -> str:

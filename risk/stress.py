@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.convention import Convention, Unstated, convention_of
+from ..common.convention import Convention, Unstated, convention_of, size_of_volatility
 from ..common.errors import InputError, quoted, require_count, warn
 from ..common.frames import Returns, as_frame
 from ..common.inputs import as_covariance, per_asset, require_known, require_rows
@@ -20,8 +20,6 @@ from .hedging import slopes_on
 WORST_PERIODS = 5
 
 _PERCENT_LOG = Unstated("percent log")
-#: A smaller median volatility for one period is hardly in percent.
-_LEAST_PERCENT = 0.15
 
 
 @dataclass(frozen=True)
@@ -87,7 +85,9 @@ def stress_test(
     matrix, assets = as_covariance(cov)
     assets = pd.RangeIndex(len(matrix)) if assets is None else assets
     portfolio = Portfolio.of(weights, assets, Convention.parse(convention), unit)
-    if convention is _PERCENT_LOG and np.nanmedian(np.diagonal(matrix)) < _LEAST_PERCENT**2:
+    # A matrix does not tell its period. A day is the one that most readily passes for percent.
+    size = size_of_volatility(np.sqrt(np.nanmedian(np.diagonal(matrix).clip(0.0))), 252)
+    if convention is _PERCENT_LOG and size.units != "percent":
         warn(
             'The covariance was taken as that of "percent log" returns, but is as small as that of '
             "decimals. Set convention to confirm or change that."

@@ -1,6 +1,7 @@
 """flexm's docstrings as reStructuredText.
 
-They are plain paragraphs with `code`. A paragraph may list options, as "name: meaning" lines.
+They are plain paragraphs with `code`, which NumPy's sections may follow. Without those, a paragraph
+may list options, as "name: meaning" lines.
 """
 
 import dataclasses
@@ -8,9 +9,11 @@ import inspect
 import re
 from collections.abc import Iterator
 
+from sphinx.ext.napoleon import Config, NumpyDocstring
 from sphinx.pycode import ModuleAnalyzer
 
 _OPTION = re.compile(r"^([a-z_0-9]+(?:(?:, | \.\.\. )[a-z_0-9]+)*): ", re.M)
+_SECTION = re.compile(r"^[A-Z][\w ]+\n-{3,}$", re.M)
 
 
 def _escaped(text: str) -> str:
@@ -52,6 +55,10 @@ def _inherited_options(kind: type) -> Iterator[tuple[str, str]]:
 
 
 def as_rst(docstring: str, subject: object = None) -> list[str]:
+    if section := _SECTION.search(docstring):
+        sections = docstring[section.start() :].replace("`", "``")
+        rendered = NumpyDocstring(sections, Config(napoleon_use_param=False)).lines()
+        return [*as_rst(docstring[: section.start()], subject), *rendered, ""]
     parts = list(_parts(docstring))
     if inspect.isclass(subject) and dataclasses.is_dataclass(subject):
         after = max((k + 1 for k, (names, _) in enumerate(parts) if names), default=len(parts))
