@@ -7,7 +7,7 @@ import time as _time
 
 import lazy_loader
 
-__version__ = "0.10.0"
+__version__ = "0.11.0"
 _IMPORTED_AT = _time.time()
 
 __getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
