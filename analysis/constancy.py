@@ -5,6 +5,7 @@ import numpy as np
 from ..common.errors import InputError, require_count, require_flag
 from ..common.frames import Returns, as_frame
 from ..common.inputs import Significance, require_rows
+from ..common.pieces import pieces
 from ..kernels import gaussian
 from ..kernels.arrays import Matrix
 from ..kernels.first_step import elements
@@ -12,8 +13,6 @@ from ..models.estimation.sample import Sample
 from ..models.fits.fit import Fit
 from ..models.matrices.packing import matrix_power, to_correlation
 from .residuals import chi_square
-
-_VALUES_AT_ONCE = 2**16
 
 
 def constant_correlation_test(
@@ -55,9 +54,9 @@ def _pooled_products(z: Matrix, lags: int) -> Matrix:
 
     A sum over the pairs follows from two over the assets, so the pairs are never formed.
     """
-    gram, step = np.zeros((lags + 2, lags + 2)), 1 + _VALUES_AT_ONCE // (lags * (z.shape[1] + lags))
-    for first in range(0, len(z) - lags, step):
-        part = z[first : first + step + lags]
+    gram = np.zeros((lags + 2, lags + 2))
+    for piece in pieces(len(z) - lags, (lags + 2) * (z.shape[1] + lags)):
+        part = z[piece.start : piece.stop + lags]
         lagged = [part[lags - k : len(part) - k] for k in range(lags + 1)]
         terms = np.stack([*lagged, np.ones(lagged[0].shape)], axis=1)  # (time, lag, asset)
         squares = np.square(terms)

@@ -10,17 +10,17 @@ from scipy.special import chdtrc
 from ..common.errors import InputError, require_choice, require_count
 from ..common.frames import Returns
 from ..common.inputs import Significance, as_complete, as_series, paired, require_rows
+from ..common.pieces import pieces
 from ..common.universe import stretches, with_forecast_and_return
 from ..kernels import autocorrelation, gaussian
 from ..kernels.arrays import Cube, Matrix, Vector
-from .lagged_sums import add_lagged_sums
+from ..models.matrices.packing import pack, products
 from .moments import column_ljung_box, shape
 
 #: What a test can look at: z, its squares, or all products z_i z_j with i <= j.
 SERIES = ("levels", "squares", "products")
 
 _MOST_COLUMNS = 1500  # beyond this, a test's matrices take minutes
-_VALUES_AT_ONCE = 2**20
 
 
 def whiten(covariances: Cube, residuals: Matrix) -> Matrix:
@@ -76,16 +76,17 @@ def combined_ljung_box(z: Returns, lags: int = 12, block: int | None = None) -> 
     whole sample's. It asks only that the products be uncorrelated, not independent. It
     is too small with many assets; `shuffled_ljung_box` is not.
     """
-    series = np.ascontiguousarray(as_complete(z).T)
-    rows, what = series.shape[1], f"The combined Ljung-Box test with {lags} lags"
+    values = as_complete(z)
+    rows = len(values)
+    what = f"The combined Ljung-Box test with {lags} lags"
     require_count("lags", lags)
     if block is None:
         require_rows(what, rows, 4 * (lags + 2))
         block = max(default_block(rows), lags + 2)
     require_count("block", block, least=lags + 2)
     require_rows(f"{what} and blocks of {block}", rows, 2 * block)
-    whole = _combined_statistic(series, lags)
-    parts = autocorrelation.combined_ljung_box(series, int(lags), int(block))
+    whole = _combined_statistic(values, lags)
+    parts = autocorrelation.combined_ljung_box(values.T.copy(), int(lags), int(block))
     return Significance(whole, float((parts >= whole).mean()))
 
 
@@ -101,19 +102,34 @@ def shuffled_ljung_box(
     require_count("shuffles", shuffles, least=19)
     require_count("seed", seed, least=0)
     require_rows(f"The shuffled Ljung-Box test with {lags} lags", len(values), lags + 2)
-    series, rng = np.ascontiguousarray(values.T), np.random.default_rng(seed)
-    observed, larger = _combined_statistic(series, lags), 0
-    step = max(_VALUES_AT_ONCE // len(values), 1)
-    for done in range(0, shuffles, step):
-        orders = np.array([rng.permutation(len(values)) for _ in range(min(step, shuffles - done))])
-        found = autocorrelation.reordered_ljung_box(series, int(lags), orders)
-        larger += int((found >= observed).sum())
+    rng = np.random.default_rng(seed)
+    observed = _combined_statistic(values, lags)
+    shuffled = (rng.permutation(values) for _ in range(shuffles))
+    larger = sum(_combined_statistic(rows, lags) >= observed for rows in shuffled)
     return Significance(observed, (1 + larger) / (1 + shuffles))
 
 
-def _combined_statistic(series: Matrix, lags: int) -> float:
-    in_order = np.arange(series.shape[1])[None]
-    return float(autocorrelation.reordered_ljung_box(series, int(lags), in_order)[0])
+def _combined_statistic(z: Matrix, lags: int) -> float:
+    """Return the sum of the Ljung-Box statistics of y = z_i z_j over all i <= j.
+
+    y[t] y[t - k] is w_i w_j for w = z[t] z[t - k], so w'w has the lagged sums of all pairs. A y
+    that is constant adds nothing.
+    """
+    rows = len(z)
+    z_squared = np.square(z)
+    mean = z.T @ z / rows
+    squares = z_squared.T @ z_squared
+    spread = squares - rows * np.square(mean)
+    varies = np.tril(spread > autocorrelation.CONSTANT * squares)
+    mean = mean[varies]
+    spread = spread[varies]
+    total = 0.0
+    for k in range(1, lags + 1):
+        w = z[k:] * z[:-k]
+        ends = np.vstack([z[:k], z[-k:]])  # the rows that lack an earlier or a later partner
+        centred = (w.T @ w)[varies] + mean * ((ends.T @ ends)[varies] - (rows + k) * mean)
+        total += np.square(centred / spread).sum() / (rows - k)
+    return float(rows * (rows + 2) * total)
 
 
 class Series:
@@ -123,7 +139,8 @@ class Series:
     """
 
     def __init__(self, z: Matrix, of: str) -> None:
-        self._z, self._of = z, of
+        self._z = z
+        self._of = of
         self._rows, assets = z.shape
         self._width = assets * (assets + 1) // 2 if of == "products" else assets
         self._sums = np.empty((0, self._width, self._width))
@@ -131,7 +148,8 @@ class Series:
     def portmanteau_path(self, lags: int) -> Vector:
         """Return the multivariate Ljung-Box statistic for each number of lags from 1 to `lags`."""
         self._require("The portmanteau test", 2, lags + 2)
-        sums, rows = self._lagged_sums(lags), self._rows
+        sums = self._lagged_sums(lags)
+        rows = self._rows
         root = _inverse_root(sums[0])
         terms = [np.square(root @ sums[k] @ root.T).sum() / (rows - k) for k in range(1, lags + 1)]
         return np.asarray(rows**2 * np.cumsum(terms))
@@ -141,13 +159,16 @@ class Series:
 
     def arch_test(self, lags: int) -> Significance:
         self._require("The ARCH regression", lags + 1, 2 * lags + 2)
-        sums, each = self._lagged_sums(lags), range(lags + 1)
+        sums = self._lagged_sums(lags)
+        each = range(lags + 1)
         gram = np.block([[sums[j - i] if j >= i else sums[i - j].T for j in each] for i in each])
         # That counts the periods at both ends in which only some of the lags exist.
         ends = np.hstack(
             [np.vstack([self._centred(t - k, t + lags - k) for t in (0, self._rows)]) for k in each]
         )
-        rows, d, total = self._rows - lags, self._width, ends.sum(axis=0)
+        rows = self._rows - lags
+        d = self._width
+        total = ends.sum(axis=0)
         gram -= ends.T @ ends + np.outer(total, total) / rows
         explained = _inverse_root(gram[:d, :d]) @ gram[:d, d:] @ _inverse_root(gram[d:, d:]).T
         return chi_square(rows * np.square(explained).sum(), lags * d**2)
@@ -165,30 +186,30 @@ class Series:
     def _lagged_sums(self, lags: int) -> Cube:
         """Return the sum of x[t] x[t - k]' for each k from 0 to at least `lags`."""
         if len(self._sums) <= lags:
-            sums, step = np.zeros((lags + 1, *self._sums.shape[1:])), _VALUES_AT_ONCE // self._width
-            for first in range(0, self._rows, step):
-                add_lagged_sums(sums, self._centred(first - lags, min(first + step, self._rows)))
+            sums = np.zeros((lags + 1, self._width, self._width))
+            for piece in pieces(self._rows, self._width):
+                x = self._centred(piece.start - lags, piece.stop)
+                for k in range(lags + 1):
+                    sums[k] += np.dot(x[lags:].T, x[lags - k : len(x) - k])  # @ may keep the GIL
             self._sums = sums
         return self._sums
 
     def _centred(self, first: int, stop: int) -> Matrix:
-        """Return these rows, with zeros for any outside the sample."""
-        z, x = self._z[max(first, 0) : max(stop, 0)], np.zeros((stop - first, self._width))
-        own = x[max(-first, 0) :][: len(z)]
+        """Return these rows of the series, with zeros for any outside the sample."""
+        z = self._z[max(first, 0) : max(stop, 0)]
         if self._of == "products":
-            assets, done = z.shape[1], 0
-            for i in range(assets):
-                np.multiply(z[:, i, None], z[:, i:], out=own[:, done : (done := done + assets - i)])
+            series = products(z)
         else:
-            own[:] = np.square(z) if self._of == "squares" else z
-        own -= self._mean
+            series = np.square(z) if self._of == "squares" else z
+        x = np.zeros((stop - first, self._width))
+        np.subtract(series, self._mean, out=x[max(-first, 0) :][: len(z)])
         return x
 
     @cached_property
     def _mean(self) -> Vector:
         z = self._z
         if self._of == "products":
-            return np.asarray((z.T @ z)[np.triu_indices(z.shape[1])] / self._rows)
+            return pack(z.T @ z / self._rows)
         return np.asarray((np.square(z) if self._of == "squares" else z).mean(axis=0))
 
 

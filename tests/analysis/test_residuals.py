@@ -14,7 +14,7 @@ import flexm
 
 @pytest.fixture(params=[2**20, 330])
 def block_size(request, monkeypatch):
-    monkeypatch.setattr("flexm.analysis.residuals._VALUES_AT_ONCE", request.param)
+    monkeypatch.setattr("flexm.common.pieces.VALUES_AT_ONCE", request.param)
 
 
 def products(z):
@@ -59,7 +59,6 @@ def test_the_combined_test_against_a_loop_over_subsamples(weekly):
 
 
 @pytest.mark.parametrize(("mean", "size"), [(0, 1), (0, 1e-30), (3000, 1)])
-@pytest.mark.usefixtures("block_size")
 def test_the_shuffled_test_against_a_loop(mean, size):
     z, rng = mean + size * np.random.default_rng(1).standard_t(3, (80, 2)), np.random.default_rng(0)
 
@@ -119,3 +118,9 @@ def test_a_test_that_cannot_be_made_says_why(weekly):
         flexm.portmanteau(weekly.assign(sum=weekly.sum(axis=1)))
     with pytest.raises(flexm.InputError, match="block cannot be 10"):
         flexm.combined_ljung_box(weekly, block=10)
+
+
+def test_a_repeated_series_among_many_is_refused():
+    z = np.random.default_rng(0).normal(size=(200, 70))
+    with pytest.raises(flexm.InputError, match="a mix of the others"):
+        flexm.portmanteau(z[:, [*range(70), 0]])
