@@ -10,62 +10,43 @@ import numpy as np
 from .arrays import Matrix, Vector
 from .jit import helper, inlined, kernel, leaf
 from .linalg import eigh, inner, mirror
-from .simd.lanes import WIDTH, load, plus, store
 from .symmetric.reduction import Reduction, new_reduction
 from .symmetric.shifts import new_pivots, root_times
 
-PERIODS_IN_CACHE = 64
-
-
-@helper
-def step(c: Matrix, a: Matrix, b: Matrix, x: Vector, h: Matrix) -> None:
-    """Move H on by one period, in place."""
-    for i in range(len(x)):
-        x_i = x[i]
-        for j in range(len(x)):
-            h[i, j] = c[i, j] + a[i, j] * (x_i * x[j]) + b[i, j] * h[i, j]
-
-
-@helper
-def add_falls(g: Matrix, x: Vector, h: Matrix) -> None:
-    """Add G * n n' to H."""
-    for i in range(len(g)):
-        x_i = x[i]
-        if x_i < 0.0:
-            for j in range(len(g)):
-                h[i, j] += g[i, j] * (x_i * min(x[j], 0.0))
-
 
 @inlined
-def four_steps(c: Vector, a: Vector, b: Vector, x: Matrix, i: int, h: Vector) -> None:
-    """Do what four calls of `step` do to the first entries of row i, with the same rounding."""
-    whole, own = len(h) // WIDTH, (x[0, i], x[1, i], x[2, i], x[3, i])
-    for j in range(whole):
-        lanes, c_j, a_j, b_j = load(h, j), load(c, j), load(a, j), load(b, j)
-        for t in range(4):
-            lanes = plus(plus(c_j, a_j * (own[t] * load(x[t], j))), b_j * lanes)
-        store(h, j, lanes)
-    for j in range(whole * WIDTH, len(h)):
-        entry = h[j]
-        for t in range(4):
-            entry = c[j] + a[j] * (own[t] * x[t, j]) + b[j] * entry
-        h[j] = entry
+def step_row(
+    c: Matrix, a: Matrix, b: Matrix, g: Matrix, x: Vector, n: Vector, h: Matrix, i: int
+) -> None:
+    """Move row i of H on by one period, up to its diagonal.
+
+    Positive entries of n count as zero, so n may be x itself.
+    """
+    x_i = x[i]
+    for j in range(i + 1):
+        h[i, j] = c[i, j] + a[i, j] * (x_i * x[j]) + b[i, j] * h[i, j]
+    if len(g) and n[i] < 0.0:
+        n_i = n[i]
+        for j in range(i + 1):
+            h[i, j] += g[i, j] * (n_i * min(n[j], 0.0))
 
 
 @leaf
-def _run_lower(c: Matrix, a: Matrix, b: Matrix, residuals: Matrix, h: Matrix) -> None:
-    """Move a symmetric H on by a multiple of four periods, a few rows of its lower part at a time.
-
-    Those rows stay in the cache, and none waits for another's result.
-    """
-    n = len(h)
-    for first in range(0, len(residuals), PERIODS_IN_CACHE):
-        for top in range(0, n, WIDTH):
-            stop = min(top + WIDTH, n)
-            for t in range(first, min(first + PERIODS_IN_CACHE, len(residuals)), 4):
-                for i in range(top, stop):
-                    four_steps(c[i], a[i], b[i], residuals[t : t + 4], i, h[i, :stop])
-    mirror(h)
+def advance_row(
+    c: Matrix, a: Matrix, b: Matrix, g: Matrix, x: Matrix, n: Matrix, h: Matrix, i: int
+) -> None:
+    """Do as `step_row` for each period in turn. Four at a time share their loads and stores."""
+    in_fours = 0 if len(g) else len(x) // 4 * 4
+    for t in range(0, in_fours, 4):
+        four = x[t : t + 4]
+        own = four[0, i], four[1, i], four[2, i], four[3, i]
+        for j in range(i + 1):
+            entry = h[i, j]
+            for k in range(4):
+                entry = c[i, j] + a[i, j] * (own[k] * four[k, j]) + b[i, j] * entry
+            h[i, j] = entry
+    for t in range(in_fours, len(x)):
+        step_row(c, a, b, g, x[t], n[t], h, i)
 
 
 @kernel
@@ -73,12 +54,10 @@ def advance(
     c: Matrix, a: Matrix, b: Matrix, g: Matrix, h_first: Matrix, residuals: Matrix
 ) -> Matrix:
     """Return H for the period after `residuals`, given H for their first period."""
-    h, done = h_first.copy(), 0 if len(g) else len(residuals) // 4 * 4
-    if done:
-        _run_lower(c, a, b, residuals[:done], h)
-    for t in range(done, len(residuals)):
-        step(c, a, b, residuals[t], h)
-        add_falls(g, residuals[t], h)
+    h = h_first.copy()
+    for i in range(len(h)):
+        advance_row(c, a, b, g, residuals, residuals, h, i)
+    mirror(h)
     return h
 
 
@@ -120,11 +99,15 @@ def simulate(
     c: Matrix, a: Matrix, b: Matrix, g: Matrix, h_first: Matrix, shocks: Matrix
 ) -> tuple[Matrix, int]:
     """Return the residuals that unit-variance `shocks` cause, and the number of indefinite H."""
-    h, residuals, indefinite = h_first.copy(), np.empty(shocks.shape), 0
-    work, pivots = new_reduction(len(h)), new_pivots(len(h))
+    h = h_first.copy()
+    residuals = np.empty(shocks.shape)
+    work = new_reduction(len(h))
+    pivots = new_pivots(len(h))
+    indefinite = 0
     for t in range(len(shocks)):
         x = residuals[t]
         indefinite += _colour(h, shocks[t], work, pivots, x)
-        step(c, a, b, x, h)
-        add_falls(g, x, h)
+        for i in range(len(h)):
+            step_row(c, a, b, g, x, x, h, i)
+        mirror(h)
     return residuals, indefinite

@@ -142,10 +142,6 @@ def _minimum(_: Any, left: Any, right: Any) -> Any:
     return left(left, left), lower
 
 
-def _plus(_: Any, left: Any, right: Any) -> Any:
-    return left(left, left), lambda _, builder, __, arguments: builder.fadd(*arguments)
-
-
 def _of_each(instruction: str) -> Any:
     """Return the function that applies one of LLVM's to each lane."""
 
@@ -228,8 +224,6 @@ splat: Callable[[float], Lanes] = intrinsic(_splat)
 splat_like: Callable[[float, Lanes], Lanes] = intrinsic(_splat_like)
 #: minimum(left, right): the smaller in each lane.
 minimum: Callable[[Lanes, Lanes], Lanes] = intrinsic(_minimum)
-#: plus(left, right): a sum that is never fused with a product, and so rounds as that of floats.
-plus: Callable[[Lanes, Lanes], Lanes] = intrinsic(_plus)
 sqrt: Callable[[Lanes], Lanes] = _of_each("sqrt")
 absolute: Callable[[Lanes], Lanes] = _of_each("fabs")
 total: Callable[[Lanes], float] = _of_all("fadd")
