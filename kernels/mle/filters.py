@@ -14,17 +14,6 @@ def run_each(path: Matrix, c: Vector, a: Vector, inputs: Matrix, b: Vector) -> N
 
 
 @kernel
-def carry_each(path: Matrix, b: Vector, backward: bool) -> None:
-    """Add b * path[t - 1] to path[t] for each t in turn; or path[t + 1], going `backward`."""
-    periods, step = len(path), -1 if backward else 1
-    for k in range(1, periods):
-        t = periods - 1 - k if backward else k
-        now, before = path[t], path[t - step]
-        for i in range(len(b)):
-            now[i] += b[i] * before[i]
-
-
-@kernel
 def carry_mixed(path: Matrix, b: Matrix, backward: bool) -> None:
     """Add path[t - 1] @ b to path[t] for each t in turn; or path[t + 1] @ b, going `backward`."""
     periods, step = len(path), -1 if backward else 1
@@ -39,7 +28,10 @@ def carry_mixed(path: Matrix, b: Matrix, backward: bool) -> None:
 
 @kernel
 def carry_lags(path: Matrix, b: Matrix, backward: bool) -> None:
-    """Do as `carry_each`, with a row of b for each lag."""
+    """Add b[0] * path[t - 1] + b[1] * path[t - 2] + ... to path[t] for each t in turn.
+
+    Going `backward`, the lags are path[t + 1], path[t + 2] and so on.
+    """
     periods, step = len(path), -1 if backward else 1
     for k in range(1, periods):
         t = periods - 1 - k if backward else k

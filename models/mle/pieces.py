@@ -26,7 +26,7 @@ def _carry(path: Matrix, b: Any, backward: bool) -> None:
     elif np.ndim(b) == 2:
         filters.carry_mixed(path, np.array(b if backward else b.T, order="C"), backward)
     else:
-        filters.carry_each(path, np.full(path.shape[1], b, dtype=float), backward)
+        filters.carry_lags(path, np.full((1, path.shape[1]), b, dtype=float), backward)
 
 
 def _weight_gradient(weight: Any, adjoint: Matrix, values: Matrix) -> Any:
