@@ -234,7 +234,10 @@ def _after_one_step(point: _Point) -> Vector:
 
 
 def rough_start(matrix: Matrix) -> Vector:
-    """Return a y for `project_newton`. For a large matrix, this is over half of the work."""
+    """Return a y for `project_newton`. For a large matrix, this is over half of the work.
+
+    Doing it in single precision saves a seventh of a fit of FlexM to 471 assets.
+    """
     y = np.zeros(len(matrix))
     if len(matrix) < LARGE or _is_graded(matrix):
         return y

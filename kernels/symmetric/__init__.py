@@ -1,1 +1,5 @@
-"""Functions of symmetric matrices, through their tridiagonal form."""
+"""Functions of symmetric matrices, through their tridiagonal form.
+
+Each takes the place of LAPACK's eigendecomposition where a user would notice the difference.
+docs/performance.md has the times.
+"""

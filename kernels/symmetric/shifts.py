@@ -1,4 +1,9 @@
-"""Functions of M and z that follow from T + s I for many shifts s, one in each vector lane."""
+"""Functions of M and z that follow from T + s I for many shifts s, one in each vector lane.
+
+Both are needed once a period. With an eigendecomposition by LAPACK in their place, FlexM's
+parameter bootstrap takes four to eight times as long, and a fit that chooses its shrinkage up to
+twice as long.
+"""
 
 import math
 
@@ -15,7 +20,6 @@ from .reduction import Reduction, new_reduction, put, reduce
 #: `root_times` takes matrices whose eigenvalues are all above this share of their sum.
 _LEAST_SHARE = 2.0**-20
 _LEAST_PIVOT = 1e-12
-_FIRST_ROWS = 150
 
 
 def _root_quadrature(nodes: int) -> tuple[Matrix, Matrix]:
@@ -46,23 +50,6 @@ def _eigenvalues_exceed(work: Reduction, limit: float) -> bool:
         if not pivot > 0.0:
             return False
     return True
-
-
-@kernel
-def is_indefinite(matrix: Matrix) -> bool:
-    """Tell whether, scaled to a unit diagonal, it has a negative eigenvalue beyond rounding."""
-    # Most often the first rows show it.
-    for n in (min(len(matrix), _FIRST_ROWS), len(matrix)):
-        work = new_reduction(n)
-        for i in range(n):
-            for j in range(n):
-                work.rows[i, j] = matrix[i, j] / (math.sqrt(matrix[i, i]) * math.sqrt(matrix[j, j]))
-        reduce(work)
-        if not _eigenvalues_exceed(work, -1e-15 * len(matrix)):
-            return True
-        if n == len(matrix):
-            break
-    return False
 
 
 @leaf

@@ -1,4 +1,7 @@
-"""The eigendecomposition of a small matrix, where LAPACK spends most of its time on calls."""
+"""The eigendecomposition of a small matrix, for the projection.
+
+With LAPACK's in its place, a whole fit of FlexM to 30 or 60 assets takes a fifth longer.
+"""
 
 import math
 

@@ -17,7 +17,7 @@ from ..families.fixed import Fixable, require_semidefinite
 from ..families.gaps import TakesGaps
 from ..fits.fit import Fit
 from ..fits.flexm_fit import FlexMFit
-from ..matrices.psd import METHODS, frobenius, project
+from ..matrices.psd import METHODS, project
 from ..recursions.recursion import DiagonalVech, Recursion
 from ..recursions.shrinkage import Shrunk, best_intensity, shrunk_correlation
 
@@ -242,7 +242,7 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
         jacobian = sample.overlap * np.log(units)
         jacobian.flat[:: n + 1] *= 0.5
         distances = np.array([move.distance for move in moves])
-        norms = np.array([frobenius(matrix) or 1.0 for matrix in first_step])
+        norms = np.array([np.linalg.norm(matrix) or 1.0 for matrix in first_step])
         values |= {f"first_step_{name}": fits[k].copy() for k, name in enumerate(self._matrices)}
         values |= {
             "C": c * units,

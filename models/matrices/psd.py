@@ -9,6 +9,7 @@ from typing import NamedTuple, overload
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.linalg import lapack
 
 from ...common.errors import InputError, require_choice, warn
 from ...common.inputs import square_table
@@ -16,7 +17,7 @@ from ...common.universe import among
 from ...kernels.arrays import Matrix
 from ...kernels.psd.projection import project_newton, rough_start
 from ...kernels.psd.sharapov import project_sharapov
-from ...kernels.symmetric.shifts import is_indefinite
+from .packing import to_correlation
 
 METHODS = ("newton", "sharapov")
 
@@ -45,9 +46,12 @@ def project(
         return list(pool.map(lambda first_turn: first_turn.result()(), begun))
 
 
-def frobenius(matrix: Matrix) -> float:
-    """Return the norm, in a fraction of the time that NumPy takes for a small matrix."""
-    return math.sqrt(np.vdot(matrix, matrix))
+def is_indefinite(matrix: Matrix) -> bool:
+    """Tell whether, scaled to a unit diagonal, it has a negative eigenvalue beyond rounding."""
+    correlation = to_correlation(matrix)
+    np.fill_diagonal(correlation, 1.0 + 1e-15 * len(matrix))
+    _, failed_pivot = lapack.dpotrf(correlation)
+    return bool(failed_pivot)
 
 
 def _begin(matrix: Matrix, method: str, tolerance: float) -> Callable[[], Projection]:
@@ -62,7 +66,7 @@ def _begin(matrix: Matrix, method: str, tolerance: float) -> Callable[[], Projec
         if has_zeros:
             whole = np.zeros(matrix.shape)
             whole[np.ix_(kept, kept)] = block
-        return Projection(whole, frobenius(whole - matrix), iterations, converged)
+        return Projection(whole, float(np.linalg.norm(whole - matrix)), iterations, converged)
 
     if len(kept) < 2 or not is_indefinite(inner):
         return partial(result, inner, 0, True)
@@ -116,14 +120,19 @@ def _checked(matrix: pd.DataFrame | ArrayLike) -> Matrix:
     def entry(i: int, j: int) -> str:
         return f"[{names[i]}, {names[j]}] is {values[i, j]:g}"
 
-    for i, j in np.argwhere(~np.isfinite(values)).tolist():
+    if not np.isfinite(values).all():
+        i, j = np.argwhere(~np.isfinite(values))[0]
         raise InputError(f"The entry {entry(i, j)}. Give a finite number for every entry.")
-    for i, j in np.argwhere(np.abs(values - values.T) > 1e-8 * np.abs(values).max()).tolist():
+    asymmetric = np.abs(values - values.T) > 1e-8 * np.abs(values).max()
+    if asymmetric.any():
+        i, j = np.argwhere(asymmetric)[0]
         raise InputError(
             f"The matrix is not symmetric: {entry(i, j)} and {entry(j, i)}. Correct it, or average "
             "it with its transpose."
         )
-    for i in np.flatnonzero(np.diagonal(values) < 0).tolist():
+    negative = np.diagonal(values) < 0
+    if negative.any():
+        i = int(negative.argmax())
         raise InputError(
             f"The entry {entry(i, i)}, and no positive semi-definite matrix has a negative "
             "diagonal. Set it to zero or more."

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from flexm.kernels.symmetric.shifts import is_indefinite
 from flexm.kernels.symmetric.small import LARGE
+from flexm.models.matrices.psd import is_indefinite
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
