@@ -163,7 +163,7 @@ def advance_vech(
     """Return H for the period after `residuals`. `usual` has the sample's variances.
 
     What is filled in depends only on the diagonal. So that goes ahead, and each row follows while
-    it is in the cache, which saves a tenth of a fit of FlexM to 645 assets.
+    it is in the cache. Taking all of H a period at a time adds a tenth to a fit of 645 assets.
     """
     n = len(usual)
     h = h_first.copy()

@@ -1,6 +1,6 @@
 """The eigendecomposition of a small matrix, for the projection.
 
-With LAPACK's in its place, a whole fit of FlexM to 30 or 60 assets takes a fifth longer.
+With LAPACK's in its place, a whole fit of FlexM to 30 or 60 assets takes 10% to 20% longer.
 """
 
 import math
