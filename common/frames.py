@@ -34,7 +34,7 @@ def as_frame(returns: Returns, *, missing: bool = False) -> pd.DataFrame:
     if isinstance(returns, Mapping) and isinstance(table, pd.Series):
         table = table.to_frame().T
     try:
-        frame = pd.DataFrame(table)
+        frame = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"The returns, of type {type(returns).__name__}, are not a table ({error}). Pass a "
@@ -47,7 +47,8 @@ def as_frame(returns: Returns, *, missing: bool = False) -> pd.DataFrame:
         )
     _check_labels(frame)
     values = _as_floats(frame)
-    checked, least = values, values.min()
+    checked = values
+    least = values.min()
     if missing and np.isnan(least):
         absent = np.isnan(values)
         values[absent] = np.nan  # NaN has many bit patterns, which would give different digests
@@ -80,8 +81,9 @@ def _check_labels(frame: pd.DataFrame) -> None:
         if dates.hasnans:
             raise InputError("The returns have a row without a date. Drop it, or give it its date.")
         instants = (dates.tz_convert(None) if dates.tz else dates).to_numpy()
-        for row in np.flatnonzero(instants[1:] <= instants[:-1])[:1].tolist():
-            earlier, later = label(frame.index[row]), label(frame.index[row + 1])
+        if (backward := instants[1:] <= instants[:-1]).any():
+            row = int(backward.argmax())
+            earlier, later = map(label, frame.index[row : row + 2])
             raise InputError(
                 f"The row for {later} follows the row for {earlier}. Sort the returns from the "
                 "oldest to the newest, with each date once."

@@ -6,7 +6,7 @@ from it. The public functions read the notes once, and believe them only as far 
 has the returns that were read. Nothing behind those doors looks at `attrs`.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -16,6 +16,7 @@ import pandas as pd
 from .errors import count, warn
 from .observations import HoldsObservations, Observations
 from .series import FINE, FurtherSeries, columns_or_nan
+from .tables import to_pandas
 
 _CONVENTION, _SERIES = "flexm_convention", "flexm"
 #: The rows that show whether a table still has the convention with which it was read.
@@ -66,26 +67,30 @@ def as_observations(given: Any, frame: pd.DataFrame, series: Collection[str] = (
         if not observed.assets.equals(frame.columns):
             observed = observed.of_assets(observed.assets.get_indexer(frame.columns))
         return observed.with_returns(frame.to_numpy())
-    observed = Observations.of(frame, described(given))
-    return replace(observed, series=_noted_series(given, observed, series)) if series else observed
+    observed = Observations.of(frame)
+    convention = _noted_convention(given, observed)
+    return replace(observed, convention=convention, series=_noted_series(given, observed, series))
 
 
-def described(given: Any) -> dict[str, str]:
-    """Return the method and the units that the reader knew, if most returns are still as read.
+def described(given: Any) -> Mapping[str, str]:
+    """Return the method and the units of a caller's returns, as far as the reader knew them."""
+    table = to_pandas(given)
+    if _CONVENTION not in getattr(table, "attrs", {}):
+        return {}
+    return as_observations(table, pd.DataFrame(table)).convention
+
+
+def _noted_convention(given: Any, observed: Observations) -> dict[str, str]:
+    """Return the convention in a table's note, if most returns are still as they were read.
 
     They may have gone from percent to decimals, or back.
     """
-    if isinstance(given, HoldsObservations):
-        given = given.returns
     note = getattr(given, "attrs", {}).get(_CONVENTION)
-    if not isinstance(note, _Note):
+    if not isinstance(note, _Note) or observed.returns.dtype.kind != "f":
         return {}
-    table = given.to_frame() if isinstance(given, pd.Series) else given
-    step = 1 + len(table) // _COMPARED_ROWS
-    now = table.to_numpy()[::step]
-    if now.dtype.kind != "f":
-        return {}
-    rows, columns = _positions(note.read, table.index.to_numpy()[::step], table.columns)
+    step = 1 + len(observed) // _COMPARED_ROWS
+    now = observed.returns[::step]
+    rows, columns = _positions(note.read, observed.labels[::step], observed.assets)
     before = _as_read(note.read, rows, columns)
     both = np.abs(before * now) > 0
     ratios = now[both] / before[both]
@@ -108,7 +113,7 @@ def _noted_series(
 ) -> dict[str, FurtherSeries]:
     """Return the named series in a table's note, for the rows and columns that it has now."""
     note = getattr(given, "attrs", {}).get(_SERIES)
-    if note is None:
+    if note is None or not names:
         return {}
     if not isinstance(note, _Note):
         warn(

@@ -68,6 +68,8 @@ class Observations:
         """Return consecutive periods, by position."""
         start, stop, _ = rows.indices(len(self.returns))
         stop = max(start, stop)
+        if stop - start == len(self.returns):
+            return self
         series = {name: each.between(start, stop) for name, each in self.series.items()}
         returns = self.returns[start:stop]
         offset = self.offset + start
@@ -76,9 +78,10 @@ class Observations:
     @property
     def index(self) -> pd.Index:
         """The periods' labels. Simulated periods have none."""
-        return self.calendar[self.offset : self.offset + len(self)]
+        whole = len(self) == len(self.calendar)
+        return self.calendar if whole else self.calendar[self.offset : self.offset + len(self)]
 
-    @property
+    @cached_property
     def labels(self) -> np.ndarray:
         """The `index` as an array."""
         return self.index.to_numpy()
