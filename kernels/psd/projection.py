@@ -17,7 +17,6 @@ import numpy as np
 from ..arrays import Matrix, Vector
 from ..jit import helper, kernel
 from ..linalg import diagonal, eigh, inner
-from ..symmetric.small import LARGE, quick_eigh
 
 _MAX_STEPS = 200
 _MAX_HALVINGS = 40
@@ -26,7 +25,8 @@ _MAX_HALVINGS = 40
 _FINEST = 1e-13
 _STALLED = 1e-9  # the limit when rounding allows no further step
 _FAR, _GRADED = 3e-3, 1e-7
-# A large matrix takes its steps in single precision until they are within this limit.
+# A matrix of LARGE rows or more takes its steps in single precision until they are within _ROUGH.
+LARGE = 80
 _ROUGH, _MAX_ROUGH_STEPS = 3e-4, 12
 
 
@@ -72,9 +72,9 @@ def _dual(matrix: Any, trial: Vector, far: bool) -> _Point:
     for i in range(n):
         shifted[i, i] += trial[i]
         trace += matrix[i, i]
-    graded = _is_graded(matrix)
-    spectrum, vectors = eigh(shifted) if graded else quick_eigh(shifted)
-    shift, theta = 0.5 * _trace_shift(spectrum, trace) if far and not graded else 0.0, 0.0
+    spectrum, vectors = eigh(shifted)
+    shift = 0.5 * _trace_shift(spectrum, trace) if far and not _is_graded(matrix) else 0.0
+    theta = 0.0
     for i in range(n):
         y[i], values[i], gradient[i] = trial[i] + shift, spectrum[i] + shift, -matrix[i, i]
         theta -= matrix[i, i] * y[i]

@@ -1,9 +1,7 @@
-import numba
 import numpy as np
 import pytest
 from flexm.kernels import vech
 from flexm.kernels.symmetric.shifts import add_mixed_losses
-from flexm.kernels.symmetric.small import quick_eigh
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -47,28 +45,6 @@ def test_mixed_losses_match_a_solve_for_each_weight(n, seed):
         mixed = (1 - weight) * (whitener / root) @ h @ (whitener / root).T + weight * np.eye(n)
         expected = 1 + np.linalg.slogdet(mixed)[1] + z @ np.linalg.solve(mixed, z)
         assert loss == pytest.approx(expected, rel=1e-9)
-
-
-@numba.njit
-def decomposed(matrix):
-    return quick_eigh(matrix)
-
-
-@given(n=SIZES, kind=st.sampled_from(["any", "ties", "graded", "sparse", "zero"]), seed=SEEDS)
-def test_small_eigendecompositions_match_lapacks(n, kind, seed):
-    rng = np.random.default_rng(seed)
-    q, noise = rotation(n, rng), rng.standard_normal((n, n))
-    matrix = {
-        "any": noise,
-        "ties": q * rng.integers(-1, 2, n) @ q.T,
-        "graded": noise * np.outer(*[np.logspace(0, -40, n)[rng.permutation(n)]] * 2),
-        "sparse": np.sign(noise) * (np.abs(noise) > 1.5),
-        "zero": 0 * noise,
-    }[kind]
-    values, vectors = decomposed(matrix := matrix + matrix.T)
-    assert_allclose(values, np.linalg.eigvalsh(matrix), rtol=0, atol=1e-13)
-    assert_allclose(vectors @ vectors.T, np.eye(n), rtol=0, atol=1e-14)
-    assert_allclose(vectors.T * values @ vectors, matrix, rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize("n", [1, 7, 16, 37])

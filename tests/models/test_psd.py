@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from flexm.kernels.symmetric.small import LARGE
+from flexm.kernels.psd.projection import LARGE
 from flexm.models.matrices.psd import is_indefinite
 from hypothesis import given
 from hypothesis import strategies as st
