@@ -12,7 +12,7 @@ from ...kernels.arrays import Indices, Matrix, Vector
 from ..estimation.sample import Sample
 from ..recursions.recursion import Labels
 from .hedges import RECENT, Hedges
-from .memory import Periods
+from .periods import Periods
 
 _KNOWN: "WeakKeyDictionary[Sample, Inputs]" = WeakKeyDictionary()
 

@@ -11,7 +11,9 @@ import numpy as np
 
 from ...kernels.arrays import Cube, Flags, Indices, Matrix
 from ...kernels.auto import averages
+from ...kernels.auto.products import follow_peers, track_products
 from .market import Market, columns, first_ratios
+from .periods import Periods
 
 #: The half-lives of the matrices: two of returns in periods, then in days two of specific returns
 #: and one of the peers' moves.
@@ -25,29 +27,6 @@ _UNSEEN = 1e-6
 #: The identity, with which a sum of products starts, counts as this many rows.
 _START_ROWS = 3.0
 _VALUES_AT_ONCE = 2**19
-
-
-@dataclass(frozen=True)
-class Periods:
-    """Residuals day by day. Period k has the days from `bounds[k]` up to `bounds[k + 1]`."""
-
-    days: Matrix
-    bounds: Indices
-    #: False if the data has nothing finer than its periods, so that each is one day.
-    finer: bool = True
-
-    def __len__(self) -> int:
-        return len(self.bounds) - 1
-
-    def between(self, start: int, stop: int) -> "Periods":
-        bounds = self.bounds[start : stop + 1]
-        return Periods(self.days[bounds[0] : bounds[-1]], bounds - bounds[0], self.finer)
-
-    def sums(self, values: Matrix) -> Matrix:
-        """Return each period's sum of a table with a row for each day."""
-        if not self.finer:
-            return values
-        return np.add.reduceat(values, self.bounds[:-1], axis=0)
 
 
 class Reading(NamedTuple):
@@ -122,7 +101,7 @@ class Memory:
         whole = _with_expected_returns(u / np.sqrt(lengths), days.loadings[periods.bounds[:-1]])
         z = days.standardised[:, specific].clip(-LARGEST, LARGEST)
         unseen, z = _UNSEEN * np.isnan(z), np.nan_to_num(z)
-        moves = averages.follow_peers(z, unseen, LIVES[3], self.products[3])
+        moves = follow_peers(z, unseen, LIVES[3], self.products[3])
         size = np.square(moves).mean(axis=1, keepdims=True)
         peer_size, sizes = averages.track_ratios(size, 1.0 + 0.0 * size, LIVES[3], self.peer_size)
         moves /= np.sqrt(sizes[1:])
@@ -135,7 +114,7 @@ class Memory:
 
         inputs = [(*whole, dates)] * 2 + [(z, unseen, marks)] * 2 + [(moves, unseen, marks)]
         products = tuple(
-            averages.track_products(values, extra, life, before, at)
+            track_products(values, extra, life, before, at)
             for (values, extra, at), life, before in zip(inputs, LIVES, self.products, strict=True)
         )
         last = tuple(each[-1] for each in products)

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from flexm.models.auto import volatility, weights
-from flexm.models.auto.memory import Memory, Periods
+from flexm.models.auto.memory import Memory
+from flexm.models.auto.periods import Periods
 from flexm.models.auto.terms import TERMS, Terms, prior_weights, stacks_of
 from numpy.testing import assert_allclose
 from scipy import optimize, stats

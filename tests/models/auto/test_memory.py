@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from flexm.kernels.auto import averages
+from flexm.kernels.auto import averages, products
 from flexm.models.auto.market import Market
-from flexm.models.auto.memory import Memory, Periods
+from flexm.models.auto.memory import Memory
+from flexm.models.auto.periods import Periods
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -58,9 +59,9 @@ def test_products_and_peers_follow_their_recursion():
         root = np.sqrt(np.diag(sums[-1]))
         moves.append(sums[-1] / np.outer(root, root) @ z)
         sums.append(decay * sums[-1] + np.outer(z, z) + np.diag(extra))
-    found = averages.track_products(X, unseen, 7.0, np.eye(4), MARKS)
+    found = products.track_products(X, unseen, 7.0, np.eye(4), MARKS)
     assert_allclose(found, np.array(sums)[MARKS], rtol=1e-10)
-    assert_allclose(averages.follow_peers(X, unseen, 7.0, np.eye(4)), moves, rtol=1e-9)
+    assert_allclose(products.follow_peers(X, unseen, 7.0, np.eye(4)), moves, rtol=1e-9)
 
 
 def test_window_squares_are_means_over_the_rows_that_there_are():
