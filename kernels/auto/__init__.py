@@ -1,1 +1,1 @@
-"""Auto's memory and terms, on observed rows and along simulated paths."""
+"""The loops behind Auto. They know none of its rows: models/auto/table.py has those."""

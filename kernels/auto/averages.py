@@ -1,183 +1,250 @@
-"""Moving averages of sizes, ratios and products, which are all that Auto remembers.
+"""Moving averages of each series' sizes, squares and signs, and moving ratios.
 
 Each function takes its state before some rows, and returns it after them. A `mark` is a position
-between rows: 0 is before the first, and the number of rows is after the last. Marks ascend.
+between rows: 0 is before the first, and the number of rows is after the last. Marks ascend. Every
+column is followed on its own, so a further axis of simulated paths simply counts as more columns.
 NumPy makes the large results, because it asks for huge pages, which are far quicker to touch.
 """
 
 import math
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Cube, Indices, Matrix, Vector
+from ..arrays import Cube, Flags, Indices, Matrix, Vector
 from ..jit import inlined, kernel
 
-#: The half-lives, in rows, of a series' absolute values, its squares and its signed values.
-SIZE_LIVES, SQUARE_LIVES, SIGN_LIVES = (2.0, 8.0, 32.0, 128.0, 512.0), (8.0, 128.0), (3.0, 20.0)
-#: The rows of a state: those averages, the number of values seen, and the rows since the last.
-SQUARES, SIGNS, SEEN, ABSENT = 5, 7, 9, 10
-#: The features: four sizes and two squares as logs of ratios to the slow variance, then the signs.
-FEATURES = 8
 #: A series that has missed more rows than this is not active.
 PATIENCE = 5.0
+
+#: After its averages, a state has the number of values seen, and the rows since the last of them.
+_SEEN, _ABSENT = -2, -1
 #: A value counts for at most this many rough standard deviations, and its sign for at most fewer.
-LARGEST, LARGEST_SIGNED = 15.0, 5.0
-
-#: The slow variance is the square of the fourth size, or this share of the slow mean square if that
-#: is more, as it is for a stale price. It also has a small share of the last size's square.
-STALE_SHARE, LAST_SHARE = 0.5, 0.05
+_LARGEST, _LARGEST_SIGNED = 15.0, 5.0
+#: The slow variance is the square of the slow size, or this share of the slow mean square if that
+#: is more, as it is for a stale price. It also has a small share of the long-run size's square.
+_STALE_SHARE, _LONG_RUN_SHARE = 0.5, 0.05
 #: The start of an average counts as this many rows.
-START_ROWS = 5.0
-#: The weights of the sizes' squares in the rough variance.
-ROUGH = (0.05, 0.25, 0.4, 0.28, 0.02)
+_START_ROWS = 5.0
 #: Added to a ratio before its log is taken, so that a run of zeros cannot make it extreme.
-FLOOR = 0.25
-GAINS = tuple(1.0 - 0.5 ** (1.0 / life) for life in (*SIZE_LIVES, *SQUARE_LIVES, *SIGN_LIVES))
-SD_OVER_MEAN_ABSOLUTE = math.sqrt(math.pi / 2.0)
+_FLOOR = 0.25
+_SD_OVER_MEAN_ABSOLUTE = math.sqrt(math.pi / 2.0)
 
 
-def first_sizes(sd: Vector) -> Matrix:
-    """Return the state of series that have had no value yet."""
-    state = np.zeros((ABSENT + 1, len(sd)))
-    state[:SQUARES], state[SQUARES:SIGNS], state[ABSENT] = sd, sd * sd, PATIENCE + 1.0
-    return state
+class Average(IntEnum):
+    """What is averaged: a series' absolute value, its square, or its standardised value.
+
+    The feature of a size or a square is the log of the variance that it implies, over the slow
+    variance. That of a sign is the average times the root of its half-life.
+    """
+
+    SIZE = 0
+    SQUARE = 1
+    SIGN = 2
 
 
-class Sizes(NamedTuple):
-    """The last state; the rough and the slow standard deviation at every position; the features at
-    the marks, with whether the series is active last; and each value, as far as it counts, as it is
-    and over its rough standard deviation."""
+class Averages(NamedTuple):
+    """The averages that a series has, which are the rows of its state."""
+
+    kinds: Indices
+    half_lives: Vector
+    #: The weight of each one's square in the rough variance.
+    rough_weights: Vector
+    #: The rows that make up the slow variance.
+    slow_size: int
+    slow_square: int
+    long_run_size: int
+    #: The first averages are features. These are their rows among all the `features`.
+    feature_rows: Indices
+    features: int
+
+
+class Tracked(NamedTuple):
+    """Some series over some rows."""
 
     state: Matrix
-    sd: Cube
+    #: The standard deviations at every position.
+    rough: Matrix
+    slow: Matrix
+    #: At each mark. Features that are no averages are left for the caller to fill in.
     features: Cube
+    active: Flags
+    #: Each value as far as it counts, and that over its rough standard deviation.
     capped: Matrix
     standardised: Matrix
 
 
-def track_sizes(x: Matrix, before: Matrix, marks: Indices) -> Sizes:
+def first_state(averages: Averages, sd: Vector) -> Matrix:
+    """Return the state of series that have had no value yet."""
+    first = {Average.SIZE: sd, Average.SQUARE: sd * sd, Average.SIGN: 0.0 * sd}
+    seen = np.zeros(len(sd))
+    absent = np.full(len(sd), PATIENCE + 1.0)
+    return np.array([*(first[kind] for kind in averages.kinds), seen, absent])
+
+
+def track(averages: Averages, x: Matrix, before: Matrix, marks: Indices) -> Tracked:
     """Follow each column's averages. NaN leaves a series as it was."""
-    rows, width = x.shape
-    sd, features = np.empty((2, rows + 1, width)), np.empty((FEATURES + 1, len(marks), width))
-    sizes = Sizes(before.copy(), sd, features, *np.empty((2, rows, width)))
-    _track_sizes(np.ascontiguousarray(x), marks, np.empty((3, width)), *sizes)
-    np.log(features[:6], out=features[:6])
-    return sizes
+    width = before[0].size
+    rough, slow = np.empty((2, len(x) + 1, width))
+    features = np.empty((averages.features, len(marks), width))
+    active = np.empty((len(marks), width), bool)
+    capped, standardised = np.empty((2, len(x), width))
+    found = Tracked(_flat(before.copy()), rough, slow, features, active, capped, standardised)
+    _track(averages, _flat(x), marks, found)
+    for row in averages.feature_rows[averages.kinds[: len(averages.feature_rows)] != Average.SIGN]:
+        np.log(features[row], out=features[row])
+    return Tracked._make(each.reshape(each.shape[:-1] + x.shape[1:]) for each in found)
+
+
+def _flat(values: np.ndarray) -> Matrix:
+    """Return the rows, with any further axis as more columns."""
+    return np.ascontiguousarray(values).reshape(len(values), math.prod(values.shape[1:]))
 
 
 @kernel
-def _track_sizes(
-    x: Matrix,
-    marks: Indices,
-    room: Matrix,
-    state: Matrix,
-    sd: Cube,
-    features: Cube,
-    capped: Matrix,
-    standardised: Matrix,
-) -> None:
+def _track(averages: Averages, x: Matrix, marks: Indices, found: Tracked) -> None:
+    state, rough, slow, features, active, capped, standardised = found
+    room = np.empty(x.shape[1])
+    gains = np.array([1.0 - 0.5 ** (1.0 / half_life) for half_life in averages.half_lives])
     mark = 0
     for t in range(len(x) + 1):
-        _deviations(state, sd[0, t], sd[1, t])
+        _deviations(averages, state, rough[t], slow[t])
         if mark < len(marks) and marks[mark] == t:
-            _features(state, sd[1, t], room[0], features, mark)
+            _features(averages, state, slow[t], room, features, mark)
+            for i in range(x.shape[1]):
+                active[mark, i] = state[_ABSENT, i] <= PATIENCE
             mark += 1
         if t < len(x):
-            _cap(x[t], sd[0, t], capped[t], standardised[t])
-            _update(state, capped[t], standardised[t], room)
+            _cap(x[t], rough[t], capped[t], standardised[t])
+            _update(averages.kinds, gains, state, capped[t], standardised[t], room)
 
 
 @inlined
-def _deviations(state: Matrix, rough: Vector, slow: Vector) -> None:
-    for i in range(len(rough)):
-        variance = 0.0
-        for k in range(SQUARES):
-            variance += ROUGH[k] * state[k, i] * state[k, i]
-        rough[i] = math.sqrt(variance)
+def _deviations(averages: Averages, state: Matrix, rough: Vector, slow: Vector) -> None:
+    rough[:] = 0.0
+    for k, weight in enumerate(averages.rough_weights):
+        if weight:
+            for i in range(len(rough)):
+                rough[i] += weight * state[k, i] * state[k, i]
+    size = state[averages.slow_size]
+    square = state[averages.slow_square]
+    long_run = state[averages.long_run_size]
     for i in range(len(slow)):
-        variance = max(state[3, i] * state[3, i], STALE_SHARE * state[SQUARES + 1, i])
-        slow[i] = math.sqrt(variance + LAST_SHARE * state[4, i] * state[4, i])
+        variance = max(size[i] * size[i], _STALE_SHARE * square[i])
+        slow[i] = math.sqrt(variance + _LONG_RUN_SHARE * long_run[i] * long_run[i])
+        rough[i] = math.sqrt(rough[i])
 
 
 @inlined
-def _features(state: Matrix, slow: Vector, scale: Vector, features: Cube, mark: int) -> None:
-    """Those that are logs are left as ratios."""
+def _features(
+    averages: Averages, state: Matrix, slow: Vector, scale: Vector, features: Cube, mark: int
+) -> None:
+    """Write the features at a mark. Those that are logs are left as ratios."""
     for i in range(len(slow)):
-        scale[i] = (1.0 - FLOOR) / (slow[i] * slow[i])
-        features[FEATURES, mark, i] = state[ABSENT, i] <= PATIENCE
-    for k in range(4):
-        size = state[k if k < 3 else 4]
+        scale[i] = (1.0 - _FLOOR) / (slow[i] * slow[i])
+    for k, row in enumerate(averages.feature_rows):
+        kind = averages.kinds[k]
+        root = math.sqrt(averages.half_lives[k])
         for i in range(len(slow)):
-            features[k, mark, i] = scale[i] * size[i] * size[i] + FLOOR
-    for k in range(2):
-        root = math.sqrt(SIGN_LIVES[k])
-        for i in range(len(slow)):
-            features[4 + k, mark, i] = scale[i] * state[SQUARES + k, i] + FLOOR
-            features[6 + k, mark, i] = state[SIGNS + k, i] * root
+            average = state[k, i]
+            variance = average * average if kind == Average.SIZE else average
+            ratio = scale[i] * variance + _FLOOR
+            features[row, mark, i] = root * average if kind == Average.SIGN else ratio
 
 
 @inlined
 def _cap(x: Vector, rough: Vector, capped: Vector, standardised: Vector) -> None:
     for i in range(len(x)):
         u = x[i] / rough[i]
-        u = math.copysign(LARGEST, u) if abs(u) > LARGEST else u
+        u = math.copysign(_LARGEST, u) if abs(u) > _LARGEST else u
         capped[i] = u * rough[i]
-        standardised[i] = math.copysign(LARGEST_SIGNED, u) if abs(u) > LARGEST_SIGNED else u
+        standardised[i] = math.copysign(_LARGEST_SIGNED, u) if abs(u) > _LARGEST_SIGNED else u
 
 
 @inlined
-def _update(state: Matrix, capped: Vector, standardised: Vector, room: Matrix) -> None:
-    """An average is a plain mean until that would forget more slowly than its half-life."""
-    size, young, known = room[0], room[1], room[2]
+def _update(
+    kinds: Indices,
+    gains: Vector,
+    state: Matrix,
+    capped: Vector,
+    standardised: Vector,
+    young: Vector,
+) -> None:
+    """Move the averages on by one row. That of a size or a square is a plain mean until that would
+    forget more slowly than its half-life."""
     for i in range(len(capped)):
-        known[i] = not math.isnan(capped[i])
-        size[i] = abs(capped[i]) if known[i] else 0.0
-    for i in range(len(capped)):
-        state[SEEN, i] += known[i]
-        state[ABSENT, i] = (1.0 - known[i]) * (state[ABSENT, i] + 1.0)
-        young[i] = 1.0 / (START_ROWS + state[SEEN, i])
-    for k in range(SIGNS):
-        line, gain = state[k], GAINS[k]
+        known = not math.isnan(capped[i])
+        state[_SEEN, i] += known
+        state[_ABSENT, i] = 0.0 if known else state[_ABSENT, i] + 1.0
+        young[i] = 1.0 / (_START_ROWS + state[_SEEN, i])
+    for k, kind in enumerate(kinds):
+        gain = gains[k]
         for i in range(len(capped)):
-            new = SD_OVER_MEAN_ABSOLUTE * size[i] if k < SQUARES else size[i] * size[i]
-            line[i] += known[i] * max(gain, young[i]) * (new - line[i])
-    for k in range(SIGNS, SEEN):
-        line, gain = state[k], GAINS[k]
-        for i in range(len(capped)):
-            change = gain * (standardised[i] - line[i])
-            line[i] += change if known[i] else 0.0
+            size = abs(capped[i])
+            if kind == Average.SIGN:
+                change = gain * (standardised[i] - state[k, i])
+            else:
+                new = _SD_OVER_MEAN_ABSOLUTE * size if kind == Average.SIZE else size * size
+                change = max(gain, young[i]) * (new - state[k, i])
+            state[k, i] += 0.0 if math.isnan(size) else change
 
 
-def track_ratios(top: Matrix, bottom: Matrix, life: float, before: Matrix) -> tuple[Matrix, Matrix]:
+def first_ratios(ratio: float, width: int) -> Matrix:
+    """Return the sums of moving ratios that start at this value."""
+    return np.repeat([[_START_ROWS * ratio], [_START_ROWS]], width, axis=1)
+
+
+def track_ratios(
+    top: Matrix, bottom: Matrix | float, half_life: float, before: Matrix
+) -> tuple[Matrix, Matrix]:
     """Return the discounted sums of `top` and `bottom`, and their ratio at every position.
 
-    `bottom` may have one column for all. NaN in `top` leaves a column as it was.
+    `bottom` is broadcast against `top`. NaN in either leaves a column as it was.
     """
-    sums, ratios = before.copy(), np.empty((len(top) + 1, top.shape[1]))
-    _track_ratios(top, bottom, 0.5 ** (1.0 / life), sums, ratios)
+    sums = before.copy()
+    ratios = np.empty((len(top) + 1, *top.shape[1:]))
+    bottom = np.full(top.shape, bottom, float)
+    _track_ratios(_flat(top), _flat(bottom), 0.5 ** (1.0 / half_life), _flat(sums), _flat(ratios))
     return sums, ratios
 
 
 @kernel
 def _track_ratios(top: Matrix, bottom: Matrix, decay: float, sums: Matrix, ratios: Matrix) -> None:
     rows, width = top.shape
-    shared = bottom.shape[1] == 1
     for t in range(rows + 1):
         for i in range(width):
             ratios[t, i] = sums[0, i] / sums[1, i]
         for i in range(width if t < rows else 0):
-            if not math.isnan(top[t, i]):
+            if not math.isnan(top[t, i] + bottom[t, i]):
                 sums[0, i] = decay * sums[0, i] + top[t, i]
-                sums[1, i] = decay * sums[1, i] + bottom[t, 0 if shared else i]
+                sums[1, i] = decay * sums[1, i] + bottom[t, i]
+
+
+def period_sums(values: Matrix, bounds: Indices, power: float) -> Matrix:
+    """Return the sum of the rows between each two bounds, over their number to this power."""
+    sums = np.zeros((len(bounds) - 1, *values.shape[1:]))
+    _period_sums(_flat(values), bounds, power, _flat(sums))
+    return sums
+
+
+@kernel
+def _period_sums(values: Matrix, bounds: Indices, power: float, sums: Matrix) -> None:
+    for k in range(len(sums)):
+        share = (bounds[k + 1] - bounds[k]) ** -power
+        for t in range(bounds[k], bounds[k + 1]):
+            for i in range(sums.shape[1]):
+                sums[k, i] += share * values[t, i]
 
 
 @kernel
 def window_squares(x: Matrix, starts: Indices, length: int) -> Matrix:
     """Return each column's mean square over the rows from each start; NaN if it has no value."""
-    means, counts = np.zeros((len(starts), x.shape[1])), np.empty(x.shape[1])
+    means = np.zeros((len(starts), x.shape[1]))
+    counts = np.empty(x.shape[1])
     for k, start in enumerate(starts):
-        counts[:], sums = 0.0, means[k]
+        sums = means[k]
+        counts[:] = 0.0
         for t in range(start, min(start + length, len(x))):
             for i in range(len(sums)):
                 known = not math.isnan(x[t, i])

@@ -11,33 +11,32 @@ from ..arrays import Cube, Indices, Matrix
 from ..jit import helper, kernel
 from ..linalg import diagonal
 
-_ROWS_AT_ONCE = 32
+_BLOCK = 32
 
 
-def track_products(z: Matrix, unseen: Matrix, life: float, before: Matrix, marks: Indices) -> Cube:
+def track_products(z: Matrix, unseen: Matrix, decay: float, before: Matrix, marks: Indices) -> Cube:
     """Return the discounted sum of z z' + diag(unseen) at each mark."""
     sums = np.empty((len(marks), *before.shape))
-    _track_products(z, unseen, 0.5 ** (1.0 / life), before, marks, np.empty(z.shape), sums)
+    _track_products(z, unseen, decay, before, marks, sums)
     return sums
 
 
 @kernel
 def _track_products(
-    z: Matrix, unseen: Matrix, decay: float, last: Matrix, marks: Indices, room: Matrix, sums: Cube
+    z: Matrix, unseen: Matrix, decay: float, before: Matrix, marks: Indices, sums: Cube
 ) -> None:
-    seen = 0
     for k, mark in enumerate(marks):
-        _add_products(z[seen:mark], unseen[seen:mark], decay, last, room, sums[k])
-        last, seen = sums[k], mark
+        rows = slice(marks[k - 1] if k else 0, mark)
+        _add_products(z[rows], unseen[rows], decay, sums[k - 1] if k else before, sums[k])
 
 
 @helper
-def _add_products(
-    z: Matrix, unseen: Matrix, decay: float, last: Matrix, room: Matrix, new: Matrix
-) -> None:
+def _add_products(z: Matrix, unseen: Matrix, decay: float, last: Matrix, new: Matrix) -> None:
     """Write to `new` the sum after these rows, given the `last` before them."""
     rows, width = z.shape
-    weighted, added, weight = room[:rows], np.zeros(width), 1.0
+    weighted = np.empty(z.shape)
+    added = np.zeros(width)
+    weight = 1.0
     for t in range(rows - 1, -1, -1):
         root = math.sqrt(weight)
         for i in range(width):
@@ -55,38 +54,39 @@ def _add_products(
 
 
 @kernel
-def follow_peers(z: Matrix, unseen: Matrix, life: float, before: Matrix) -> Matrix:
+def follow_peers(z: Matrix, unseen: Matrix, decay: float, sums: Matrix) -> Matrix:
     """Return C z for each row, where C is the correlation in such a sum of the rows before it.
 
     The sum moves on once in a block of rows. The block's own rows enter by their inner products.
     """
     rows, width = z.shape
-    sums, decay, moves = before, 0.5 ** (1.0 / life), np.empty((rows, width))
-    powers, spare = np.ones(_ROWS_AT_ONCE), np.empty((2, width, width))
-    for t in range(1, _ROWS_AT_ONCE):
-        powers[t] = decay * powers[t - 1]
-    for first in range(0, rows, _ROWS_AT_ONCE):
-        some = slice(first, first + _ROWS_AT_ONCE)
-        block, extra, move = z[some], unseen[some], moves[some]
-        squares, added = diagonal(sums), np.zeros(width)
-        scales, pulls = np.empty(block.shape), np.empty(block.shape)
+    moves = np.empty((rows, width))
+    powers = np.array([decay**t for t in range(_BLOCK)])
+    spare = np.empty((2, width, width))
+    for first in range(0, rows, _BLOCK):
+        block = z[first : first + _BLOCK]
+        extra = unseen[first : first + _BLOCK]
+        squares = diagonal(sums)
+        scales = np.empty(block.shape)
         for t in range(len(block)):
             for i in range(width):
                 scales[t, i] = 1.0 / math.sqrt(squares[i])
-                pulls[t, i] = scales[t, i] * block[t, i]
                 squares[i] = decay * squares[i] + block[t, i] * block[t, i] + extra[t, i]
+        pulls = scales * block
         inner = np.dot(pulls, block.T)
         for t in range(len(block)):
             for s in range(len(block)):
                 inner[t, s] *= powers[t - 1 - s] if s < t else 0.0
-        old, new = np.dot(pulls, sums), np.dot(inner, block)
+        old = np.dot(pulls, sums)
+        new = np.dot(inner, block)
+        added = np.zeros(width)
         for t in range(len(block)):
             for i in range(width):
                 total = powers[t] * old[t, i] + new[t, i] + added[i] * pulls[t, i]
-                move[t, i] = scales[t, i] * total
+                moves[first + t, i] = scales[t, i] * total
                 added[i] = decay * added[i] + extra[t, i]
-        if some.stop < rows:
-            later = spare[first // _ROWS_AT_ONCE % 2]
-            _add_products(block, extra, decay, sums, pulls, later)
+        if first + _BLOCK < rows:
+            later = spare[first // _BLOCK % 2]
+            _add_products(block, extra, decay, sums, later)
             sums = later
     return moves

@@ -14,6 +14,7 @@ from ...common.universe import complete_block, stretches
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from ...kernels.auto import averages
 from ..estimation.imputer import pairwise
+from .market import AVERAGES
 
 #: The most of its variance that an asset keeps when hedged with one other, and with all others.
 _PAIR_SHARE, _BASKET_SHARE = 0.06, 0.03
@@ -102,8 +103,8 @@ class Hedges(NamedTuple):
 
 def _evened(x: Matrix) -> Matrix:
     """Return the rows at about equal sizes, which keeps any linear relation between the columns."""
-    first, no_marks = averages.first_sizes(np.ones(x.shape[1])), np.empty(0, np.int64)
-    rough = averages.track_sizes(x, first, no_marks).sd[0, :-1]
+    first = averages.first_state(AVERAGES, np.ones(x.shape[1]))
+    rough = averages.track(AVERAGES, x, first, marks=np.empty(0, np.int64)).rough[:-1]
     x = np.where(np.abs(x) < _DOUBTFUL * rough, x, np.nan)
     squares = np.nansum(x * x, axis=1) / np.maximum((~np.isnan(x)).sum(axis=1), 1)
     return np.asarray(x / np.sqrt(squares + 0.5 * np.median(squares) + 1e-12)[:, None])

@@ -1,30 +1,56 @@
 """Each day's returns as a market's return times betas, and what is left of each asset.
 
-Three kinds of series come of this, and all are tracked alike. They stand side by side in one
-table: the N assets, the market, and the N assets' specific returns.
+Three kinds of series come of this, and all are tracked alike. Where they stand side by side in one
+table, it has the N assets, the market, and the N assets' specific returns.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
+from ...kernels.arrays import Flags, Indices, Matrix
 from ...kernels.auto import averages
-from ...kernels.auto.averages import Sizes, track_sizes
+from ...kernels.auto.averages import Average, Averages, Tracked, track, track_ratios
+from . import table
 
 #: The kinds of series, in the order of their columns.
 SERIES = ("asset", "market", "specific")
-#: The half-lives of a fast and a slow beta, in days.
-BETA_LIVES = (32.0, 256.0)
 
-LOADING_LIFE = 256.0
-#: The shares of those betas that a specific return is rid of. They add up to less than one, so
+#: The shares of the two betas that a specific return is rid of. They add up to less than one, so
 #: that specific returns have full rank, and that of a lone asset is not zero.
-HEDGE = np.array([0.36, 0.54])
+_FAST_SHARE, _SLOW_SHARE = 0.36, 0.54
 #: The first volatilities of the market and of a specific return, for assets of unit volatility.
 _FIRST_MARKET, _FIRST_SPECIFIC = 0.6, 0.8
-_START_ROWS = 5.0
+
+#: The sources and half-lives that the memory follows for every series: first those of the own
+#: features, in their order, and then any that only a common feature needs.
+SIGNALS = [(row.source, row.half_life) for row in table.FEATURES if row.of == "own"]
+_NEEDED = dict.fromkeys((row.source, row.half_life) for row in table.FEATURES)
+SIGNALS += [signal for signal in _NEEDED if signal[0] is not None and signal not in SIGNALS]
+
+
+def _averages() -> Averages:
+    """Return the averages that the table's features and its two variances need."""
+    feature_rows = [k for k, (source, _) in enumerate(SIGNALS) if isinstance(source, Average)]
+    rough = {(Average.SIZE, life): weight for life, weight in table.ROUGH_VARIANCE.items()}
+    slow_size = Average.SIZE, table.SLOW_HALF_LIFE
+    slow_square = Average.SQUARE, table.SLOW_HALF_LIFE
+    long_run = Average.SIZE, table.LONG_RUN_HALF_LIFE
+    rows = [SIGNALS[k] for k in feature_rows]
+    rows += [row for row in sorted({*rough, slow_size, slow_square, long_run}) if row not in rows]
+    return Averages(
+        kinds=np.array([kind for kind, _ in rows], np.int64),
+        half_lives=np.array([half_life for _, half_life in rows], float),
+        rough_weights=np.array([rough.get(row, 0.0) for row in rows]),
+        slow_size=rows.index(slow_size),
+        slow_square=rows.index(slow_square),
+        long_run_size=rows.index(long_run),
+        feature_rows=np.array(feature_rows),
+        features=len(SIGNALS),
+    )
+
+
+AVERAGES = _averages()
 
 
 def columns(width: int) -> tuple[slice, slice, slice]:
@@ -32,95 +58,78 @@ def columns(width: int) -> tuple[slice, slice, slice]:
     return slice(width), slice(width, width + 1), slice(width + 1, 2 * width + 1)
 
 
-def first_ratios(ratio: float, width: int) -> Matrix:
-    """Return the sums of a moving ratio that starts at this value."""
-    return np.repeat([[_START_ROWS * ratio], [_START_ROWS]], width, axis=1)
+def mean_across(values: Matrix, counted: Flags, empty: float = np.nan) -> Matrix:
+    """Return each row's mean over the `counted` columns, as one column; `empty` if it has none."""
+    if counted.all():
+        return np.asarray(values.sum(axis=1, keepdims=True) / values.shape[1])
+    totals = np.where(counted, values, 0.0).sum(axis=1, keepdims=True)
+    counts = counted.sum(axis=1, keepdims=True)
+    return np.where(counts > 0, totals / np.maximum(counts, 1), empty)
 
 
 class Days(NamedTuple):
-    """Every series day by day, as it is and over its rough volatility, and the state at marks."""
+    """Each kind of series over some days, and the assets' betas before and after each day."""
 
-    series: Matrix
-    standardised: Matrix
-    #: Each asset's rough correlation with the market, before each day.
+    assets: Tracked
+    market: Tracked
+    specific: Tracked
+    fast_beta: Matrix
+    slow_beta: Matrix
+
+    @property
+    def kinds(self) -> tuple[Tracked, Tracked, Tracked]:
+        return self.assets, self.market, self.specific
+
+
+class Market(NamedTuple):
+    """The averages of each kind of series, and the sums behind the loadings and the betas."""
+
+    assets: Matrix
+    market: Matrix
+    specific: Matrix
     loadings: Matrix
-    #: At each mark: rough and slow volatilities, each kind's features, the active assets,
-    #: and the two betas.
-    rough: Matrix
-    slow: Matrix
-    features: tuple[Cube, ...]
-    active: Flags
-    betas: Cube
-
-
-@dataclass(frozen=True)
-class Market:
-    """The sizes of each kind of series, and the sums behind the loadings and the betas."""
-
-    sizes: tuple[Matrix, ...]
-    loadings: Matrix
-    betas: tuple[Matrix, ...]
+    fast_beta: Matrix
+    slow_beta: Matrix
 
     @classmethod
     def at_start(cls, width: int) -> Self:
-        firsts = np.ones(width), np.full(1, _FIRST_MARKET), np.full(width, _FIRST_SPECIFIC)
-        ones = first_ratios(1.0, width)
-        return cls(tuple(map(averages.first_sizes, firsts)), ones, (ones,) * len(BETA_LIVES))
+        assets = averages.first_state(AVERAGES, np.ones(width))
+        market = averages.first_state(AVERAGES, np.full(1, _FIRST_MARKET))
+        specific = averages.first_state(AVERAGES, np.full(width, _FIRST_SPECIFIC))
+        ones = averages.first_ratios(1.0, width)
+        return cls(assets, market, specific, ones, ones, ones)
 
-    def after(self, x: Matrix, marks: Indices) -> tuple[Self, Days]:
+    def after(self, x: Matrix, marks: Indices) -> tuple["Market", Days]:
         """Return the state after these days, and what they were."""
-        assets = track_sizes(x, self.sizes[0], marks)
-        mean = _row_means(assets.standardised)[:, None]
-        loadings, slopes = averages.track_ratios(
-            assets.standardised * mean, mean * mean, LOADING_LIFE, self.loadings
+        known = ~np.isnan(x)
+        assets = track(AVERAGES, x, self.assets, marks)
+        mean = mean_across(assets.standardised, known)
+        loadings, slopes = track_ratios(
+            assets.standardised * mean, mean * mean, table.LOADING_HALF_LIFE, self.loadings
         )
-        market = track_sizes(_market_return(assets, slopes[:-1])[:, None], self.sizes[1], marks)
+        market = track(AVERAGES, _market_return(assets, slopes[:-1], known), self.market, marks)
 
         # Least squares, with each day weighted by the inverse of the market's variance.
         m = market.capped
-        weighted = m / (np.square(market.sd[0, :-1]) + 0.1 * m * m)
-        top, bottom = assets.capped * weighted, m * weighted
-        sums, betas = zip(
-            *(
-                averages.track_ratios(top, bottom, life, before)
-                for life, before in zip(BETA_LIVES, self.betas, strict=True)
-            ),
-            strict=True,
-        )
-        hedge = HEDGE[0] * betas[0][:-1] + HEDGE[1] * betas[1][:-1]
-        specific = track_sizes(assets.capped - hedge * m, self.sizes[2], marks)
+        weighted = m / (np.square(market.rough[:-1]) + 0.1 * m * m)
+        top = assets.capped * weighted
+        bottom = m * weighted
+        fast_sums, fast = track_ratios(top, bottom, table.FAST_BETA_HALF_LIFE, self.fast_beta)
+        slow_sums, slow = track_ratios(top, bottom, table.SLOW_BETA_HALF_LIFE, self.slow_beta)
+        hedge = _FAST_SHARE * fast[:-1] + _SLOW_SHARE * slow[:-1]
+        specific = track(AVERAGES, assets.capped - hedge * m, self.specific, marks)
 
-        kinds = assets, market, specific
-        rough, slow = np.concatenate([each.sd[:, marks] for each in kinds], axis=2)
-        days = Days(
-            np.hstack([each.capped for each in kinds]),
-            np.hstack([each.standardised for each in kinds]),
-            (betas[1][:-1] * market.sd[0, :-1] / assets.sd[0, :-1]).clip(-0.95, 0.95),
-            rough,
-            slow,
-            tuple(each.features[:-1] for each in kinds),
-            assets.features[-1] > 0.0,
-            np.array([each[marks] for each in betas]),
-        )
-        return type(self)(tuple(each.state for each in kinds), loadings, sums), days
+        later = Market(assets.state, market.state, specific.state, loadings, fast_sums, slow_sums)
+        return later, Days(assets, market, specific, fast, slow)
 
 
-def _market_return(assets: Sizes, loadings: Matrix) -> Vector:
+def _market_return(assets: Tracked, loadings: Matrix, known: Flags) -> Matrix:
     """Return the mean of the standardised returns, weighted by their loadings on the plain mean.
 
     It is scaled so that its volatility rises and falls with that of the assets.
     """
-    rough, slow = assets.sd[:, :-1]
-    present = 0.0 * assets.capped  # NaN where a return is missing
-    weights = loadings / rough + present
-    level = np.exp(_row_means(np.log(slow) + present))
-    return level * _row_means(weights * assets.capped) / _row_means(np.abs(weights) * slow)
-
-
-def _row_means(values: Matrix) -> Vector:
-    """Return each row's mean over the values that it has, or NaN if it has none."""
-    known = ~np.isnan(values)
-    if known.all():
-        return np.asarray(values.sum(axis=1) / values.shape[1])
-    counts = np.where(known.any(axis=1), known.sum(axis=1), np.nan)
-    return np.asarray(np.where(known, values, 0.0).sum(axis=1) / counts)
+    slow = assets.slow[:-1]
+    weights = loadings / assets.rough[:-1]
+    level = np.exp(mean_across(np.log(slow), known))
+    mean = mean_across(weights * assets.capped, known)
+    return np.asarray(level * mean / mean_across(np.abs(weights) * slow, known))

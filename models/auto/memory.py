@@ -1,7 +1,10 @@
-"""All that Auto remembers of the past: a few numbers for each asset, and five N x N matrices.
+"""All that Auto remembers of the past: a few numbers for each asset, and some N x N matrices.
 
 It depends on no fitted parameter, so one pass over a sample shows what a forecast would have known
 at any date. A fit is then a regression on that. Returns are in units of each asset's usual size.
+
+The same code moves a batch of simulated paths on. Every array then has the paths as one more, last
+axis, and the matrices are packed and change in place.
 """
 
 from dataclasses import dataclass, replace
@@ -9,125 +12,174 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...common.pieces import pieces
 from ...kernels.arrays import Cube, Flags, Indices, Matrix
-from ...kernels.auto import averages
-from ...kernels.auto.products import follow_peers, track_products
-from .market import Market, columns, first_ratios
+from ...kernels.auto import packed, products
+from ...kernels.auto.averages import first_ratios, track_ratios
+from .market import SIGNALS, Days, Market, columns, mean_across
 from .periods import Periods
+from .table import FINER_RETURNS, MATRICES, PEER_BETA_HALF_LIFE, PEER_MATRIX, Ratio
 
-#: The half-lives of the matrices: two of returns in periods, then in days two of specific returns
-#: and one of the peers' moves.
-LIVES = (32.0, 256.0, 24.0, 256.0, 8.0)
-
-PEER_BETA_LIFE, VARIANCE_RATIO_LIFE = 16.0, 64.0
 #: A standardised return counts for at most this much in a product.
-LARGEST = 4.0
+_LARGEST = 4.0
 #: What a missing specific return adds to its variance, which keeps that above zero.
 _UNSEEN = 1e-6
 #: The identity, with which a sum of products starts, counts as this many rows.
 _START_ROWS = 3.0
-_VALUES_AT_ONCE = 2**19
+#: The signals that are moving ratios, each with its position among all signals.
+_RATIOS = [(k, of, life) for k, (of, life) in enumerate(SIGNALS) if isinstance(of, Ratio)]
 
 
 class Reading(NamedTuple):
-    """The memory at some dates, which run along the last axis but one of each array."""
+    """The memory at some dates. An array has a row for each date, and a column for each series."""
 
     #: Every series' slow volatility on a day.
     slow: Matrix
-    #: Each kind of series' own features. With finer returns, the last is the log variance ratio.
-    features: tuple[Cube, ...]
+    #: For each kind of series, such an array for each of the SIGNALS.
+    signals: tuple[Cube, ...]
     active: Flags
-    #: A fast beta, a slow one, and one that has moved with the asset's peers.
-    betas: Cube
-    #: Each sum of products, as (date, asset, asset).
-    products: tuple[Cube, ...]
+    fast_beta: Matrix
+    slow_beta: Matrix
+    #: A beta that has also moved with those of the asset's peers.
+    peer_beta: Matrix
+    #: Each of the table's MATRICES, as (date, asset, asset).
+    products: dict[str, Cube]
 
-    def across(self, values: np.ndarray) -> np.ndarray:
-        """Return the mean over the active assets, along the last axis; zero if there are none."""
-        active = self.active[:, : values.shape[-1]]
-        shares = active / np.maximum(active.sum(axis=1, keepdims=True), 1.0)
-        return np.asarray(np.einsum("...ti,ti->...t", values, shares)[..., None])
+    def across(self, values: Matrix) -> Matrix:
+        """Return each date's mean over the active assets, as one column; zero if there are none."""
+        return mean_across(values, self.active[:, : values.shape[1]], empty=0.0)
 
 
 @dataclass(frozen=True)
 class Memory:
+    """The state of Auto's filter. A moving ratio is held as the two sums behind it."""
+
     market: Market
-    products: tuple[Matrix, ...]
-    #: The sums behind three moving ratios. The variance ratio is a period's over its days'.
+    #: The features that are moving ratios, for every series.
+    ratios: tuple[Matrix, ...]
+    products: dict[str, Matrix]
+    #: The mean square of the peers' moves, and their slopes on the market.
     peer_size: Matrix
-    peer_betas: Matrix
-    variance_ratios: Matrix
+    peer_slopes: Matrix
 
     @classmethod
     def at_start(cls, width: int) -> Self:
-        products = (_START_ROWS * np.eye(width),) * len(LIVES)
-        ratios = first_ratios(1.0, 1), first_ratios(0.0, width), first_ratios(1.0, 2 * width + 1)
-        return cls(Market.at_start(width), products, *ratios)
+        return cls(
+            market=Market.at_start(width),
+            ratios=(first_ratios(1.0, 2 * width + 1),) * len(_RATIOS),
+            products=dict.fromkeys(MATRICES, _START_ROWS * np.eye(width)),
+            peer_size=first_ratios(1.0, 1),
+            peer_slopes=first_ratios(0.0, width),
+        )
 
     def after(self, periods: Periods, with_products: bool = True) -> tuple[Self, Reading]:
-        """Return the memory after these periods, and its reading then. Without products, it serves
-        only for readings without them."""
-        memory, step = self, max(1, _VALUES_AT_ONCE * len(periods) // max(periods.days.size, 1))
-        for first in range(0, max(len(periods), 1), step):
-            piece = periods.between(first, first + step)
+        """Return the memory after these periods, and its reading then.
+
+        Without products, the matrices and the peers' slopes stay as they are, which is far quicker.
+        """
+        memory = self
+        count = max(len(periods), 1)
+        for some in pieces(count, periods.days.size // count):
+            piece = periods.between(some.start, some.stop)
             memory, reading, _ = memory._run(piece, np.array([len(piece)]), with_products)
         return memory, reading
 
     def read(self, periods: Periods, dates: Indices, with_products: bool) -> tuple[Reading, Matrix]:
         """Return the reading before each of these periods, and every series in every period."""
-        return self._run(periods, dates, with_products)[1:]
+        _, reading, days = self._run(periods, dates, with_products)
+        return reading, periods.sums(np.hstack([each.capped for each in days.kinds]))
 
     def _run(
         self, periods: Periods, dates: Indices, with_products: bool
-    ) -> tuple[Self, Reading, Matrix]:
+    ) -> tuple[Self, Reading, Days]:
         marks = periods.bounds[dates]
         market, days = self.market.after(periods.days, marks)
-        u, lengths = periods.sums(days.standardised), np.diff(periods.bounds)[:, None]
-        variance_ratios, features = self.variance_ratios, days.features
-        kinds = _, index, specific = columns(periods.days.shape[1])
+        later = replace(self, market=market, ratios=self._follow_ratios(periods, dates, days))
+        if with_products:
+            later, matrices, slopes = later._follow_products(periods, marks, days)
+        else:
+            matrices = {name: sums[None] for name, sums in self.products.items()}
+            slopes = self.peer_slopes[0] / self.peer_slopes[1]
+        fast = days.fast_beta[marks]
+        slow = days.slow_beta[marks]
+        drift = slopes * days.specific.rough[marks] / days.market.rough[marks]
+        reading = Reading(
+            slow=np.hstack([each.slow[marks] for each in days.kinds]),
+            signals=tuple(each.features for each in days.kinds),
+            active=days.assets.active,
+            fast_beta=fast,
+            slow_beta=slow,
+            peer_beta=0.5 * (fast + slow) + drift,
+            products=matrices,
+        )
+        return later, reading, days
+
+    def _follow_ratios(self, periods: Periods, dates: Indices, days: Days) -> tuple[Matrix, ...]:
+        """Return the moving ratios after the periods, and fill in their features in `days`."""
+        series = {
+            name: np.hstack([values, mean_across(values, ~np.isnan(values)), values])
+            for name, values in periods.series.items()
+        }
         if periods.finer:
-            squares = periods.sums(np.square(days.standardised))
-            variance_ratios, ratios = averages.track_ratios(
-                u * u / lengths, squares / lengths, VARIANCE_RATIO_LIFE, variance_ratios
-            )
-            logs = np.log(ratios[dates])[None]
-            pairs = zip(features, kinds, strict=True)
-            features = tuple(np.concatenate([own, logs[..., kind]]) for own, kind in pairs)
-        reading = Reading(days.slow, features, days.active, days.betas, ())
-        if not with_products:
-            later = replace(self, market=market, variance_ratios=variance_ratios)
-            return later, reading, periods.sums(days.series)
+            series[FINER_RETURNS] = np.hstack([each.standardised for each in days.kinds])
+        later = []
+        for (row, source, half_life), sums in zip(_RATIOS, self.ratios, strict=True):
+            if series.keys() >= set(source.series):
+                top, bottom = source.parts(periods, *(series[name] for name in source.series))
+                sums, ratios = track_ratios(top, bottom, half_life, sums)
+                logs = np.log(ratios[dates])
+            else:
+                logs = np.log(sums[0] / sums[1])[None]
+            for each, kind in zip(days.kinds, columns(periods.days.shape[1]), strict=True):
+                each.features[row] = logs[:, kind]
+            later.append(sums)
+        return tuple(later)
 
-        whole = _with_expected_returns(u / np.sqrt(lengths), days.loadings[periods.bounds[:-1]])
-        z = days.standardised[:, specific].clip(-LARGEST, LARGEST)
-        unseen, z = _UNSEEN * np.isnan(z), np.nan_to_num(z)
-        moves = follow_peers(z, unseen, LIVES[3], self.products[3])
+    def _follow_products(
+        self, periods: Periods, marks: Indices, days: Days
+    ) -> tuple[Self, dict[str, Cube], Matrix]:
+        """Return the memory with its matrices and peers moved on, and then the matrices and the
+        peers' slopes at the marks."""
+        kernels = products if periods.days.ndim == 2 else packed
+        z = days.specific.standardised.clip(-_LARGEST, _LARGEST)
+        absent = np.isnan(z)
+        z[absent] = 0.0
+        unseen = _UNSEEN * absent
+
+        peers = MATRICES[PEER_MATRIX]
+        moves = kernels.follow_peers(z, unseen, peers.decay, self.products[PEER_MATRIX])
         size = np.square(moves).mean(axis=1, keepdims=True)
-        peer_size, sizes = averages.track_ratios(size, 1.0 + 0.0 * size, LIVES[3], self.peer_size)
+        peer_size, sizes = track_ratios(size, 1.0, peers.half_life, self.peer_size)
         moves /= np.sqrt(sizes[1:])
-        m = days.standardised[:, index]
-        peer_betas, slopes = averages.track_ratios(
-            moves * m, m * m, PEER_BETA_LIFE, self.peer_betas
-        )
-        drift = slopes[marks] * days.rough[:, specific] / days.rough[:, index]
-        betas = np.concatenate([days.betas, [days.betas.mean(axis=0) + drift]])
+        m = days.market.standardised
+        peer_slopes, slopes = track_ratios(moves * m, m * m, PEER_BETA_HALF_LIFE, self.peer_slopes)
 
-        inputs = [(*whole, dates)] * 2 + [(z, unseen, marks)] * 2 + [(moves, unseen, marks)]
-        products = tuple(
-            track_products(values, extra, life, before, at)
-            for (values, extra, at), life, before in zip(inputs, LIVES, self.products, strict=True)
-        )
-        last = tuple(each[-1] for each in products)
-        later = type(self)(market, last, peer_size, peer_betas, variance_ratios)
-        return later, reading._replace(betas=betas, products=products), periods.sums(days.series)
+        single_days = Periods(periods.days, np.arange(len(z) + 1), finer=False)
+        matrices = {}
+        for name, row in MATRICES.items():
+            ticks = {"periods": periods, "days": single_days}[row.clock]
+            if row.series == "assets":
+                inputs = _with_expected_returns(days, ticks)
+            else:
+                values = {"specific returns": z, "peers' moves": moves}[row.series]
+                inputs = ticks.scaled_sums(values), ticks.means(unseen)
+            at = ticks.bounds.searchsorted(marks)
+            matrices[name] = kernels.track_products(*inputs, row.decay, self.products[name], at)
+        last = {name: stack[-1] for name, stack in matrices.items()}
+        later = replace(self, products=last, peer_size=peer_size, peer_slopes=peer_slopes)
+        return later, matrices, slopes[marks]
 
 
-def _with_expected_returns(u: Matrix, correlations: Matrix) -> tuple[Matrix, Matrix]:
-    """Return the assets' standardised returns, each missing one as the market's suggests, and the
-    variance that this leaves out. `correlations` are those with the market."""
-    assets, market, _ = columns(correlations.shape[1])
-    u = u.clip(-LARGEST, LARGEST)
-    absent = np.isnan(u[:, assets])
-    correlations = np.where(np.isnan(u[:, market]), 0.0, correlations)
-    expected = np.where(absent, correlations * np.nan_to_num(u[:, market]), u[:, assets])
+def _with_expected_returns(days: Days, ticks: Periods) -> tuple[Matrix, Matrix]:
+    """Return the assets' standardised returns in each tick of a clock, each missing one as the
+    market's suggests, and the variance that this leaves out."""
+    u = ticks.scaled_sums(days.assets.standardised).clip(-_LARGEST, _LARGEST)
+    absent = np.isnan(u)
+    if not absent.any():
+        return u, np.zeros(u.shape)
+    m = ticks.scaled_sums(days.market.standardised).clip(-_LARGEST, _LARGEST)
+    first = ticks.bounds[:-1]
+    correlations = days.slow_beta[first] * days.market.rough[first] / days.assets.rough[first]
+    correlations = np.where(np.isnan(m), 0.0, correlations.clip(-0.95, 0.95))
+    expected = np.where(absent, correlations * np.nan_to_num(m), u)
     return expected, absent * (1.0 - correlations**2)

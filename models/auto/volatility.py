@@ -1,6 +1,6 @@
 """One equation for the variance of each kind of series, shared by all assets.
 
-The log of a variance over its slow level is linear in the features of a `Reading`.
+The log of a variance over its slow level is linear in the table's features.
 """
 
 from typing import NamedTuple
@@ -8,32 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from ...kernels.arrays import Cube, Indices, Matrix, Vector
+from ...kernels.arrays import Cube, Matrix, Vector
+from .market import SIGNALS
 from .memory import Reading
+from .table import FEATURES, Feature
 
-#: Each feature's name; its prior coefficient one day ahead in the equations of an asset, of the
-#: market and of a specific return; that far ahead; and the days that take it halfway there.
-_FEATURES = (
-    ("constant", 0.08, 0.04, 0.12, 0.25, 20),
-    ("size, 2", 0.0, -0.05, 0.15, 0.0, 4),
-    ("size, 8", 0.2, 0.35, 0.0, 0.0, 20),
-    ("size, 32", 0.4, 0.2, 0.5, 0.0, 60),
-    ("size, 512", 0.2, 0.3, 0.2, 0.75, 60),
-    ("square, 8", 0.15, 0.15, 0.1, 0.0, 20),
-    ("square, 128", 0.15, 0.0, 0.0, 0.0, 60),
-    ("sign, 3", -0.15, -0.25, -0.05, 0.0, 4),
-    ("sign, 20", -0.05, 0.0, -0.08, 0.0, 20),
-    ("variance ratio", 0.5, 0.5, 0.5, 0.5, 20),
-    ("mean specific size, 2", 0.45, 0.4, 0.5, 0.0, 8),
-    ("mean specific size, 8", 0.1, 0.15, 0.05, 0.1, 20),
-    ("mean specific size, 32", -0.15, 0.0, -0.1, 0.0, 20),
-    ("market's size, 8", 0.0, 0.0, 0.05, 0.0, 20),
-    ("market's sign, 3", -0.15, -0.25, -0.12, 0.0, 4),
-)
-FEATURES = tuple(row[0] for row in _FEATURES)
-#: The positions of those that are the same for all series.
-_COMMON = np.r_[0, FEATURES.index("variance ratio") + 1 : len(FEATURES)]
-*_NEAR, _FAR, _HALFWAY = np.array([row[1:] for row in _FEATURES]).T
+#: The positions of each series' own features, and of those that are the same for all series.
+_OWN = np.flatnonzero([row.of == "own" for row in FEATURES])
+_COMMON = np.flatnonzero([row.of != "own" for row in FEATURES])
 
 #: The prior counts as this many rows of returns, times the root of the number of series.
 _PRIOR_ROWS = 150.0
@@ -49,12 +31,15 @@ class Equation(NamedTuple):
 
 def prior(days_ahead: float) -> Matrix:
     """Return the prior of the three equations. What is recent counts for less further ahead."""
-    return np.asarray(_FAR + (np.array(_NEAR) - _FAR) / (1.0 + (days_ahead - 1.0) / _HALFWAY))
+    near = np.transpose([row.near for row in FEATURES])
+    far = np.array([row.far for row in FEATURES])
+    halfway = np.array([row.halfway for row in FEATURES])
+    return np.asarray(far + (near - far) / (1.0 + (days_ahead - 1.0) / halfway))
 
 
 class Design(NamedTuple):
     """An equation's features: each series' own, as (feature, date, series), and those that are the
-    same for all, as (feature, date). Without finer returns there is no variance ratio."""
+    same for all series, as (feature, date)."""
 
     own: Cube
     common: Matrix
@@ -62,45 +47,49 @@ class Design(NamedTuple):
     def at(self, dates: slice) -> "Design":
         return Design(np.ascontiguousarray(self.own[:, dates]), self.common[:, dates])
 
-    @property
-    def _flat(self) -> Matrix:
-        return self.own.reshape(len(self.own), -1)
-
-    @property
-    def _own(self) -> Indices:
-        return np.arange(1, 1 + len(self.own))
-
     def times(self, coefficients: Vector) -> Matrix:
         """Return the log of each variance over its slow level, as (date, series)."""
-        logs = (coefficients[self._own] @ self._flat).reshape(self.own.shape[1:])
-        logs += (coefficients[_COMMON] @ self.common)[:, None]
+        logs = (coefficients[_OWN] @ _flat(self.own)).reshape(self.own.shape[1:])
+        logs += (coefficients[_COMMON] @ _flat(self.common)).reshape(logs[:, :1].shape)
         return np.asarray(logs)
 
     def sums(self, weights: Matrix) -> Vector:
         """Return each feature's weighted sum over the dates and series."""
-        sums = np.zeros(len(FEATURES))
-        sums[self._own], sums[_COMMON] = self._flat @ weights.ravel(), self.common @ weights.sum(1)
+        sums = np.empty(len(FEATURES))
+        sums[_OWN] = _flat(self.own) @ weights.ravel()
+        sums[_COMMON] = self.common @ weights.sum(axis=1)
         return sums
 
     def products(self, weights: Matrix) -> Matrix:
-        """Return the same for the product of each two features."""
-        products, weighted = np.zeros((len(FEATURES),) * 2), self.own * weights
+        """Return the weighted sum of the product of each two features."""
+        weighted = self.own * weights
         across = (weighted @ np.ones(weights.shape[1])) @ self.common.T
-        products[np.ix_(self._own, self._own)] = weighted.reshape(self._flat.shape) @ self._flat.T
+        products = np.empty((len(FEATURES), len(FEATURES)))
+        products[np.ix_(_OWN, _OWN)] = _flat(weighted) @ _flat(self.own).T
         products[np.ix_(_COMMON, _COMMON)] = (self.common * weights.sum(axis=1)) @ self.common.T
-        products[np.ix_(self._own, _COMMON)], products[np.ix_(_COMMON, self._own)] = (
-            across,
-            across.T,
-        )
+        products[np.ix_(_OWN, _COMMON)] = across
+        products[np.ix_(_COMMON, _OWN)] = across.T
         return products
 
 
+def _flat(features: Cube) -> Matrix:
+    """Return each feature's values as one row."""
+    return features.reshape(len(features), -1)
+
+
 def designs(reading: Reading) -> list[Design]:
-    """Return that of each kind of series."""
-    _, market, specific = reading.features
-    shared = [np.ones(market[:1].shape), reading.across(specific[:3]), market[[1, 6]]]
-    common = np.concatenate(shared)[:, :, 0]
-    return [Design(own, common) for own in reading.features]
+    """Return the regressors of the asset, market and specific variance equations."""
+    common = np.array([_common_feature(FEATURES[k], reading)[:, 0] for k in _COMMON])
+    return [Design(signals[: len(_OWN)], common) for signals in reading.signals]
+
+
+def _common_feature(row: Feature, reading: Reading) -> Matrix:
+    """Return a feature that is the same for all series, as one column."""
+    _, market, specific = reading.signals
+    if row.source is None:
+        return np.ones(market.shape[1:])
+    signal = SIGNALS.index((row.source, row.half_life))
+    return market[signal] if row.of == "market" else reading.across(specific[signal])
 
 
 def volatilities(reading: Reading, features: list[Design], coefficients: Matrix) -> Matrix:
@@ -117,7 +106,8 @@ def fit_equation(design: Design, ratios: Matrix, start: Vector, weight: float) -
     """
     ridge = _PRIOR_ROWS * ratios.shape[1] ** 0.5 / weight
     known = ~np.isnan(ratios)
-    y, counts = np.where(known, ratios, 0.0), known.astype(float)
+    y = np.where(known, ratios, 0.0)
+    counts = known.astype(float)
     totals = design.sums(counts)
 
     def loss(theta: Vector) -> tuple[float, Matrix]:
@@ -127,19 +117,25 @@ def fit_equation(design: Design, ratios: Matrix, start: Vector, weight: float) -
         penalty = 0.5 * ridge * np.square(theta - start).sum()
         return totals @ theta + surprises.sum() + penalty, surprises
 
-    theta, (value, surprises), last_gain = start, loss(start), np.inf
+    theta = start
+    value, surprises = loss(theta)
+    last_gain = np.inf
     hessian = design.products(counts) + ridge * np.eye(len(start))
     for _ in range(_MOST_STEPS):
         gradient = totals - design.sums(surprises) + ridge * (theta - start)
         step = np.linalg.solve(hessian, gradient)
-        if (gain := gradient @ step) > 0.3 * last_gain:
+        if gradient @ step > 0.3 * last_gain:
             hessian = design.products(surprises) + ridge * np.eye(len(start))
-            gain = gradient @ (step := np.linalg.solve(hessian, gradient))
-        if gain * weight < _TOLERANCE:
+            step = np.linalg.solve(hessian, gradient)
+        last_gain = gradient @ step
+        if last_gain * weight < _TOLERANCE:
             return Equation(theta, True)
-        while (tried := loss(theta - step))[0] > value:
+        before = value
+        value, surprises = loss(theta - step)
+        while value > before:
             step = 0.5 * step
-        theta, (value, surprises), last_gain = theta - step, tried, gain
+            value, surprises = loss(theta - step)
+        theta = theta - step
     return Equation(theta, False)
 
 

@@ -10,10 +10,11 @@ from ...kernels.arrays import Cube, Flags, Matrix, Vector
 from ...kernels.auto.terms import apply_terms
 from ...kernels.quadratic_program import FAR, Constraints
 from .market import columns
-from .terms import FORMS, TERMS, Terms
+from .table import TERMS
+from .terms import FORMS, Terms
 
 #: One term of full rank always has some weight, so that H is positive definite.
-_LEAST = 1e-4 * (np.array(TERMS) == "strong long-run ties")
+_LEAST = 1e-4 * np.array([term.name == "strong long-run ties" for term in TERMS])
 #: The precision of the prior on each weight, times the root of the number of assets.
 _PRIOR_PRECISION = 15.0
 #: The overall size is pulled towards one by this many periods.

@@ -5,7 +5,8 @@ import pytest
 from flexm.models.auto import volatility, weights
 from flexm.models.auto.memory import Memory
 from flexm.models.auto.periods import Periods
-from flexm.models.auto.terms import TERMS, Terms, prior_weights, stacks_of
+from flexm.models.auto.table import TERMS
+from flexm.models.auto.terms import Terms, prior_weights, stacks_of
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -24,9 +25,9 @@ def test_an_equation_has_the_least_penalised_qlike():
     ratios = (SERIES[DATES, :5] / READING.slow[:, :5]) ** 2
     ratios[:30, 1], ratios[40, 2] = np.nan, 200.0
 
-    own, market, specific = READING.features
+    own, market, specific = READING.signals
     common = [*specific[:3].mean(axis=2, keepdims=True), market[1], market[6]]
-    features = np.broadcast_arrays(1.0, *own, 0.0, *common)
+    features = np.broadcast_arrays(1.0, *own, *common)
 
     def loss(theta):
         logs = np.tensordot(theta, features, 1)
@@ -53,16 +54,18 @@ def test_each_term_is_the_matrix_that_the_manual_gives():
 
     own, market, specific = np.split(SD[-1], [5, 6])
     slow, slow_market, slow_specific = np.split(READING.slow[-1], [5, 6])
-    r1, r2, c1, c2 = (correlation(each[-1]) for each in READING.products[:4])
+    names = "fast returns", "slow returns", "fast specific", "slow specific"
+    r1, r2, c1, c2 = (correlation(READING.products[name][-1]) for name in names)
+    betas = READING.fast_beta, READING.slow_beta, READING.peer_beta
     stress = market / slow_market
     expected = [
         scaled(own, r1),
         scaled(own, r2),
         scaled(slow * stress),
-        *(scaled(market * betas) for betas in READING.betas[:, -1]),
+        *(scaled(market * each[-1]) for each in betas),
         np.zeros((5, 5)),
         *(scaled(specific, each) for each in (c1, c2, c1**2, c2**2)),
-        scaled(specific, (1 - 0.5 ** (1 / 8)) * READING.products[4][-1]),
+        scaled(specific, (1 - 0.5 ** (1 / 8)) * READING.products["peers"][-1]),
         scaled(specific * stress / stats.gmean(specific / slow_specific), correlation(c2 @ c2)),
     ]
     found = [SOME.total(only)[-1] for only in np.eye(len(TERMS))]

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from flexm.kernels.auto import averages, products
-from flexm.models.auto.market import Market
+from flexm.models.auto import memory
+from flexm.models.auto.market import AVERAGES, Market
 from flexm.models.auto.memory import Memory
 from flexm.models.auto.periods import Periods
+from flexm.models.auto.table import Ratio
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -16,6 +18,8 @@ from tests import data
 X = (data.weekly_stocks().iloc[-300:, :4] / 4).to_numpy().copy()
 GAPPY = np.where(np.random.default_rng(0).random(X.shape) < 0.1, np.nan, X)
 MARKS = np.array([0, 1, 120, 300])
+#: The position of the variance ratio among a series' own features.
+RATIO = 8
 
 
 def plain_sizes(series):
@@ -38,11 +42,11 @@ def plain_sizes(series):
 def test_sizes_cap_a_bad_tick_and_wait_in_a_gap():
     x = GAPPY.copy()
     x[100, 0], x[290:, 1] = 500.0, np.nan
-    _, sd, features, *_ = averages.track_sizes(x, averages.first_sizes(np.ones(4)), MARKS)
+    found = averages.track(AVERAGES, x, averages.first_state(AVERAGES, np.ones(4)), MARKS)
     expected = np.stack([plain_sizes(column) for column in x.T], axis=2)
-    assert_allclose(sd, expected[:, :2].swapaxes(0, 1), rtol=1e-12)
-    assert_allclose(features[:-1], expected[MARKS, 2:].swapaxes(0, 1), atol=1e-12)
-    assert features[-1, [0, -1]].tolist() == [[0, 0, 0, 0], [1, 0, 1, 1]]
+    assert_allclose([found.rough, found.slow], expected[:, :2].swapaxes(0, 1), rtol=1e-12)
+    assert_allclose(found.features[:RATIO], expected[MARKS, 2:].swapaxes(0, 1), atol=1e-12)
+    assert found.active[[0, -1]].tolist() == [[0, 0, 0, 0], [1, 0, 1, 1]]
 
 
 def test_ratios_are_those_of_moving_averages():
@@ -59,9 +63,9 @@ def test_products_and_peers_follow_their_recursion():
         root = np.sqrt(np.diag(sums[-1]))
         moves.append(sums[-1] / np.outer(root, root) @ z)
         sums.append(decay * sums[-1] + np.outer(z, z) + np.diag(extra))
-    found = products.track_products(X, unseen, 7.0, np.eye(4), MARKS)
+    found = products.track_products(X, unseen, decay, np.eye(4), MARKS)
     assert_allclose(found, np.array(sums)[MARKS], rtol=1e-10)
-    assert_allclose(products.follow_peers(X, unseen, 7.0, np.eye(4)), moves, rtol=1e-9)
+    assert_allclose(products.follow_peers(X, unseen, decay, np.eye(4)), moves, rtol=1e-9)
 
 
 def test_window_squares_are_means_over_the_rows_that_there_are():
@@ -75,9 +79,10 @@ def test_the_market_recovers_a_factor_and_its_betas_of_either_sign():
     factor, betas = rng.standard_normal(2000), np.r_[np.linspace(0.4, 0.9, 27), [-0.6] * 3]
     x = np.outer(factor, betas) + np.sqrt(1 - betas**2) * rng.standard_normal((2000, 30))
     _, days = Market.at_start(30).after(x, np.array([2000]))
-    market, specific = days.series[200:, 30], days.series[200:, 31:]
+    market = days.market.capped[200:, 0]
+    specific = days.specific.capped[200:]
     assert np.corrcoef(market, factor[200:])[0, 1] > 0.97
-    assert_allclose(days.betas[1, 0] * market.std(), betas, atol=0.12)
+    assert_allclose(days.slow_beta[-1] * market.std(), betas, atol=0.12)
     assert np.abs(specific.T @ market).max() < 0.2 * np.abs(x[200:].T @ market).max()
 
 
@@ -90,9 +95,10 @@ def test_a_reading_of_the_past_is_what_the_memory_held_then(cut, finer):
     halfway, then = start.after(periods.between(0, cut))
     _, now = halfway.after(periods.between(cut, len(periods)))
     for date, reading in enumerate((then, now)):
-        assert_allclose(reading.betas[:, 0], whole.betas[:, date], rtol=1e-9)
-        assert_allclose(np.array(reading.products)[:, 0], np.array(whole.products)[:, date])
-        for own, expected in zip(reading.features, whole.features, strict=True):
+        assert_allclose(reading.peer_beta[0], whole.peer_beta[date], rtol=1e-9)
+        for name, stack in whole.products.items():
+            assert_allclose(reading.products[name][0], stack[date])
+        for own, expected in zip(reading.signals, whole.signals, strict=True):
             assert_allclose(own[:, 0], expected[:, date], atol=1e-12)
 
 
@@ -100,7 +106,7 @@ def test_the_variance_ratio_sees_days_that_follow_each_other():
     noise = np.random.default_rng(0).standard_normal((3001, 2))
     days = (noise[1:] + [0.6, -0.6] * noise[:-1]) / 1.17
     _, reading = Memory.at_start(2).after(Periods(days, np.arange(0, 3001, 5)))
-    assert np.exp(reading.features[0][-1, 0]) == pytest.approx([1.71, 0.29], rel=0.25)
+    assert np.exp(reading.signals[0][RATIO, 0]) == pytest.approx([1.71, 0.29], rel=0.25)
 
 
 def test_a_missing_return_counts_in_the_products_as_the_market_suggests():
@@ -108,8 +114,44 @@ def test_a_missing_return_counts_in_the_products_as_the_market_suggests():
     before, _ = Memory.at_start(4).after(Periods(X, np.arange(len(X) + 1), False))
     after, _ = before.after(Periods(day, np.arange(2), False))
     days = before.market.after(day, np.array([0]))[1]
-    u, rho = days.standardised[0].clip(-4, 4), days.loadings[0, 3]
-    expected = np.r_[u[:3], rho * u[4]]
+    rho = days.slow_beta[0, 3] * days.market.rough[0, 0] / days.assets.rough[0, 3]
+    u = days.assets.standardised[0, :3].clip(-4, 4)
+    expected = np.r_[u, rho * days.market.standardised[0].clip(-4, 4)]
     news = np.outer(expected, expected) + np.diag([0, 0, 0, 1 - rho**2])
     assert rho > 0.3
-    assert_allclose(after.products[0], 0.5 ** (1 / 32) * before.products[0] + news)
+    kept = 0.5 ** (1 / 32) * before.products["fast returns"]
+    assert_allclose(after.products["fast returns"], kept + news)
+
+
+def test_a_periods_sums_are_those_of_its_days():
+    periods = Periods(GAPPY, np.array([0, 1, 4, 9, 11]))
+    parts = np.split(GAPPY[:11], [1, 4, 9])
+    assert_allclose(periods.sums(GAPPY), [each.sum(axis=0) for each in parts])
+    assert_allclose(periods.means(GAPPY), [each.mean(axis=0) for each in parts])
+    assert_allclose(periods.scaled_sums(GAPPY), [each.sum(0) / len(each) ** 0.5 for each in parts])
+
+
+@pytest.mark.parametrize("length", [1, 5])
+def test_a_further_series_makes_a_feature_that_waits_while_it_is_unknown(monkeypatch, length):
+    source = Ratio(("volume",), lambda periods, volume: (periods.means(volume), 1.0))
+    monkeypatch.setattr(memory, "_RATIOS", [(RATIO, source, 10)])
+    volume = np.exp(GAPPY)
+    volume[:, 3] = np.nan
+    bounds = np.arange(0, 301, length)
+    periods = Periods(X, bounds, length > 1, {"volume": volume})
+
+    def plain(days):
+        sums = np.array([5.0, 5.0])
+        for mean in days.reshape(-1, length).mean(axis=1):
+            if not np.isnan(mean):
+                sums = 0.5 ** (1 / 10) * sums + [mean, 1.0]
+        return np.log(sums[0] / sums[1])
+
+    halfway, _ = Memory.at_start(4).after(periods.between(0, 20))
+    last, known = halfway.after(periods.between(20, len(periods)))
+    _, later = last.after(Periods(X, bounds, length > 1))
+    of_assets = [*map(plain, volume.T[:3]), 0.0]
+    of_market = plain(pd.DataFrame(volume).mean(axis=1).to_numpy())
+    for reading in (known, later):
+        found = np.concatenate([each[RATIO, 0] for each in reading.signals])
+        assert_allclose(found, [*of_assets, of_market, *of_assets])
