@@ -10,7 +10,7 @@ from ...kernels.arrays import Matrix
 from ..fits.fit import Fit
 from ..recursions.recursion import Recursion
 from .inputs import Inputs
-from .terms import GROUPS
+from .table import TERMS
 
 _WIDTH, _LATER = 96, 12
 
@@ -35,7 +35,7 @@ class AutoFit(Fit):
             for each in sentences
         ]
         weights = self.params["weights"]
-        groups = weights.groupby([GROUPS[term] for term in weights.index], sort=False).sum()
+        groups = weights.groupby([term.group for term in TERMS], sort=False).sum()
         table = groups.rename_axis(index=None).to_string(float_format="{:.2f}".format)
         return [
             "\n".join(["What it learnt", *lines]),

@@ -6,12 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..auto import learning, terms, volatility
+from ..auto import learning
 from ..auto.fit import AutoFit
 from ..auto.forecaster import HORIZONS, Forecaster
 from ..auto.inputs import Inputs
 from ..auto.market import SERIES
 from ..auto.memory import Memory
+from ..auto.table import FEATURES, TERMS
 from ..estimation.estimate import Estimate, Stage, Variable
 from ..estimation.sample import Sample
 from ..families.correlated import NU
@@ -52,11 +53,12 @@ class Auto(TakesGaps[AutoFit]):
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
         steps = [f"{s[0]} to {s[-1]}" if len(s) > 1 else str(s[0]) for s in HORIZONS]
-        return {"feature": volatility.FEATURES, "term": terms.TERMS, "steps": steps}
+        features = [row.name for row in FEATURES]
+        return {"feature": features, "term": [row.name for row in TERMS], "steps": steps}
 
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
         """Only those of the first step shape the likelihood."""
-        return len(SERIES) * len(volatility.FEATURES) + len(terms.TERMS) + 1
+        return len(SERIES) * len(FEATURES) + len(TERMS) + 1
 
     def stages(self) -> Sequence[Stage]:
         return (
