@@ -231,7 +231,6 @@ minimum: Callable[[Lanes, Lanes], Lanes] = intrinsic(_minimum)
 #: plus(left, right): a sum that is never fused with a product, and so rounds as that of floats.
 plus: Callable[[Lanes, Lanes], Lanes] = intrinsic(_plus)
 sqrt: Callable[[Lanes], Lanes] = _of_each("sqrt")
-absolute: Callable[[Lanes], Lanes] = _of_each("fabs")
 total: Callable[[Lanes], float] = _of_all("fadd")
 product: Callable[[Lanes], float] = _of_all("fmul")
 #: choose(flags, left, right): `left` in the lanes whose flag is positive, `right` in the others.
