@@ -62,10 +62,10 @@ def _copies(memory: Memory, batch: Batch) -> Memory:
     """Return the memory of the batch's assets, once for each path."""
     width = memory.peer_slopes.shape[1]
     every_series = np.concatenate([batch.assets, [width], width + 1 + batch.assets])
-    kept = {1: [0], width: batch.assets, 2 * width + 1: every_series}
+    kept = {1: np.array([0]), width: batch.assets, 2 * width + 1: every_series}
 
     def copies(values: Matrix) -> Matrix:
-        """An array has one column for the market, one for each asset, or one for every series."""
+        """Copy an array whose columns are the market's one, the assets', or every series'."""
         return batch.copies(values[:, kept[values.shape[1]]])
 
     return Memory(

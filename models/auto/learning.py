@@ -87,7 +87,7 @@ def fit_equations(sample: Sample, _: Mapping[str, Any], __: Part) -> Estimate:
 
 
 def fit_weights(sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
-    """Return the whole estimate, given that of the stage "volatility"."""
+    """Return the whole estimate, given the equations from the stage "volatility"."""
     history, equations = _History(sample, with_products=True), done["volatility"]
     inputs, coefficients = history.inputs, equations.values["coefficients"]
     least = np.clip(_MOST_ENTRIES // inputs.width**2, _LEAST_DATES, _FEW_DATES)

@@ -32,16 +32,17 @@ SIGNALS += [signal for signal in _NEEDED if signal[0] is not None and signal not
 def _averages() -> Averages:
     """Return the averages that the table's features and its two variances need."""
     feature_rows = [k for k, (source, _) in enumerate(SIGNALS) if isinstance(source, Average)]
-    rough = {(Average.SIZE, life): weight for life, weight in table.ROUGH_VARIANCE.items()}
+    rough = [(Average.SIZE, half_life) for half_life in table.ROUGH_VARIANCE]
     slow_size = Average.SIZE, table.SLOW_HALF_LIFE
     slow_square = Average.SQUARE, table.SLOW_HALF_LIFE
     long_run = Average.SIZE, table.LONG_RUN_HALF_LIFE
     rows = [SIGNALS[k] for k in feature_rows]
     rows += [row for row in sorted({*rough, slow_size, slow_square, long_run}) if row not in rows]
+    weights = [table.ROUGH_VARIANCE[row[1]] if row in rough else 0.0 for row in rows]
     return Averages(
         kinds=np.array([kind for kind, _ in rows], np.int64),
         half_lives=np.array([half_life for _, half_life in rows], float),
-        rough_weights=np.array([rough.get(row, 0.0) for row in rows]),
+        rough_weights=np.array(weights),
         slow_size=rows.index(slow_size),
         slow_square=rows.index(slow_square),
         long_run_size=rows.index(long_run),

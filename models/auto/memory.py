@@ -8,6 +8,7 @@ axis, and the matrices are packed and change in place.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -155,16 +156,20 @@ class Memory:
         peer_slopes, slopes = track_ratios(moves * m, m * m, PEER_BETA_HALF_LIFE, self.peer_slopes)
 
         single_days = Periods(periods.days, np.arange(len(z) + 1), finer=False)
+        clocks = {"periods": periods, "days": single_days}
+
+        @cache
+        def inputs(series: str, clock: str) -> tuple[Matrix, Matrix]:
+            if series == "assets":
+                return _with_expected_returns(days, clocks[clock])
+            values = {"specific returns": z, "peers' moves": moves}[series]
+            return clocks[clock].scaled_sums(values), clocks[clock].means(unseen)
+
         matrices = {}
         for name, row in MATRICES.items():
-            ticks = {"periods": periods, "days": single_days}[row.clock]
-            if row.series == "assets":
-                inputs = _with_expected_returns(days, ticks)
-            else:
-                values = {"specific returns": z, "peers' moves": moves}[row.series]
-                inputs = ticks.scaled_sums(values), ticks.means(unseen)
-            at = ticks.bounds.searchsorted(marks)
-            matrices[name] = kernels.track_products(*inputs, row.decay, self.products[name], at)
+            at = clocks[row.clock].bounds.searchsorted(marks)
+            fed = inputs(row.series, row.clock)
+            matrices[name] = kernels.track_products(*fed, row.decay, self.products[name], at)
         last = {name: stack[-1] for name, stack in matrices.items()}
         later = replace(self, products=last, peer_size=peer_size, peer_slopes=peer_slopes)
         return later, matrices, slopes[marks]

@@ -15,7 +15,7 @@ from .periods import Periods
 SIZE, SQUARE, SIGN = Average
 
 #: The half-lives of the sizes in a series' rough variance, each with the weight of its square.
-ROUGH_VARIANCE = {2: 0.05, 8: 0.25, 32: 0.4, 128: 0.28, 512: 0.02}
+ROUGH_VARIANCE: dict[float, float] = {2: 0.05, 8: 0.25, 32: 0.4, 128: 0.28, 512: 0.02}
 #: The half-lives of a series' slow variance, and of the long-run size that has a small part in it.
 SLOW_HALF_LIFE = 128
 LONG_RUN_HALF_LIFE = 512

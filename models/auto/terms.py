@@ -33,7 +33,7 @@ class Terms(NamedTuple):
 
     @classmethod
     def of(cls, reading: Reading, stacks: Stacks, volatility: Matrix, size: Vector) -> Self:
-        """`stacks` are from `stacks_of`, and `size` is each asset's usual size."""
+        """Return the terms, given the result of `stacks_of` and each asset's usual `size`."""
         diagonals = [np.diagonal(stack, axis1=1, axis2=2) for stack in stacks]
         return cls(term_scales(reading, diagonals, volatility, size, len(size)), stacks)
 

@@ -42,7 +42,10 @@ class Evidence(NamedTuple):
 
     @classmethod
     def of(cls, terms: Terms, volatility: Matrix, followed: Cube, usable: Flags) -> Self:
-        """`followed` has every series, as (date, series, period). An asset needs all periods."""
+        """Return the evidence in the returns that `followed` each date, as (date, series, period).
+
+        An asset is kept only if it is usable and has a return in all of those periods.
+        """
         assets, market, specific = columns(usable.shape[1])
         kept = usable & ~np.isnan(followed[:, assets]).any(axis=2)
         u, counts = np.nan_to_num(followed / volatility[..., None]), kept.sum(axis=1)[:, None]
@@ -107,7 +110,8 @@ def score(evidence: Evidence, weights: Vector) -> tuple[Vector, Matrix]:
 
 
 def _totals(evidence: Evidence, weights: Vector) -> Cube:
-    """An asset that is left out gets a variance of one, which adds nothing to the loss."""
+    """Return H at each date. An asset that is left out gets a variance of one, which adds nothing
+    to the loss."""
     matrices = evidence.terms.total(weights)
     np.einsum("tii->ti", matrices)[:] += ~evidence.kept
     return matrices
@@ -123,7 +127,7 @@ def _forms(matrices: Cube, x: Cube) -> Matrix:
 
 
 def _inverses(matrices: Cube) -> Cube:
-    """The matrices are overwritten."""
+    """Return the inverse of each matrix. The matrices are overwritten."""
     if matrices.shape[1] < _MANY_ASSETS:
         return np.asarray(np.linalg.inv(matrices), float)
     below = np.tri(matrices.shape[1], k=-1, dtype=bool)
