@@ -225,7 +225,6 @@ splat_like: Callable[[float, Lanes], Lanes] = intrinsic(_splat_like)
 #: minimum(left, right): the smaller in each lane.
 minimum: Callable[[Lanes, Lanes], Lanes] = intrinsic(_minimum)
 sqrt: Callable[[Lanes], Lanes] = _of_each("sqrt")
-absolute: Callable[[Lanes], Lanes] = _of_each("fabs")
 total: Callable[[Lanes], float] = _of_all("fadd")
 product: Callable[[Lanes], float] = _of_all("fmul")
 #: choose(flags, left, right): `left` in the lanes whose flag is positive, `right` in the others.

@@ -11,7 +11,7 @@ from ...common.series import FINE
 from ...kernels.arrays import Indices, Vector
 from ..estimation.sample import Sample
 from .hedges import RECENT, Hedges
-from .memory import Periods
+from .periods import Periods
 
 _KNOWN: "WeakKeyDictionary[Sample, Inputs]" = WeakKeyDictionary()
 

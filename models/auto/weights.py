@@ -10,10 +10,11 @@ from ...kernels.arrays import Cube, Flags, Matrix, Vector
 from ...kernels.auto.terms import apply_terms
 from ...kernels.quadratic_program import FAR, Constraints
 from .market import columns
-from .terms import FORMS, TERMS, Terms
+from .table import TERMS
+from .terms import FORMS, Terms
 
 #: One term of full rank always has some weight, so that H is positive definite.
-_LEAST = 1e-4 * (np.array(TERMS) == "strong long-run ties")
+_LEAST = 1e-4 * np.array([term.name == "strong long-run ties" for term in TERMS])
 #: The precision of the prior on each weight, times the root of the number of assets.
 _PRIOR_PRECISION = 15.0
 #: The overall size is pulled towards one by this many periods.
@@ -41,7 +42,10 @@ class Evidence(NamedTuple):
 
     @classmethod
     def of(cls, terms: Terms, volatility: Matrix, followed: Cube, usable: Flags) -> Self:
-        """`followed` has every series, as (date, series, period). An asset needs all periods."""
+        """Return the evidence in the returns that `followed` each date, as (date, series, period).
+
+        An asset is kept only if it is usable and has a return in all of those periods.
+        """
         assets, market, specific = columns(usable.shape[1])
         kept = usable & ~np.isnan(followed[:, assets]).any(axis=2)
         u, counts = np.nan_to_num(followed / volatility[..., None]), kept.sum(axis=1)[:, None]
@@ -106,7 +110,8 @@ def score(evidence: Evidence, weights: Vector) -> tuple[Vector, Matrix]:
 
 
 def _totals(evidence: Evidence, weights: Vector) -> Cube:
-    """An asset that is left out gets a variance of one, which adds nothing to the loss."""
+    """Return H at each date. An asset that is left out gets a variance of one, which adds nothing
+    to the loss."""
     matrices = evidence.terms.total(weights)
     np.einsum("tii->ti", matrices)[:] += ~evidence.kept
     return matrices
@@ -122,7 +127,7 @@ def _forms(matrices: Cube, x: Cube) -> Matrix:
 
 
 def _inverses(matrices: Cube) -> Cube:
-    """The matrices are overwritten."""
+    """Return the inverse of each matrix. The matrices are overwritten."""
     if matrices.shape[1] < _MANY_ASSETS:
         return np.asarray(np.linalg.inv(matrices), float)
     below = np.tri(matrices.shape[1], k=-1, dtype=bool)
