@@ -64,6 +64,13 @@ class FurtherSeries:
         """The number of rows in each period."""
         return np.diff(self.bounds)
 
+    def means(self) -> np.ndarray:
+        """Return each period's mean. It is NaN if the period has no row, or one with NaN."""
+        counts = self.counts
+        sums = np.zeros((len(counts), self.values.shape[1]))
+        np.add.at(sums, np.repeat(np.arange(len(counts)), counts), self.values)
+        return np.asarray(sums / np.where(counts > 0, counts, np.nan)[:, None])
+
     def between(self, start: int, stop: int) -> Self:
         """Return the periods from `start` up to `stop`."""
         bounds = self.bounds[start : stop + 1]

@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...common.observations import Observations
-from ...common.series import FINE
-from ...kernels.arrays import Indices, Vector
+from ...common.series import FINE, FurtherSeries
+from ...kernels.arrays import Indices, Matrix, Vector
 from ..estimation.sample import Sample
 from .hedges import RECENT, Hedges
 from .periods import Periods
@@ -55,12 +55,27 @@ class Inputs:
         return len(self.size) + len(self.hedges.hedged)
 
     def periods(self, rows: Observations) -> Periods:
-        """A period's days add up to its residual. Any that are not known are made up from it."""
+        """Return residuals and their further series as the memory takes them."""
         unit = self.size / self.days**0.5
         x = rows.returns / unit
-        if self.days == 1.0:
-            return Periods(self.hedges.extend(x), np.arange(len(x) + 1), finer=False)
-        fine = rows.series.get(FINE)
+        finer = self.days > 1.0
+        if finer:
+            days, bounds = self._days(x, rows.series.get(FINE), unit)
+        else:
+            days, bounds = x, np.arange(len(x) + 1)
+        series = {}
+        for name in rows.series.keys() - {FINE}:
+            by_day = np.repeat(rows.series[name].means(), np.diff(bounds), axis=0)
+            spreads = np.full((len(by_day), len(self.hedges.hedged)), np.nan)
+            series[name] = np.hstack([by_day, spreads])
+        return Periods(self.hedges.extend(days), bounds, finer, series)
+
+    def _days(self, x: Matrix, fine: FurtherSeries | None, unit: Vector) -> tuple[Matrix, Indices]:
+        """Return days that add up to each period's residual x, and the periods' bounds.
+
+        They are the `fine` returns less an equal share of the mean. Any that are not known are
+        made up from the residual.
+        """
         known = fine.counts if fine else np.zeros(len(x), np.int64)
         counts = np.where(known > 0, known, round(self.days))
         raw = Periods(np.full((counts.sum(), x.shape[1]), np.nan), np.append(0, counts.cumsum()))
@@ -68,7 +83,7 @@ class Inputs:
             raw.days[np.repeat(known > 0, counts)] = fine.values / unit
         days = raw.days + np.repeat((x - raw.sums(raw.days)) / counts[:, None], counts, axis=0)
         made_up = _shares(counts)[:, None] * np.repeat(x, counts, axis=0)
-        return Periods(self.hedges.extend(np.where(np.isnan(days), made_up, days)), raw.bounds)
+        return np.where(np.isnan(days), made_up, days), raw.bounds
 
 
 def _shares(counts: Indices) -> Vector:

@@ -124,8 +124,8 @@ class Ratio(NamedTuple):
     numerator and denominator, which must not be negative. The feature starts at zero. It stays
     where it is while either part is NaN or a series is absent, as on a simulated path.
 
-    A name is FINER_RETURNS or one of `Periods.series`. Of the latter, a specific return takes its
-    asset's value, and the market takes the mean over the assets.
+    A name is FINER_RETURNS or that of one of the data's further series. Of the latter, each day has
+    its period's mean, a specific return takes its asset's value, and the market the assets' mean.
     """
 
     series: tuple[str, ...]
@@ -179,3 +179,7 @@ FEATURES = (
     Feature("market's size, 8", SIZE, 8, (0.0, 0.0, 0.05), 0.0, 20, of="market"),
     Feature("market's sign, 3", SIGN, 3, (-0.15, -0.25, -0.12), 0.0, 4, of="market"),
 )
+
+_NAMED = {name for row in FEATURES if isinstance(row.source, Ratio) for name in row.source.series}
+#: The further series that the features name, for which Auto asks the data.
+FURTHER_SERIES = tuple(sorted(_NAMED - {FINER_RETURNS}))

@@ -13,7 +13,7 @@ from ..auto.forecaster import HORIZONS, Forecaster
 from ..auto.inputs import Inputs
 from ..auto.market import SERIES
 from ..auto.memory import Memory
-from ..auto.table import FEATURES, TERMS
+from ..auto.table import FEATURES, FURTHER_SERIES, TERMS
 from ..estimation.estimate import Estimate, Stage, Variable
 from ..estimation.sample import Sample
 from ..families.correlated import NU
@@ -36,7 +36,7 @@ class Auto(TakesGaps[AutoFit]):
 
     @property
     def further_series(self) -> tuple[str, ...]:
-        return (FINE,)
+        return FINE, *FURTHER_SERIES
 
     @property
     def variables(self) -> Mapping[str, Variable]:
