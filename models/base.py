@@ -216,10 +216,10 @@ class Model(ABC, Generic[FitType]):
             )
         sample.check()
 
-    def check_inputs(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
+    def check_inputs(self, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
         """Raise an InputError unless the model's outside series cover all these rows."""
         self.mean_model.check(assets)
-        self.mean_model.regressors(returns, labels, assets)
+        self.outside(labels, assets)
 
     def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
         """Return the values of the model's outside series that are known in each row."""

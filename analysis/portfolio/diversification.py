@@ -230,7 +230,7 @@ def diversification(
         raise InputError("first_forecast leaves no period to study. Choose an earlier one.")
     investor = Investor.of(frame.columns, base, wider, group, cap, risk_aversion)
     labels = frame.index.to_numpy()
-    model.check_inputs(frame.to_numpy(), labels, list(frame.columns))
+    model.check_inputs(labels, list(frame.columns))
     rates = known_rates(risk_free, labels, per_year, risk_free_per)
     observed = as_observations(returns, frame, model.further_series)
     return Diversification(

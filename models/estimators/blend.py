@@ -185,9 +185,9 @@ class Blend(TakesGaps[BlendFit]):
                 with located(f'In the member "{member.name}"{which}:'):
                     member.model.check(rows)
 
-    def check_inputs(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
+    def check_inputs(self, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
         for member in self.combined:
-            member.model.check_inputs(returns, labels, assets)
+            member.model.check_inputs(labels, assets)
 
     def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
         models = [member.model for member in self.combined]

@@ -12,18 +12,11 @@ from ...kernels.arrays import Matrix, Vector
 from ..estimation.estimate import ASSET_PAIR, Estimate, Variable
 from ..estimation.imputer import Imputer
 from ..estimation.sample import Sample
-from ..families.correlated import (
-    Constant,
-    Correlated,
-    VariancesFirst,
-    check_shrinkage,
-    correlation_step,
-    standardised,
-)
+from ..families.correlated import Constant, Correlated, VariancesFirst, check_shrinkage
 from ..families.gaps import TakesGaps
 from ..families.parametric import ParametricFit
 from ..means.predictors import Predictors
-from ..mle.margins import Form, fit_margins, margin_units, with_variances
+from ..mle.margins import Form, margin_units, with_variances
 from ..mle.optimise import maximise
 from ..mle.parametrisations import correlation_angles, correlation_from_angles
 from ..mle.pieces import losses_from
@@ -95,11 +88,6 @@ class CCC(VariancesFirst, TakesGaps[ParametricFit]):
         own = [self._news(assets, labels)] if self.exogenous else []
         return np.hstack([super().outside(labels, assets), *own])
 
-    def check_inputs(self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
-        super().check_inputs(returns, labels, assets)
-        if self.exogenous:
-            self._news(assets, labels)
-
     def _news(self, assets: Sequence[Hashable], labels: np.ndarray) -> Matrix:
         values = self.exogenous.at(labels, assets if len(self.exogenous.columns) > 1 else None)
         return np.asarray(np.maximum(values, 0.0) * np.ones(len(assets)))
@@ -113,27 +101,17 @@ class CCC(VariancesFirst, TakesGaps[ParametricFit]):
         return np.asarray(usual)
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
-        x, held, news = self.residuals(sample), self.held(sample), None
+        news = None
         if self.exogenous:
             news = self._news(sample.assets, sample.labels) / self._usual_news(sample)
-        margins = fit_margins(x, fits, self.margin_form, held, news)
-        target = correlation_step(
-            lambda params: standardised(params, x, news),
-            margins.params,
-            sample.imputer,
-            held,
-            self.shrinkage,
-        )
+        margins, target = self.first_steps(sample, fits, self.shrinkage, news)
         if self.method == "two-step":
             return [margins, target]
         angles = correlation_angles(target.params["R"])
         r = Block("R", angles, decode=correlation_from_angles, encode=lambda _: angles)
         space = Space([*margins.blocks, r], margins.space.restrictions)
-        return [
-            maximise(
-                _joint_objective(x, news), space.holding({"R": held["R"]} if "R" in held else {})
-            )
-        ]
+        held = {name: value for name, value in self.held(sample).items() if name == "R"}
+        return [maximise(_joint_objective(self.residuals(sample), news), space.holding(held))]
 
     def at_unit_scale(self, values: Params, sample: Sample) -> Params:
         news_scale = self._usual_news(sample) if self.exogenous else 1.0

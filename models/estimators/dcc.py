@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from ..families.correlated import (
     VariancesFirst,
     check_distribution,
     check_shrinkage,
-    correlation_step,
     require_reverting,
     standardised,
 )
@@ -26,7 +24,7 @@ from ..families.dynamic import Dynamic, dynamic_objective, natural
 from ..families.gaps import TakesGaps
 from ..families.parametric import ParametricFit
 from ..matrices.packing import pack, products
-from ..mle.margins import CAP, fit_margins
+from ..mle.margins import CAP
 from ..mle.optimise import maximise, maximise_inside
 from ..mle.parametrisations import PARAMETRISATIONS
 from ..mle.pieces import nu_block
@@ -113,13 +111,14 @@ class DCC(VariancesFirst, TakesGaps[ParametricFit]):
         return Dynamic(values, values["R"], values["R"], imputer)
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
-        x, imputer, held = self.residuals(sample), sample.imputer, self.held(sample)
-        margins = fit_margins(x, fits, self.margin_form, held)
-        u_of = partial(standardised, residuals=x)
-        steps = [margins, correlation_step(u_of, margins.params, imputer, held, self.shrinkage)]
-        target, weights = steps[1].params["R"], {"a": 1.0}
+        x = self.residuals(sample)
+        held = self.held(sample)
+        steps = self.first_steps(sample, fits, self.shrinkage)
+        margins = steps[0].params
+        target = steps[1].params["R"]
+        weights = {"a": 1.0}
         if self.asymmetric:
-            steps.append(_falls_step(x, margins.params, imputer))
+            steps.append(_falls_step(x, margins, sample.imputer))
             # With this weight on g, the cap also keeps the intercept positive definite.
             whitener = np.linalg.inv(np.linalg.cholesky(target))
             weights["g"] = np.linalg.eigvalsh(whitener @ steps[2].params["N"] @ whitener.T)[-1]
@@ -130,7 +129,7 @@ class DCC(VariancesFirst, TakesGaps[ParametricFit]):
         # The chain goes by mean correlation, so that the columns' order does not matter.
         chain = np.argsort(target.sum(axis=1)) if composite and sample.width > 1 else None
         given = {name: value for step in steps for name, value in step.params.items()}
-        objective = dynamic_objective(x, chain, list(margins.params), imputer)
+        objective = dynamic_objective(x, chain, list(margins), sample.imputer)
         # Loadings start from the scalar model, in which one that is wholly fixed is held squared.
         loaded = self.form == "diagonal"
         scalars = {

@@ -1,6 +1,6 @@
 """The univariate GARCH(1,1)."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -65,9 +65,6 @@ class GARCH(Parametric):
     @property
     def capacity(self) -> tuple[int, str]:
         return 1, "CCC or FlexM"
-
-    def parameter_count(self, assets: Sequence[Hashable]) -> int:
-        return len(margin_variables(self._form))
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         x = self.residuals(sample)

@@ -7,26 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...common.errors import InputError, require_choice, require_count, suggest
+from ...common.errors import InputError, require_choice, suggest
 from ...kernels.arrays import Matrix, Vector
 from ..estimation.estimate import Variable
-from ..estimation.imputer import Imputer
 from ..estimation.sample import Sample
-from ..families.correlated import (
-    NU,
-    CorrelationModel,
-    correlation_step,
-    margin_variables,
-    require_reverting,
-)
-from ..families.local import (
-    THETA_BLOCKS,
-    THETA_CAP,
-    THETA_STARTS,
-    Local,
-    local_likelihood,
-    psi_length,
-)
+from ..families.correlated import NU, correlation_step, margin_variables
+from ..families.local import THETA_BLOCKS, THETA_CAP, THETA_STARTS, LocalModel, local_likelihood
 from ..mle.margins import CAP, margin_space, other_margin_starts, with_variances
 from ..mle.optimise import maximise, maximise_inside
 from ..mle.pieces import nu_block
@@ -37,7 +23,7 @@ _THETAS = ("theta1", "theta2")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tsay(CorrelationModel):
+class Tsay(LocalModel):
     """H = D R D with R[t+1] = (1 - theta1 - theta2) Rbar + theta1 psi[t] + theta2 R[t].
 
     The variances, the thetas and the Student t's nu are fitted together. Rbar is the correlation of
@@ -57,12 +43,11 @@ class Tsay(CorrelationModel):
     length: int | None = None
 
     last_stage: ClassVar[str] = "joint"
+    centred_psi: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("theta", self.theta, ("scalar", "diagonal"))
-        if self.length is not None:
-            require_count("length", self.length, least=3)
         if not isinstance(self.equal, Mapping | None):
             raise InputError(
                 f'equal cannot be {self.equal!r}. Give a table, such as {{"beta": True}}.'
@@ -75,11 +60,8 @@ class Tsay(CorrelationModel):
     def capacity(self) -> tuple[int, str]:
         return 25, 'DCC with distribution="t"'
 
-    def needed_rows(self, assets: int) -> int:
-        return self.least_rows + self.skipped_rows(assets)
-
     def skipped_rows(self, assets: int) -> int:
-        return psi_length(self.length, assets)
+        return self.psi_length(assets)
 
     def check(self, sample: Sample) -> None:
         super().check(sample)
@@ -93,35 +75,26 @@ class Tsay(CorrelationModel):
             **NU,
         }
 
-    def correlation(self, values: Params, imputer: Imputer) -> Local:
-        return Local.at_start(values, self.skipped_rows(len(values["R"])), centred=True)
-
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
         n = len(assets)
         ties = [item for item in self._restrictions(assets, np.ones(n)) if item.equal]
         margins = margin_variables(self.margin_form)
         space = Space([Block(name, np.zeros(n)) for name in (*margins, *_THETAS)], ties)
-        return super().parameter_count(assets) - (
-            int(np.linalg.matrix_rank(space.ties)) if ties else 0
-        )
+        tied = int(np.linalg.matrix_rank(space.ties)) if ties else 0
+        return super().parameter_count(assets) - tied
 
     def _restrictions(self, assets: Sequence[Hashable], scale: Vector) -> list[Restriction]:
-        axes, form = np.eye(len(assets)), self.margin_form
+        axes = np.eye(len(assets))
+        summed = [*self.margin_form.alphas, *self.margin_form.betas, "gamma"]
         integrated = _positions("integrated", self.integrated, assets)
         leveraged = _positions("leverage", self.leverage, assets)
-        found = [
-            Restriction(
-                dict.fromkeys([*form.alphas, *form.betas, "gamma"], row),
-                *((1.0, True) if i in integrated else (CAP, False)),
-            )
-            for i, row in enumerate(axes)
-        ]
-        if self.leverage:
-            found += [
-                Restriction({"gamma": row}, 0.0, True)
-                for i, row in enumerate(axes)
-                if i not in leveraged
-            ]
+        found = []
+        for i, row in enumerate(axes):
+            limit = 1.0 if i in integrated else CAP
+            found.append(Restriction(dict.fromkeys(summed, row), limit, equal=i in integrated))
+        for i, row in enumerate(axes):
+            if self.leverage and i not in leveraged:
+                found.append(Restriction({"gamma": row}, 0.0, equal=True))
         for name, groups in (self.equal or {}).items():
             # omega is equal in the units of the returns.
             rows = axes * (scale**2 / np.mean(scale**2) if name == "omega" else 1.0)
@@ -132,10 +105,6 @@ class Tsay(CorrelationModel):
                 members = pairwise(_positions(f"equal[{name!r}]", group, assets))
                 found += [Restriction({name: rows[i] - rows[j]}, 0.0, True) for i, j in members]
         return found
-
-    def check_values(self, values: Params) -> None:
-        super().check_values(values)
-        require_reverting(values, *_THETAS)
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         x, held = self.residuals(sample), self.held(sample)

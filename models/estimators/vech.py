@@ -53,10 +53,6 @@ class Vech(Parametric):
     def capacity(self) -> tuple[int, str]:
         return (3, "BEKK or FlexM") if self.form == "full" else (7, "FlexM")
 
-    def parameter_count(self, assets: Sequence[Hashable]) -> int:
-        size = len(assets) * (len(assets) + 1) // 2
-        return size + 2 * (size * size if self.form == "full" else size)
-
     def _pairs(self, assets: int) -> int:
         return assets * assets if self.form == "full" else assets
 

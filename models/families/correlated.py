@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..estimation.estimate import ASSET_PAIR, Estimate, Variable
 from ..estimation.imputer import Imputer
 from ..estimation.sample import Sample
 from ..matrices.packing import to_correlation
-from ..mle.margins import SHAPES, Form, margin_units, with_variances
+from ..mle.margins import SHAPES, Form, fit_margins, margin_units, with_variances
 from ..mle.residuals import Residuals
 from ..mle.space import Block, Params, Space, Step
 from ..mle.variances import Variances, variances
@@ -224,14 +225,6 @@ class CorrelationModel(Parametric):
     def correlation(self, values: Params, imputer: Imputer) -> Correlation:
         """Return the correlation as it stands before the first row."""
 
-    def parameter_count(self, assets: Sequence[Hashable]) -> int:
-        n, own = len(assets), self.covariance_variables
-        sizes = (n ** len(v.dims) for name, v in own.items() if name not in ("R", "N"))
-        total = int(sum(sizes)) + n * (n - 1) // 2
-        if "N" in own:
-            total += n * (n + 1) // 2
-        return total
-
     def report(self, params: Params, sample: Sample) -> Params:
         values = {**params, **margin_units(params, sample.scale)}
         return {name: values[name] for name in self.covariance_variables}
@@ -259,6 +252,16 @@ class VariancesFirst(CorrelationModel):
     @property
     def margin_form(self) -> Form:
         return replace(super().margin_form, distribution=self.margins)
+
+    def first_steps(
+        self, sample: Sample, fits: Matrix, shrinkage: bool | str, news: Matrix | None = None
+    ) -> list[Step]:
+        """Return the fit of each variance, and the step that sets R from what they leave."""
+        x = self.residuals(sample)
+        held = self.held(sample)
+        margins = fit_margins(x, fits, self.margin_form, held, news)
+        u_of = partial(standardised, residuals=x, news=news)
+        return [margins, correlation_step(u_of, margins.params, sample.imputer, held, shrinkage)]
 
     def margin_seconds(self, rows: int, assets: int) -> float:
         """Return a rough cost of the variances, beyond their plain fits."""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, located, quoted, suggest
-from ...kernels.arrays import Matrix
+from ...kernels.arrays import Flags, Matrix
 from ..base import FitType, Model
 from ..estimation.estimate import MEAN_PARAMS
 from ..estimation.sample import Sample, narrow
@@ -48,6 +48,14 @@ class Fixable(Model[FitType]):
         """The parameters that can be fixed while others are estimated."""
         return ()
 
+    def distinct_entries(self, name: str, shape: Sequence[int]) -> Flags:
+        """Tell which entries of a parameter count: of a symmetric one, only the lower half.
+
+        R's diagonal is always one, and does not count either.
+        """
+        every = np.ones(shape, bool)
+        return np.tril(every, -1 if name == "R" else 0) if name in self.symmetric else every
+
     def check_values(self, values: Mapping[str, Any]) -> None:
         """Raise an InputError if these parameters, where NaN is a free entry, make no model."""
         for name in values.keys() & {*self.symmetric}:
@@ -82,11 +90,12 @@ class Fixable(Model[FitType]):
 
     def check(self, sample: Sample) -> None:
         super().check(sample)
-        if not (given := self.given(sample)):
+        given = self.given(sample)
+        if not given:
             return
-        if (free := self._free(given)) and (
-            bound := [n for n in given if n not in self.fixable_alone]
-        ):
+        free = self._free(given)
+        bound = [name for name in given if name not in self.fixable_alone]
+        if free and bound:
             raise InputError(
                 f"{type(self).__name__} can fix {quoted(bound)} only together with all its "
                 f"parameters. Give every entry of {quoted(free)} too, or fix fewer."
@@ -99,9 +108,7 @@ class Fixable(Model[FitType]):
         if self.supplies_all(given):
             return total - self.parameter_count(sample.assets) - self._held_by_mean(given, sample)
         for name, value in given.items():
-            held = ~np.isnan(value)
-            if name in self.symmetric:
-                held = np.tril(held, -(name == "R"))
+            held = ~np.isnan(value) & self.distinct_entries(name, value.shape)
             total -= self._held_by_mean(given, sample) if name == MEAN_PARAMS else int(held.sum())
         return total
 

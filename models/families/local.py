@@ -10,30 +10,24 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...common.errors import InputError
+from ...common.errors import InputError, require_count
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.mle.local_correlation import local_correlations, local_correlations_back
+from ..estimation.imputer import Imputer
 from ..matrices.packing import pack, to_correlation, unpack, unpack_gradient
 from ..mle.margins import CAP
 from ..mle.pieces import LinearPath, barrier, joint_density
 from ..mle.space import Block, Params, Restriction
 from ..recursions.batch import Batch, Step
-from .correlated import Correlation, pair_weights
+from .correlated import Correlation, CorrelationModel, pair_weights, require_reverting
 
 THETA_BLOCKS = (Block("theta1", 0.01, 0.0), Block("theta2", 0.97, 0.0))
 THETA_CAP = Restriction({"theta1": 1.0, "theta2": 1.0}, CAP)
 THETA_STARTS = ({"theta1": 0.04, "theta2": 0.85}, {"theta1": 0.05, "theta2": 0.3})
-
-
-def psi_length(chosen: int | None, assets: int) -> int:
-    """Return the rows in psi: Tsay's k + 2, or a choice that keeps psi positive definite."""
-    if chosen is not None and chosen <= assets:
-        raise InputError(f"length is {chosen}, but psi needs more rows than the {assets} assets.")
-    return chosen or assets + 2
 
 
 def _weight(theta: Any) -> Any:
@@ -90,11 +84,6 @@ class Local(Correlation):
 
     STATE = ("packed", "recent")
 
-    @classmethod
-    def at_start(cls, values: Params, length: int, centred: bool) -> Self:
-        target = values["R"]
-        return cls(values, target, length, centred, pack(target), np.empty((0, len(target))))
-
     def advance(self, u: Matrix) -> Self:
         rows = np.concatenate([self.recent[1 - self.length :], u])
         psi = local_correlations(rows, self.length, self.centred)
@@ -136,3 +125,37 @@ class Local(Correlation):
             return np.asarray(r)
 
         return step
+
+
+class LocalModel(CorrelationModel):
+    """A model with such a correlation. It declares the option `length`, the rows in psi."""
+
+    length: int | None
+    #: Whether psi is taken around its rows' own mean, or else around zero.
+    centred_psi: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.length is not None:
+            require_count("length", self.length, least=3)
+
+    def psi_length(self, assets: int) -> int:
+        """Return the rows in psi: Tsay's k + 2, or a choice that keeps psi positive definite."""
+        if self.length is not None and self.length <= assets:
+            raise InputError(
+                f"length is {self.length}, but psi needs more rows than the {assets} assets."
+            )
+        return self.length or assets + 2
+
+    def needed_rows(self, assets: int) -> int:
+        return self.least_rows + self.psi_length(assets)
+
+    def check_values(self, values: Params) -> None:
+        super().check_values(values)
+        require_reverting(values, "theta1", "theta2")
+
+    def correlation(self, values: Params, imputer: Imputer) -> Local:
+        target = values["R"]
+        length = self.psi_length(len(target))
+        recent = np.empty((0, len(target)))
+        return Local(values, target, length, self.centred_psi, pack(target), recent)

@@ -72,35 +72,24 @@ class ParametricFit(Fit):
         return Inference(steps, model.reporter(sample))
 
     def _sections(self) -> list[str]:
-        size = self.model.parameter_count(self.state.sample.assets)
-        if (
-            size > _SUMMARISED
-            or len(self.borrowed)
-            or not self.state.sample.complete
-            or self._supplied
-        ):
+        sample = self.state.sample
+        large = self.model.parameter_count(sample.assets) > _SUMMARISED
+        if large or len(self.borrowed) or not sample.complete or self._supplied:
             return super()._sections()
-        errors, flags, rows = self.standard_errors(), self.at_bound, {}
-        given = self.model.given(self.state.sample)
+        errors = self.standard_errors()
+        flags = self.at_bound
+        given = self.model.given(sample)
+        rows = {}
         for name, value in self.params.items():
-            parts = (_entries(name, item) for item in (value, errors[name], flags[name]))
-            held = np.broadcast_to(~np.isnan(given.get(name, np.nan)), np.shape(value)).ravel()
-            lower = name in self.model.symmetric and np.tri(len(value), k=-(name == "R")).ravel()
-            for k, ((entry, estimate), (_, error), (_, flag)) in enumerate(
-                zip(*parts, strict=True)
-            ):
-                if lower is False or lower[k]:
-                    rows[entry] = estimate, error, "fixed" if held[k] else "on a bound" * bool(flag)
+            figures = value, errors[name], flags[name]
+            for at in map(tuple, np.argwhere(self.model.distinct_entries(name, np.shape(value)))):
+                labels = ", ".join(str(value.axes[axis][k]) for axis, k in enumerate(at))
+                estimate, error, flag = (np.array(v)[at] for v in figures)
+                fixed = name in given and not np.isnan(given[name][at])
+                remark = "fixed" if fixed else "on a bound" if flag else ""
+                rows[f"{name}[{labels}]" if at else name] = estimate, error, remark
         shown = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "error", ""])
         return [f"Estimates, with sandwich standard errors\n{table(shown)}"]
-
-
-def _entries(name: str, value: Any) -> list[tuple[str, Any]]:
-    if isinstance(value, pd.DataFrame):
-        return [(f"{name}[{i}, {j}]", value.loc[i, j]) for i in value.index for j in value.columns]
-    if isinstance(value, pd.Series):
-        return [(f"{name}[{i}]", item) for i, item in value.items()]
-    return [(name, value)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,6 +123,14 @@ class Parametric(Fixable[ParametricFit]):
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
         return {"regressor": self.mean_model.names(assets)} if self.joint_mean else {}
+
+    def parameter_count(self, assets: Sequence[Hashable]) -> int:
+        labels = self.coordinates(assets)
+        total = 0
+        for name, variable in self.covariance_variables.items():
+            shape = [len(labels.get(dim, assets)) for dim in variable.dims]
+            total += int(self.distinct_entries(name, shape).sum())
+        return total
 
     def needs_every_return(self) -> str | None:
         reason = super().needs_every_return()
@@ -181,10 +178,9 @@ class Parametric(Fixable[ParametricFit]):
             return {}
         held = {**given, **self.at_unit_scale(given, sample)}
         if MEAN_PARAMS in given:
-            moves = (given[MEAN_PARAMS] - sample.mean.coefficients).T
-            held[MOVES] = (
-                moves[self.mean_model.used(sample.assets).T] / self.residuals(sample).units
-            )
+            moves = given[MEAN_PARAMS] - sample.mean.coefficients
+            used = self.mean_model.used(sample.assets)
+            held[MOVES] = moves.T[used.T] / self.residuals(sample).units
         return held
 
     def at_unit_scale(self, values: Params, sample: Sample) -> Params:

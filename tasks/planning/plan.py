@@ -216,7 +216,7 @@ def _check_models(request: Request, data: MarketData, schedule: Schedule, store:
     for name, job in jobs.items():
         with request.located(f'In "{name}":'):
             job.model.check_gaps(returns)
-            job.model.check_inputs(observed.returns, observed.labels, job.assets)
+            job.model.check_inputs(observed.labels, job.assets)
             if name in bootstrap.parameters:
                 require_room(2 * job.model.parameter_count(job.assets), bootstrap.replications)
         with request.located(f'The first fit of "{name}", before first_forecast, fails.'):
