@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.arrays import Vector
 from ...models.base import Model
-from ...models.estimation.estimate import Estimate
+from ...models.estimation.estimate import Estimate, in_shapes
 from ...models.estimation.sample import Sample
 from .base import Bootstrap, Simulator, fit_seconds, model_ingredients, refuse_further_series
 
@@ -39,12 +39,9 @@ class ParameterBootstrap(Bootstrap):
         return self._flat(estimate), estimate.converged
 
     def _flat(self, estimate: Estimate) -> Vector:
-        return np.concatenate(
-            [np.ravel(estimate.values[name]) for name in self.shapes], dtype=float
-        )
+        values = [estimate.values[name] for name in self.shapes]
+        return np.concatenate(values, axis=None, dtype=float)
 
     def split(self, values: Vector) -> dict[str, np.ndarray]:
         """Return a replication's values, or a statistic of them, in the parameters' shapes."""
-        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])
-        parts = zip(self.shapes.items(), np.split(values, ends[:-1]), strict=True)
-        return {name: part.reshape(shape) for (name, shape), part in parts}
+        return in_shapes(values, self.shapes)

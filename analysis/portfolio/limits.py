@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...common.errors import FlexmError, InputError, quoted, require_flag
 from ...common.inputs import as_array, members, per_asset
@@ -19,6 +19,7 @@ UNSOLVED = (
     "The portfolio could not be solved to full accuracy. The covariance may be nearly singular, or "
     "a constraint barely attainable: shrink the one, or relax the other."
 )
+_UNBOUNDED = 3  # a status of SciPy's linear programs
 
 
 class Row(NamedTuple):
@@ -117,21 +118,14 @@ class Limits:
 
     def extreme(self, direction: Vector) -> float:
         """Return the largest direction'w: infinite if it has no bound, NaN if there is no w."""
-        weights, upper, lower, _ = self._constraints
-        upper, lower = (
-            np.where(np.abs(b) < FAR, b, np.copysign(np.inf, b)) for b in (upper, lower)
-        )
-        n, size = len(direction), np.abs(direction).max() or 1.0
-        sides, limits = np.vstack([weights, -weights]), np.concatenate([upper[n:], -lower[n:]])
-        kept, bounds = np.isfinite(limits), list(zip(lower[:n], upper[:n], strict=True))
-        result = linprog(-direction / size, sides[kept], limits[kept], bounds=bounds)
-        return (
-            -size * (result.fun or 0.0)
-            if result.success
-            else math.inf
-            if result.status == 3
-            else math.nan
-        )
+        _, weights, lower, upper = zip(*self.rows, strict=True)
+        size = np.abs(direction).max() or 1.0
+        # The solver, like daqp, takes FAR for no bound.
+        rows = LinearConstraint(np.array(weights), lower, upper)
+        result = milp(-direction / size, constraints=rows, bounds=Bounds(self.lower, self.upper))
+        if result.success:
+            return float(-size * result.fun)
+        return math.inf if result.status == _UNBOUNDED else math.nan
 
     def require_feasible(self, advice: str = "Relax one of them.") -> None:
         """Raise an InputError that names a smallest set of constraints that cannot all hold."""

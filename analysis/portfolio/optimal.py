@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 from ...common.errors import FlexmError, InputError
 from ...kernels import gaussian
 from ...kernels.arrays import Matrix, Vector
+from ...models.matrices.packing import matrix_power
 from .limits import UNSOLVED, Limits, Row
 
 _MOST_STEPS = 100
@@ -156,5 +157,4 @@ def unit_shocks(draws: int, width: int, nu: float, seed: int) -> Matrix:
 
 def scenarios(cov: Matrix, mean: Vector, shocks: Matrix) -> Matrix:
     """Return the returns that the shocks cause, through the symmetric root."""
-    values, vectors = np.linalg.eigh(cov)
-    return np.asarray(mean + shocks @ ((vectors * np.sqrt(values.clip(0.0))) @ vectors.T))
+    return np.asarray(mean + shocks @ matrix_power(cov, 0.5))

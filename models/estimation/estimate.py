@@ -1,5 +1,6 @@
 """What an estimator is made of, and what it produces, on plain arrays."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -80,3 +81,10 @@ class Stage:
 def join(parts: Sequence[Any]) -> Any:
     """Return a stage's result from the results of its parts."""
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def in_shapes(flat: np.ndarray, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, np.ndarray]:
+    """Return the arrays by name that lie end to end in `flat`."""
+    ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
+    parts = zip(shapes.items(), np.split(flat, ends[:-1]), strict=True)
+    return {name: part.reshape(shape) for (name, shape), part in parts}

@@ -13,7 +13,9 @@ from ...kernels.arrays import Indices, Matrix, Vector
 from ..matrices.packing import to_correlation
 
 _EM_STEPS = 6
-_NO_ENTRIES = np.empty(0, np.int64)
+#: The rows and the columns of some entries of a matrix.
+Entries = tuple[Indices, Indices]
+NO_ENTRIES: Entries = np.empty(0, np.int64), np.empty(0, np.int64)
 
 
 class Expected(NamedTuple):
@@ -23,18 +25,6 @@ class Expected(NamedTuple):
     values: Matrix
     total: Matrix
     entries: Matrix
-
-    @classmethod
-    def of(
-        cls,
-        u: Matrix,
-        precision: Matrix,
-        weights: Vector | None = None,
-        i: Indices = _NO_ENTRIES,
-        j: Indices = _NO_ENTRIES,
-    ) -> "Expected":
-        weights = np.ones(len(u)) if weights is None else weights
-        return cls(*missing.expect(np.ascontiguousarray(u), precision, weights, i, j))
 
     def products(self, weights: Vector | None = None) -> Matrix:
         """Return the expected sum of u u', given the weights that `total` has."""
@@ -59,33 +49,27 @@ class Imputer:
         return _inverse(self.correlation)
 
     def expect(
-        self,
-        u: Matrix,
-        weights: Vector | None = None,
-        i: Indices = _NO_ENTRIES,
-        j: Indices = _NO_ENTRIES,
+        self, u: Matrix, weights: Vector | None = None, entries: Entries = NO_ENTRIES
     ) -> Expected:
         """Return what is expected of standardised residuals. Without NaN, that is themselves."""
         if has_gaps(u):
-            return Expected.of(u, self.precision, weights, i, j)
-        return Expected(u, np.zeros((u.shape[1],) * 2), np.zeros((len(u), len(i))))
+            weights = np.ones(len(u)) if weights is None else weights
+            found = missing.expect(np.ascontiguousarray(u), self.precision, weights, *entries)
+            return Expected(*found)
+        return Expected(u, np.zeros((u.shape[1],) * 2), np.zeros((len(u), len(entries[0]))))
 
     def expect_falls(
-        self,
-        u: Matrix,
-        weights: Vector | None = None,
-        i: Indices = _NO_ENTRIES,
-        j: Indices = _NO_ENTRIES,
+        self, u: Matrix, weights: Vector | None = None, entries: Entries = NO_ENTRIES
     ) -> Expected:
         """Return the same for min(u, 0). Its covariance is taken as a fixed share of u's."""
-        mean, total, entries = self.expect(u, weights, i, j)
+        mean, total, chosen = self.expect(u, weights, entries)
         falls, absent = np.minimum(mean, 0.0), np.isnan(u)
         if absent.any():
             assets = np.arange(u.shape[1])
-            sd = np.sqrt(self.expect(u, None, assets, assets).entries[absent])
+            sd = np.sqrt(self.expect(u, None, (assets, assets)).entries[absent])
             z = mean[absent] / sd
             falls[absent] = sd * (z * ndtr(-z) - np.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi))
-        return Expected(falls, missing.FALLS_VARIANCE * total, missing.FALLS_VARIANCE * entries)
+        return Expected(falls, missing.FALLS_VARIANCE * total, missing.FALLS_VARIANCE * chosen)
 
 
 def steady_correlation(u: Matrix) -> Matrix:
@@ -110,9 +94,10 @@ def steady_correlation(u: Matrix) -> Matrix:
         return with_prior(pairs, rows)
     values, vectors = np.linalg.eigh(with_prior(pairs, overlap))
     correlation = to_correlation(vectors * values.clip(0.05) @ vectors.T)
+    u = np.ascontiguousarray(u)
     for _ in range(_EM_STEPS):
-        products = Expected.of(u, _inverse(correlation)).products()
-        correlation = with_prior(to_correlation(products), rows)
+        found = missing.expect(u, _inverse(correlation), np.ones(rows), *NO_ENTRIES)
+        correlation = with_prior(to_correlation(Expected(*found).products()), rows)
     return correlation
 
 

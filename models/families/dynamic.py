@@ -16,7 +16,7 @@ from ...common.universe import has_gaps
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
 from ...kernels.mle.dcc import Shocks, Weights, dcc_terms
 from ...kernels.simd.segments import from_segments, in_segments
-from ..estimation.imputer import Imputer
+from ..estimation.imputer import NO_ENTRIES, Imputer
 from ..matrices.packing import (
     diagonal_positions,
     products,
@@ -60,17 +60,15 @@ class Dynamic(Correlation):
         values, (i, j), terms = self.values, triangle(len(self.q)), {}
         for name, expect in (("a", self.imputer.expect), ("g", self.imputer.expect_falls)):
             if name in values:
-                v, _, unexplained = expect(u, None, i, j)
+                v, _, unexplained = expect(u, None, (i, j))
                 terms[name] = _entry_weights(values[name], i, j), products(v) + unexplained
         intercept, b = _intercept(values)[i, j], _entry_weights(values["b"], i, j)
         return unpack(LinearPath(intercept, terms, b, self.q[i, j]).path[-1])
 
     def forecast(self, horizon: int) -> Cube:
         """Let R revert as Q does, which is Engle and Sheppard's approximation."""
-        left = (
-            sum(pair_weights(self.values[name]) for name in "ab")
-            ** np.arange(horizon)[:, None, None]
-        )
+        persistence = pair_weights(self.values["a"]) + pair_weights(self.values["b"])
+        left = persistence ** np.arange(horizon)[:, None, None]
         return np.asarray(left * to_correlation(self.q) + (1.0 - left) * self.target)
 
     def branch(self, batch: paths.Batch) -> paths.Step:
@@ -106,8 +104,8 @@ def _entry_weights(weight: Any, i: Indices, j: Indices) -> Vector:
 def _shocks(u: Matrix, imputer: Imputer, order: Indices, i: Indices, j: Indices, g: bool) -> Shocks:
     """Return u and its terms for the kernel, where i and j are places in the `order` of assets."""
     expectations = [imputer.expect, imputer.expect_falls][: 1 + g]
-    entries = (order[i], order[j]) if has_gaps(u) else ()
-    terms, u = [expect(u, None, *entries) for expect in expectations], u[:, order]
+    entries = (order[i], order[j]) if has_gaps(u) else NO_ENTRIES
+    terms, u = [expect(u, None, entries) for expect in expectations], u[:, order]
     filled = np.array([in_segments(term.values[:, order]) for term in terms])
     unexplained = np.array([in_segments(term.entries) for term in terms])
     return Shocks(in_segments(np.nan_to_num(u)), in_segments(u == u), filled, unexplained, i, j)

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...kernels.arrays import Matrix, Vector
+from ..estimation.estimate import in_shapes
 from ..matrices.packing import matrix_power
 from .space import Params, Step, null_space
 
@@ -24,13 +25,10 @@ _DIFFERENCE = 1e-6
 
 def _differences(function: Callable[[Vector], Vector], x: Vector, directions: Matrix) -> Matrix:
     """Return the function's derivative along each direction, as columns."""
-    steps = _DIFFERENCE * directions.T
-    columns = [(function(x + step) - function(x - step)) / (2 * _DIFFERENCE) for step in steps]
-    return (
-        np.array(columns).reshape(len(columns), -1).T
-        if columns
-        else np.empty((len(function(x)), 0))
-    )
+    columns = np.empty((len(function(x)), directions.shape[1]))
+    for k, step in enumerate(_DIFFERENCE * directions.T):
+        columns[:, k] = (function(x + step) - function(x - step)) / (2 * _DIFFERENCE)
+    return columns
 
 
 def _long_run(terms: Matrix) -> Matrix:
@@ -65,13 +63,13 @@ class Inference:
         influence = _differences(self._reported, self._x, self._free) @ inverse
         errors = np.sqrt(np.maximum(((influence @ (terms.T @ terms)) * influence).sum(axis=1), 0.0))
         fixed = errors <= 1e-7 * np.abs(self._reported(self._x)) + 1e-300
-        return self._named(np.where(fixed, np.nan, errors))
+        return in_shapes(np.where(fixed, np.nan, errors), self._shapes)
 
     def at_bound(self) -> dict[str, Any]:
         """Return, by name, whether each estimate takes part in a bound that holds exactly."""
         touched = np.concatenate([s.space.active(s.x).any(axis=0) for s in self._all_steps])
         moves = _differences(self._reported, self._x, np.eye(len(self._x))[:, touched])
-        return self._named(np.asarray((moves != 0).any(axis=1)))
+        return in_shapes(np.asarray((moves != 0).any(axis=1)), self._shapes)
 
     def _params(self, x: Vector) -> dict[str, Any]:
         parts = zip(self._all_steps, np.split(x, self._ends), strict=True)
@@ -79,11 +77,6 @@ class Inference:
 
     def _reported(self, x: Vector) -> Vector:
         return np.concatenate([np.ravel(v) for v in self._report(self._params(x)).values()])
-
-    def _named(self, flat: np.ndarray) -> dict[str, Any]:
-        ends = np.cumsum([int(np.prod(shape)) for shape in self._shapes.values()])
-        pieces = zip(self._shapes.items(), np.split(flat, ends[:-1]), strict=True)
-        return {name: piece.reshape(shape) for (name, shape), piece in pieces}
 
     @cached_property
     def _directions(self) -> list[list[Matrix]]:

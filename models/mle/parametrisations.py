@@ -21,12 +21,13 @@ class Parametrisation(NamedTuple):
     decode: Callable[[Vector], Decoded]
 
 
-def _packed_gradient(gradient: Matrix) -> Vector:
+def packed_gradient(gradient: Matrix) -> Vector:
+    """Return a symmetric gradient as one in the packed elements."""
     return pack(2.0 * gradient - np.diag(np.diagonal(gradient)))
 
 
 def _from_vech(numbers: Vector) -> Decoded:
-    return unpack(numbers), _packed_gradient
+    return unpack(numbers), packed_gradient
 
 
 def _from_cholesky(numbers: Vector) -> Decoded:
@@ -134,7 +135,7 @@ def _from_logarithm(numbers: Vector) -> Decoded:
     slopes = np.exp(0.5 * (logs[:, None] + logs)) * np.sinh(half) / half
 
     def pullback(gradient: Matrix) -> Vector:
-        return _packed_gradient(vectors @ (vectors.T @ gradient @ vectors * slopes) @ vectors.T)
+        return packed_gradient(vectors @ (vectors.T @ gradient @ vectors * slopes) @ vectors.T)
 
     return vectors * np.exp(logs) @ vectors.T, pullback
 

@@ -10,6 +10,7 @@ from scipy.special import digamma
 from ...kernels.arrays import Matrix, Vector
 from ...kernels.mle import filters
 from ...kernels.mle.density import density_terms
+from .parametrisations import packed_gradient
 from .space import Block, Params
 
 BARRIER = 1e-3
@@ -46,11 +47,7 @@ class LinearPath:
     """
 
     def __init__(
-        self,
-        c: Any,
-        terms: Mapping[str, tuple[Any, Matrix]],
-        b: Any,
-        first: Vector,
+        self, c: Any, terms: Mapping[str, tuple[Any, Matrix]], b: Any, first: Vector
     ) -> None:
         self._terms, self._b = terms, b
         (weight, values), *others = terms.values()
@@ -144,5 +141,6 @@ def barrier(matrix: Matrix, params: Params) -> tuple[float, Vector]:
     values, vectors = np.linalg.eigh(matrix)
     weight = params.get("barrier", BARRIER)
     slope = -weight * (vectors / values) @ vectors.T
-    packed = (2.0 * slope - np.diag(np.diagonal(slope)))[np.tril_indices(len(slope))]
-    return (-weight * float(np.log(values).sum()) if values[0] > 0 else math.inf), packed
+    return (-weight * float(np.log(values).sum()) if values[0] > 0 else math.inf), packed_gradient(
+        slope
+    )
