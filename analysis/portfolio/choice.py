@@ -57,8 +57,9 @@ class _Problem:
         self.rate = 0.0 if risk_free is None else require_number("risk_free", risk_free)
         means = np.zeros(len(matrix)) if mean is None else mean
         self.excess = per_asset("mean", means, self.assets, needed=known)[known] - self.rate
-        for key in limits.keys() - {*_LIMITS}:
-            raise InputError(f'There is no option "{key}". {suggest(key, _LIMITS)}')
+        unknown = [key for key in limits if key not in _LIMITS]
+        if unknown:
+            raise InputError(f'There is no option "{unknown[0]}". {suggest(unknown[0], _LIMITS)}')
         cash = risk_free is not None
         self.limits = Limits.of(
             self.assets, cash=cash, long_only=long_only, held=self.held, **limits

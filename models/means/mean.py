@@ -72,17 +72,17 @@ class Mean:
 
     def check(self, assets: Sequence[Hashable]) -> None:
         """Raise an InputError if the equations name an asset or a regressor that is not there."""
-        if not self.equations:
-            return
-        known, names = [str(asset) for asset in assets], self.names(assets)
+        known = [str(asset) for asset in assets]
+        names = self.names(assets)
         for asset, terms in self.equations.items():
             if asset not in known:
                 advice = suggest(asset, known)
                 raise InputError(f'equations names "{asset}", which is no asset. {advice}')
-            for term in (term for term in terms if term not in names):
-                advice = suggest(term, names) if names else "This mean has none."
+            unknown = [term for term in terms if term not in names]
+            if unknown:
+                advice = suggest(unknown[0], names) if names else "This mean has none."
                 raise InputError(
-                    f'The equation of "{asset}" has "{term}", which is no regressor. {advice}'
+                    f'The equation of "{asset}" has "{unknown[0]}", which is no regressor. {advice}'
                 )
 
     def used(self, assets: Sequence[Hashable]) -> Flags:

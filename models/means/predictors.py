@@ -65,7 +65,8 @@ class Predictors:
         fresh = (rows >= 0) & (labels - known <= self._oldest if self._dated else labels == known)
         columns = [self.columns.index(name) for name in assets or self.columns]
         values = np.where(fresh[:, None], self._values[rows][:, columns], np.nan)
-        for row, column in np.argwhere(~np.isfinite(values))[:1].tolist():
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
             raise InputError(
                 f'{self.name} has no value of "{self.columns[columns[column]]}" for '
                 f"{label(pd.Index(labels)[row])}. Extend it, or shorten the returns with start "

@@ -142,13 +142,12 @@ def as_mean(choice: Any) -> Mean:
         require_count("lags", lags := int(found[2] or 1))
         return VAR(lags) if found[1] else Regression(own_lag=lags)
     if isinstance(choice, Mapping):
-        regression, shared = (
-            ["predictors", "local", "own_lag"],
-            ["constant", "equations", "shrinkage"],
-        )
+        regression = ["predictors", "local", "own_lag"]
+        shared = ["constant", "equations", "shrinkage"]
         known = [*(["lags"] if "lags" in choice else regression), *shared]
-        for key in choice.keys() - {*known}:
-            raise InputError(f'mean has no option "{key}". {suggest(key, known)}')
+        unknown = [key for key in choice if key not in known]
+        if unknown:
+            raise InputError(f'mean has no option "{unknown[0]}". {suggest(unknown[0], known)}')
         if choice and choice.keys() <= {*shared}:
             return Mean(**choice)
         return (VAR if "lags" in choice else Regression)(**choice)
