@@ -12,7 +12,7 @@ from ...common.errors import InputError
 from ...common.inputs import every
 from ...common.observations import Observations
 from ...common.universe import spread
-from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
+from ...kernels.arrays import Cube, Indices, Matrix, Vector
 from ...models.means.mean import Mean
 from ..portfolio.diversification import Exercise
 from ..portfolio.fee import SETS
@@ -49,7 +49,6 @@ class ExerciseBootstrap(Bootstrap):
         self.method = method
         self._sample = exercise.model.sample(observed)
         self._gaps = np.isnan(observed.returns)
-        self._pools: dict[int, list[tuple[Flags, Indices]]] = {}
 
     @property
     def seconds(self) -> float:
@@ -68,15 +67,12 @@ class ExerciseBootstrap(Bootstrap):
 
     def drawn_rows(self, rng: np.random.Generator, first: int) -> Indices:
         """Draw, for each row from `first` on, one of those that have at least its assets."""
-        if first not in self._pools:
-            gaps = self._gaps[first:]
-            self._pools[first] = [
-                ((gaps == own).all(axis=1), np.flatnonzero((gaps <= own).all(axis=1)))
-                for own in np.unique(gaps, axis=0)
-            ]
-        drawn = np.empty(len(self._gaps) - first, np.int64)
-        for rows, pool in self._pools[first]:
-            drawn[rows] = pool[rng.integers(len(pool), size=len(drawn[rows]))]
+        gaps = self._gaps[first:]
+        drawn = np.empty(len(gaps), np.int64)
+        for own in np.unique(gaps, axis=0):
+            rows = (gaps == own).all(axis=1)
+            pool = np.flatnonzero((gaps <= own).all(axis=1))
+            drawn[rows] = rng.choice(pool, rows.sum())
         return drawn
 
     @abstractmethod

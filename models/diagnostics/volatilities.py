@@ -26,8 +26,6 @@ def frozen_prices(
 ) -> tuple[Indices, list[str]]:
     """Return those of the `live` assets whose last returns are all zero, and a warning of them."""
     suspects = live[~(np.abs(returns[-_FROZEN_ROWS:, live]) > 0.0).any(axis=0)]
-    if not len(suspects):
-        return suspects, []
     own = returns[:, suspects]
     moved = np.nan_to_num(own) != 0
     after = np.logical_not(np.logical_or.accumulate(moved[::-1], axis=0))[::-1]
@@ -110,7 +108,7 @@ def _mean_variance(first: Matrix, radius: float, horizon: int) -> Vector:
 def _recent_variance(sample: Sample, assets: Indices, rows: int) -> Vector:
     """Return the mean square of the last residuals, or NaN where the price did not move."""
     moved = np.nan_to_num(sample.returns[-rows:, assets]) != 0
-    squares = np.square(np.where(moved, sample.last_residuals(rows)[:, assets], 0.0))
+    squares = np.square(np.where(moved, sample.residuals[-rows:, assets], 0.0))
     return np.asarray(squares.sum(axis=0) / moved.sum(axis=0))
 
 

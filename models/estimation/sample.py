@@ -116,9 +116,6 @@ class Sample:
         """The residuals with their labels and further series, as a recursion takes them."""
         return self._observed.with_returns(self.residuals)
 
-    def last_residuals(self, rows: int) -> Matrix:
-        return self._series[:, -rows:].T
-
     @cached_property
     def scale(self) -> Vector:
         """Each asset's root mean square."""
@@ -153,8 +150,6 @@ class Sample:
     @cached_property
     def overlap(self) -> Matrix:
         """The number of rows in which both assets of a pair have a return."""
-        if self.complete:
-            return np.full((self.width, self.width), float(self.rows))
         observed = 1.0 - np.isnan(self._series)
         return np.asarray(observed @ observed.T)
 

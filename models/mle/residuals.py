@@ -1,8 +1,7 @@
 """The residuals that a likelihood sees, which move with the mean if that is fitted jointly."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -45,14 +44,11 @@ class Residuals:
     def blocks(self) -> Sequence[Block]:
         return [Block(MOVES, np.zeros(len(self.owners)))] if self.moves else []
 
-    @cached_property
-    def _membership(self) -> Matrix:
-        return np.eye(self.start.shape[1])[self.owners]
-
     def at(self, params: Params) -> Matrix:
         if not self.moves:
             return self.start
-        return np.asarray(self.start - (self.design * params[MOVES]) @ self._membership)
+        membership = np.eye(self.start.shape[1])[self.owners]
+        return np.asarray(self.start - (self.design * params[MOVES]) @ membership)
 
     def pullback(self, by_x: Matrix) -> dict[str, Any]:
         """Return the gradient in the moves, given that in x."""
@@ -60,12 +56,7 @@ class Residuals:
 
     def alone(self, i: int) -> Self:
         """Return one series, over the rows that it has."""
-        rows, own = ~np.isnan(self.start[:, i]), self.owners == i
-        design, owners = self.design[rows][:, own], 0 * self.owners[own]
-        return replace(
-            self,
-            start=self.start[rows, i, None],
-            design=design,
-            owners=owners,
-            units=self.units[own],
-        )
+        rows = ~np.isnan(self.start[:, i])
+        own = self.owners == i
+        design = self.design[rows][:, own]
+        return type(self)(self.start[rows, i, None], design, 0 * self.owners[own], self.units[own])

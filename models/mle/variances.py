@@ -57,10 +57,8 @@ def _owed_at_start(params: Params, level: Vector, presample: bool) -> Matrix:
 def _path(params: Params, x: Matrix, owed: Matrix, news: Matrix | None) -> LinearPath:
     squares, terms = x * x, {}
     for lag, name in enumerate(_names(params, "alpha")):
-        terms[name] = (
-            params[name],
-            np.pad(squares, ((lag, 0), (0, 0)))[: len(x)] if lag else squares,
-        )
+        lagged = np.pad(squares, ((lag, 0), (0, 0)))[: len(x)] if lag else squares
+        terms[name] = params[name], lagged
     if "gamma" in params:
         terms["gamma"] = params["gamma"], np.minimum(x, 0.0) ** 2
     if news is not None:
@@ -191,8 +189,6 @@ class Variances:
 
     def spectral_radius(self) -> float:
         lags = self._persistence
-        if lags.shape == (1, self.owed.shape[1]):
-            return float(lags.max())
         # The companion matrix of each series, or one for all if they feed each other.
         top = lags.T[:, None] if lags.ndim == 2 else np.hstack(list(lags))[None]
         shift = np.eye(top.shape[2] - top.shape[1], top.shape[2])
