@@ -15,7 +15,7 @@ from ...common.inputs import every, require_number, require_yearly_rate
 from ...common.notes import as_observations
 from ...common.observations import Observations
 from ...common.tables import to_pandas
-from ...common.universe import Universe
+from ...common.universe import Universe, has_forecast
 from ...kernels.arrays import Cube, Flags, Vector
 from ...models.base import Model
 from ...models.diagnostics.summary import summed_up
@@ -23,6 +23,7 @@ from ...models.estimation.sample import Sample
 from ...models.estimators.flexm import FlexM
 from ...models.means.predictors import Predictors
 from ...models.means.significance import mean_tests
+from ..moments import sample_moments
 from ..rolling import Forecasts, rolling_forecasts
 from ..schedule import Schedule, lay_schedule
 from . import fee_tables, realised
@@ -30,6 +31,7 @@ from .fee import SETS, Investor, simple_moments
 
 #: Yearly rates at a series' peak from which it is probably, and surely, not one for a period.
 _HIGH_RATE, _ABSURD_RATE = 0.2, 0.5
+_FRONTIER_POINTS = 12
 
 
 def known_rates(
@@ -104,14 +106,22 @@ class Exercise:
         return weights, self.periods_per_year * fees
 
     def summary(self, fees: pd.DataFrame) -> pd.DataFrame:
-        simple = self.convention.to_simple(self.observed.returns)
-        once = fee_tables.unconditional_fees(self.investor, simple, float(self.rates.mean()))
-        return fee_tables.fee_summary(fees, self.periods_per_year * once)
+        """Return Table 4, which includes the fees under the whole sample's mean and covariance."""
+        cov, mean = sample_moments(self.convention.to_simple(self.observed.returns))
+        rate = self.rates.mean(keepdims=True)
+        _, once = self.investor.choose(cov[None], mean[None], rate, has_forecast(cov[None]))
+        return fee_tables.fee_summary(fees, self.periods_per_year * once.ravel())
 
     def gross_returns(self, weights: np.ndarray) -> Cube:
-        """Return what the weights of the observed periods earned."""
+        """Return what each portfolio earned, (time, risk aversion, set), in periods with weights.
+
+        An asset without a return is closed at its last price.
+        """
         simple = self.convention.to_simple(self.observed.returns[self.schedule.first :])
-        return realised.gross_returns(weights, simple, self.rates[self.schedule.first - 1 : -1])
+        rates = self.rates[self.schedule.first - 1 : -1, None]
+        excess = np.einsum("tgsi,ti->tgs", weights, np.nan_to_num(simple) - rates)
+        gross = 1.0 + rates[:, None] + excess
+        return np.asarray(gross[np.isfinite(gross).all(axis=(1, 2))])
 
     def realised(self, weights: np.ndarray) -> pd.DataFrame:
         gross = self.gross_returns(weights)
@@ -130,8 +140,12 @@ class Exercise:
         return tests.set_axis(later.index).join(later)
 
     def frontiers(self, cov: Cube, means: np.ndarray, time: pd.Index) -> pd.DataFrame:
-        moments = simple_moments(cov, means, self.convention)
-        return fee_tables.frontier_table(self.investor, *moments, time, self.periods_per_year)
+        """Return the yearly means and volatilities along each set's frontier, at these times."""
+        moments = zip(*simple_moments(cov, means, self.convention), strict=True)
+        curves = np.array([self.investor.frontiers(h, mu, _FRONTIER_POINTS) for h, mu in moments])
+        index = every(time=time, set=SETS, point=range(1, _FRONTIER_POINTS + 1))
+        yearly = curves.reshape(-1, 2) * [self.periods_per_year, self.periods_per_year**0.5]
+        return pd.DataFrame(yearly, index, ["mean", "volatility"])
 
 
 class Diversification:

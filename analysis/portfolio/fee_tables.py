@@ -9,27 +9,19 @@ import pandas as pd
 from ...common.errors import InputError, quoted, require_count
 from ...common.inputs import every, require_rows
 from ...common.labels import label
-from ...common.universe import has_forecast
-from ...kernels.arrays import Cube, Matrix, Vector
+from ...kernels.arrays import Cube, Vector
 from ...models.means.predictors import Predictors
-from ..moments import sample_moments
 from ..ranking import usual_lags
 from .fee import SETS, Investor
 
 THRESHOLDS = (0.05, 0.03, 0.01, 0.005)
-_FRONTIER_DATES, _FRONTIER_POINTS = 60, 12
+_FRONTIER_DATES = 60
 
 
 def fee_frame(fees: Cube, time: pd.Index, investor: Investor) -> pd.DataFrame:
     """Return fees with a row for each time, and a column for each risk aversion and set."""
     columns = every(risk_aversion=investor.risk_aversion, set=SETS[1:])
     return pd.DataFrame(fees.reshape(len(time), -1), time.rename("time"), columns)
-
-
-def unconditional_fees(investor: Investor, simple: Matrix, risk_free: float) -> Vector:
-    """Return the fees for one period under the whole sample's mean and covariance."""
-    cov, mean = (moment[None] for moment in sample_moments(simple))
-    return investor.choose(cov, mean, np.array([risk_free]), has_forecast(cov))[1].ravel()
 
 
 def fee_summary(fees: pd.DataFrame, unconditional: Vector) -> pd.DataFrame:
@@ -130,14 +122,3 @@ def event_regression(fees: pd.DataFrame, dummies: pd.DataFrame, lags: int | None
 def frontier_rows(rows: int) -> np.ndarray:
     """Return the evenly spaced rows at which frontiers are drawn."""
     return np.linspace(rows - 1, 0, min(rows, _FRONTIER_DATES)).round().astype(int)[::-1]
-
-
-def frontier_table(
-    investor: Investor, cov: Cube, mean: Matrix, time: pd.Index, per_year: float
-) -> pd.DataFrame:
-    """Return yearly means and volatilities, given the moments of simple returns in decimals."""
-    moments = zip(cov, mean, strict=True)
-    curves = np.array([investor.frontiers(h, mu, _FRONTIER_POINTS) for h, mu in moments])
-    index = every(time=time, set=SETS, point=range(1, _FRONTIER_POINTS + 1))
-    yearly = curves.reshape(-1, 2) * [per_year, per_year**0.5]
-    return pd.DataFrame(yearly, index, ["mean", "volatility"])

@@ -11,6 +11,7 @@ from ...common.errors import FlexmError, InputError
 from ...kernels import gaussian
 from ...kernels.arrays import Matrix, Vector
 from ...models.matrices.packing import matrix_power
+from ...models.recursions.distributions import Elliptical
 from .limits import UNSOLVED, Limits, Row
 
 _MOST_STEPS = 100
@@ -147,10 +148,7 @@ def frontier_targets(cov: Matrix, excess: Vector, limits: Limits, points: int) -
 
 def unit_shocks(draws: int, width: int, nu: float, seed: int) -> Matrix:
     """Return Gaussian or t shocks in mirrored pairs, with a mean of 0 and a covariance of I."""
-    rng = np.random.default_rng(seed)
-    shocks = rng.standard_normal(((draws + 1) // 2, width))
-    if math.isfinite(nu):
-        shocks /= np.sqrt(rng.chisquare(nu, (len(shocks), 1)))
+    shocks = Elliptical(nu).draw((draws + 1) // 2, width, np.random.default_rng(seed))
     shocks = shocks @ np.linalg.inv(np.linalg.cholesky(shocks.T @ shocks / len(shocks))).T
     return np.concatenate([shocks, -shocks])[:draws]
 

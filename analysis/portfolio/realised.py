@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from ...common.errors import count, quoted
 from ...common.inputs import every
 from ...common.observations import Observations
-from ...kernels.arrays import Cube, Matrix, Vector
+from ...kernels.arrays import Cube, Matrix
 from ...models.estimation.sample import Sample
 from ..ranking import long_run_variance, usual_lags
 from ..rolling import REFIT_ERRORS
@@ -19,16 +19,6 @@ from .fee import SETS, Investor
 
 CONFIDENCE = 0.95
 _ROUNDING = 1e-10
-
-
-def gross_returns(weights: np.ndarray, simple: Matrix, rates: Vector) -> Cube:
-    """Return what each portfolio earned, (time, risk aversion, set), in the periods with weights.
-
-    An asset without a return is closed at its last price.
-    """
-    excess = np.nan_to_num(simple) - rates[:, None]
-    gross = 1.0 + rates[:, None, None] + np.einsum("tgsi,ti->tgs", weights, excess)
-    return np.asarray(gross[np.isfinite(gross).all(axis=(1, 2))])
 
 
 def realised_fees(investor: Investor, gross: Cube) -> Matrix:
