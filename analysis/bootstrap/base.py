@@ -16,6 +16,7 @@ from ...models.base import Model
 from ...models.estimation.estimate import Estimate
 from ...models.estimation.sample import Sample
 from ...models.families.gaps import without_limits
+from ...models.matrices.packing import matrix_power
 from ..residuals import whiten
 from ..rolling import REFIT_ERRORS
 
@@ -96,14 +97,13 @@ class Simulator:
         self._gaps = np.isnan(np.concatenate([sample.mean.recent, sample.returns]))
         z = _with_own_shocks(z, self._gaps[len(self._gaps) - len(z) :])
         z = z - z.mean(axis=0)
-        if np.isfinite(z).all():
-            values, vectors = np.linalg.eigh(z.T @ z / len(z))
-        if not np.isfinite(z).all() or values[0] < 1e-10 * values[-1]:
+        moment = z.T @ z / len(z)
+        if not np.isfinite(moment).all() or np.linalg.cond(moment) > 1e10:
             raise InputError(
                 "The fit's residuals cannot be standardised, as a covariance is singular. Use more "
                 "rows or fewer assets."
             )
-        self.shocks = z @ (vectors / np.sqrt(values)) @ vectors.T
+        self.shocks = z @ matrix_power(moment, -0.5)
         self._start = model.recursion(estimate, sample)
         self._mean = sample.mean
         self._labels = sample.labels

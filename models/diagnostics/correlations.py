@@ -26,8 +26,7 @@ def _fair_correlation(sample: Sample, assets: Indices) -> Matrix:
     shown = among(sample.correlation, assets, (0, 1))
     if not sample.complete or sample.rows >= _PLENTY * len(assets):
         return shown
-    with np.errstate(all="ignore"):
-        return shrunk_correlation(sample.unit_series.T, shown)
+    return shrunk_correlation(sample.unit_series.T, shown)
 
 
 def correlation_warnings(forecast: Matrix, sample: Sample, assets: Indices) -> list[str]:

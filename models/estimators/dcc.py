@@ -123,19 +123,16 @@ class DCC(VariancesFirst, TakesGaps[ParametricFit]):
             whitener = np.linalg.inv(np.linalg.cholesky(target))
             weights["g"] = np.linalg.eigvalsh(whitener @ steps[2].params["N"] @ whitener.T)[-1]
 
-        composite = self.likelihood == "composite" or (
-            self.likelihood == "auto" and sample.width > _FULL_ASSETS
-        )
+        many = sample.width > _FULL_ASSETS
+        composite = many if self.likelihood == "auto" else self.likelihood == "composite"
         # The chain goes by mean correlation, so that the columns' order does not matter.
         chain = np.argsort(target.sum(axis=1)) if composite and sample.width > 1 else None
         given = {name: value for step in steps for name, value in step.params.items()}
         objective = dynamic_objective(x, chain, list(margins), sample.imputer)
         # Loadings start from the scalar model, in which one that is wholly fixed is held squared.
         loaded = self.form == "diagonal"
-        scalars = {
-            k: np.mean(v**2) if loaded and k in ("a", "b", "g") else v for k, v in held.items()
-        }
-        space, starts = self._scalar_space(weights, scalars)
+        squared = {name: np.mean(held[name] ** 2) for name in "abg" if loaded and name in held}
+        space, starts = self._scalar_space(weights, {**held, **squared})
         step = maximise(objective, space, given, starts, sample.rows <= _SHORT_SAMPLE)
         if loaded:
             found, n = natural(step.params), sample.width

@@ -68,12 +68,7 @@ class Tsay(LocalModel):
         self._restrictions(sample.assets, sample.scale)
 
     def correlation_variables(self) -> Mapping[str, Variable]:
-        dims = ("asset",) if self.theta == "diagonal" else ()
-        return {
-            "theta1": Variable(dims, "weight on psi"),
-            "theta2": Variable(dims, "weight on the last R"),
-            **NU,
-        }
+        return self.theta_variables(("asset",) if self.theta == "diagonal" else ()) | NU
 
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
         n = len(assets)
@@ -98,9 +93,8 @@ class Tsay(LocalModel):
         for name, groups in (self.equal or {}).items():
             # omega is equal in the units of the returns.
             rows = axes * (scale**2 / np.mean(scale**2) if name == "omega" else 1.0)
-            nested = isinstance(groups, list | tuple) and all(
-                isinstance(g, list | tuple) for g in groups
-            )
+            listed = isinstance(groups, list | tuple)
+            nested = listed and all(isinstance(group, list | tuple) for group in groups)
             for group in groups if nested else [groups]:
                 members = pairwise(_positions(f"equal[{name!r}]", group, assets))
                 found += [Restriction({name: rows[i] - rows[j]}, 0.0, True) for i, j in members]

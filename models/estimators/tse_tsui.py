@@ -40,11 +40,7 @@ class TseTsui(LocalModel, VariancesFirst):
         return 50, "DCC"
 
     def correlation_variables(self) -> Mapping[str, Variable]:
-        thetas = {
-            "theta1": Variable((), "weight on psi"),
-            "theta2": Variable((), "weight on the last R"),
-        }
-        return thetas | (NU if self.distribution == "t" else {})
+        return self.theta_variables(()) | (NU if self.distribution == "t" else {})
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
         x = self.residuals(sample)

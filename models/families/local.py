@@ -17,6 +17,7 @@ import numpy as np
 from ...common.errors import InputError, require_count
 from ...kernels.arrays import Cube, Matrix, Vector
 from ...kernels.mle.local_correlation import local_correlations, local_correlations_back
+from ..estimation.estimate import Variable
 from ..estimation.imputer import Imputer
 from ..matrices.packing import pack, to_correlation, unpack, unpack_gradient
 from ..mle.margins import CAP
@@ -149,6 +150,10 @@ class LocalModel(CorrelationModel):
 
     def needed_rows(self, assets: int) -> int:
         return self.least_rows + self.psi_length(assets)
+
+    def theta_variables(self, dims: tuple[str, ...]) -> dict[str, Variable]:
+        meanings = {"theta1": "weight on psi", "theta2": "weight on the last R"}
+        return {name: Variable(dims, meaning) for name, meaning in meanings.items()}
 
     def check_values(self, values: Params) -> None:
         super().check_values(values)

@@ -30,6 +30,9 @@ from ..recursions import batch as paths
 from ..recursions.diagonal_vech import homogeneous_growth
 from ..recursions.recursion import Recursion
 
+#: The target that is the mean of each map's input.
+_TARGETS = {"A": "S", "B": "S", "G": "N"}
+
 
 def linear_map(loadings: Any) -> tuple[Any, Callable[[Any], Any]]:
     """Return the map of a scalar, diagonals (k, n) or matrices (k, n, n); and its pullback."""
@@ -66,11 +69,10 @@ def _through_products(x: Matrix, by_products: Matrix) -> Matrix:
     return np.asarray((by @ x[:, :, None])[:, :, 0] + np.diagonal(by, 0, 1, 2) * x)
 
 
-def implied_intercept(maps: Params, levels: Params) -> Vector:
-    """Return the C that makes levels["A"], the mean of x x', the unconditional covariance."""
-    return np.asarray(
-        levels["A"] - sum(weigh(maps[name], levels.get(name, levels["A"])) for name in maps)
-    )
+def _implied_intercept(maps: Params, params: Params) -> Vector:
+    """Return the C that makes S, the mean of x x', the unconditional covariance."""
+    terms = (weigh(maps[name], params[_TARGETS[name]]) for name in maps)
+    return np.asarray(params["S"] - sum(terms))
 
 
 def _objective(residuals: Residuals, asymmetric: bool) -> Objective:
@@ -86,8 +88,7 @@ def _objective(residuals: Residuals, asymmetric: bool) -> Objective:
         x, inputs, first = moments(residuals.at(params)) if residuals.moves else steady
         mapped = {name: linear_map(params[name]) for name in (*inputs, "B")}
         maps = {name: item[0] for name, item in mapped.items()}
-        levels: Params = {"A": params.get("S"), "B": params.get("S"), "G": params.get("N")}
-        intercept = pack(params["C"]) if "C" in params else implied_intercept(maps, levels)
+        intercept = pack(params["C"]) if "C" in params else _implied_intercept(maps, params)
         terms = {name: (maps[name], values) for name, values in inputs.items()}
         recursion = LinearPath(intercept, terms, maps["B"], first)
         density = joint_density(recursion.path[:-1], x, math.inf, gradient)
@@ -97,12 +98,12 @@ def _objective(residuals: Residuals, asymmetric: bool) -> Objective:
         by = recursion.pullback(density.by_h)
         by["B"], by_c = by["b"], by["c"] + by_wall
         for name in () if "C" in params else maps:
-            by[name] -= (np.vdot, np.multiply, np.outer)[np.ndim(maps[name])](by_c, levels[name])
+            product = (np.vdot, np.multiply, np.outer)[np.ndim(maps[name])]
+            by[name] -= product(by_c, params[_TARGETS[name]])
         gradients = {name: pullback(by[name]) for name, (_, pullback) in mapped.items()}
         if residuals.moves:
-            by_x = density.by_x + _through_products(
-                x, recursion.by_input("A") + by["first"] / len(x)
-            )
+            by_products = recursion.by_input("A") + by["first"] / len(x)
+            by_x = density.by_x + _through_products(x, by_products)
             if asymmetric:
                 by_x += (x < 0.0) * _through_products(np.minimum(x, 0.0), recursion.by_input("G"))
             gradients |= residuals.pullback(by_x)
@@ -142,13 +143,10 @@ def fit_quadratic(
     objective, n, steps = _objective(residuals, asymmetric), x.shape[1], []
     inputs, chart = _inputs(x, asymmetric), PARAMETRISATIONS[parametrisation]
     if targeting:
-        series = {{"A": "S", "G": "N"}[name]: values for name, values in inputs.items()}
-        space = Space([Block(name, values.mean(axis=0)) for name, values in series.items()])
-        steps.append(
-            Step(
-                space, space.start, moments=lambda p: np.hstack([series[k] - p[k] for k in series])
-            )
-        )
+        series = {_TARGETS[name]: values for name, values in inputs.items()}
+        targets = Space([Block(name, values.mean(axis=0)) for name, values in series.items()])
+        terms = np.hstack(list(series.values()))
+        steps.append(Step(targets, targets.start, moments=lambda p: terms - targets.flatten(p)))
     given = steps[0].params if steps else {}
     moment = unpack(inputs["A"].mean(axis=0))
 
@@ -156,14 +154,12 @@ def fit_quadratic(
     blocks = [Block(name, start, 0.0) for name, start in scalars.items()]
     other: dict[str, Any] = {"A": 0.1, "B": 0.7}
     if not targeting:
-        blocks.append(
-            Block("C", chart.encode(0.02 * moment), decode=chart.decode, encode=chart.encode)
-        )
+        first = chart.encode(0.02 * moment)
+        blocks.append(Block("C", first, decode=chart.decode, encode=chart.encode))
         other["C"] = chart.encode(0.2 * moment)
     space = Space([*blocks, *residuals.blocks], [Restriction({"A": 1.0, "B": 1.0, "G": 0.5}, CAP)])
-    step = maximise(
-        objective, space.holding(_simpler(held, 0)), given, [other], thorough=x.size < 10_000
-    )
+    space = space.holding(_simpler(held, 0))
+    step = maximise(objective, space, given, [other], thorough=x.size < 10_000)
 
     ladder = []
     if form != "scalar":
@@ -181,9 +177,8 @@ def fit_quadratic(
                 loadings = np.full((1, n), math.sqrt(max(0.999 * loadings, 1e-4)))
             elif shape == "full" and np.ndim(loadings) == 2:
                 loadings = np.diag(loadings[0])[None]
-            blocks.append(
-                _loading_block(name, loadings * (0.995 if k > 1 and targeting else 1.0), k)
-            )
+            share = 0.995 if k > 1 and targeting else 1.0
+            blocks.append(_loading_block(name, share * loadings, k))
         space = Space(blocks).holding(_simpler(held, 2 if shape == "diagonal" else 3, k))
         step = (maximise_inside if targeting else maximise)(objective, space, given)
     return [*steps, step]
@@ -217,7 +212,7 @@ def intercept_of(params: Params) -> Matrix:
     if "C" in params:
         return np.asarray(params["C"])
     maps = {name: linear_map(params[name])[0] for name in "ABG" if name in params}
-    return unpack(implied_intercept(maps, {"A": params["S"], "G": params.get("N")}))
+    return unpack(_implied_intercept(maps, params))
 
 
 @dataclass(frozen=True)

@@ -141,6 +141,5 @@ def barrier(matrix: Matrix, params: Params) -> tuple[float, Vector]:
     values, vectors = np.linalg.eigh(matrix)
     weight = params.get("barrier", BARRIER)
     slope = -weight * (vectors / values) @ vectors.T
-    return (-weight * float(np.log(values).sum()) if values[0] > 0 else math.inf), packed_gradient(
-        slope
-    )
+    loss = -weight * float(np.log(values).sum()) if values[0] > 0 else math.inf
+    return loss, packed_gradient(slope)
