@@ -17,12 +17,10 @@ from ..risk.positions import equal_weights
 from .moments import roughly_standardised
 
 #: The kinds of portfolio, as the table names them.
-EQUAL, LEAST, RANDOM, PAIRS = (
-    "equal weights",
-    "minimum variance",
-    "random long-short",
-    "most correlated pairs",
-)
+EQUAL = "equal weights"
+LEAST = "minimum variance"
+RANDOM = "random long-short"
+PAIRS = "most correlated pairs"
 
 _RANDOM_PORTFOLIOS, _MOST_PAIRS = 20, 10
 #: Pairs are chosen on at most this many rows before the first forecast, and must share the second.
@@ -48,12 +46,9 @@ class Probes(NamedTuple):
         # An asset's draws depend on its name alone, so they outlast a change in the others.
         draws = [np.random.default_rng(zlib.crc32(a.encode())).normal(size=count) for a in assets]
         names, pairs = _closest_pairs(np.ascontiguousarray(earlier)[-_RECENT:], assets)
-        return cls(
-            (EQUAL, LEAST, *[RANDOM] * count, *[PAIRS] * len(names)),
-            (EQUAL, LEAST, *(f"random {k + 1}" for k in range(count)), *names),
-            np.transpose(draws),
-            pairs,
-        )
+        kinds = (EQUAL, LEAST, *[RANDOM] * count, *[PAIRS] * len(names))
+        labels = (EQUAL, LEAST, *(f"random {k + 1}" for k in range(count)), *names)
+        return cls(kinds, labels, np.transpose(draws), pairs)
 
     def weights(self, held: Flags, least_variance: Matrix) -> Cube:
         """Return the weights in each period, given the assets that may be held then.

@@ -50,6 +50,5 @@ class LjungBoxBootstrap(Bootstrap):
         critical, error = (part.T.ravel() for part in np.split(summary[2:], 2))
         shared = {"statistic": self.observed, "p_value": summary[0], "p_value_mc": summary[1]}
         columns = {name: np.repeat(values, len(levels)) for name, values in shared.items()}
-        return pd.DataFrame(
-            {"critical_value": critical, "critical_value_mc": error, **columns}, index
-        )
+        own = {"critical_value": critical, "critical_value_mc": error}
+        return pd.DataFrame(own | columns, index)

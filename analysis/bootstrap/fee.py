@@ -111,9 +111,8 @@ class FeeBootstrap(ExerciseBootstrap):
 
     def replicate(self, rng: np.random.Generator) -> tuple[Vector, bool]:
         if self.method == "model":
-            history = spread(
-                self._simulator.history(rng), self._sample.fitted, self._gaps.shape[1], [1]
-            )
+            simulated = self._simulator.history(rng)
+            history = spread(simulated, self._sample.fitted, self._gaps.shape[1], [1])
             return self._fees(self.exercise, history)
         return self._fees(self.resampled(self.drawn_rows(rng, self._mean.lags)), None)
 
@@ -145,6 +144,5 @@ class FeeBootstrap(ExerciseBootstrap):
         exercise = self.exercise
         time = exercise.observed.index[exercise.schedule.first :]
         index = every(time=time, risk_aversion=exercise.investor.risk_aversion, set=SETS[1:])
-        return pd.DataFrame(
-            {"fee": self.estimates, **dict(zip(BANDS, summary, strict=True))}, index
-        )
+        columns = dict(zip(BANDS, summary, strict=True))
+        return pd.DataFrame({"fee": self.estimates, **columns}, index)

@@ -50,10 +50,8 @@ class PlaceboBootstrap(ExerciseBootstrap):
             # In the returns' own terms, since a mirrored log return is never a loss beyond all.
             mirrored = convention.to_simple(np.array([1.0, -1.0])[:, None, None] * _centred(values))
             shocks = _centred(mirrored.reshape(-1, values.shape[1])).reshape(mirrored.shape)
-        cov, mean = (
-            sample_moments(shocks.reshape(-1, values.shape[1]))[0],
-            sample_moments(excess)[1],
-        )
+        cov, _ = sample_moments(shocks.reshape(-1, values.shape[1]))
+        _, mean = sample_moments(excess)
         premia = exercise.investor.means_without_gain(cov, mean + rate, rate) - rate
         self._means, self._shocks = rates + np.nan_to_num(premia), shocks
         self.observed = self._statistics(exercise)[0]
@@ -103,9 +101,8 @@ class PlaceboBootstrap(ExerciseBootstrap):
         """
         events = [] if self._dummies is None else [f"effect of {name}" for name in self._dummies]
         names, gammas = [FORECAST, REALISED, *events], self.exercise.investor.risk_aversion
-        values = np.vstack([self.observed, summary]).reshape(
-            -1, 2 * len(gammas), 2 + 2 * len(events)
-        )
+        shape = -1, 2 * len(gammas), 2 + 2 * len(events)
+        values = np.vstack([self.observed, summary]).reshape(shape)
         observed, *spread, above, below, draws = values
         sides = np.repeat([1.0, 2.0], [2, len(events)])
         tail = np.hstack([above[:, :2], np.minimum(above, below)[:, len(names) :]])

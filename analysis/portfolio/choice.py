@@ -101,9 +101,8 @@ def min_variance(
     **limits: Any,
 ) -> Weights:
     """Return the weights with the least variance, among those whose mean is `target` if given."""
-    problem = _Problem(
-        cov, mean if target is None else _require_mean(mean), risk_free, long_only, limits
-    )
+    mean = mean if target is None else _require_mean(mean)
+    problem = _Problem(cov, mean, risk_free, long_only, limits)
     if target is None:
         return problem.labelled(optimal.least_variance(problem.cov, problem.limits))
     return problem.labelled(problem.at_target(require_number("target", target)))
@@ -121,9 +120,8 @@ def max_return(
     """Return the frontier's portfolio with the highest mean for at most this `volatility`."""
     problem = _Problem(cov, _require_mean(mean), risk_free, long_only, limits)
     wanted = require_number("volatility", volatility, above=0.0)
-    return problem.labelled(
-        optimal.at_volatility(problem.cov, problem.excess, wanted, problem.limits)
-    )
+    weights = optimal.at_volatility(problem.cov, problem.excess, wanted, problem.limits)
+    return problem.labelled(weights)
 
 
 def tangency(
@@ -150,9 +148,8 @@ def mean_variance(
     """
     problem = _Problem(cov, _require_mean(mean), risk_free, long_only, limits)
     aversion = require_number("risk_aversion", risk_aversion, above=0.0)
-    return problem.labelled(
-        optimal.best_utility(problem.cov, problem.excess, aversion, problem.limits)
-    )
+    weights = optimal.best_utility(problem.cov, problem.excess, aversion, problem.limits)
+    return problem.labelled(weights)
 
 
 def cara(
@@ -171,9 +168,8 @@ def cara(
     cov = frame.cov() if named else frame.cov().to_numpy()
     problem = _Problem(cov, None, risk_free, long_only, limits)
     aversion = require_number("risk_aversion", risk_aversion, above=0.0)
-    return problem.labelled(
-        optimal.best_cara(known.to_numpy() - problem.rate, aversion, problem.limits)
-    )
+    weights = optimal.best_cara(known.to_numpy() - problem.rate, aversion, problem.limits)
+    return problem.labelled(weights)
 
 
 def risk_parity(cov: Any, budgets: Any = None) -> Weights:
@@ -219,9 +215,8 @@ def frontier(
         spread = optimal.frontier_targets(problem.cov, problem.excess, problem.limits, targets)
         targets = problem.rate + spread
     means = as_series("targets", targets)
-    weights = np.array([problem.at_target(target) for target in means]).reshape(
-        -1, len(problem.cov)
-    )
+    portfolios = [problem.at_target(target) for target in means]
+    weights = np.reshape(portfolios, (-1, len(problem.cov)))
     volatility = np.sqrt(((weights @ problem.cov) * weights).sum(axis=1).clip(0.0))
     points = pd.DataFrame({"mean": means, "volatility": volatility})
     return Frontier(points, pd.DataFrame(problem.for_all(weights), columns=problem.assets))

@@ -180,9 +180,8 @@ class Diversification:
         """A row for each time, risk aversion and set. The rest of the wealth is cash."""
         gammas = self.exercise.investor.risk_aversion
         index = every(time=self.fees.index, risk_aversion=gammas, set=SETS)
-        return pd.DataFrame(
-            self._weights.reshape(len(index), -1), index, self.exercise.observed.assets
-        )
+        weights = self._weights.reshape(len(index), -1)
+        return pd.DataFrame(weights, index, self.exercise.observed.assets)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -247,6 +246,5 @@ def diversification(
     model.check_inputs(labels, list(frame.columns))
     rates = known_rates(risk_free, labels, per_year, risk_free_per)
     observed = as_observations(returns, frame, model.further_series)
-    return Diversification(
-        Exercise(observed, model, schedule, investor, rates, convention, per_year)
-    )
+    exercise = Exercise(observed, model, schedule, investor, rates, convention, per_year)
+    return Diversification(exercise)

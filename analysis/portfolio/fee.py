@@ -174,9 +174,8 @@ class Investor:
         investor = self._among(known := np.flatnonzero(has_forecast(cov)))
         for s, (held, limits) in investor._sets(cash=False).items() if len(investor.base) else ():
             h, mu = among(cov, known[held], (0, 1)), mean[known[held]]
-            for point, target in zip(
-                curves[s], optimal.frontier_targets(h, mu, limits, points), strict=True
-            ):
+            targets = optimal.frontier_targets(h, mu, limits, points)
+            for point, target in zip(curves[s], targets, strict=True):
                 w = optimal.at_target(h, mu, target, limits, str)
                 point[:] = target, math.sqrt(abs(w @ h @ w))
         return curves

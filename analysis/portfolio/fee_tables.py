@@ -112,10 +112,8 @@ def event_regression(fees: pd.DataFrame, dummies: pd.DataFrame, lags: int | None
             columns |= {"p_value": fit.pvalues, "r_squared": fit.rsquared, "periods": len(fee)}
         tables.append(pd.DataFrame(columns))
     axes = {str(name): fees.columns.unique(name) for name in fees.columns.names}
-    terms = [
-        "constant",
-        *("constant event" if n == "constant" else str(n) for n in dummies),
-    ]
+    events = ["constant event" if name == "constant" else str(name) for name in dummies]
+    terms = ["constant", *events]
     return pd.concat(tables).set_axis(every(**axes, term=terms))
 
 

@@ -124,9 +124,8 @@ def best_cara(excess: Matrix, risk_aversion: float, limits: Limits) -> Vector:
         if (gain := float(mean @ step)) < 1e-13 * max(1.0, abs(loss)):
             return np.asarray(goal.clip(limits.lower, limits.upper) + 0.0)
         for length in 0.5 ** np.arange(40):
-            if (
-                trial := float(logsumexp(-x @ (weights + length * step)))
-            ) < loss - 1e-4 * length * gain:
+            trial = float(logsumexp(-x @ (weights + length * step)))
+            if trial < loss - 1e-4 * length * gain:
                 break
         weights, loss = weights + length * step, trial
     raise FlexmError(

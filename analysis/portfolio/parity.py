@@ -33,10 +33,8 @@ def with_budgets(cov: Matrix, budgets: Vector) -> Vector:
         raise InputError("No asset with a budget has a forecast. Give another a budget.")
     sd, shares = np.sqrt(np.diagonal(cov)[held]), budgets[held] / budgets.sum()
     with suppress(np.linalg.LinAlgError):
-        if (
-            sd.all()
-            and (y := _newton(cov[np.ix_(held, held)] / np.outer(sd, sd), shares)) is not None
-        ):
+        y = _newton(cov[np.ix_(held, held)] / np.outer(sd, sd), shares) if sd.all() else None
+        if y is not None:
             weights = np.zeros(len(cov))
             weights[held] = y / sd
             return np.asarray(weights / weights.sum())

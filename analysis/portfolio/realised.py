@@ -44,10 +44,8 @@ def realised_table(investor: Investor, gross: Cube, per_year: float) -> pd.DataF
     reach = ndtri(0.5 + CONFIDENCE / 2.0) * error
     columns = {"fee": fee, "standard_error": error, "lower": fee - reach, "upper": fee + reach}
     columns["p_value"] = p_value
-    for prefix, earned in {
-        "": gross[..., 1:],
-        "base_": np.broadcast_to(base, charged.shape),
-    }.items():
+    by_prefix = {"": gross[..., 1:], "base_": np.broadcast_to(base, charged.shape)}
+    for prefix, earned in by_prefix.items():
         columns[f"{prefix}mean"] = per_year * (earned.mean(axis=0) - 1.0).ravel()
         columns[f"{prefix}volatility"] = math.sqrt(per_year) * earned.std(axis=0, ddof=1).ravel()
     return pd.DataFrame(columns, index).assign(periods=rows)
@@ -65,9 +63,8 @@ def out_of_sample_r_squared(
         except REFIT_ERRORS:  # as in a backtest, the last estimate stays in force
             averages[refit] = averages[refit - 1]
     later = observed.returns[schedule.first :]
-    errors = np.square(
-        [later - means, later - averages.repeat(schedule.refit_every, 0)[: len(later)]]
-    )
+    constant = averages.repeat(schedule.refit_every, 0)[: len(later)]
+    errors = np.square([later - means, later - constant])
     own, plain = np.where(np.isfinite(errors).all(axis=0), errors, 0.0).sum(axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
         found = 1.0 - own / plain

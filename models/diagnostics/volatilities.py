@@ -50,9 +50,8 @@ def volatility_warnings(
     radius = model.spectral_radius()
     now, ahead = variances[0], _mean_variance(variances, radius, horizon)
     whole = np.square(sample.scale[assets])
-    most, least = (
-        (2.0, 0.5) if model.distribution.fewest_degrees < _FEW_DEGREES else (_MOST, _LEAST)
-    )
+    heavy_tailed = model.distribution.fewest_degrees < _FEW_DEGREES
+    most, least = (2.0, 0.5) if heavy_tailed else (_MOST, _LEAST)
     # Where variances feed each other, the first steps can hide a mode that explodes later.
     explosive = radius > _MOST_GROWTH ** (1.0 / horizon)
     # Recent returns can only excuse a forecast, and most forecasts need no excuse.

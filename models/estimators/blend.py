@@ -245,11 +245,8 @@ class Blend(TakesGaps[BlendFit]):
         learnt = self._learn_over_last_quarter(sample, trials)
         weights, notes = learnt.values["weights"], list(learnt.notes)
         for member, trial, final in zip(self.combined, trials, finals, strict=True):
-            notes += [
-                f"{member.name}, on three quarters of the rows: {note}"
-                for note in trial.notes
-                if note not in final.notes
-            ]
+            new = [note for note in trial.notes if note not in final.notes]
+            notes += [f"{member.name}, on three quarters of the rows: {note}" for note in new]
         values = {"weights": np.where(weights > _ROUNDING, weights, 0.0)}
         own = Estimate(values, all(trial.converged for trial in trials), tuple(notes))
         return self.combination().with_members(own, finals)
@@ -258,12 +255,10 @@ class Blend(TakesGaps[BlendFit]):
         head = sample.head
         last_quarter = [range(head.rows, sample.rows)]
         presence = Presence.at_start(~np.isnan(sample.residuals[:1]))
-        paths = [
-            member.model.on_universe(trial, head, presence).pieces(
-                sample.residual_rows, last_quarter
-            )
-            for member, trial in zip(self.combined, trials, strict=True)
-        ]
+        paths = []
+        for member, trial in zip(self.combined, trials, strict=True):
+            recursion = member.model.on_universe(trial, head, presence)
+            paths.append(recursion.pieces(sample.residual_rows, last_quarter))
         combination = self.combination()
         evidence = []
         for pieces in zip(*paths, strict=True):
@@ -284,9 +279,8 @@ def _parse_members(given: Any) -> tuple[str | Member, ...]:
         raise InputError(f'members cannot be {given!r}. Give a list of models, or "recommended".')
     members: list[str | Member] = []
     for entry in as_entries(given):
-        member = (
-            entry if isinstance(entry, str | Member) else Member(*_CATALOGUE.named_model(entry))
-        )
+        ready = isinstance(entry, str | Member)
+        member = entry if ready else Member(*_CATALOGUE.named_model(entry))
         if isinstance(member, Member):
             _require_usable(member)
         if member not in members:

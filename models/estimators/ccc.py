@@ -79,10 +79,9 @@ class CCC(VariancesFirst, TakesGaps[ParametricFit]):
         return {**(spillovers if self.spillovers else {}), **(news if self.exogenous else {})}
 
     def seconds(self, rows: int, assets: int) -> float:
-        together = self.method == "joint" or self.spillovers
-        return (
-            super().seconds(rows, assets) if together else 1e-3 + self.margin_seconds(rows, assets)
-        )
+        if self.method == "joint" or self.spillovers:
+            return super().seconds(rows, assets)
+        return 1e-3 + self.margin_seconds(rows, assets)
 
     def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
         own = [self._news(assets, labels)] if self.exogenous else []

@@ -88,10 +88,8 @@ class DCC(VariancesFirst, TakesGaps[ParametricFit]):
             "b": Variable(dims, "weight on the last Q"),
         }
         if self.asymmetric:
-            chosen |= {
-                "g": Variable(dims, "weight on n n'"),
-                "N": Variable(ASSET_PAIR, "mean of n n'"),
-            }
+            chosen["g"] = Variable(dims, "weight on n n'")
+            chosen["N"] = Variable(ASSET_PAIR, "mean of n n'")
         return chosen | (NU if self.distribution == "t" else {})
 
     def check_values(self, values: Params) -> None:
@@ -100,9 +98,8 @@ class DCC(VariancesFirst, TakesGaps[ParametricFit]):
 
     def seconds(self, rows: int, assets: int) -> float:
         correlation = 0.01 + 4e-8 * rows * assets * min(assets, _FULL_ASSETS)
-        return correlation * (4 * assets if self.form == "diagonal" else 1) + self.margin_seconds(
-            rows, assets
-        )
+        searches = 4 * assets if self.form == "diagonal" else 1
+        return searches * correlation + self.margin_seconds(rows, assets)
 
     def report(self, params: Params, sample: Sample) -> Params:
         return super().report(natural(params), sample)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..recursions.diagonal_vech import DiagonalVech
 from ..recursions.recursion import Recursion
 from ..recursions.shrinkage import Shrunk, best_intensity, shrunk_correlation
 
-_SECONDS_PER_PASS = 1.5e-9  # for one element and period
+_PASS = 1.5e-9  # the seconds of a pass, for one element and period
 _PROJECTION_TOLERANCE = 1e-9  # finer than the first step knows its estimates
 _TRIAL = "trial-"
 _SHRUNK = {
@@ -162,15 +163,10 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
         return stages
 
     def _plain_stages(self) -> Sequence[Stage]:
-        return (
-            Stage(
-                "univariate", self._univariate, lambda t, n: 30 * n * t * _SECONDS_PER_PASS, True
-            ),
-            Stage(
-                "bivariate", self._bivariate, lambda t, n: 3.5 * n * n * t * _SECONDS_PER_PASS, True
-            ),
-            Stage("projection", self._project, lambda _, n: 1e-3 + 7e-9 * n**3),
-        )
+        univariate = Stage("univariate", self._univariate, lambda t, n: 30 * n * t * _PASS, True)
+        bivariate = Stage("bivariate", self._bivariate, lambda t, n: 3.5 * n * n * t * _PASS, True)
+        projection = Stage("projection", self._project, lambda _, n: 1e-3 + 7e-9 * n**3)
+        return univariate, bivariate, projection
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Recursion:
         inner, values = self._plain_recursion(estimate, sample), estimate.values
@@ -201,9 +197,8 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
         head = sample.head
         inner = self._plain_recursion(done[_TRIAL + "projection"], head).advance(head.residual_rows)
         target = self._target(head, done[_TRIAL + "univariate"])
-        return best_intensity(
-            inner, target, sample.residuals[head.rows :].take(head.fitted, axis=1)
-        )
+        last_quarter = sample.residuals[head.rows :].take(head.fitted, axis=1)
+        return best_intensity(inner, target, last_quarter)
 
     def _shrink(self, sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
         plain, target = done["projection"], self._target(sample, done["univariate"])
@@ -285,9 +280,8 @@ def _convergence_notes(
             f"The fit of {quoted(labels)} did not converge, and keeps the best values found. "
             "Look for stale prices or extreme returns there."
         )
-    if stuck := [
-        n for n, ok in zip(projected, values["projection_converged"], strict=True) if not ok
-    ]:
+    stuck = list(compress(projected, ~values["projection_converged"]))
+    if stuck:
         notes.append(
             f"The projection of {quoted(stuck)} did not converge. The result is positive "
             "semi-definite, but may not be the nearest. Try the other projection method."

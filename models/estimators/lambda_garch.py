@@ -62,9 +62,8 @@ class LambdaGARCH(RotatedModel):
         margins, rotation = margin_space(fits, Form(), residuals.blocks), rotation_block(vectors)
         held = self.held(sample)
         diagonals = {k: np.diagonal(v) if k in self.mixed else v for k, v in held.items()}
-        step = maximise(
-            objective, Space([*margins.blocks, rotation], margins.restrictions).holding(diagonals)
-        )
+        space = Space([*margins.blocks, rotation], margins.restrictions)
+        step = maximise(objective, space.holding(diagonals))
         if self.mixed:
             diagonal = np.column_stack([step.params[name] for name in ("omega", "alpha", "beta")])
             mean = [block for block in step.blocks if block.name == MOVES]

@@ -111,17 +111,15 @@ class Tsay(LocalModel):
         # Loadings by asset are held once they are searched.
         early = {k: v for k, v in held.items() if k not in _THETAS or self.theta == "scalar"}
         starts = [*other_margin_starts(self.margin_form), *THETA_STARTS]
-        step = maximise(
-            objective, space.holding(early), target.params, starts, thorough=x.start.size < 10_000
-        )
+        thorough = x.start.size < 10_000
+        step = maximise(objective, space.holding(early), target.params, starts, thorough)
         if self.theta == "diagonal":
             blocks = [block for block in step.blocks if block.name not in _THETAS]
             for name in _THETAS:
                 start = np.sqrt(np.clip(0.999 * step.params[name], 1e-4, None))
                 blocks.append(Block(name, np.full(sample.width, start), 0.0, 1.0))
-            step = maximise_inside(
-                objective, Space(blocks, restrictions).holding(held), target.params
-            )
+            space = Space(blocks, restrictions).holding(held)
+            step = maximise_inside(objective, space, target.params)
         return [target, step]
 
 

@@ -43,9 +43,8 @@ class Vech(Parametric):
         }
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
-        names = [
-            f"{assets[i]}:{assets[j]}" for i, j in np.transpose(triangle(len(assets))).tolist()
-        ]
+        rows, columns = triangle(len(assets))
+        names = [f"{assets[i]}:{assets[j]}" for i, j in zip(rows, columns, strict=True)]
         own = dict.fromkeys(_ELEMENTS if self.form == "full" else (), names)
         return {**super().coordinates(assets), **own}
 
@@ -85,11 +84,10 @@ class Vech(Parametric):
         values = {"C": params["C"] * units}
         for name in "AB":
             weights = linear_map(params[name])[0]
-            values[name] = (
-                weights * pack(units)[:, None] / pack(units)
-                if self.form == "full"
-                else unpack(weights)
-            )
+            if self.form == "full":
+                values[name] = weights * pack(units)[:, None] / pack(units)
+            else:
+                values[name] = unpack(weights)
         return values
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Quadratic:

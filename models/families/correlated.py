@@ -89,9 +89,8 @@ class Correlated(Recursion):
             shape = {"margin_nu": nu, "margin_skew": values.get("margin_skew", 0.0 * nu)}
             shocks = Copula(shocks.nu, usual=correlation.target, **shape)
         more = {"imputer": sample.imputer, "falls": shocks.falls}
-        return cls(
-            Variances.at_start(values, sample.scale**2, presample, **more), correlation, shocks
-        )
+        first = Variances.at_start(values, sample.scale**2, presample, **more)
+        return cls(first, correlation, shocks)
 
     @property
     def distribution(self) -> Elliptical:
@@ -105,9 +104,8 @@ class Correlated(Recursion):
 
     def forecast(self, horizon: int) -> Cube:
         root = np.sqrt(self.variances.forecast(horizon))
-        return np.asarray(
-            self.correlation.forecast(horizon) * (root[:, :, None] * root[:, None, :])
-        )
+        scales = root[:, :, None] * root[:, None, :]
+        return np.asarray(self.correlation.forecast(horizon) * scales)
 
     def branch(self, batch: paths.Batch) -> paths.Step:
         margins, correlation = self.variances.branch(batch.size), self.correlation.branch(batch)
@@ -311,9 +309,8 @@ def check_orders(model: Any) -> None:
 
 
 def check_shrinkage(shrinkage: Any) -> None:
-    if not isinstance(shrinkage, bool) and not (
-        isinstance(shrinkage, str) and shrinkage == NONLINEAR
-    ):
+    nonlinear = isinstance(shrinkage, str) and shrinkage == NONLINEAR
+    if not (nonlinear or isinstance(shrinkage, bool)):
         raise InputError(
             f'shrinkage cannot be {shrinkage!r}. Give true for linear shrinkage, "nonlinear", or '
             "false."

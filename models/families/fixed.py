@@ -139,9 +139,8 @@ def _plain(value: Any, name: Any) -> Any:
         return {str(label): _plain(item, name) for label, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item, name) for item in value]
-    if value is None or (
-        isinstance(value, Real) and not isinstance(value, bool) and not math.isinf(value)
-    ):
+    number = isinstance(value, Real) and not isinstance(value, bool)
+    if value is None or (number and not math.isinf(value)):
         return None if value is None or math.isnan(value) else float(value)
     raise InputError(f'fixed["{name}"] cannot hold {value!r}. Give finite numbers.')
 
@@ -156,9 +155,8 @@ def _laid_out(value: Any, axes: Sequence[Sequence[str]]) -> np.ndarray:
     if isinstance(value, list) and len(value) != len(labels):
         raise InputError(f"has {len(value)} entries. Give one for each of {quoted(labels)}.")
     places = {label: k for k, label in enumerate(labels)}
-    for label, item in (
-        value.items() if isinstance(value, dict) else zip(labels, value, strict=True)
-    ):
+    items = value.items() if isinstance(value, dict) else zip(labels, value, strict=True)
+    for label, item in items:
         if label not in places:
             raise InputError(f'has the unknown label "{label}". {suggest(label, labels)}')
         array[places[label]] = _laid_out(item, axes[1:])

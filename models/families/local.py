@@ -48,9 +48,8 @@ def local_likelihood(
     target = pack(params["R"])
     recursion, intercept = _path(params, local_correlations(u, length, centred), target)
     density = joint_density(recursion.path[1:-1], u[length:], params.get("nu", math.inf), gradient)
-    wall, by_intercept = (
-        barrier(unpack(intercept), params) if np.ndim(params["theta1"]) else (0.0, 0.0)
-    )
+    loaded = np.ndim(params["theta1"]) > 0
+    wall, by_intercept = barrier(unpack(intercept), params) if loaded else (0.0, 0.0)
     losses = density.losses + wall / len(density.losses)
     if not gradient:
         return losses, {}, lambda: u

@@ -83,9 +83,8 @@ class WeightedMean(Combination):
         slope, curvature = np.zeros((len(returns), count)), np.zeros((len(returns), count, count))
         scored = np.all([~np.isnan(residuals), *map(has_forecast, covariances)], axis=0)
         for part in stretches(scored):
-            slope[part.rows], curvature[part.rows] = loss_terms(
-                [part.of(each) for each in covariances], part.of(residuals)
-            )
+            members = [part.of(each) for each in covariances]
+            slope[part.rows], curvature[part.rows] = loss_terms(members, part.of(residuals))
         return {"slope": slope, "curvature": curvature}
 
     def learn(self, past: Series) -> Estimate:

@@ -43,9 +43,8 @@ def linear_map(loadings: Any) -> tuple[Any, Callable[[Any], Any]]:
     n = loadings.shape[1]
     i, j = triangle(n)
     spread = unpack(np.eye(len(i)))  # the symmetric matrix of each packed element
-    images = np.einsum(
-        "kia,mab,kjb->ijm", loadings, spread, loadings, optimize=["einsum_path", (0, 2), (0, 1)]
-    )
+    contraction = ["einsum_path", (0, 2), (0, 1)]
+    images = np.einsum("kia,mab,kjb->ijm", loadings, spread, loadings, optimize=contraction)
 
     def pullback(by: Matrix) -> Cube:
         full = np.zeros((n, n, len(i)))
@@ -264,15 +263,14 @@ class Quadratic(Recursion):
         if "G" not in self.maps or not np.isfinite(level).all():
             return unpack(level)
         for _ in range(100):
-            level = long_run(
-                self._expected(level) - weigh(self._persistence, level), self._persistence
-            )
+            intercept = self._expected(level) - weigh(self._persistence, level)
+            level = long_run(intercept, self._persistence)
         return unpack(level)
 
     def growth(self, shocks: Matrix) -> Vector:
         bare = replace(self, c=0.0 * self.c)
-        return homogeneous_growth(
-            lambda h, x: unpack(replace(bare, h=pack(h)).advance(Observations(x)).h),
-            unpack(self.h),
-            shocks,
-        )
+
+        def step(h: Matrix, x: Matrix) -> Matrix:
+            return unpack(replace(bare, h=pack(h)).advance(Observations(x)).h)
+
+        return homogeneous_growth(step, unpack(self.h), shocks)

@@ -155,6 +155,5 @@ class RotatedModel(Parametric):
         sample = sample.least_squares  # V is for its scale
         first = Variances.at_start(estimate.values, self.levels(sample))
         vectors = estimate.values["V"]
-        return Rotated(
-            first, sample.scale[:, None] * vectors, np.linalg.inv(vectors) / sample.scale
-        )
+        inverse = np.linalg.inv(vectors) / sample.scale
+        return Rotated(first, sample.scale[:, None] * vectors, inverse)

@@ -36,21 +36,18 @@ class FittedMean:
     def path(self, returns: Matrix, labels: np.ndarray) -> tuple[Matrix, Self]:
         """Return the mean of each row and of the one after the last, and the mean from there on."""
         if not self.model.lags:
-            return np.broadcast_to(
-                self.coefficients.sum(axis=0), (len(returns) + 1, len(self.assets))
-            ), self
+            constant = self.coefficients.sum(axis=0)
+            return np.broadcast_to(constant, (len(returns) + 1, len(self.assets))), self
         earlier = self.labels
         if labels.dtype.kind != earlier.dtype.kind:
-            earlier = labels[:1].repeat(
-                len(earlier)
-            )  # a VAR needs no dates; predictors will object
+            # A VAR needs no dates, and predictors will object.
+            earlier = labels[:1].repeat(len(earlier))
         returns, labels = np.concatenate([self.recent, returns]), np.concatenate([earlier, labels])
         shared, own = self.model.regressors(returns, labels, self.assets)
         common, local = np.split(self.coefficients, [shared.shape[1]])
         lags = self.model.lags
-        return shared @ common + (own * local).sum(axis=1), replace(
-            self, recent=returns[-lags:], labels=labels[-lags:]
-        )
+        later = replace(self, recent=returns[-lags:], labels=labels[-lags:])
+        return shared @ common + (own * local).sum(axis=1), later
 
     def next(self) -> Vector:
         """Return the mean of the next period."""
@@ -66,9 +63,8 @@ class FittedMean:
     def history(self, residuals: Matrix, labels: np.ndarray) -> Matrix:
         """Return the recent rows, then the returns that these residuals make on those dates."""
         lags, blank = self.model.lags, replace(self, recent=0.0 * self.recent)
-        returns = np.concatenate(
-            [self.recent, residuals + blank.path(0.0 * residuals, labels)[0][:-1]]
-        )
+        means = blank.path(0.0 * residuals, labels)[0][:-1]
+        returns = np.concatenate([self.recent, residuals + means])
         return self._fed_back(returns) if lags else returns
 
     def _fed_back(self, returns: np.ndarray) -> np.ndarray:

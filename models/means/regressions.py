@@ -78,9 +78,8 @@ class Regression(Mean):
         super().__init__(constant, equations, shrinkage)
         if not isinstance(own_lag, bool | np.bool_ | None):
             require_count("own_lag", own_lag, least=0)
-        if not isinstance(local, Mapping | None) or (
-            predictors is None and not local and not own_lag
-        ):
+        empty = predictors is None and not own_lag
+        if not isinstance(local, Mapping | None) or (empty and not local):
             raise InputError("A regression needs predictors, local tables by name, or own_lag.")
         self._global = [] if predictors is None else [Predictors("predictors", predictors)]
         self._local = [Predictors(name, table) for name, table in (local or {}).items()]

@@ -74,10 +74,9 @@ def margin_objective(
             by_shape = {"margin_nu": density.by_nu, "margin_skew": by_skew}
         else:
             density = separate_density(h, x)
-        return density.losses, {
-            **pullback(density.by_h, density.by_x),
-            **by_shape,
-        } if gradient else {}
+        if not gradient:
+            return density.losses, {}
+        return density.losses, {**pullback(density.by_h, density.by_x), **by_shape}
 
     return objective
 
@@ -106,12 +105,10 @@ def margin_space(fits: Matrix, form: Form, mean: Sequence[Block] = ()) -> Space:
     ]
     shapes = [nu_block("margin_nu", n), Block("margin_skew", np.zeros(n), -0.99, 0.99)]
     shares = {**dict.fromkeys(form.alphas + form.betas, 1.0), "gamma": 0.5}
-    caps = [
-        Restriction(
-            {k: v * (row[:, None] if k in form.mixed else row) for k, v in shares.items()}, CAP
-        )
-        for row in np.eye(n)
-    ]
+    caps = []
+    for row in np.eye(n):
+        weights = {k: v * (row[:, None] if k in form.mixed else row) for k, v in shares.items()}
+        caps.append(Restriction(weights, CAP))
     return Space([*blocks, *shapes[: len(SHAPES[form.distribution])], *mean], caps)
 
 

@@ -89,14 +89,13 @@ class _Search:
                 self.x, self.loss, self.losses = x, total, losses
             return total - level, basis.T @ gradient
 
+        slack = np.maximum(space.limits - space.rows @ origin, 0)
         result = minimize(  # type: ignore[call-overload]
             loss,
             np.zeros(basis.shape[1]),
             jac=True,
             method="SLSQP",
-            constraints=_walls(
-                space.rows @ basis, np.maximum(space.limits - space.rows @ origin, 0)
-            ),
+            constraints=_walls(space.rows @ basis, slack),
             options={"ftol": max(_TOLERANCE, 1e-12 * abs(level)), "maxiter": 60 + 3 * space.size},
         )
         return bool(result.success and result.fun < self.loss - level + 1e-6), int(result.nit)

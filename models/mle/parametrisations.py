@@ -64,9 +64,8 @@ def correlation_from_angles(numbers: Vector) -> Decoded:
 
 
 def _to_hyperspherical(matrix: Matrix) -> Vector:
-    return np.concatenate(
-        [0.5 * np.log(np.diagonal(matrix)), correlation_angles(to_correlation(matrix))]
-    )
+    logs = 0.5 * np.log(np.diagonal(matrix))
+    return np.concatenate([logs, correlation_angles(to_correlation(matrix))])
 
 
 def _from_hyperspherical(numbers: Vector) -> Decoded:
@@ -86,9 +85,8 @@ def _turn(matrix: Matrix, i: int, j: int, angle: float) -> None:
 def rotation_from_angles(numbers: Vector) -> Decoded:
     """Return the product of one plane rotation for each pair of axes. Any gradient pulls back."""
     n = order(len(numbers)) + 1
-    turns = [
-        (i, j, angle) for (i, j), angle in zip(combinations(range(n), 2), numbers, strict=True)
-    ]
+    planes = combinations(range(n), 2)
+    turns = [(i, j, angle) for (i, j), angle in zip(planes, numbers, strict=True)]
     rotation = np.eye(n)
     for i, j, angle in turns:
         _turn(rotation, i, j, angle)

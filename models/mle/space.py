@@ -47,10 +47,9 @@ class Space:
         ends = np.cumsum([0, *(np.size(block.start) for block in blocks)])
         self.slices = {b.name: slice(ends[k], ends[k + 1]) for k, b in enumerate(blocks)}
         self.size, self._shapes = int(ends[-1]), {b.name: np.shape(b.start) for b in blocks}
-        self.start, self.lower, self.upper = (
-            self.flatten({block.name: getattr(block, part) for block in blocks})
-            for part in ("start", "lower", "upper")
-        )
+        self.start = self.flatten({block.name: block.start for block in blocks})
+        self.lower = self.flatten({block.name: block.lower for block in blocks})
+        self.upper = self.flatten({block.name: block.upper for block in blocks})
         self.ties, self.levels = self._stack([item for item in restrictions if item.equal])
 
     @cached_property
@@ -96,10 +95,8 @@ class Space:
                 changes = {key: np.where(known, v, getattr(block, key)) for key, v in parts.items()}
                 blocks[k] = replace(block, **changes)
                 axes = np.eye(known.size)[known.ravel()].reshape(-1, *known.shape)
-                ties += [
-                    Restriction({block.name: axis}, value, True)
-                    for axis, value in zip(axes, numbers[known], strict=True)
-                ]
+                for axis, value in zip(axes, numbers[known], strict=True):
+                    ties.append(Restriction({block.name: axis}, value, equal=True))
         if not ties:
             return self
         free, start = self.flatten(pinned) == 0, Space(blocks).start
@@ -150,19 +147,17 @@ class Step:
     def known(cls, name: str, value: Any) -> "Step":
         """Return a step with nothing to estimate, and so with no error."""
         nothing = np.empty(0)
-        return cls(
-            Space([Block(name, nothing, decode=lambda _: (value, lambda _: nothing))]), nothing
-        )
+        block = Block(name, nothing, decode=lambda _: (value, lambda _: nothing))
+        return cls(Space([block]), nothing)
 
     @property
     def blocks(self) -> list[Block]:
         """The space's blocks, starting from this solution."""
-        return [
-            replace(
-                block, start=self.x[self.space.slices[block.name]].reshape(np.shape(block.start))
-            )
-            for block in self.space.blocks
-        ]
+        blocks = []
+        for block in self.space.blocks:
+            numbers = self.x[self.space.slices[block.name]]
+            blocks.append(replace(block, start=numbers.reshape(np.shape(block.start))))
+        return blocks
 
     @property
     def params(self) -> dict[str, Any]:

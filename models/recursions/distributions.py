@@ -120,10 +120,8 @@ class Copula(Elliptical):
 
     def losses(self, covariances: Cube, x: Matrix, assets: Indices) -> Vector:
         """The correlation in H serves as the copula's."""
-        h, shape = (
-            np.diagonal(covariances, 0, 1, 2),
-            (self.margin_nu[assets], self.margin_skew[assets]),
-        )
+        h = np.diagonal(covariances, 0, 1, 2)
+        shape = self.margin_nu[assets], self.margin_skew[assets]
         sd = np.sqrt(h)
         side, p = skewed_t.nearer_tail(x / sd, *shape)
         w = -side * self._joint_quantile(np.maximum(p, 1e-300))
