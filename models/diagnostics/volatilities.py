@@ -26,6 +26,8 @@ def frozen_prices(
 ) -> tuple[Indices, list[str]]:
     """Return those of the `live` assets whose last returns are all zero, and a warning of them."""
     suspects = live[~(np.abs(returns[-_FROZEN_ROWS:, live]) > 0.0).any(axis=0)]
+    if not len(suspects):
+        return suspects, []
     own = returns[:, suspects]
     moved = np.nan_to_num(own) != 0
     after = np.logical_not(np.logical_or.accumulate(moved[::-1], axis=0))[::-1]

@@ -189,6 +189,8 @@ class Variances:
 
     def spectral_radius(self) -> float:
         lags = self._persistence
+        if lags.shape == (1, self.owed.shape[1]):
+            return float(lags.max())
         # The companion matrix of each series, or one for all if they feed each other.
         top = lags.T[:, None] if lags.ndim == 2 else np.hstack(list(lags))[None]
         shift = np.eye(top.shape[2] - top.shape[1], top.shape[2])
