@@ -12,7 +12,7 @@ from ...common.errors import InputError
 from ...common.inputs import every
 from ...common.observations import Observations
 from ...common.universe import spread
-from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
+from ...kernels.arrays import Cube, Indices, Matrix, Vector
 from ...models.means.mean import Mean
 from ..portfolio.diversification import Exercise
 from ..portfolio.fee import SETS
@@ -49,7 +49,6 @@ class ExerciseBootstrap(Bootstrap):
         self.method = method
         self._sample = exercise.model.sample(observed)
         self._gaps = np.isnan(observed.returns)
-        self._pools: dict[int, list[tuple[Flags, Indices]]] = {}
 
     @property
     def seconds(self) -> float:
@@ -68,15 +67,12 @@ class ExerciseBootstrap(Bootstrap):
 
     def drawn_rows(self, rng: np.random.Generator, first: int) -> Indices:
         """Draw, for each row from `first` on, one of those that have at least its assets."""
-        if first not in self._pools:
-            gaps = self._gaps[first:]
-            self._pools[first] = [
-                ((gaps == own).all(axis=1), np.flatnonzero((gaps <= own).all(axis=1)))
-                for own in np.unique(gaps, axis=0)
-            ]
-        drawn = np.empty(len(self._gaps) - first, np.int64)
-        for rows, pool in self._pools[first]:
-            drawn[rows] = pool[rng.integers(len(pool), size=len(drawn[rows]))]
+        gaps = self._gaps[first:]
+        drawn = np.empty(len(gaps), np.int64)
+        for own in np.unique(gaps, axis=0):
+            rows = (gaps == own).all(axis=1)
+            pool = np.flatnonzero((gaps <= own).all(axis=1))
+            drawn[rows] = rng.choice(pool, rows.sum())
         return drawn
 
     @abstractmethod
@@ -115,9 +111,8 @@ class FeeBootstrap(ExerciseBootstrap):
 
     def replicate(self, rng: np.random.Generator) -> tuple[Vector, bool]:
         if self.method == "model":
-            history = spread(
-                self._simulator.history(rng), self._sample.fitted, self._gaps.shape[1], [1]
-            )
+            simulated = self._simulator.history(rng)
+            history = spread(simulated, self._sample.fitted, self._gaps.shape[1], [1])
             return self._fees(self.exercise, history)
         return self._fees(self.resampled(self.drawn_rows(rng, self._mean.lags)), None)
 
@@ -149,6 +144,5 @@ class FeeBootstrap(ExerciseBootstrap):
         exercise = self.exercise
         time = exercise.observed.index[exercise.schedule.first :]
         index = every(time=time, risk_aversion=exercise.investor.risk_aversion, set=SETS[1:])
-        return pd.DataFrame(
-            {"fee": self.estimates, **dict(zip(BANDS, summary, strict=True))}, index
-        )
+        columns = dict(zip(BANDS, summary, strict=True))
+        return pd.DataFrame({"fee": self.estimates, **columns}, index)

@@ -10,6 +10,8 @@ from scipy.special import logsumexp
 from ...common.errors import FlexmError, InputError
 from ...kernels import gaussian
 from ...kernels.arrays import Matrix, Vector
+from ...models.matrices.packing import matrix_power
+from ...models.recursions.distributions import Elliptical
 from .limits import UNSOLVED, Limits, Row
 
 _MOST_STEPS = 100
@@ -122,9 +124,8 @@ def best_cara(excess: Matrix, risk_aversion: float, limits: Limits) -> Vector:
         if (gain := float(mean @ step)) < 1e-13 * max(1.0, abs(loss)):
             return np.asarray(goal.clip(limits.lower, limits.upper) + 0.0)
         for length in 0.5 ** np.arange(40):
-            if (
-                trial := float(logsumexp(-x @ (weights + length * step)))
-            ) < loss - 1e-4 * length * gain:
+            trial = float(logsumexp(-x @ (weights + length * step)))
+            if trial < loss - 1e-4 * length * gain:
                 break
         weights, loss = weights + length * step, trial
     raise FlexmError(
@@ -146,15 +147,11 @@ def frontier_targets(cov: Matrix, excess: Vector, limits: Limits, points: int) -
 
 def unit_shocks(draws: int, width: int, nu: float, seed: int) -> Matrix:
     """Return Gaussian or t shocks in mirrored pairs, with a mean of 0 and a covariance of I."""
-    rng = np.random.default_rng(seed)
-    shocks = rng.standard_normal(((draws + 1) // 2, width))
-    if math.isfinite(nu):
-        shocks /= np.sqrt(rng.chisquare(nu, (len(shocks), 1)))
+    shocks = Elliptical(nu).draw((draws + 1) // 2, width, np.random.default_rng(seed))
     shocks = shocks @ np.linalg.inv(np.linalg.cholesky(shocks.T @ shocks / len(shocks))).T
     return np.concatenate([shocks, -shocks])[:draws]
 
 
 def scenarios(cov: Matrix, mean: Vector, shocks: Matrix) -> Matrix:
     """Return the returns that the shocks cause, through the symmetric root."""
-    values, vectors = np.linalg.eigh(cov)
-    return np.asarray(mean + shocks @ ((vectors * np.sqrt(values.clip(0.0))) @ vectors.T))
+    return np.asarray(mean + shocks @ matrix_power(cov, 0.5))

@@ -52,9 +52,8 @@ def volatility_warnings(
     radius = model.spectral_radius()
     now, ahead = variances[0], _mean_variance(variances, radius, horizon)
     whole = np.square(sample.scale[assets])
-    most, least = (
-        (2.0, 0.5) if model.distribution.fewest_degrees < _FEW_DEGREES else (_MOST, _LEAST)
-    )
+    heavy_tailed = model.distribution.fewest_degrees < _FEW_DEGREES
+    most, least = (2.0, 0.5) if heavy_tailed else (_MOST, _LEAST)
     # Where variances feed each other, the first steps can hide a mode that explodes later.
     explosive = radius > _MOST_GROWTH ** (1.0 / horizon)
     # Recent returns can only excuse a forecast, and most forecasts need no excuse.
@@ -110,7 +109,7 @@ def _mean_variance(first: Matrix, radius: float, horizon: int) -> Vector:
 def _recent_variance(sample: Sample, assets: Indices, rows: int) -> Vector:
     """Return the mean square of the last residuals, or NaN where the price did not move."""
     moved = np.nan_to_num(sample.returns[-rows:, assets]) != 0
-    squares = np.square(np.where(moved, sample.last_residuals(rows)[:, assets], 0.0))
+    squares = np.square(np.where(moved, sample.residuals[-rows:, assets], 0.0))
     return np.asarray(squares.sum(axis=0) / moved.sum(axis=0))
 
 

@@ -43,19 +43,14 @@ class Vech(Parametric):
         }
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
-        names = [
-            f"{assets[i]}:{assets[j]}" for i, j in np.transpose(triangle(len(assets))).tolist()
-        ]
+        rows, columns = triangle(len(assets))
+        names = [f"{assets[i]}:{assets[j]}" for i, j in zip(rows, columns, strict=True)]
         own = dict.fromkeys(_ELEMENTS if self.form == "full" else (), names)
         return {**super().coordinates(assets), **own}
 
     @property
     def capacity(self) -> tuple[int, str]:
         return (3, "BEKK or FlexM") if self.form == "full" else (7, "FlexM")
-
-    def parameter_count(self, assets: Sequence[Hashable]) -> int:
-        size = len(assets) * (len(assets) + 1) // 2
-        return size + 2 * (size * size if self.form == "full" else size)
 
     def _pairs(self, assets: int) -> int:
         return assets * assets if self.form == "full" else assets
@@ -89,11 +84,10 @@ class Vech(Parametric):
         values = {"C": params["C"] * units}
         for name in "AB":
             weights = linear_map(params[name])[0]
-            values[name] = (
-                weights * pack(units)[:, None] / pack(units)
-                if self.form == "full"
-                else unpack(weights)
-            )
+            if self.form == "full":
+                values[name] = weights * pack(units)[:, None] / pack(units)
+            else:
+                values[name] = unpack(weights)
         return values
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Quadratic:

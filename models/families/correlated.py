@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..estimation.estimate import ASSET_PAIR, Estimate, Variable
 from ..estimation.imputer import Imputer
 from ..estimation.sample import Sample
 from ..matrices.packing import to_correlation
-from ..mle.margins import SHAPES, Form, margin_units, with_variances
+from ..mle.margins import SHAPES, Form, fit_margins, margin_units, with_variances
 from ..mle.residuals import Residuals
 from ..mle.space import Block, Params, Space, Step
 from ..mle.variances import Variances, variances
@@ -88,9 +89,8 @@ class Correlated(Recursion):
             shape = {"margin_nu": nu, "margin_skew": values.get("margin_skew", 0.0 * nu)}
             shocks = Copula(shocks.nu, usual=correlation.target, **shape)
         more = {"imputer": sample.imputer, "falls": shocks.falls}
-        return cls(
-            Variances.at_start(values, sample.scale**2, presample, **more), correlation, shocks
-        )
+        first = Variances.at_start(values, sample.scale**2, presample, **more)
+        return cls(first, correlation, shocks)
 
     @property
     def distribution(self) -> Elliptical:
@@ -104,9 +104,8 @@ class Correlated(Recursion):
 
     def forecast(self, horizon: int) -> Cube:
         root = np.sqrt(self.variances.forecast(horizon))
-        return np.asarray(
-            self.correlation.forecast(horizon) * (root[:, :, None] * root[:, None, :])
-        )
+        scales = root[:, :, None] * root[:, None, :]
+        return np.asarray(self.correlation.forecast(horizon) * scales)
 
     def branch(self, batch: paths.Batch) -> paths.Step:
         margins, correlation = self.variances.branch(batch.size), self.correlation.branch(batch)
@@ -224,14 +223,6 @@ class CorrelationModel(Parametric):
     def correlation(self, values: Params, imputer: Imputer) -> Correlation:
         """Return the correlation as it stands before the first row."""
 
-    def parameter_count(self, assets: Sequence[Hashable]) -> int:
-        n, own = len(assets), self.covariance_variables
-        sizes = (n ** len(v.dims) for name, v in own.items() if name not in ("R", "N"))
-        total = int(sum(sizes)) + n * (n - 1) // 2
-        if "N" in own:
-            total += n * (n + 1) // 2
-        return total
-
     def report(self, params: Params, sample: Sample) -> Params:
         values = {**params, **margin_units(params, sample.scale)}
         return {name: values[name] for name in self.covariance_variables}
@@ -259,6 +250,16 @@ class VariancesFirst(CorrelationModel):
     @property
     def margin_form(self) -> Form:
         return replace(super().margin_form, distribution=self.margins)
+
+    def first_steps(
+        self, sample: Sample, fits: Matrix, shrinkage: bool | str, news: Matrix | None = None
+    ) -> list[Step]:
+        """Return the fit of each variance, and the step that sets R from what they leave."""
+        x = self.residuals(sample)
+        held = self.held(sample)
+        margins = fit_margins(x, fits, self.margin_form, held, news)
+        u_of = partial(standardised, residuals=x, news=news)
+        return [margins, correlation_step(u_of, margins.params, sample.imputer, held, shrinkage)]
 
     def margin_seconds(self, rows: int, assets: int) -> float:
         """Return a rough cost of the variances, beyond their plain fits."""
@@ -308,9 +309,8 @@ def check_orders(model: Any) -> None:
 
 
 def check_shrinkage(shrinkage: Any) -> None:
-    if not isinstance(shrinkage, bool) and not (
-        isinstance(shrinkage, str) and shrinkage == NONLINEAR
-    ):
+    nonlinear = isinstance(shrinkage, str) and shrinkage == NONLINEAR
+    if not (nonlinear or isinstance(shrinkage, bool)):
         raise InputError(
             f'shrinkage cannot be {shrinkage!r}. Give true for linear shrinkage, "nonlinear", or '
             "false."

@@ -78,9 +78,8 @@ class Regression(Mean):
         super().__init__(constant, equations, shrinkage)
         if not isinstance(own_lag, bool | np.bool_ | None):
             require_count("own_lag", own_lag, least=0)
-        if not isinstance(local, Mapping | None) or (
-            predictors is None and not local and not own_lag
-        ):
+        empty = predictors is None and not own_lag
+        if not isinstance(local, Mapping | None) or (empty and not local):
             raise InputError("A regression needs predictors, local tables by name, or own_lag.")
         self._global = [] if predictors is None else [Predictors("predictors", predictors)]
         self._local = [Predictors(name, table) for name, table in (local or {}).items()]
@@ -142,13 +141,12 @@ def as_mean(choice: Any) -> Mean:
         require_count("lags", lags := int(found[2] or 1))
         return VAR(lags) if found[1] else Regression(own_lag=lags)
     if isinstance(choice, Mapping):
-        regression, shared = (
-            ["predictors", "local", "own_lag"],
-            ["constant", "equations", "shrinkage"],
-        )
+        regression = ["predictors", "local", "own_lag"]
+        shared = ["constant", "equations", "shrinkage"]
         known = [*(["lags"] if "lags" in choice else regression), *shared]
-        for key in choice.keys() - {*known}:
-            raise InputError(f'mean has no option "{key}". {suggest(key, known)}')
+        unknown = [key for key in choice if key not in known]
+        if unknown:
+            raise InputError(f'mean has no option "{unknown[0]}". {suggest(unknown[0], known)}')
         if choice and choice.keys() <= {*shared}:
             return Mean(**choice)
         return (VAR if "lags" in choice else Regression)(**choice)

@@ -21,12 +21,13 @@ class Parametrisation(NamedTuple):
     decode: Callable[[Vector], Decoded]
 
 
-def _packed_gradient(gradient: Matrix) -> Vector:
+def packed_gradient(gradient: Matrix) -> Vector:
+    """Return a symmetric gradient as one in the packed elements."""
     return pack(2.0 * gradient - np.diag(np.diagonal(gradient)))
 
 
 def _from_vech(numbers: Vector) -> Decoded:
-    return unpack(numbers), _packed_gradient
+    return unpack(numbers), packed_gradient
 
 
 def _from_cholesky(numbers: Vector) -> Decoded:
@@ -63,9 +64,8 @@ def correlation_from_angles(numbers: Vector) -> Decoded:
 
 
 def _to_hyperspherical(matrix: Matrix) -> Vector:
-    return np.concatenate(
-        [0.5 * np.log(np.diagonal(matrix)), correlation_angles(to_correlation(matrix))]
-    )
+    logs = 0.5 * np.log(np.diagonal(matrix))
+    return np.concatenate([logs, correlation_angles(to_correlation(matrix))])
 
 
 def _from_hyperspherical(numbers: Vector) -> Decoded:
@@ -85,9 +85,8 @@ def _turn(matrix: Matrix, i: int, j: int, angle: float) -> None:
 def rotation_from_angles(numbers: Vector) -> Decoded:
     """Return the product of one plane rotation for each pair of axes. Any gradient pulls back."""
     n = order(len(numbers)) + 1
-    turns = [
-        (i, j, angle) for (i, j), angle in zip(combinations(range(n), 2), numbers, strict=True)
-    ]
+    planes = combinations(range(n), 2)
+    turns = [(i, j, angle) for (i, j), angle in zip(planes, numbers, strict=True)]
     rotation = np.eye(n)
     for i, j, angle in turns:
         _turn(rotation, i, j, angle)
@@ -134,7 +133,7 @@ def _from_logarithm(numbers: Vector) -> Decoded:
     slopes = np.exp(0.5 * (logs[:, None] + logs)) * np.sinh(half) / half
 
     def pullback(gradient: Matrix) -> Vector:
-        return _packed_gradient(vectors @ (vectors.T @ gradient @ vectors * slopes) @ vectors.T)
+        return packed_gradient(vectors @ (vectors.T @ gradient @ vectors * slopes) @ vectors.T)
 
     return vectors * np.exp(logs) @ vectors.T, pullback
 

@@ -57,10 +57,8 @@ def _owed_at_start(params: Params, level: Vector, presample: bool) -> Matrix:
 def _path(params: Params, x: Matrix, owed: Matrix, news: Matrix | None) -> LinearPath:
     squares, terms = x * x, {}
     for lag, name in enumerate(_names(params, "alpha")):
-        terms[name] = (
-            params[name],
-            np.pad(squares, ((lag, 0), (0, 0)))[: len(x)] if lag else squares,
-        )
+        lagged = np.pad(squares, ((lag, 0), (0, 0)))[: len(x)] if lag else squares
+        terms[name] = params[name], lagged
     if "gamma" in params:
         terms["gamma"] = params["gamma"], np.minimum(x, 0.0) ** 2
     if news is not None:
@@ -204,8 +202,6 @@ class Variances:
 
     def forecast(self, horizon: int) -> Matrix:
         """Return E[h] for each of the next periods."""
-        if horizon == 1:
-            return self.owed[:1]
         lags = self._persistence
         path = np.zeros((horizon + len(lags), self.owed.shape[1]))
         path[: len(lags)] = self.owed
