@@ -19,7 +19,7 @@ from pydantic import (
 from ...common.errors import InputError, suggest
 from ...models.base import Model
 from ...models.registry import as_entry, named_model
-from ...storage.reader.formats.text import encoding_of
+from ...storage.reader.formats.encodings import GUESSES, decoded
 from ...storage.reader.options import ReadOptions, listed, plain_date
 from ...storage.settings import Count, Number, Settings
 from .bootstrap import BootstrapSettings
@@ -148,18 +148,17 @@ class Study(Settings):
 def load_study(path: Path) -> Study:
     """Read and check a study file. The files that it names are relative to it."""
     try:
-        content = path.read_bytes()
-        text = content.decode(encoding_of(content) or "utf-8")
+        match = decoded(path.read_bytes())
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Give the path of a study file; "
             f"`flexm demo` writes one to start from.{_if_data(path)}"
         ) from None
-    except UnicodeDecodeError:
+    if match is None or match.encoding in GUESSES:
         raise InputError(
             f"{path} is not UTF-8 text. Give a study file saved as UTF-8.{_if_data(path)}"
-        ) from None
-    return parse_study(text, path)
+        )
+    return parse_study(str(match), path)
 
 
 def parse_study(text: str, path: Path) -> Study:

@@ -1,6 +1,5 @@
-"""Delimited text: its encoding, its delimiter, and its cells."""
+"""Delimited text: its delimiter and its cells."""
 
-import codecs
 import csv
 import re
 from collections.abc import Sequence
@@ -14,16 +13,10 @@ from .. import limits
 from ..layout import dates, numbers
 from ..options import ReadOptions
 from ..report import ReadReport
+from .encodings import GUESSES, decoded
 from .grid import Grid, matches, texts
 from .sources import Source
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _JOINT = "\x1f"  # stands for the delimiter once quotes have been resolved
 _DELIMITERS = {
     "\t": "tab-separated text",
@@ -40,7 +33,7 @@ _SAMPLE_CHARACTERS = 250
 
 def text_grid(source: Source, options: ReadOptions, report: ReadReport) -> Grid:
     """Return the cells of a text file."""
-    text = _decode(source, options.encoding, report)
+    text = _text(source, options.encoding, report)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     if len(text) > limits.MOST_CELLS:
@@ -68,31 +61,19 @@ def text_grid(source: Source, options: ReadOptions, report: ReadReport) -> Grid:
     return Grid(source.name, form, cells, offsets, np.arange(1, len(lines) + 1), None, delimiter)
 
 
-def encoding_of(content: bytes, chosen: str | None = None) -> str | None:
-    """Return the encoding that a mark gives, else the `chosen` one, else UTF-16 if zeros tell."""
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), chosen)
-    if encoding is None:
-        even, odd = content[0:400:2].count(0), content[1:400:2].count(0)
-        if max(even, odd) > len(content[:400]) // 4 and min(even, odd) < 10:
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
-    return encoding
-
-
-def _decode(source: Source, chosen: str | None, report: ReadReport) -> str:
-    content, encoding = source.content, encoding_of(source.content, chosen)
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeError as error:
-        if encoding:
-            raise InputError(
-                f"{source.name} is not valid {encoding} ({error}). Save it as UTF-8, or set the "
-                "option encoding."
-            ) from None
-        text = content.decode("cp1252", errors="replace")
-        report.warnings.append(
-            f"{source.name} is not UTF-8, and was read as Windows-1252. If names look wrong, set "
-            "the option encoding."
+def _text(source: Source, encoding: str | None, report: ReadReport) -> str:
+    match = decoded(source.content, encoding)
+    if match is None:
+        raise InputError(
+            f"{source.name} cannot be read as {encoding}. Save it as UTF-8, or change the option "
+            "encoding."
         )
+    if encoding is None and match.encoding in GUESSES:
+        report.warnings.append(
+            f"{source.name} does not seem to be UTF-8, and was read as {GUESSES[match.encoding]}. "
+            "If names look wrong, set the option encoding."
+        )
+    text = str(match)
     start = text[:2000].lstrip().lower()
     if re.search(r"[\x00-\x08]", start) or start.startswith(
         ("<!doctype", "<html", "<?xml", '{"', "[{")
