@@ -67,7 +67,7 @@ class DiskSite(Site):
         self.url = str(folder)
 
     def files(self):
-        paths = filter(Path.is_file, Path(self.url).rglob("*"))
+        files = filter(Path.is_file, Path(self.url).rglob("*"))
         return {path.relative_to(self.url).as_posix(): path.read_bytes() for path in files}
 
     def reset(self, files):
