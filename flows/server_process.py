@@ -1,27 +1,23 @@
-"""The process of a Prefect server that flexm starts. It does only what its kind needs."""
+"""The process of a Prefect server that flexm starts."""
 
 import os
 import socket
 import sys
 import time
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
 import platformdirs
+import uvicorn
 from filelock import FileLock
 
 from ..tasks.cluster.child import exit_with_parent
 from ..tasks.cluster.loading import loading
-from .database import Database
 from .own_server import ANY_PORT, address_at
 
+#: What a temporary server holds back for a batch is lost when it stops.
 _TEMPORARY = {
-    # A run uses no blocks. With the memo on, a full server would take them for registered.
-    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
-    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
-    "PREFECT_SERVER_UI_ENABLED": "false",
-    # What it holds back for a batch is lost when it stops.
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "1",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1",
 }
@@ -43,7 +39,8 @@ def _settings(port: int) -> dict[str, str]:
 
 def _any_socket(bound: Path) -> socket.socket:
     """Take a free port, and write it to `bound`. It refuses connections until the server is up."""
-    (taken := socket.socket()).bind(("127.0.0.1", ANY_PORT))
+    taken = socket.socket()
+    taken.bind(("127.0.0.1", ANY_PORT))
     bound.write_text(str(taken.getsockname()[1]))
     return taken
 
@@ -51,42 +48,27 @@ def _any_socket(bound: Path) -> socket.socket:
 def _serve(port: int, temporary: bool, bound: Path) -> None:
     sockets = [_any_socket(bound)] if port == ANY_PORT else None
     os.environ.update(_settings(port) | (_TEMPORARY if temporary else {}))
-    with ExitStack() as starting:
-        starting.enter_context(loading())
-        from prefect import settings as prefect_settings
-
-        settings = prefect_settings.get_current_settings()
-        if temporary and settings.api.url:
-            return  # a profile or a file names the server, which the parent could not yet know
-        import uvicorn
+    # Prefect reads its settings as it is imported.
+    with loading():
         from prefect.server.api.server import create_app
+        from prefect.settings import get_current_settings
 
-        url = prefect_settings.PREFECT_SERVER_DATABASE_CONNECTION_URL.value()
-        database = Database(url, settings.home, version("prefect"))
-        if not database.is_migrated():
-            # Until it takes the port, the parent may refuse its input and end this process. Some
-            # of Prefect's migrations are no single transaction, and should not be cut short.
-            while bound.exists():
-                time.sleep(0.02)
-        # Of two servers that create or upgrade the database at once, one would fail.
-        with suppress(OSError):  # a folder that cannot be written holds no such database
-            starting.enter_context(FileLock(settings.home / "flexm-start.lock"))
-        migrate = settings.server.database.migrate_on_start and not database.is_migrated()
-        needed = {prefect_settings.PREFECT_SERVER_DATABASE_MIGRATE_ON_START: migrate}
-        if temporary and not database.may_have_automations():
-            needed[prefect_settings.PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED] = False
+    # Until it takes the port, the parent may refuse its input and end this process. Some of
+    # Prefect's migrations are no single transaction, and should not be cut short.
+    while bound.exists():
+        time.sleep(0.02)
+    # Of two servers that create or upgrade the database at once, one would fail.
+    lock = FileLock(get_current_settings().home / "flexm-start.lock")
+    with suppress(OSError):  # a folder that cannot be written holds no such database
+        lock.acquire()
 
-        class Server(uvicorn.Server):
-            async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-                await super().startup(sockets)
-                if self.started and migrate:
-                    database.note_migrated()
-                starting.close()
+    class Server(uvicorn.Server):
+        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            await super().startup(sockets)
+            lock.release()
 
-        with prefect_settings.temporary_settings(needed):
-            app = create_app(ephemeral=temporary)
-            config = uvicorn.Config(app, host="127.0.0.1", port=port, log_level="warning")
-            Server(config).run(sockets)
+    app = create_app(ephemeral=temporary)
+    Server(uvicorn.Config(app, host="127.0.0.1", port=port, log_level="warning")).run(sockets)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,6 @@ from distributed.comm.registry import get_backend
 from ...common.cores import one_blas_thread
 from ...common.errors import InputError
 from ...storage.files.paths import log
-from .dashboard import offer_dashboard
 from .sizing import local_size
 from .waiting import ClusterLostError
 from .worker import worker_processes
@@ -74,7 +73,8 @@ def connect(
         with _remote_client(scheduler) as client:
             yield client
     else:
-        (workers, apart), security = local_size(workers, seconds, task_bytes), Security()
+        workers, apart = local_size(workers, seconds, task_bytes)
+        security = Security()
         with (
             one_blas_thread(),
             _without_chatter(),
@@ -87,7 +87,7 @@ def connect(
                 protocol="tls://" if security.require_encryption else "tcp://",
                 security=security,
                 dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
+                scheduler_kwargs={"dashboard": dashboard},
                 silence_logs=logging.CRITICAL,
                 # The worker shares this process, whose other memory would make it pause for ever.
                 memory_limit=0,
@@ -96,8 +96,6 @@ def connect(
             worker_processes(client, workers) if apart else nullcontext(),
         ):
             cluster.loop.asyncio_loop.set_exception_handler(_unless_left_at_close)
-            if dashboard:
-                offer_dashboard(cluster.scheduler)
             yield client
 
 

@@ -119,11 +119,9 @@ def test_a_profiles_server_is_used_and_no_database_is_made(tmp_path, weekly):
     assert not (home / "prefect.db").exists()
 
 
-def test_what_a_run_leaves_out_is_there_when_it_is_needed(first_run):
+def test_an_earlier_database_is_upgraded_and_its_automations_see_a_run(first_run):
     study, home, _ = first_run
-    assert not query(home, "select slug from block_type")
     latest, port = query(home, "select version_num from alembic_version"), free_port()
-    assert latest[0] in (home / "flexm-migrated").read_text()
 
     # As if an earlier Prefect had left it.
     downgrade = "server", "database", "downgrade", "--yes", "--revision", "-1"
@@ -137,7 +135,6 @@ def test_what_a_run_leaves_out_is_there_when_it_is_needed(first_run):
         address = f"http://127.0.0.1:{port}/api/automations/"
         httpx.post(address, json=automation, trust_env=False, timeout=60).raise_for_status()
     assert query(home, "select version_num from alembic_version") == latest
-    assert query(home, "select slug from block_type")
 
     assert command("run", study, PREFECT_HOME=home).returncode == 0
     assert "prefect.automation.action.executed" in query(home, "select event from events")
