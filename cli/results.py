@@ -73,14 +73,12 @@ def export(
 def verify(results: Results) -> None:
     """Check every file of a run's results against its checksum."""
     from ..engine.results.verify import verify_results
+    from ..storage.results.legacy import NO_CHECKSUMS
     from ..storage.results.log import lost_entries
 
     found = verify_results(results)
     if not found.has_checksums:
-        console.show_warning(
-            "These results are from before flexm 0.7.0, and have no checksums, so a missing or "
-            "altered chunk may pass. The next run records them."
-        )
+        console.show_warning(NO_CHECKSUMS)
     if found.ok:
         state = "are whole" if found.has_checksums else "can be decoded"
         console.out.print(f"All {count(found.files, 'file')} in {results} {state}.")

@@ -12,9 +12,8 @@ from ..analysis.scores import best_first
 from ..common.calendar import DAILY, spacing_of
 from ..common.convention import Convention
 from ..models.estimation.estimate import ASSET_PAIR
-from ..risk.record import judged
-from ..risk.valuation import MONEY, Valuation
-from ..storage.store import Store, evaluation_group, horizon_variable, model_group
+from ..storage.results import legacy
+from ..storage.store import Store, evaluation_group, model_group
 from ..storage.tables import stored_tables
 
 _PERIODS = {"daily": "day", "weekly": "week", "monthly": "month", "quarterly": "quarter"}
@@ -30,10 +29,11 @@ class Source:
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self.root = store.attributes()
+        self.root = legacy.root_attributes(store)
         self.data = store.attributes("data")
         self.settings = self.root["settings"]
         self.tables = stored_tables(store)
+        self._shown = legacy.with_risk_columns(store, self.tables)
         self._columns: dict[tuple[str, str], np.ndarray] = {}
         self.assets = store.labels("data", "asset")
         self.names: list[str] = list(self.tables["scores"]["model"])
@@ -81,27 +81,6 @@ class Source:
         known = self.tables["next_volatility"].dropna()["asset"]
         return self.assets[self.assets.isin(known)] if len(known) else self.assets
 
-    @cached_property
-    def _shown(self) -> dict[str, pd.DataFrame]:
-        """The tables, with the columns on risk that a store before 0.5.0 lacks."""
-        if "horizon" in self.tables["next_risk"]:
-            return self.tables
-        units, positions = {}, self.store.read("holdings", "weights")
-        for name, held in zip(self.store.labels("holdings", "portfolio"), positions, strict=True):
-            amounts = Valuation.of(self.convention, held).unit == MONEY
-            units[name] = self.convention.units + (" times amounts" if amounts else "")
-        records = self.tables["value_at_risk"].assign(shortfall_p=np.nan, traffic_light="")
-        records["closed"] = records.get("closed", 0)
-        results = pd.DataFrame(
-            [judged(dict(row), self.significance) for _, row in records.iterrows()]
-        )
-        latest = self.tables["next_risk"].assign(method="t", hit_rate=records["hit_rate"])
-        own = {"value_at_risk": records.join(results), "next_risk": latest.join(results)}
-        tables = {**self.tables, **own}
-        for name in tables.keys() & {*own, "risk_contributions"}:
-            tables[name] = tables[name].assign(horizon=1, unit=tables[name]["portfolio"].map(units))
-        return tables
-
     def table(self, name: str, **where: Any) -> pd.DataFrame:
         """Return the rows of a table with these values, with the models in order of rank."""
         if (table := self._shown.get(name)) is None:
@@ -128,10 +107,7 @@ class Source:
 
     def portfolio_returns(self, horizon: int) -> np.ndarray:
         """Return the gains of the value-at-risk's portfolios, out of sample."""
-        if self.root["format_version"] > 1:
-            return self.evaluation(self.best, horizon_variable(horizon, "portfolio_return"))[:-1]
-        returns = self.returns.to_numpy()[len(self.returns) - len(self.time) + 1 :]
-        return np.asarray(returns @ self.store.read("holdings", "weights").T)
+        return legacy.portfolio_returns(self.store, self.best, horizon)
 
     def about(self, model: str) -> dict[str, Any]:
         return self.store.attributes(model_group(model))

@@ -19,6 +19,7 @@ from ...storage.files.checked import DamagedError, describe
 from ...storage.reader.options import plain_date
 from ...storage.results.finished import SPARED
 from ...storage.results.folder import ResultsFolder
+from ...storage.results.legacy import NO_DEFINITIONS
 from ...storage.store import model_group
 from ...tasks.backtests.forecasts import Forecasts, StoredForecasts
 from ...tasks.settings.models import study_models
@@ -106,7 +107,7 @@ class RunForecasts:
         entries = read_definitions(self.store) if whole else self._settings["models"]
         wanted = [model, *entries[self.names.index(model)].get("members", ())]
         entries = [entry for entry in entries if entry["name"] in wanted]
-        for own in filter(None, map(users_class, entries)):
+        if own := users_class(entries):
             raise InputError(
                 f'"{model}" has your own class {own}, and a store holds no code to run it again. '
                 'Fit it to the results\' returns, or keep its matrices with keep="all".'
@@ -117,8 +118,7 @@ class RunForecasts:
             if whole:
                 raise
             raise InputError(
-                f'The store lacks the whole definition of "{model}", as those from before flexm '
-                "0.9.0 do. Run the study again."
+                f'The store lacks the whole definition of "{model}". {NO_DEFINITIONS}'
             ) from None
 
     def require_model(self, model: str) -> None:

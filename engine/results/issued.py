@@ -11,6 +11,7 @@ from ...common.errors import InputError, require_choice, some
 from ...storage.reader.options import listed
 from ...storage.results.folder import ResultsFolder
 from ...storage.results.issue import ISSUED_TABLES, Issue
+from ...storage.results.legacy import NO_LOG
 from ...storage.results.log import Entry
 from .forecasts import Bound, between
 from .long_tables import MATRIX_TABLES, Selection, matrix_rows
@@ -47,7 +48,7 @@ def issued_batches(folder: ResultsFolder, what: str, wanted: Selection) -> Itera
     if not (entries := log.entries):
         raise InputError(
             f"{folder.location} has no log of issued figures. Give the folder that `flexm run` "
-            "wrote, and run the study once if its results are from before flexm 0.7.0."
+            f"wrote. {NO_LOG}"
         )
     chosen = [entry for entry in entries if between(_period(entry), wanted.start, wanted.end)[0]]
     issues = ((entry.run, log.read(entry)) for entry in chosen[-1 if wanted.latest else 0 :])

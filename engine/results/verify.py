@@ -10,6 +10,7 @@ from ...storage.files.checked import DamagedError, fault_of, faults_in
 from ...storage.ledger import LEDGER
 from ...storage.results.finished import ROOT, FinishedStore, all_checksums
 from ...storage.results.folder import STORE, ResultsFolder, bootstrap_folder
+from ...storage.results.legacy import predates_checksums
 from ...storage.tables import stored_table
 
 
@@ -46,9 +47,10 @@ def verify_results(results: str | Path) -> Verification:
 
 
 def _verify(folder: ResultsFolder) -> Verification:
-    store, old = folder.unopened(), False
+    store = folder.unopened()
+    old = False
     with suppress(DamagedError):
-        old = folder.require_finished().predates_checksums
+        old = predates_checksums(folder.require_finished())
     files, faults = _check_store(store, old)
     if store.ledger:
         files |= store.ledger.beside.keys()

@@ -71,7 +71,7 @@ def _terms(source: Source) -> str:
 
 
 def _timing(source: Source, strategy: Mapping[str, Any]) -> str:
-    every, delay, sentences = strategy.get("rebalance_every", 1), strategy.get("delay", 0), []
+    every, delay, sentences = strategy["rebalance_every"], strategy["delay"], []
     if every > 1:
         span = count(every, source.period)
         sentences.append(f"It is rebalanced every {span}, on their forecast, and drifts between.")

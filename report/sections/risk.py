@@ -38,7 +38,7 @@ _TESTS = {
 
 def section(source: Source) -> Section:
     names, settings = source.store.labels("holdings", "portfolio"), source.settings["risk"]
-    horizons, levels = settings.get("horizons", [1]), settings["levels"]
+    horizons, levels = settings["horizons"], settings["levels"]
     panels: dict[str, list[Block]] = {}
     outcomes = {k: _outcomes(source, k) for k in horizons}
     for position, name in enumerate(names[:MOST_PORTFOLIOS]):

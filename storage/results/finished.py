@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from ..files.checked import UNKNOWN, Checked, Checksums, checksum, faults_in, write_files
+from ..files.checked import Checked, Checksums, checksum, faults_in, write_files
 from ..files.paths import StoragePath
 from ..ledger import LEDGER, Ledger
 from ..store import Store
+from . import legacy
 
 SPARE = "spare"
 _LEDGERS = (LEDGER, f"{SPARE}/{LEDGER}")
@@ -31,7 +32,7 @@ def write_ledger(store: StoragePath, ledger: Ledger) -> None:
 
 def all_checksums(ledger: Ledger) -> Checksums:
     """Return those of every file in a finished store."""
-    if UNKNOWN in ledger.files.values():  # the journal of an earlier release
+    if legacy.is_from_journal(ledger):
         return ledger.checksums
     return {**dict.fromkeys(_LEDGERS, checksum(ledger.to_bytes())), **ledger.checksums}
 
@@ -39,7 +40,7 @@ def all_checksums(ledger: Ledger) -> Checksums:
 class FinishedStore(Store):
     """Its files are in the last of its `homes`, or in any of them while a commit moves them.
 
-    A store from before 0.7.0 has no `ledger`, and is read unchecked.
+    Without a `ledger`, it is read unchecked.
     """
 
     def __init__(self, homes: Sequence[StoragePath], ledger: Ledger | None) -> None:
@@ -49,10 +50,6 @@ class FinishedStore(Store):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.homes, self.ledger)
-
-    @property
-    def predates_checksums(self) -> bool:
-        return "code_hash" not in self.attributes()
 
     def root_record(self) -> bytes | None:
         """Return the root's metadata as it is now. A run with other results changes it."""

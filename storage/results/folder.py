@@ -1,16 +1,15 @@
 """A run's folder of results, and what in it belongs to flexm."""
 
-import json
 import os
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from ...common.errors import InputError
-from ..files.checked import UNKNOWN
 from ..files.disk import Disk
 from ..files.lock import Confirm, locked
 from ..files.paths import StoragePath
 from ..ledger import LEDGER, Ledger
+from . import legacy
 from .finished import FinishedStore, read_ledger
 from .log import IssuedLog
 
@@ -74,13 +73,13 @@ class ResultsFolder:
 
     @property
     def replaced(self) -> tuple[StoragePath, StoragePath]:
-        """Where the old store waits until then, and where it did before 0.7.0."""
-        return self.location / _REPLACED, self.draft.location / "replaced"
+        """Where the old store waits until then, and where earlier releases left it."""
+        return self.location / _REPLACED, self.draft.location / legacy.REPLACED_IN_DRAFT
 
     def pending(self) -> Ledger | None:
         """Return the ledger of results that are complete, and not yet in place."""
         text = self.journal.read()
-        return Ledger.parse(text) or _journal_without_checksums(text)
+        return Ledger.parse(text) or legacy.parse_journal(text)
 
     def _home(self) -> StoragePath | None:
         return next(
@@ -139,16 +138,3 @@ class ResultsFolder:
     def bootstrap(self, name: str) -> StoragePath:
         """Return the store of one bootstrap's replications, which outlasts a failed run."""
         return self.location / bootstrap_folder(name)
-
-
-def _journal_without_checksums(text: bytes | None) -> Ledger | None:
-    """Read the journal of a commit that a release before 0.7.0 did not finish."""
-    with suppress(ValueError, KeyError, TypeError):
-        old = json.loads(text or b"")
-        beside = [REPORT, *(f"{TABLES}/{name}" for name in old["tables"])]
-        return Ledger(
-            files=dict.fromkeys([*old["new"], *old["inherited"]], UNKNOWN),
-            beside=dict.fromkeys(beside, UNKNOWN),
-            dropped=[f"{TABLES}/{name}" for name in old["dropped_tables"]],
-        )
-    return None

@@ -13,9 +13,9 @@ from ...analysis.scores import best_first
 from ...common.labels import label
 from ...kernels.arrays import Matrix
 from ..files.checked import DamagedError
-from ..store import Store, evaluation_group, horizon_variable, model_group
+from ..store import Store, model_group
 from ..tables import stored_table
-from .finished import FinishedStore
+from . import legacy
 
 #: The tables of an issue that are a run's own, with the columns that they leave out.
 _TABLES = {
@@ -25,6 +25,7 @@ _TABLES = {
     "diversification": ("diversification_weights", ["mean_weight"]),
 }
 ISSUED_TABLES = (*_TABLES, "holdings")
+_FROM_ROOT = ("data_hash", "code_hash", "versions", "settings", "warnings")
 
 
 class Issue(NamedTuple):
@@ -38,22 +39,23 @@ class Issue(NamedTuple):
     @classmethod
     def of(cls, store: Store, issued_at: str) -> Self:
         """Return what a store has for that period. Nothing is computed."""
-        root, scores = store.attributes(), stored_table(store, "scores")
-        names, assets = list(scores["model"]), store.labels("data", "asset")
+        root = legacy.root_attributes(store)
+        scores = stored_table(store, "scores")
+        names = list(scores["model"])
+        assets = store.labels("data", "asset")
         about = {
             "issued_at": issued_at,
             "time": label(store.labels(model_group(names[0]), "time")[-1]),
             "best": best_first(scores)["model"].iloc[0],
             "assets": list(assets),
             "units": store.attributes("data")["units"],
-            **{key: root.get(key, "") for key in ("data_hash", "code_hash")},
-            **{key: root[key] for key in ("versions", "settings", "warnings")},
+            **{key: root[key] for key in _FROM_ROOT},
         }
         covariances = {
             (name, k): matrix
             for name in names
             for k in root["settings"]["backtest"]["horizons"]
-            if (matrix := _next_covariance(store, name, k)) is not None
+            if (matrix := legacy.next_covariance(store, name, k)) is not None
         }
         tables = {
             name: stored_table(store, table).drop(columns=unwanted)
@@ -84,19 +86,10 @@ class Issue(NamedTuple):
         return cls(about, covariances, tables)
 
 
-def _next_covariance(store: Store, model: str, horizon: int) -> Matrix | None:
-    """Before 0.7.0, a store had it beyond one period only if it kept that matrix."""
-    group, name = evaluation_group(model), horizon_variable(horizon, "next_covariance")
-    if store.has(f"{group}/{name}"):
-        return store.read(group, name)
-    matrix: Matrix = store.read(model_group(model), horizon_variable(horizon), slice(-1, None))[0]
-    return None if np.isnan(matrix).all() else matrix
-
-
-def to_issue(store: Store, earlier: FinishedStore | None) -> tuple[list[Issue], list[str]]:
+def to_issue(store: Store, earlier: Store | None) -> tuple[list[Issue], list[str]]:
     """Return a run's issue, after that of any results from before there was a log, and notes."""
     own = Issue.of(store, datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"))
-    if earlier is None or not earlier.predates_checksums:
+    if earlier is None or not legacy.predates_checksums(earlier):
         return [own], []
     try:
         return [Issue.of(earlier, issued_at=""), own], []

@@ -5,6 +5,7 @@ from ...storage.files.checked import DamagedError, describe
 from ...storage.files.paths import StorageError
 from ...storage.results.finished import FinishedStore
 from ...storage.results.folder import ResultsFolder
+from ...storage.results.legacy import predates_checksums
 
 
 def earlier_results(
@@ -31,7 +32,7 @@ def earlier_results(
 
 def damage_notes(store: FinishedStore | None) -> list[str]:
     """Check every file of a store, and say what a run will have to mend."""
-    if store is None or store.predates_checksums:
+    if store is None or predates_checksums(store):
         return []
     if store.ledger is None:
         return ["The store's ledger has no whole copy, so all is computed again."]
