@@ -34,7 +34,6 @@ class Source:
         self.settings = self.root["settings"]
         self.tables = stored_tables(store)
         self._shown = legacy.with_risk_columns(store, self.tables)
-        self._columns: dict[tuple[str, str], np.ndarray] = {}
         self.assets = store.labels("data", "asset")
         self.names: list[str] = list(self.tables["scores"]["model"])
         self.time = store.labels(model_group(self.names[0]), "time")
@@ -85,19 +84,12 @@ class Source:
         """Return the rows of a table with these values, with the models in order of rank."""
         if (table := self._shown.get(name)) is None:
             return pd.DataFrame()
-        rows = np.arange(len(table))
         for column, value in where.items():
-            rows = rows[self._column(name, column)[rows] == value]
-        if "model" in table:
-            rank = {model: k for k, model in enumerate(self.ranked)}
-            ranks = [rank.get(model, len(rank)) for model in self._column(name, "model")[rows]]
-            rows = rows[np.argsort(ranks, kind="stable")]
-        return table.iloc[rows]
-
-    def _column(self, table: str, name: str) -> np.ndarray:
-        if (table, name) not in self._columns:
-            self._columns[table, name] = self._shown[table][name].to_numpy()
-        return self._columns[table, name]
+            table = table[table[column] == value]
+        if "model" not in table:
+            return table
+        rank = {model: k for k, model in enumerate(self.ranked)}
+        return table.sort_values("model", key=lambda names: names.map(rank), kind="stable")
 
     def forecast(self, model: str, name: str, rows: slice = slice(None)) -> np.ndarray:
         return self.store.read(model_group(model), name, rows)

@@ -1,10 +1,6 @@
 """Tables of results: in the store, and as CSV that a spreadsheet cannot take for formulas."""
 
-import csv
-import io
-import math
 import re
-from typing import Any
 
 import pandas as pd
 
@@ -21,20 +17,10 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if _FORMULA.match(cell) else cell
 
 
-def _cells(column: pd.Series) -> list[Any]:
-    cells = column.tolist()
-    if column.dtype.kind != "O":
-        return [None if math.isnan(cell) else cell for cell in cells]
-    texts = {cell: as_text(cell) for cell in set(cells)}
-    return [texts[cell] for cell in cells]
-
-
 def as_csv(table: pd.DataFrame) -> bytes:
-    """Return a table of numbers and text as pandas would write it, without its index."""
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow(table.columns)
-    writer.writerows(zip(*(_cells(column) for _, column in table.items()), strict=True))
-    return text.getvalue().encode()
+    """Return a table of numbers and text as CSV, without its index."""
+    safe = table.apply(lambda column: column.map(as_text) if column.dtype.kind == "O" else column)
+    return safe.to_csv(index=False, lineterminator="\n").encode()
 
 
 def store_table(store: Store, name: str, table: pd.DataFrame) -> None:

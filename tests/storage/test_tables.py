@@ -1,15 +1,12 @@
 import numpy as np
 import pandas as pd
 from flexm.storage.tables import as_csv
-from hypothesis import given, settings
-from hypothesis import strategies as st
-
-text = st.text('a ,"\n\r\N{EN DASH}', max_size=4).map("x{}".format) | st.just("")
-rows = st.lists(st.tuples(text, st.floats(), st.integers(-(2**62), 2**62), st.booleans()))
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
-@given(rows, st.sampled_from([np.s_[:], np.s_[:1], np.s_[1:2]]))
-def test_a_table_is_written_as_pandas_writes_it(rows, columns):
-    table = pd.DataFrame(rows, columns=["name, or not", "value", "count", "flag"]).iloc[:, columns]
-    assert as_csv(table).decode() == table.to_csv(index=False, lineterminator="\n")
+def test_text_is_kept_from_formulas_and_numbers_are_written_in_full():
+    table = pd.DataFrame(
+        {"name": ["=A1", "-a, b"], "value": [-0.1 - 0.2, np.nan], "count": [-1, 2**62]}
+    )
+    lines = ["name,value,count", "'=A1,-0.30000000000000004,-1", f'"\'-a, b",,{2**62}', ""]
+    assert as_csv(table).decode().split("\n") == lines
+    assert as_csv(table[:0]) == b"name,value,count\n"
