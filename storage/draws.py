@@ -1,5 +1,6 @@
 """A bootstrap's replications in zarr. One process writes them, a batch at a time."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -10,6 +11,7 @@ from ..analysis.bootstrap.summary import Tally
 from ..common.code import code_hash
 from ..common.digest import digest
 from ..common.errors import FlexmError, InputError
+from ..common.pieces import rows_at_once
 from ..kernels.arrays import Matrix
 from ..models.estimation.estimate import Variable
 from .files.checked import Checked, Checksums, DamagedError, describe, fault_of, faults_in
@@ -21,7 +23,6 @@ KIND = "flexm-bootstrap"
 
 _CHUNK_VALUES = 2**17
 _MOST_CHUNK_ROWS = 1024
-_SLAB_VALUES = 2**19
 _MOST_PASSES = 32
 _VARIABLES = {
     "values": Variable(("replication", "value"), "what each replication found"),
@@ -152,26 +153,20 @@ class Draws:
     def tally(self) -> Tally:
         status = self._status()
         causes = self._store.read("", "cause", slice(self.replications))[status == FAILED]
-        counts = (int((status == kind).sum()) for kind in (FAILED, TROUBLED))
-        return Tally(
-            self.replications,
-            next(counts),
-            next(counts),
-            dict(Counter(causes.tolist()).most_common()),
-        )
+        failed = int((status == FAILED).sum())
+        troubled = int((status == TROUBLED).sum())
+        by_cause = dict(Counter(causes.tolist()).most_common())
+        return Tally(self.replications, failed, troubled, by_cause)
 
     def summarise(self, statistics: Callable[[Matrix, slice], Matrix]) -> Matrix:
         """Apply `statistics` to the successful replications, a few columns at a time."""
         kept = self._status() != FAILED
         if kept.sum() < 2:
             raise FlexmError(f"Nearly every replication failed: {next(iter(self.tally().causes))}")
-        step = max(_SLAB_VALUES // self.replications, -(-self._size // _MOST_PASSES))
+        step = max(rows_at_once(self.replications), math.ceil(self._size / _MOST_PASSES))
         results = []
         for first in range(0, self._size, step):
             columns = slice(first, min(first + step, self._size))
-            slab = np.empty((self.replications, columns.stop - first))
-            for row in range(0, self.replications, 4 * self._chunk):
-                rows = slice(row, min(row + 4 * self._chunk, self.replications))
-                slab[rows] = self._store.read("", "values", rows, columns)
+            slab = self._store.read("", "values", slice(self.replications), columns)
             results.append(statistics(np.asfortranarray(slab[kept]), columns))
         return np.hstack(results)

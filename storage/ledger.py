@@ -35,10 +35,6 @@ class Ledger:
         return {**self.files, **of_units}
 
     def to_bytes(self) -> bytes:
-        return self._bytes
-
-    @cached_property
-    def _bytes(self) -> bytes:
         return _sealed({each.name: getattr(self, each.name) for each in fields(self)})
 
     @classmethod

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ...common.errors import some
@@ -51,9 +50,7 @@ class Checked(NamedTuple):
     checksums: Checksums
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Dask pickles it several times a step, and two texts go quicker than thousands."""
-        now = dict(self.checksums)  # another thread may be writing
-        return _unpacked, (self.places, "\0".join(now), "\0".join(now.values()))
+        return Checked, (self.places, dict(self.checksums))  # another thread may be writing
 
     def read(self, name: str) -> bytes | None:
         """Return a file, or None if no such file was written, whatever has that name now."""
@@ -70,16 +67,6 @@ class Checked(NamedTuple):
                 return data
             faults.append(DamagedError(f"{location / name} is {fault}"))
         raise next((error for error in faults if not isinstance(error, DamagedError)), faults[0])
-
-
-def _unpacked(places: tuple[StoragePath, ...], names: str, checksums: str) -> Checked:
-    return Checked(places, _paired(names, checksums).copy())
-
-
-@lru_cache(maxsize=2)
-def _paired(names: str, checksums: str) -> Checksums:
-    """All the tasks of a step bring the same: those of the draft, and of the finished store."""
-    return dict(zip(names.split("\0"), checksums.split("\0"), strict=True)) if names else {}
 
 
 def faults_in(location: StoragePath, checksums: Mapping[str, str]) -> dict[str, str]:

@@ -6,9 +6,8 @@ import os
 import re
 import time
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -23,9 +22,6 @@ Result = TypeVar("Result")
 _WAITS = (0.2, 1.0, 4.0)
 _PASSING = {errno.EIO, errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.ETIMEDOUT}
 _THREADS = 8
-#: Files are taken one by one while they need less than these seconds in all, and for each. A wait
-#: for the GIL, which takes 5 ms, must not pass for a slow disk.
-_PATIENCE, _QUICK = 2e-2, 2e-4
 
 log = logging.getLogger("flexm")
 
@@ -58,34 +54,14 @@ def _cause(error: Exception) -> str:
 
 
 def for_each(work: Callable[[Name], Result], names: Sequence[Name]) -> dict[Name, Result]:
-    """Do some work for each file, and for several at once if it turns out to be slow.
+    """Do some work for each file, for several at once, since much of it is waiting.
 
-    Slow work is mostly waiting. Quick work would only take longer on threads, which share the GIL.
+    An error or Ctrl-C cancels the work that has not begun.
     """
-    waiting, started = deque(names), time.perf_counter()
-    results: dict[Name, Result] = {}
-
-    def take_turns(going_on: Callable[[], bool] = lambda: True) -> None:
-        while going_on():
-            try:
-                name = waiting.popleft()
-            except IndexError:
-                return
-            results[name] = work(name)
-
-    def is_quick() -> bool:
-        return time.perf_counter() - started < _PATIENCE + _QUICK * len(results)
-
-    take_turns(is_quick)
-    if waiting:
-        with ThreadPoolExecutor(_THREADS) as pool:
-            try:
-                turns = [pool.submit(take_turns) for _ in range(min(len(waiting), _THREADS))]
-                for done in as_completed(turns):
-                    done.result()
-            finally:
-                waiting.clear()  # an error or Ctrl-C must not wait for the rest
-    return {name: results[name] for name in names}
+    if len(names) <= 1:
+        return {name: work(name) for name in names}
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return dict(zip(names, pool.map(work, names), strict=True))
 
 
 @dataclass(frozen=True)

@@ -43,14 +43,11 @@ def test_work_on_many_files_stops_at_the_first_error():
     assert len(begun) < 5000
 
 
-def test_slow_work_on_files_is_done_several_at_once():
-    together = threading.Barrier(3, timeout=30)
+def test_work_on_files_is_done_several_at_once():
+    together = threading.Barrier(4, timeout=30)
 
     def work(number):
-        if number:
-            together.wait()
-        else:
-            time.sleep(0.03)
+        together.wait()
         return -number
 
     assert for_each(work, range(4)) == {0: 0, 1: -1, 2: -2, 3: -3}
