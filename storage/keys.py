@@ -23,15 +23,11 @@ def recording() -> Iterator[Checksums]:
 class Keys:
     """In zarr's format, a missing chunk stands for one of NaN. So with `checked`, the store has
     exactly the files that are known there, each is verified as it is read, and each that is written
-    becomes known. One that is `elsewhere`, in another of its places, is not written again."""
+    becomes known."""
 
-    def __init__(
-        self,
-        location: StoragePath,
-        checked: Checked | None = None,
-        elsewhere: Checksums | None = None,
-    ) -> None:
-        self._location, self._checked, self._elsewhere = location, checked, elsewhere or {}
+    def __init__(self, location: StoragePath, checked: Checked | None = None) -> None:
+        self._location = location
+        self._checked = checked
 
     def has(self, key: str) -> bool:
         return key in self._checked.checksums if self._checked else (self._location / key).exists()
@@ -49,9 +45,8 @@ class Keys:
                     checksums.pop(key, None)
                 self._location.remove_files([key])
             else:
+                (self._location / key).write(data)
                 own = checksum(data)
-                if self._elsewhere.get(key) != own or self.has(key):
-                    (self._location / key).write(data)
                 for checksums in known:
                     checksums[key] = own
 

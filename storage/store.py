@@ -67,8 +67,7 @@ class Store:
     """One study's results. It pickles as its address, so a task can carry it to a worker.
 
     Writers must not share a chunk, which would silently keep the rows of only one. With `checked`,
-    every read is verified. A draft writes only while its `claim` holds. Until it is pickled,
-    it does not write a file that the finished store has `unchanged`.
+    every read is verified. A draft writes only while its `claim` holds.
     """
 
     def __init__(
@@ -76,10 +75,9 @@ class Store:
         location: str | Path | StoragePath,
         checked: Checked | None = None,
         claim: Claim | None = None,
-        unchanged: Checksums | None = None,
     ) -> None:
         self.location, self.checked, self.claim = StoragePath.of(location), checked, claim
-        self._keys = Keys(self.location, checked, unchanged)
+        self._keys = Keys(self.location, checked)
         self._arrays: dict[tuple[str, str], Array] = {}
         self._metadata: dict[str, bytes] = {}
 

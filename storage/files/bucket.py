@@ -130,5 +130,5 @@ class Bucket(StoragePath):
                 *([f"{p._key}/{name}" for name in names] for p in (self, to)), on_error="raise"
             )
 
-    def sync(self, names: Collection[str] = (), links: Collection[str] = ()) -> None:
+    def sync(self, names: Collection[str] = ()) -> None:
         """A write that S3 has acknowledged is durable."""

@@ -102,24 +102,17 @@ class Disk(StoragePath):
                 for folder in _folders_above(name):
                     os.rmdir(f"{self.address}/{folder}")
 
-    def copy_files(self, names: Collection[str], to: Self) -> None:
-        self.link_files(names, to)
-
     @guarded
-    def link_files(self, names: Collection[str], to: Self) -> list[str]:
-        """Copy the files, and return those for which a hard link has done."""
-        linked = []
+    def copy_files(self, names: Collection[str], to: Self) -> None:
         for folder in {name.rpartition("/")[0] for name in names}:
             Path(to.address, folder).mkdir(parents=True, exist_ok=True)
         for name in names:
             source = f"{self.address}/{name}"
             try:
                 os.link(source, f"{to.address}/{name}")
-                linked.append(name)
             except OSError:  # the target exists, or the file system has no hard links
                 # Under a fixed name, what a stopped copy leaves goes when it is repeated.
                 (to / name)._replace(partial(shutil.copyfile, source), (to / name).name)
-        return linked
 
     @guarded
     def rename(self, to: StoragePath) -> None:
@@ -131,9 +124,9 @@ class Disk(StoragePath):
             if self._mode() is not None or not to.exists():
                 raise
 
-    def sync(self, names: Collection[str] = (), links: Collection[str] = ()) -> None:
+    def sync(self, names: Collection[str] = ()) -> None:
         """A failure is not retried: the system reports it once, and has then dropped the data."""
-        folders = {"", *(folder for name in (*names, *links) for folder in _folders_above(name))}
+        folders = {"", *(folder for name in names for folder in _folders_above(name))}
         try:
             for_each(lambda name: _sync_file(f"{self.address}/{name}"), list(names))
             for_each(lambda name: _sync_folder(f"{self.address}/{name}"), list(folders))

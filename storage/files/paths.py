@@ -159,8 +159,5 @@ class StoragePath(ABC):
         """Give another folder these files. Neither copy may be changed in place afterwards."""
 
     @abstractmethod
-    def sync(self, names: Collection[str] = (), links: Collection[str] = ()) -> None:
-        """Make these files of a folder, and its own list of names, outlast a power cut.
-
-        `links` are new names of files whose contents already would.
-        """
+    def sync(self, names: Collection[str] = ()) -> None:
+        """Make these files of a folder, and its own list of names, outlast a power cut."""

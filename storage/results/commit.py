@@ -1,14 +1,12 @@
 """How a finished draft replaces the results, so that a stop at any point loses neither.
 
-1. Every file of the draft is checked against its ledger, and each new one is forced to disk.
+1. Every file of the draft is checked against its ledger, and forced to disk.
 2. The journal, a copy of that ledger, is written. From here on, readers get the new results.
 3. The files move into place. This can be repeated, and the next run does so if need be.
 4. Only then do the journal and the old store go.
 """
 
 import uuid
-from collections.abc import Collection
-from concurrent.futures import ThreadPoolExecutor
 
 from ..files.checked import DamagedError, describe, faults_in
 from ..files.disk import Disk
@@ -19,22 +17,15 @@ from .finished import ROOT, all_checksums, write_ledger
 from .folder import STORE, ResultsFolder
 
 
-def commit(
-    folder: ResultsFolder, ledger: Ledger, confirm: Confirm, linked: Collection[str]
-) -> None:
-    """Publish the draft that the ledger describes. The folder's lock must be held.
-
-    Files that are `linked` to the old store's went to disk with that one.
-    """
-    draft, names = folder.draft, all_checksums(ledger).keys()
-    with ThreadPoolExecutor(1) as pool:  # one waits for the disk, and the other for the processor
-        syncing = pool.submit(draft.store.sync, names - {*linked}, linked)
-        if faults := _faults(folder, ledger, thorough=False):
-            raise DamagedError(
-                f"The new results in {draft.location} are not whole, so the earlier ones are kept: "
-                f"{describe(faults)}"
-            )
-        syncing.result()
+def commit(folder: ResultsFolder, ledger: Ledger, confirm: Confirm) -> None:
+    """Publish the draft that the ledger describes. The folder's lock must be held."""
+    draft = folder.draft
+    if faults := _faults(folder, ledger, thorough=False):
+        raise DamagedError(
+            f"The new results in {draft.location} are not whole, so the earlier ones are kept: "
+            f"{describe(faults)}"
+        )
+    draft.store.sync(all_checksums(ledger))
     draft.location.sync(ledger.beside)
     confirm()
     folder.journal.write(ledger.to_bytes())

@@ -55,8 +55,7 @@ class Draft:
         self.done = {**self._inherited, **resumed}
         self._checksums = Ledger(self.done).checksums
         checked = Checked((self._folder.store, folder.store), self._checksums)
-        self._unchanged = earlier.whole_files if earlier and isinstance(folder.store, Disk) else {}
-        self.store = Store(self._folder.store, checked, self._claim, self._unchanged)
+        self.store = Store(self._folder.store, checked, self._claim)
 
     def missing(self, fingerprints: Sequence[str]) -> dict[int, str]:
         """Return those of the blocks that are still to do, by their position."""
@@ -120,14 +119,13 @@ class Draft:
             sorted({*tables, *superseded} - {*beside}),
             issued,
         )
-        present, linked = {*store.files()}, []
+        present = {*store.files()}
         store.remove_files(present - ledger.checksums.keys())
-        if isinstance(store, Disk) and isinstance(old := self._results.store, Disk):
-            same = dict(ledger.checksums.items() & self._unchanged.items())
-            reused = {*Ledger(self._inherited).checksums, *same} - present
-            linked = old.link_files(sorted(reused), store)
+        if isinstance(store, Disk):  # in S3, the reused blocks stay where they are
+            reused = Ledger(self._inherited).checksums.keys() - present
+            self._results.store.copy_files(sorted(reused), store)
         write_ledger(store, ledger)
-        commit(self._results, ledger, confirm, linked)
+        commit(self._results, ledger, confirm)
         return warnings
 
     def _all_units(self) -> dict[str, Checksums]:

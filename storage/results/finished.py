@@ -69,16 +69,6 @@ class FinishedStore(Store):
         return self.faults()
 
     @cached_property
-    def whole_files(self) -> Checksums:
-        """The files outside its blocks that a run can reuse, if it comes to the same contents.
-
-        What cannot be computed again is always written anew.
-        """
-        files = self.ledger.files if self.ledger else {}
-        own = (name for name in files if not name.startswith((*SPARED, SPARE)))
-        return {name: files[name] for name in own if name not in self.damage}
-
-    @cached_property
     def whole_units(self) -> dict[str, Checksums]:
         """The blocks of work that a run can reuse."""
         units = self.ledger.units if self.ledger else {}
