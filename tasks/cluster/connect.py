@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar
 
-import dask.config
 from distributed import Client as Client
 from distributed import LocalCluster, Security
 from distributed.comm.addressing import parse_address, parse_host_port
@@ -24,8 +23,6 @@ Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
 _RECONNECT_WAITS = (5.0, 20.0)
-#: Dask's watch on itself takes the GIL 200 times a second, and only a dashboard shows the result.
-_UNWATCHED = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 
 
 class NoSchedulerError(InputError):
@@ -78,7 +75,6 @@ def connect(
         with (
             one_blas_thread(),
             _without_chatter(),
-            nullcontext() if dashboard else dask.config.set(_UNWATCHED),
             LocalCluster(
                 n_workers=0 if apart else 1,
                 threads_per_worker=workers,

@@ -76,16 +76,4 @@ class Finished:
             except queue.Empty:
                 self._tick()
             else:
-                yield from self._fetched([key])
-
-    def _fetched(self, keys: list[Any]) -> Iterator[tuple[Any, Any]]:
-        """Add the others that have finished, since a fetch takes milliseconds however little it
-        brings. An error comes after the results before it."""
-        while not self._queue.empty():
-            keys.append(self._queue.get())
-        whole = [key for key in keys if self._running[key].status == "finished"]
-        found = self._client.gather([self._running[key] for key in whole]) if whole else []
-        results = dict(zip(whole, found, strict=True))
-        for key in keys:
-            future = self._running.pop(key)
-            yield key, results[key] if key in results else future.result()
+                yield key, self._running.pop(key).result()
