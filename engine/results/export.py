@@ -11,6 +11,7 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from ...common.errors import InputError, require_choice
+from ...common.pieces import rows_at_once
 from ...storage.files.disk import Disk
 from ...storage.files.paths import StoragePath
 from ...storage.reader.options import listed
@@ -20,7 +21,6 @@ from .forecasts import Bound, RunForecasts
 from .issued import WHAT, issued_batches
 from .long_tables import MATRIX_TABLES, Selection, matrix_rows
 
-_VALUES_AT_ONCE = 2**19
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet"}
 
 
@@ -108,7 +108,7 @@ def _forecast_batches(folder: ResultsFolder, what: str, wanted: Selection) -> It
     time, assets = found.time, found.assets
     daily = isinstance(time, pd.DatetimeIndex) and time.is_normalized
     times = pa.array(time.to_numpy("datetime64[D]" if daily else None))
-    step = max(1, _VALUES_AT_ONCE // len(assets) ** 2)
+    step = rows_at_once(len(assets) ** 2)
     with found.unchanged():
         for (name, source), k, first in product(sources.items(), steps, rows[::step]):
             (h,) = source.read(range(first, min(first + step, rows.stop)), [k])

@@ -11,6 +11,7 @@ from plotly.graph_objects import Figure as Plotly
 from ...analysis.scores import correlations, volatilities
 from ...common.errors import InputError, count
 from ...common.labels import label
+from ...common.pieces import pieces
 from ...common.universe import among
 from ...kernels.arrays import Indices, Vector
 from ...storage.store import evaluation_group
@@ -23,8 +24,6 @@ from .plotter import Bound, Names, Plotter, as_list, noted
 from .scale import Scale
 
 Models = str | Iterable[str] | None
-
-_VALUES_AT_ONCE = 2**21
 
 
 class Run(Protocol):
@@ -188,9 +187,9 @@ class ResultPlots(Plotter):
         return next((k for k, name in stored if name in wanted and name.count(" and ") == 1), None)
 
     def _pair_path(self, model: str, pair: Indices, runs: list[range]) -> Vector:
-        forecasts, step = self._run.of(model), max(1, _VALUES_AT_ONCE // len(self._assets) ** 2)
-        pieces = (run[first : first + step] for run in runs for first in range(0, len(run), step))
-        blocks = [among(forecasts.read(rows)[0], pair, (1, 2)) for rows in pieces]
+        forecasts = self._run.of(model)
+        spans = [run[piece] for run in runs for piece in pieces(len(run), len(self._assets) ** 2)]
+        blocks = [among(forecasts.read(rows)[0], pair, (1, 2)) for rows in spans]
         return correlations(np.concatenate(blocks))[:, 0, 1]
 
 
