@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 from dask.task_spec import List, Task, TaskRef
-from dask.tokenize import normalize_token
 from dask.typing import Key
 from distributed import Client, Future
 
@@ -20,18 +19,11 @@ from .progress import Progress
 from .waiting import Finished, cluster_errors
 
 
-class _Tasks(dict[Key, Task]):
-    """No two graphs share a key, so Dask need not hash every argument to tell them apart."""
-
-
-normalize_token.register(_Tasks, list)
-
-
 class Graph:
     """Tasks whose keys read "stage-model-token", then a block or a refit, and the part."""
 
     def __init__(self, store: Store) -> None:
-        self.tasks = _Tasks()
+        self.tasks: dict[Key, Task] = {}
         self._outputs: list[Key] = []
         self._token = f"0{uuid.uuid4().hex[:11]}"
         self._store = store

@@ -37,14 +37,3 @@ def test_a_withdrawn_graph_leaves_the_cluster(client, tmp_path):
     while graph.tasks.keys() & client.futures.keys():
         assert time.monotonic() < deadline
         time.sleep(0.01)
-
-
-class CostlyToHash:
-    def __dask_tokenize__(self):
-        raise AssertionError("Dask hashed an argument")
-
-
-def test_a_graph_is_submitted_without_hashing_its_arguments(client, tmp_path):
-    graph = Graph(Store(tmp_path))
-    graph.output("kind", 0, type, CostlyToHash())
-    assert graph.compute(client, "kind", no_progress) == [CostlyToHash]
