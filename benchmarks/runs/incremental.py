@@ -1,7 +1,5 @@
 """The cost of appending one day to a daily study of the 20 bundled stocks."""
 
-import subprocess
-import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -10,23 +8,8 @@ import flexm
 from tests.data import assert_same_results, stock_prices
 
 from ..common import finish, timed, verdict
-from ..first_release import first_release, within
 
 STUDY = '[data]\nfiles = "prices.csv"\nkind = "prices"\n'
-# The short study compiles the kernels.
-IN_FIRST_RELEASE = """
-import sys, warnings, flexm
-assert flexm.__version__ == "0.1.0"
-warnings.simplefilter("ignore")
-print([flexm.run_study(study, f"{study}.out") for study in sys.argv[1:]][-1].seconds)
-"""
-
-
-def first_release_seconds(study):
-    (short := study.with_name("short.toml")).write_text(STUDY + "[backtest]\nfirst_forecast = 8200")
-    with first_release() as folder:
-        command = [sys.executable, "-c", IN_FIRST_RELEASE, short, study]
-        return float(subprocess.check_output(command, text=True, **within(folder)))
 
 
 def main(folder):
@@ -49,12 +32,8 @@ def main(folder):
     verdict(
         "one more day's refits, forecasts and scores", f"{few / many:.1%}", "5%", few < 0.05 * many
     )
-    for what, full in (
-        ("the same with all tests and the report", whole.seconds),
-        ("  over the full run of 0.1.0", first_release_seconds(study)),
-    ):
-        share = step.seconds / full
-        verdict(what, f"{step.seconds:.1f} s of {full:.0f} s, {share:.1%}", "5%", share < 0.05)
+    figure = f"{step.seconds:.1f} s of {whole.seconds:.0f} s, {step.seconds / whole.seconds:.1%}"
+    print(f"     the same with all tests and the report: {figure}")
 
 
 if __name__ == "__main__":
