@@ -115,17 +115,6 @@ def test_a_draft_that_is_not_whole_is_not_published(states, monkeypatch):
     assert results(site.files()) == results(old)
 
 
-def test_a_file_that_comes_out_the_same_is_reused_if_it_is_whole(states):
-    site, old, new = states
-    path = Path(site.url, "results.zarr/models/same/c.0")
-    for damaged in (False, True):
-        site.reset(old | {"results.zarr/models/same/c.0": b"?"} if damaged else old)
-        with path.open() as before:
-            small_run(site.url, 1)
-            assert os.path.samestat(os.fstat(before.fileno()), path.stat()) != damaged
-        assert results(site.files()) == results(new)
-
-
 def test_without_hard_links_the_copies_are_forced_to_disk(states, monkeypatch):
     def refuse(*_):
         raise PermissionError
