@@ -19,7 +19,10 @@ def as_text(cell: str) -> str:
 
 def as_csv(table: pd.DataFrame) -> bytes:
     """Return a table of numbers and text as CSV, without its index."""
-    safe = table.apply(lambda column: column.map(as_text) if column.dtype.kind == "O" else column)
+    safe = table.copy()
+    for name, column in table.items():
+        if column.dtype.kind == "O":
+            safe[name] = column.map(as_text)
     return safe.to_csv(index=False, lineterminator="\n").encode()
 
 

@@ -83,7 +83,8 @@ def portfolio_returns(store: Store, model: str, horizon: int) -> Matrix:
         return store.read(evaluation_group(model), name)[:-1]
     returns = store.read("data", "returns")
     periods = len(store.labels(model_group(model), "time")) - 1
-    return returns[len(returns) - periods :] @ store.read("holdings", "weights").T
+    positions = store.read("holdings", "weights")
+    return np.asarray(returns[len(returns) - periods :] @ positions.T)
 
 
 def with_risk_columns(store: Store, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
