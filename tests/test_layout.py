@@ -56,7 +56,7 @@ HOMES = {
     "cli": ["typer", "rich"],
     "flows": ["prefect"],
     "report": ["plotly", "jinja2"],
-    "tasks": ["dask", "distributed", "tornado"],
+    "tasks": ["dask", "distributed"],
     "storage": ["zarr", "numcodecs"],
     "kernels": ["numba", "llvmlite"],
 }

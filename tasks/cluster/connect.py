@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar
 
-import dask.config
 from distributed import Client as Client
 from distributed import LocalCluster, Security
 from distributed.comm.addressing import parse_address, parse_host_port
@@ -16,7 +15,6 @@ from distributed.comm.registry import get_backend
 from ...common.cores import one_blas_thread
 from ...common.errors import InputError
 from ...storage.files.paths import log
-from .dashboard import offer_dashboard
 from .sizing import local_size
 from .waiting import ClusterLostError
 from .worker import worker_processes
@@ -25,8 +23,6 @@ Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
 _RECONNECT_WAITS = (5.0, 20.0)
-#: Dask's watch on itself takes the GIL 200 times a second, and only a dashboard shows the result.
-_UNWATCHED = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 
 
 class NoSchedulerError(InputError):
@@ -74,11 +70,11 @@ def connect(
         with _remote_client(scheduler) as client:
             yield client
     else:
-        (workers, apart), security = local_size(workers, seconds, task_bytes), Security()
+        workers, apart = local_size(workers, seconds, task_bytes)
+        security = Security()
         with (
             one_blas_thread(),
             _without_chatter(),
-            nullcontext() if dashboard else dask.config.set(_UNWATCHED),
             LocalCluster(
                 n_workers=0 if apart else 1,
                 threads_per_worker=workers,
@@ -87,7 +83,7 @@ def connect(
                 protocol="tls://" if security.require_encryption else "tcp://",
                 security=security,
                 dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
+                scheduler_kwargs={"dashboard": dashboard},
                 silence_logs=logging.CRITICAL,
                 # The worker shares this process, whose other memory would make it pause for ever.
                 memory_limit=0,
@@ -96,8 +92,6 @@ def connect(
             worker_processes(client, workers) if apart else nullcontext(),
         ):
             cluster.loop.asyncio_loop.set_exception_handler(_unless_left_at_close)
-            if dashboard:
-                offer_dashboard(cluster.scheduler)
             yield client
 
 
