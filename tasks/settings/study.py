@@ -154,7 +154,7 @@ def load_study(path: Path) -> Study:
             f"{path} cannot be read: {error.strerror}. Give the path of a study file; "
             f"`flexm demo` writes one to start from.{_if_data(path)}"
         ) from None
-    if match is None or match.encoding in GUESSES:
+    if match.encoding in GUESSES:
         raise InputError(
             f"{path} is not UTF-8 text. Give a study file saved as UTF-8.{_if_data(path)}"
         )

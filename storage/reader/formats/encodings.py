@@ -1,27 +1,21 @@
 """From the bytes of a user's file to its text."""
 
-import codecs
 import math
 
 from charset_normalizer import CharsetMatch, from_bytes
 
 #: "utf_16" and "utf_32" are considered only for a file that starts with their byte order mark.
-_UNICODE = ("ascii", "utf_8", "utf_16", "utf_32")
-_UNMARKED_UTF_16 = ("utf_16_le", "utf_16_be")
+_UNICODE = ("ascii", "utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be")
 #: Nearly any bytes are valid in these, so a match is only a guess. Latin-1 takes the five bytes
 #: that Windows-1252 leaves undefined.
 GUESSES = {"cp1252": "Windows-1252", "latin_1": "Latin-1"}
 
 
-def decoded(content: bytes, encoding: str | None = None) -> CharsetMatch | None:
-    """Return the text with the name of its encoding, or None if no encoding fits the bytes.
-
-    `encoding` is that of a file which is not UTF-8 and has no byte order mark.
-    """
-    others = [codecs.lookup(encoding).name] if encoding else [*_UNMARKED_UTF_16, *GUESSES]
+def decoded(content: bytes) -> CharsetMatch:
+    """Return the text with the name of its encoding. There is always one, since Latin-1 fits."""
     return from_bytes(
         content,
-        cp_isolation=[*_UNICODE, *others],
+        cp_isolation=[*_UNICODE, *GUESSES],
         # A table of numbers looks less like prose than the default limit allows.
         threshold=math.inf,
         # Among many short samples, one unusual name has little weight.
@@ -29,4 +23,4 @@ def decoded(content: bytes, encoding: str | None = None) -> CharsetMatch | None:
         chunk_size=32,
         # A cell or a comment such as "coding: 850" declares nothing.
         preemptive_behaviour=False,
-    ).best()
+    )[0]

@@ -62,18 +62,20 @@ def text_grid(source: Source, options: ReadOptions, report: ReadReport) -> Grid:
 
 
 def _text(source: Source, encoding: str | None, report: ReadReport) -> str:
-    match = decoded(source.content, encoding)
-    if match is None:
+    match = decoded(source.content)
+    try:
+        # The option speaks for the files that have no byte order mark.
+        text = source.content.decode(encoding) if encoding and not match.bom else str(match)
+    except UnicodeError as error:
         raise InputError(
-            f"{source.name} cannot be read as {encoding}. Save it as UTF-8, or change the option "
-            "encoding."
-        )
+            f"{source.name} is not valid {encoding} ({error}). Save it as UTF-8, or change the "
+            "option encoding."
+        ) from None
     if encoding is None and match.encoding in GUESSES:
         report.warnings.append(
             f"{source.name} does not seem to be UTF-8, and was read as {GUESSES[match.encoding]}. "
             "If names look wrong, set the option encoding."
         )
-    text = str(match)
     start = text[:2000].lstrip().lower()
     if re.search(r"[\x00-\x08]", start) or start.startswith(
         ("<!doctype", "<html", "<?xml", '{"', "[{")

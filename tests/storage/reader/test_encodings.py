@@ -57,16 +57,24 @@ def test_one_character_at_the_end_of_a_large_file_decides(encoding):
     assert str(decoded(text.encode(encoding))).endswith("56\nNestlé\n")
 
 
-@pytest.mark.parametrize("saved_as", ["cp1251", "utf-8", "utf-8-sig", "utf-16"])
-def test_the_option_names_the_encoding_of_files_that_are_not_unicode(read, saved_as):
+@pytest.mark.parametrize("saved_as", ["cp1251", "utf-8-sig", "utf-16"])
+def test_the_option_names_the_encoding_of_files_without_a_mark(read, saved_as):
     content = CSV.replace("Nestlé", "Газпром").encode(saved_as)
     data = read(content, encoding="Windows 1251")
     assert data.returns.columns[0] == "Газпром"
     assert not any("UTF-8" in warning for warning in data.report.warnings)
 
 
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("gbk", "联通"), ("iso-2022-jp", "トヨタ"), ("mac_croatian", "Kraš")]
+)
+def test_the_option_holds_where_the_bytes_suggest_another_encoding(read, encoding, name):
+    content = CSV.replace("Nestlé", name).encode(encoding)
+    assert read(content, encoding=encoding).returns.columns[0] == name
+
+
 def test_an_option_that_does_not_fit_is_refused(read):
-    with pytest.raises(InputError, match=r"prices\.csv cannot be read as utf-8"):
+    with pytest.raises(InputError, match=r"prices\.csv is not valid utf-8"):
         read(CSV.encode("cp1252"), encoding="utf-8")
 
 
