@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..common.errors import InputError
+from ..storage.files.addresses import storage_path
 from ..storage.files.disk import Disk
-from ..storage.files.paths import StoragePath
 from ..storage.reader.options import ReadOptions
 from ..storage.reader.read import read_market_data
 from ..tasks.planning.plan import Plan, Request, plan_for
@@ -28,7 +28,7 @@ def plan_for_files(options: ReadOptions, out: str, overwrite: bool) -> Starter:
 
     For results in S3, the study is in the working folder.
     """
-    file = Path(out if isinstance(StoragePath.of(out), Disk) else "", "study.toml")
+    file = Path(out if isinstance(storage_path(out), Disk) else "", "study.toml")
     data = read_market_data(options)
     if file.exists():
         study = load_study(file)
@@ -48,7 +48,7 @@ def plan_for_files(options: ReadOptions, out: str, overwrite: bool) -> Starter:
         names = (file.with_name(f"study-{number}.toml") for number in count(1))
         kept = file.rename(next(name for name in names if not name.exists()))
         note += f" The one before it is now {kept}."
-    StoragePath.of(file).write(text.encode())
+    storage_path(file).write(text.encode())
     return Starter(file, plan, note)
 
 

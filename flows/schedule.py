@@ -13,7 +13,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.types.entrypoint import EntrypointType
 
 from ..common.errors import FlexmError, InputError
-from ..storage.files.paths import StoragePath
+from ..storage.files.addresses import storage_path
 from .backtest import backtest_flow
 from .monitor import safe_name
 from .server import server_fault
@@ -45,7 +45,7 @@ def deployment_of(
 ) -> RunnerDeployment:
     """Return the deployment. `options` are the flow's other parameters."""
     study = study.absolute()
-    paths = {"study": str(study), "out": str(StoragePath.of(out))}
+    paths = {"study": str(study), "out": str(storage_path(out))}
     deployment = backtest_flow.to_deployment(
         safe_name(name or f"{study.parent.name}-{study.stem}"),
         schedules=[schedule],

@@ -19,6 +19,7 @@ from ..common.universe import Universe
 from ..models.estimation.estimate import Variable
 from .arrays import Array
 from .claim import Claim
+from .files.addresses import storage_path
 from .files.checked import Checked, Checksums, DamagedError
 from .files.paths import StoragePath
 from .keys import Keys
@@ -83,7 +84,7 @@ class Store:
         checked: Checked | None = None,
         claim: Claim | None = None,
     ) -> None:
-        self.location, self.checked, self.claim = StoragePath.of(location), checked, claim
+        self.location, self.checked, self.claim = storage_path(location), checked, claim
         self._keys = Keys(self.location, checked)
         self._arrays: dict[tuple[str, str], Array] = {}
         self._metadata: dict[str, bytes] = {}

@@ -12,8 +12,8 @@ from pyarrow import csv, parquet
 
 from ...common.errors import InputError, require_choice
 from ...common.pieces import rows_at_once
+from ...storage.files.addresses import storage_path
 from ...storage.files.disk import Disk
-from ...storage.files.paths import StoragePath
 from ...storage.reader.options import listed
 from ...storage.results.folder import ResultsFolder
 from ...storage.tables import as_text
@@ -67,7 +67,7 @@ def _destination(
     folder: ResultsFolder, out: str | Path | None, format: str | None, overwrite: bool, stem: str
 ) -> tuple[Path, str]:
     beside = folder.location.public if isinstance(folder.location, Disk) else Path()
-    if out and not isinstance(StoragePath.of(out), Disk):
+    if out and not isinstance(storage_path(out), Disk):
         raise InputError("An export goes to a local file. Name one, and copy it from there.")
     path = Path(out) if out else beside / f"{stem}.{format or 'csv'}"
     implied = _FORMATS.get(path.suffix.lower())

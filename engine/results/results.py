@@ -20,7 +20,7 @@ from ...models.fits.fit import Fit
 from ...report.build import render
 from ...report.source import Source
 from ...report.verdict import verdict
-from ...storage.files.paths import StoragePath
+from ...storage.files.addresses import storage_path
 from ...storage.results.folder import REPORT, is_foreign_report
 from ...storage.store import horizon_variable, model_group
 from ...tasks.backtests.lazy import lazy_stack
@@ -160,7 +160,7 @@ class Results:
 
     def report(self, path: str | Path = REPORT) -> Path | str:
         """Write the report as one HTML file, and return its path. Only a report is replaced."""
-        if is_foreign_report(location := StoragePath.of(path)):
+        if is_foreign_report(location := storage_path(path)):
             raise InputError(
                 f"{path} exists, and is not a report from flexm. Name another file, such as "
                 '"backtest.html".'

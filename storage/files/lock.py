@@ -25,7 +25,7 @@ Confirm = Callable[[], None]
 
 
 class BusyError(FlexmError):
-    """Another run is writing to the same place."""
+    """Another run is writing to the same folder."""
 
 
 def locked(lock: StoragePath, what: object) -> AbstractContextManager[Confirm]:

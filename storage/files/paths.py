@@ -3,7 +3,6 @@
 import errno
 import logging
 import os
-import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
@@ -13,7 +12,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar, cast
 
-from ...common.errors import FlexmError, InputError
+from ...common.errors import FlexmError
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 Name = TypeVar("Name", str, int)
@@ -74,32 +73,6 @@ class StoragePath(ABC):
     address: str
     advice: ClassVar[str]
 
-    @staticmethod
-    def of(address: "str | os.PathLike[str] | StoragePath") -> "StoragePath":
-        """Return the place of a path or of an s3:// URL."""
-        from .bucket import Bucket
-        from .disk import Disk
-
-        if isinstance(address, StoragePath):
-            return address
-        # Path() takes one slash out of a URL.
-        if not (
-            url := re.match(
-                r"(?i)(?:(s3):/+|([a-z][a-z0-9+.-]+)://)(.*)", text := os.fspath(address)
-            )
-        ):
-            return Disk(str(Path(text).absolute()))
-        if not url[1]:
-            raise InputError(
-                f"Results cannot go to {url[2]}:// URLs. Give a folder or an s3:// URL."
-            )
-        if not re.fullmatch(r"[\w.-]+(/[^@?#*\[\]]*)?", url[3]):
-            raise InputError(
-                "An S3 URL must be plain, as in s3://bucket/folder. Give credentials through the "
-                "AWS environment variables, a profile or a role."
-            )
-        return Bucket(f"s3://{url[3].rstrip('/')}")
-
     def __str__(self) -> str:
         return self.address
 
@@ -116,7 +89,7 @@ class StoragePath(ABC):
 
     @property
     def public(self) -> Path | str:
-        """The place as callers know it: a Path, or a URL."""
+        """The path as callers know it: a Path, or a URL."""
         return self.address
 
     def is_fault(self, error: Exception) -> bool:

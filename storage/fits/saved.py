@@ -31,6 +31,7 @@ from ...models.fits.record import Record, departure, warned
 from ...models.recursions.state import State
 from ...models.registry import as_entry, named_model
 from ..definitions import read_definitions, users_class, write_definitions
+from ..files.addresses import storage_path
 from ..files.paths import StoragePath
 from ..labelled import read_table, stored_labels, write_table
 from ..store import Store, as_folder
@@ -84,7 +85,7 @@ def load_fit(path: str | PathLike[str], model: Model[Any] | None = None) -> Fit:
 def _location(path: Any) -> StoragePath:
     if not isinstance(path, str | PathLike) or not str(path):
         raise InputError(f'path cannot be {path!r}. Give a folder, such as "fit.zarr".')
-    return StoragePath.of(path)
+    return storage_path(path)
 
 
 def _read(store: Store, location: StoragePath, given: Any) -> tuple[Record, Matrix, str]:

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from ...common.errors import InputError
+from ..files.addresses import storage_path
 from ..files.disk import Disk
 from ..files.lock import Confirm, locked
 from ..files.paths import StoragePath
@@ -42,7 +43,7 @@ class ResultsFolder:
     @classmethod
     def at(cls, address: str | os.PathLike[str]) -> "ResultsFolder":
         """Return a folder, given that folder or its store."""
-        location = StoragePath.of(address)
+        location = storage_path(address)
         return cls(location.parent if location.name == STORE else location)
 
     @classmethod

@@ -31,8 +31,8 @@ from ...common.inputs import as_complete, require_share
 from ...kernels.arrays import Matrix
 from ...models.fits.fit import Fit
 from ...models.fits.labels import labelled_variable
+from ...storage.files.addresses import storage_path
 from ...storage.files.lock import locked
-from ...storage.files.paths import StoragePath
 from ..cluster.connect import connect
 from ..cluster.preflight import check_cluster
 from ..cluster.progress import Progress, TextProgress, is_watched, no_progress
@@ -188,7 +188,7 @@ class _Run:
         shown = is_watched() if self.progress is None else self.progress
         with ExitStack() as stack:
             folder = self.store or Path(stack.enter_context(tempfile.TemporaryDirectory()), "draws")
-            store = StoragePath.of(folder)
+            store = storage_path(folder)
             stack.enter_context(locked(store.parent / f".{store.name}.lock", store))
             seconds = bootstrap.seconds * self.replications
             client = stack.enter_context(connect(self.client, seconds=seconds))

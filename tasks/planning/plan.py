@@ -25,7 +25,7 @@ from ...common.errors import InputError, located
 from ...common.series import period_bounds
 from ...common.universe import strictest
 from ...models.diagnostics.volatilities import frozen_prices
-from ...storage.files.paths import StoragePath
+from ...storage.files.addresses import storage_path
 from ...storage.reader.market_data import MarketData
 from ...storage.reader.read import read_market_data
 from ...storage.results.draft import marked
@@ -162,7 +162,7 @@ def make_plan(
 
 def plan_for(request: Request) -> Plan:
     """Check the study, its data and the results folder. Nothing is started or written."""
-    folder = ResultsFolder(StoragePath.of(request.out))
+    folder = ResultsFolder(storage_path(request.out))
     earlier, lost = earlier_results(folder, request.overwrite)
     schedule = _schedule(request, earlier)
 

@@ -8,7 +8,7 @@ from itertools import cycle, product, zip_longest
 
 import numpy as np
 from flexm.models.estimation.estimate import Variable
-from flexm.storage.files.paths import StoragePath
+from flexm.storage.files.addresses import storage_path
 from flexm.storage.keys import recording
 from flexm.storage.results.commit import recover
 from flexm.storage.results.draft import Draft
@@ -24,7 +24,7 @@ STORE, DRAFT = "results.zarr/", ".flexm-unfinished/"
 
 def small_run(out, day):
     """A run's dealings with its folder, with a dozen files where a study has hundreds."""
-    folder = ResultsFolder(StoragePath.of(out))
+    folder = ResultsFolder(storage_path(out))
     blocks = ["reused", f"revised on day {day}", *["new"] * day]
     with folder.locked() as confirm:
         recover(folder)
@@ -74,7 +74,7 @@ def what_is_left(site, old, new):
         return "new" if results(files) == results(new) else "old"
     drafted = {name.removeprefix(DRAFT): files[name] for name in below(files, DRAFT)}
     assert results(new).items() <= {**files, **drafted}.items()
-    read = ResultsFolder(StoragePath.of(site.url)).finished().checked.read
+    read = ResultsFolder(storage_path(site.url)).finished().checked.read
     assert all(read(name[len(STORE) :]) == each for name, each in below(new, STORE).items())
     return "pending"
 

@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 
 import pytest
-from flexm.storage.files.paths import StoragePath
+from flexm.storage.files.addresses import storage_path
 from flexm.storage.results.commit import recover
 from flexm.storage.results.folder import ResultsFolder
 
@@ -94,7 +94,7 @@ def test_the_old_store_returns_if_the_draft_is_lost_between_the_renames(states, 
     else:
         lost = "journal.json" if "journal" in fate else "results.zarr/models/x/c.1"
         (out / DRAFT / lost).write_bytes(b"")
-    notes = recover(ResultsFolder(StoragePath.of(out)))
+    notes = recover(ResultsFolder(storage_path(out)))
     assert results(site.files()) == results(old)
     assert any("models/x/c.1 is empty" in note for note in notes) == (fate == "damaged")
     small_run(site.url, 1)

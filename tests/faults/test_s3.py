@@ -4,8 +4,8 @@ import json
 import re
 
 import pytest
+from flexm.storage.files.addresses import storage_path
 from flexm.storage.files.lock import locked
-from flexm.storage.files.paths import StoragePath
 
 from flexm import FlexmError
 from tests.faults.sites import on_moto, s3_at
@@ -30,7 +30,7 @@ def test_a_dead_runs_lock_is_taken_though_the_412_names_no_condition(site, left)
 
     site.reset({"lock": left})
     site.edit = without_condition
-    with locked(StoragePath.of(site.url) / "lock", "out") as confirm:
+    with locked(storage_path(site.url) / "lock", "out") as confirm:
         confirm()
     assert refusals
     assert site.files() == {}
@@ -38,18 +38,18 @@ def test_a_dead_runs_lock_is_taken_though_the_412_names_no_condition(site, left)
 
 def test_a_lock_whose_reply_was_lost_is_not_taken_for_anothers(site):
     site.arm("write", "lock", 1, "unconfirmed")
-    assert (StoragePath.of(site.url) / "lock").create(b"mine")
+    assert (storage_path(site.url) / "lock").create(b"mine")
     assert site.struck
-    assert not (StoragePath.of(site.url) / "lock").create(b"another's")
+    assert not (storage_path(site.url) / "lock").create(b"another's")
 
 
 def test_a_key_that_was_not_deleted_is_an_error(site):
     site.reset({"a": b"1"})
     site.arm("delete", "a", 1, "hard")
     with pytest.raises(FlexmError, match=r"out/a was not deleted \(AccessDenied\)"):
-        StoragePath.of(site.url).remove_files(["a"])
+        storage_path(site.url).remove_files(["a"])
     site.arm("delete", "a", 1, "passing")
-    StoragePath.of(site.url).remove_files(["a"])
+    storage_path(site.url).remove_files(["a"])
     assert site.files() == {}
 
 
@@ -57,11 +57,11 @@ def test_a_key_that_was_not_deleted_is_an_error(site):
 def test_a_500_gets_three_more_attempts_and_a_403_none(site, manner, attempts):
     site.arm("write", "a", 1, manner)
     with pytest.raises(FlexmError, match="Check the bucket"):
-        (StoragePath.of(site.url) / "a").write(b"1")
+        (storage_path(site.url) / "a").write(b"1")
     assert site.seen["write", "a"] == attempts
 
 
 def test_so_does_a_refused_connection(caplog):
     with s3_at(free_port()), pytest.raises(FlexmError, match="Could not connect"):
-        StoragePath.of("s3://faults/a").read()
+        storage_path("s3://faults/a").read()
     assert caplog.text.count("Trying again") == 3

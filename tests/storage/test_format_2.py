@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 import xarray as xr
-from flexm.storage.files.paths import StoragePath
+from flexm.storage.files.addresses import storage_path
 from flexm.storage.results.folder import REPORT_MARK
 from numpy.testing import assert_allclose
 
@@ -62,7 +62,7 @@ def test_without_checksums_a_chunk_that_cannot_be_decoded_is_still_found(folder,
 
 @pytest.mark.parametrize("emptied", [None, "journal.json", "results.zarr/models/flexm/mean/c.0.0"])
 def test_a_commit_that_its_release_left_between_two_renames_is_settled(folder, emptied):
-    names = StoragePath.of(folder / "results.zarr").files()
+    names = storage_path(folder / "results.zarr").files()
     (draft := folder / ".flexm-unfinished").mkdir()
     shutil.copytree(folder / "results.zarr", draft / "results.zarr")
     (folder / "results.zarr").rename(draft / "replaced")
@@ -73,7 +73,7 @@ def test_a_commit_that_its_release_left_between_two_renames_is_settled(folder, e
         (draft / emptied).write_bytes(b"")
     assert len(open_results(folder).scores)
     write_report(folder)
-    assert StoragePath.of(folder / "results.zarr").files() == names
+    assert storage_path(folder / "results.zarr").files() == names
     assert flexm.verify_results(folder).ok
 
 

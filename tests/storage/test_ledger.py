@@ -3,8 +3,9 @@ import threading
 import time
 
 import pytest
+from flexm.storage.files.addresses import storage_path
 from flexm.storage.files.checked import Checked
-from flexm.storage.files.paths import StoragePath, for_each
+from flexm.storage.files.paths import for_each
 from flexm.storage.ledger import Ledger
 from hypothesis import given
 from hypothesis import strategies as st
@@ -55,5 +56,5 @@ def test_work_on_files_is_done_several_at_once():
 
 @given(files)
 def test_checksums_reach_a_worker_as_they_are(checksums):
-    checked = Checked((StoragePath.of("a"),), checksums | dict.fromkeys(list(checksums)[:1], ""))
+    checked = Checked((storage_path("a"),), checksums | dict.fromkeys(list(checksums)[:1], ""))
     assert pickle.loads(pickle.dumps(checked)) == checked

@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from flexm.storage.files.paths import StoragePath
+from flexm.storage.files.addresses import storage_path
 from flexm.storage.results.folder import ResultsFolder
 from flexm.storage.store import Store, model_group
 from flexm.tasks.planning.earlier import earlier_results
@@ -41,7 +41,7 @@ def test_a_models_name_stays_inside_its_folder(name, folder):
 )
 def test_a_url_with_credentials_is_refused_without_repeating_them(url):
     with pytest.raises(InputError) as caught:
-        StoragePath.of(url)
+        storage_path(url)
     assert "SECRET" not in str(caught.value)
 
 
@@ -49,4 +49,4 @@ def test_a_url_with_credentials_is_refused_without_repeating_them(url):
 def test_what_is_not_ours_is_refused(tmp_path, name):
     (tmp_path / name).mkdir()
     with pytest.raises(InputError, match="Choose another folder"):
-        earlier_results(ResultsFolder(StoragePath.of(tmp_path)), overwrite=True)
+        earlier_results(ResultsFolder(storage_path(tmp_path)), overwrite=True)

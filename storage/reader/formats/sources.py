@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
 from ....common.errors import InputError
-from ...files.paths import StoragePath
+from ...files.addresses import storage_path
 from .. import limits
 from ..report import ReadReport
 
@@ -76,7 +76,7 @@ def _expand(path: Path, report: ReadReport) -> list[Path]:
 
 def _within(folder: Path, pattern: str) -> list[Path]:
     """glob would take a failed listing for a short one, and its lost files for delistings."""
-    return sorted(folder / name for name in fnmatch.filter(StoragePath.of(folder).names(), pattern))
+    return sorted(folder / name for name in fnmatch.filter(storage_path(folder).names(), pattern))
 
 
 def _is_data(name: str, file_name: str, report: ReadReport) -> bool:

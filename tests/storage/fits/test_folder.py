@@ -10,8 +10,8 @@ from functools import cache
 
 import pytest
 import xarray as xr
+from flexm.storage.files.addresses import storage_path
 from flexm.storage.files.lock import BusyError
-from flexm.storage.files.paths import StoragePath
 from flexm.storage.fits.folder import replacing
 from numpy.testing import assert_array_equal
 
@@ -93,7 +93,7 @@ def test_a_save_keeps_files_of_the_user_and_allows_one_writer(tmp_path):
     assert which(fits()[1].save(tmp_path)) == 1
     assert (tmp_path / "notes.txt").read_text() == "mine"
     assert not (tmp_path / "rows/1").exists()
-    with pytest.raises(BusyError), replacing(StoragePath.of(tmp_path), {}):
+    with pytest.raises(BusyError), replacing(storage_path(tmp_path), {}):
         fits()[0].save(tmp_path)
     assert which(tmp_path) == 1
 

@@ -7,7 +7,7 @@ from flexm.analysis.bootstrap.summary import bands
 from flexm.analysis.rolling import rolling_forecasts
 from flexm.common.observations import Observations
 from flexm.models.estimation.sample import Sample
-from flexm.storage.files.paths import StoragePath
+from flexm.storage.files.addresses import storage_path
 from flexm.tasks.bootstraps.replicate import replicate, tally_warnings
 from flexm.tasks.cluster.connect import connect
 from flexm.tasks.planning.plan import make_plan
@@ -61,11 +61,11 @@ def test_an_interrupted_run_resumes_and_a_finished_one_extends(tmp_path, client)
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        replicate(Normal(), StoragePath.of(tmp_path), client, 100, 7, interrupt, batch=10)
+        replicate(Normal(), storage_path(tmp_path), client, 100, 7, interrupt, batch=10)
     for replications in (100, 145, 145, 60):
         draws = replicate(
             Normal(),
-            StoragePath.of(tmp_path),
+            storage_path(tmp_path),
             client,
             replications,
             7,
@@ -79,7 +79,7 @@ def test_an_interrupted_run_resumes_and_a_finished_one_extends(tmp_path, client)
     assert tally.causes == {"too large": (expected[:, 0] > 1.5).sum()}
     assert f"{tally.failed} of 60 replications failed" in tally_warnings("x", tally)[0]
     with pytest.raises(flexm.InputError, match="another seed"):
-        replicate(Normal(), StoragePath.of(tmp_path), client, 100, 8, print)
+        replicate(Normal(), storage_path(tmp_path), client, 100, 8, print)
 
 
 @pytest.mark.processes

@@ -7,7 +7,7 @@ import pytest
 import s3fs
 from distributed import Client, Security
 from flexm.storage.files import lock
-from flexm.storage.files.paths import StoragePath
+from flexm.storage.files.addresses import storage_path
 from flexm.storage.results.commit import recover
 from flexm.storage.results.folder import ResultsFolder
 
@@ -114,7 +114,7 @@ def test_a_run_killed_while_it_replaces_results_in_s3_is_completed(
         assert run.wait(240) == -signal.SIGKILL, run.output()
     assert not bucket.exists("risk/b/results.zarr/models/ewma/zarr.json")
     assert bucket.exists("risk/b/.flexm-lock")
-    with (folder := ResultsFolder(StoragePath.of("s3://risk/b"))).locked():
+    with (folder := ResultsFolder(storage_path("s3://risk/b"))).locked():
         recover(folder)  # as the next run does first
     run_study(study, tmp_path / "local", scheduler=client)
     bucket.get("risk/b", str(tmp_path / "remote"), recursive=True)
@@ -125,7 +125,7 @@ def test_a_lease_is_kept_while_it_is_renewed_and_lapses_otherwise(bucket, monkey
     monkeypatch.setattr(lock, "_RENEW_SECONDS", 0.1)
     monkeypatch.setattr(lock, "_LAPSE_SECONDS", 2.0)
     lease, elsewhere = (
-        StoragePath.of("s3://risk/c/lock"),
+        storage_path("s3://risk/c/lock"),
         b'{"token": "x", "machine": "m", "process": 1}',
     )
     with lock.locked(lease, "c") as confirm:
