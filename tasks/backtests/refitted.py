@@ -1,13 +1,12 @@
 """The backtest of a model that is estimated anew at each refit.
 
-A large refit is a chain of tasks, one or more for each of the model's stages. Small refits are made
-whole, several in a task. Then the filter writes the parameters and the forecasts of their block.
+A large refit is a chain of tasks, one or more for each of the model's stages. A block's task then
+runs the filter, and writes the parameters and the forecasts. It makes small refits itself.
 """
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -38,10 +37,10 @@ from ...models.estimation.estimate import (
 from ...models.estimation.sample import narrow, widen
 from ...models.paths.simulator import SimulationOrigin
 from ...risk.exposure import portfolio_volatility
-from ...storage.store import Store, horizon_variable
+from ...storage.store import Store
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts
-from .job import CONVERGED, FAILED, Job, ToDo, Weights, in_runs
+from .job import CONVERGED, FAILED, Job, ToDo, Weights
 
 # A part should outweigh its scheduling.
 _PART_SECONDS = 0.1
@@ -69,43 +68,36 @@ class Refitted(Job):
         self.model.check(self.model.sample(observed[self.schedule.seen(0)]))
 
     def graph(self, to_do: ToDo) -> Graph:
-        graph, blocks = Graph(self.store), self.blocks
-        returns, job = graph.returns, graph.share(self)
+        graph = Graph(self.store)
+        job = graph.share(self)
+        blocks = self.blocks
+        name = task_name("filter", self.name)
         for block, checkpoint in to_do["refits"].items():
-            new = range(max(blocks[block].start, self.known_refits), blocks[block].stop)
-            estimates = List(*self._add_refits(graph, job, new))
-            name = task_name("filter", self.name)
+            refits = blocks[block]
+            staged = List(*self._add_stages(graph, job, refits))
             graph.checkpoint(
-                name, block, checkpoint, _run_filter, job, blocks[block], returns, estimates
+                name, block, checkpoint, _run_block, job, refits, graph.returns, staged
             )
         return graph
 
-    def _add_refits(self, graph: Graph, job: TaskRef, refits: range) -> list[TaskRef | List]:
-        """Add the tasks of these refits, and return their results in runs."""
-        if not refits:
-            return []
+    def _add_stages(self, graph: Graph, job: TaskRef, refits: range) -> Iterator[TaskRef]:
+        """Add a chain of tasks for each of a block's new refits, and yield its result. Add nothing
+        if no stage is worth dividing."""
         seen = self.schedule.seen(refits[-1])
-        rows = seen.stop - seen.start
-        if any(self._parts(stage, rows) > 1 for stage in self.model.stages()):
-            return [self._add_stages(graph, job, refit, rows) for refit in refits]
-        tasks = math.ceil(len(refits) * self.fit_seconds(rows) / _PART_SECONDS) or 1
-        name = task_name("refit", self.name)
-        return [
-            graph.add(name, run.start, 0, _run_refits, job, run, graph.returns)
-            for run in in_runs(refits, math.ceil(len(refits) / tasks))
-        ]
-
-    def _add_stages(self, graph: Graph, job: TaskRef, refit: int, rows: int) -> List:
-        """Add the chain of one refit. Its last stage has one part, so that is a run of one."""
-        earlier: list[List] = []
-        for stage in self.model.stages():
-            name, parts = task_name(stage.name, self.name), self._parts(stage, rows)
+        stages = self.model.stages()
+        counts = [self._parts(stage, seen.stop - seen.start) for stage in stages]
+        if max(counts) == 1:
+            return
+        for refit in range(max(refits.start, self.known_refits), refits.stop):
             work = _run_stage, job, refit, graph.returns
-            results = [
-                graph.add(name, refit, k, *work, Part(k, parts), *earlier) for k in range(parts)
-            ]
-            earlier.append(List(*results))
-        return earlier[-1]
+            earlier: list[List] = []
+            for stage, parts in zip(stages, counts, strict=True):
+                name = task_name(stage.name, self.name)
+                results = [
+                    graph.add(name, refit, k, *work, Part(k, parts), *earlier) for k in range(parts)
+                ]
+                earlier.append(List(*results))
+            yield results[0]  # the last stage has one part
 
     def _parts(self, stage: Stage, rows: int) -> int:
         """Return the number of tasks over which to spread a stage of one refit."""
@@ -141,14 +133,6 @@ class Refitted(Job):
         return source
 
 
-def _run_refits(job: Job, refits: range, returns: Matrix) -> list[Estimate | Failure]:
-    rolling, results = job.rolling(returns), []
-    for refit in refits:
-        _check_claim(job)
-        results.append(rolling.estimate(refit))
-    return results
-
-
 def _run_stage(job: Job, refit: int, returns: Matrix, part: Part, *earlier: Sequence[Any]) -> Any:
     """Run one part of the stage that follows the `earlier` ones, given their parts' results."""
     _check_claim(job)
@@ -170,49 +154,34 @@ def _check_claim(job: Job) -> None:
         job.store.claim.check(now=False)
 
 
-def _run_filter(
-    job: Job, refits: range, returns: Matrix, runs: Sequence[Sequence[Estimate | Failure]]
+def _run_block(
+    job: Job, refits: range, returns: Matrix, staged: Sequence[Estimate | Failure]
 ) -> None:
     """Write a block's parameters, and its forecasts one chunk at a time.
 
-    `runs` have the results of the block's last refits. The finished store has any before them.
+    The finished store has the results of the known refits. Those of the others are `staged`, or
+    else they are made here.
     """
-    rolling, results = job.rolling(returns), list(chain(*runs))
-    if job.earlier and (known := refits[: len(refits) - len(results)]):
-        results = [*_stored_results(job, rolling, job.earlier, known), *results]
+    rolling = job.rolling(returns)
+    known = range(refits.start, min(job.known_refits, refits.stop))
+    stored = _stored_results(job, rolling, job.earlier, known) if job.earlier and known else []
+    results = dict(enumerate([*stored, *staged], refits.start))
 
-    @cache
     def result_of(refit: int) -> Estimate | Failure:
         # If the block starts with a failure, earlier refits are repeated, not waited for.
-        return results[refit - refits.start] if refit in refits else rolling.estimate(refit)
+        if refit not in results:
+            _check_claim(job)
+            results[refit] = rolling.estimate(refit)
+        return results[refit]
 
     # Only refits before the first success have no estimate. They keep the arrays' fill value.
     if in_force := [source for source in estimates_in_force(refits, result_of) if source]:
         job.store.write(job.group, refits.stop - len(in_force), _parameters(job, rolling, in_force))
     diagnostics: dict[int, tuple[str, ...]] = {}
-    copied, forecasts = _earlier_forecasts(job, refits)
-    rest = job.schedule.served(refits[copied:])
-    forecasts = chain(forecasts, rolling.forecasts(rest, job.horizons, result_of, diagnostics))
+    forecasts = rolling.forecasts(job.schedule.served(refits), job.horizons, result_of, diagnostics)
     for rows in job.chunks(refits):
         job.write_forecasts(rows, *_take(forecasts, len(rows)))
     job.write_status(refits.start, (_noted(result_of(k), diagnostics.get(k, ())) for k in refits))
-
-
-def _earlier_forecasts(job: Job, refits: range) -> tuple[int, Iterator[Forecast]]:
-    """Return the number of a block's first refits whose forecasts the finished store has, and
-    those. The last known refit is not among them, since it may have seen or served other rows."""
-    store, known = job.earlier, range(refits.start, min(job.known_refits, refits.stop) - 1)
-    if not (store and known and job.keep_every == 1):
-        return 0, iter(())
-    if tuple(store.labels(job.group, "asset")) != job.assets:
-        return 0, iter(())
-
-    def read(rows: range) -> Iterator[Forecast]:
-        here = slice(rows.start, rows.stop)
-        stacks = [store.read(job.group, horizon_variable(k), here) for k in job.horizons]
-        return zip(store.read(job.group, "mean", here), np.stack(stacks, axis=1), strict=True)
-
-    return len(known), chain.from_iterable(map(read, job.chunks(known)))
 
 
 def _noted(result: Estimate | Failure, warnings: Sequence[str]) -> Estimate | Failure:
