@@ -29,7 +29,7 @@ from ..storage.results.issue import to_issue
 from ..storage.store import Store
 from ..storage.tables import store_table
 from ..tasks.backtests.trouble import refit_warnings, score_warnings
-from ..tasks.bootstraps.stages import bootstrap_stages, superseded
+from ..tasks.bootstraps.stages import bootstrap_stages, run_bootstrap, superseded
 from ..tasks.cluster.connect import Client, on_cluster
 from ..tasks.cluster.graph import Graph
 from ..tasks.cluster.preflight import check_cluster
@@ -100,10 +100,12 @@ class _Run:
                 self._check_cluster()
             self._step("create store", create_store, self._plan, self._draft.store)
             self._backtest()
-            removed = {"removed_prices": self._plan.data.removed}
-            tables = as_tables([*self._evaluate(), *self._diversify(), *self._bootstrap(), removed])
-            self._notes += _messages(tables.pop("notes", None))
-            warnings = [*self._warnings(), *_messages(tables.pop("warnings", None))]
+            results = [*self._evaluate(), *self._diversify(), *self._bootstrap()]
+            warnings = self._warnings()
+            for rows in filter(None, results):
+                self._notes += rows.pop("notes", [])
+                warnings += rows.pop("warnings", [])
+            tables = as_tables([*results, {"removed_prices": self._plan.data.removed}])
             self._step("store tables", self._store_tables, tables, warnings)
             beside = self._report()
         warnings += self._step("publish", self._publish, beside, tables, confirm_lock)
@@ -134,7 +136,7 @@ class _Run:
         checkpoints, rows = self._plan.checkpoints, []
         to_do = (
             [self._draft.missing(spans) for spans in by_model.values()]
-            for by_model in (checkpoints.scores, checkpoints.simulations, checkpoints.risks)
+            for by_model in (checkpoints.scores, checkpoints.simulations)
         )
         for graphs in evaluation_graphs(list(self._assessments.values()), *to_do):
             rows += self._compute(graphs)
@@ -150,10 +152,8 @@ class _Run:
     def _bootstrap(self) -> list[Rows]:
         plan = self._plan
         stages = bootstrap_stages(plan.study.bootstrap, self._assessments, plan.diversification)
-        return [
-            self._step(stage.name, stage.run, plan.folder.bootstrap, self._client, self._progress)
-            for stage in stages
-        ]
+        terms = plan.study.bootstrap, plan.folder.bootstrap, self._client, self._progress
+        return [self._step(name, run_bootstrap, name, stages[name], *terms) for name in stages]
 
     def _warnings(self) -> list[str]:
         warnings = list(self._plan.warnings)
@@ -225,7 +225,3 @@ class _Run:
         result = self._run_step(name, partial(work, *arguments))
         self._timings[name] = time.perf_counter() - started
         return result
-
-
-def _messages(table: pd.DataFrame | None) -> list[str]:
-    return [] if table is None else list(table["message"])

@@ -1,9 +1,8 @@
 """Each bootstrap as a stage of a study."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,64 +31,58 @@ from ..settings.bootstrap import BootstrapSettings
 from .replicate import replicate, tally_warnings
 
 
-@dataclass(frozen=True)
-class _Prepared:
+class _Prepared(NamedTuple):
     bootstrap: Bootstrap
     statistics: Callable[[Matrix, slice], Matrix]
     tables: Callable[[Matrix], Rows]
-
-
-@dataclass(frozen=True)
-class BootstrapStage:
-    """`prepare` waits for the stage's turn, since it may need the results of earlier ones."""
-
-    name: str
-    settings: BootstrapSettings
-    prepare: Callable[[], _Prepared]
-
-    def run(
-        self, store_for: Callable[[str], StoragePath], client: Client, progress: Progress
-    ) -> Rows:
-        """Return the tables. Data that allows no bootstrap gives a warning, and the run goes on."""
-        settings, title = self.settings, self.name.capitalize()[0] + self.name[1:]
-        try:
-            prepared = self.prepare()
-        except StorageError:
-            raise  # no fault of the data, and so no reason to publish without the bootstrap
-        except REFIT_ERRORS as error:
-            return {"warnings": [{"message": f"{title} could not be made. {error}"}]}
-        folder = draws_name(prepared.bootstrap.fingerprint(settings.seed))
-        draws = replicate(
-            prepared.bootstrap,
-            store_for(folder),
-            client,
-            settings.replications,
-            settings.seed,
-            partial(progress, self.name),
-        )
-        tally = draws.tally()
-        counts = {key: getattr(tally, key) for key in ("replications", "failed", "unconverged")}
-        enough = tally.replications - tally.failed > 1
-        return {
-            **(prepared.tables(draws.summarise(prepared.statistics)) if enough else {}),
-            "bootstraps": [{"bootstrap": self.name, **counts, "folder": folder}],
-            "notes": [{"message": message} for message in draws.notes],
-            "warnings": [{"message": message} for message in tally_warnings(title, tally)],
-        }
 
 
 def bootstrap_stages(
     settings: BootstrapSettings,
     assessments: Mapping[str, Assessment],
     diversification: DiversificationPlan | None,
-) -> Iterator[BootstrapStage]:
-    makers: list[tuple[str, Callable[[Any, BootstrapSettings], _Prepared], Any]] = [
-        *((f"{name}'s parameters", _parameters, assessments[name]) for name in settings.parameters),
-        *((f"{name}'s Ljung-Box", _ljung_box, assessments[name]) for name in settings.ljung_box),
-        *((f"the fee by {method}", _fee, (diversification, method)) for method in settings.fee),
-    ]
-    for name, (make, subject) in {name: rest for name, *rest in makers}.items():
-        yield BootstrapStage(f"bootstrap of {name}", settings, partial(make, subject, settings))
+) -> dict[str, Callable[[], _Prepared]]:
+    """Return the function that prepares each of a study's bootstraps, by the stage's name."""
+    stages: dict[str, Callable[[], _Prepared]] = {}
+    for name in settings.parameters:
+        stages[f"{name}'s parameters"] = partial(_parameters, assessments[name], settings)
+    for name in settings.ljung_box:
+        stages[f"{name}'s Ljung-Box"] = partial(_ljung_box, assessments[name], settings)
+    if diversification:
+        for method in settings.fee:
+            stages[f"the fee by {method}"] = partial(_fee, diversification, method, settings)
+    return {f"bootstrap of {name}": prepare for name, prepare in stages.items()}
+
+
+def run_bootstrap(
+    name: str,
+    prepare: Callable[[], _Prepared],
+    settings: BootstrapSettings,
+    store_for: Callable[[str], StoragePath],
+    client: Client,
+    progress: Progress,
+) -> Rows:
+    """Return a stage's tables. Data that allows no bootstrap gives a warning, and no error."""
+    title = name[0].upper() + name[1:]
+    try:
+        bootstrap, statistics, tables = prepare()
+    except StorageError:
+        raise  # no fault of the data, and so no reason to publish without the bootstrap
+    except REFIT_ERRORS as error:
+        return {"warnings": [f"{title} could not be made. {error}"]}
+    folder = draws_name(bootstrap.fingerprint(settings.seed))
+    store = store_for(folder)
+    counter = partial(progress, name)
+    draws = replicate(bootstrap, store, client, settings.replications, settings.seed, counter)
+    tally = draws.tally()
+    counts = {key: getattr(tally, key) for key in ("replications", "failed", "unconverged")}
+    enough = tally.replications - tally.failed > 1
+    return {
+        **(tables(draws.summarise(statistics)) if enough else {}),
+        "bootstraps": [{"bootstrap": name, **counts, "folder": folder}],
+        "notes": draws.notes,
+        "warnings": tally_warnings(title, tally),
+    }
 
 
 def superseded(earlier: Store | None, now: pd.DataFrame | None) -> list[str]:
@@ -146,8 +139,7 @@ def _ljung_box(assessment: Assessment, settings: BootstrapSettings) -> _Prepared
     return _Prepared(bootstrap, partial(bootstrap.summarise, levels=settings.levels), tables)
 
 
-def _fee(subject: tuple[DiversificationPlan, str], settings: BootstrapSettings) -> _Prepared:
-    plan, method = subject
+def _fee(plan: DiversificationPlan, method: str, settings: BootstrapSettings) -> _Prepared:
     exercise = plan.exercise.refitted_every(settings.refit_every)
     bootstrap = bootstrap_by_method(exercise, method, plan.dummies, plan.settings.lags)
 

@@ -18,8 +18,8 @@ from ..backtests.job import Job
 from ..settings.evaluation import MINIMUM_VARIANCE, Evaluation, PortfolioSettings
 from ..settings.risk import RiskSettings
 
-#: A stage's tables by name. The tasks' rows add up, and each of "warnings" and "notes"
-#: has a `message`.
+#: A stage's tables by name. The tasks' rows add up. "warnings" and "notes" are lists of
+#: sentences.
 Rows = dict[str, Any]
 
 TRADING = {
@@ -45,13 +45,11 @@ _SCORED = {
     ),
     "beta": Variable(("time", "portfolio", "asset"), "the asset's forecast beta to the portfolio"),
     "surprise": Variable(("time", "probe"), "a portfolio's residual over its forecast volatility"),
-}
-_HEDGED = {
     "hedge_ratio": Variable(
         ("time", "portfolio", "hedge"), "position to sell for the least variance"
-    )
+    ),
+    "pair_correlation": Variable(("time", "pair"), "forecast correlation of two assets"),
 }
-_PAIRED = {"pair_correlation": Variable(("time", "pair"), "forecast correlation of two assets")}
 #: Written with the first span. It gives the first risk figures something to learn their tails from.
 _HISTORY = {
     "history": Variable(
@@ -97,17 +95,8 @@ class EvaluationSettings:
         return [MINIMUM_VARIANCE, *(strategy.label for strategy in self.portfolio.strategies)]
 
     @property
-    def scored(self) -> dict[str, Variable]:
-        """The arrays of the evaluation's group that scoring fills."""
-        return {
-            **_SCORED,
-            **(_HEDGED if self.risk.hedges else {}),
-            **(_PAIRED if self.pairs else {}),
-        }
-
-    @property
     def simulated(self) -> dict[str, Variable]:
-        """Those that the simulations fill."""
+        """The arrays of the evaluation's group that the simulations fill."""
         return {horizon_variable(k, n): v for k in self.risk.simulated for n, v in _FIGURES.items()}
 
     @property
@@ -131,11 +120,6 @@ class Assessment:
     def periods(self) -> int:
         """The number of forecasts whose period has been observed. One more follows them."""
         return self.job.schedule.rows - self.job.schedule.first
-
-    @property
-    def settled(self) -> range:
-        """The rows of all spans but the last. Their one-period risk is a block of work."""
-        return range(self.job.spans[-1].start)
 
     def universe(self, rows: range | None = None) -> Universe:
         """Return the assets that count in these rows, by default in all."""
@@ -187,16 +171,18 @@ class Assessment:
             **dict.fromkeys(("asset", "asset_j"), pd.Index(job.assets)),
             "horizon": pd.Index(job.horizons),
             "portfolio": pd.Index(list(evaluation.books)),
-            **({"hedge": pd.Index(evaluation.risk.hedges)} if evaluation.risk.hedges else {}),
-            **({"pair": pd.Index(list(evaluation.pairs))} if evaluation.pairs else {}),
+            "hedge": pd.Index(evaluation.risk.hedges),
+            "pair": pd.Index(list(evaluation.pairs)),
             "probe": pd.Index(evaluation.probes.names),
             "level": pd.Index(evaluation.risk.levels),
             "strategy": pd.Index(evaluation.strategies),
         }
-        variables = {**evaluation.scored, **evaluation.simulated, **_LATER}
-        variables |= {
-            horizon_variable(k, "portfolio_return"): _GAIN for k in evaluation.risk.horizons
-        }
+        variables = {**_SCORED, **evaluation.simulated, **_LATER}
+        for horizon in evaluation.risk.horizons:
+            variables[horizon_variable(horizon, "portfolio_return")] = _GAIN
+        for dim, name in (("hedge", "hedge_ratio"), ("pair", "pair_correlation")):
+            if coordinates[dim].empty:
+                del coordinates[dim], variables[name]
         job.store.add_group(self.group, coordinates, {"name": job.name})
         job.store.add_variables(self.group, variables, coordinates, job.span_rows)
         job.store.add_variables(self.group, _HISTORY, coordinates, len(first_window))

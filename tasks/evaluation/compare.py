@@ -1,4 +1,4 @@
-"""The stage that ranks the models, and tests the ranking."""
+"""The stage that ranks the models, tests the ranking, and checks their calibration."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...analysis.calibration import calibration_table
 from ...analysis.ranking import diebold_mariano, model_confidence_set
 from ...analysis.scores import PeriodScores, overall_scores
 from ...common.errors import InputError
@@ -18,7 +19,8 @@ from .assessment import Assessment, Rows
 
 
 def compare_models(assessments: Sequence[Assessment]) -> Rows:
-    """Return the scores, and for each loss the confidence set and the tests between two models."""
+    """Return the scores, for each loss the confidence set and the tests between two models, and
+    portfolios' realised over forecast volatility."""
     tables: Rows = {"scores": [], "accuracy": [], "confidence_set": [], "diebold_mariano": []}
     losses: dict[tuple[str, int], dict[str, Vector]] = {}
     periods = {k: assessments[0].judged(k) for k in assessments[0].job.horizons}
@@ -60,7 +62,11 @@ def compare_models(assessments: Sequence[Assessment]) -> Rows:
         if loss == "qlike":
             for row, member in zip(tables["scores"], members, strict=True):
                 row["mcs_p_value"] = member["p_value"]
-    return tables
+    calibration = {
+        each.job.name: calibration_table(each.read("surprise")[:-1], each.evaluation.probes)
+        for each in assessments
+    }
+    return tables | {"calibration": pd.concat(calibration, names=["model"]).reset_index("model")}
 
 
 def _mean(values: Vector) -> float:

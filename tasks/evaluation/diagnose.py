@@ -101,19 +101,14 @@ def _root_mean_square(values: Vector) -> float:
 
 
 def _outcome(test: Callable[[], Significance], z: Matrix) -> dict[str, Any]:
-    result, note = _attempt(test, z)
+    """Return a row with a test's result, or with NaN and the reason why there is none."""
+    try:
+        if not len(z):
+            raise InputError("No forecast's period has been observed.")
+        if not np.isfinite(z).all():
+            raise InputError("Some forecasts could not be inverted.")
+        result, note = test(), ""
+    except InputError as error:
+        result, note = Significance(math.nan, math.nan), str(error)
     df = math.nan if result.df is None else float(result.df)
     return {**result._asdict(), "df": df, "note": note, "assets": z.shape[1], "periods": len(z)}
-
-
-def _attempt(test: Callable[[], Significance], z: Matrix) -> tuple[Significance, str]:
-    """Return a test's result, or NaN and the reason why there is none."""
-    nothing = Significance(math.nan, math.nan)
-    if not len(z):
-        return nothing, "No forecast's period has been observed."
-    if not np.isfinite(z).all():
-        return nothing, "Some forecasts could not be inverted."
-    try:
-        return test(), ""
-    except InputError as error:
-        return nothing, str(error)

@@ -13,6 +13,7 @@ from ...analysis.portfolio.fee import SETS
 from ...common.errors import InputError, count
 from ...common.inputs import every
 from ...kernels.arrays import Cube, Flags
+from ...models.combination import joined
 from ...models.estimation.estimate import Variable
 from ...storage.files.checked import Checksums
 from ...storage.store import DIVERSIFICATION
@@ -55,31 +56,26 @@ def choice_graph(
     graph = Graph(job.store)
     shared = graph.share(plan), graph.share(assessment)
     for block, checkpoint in spans.items():
-        graph.checkpoint(
-            "diversify", block, checkpoint, _choose, *shared, assessment.job.spans[block]
-        )
+        graph.checkpoint("diversify", block, checkpoint, _choose, *shared, job.spans[block])
     graph.output("fee-tables", 0, _fee_tables, *shared, graph.written())
     graph.output("frontiers", 0, _frontiers, *shared)
     return graph
 
 
 def _choose(plan: DiversificationPlan, assessment: Assessment, span: range) -> None:
-    job, forecasts, weights, fees = assessment.job, assessment.job.forecasts(), [], []
+    job = assessment.job
+    forecasts = job.forecasts()
+    pieces = []
     for rows in job.pieces(span):
-        here = slice(rows.start, rows.stop)
-        cov, means = forecasts.read(rows)[0], job.store.read(job.group, "mean", here)
-        unusable = _unusable(job, rows, cov, plan.exercise.tradable[here])
+        cov = forecasts.read(rows)[0]
+        means = job.read("mean", rows)
+        unusable = _unusable(job, rows, cov, plan.exercise.tradable[rows])
         cov[unusable], means[unusable] = np.eye(len(job.assets)), 0.0
         chosen, fee = plan.exercise.choose(cov, means, rows.start)
         fee = np.pad(fee, ((0, 0), (0, 0), (1, 0)))
         chosen[unusable] = fee[unusable] = np.nan
-        weights.append(chosen)
-        fees.append(fee)
-    job.store.write(
-        DIVERSIFICATION,
-        span.start,
-        {"weights": np.concatenate(weights), "fee": np.concatenate(fees)},
-    )
+        pieces.append({"weights": chosen, "fee": fee})
+    job.store.write(DIVERSIFICATION, span.start, joined(pieces))
 
 
 def _unusable(job: Job, rows: range, cov: Cube, tradable: Flags) -> Flags:
@@ -123,7 +119,7 @@ def _fee_tables(plan: DiversificationPlan, assessment: Assessment, chosen: Check
             tables["fee_regression"] = regression.reset_index()
         except InputError as error:
             messages.append(str(error))
-    return {**tables, "warnings": [{"message": f"Diversification: {text}"} for text in messages]}
+    return {**tables, "warnings": [f"Diversification: {text}" for text in messages]}
 
 
 def _long(arrays: Mapping[str, Any], axes: Mapping[str, Any]) -> pd.DataFrame:

@@ -1,17 +1,16 @@
 """The stages that follow the backtests, as Dask graphs whose results are tables."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from ..cluster.graph import Graph, task_name
 from .assessment import Assessment, Rows
-from .calibrate import check_calibration
 from .compare import compare_models
 from .diagnose import check_residuals, describe_returns
 from .listings import describe_universe
-from .risk import measure_risk, store_figures, uncovered_positions
+from .risk import measure_risk, uncovered_positions
 from .scoring import score_span
 from .simulate import simulate_span
 from .stress import replay_history, stress_books
@@ -22,12 +21,12 @@ Blocks = Sequence[Mapping[int, str]]
 
 
 def evaluation_graphs(
-    assessments: Sequence[Assessment], to_score: Blocks, to_simulate: Blocks, to_settle: Blocks
+    assessments: Sequence[Assessment], to_score: Blocks, to_simulate: Blocks
 ) -> Iterator[dict[str, Graph]]:
     """Yield the stages' graphs by name, in groups. Each group must finish before the next starts,
     and the stages within one do not depend on each other."""
     first = assessments[0]
-    store, spans = first.job.store, [each.job.spans for each in assessments]
+    store = first.job.store
 
     def each_model(graph: Graph, stage: str, work: Any, *arguments: Any) -> Graph:
         for number, assessment in enumerate(assessments):
@@ -35,48 +34,41 @@ def evaluation_graphs(
             graph.output(name, 0, work, assessment, *arguments)
         return graph
 
-    def each_block(stage: str, work: Any, to_do: Blocks, rows: list[list[range]]) -> Graph:
+    def each_block(stage: str, work: Any, to_do: Blocks) -> Graph:
         graph = Graph(store)
         for number, assessment in enumerate(assessments):
             name = task_name(stage, assessment.job.name, number)
-            # For one block, a task that only shares the settings would cost more than it saves.
-            shared = graph.share(assessment) if len(to_do[number]) > 1 else assessment
+            shared = graph.share(assessment)
             for block, checkpoint in to_do[number].items():
-                graph.checkpoint(name, block, checkpoint, work, shared, rows[number][block])
+                graph.checkpoint(name, block, checkpoint, work, shared, assessment.job.spans[block])
         return graph
 
-    yield {"score": each_block("score", score_span, to_score, spans)}
+    yield {"score": each_block("score", score_span, to_score)}
 
     graph = Graph(store)
-    graph.output(
-        "compare-models", 0, _in_turn, (compare_models, check_calibration), tuple(assessments)
-    )
+    graph.output("compare-models", 0, compare_models, tuple(assessments))
     group = {"compare models": graph}
 
     graph = Graph(store)
-    graph.output("describe-returns", 0, _in_turn, (describe_returns, describe_universe), first)
+    graph.output("describe-returns", 0, describe_returns, first)
+    graph.output("describe-universe", 0, describe_universe, first)
     group["check residuals"] = each_model(graph, "residuals", check_residuals)
 
     if first.evaluation.risk.simulated:
-        yield group | {"simulate risk": each_block("simulate", simulate_span, to_simulate, spans)}
+        yield group | {"simulate risk": each_block("simulate", simulate_span, to_simulate)}
         group = {}
 
-    graph = each_block("past-risk", store_figures, to_settle, [[a.settled] for a in assessments])
-    settled = graph.written()
-    graph.output("positions", 0, _in_turn, (uncovered_positions, replay_history), first)
+    graph = Graph(store)
+    graph.output("positions", 0, uncovered_positions, first)
+    graph.output("worst-periods", 0, replay_history, first)
     if first.evaluation.risk.scenarios or first.evaluation.risk.hedges:
         each_model(graph, "stress", stress_books, graph.returns)
-    group["value-at-risk"] = each_model(graph, "risk", measure_risk, graph.returns, settled)
+    group["value-at-risk"] = each_model(graph, "risk", measure_risk, graph.returns)
 
     graph = Graph(store)
     each_model(graph, "portfolios", trade_strategies, graph.returns)
     graph.output("benchmarks", 0, trade_benchmarks, first, graph.returns)
     yield group | {"portfolios": graph}
-
-
-def _in_turn(stages: Sequence[Callable[[Any], Rows]], subject: Any) -> Rows:
-    """Run quick stages, which fill different tables, in one task. Each task costs about 5 ms."""
-    return {name: rows for stage in stages for name, rows in stage(subject).items()}
 
 
 def as_tables(results: Sequence[Rows | None]) -> dict[str, pd.DataFrame]:

@@ -16,7 +16,6 @@ from ...risk.figures import FIGURES
 from ...risk.one_period import Exposure, one_period_risks, risk_path
 from ...risk.positions import first_of, times_closed
 from ...risk.tails import Tails, learn_tails
-from ...storage.files.checked import Checksums
 from ...storage.store import horizon_variable
 from .assessment import Assessment, Rows
 from .simulate import simulations
@@ -42,49 +41,44 @@ def uncovered_positions(assessment: Assessment) -> Rows:
             assets = pd.Index(job.assets)
             first = first_of(flags, job.store.labels(job.group, "time"), assets)
             now = f" The next period lacks {quoted(assets[flags[-1]])}." if flags[-1].any() else ""
-            message = (
+            warnings.append(
                 f'The portfolio "{name}" has no value-at-risk in '
                 f"{count(int(flags.any(axis=1).sum()), 'period')}, in which it holds an asset "
                 f"without a forecast, {first}.{now} Remove such a position in [risk], or move its "
                 "weight to an asset that is like it."
             )
-            warnings.append({"message": message})
     return {"warnings": warnings}
 
 
-def store_figures(assessment: Assessment, rows: range) -> dict[str, Tails]:
-    """Store the one-period figures of these rows, and return each book's tails by its name."""
+def _store_figures(assessment: Assessment) -> dict[str, Tails]:
+    """Store the one-period figures, and return each book's tails by its name."""
+    job = assessment.job
     settings = assessment.evaluation.risk
-    held = assessment.held(assessment.universe(rows), rows.start)
-    means = settings.with_mean * assessment.job.read("mean", rows)
-    betas = assessment.read("beta", rows)
-    asset_volatility = assessment.read("volatility", rows)
-    volatility = assessment.read("portfolio_volatility", rows)
-    out_of_sample = assessment.read("portfolio_shock", range(rows[-1]))
-    shocks = np.concatenate([assessment.read("history"), out_of_sample]).T
+    held = assessment.held(assessment.universe(), 0)
+    means = settings.with_mean * job.store.read(job.group, "mean")
+    betas = assessment.read("beta")
+    asset_volatility = assessment.read("volatility")
+    volatility = assessment.read("portfolio_volatility")
+    shocks = np.concatenate([assessment.read("history"), assessment.read("portfolio_shock")[:-1]]).T
     tails = {}
     figures = []
     for k, (name, book) in enumerate(assessment.evaluation.books.items()):
         exposure = Exposure(held[:, k], betas[:, k], asset_volatility, means, volatility[:, k])
         tails[name] = learn_tails(
-            shocks[k], settings.levels, settings.method, settings.history, len(rows)
+            shocks[k], settings.levels, settings.method, settings.history, len(held)
         )
         figures.append(risk_path(exposure, tails[name], book.valuation))
     arrays = dict(zip(FIGURES, np.stack(figures, axis=2), strict=True))
     arrays["nu"] = np.stack([each.nu for each in tails.values()], axis=1)
-    assessment.write(rows.start, arrays)
+    assessment.write(0, arrays)
     return tails
 
 
-def measure_risk(assessment: Assessment, returns: Matrix, settled: Checksums) -> Rows:
-    """Store the last span of each portfolio's figures, and return their tests and latest values.
-
-    `settled` has any files that were just written for the earlier rows.
-    """
+def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
+    """Store each portfolio's figures, and return their tests and latest values."""
     job = assessment.job
     settings = assessment.evaluation.risk
-    job.store.expect(settled)
-    tails = store_figures(assessment, job.spans[-1])
+    tails = _store_figures(assessment)
     last = range(assessment.periods, assessment.periods + 1)
     cov = _store_next_covariances(assessment, last)
     means = job.read("mean", last)[0]
@@ -114,7 +108,7 @@ def measure_risk(assessment: Assessment, returns: Matrix, settled: Checksums) ->
         "next_risk": pd.DataFrame(rows, columns=_NEXT_COLUMNS.split()),
         "risk_contributions": pd.DataFrame(contributions, columns=_CONTRIBUTION_COLUMNS.split()),
         "next_volatility": assets,
-        "warnings": [{"message": f"{job.name}: {warning}"}] if warning else [],
+        "warnings": [f"{job.name}: {warning}"] if warning else [],
     }
 
 

@@ -69,7 +69,7 @@ def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str,
     strategies, _ = follow(assessment, rows, stacks, means, universe.tradable)
     probes = assessment.evaluation.probes.weights(scored & universe.tradable, weights)
     probes[~scored.any(axis=1)] = 0.0
-    return {
+    arrays = {
         "qlike": qlike,
         "gmv_return": np.where(
             scored.any(axis=1), weighted_sum(weights, returns[: len(rows)]), np.nan
@@ -77,18 +77,14 @@ def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str,
         "weights": np.concatenate([weights[:, None], strategies], axis=1),
         "volatility": volatilities(covariances),
         "mean_correlation": mean_correlation(covariances),
-        **_pair_correlations(assessment, covariances),
         "standardised": whiten(covariances, np.where(scored, residuals, np.nan)),
         **_exposures(assessment, rows, universe, covariances, residuals),
         "surprise": portfolio_shocks(covariances, residuals, probes),
         **_errors(assessment, rows, universe, stacks, returns[:known], means[:known]),
     }
-
-
-def _pair_correlations(assessment: Assessment, covariances: Cube) -> dict[str, Matrix]:
-    if not (pairs := assessment.evaluation.pairs):
-        return {}
-    return {"pair_correlation": pair_correlations(covariances, *np.transpose(list(pairs.values())))}
+    if pairs := list(assessment.evaluation.pairs.values()):
+        arrays["pair_correlation"] = pair_correlations(covariances, *np.transpose(pairs))
+    return arrays
 
 
 def _exposures(

@@ -41,8 +41,7 @@ def stress_books(assessment: Assessment, returns: Matrix) -> Rows:
         try:
             outcomes = {name: stressed(each, cov, moves) for name, each in portfolios.items()}
         except InputError as error:
-            message = f'{job.name}: "{scenario}" has no outcome. {error}'
-            tables["warnings"].append({"message": message})
+            tables["warnings"].append(f'{job.name}: "{scenario}" has no outcome. {error}')
             continue
         for name, outcome in outcomes.items():
             figures = {"loss": outcome.loss, "volatility": outcome.volatility, "unit": outcome.unit}

@@ -44,23 +44,23 @@ def follow(
         except REFIT_ERRORS as error:
             weights[periods, strategy], causes[strategy] = np.nan, causes[strategy] or str(error)
 
-    for every in {strategy.rebalance_every for strategy in strategies}:
-        together = [k for k, each in enumerate(strategies) if each.rebalance_every == every]
-        covariances, due = stacks[assessment.job.horizons.index(every)], np.array(rows) % every == 0
+    for k, strategy in enumerate(strategies):
+        every = strategy.rebalance_every
+        covariances = stacks[assessment.job.horizons.index(every)]
+        due = np.array(rows) % every == 0
         terms = every * evaluation.risk_free, evaluation.periods_per_year / every
-        weights[np.ix_(~due, together)] = np.nan
+        weights[~due, k] = np.nan
         for part in stretches(tradable & due[:, None]):
             moments = simple_moments(part.of(covariances), every * part.of(means), convention)
-            for k in together:
-                with attempt(k, part.rows):
-                    rule = strategies[k].rule(assets, part.assets, *terms)
-                    for t, (cov, mean) in enumerate(zip(*moments, strict=True), part.rows.start):
-                        with attempt(k, t):
-                            weights[t, k, part.assets] = rule(cov, mean)
+            with attempt(k, part.rows):
+                rule = strategy.rule(assets, part.assets, *terms)
+                for t, (cov, mean) in enumerate(zip(*moments, strict=True), part.rows.start):
+                    with attempt(k, t):
+                        weights[t, k, part.assets] = rule(cov, mean)
     return weights, causes
 
 
-def _hold(assessment: Assessment, weights: Cube, returns: Matrix) -> list[dict[str, str]]:
+def _hold(assessment: Assessment, weights: Cube, returns: Matrix) -> list[str]:
     """Turn the chosen weights into those that are held, in place. Return a warning for each
     strategy that had no solution in some period, and so kept its previous weights."""
     job, evaluation, warnings = assessment.job, assessment.evaluation, []
@@ -71,13 +71,12 @@ def _hold(assessment: Assessment, weights: Cube, returns: Matrix) -> list[dict[s
         if len(rows := np.flatnonzero(np.isnan(weights[:, k, 0]) & due)):
             first = range(rows[0], rows[0] + 1)
             forecast = job.forecasts().read(first, job.horizons), job.read("mean", first)
-            message = (
+            warnings.append(
                 f'{job.name}: "{strategy.label}" had no solution in {count(len(rows), "period")}, '
                 "and kept its previous weights, or cash before any. First "
                 f"{place(job.store.labels(job.group, 'time'), rows[0])}: "
                 f"{follow(assessment, first, *forecast, tradable[rows[:1]])[1][k - 1]}"
             )
-            warnings.append({"message": message})
         chosen = pd.DataFrame(weights[:, k]).ffill().fillna(0.0).to_numpy()
         targets, due = delayed(chosen, due, strategy.delay)
         weights[:, k] = drifting(

@@ -5,10 +5,9 @@ rows leave earlier blocks as they are, and a changed row alters those from its d
 """
 
 import hashlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import astuple, dataclass, replace
 from itertools import chain, takewhile
-from typing import Any
 
 import numpy as np
 
@@ -22,28 +21,18 @@ from ...models.registry import as_entry
 from ...storage.reader.market_data import MarketData
 from ...storage.results.finished import FinishedStore
 from ..backtests.job import Fingerprint, Job
-from ..evaluation.assessment import Assessment, EvaluationSettings
+from ..evaluation.assessment import Assessment
 from ..evaluation.diversify import DiversificationPlan
 
 
-class _Prefixes:
-    """Digests of the first rows of a table, for any number of rows."""
-
-    _STEP = 256
-
-    def __init__(self, table: Matrix) -> None:
-        self._table = np.ascontiguousarray(table)
-        self._states = [hashlib.sha256()]
-        for first in range(0, len(table), self._STEP):
-            self._states.append(self._states[-1].copy())
-            self._states[-1].update(self._table[first : first + self._STEP].tobytes())
-
-    def __call__(self, rows: int) -> str:
-        rows = min(rows, len(self._table))
-        whole = rows // self._STEP
-        state = self._states[whole].copy()
-        state.update(self._table[whole * self._STEP : rows].tobytes())
-        return state.hexdigest()
+def _prefix_digests(table: np.ndarray) -> Callable[[int], str]:
+    """Return a function that gives the digest of any number of the table's first rows."""
+    state = hashlib.sha256()
+    digests = [state.hexdigest()]
+    for row in table:
+        state.update(row.tobytes())
+        digests.append(state.hexdigest())
+    return lambda rows: digests[min(rows, len(table))]
 
 
 @dataclass(frozen=True)
@@ -57,15 +46,12 @@ class Checkpoints:
     known_refits: dict[str, int]
     scores: dict[str, list[str]]
     simulations: dict[str, list[str]]
-    risks: dict[str, list[str]]
     choices: list[str]
 
     def __iter__(self) -> Iterator[str]:
         for kinds in self.backtests.values():
             yield from chain(*kinds.values())
-        for by_model in (self.scores, self.simulations, self.risks):
-            yield from chain(*by_model.values())
-        yield from self.choices
+        yield from chain(*self.scores.values(), *self.simulations.values(), self.choices)
 
 
 def study_checkpoints(
@@ -81,7 +67,7 @@ def study_checkpoints(
     fingerprints = {
         name: _fingerprint_of(job, observed, outside[name]) for name, job in jobs.items()
     }
-    fine = _Prefixes(observed.only([FINE]).period_digests)
+    fine = _prefix_digests(observed.only([FINE]).period_digests)
     scores = {name: _scores(each, fingerprints[name], fine) for name, each in assessments.items()}
     choices = []
     if diversification:
@@ -95,15 +81,14 @@ def study_checkpoints(
             known[name] = _known_refits(job, old, observed, outside[name], finished)
     backtests = {name: job.checkpoints(fingerprints[name]) for name, job in jobs.items()}
     simulations = {name: _simulations(each, scores[name]) for name, each in assessments.items()}
-    risks = {name: _risks(each, scores[name]) for name, each in assessments.items()}
-    return Checkpoints(backtests, known, scores, simulations, risks, choices)
+    return Checkpoints(backtests, known, scores, simulations, choices)
 
 
 def _fingerprint_of(job: Job, observed: Observations, outside: Matrix) -> Fingerprint:
     """`outside` has the values of the model's predictors in each row."""
     schedule = job.schedule
-    seen = _Prefixes(observed.only(job.model.further_series).period_digests)
-    predictors = _Prefixes(outside[: len(observed)])
+    seen = _prefix_digests(observed.only(job.model.further_series).period_digests)
+    predictors = _prefix_digests(outside[: len(observed)])
     basis = digest(
         code_hash(),
         [users_code(type(each.model)) for each in (job, *job.sources)],
@@ -146,7 +131,9 @@ def _reach(job: Job, span: range) -> int:
     return min(job.schedule.first + span.stop + job.horizons[-1] - 1, job.schedule.rows)
 
 
-def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -> list[str]:
+def _scores(
+    assessment: Assessment, fingerprint: Fingerprint, fine: Callable[[int], str]
+) -> list[str]:
     job = assessment.job
     evaluation = assessment.evaluation
     terms = digest(
@@ -155,7 +142,8 @@ def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -
         [strategy.model_dump() for strategy in evaluation.portfolio.strategies],
         (evaluation.convention, evaluation.periods_per_year, evaluation.risk_free),
     )
-    books = [_Prefixes(b.positions) for b in evaluation.books.values() if b.positions is not None]
+    given = [book.positions for book in evaluation.books.values() if book.positions is not None]
+    books = [_prefix_digests(positions) for positions in given]
     found = []
     for span in job.spans:
         held = [positions(job.schedule.first + span.stop) for positions in books]
@@ -164,22 +152,14 @@ def _scores(assessment: Assessment, fingerprint: Fingerprint, fine: _Prefixes) -
     return found
 
 
-def _risk_terms(evaluation: EvaluationSettings, *settings: str) -> tuple[Any, ...]:
-    """A span's scores depend on all the rows and positions that its risk figures do. Return what
-    else those depend on."""
-    used = evaluation.risk.model_dump(include={"levels", "history", *settings})
-    return used, evaluation.risk.with_mean, [book.valuation for book in evaluation.books.values()]
-
-
 def _simulations(assessment: Assessment, scores: list[str]) -> list[str]:
-    terms = _risk_terms(assessment.evaluation, "horizons", "shocks", "paths", "every", "seed")
-    return [digest(scored, *terms) for scored in scores if assessment.evaluation.simulated]
-
-
-def _risks(assessment: Assessment, scores: list[str]) -> list[str]:
-    """Return that of the settled rows, if there are any."""
-    terms = _risk_terms(assessment.evaluation, "method")
-    return [digest(scores[:-1], *terms)] if assessment.settled else []
+    """A span's scores already depend on all the rows and positions that its simulations do."""
+    risk = assessment.evaluation.risk
+    used = risk.model_dump(
+        include={"levels", "history", "horizons", "shocks", "paths", "every", "seed"}
+    )
+    valuations = [book.valuation for book in assessment.evaluation.books.values()]
+    return [digest(scored, used, risk.with_mean, valuations) for scored in scores if risk.simulated]
 
 
 def _choices(exercise: Exercise, job: Job, scores: list[str]) -> list[str]:

@@ -70,13 +70,6 @@ def _root_attributes(plan: Plan) -> dict[str, Any]:
 
 def _data_hash(returns: pd.DataFrame) -> str:
     """Return the SHA-256 of the assets' names, the rows' labels and the returns."""
-    digest = hashlib.sha256("\n".join([*map(str, returns.columns), _lines(returns.index)]).encode())
+    digest = hashlib.sha256("\n".join(map(str, [*returns.columns, *returns.index])).encode())
     digest.update(np.ascontiguousarray(returns.to_numpy(), dtype="<f8").tobytes())
     return digest.hexdigest()
-
-
-def _lines(index: pd.Index) -> str:
-    """Return each label's `str` on a line. NumPy writes plain dates ten times as fast."""
-    if isinstance(index, pd.DatetimeIndex) and index.tz is None and index.is_normalized:
-        return "\n".join(np.datetime_as_string(index.to_numpy(), "s").tolist()).replace("T", " ")
-    return "\n".join(map(str, index))

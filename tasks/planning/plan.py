@@ -128,14 +128,13 @@ class Plan:
 
     @property
     def _simulation_seconds(self) -> float:
-        risk, spans = self.study.risk, list(chain(*self.checkpoints.simulations.values()))
-        if not spans:
+        risk = self.study.risk
+        done = [each in self._done for each in chain(*self.checkpoints.simulations.values())]
+        if all(done):
             return 0.0
-        share = sum(each not in self._done for each in spans) / len(spans)
-        dates = (
-            share * len(self.study.backtest.models) * len(self.schedule.forecast_rows) / risk.stride
-        )
-        return dates * risk.past_paths * risk.horizons[-1] * 2e-7 * self.data.returns.shape[1]
+        dates = len(self.study.backtest.models) * len(self.schedule.forecast_rows) / risk.stride
+        date_seconds = 2e-7 * risk.past_paths * risk.horizons[-1] * self.data.returns.shape[1]
+        return done.count(False) / len(done) * dates * date_seconds
 
     @property
     def needs(self) -> Needs:

@@ -101,13 +101,14 @@ def task_names(width):
     schedule = Schedule(1000, 900, 1, None)
     job = refitted.Refitted("my flexm", FlexM(), schedule, (1,), assets, Store("unused"))
     graph = job.graph({"refits": {0: ""}})
-    return [key[0].split("-my-flexm")[0] for key in graph.tasks][2:], job.block_size
+    names = [key[0] for key in graph.tasks if "-my-flexm" in key[0]]
+    return [name.split("-my-flexm")[0] for name in names], job.block_size
 
 
-def test_small_refits_are_made_whole_and_several_in_a_task():
-    (*refits, last), block_size = task_names(20)
-    assert (set(refits), last) == ({"refit"}, "filter")
-    assert 1 < len(refits) < block_size / 4
+def test_small_refits_are_made_in_the_task_of_their_block():
+    stages, block_size = task_names(20)
+    assert stages == ["filter"]
+    assert block_size > 4
 
 
 def test_a_large_refit_is_split_into_tasks_named_after_their_stage():
