@@ -53,8 +53,8 @@ class Settings(BaseModel):
         if not isinstance(values, Mapping):
             return values
         fields = cls.model_fields
-        for key in (key for key in values if key not in fields):
-            raise InputError(f'There is no setting "{key}". {suggest(key, fields)}')
+        if unknown := [key for key in values if key not in fields]:
+            raise InputError(f'There is no setting "{unknown[0]}". {suggest(unknown[0], fields)}')
         return {key: _in_any_case(value, fields[key].annotation) for key, value in values.items()}
 
     @classmethod

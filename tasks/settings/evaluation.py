@@ -16,8 +16,9 @@ _USUAL_PAIRS, _MOST_PAIRS = 3, 50
 
 
 def _positions(option: str, names: Sequence[str], assets: pd.Index) -> list[int]:
-    for name in (name for name in names if name not in assets):
-        raise InputError(f'{option} names "{name}", which is no asset. {suggest(name, assets)}')
+    for name in names:
+        if name not in assets:
+            raise InputError(f'{option} names "{name}", which is no asset. {suggest(name, assets)}')
     return [int(k) for k in assets.get_indexer(pd.Index(names))]
 
 
@@ -45,8 +46,8 @@ class Evaluation(Settings):
         found = [(0, j) for j in range(1, min(len(assets), 1 + _USUAL_PAIRS))]
         if self.pairs is not None:
             found = [(i, j) for i, j in (_positions("pairs", pair, assets) for pair in self.pairs)]
-        for i in (i for i, j in found if i == j):
-            raise InputError(f'pairs has "{assets[i]}" with itself. Give two different assets.')
+        if twice := [assets[i] for i, j in found if i == j]:
+            raise InputError(f'pairs has "{twice[0]}" with itself. Give two different assets.')
         return {f"{assets[i]} and {assets[j]}": (i, j) for i, j in found}
 
     @model_validator(mode="after")
@@ -87,6 +88,8 @@ class PortfolioSettings(Settings):
             raise ValueError
         parsed = [Strategy.parse(e if isinstance(e, Mapping) else {"strategy": e}) for e in entries]
         names = [MINIMUM_VARIANCE, *(strategy.label for strategy in parsed)]
-        for name in (name for name in names if names.count(name) > 1):
-            raise InputError(f'Two strategies are named "{name}". Give one another name = "...".')
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(
+                f'Two strategies are named "{twice[0]}". Give one another name = "...".'
+            )
         return parsed

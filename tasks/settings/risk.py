@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 import pandas as pd
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     StrictBool,
@@ -33,7 +34,15 @@ from ...storage.settings import Count, Number, Seed, Settings, plain
 
 EQUAL_WEIGHTS = "equal weights"
 
+#: Numbers of periods, in order. They always include one.
+Horizons = Annotated[
+    list[Annotated[Count, Field(le=1000)]],
+    BeforeValidator(listed),
+    AfterValidator(lambda horizons: sorted({1, *horizons})),
+]
+
 _BOOK_KEYS = ("positions", "file", "unit", "drift")
+_ONCE_EACH = AfterValidator(lambda names: list(dict.fromkeys(names)))
 
 
 class RiskSettings(Settings):
@@ -42,6 +51,7 @@ class RiskSettings(Settings):
     levels: Annotated[
         list[Annotated[Number, Field(gt=0, lt=0.5)]],
         BeforeValidator(lambda value: [value] if isinstance(value, float) else value),
+        AfterValidator(lambda levels: sorted(set(levels))),
     ] = Field(
         [0.01, 0.05],
         min_length=1,
@@ -58,7 +68,7 @@ class RiskSettings(Settings):
         HISTORY, description=f"a whole number of rows, {LEAST_HISTORY} or more"
     )
 
-    horizons: Annotated[list[Annotated[Count, Field(le=1000)]], BeforeValidator(listed)] = Field(
+    horizons: Horizons = Field(
         [1], description="a list of whole numbers from 1 to 1000, such as [1, 10]"
     )
     shocks: Literal["residuals", "model"] = Field("residuals", description='"residuals" or "model"')
@@ -71,24 +81,9 @@ class RiskSettings(Settings):
     scenarios: dict[str, dict[Name, Number]] = Field(
         {}, description="a table of price changes in decimals, such as {Oil = {XOM = -0.2}}"
     )
-    hedges: Annotated[list[Name], BeforeValidator(listed)] = Field(
+    hedges: Annotated[list[Name], BeforeValidator(listed), _ONCE_EACH] = Field(
         [], description='a list of assets, such as ["SPY"]'
     )
-
-    @field_validator("levels")
-    @classmethod
-    def _in_order(cls, levels: list[float]) -> list[float]:
-        return sorted(set(levels))
-
-    @field_validator("horizons")
-    @classmethod
-    def _with_one_period(cls, horizons: list[int]) -> list[int]:
-        return sorted({1, *horizons})
-
-    @field_validator("hedges")
-    @classmethod
-    def _once_each(cls, hedges: list[str]) -> list[str]:
-        return list(dict.fromkeys(hedges))
 
     @field_validator("portfolios")
     @classmethod
@@ -154,10 +149,10 @@ def _checked(name: str, held: Any, folder: Path) -> Any:
     if not _has_options(held):
         return _checked_positions(name, held)
     keys = [*_BOOK_KEYS, *(holdings.OPTIONS if "file" in held else ())]
-    for key in held.keys() - {*keys}:
+    if unknown := [key for key in held if key not in keys]:
         raise InputError(
-            f'"{name}" has no option "{key}". {suggest(key, keys)} Amounts go in a table of their '
-            'own, as in {positions = {US = 500}, unit = "USD"}.'
+            f'"{name}" has no option "{unknown[0]}". {suggest(unknown[0], keys)} Amounts go in a '
+            'table of their own, as in {positions = {US = 500}, unit = "USD"}.'
         )
     if ("positions" in held) == ("file" in held):
         raise InputError(f'"{name}" needs either positions or a file. Give one of them.')

@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 import pandas as pd
 from pydantic import Field, StrictBool, model_validator
 
@@ -35,15 +33,7 @@ _BOUND = "a weight, or weights by asset such as {US = 0.5}"
 class Strategy(Settings):
     """An entry of [portfolio] strategies. Its figures are yearly, and in decimals."""
 
-    strategy: Literal[
-        "min_variance",
-        "target_return",
-        "frontier",
-        "tangency",
-        "mean_variance",
-        "cara",
-        "risk_parity",
-    ] = Field(description=f"one of {', '.join(_OPTIONS)}")
+    strategy: Literal[*_OPTIONS] = Field(description=f"one of {', '.join(_OPTIONS)}")  # type: ignore[valid-type]
     name: str = Field("", description="text")
     long_only: StrictBool = Field(False, description="true or false")
     cash: StrictBool = Field(False, description="true or false")
@@ -77,15 +67,15 @@ class Strategy(Settings):
     @model_validator(mode="after")
     def _options_fit_the_strategy(self) -> Self:
         needed, optional = _OPTIONS[self.strategy]
-        for key in (key for key in needed if getattr(self, key) is None):
-            hint = type(self).model_fields[key].description
-            raise InputError(f"{self.strategy} needs {key}. Give {hint}.")
+        if lacking := [key for key in needed if getattr(self, key) is None]:
+            hint = type(self).model_fields[lacking[0]].description
+            raise InputError(f"{self.strategy} needs {lacking[0]}. Give {hint}.")
         if self.strategy == "risk_parity" and (limits := sorted(self.model_fields_set & _LIMITS)):
             raise InputError(f"risk_parity takes no {limits[0]}. Lower an asset's budget instead.")
-        for key in sorted(self.model_fields_set - _COMMON - _LIMITS - {*needed, *optional}):
-            users = [name for name, (a, b) in _OPTIONS.items() if key in a + b]
+        if unused := sorted(self.model_fields_set - _COMMON - _LIMITS - {*needed, *optional}):
+            users = [name for name, (a, b) in _OPTIONS.items() if unused[0] in a + b]
             raise InputError(
-                f"{self.strategy} takes no {key}. Drop it, or use {' or '.join(users)}."
+                f"{self.strategy} takes no {unused[0]}. Drop it, or use {' or '.join(users)}."
             )
         checked_name(self.label)
         return self
@@ -115,46 +105,32 @@ class Strategy(Settings):
         limits = self.limits(assets, held)
         rate = risk_free if self.cash or self.strategy == "tangency" else 0.0
         aversion = self.risk_aversion or math.nan
-        choose: Callable[[Matrix, Vector], Vector]
-        if self.target is not None:
-            choose = partial(
-                optimal.at_target,
-                target=self.target / periods_per_year - rate,
-                limits=limits,
-                shown=lambda excess: f"{(excess + rate) * periods_per_year:.3g}",
-            )
-        elif self.volatility is not None:
-            volatility = self.volatility / math.sqrt(periods_per_year)
-            choose = partial(optimal.at_volatility, volatility=volatility, limits=limits)
-        elif self.strategy == "tangency":
-            choose = partial(optimal.best_sharpe, limits=limits)
-        elif self.strategy == "mean_variance":
-            choose = partial(optimal.best_utility, risk_aversion=aversion, limits=limits)
-        elif self.strategy == "cara":
+        if self.strategy == "cara":
             width = len(limits.lower)
             shocks = optimal.unit_shocks(self.draws, width, self.nu or math.inf, self.seed)
-            choose = partial(_cara, shocks=shocks, risk_aversion=aversion, limits=limits)
         elif self.strategy == "risk_parity":
-            choose = partial(_parity, budgets=parity.checked_budgets(self.budgets, assets)[held])
-        else:
-            choose = partial(_least_variance, limits=limits)
+            budgets = parity.checked_budgets(self.budgets, assets)[held]
+
+        def yearly(excess: float) -> str:
+            return f"{(excess + rate) * periods_per_year:.3g}"
 
         def weights(cov: Matrix, mean: Vector) -> Vector:
             optimal.require_usable(cov, limits)
-            return np.asarray(choose(cov, mean - rate))
+            excess = mean - rate
+            if self.target is not None:
+                target = self.target / periods_per_year - rate
+                return optimal.at_target(cov, excess, target, limits, shown=yearly)
+            if self.volatility is not None:
+                volatility = self.volatility / math.sqrt(periods_per_year)
+                return optimal.at_volatility(cov, excess, volatility, limits)
+            if self.strategy == "tangency":
+                return optimal.best_sharpe(cov, excess, limits)
+            if self.strategy == "mean_variance":
+                return optimal.best_utility(cov, excess, aversion, limits)
+            if self.strategy == "cara":
+                return optimal.best_cara(optimal.scenarios(cov, excess, shocks), aversion, limits)
+            if self.strategy == "risk_parity":
+                return parity.with_budgets(cov, budgets)
+            return optimal.least_variance(cov, limits)
 
         return weights
-
-
-def _least_variance(cov: Matrix, _: Vector, limits: Limits) -> Vector:
-    return optimal.least_variance(cov, limits)
-
-
-def _parity(cov: Matrix, _: Vector, budgets: Vector) -> Vector:
-    return parity.with_budgets(cov, budgets)
-
-
-def _cara(
-    cov: Matrix, excess: Vector, shocks: Matrix, risk_aversion: float, limits: Limits
-) -> Vector:
-    return optimal.best_cara(optimal.scenarios(cov, excess, shocks), risk_aversion, limits)

@@ -7,14 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    ValidationInfo,
-    field_serializer,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from ...common.errors import InputError, suggest
 from ...models.base import Model
@@ -26,9 +19,7 @@ from .bootstrap import BootstrapSettings
 from .diversification import DiversificationSettings
 from .evaluation import Evaluation, PortfolioSettings
 from .models import study_models, with_tables
-from .risk import RiskSettings
-
-_LONGEST_HORIZON = 1000
+from .risk import Horizons, RiskSettings
 
 
 class Backtest(Settings):
@@ -46,10 +37,8 @@ class Backtest(Settings):
     window: Literal["expanding"] | Count = Field(
         "expanding", description='"expanding" or a whole number of rows'
     )
-    horizons: Annotated[
-        list[Annotated[Count, Field(le=_LONGEST_HORIZON)]], BeforeValidator(listed)
-    ] = Field(
-        [1], description=f"a list of whole numbers from 1 to {_LONGEST_HORIZON}, such as [1, 2, 4]"
+    horizons: Horizons = Field(
+        [1], description="a list of whole numbers from 1 to 1000, such as [1, 2, 4]"
     )
 
     keep: Literal["all", "parameters"] | Count = Field(
@@ -72,11 +61,6 @@ class Backtest(Settings):
     @classmethod
     def _row_or_date(cls, value: Any) -> Any:
         return value if type(value) is int and value >= 1 else plain_date(value)
-
-    @field_validator("horizons")
-    @classmethod
-    def _with_one_step(cls, horizons: list[int]) -> list[int]:
-        return sorted({1, *horizons})
 
     @field_serializer("models")
     def _describe_models(self, models: Mapping[str, Model[Any]]) -> list[dict[str, Any]]:
@@ -123,15 +107,12 @@ class Study(Settings):
 
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
-        wanted = {
-            "[bootstrap] parameters": self.bootstrap.parameters,
-            "[bootstrap] ljung_box": self.bootstrap.ljung_box,
-            "[diversification] model": [self.diversification.model or ""]
-            if self.diversification
-            else [],
-        }
-        for key, names in wanted.items():
-            for name in (name for name in names if name and name not in self.backtest.models):
+        wanted = [("[bootstrap] parameters", name) for name in self.bootstrap.parameters]
+        wanted += [("[bootstrap] ljung_box", name) for name in self.bootstrap.ljung_box]
+        if self.diversification and self.diversification.model:
+            wanted.append(("[diversification] model", self.diversification.model))
+        for key, name in wanted:
+            if name and name not in self.backtest.models:
                 advice = suggest(name, self.backtest.models)
                 raise InputError(f'{key}: the backtest has no model named "{name}". {advice}')
         for name, model in self.bootstrapped.items():
