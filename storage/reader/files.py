@@ -44,9 +44,7 @@ def read_panel(options: ReadOptions, report: ReadReport) -> Panel:
         raise InputError("The data has too few rows between start and end. Widen them.")
     panel = panels[0] if len(panels) == 1 else join_panels(panels, report)
     if options.assets:
-        return Panel(
-            panel.name, panel.values[[*dict.fromkeys(options.assets)]], panel.percent_signs
-        )
+        return replace(panel, values=panel.values[[*dict.fromkeys(options.assets)]])
     return panel
 
 
@@ -97,12 +95,10 @@ def _read_part(part: Part, options: ReadOptions, report: ReadReport) -> tuple[Pa
     index = _index(table, options)
     layout = find_layout(part, table, index, options, report)
     keep = in_span(grid.name, index, options)
-    rows, index, columns, offered = (
-        table.rows[keep],
-        index[keep],
-        layout.columns,
-        list(layout.assets),
-    )
+    rows = table.rows[keep]
+    index = index[keep]
+    columns = layout.columns
+    offered = list(layout.assets)
 
     # Each value's asset, as a position in `offered`, in an array that broadcasts over the block.
     if layout.asset_column is None:

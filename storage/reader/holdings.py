@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,8 +55,8 @@ def read_holdings(file: str | os.PathLike[str], **options: Any) -> pd.Series | p
     lots of an asset are added up. A table has dates in its first column, and then a column for each
     asset. An asset that a date lacks is not held then. Percentages become decimals.
     """
-    for name in options.keys() - {*OPTIONS}:
-        raise InputError(f'Holdings have no option "{name}". {suggest(name, OPTIONS)}')
+    if unknown := [name for name in options if name not in OPTIONS]:
+        raise InputError(f'Holdings have no option "{unknown[0]}". {suggest(unknown[0], OPTIONS)}')
     chosen, report = ReadOptions.parse({"files": file, "kind": "returns", **options}), ReadReport()
     grids = [source_grid(source, chosen, report) for source in sources(chosen.files, report)]
     if len(grids) > 1:
@@ -79,8 +80,8 @@ def _holdings(grid: Grid, options: ReadOptions) -> pd.DataFrame:
     rows = header + 1 + np.flatnonzero(grid.filled_widths[header + 1 :])
     if not len(rows):
         raise InputError(f"{grid.name} has no row below its header. Add the holdings.")
-    for row in rows[grid.filled_widths[rows] > len(names)][:1]:
-        raise InputError(f"{grid.where(row)} has more cells than the header. Quote any commas.")
+    if len(wide := rows[grid.filled_widths[rows] > len(names)]):
+        raise InputError(f"{grid.where(wide[0])} has more cells than the header. Quote any commas.")
     date = _column(grid, names, options.date_column, _DATES)
     asset = _column(grid, names, options.asset_column, _IDENTIFIERS)
     if asset is None and date is None and names[0]:
@@ -111,8 +112,8 @@ def _holdings(grid: Grid, options: ReadOptions) -> pd.DataFrame:
             "it with the option field. Numbers of shares must be multiplied by their prices first."
         )
     assets = grid.take(rows, [asset])
-    for row in rows[blank(assets)][:1]:
-        raise InputError(f"{grid.where(row)} names no asset. Fill it in, or remove the row.")
+    if len(unnamed := rows[blank(assets)]):
+        raise InputError(f"{grid.where(unnamed[0])} names no asset. Fill it in, or remove the row.")
     values = _numbers(grid, rows, [amount], options, blank_is_zero=False)[:, 0]
     lots = pd.Series(values).groupby([dates, np.array(assets.to_pylist())], sort=False).sum()
     return lots.unstack(fill_value=0).sort_index()
@@ -134,20 +135,15 @@ def _column(grid: Grid, names: list[str], wanted: str | None, usual: Sequence[st
 def _numbers(
     grid: Grid, rows: Indices, columns: list[int], options: ReadOptions, blank_is_zero: bool
 ) -> Matrix:
-    cells = grid.take(rows, columns)
+    def describe(position: int, text: str) -> str:
+        return f"{grid.where(rows[position // len(columns)])} has {text}"
 
-    def describe(k: int) -> str:
-        return f'{grid.where(rows[k // len(columns)])} has "{cells[k].as_py()[:40]}"'
-
+    neighbours = partial(grid.take, rows, range(grid.filled_widths.max()))
     values, percent, _ = parse_numbers(
-        cells,
-        grid.typed_in(rows, columns),
-        options.decimal,
-        point_is_usual=grid.delimiter != ";",
-        describe=describe,
-        neighbours=lambda: grid.take(rows, range(grid.filled_widths.max())),
-        codes=False,
+        grid, rows, columns, options.decimal, describe, neighbours, codes=False
     )
-    for k in np.flatnonzero(np.isnan(values) & ~(blank(cells) & blank_is_zero))[:1].tolist():
-        raise InputError(f"{describe(k)} for a position. Give its amount, or 0.")
+    cells = grid.take(rows, columns)
+    if missing := np.flatnonzero(np.isnan(values) & ~(blank(cells) & blank_is_zero)).tolist():
+        cell = describe(missing[0], f'"{cells[missing[0]].as_py()[:40]}"')
+        raise InputError(f"{cell} for a position. Give its amount, or 0.")
     return np.nan_to_num(values).reshape(len(rows), -1) / (100.0 if percent else 1.0)

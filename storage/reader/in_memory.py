@@ -87,7 +87,8 @@ def _refuse_fields(values: pd.DataFrame) -> None:
 
 
 def _require_positive(prices: pd.DataFrame) -> None:
-    for row, column in np.argwhere(prices.to_numpy() <= 0)[:1].tolist():
+    if len(wrong := np.argwhere(prices.to_numpy() <= 0)):
+        row, column = wrong[0].tolist()
         raise InputError(
             f'"{prices.columns[column]}" has the price {prices.iloc[row, column]:g} '
             f"{place(prices.index, row)}. Set it to NaN to treat it as missing, or set the option "

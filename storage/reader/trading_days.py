@@ -22,9 +22,11 @@ def trading_days(
     if options.calendar == "most":
         kept &= _most_trade(values.notna().to_numpy())
     elif options.calendar != "any":
-        for asset in (asset for asset in options.calendar if asset not in values):
-            advice = suggest(asset, ["most", *values.columns])
-            raise InputError(f'calendar names "{asset}", which is no asset of {name}. {advice}')
+        if unknown := [asset for asset in options.calendar if asset not in values]:
+            advice = suggest(unknown[0], ["most", *values.columns])
+            raise InputError(
+                f'calendar names "{unknown[0]}", which is no asset of {name}. {advice}'
+            )
         kept &= values[options.calendar].notna().any(axis=1).to_numpy()
     if not kept.all():
         report.warnings.append(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -43,16 +44,10 @@ class Block:
 
         Prices are `signed` as CRSP's are.
         """
-        grid = self.grid
-        cells = grid.take(self.rows, self.columns)
         others = [k for k in range(table.width) if not table.date or k != table.date.column]
+        neighbours = partial(self.grid.take, spread(table.rows), others)
         values, percent, decimal = parse_numbers(
-            cells,
-            grid.typed_in(self.rows, self.columns),
-            options.decimal,
-            point_is_usual=grid.delimiter != ";",
-            describe=lambda k: self._about(k, f'"{cells[k].as_py()[:40]}"'),
-            neighbours=lambda: grid.take(spread(table.rows), others),
+            self.grid, self.rows, self.columns, options.decimal, self._about, neighbours
         )
         midpoints = signed and options.kind == "prices" and bool((values <= 0).any())
         if midpoints:
@@ -62,13 +57,9 @@ class Block:
             if coded.any() and not percent and not (values[~coded] < -1).any():
                 values[coded] = np.nan
         elif "nonpositive" not in options.clean and len(wrong := np.flatnonzero(values <= 0)):
-            many = (values < 0).sum() > 0.2 * np.isfinite(values).sum()
             cure = 'Remove the value to treat it as missing, or set clean to "nonpositive".'
-            cure = (
-                'So many are negative that these may be returns: set kind to "returns".'
-                if many
-                else cure
-            )
+            if (values < 0).sum() > 0.2 * np.isfinite(values).sum():
+                cure = 'So many are negative that these may be returns: set kind to "returns".'
             raise InputError(f"{self._about(wrong[0], f'the price {values[wrong[0]]:g}')}. {cure}")
         found = {
             "decimal commas": decimal == ",",
@@ -80,11 +71,7 @@ class Block:
 
     def rough(self, options: ReadOptions) -> pd.DataFrame:
         """Return by date and asset the numbers of a field that only serves to check another."""
-        cells, typed = (
-            self.grid.take(self.rows, self.columns),
-            self.grid.typed_in(self.rows, self.columns),
-        )
-        values = rough_numbers(cells, typed, options.decimal).reshape(self.owners.shape)
+        values = rough_numbers(self.grid, self.rows, self.columns, options.decimal)
         return self.pivot(values, ReadReport())
 
     def pivot(self, values: Matrix, report: ReadReport) -> pd.DataFrame:
@@ -102,7 +89,8 @@ class Block:
         # Of repeated rows, one with a value beats one without, and two with values must agree.
         given = np.flatnonzero(~np.isnan(values)) if repeated else slots[:0]
         table[slots[given]] = values.ravel()[given]
-        for clash in given[table[slots[given]] != values.ravel()[given]][:1]:
+        if len(clashes := given[table[slots[given]] != values.ravel()[given]]):
+            clash = clashes[0]
             other = given[slots[given] == slots[clash]][-1]
             here, there = values.ravel()[[clash, other]]
             line = self.grid.where(self.rows[other // len(self.columns)]).removeprefix(f"{name}, ")

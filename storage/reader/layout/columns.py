@@ -95,9 +95,8 @@ def find_layout(
 def _evidence(header: Header, rows: Indices, options: ReadOptions) -> Evidence:
     """Return a sample of the table's numbers, with a column for each of its own."""
     grid = header.table.grid
-    cells, typed = grid.take(rows, header.valued), grid.typed_in(rows, header.valued)
     values = np.full((len(rows), len(header.names)), np.nan)
-    values[:, header.valued] = rough_numbers(cells, typed, options.decimal).reshape(len(rows), -1)
+    values[:, header.valued] = rough_numbers(grid, rows, header.valued, options.decimal)
     return Evidence(values)
 
 

@@ -109,9 +109,10 @@ def _with_centuries(
         ahead = index.max() > today + pd.Timedelta(days=92)
         return index - century if ahead or index.min() > today + pd.Timedelta(days=7) else index
     index = index.where(~short | (index <= today), index - century)
-    for row in np.flatnonzero(np.abs(np.diff(index.year)) >= 99)[:1].tolist():
+    if jumps := np.flatnonzero(np.abs(np.diff(index.year)) >= 99).tolist():
         raise InputError(
-            f"{where(row + 1)}: the dates' centuries are not clear. Write years with four digits."
+            f"{where(jumps[0] + 1)}: the dates' centuries are not clear. Write years with four "
+            "digits."
         )
     return index
 

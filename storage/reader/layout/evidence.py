@@ -106,8 +106,6 @@ class Evidence:
         moves, usual = np.nan_to_num(self._moves), self._usual_move
         calmest = np.min(usual[usual > 0], initial=np.inf)
         jumpy = (usual > _JUMPY) & ((usual > 4 * calmest) | (self.values < 0).any())
-        if not jumpy.any():
-            return np.asarray(jumpy)
         # A price keeps its last move. A series with a steady level takes half of it back.
         moves = moves.clip(-3 * np.nan_to_num(usual), 3 * np.nan_to_num(usual))
         reverts = (moves[1:] * moves[:-1]).sum(axis=0) / (np.square(moves).sum(axis=0) + 1e-300)

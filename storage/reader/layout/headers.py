@@ -10,7 +10,7 @@ from ....common.errors import InputError
 from ..formats.grid import matches
 from ..report import ReadReport
 from . import numbers
-from .table import Table, spread
+from .table import Table, counts_up, spread
 from .vocabulary import DATES, IDENTIFIERS, key
 
 
@@ -88,9 +88,9 @@ def _check_widths(table: Table, names: Sequence[str], report: ReadReport) -> Non
     short = (widths < expected) & (widths > 1)
     trimmed = short.sum() > 5 and grid.delimiter.strip(" ") != "" and (widths >= expected).any()
     room = max(grid.widths()[table.above], default=0) if named else np.median(widths)
-    for position in np.flatnonzero((filled > max(expected, room)) | (short & ~trimmed))[:1]:
+    if len(wrong := np.flatnonzero((filled > max(expected, room)) | (short & ~trimmed))):
         raise InputError(
-            f"{grid.where(rows[position])} has {widths[position]} cells, where {expected} are "
+            f"{grid.where(rows[wrong[0]])} has {widths[wrong[0]]} cells, where {expected} are "
             "expected. Complete the row, and put quotes around any name or number that holds the "
             "delimiter."
         )
@@ -103,9 +103,7 @@ def _check_widths(table: Table, names: Sequence[str], report: ReadReport) -> Non
 
 def _is_counter(table: Table, column: int) -> bool:
     cells = table.grid.take(table.rows[:50], [column]).to_pylist()
-    return (
-        len(cells) > 2 and all(map(str.isdecimal, cells)) and {*np.diff([*map(int, cells)])} == {1}
-    )
+    return len(cells) > 2 and counts_up(cells)
 
 
 def _sort_columns(table: Table, names: Sequence[str]) -> tuple[list[int], list[int]]:

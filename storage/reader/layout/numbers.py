@@ -1,6 +1,6 @@
 """Numbers as people write them: decimal commas, thousands marks, percent signs, missing values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....common.errors import InputError
-from ....kernels.arrays import Flags, Vector
-from ..formats.grid import Texts, blank, flags, matches
+from ....kernels.arrays import Flags, Indices, Matrix, Vector
+from ..formats.grid import Grid, Texts, blank, flags, matches
 
 _SPACE = r"[ \x{a0}\x{202f}\x{2009}'\x{2019}]"
 _MONEY = r"[$€£¥₹]"
@@ -45,34 +45,44 @@ def _spelling(decimal: str) -> str:
 
 
 def parse_numbers(
-    cells: Texts,
-    typed: Flags | None,
+    grid: Grid,
+    rows: Indices,
+    columns: Sequence[int],
     decimal: str | None,
-    point_is_usual: bool,
-    describe: Callable[[int], str],
+    describe: Callable[[int, str], str],
     neighbours: Callable[[], Texts],
     codes: bool = True,
 ) -> Numbers:
-    """Read cells under one decimal mark: the given one, or the only one that fits them all.
+    """Read a block's cells, row by row, under the given decimal mark or the one that fits them all.
 
-    `describe` words the start of an error about a cell. If both marks fit, the `neighbours`, other
-    cells of the table, decide; then a lone point counts as decimal if `point_is_usual`.
-    With `codes`, numbers such as -9999 stand for a missing value.
+    `describe` words the start of an error, given a cell's position and its quoted text. If both
+    marks fit, the `neighbours`, other cells of the table, decide; then a lone point counts as
+    decimal unless semicolons part the cells. With `codes`, numbers such as -9999 stand for a
+    missing value.
     """
+    cells = grid.take(rows, columns)
+    point_is_usual = grid.delimiter != ";"
+
+    def fault(position: int, complaint: str) -> InputError:
+        text = cells[position].as_py()[:40]
+        return InputError(describe(position, f'"{text}"') + f", {complaint}")
+
     found = None
     if decimal == "." or (decimal is None and point_is_usual):
         with suppress(pa.ArrowInvalid):
             found = Numbers(_floats(cells, blank(cells)))
-    found = found or _parse_written(cells, typed, decimal, point_is_usual, describe, neighbours)
-    for position in np.flatnonzero(np.isinf(found.values))[:1]:
-        raise InputError(f"{describe(int(position))}, which is infinite. Correct it, or remove it.")
-    low = np.flatnonzero((found.values <= max(_SENTINELS)) & codes)
-    found.values[low[np.isin(found.values[low], _SENTINELS)]] = np.nan
+    if found is None:
+        typed = grid.typed_in(rows, columns)
+        found = _parse_written(cells, typed, decimal, point_is_usual, fault, neighbours)
+    if (infinite := np.isinf(found.values)).any():
+        raise fault(int(infinite.argmax()), "which is infinite. Correct it, or remove it.")
+    found.values[codes & np.isin(found.values, _SENTINELS)] = np.nan
     return found
 
 
-def rough_numbers(cells: Texts, typed: Flags | None, decimal: str | None) -> Vector:
-    """Read cells under the decimal mark that fits most, with NaN for any that is no number."""
+def rough_numbers(grid: Grid, rows: Indices, columns: Sequence[int], decimal: str | None) -> Matrix:
+    """Read a block under the decimal mark that fits most, with NaN for a cell that is no number."""
+    cells = grid.take(rows, columns)
     values = None
     if decimal != ",":
         with suppress(pa.ArrowInvalid):
@@ -82,9 +92,10 @@ def rough_numbers(cells: Texts, typed: Flags | None, decimal: str | None) -> Vec
         fits = {mark: matches(text, _spelling(mark)) for mark in ".,"}
         mark = decimal or max(fits, key=lambda each: fits[each].sum())
         values = _floats(_unmarked(text, mark), ~fits[mark])
-        if typed is not None:
+        if (typed := grid.typed_in(rows, columns)) is not None:
             values[typed] = _floats(cells, ~(typed & fits["."]))[typed]
-    return np.where(np.isinf(values) | np.isin(values, _SENTINELS), np.nan, values)
+    values[np.isinf(values) | np.isin(values, _SENTINELS)] = np.nan
+    return values.reshape(len(rows), -1)
 
 
 def _unmarked(text: Texts, decimal: str) -> Texts:
@@ -114,7 +125,7 @@ def _parse_written(
     typed: Flags | None,
     decimal: str | None,
     point_is_usual: bool,
-    describe: Callable[[int], str],
+    fault: Callable[[int, str], InputError],
     neighbours: Callable[[], Texts],
 ) -> Numbers:
     typed = np.zeros(len(cells), bool) if typed is None else typed
@@ -125,7 +136,7 @@ def _parse_written(
     fits = {mark: matches(text, _spelling(mark)) for mark in ".,"}
 
     def fail(wrong: Flags, complaint: str) -> InputError:
-        return InputError(f"{describe(int(written[wrong.argmax()]))}, {complaint}")
+        return fault(int(written[wrong.argmax()]), complaint)
 
     if (unreadable := ~fits["."] & ~fits[","]).any():
         raise fail(

@@ -52,6 +52,11 @@ def spread(rows: Indices, most: int = _SAMPLE_ROWS) -> Indices:
     return rows[:: max(1, len(rows) // most)]
 
 
+def counts_up(cells: Sequence[str]) -> bool:
+    """Tell whether the cells are whole numbers that rise by one, as those of rows do."""
+    return all(map(str.isdecimal, cells)) and {*np.diff([*map(int, cells)])} == {1}
+
+
 def find_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Table:
     """Find the rows of the first table, and record the lines that are left out."""
     widths = grid.filled_widths
@@ -165,12 +170,8 @@ def _refuse_hidden_dates(grid: Grid, filled: Indices, ranks: dict[int, int]) -> 
     middle = filled[len(filled) // 2]
     for column, rank in ranks.items():
         cells = grid.take(filled[len(filled) // 2 :][:5], [column]).to_pylist()
-        counter = all(map(str.isdecimal, cells)) and {*np.diff([*map(int, cells)])} == {1}
-        if (
-            rank < 99
-            and re.search(r"\d", cells[0])
-            and not (counter and rank > DATES.index("data"))
-        ):
+        counter = counts_up(cells) and rank > DATES.index("data")
+        if rank < 99 and re.search(r"\d", cells[0]) and not counter:
             raise InputError(
                 f'{grid.where(middle)}: "{cells[0]}" is not a date in a known form. Put whole '
                 "dates in one column, best as YYYY-MM-DD."
