@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -31,14 +30,12 @@ class Cell(NamedTuple):
 class Text:
     text: str
     flagged: bool = False
-    kind: str = field(default="text", init=False)
 
 
 @dataclass(frozen=True)
 class Items:
     title: str
     items: Sequence[str]
-    kind: str = field(default="items", init=False)
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,6 @@ class Table:
     header: Sequence[Cell]
     rows: Sequence[Sequence[Cell]]
     note: str = ""
-    kind: str = field(default="table", init=False)
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,6 @@ class Figure:
     title: str
     plot: Mapping[str, Any]
     note: str = ""
-    kind: str = field(default="figure", init=False)
 
 
 @dataclass(frozen=True)
@@ -65,13 +60,11 @@ class Row:
     """Blocks side by side, as far as they fit."""
 
     blocks: Sequence["Block"]
-    kind: str = field(default="row", init=False)
 
 
 @dataclass(frozen=True)
 class Tabs:
     panels: Mapping[str, Sequence["Block"]]
-    kind: str = field(default="tabs", init=False)
 
 
 @dataclass(frozen=True)
@@ -79,28 +72,17 @@ class ByModel:
     """Blocks for each model, from the best down. The reader sees those of the chosen one."""
 
     panels: Sequence[Sequence["Block"]]
-    kind: str = field(default="by model", init=False)
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """A figure whose lines the page fills from `offer`, for two assets that the reader chooses.
-
-    That is read and packed while the rest of the page is made.
-    """
+    """A figure whose lines the page fills from `offer`, for two assets that the reader chooses."""
 
     figure: Figure
-    offer: Future[str]
-    kind: str = field(default="pairs", init=False)
+    offer: str
 
 
 Block: TypeAlias = Text | Items | Table | Figure | Row | Tabs | ByModel | Pairs
-
-
-class Section(NamedTuple):
-    anchor: str
-    title: str
-    blocks: Sequence[Block]
 
 
 def side_by_side(figure: Figure, table: Table) -> list[Block]:
@@ -161,27 +143,18 @@ def as_table(
     header = [Cell(str(frame.index.name or ""), "text")]
     columns = [[Cell(str(label), "text") for label in frame.index]]
     for name, series in frame.items():
-        kind, values = series.dtype.kind, series.tolist()
-        side = "" if kind in "fiu" or name in figures else "text"
-        header.append(Cell(str(name), side))
+        values = series.tolist()
         marks = (styles or {}).get(name, [""] * len(values))
-        if kind not in "fiu":
-            columns.append(
-                [
-                    Cell(str(v), f"{side} {mark}".strip())
-                    for v, mark in zip(values, marks, strict=True)
-                ]
-            )
-            continue
-        chosen = formats.get(name) if isinstance(formats, Mapping) else formats
-        write = chosen or (aligned(values) if kind == "f" else fixed(0))
-        least = series.min() if name in lowest and len(values) > 1 else None
-        columns.append(
-            [
-                Cell(MISSING if math.isnan(v) else write(v), "best" if v == least else mark)
-                for v, mark in zip(values, marks, strict=True)
-            ]
-        )
+        side = "" if series.dtype.kind in "fiu" or name in figures else "text"
+        if series.dtype.kind in "fiu":
+            chosen = formats.get(name) if isinstance(formats, Mapping) else formats
+            write = chosen or (aligned(values) if series.dtype.kind == "f" else fixed(0))
+            if name in lowest and len(values) > 1:
+                marks = np.where(series == series.min(), "best", marks).tolist()
+            values = [MISSING if math.isnan(value) else write(value) for value in values]
+        header.append(Cell(str(name), side))
+        cells = zip(values, marks, strict=True)
+        columns.append([Cell(str(value), f"{side} {mark}".strip()) for value, mark in cells])
     return Table(title, header, list(zip(*columns, strict=True)), note)
 
 

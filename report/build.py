@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -18,7 +17,6 @@ from ..storage.results.finished import write_ledger
 from ..storage.results.folder import REPORT, REPORT_MARK, TABLES, ResultsFolder
 from ..storage.store import Store
 from ..storage.tables import as_csv
-from .blocks import Section
 from .page.drawings import Drawings
 from .sections import (
     accuracy,
@@ -37,19 +35,20 @@ from .sections import (
 from .source import Source
 from .verdict import verdict
 
+#: Each section's anchor, title and blocks, in the page's order. One without blocks is left out.
 _SECTIONS = (
-    accuracy.section,
-    calibration.section,
-    universe.section,
-    residuals.section,
-    risk.section,
-    stress.section,
-    portfolios.section,
-    diversification.section,
-    history.section,
-    parameters.section,
-    data.section,
-    data.warnings,
+    ("accuracy", "Accuracy", accuracy.section),
+    ("calibration", "Calibration", calibration.section),
+    ("universe", "Universe", universe.section),
+    ("residuals", "Residuals", residuals.section),
+    ("risk", "Value-at-risk", risk.section),
+    ("stress", "Stress", stress.section),
+    ("portfolios", "Portfolios", portfolios.section),
+    ("diversification", "Diversification", diversification.section),
+    ("history", "Volatility and correlation", history.section),
+    ("parameters", "Parameters", parameters.section),
+    ("data", "Data", data.section),
+    ("warnings", "Warnings", data.warnings),
 )
 
 
@@ -76,11 +75,13 @@ def tables_and_report(store: Store) -> dict[str, bytes]:
 
 def render(source: Source) -> str:
     """Return the page, with its styles, scripts and data inside it."""
-    # The history is built first, so that its pairs are read while the rest is built.
-    built = {build: build(source) for build in dict.fromkeys((history.section, *_SECTIONS))}
-    sections: list[Section] = [built[build] for build in _SECTIONS if built[build].blocks]
+    sections = [(anchor, title, build(source)) for anchor, title, build in _SECTIONS]
     scripts = map(_page_file, ("tables.js", "pairs.js", "report.js"))
-    return _template().render(
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(_page_file("report.html")).render(
+        type=type,
         mark=Markup(REPORT_MARK),
         style=Markup(_page_file("report.css")),
         script=Markup("\n".join(['"use strict";', *scripts])),
@@ -100,14 +101,6 @@ def render(source: Source) -> str:
 
 def _page_file(name: str) -> str:
     return (files(__package__) / "page" / name).read_text("utf-8")
-
-
-@cache
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    return environment.from_string(_page_file("report.html"))
 
 
 def _subject(source: Source) -> str:

@@ -1,8 +1,8 @@
 """Plotly figures, as plain data. Plotly reads labels as markup, so every name is escaped here."""
 
 import html
+import math
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,30 +38,12 @@ def text(name: object, longest: int = 40) -> str:
 
 def _numbers(values: Any) -> list[float | None]:
     """Return the values to four significant digits, and None for any that is not finite."""
-    values = np.ravel(np.asarray(values, float))
-    known = np.isfinite(values)
-    values = np.where(known, values, 0.0)
-    shift = 3.0 - np.floor(np.log10(np.abs(values).clip(1e-300)))
-    # Only whole powers of ten are exact, and give the number that prints short.
-    up, down = 10.0 ** shift.clip(0.0), 10.0 ** (-shift).clip(0.0)
-    rounded = (np.round(values * up / down) * down / up).astype(object)
-    rounded[~known] = None
-    return list(rounded.tolist())
+    return [float(f"{x:.4g}") if math.isfinite(x) else None for x in np.ravel(values).tolist()]
 
 
 def times(index: pd.Index) -> list[Any]:
     """Return the labels of rows as Plotly reads them."""
-    if not isinstance(index, pd.DatetimeIndex):
-        return index.tolist()
-    if index.tz is None and index.is_normalized:  # several times as quick as pandas
-        return list(_days(index.to_numpy("datetime64[D]").tobytes()))
-    return list(index.astype(str))
-
-
-@lru_cache(maxsize=8)
-def _days(packed: bytes) -> tuple[str, ...]:
-    """Most of a page's lines have the same dates."""
-    return tuple(np.datetime_as_string(np.frombuffer(packed, "datetime64[D]")).tolist())
+    return (index.astype(str) if isinstance(index, pd.DatetimeIndex) else index).tolist()
 
 
 def thinned(rows: int, most: int = _MOST_POINTS) -> np.ndarray:
@@ -94,13 +76,9 @@ def lines(time: pd.Index, series: Mapping[Any, Vector], names: Sequence[Any] = (
 
 def band(name: str, time: pd.Index, values: Matrix, colour: str = COLOURS[0]) -> list[Plot]:
     """Return the median of many series, over the range that holds 80% of those with a value."""
-    time, values = time[rows := thinned(len(values))], np.sort(values[rows], axis=1)
-    # NaN sorts last. np.nanquantile would loop over the rows in Python.
-    last = np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0)
-    places, each = np.outer([0.1, 0.5, 0.9], last), np.arange(len(values))
-    below, above = (values[each, side(places).astype(int)] for side in (np.floor, np.ceil))
-    low, median, high = below + (above - below) * (places % 1)
-    return shaded(name, time, low, median, high, colour)
+    rows = thinned(len(values))
+    low, median, high = pd.DataFrame(values[rows]).quantile([0.1, 0.5, 0.9], axis=1).to_numpy()
+    return shaded(name, time[rows], low, median, high, colour)
 
 
 def shaded(
@@ -141,9 +119,8 @@ def dots(name: str, time: pd.Index, values: Vector, colour: str, size: int) -> P
 def chart(traces: Sequence[Plot], y_title: str = "", height: int = 320, **layout: Any) -> Plot:
     """Return a figure of traces with a legend above them, and every number written in full."""
     axis = {"gridcolor": "#edf0f3", "zerolinecolor": "#c5ccd4", "automargin": True}
-    kinds = {kind for trace in traces for kind in set(map(type, trace.get("x", ())))}
     # On an axis of dates, Plotly would take a number's format for a date's.
-    measured = any(issubclass(kind, float) for kind in kinds)
+    measured = any(isinstance(x, float) for trace in traces for x in trace.get("x", ()))
     x_axis = _IN_FULL if measured else _ROW_NUMBERS
     y_axis = {"title": {"text": y_title, "standoff": 6}, **_IN_FULL}
     return {

@@ -4,20 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .. import figures
-from ..blocks import (
-    Block,
-    Figure,
-    Row,
-    Section,
-    Table,
-    Tabs,
-    Text,
-    as_table,
-    fixed,
-    flagged,
-    marked,
-    share,
-)
+from ..blocks import Block, Figure, Row, Table, Tabs, Text, as_table, fixed, flagged, marked, share
 from ..source import Source
 
 _LOSSES = {
@@ -28,7 +15,7 @@ _LOSSES = {
 }
 
 
-def section(source: Source) -> Section:
+def section(source: Source) -> list[Block]:
     blocks: list[Block] = [_criteria(source)]
     if caution := _closing_hours(source):
         blocks.append(caution)
@@ -43,7 +30,7 @@ def section(source: Source) -> Section:
         for note, rows in notes.groupby("note")
         if note
     ]
-    return Section("accuracy", "Accuracy", blocks)
+    return blocks
 
 
 def _criteria_keys(source: Source) -> list[tuple[str, int]]:

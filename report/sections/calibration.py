@@ -3,21 +3,21 @@
 import pandas as pd
 
 from ...analysis.calibration import PAIRS
-from ..blocks import Block, Section, Styles, Table, as_table, fixed, marked, renamed
+from ..blocks import Block, Styles, Table, as_table, fixed, marked, renamed
 from ..source import Source
 
 #: A ratio beyond this, either way, is marked.
 _FAR = 1.25
 
 
-def section(source: Source) -> Section:
+def section(source: Source) -> list[Block]:
     table = source.table("calibration")
     blocks: list[Block] = []
     if len(table) and table["count"].any():
         blocks.append(_ratios(source, table))
         if (pairs := table[table["portfolios"] == PAIRS])["count"].gt(1).any():
             blocks.append(_pairs(pairs))
-    return Section("calibration", "Calibration", blocks)
+    return blocks
 
 
 def _marks(ratios: pd.DataFrame) -> Styles:

@@ -1,7 +1,7 @@
 """The returns, how they were read, and everything that went wrong."""
 
 from ...common.labels import label
-from ..blocks import Block, Items, Section, Text, as_table, fixed, marked, renamed
+from ..blocks import Block, Items, Text, as_table, fixed, marked, renamed
 from ..source import Source
 
 _MOST_ITEMS = 60
@@ -23,7 +23,7 @@ def _items(title: str, items: list[str]) -> list[Block]:
     return [Items(title, items)] if items else []
 
 
-def section(source: Source) -> Section:
+def section(source: Source) -> list[Block]:
     index, lags = source.returns.index, source.settings["evaluation"]["lags"]
     statistics = as_table(
         "Summary statistics",
@@ -34,7 +34,7 @@ def section(source: Source) -> Section:
         formats={"Skewness": fixed(2), "Kurtosis": fixed(2)},
     )
     reading = _items("How the data was read", source.data["layouts"] + source.data["notes"])
-    return Section("data", "Data", [statistics, *reading, *_removed(source)])
+    return [statistics, *reading, *_removed(source)]
 
 
 def _removed(source: Source) -> list[Block]:
@@ -46,7 +46,7 @@ def _removed(source: Source) -> list[Block]:
     return [as_table("Prices treated as missing", frame, "tables/removed_prices.csv lists each.")]
 
 
-def warnings(source: Source) -> Section:
+def warnings(source: Source) -> list[Block]:
     columns = {
         "refits": "Refits",
         "unconverged": "Did not converge",
@@ -67,4 +67,4 @@ def warnings(source: Source) -> Section:
         }
         note = "Failed replications are left out, and the others kept."
         blocks.append(as_table("Bootstraps", renamed(bootstraps, "bootstrap", columns), note))
-    return Section("warnings", "Warnings", blocks)
+    return blocks

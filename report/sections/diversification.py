@@ -12,7 +12,6 @@ from ..blocks import (
     Block,
     Figure,
     Row,
-    Section,
     Table,
     Tabs,
     Text,
@@ -36,9 +35,9 @@ _METHODS = {
 }
 
 
-def section(source: Source) -> Section:
+def section(source: Source) -> list[Block]:
     if "fee_summary" not in source.tables:
-        return Section("diversification", "Diversification", [])
+        return []
     settings = source.settings["diversification"]
     model = source.store.attributes(DIVERSIFICATION)["model"]
     introduction = (
@@ -58,9 +57,8 @@ def section(source: Source) -> Section:
         ]
         for gamma in source.tables["fee_summary"]["risk_aversion"].unique()
     }
-    blocks = [Text(introduction), *evidence(source), _summary(source), Tabs(panels)]
-    blocks += _frontiers(source)
-    return Section("diversification", "Diversification", blocks)
+    fees = [*evidence(source), _summary(source), Tabs(panels)]
+    return [Text(introduction), *fees, *_frontiers(source)]
 
 
 def _summary(source: Source) -> Table:

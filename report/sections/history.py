@@ -6,12 +6,12 @@ import pandas as pd
 
 from ...common.errors import count
 from .. import figures
-from ..blocks import Block, ByModel, Section, Table, Text, aligned, as_table, p_value, side_by_side
+from ..blocks import Block, ByModel, Table, Text, aligned, as_table, p_value, side_by_side
 from ..source import Source
 from .pairs import chosen_pair
 
 
-def section(source: Source) -> Section:
+def section(source: Source) -> list[Block]:
     root, units = math.sqrt(source.per_year), f"{source.convention.units}, {source.annual}"
     volatility = {
         name: pd.DataFrame(root * source.evaluation(name, "volatility"), source.time, source.assets)
@@ -35,7 +35,7 @@ def section(source: Source) -> Section:
         means = pd.DataFrame(paths, source.time)
         blocks.append(figures.by_model("Mean correlation, by model", means, source.names))
         blocks += [*chosen_pair(source), *_constancy(source)]
-    return Section("history", "Volatility and correlation", blocks)
+    return blocks
 
 
 def _next_volatilities(source: Source, units: str) -> Table:

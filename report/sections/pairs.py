@@ -7,7 +7,6 @@ the limits below allow.
 import base64
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -59,11 +58,8 @@ def chosen_pair(source: Source) -> list[Block]:
     known = np.diagonal(source.evaluation(source.best, "next_covariance")) > 0
     pairs = [pair for group in groups[::-1] for pair in group.pairs]
     i, j = next(((i, j) for i, j in pairs if known[i] and known[j]), pairs[0])
-    about, models = {"assets": list(map(str, source.assets)), "start": [i, j]}, source.ranked
-    # This is mostly hashing and compression, which leave the GIL to the other sections.
-    pool = ThreadPoolExecutor(1)
-    offer = pool.submit(lambda: pack({**about, "groups": [_for_page(g, models) for g in groups]}))
-    pool.shutdown(wait=False)
+    packed = [_for_page(group, source.ranked) for group in groups]
+    offer = pack({"assets": list(map(str, source.assets)), "start": [i, j], "groups": packed})
     title = f"Correlation of {source.assets[i]} and {source.assets[j]}"
     empty = pd.DataFrame(columns=source.ranked, dtype=float)
     return [Pairs(figures.by_model(title, empty, source.names, note=note), offer)]

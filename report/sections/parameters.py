@@ -16,7 +16,6 @@ from ..blocks import (
     Cell,
     Figure,
     Row,
-    Section,
     Table,
     Text,
     aligned,
@@ -31,9 +30,8 @@ _MOST_REFITS = 180
 _MOST_VALUES = 2**22
 
 
-def section(source: Source) -> Section:
-    panels = ByModel([_panel(source, name) for name in source.ranked])
-    return Section("parameters", "Parameters", [panels])
+def section(source: Source) -> list[Block]:
+    return [ByModel([_panel(source, name) for name in source.ranked])]
 
 
 def _panel(source: Source, model: str) -> list[Block]:

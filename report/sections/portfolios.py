@@ -10,18 +10,7 @@ from ...analysis.performance import wealth
 from ...common.errors import count, some
 from ...storage.store import BENCHMARKS
 from .. import plots
-from ..blocks import (
-    Block,
-    Figure,
-    Section,
-    Table,
-    Tabs,
-    Text,
-    as_table,
-    fixed,
-    renamed,
-    side_by_side,
-)
+from ..blocks import Block, Figure, Table, Tabs, Text, as_table, fixed, renamed, side_by_side
 from ..source import Source
 
 _COLUMNS = {
@@ -37,7 +26,7 @@ _COLUMNS = {
 }
 
 
-def section(source: Source) -> Section:
+def section(source: Source) -> list[Block]:
     strategies = source.table("next_weights")["strategy"].unique()
     panels: dict[str, list[Block]] = {}
     for k, name in enumerate(strategies):
@@ -46,7 +35,7 @@ def section(source: Source) -> Section:
             panels[name] = [_record(source, name), *side_by_side(_growth(source, k), weights)]
         if k and (timing := _timing(source, source.settings["portfolio"]["strategies"][k - 1])):
             panels[name].insert(0, Text(timing))
-    return Section("portfolios", "Portfolios", [Text(_terms(source)), Tabs(panels)])
+    return [Text(_terms(source)), Tabs(panels)]
 
 
 def _terms(source: Source) -> str:

@@ -13,7 +13,6 @@ from ..blocks import (
     Figure,
     Items,
     Row,
-    Section,
     Table,
     Tabs,
     Text,
@@ -35,7 +34,7 @@ _TESTS = {
 }
 
 
-def section(source: Source) -> Section:
+def section(source: Source) -> list[Block]:
     tests, settings = source.table("residual_tests"), source.settings["evaluation"]
     plain = tests["test"].isin(["combined_ljung_box", "shuffled_ljung_box", "jarque_bera"])
     tests = tests.assign(name=tests["test"].map(_TESTS) + (", " + tests["series"]).mask(plain, ""))
@@ -83,7 +82,7 @@ def section(source: Source) -> Section:
         groups = skipped.groupby("note", sort=False)
         reasons = [f"{', '.join(rows['model'].unique())}: {note}" for note, rows in groups]
         blocks.append(Items("Tests that could not be made", reasons))
-    return Section("residuals", "Residuals", blocks)
+    return blocks
 
 
 def _critical_values(source: Source, model: str) -> Table:
@@ -106,15 +105,9 @@ def _critical_values(source: Source, model: str) -> Table:
 
 def _by_lag(source: Source, table: pd.DataFrame, of: str, marks: Sequence[float]) -> plots.Plot:
     """Return each model's means by lag, with dotted lines at multiples of one over root T."""
-    known = ~np.isnan(values := table[of].to_numpy())
-    values, models = values[known], table["model"].to_numpy()[known]
-    found, places = np.unique(table["lag"].to_numpy()[known], return_inverse=True)
-    lags, means = pd.Index(found), {}
-    for model in dict.fromkeys(models):
-        own = models == model
-        sums, counts = (np.bincount(places[own], each, len(lags)) for each in (values[own], None))
-        means[model] = sums / np.where(counts, counts, np.nan)
-    traces = plots.lines(lags, means, source.names)
+    means = table.pivot_table(of, index="lag", columns="model", sort=False).sort_index()
+    lags = means.index
+    traces = plots.lines(lags, {model: means[model].to_numpy() for model in means}, source.names)
     for mark in marks:
         level = np.full(len(lags), mark / math.sqrt(len(source.time) - 1))
         edge = plots.line("", lags, level, plots.GREY, dash="dot", width=1)

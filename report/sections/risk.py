@@ -12,7 +12,6 @@ from ..blocks import (
     Block,
     ByModel,
     Figure,
-    Section,
     Table,
     Tabs,
     Text,
@@ -37,7 +36,7 @@ _TESTS = {
 }
 
 
-def section(source: Source) -> Section:
+def section(source: Source) -> list[Block]:
     names, settings = source.store.labels("holdings", "portfolio"), source.settings["risk"]
     horizons, levels = settings.get("horizons", [1]), settings["levels"]
     panels: dict[str, list[Block]] = {}
@@ -69,7 +68,7 @@ def section(source: Source) -> Section:
     )
     if len(names) > MOST_PORTFOLIOS:
         introduction += f" The first {MOST_PORTFOLIOS} portfolios are shown; tables/ has them all."
-    return Section("risk", "Value-at-risk", [Text(introduction), Tabs(panels)])
+    return [Text(introduction), Tabs(panels)]
 
 
 def _record(source: Source, rows: pd.DataFrame) -> Table:
@@ -151,16 +150,13 @@ def _by_model(source: Source, rows: pd.DataFrame) -> Table:
 def _positions(model: str, table: pd.DataFrame) -> list[Table]:
     if not len(table) or not len(rows := table[table["model"] == model]):
         return []
-    columns, unit = ["weight", *LOSSES], rows["unit"].iloc[0]
-    order = np.argsort(-np.abs(rows["value_at_risk"].to_numpy()), kind="stable")
-    values = np.column_stack([rows[name] for name in columns])[order]
-    assets = rows["asset"].to_numpy()[order].tolist()
-    total = in_unit(np.nansum(values[:, 1]), unit)
-    if len(values) > _MOST_POSITIONS + 1:
-        values, rest = np.split(values, [_MOST_POSITIONS])
-        values = np.vstack([values, np.nansum(rest, axis=0)])
-        assets[_MOST_POSITIONS:] = [f"{len(rest):,} others"]
-    figures = with_units(pd.DataFrame(values, columns=columns).assign(unit=unit), LOSSES)
-    frame = pd.DataFrame({"Position": values[:, 0], **figures}, pd.Index(assets, name="Asset"))
+    unit = rows["unit"].iloc[0]
+    parts = rows.set_index("asset")[["weight", *LOSSES]]
+    parts = parts.sort_values("value_at_risk", key=abs, ascending=False, kind="stable")
+    total = in_unit(parts["value_at_risk"].sum(), unit)
+    if len(rest := parts[_MOST_POSITIONS:]) > 1:
+        parts = pd.concat([parts[:_MOST_POSITIONS], rest.sum().to_frame(f"{len(rest):,} others").T])
+    figures = with_units(parts.assign(unit=unit), LOSSES)
+    frame = pd.DataFrame({"Position": parts["weight"], **figures}).rename_axis("Asset")
     title, note = f"Contributions under {model}", f"They sum to a VaR of {total}."
     return [as_table(title, frame, note, figures=figures)]

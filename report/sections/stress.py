@@ -5,19 +5,7 @@ import pandas as pd
 
 from ...common.errors import count
 from .. import plots
-from ..blocks import (
-    Block,
-    ByModel,
-    Figure,
-    Row,
-    Section,
-    Table,
-    Tabs,
-    Text,
-    as_table,
-    fixed,
-    renamed,
-)
+from ..blocks import Block, ByModel, Figure, Row, Table, Tabs, Text, as_table, fixed, renamed
 from ..losses import with_units
 from ..source import Source
 from .risk import MOST_PORTFOLIOS
@@ -25,7 +13,7 @@ from .risk import MOST_PORTFOLIOS
 _MOST_MOVES = 12
 
 
-def section(source: Source) -> Section:
+def section(source: Source) -> list[Block]:
     panels: dict[str, list[Block]] = {}
     for position, name in enumerate(source.store.labels("holdings", "portfolio")[:MOST_PORTFOLIOS]):
         if len(worst := source.table("worst_periods", portfolio=name)):
@@ -38,7 +26,7 @@ def section(source: Source) -> Section:
     blocks: list[Block] = [Text(text), Tabs(panels)] if panels else []
     if len(source.table("stress_moves")):
         blocks.append(ByModel([_moves(source, model) for model in source.ranked]))
-    return Section("stress", "Stress", blocks)
+    return blocks
 
 
 def _worst(source: Source, rows: pd.DataFrame) -> Table:

@@ -2,7 +2,7 @@
 
 from ...common.errors import count
 from .. import plots
-from ..blocks import Block, Figure, Section, Table, Text, as_table, renamed
+from ..blocks import Block, Figure, Table, Text, as_table, renamed
 from ..source import Source
 
 _LINES = {"returns": "with a return", "forecast": "with a forecast", "borrowing": "borrowing"}
@@ -16,9 +16,9 @@ _COLUMNS = {
 }
 
 
-def section(source: Source) -> Section:
+def section(source: Source) -> list[Block]:
     if not source.has_gaps:
-        return Section("universe", "Universe", [])
+        return []
     table = source.table("universe")
     introduction = (
         f"{table['forecast'].iloc[0]:,} of the {count(len(source.assets), 'asset')} had a forecast "
@@ -43,8 +43,7 @@ def section(source: Source) -> Section:
         "own, so its forecast leans on the other assets'."
     )
     plot = plots.chart(steps, "assets", yaxis={"rangemode": "tozero"})
-    blocks: list[Block] = [Text(introduction), Figure("Assets through time", plot, note)]
-    return Section("universe", "Universe", [*blocks, _listings(source)])
+    return [Text(introduction), Figure("Assets through time", plot, note), _listings(source)]
 
 
 def _listings(source: Source) -> Table:
