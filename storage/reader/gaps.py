@@ -82,7 +82,7 @@ def settle_gaps(
 
     index, assets = values.index, values.columns
     columns = np.flatnonzero(faulty)
-    faults = [_fault(assets[k], index, missing[:, k]) for k in columns]
+    faults = [_fault(assets[k], index, missing[:, k]) for k in columns.tolist()]
     if options.gaps == "keep":
         report.warnings.append(f"{_summary(missing)} {some(faults)}.")
         return values
