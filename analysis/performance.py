@@ -191,7 +191,8 @@ def _convention(
 ) -> tuple[Convention, tuple[str, ...]]:
     """Return what the caller or the reader says that the returns are, or a guess and a note."""
     chosen = Convention.checked(method, units)._asdict()
-    known = described(given) | {k: v for k, v in chosen.items() if not isinstance(v, Unstated)}
+    stated = {key: value for key, value in chosen.items() if not isinstance(value, Unstated)}
+    known = {**described(given), **stated}
     if len(known) == len(chosen):
         return Convention(**known), ()
     convention, plain = guessed(returns, known, per_year)

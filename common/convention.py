@@ -74,7 +74,8 @@ class Convention(NamedTuple):
     def to_logs(self, returns: pd.DataFrame) -> pd.DataFrame:
         decimals = returns.to_numpy() / self.scale
         if self.method == "simple":
-            for row, column in np.argwhere(decimals <= -1)[:1].tolist():
+            if (decimals <= -1).any():
+                row, column = np.argwhere(decimals <= -1)[0].tolist()
                 raise InputError(
                     f'"{returns.columns[column]}" has the return {returns.iloc[row, column]:g} '
                     f"{place(returns.index, row)}, a loss of everything as a {self.units} simple "

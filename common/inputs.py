@@ -194,9 +194,10 @@ def as_stack(name: str, values: Any) -> Stack:
 
 def require_known(name: str, labels: pd.Index, assets: pd.Index) -> None:
     """Raise an InputError if one of the labels is not an asset."""
-    for unknown in labels[~labels.isin(assets)][:1]:
-        advice = suggest(unknown, [str(asset) for asset in assets])
-        raise InputError(f'{name} names "{unknown}", which is not an asset. {advice}')
+    unknown = labels[~labels.isin(assets)]
+    if len(unknown):
+        advice = suggest(unknown[0], [str(asset) for asset in assets])
+        raise InputError(f'{name} names "{unknown[0]}", which is not an asset. {advice}')
 
 
 def per_asset(

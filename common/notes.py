@@ -20,7 +20,7 @@ from .tables import to_pandas
 
 _CONVENTION, _SERIES = "flexm_convention", "flexm"
 #: The rows that show whether a table still has the convention with which it was read.
-_COMPARED_ROWS = 200
+_COMPARED_ROWS = 50
 #: The factor on returns in each of the units, and the units that it takes them to.
 _RESCALED = {"percent": (0.01, "decimal"), "decimal": (100.0, "percent")}
 
@@ -49,6 +49,8 @@ class _Note(str):
 def noted_table(observed: Observations) -> pd.DataFrame:
     """Return a copy of the returns, which brings the rest along to any public function."""
     table = observed.table()
+    if table.empty:
+        return table
     if observed.convention:
         table.attrs[_CONVENTION] = _Note.of(" ".join(observed.convention.values()), observed)
     if observed.series:
@@ -166,15 +168,17 @@ def _positions(
     """
     known = read.labels
     rows = np.full(len(labels), -1)
-    if len(known) and labels.dtype.kind == known.dtype.kind:
+    if labels.dtype.kind == known.dtype.kind:
         found = np.minimum(known.searchsorted(labels), len(known) - 1)
         rows = np.where(known[found] == labels, found, -1)
+    if assets.is_(read.assets):
+        return rows, np.arange(len(assets))
     columns = {name: k for k, name in enumerate(read.assets.tolist())}
     return rows, np.array([columns.get(name, -1) for name in assets.tolist()])
 
 
 def _as_read(read: Observations, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return the returns at these positions, and NaN where one is -1."""
-    values = np.full((len(rows), len(columns)), np.nan)
-    values[rows >= 0] = columns_or_nan(read.returns[rows[rows >= 0]], columns)
+    values = columns_or_nan(read.returns[rows], columns)
+    values[rows < 0] = np.nan
     return values

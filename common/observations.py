@@ -66,12 +66,13 @@ class Observations:
 
     def __getitem__(self, rows: slice) -> Self:
         """Return consecutive periods, by position."""
-        start, stop, _ = rows.indices(len(self.returns))
-        stop = max(start, stop)
-        if stop - start == len(self.returns):
+        returns = self.returns[rows]
+        if len(returns) == len(self.returns):
             return self
-        series = {name: each.between(start, stop) for name, each in self.series.items()}
-        returns = self.returns[start:stop]
+        start, _, _ = rows.indices(len(self.returns))
+        series = {}
+        for name, each in self.series.items():
+            series[name] = each.between(start, start + len(returns))
         offset = self.offset + start
         return type(self)(returns, self.calendar, self.assets, self.convention, series, offset)
 

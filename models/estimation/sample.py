@@ -150,6 +150,8 @@ class Sample:
     @cached_property
     def overlap(self) -> Matrix:
         """The number of rows in which both assets of a pair have a return."""
+        if self.complete:
+            return np.full((self.width, self.width), float(self.rows))
         observed = 1.0 - np.isnan(self._series)
         return np.asarray(observed @ observed.T)
 

@@ -70,7 +70,9 @@ def best_intensity(inner: DiagonalVech, target: Matrix, residuals: Matrix) -> fl
     for periods, assets in parts:
         whitener = np.linalg.inv(np.linalg.cholesky(among(target, assets, (0, 1))))
         for x in residuals[periods].take(assets, axis=1):
-            h = among(next(states).h, assets, (0, 1))
+            h = next(states).h
+            if len(assets) < width:
+                h = among(h, assets, (0, 1))
             add_mixed_losses(h, x, whitener, weights, losses)
     return float(weights.flat[losses.argmin()])
 

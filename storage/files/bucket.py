@@ -116,7 +116,8 @@ class Bucket(StoragePath):
             reply = _s3().call_s3(
                 "delete_objects", Bucket=self._key.partition("/")[0], Delete=request
             )
-            for kept in reply.get("Errors", ()):
+            if reply.get("Errors"):
+                kept = reply["Errors"][0]
                 cause = kept.get("Message") or kept.get("Code")
                 raise OSError(
                     errno.EIO if kept.get("Code") in _PASSING_CODES else errno.EACCES,

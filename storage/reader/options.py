@@ -157,8 +157,10 @@ class TableOptions(ReadOptions):
     @classmethod
     def _describe_the_table(cls, values: Mapping[str, Any]) -> dict[str, Any]:
         """Let method and units say what returns are, as elsewhere in the library."""
-        for key in (key for key in _FILE_ONLY if key in values):
-            raise InputError(f"{key} is an option for files, and the data is a table. Drop it.")
+        if wrong := [key for key in _FILE_ONLY if key in values]:
+            raise InputError(
+                f"{wrong[0]} is an option for files, and the data is a table. Drop it."
+            )
         if str(values.get("kind")).lower() == "prices":
             return dict(values)
         given = {f"file_{key}": values[key] for key in ("method", "units") if key in values}
