@@ -137,7 +137,8 @@ def strictest(limits: Iterable[tuple[int, int]]) -> tuple[int, int]:
 
 def has_gaps(values: np.ndarray) -> bool:
     """Tell whether any value is NaN, quickly enough for a filter to ask at every row."""
-    return math.isnan(np.minimum.reduce(values, None, initial=0.0))
+    flat = values.ravel("K")
+    return math.isnan(np.vdot(flat, flat))
 
 
 def has_forecast(covariances: np.ndarray) -> Flags:

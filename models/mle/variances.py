@@ -202,6 +202,8 @@ class Variances:
 
     def forecast(self, horizon: int) -> Matrix:
         """Return E[h] for each of the next periods."""
+        if horizon == 1:  # a filter asks this at every row
+            return self.owed[:1]
         lags = self._persistence
         path = np.zeros((horizon + len(lags), self.owed.shape[1]))
         path[: len(lags)] = self.owed
