@@ -226,7 +226,7 @@ class Fit:
         """
         require_count("horizon", horizon)
         steps = self.state.end.forecast(horizon)
-        self._report_indefinite(steps, lambda row: f"at step {row + 1}")
+        self._report_indefinite(steps, _at_step)
         return by_step(steps, self.assets)
 
     def next_covariance(
@@ -245,7 +245,7 @@ class Fit:
         """
         require_count("horizon", horizon)
         if not self.model.always_semidefinite:
-            self.forecast(horizon)  # which warns of any step that is indefinite
+            self._report_indefinite(self.state.end.forecast(horizon), _at_step)
         window = self.state.sample.window
         per_year = periods_in_a_year(window.index) if annualised else None
         (total,) = self.state.end.covariance_over([horizon])
@@ -491,3 +491,7 @@ class Fit:
     @cached_property
     def _risk_model(self) -> RiskModel:
         return RiskModel(self.state.origin, self.assets, self.state.recent)
+
+
+def _at_step(row: int) -> str:
+    return f"at step {row + 1}"
