@@ -12,6 +12,7 @@ from sklearn.utils.validation import validate_data
 from ..common.errors import InputError, require_count
 from ..common.frames import Returns
 from ..common.inputs import per_row_and_asset
+from ..common.observations import HoldsObservations
 from ..common.universe import Flags
 from ..models.base import Model
 from ..models.estimators.auto import Auto
@@ -101,6 +102,8 @@ class ModelEstimator(BaseEstimator, ABC):  # type: ignore[misc]
         self, X: Returns, active_mask: Any, running: Running | None
     ) -> tuple[pd.DataFrame, Flags]:
         """Return X with the labels that it has, and which assets are listed in its last row."""
+        if isinstance(X, HoldsObservations):
+            X = X.returns
         values = validate_data(
             self,
             X,

@@ -78,14 +78,17 @@ class MarketData(HoldsObservations):
 
     def _rows(self, key: Any) -> slice:
         """Return the positions that a DataFrame would select."""
-        cure = 'Give dates, as in data["2019":"2020"], or row numbers, as in data[-500:].'
+        cure = (
+            'Give dates, as in data["2019":"2020"], or row numbers, as in data[-500:]. For any '
+            "other selection, use the DataFrame data.returns."
+        )
         if not isinstance(key, slice) or key.step not in (None, 1):
             raise InputError(f"MarketData takes a run of consecutive rows, not {key!r}. {cure}")
         try:
             chosen = pd.DataFrame({"row": np.arange(len(self))}, self.returns.index)[key]["row"]
         except (TypeError, ValueError, KeyError):
             raise InputError(
-                f"The data has no rows from {key.start!r} to {key.stop!r}. {cure}"
+                f"The data cannot be sliced from {key.start!r} to {key.stop!r}. {cure}"
             ) from None
         return slice(chosen.iloc[0], chosen.iloc[-1] + 1) if len(chosen) else slice(0, 0)
 

@@ -294,3 +294,10 @@ def test_skfolios_own_evaluation_finds_a_horizon_calibrated():
 def test_bad_input_is_named(options, arguments, message):
     with pytest.raises(flexm.InputError, match=message):
         flexm.SkfolioCovariance(**options).fit(DAILY, **arguments)
+
+
+def test_market_data_serves_as_its_table_does():
+    market = flexm.read_data(data.stock_prices().iloc[-700:, :3], "prices", frequency="weekly")
+    fitted = flexm.SkfolioCovariance().fit(market[:-5]).partial_fit(market[-5:])
+    expected = flexm.Auto().fit(market[:-5]).filter(market[-5:]).next_covariance()
+    np.testing.assert_allclose(fitted.covariance_, expected)
