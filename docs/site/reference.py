@@ -82,6 +82,8 @@ def _given_by(value: Any) -> Iterator[Any]:
     if not inspect.isclass(value):
         function = getattr(value, "fget", None) or getattr(value, "func", value)
         yield getattr(function, "__annotations__", {}).get("return")
+    elif value is Model:
+        yield flexm.Fit
     elif issubclass(value, Model):
         yield value.fit_class
     else:
