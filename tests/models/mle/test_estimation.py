@@ -130,8 +130,8 @@ def test_simulated_parameters_are_recovered(model):
     truth = fitted(model)[0]
     if getattr(model, "theta", "") == "diagonal":  # on these returns, the thetas are not identified
         thetas = {"theta1": np.array([0.25, 0.2, 0.25]), "theta2": np.array([0.93, 0.95, 0.94])}
-        estimate, sample = Estimate({**truth._estimate.values, **thetas}), truth._sample
-        first = replace(truth.state.first, inner=model.recursion(estimate, sample))
+        estimate = Estimate({**truth.state.estimate.values, **thetas})
+        first = replace(truth.state.first, inner=model.recursion(estimate, truth.state.sample))
         truth = type(truth)(model, replace(truth.state, estimate=estimate, first=first))
     returns = truth.simulate(5000, seed=1)
     fit = model.fit(returns)

@@ -4,6 +4,7 @@ import pickle
 import sys
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -29,6 +30,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for path in Path(sys.argv[1]).glob("*.zarr"):
         later = pickle.loads(path.with_suffix(".later").read_bytes())
-        fit = flexm.load_fit(path)
-        assert "_end" in vars(fit), "the saved state was not used"
+        unused = AssertionError("the filter ran through the rows, in place of the saved state")
+        with patch("flexm.models.fits.record.before_last", side_effect=unused):
+            fit = flexm.load_fit(path)
         np.savez(path.with_suffix(".npz"), **sayings(fit.filter(later)))

@@ -101,7 +101,7 @@ def test_a_record_is_the_fit_with_or_without_its_state(returns, kind, draws):
     record = Record.of(fit)
     assert len(record.spans) == 4
     assert_array_equal(record.fit().forecast(3), fit.forecast(3))
-    assert_same(record._replace(state=None).fit(), fit)
+    assert_same(record._replace(filter_state=None).fit(), fit)
 
 
 def test_a_daily_job_keeps_the_days_the_units_and_a_small_folder(tmp_path):
