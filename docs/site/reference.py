@@ -162,7 +162,8 @@ def _add_entries(app: Sphinx, page: str, source: list[str]) -> None:
 def _docstring(app: Sphinx, what: str, name: str, value: Any, _: Any, lines: list[str]) -> None:
     if lines and lines[0].startswith("Alias for field number"):
         lines.clear()
-    lines[:] = as_rst("\n".join(lines), value)
+    has_options = what == "class" and value not in _NOT_CALLED
+    lines[:] = as_rst("\n".join(lines), value if has_options else None)
     if what == "class" and flexm.Fit in value.__mro__[1:]:
         lines += ["It also has all that a :class:`flexm.Fit` has.", ""]
     if what == "class" and issubclass(value, Model) and value is not Model:
