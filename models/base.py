@@ -1,10 +1,10 @@
 """The interface that every model shares."""
 
 import json
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
@@ -36,8 +36,8 @@ FitType = TypeVar("FitType")
 #: Returns a mean or an outside series as plain data, in which there may be more of them.
 Writer = Callable[[Mean | Predictors], Any]
 
-_SECONDS_PER_PART = 0.004  # less work than this is not worth a thread
-_FEW_ASSETS = 30
+_SECONDS_PER_PART = 0.004  # a stage that takes no longer than this is not worth a second thread
+_MOST_PARTS_PER_THREAD = 32
 
 
 class Member(NamedTuple):
@@ -56,6 +56,20 @@ def _plain(write: Writer | None, option: Any) -> Any:
     if isinstance(option, Mean | Predictors):
         return write(option) if write else option.describe()
     return option.item() if isinstance(option, np.generic) else repr(option)
+
+
+def _run_on_threads(stage: Stage, sample: Sample, done: Mapping[str, Any], most: int) -> Any:
+    """Run a stage on as many threads as its work is worth, up to `most`."""
+    run = partial(run_stage, stage, sample, done)
+    seconds = stage.seconds(sample.rows, sample.width)
+    worthwhile_parts = max(math.ceil(seconds / _SECONDS_PER_PART), 1)
+    threads = min(worthwhile_parts, most)
+    if threads == 1 or not stage.divisible:
+        return run(Part(threads=threads))
+    # With the same number of parts each, the threads end together.
+    parts = threads * min(worthwhile_parts // threads, _MOST_PARTS_PER_THREAD)
+    with ThreadPoolExecutor(threads) as pool:
+        return join(list(pool.map(run, [Part(k, parts) for k in range(parts)])))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -255,16 +269,8 @@ class Model(ABC, Generic[FitType]):
         self.check(sample)
         done: dict[str, Any] = {}
         for stage in self.stages():
-            run = partial(run_stage, stage, sample, done)
-            worth = int(stage.seconds(sample.rows, sample.width) / _SECONDS_PER_PART)
-            parts = min(worth, 32 * threads) if stage.divisible and threads > 1 else 1
-            if parts > 1:
-                with ThreadPoolExecutor(threads) as pool:
-                    result = join(list(pool.map(run, [Part(k, parts) for k in range(parts)])))
-            else:
-                result = run(Part(threads=threads if worth > 1 else 1))
-            done[stage.name] = result
-        return cast(Estimate, result)
+            done[stage.name] = _run_on_threads(stage, sample, done, threads)
+        return cast(Estimate, done[stage.name])
 
     def fit(self, returns: Returns, *, threads: int | None = None) -> FitType:
         """Fit the model to returns.
@@ -289,16 +295,20 @@ class Model(ABC, Generic[FitType]):
         self.check_gaps(frame)
         if message := price_warning(frame):
             warn(message)
-        sample = self.sample(as_observations(returns, frame, self.further_series))
-        with one_blas_thread() if sample.width > _FEW_ASSETS else nullcontext():
-            estimate = self.estimate(sample, threads)
+        observed = as_observations(returns, frame, self.further_series)
+        with one_blas_thread():
+            fit = self.fit_class(self, self._fitted_state(observed, threads))
+        for note in fit.notes:
+            warn(note)
+        return cast(FitType, fit)
+
+    def _fitted_state(self, observed: Observations, threads: int) -> FitState:
+        """Estimate the parameters, filter through the sample, and check the forecast after it."""
+        sample = self.sample(observed)
+        estimate = self.estimate(sample, threads)
         sample = self.centred(estimate, sample)
         call = Call.of_sample(sample)
         presence = Presence.at_start(~np.isnan(call.observed.returns[:1]))
         first = self.on_universe(estimate, sample, presence)
         end = first.advance(call.residuals)
-        state = FitState(estimate, sample, (call,), first, end, diagnose(end, sample))
-        fit = self.fit_class(self, state)
-        for note in fit.notes:
-            warn(note)
-        return cast(FitType, fit)
+        return FitState(estimate, sample, (call,), first, end, diagnose(end, sample))

@@ -165,7 +165,7 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
     def _plain_stages(self) -> Sequence[Stage]:
         univariate = Stage("univariate", self._univariate, lambda t, n: 30 * n * t * _PASS, True)
         bivariate = Stage("bivariate", self._bivariate, lambda t, n: 3.5 * n * n * t * _PASS, True)
-        projection = Stage("projection", self._project, lambda _, n: 1e-3 + 7e-9 * n**3)
+        projection = Stage("projection", self._project, lambda _, n: 2e-6 * n**2 + 1e-9 * n**3)
         return univariate, bivariate, projection
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Recursion:

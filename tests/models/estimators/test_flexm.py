@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from flexm import FlexM, FlexmWarning
 from tests import data, plain
@@ -177,6 +178,20 @@ def test_threads_do_not_change_the_result():
     one, three = (FlexM().fit(data.weekly_stocks(), threads=k).first_step for k in (1, 3))
     for name in "CAB":
         assert_array_equal(one[name], three[name])
+
+
+def test_blas_keeps_to_one_thread_until_the_fit_has_filtered(weekly):
+    blas_threads = set()
+
+    class Watched(FlexM):
+        def recursion(self, estimate, sample):
+            pools = ThreadpoolController().select(user_api="blas").info()
+            blas_threads.update(pool["num_threads"] for pool in pools)
+            return super().recursion(estimate, sample)
+
+    with threadpool_limits(2):
+        Watched().fit(weekly)
+    assert blas_threads == {1}
 
 
 def test_the_summary_shows_estimates_and_diagnostics(weekly):
