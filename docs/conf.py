@@ -16,7 +16,7 @@ release = flexm.__version__
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "reference"]
 root_doc = "docs/index"
-include_patterns = ["*.md", "docs/*.md", "examples/*.md", "storage/samples/*.md"]
+include_patterns = ["*.md", "docs/**.md", "examples/*.md", "storage/samples/*.md"]
 exclude_patterns = [".*", "build"]
 myst_heading_anchors = 4
 smartquotes = False  # they would bend the primes in x x', and the dashes of flags

@@ -35,5 +35,5 @@ def test_a_break_is_told_from_an_addition(now, broken):
 
 
 def test_the_manual_names_every_public_name():
-    manual = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("docs/*.md"))
+    manual = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("docs/**/*.md"))
     assert [name for name in flexm.__all__ if name not in manual] == []

@@ -1,4 +1,4 @@
-"""Rewrites docs/validation.md."""
+"""Rewrites docs/evidence/validation.md."""
 
 import json
 
@@ -24,5 +24,5 @@ if __name__ == "__main__":
     ):
         part()
         lines.append("")
-    (ROOT / "docs/validation.md").write_text("\n".join(lines))
+    (ROOT / "docs/evidence/validation.md").write_text("\n".join(lines))
     finish()

@@ -1,4 +1,4 @@
-"""The lines of docs/validation.md. A row with a limit is also a check."""
+"""The lines of docs/evidence/validation.md. A row with a limit is also a check."""
 
 from ..common import verdict
 

@@ -25,17 +25,23 @@ import flexm
 
 #: Each section's page in the manual, and its modules. The longest match places a name.
 SECTIONS = {
-    "Data": ("data", ["storage", "common"]),
-    "Models": ("models", ["models"]),
-    "Fits": ("models", ["models.fits", "models.families", "models.comparison", "storage.fits"]),
-    "Backtests and their results": ("python", ["engine", "report"]),
-    "Plots": ("notebooks", ["report.notebook"]),
-    "Scores and tests": ("evaluation", ["analysis", "common.inputs", "common.significance"]),
-    "Risk": ("risk", ["risk"]),
-    "Portfolios": ("portfolios", ["analysis.portfolio", "analysis.performance"]),
-    "Bootstraps": ("bootstraps", ["tasks.bootstraps", "analysis.bootstrap"]),
-    "Other optimisers": ("optimisers", ["adapters"]),
-    "Errors and warnings": ("compatibility", ["common.errors"]),
+    "Data": ("guides/data", ["storage", "common"]),
+    "Models": ("methods/models", ["models"]),
+    "Fits": (
+        "methods/models",
+        ["models.fits", "models.families", "models.comparison", "storage.fits"],
+    ),
+    "Backtests and their results": ("guides/python", ["engine", "report"]),
+    "Plots": ("guides/notebooks", ["report.notebook"]),
+    "Scores and tests": (
+        "methods/evaluation",
+        ["analysis", "common.inputs", "common.significance"],
+    ),
+    "Risk": ("guides/risk", ["risk"]),
+    "Portfolios": ("guides/portfolios", ["analysis.portfolio", "analysis.performance"]),
+    "Bootstraps": ("methods/bootstraps", ["tasks.bootstraps", "analysis.bootstrap"]),
+    "Other optimisers": ("guides/optimisers", ["adapters"]),
+    "Errors and warnings": ("internals/compatibility", ["common.errors"]),
 }
 #: Holds the classes that users get but do not import, so that no internal path is shown.
 RETURNED = ModuleType("returned")

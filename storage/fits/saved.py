@@ -1,4 +1,4 @@
-"""A fit as a zarr store. docs/saved-fits.md has the layout."""
+"""A fit as a zarr store. docs/guides/forecasts.md has the layout."""
 
 import math
 from collections.abc import Mapping

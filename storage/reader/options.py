@@ -39,7 +39,7 @@ _FILE_ONLY = "files sheet field decimal delimiter encoding date_column asset_col
 
 
 class ReadOptions(Settings):
-    """What to read, and how to turn it into returns. docs/data.md explains each option."""
+    """What to read, and how to turn it into returns. docs/guides/data.md explains each option."""
 
     files: Annotated[list[Path], BeforeValidator(listed)] = Field(
         min_length=1, description='one or more files, such as ["prices.csv"]'

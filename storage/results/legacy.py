@@ -1,7 +1,7 @@
 """All that exists only for the stores of earlier releases.
 
 Each function takes a store of any release, and gives what today's would hold. The tests open a
-store of each format in docs/compatibility.md.
+store of each format in docs/internals/compatibility.md.
 """
 
 import json

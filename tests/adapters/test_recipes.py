@@ -19,7 +19,7 @@ ORDERS = pytest.mark.parametrize("order", [list(PRICES), sorted(PRICES)[::-1]], 
 def recipe(tmp_path, monkeypatch):
     """Return a function that runs the page's first block and the one that imports a library."""
     monkeypatch.chdir(tmp_path)
-    first, *others = blocks(data.ROOT / "docs/optimisers.md")
+    first, *others = blocks(data.ROOT / "docs/guides/optimisers.md")
 
     def run(library, prices):
         prices.to_csv("prices.csv")

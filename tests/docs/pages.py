@@ -32,7 +32,7 @@ class Block:
     setup: str = ""
 
     def __str__(self):
-        return f"{self.page.name}, line {self.line}"
+        return f"{self.page.parent.name}/{self.page.name}, line {self.line}"
 
 
 def blocks(page):

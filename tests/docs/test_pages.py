@@ -27,7 +27,7 @@ def run(shared_by_pages, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.processes
-@pytest.mark.parametrize("page", WITH_BLOCKS, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", WITH_BLOCKS, ids=lambda page: f"{page.parent.name}-{page.stem}")
 def test_a_page_runs_and_prints_what_it_shows(page, run):
     for block in blocks(page):
         for words in commands(block) if block.language == "sh" else []:

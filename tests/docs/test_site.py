@@ -97,7 +97,7 @@ def test_search_finds_a_page_and_pages_fit_a_phone(site, browser):
     page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
     page.goto(f"{(site / 'search.html').as_uri()}?q=shortfall")
     page.wait_for_selector('#search-results a[href*="tutorial.html"]')
-    for name in ("tutorial", "reference", "choosing"):
+    for name in ("tutorial", "reference", "evidence/forecasts"):
         page.goto((site / f"docs/{name}.html").as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= 390, name
     assert not faults
