@@ -31,7 +31,7 @@ from .recursions.borrowing import Peers
 from .recursions.changing import ChangingUniverse
 from .recursions.recursion import Recursion
 
-FitType = TypeVar("FitType")
+FitType = TypeVar("FitType", covariant=True)
 
 #: Returns a mean or an outside series as plain data, in which there may be more of them.
 Writer = Callable[[Mean | Predictors], Any]

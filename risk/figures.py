@@ -21,8 +21,35 @@ _COLUMNS = pd.Index(["weight", "volatility", *FIGURES])
 
 @dataclass(frozen=True)
 class Risk:
-    """One portfolio's risk, in `unit`. Each column of `contributions` sums to the figure of its
-    name. The errors are Monte Carlo standard errors, and are zero without a simulation."""
+    """A portfolio's value-at-risk, expected shortfall and volatility over one horizon.
+
+    Attributes
+    ----------
+    value_at_risk : float
+        The loss, in `unit`, that is exceeded with the probability `level`. A loss is positive.
+    expected_shortfall : float
+        The mean loss, in `unit`, when the value-at-risk is exceeded.
+    volatility : float
+        The standard deviation of the gain over the horizon, in `unit`. It is not annualised.
+    contributions : DataFrame
+        A row for each asset. The column `weight` has the position, and the columns `volatility`,
+        `value_at_risk` and `expected_shortfall` each add up to the figure of that name.
+    unit : str
+        A currency or "money" for amounts, and "percent" or "decimal" for shares of the capital.
+        It is "returns times weights" if the returns' convention was not known.
+    level : float
+        The probability of a loss beyond the value-at-risk, so 0.01 is a confidence level of 99%.
+    horizon : int
+        The number of periods for which the positions are held.
+    method : str
+        Where the distribution of the loss came from, such as "fhs" for filtered historical
+        simulation.
+    value_at_risk_error, expected_shortfall_error : float
+        The Monte Carlo standard errors of the two figures, in `unit`. They are zero if nothing was
+        simulated, and leave out the uncertainty of the model itself.
+    notes : tuple of str
+        What had to be assumed, such as the units of the returns.
+    """
 
     value_at_risk: float
     expected_shortfall: float

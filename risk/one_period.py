@@ -1,13 +1,16 @@
 """Value-at-risk and expected shortfall over one period, from a forecast and a tail."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from ..common.arguments import Covariance, PerAsset
 from ..common.convention import known_convention
 from ..common.errors import InputError
 from ..common.inputs import as_covariance, per_asset, require_share
@@ -82,21 +85,72 @@ def one_period_risks(
 
 
 def value_at_risk(
-    cov: Any,
-    weights: Any,
+    cov: Covariance,
+    weights: PerAsset,
     level: float = 0.01,
     *,
-    mean: Any = None,
+    mean: PerAsset | None = None,
     nu: float = math.inf,
     convention: str | None = None,
     unit: str | None = None,
 ) -> Risk:
-    """Return the loss that is exceeded with probability `level` under Student's t.
+    """Return a portfolio's value-at-risk and expected shortfall from one covariance matrix.
 
-    `weights` are positions: a vector, or a mapping that may leave assets out. `nu` is the degrees
-    of freedom. A matrix does not tell what its returns are, so give their `convention`, such as
-    "percent log", to get the holder's loss in `unit`. Without it, the returns are weighted and
-    summed as they are. A position in an asset without a forecast is an error.
+    The portfolio's return is taken to be Gaussian, or Student's t. To learn the tail from past
+    returns, or to look more than one period ahead, use a fit's `risk` method.
+
+    Parameters
+    ----------
+    cov : DataFrame or array
+        The covariance matrix of one period's returns, in the square of the returns' units.
+    weights : Series, mapping or array
+        The positions, as shares of the capital or as amounts of money. A Series or a mapping may
+        leave out the assets that are not held.
+    level : float, default 0.01
+        The probability of a loss beyond the value-at-risk, so 0.01 is a confidence level of 99%.
+    mean : Series, mapping or array, optional
+        Each asset's expected return for the period, in the returns' units. The default is zero.
+    nu : float, default infinity
+        The degrees of freedom of Student's t, above 2. Infinity gives the Gaussian distribution.
+    convention : str, optional
+        What the returns behind `cov` are: "percent log", "percent simple", "decimal log" or
+        "decimal simple". With it, the figures are what the holder loses. Without it, they are
+        those of the weighted sum of the returns, which for log returns is only an approximation.
+    unit : str, optional
+        The unit of the figures, which needs `convention`. A currency such as "USD" says that
+        `weights` are amounts, and "percent" or "decimal" that they are shares. By default they
+        count as amounts if their absolute values add up to more than 20.
+
+    Returns
+    -------
+    Risk
+        The value-at-risk, the expected shortfall and the volatility, with each position's
+        contribution to them. Losses are positive.
+
+    Raises
+    ------
+    InputError
+        If a position is in an asset whose row of `cov` is NaN, and so has no forecast.
+
+    Notes
+    -----
+    For simple returns, weights w, means m and the covariance matrix H::
+
+        value_at_risk      = q sqrt(w'H w) - w'm
+        expected_shortfall = e sqrt(w'H w) - w'm
+
+    Here q is the value that the distribution, scaled to unit variance, exceeds with probability
+    `level`, and e is its mean beyond q.
+
+    Examples
+    --------
+    Two stocks have daily volatilities of 1% and 2%, and a correlation of 0.25.
+
+    >>> import flexm
+    >>> cov = [[1.0, 0.5], [0.5, 4.0]]
+    >>> risk = flexm.value_at_risk(cov, [600_000, 400_000], convention="percent simple", unit="USD")
+    >>> round(risk.value_at_risk), round(risk.expected_shortfall)
+    (25905, 29679)
     """
     matrix, assets = as_covariance(cov)
     assets = pd.RangeIndex(len(matrix)) if assets is None else assets
