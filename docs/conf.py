@@ -8,20 +8,22 @@ from pathlib import Path
 
 import flexm
 
-sys.path.insert(0, str(Path(__file__).parent / "site"))
+sys.path.insert(0, str(Path(__file__).parents[1]))
 
 project = "flexm"
 author = copyright = "The flexm developers"
 release = flexm.__version__
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "reference"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc", "docs.site.reference"]
 root_doc = "docs/index"
 include_patterns = ["*.md", "docs/**.md", "examples/*.md", "storage/samples/*.md"]
 exclude_patterns = [".*", "build"]
 myst_heading_anchors = 4
 smartquotes = False  # they would bend the primes in x x', and the dashes of flags
 
-autodoc_default_options = {"no-value": True}
+default_role = "literal"  # `code` in a docstring, as in the pages
+autodoc_typehints = "none"  # each parameter's entry gives its type in words
+numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 maximum_signature_line_length = 88
 
