@@ -1,14 +1,16 @@
 """A file of holdings: a list of assets and amounts, with or without dates, or a column an asset."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...common.arguments import checks_option_names
 from ...common.errors import InputError, quoted, suggest, warn
 from ...kernels.arrays import Indices, Matrix
 from .files import source_grid
@@ -21,7 +23,7 @@ from .layout.vocabulary import key
 from .options import ReadOptions
 from .report import ReadReport
 
-#: The options of the reader that also apply here.
+#: The options of `read_holdings`, which a study's portfolio may also give beside its file.
 OPTIONS = (
     "sheet",
     "field",
@@ -48,16 +50,91 @@ _DATES = ("asof", "asofdate", "positiondate", *vocabulary.DATES)
 _IDENTIFIERS = ("ticker", "symbol", "asset", *vocabulary.IDENTIFIERS)
 
 
-def read_holdings(file: str | os.PathLike[str], **options: Any) -> pd.Series | pd.DataFrame:
-    """Return positions by asset or, if the file has several dates, a row of them for each date.
+@checks_option_names
+def read_holdings(
+    file: str | os.PathLike[str],
+    *,
+    sheet: int | str | None = None,
+    field: str | int | None = None,
+    asset_column: str | None = None,
+    date_column: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+) -> pd.Series | pd.DataFrame:
+    r"""Read a portfolio's positions from a file, for one date or for several.
 
-    A list has a column of assets, one of market values or weights, and perhaps one of dates. The
-    lots of an asset are added up. A table has dates in its first column, and then a column for each
-    asset. An asset that a date lacks is not held then. Percentages become decimals.
+    The file may be a list, with a column of assets, a column of market values or weights, and
+    perhaps a column of dates. Rows for the same asset and date are added up. It may also be a
+    table, with dates in its first column and then a column for each asset. Numbers of shares must
+    be multiplied by their prices first.
+
+    Parameters
+    ----------
+    file : path
+        One text, Excel or Parquet file, which may be packed with gzip or zip.
+    sheet : str or int, optional
+        A workbook's sheet, by its name or by its number counted from 1. The default is the first
+        visible sheet that has a table.
+    field : str, optional
+        The name of a list's column of positions. The default is the first that the file has of
+        "market value", "amount", "exposure", "notional", "value", "mv" and "weight".
+    asset_column : str, optional
+        The name of a list's column of assets. By default it is known by a usual name, such as
+        "ticker", "symbol" or "asset".
+    date_column : str, optional
+        The name of the column of dates. By default it is known by a usual name, such as "as of" or
+        "date".
+    dayfirst : bool, optional
+        True if 01/02/2024 is 1 February, and False if it is 2 January. By default it is detected.
+    decimal : {".", ","}, optional
+        The decimal mark. By default it is detected.
+    delimiter : str, optional
+        The one character between the cells of a text file. By default it is detected.
+    encoding : str, optional
+        The encoding of a text file without a byte order mark, such as "cp1251". By default UTF-8,
+        UTF-16, Windows-1252 and Latin-1 are tried.
+
+    Returns
+    -------
+    Series or DataFrame
+        The positions in the file's units, except that percentages become decimals, so 40% is 0.4.
+        A file with one date or none gives a Series by asset. A file with several dates gives a
+        DataFrame with a row for each date and a column for each asset, which is 0 on a date that
+        does not list the asset.
+
+    Raises
+    ------
+    InputError
+        If a needed column is not found, or a position in a list is blank or is not a number.
+
+    Examples
+    --------
+    The two lots of Coca-Cola are added up, and brackets mark a short position.
+
+    >>> from pathlib import Path
+    >>> import flexm
+    >>> rows = ["Ticker,Market value (USD)", "KO,250000", "XOM,(100000)", "KO,50000"]
+    >>> _ = Path("holdings.csv").write_text("\n".join(rows))
+    >>> flexm.read_holdings("holdings.csv").to_dict()
+    {'KO': 300000.0, 'XOM': -100000.0}
     """
-    if unknown := [name for name in options if name not in OPTIONS]:
-        raise InputError(f'Holdings have no option "{unknown[0]}". {suggest(unknown[0], OPTIONS)}')
-    chosen, report = ReadOptions.parse({"files": file, "kind": "returns", **options}), ReadReport()
+    chosen = ReadOptions.parse(
+        {
+            "files": file,
+            "kind": "returns",
+            "sheet": sheet,
+            "field": field,
+            "asset_column": asset_column,
+            "date_column": date_column,
+            "dayfirst": dayfirst,
+            "decimal": decimal,
+            "delimiter": delimiter,
+            "encoding": encoding,
+        }
+    )
+    report = ReadReport()
     grids = [source_grid(source, chosen, report) for source in sources(chosen.files, report)]
     if len(grids) > 1:
         raise InputError(f"{file} leads to several files. Put the holdings in one, with dates.")

@@ -3,15 +3,25 @@
 import datetime
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ...common.calendar import canonical_frequency
 from ...common.errors import InputError
 from ..settings import Settings
+
+#: One asset or several, as a caller may name them. A whole number stands for its digits.
+Names: TypeAlias = str | int | Iterable[str | int]
+#: The column of exchange rates for each foreign asset.
+Currencies: TypeAlias = Mapping[Any, str]
+
+
+def without_none(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out the arguments that are None, so that the options' own defaults apply to them."""
+    return {name: value for name, value in arguments.items() if value is not None}
 
 
 def listed(value: Any) -> Any:
@@ -39,7 +49,7 @@ _FILE_ONLY = "files sheet field decimal delimiter encoding date_column asset_col
 
 
 class ReadOptions(Settings):
-    """What to read, and how to turn it into returns. docs/guides/data.md explains each option."""
+    """What to read, and how to turn it into returns. `read_returns` documents each option."""
 
     files: Annotated[list[Path], BeforeValidator(listed)] = Field(
         min_length=1, description='one or more files, such as ["prices.csv"]'
@@ -148,7 +158,7 @@ class ReadOptions(Settings):
 
 
 class TableOptions(ReadOptions):
-    """The same options for a table in memory, without those that say how to read a file."""
+    """The reader's options for a table in memory, without those that say how to read a file."""
 
     files: list[Path] = Field([], description="nothing, since the table is given")
     kind: Literal["prices", "returns"] = Field("returns", description='"prices" or "returns"')

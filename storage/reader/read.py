@@ -1,12 +1,16 @@
 """Files or a table in, returns out."""
 
+from __future__ import annotations
+
+import datetime
 import os
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ...common.arguments import checks_option_names
 from ...common.calendar import spacing_of
 from ...common.convention import Convention, guessed, size_of
 from ...common.errors import InputError, count, some, warn
@@ -21,13 +25,14 @@ from .currency import base_per_local
 from .files import read_panel
 from .in_memory import table_panel
 from .market_data import MarketData
-from .options import ReadOptions, TableOptions
+from .options import Currencies, Names, ReadOptions, TableOptions, without_none
 from .panel import Panel
 from .report import ReadReport
 from .sampling import needs_sampling, sample
 from .trading_days import carry_to_kept, trading_days
 
-Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+#: One path or several. Each is a file, a folder or a pattern.
+Files: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 def read_market_data(options: ReadOptions) -> MarketData:
@@ -194,24 +199,332 @@ def _report_fills(filled: pd.DataFrame, kind: str, report: ReadReport) -> None:
         report.warnings.append(message)
 
 
-def read_data(files: Files | pd.DataFrame, kind: str, **options: Any) -> MarketData:
-    """Read as `read_returns` does, and return MarketData, with a report in place of warnings."""
-    if isinstance(table := to_pandas(files), pd.DataFrame | pd.Series | np.ndarray):
-        return table_market_data(table, TableOptions.parse({"kind": kind, **options}))
-    return read_market_data(ReadOptions.parse({"files": files, "kind": kind, **options}))
+@checks_option_names
+def read_data(
+    files: Files | Returns,
+    kind: str,
+    *,
+    sheet: int | str | None = None,
+    field: str | int | None = None,
+    assets: Names | None = None,
+    start: str | datetime.date | None = None,
+    end: str | datetime.date | None = None,
+    frequency: str | None = None,
+    method: str | None = None,
+    units: str | None = None,
+    file_method: str | None = None,
+    file_units: str | None = None,
+    periods_per_year: float | None = None,
+    calendar: Names = "any",
+    clean: bool | str | Iterable[str] = False,
+    gaps: str = "keep",
+    max_fill: int | None = None,
+    fx: str | os.PathLike[str] | None = None,
+    currencies: Currencies | None = None,
+    fx_quote: str = "local_per_base",
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    date_column: str | None = None,
+    asset_column: str | None = None,
+    layout: str | None = None,
+) -> MarketData:
+    """Read prices or returns, and give the returns with a record of how they were made.
 
+    It takes the same arguments as `read_returns`, and makes the same returns. It issues no
+    warnings, and puts them in the result's `report` instead. Prefer it when the data will be
+    pickled or sent to another process, because a DataFrame then loses the record of its units.
 
-def read_returns(files: Files | pd.DataFrame, kind: str, **options: Any) -> pd.DataFrame:
-    """Return one row of returns for each period and one column for each asset.
+    Parameters
+    ----------
+    files : path, list of paths or table
+        Text, Excel or Parquet files, which may be packed with gzip or zip. A path may also be a
+        folder, or a pattern such as `prices/*.csv`. Several files are joined by date. In place of
+        files, give a table with a column for each asset, such as a DataFrame or an array.
+    kind : {"prices", "returns"}
+        What the data holds. Prices become percent log returns, and returns keep their numbers,
+        unless `method` or `units` asks for something else.
+    sheet : str or int, optional
+        A workbook's sheet, by its name or by its number counted from 1. The default is the first
+        visible sheet that has a table.
+    field : str or int, optional
+        The column to read where each asset has several, such as "Close". A column without a name
+        goes by its number. The default is an adjusted close, or else a close, for prices, and a
+        column of returns for returns.
+    assets : str or list of str, optional
+        The assets to keep, in this order. The default is all of them.
+    start, end : str or date, optional
+        The first and the last date to read, such as "2005-01-31". Both are included. The first
+        price gives no return. The default is the whole history.
+    frequency : str, optional
+        The period over which to compound the returns: "weekly" (to Friday), "W-MON" to "W-SUN" for
+        a week that ends on that day, "monthly", "quarterly", "daily" for intraday data, or
+        "business" for days without weekends. The default is the data's own frequency.
+    method : {"log", "simple"}, optional
+        The returns that you want. The default is "log" for prices, and no change for returns. For
+        a table of returns it also says what the table holds, unless `file_method` does.
+    units : {"percent", "decimal"}, optional
+        The units that you want. The default is "percent" for prices, and no change for returns.
+        For a table of returns it also says what the table holds, unless `file_units` does.
+    file_method : {"log", "simple"}, optional
+        What the given returns are, with `kind="returns"`. By default they are taken as simple, with
+        a warning if they have to be compounded or converted.
+    file_units : {"percent", "decimal"}, optional
+        The units of the given returns, with `kind="returns"`. By default percent signs in the file
+        decide, or else the size of the returns, with a warning if they have to be converted.
+    periods_per_year : float, optional
+        The number of returns in a year, for annualising. By default the dates decide: 252 for
+        trading days, 365 for calendar days, 52 for weeks and 12 for months.
+    calendar : str or list of str, default "any"
+        The dates to keep: those on which "any" asset has a value, those on which "most" of the
+        assets listed at the time have one, or those on which any of the named assets has one. A
+        move on a date that is left out counts on the next date that is kept.
+    clean : bool, str or list of str, default False
+        The rules that treat wrong prices as missing. "nonpositive" removes prices of zero or less,
+        "ticks" removes up to three prices that jump away and come back, and "stale" removes the
+        repeats of a price that is repeated more than five times. True applies all three.
+    gaps : {"keep", "common", "drop", "error"}, default "keep"
+        What to do about late listings, delistings and gaps longer than `max_fill`. "keep" leaves
+        NaN, "common" keeps the longest stretch of dates on which all assets have values, "drop"
+        leaves out the assets that have gaps, and "error" raises an InputError that names them.
+    max_fill : int, optional
+        The longest gap to fill with the last price or a zero return, from 0 to 10 of the data's own
+        periods. The default is 5 for daily or intraday prices, and otherwise 0.
+    fx : path, optional
+        A file of exchange rates, with which to convert the assets in `currencies` to one base
+        currency. By default nothing is converted.
+    currencies : mapping, optional
+        The column of `fx` for each foreign asset, such as `{"Sony": "JPY"}`. The other assets count
+        as in the base currency.
+    fx_quote : {"local_per_base", "base_per_local"}, default "local_per_base"
+        How the rates are quoted. With the dollar as the base, yen per dollar is "local_per_base".
+    dayfirst : bool, optional
+        True if 01/02/2024 is 1 February, and False if it is 2 January. By default it is detected.
+    decimal : {".", ","}, optional
+        The decimal mark in a file. By default it is detected.
+    delimiter : str, optional
+        The one character between the cells of a text file. By default it is detected.
+    encoding : str, optional
+        The encoding of text files without a byte order mark, such as "cp1251". By default UTF-8,
+        UTF-16, Windows-1252 and Latin-1 are tried.
+    date_column : str, optional
+        The name of a file's column of dates. By default it is detected.
+    asset_column : str, optional
+        The name of the column that names the asset, in a file with a row for each date and asset.
+        By default it is detected.
+    layout : {"wide"}, optional
+        "wide" takes every column of numbers as an asset, even if the columns look like the open,
+        high, low and close of one asset. By default the layout is detected.
 
-    `files` are text, Excel or Parquet files, which may be packed, or folders of them, or a
-    table. `kind="prices"` gives percent log returns, and `kind="returns"` keeps the file's
-    numbers. The options are those of a study's [data] table, such as `frequency="W-WED"`,
-    `field="Close"`, `assets=["US", "UK"]`, `start="2005-01-01"` and `gaps="common"`. A return that
-    is missing is NaN. Returns that were sampled to a lower frequency bring their days along, for
-    a model that uses them.
+    Returns
+    -------
+    MarketData
+        The table of `returns`, with its frequency and units, the `report` of the reading and any
+        prices that `clean` removed. It can be passed wherever a table of returns can.
+
+    Raises
+    ------
+    InputError
+        If the data is faulty or can be read in more than one way. The message names the place, and
+        the option that settles the matter.
+
+    See Also
+    --------
+    read_returns : Give the returns alone, as a DataFrame.
+
+    Examples
+    --------
+    One of Coca-Cola's prices has its decimal point in the wrong place, and `clean` removes it.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> prices.loc["2021-06-15", "KO"] *= 10
+    >>> data = flexm.read_data(prices, kind="prices", clean=True)
+    >>> data
+    <MarketData of 3 assets over 1,256 rows: daily, percent log>
+    >>> print(data.removed.round({"price": 2}))
+            time asset   price   rule
+    0 2021-06-15    KO  522.03  ticks
     """
-    data = read_data(files, kind, **options)
+    arguments = dict(locals())  # every argument, by its name
+    del arguments["files"]
+    options = {**without_none(arguments), "kind": kind}
+    if isinstance(table := to_pandas(files), pd.DataFrame | pd.Series | np.ndarray):
+        return table_market_data(table, TableOptions.parse(options))
+    return read_market_data(ReadOptions.parse({**options, "files": files}))
+
+
+@checks_option_names
+def read_returns(
+    files: Files | Returns,
+    kind: str,
+    *,
+    sheet: int | str | None = None,
+    field: str | int | None = None,
+    assets: Names | None = None,
+    start: str | datetime.date | None = None,
+    end: str | datetime.date | None = None,
+    frequency: str | None = None,
+    method: str | None = None,
+    units: str | None = None,
+    file_method: str | None = None,
+    file_units: str | None = None,
+    periods_per_year: float | None = None,
+    calendar: Names = "any",
+    clean: bool | str | Iterable[str] = False,
+    gaps: str = "keep",
+    max_fill: int | None = None,
+    fx: str | os.PathLike[str] | None = None,
+    currencies: Currencies | None = None,
+    fx_quote: str = "local_per_base",
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    date_column: str | None = None,
+    asset_column: str | None = None,
+    layout: str | None = None,
+) -> pd.DataFrame:
+    """Read prices or returns from files or a table, and give the returns that models take.
+
+    The layout, the dates and the way in which numbers are written are detected, so a vendor's
+    download needs no tidying. A FlexmWarning tells of each step that changed the numbers or the
+    sample, such as filling a holiday. The options are also the keys of a study's [data] table.
+
+    Parameters
+    ----------
+    files : path, list of paths or table
+        Text, Excel or Parquet files, which may be packed with gzip or zip. A path may also be a
+        folder, or a pattern such as `prices/*.csv`. Several files are joined by date. In place of
+        files, give a table with a column for each asset, such as a DataFrame or an array.
+    kind : {"prices", "returns"}
+        What the data holds. Prices become percent log returns, and returns keep their numbers,
+        unless `method` or `units` asks for something else.
+    sheet : str or int, optional
+        A workbook's sheet, by its name or by its number counted from 1. The default is the first
+        visible sheet that has a table.
+    field : str or int, optional
+        The column to read where each asset has several, such as "Close". A column without a name
+        goes by its number. The default is an adjusted close, or else a close, for prices, and a
+        column of returns for returns.
+    assets : str or list of str, optional
+        The assets to keep, in this order. The default is all of them.
+    start, end : str or date, optional
+        The first and the last date to read, such as "2005-01-31". Both are included. The first
+        price gives no return. The default is the whole history.
+    frequency : str, optional
+        The period over which to compound the returns: "weekly" (to Friday), "W-MON" to "W-SUN" for
+        a week that ends on that day, "monthly", "quarterly", "daily" for intraday data, or
+        "business" for days without weekends. The default is the data's own frequency.
+    method : {"log", "simple"}, optional
+        The returns that you want. The default is "log" for prices, and no change for returns. For
+        a table of returns it also says what the table holds, unless `file_method` does.
+    units : {"percent", "decimal"}, optional
+        The units that you want. The default is "percent" for prices, and no change for returns.
+        For a table of returns it also says what the table holds, unless `file_units` does.
+    file_method : {"log", "simple"}, optional
+        What the given returns are, with `kind="returns"`. By default they are taken as simple, with
+        a warning if they have to be compounded or converted.
+    file_units : {"percent", "decimal"}, optional
+        The units of the given returns, with `kind="returns"`. By default percent signs in the file
+        decide, or else the size of the returns, with a warning if they have to be converted.
+    periods_per_year : float, optional
+        The number of returns in a year, for annualising. By default the dates decide: 252 for
+        trading days, 365 for calendar days, 52 for weeks and 12 for months.
+    calendar : str or list of str, default "any"
+        The dates to keep: those on which "any" asset has a value, those on which "most" of the
+        assets listed at the time have one, or those on which any of the named assets has one. A
+        move on a date that is left out counts on the next date that is kept.
+    clean : bool, str or list of str, default False
+        The rules that treat wrong prices as missing. "nonpositive" removes prices of zero or less,
+        "ticks" removes up to three prices that jump away and come back, and "stale" removes the
+        repeats of a price that is repeated more than five times. True applies all three.
+    gaps : {"keep", "common", "drop", "error"}, default "keep"
+        What to do about late listings, delistings and gaps longer than `max_fill`. "keep" leaves
+        NaN, "common" keeps the longest stretch of dates on which all assets have values, "drop"
+        leaves out the assets that have gaps, and "error" raises an InputError that names them.
+    max_fill : int, optional
+        The longest gap to fill with the last price or a zero return, from 0 to 10 of the data's own
+        periods. The default is 5 for daily or intraday prices, and otherwise 0.
+    fx : path, optional
+        A file of exchange rates, with which to convert the assets in `currencies` to one base
+        currency. By default nothing is converted.
+    currencies : mapping, optional
+        The column of `fx` for each foreign asset, such as `{"Sony": "JPY"}`. The other assets count
+        as in the base currency.
+    fx_quote : {"local_per_base", "base_per_local"}, default "local_per_base"
+        How the rates are quoted. With the dollar as the base, yen per dollar is "local_per_base".
+    dayfirst : bool, optional
+        True if 01/02/2024 is 1 February, and False if it is 2 January. By default it is detected.
+    decimal : {".", ","}, optional
+        The decimal mark in a file. By default it is detected.
+    delimiter : str, optional
+        The one character between the cells of a text file. By default it is detected.
+    encoding : str, optional
+        The encoding of text files without a byte order mark, such as "cp1251". By default UTF-8,
+        UTF-16, Windows-1252 and Latin-1 are tried.
+    date_column : str, optional
+        The name of a file's column of dates. By default it is detected.
+    asset_column : str, optional
+        The name of the column that names the asset, in a file with a row for each date and asset.
+        By default it is detected.
+    layout : {"wide"}, optional
+        "wide" takes every column of numbers as an asset, even if the columns look like the open,
+        high, low and close of one asset. By default the layout is detected.
+
+    Returns
+    -------
+    DataFrame
+        A row for each period, oldest first, and a column for each asset. Returns made from prices
+        are percent log returns by default, and a missing return is NaN. The index has the dates,
+        or row numbers if the data has none. The table remembers its units and, after sampling to a
+        lower frequency, the returns within each period, until it is saved or pickled.
+
+    Raises
+    ------
+    InputError
+        If the data is faulty or can be read in more than one way. The message names the place, and
+        the option that settles the matter.
+
+    See Also
+    --------
+    read_data : Give the returns with the whole report of the reading.
+
+    Notes
+    -----
+    With P(t) the price at the end of period t, the returns in percent are::
+
+        log    = 100 ln(P(t) / P(t-1))
+        simple = 100 (P(t) / P(t-1) - 1)
+
+    Decimal returns lack the factor 100. A sampled period is dated by its last calendar day, and a
+    first or last period that the data covers only in part is left out.
+
+    The options `sheet`, `field`, `decimal`, `delimiter`, `encoding`, `date_column` and
+    `asset_column` describe files, and are an error with a table.
+
+    Examples
+    --------
+    >>> import flexm
+    >>> flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]].to_csv("prices.csv")
+    >>> returns = flexm.read_returns("prices.csv", kind="prices")
+    >>> print(returns.tail(2).round(2))
+                  KO   PEP   XOM
+    date
+    2022-12-27  0.61  0.44  1.38
+    2022-12-28 -1.00 -0.72 -1.66
+
+    The prices end on 28 December, so November is the last whole month.
+
+    >>> monthly = flexm.read_returns("prices.csv", "prices", frequency="monthly", method="simple")
+    >>> print(monthly.tail(2).round(2))
+                  KO    PEP    XOM
+    date
+    2022-10-31  6.84  11.22  26.92
+    2022-11-30  7.04   2.16   1.29
+    """
+    data = read_data(**locals())  # every argument, by its name
     for message in data.report.warnings:
         warn(message)
     return data.returns
