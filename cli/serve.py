@@ -74,6 +74,7 @@ def serve(
 def _finish_stopped_run(
     study: Path, out: str, scheduler: str | None, workers: int | None, overwrite: bool
 ) -> None:
+    """Finish, without Prefect, any run that was cut short when Prefect's server was lost."""
     from ..engine.calls import run_study
     from ..storage.results.folder import ResultsFolder
 

@@ -1,7 +1,8 @@
-"""Prefect flows: thin wrappers that schedule and show the stages.
+"""Prefect flows: thin wrappers that schedule a study's run and show its steps.
 
 Prefect reads its settings when it is imported, so the defaults are set here, before any module of
-this package imports it. The user's own environment wins, and their API URL is never touched.
+this package imports it. Variables that the user has set take precedence, and the user's API URL is
+never touched.
 """
 
 import os
@@ -20,13 +21,17 @@ for _name, _value in _DEFAULTS.items():
 
 
 def _keep_loopback_from_proxies() -> None:
-    """A proxy cannot reach a server on this machine, and Prefect's clients would still ask it."""
+    """Add the loopback addresses to NO_PROXY, if a proxy is configured.
+
+    A proxy cannot reach a server on this machine, but Prefect's clients would still go through it.
+    """
     proxies = getproxies()
     exempt = proxies.pop("no", "")
     if proxies and exempt != "*":
         hosts = dict.fromkeys(filter(None, [*exempt.split(","), "127.0.0.1", "localhost", "::1"]))
         os.environ["NO_PROXY"] = os.environ["no_proxy"] = ",".join(hosts)
-        # Once any of these is in the environment, Python no longer asks the system for the rest.
+        # Once any proxy variable is in the environment, Python ignores the operating system's proxy
+        # settings. So copy those settings into the environment too.
         for scheme, address in proxies.items():
             os.environ.setdefault(f"{scheme}_proxy", address)
 

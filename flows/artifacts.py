@@ -16,7 +16,7 @@ from ..report.losses import latest_risk
 
 
 def markdown_text(text: str) -> str:
-    """Return text that Markdown shows as it is: every sign becomes a character reference."""
+    """Escape text for Markdown, by writing its punctuation as character references."""
     return re.sub(r"[^\w ,]|_", lambda found: f"&#{ord(found[0])};", text)
 
 

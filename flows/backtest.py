@@ -1,4 +1,8 @@
-"""The flow that runs a study. It only follows the work, which runs on a thread of its own."""
+"""The Prefect flow that runs a study.
+
+The flow only reports on the work. The work runs on another thread, so that it survives the loss of
+Prefect's server.
+"""
 
 import datetime
 from collections.abc import Callable
@@ -23,13 +27,17 @@ from .monitor import Monitor, safe_name
 
 
 class Caller(NamedTuple):
-    """One that does the work itself, and whether its server is a temporary one."""
+    """A caller of the flow that runs the study itself, as `flexm run` does.
+
+    The flow then only follows the caller's `feed`. `temporary` says that Prefect's server will stop
+    when the run ends.
+    """
 
     feed: Feed
     temporary: bool
 
 
-#: A flow's parameters must be JSON, so this reaches it through the context.
+#: A flow's parameters must be JSON, so a Caller reaches the flow through this context variable.
 caller: ContextVar[Caller | None] = ContextVar("caller", default=None)
 
 
@@ -72,7 +80,7 @@ def backtest_flow(
 def run_with_feed(
     feed: Feed, make: Callable[[], Plan], scheduler: str | None, workers: int | None
 ) -> Outcome:
-    """Make a plan and run it, telling the feed of each step."""
+    """Make a plan and run it, reporting each step to the feed."""
 
     def work() -> Outcome:
         plan = feed.step("read data", make)

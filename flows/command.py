@@ -1,5 +1,8 @@
-"""The flow of `flexm run`. The work keeps the main thread, and so its signals, whatever Prefect's
-server does."""
+"""How `flexm run` records its run in Prefect.
+
+The work stays on the main thread, so that it receives Ctrl-C whatever Prefect's server does. The
+flow follows it from a background thread.
+"""
 
 import time
 from collections.abc import Callable
@@ -35,11 +38,13 @@ def run_flow(
     lost: Callable[[str], None],
     server: OwnServer | None,
 ) -> Outcome:
-    """Run a study file's plan as the flow, on the configured Prefect server or else on `server`,
-    which may still be starting.
+    """Run a study file's plan, and record it in Prefect as a run of `backtest_flow`.
 
-    `lost` is told the cause if Prefect has not recorded the run to its end. Its threads may then
-    go on trying for minutes, and the process should not wait for them.
+    The record goes to the Prefect server that the user has configured, or else to `server`, which
+    may still be starting.
+
+    If Prefect has not recorded the run to its end, `lost` is called with the cause. Prefect's
+    threads may then go on trying for minutes, and the process should not wait for them.
     """
     if server and get_current_settings().api.url:
         server.stop()
@@ -62,8 +67,11 @@ def run_flow(
             EventsWorker.drain_all(timeout=_DRAIN_SECONDS)
 
     def once_followed() -> Plan:
-        """Wait for the flow, so that each task has its step's times. But our own server takes
-        longer to start than many a run does, and to overlap the two is worth more."""
+        """Return the plan once the flow has started, so that its tasks show true times.
+
+        With flexm's own server, return at once. That server takes longer to start than many a run
+        takes, so overlapping the two is worth more than exact times.
+        """
         if not server:
             reached.result()
             _await(lambda: feed.followed.is_set() or following.done())
@@ -90,7 +98,11 @@ def run_flow(
 def _unrecorded(
     reached: "Future[None]", following: "Future[None]", of_the_work: BaseException | None
 ) -> str:
-    """Wait for the record of work that has ended. Return why it is incomplete, if that is news."""
+    """Wait for Prefect to record a run that has ended, and return why it did not.
+
+    The result is empty if the record is complete. It is also empty if the server was never reached
+    and the work failed too, because the work's error, `of_the_work`, is reported anyway.
+    """
     patience = 0.0 if isinstance(of_the_work, KeyboardInterrupt) else _PATIENCE_SECONDS
     if not wait([reached], patience).done:
         return "its server had not answered yet"
@@ -100,7 +112,10 @@ def _unrecorded(
 
 
 def _await(ready: Callable[[], bool]) -> str:
-    """Wait while the server answers. Return why the wait was given up, if it was."""
+    """Wait until `ready()` is true, and return an empty string, or else the reason for giving up.
+
+    The wait is given up when the server stops answering, or after `_PATIENCE_SECONDS`.
+    """
     started = probed = time.monotonic()
     while not ready():
         time.sleep(0.02)
@@ -114,6 +129,6 @@ def _await(ready: Callable[[], bool]) -> str:
 
 
 def _own_failure(following: "Future[Any]", of_the_work: BaseException | None) -> str:
-    """Return what ended the flow, unless it only passed on the work's error."""
+    """Describe the error that ended the flow, unless there was none or it was the work's own."""
     error = following.exception()
     return "" if error in (None, of_the_work) else f"the flow ended with {type(error).__name__}"

@@ -1,4 +1,4 @@
-"""What a run tells Prefect, through a queue, so that the work never waits for a server."""
+"""The queue through which a run reports to Prefect, so that the work never waits for a server."""
 
 import contextvars
 import logging
@@ -19,7 +19,7 @@ class Began(NamedTuple):
 
 
 class Ended(NamedTuple):
-    """The end of the step that began last, or else of the run."""
+    """The end of the step that is under way, or of the whole run if no step is."""
 
     result: Any = None
     error: BaseException | None = None
@@ -35,8 +35,11 @@ class CancelRequested(Exception):
 
 
 class Feed(logging.Handler):
-    """The work's side has `run`, `step`, `progress` and `dashboard`. The monitor reads `events`,
-    which include flexm's own log, and `latest`."""
+    """The channel from a run's work to the Monitor that shows it in Prefect.
+
+    The work calls `run`, `step`, `progress` and `dashboard`. The monitor reads the queue `events`,
+    which also carries flexm's log records, and `latest`, which is the last report of progress.
+    """
 
     def __init__(self, shown: Progress = no_progress) -> None:
         super().__init__()
@@ -44,7 +47,7 @@ class Feed(logging.Handler):
         self.events: queue.SimpleQueue[Began | Ended | Dashboard | logging.LogRecord]
         self.events = queue.SimpleQueue()
         self.latest: tuple[str, int, int] | None = None
-        #: Set by the monitor: once it is there, and to stop the work.
+        #: The monitor sets `followed` once it is reading, and `cancelled` to stop the work.
         self.followed, self.cancelled = threading.Event(), threading.Event()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -82,7 +85,7 @@ class Feed(logging.Handler):
 
 
 def in_background(work: Callable[[], Result]) -> "Future[Result]":
-    """Start work in this context, on a thread that does not keep the process alive."""
+    """Start work on a daemon thread, with a copy of the caller's context variables."""
     future: Future[Result] = Future()
 
     def settle() -> None:

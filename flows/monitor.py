@@ -1,4 +1,4 @@
-"""Prefect's side of a run: a task for each step, the live progress, and the watch for a cancel."""
+"""Prefect's side of a run: it shows a task for each step and the progress, and relays a cancel."""
 
 import logging
 import queue
@@ -26,12 +26,15 @@ _LAG_SECONDS = 0.1
 
 
 def safe_name(name: str) -> str:
-    """Replace the signs that Prefect refuses in a name, or takes for fields."""
+    """Replace the characters that Prefect refuses in a name, or takes for template fields."""
     return re.sub(r"[/%&><{}]", "_", name)
 
 
 class Monitor:
-    """Follows a feed from within a flow run. It may lag or fail, and the work goes on."""
+    """The reader of a Feed, which shows its events in the current flow run.
+
+    The work does not depend on the monitor, and goes on if the monitor lags or fails.
+    """
 
     def __init__(self, feed: Feed) -> None:
         self._feed, self._logger, self._run = feed, get_run_logger(), flow_run.id
@@ -92,7 +95,10 @@ class Monitor:
             self._updated = time.monotonic()
 
     def _watch_for_cancel(self) -> None:
-        """Prefect itself stops only the runs that a deployment started."""
+        """Tell the work to stop if the flow run has been cancelled in Prefect.
+
+        Prefect itself stops only the runs that a deployment started.
+        """
         with get_client(sync_client=True) as client:
             state = client.read_flow_run(self._run).state
         if state and (state.is_cancelling() or state.is_cancelled()):
@@ -115,7 +121,10 @@ class Monitor:
             return None
 
     def await_records(self) -> None:
-        """Wait for a temporary server to record the tasks; it drops the rest when it stops."""
+        """Wait until the server has recorded the end of every task.
+
+        A temporary server loses whatever it has not recorded by the time that it stops.
+        """
         this_run = FlowRunFilter(id=FlowRunFilterId(any_=[self._run]))
         deadline = time.monotonic() + _RECORD_SECONDS
         with get_client(sync_client=True) as client:

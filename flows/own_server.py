@@ -1,6 +1,7 @@
 """A Prefect server that flexm starts, as a child process on loopback.
 
-This module loads no large library, so that the server can start before its parent has.
+This module imports no large library, so that the server can start while its parent is still
+importing the engine.
 """
 
 import os
@@ -30,6 +31,7 @@ def address_at(port: int) -> str:
 
 
 def answers(port: int) -> bool:
+    """Tell whether a healthy Prefect server answers at this local port."""
     with (
         suppress(OSError, HTTPException),
         closing(HTTPConnection("127.0.0.1", port, timeout=5)) as connection,
@@ -40,7 +42,10 @@ def answers(port: int) -> bool:
 
 
 class OwnServer:
-    """A server that may still be starting. A "temporary" one has no schedules or UI."""
+    """A Prefect server in a child process, which may still be starting.
+
+    `kind` is "full", or "temporary" for a server that runs no schedules and has no UI.
+    """
 
     def __init__(self, port: int, kind: str, log: IO[bytes], folder: Path) -> None:
         self._wanted, self._log, self._bound = port, log, folder / "port"
@@ -52,10 +57,13 @@ class OwnServer:
 
     @cached_property
     def port(self) -> int:
-        """Where it will answer, which is known long before it does. Only once this has been asked
-        for does the server change its database."""
+        """The port at which the server will answer, which is known long before it is ready.
+
+        Reading this property also lets the server go on to open its database. Until then, the
+        server can be killed without any risk to that database.
+        """
         port = self._await(lambda: self._wanted or int(self._bound.read_text() or ANY_PORT))
-        shutil.rmtree(self._bound.parent, ignore_errors=True)  # which tells the server
+        shutil.rmtree(self._bound.parent, ignore_errors=True)  # the server's sign to go on
         return port
 
     def wait_until_ready(self) -> None:
@@ -82,7 +90,7 @@ class OwnServer:
 
 @contextmanager
 def own_server(port: int, kind: str = "full") -> Iterator[OwnServer]:
-    """Start a server, and yield it at once."""
+    """Start a server and yield it without waiting until it is ready. Stop it after the block."""
     with (
         tempfile.TemporaryFile() as log,
         tempfile.TemporaryDirectory(prefix="flexm-server-") as folder,
@@ -96,9 +104,10 @@ def own_server(port: int, kind: str = "full") -> Iterator[OwnServer]:
 
 @contextmanager
 def temporary_server() -> Iterator[OwnServer | None]:
-    """Start a server that records a run in the local database, unless one is plainly configured.
+    """Start a server that records one run in the local database, unless PREFECT_API_URL is set.
 
-    Prefect's own temporary server dies with the terminal's Ctrl-C, and the run then waits on it.
+    Prefect's own temporary server is not used, because Ctrl-C in the terminal kills it, and the run
+    then hangs while it waits for that server.
     """
     configured = os.environ.get("PREFECT_API_URL")
     with nullcontext() if configured else own_server(ANY_PORT, "temporary") as server:
@@ -106,6 +115,7 @@ def temporary_server() -> Iterator[OwnServer | None]:
 
 
 def _cause(status: int | None, log: IO[bytes]) -> str:
+    """Return why the server did not start, from its exit status and its log."""
     if status is None:
         return f"it was not ready after {_START_SECONDS:.0f} s"
     if status < 0:

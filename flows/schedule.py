@@ -24,7 +24,7 @@ class ServerLostError(FlexmError):
 
 
 def cron_schedule(cron: str, timezone: str) -> CronSchedule:
-    """Return the schedule, or raise an InputError that says which half is wrong."""
+    """Return the schedule, or raise an InputError that names the cron or the time zone as wrong."""
     try:
         ZoneInfo(timezone)
     except (KeyError, ValueError, OSError):
@@ -43,7 +43,10 @@ def cron_schedule(cron: str, timezone: str) -> CronSchedule:
 def deployment_of(
     study: Path, out: str, schedule: CronSchedule, name: str | None, **options: Any
 ) -> RunnerDeployment:
-    """Return the deployment. `options` are the flow's other parameters."""
+    """Return a deployment that runs the study on a schedule.
+
+    `options` are passed on to `backtest_flow`, as its `scheduler`, `workers` and `overwrite`.
+    """
     study = study.absolute()
     paths = {"study": str(study), "out": str(storage_path(out))}
     deployment = backtest_flow.to_deployment(
@@ -76,7 +79,7 @@ def serve_deployment(deployment: RunnerDeployment) -> None:
 
 
 def deploy_to_pool(deployment: RunnerDeployment, pool: str) -> None:
-    """Leave the runs to the workers of a work pool."""
+    """Register the deployment with a work pool, whose workers will start its runs."""
     with get_client(sync_client=True) as client:
         try:
             client.read_work_pool(pool)
@@ -90,8 +93,11 @@ def deploy_to_pool(deployment: RunnerDeployment, pool: str) -> None:
 
 
 def _free_slot(deployment: RunnerDeployment) -> None:
-    """A server that died in mid-run counts that run against the limit of one for ever. Should a run
-    really be under way, the lock on its results still keeps a second one out."""
+    """Reset the deployment's count of active runs, of which Prefect allows only one.
+
+    A server that died in mid-run would count that run for ever, and start no other. If a run really
+    is under way, the lock on its results still keeps a second one out.
+    """
     with suppress(ObjectNotFound), get_client(sync_client=True) as client:
         limit = client.read_deployment_by_name(deployment.full_name).global_concurrency_limit
         if limit and limit.active_slots:

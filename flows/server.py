@@ -26,7 +26,7 @@ _REFUSED = (401, 403)
 
 
 class Server(NamedTuple):
-    """`process` is None if someone else runs the server."""
+    """The URLs of a Prefect server's API and UI, and its process if flexm started it."""
 
     api: str
     ui: str
@@ -39,7 +39,7 @@ def public(url: str) -> str:
 
 
 def _probe() -> Exception | None:
-    """Ask the server in force, once, for something that needs its credentials."""
+    """Send the current server one request that needs credentials, and return any error."""
     try:
         with (
             temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
@@ -52,7 +52,7 @@ def _probe() -> Exception | None:
 
 
 def server_fault() -> str:
-    """Return how the server in force fails to answer, or nothing if it does."""
+    """Describe how the current server fails to answer, or return an empty string if it answers."""
     if (error := _probe()) is None:
         return ""
     url = public(get_current_settings().api.url or "")
@@ -66,7 +66,7 @@ def _kind(error: Exception) -> str:
 
 
 def require_server() -> None:
-    """Raise an error unless the server in force answers, and accepts the credentials."""
+    """Raise an error unless the current server answers, and accepts the credentials."""
     if (error := _probe()) is None:
         return
     url = get_current_settings().api.url or ""
@@ -86,7 +86,7 @@ def require_server() -> None:
 def prefect_server(port: int) -> Iterator[Server]:
     """Yield the configured server, or else the one at this local port, started if need be.
 
-    A local one shares its database with the temporary servers of `flexm run`.
+    A local server shares its database with the temporary servers of `flexm run`.
     """
     settings, ui = get_current_settings(), address_at(port)
     if url := settings.api.url:
@@ -118,8 +118,10 @@ def using_server(server: Server) -> Iterator[None]:
 
 
 def _current_pages(ui: str) -> str:
-    """Return the address of a local server's newer UI, if it has two. Prefect's own links lead to
-    the one that it is about to remove."""
+    """Return the address of a local server's newer UI, if it has two.
+
+    Prefect's own links lead to the older UI, which Prefect is about to remove.
+    """
     with suppress(httpx.HTTPError, ValueError):
         about = httpx.get(f"{ui}/ui-settings", timeout=5, trust_env=False).json()
         return f"{ui}{about.get('v2_base_url') or ''}".rstrip("/")

@@ -16,7 +16,8 @@ from ..tasks.cluster.child import exit_with_parent
 from ..tasks.cluster.loading import loading
 from .own_server import ANY_PORT, address_at
 
-#: What a temporary server holds back for a batch is lost when it stops.
+#: A temporary server must record each event at once. A batch that it held back would be lost when
+#: the server stops.
 _TEMPORARY = {
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "1",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1",
@@ -38,7 +39,10 @@ def _settings(port: int) -> dict[str, str]:
 
 
 def _any_socket(bound: Path) -> socket.socket:
-    """Take a free port, and write it to `bound`. It refuses connections until the server is up."""
+    """Return a socket bound to a free port, and write the port's number to the file `bound`.
+
+    The socket refuses connections until the server is up.
+    """
     taken = socket.socket()
     taken.bind(("127.0.0.1", ANY_PORT))
     bound.write_text(str(taken.getsockname()[1]))
@@ -53,8 +57,9 @@ def _serve(port: int, temporary: bool, bound: Path) -> None:
         from prefect.server.api.server import create_app
         from prefect.settings import get_current_settings
 
-    # Until it takes the port, the parent may refuse its input and end this process. Some of
-    # Prefect's migrations are no single transaction, and should not be cut short.
+    # Until the parent has read the port and removed this file, it may still refuse the user's input
+    # and kill this process. Some of Prefect's database migrations are not atomic, so they must not
+    # begin before then.
     while bound.exists():
         time.sleep(0.02)
     # Of two servers that create or upgrade the database at once, one would fail.

@@ -1,1 +1,1 @@
-"""Dask's plumbing: the connection, the workers, graphs and the wait for them."""
+"""Running work on Dask: connecting, starting workers, building graphs and waiting for results."""

@@ -19,7 +19,10 @@ _NEW_PROCESS_GROUP = 0x200  # subprocess has this name on Windows alone
 def start_child(
     module: str, *arguments: str, settings: Mapping[str, str], output: IO[Any] | None = None
 ) -> "subprocess.Popen[bytes]":
-    """Run a module that calls `exit_with_parent`. Ctrl-C reaches only the parent."""
+    """Run a module in a child process, with `settings` added to its environment.
+
+    The module must call `exit_with_parent`. Ctrl-C in the terminal reaches only the parent.
+    """
     own = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), _PARENT: str(os.getpid())}
     stream = output or (None if os.environ.get("FLEXM_DEBUG") else subprocess.DEVNULL)
     windows = sys.platform == "win32"
@@ -37,8 +40,9 @@ def start_child(
 def exit_with_parent() -> None:
     """End this process soon after the one that called `start_child` has ended.
 
-    It polls, because on Windows a thread that waits on a pipe can hang the import of SciPy. There,
-    a virtual environment's launcher also stands between the two.
+    A thread polls the parent, because on Windows a thread that waits on a pipe can hang the import
+    of SciPy. It searches all ancestors for the parent, because on Windows a virtual environment's
+    launcher stands between the two processes.
     """
     wanted = int(os.environ[_PARENT])
 

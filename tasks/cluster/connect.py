@@ -30,17 +30,26 @@ class NoSchedulerError(InputError):
 
 
 class _OneConnection(Client):
-    """A client that ends with its connection, so that only `on_cluster` connects again.
+    """A client that closes when its connection breaks, so that only `on_cluster` reconnects.
 
-    Dask has no option for this. Each of these methods has a test, which fails if Dask renames it.
+    Dask has no option for this, so private methods are overridden. Each has a test, which fails if
+    Dask renames it.
     """
 
     async def _reconnect(self) -> None:
-        """Dask's own goes on while the client is being closed, and can make `close` fail."""
+        """Close the client instead of reconnecting.
+
+        Dask's own method goes on trying while the client is being closed, and can make `close`
+        fail.
+        """
         await self._close()
 
     async def _ensure_connected(self, timeout: float | None = None) -> None:
-        """Dask's timeout leaves out the handshake, so a silent address would hold it for ever."""
+        """Connect within a time limit that includes the handshake.
+
+        Dask's timeout leaves the handshake out, so an address that accepts the connection and stays
+        silent would hold the client for ever.
+        """
         try:
             async with asyncio.timeout(2 * _CONNECT_SECONDS):
                 await super()._ensure_connected(timeout)  # type: ignore[no-untyped-call]
@@ -61,8 +70,11 @@ def connect(
     task_bytes: float = 0.0,
     dashboard: bool = False,
 ) -> Iterator[Client]:
-    """Yield a client of `scheduler`, or of a new cluster of `workers` for `seconds` of work,
-    in tasks that hold `task_bytes` each."""
+    """Yield a client of `scheduler`, or of a new local cluster of `workers`.
+
+    `seconds` is the expected duration of the work, and `task_bytes` the memory that one task needs.
+    They decide the local cluster's size, and whether its workers are threads or processes.
+    """
     require_one_cluster(scheduler, workers)
     if isinstance(scheduler, Client):
         yield scheduler
@@ -96,14 +108,21 @@ def connect(
 
 
 def _unless_left_at_close(loop: asyncio.AbstractEventLoop, problem: dict[str, Any]) -> None:
-    """About one cluster in a hundred closes just as a timer of Dask's ends, which is no error."""
+    """Report an event loop's error, unless it is a timeout that came after the loop had stopped.
+
+    About one cluster in a hundred closes just as one of Dask's timers expires, which is harmless.
+    """
     if loop.is_running() or not isinstance(problem.get("exception"), TimeoutError):
         loop.default_exception_handler(problem)
 
 
 @contextmanager
 def _without_chatter() -> Iterator[None]:
-    """`silence_logs` mutes only Dask's own handler, and not a program's, such as Prefect's."""
+    """Keep Dask's INFO messages out of the log within the block.
+
+    Dask's `silence_logs` mutes only its own handler, and not those of other libraries, such as
+    Prefect.
+    """
     logger = logging.getLogger("distributed")
     level = logger.level
     logger.setLevel(logging.WARNING if level == logging.INFO else level)
@@ -122,7 +141,7 @@ def on_cluster(
     task_bytes: float,
     dashboard: bool,
 ) -> Result:
-    """Do the work with a client. If the scheduler at an address goes away, try again."""
+    """Call `work` with a client, and again if a scheduler given by its address is lost."""
     waits = list(_RECONNECT_WAITS) if isinstance(scheduler, str) else []
     has_answered = False
     while True:
@@ -140,7 +159,7 @@ def on_cluster(
 
 
 def require_one_cluster(scheduler: str | Client | None, workers: int | None) -> None:
-    """Raise an InputError unless the two options can go together, and hold no secret."""
+    """Raise an InputError if both options are given, or if the address holds a password."""
     if scheduler is not None and workers is not None:
         raise InputError(
             "workers sizes a local cluster, so it cannot go with a scheduler. Give one."

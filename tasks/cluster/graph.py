@@ -1,4 +1,4 @@
-"""A Dask graph of work in a store, and the wait for its results."""
+"""A Dask graph of tasks that read and write a store, and the wait for its results."""
 
 import re
 import uuid
@@ -20,7 +20,11 @@ from .waiting import Finished, cluster_errors
 
 
 class Graph:
-    """Tasks whose keys read "stage-model-token", then a block or a refit, and the part."""
+    """The Dask tasks of one step of a run.
+
+    A task's key is its name with a token for this graph, then the number of its block or refit, and
+    then the number of its part within that refit.
+    """
 
     def __init__(self, store: Store) -> None:
         self.tasks: dict[Key, Task] = {}
@@ -31,7 +35,10 @@ class Graph:
 
     @cached_property
     def returns(self) -> TaskRef:
-        """The returns, read by a task so that the scheduler can replace a lost copy."""
+        """A reference to the stored returns.
+
+        A task reads them, so that the scheduler can replace a copy that is lost with a worker.
+        """
         return self.add("read-returns", 0, 0, _read_returns, self._store)
 
     def add(
@@ -53,22 +60,29 @@ class Graph:
     def checkpoint(
         self, name: str, block: int, fingerprint: str, work: Callable[..., None], *arguments: Any
     ) -> None:
-        """Add an output that marks its block as done, with the files that it has written."""
+        """Add an output task that does one block of work, and then marks that block as done.
+
+        The mark lists the files that the task wrote, so that a later run can reuse them.
+        """
         marking = _then_mark, self._store.claim, fingerprint
         self._outputs.append(self.add(name, block, 0, *marking, work, *arguments).key)
 
     def written(self) -> TaskRef:
-        """Return the files of the outputs so far. A task that reads them must `expect` them."""
+        """Return a reference to the checksums of the files that the outputs added so far write.
+
+        A task that reads those files must first pass the checksums to its store's `expect`.
+        Otherwise the store takes the files to be absent.
+        """
         return self.add("written", len(self.tasks), 0, _files, List(*map(TaskRef, self._outputs)))
 
     def submit(self, client: Client) -> None:
-        """Queue the tasks behind those that the cluster has, unless that has been done."""
+        """Queue the tasks behind those that the cluster already has. A second call does nothing."""
         if self._futures is None and self._outputs:
             with cluster_errors(client):
                 self._futures = client.get(self.tasks, self._outputs, sync=False, fifo_timeout="0s")
 
     def withdraw(self) -> None:
-        """Let go of submitted tasks. A future that lives on would keep its work on the cluster."""
+        """Drop the futures of submitted tasks, which would keep their work on the cluster."""
         self._futures = []
 
     def compute(self, client: Client, name: str, progress: Progress) -> list[Any]:
@@ -92,6 +106,7 @@ class Graph:
 
 
 def _recorded(work: Callable[..., Any], *arguments: Any) -> tuple[Any, Checksums]:
+    """Do the work, and return its result with the checksums of the files that it wrote."""
     with recording() as written:
         return work(*arguments), written
 

@@ -8,9 +8,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """Import libraries without the garbage collector, and hide them from it afterwards.
+    """Import libraries with the garbage collector off, and hide them from it afterwards.
 
-    They live as long as the process, and it would search them again and again, also at the exit.
+    The libraries' objects live as long as the process, so every search of them for garbage is
+    wasted, including the one at exit.
     """
     gc.disable()
     try:

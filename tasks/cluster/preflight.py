@@ -20,7 +20,7 @@ def identity_here() -> str:
 
 
 def reach(claim: Claim) -> str:
-    """Return why this process cannot work in the draft, or nothing if it can."""
+    """Return why this process cannot write to the run's draft, or an empty string if it can."""
     try:
         if not claim.holds():
             return "it does not see the run's files there"
@@ -31,7 +31,10 @@ def reach(claim: Claim) -> str:
 
 
 def check_cluster(client: Client, claim: Claim | None, waiting: Callable[[], None]) -> None:
-    """Raise an error that names each worker at fault. `waiting` is called until there is one."""
+    """Raise an error that names the workers that have another flexm or cannot reach the results.
+
+    `waiting` is called every second for as long as the cluster has no worker.
+    """
     with cluster_errors(client):
         _require_same_flexm(client, waiting)
         _warn_of_other_libraries(client)
@@ -40,7 +43,8 @@ def check_cluster(client: Client, claim: Claim | None, waiting: Callable[[], Non
 
 
 def _require_same_flexm(client: Client, waiting: Callable[[], None]) -> None:
-    # This travels as source, not by name, so that it runs where flexm is missing.
+    # A nested function is pickled with its code, not by name, so it also runs where flexm is
+    # missing.
     def installed() -> str:
         try:
             return str(__import__("flexm.tasks.cluster.preflight", fromlist=["_"]).identity_here())

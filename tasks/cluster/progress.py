@@ -1,20 +1,20 @@
-"""How work tells of its progress, and a display of that in plain text."""
+"""How work reports its progress, and a display of that progress in plain text."""
 
 import sys
 import time
 from collections.abc import Callable
 from typing import Self
 
-#: Said before the first fit on a machine.
+#: The message that is shown before the first fit on a machine.
 COMPILING = "Compiling for this processor. This is done once, and takes about 30 s."
 
-#: Told a step's name, the tasks that are done, and the tasks in all. It is told again every
-#: second, and may raise an error to stop the run.
+#: A function that is called with a step's name, the number of its tasks that are done, and their
+#: total. It is called again every second, and may raise an error to stop the run.
 Progress = Callable[[str, int, int], None]
 
 
 def no_progress(step: str, done: int, total: int) -> None:
-    """A `Progress` that shows nothing."""
+    """Ignore a report of progress. This is the `Progress` that shows nothing."""
 
 
 def is_watched() -> bool:

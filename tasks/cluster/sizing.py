@@ -19,7 +19,7 @@ _WORTH_PROCESSES = 15.0
 
 class LocalSize(NamedTuple):
     workers: int
-    #: Whether they are processes. Threads share this one, and cost only what their tasks hold.
+    #: Whether the workers are processes. Threads need only the memory that their tasks hold.
     apart: bool
 
 
@@ -38,8 +38,12 @@ def free_memory() -> float:
 
 
 def local_size(workers: int | None, seconds: float, task_bytes: float) -> LocalSize:
-    """Short work gets threads, which start at once. Long work gets processes, which do not wait
-    for each other's Python code. Only work that does not fit on one thread is refused."""
+    """Choose the number of local workers, and whether they are threads or processes.
+
+    Short work gets threads, which start at once. Long work gets processes, which do not wait for
+    each other's Python code. If memory is short there are fewer workers, and an error is raised
+    only if not even one task fits.
+    """
     wanted = available_cores() if workers is None else workers
     require_count("workers", wanted)
     if (free := free_memory()) < task_bytes:
@@ -48,7 +52,7 @@ def local_size(workers: int | None, seconds: float, task_bytes: float) -> LocalS
             f"{gigabytes(free)} is free. Use fewer assets or horizons, or a larger machine."
         )
     processes = int(free / (PROCESS_BYTES + task_bytes))
-    # A thread that is compiling cannot be interrupted.
+    # The first run on a machine gets processes, since a thread that compiles cannot be interrupted.
     apart = (seconds > _WORTH_PROCESSES or is_cold()) and processes >= min(wanted, 2)
     room = processes if apart else int(free / task_bytes) if task_bytes else wanted
     if room < wanted:
@@ -60,7 +64,7 @@ def local_size(workers: int | None, seconds: float, task_bytes: float) -> LocalS
 
 
 def require_worker_memory(task_bytes: float, client: Client) -> None:
-    """Refuse a cluster of the user's that has a worker with too little."""
+    """Raise an error if a worker of the user's cluster has too little memory for its threads."""
     with cluster_errors(client):
         workers = client.scheduler_info(-1)["workers"]
     for address, worker in workers.items():

@@ -1,4 +1,4 @@
-"""The wait for Dask's results, which can be interrupted, and the words for a cluster's faults."""
+"""An interruptible wait for Dask's results, and the error messages for a cluster's faults."""
 
 import queue
 from collections.abc import Callable, Iterator
@@ -39,10 +39,11 @@ def cluster_errors(client: Client) -> Iterator[None]:
 
 
 class Finished:
-    """Yields each future's key and result as it finishes. Leaving the block cancels the rest.
+    """An iterator over the key and the result of each added future, as it finishes.
 
-    `tick` is called whenever a second passes without a result, and may raise to stop the wait.
-    Use it within `cluster_errors`.
+    Use it as a context manager, within `cluster_errors`. Leaving the block cancels the futures that
+    have not finished. `tick` is called whenever a second passes without a result, and may raise an
+    error to stop the wait.
     """
 
     TICK = 1.0

@@ -1,6 +1,7 @@
-"""Local worker processes, for work that is long enough to repay their start.
+"""Local worker processes, for work that is long enough to repay the time that they take to start.
 
-Dask's own start by importing the caller's main script again, and outlive a caller that is killed.
+Dask's own worker processes are not used, because they import the caller's main script again, and
+outlive a caller that is killed.
 """
 
 import asyncio
@@ -27,7 +28,10 @@ _MOST_RESTARTS = 5
 
 @contextmanager
 def worker_processes(client: Client, number: int) -> Iterator[None]:
-    """Keep `number` workers running. If they keep dying, the client closes, which ends its work."""
+    """Keep `number` worker processes running within the block, and restart any that die.
+
+    If they keep dying, the client is closed, which ends the run with an error.
+    """
     with tempfile.TemporaryDirectory(prefix="flexm-workers-") as scratch:
         start = partial(
             start_child,
