@@ -1,1 +1,1 @@
-"""Input files in; the zarr store in and out."""
+"""Reading input files, and reading and writing the zarr stores of results and saved fits."""

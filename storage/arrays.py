@@ -17,7 +17,7 @@ from .files.paths import for_each
 from .keys import Keys
 
 _TEXT = np.dtypes.StringDType()
-_FLAT_KEYS = {"name": "default", "configuration": {"separator": "."}}  # "/" costs folders
+_FLAT_KEYS = {"name": "default", "configuration": {"separator": "."}}  # "/" needs folders
 _LEVEL = 2  # packs covariances nearly as well as the default, 3, in under two thirds of the time
 _ZSTD, _UTF8 = Zstd(level=_LEVEL), VLenUTF8()
 
@@ -83,12 +83,12 @@ class Array:
         return self
 
     def with_rows(self, rows: int) -> Self:
-        """Lengthen the array, and return it."""
+        """Lengthen the array to this many rows, and return the longer array."""
         metadata = {**self.metadata, "shape": [rows, *self.shape[1:]]}
         return type(self)(self._keys, self._path, metadata)._saved()
 
     def read(self, rows: slice = slice(None), columns: slice | None = None) -> np.ndarray:
-        """Return some rows, from the first to the last."""
+        """Return a slice of the rows, which must run forwards, and optionally of the columns."""
         wanted, size = range(*rows.indices(self._length)), self._chunk_rows
         within = () if columns is None else (columns,)
         row = self._blank[0, *within]
@@ -103,7 +103,7 @@ class Array:
         return values if self.shape else values.reshape(())
 
     def write(self, first: int, values: Any) -> None:
-        """Write rows from this one on. A chunk that has only the fill value gets no file."""
+        """Write `values` from row `first` on. A chunk with only the fill value gets no file."""
         values = np.atleast_1d(values)
         wanted, size = range(first, first + len(values)), self._chunk_rows
         if wanted.stop > self._length:
@@ -133,7 +133,7 @@ class Array:
         return chunk.tobytes() == self._blank.tobytes()  # which keeps the sign of a zero
 
     def _parts(self, rows: range) -> dict[str, slice]:
-        """Return the files that have these rows, each with its rows' positions among them."""
+        """Map the name of each chunk that holds any of `rows` to the slice of `rows` in it."""
         parts, done, size = {}, 0, self._chunk_rows
         while done < len(rows):
             number = rows[done] // size

@@ -19,7 +19,12 @@ class RunEndedError(StorageError):
 
 @dataclass
 class Claim:
-    """Dask cannot stop a task that has started. It stops itself once its run's token is gone."""
+    """A run's permission to write to its draft, which lasts while its token is in a file there.
+
+    Dask cannot stop a task that has started. So each task checks the claim before it writes, and
+    stops once the token has been removed or replaced. `code` is the hash of the flexm source with
+    which the run started.
+    """
 
     draft: StoragePath
     token: str
@@ -37,7 +42,10 @@ class Claim:
             self.draft.remove_files(["claim"])
 
     def check(self, now: bool = True) -> None:
-        """Raise an error unless this process may go on. Without `now`, a recent answer serves."""
+        """Raise an error if the run has ended, or if this process has other flexm source.
+
+        Unless `now` is true, a check that passed within the last half second is not repeated.
+        """
         if now or abs(time.monotonic() - self._checked) > _POLL_SECONDS:
             if self.code != source_hash():
                 raise FlexmError("A worker has another flexm. Install the same one on all of them.")
@@ -49,6 +57,6 @@ class Claim:
             self._checked = time.monotonic()
 
     def mark_done(self, fingerprint: str, written: Checksums) -> None:
-        """Leave the ledger of one finished block, from which a later run can resume."""
+        """Write a finished block's mark, which lists its files so that a later run can reuse it."""
         self.check()
         (self.draft / MARKS / fingerprint).write(Ledger({fingerprint: written}).to_bytes())

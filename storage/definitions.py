@@ -1,4 +1,4 @@
-"""Models in a store, whole: their options as a study writes them, with any outside series."""
+"""Model definitions in a store: each model's options as a study writes them, and outside series."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,9 +17,9 @@ _TABLE = "stored table"
 
 
 def write_definitions(store: Store, models: Mapping[str, Model[Any]]) -> None:
-    """Create the group, with a group within it for each outside series.
+    """Create the group `definitions`, with a group within it for each outside series.
 
-    If the labels of one cannot be stored, an InputError is raised before anything is written.
+    If the labels of a series cannot be stored, an InputError is raised before anything is written.
     """
     tables: list[Predictors] = []
 
@@ -55,7 +55,7 @@ def read_definitions(store: Store) -> list[dict[str, Any]]:
 
 
 def users_class(entry: Any) -> str | None:
-    """Return the name of any class outside flexm that a model, a member or a mean has."""
+    """Return the name of a user's own class in a model's entry, its members or its mean, if any."""
     if not isinstance(entry, list | dict):
         return None
     if isinstance(entry, list):

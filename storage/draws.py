@@ -32,7 +32,7 @@ _VARIABLES = {
 
 
 def draws_name(fingerprint: str) -> str:
-    """Return the name of a bootstrap's replications as this code makes them."""
+    """Return a name for a bootstrap's replications, which changes with the code that makes them."""
     return digest(code_hash(), fingerprint)
 
 
@@ -48,7 +48,7 @@ def _chunks(files: list[str]) -> list[str]:
 
 
 def _require_own(location: StoragePath, files: list[str], fingerprint: str) -> None:
-    """Refuse a folder that holds anything but this bootstrap, or what a power cut left of one."""
+    """Refuse a folder unless it holds this bootstrap, or a store whose root a power cut lost."""
     store = Store(location)
     try:
         store.attributes()
@@ -63,9 +63,10 @@ def _require_own(location: StoragePath, files: list[str], fingerprint: str) -> N
 
 
 class Draws:
-    """The first `replications` of a store that may hold more.
+    """The first `replications` of a bootstrap, in a store that may hold more.
 
-    Its ledger follows each batch, so only what is whole and from this code is ever reused.
+    The store's ledger is rewritten after each batch. Replications are reused only if their files
+    match that ledger, and if the same code made them.
     """
 
     def __init__(
@@ -74,7 +75,7 @@ class Draws:
         self._location, self._size, self.replications = location, size, replications
         self._name = draws_name(fingerprint)
         self._chunk = min(max(_CHUNK_VALUES // size, 1), _MOST_CHUNK_ROWS)
-        #: What could not be reused, and why.
+        #: Messages that say which stored replications could not be reused, and why.
         self.notes: list[str] = []
         self._checksums, damaged = self._stored(fingerprint)
         self._store = store = Store(location, Checked((location,), self._checksums))
@@ -135,7 +136,7 @@ class Draws:
         return self._store.read("", "status", slice(self.replications))
 
     def pending(self, batch: int) -> list[range]:
-        """Return the replications that are missing, in runs of at most `batch`."""
+        """Return the numbers of the missing replications, as ranges of at most `batch`."""
         missing = np.flatnonzero(self._status() == PENDING)
         runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1) if len(missing) else []
         spans = [range(run[0], run[-1] + 1) for run in runs]

@@ -21,9 +21,13 @@ def recording() -> Iterator[Checksums]:
 
 
 class Keys:
-    """In zarr's format, a missing chunk stands for one of NaN. So with `checked`, the store has
-    exactly the files that are known there, each is verified as it is read, and each that is written
-    becomes known."""
+    """The reader and writer of a store's files, which checks them if `checked` is given.
+
+    In zarr's format a missing chunk stands for one that is all NaN, so a lost file would go
+    unnoticed. With `checked`, the store therefore consists of exactly the files that have a
+    checksum there. Each file is verified as it is read, and each file that is written adds its
+    checksum.
+    """
 
     def __init__(self, location: StoragePath, checked: Checked | None = None) -> None:
         self._location = location
@@ -36,7 +40,7 @@ class Keys:
         return self._checked.read(key) if self._checked else (self._location / key).read()
 
     def write(self, files: dict[str, bytes | None]) -> None:
-        """Write these files, and remove those that are None."""
+        """Write each file by its name, or remove it if its contents are None."""
         known = (self._checked.checksums, _written.get({})) if self._checked else ()
 
         def write(key: str) -> None:

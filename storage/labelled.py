@@ -27,7 +27,7 @@ def read_table(store: Store, group: str) -> pd.DataFrame:
 
 
 def stored_labels(labels: pd.Index) -> tuple[pd.Index, dict[str, Any]]:
-    """Return the labels as plain dates, numbers or text, and what it takes to restore them."""
+    """Return the labels as plain dates, numbers or text, and the attributes that restore them."""
     with suppress(TypeError, ValueError, SyntaxError):
         plain, about = _plain(labels)
         if _restored(plain, about).equals(labels):

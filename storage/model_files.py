@@ -15,11 +15,14 @@ _TABLE_OPTIONS = ("predictors", "local", "exogenous")
 
 
 def load_tables(options: Mapping[str, Any], folder: Path, tables: bool = False) -> dict[str, Any]:
-    """Return the options with each such file, relative to `folder`, replaced by its numbers.
+    """Return a model's options, with each file of outside series replaced by a DataFrame.
 
-    A file is a path, or a table with `file` and the `columns` to keep. Each column is a series,
-    whatever its name, unless the table names a `field`. Those among its `changes` give way to
-    their change from one row to the next.
+    An option names a file by its path, relative to `folder`, or by a mapping with `file` and the
+    `columns` to keep. Each column is a series, whatever its name, unless the mapping names a
+    `field`. The columns that it lists in `changes` are replaced by their change from one row to the
+    next.
+
+    `tables` says that every value in `options` may name a file, as within the option `local`.
     """
     loaded = dict(options)
     for key, value in options.items():

@@ -16,7 +16,7 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
 
 def plain(value: Any) -> Any:
-    """Return what Python callers write as a study file would have it: lists, dicts and numbers."""
+    """Convert a Python caller's value to the lists, dicts and numbers that a study file gives."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range | pd.Index | np.ndarray):
@@ -35,7 +35,7 @@ def _words(annotation: Any) -> list[Any]:
 
 
 def _in_any_case(value: Any, annotation: Any) -> Any:
-    """Return "prices" for "PRICES", unless that may be a name."""
+    """Return "prices" for "PRICES", unless the setting also takes free text, such as a name."""
     if isinstance(value, list):
         return [_in_any_case(item, annotation) for item in value]
     words = _words(annotation) if isinstance(value, str) else []

@@ -27,7 +27,7 @@ from .keys import Keys
 FORMAT = "flexm"
 FORMAT_VERSION = 2
 
-#: The groups of the strategies that need no model, and of the investor's choices.
+#: The groups that hold the strategies that need no model, and the diversification study.
 BENCHMARKS, DIVERSIFICATION = "benchmarks", "diversification"
 
 _CF_TIME = {"units": "microseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
@@ -74,8 +74,9 @@ def as_folder(name: str) -> str:
 class Store:
     """One study's results. It pickles as its address, so a task can carry it to a worker.
 
-    Writers must not share a chunk, which would silently keep the rows of only one. With `checked`,
-    every read is verified. A draft writes only while its `claim` holds.
+    Two writers must not share a chunk, because the rows of one would silently be lost. With
+    `checked`, every file is verified against its checksum as it is read. The store of a draft has a
+    `claim`, and takes rows only while that claim holds.
     """
 
     def __init__(
@@ -102,7 +103,7 @@ class Store:
         return self
 
     def require_format(self, kind: str = FORMAT) -> Self:
-        """Refuse anything that this version cannot read."""
+        """Return the store, or raise an InputError if it is of another kind or a later format."""
         try:
             attributes = self.attributes()
         except DamagedError:
@@ -123,7 +124,7 @@ class Store:
                 Array(self._keys, path, node)
 
     def expect(self, written: Checksums) -> None:
-        """Take note of files that another process has written."""
+        """Add the checksums of files that another process has written, so that they can be read."""
         if self.checked:
             self.checked.checksums.update(written)
 
@@ -244,7 +245,7 @@ class Store:
         return [name for name in (FINE, *self.members("series")) if self.has(series_group(name))]
 
     def read_observations(self, series: Collection[str] = ()) -> Observations:
-        """Return what the run saw, with those of the named further `series` that it had."""
+        """Return the run's returns, with each further series named in `series` that is stored."""
         about = self.attributes("data")
         convention = Convention(*about["convention"]).known(about["assumed"])
         groups = {name: series_group(name) for name in series}
@@ -252,7 +253,7 @@ class Store:
         return Observations.of(self.read_returns(), convention, tables)
 
     def write_universe(self, universe: Universe, time: pd.Index, assets: pd.Index) -> None:
-        """Create the group that says which assets count in which period."""
+        """Create the group that says which assets are forecast and tradable in each period."""
         self.add_group("universe", {"time": time, "asset": assets}, {})
         for (name, meaning), flags in zip(_UNIVERSE.items(), universe, strict=True):
             variable = Variable(("time", "asset"), meaning, "bool")
@@ -267,7 +268,7 @@ class Store:
         self._metadata[group] = data
 
     def _require_parent(self, path: str) -> None:
-        """Create the groups above a path, as far as they lack."""
+        """Create any groups above a path that do not exist yet."""
         if (parent := path.rpartition("/")[0]) and not self.has(parent):
             self.add_group(parent, {}, {})
 
@@ -293,7 +294,10 @@ class Store:
 
     @contextmanager
     def _reading(self, path: str) -> Iterator[None]:
-        """Where there are no checksums, damage shows only as one of many errors."""
+        """Turn any failure to decode `path` into a DamagedError, if the store has no checksums.
+
+        Without checksums, damage shows only as one of many kinds of error.
+        """
         try:
             yield
         except (OSError, ValueError, TypeError, KeyError, RuntimeError) as error:

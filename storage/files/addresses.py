@@ -1,4 +1,4 @@
-"""From what a user calls a folder, a path or an S3 URL, to its StoragePath."""
+"""Turns a path or an S3 URL that a user gives into a StoragePath."""
 
 import os
 import re
@@ -9,7 +9,7 @@ from .bucket import Bucket
 from .disk import Disk
 from .paths import StoragePath
 
-#: An S3 URL may have one slash, since Path() takes the other out.
+#: "s3:/bucket" is accepted too, because Path() turns the two slashes of a URL into one.
 _URL = re.compile(r"(?i)(?:s3:/+|(?P<other>[a-z][a-z0-9+.-]+)://)(?P<rest>.*)")
 
 

@@ -10,7 +10,7 @@ from ...common.errors import FlexmError
 from .paths import StoragePath, guarded
 
 _LIBRARIES = ("aiobotocore", "aiohttp", "botocore", "fsspec")
-#: The bases, in those libraries and in Python, of the errors of a request that got no whole reply.
+#: The base classes, in those libraries and in Python, of errors that mean an incomplete reply.
 _NO_REPLY = {
     "ClientConnectionError",
     "ClientPayloadError",
@@ -45,7 +45,10 @@ def _reply(error: BaseException) -> tuple[int, str]:
 
 
 class Bucket(StoragePath):
-    """Credentials and the endpoint come from each process's own AWS settings."""
+    """A file or folder in S3.
+
+    Credentials and the endpoint come from each process's own AWS settings.
+    """
 
     advice = "Check the bucket, and the AWS credentials and endpoint, and run again."
 
@@ -109,7 +112,11 @@ class Bucket(StoragePath):
 
     @guarded
     def remove_files(self, names: Collection[str]) -> None:
-        """S3 answers 200 and lists the keys that it kept, which s3fs's `rm` does not look at."""
+        """Remove these files, and raise an error if S3 keeps any of them.
+
+        S3 then still answers with status 200, and lists the keys that it kept. s3fs's `rm` ignores
+        that list, so the request is made directly.
+        """
         keys = [{"Key": f"{self._key}/{name}".partition("/")[2]} for name in names]
         for first in range(0, len(keys), _MOST_DELETES):
             request = {"Objects": keys[first : first + _MOST_DELETES], "Quiet": True}
@@ -132,4 +139,4 @@ class Bucket(StoragePath):
             )
 
     def sync(self, names: Collection[str] = ()) -> None:
-        """A write that S3 has acknowledged is durable."""
+        """Do nothing, because a write that S3 has acknowledged is already durable."""

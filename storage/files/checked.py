@@ -35,7 +35,7 @@ def write_files(location: StoragePath, files: Mapping[str, bytes]) -> Checksums:
 
 
 def fault_of(data: bytes | None, expected: str | None = None) -> str:
-    """Return what is wrong with a file's contents, if they lack the `expected` checksum."""
+    """Return "missing", "empty" or "altered", or "" if `data` has the `expected` checksum."""
     if data is None:
         return "missing"
     if (data and expected == UNKNOWN) or expected == checksum(data):
@@ -44,7 +44,7 @@ def fault_of(data: bytes | None, expected: str | None = None) -> str:
 
 
 class Checked(NamedTuple):
-    """Each file is read from the first of the `places` that has it whole."""
+    """Files with known checksums, each read from the first of the `places` that has it whole."""
 
     places: tuple[StoragePath, ...]
     checksums: Checksums
@@ -53,7 +53,7 @@ class Checked(NamedTuple):
         return Checked, (self.places, dict(self.checksums))  # another thread may be writing
 
     def read(self, name: str) -> bytes | None:
-        """Return a file, or None if no such file was written, whatever has that name now."""
+        """Return a file's verified contents, or None if it has no checksum, even if it exists."""
         if name not in self.checksums:
             return None
         faults: list[StorageError] = []

@@ -42,7 +42,7 @@ class Disk(StoragePath):
 
     @guarded
     def free_bytes(self) -> int:
-        """Return the room that there is for this folder, whether or not it exists."""
+        """Return the free space on this folder's disk, whether or not the folder exists yet."""
         with suppress(*_ABSENT):
             return shutil.disk_usage(self.address).free
         return self.parent.free_bytes() if self.parent != self else 0
@@ -58,6 +58,7 @@ class Disk(StoragePath):
         self._replace(lambda unfinished: Path(unfinished).write_bytes(data), os.urandom(6).hex())
 
     def _replace(self, make: Callable[[str], object], mark: str) -> None:
+        """Have `make` write a temporary file, and rename that file to this path in one step."""
         folder = os.path.dirname(self.address)
         unfinished = f"{folder}/.{mark}.partial"
         try:
@@ -84,7 +85,10 @@ class Disk(StoragePath):
 
     @guarded
     def remove(self) -> None:
-        """It does not look first, since a network disk may answer a look from a stale cache."""
+        """Remove a file or a whole folder, if it exists.
+
+        Its existence is not checked first, since a network disk may answer that from a stale cache.
+        """
         try:
             with suppress(*_ABSENT):
                 os.unlink(self.address)
@@ -125,7 +129,11 @@ class Disk(StoragePath):
                 raise
 
     def sync(self, names: Collection[str] = ()) -> None:
-        """A failure is not retried: the system reports it once, and has then dropped the data."""
+        """Force these files, and the folders that hold them, to disk.
+
+        A failure is not retried. The system reports it only once and has by then dropped the data,
+        so a second attempt would seem to succeed.
+        """
         folders = {"", *(folder for name in names for folder in _folders_above(name))}
         try:
             for_each(lambda name: _sync_file(f"{self.address}/{name}"), list(names))

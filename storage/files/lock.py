@@ -1,4 +1,4 @@
-"""One writer at a time. The lock of a writer that has died blocks no one."""
+"""Locks that allow one writer at a time. The lock of a writer that has died blocks no one."""
 
 import json
 import os
@@ -20,7 +20,7 @@ from .paths import StorageError, StoragePath, guarded, log
 _RENEW_SECONDS = 2.0
 _LAPSE_SECONDS = 30.0
 
-#: Raises an error if the lock has passed to another writer.
+#: A function that raises an error if the lock has passed to another writer.
 Confirm = Callable[[], None]
 
 
@@ -41,7 +41,7 @@ def _busy(what: object, who: str = "") -> BusyError:
 
 @contextmanager
 def _file_lock(location: StoragePath, what: object) -> Iterator[Confirm]:
-    """The operating system releases this lock when its process ends."""
+    """Hold a lock on a disk. The operating system releases it if its process ends."""
     lock = FileLock(location.address, timeout=0.5)
 
     @guarded
@@ -64,7 +64,11 @@ def _file_lock(location: StoragePath, what: object) -> Iterator[Confirm]:
 
 @contextmanager
 def _lease(location: Bucket, what: object) -> Iterator[Confirm]:
-    """S3 has no locks, so the writer keeps renewing a file. One that stands still has lapsed."""
+    """Hold a lease in S3, which has no locks.
+
+    The holder rewrites the lease's file every few seconds. A lease whose file has stayed the same
+    for `_LAPSE_SECONDS` has lapsed, and another writer may take it.
+    """
     me = {"token": uuid.uuid4().hex, "machine": _machine(), "process": os.getpid()}
 
     def record() -> bytes:
@@ -115,7 +119,10 @@ def _machine() -> str:
 
 
 def _await_lapse(location: Bucket, what: object) -> None:
-    """Return once the holder is known to be gone. No two clocks are compared."""
+    """Wait until a lease's holder is known to be gone, or raise a BusyError if it is alive.
+
+    Only changes of the lease's file count, so the clocks of two machines need not agree.
+    """
     first, deadline = location.read(), time.monotonic() + _LAPSE_SECONDS
     holder = _holder(first)
     if not holder or (holder["machine"] == _machine() and not psutil.pid_exists(holder["process"])):

@@ -1,4 +1,4 @@
-"""A file or folder, on disk or in S3. A write is all or nothing, and a passing fault is retried."""
+"""A file or folder, on disk or in S3. Writes are atomic, and transient faults are retried."""
 
 import errno
 import logging
@@ -30,7 +30,7 @@ class StorageError(FlexmError):
 
 
 def guarded(method: Method) -> Method:
-    """Retry a fault that may pass, and put any other in the user's terms."""
+    """Make a method retry a transient storage fault, and raise a StorageError if one lasts."""
 
     @wraps(method)
     def attempt(location: "StoragePath", *arguments: Any) -> Any:
@@ -53,9 +53,9 @@ def _cause(error: Exception) -> str:
 
 
 def for_each(work: Callable[[Name], Result], names: Sequence[Name]) -> dict[Name, Result]:
-    """Do some work for each file, for several at once, since much of it is waiting.
+    """Call `work` for each name on several threads, since file operations mostly wait.
 
-    An error or Ctrl-C cancels the work that has not begun.
+    The results are returned by name. An error or Ctrl-C cancels the calls that have not begun.
     """
     if len(names) <= 1:
         return {name: work(name) for name in names}
@@ -65,9 +65,10 @@ def for_each(work: Callable[[Name], Result], names: Sequence[Name]) -> dict[Name
 
 @dataclass(frozen=True)
 class StoragePath(ABC):
-    """It pickles as its address. Names within a folder are joined with "/".
+    """The address of a file or folder, with the operations that a disk and S3 both offer.
 
-    No fault passes for absence: an operation that cannot tell raises a StorageError.
+    It pickles as its address. Names within a folder are joined with "/". A fault is never taken to
+    mean that a file is absent: an operation that cannot tell raises a StorageError.
     """
 
     address: str
@@ -93,10 +94,11 @@ class StoragePath(ABC):
         return self.address
 
     def is_fault(self, error: Exception) -> bool:
-        """Tell a fault of the storage from one of the program."""
+        """Tell whether an error comes from the storage, and not from a bug in the program."""
         return isinstance(error, OSError)
 
     def may_pass(self, error: Exception) -> bool:
+        """Tell whether a fault may be transient, so that the operation is worth repeating."""
         return getattr(error, "errno", None) in _PASSING
 
     def failure(self, error: Exception) -> StorageError:
@@ -129,8 +131,11 @@ class StoragePath(ABC):
 
     @abstractmethod
     def copy_files(self, names: Collection[str], to: Self) -> None:
-        """Give another folder these files. Neither copy may be changed in place afterwards."""
+        """Copy these files to another folder.
+
+        The copies may be hard links, so neither side may be changed in place afterwards.
+        """
 
     @abstractmethod
     def sync(self, names: Collection[str] = ()) -> None:
-        """Make these files of a folder, and its own list of names, outlast a power cut."""
+        """Force these files of a folder, and its list of names, to disk to outlast a power cut."""

@@ -3,7 +3,7 @@
 1. Every file of the draft is checked against its ledger, and forced to disk.
 2. The journal, a copy of that ledger, is written. From here on, readers get the new results.
 3. The files move into place. This can be repeated, and the next run does so if need be.
-4. Only then do the journal and the old store go.
+4. Only then are the journal and the old store removed.
 """
 
 import uuid
@@ -65,10 +65,10 @@ def recover(folder: ResultsFolder) -> list[str]:
 
 
 def _faults(folder: ResultsFolder, ledger: Ledger, thorough: bool) -> dict[str, str]:
-    """Check the new results where they are now.
+    """Return what is wrong with each file of the new results, wherever that file is now.
 
-    In S3 the reused chunks stay in the old store. Unless `thorough`, they have just been checked,
-    and are only looked for.
+    In S3 the reused chunks stay in the old store. With `thorough` they are read and verified.
+    Otherwise they only need to exist, because the run verified them when it began.
     """
     draft, checksums = folder.draft, all_checksums(ledger)
     faults = faults_in(draft.location, ledger.beside)
@@ -82,6 +82,7 @@ def _faults(folder: ResultsFolder, ledger: Ledger, thorough: bool) -> dict[str, 
 
 
 def _put_in_place(folder: ResultsFolder, ledger: Ledger) -> None:
+    """Move the draft's files into place, and remove the journal. This is safe to repeat."""
     draft, checksums = folder.draft, all_checksums(ledger)
     draft.location.sync([folder.journal.name] if folder.journal.exists() else [])
     folder.location.sync()
@@ -105,8 +106,11 @@ def _put_in_place(folder: ResultsFolder, ledger: Ledger) -> None:
 
 
 def _copy_over(folder: ResultsFolder, ledger: Ledger) -> None:
-    """S3 cannot rename. Without its metadata the store does not open, so that goes first and
-    returns last: xarray finds the old results, none, or the new ones."""
+    """Copy the draft's store over the old one, since S3 cannot rename a folder.
+
+    A store does not open without its metadata. So the old metadata is removed first and the new is
+    copied last, and xarray finds the old results, none, or the new ones, but never a mixture.
+    """
     store, draft, names = folder.store, folder.draft.store, all_checksums(ledger).keys()
     old, new = store.files(), names & {*draft.files()}
     for metadata in _by_depth({*old}):
@@ -122,13 +126,17 @@ def _is_metadata(name: str) -> bool:
 
 
 def _by_depth(names: set[str]) -> list[list[str]]:
-    """Return the metadata among the names, from the root down."""
+    """Return the names of the metadata files, in a list for each depth from the root down."""
     depths = {name: name.count("/") for name in sorted(names) if _is_metadata(name)}
     return [[name for name in depths if depths[name] == k] for k in sorted({*depths.values()})]
 
 
 def _give_up(folder: ResultsFolder, ledger: Ledger) -> None:
-    """Make room for the old store. If S3 has begun to lose it, leave the new one to be mended."""
+    """Abandon a commit whose new results are damaged, so that the old store can return.
+
+    In S3 the commit may already have removed a part of the old store. The new store is then put in
+    place anyway, for the run to mend.
+    """
     if isinstance(new := folder.store, Disk):
         if new.exists() and any(old.exists() for old in folder.replaced):
             folder.draft.store.remove()
@@ -139,7 +147,10 @@ def _give_up(folder: ResultsFolder, ledger: Ledger) -> None:
 
 
 def _discard_replaced(folder: ResultsFolder) -> None:
-    """Move the old store into the draft, so that a part of it is never taken for the whole."""
+    """Move the old store into the draft, to be deleted with it.
+
+    If it were deleted where it is, a crash could leave a part that a later run took for the whole.
+    """
     for old in folder.replaced:
         if isinstance(old, Disk) and old.exists():
             old.rename(folder.draft.location / f"discarded-{uuid.uuid4().hex[:8]}")

@@ -1,8 +1,9 @@
-"""The unfinished results of a run, and what it can reuse.
+"""The unfinished results of a run, and the earlier work that it can reuse.
 
-Work comes in blocks. Each has a fingerprint of all that determines it. A block is done if the
-finished store, or the mark that a stopped run left in the draft, lists that fingerprint with files
-that are still whole.
+Work comes in blocks. Each has a fingerprint, which is a hash of all that determines its result. A
+task that finishes a block leaves a mark in the draft, which lists the block's files with their
+checksums. A block needs no work if the finished store or a mark lists its fingerprint, and its
+files are still whole.
 """
 
 import uuid
@@ -37,7 +38,11 @@ def marked(folder: ResultsFolder) -> set[str]:
 
 
 class Draft:
-    """Call `recover` first, and hold the folder's lock throughout."""
+    """The results that a run is writing, in `.flexm-unfinished`.
+
+    `fingerprints` are those of all the run's blocks, and `earlier` is the finished store, if there
+    is one. Call `commit.recover` before making a Draft, and hold the folder's lock throughout.
+    """
 
     def __init__(
         self, folder: ResultsFolder, earlier: FinishedStore | None, fingerprints: Sequence[str]
@@ -46,7 +51,7 @@ class Draft:
         self._fingerprints = fingerprints
         self._claim = Claim(self._folder.location, uuid.uuid4().hex, source_hash())
         self._claim.take()  # first, so that the tasks of a dead run stop writing
-        #: What was found damaged.
+        #: Messages about the damage that was found.
         self.notes: list[str] = []
         whole = earlier.whole_units if earlier else {}
         self._inherited = {each: whole[each] for each in fingerprints if each in whole}
@@ -58,7 +63,7 @@ class Draft:
         self.store = Store(self._folder.store, checked, self._claim)
 
     def missing(self, fingerprints: Sequence[str]) -> dict[int, str]:
-        """Return those of the blocks that are still to do, by their position."""
+        """Return the fingerprints of the blocks that are still to do, by their position."""
         return {k: each for k, each in enumerate(fingerprints) if each not in self.done}
 
     def _marks(self, fingerprints: Sequence[str]) -> dict[str, Checksums | None]:
@@ -85,7 +90,7 @@ class Draft:
 
     @contextmanager
     def open(self) -> Iterator[None]:
-        """Let tasks write until the block ends. Those that are still running then stop."""
+        """Let tasks write within the `with` statement. Any that still run after it will stop."""
         try:
             yield
         finally:
@@ -99,9 +104,11 @@ class Draft:
         issues: Sequence[Issue],
         confirm: Confirm,
     ) -> list[str]:
-        """Replace the finished results, with these files beside the store and without those.
+        """Replace the finished results with the draft, and return any warnings about the log.
 
-        The same commit adds the issues to the log. Return any warnings about that log.
+        `beside` has the files to write beside the store, such as the tables and the report, and
+        `superseded` names the files and folders to remove there. The same commit adds the `issues`
+        to the log of issued figures.
         """
         log = self._results.log(self._earlier)
         notes, warnings = log.mend()
@@ -129,6 +136,7 @@ class Draft:
         return warnings
 
     def _all_units(self) -> dict[str, Checksums]:
+        """Return the files of every block of the run, both reused and newly computed."""
         units = {**self.done}
         for each, files in self._marks(list(self.missing(self._fingerprints).values())).items():
             if files is None:

@@ -1,7 +1,8 @@
 """The store of a finished run, read through its ledger.
 
-All in it can be computed again, but for what a rerun starts from: the settings, the returns of
-assets that have left the data, and the ledger. Those have a second copy in the group `spare`.
+Nearly all of a store can be computed again. The exceptions are what a rerun starts from: the
+settings, the returns of assets that have left the data, and the ledger. They have a second copy in
+the group `spare`.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from . import legacy
 SPARE = "spare"
 _LEDGERS = (LEDGER, f"{SPARE}/{LEDGER}")
 ROOT = "zarr.json"
-#: The beginnings of the names that have a spare, beside the ledger.
+#: Files whose names begin with one of these have a spare copy, and so does the ledger.
 SPARED = (ROOT, "data/", "fine_data/", "series/", "outside/")
 
 
@@ -31,16 +32,17 @@ def write_ledger(store: StoragePath, ledger: Ledger) -> None:
 
 
 def all_checksums(ledger: Ledger) -> Checksums:
-    """Return those of every file in a finished store."""
+    """Return the checksums of every file in a finished store, including the ledger's two copies."""
     if legacy.is_from_journal(ledger):
         return ledger.checksums
     return {**dict.fromkeys(_LEDGERS, checksum(ledger.to_bytes())), **ledger.checksums}
 
 
 class FinishedStore(Store):
-    """Its files are in the last of its `homes`, or in any of them while a commit moves them.
+    """The store of a finished run, whose files are verified against the `ledger`, if it has one.
 
-    Without a `ledger`, it is read unchecked.
+    `homes` are the folders in which its files may be. They are normally in the last, but can be in
+    any while a commit moves them.
     """
 
     def __init__(self, homes: Sequence[StoragePath], ledger: Ledger | None) -> None:
@@ -56,7 +58,7 @@ class FinishedStore(Store):
         return next(filter(None, ((home / ROOT).read() for home in self.homes)), None)
 
     def faults(self, beginnings: tuple[str, ...] = ("",)) -> dict[str, str]:
-        """Read the files whose names begin so, and return what is wrong with any of them."""
+        """Verify the files whose names start with any of `beginnings`, and return their faults."""
         known = all_checksums(self.ledger) if self.ledger else {}
         faults = dict.fromkeys((name for name in known if name.startswith(beginnings)), "")
         for home in self.homes:
@@ -65,7 +67,7 @@ class FinishedStore(Store):
 
     @cached_property
     def damage(self) -> dict[str, str]:
-        """The faults of all its files."""
+        """What is wrong with each damaged file of the store, by its name."""
         return self.faults()
 
     @cached_property

@@ -22,7 +22,7 @@ REPORT_MARK = '<meta name="generator" content="flexm">'
 
 
 def is_foreign_report(location: StoragePath) -> bool:
-    """Tell whether a report would replace something there that is not one."""
+    """Tell whether the path holds something other than a flexm report, which must be kept."""
     content = location.read()
     if content is None:
         return location.exists()
@@ -48,7 +48,7 @@ class ResultsFolder:
 
     @classmethod
     def holding(cls, address: str | os.PathLike[str]) -> "ResultsFolder":
-        """Return the same, if it has the results of a finished run."""
+        """Return the folder at an address, or raise an InputError if it has no finished run."""
         folder = cls.at(address)
         if not (folder.journal.exists() or folder._home()):
             raise InputError(f"{address} holds no {STORE}. Give the folder that `flexm run` wrote.")
@@ -69,12 +69,12 @@ class ResultsFolder:
 
     @property
     def journal(self) -> StoragePath:
-        """The ledger of a finished draft, which is there while that replaces the results."""
+        """The file with a finished draft's ledger, which exists only during a commit."""
         return self.draft.location / "journal.json"
 
     @property
     def replaced(self) -> tuple[StoragePath, StoragePath]:
-        """Where the old store waits until then, and where earlier releases left it."""
+        """Where the old store waits during a commit, and where releases before 0.7.0 left it."""
         return self.location / _REPLACED, self.draft.location / legacy.REPLACED_IN_DRAFT
 
     def pending(self) -> Ledger | None:
@@ -88,14 +88,20 @@ class ResultsFolder:
         )
 
     def unopened(self) -> FinishedStore:
-        """Return the latest complete results, wherever a stopped commit has left them."""
+        """Return the latest complete store, wherever a stopped commit has left it.
+
+        Unlike `finished`, this does not check that the store exists or that its format can be read.
+        """
         if ledger := self.pending():
             return FinishedStore((self.draft.store, self.store), ledger)
         home = self._home() or self.store
         return FinishedStore((home,), read_ledger(home))
 
     def finished(self) -> FinishedStore | None:
-        """Return the same if there are any, and refuse a store that this version cannot read."""
+        """Return the latest complete store, or None if there is none.
+
+        An error is raised for a store that this version of flexm cannot read.
+        """
         store = self.unopened()
         if store.ledger or (store.location / LEDGER).exists():
             store.attributes()  # it is flexm's, so a root that cannot be read is damage
@@ -133,7 +139,7 @@ class ResultsFolder:
             )
 
     def log(self, store: FinishedStore | None) -> IssuedLog:
-        """Return the log of issued figures, with what the store's ledger knows of it."""
+        """Return the log of issued figures, with the entries that the store's ledger lists."""
         return IssuedLog(self.location, store.ledger.issued if store and store.ledger else ())
 
     def bootstrap(self, name: str) -> StoragePath:

@@ -17,7 +17,7 @@ from ..store import Store, model_group
 from ..tables import stored_table
 from . import legacy
 
-#: The tables of an issue that are a run's own, with the columns that they leave out.
+#: The tables that an issue copies from the store: each one's name there, and the columns to drop.
 _TABLES = {
     "risk": ("next_risk", []),
     "weights": ("next_weights", []),
@@ -29,16 +29,19 @@ _FROM_ROOT = ("data_hash", "code_hash", "versions", "settings", "warnings")
 
 
 class Issue(NamedTuple):
-    """`about` says when, for which time, and from which code, data and settings."""
+    """The forecasts, risk figures and weights that one run gave for the period after its data.
+
+    `about` says when they were issued, for which period, and from which code, data and settings.
+    """
 
     about: dict[str, Any]
-    #: By model and horizon.
+    #: The forecast covariance matrices, by model and horizon.
     covariances: dict[tuple[str, int], Matrix]
     tables: dict[str, pd.DataFrame]
 
     @classmethod
     def of(cls, store: Store, issued_at: str) -> Self:
-        """Return what a store has for that period. Nothing is computed."""
+        """Collect a store's figures for the period after its data. Nothing is computed."""
         root = legacy.root_attributes(store)
         scores = stored_table(store, "scores")
         names = list(scores["model"])
@@ -87,7 +90,10 @@ class Issue(NamedTuple):
 
 
 def to_issue(store: Store, earlier: Store | None) -> tuple[list[Issue], list[str]]:
-    """Return a run's issue, after that of any results from before there was a log, and notes."""
+    """Return the issues that a run adds to the log, and any notes.
+
+    If the `earlier` results are from before flexm kept a log, their issue comes before the run's.
+    """
     own = Issue.of(store, datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"))
     if earlier is None or not legacy.predates_checksums(earlier):
         return [own], []

@@ -1,7 +1,7 @@
-"""All that exists only for the stores of earlier releases.
+"""The code that exists only to read the stores of earlier releases.
 
-Each function takes a store of any release, and gives what today's would hold. The tests open a
-store of each format in docs/internals/compatibility.md.
+Each function takes a store of any release, and returns what a store of this release would hold. The
+tests open a store of each format that docs/internals/compatibility.md lists.
 """
 
 import json
@@ -59,14 +59,15 @@ def parse_journal(text: bytes | None) -> Ledger | None:
 
 
 def is_from_journal(ledger: Ledger) -> bool:
-    """Tell whether `parse_journal` made a ledger, so that its store has no copy of it."""
+    """Tell whether a ledger came from `parse_journal`, so that its store holds no copy of it."""
     return UNKNOWN in ledger.files.values()
 
 
 def next_covariance(store: Store, model: str, horizon: int) -> Matrix | None:
-    """Return a model's forecast for the periods after the data.
+    """Return a model's covariance forecast for the `horizon` periods after the data, if stored.
 
-    Before 0.7.0, a store had it beyond one period only if it kept that matrix.
+    Before 0.7.0, a store had this forecast for more than one period only if the study kept the last
+    date's matrix.
     """
     group = evaluation_group(model)
     name = horizon_variable(horizon, "next_covariance")

@@ -1,7 +1,7 @@
 """The log of what each run issued. A run adds a file, and none changes or removes one.
 
-Nothing in it can be computed again, so each file is there twice. Its name has the run's number, the
-period that it is for, and its checksum, so the log needs no store to be read or checked.
+The log cannot be computed again, so each file is there twice. Its name has the run's number, the
+period that was forecast, and its checksum, so the log needs no store to be read or checked.
 """
 
 import re
@@ -21,7 +21,7 @@ _NAME = re.compile(r"(\d{6,})_([\d-]+)_([0-9a-f]{24})\.zip")
 
 
 class Entry(NamedTuple):
-    """`period` is a date or a row number."""
+    """One run's entry in the log. `period` is the date or the row number that was forecast."""
 
     run: int
     period: str
@@ -38,7 +38,10 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class IssuedLog:
-    """That of a results folder. `listed` has the names that the store's ledger knows of."""
+    """The log of issued figures in a results folder.
+
+    `listed` has the file names in the store's ledger, which show when both copies of one are gone.
+    """
 
     folder: StoragePath
     listed: Collection[str] = ()
@@ -49,7 +52,7 @@ class IssuedLog:
 
     @cached_property
     def entries(self) -> list[Entry]:
-        """From the first run to the last, with those whose files are gone."""
+        """The entries from the first run to the last, including those whose files are gone."""
         found = filter(None, map(_NAME.fullmatch, self._present.union(self.listed)))
         return sorted(Entry(int(each[1]), each[2], each[3]) for each in found)
 
@@ -74,7 +77,10 @@ class IssuedLog:
         return [each.copies[0] for each in self.entries if all(n in faults for n in each.copies)]
 
     def mend(self) -> tuple[list[str], list[str]]:
-        """Restore each damaged file from its twin. Return notes on those, and any warnings."""
+        """Restore each damaged file from its other copy.
+
+        Return notes on the files that were restored, and warnings about those with no whole copy.
+        """
         faults, mended = self.faults(), {}
         for entry in self.entries:
             for name, twin in zip(entry.copies, entry.copies[::-1], strict=True):
@@ -87,7 +93,7 @@ class IssuedLog:
         return notes, [lost_entries(lost)] if lost else []
 
     def appended(self, issues: Sequence[Issue]) -> tuple[dict[str, bytes], list[str]]:
-        """Return the files that add these to the log, and all the names that it then has."""
+        """Return the files that add the issues to the log, and the log's new list of names."""
         entries = [entry for entry in self.entries if str(entry) in self._present]
         files: dict[str, bytes] = {}
         last = max((entry.run for entry in self.entries), default=0)
