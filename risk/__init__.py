@@ -1,6 +1,7 @@
 """All risk arithmetic. A fit, a study and the public functions call the same code here.
 
 It knows no model and no store. It is given forecasts, returns and positions as arrays.
+docs/methods/risk.md states the method.
 
 What is held
     valuation.py    What a return is worth to the holder, and in which unit.

@@ -3,6 +3,8 @@
 A hit, or exception, is a loss beyond the value-at-risk.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -11,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..common.arguments import Covariances, PerAsset, PerPeriod
 from ..common.convention import known_convention
 from ..common.errors import InputError, count, quoted, require_choice, warn
 from ..common.frames import Returns
@@ -49,10 +52,10 @@ def realised_gains(held: Matrix, returns: Matrix, valuation: Valuation, horizon:
 def record(
     gains: Vector, losses: Vector, shortfalls: Vector, level: float, overlap: int, lags: int
 ) -> dict[str, Any]:
-    """Return the tests of a value-at-risk (`losses`) and its expected shortfall, over the periods
-    that have both a figure and an outcome. A test with too few periods is NaN.
+    """Return the tests of a value-at-risk (`losses`) and its expected shortfall, as a table's row.
 
-    Each outcome overlaps the next `overlap` - 1.
+    Only the periods with both a figure and a realised gain count, and a test with too few of them
+    is NaN. Each gain overlaps the next `overlap` - 1 gains. `lags` is for the Ljung-Box test.
     """
     known = np.isfinite(losses) & np.isfinite(gains)
     gains, losses, shortfalls = gains[known], losses[known], shortfalls[known]
@@ -82,8 +85,11 @@ def record(
 
 
 def judged(row: Mapping[str, Any], significance: float) -> dict[str, str]:
-    """Return the `backtest`'s result, and the `reason` if it did not pass, given a record with its
-    level. Until a hit is to be expected, a figure can fail but cannot pass."""
+    """Return whether a figure passed its `backtest`, and the `reason` if it did not.
+
+    `row` is a `record` with its level added. While the periods are too few to expect one exception,
+    a figure can fail but cannot pass.
+    """
     reasons = []
     if row["kupiec_p"] <= significance:
         reasons.append(f"too {'many' if row['hit_rate'] > row['level'] else 'few'} hits")
@@ -101,25 +107,75 @@ def judged(row: Mapping[str, Any], significance: float) -> dict[str, str]:
 
 
 def backtest_value_at_risk(
-    covariances: Any,
+    covariances: Covariances,
     returns: Returns,
-    weights: Any,
+    weights: PerAsset | pd.DataFrame,
     level: float = 0.01,
     *,
-    mean: Any = 0.0,
-    history: Any = (),
+    mean: float | PerAsset | pd.DataFrame = 0.0,
+    history: PerPeriod = (),
     method: str = "t",
     convention: str | None = None,
     unit: str | None = None,
 ) -> pd.DataFrame:
-    """Return each period's `return`, `value_at_risk`, `expected_shortfall`, `nu` and `hit`.
+    """Compute a value-at-risk for each period from your own forecasts, and mark the exceptions.
 
-    `weights` may be a table of holdings, dated by the close at which they were held. `mean` is a
-    number, one for each asset, or a table like `returns`. The tail of the `method` comes from the
-    periods before each one, and from `history`: the portfolio's earlier residuals over their
-    volatility. `convention` and `unit` are as in `value_at_risk`, but returns from `read_returns`
-    tell their own convention. The result's attrs["unit"] names the unit. A period in which a
-    position has no forecast has no value-at-risk, and gives a warning.
+    Each period's tail is learnt from the periods before it, so the figures are out of sample if the
+    covariance forecasts are. Pass the column `hit` to `kupiec` or `christoffersen` to test them.
+
+    Parameters
+    ----------
+    covariances : DataArray or array
+        The forecast for each period, shaped (time, asset, asset), in the square of the returns'
+        units. `fit.covariances` has this form.
+    returns : DataFrame, MarketData or array
+        The returns that followed, with a row for each period and a column for each asset.
+    weights : Series, mapping, array or DataFrame
+        The positions, as shares of the capital or as amounts of money. A DataFrame has a row for
+        each date at whose close they were held, and a row stays in force until the next.
+    level : float, default 0.01
+        The probability of a loss beyond the value-at-risk, so 0.01 is a confidence level of 99%.
+    mean : float, Series, mapping or DataFrame, default 0.0
+        The expected returns, in the returns' units: one number, one for each asset, or a table
+        shaped like `returns`.
+    history : Series or array, optional
+        The portfolio's shocks before the first period, oldest first. A shock is its unexpected
+        return divided by its forecast volatility. The tail is Gaussian until there are 20 shocks.
+    method : {"t", "fhs", "skewed_t"}, default "t"
+        Where the tail comes from: Student's t fitted to all earlier shocks, filtered historical
+        simulation of the last 2,000, or Hansen's skewed t.
+    convention : str, optional
+        What the returns are, such as "percent log" or "decimal simple". Returns that `read_returns`
+        made from prices know their own. If it is not known, the figures are those of the weighted
+        sum of the returns, which for log returns only approximates what the holder loses.
+    unit : str, optional
+        The unit of the losses. A currency such as "USD" says that `weights` are amounts, and
+        "percent" or "decimal" that they are shares. By default they count as amounts if their
+        absolute values add up to more than 20.
+
+    Returns
+    -------
+    DataFrame
+        A row for each period, with the portfolio's gain as `return`, the `value_at_risk` and the
+        `expected_shortfall` as positive losses, the degrees of freedom `nu` of a fitted t, and
+        `hit`, which is true for an exception. `attrs["unit"]` names the unit of the first three.
+
+    Warns
+    -----
+    FlexmWarning
+        If a position has no forecast in some period, which then has no figures. Also if a position
+        has no return, and so is closed at its last price.
+
+    Examples
+    --------
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM", "CVX"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> fit = flexm.EWMA().fit(returns[:"2019"]).filter(returns["2020":])
+    >>> weights = {"KO": 0.6, "XOM": 0.4}
+    >>> table = flexm.backtest_value_at_risk(fit.covariances, returns["2020":], weights)
+    >>> len(table), int(table["hit"].sum())
+    (754, 13)
     """
     cube, frame = paired(covariances, returns)
     require_share("level", level, 0.5)

@@ -26,7 +26,7 @@ class Portfolio(NamedTuple):
 
     @classmethod
     def of(cls, weights: Any, assets: pd.Index, convention: Convention | None, unit: Any) -> Self:
-        """Return that of a caller's `weights`: a vector, or a mapping that may leave assets out."""
+        """Return the portfolio with these `weights`. A mapping may leave out assets not held."""
         positions = per_asset("weights", weights, assets, fill=0.0)
         return cls(assets, positions, Valuation.of(convention, positions, unit))
 
@@ -48,10 +48,13 @@ class Portfolio(NamedTuple):
 
 
 class Book(NamedTuple):
-    """`positions` has one row for all periods, or a row for each period of the returns and the one
-    after them. Without it, the book holds each period's tradable assets equally.
+    """A portfolio's positions through time.
 
-    The book is held from row `start` on. Before that, its first positions only teach it its tail.
+    `positions` has one row that holds in all periods, or else a row for each period of the returns
+    and one for the period after them. None means equal weights in each period's tradable assets.
+
+    The portfolio has risk figures from row `start` on. The earlier rows repeat its first positions,
+    and serve only to learn the tail of its losses.
     """
 
     valuation: Valuation
@@ -69,11 +72,12 @@ class Book(NamedTuple):
         drift: bool = False,
         next_label: Any = None,
     ) -> Self:
-        """`held` has a position for each asset, or is a table of those at the close of its dates.
+        """Return the book of `held`: a position for each asset, or a table of them by date.
 
-        A row is held in the periods that start on its date or later, up to the next row. With
-        `drift`, it moves with the prices meanwhile. The period after the returns, which ends at
-        `next_label`, also takes a row that is dated within it.
+        A table's date is the close at which the positions were held. They apply to the periods that
+        start on that date or later, until the table's next date. With `drift`, they move with the
+        prices meanwhile. The period after the returns, which ends at `next_label`, uses the latest
+        positions up to its end, even if their date is after its start.
         """
         given = to_pandas(held)
         if not isinstance(given, pd.DataFrame) or len(given) == 1:
@@ -93,28 +97,30 @@ class Book(NamedTuple):
         return cls(valuation, positions, int((rows < 0).sum()))
 
     def wanted(self, universe: Universe, first: int) -> Matrix:
-        """Return the positions in a universe's periods, the `first` of which is that row."""
+        """Return the positions in the `universe`'s periods, which begin at row `first`."""
         if self.positions is None:
             return equal_weights(universe.tradable)
         rows = first + np.arange(len(universe.forecast))
         return self.positions.take(rows, axis=0, mode="clip")
 
     def uncovered(self, universe: Universe, first: int) -> Flags:
-        """Tell which of those positions are held without a forecast."""
+        """Tell which `wanted` positions are in an asset that has no forecast in that period."""
         flags = (self.wanted(universe, first) != 0) & ~universe.forecast
         flags[: max(self.start - first, 0)] = False
         return np.asarray(flags)
 
     def held(self, universe: Universe, first: int) -> Matrix:
-        """Return the positions, or NaN before the start and while one has no forecast."""
+        """Return the `wanted` positions, with NaN before `start` and while any is `uncovered`."""
         unknown = np.array(self.uncovered(universe, first).any(axis=1, keepdims=True))
         unknown[: max(self.start - first, 0)] = True
         return np.where(unknown, np.nan, self.wanted(universe, first))
 
 
 def _rows_in_force(name: str, dates: pd.Index, index: pd.Index, next_label: Any) -> Indices:
-    """Return which of the `dates` gives the holdings in each period of the `index`, and in the
-    period after them. It is -1 before the first date."""
+    """Return the position in `dates` of the holdings that apply in each period of `index`.
+
+    The result has one more entry, for the period after the last. It is -1 before the first date.
+    """
     ends = index.append(index[-1:] if next_label is None else pd.Index([next_label]))
     if not (labels := comparable(dates, ends)):
         raise InputError(f"{name} is not dated as the returns are. Give both plain dates.")

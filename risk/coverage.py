@@ -1,17 +1,16 @@
-"""Backtests of risk figures: are there as many hits as promised, do they come alone, and are they
-no larger than the expected shortfall says?
+"""Statistical tests of a value-at-risk's exceptions: their rate, their timing and their size.
 
-If each loss spans `horizon` periods and one starts in every period, neighbours overlap. A test is
-then made on each of the `horizon` series that take every so-many-th loss, within which none
-overlap. The smallest p-value times their number is a valid one for all (Bonferroni's bound).
+An exception, or hit, is a loss beyond the value-at-risk. docs/methods/risk.md states each test.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.special import bdtr, gammaincc, xlogy
 
+from ..common.arguments import PerPeriod
 from ..common.errors import InputError, require_count
 from ..common.inputs import (
     Significance,
@@ -25,7 +24,7 @@ from ..kernels.arrays import Vector
 
 #: The periods that the traffic light looks back over.
 BASEL_PERIODS = 250
-#: The chances at which it changes colour.
+#: The binomial probabilities at which the traffic light changes colour.
 _YELLOW, _RED = 0.95, 0.9999
 #: The variance of a hit's excess over its mean squared: that of a Pareto tail with a shape of 1/6,
 #: as Student's t with six degrees of freedom has.
@@ -35,7 +34,11 @@ _EXCESS_VARIANCE = 1.5
 def without_overlap(
     test: Callable[[Vector], Significance], values: Vector, horizon: int
 ) -> Significance:
-    """Return the test's result for a series whose values span `horizon` periods each."""
+    """Return a test's result for a series whose values each span `horizon` periods.
+
+    Neighbouring values overlap, so the test is made on each of the `horizon` series that take every
+    `horizon`-th value. The smallest p-value times their number is valid (Bonferroni's bound).
+    """
     require_count("horizon", horizon)
     require_rows("This backtest", len(values), 2 * horizon)
     results = [test(values[first::horizon]) for first in range(horizon)]
@@ -43,7 +46,7 @@ def without_overlap(
     return least._replace(p_value=float(np.minimum(horizon * least.p_value, 1.0)))
 
 
-def _as_hits(hits: Any) -> Vector:
+def _as_hits(hits: PerPeriod) -> Vector:
     values = as_series("hits", hits)
     if not np.isin(values, (0.0, 1.0)).all():
         raise InputError("hits must be true or false in every period. Pass the column `hit`.")
@@ -63,24 +66,97 @@ def _coverage(hits: Vector, level: float) -> float:
 
 
 def _independence(hits: Vector) -> float:
-    """Return Christoffersen's ratio: a rate after a hit and one after none, against one rate."""
+    """Return the likelihood ratio of separate rates after a hit and after none, against one."""
     after_hit = hits[:-1] == 1
     separate = _loglikelihood(hits[1:][after_hit]) + _loglikelihood(hits[1:][~after_hit])
     return 2.0 * (separate - _loglikelihood(hits[1:]))
 
 
-def kupiec(hits: Any, level: float, *, horizon: int = 1) -> Significance:
-    """Test that the hit rate is `level`, by the likelihood ratio."""
+def kupiec(hits: PerPeriod, level: float, *, horizon: int = 1) -> Significance:
+    """Test whether a value-at-risk is exceeded as often as its level says.
+
+    This is Kupiec's test of unconditional coverage. A small p-value means that there were too many
+    exceptions, or too few.
+
+    Parameters
+    ----------
+    hits : Series or array of bool
+        Whether each period's loss was beyond its value-at-risk, in time order.
+    level : float
+        The probability of a loss beyond the value-at-risk, so 0.01 is a confidence level of 99%.
+    horizon : int, default 1
+        The number of periods that each loss spans, if one starts in every period so that they
+        overlap. The test is then made on each of the `horizon` series that take every `horizon`-th
+        loss, and the p-value is `horizon` times the smallest of theirs (Bonferroni's bound).
+
+    Returns
+    -------
+    Significance
+        The likelihood ratio and its p-value, from a chi-square with one degree of freedom.
+
+    Notes
+    -----
+    With X exceptions in T periods, the statistic is::
+
+        2 [X log(X / (T level)) + (T - X) log((T - X) / (T (1 - level)))]
+
+    Examples
+    --------
+    A 99% value-at-risk with 20 exceptions in 1,000 days, where 10 are expected, is rejected.
+
+    >>> import flexm
+    >>> result = flexm.kupiec([True] * 20 + [False] * 980, level=0.01)
+    >>> round(result.statistic, 2), round(result.p_value, 4)
+    (7.83, 0.0051)
+    """
     require_share("level", level)
     return without_overlap(
         lambda some: chi_square(_coverage(some, level), 1), _as_hits(hits), horizon
     )
 
 
-def christoffersen(hits: Any, level: float | None = None, *, horizon: int = 1) -> Significance:
-    """Test that a hit is as likely after a hit as after none, by the likelihood ratio.
+def christoffersen(
+    hits: PerPeriod, level: float | None = None, *, horizon: int = 1
+) -> Significance:
+    """Test whether the exceptions to a value-at-risk come in runs.
 
-    With a `level`, Kupiec's statistic is added, which makes it the test of conditional coverage.
+    This is Christoffersen's test. Its null hypothesis is that an exception is as likely after an
+    exception as after a quiet period. A small p-value suggests that the figure reacts too slowly.
+
+    Parameters
+    ----------
+    hits : Series or array of bool
+        Whether each period's loss was beyond its value-at-risk, in time order.
+    level : float, optional
+        The probability of a loss beyond the value-at-risk, so 0.01 is a confidence level of 99%.
+        If it is given, the rate of exceptions is tested too, which makes this the test of
+        conditional coverage. Without it, this is the test of independence alone.
+    horizon : int, default 1
+        The number of periods that each loss spans, if one starts in every period so that they
+        overlap. The test is then made on each of the `horizon` series that take every `horizon`-th
+        loss, and the p-value is `horizon` times the smallest of theirs (Bonferroni's bound).
+
+    Returns
+    -------
+    Significance
+        The likelihood ratio and its p-value. The chi-square has one degree of freedom, or two with
+        a `level`.
+
+    Notes
+    -----
+    The statistic is twice the gain in log-likelihood from giving the periods after an exception a
+    rate of their own. With a `level`, the statistic of `kupiec` is added to it.
+
+    Examples
+    --------
+    Ten exceptions in 1,000 days are the right number at 99%, but not if they come in pairs.
+
+    >>> import flexm
+    >>> hits = ([False] * 198 + [True, True]) * 5
+    >>> round(flexm.kupiec(hits, 0.01).p_value, 3)
+    1.0
+    >>> round(flexm.christoffersen(hits, 0.01).p_value, 3)
+    0.0
     """
     if level is not None:
         require_share("level", level)
@@ -94,14 +170,60 @@ def christoffersen(hits: Any, level: float | None = None, *, horizon: int = 1) -
 
 
 def shortfall_test(
-    returns: Any, value_at_risk: Any, expected_shortfall: Any, level: float, *, horizon: int = 1
+    returns: PerPeriod,
+    value_at_risk: PerPeriod,
+    expected_shortfall: PerPeriod,
+    level: float,
+    *,
+    horizon: int = 1,
 ) -> Significance:
-    """Test that the expected shortfall is not too low.
+    """Test whether an expected shortfall is too low.
 
-    A right one exceeds the value-at-risk by the mean excess of the loss over that, divided by
-    `level` (the ridge backtest of Acerbi and Szekely). The statistic is the realised excess over
-    the promised one, and should be near one. The p-value takes the hits as binomial, and each
-    excess as a gamma variable.
+    This is the ridge backtest of Acerbi and Szekely. It compares the losses beyond the
+    value-at-risk with what the expected shortfall promised. The test is one-sided: a small p-value
+    means that those losses were too large, and a figure that is too cautious is never rejected.
+
+    Parameters
+    ----------
+    returns : Series or array
+        The portfolio's gain in each period, so that a loss is negative. Any unit will do, if the
+        next two parameters share it.
+    value_at_risk : Series or array
+        Each period's value-at-risk, as a positive loss.
+    expected_shortfall : Series or array
+        Each period's expected shortfall, as a positive loss above the value-at-risk.
+    level : float
+        The probability of a loss beyond the value-at-risk, so 0.01 is a confidence level of 99%.
+    horizon : int, default 1
+        The number of periods that each loss spans, if one starts in every period so that they
+        overlap. The test is then made on each of the `horizon` series that take every `horizon`-th
+        loss, and the p-value is `horizon` times the smallest of theirs (Bonferroni's bound).
+
+    Returns
+    -------
+    Significance
+        The statistic, which is near 1 if the shortfall is right, and its p-value.
+
+    Notes
+    -----
+    Over T periods, the statistic is::
+
+        sum(max(loss - value_at_risk, 0) / (expected_shortfall - value_at_risk)) / (T level)
+
+    The p-value takes the number of exceptions as binomial. It takes each exception's term as a
+    gamma variable with mean 1 and variance 1.5, which suits tails as heavy as those of Student's t
+    with six degrees of freedom.
+
+    Examples
+    --------
+    Gaussian figures understate the shortfall of returns with heavy tails.
+
+    >>> import flexm
+    >>> import numpy as np
+    >>> gains = np.random.default_rng(0).standard_t(4, 2000) / np.sqrt(2)
+    >>> result = flexm.shortfall_test(gains, np.full(2000, 2.326), np.full(2000, 2.665), 0.01)
+    >>> round(result.statistic, 1), round(result.p_value, 3)
+    (2.0, 0.007)
     """
     require_share("level", level, 0.5)
     gains, quantile, shortfall = over_the_same_periods(
@@ -125,12 +247,38 @@ def shortfall_test(
     )
 
 
-def traffic_light(hits: Any, level: float = 0.01, *, horizon: int = 1) -> str:
-    """Return the Basel Committee's "green", "yellow" or "red" for the last 250 periods.
+def traffic_light(hits: PerPeriod, level: float = 0.01, *, horizon: int = 1) -> str:
+    """Return the Basel traffic light for the last 250 periods of a value-at-risk.
 
-    At 1%, those are up to 4 hits, 5 to 9, and 10 or more. Other levels, and fewer periods, change
-    colour at the same chances. Overlapping losses count only once: the last, and every `horizon`-th
-    before it.
+    At a confidence level of 99%, up to 4 exceptions are green, 5 to 9 are yellow, and 10 or more
+    are red.
+
+    Parameters
+    ----------
+    hits : Series or array of bool
+        Whether each period's loss was beyond its value-at-risk, in time order.
+    level : float, default 0.01
+        The probability of a loss beyond the value-at-risk, so 0.01 is a confidence level of 99%.
+    horizon : int, default 1
+        The number of periods that each loss spans, if one starts in every period so that they
+        overlap. Only the last loss and every `horizon`-th before it are then counted.
+
+    Returns
+    -------
+    str
+        One of "green", "yellow" and "red".
+
+    Notes
+    -----
+    For any level, and for fewer than 250 periods too, the colour follows the binomial probability
+    of at most so many exceptions. It is green below 0.95, yellow below 0.9999, and otherwise red.
+    No exceptions at all is green.
+
+    Examples
+    --------
+    >>> import flexm
+    >>> [flexm.traffic_light([True] * n + [False] * (250 - n)) for n in (4, 5, 10)]
+    ['green', 'yellow', 'red']
     """
     require_share("level", level)
     require_count("horizon", horizon)

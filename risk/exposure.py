@@ -30,7 +30,7 @@ def volatility_and_betas(covariances: np.ndarray, weights: np.ndarray) -> tuple[
 
 
 def portfolio_volatility(covariances: np.ndarray, weights: np.ndarray) -> Matrix:
-    """Return the volatility of `volatility_and_betas` alone."""
+    """Return each portfolio's volatility, which is NaN if a position has no forecast."""
     return volatility_and_betas(covariances, weights)[0]
 
 

@@ -1,11 +1,15 @@
 """Betas and minimum-variance hedge ratios, for one forecast or through time."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..common.arguments import Covariance, Covariances, PerAsset
 from ..common.errors import InputError
 from ..common.inputs import as_covariance, as_stack, members, per_asset
 from ..common.tables import to_pandas
@@ -16,8 +20,11 @@ from .positions import weighted_sum
 
 
 def slopes_on(cov: Matrix, assets: Indices, covariances: Matrix) -> Matrix:
-    """Return the slopes on these assets of each series, given its covariances with all the assets
-    as a column. Assets that replicate each other share a slope."""
+    """Return the regression slopes of some series on the `assets`, as (asset, series).
+
+    Each column of `covariances` has one series' covariances with all the assets of `cov`. Assets
+    that replicate each other share a slope.
+    """
     sd = np.sqrt(np.diagonal(cov)[assets].clip(1e-300))[:, None]
     correlation = cov[np.ix_(assets, assets)] / (sd * sd.T)
     return np.asarray(np.linalg.lstsq(correlation, covariances[assets] / sd, rcond=1e-10)[0] / sd)
@@ -41,7 +48,7 @@ def hedges(covariances: Cube, weights: np.ndarray, instruments: Indices) -> Cube
 def hedge_summary(
     cov: Matrix, held: Matrix, ratios: Matrix, instruments: Indices, simple: Matrix
 ) -> pd.DataFrame:
-    """Return a row for each instrument, with a book's latest beta to it alone and its hedge ratio.
+    """Return a row for each instrument, with the portfolio's latest beta and hedge ratio.
 
     `forecast_left` and `realised_left` are the shares of the volatility that the whole hedge
     leaves. The positions `held` and the `ratios` have a row for each period of the `simple`
@@ -59,11 +66,42 @@ def hedge_summary(
     return table
 
 
-def betas(covariances: Any, benchmark: Any) -> pd.DataFrame | pd.Series:
-    """Return each asset's beta to a `benchmark`: the name of an asset, or a portfolio's weights.
+def betas(
+    covariances: Covariance | Covariances, benchmark: Hashable | PerAsset
+) -> pd.DataFrame | pd.Series:
+    """Return each asset's beta to a benchmark, which is one asset or a portfolio.
 
-    A stack such as `fit.covariances` gives a row for each time, and one matrix gives a Series. A
-    portfolio's own beta is the sum of its weights times these.
+    A portfolio's own beta is the sum of its weights times these betas.
+
+    Parameters
+    ----------
+    covariances : DataFrame, DataArray or array
+        One covariance matrix, or one for each period, shaped (time, asset, asset) as
+        `fit.covariances` is. Their units do not matter.
+    benchmark : str, Series, mapping or array
+        The name of an asset, or a portfolio's weights. A Series or a mapping may leave out the
+        assets that are not held.
+
+    Returns
+    -------
+    Series or DataFrame
+        For one matrix, a Series by asset. For many, a row for each period and a column for each
+        asset. An asset without a forecast has NaN.
+
+    Notes
+    -----
+    For the covariance matrix H and the benchmark's weights b, the betas are::
+
+        H b / (b'H b)
+
+    Examples
+    --------
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM", "CVX"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> cov = flexm.EWMA().fit(returns).next_covariance()
+    >>> flexm.betas(cov, "XOM").round(2).to_dict()
+    {'KO': 0.33, 'PEP': 0.25, 'XOM': 1.0, 'CVX': 0.96}
     """
     cube, time, assets = _stack(covariances)
     weights = benchmark if np.ndim(to_pandas(benchmark)) else {benchmark: 1.0}
@@ -74,10 +112,48 @@ def betas(covariances: Any, benchmark: Any) -> pd.DataFrame | pd.Series:
     return _labelled(found[:, 0], time, assets, "beta")
 
 
-def hedge_ratios(covariances: Any, weights: Any, instruments: Any) -> pd.DataFrame | pd.Series:
-    """Return how much of each of the `instruments` to sell, so that a book has the least variance.
+def hedge_ratios(
+    covariances: Covariance | Covariances,
+    weights: PerAsset,
+    instruments: Hashable | Sequence[Hashable],
+) -> pd.DataFrame | pd.Series:
+    """Return how much of each hedging instrument to sell, to leave a portfolio the least variance.
 
-    The result is in the units of `weights`, and is shaped as that of `betas` is.
+    Parameters
+    ----------
+    covariances : DataFrame, DataArray or array
+        One covariance matrix, or one for each period, shaped (time, asset, asset) as
+        `fit.covariances` is. Their units do not matter.
+    weights : Series, mapping or array
+        The positions, as shares of the capital or as amounts of money. A Series or a mapping may
+        leave out the assets that are not held.
+    instruments : str or sequence of str
+        The assets to hedge with. They must be among those of `covariances`.
+
+    Returns
+    -------
+    Series or DataFrame
+        The position to sell in each instrument, in the units of `weights`. A negative number is a
+        purchase. One matrix gives a Series by instrument, and many give a row for each period. The
+        ratio is NaN where the instrument or one of the positions has no forecast.
+
+    Notes
+    -----
+    For the covariance matrix H, the positions w and the instruments I, the ratios are the slopes of
+    the portfolio's return on those of the instruments::
+
+        inverse(H[I, I]) (H w)[I]
+
+    Examples
+    --------
+    A million dollars in Exxon Mobil is hedged by selling a little less of Chevron.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM", "CVX"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> cov = flexm.EWMA().fit(returns).next_covariance()
+    >>> flexm.hedge_ratios(cov, {"XOM": 1_000_000}, "CVX").round(-3).to_dict()
+    {'CVX': 889000.0}
     """
     cube, time, assets = _stack(covariances)
     names = list(dict.fromkeys(instruments)) if np.ndim(instruments) else [instruments]

@@ -24,8 +24,12 @@ from .valuation import Valuation
 
 
 class Exposure(NamedTuple):
-    """A portfolio in each period: its positions, and each asset's beta to it, volatility and mean,
-    all as (time, asset), and its own volatility. These are in the units of the returns."""
+    """What a portfolio's one-period risk depends on, in each period.
+
+    `positions`, the assets' `betas` to the portfolio, `asset_volatility` and `means` are shaped
+    (time, asset). `volatility` is the portfolio's own. Volatilities and means are in the units of
+    the returns.
+    """
 
     positions: Matrix
     betas: Matrix
@@ -40,12 +44,13 @@ class Exposure(NamedTuple):
         return cls(positions, betas[:, 0], volatilities(covariances), means, volatility[:, 0])
 
     def contributions(self, multiples: Matrix, valuation: Valuation) -> Cube:
-        """Return each position's part of the volatility, the value-at-risk and the expected
-        shortfall as (figure, time, asset), given one level's multiples of the Tails.
+        """Return each position's part of the volatility, the value-at-risk and the shortfall.
 
-        When the portfolio's return is so many volatilities below its mean, an asset is expected to
-        move by its beta times that. The position is revalued there. That is exact for one asset
-        and for simple returns, and the parts are then the positions times the derivatives.
+        The result is shaped (figure, time, asset). `multiples` is one level of `Tails.multiples`.
+
+        When the portfolio's return is some number of volatilities below its mean, each asset is
+        expected to move by its beta times that amount, and its position is revalued at that move.
+        This is exact for one asset and for simple returns.
         """
         held = np.nan_to_num(self.positions).any(axis=0)
         positions = self.positions[:, held]

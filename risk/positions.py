@@ -19,14 +19,14 @@ def closed(weights: np.ndarray, returns: np.ndarray) -> Flags:
 
 
 def times_closed(weights: Matrix, returns: Matrix) -> int:
-    """Count those positions. One that stays on the books while its asset is halted counts once."""
+    """Count the `closed` positions. A run of missing returns in one asset counts once."""
     flags = closed(weights, returns)
     flags[1:] &= ~flags[:-1]
     return int(flags.sum())
 
 
 def equal_weights(assets: Flags) -> Matrix:
-    """Return the same weight for each of a period's assets."""
+    """Return equal weights, which sum to one, on the assets that are flagged in each period."""
     return np.asarray(assets / np.maximum(assets.sum(axis=1, keepdims=True), 1))
 
 

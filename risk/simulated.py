@@ -20,7 +20,8 @@ def simulated_risks(
     """Yield the risk at each level, given each path's return over the horizon as (path, asset).
 
     A position's part of the shortfall is its mean loss on the paths beyond the value-at-risk. Its
-    part of the value-at-risk is read off a line through its losses on the paths around that.
+    part of the value-at-risk comes from a regression of its loss on the portfolio's, over the paths
+    whose loss is near the value-at-risk.
     """
     held = np.flatnonzero(portfolio.positions)
     losses = -portfolio.positions[held] * portfolio.valuation.gains(returns[:, held])

@@ -1,11 +1,15 @@
-"""What a book would lose if some assets moved as given, and in the worst periods of the past."""
+"""What a portfolio would lose if some prices moved as given, and in the past's worst periods."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..common.arguments import Covariance, PerAsset
 from ..common.convention import Convention, Unstated, convention_of, size_of_volatility
 from ..common.errors import InputError, quoted, require_count, warn
 from ..common.frames import Returns, as_frame
@@ -24,9 +28,20 @@ _PERCENT_LOG = Unstated("percent log")
 
 @dataclass(frozen=True)
 class Stress:
-    """The book's `loss` in `unit`, and the `volatility` that the other assets add to it.
+    """The outcome of a stress test, which `stress_test` returns.
 
-    `assets` has each one's `weight`, price `move` and `loss`, and whether that move was `given`.
+    Attributes
+    ----------
+    loss : float
+        The portfolio's expected loss in the scenario, in `unit`. A gain is negative.
+    volatility : float
+        The standard deviation around that loss, in `unit`. It comes from the assets whose moves
+        were not given.
+    unit : str
+        A currency or "money" for amounts, and "percent" or "decimal" for shares of the capital.
+    assets : DataFrame
+        A row for each asset, with its position as `weight`, its price change in decimals as `move`,
+        whether that move was `given`, and its `loss`.
     """
 
     loss: float
@@ -53,7 +68,7 @@ def given_moves(name: str, moves: Any, assets: pd.Index) -> Vector:
 
 
 def stressed(portfolio: Portfolio, cov: Matrix, moves: Vector) -> Stress:
-    """Return the outcome of the `given_moves`. The other returns are their regressions on those."""
+    """Return the outcome of price `moves`. An asset whose move is NaN follows the given ones."""
     assets, w, valuation = portfolio
     convention = valuation.convention
     given = ~np.isnan(moves)
@@ -75,12 +90,58 @@ def stressed(portfolio: Portfolio, cov: Matrix, moves: Vector) -> Stress:
 
 
 def stress_test(
-    cov: Any, weights: Any, moves: Any, *, convention: str = _PERCENT_LOG, unit: str | None = None
+    cov: Covariance,
+    weights: PerAsset,
+    moves: Mapping[str, float] | pd.Series,
+    *,
+    convention: str = _PERCENT_LOG,
+    unit: str | None = None,
 ) -> Stress:
-    """Return the other assets' expected moves and the book's loss, if some prices move as given.
+    """Return what a portfolio is expected to lose if some prices move as given.
 
-    `moves` are price changes in decimals, such as {"XOM": -0.2}, and so are those of the result.
-    `convention` says what the covariance is of; the default is what `read_returns` makes of prices.
+    The other assets move as their covariances with the given ones imply.
+
+    Parameters
+    ----------
+    cov : DataFrame or array
+        The covariance matrix of one period's returns, such as `fit.next_covariance()`.
+    weights : Series, mapping or array
+        The positions, as shares of the capital or as amounts of money. A Series or a mapping may
+        leave out the assets that are not held.
+    moves : mapping or Series
+        The price changes of some assets, in decimals, so that `{"XOM": -0.2}` is a fall of 20%.
+    convention : str, default "percent log"
+        What the returns behind `cov` are: "percent log", "percent simple", "decimal log" or
+        "decimal simple". The default is what `read_returns` makes from prices. If it is left out
+        and the matrix is as small as one of decimals, there is a warning.
+    unit : str, optional
+        The unit of the losses. A currency such as "USD" says that `weights` are amounts, and
+        "percent" or "decimal" that they are shares. By default they count as amounts if their
+        absolute values add up to more than 20.
+
+    Returns
+    -------
+    Stress
+        The portfolio's loss, the volatility around it, and each asset's move and loss.
+
+    Notes
+    -----
+    Let G mark the given assets and O the others. The given moves are turned into returns r[G], and
+    the others' returns are their regressions on those, under the covariance matrix H::
+
+        r[O] = H[O, G] inverse(H[G, G]) r[G]
+
+    Examples
+    --------
+    A fall of 20% in Chevron is expected to take Exxon Mobil with it.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM", "CVX"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> cov = flexm.EWMA().fit(returns).next_covariance()
+    >>> stress = flexm.stress_test(cov, {"XOM": 1_000_000}, {"CVX": -0.2}, unit="USD")
+    >>> round(stress.loss, -3)
+    180000.0
     """
     matrix, assets = as_covariance(cov)
     assets = pd.RangeIndex(len(matrix)) if assets is None else assets
@@ -120,7 +181,7 @@ def replayed(
 
 
 def _filled(returns: Matrix, assets: np.ndarray) -> Matrix:
-    """Return these assets' returns. A missing one is the asset's beta times the others' mean."""
+    """Return the `assets`' returns, filling a gap with the asset's beta times the others' mean."""
     known = ~np.isnan(returns)
     mean = np.nansum(returns, axis=1) / np.maximum(known.sum(axis=1), 1)
     own = returns[:, assets]
@@ -130,17 +191,54 @@ def _filled(returns: Matrix, assets: np.ndarray) -> Matrix:
 
 def worst_periods(
     returns: Returns,
-    weights: Any,
+    weights: PerAsset,
     horizon: int = 1,
     number: int = WORST_PERIODS,
     *,
     convention: str | None = None,
     unit: str | None = None,
 ) -> pd.DataFrame:
-    """Return the `number` spans of `horizon` periods in which today's book would have lost most.
+    """Return the past spans of time in which today's positions would have lost most.
 
-    Each has the labels of its first and last period as `start` and `end`, its `loss` and `unit`,
-    and the share of the book whose returns are missing there, and were `estimated` from the others.
+    The positions are held through each span without trading, and no two spans overlap.
+
+    Parameters
+    ----------
+    returns : DataFrame, MarketData or array
+        A row for each period and a column for each asset. A missing return is replaced by the
+        asset's beta times the mean return of the other assets.
+    weights : Series, mapping or array
+        The positions, as shares of the capital or as amounts of money. A Series or a mapping may
+        leave out the assets that are not held.
+    horizon : int, default 1
+        The number of periods in a span.
+    number : int, default 5
+        The number of spans to return.
+    convention : str, optional
+        What the returns are, such as "percent log" or "decimal simple". Returns that `read_returns`
+        made from prices know their own. Others count as simple, their size decides their units, and
+        a warning says so.
+    unit : str, optional
+        The unit of the losses. A currency such as "USD" says that `weights` are amounts, and
+        "percent" or "decimal" that they are shares. By default they count as amounts if their
+        absolute values add up to more than 20.
+
+    Returns
+    -------
+    DataFrame
+        A row for each span, the worst first. `start` and `end` label its first and last period,
+        `loss` is in `unit`, and `estimated` is the share of the portfolio whose returns were
+        missing in the span.
+
+    Examples
+    --------
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM", "CVX"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> flexm.worst_periods(returns, {"KO": 0.6, "XOM": 0.4}, horizon=5, number=2)
+           start        end       loss     unit  estimated
+    0 2020-03-06 2020-03-12  20.452034  percent        0.0
+    1 2020-03-16 2020-03-20  18.235566  percent        0.0
     """
     frame = as_frame(returns, missing=True)
     require_count("horizon", horizon)

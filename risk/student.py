@@ -31,8 +31,11 @@ def tail_multiples(nu: Any, level: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def skewed_multiples(nu: Any, skew: Any, level: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return the same for the skewed t: two halves of a t, the lower 1 - skew times as wide and
-    the upper 1 + skew times, which are then standardised."""
+    """Return the value-at-risk and the expected shortfall of Hansen's skewed t.
+
+    The distribution joins two halves of a t, of which the lower is 1 - skew times as wide and the
+    upper 1 + skew times. It is then standardised to a mean of zero and unit variance.
+    """
     lower, upper = 1.0 - skew, 1.0 + skew
     in_lower = np.minimum(level / lower, 0.5)
     in_upper = np.maximum((level + skew) / upper, 0.5)
@@ -51,11 +54,10 @@ def _moments(nu: Any, skew: Any) -> tuple[Any, Any, Any]:
 
 
 def fit_shapes(z: Vector, skewed: bool) -> tuple[Vector, Vector]:
-    """Return nu and the skew for each period and the one after the last, from the earlier values
-    of `z` alone. NaN values are passed over.
+    """Return nu and the skew for each period of the shocks `z`, and for the period after them.
 
-    They maximise the likelihood, with nu between 2.1 and 500. The skew lies between -0.6 and 0.6
-    if it is `skewed`, and is otherwise zero.
+    Each pair maximises the likelihood of the earlier shocks alone, passing over NaN. nu lies
+    between 2.1 and 500. The skew lies between -0.6 and 0.6 if `skewed`, and is otherwise zero.
     """
     if skewed:
         by_skew, peaks = np.transpose([_profile(z, skew) for skew in _SKEWS], (1, 2, 0))
@@ -70,7 +72,7 @@ def fit_shapes(z: Vector, skewed: bool) -> tuple[Vector, Vector]:
 
 
 def interpolate_rows(values: Matrix, positions: np.ndarray) -> np.ndarray:
-    """Interpolate each row of `values` linearly, at the column positions in that row of those."""
+    """Interpolate each row of `values` linearly, at the columns in that row of `positions`."""
     flat = positions.reshape(len(values), -1)
     below = np.minimum(flat.astype(np.int64), values.shape[1] - 2)
     low, high = (np.take_along_axis(values, below + k, axis=1) for k in (0, 1))

@@ -26,8 +26,12 @@ SLICES = np.diff(_CUTS, prepend=0.0)
 #: A level is read off the history itself if that has this many losses beyond it.
 _ENOUGH_LOSSES = 20
 #: A Pareto tail is fitted to this share of the losses, but to no fewer than LEAST_HISTORY unless
-#: that is over a third. Its shape is drawn towards the prior as if by this many more losses.
-_TAIL_SHARE, _PRIOR_SHAPE, _PRIOR_LOSSES = 0.1, 0.1, 50
+#: that is over a third of them.
+_TAIL_SHARE = 0.1
+#: The tail's shape is averaged with this prior, which counts as much as _PRIOR_LOSSES more losses.
+_PRIOR_SHAPE = 0.1
+_PRIOR_LOSSES = 50
+#: Above this shape, the tail's variance would be infinite.
 _HEAVIEST_SHAPE = 0.5
 
 #: Gives the quantile of the loss, and the mean beyond it, at chances shaped (1, level, cut).
@@ -35,9 +39,11 @@ Multiples = Callable[[Cube], tuple[Cube, Cube]]
 
 
 class Tails(NamedTuple):
-    """`multiples` is (time, level, 1 + slice): the quantile, then the mean within each slice.
+    """The tail of a portfolio's standardised loss, in each period and at each level.
 
-    `method` names what each period and level rests on. `nu` is that of a t, whatever the method.
+    `multiples` is shaped (time, level, 1 + slice), in volatilities. Its last axis has the quantile,
+    and then the mean loss within each of the SLICES. `method` names the method of each period and
+    level. `nu` has the degrees of freedom of a fitted t, whatever the method.
     """
 
     levels: Sequence[float]
@@ -60,9 +66,9 @@ def student_tails(nu: float, levels: Sequence[float]) -> Tails:
 def learn_tails(
     z: Vector, levels: Sequence[float], method: str, history: int, periods: int
 ) -> Tails:
-    """Return the tails of the last so many `periods`, which end with the one after the last `z`.
+    """Return the tails of the last `periods` periods, of which the last follows the shocks `z`.
 
-    `z` has residuals over their volatilities, and NaN where there is none.
+    A shock is the portfolio's residual over its forecast volatility, and NaN where it has none.
     """
     nu, skew = (each[-periods:] for each in fit_shapes(z, skewed=method == "skewed_t"))
     names = np.full((periods, len(levels)), method, object)
@@ -89,7 +95,10 @@ def _sliced(multiples: Multiples, levels: Sequence[float]) -> Cube:
 def _historical(
     losses: Vector, counts: np.ndarray, levels: Sequence[float], history: int
 ) -> tuple[Cube, np.ndarray]:
-    """Return the multiples after each count of the losses, and which come from a fitted tail."""
+    """Return `Tails.multiples` by historical simulation, and flags for those with a fitted tail.
+
+    Each of the `counts` is the number of `losses` that one period may learn from.
+    """
     history = max(min(history, len(losses)), LEAST_HISTORY)
     padded = np.concatenate([np.full(history, np.nan), losses, np.zeros(LEAST_HISTORY)])
     windows = sliding_window_view(padded, history)
@@ -107,14 +116,20 @@ def _historical(
 
 
 def _empirical(worst: Matrix, n: Cube, chances: Cube) -> tuple[Cube, Cube]:
-    """The k-th worst of n losses is exceeded by the next one with the chance k / (n + 1)."""
+    """Return the quantile and the mean beyond it, read from the `worst` of n losses in order.
+
+    The next loss exceeds the k-th worst of n with the probability k / (n + 1).
+    """
     quantile = interpolate_rows(worst, (chances * (n + 1) - 1).clip(0.0))
     sums = np.pad(worst.cumsum(axis=1), ((0, 0), (1, 0)))
     return quantile, interpolate_rows(sums, chances * n) / (chances * n)
 
 
 def _pareto(worst: Matrix, n: Cube, tail: Indices, chances: Cube) -> tuple[Cube, Cube]:
-    """Fit a generalised Pareto tail to the `tail` worst, by probability-weighted moments."""
+    """Return the quantile and the mean beyond it, under a generalised Pareto tail.
+
+    The tail is fitted to the `tail` worst of n losses, by probability-weighted moments.
+    """
     k = tail[:, 0]
     ranks = np.arange(tail.max())
     threshold = np.take_along_axis(worst, k, axis=1)

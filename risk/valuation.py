@@ -28,7 +28,7 @@ class Valuation(NamedTuple):
 
     @classmethod
     def of(cls, convention: Convention | None, positions: np.ndarray, unit: Any = None) -> Self:
-        """Without a convention, returns can only be weighted and summed as they are."""
+        """Return the valuation of these positions. With no convention, returns count as gains."""
         if convention is None:
             if unit is not None:
                 raise InputError('A unit needs the returns\' convention, such as "percent log".')
@@ -50,7 +50,7 @@ class Valuation(NamedTuple):
 
     @property
     def scale(self) -> float:
-        """What a small return times a position is worth."""
+        """The factor that turns a position times a small return into a gain in `unit`."""
         return SHARES.get(self.unit, 1.0) / self.convention.scale
 
     def gains(self, returns: np.ndarray) -> np.ndarray:
