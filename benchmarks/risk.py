@@ -1,4 +1,4 @@
-"""Auto's value-at-risk on the trial page's ten panels, against its level and against 0.1.0's.
+"""Auto's value-at-risk on ten panels, against its level and against the FlexM paper's linear t.
 
 Every figure comes from `flexm.backtest`. Give panels' numbers, counted from 1, to run only those.
 The last four panels had no part in the choice of the method, and are reported on their own.
@@ -66,9 +66,9 @@ def run(panel, model, folder, risk):
     )
 
 
-def first_release(result, panel):
-    """Return the record of 0.1.0's figure, a t quantile of the weighted sum of the returns as they
-    are, against what the holder lost. The run had the method "t", and so the same nu."""
+def linear_t(result, panel):
+    """Return the record of the paper's figure, a t quantile of the weighted sum of the returns as
+    they are, against what the holder lost. The run had the method "t", so nu is the same."""
     series = xr.open_zarr(result.store, group="evaluation/model", consolidated=False)
     rows = []
     for name, held in books(panel).items():
@@ -98,10 +98,10 @@ def records(panel, folder):
         result = run(panel, flexm.Auto(), folder / "auto", risk)
         yield name, result.tables["value_at_risk"]
         if name == "t":
-            yield "0.1.0's method, Auto", first_release(result, panel)
+            yield "linear t, Auto", linear_t(result, panel)
     if panel in TRIAL:
         result = run(panel, flexm.Blend(members="recommended"), folder / "blend", {"method": "t"})
-        yield "0.1.0's method, blend", first_release(result, panel)
+        yield "linear t, blend", linear_t(result, panel)
 
 
 def measure(panels):
@@ -157,7 +157,7 @@ def judge(table):
             "at most one in five",
             5 * own["rejected"] <= own["panels"],
         )
-        for rival in ("0.1.0's method, blend", "0.1.0's method, Auto"):
+        for rival in ("linear t, blend", "linear t, Auto"):
             ratio = rows.loc[(rival, level), "loss"]
             verdict(f"{name}, loss of {rival}, over ours", f"{ratio:.3f}", "above 1", ratio > 1)
 
