@@ -57,7 +57,10 @@ def spacing_of(index: pd.Index) -> Spacing:
 
 
 def _spacing(instants: np.ndarray, local: np.ndarray) -> Spacing:
-    """Take NumPy's dates, as instants and by the local clock. Every refit asks for this."""
+    """Return the spacing of dates that are given both as instants and by the local clock.
+
+    It takes NumPy's dates rather than an index for speed, since every refit asks for the spacing.
+    """
     if len(instants) < 2:
         return UNDATED
     steps = (instants[1:] - instants[:-1]) / np.timedelta64(1, "D")
@@ -102,5 +105,5 @@ def next_label(index: pd.Index) -> pd.Timestamp | int:
 
 
 def with_next_label(index: pd.Index) -> pd.Index:
-    """Return the labels, and then that of the period after the last."""
+    """Return the index with the label of the period after the last appended."""
     return index.append(pd.Index([next_label(index)]))

@@ -1,4 +1,4 @@
-"""Which code makes the numbers, so that the work of other code is never reused."""
+"""Digests of the code that makes the numbers, so that other code's results are never reused."""
 
 import hashlib
 import inspect
@@ -41,12 +41,12 @@ def source_hash() -> str:
 
 
 def library_versions() -> dict[str, str]:
-    """Return those of the libraries whose arithmetic ends up in a store."""
+    """Return the versions of the libraries whose arithmetic ends up in a store."""
     return {name: version(name) for name in _LIBRARIES}
 
 
 def other_libraries(versions: Mapping[str, str]) -> str:
-    """Name those of them that have another version there, such as "scipy 1.13.0"."""
+    """Name the libraries in `versions` that differ from those installed, as in "scipy 1.13.0"."""
     here = library_versions().items()
     return some(
         [f"{name} {versions[name]}" for name, own in here if versions.get(name, own) != own]

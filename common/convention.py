@@ -1,4 +1,4 @@
-"""The four ways to write a return, and the way to and from decimal log returns, which add up."""
+"""The four ways to write a return, conversions between them, and the guess of a return's units."""
 
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, Self
@@ -12,26 +12,38 @@ from .frames import place
 from .notes import described
 from .observations import Observations
 
-# Yearly volatilities. Below the first, returns are plainly decimals, and above the last percent.
-# Up to the second they may be a coin's in decimals, or a short bond's in percent.
+# Thresholds of yearly volatility. Returns below the first are plainly decimals, and those above the
+# third plainly percent. Between the first and the second, they may be a cryptocurrency's in
+# decimals or a short bond's in percent.
 _PLAIN_DECIMAL, _MOST_DECIMAL, _LEAST_PERCENT = 0.5, 1.5, 2.5
-#: No asset steadily earns this much a year as a decimal, but a bill does in percent.
+#: No asset steadily earns 60% a year, but a Treasury bill does earn 0.6%.
 _STEADY_GAIN = 0.6
 
 
 class Unstated(str):
-    """The default of an argument, where it matters whether the caller chose it."""
+    """A default value that a function can tell apart from the same text passed by its caller."""
 
 
 class Size(NamedTuple):
-    """The units that returns probably have, if their size tells, and whether that is `plain`."""
+    """The units that the returns' size suggests, or None. `plain` says that there is no doubt."""
 
     units: str | None
     plain: bool
 
 
 class Convention(NamedTuple):
-    """A method, "log" or "simple", and units, "percent" or "decimal"."""
+    """How returns are written: log or simple, and in percent or in decimals.
+
+    Functions that take a `convention` name it in words, such as "percent log".
+
+    Attributes
+    ----------
+    method : {"log", "simple"}
+        With P(t) the price at the end of period t, a log return is ln(P(t) / P(t-1)), and a simple
+        return is P(t) / P(t-1) - 1.
+    units : {"percent", "decimal"}
+        A simple gain of one percent is 1.0 in "percent", and 0.01 in "decimal".
+    """
 
     method: str
     units: str
@@ -59,7 +71,10 @@ class Convention(NamedTuple):
         return 100.0 if self.units == "percent" else 1.0
 
     def known(self, assumed: Collection[str]) -> dict[str, str]:
-        """Return the method and the units, but for any whose option of the reader was assumed."""
+        """Return the method and the units by name, without any that was only guessed.
+
+        `assumed` names the guessed parts by the reader's options, "file_method" and "file_units".
+        """
         return {key: each for key, each in self._asdict().items() if f"file_{key}" not in assumed}
 
     def to_simple(self, returns: np.ndarray) -> np.ndarray:
@@ -68,10 +83,11 @@ class Convention(NamedTuple):
         return np.asarray(np.expm1(decimals) if self.method == "log" else decimals)
 
     def from_simple(self, simple: np.ndarray) -> np.ndarray:
-        """Undo `to_simple`."""
+        """Return simple returns in decimals as returns in this convention."""
         return np.asarray(self.scale * (np.log1p(simple) if self.method == "log" else simple))
 
     def to_logs(self, returns: pd.DataFrame) -> pd.DataFrame:
+        """Return returns in this convention as log returns in decimals, which add up over time."""
         decimals = returns.to_numpy() / self.scale
         if self.method == "simple":
             if (decimals <= -1).any():
@@ -85,12 +101,13 @@ class Convention(NamedTuple):
         return pd.DataFrame(decimals, returns.index, returns.columns)
 
     def from_logs(self, logs: pd.DataFrame) -> pd.DataFrame:
+        """Return log returns in decimals as returns in this convention."""
         decimals = logs.to_numpy() if self.method == "log" else np.expm1(logs.to_numpy())
         return pd.DataFrame(self.scale * decimals, logs.index, logs.columns, copy=False)
 
 
 class Guess(NamedTuple):
-    """A convention, and whether its units are known or `plain` from the returns' size."""
+    """A convention that may be guessed. `plain` says that its units are known or beyond doubt."""
 
     convention: Convention
     plain: bool
@@ -124,11 +141,12 @@ def size_of(returns: pd.DataFrame, periods_per_year: float | None) -> Size:
 
 
 def guess_note(guess: Convention, option: str) -> str:
+    """Return the sentence that tells of a guessed convention, and of the option that settles it."""
     return f'The returns were taken as "{guess.words}". Set {option} to confirm or change that.'
 
 
 def size_warning(units: str, option: str) -> str:
-    """Return what to say if the units were guessed from a size that is not plain."""
+    """Return the warning for units that were guessed from a size that leaves them in doubt."""
     return (
         f"The returns' size does not tell percent from decimal for sure: short bonds in percent "
         f"look like volatile assets in decimals. They were taken as {units}. Set {option} to "
@@ -149,8 +167,8 @@ def guessed(
 ) -> Guess:
     """Return the convention of returns, of which the "method" or the "units" may be `known`.
 
-    This is the one guess at the rest. Returns count as simple, and their size decides the units,
-    which are percent if it tells nothing.
+    Every guess of a convention is made here. An unknown method counts as simple. Unknown units are
+    judged by the returns' size, and count as percent if that tells nothing.
     """
     size = Size(known["units"], True) if "units" in known else size_of(returns, periods_per_year)
     convention = Convention(known.get("method", "simple"), size.units or "percent")

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 
 
 def unit_factor(returns: Observations, units: str | None, convention: str | None) -> float:
-    """Return the factor that takes a covariance of these returns to `units`. None keeps theirs.
+    """Return the factor that converts a covariance of these returns to `units`, or 1 for None.
 
-    If neither the reader nor `convention` says what theirs are, a warning gives the guess.
+    If neither the reader nor `convention` gives the returns' own units, a warning tells the guess.
     """
     stated = None if convention is None else Convention.parse(convention).units
     if units is None:

@@ -19,14 +19,14 @@ def available_cores() -> int:
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
-    """Limit BLAS to one thread. Its own would compete with ours, and change the last digits."""
+    """Limit BLAS to one thread. More would compete with flexm's own, and change the last digits."""
     limiter: AbstractContextManager[object] = _blas_libraries().limit(limits=1)
     return limiter
 
 
 @cache
 def _blas_libraries() -> ThreadpoolController:
-    """Look for them once, since that takes as long as a small fit."""
+    """Find the loaded BLAS libraries only once, since the search takes as long as a small fit."""
     import scipy.linalg  # noqa: F401  (the kernels call SciPy's copy, which must be loaded to be found)
 
     return ThreadpoolController()
@@ -53,7 +53,7 @@ def _settings(controller: str, version_2: list[str], version_1: list[str]) -> It
         if not controllers or controller in controllers.split(","):
             top, own = _GROUPS / (controller if controllers else ""), Path(path.lstrip("/"))
             for group in (own, *own.parents):
-                with suppress(OSError, ValueError):  # no limit is no file, "max" or -1
+                with suppress(OSError, ValueError):  # unlimited: no file, "max" or -1
                     files = (
                         top / group / name for name in (version_1 if controllers else version_2)
                     )

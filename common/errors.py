@@ -11,15 +11,47 @@ _LONGEST_NAME = 60
 
 
 class FlexmError(Exception):
-    """A failure that the user can act on. The message names the place, the cause and the cure."""
+    """The base class of flexm's errors, each of which is a failure that you can act on.
+
+    The message names the place, the cause and the cure. Catch this class to handle both bad input,
+    which raises its subclass `InputError`, and failures of a run, such as a damaged store.
+    """
 
 
 class InputError(FlexmError, ValueError):
-    """Data or settings that cannot be used."""
+    """An error for data or settings that cannot be used.
+
+    It is both a `FlexmError` and a `ValueError`. The message says what is wrong and how to mend it.
+
+    Examples
+    --------
+    >>> import flexm
+    >>> try:
+    ...     flexm.read_returns(flexm.sample_prices(), kind="prices", frequncy="weekly")
+    ... except flexm.InputError as error:
+    ...     print(error)
+    There is no option "frequncy". Did you mean "frequency"?
+    """
 
 
 class FlexmWarning(UserWarning):
-    """Something that did not stop the work, but bears on its results."""
+    """A warning of something that did not stop the work, but bears on its results.
+
+    flexm issues one when it fills a missing price or has to guess the returns' units, for example.
+    It is a `UserWarning`, so Python's `warnings` module can silence it or turn it into an error.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> prices.loc["2021-06-15", "KO"] = None
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", flexm.FlexmWarning)
+    ...     returns = flexm.read_returns(prices, kind="prices")
+    >>> print(caught[0].message)
+    Filled 1 missing value with the last price: "KO" 1.
+    """
 
 
 def warn(message: str) -> None:

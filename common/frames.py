@@ -1,6 +1,7 @@
 """Checks that turn what a caller passes into a table of returns that a model can use."""
 
 from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,11 @@ from .labels import dates_of, label
 from .observations import HoldsObservations
 from .tables import to_pandas
 
-Returns = pd.DataFrame | pd.Series | ArrayLike | HoldsObservations
+#: A table with a row for each period and a column for each asset: pandas, MarketData, a dict of
+#: columns, or anything that converts to an array, as xarray, polars and Arrow tables do.
+Returns: TypeAlias = (
+    pd.DataFrame | pd.Series | ArrayLike | Mapping[Any, ArrayLike] | HoldsObservations
+)
 
 # Squares and products of variances must stay inside the range of a double.
 _LARGEST = 1e50

@@ -16,7 +16,18 @@ from .universe import Flags, complete_block, has_forecast
 
 
 class Significance(NamedTuple):
-    """A test's statistic and p-value, and its degrees of freedom where it has any."""
+    """The result of a statistical test, as a named tuple.
+
+    Attributes
+    ----------
+    statistic : float
+        The value of the test statistic.
+    p_value : float
+        The probability, if the null hypothesis is true, of a statistic at least this extreme. A
+        value below 0.05 rejects that hypothesis at the 5% level.
+    df : int or None
+        The degrees of freedom of the statistic's distribution, or None if the test uses none.
+    """
 
     statistic: float
     p_value: float
@@ -53,14 +64,14 @@ def require_rows(what: str, rows: int, needed: int) -> None:
 
 
 def every(**axes: Any) -> pd.MultiIndex:
-    """Return all combinations of the labels. They keep their order, and look-ups stay fast."""
+    """Return all combinations of the labels, in their order, as an index with fast look-ups."""
     levels = [pd.Index(labels) for labels in axes.values()]
     codes = np.indices([len(level) for level in levels]).reshape(len(levels), -1)
     return pd.MultiIndex(levels, codes.tolist(), names=list(axes))
 
 
 def as_array(name: str, values: Any, *, missing: bool | Flags = False) -> np.ndarray:
-    """Return finite floats, or NaN where they may be `missing`."""
+    """Return the values as finite floats. NaN is allowed too wherever `missing` is true."""
     try:
         array = np.asarray(values if hasattr(values, "dims") else to_pandas(values), np.float64)
     except (TypeError, ValueError):
@@ -108,7 +119,7 @@ def as_matrices(name: str, values: Any) -> np.ndarray:
 
 
 def as_complete(series: Returns) -> np.ndarray:
-    """Return a table's values. If it has gaps, return its largest block without any, and warn."""
+    """Return a table's values or, with a warning, its largest block that has no missing value."""
     values = as_frame(series, missing=True).to_numpy()
     block: np.ndarray = values[complete_block(~np.isnan(values))]
     if block.size < values.size:
@@ -207,9 +218,10 @@ def per_asset(
     fill: float | None = None,
     needed: Flags | None = None,
 ) -> np.ndarray:
-    """Return a value for each asset: by label if the values have any, and otherwise by position.
+    """Return a value for each asset, matched by label if there are any, and otherwise by position.
 
-    An asset that goes unnamed gets `fill`, if there is one. One that is not `needed` gets zero.
+    An asset that the values do not name gets `fill`, or is an error if `fill` is None. An asset
+    that is not `needed` gets zero.
     """
     needed = np.ones(len(assets), bool) if needed is None else needed
     vector = to_vector(values)
@@ -237,16 +249,16 @@ def members(name: str, chosen: Any, assets: pd.Index) -> np.ndarray:
 
 
 def _unlabelled(given: Any, labels: pd.Index, wanted: pd.Index) -> bool:
-    """Tell whether labels only came with the conversion to pandas, or say nothing."""
+    """Tell whether a vector's labels are only positions, so that it is matched by position."""
     if isinstance(given, Mapping) or not is_positional(labels):
         return False
     return is_positional(wanted) or not isinstance(given, pd.Series | pd.DataFrame)
 
 
 def per_row_and_asset(name: str, values: Any, frame: pd.DataFrame) -> np.ndarray:
-    """Return a number, one for each asset, or a table, in the shape of `frame`. It may hold NaN.
+    """Broadcast a number, a value for each asset, or a table to the shape of `frame`.
 
-    A table's rows and columns are matched by label, and it may have more of them.
+    A table's rows and columns are matched by label, and it may have more of them. NaN is allowed.
     """
     table = to_pandas(values)
     if isinstance(table, pd.DataFrame) and len(table) == 1 < len(frame):
@@ -278,7 +290,7 @@ def per_row_and_asset(name: str, values: Any, frame: pd.DataFrame) -> np.ndarray
 
 
 def paired(covariances: Any, table: Returns) -> tuple[np.ndarray, pd.DataFrame]:
-    """Return a matrix for each row of a table, and the table. Labels, if any, must agree."""
+    """Return a covariance matrix for each row of a table, and the table. Any labels must agree."""
     frame = as_frame(table, missing=True)
     stack = as_stack("The stack of covariances", covariances)
     rows, width = frame.shape

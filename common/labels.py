@@ -70,7 +70,10 @@ def dates_of(labels: pd.Index) -> pd.DatetimeIndex | None:
 
 
 def _written_readings(labels: pd.Index) -> list[dict[str, Any]]:
-    """Return ISO's reading, and those with the month or the day first that no label rules out."""
+    """Return the options of `pandas.to_datetime` under which labels of text might be dates.
+
+    They are ISO 8601, then month first and day first, unless a number above 12 rules one out.
+    """
     pairs = [found.groups() for text in labels if (found := _DAY_AND_MONTH.match(str(text)))]
     orders = [k for k in (0, 1) if all(int(pair[k]) <= 12 for pair in pairs)]
     return [{"format": "ISO8601"}, *({"format": "mixed", "dayfirst": bool(k)} for k in orders)]
@@ -107,9 +110,10 @@ def comparable(ours: pd.Index, theirs: pd.Index) -> tuple[pd.Index, pd.Index] | 
 
 
 def positions_of(name: str, given: pd.Index, wanted: pd.Index, noun: str) -> np.ndarray:
-    """Return where each wanted label stands among the given ones, or -1.
+    """Return where each wanted label stands among the given ones, or -1 if it is not there.
 
-    If only the given have names, they can match by position alone, and a warning says so.
+    If the given labels are names and the wanted ones are an array's 0, 1, 2 and so on, they are
+    matched by position, with a warning.
     """
     if given.has_duplicates:
         twice = quoted(map(label, given[given.duplicated()].unique()))
@@ -126,12 +130,15 @@ def positions_of(name: str, given: pd.Index, wanted: pd.Index, noun: str) -> np.
 
 
 def by_position(given: pd.Index, wanted: pd.Index) -> bool:
-    """Tell whether the wanted labels are an array's, and the given are as many names."""
+    """Tell whether `wanted` is 0, 1, 2 and so on, and `given` has equally many other labels."""
     return is_positional(wanted) and len(given) == len(wanted) and not given.isin(wanted).any()
 
 
 def first_difference(ours: pd.Index, theirs: pd.Index) -> tuple[str, str] | None:
-    """Return the first two labels, of equally many, that do not stand for the same."""
+    """Return the first pair of labels that differ, or None if the two indexes agree.
+
+    The indexes have the same length. Labels that stand for the same date count as equal.
+    """
     if ours.equals(theirs):
         return None
     a, b = comparable(ours, theirs) or (ours, theirs)

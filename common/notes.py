@@ -3,7 +3,7 @@
 `flexm.read_returns` gives a DataFrame, which has no room for a convention or for further series.
 The reader leaves those as notes in its `attrs`, which pandas hands on to any table that is made
 from it. The public functions read the notes once, and believe them only as far as the table still
-has the returns that were read. Nothing behind those doors looks at `attrs`.
+has the returns that were read. The code that they call never looks at `attrs`.
 """
 
 from collections.abc import Collection, Mapping
@@ -19,16 +19,16 @@ from .series import FINE, FurtherSeries, columns_or_nan
 from .tables import to_pandas
 
 _CONVENTION, _SERIES = "flexm_convention", "flexm"
-#: The rows that show whether a table still has the convention with which it was read.
+#: About this many rows are compared to see whether a table is still in the units that were read.
 _COMPARED_ROWS = 50
-#: The factor on returns in each of the units, and the units that it takes them to.
+#: For each of the two units, the factor that converts returns to the other, and the other's name.
 _RESCALED = {"percent": (0.01, "decimal"), "decimal": (100.0, "percent")}
 
 
 class _Note(str):
-    """Text with the observations behind it as they were read.
+    """A string for a table's `attrs`, which also refers to the observations as they were `read`.
 
-    To whatever compares, copies or saves the table it is plain text, so the rest costs nothing.
+    Whatever compares, copies or saves the table sees plain text, and never copies the observations.
     """
 
     read: Observations
@@ -47,7 +47,7 @@ class _Note(str):
 
 
 def noted_table(observed: Observations) -> pd.DataFrame:
-    """Return a copy of the returns, which brings the rest along to any public function."""
+    """Return a copy of the returns, with their convention and further series noted in `attrs`."""
     table = observed.table()
     if table.empty:
         return table
@@ -60,9 +60,9 @@ def noted_table(observed: Observations) -> pd.DataFrame:
 
 
 def as_observations(given: Any, frame: pd.DataFrame, series: Collection[str] = ()) -> Observations:
-    """Return what a caller has `given`, of which `frame` is the checked table of returns.
+    """Return a caller's argument `given` as Observations. `frame` is its checked table of returns.
 
-    It has those of the named further `series` that came with the returns.
+    Of the further series that came with the returns, only those named in `series` are kept.
     """
     if isinstance(given, HoldsObservations):
         observed = given.observations.only(series)
@@ -85,7 +85,7 @@ def described(given: Any) -> Mapping[str, str]:
 def _noted_convention(given: Any, observed: Observations) -> dict[str, str]:
     """Return the convention in a table's note, if most returns are still as they were read.
 
-    They may have gone from percent to decimals, or back.
+    If the caller has rescaled them from percent to decimals or back, the result has the new units.
     """
     note = getattr(given, "attrs", {}).get(_CONVENTION)
     if not isinstance(note, _Note) or observed.returns.dtype.kind != "f":
@@ -136,12 +136,13 @@ def _noted_series(
 def _matching_days(
     days: FurtherSeries, before: np.ndarray, now: np.ndarray
 ) -> FurtherSeries | None:
-    """Return the days of returns that were `before`, in the units that each column has `now`.
+    """Return the returns within the periods, rescaled as the caller has rescaled each column.
 
-    A return that has been changed in any other way loses its days, with a warning. If all have
-    been, the result is None.
+    `before` has the periods' returns as they were read, and `now` as the caller passed them. A
+    period whose return was changed in any other way loses its `days`, with a warning. If every
+    return was, the result is None.
     """
-    # A column's first return gives its units, so that no later one matters to an earlier day.
+    # A column's factor comes from its first return, so that no day depends on a later return.
     first = (np.abs(before * now) > 0).argmax(axis=0), np.arange(now.shape[1])
     usable = np.abs(before[first] * now[first]) > 0
     factors = np.divide(now[first], before[first], out=np.ones(len(usable)), where=usable)

@@ -26,13 +26,13 @@ class Observations:
     """
 
     returns: np.ndarray
-    #: The labels of the table that these rows were cut from. `index` has those of the rows.
+    #: All the labels of the table that these rows were cut from. `index` has the rows' own labels.
     calendar: pd.Index = field(default_factory=lambda: _NO_LABELS)
     assets: pd.Index = field(default_factory=lambda: _NO_LABELS)
     #: The returns' "method" and "units", as far as they are known and not guessed.
     convention: Mapping[str, str] = field(default_factory=dict)
     series: Mapping[str, FurtherSeries] = field(default_factory=dict)
-    #: The first row's position in the `calendar`. To slice that would slow every step of a filter.
+    #: The first row's position in `calendar`. Slicing the calendar would slow a filter's steps.
     offset: int = 0
 
     @classmethod
@@ -51,7 +51,7 @@ class Observations:
 
     @classmethod
     def joined(cls, parts: Sequence["Observations"]) -> "Observations":
-        """Return consecutive rows with the same assets and the same series as one value."""
+        """Return consecutive parts, which have the same assets and series, as one Observations."""
         first, *later = parts
         returns = np.concatenate([part.returns for part in parts])
         index = first.index.append([part.index for part in later])
@@ -92,7 +92,7 @@ class Observations:
         return pd.DataFrame(self.returns, self.index, self.assets, copy=True)
 
     def with_returns(self, returns: np.ndarray) -> Self:
-        """Return the same periods with other returns, such as residuals or a simulated history."""
+        """Return the observations with other returns, such as residuals or a simulated history."""
         return replace(self, returns=returns)
 
     def less(self, means: np.ndarray) -> Self:
@@ -110,7 +110,7 @@ class Observations:
         return self._with_columns(columns, assets)
 
     def widened(self, assets: pd.Index) -> Self:
-        """Return the observations of `assets`, which start with these. The rest have NaN."""
+        """Return the observations with a column of NaN for each new asset, last in `assets`."""
         columns = np.arange(len(assets))
         columns[len(self.assets) :] = -1
         return self._with_columns(columns, assets)
@@ -137,7 +137,7 @@ class Observations:
 
 
 class HoldsObservations(ABC):
-    """What the reader returns. A function that takes a table of returns takes this too."""
+    """The base of MarketData, by which code below the reader accepts it as a table of returns."""
 
     returns: pd.DataFrame
 

@@ -17,7 +17,7 @@ def series_words(name: str) -> str:
 
 
 def period_bounds(periods: pd.Index, days: pd.Index) -> np.ndarray:
-    """Return the first of the `days` in each period, and then the end of the last period.
+    """Return the position in `days` at which each period starts, and then where the last one ends.
 
     A period is labelled by its last day, and the first one starts with the first day.
     """
@@ -27,7 +27,7 @@ def period_bounds(periods: pd.Index, days: pd.Index) -> np.ndarray:
 
 
 def columns_or_nan(values: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Return these columns of a table, and NaN where the position is -1."""
+    """Return the table's columns at the given positions, and NaN where a position is -1."""
     chosen = values.take(columns, axis=1)
     chosen[:, columns < 0] = np.nan
     return chosen

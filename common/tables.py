@@ -1,4 +1,4 @@
-"""The one way in for a caller's tables and vectors, from any library, with the labels they have."""
+"""The conversion of a caller's tables and vectors, from any library, to labelled pandas."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -83,7 +83,10 @@ def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def to_vector(values: Any) -> Any:
-    """Return `to_pandas`, with a table of one row, or of one column of numbers, as a Series."""
+    """Convert as `to_pandas` does, and make a Series of a table that has one value for each label.
+
+    Such a table has one row, or one column, or a column of names and a column of values.
+    """
     values = to_pandas(values)
     if not isinstance(values, pd.DataFrame):
         return values

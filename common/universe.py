@@ -13,14 +13,18 @@ Flags = NDArray[np.bool_]
 
 #: The returns that an asset needs before its first forecast: a month of days.
 MIN_HISTORY = 21
-#: The missing rows in a run that its forecast outlasts.
+#: The most periods in a row that an asset may miss and still have a forecast.
 MAX_GAP = 5
 
 _NEVER = 2**40
 
 
 class Presence(NamedTuple):
-    """What the `rows` so far say: each asset's number of returns, and the rows since its last."""
+    """How much each asset has traded so far, which decides whether it has a forecast.
+
+    `rows` is the number of periods seen. For each asset, `returns` is its number of returns, and
+    `absent` the number of periods since its last return.
+    """
 
     rows: int
     returns: np.ndarray
@@ -47,7 +51,11 @@ class Presence(NamedTuple):
         return type(self)(self.rows + rows, self.returns + seen, absent)
 
     def forecastable(self, min_history: int, max_gap: int) -> Flags:
-        """Tell which assets have enough history, or all that there is, and have traded lately."""
+        """Tell which assets have a forecast for the next period.
+
+        An asset needs `min_history` returns, or one in every period so far, and may have missed at
+        most `max_gap` periods since its last return.
+        """
         return _enough(*self, min_history, max_gap)
 
     def path(self, observed: Flags, min_history: int, max_gap: int) -> Flags:
@@ -64,15 +72,18 @@ def _enough(rows: Any, returns: Any, absent: Any, min_history: int, max_gap: int
 
 
 class Universe(NamedTuple):
-    """For each period, the assets that have a forecast, and those of them that a portfolio may
-    buy, because they had a return in the period before. Neither looks ahead."""
+    """For each period, which assets have a forecast, and which of them a portfolio may buy.
+
+    An asset is `tradable` if it has a forecast and had a return in the period before. Neither flag
+    looks ahead.
+    """
 
     forecast: Flags
     tradable: Flags
 
     @classmethod
     def of(cls, returns: np.ndarray, min_history: int, max_gap: int) -> Self:
-        """Return that of each row, and of the period after them."""
+        """Return the universe for each row of the returns, and for the period after the last."""
         observed = ~np.isnan(returns)
         forecast = Presence.at_start(observed).path(observed, min_history, max_gap)
         return cls(forecast, forecast & np.vstack([observed[:1], observed]))
@@ -98,7 +109,7 @@ class Stretch(NamedTuple):
     assets: np.ndarray
 
     def of(self, values: np.ndarray) -> np.ndarray:
-        """Return its part of a table, or of a stack of matrices."""
+        """Return the stretch's rows and assets of a table, or of a stack of matrices."""
         if len(self.assets) == values.shape[1]:
             return values[self.rows]
         return among(values[self.rows], self.assets, range(1, values.ndim))
@@ -120,7 +131,10 @@ def among(values: np.ndarray, assets: np.ndarray, axes: Any) -> np.ndarray:
 
 
 def spread(values: np.ndarray, assets: np.ndarray, width: int, axes: Any) -> np.ndarray:
-    """Undo `among`, for `width` assets. The others get NaN, or zero if the values are no floats."""
+    """Place the values at the positions `assets` among `width` assets, which undoes `among`.
+
+    The other assets get NaN, or zero if the values are not floats.
+    """
     axes = list(axes)
     shape = [width if axis in axes else size for axis, size in enumerate(values.shape)]
     where = [assets if axis in axes else np.arange(size) for axis, size in enumerate(shape)]
@@ -130,7 +144,7 @@ def spread(values: np.ndarray, assets: np.ndarray, width: int, axes: Any) -> np.
 
 
 def strictest(limits: Iterable[tuple[int, int]]) -> tuple[int, int]:
-    """Return the min_history and max_gap that give the assets which all of these forecast."""
+    """Return the largest min_history and the smallest max_gap among several models' limits."""
     histories, gaps = zip(*limits, strict=True)
     return max(histories), min(gaps)
 
@@ -156,7 +170,10 @@ def varies(returns: np.ndarray) -> Flags:
 
 
 def own_rows(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield positions and values of a table's complete columns, then of each other one's rows."""
+    """Yield groups of a table's columns without NaN, each as its positions and its values.
+
+    The complete columns come first, together. Each other column follows alone, without its gaps.
+    """
     observed = ~np.isnan(values)
     complete = observed.all(axis=0)
     if complete.any():
@@ -166,9 +183,10 @@ def own_rows(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 
 def complete_block(observed: Flags) -> Any:
-    """Return the index of a table's fullest columns over the rows that they share.
+    """Return the NumPy index of a large block of a table that has no missing value.
 
-    It takes as many columns as keep the most values.
+    The columns are ranked by their number of values. The block has the first few, over the rows
+    that they share, and takes as many columns as give it the most values.
     """
     if observed.all():
         return np.s_[:, :]

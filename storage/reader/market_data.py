@@ -18,45 +18,72 @@ from .report import ReadReport
 
 @dataclass(frozen=True, eq=False)
 class MarketData(HoldsObservations):
-    """Returns, the further series that came with them, and the record of how they were read.
+    """Returns, with what is known about them and the record of how they were read.
 
-    `flexm.read_data` makes it. It goes wherever a table of returns does, such as into `fit`,
-    `filter` and `flexm.backtest`, and it pickles whole. Slice it by date or by row, as you would a
-    DataFrame. A slice keeps the `report` of the whole reading.
+    `flexm.read_data` makes it. You can pass it wherever a table of returns goes, such as to `fit`,
+    `filter` and `flexm.backtest`, and it loses nothing when it is pickled. Slice it by date or by
+    position, as you would a DataFrame. A slice takes consecutive periods, and keeps the `report`
+    and the `removed` prices of the whole reading.
+
+    Attributes
+    ----------
+    returns : DataFrame
+        A row for each period and a column for each asset, in `units`. A missing return is NaN.
+    series : mapping of str to DataFrame
+        Further series by name, each with a column for each asset. The only one that the reader
+        makes is "fine", the returns within the periods, which the property `fine` also gives.
+    frequency : str
+        The spacing of the returns: "intraday", "daily", "weekly", "monthly", "quarterly", "yearly",
+        "irregular" or "undated".
+    units : str
+        What the returns are, in words such as "percent log" or "as given: probably decimal".
+    periods_per_year : float or None
+        The number of returns in a year, such as 252. It is None if the data has no dates and the
+        option of that name was not given.
+    report : ReadReport
+        How the files were understood, what was changed, and what looks wrong.
+    convention : Convention
+        The method and the units with which the returns are compounded. Either may be a guess.
+    assumed : tuple of str
+        The parts of `convention` that are guesses, named by the options that would settle them:
+        "file_method", "file_units", both or neither.
+    removed : DataFrame
+        A row for each price that the option `clean` removed, with the columns `time`, `asset`,
+        `price` and `rule`.
+    unsettled_rows : int
+        The number of periods at the end, at the file's own frequency, that may change when later
+        prices arrive. Those prices can show that a filled holiday was a long gap, or that a price
+        was bad.
 
     Examples
     --------
-    >>> data = flexm.read_data("prices.csv", kind="prices", frequency="weekly")
-    >>> fit = flexm.Auto().fit(data[:"2020"]).filter(data["2021":])
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> data = flexm.read_data(prices, kind="prices", frequency="monthly")
+    >>> data.report.notes
+    ['Left out the last period, which is unfinished on 2022-12-28.']
+    >>> year = data["2021":"2021"]
+    >>> len(year.returns), len(year.fine)
+    (12, 252)
     """
 
-    #: A row for each period, and a column for each asset.
     returns: pd.DataFrame
-    #: The further series by name, each a table with a column for each asset.
     series: Mapping[str, pd.DataFrame]
-    #: The rows' spacing in words, such as "daily".
     frequency: str
-    #: What the returns are in words, such as "percent log".
     units: str
-    #: The number of rows in a year, if it is known.
     periods_per_year: float | None
-    #: How the files were understood, and what looks wrong in them.
     report: ReadReport
-    #: What compounding takes the returns to be.
     convention: Convention
-    #: The options that would confirm the convention, as far as it is a guess.
     assumed: tuple[str, ...]
     options: ReadOptions
-    #: The prices that the option clean took out.
     removed: pd.DataFrame
-    #: The number of last rows that may still change as rows are added.
     unsettled_rows: int
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "returns", noted_table(self.observations))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A pickle loses the notes of `returns`, which the constructor makes again."""
+        """Pickle through the constructor, which restores the notes in the `attrs` of `returns`."""
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     def __repr__(self) -> str:
@@ -77,7 +104,7 @@ class MarketData(HoldsObservations):
         return replace(self, returns=self.returns.iloc[rows], series=series)
 
     def _rows(self, key: Any) -> slice:
-        """Return the positions that a DataFrame would select."""
+        """Return the positions of the rows that a DataFrame would select for this slice."""
         cure = (
             'Give dates, as in data["2019":"2020"], or row numbers, as in data[-500:]. For any '
             "other selection, use the DataFrame data.returns."
@@ -94,9 +121,14 @@ class MarketData(HoldsObservations):
 
     @property
     def fine(self) -> pd.DataFrame | None:
-        """The returns within the periods, in the same units, if those were sampled from them."""
+        """The returns from which the periods were compounded, such as the days of each week.
+
+        They are a DataFrame with a column for each asset, in the same units as `returns`. The value
+        is None unless the option `frequency` sampled the data to a lower frequency.
+        """
         return self.series.get(FINE)
 
     @property
     def observations(self) -> Observations:
+        """The returns, their known convention and the further series, as the models take them."""
         return Observations.of(self.returns, self.convention.known(self.assumed), self.series)

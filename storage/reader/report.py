@@ -5,12 +5,22 @@ from dataclasses import dataclass, field
 
 @dataclass
 class ReadReport:
-    """Sentences for the user, which `flexm check` prints and a run keeps in its store.
+    """What the reader chose, changed and doubted, as lists of sentences.
 
-    layouts: how each file was understood.
-    notes: routine steps, such as skipped titles.
-    warnings: choices that change the numbers or the sample. Every caller shows these.
-    doubts: values that look wrong, and were kept.
+    `flexm check` prints these sentences, and a run keeps them in its store.
+
+    Attributes
+    ----------
+    layouts : list of str
+        How each file was understood: its format, its columns and the form of its dates.
+    notes : list of str
+        Routine steps, such as skipping a title or an unfinished last period.
+    warnings : list of str
+        Choices that changed the numbers or the sample, such as filling a holiday. `read_returns`
+        issues each of them as a FlexmWarning.
+    doubts : list of str
+        Values that look wrong but were kept, such as stale prices, likely splits and extreme
+        returns.
     """
 
     layouts: list[str] = field(default_factory=list)
