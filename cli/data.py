@@ -52,7 +52,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
 
 
 def with_reader_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the reader's flags. Its first parameter gets those given, as options."""
+    """Give a command the reader's flags. Its first parameter gets a dict of those that were set."""
     parameters = list(inspect.signature(command).parameters.values())[1:]
     for name, (value_type, panel, text) in _FLAGS.items():
         flag = "--dayfirst/--monthfirst" if name == "dayfirst" else "--" + name.replace("_", "-")

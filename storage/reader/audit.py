@@ -14,7 +14,7 @@ from .gaps import runs
 from .report import ReadReport
 
 _STALE_ROWS = 5
-# In robust standard deviations, which is the mean absolute return scaled to a normal's.
+# Both are in robust standard deviations, of which one is 1.2533 times the mean absolute return.
 _EXTREME, _SPLIT_LEAST = 10.0, 6.0
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
 _MOST_LISTED = 10
@@ -68,7 +68,7 @@ def _find_stale_runs(returns: pd.DataFrame, filled: Flags, report: ReadReport) -
 def _tell(
     report: ReadReport, heading: str, gravity: np.ndarray, describe: Callable[[int], str]
 ) -> None:
-    """Record the gravest of the findings whose gravity is not zero."""
+    """Record the worst findings under a heading. One whose `gravity` is zero is no finding."""
     if found := np.count_nonzero(gravity):
         worst = np.argsort(-gravity, kind="stable")[: min(found, _MOST_LISTED)]
         more = f"; and {found - len(worst):,} more" if found > len(worst) else ""

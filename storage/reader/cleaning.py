@@ -18,7 +18,7 @@ SETTLING_ROWS = 6
 
 _STALE_ROWS = 5
 _LONGEST_TICK = 3
-#: A tick leaves the last price by this factor, and by so many standard deviations of recent moves.
+#: A bad tick is over a factor of 1.5 from the last price, and 10 standard deviations of 60 moves.
 _LEAST_JUMP, _LEAST_SIGMAS, _RECENT_MOVES = math.log(1.5), 10.0, 60
 #: An asset's first or last price has no neighbour to come back to, so it must be further off.
 _LEAST_LONE_JUMP = math.log(5.0)
@@ -52,7 +52,7 @@ def _stale(prices: Vector) -> Flags:
     return wrong
 
 
-#: In the order in which they apply, each to the prices that one asset has left.
+#: The rules in the order in which they apply. Each gets one asset's remaining prices.
 RULES: Mapping[str, Callable[[Vector], Flags]] = {
     "nonpositive": lambda prices: prices <= 0,
     "ticks": _ticks,
@@ -63,7 +63,7 @@ RULES: Mapping[str, Callable[[Vector], Flags]] = {
 def clean_prices(
     prices: pd.DataFrame, rules: Collection[str], report: ReadReport
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the prices that the rules leave, and the time, asset, price and rule of each other."""
+    """Return the prices with NaN for each that a rule removes, and a table of the removed ones."""
     given = prices.to_numpy()
     values, removed = given.copy() if rules else given, []
     for name in (name for name in RULES if name in rules):
@@ -88,7 +88,7 @@ def clean_prices(
 
 
 def describe_removed(removed: pd.DataFrame) -> list[str]:
-    """Return a line for each price in that table."""
+    """Return a line for each price in the table of removed prices that `clean_prices` makes."""
     return [
         f'"{asset}" {label(time)}: {price:.10g} ({rule})'
         for time, asset, price, rule in removed.itertuples(index=False)

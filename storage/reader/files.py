@@ -1,4 +1,4 @@
-"""Each file through format, table and layout to a panel."""
+"""The reading of each file, from its bytes to a panel of values by date and asset."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -49,7 +49,7 @@ def read_panel(options: ReadOptions, report: ReadReport) -> Panel:
 
 
 def _parts(options: ReadOptions, report: ReadReport) -> Iterator[Part]:
-    """Yield each file or, where its securities have their own dates, each of those."""
+    """Yield a part for each file, or for each security in a file that dates each separately."""
     for source in sources(options.files, report):
         grid = source_grid(source, options, report)
         datings = date_columns(grid, options)
@@ -62,7 +62,7 @@ def _skip_empty(
     options: ReadOptions,
     report: ReadReport,
 ) -> None:
-    """Record the files without rows. One is an error if its asset is wanted, or all are so."""
+    """Record the files without rows, or raise if all are empty or one is of a wanted asset."""
     for part, error in empty:
         if not offered or part.title in {*(options.assets or ())} - {*offered}:
             raise error
@@ -89,7 +89,7 @@ def source_grid(source: Source, options: ReadOptions, report: ReadReport) -> Gri
 
 
 def _read_part(part: Part, options: ReadOptions, report: ReadReport) -> tuple[Panel, list[str]]:
-    """Return the wanted rows and assets, and all the assets on offer."""
+    """Return a panel of the wanted rows and assets, and the names of all the assets in the part."""
     grid = part.grid
     table = find_table(grid, options, report)
     index = _index(table, options)
@@ -131,7 +131,10 @@ def _read_part(part: Part, options: ReadOptions, report: ReadReport) -> tuple[Pa
 def _without_splits(
     prices: pd.DataFrame, block: Block, layout: Layout, options: ReadOptions, report: ReadReport
 ) -> pd.DataFrame:
-    """Adjust prices by a factor or a return beside them, unless their field was asked for."""
+    """Correct prices for the splits that an adjustment factor or a return beside them shows.
+
+    Prices whose column the option field names are left as they are, with a warning.
+    """
     for words, find in ((FACTORS, splits.splits_in_factors), (RETURNS, splits.splits_in_returns)):
         if not (found := layout.beside(words)):
             continue

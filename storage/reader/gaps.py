@@ -14,7 +14,7 @@ _HOLIDAY_ROWS = 5
 
 
 def runs(flags: Flags) -> tuple[Indices, Indices]:
-    """Return where each run of true values starts, and where it has ended."""
+    """Return the position of each run of true values, and the position just after its end."""
     edges = np.flatnonzero(np.diff(np.r_[False, flags, False]))
     return edges[::2], edges[1::2]
 

@@ -1,4 +1,4 @@
-"""A file of holdings: a list of assets and amounts, with or without dates, or a column an asset."""
+"""Files of holdings: a list of assets and amounts, or a table with a column for each asset."""
 
 from __future__ import annotations
 

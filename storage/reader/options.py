@@ -166,7 +166,7 @@ class TableOptions(ReadOptions):
     @model_validator(mode="before")
     @classmethod
     def _describe_the_table(cls, values: Mapping[str, Any]) -> dict[str, Any]:
-        """Let method and units say what returns are, as elsewhere in the library."""
+        """Refuse options for files, and let method and units also describe a table of returns."""
         if wrong := [key for key in _FILE_ONLY if key in values]:
             raise InputError(
                 f"{wrong[0]} is an option for files, and the data is a table. Drop it."

@@ -1,4 +1,4 @@
-"""Files or a table in, returns out."""
+"""The steps from files or a table to returns, and the public functions that take them."""
 
 from __future__ import annotations
 
@@ -134,7 +134,13 @@ def _from_returns(
     options: ReadOptions,
     report: ReadReport,
 ) -> tuple[pd.DataFrame, Convention | None, str]:
-    """Return log returns and the wanted convention, or plain numbers and None; then the units."""
+    """Convert given returns as far as the options need.
+
+    The result is the returns, a convention, and the final units in words. If the returns must be
+    compounded, they are decimal log returns, and the convention is the one to convert them to
+    afterwards. Otherwise they are final, and the convention is None. `factors` are exchange rates,
+    and `adds_rows` says that several rows will be compounded into one.
+    """
     stated = options.file_units or ("percent" if panel.percent_signs else None)
     per_year = options.periods_per_year or spacing_of(returns.index).periods_per_year
     units = stated or size_of(returns, per_year).units

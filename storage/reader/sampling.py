@@ -1,4 +1,4 @@
-"""From the file's frequency to a lower one, in whole periods only."""
+"""Compounding returns from the file's frequency to a lower one, in whole periods only."""
 
 import numpy as np
 import pandas as pd

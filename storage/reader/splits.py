@@ -18,7 +18,11 @@ def splits_in_factors(prices: pd.DataFrame, factors: pd.DataFrame) -> np.ndarray
 
 
 def splits_in_returns(prices: pd.DataFrame, returns: pd.DataFrame) -> np.ndarray:
-    """Return the same, given returns in any convention that match the prices in most rows."""
+    """Return what to add to each log change in price, given the returns beside the prices.
+
+    The returns may be in any convention. If they do not match the prices in most rows, the result
+    is zero throughout.
+    """
     moves, values = _log_changes(prices.where(prices > 0)), returns.to_numpy()
     forms = [values / scale for scale in (1.0, 100.0)]
     forms = [np.log1p(np.where(form > -1, form, np.nan)) for form in forms] + forms
@@ -34,7 +38,7 @@ def _log_changes(values: pd.DataFrame) -> np.ndarray:
 
 
 def adjusted(prices: pd.DataFrame, splits: np.ndarray) -> pd.DataFrame:
-    """Return the prices in their first units, so that a later split changes no earlier one."""
+    """Return prices adjusted forwards for splits, so that no split changes an earlier price."""
     return prices.mul(np.exp(splits.cumsum(axis=0)))
 
 

@@ -45,7 +45,7 @@ def _most_trade(observed: Flags) -> Flags:
 
 
 def carry_to_kept(logs: pd.DataFrame, kept: pd.Index) -> pd.DataFrame:
-    """Return log returns on the kept dates, each with those of the rows left out before it."""
+    """Return log returns on the kept dates, adding in those of the rows left out before each."""
     dates = logs.index.intersection(kept)
     sums = logs.groupby(dates.searchsorted(logs.index)).sum()[: len(dates)].set_axis(dates)
     return sums.where(logs.loc[dates].notna())

@@ -1,4 +1,4 @@
-"""A file of any format as rows of text cells. They stay in Arrow, so none costs an object."""
+"""A file of any format as rows of text cells, kept in Arrow to avoid a Python object for each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -33,9 +33,10 @@ def matches(cells: Texts, pattern: str) -> Flags:
 
 @dataclass(frozen=True)
 class Grid:
-    """Row r is cells[offsets[r]:offsets[r + 1]], and stands at lines[r] in the file.
+    """The cells of a file, as one array of text.
 
-    `typed` marks the cells that the file stored as numbers, which have no decimal mark to guess.
+    Row r is `cells[offsets[r]:offsets[r + 1]]`, and stands at line `lines[r]` in the file. `typed`
+    marks the cells that the file stored as numbers, which have no decimal mark to guess.
     """
 
     name: str

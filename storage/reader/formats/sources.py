@@ -75,7 +75,10 @@ def _expand(path: Path, report: ReadReport) -> list[Path]:
 
 
 def _within(folder: Path, pattern: str) -> list[Path]:
-    """glob would take a failed listing for a short one, and its lost files for delistings."""
+    """Return the paths in a folder whose names match the pattern.
+
+    `glob` would hide a failure to list the folder, and the missing files would pass for delistings.
+    """
     return sorted(folder / name for name in fnmatch.filter(storage_path(folder).names(), pattern))
 
 

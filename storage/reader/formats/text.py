@@ -64,7 +64,7 @@ def text_grid(source: Source, options: ReadOptions, report: ReadReport) -> Grid:
 def _text(source: Source, encoding: str | None, report: ReadReport) -> str:
     match = decoded(source.content)
     try:
-        # The option speaks for the files that have no byte order mark.
+        # The option encoding applies only to files that have no byte order mark.
         text = source.content.decode(encoding) if encoding and not match.bom else str(match)
     except UnicodeError as error:
         raise InputError(

@@ -70,7 +70,10 @@ def _check_extent(source: Source) -> None:
 
 
 def _xls_sheets(source: Source) -> list[Sheet]:
-    """Use xlrd. calamine garbles the text of files that declare a code page, as MSCI's do."""
+    """Return the sheets of an old .xls workbook, read with xlrd.
+
+    calamine garbles the text of files that declare a code page, as MSCI's do.
+    """
     import xlrd
 
     with _reading(source, Exception):  # a damaged file can make xlrd raise anything

@@ -42,7 +42,8 @@ class Block:
     def read(self, table: Table, options: ReadOptions, signed: bool) -> tuple[Matrix, bool, str]:
         """Return the values, whether they had percent signs, and a note on their spelling.
 
-        Prices are `signed` as CRSP's are.
+        `signed` says that the prices are CRSP's, in which a minus sign marks a bid-ask midpoint and
+        zero a missing price.
         """
         others = [k for k in range(table.width) if not table.date or k != table.date.column]
         neighbours = partial(self.grid.take, spread(table.rows), others)
@@ -70,7 +71,7 @@ class Block:
         return values.reshape(self.owners.shape), percent, spelling
 
     def rough(self, options: ReadOptions) -> pd.DataFrame:
-        """Return by date and asset the numbers of a field that only serves to check another."""
+        """Return the numbers by date and asset unchecked, for a field that verifies another."""
         values = rough_numbers(self.grid, self.rows, self.columns, options.decimal)
         return self.pivot(values, ReadReport())
 

@@ -29,7 +29,8 @@ _REMARKS = ("flag", "flags", "status", "volume")
 class Layout:
     """The columns to read and their assets, or in a long table the column that names the asset.
 
-    `field` is what those columns are called, and `reading` has the others beside them.
+    `field` is the name of the columns to read, such as "Close". `reading` gives the asset and the
+    field of every column, including those that are not read.
     """
 
     description: str
@@ -40,7 +41,7 @@ class Layout:
     reading: Reading | None = None
 
     def beside(self, words: Sequence[str]) -> tuple[str, list[int]] | None:
-        """Return the first of these fields that all assets have, and its column for each."""
+        """Return the first field in `words` that all assets have, and its column for each asset."""
         if self.reading is None:
             return None
         triples = list(zip(*self.reading[:3], strict=True))
@@ -93,7 +94,7 @@ def find_layout(
 
 
 def _evidence(header: Header, rows: Indices, options: ReadOptions) -> Evidence:
-    """Return a sample of the table's numbers, with a column for each of its own."""
+    """Return a sample of the table's numbers, with the columns in their places in the table."""
     grid = header.table.grid
     values = np.full((len(rows), len(header.names)), np.nan)
     values[:, header.valued] = rough_numbers(grid, rows, header.valued, options.decimal)
@@ -109,7 +110,7 @@ def _calendar_parts(dates: pd.Index, evidence: Evidence) -> set[int]:
 
 
 def _remarks(header: Header, evidence: Evidence, options: ReadOptions) -> list[int]:
-    """Return the columns of flags and volumes beside assets, by their names and their numbers."""
+    """Return the columns that hold flags or volumes, judged by their names and their numbers."""
     named = [
         k
         for k in header.valued

@@ -93,9 +93,9 @@ def _has_short_year(text: str) -> bool:
 def _with_centuries(
     index: pd.DatetimeIndex, short: Flags, where: Callable[[int], str]
 ) -> pd.DatetimeIndex:
-    """Move the years that were written `short`, and read as 20yy, to their centuries.
+    """Give the right century to two-digit years, which `short` marks and which were read as 20yy.
 
-    The rows follow on from each other if they can, and the whole lies in the past.
+    The centuries are chosen so that the rows are consecutive if they can be, and lie in the past.
     """
     today, century = pd.Timestamp.today(), pd.DateOffset(years=100)
     years = np.unwrap(index.year.to_numpy(float), period=100).astype(int)
@@ -171,7 +171,7 @@ def _day(year: int, month: int, day: int | None) -> datetime.datetime:
 
 
 def _parts(text: str) -> tuple[str, ...]:
-    """Return the date, the hours, minutes and seconds, and am or pm. Those it lacks are empty."""
+    """Split text into date, hours, minutes, seconds, and am or pm. A missing part is empty."""
     parts = _SPLIT_TIME.fullmatch(text.lower())
     assert parts is not None  # every part of the pattern is optional
     return parts.groups("")

@@ -22,9 +22,10 @@ _TOP_ROWS = 16
 
 
 class Part(NamedTuple):
-    """A file, or one security's columns in it, with its `datings` if it has several.
+    """A file, or one security's columns in it.
 
-    `title` names an asset that has no other name. With `one_asset`, all columns are its fields.
+    `title` names an asset that has no other name. `datings` are the columns of dates, if there are
+    several. With `one_asset`, all the columns are fields of one asset.
     """
 
     grid: Grid
@@ -53,9 +54,10 @@ def _parsed(grid: Grid, date: DateColumn, among: Indices, options: ReadOptions) 
 
 
 def date_columns(grid: Grid, options: ReadOptions) -> list[DateColumn]:
-    """Return the columns of dates, if there may be several.
+    """Return the columns of dates in a grid that may have several, and otherwise an empty list.
 
-    Unnamed numbers count if they rise over the others' span.
+    A column of numbers without a date's name counts only if it runs in order, and the dates that
+    it would stand for overlap those of another column.
     """
     filled = np.flatnonzero(grid.filled_widths)
     if (width := int(grid.filled_widths.max(initial=0))) < 3:
@@ -87,7 +89,7 @@ def date_columns(grid: Grid, options: ReadOptions) -> list[DateColumn]:
 
 
 def _stamps(own: pd.Series, other: pd.Series) -> bool:
-    """Tell whether each of the other dates lies within its row's period, as a closing time does."""
+    """Tell whether each `other` date lies in its row's period in `own`, as closing times do."""
     if other.empty or not other.index.isin(own.index).all():
         return False
     starts = np.unique(own.to_numpy())
@@ -99,9 +101,9 @@ def _stamps(own: pd.Series, other: pd.Series) -> bool:
 def differing_dates(
     header: Header, index: pd.Index, others: Sequence[DateColumn], options: ReadOptions
 ) -> list[DateColumn]:
-    """Return those of the other columns that date the rows in another way than `index` does.
+    """Return the date columns among `others` that date the rows differently from `index`.
 
-    Dates of a few events, such as dividends, do not count.
+    A column that dates only a few events, such as dividends, does not count.
     """
     table, found = header.table, []
     for date in others if table.date and not options.date_column else ():
@@ -152,7 +154,10 @@ def side_by_side(grid: Grid, found: Sequence[DateColumn], options: ReadOptions) 
 
 
 def _are_parallel(headings: list[str], names: list[list[str]], options: ReadOptions) -> bool:
-    """Tell by the names of the date columns, and of those that each serves, if they match."""
+    """Tell whether the groups of columns look like securities side by side.
+
+    `headings` has the name of each group's date column, and `names` those of its other columns.
+    """
     if options.date_column and {*map(key, headings)} != {key(options.date_column)}:
         return False
     every = list(chain(*names))

@@ -1,4 +1,4 @@
-"""What the numbers in some columns say that they are, whatever their names."""
+"""Signs in the numbers, whatever the columns' names, that they are fields of one asset."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _MOST_CHANGES = 20
 
 
 class Bar(NamedTuple):
-    """A period's lowest and highest price, the columns between them, and the close if it shows."""
+    """The columns of a period's low and high, the columns between them, and the close if known."""
 
     low: int
     high: int
@@ -31,7 +31,7 @@ class Bar(NamedTuple):
 
 
 class Change(NamedTuple):
-    """A column that is the change in another, as a share of it or not."""
+    """A `column` that is the change in the column `of`, as a share if `relative`."""
 
     column: int
     of: int
@@ -39,7 +39,7 @@ class Change(NamedTuple):
 
 
 def sample_rows(rows: Indices) -> Indices:
-    """Return a few runs of consecutive rows, from the first to the last."""
+    """Return four runs of 30 consecutive rows spread over the table, or all of a short one."""
     if len(rows) <= _RUNS * _RUN_ROWS:
         return rows
     firsts = np.linspace(0, len(rows) - _RUN_ROWS, _RUNS).astype(int)
@@ -55,7 +55,7 @@ def median(values: np.ndarray) -> np.ndarray:
 
 
 def _share(flags: Flags, values: np.ndarray) -> np.ndarray:
-    """Return how often the flags hold among the values that are there."""
+    """Return for each column the share of its values, other than NaN, whose flag is true."""
     known = ~np.isnan(values)
     return np.asarray((flags & known).sum(axis=0) / np.maximum(known.sum(axis=0), 1))
 
@@ -91,7 +91,7 @@ class Evidence:
 
     @cached_property
     def _ample(self) -> Flags:
-        """Tell which columns have so many rows and so few peers that a weak sign counts."""
+        """Tell which columns have enough rows, in a narrow table, for a weak sign to count."""
         rows = (~np.isnan(self._logs)).sum(axis=0)
         return np.asarray((rows >= _AMPLE_ROWS) & (len(rows) <= _FEW_COLUMNS))
 
@@ -118,7 +118,7 @@ class Evidence:
 
     @cached_property
     def bar(self) -> Bar | None:
-        """The first columns that enclose others, and are about one period's move apart."""
+        """The first low and high: two columns that enclose others, about a period's move apart."""
         usable = np.flatnonzero((self._usual_move > 0) & ~self.volumes)
         order = usable[np.argsort(np.nanmean(self._logs[:, usable], axis=0), kind="stable")]
         found, logs = [], self._logs[:, order]
@@ -158,7 +158,7 @@ class Evidence:
         return Bar(low, high, inside, close) if found else None
 
     def _close_among(self, inside: list[int], rows: int) -> int | None:
-        """Return the one of two columns from which the other starts in the next row."""
+        """Return the close: of two columns, the one at which the other opens in the next row."""
         kinds = {self.values[:, k].tobytes(): k for k in reversed(inside)}
         if len(kinds) != 2:
             return None
@@ -192,7 +192,10 @@ class Evidence:
 
     @cached_property
     def neighbours(self) -> list[tuple[int, str, int]]:
-        """The columns that are the open of the one next to them, or its market value."""
+        """The columns that are the open or the market value of an adjacent column.
+
+        Each entry has the column, the words for its relation, and the adjacent column.
+        """
         found, logs, move = [], self._logs, self._usual_move
         columns, sides = np.arange(len(move)), (np.s_[1:], np.s_[:-1])
         for own, other in (sides, sides[::-1]) if self._ample.any() else ():

@@ -31,7 +31,7 @@ def find_fields(
 ) -> Reading | None:
     """Return each column's asset and field, or None if the columns are assets.
 
-    The `plain` columns are those left without any that hold dates, or are named as remarks.
+    `plain` lists the columns of numbers, without any that hold dates, flags or volumes.
     """
     wanted, names, doubted = {*(options.assets or ())}, header.over_numbers(header.names), None
     lists_columns = wanted and all(names.count(name) == 1 for name in wanted)
@@ -84,7 +84,7 @@ def _has_twin(evidence: Evidence, names: Sequence[str]) -> bool:
 
 
 def _columns_of(field: str | None, fields: Mapping[int, str]) -> list[int]:
-    """Return the columns of a field. One without a name goes by its number."""
+    """Return the columns of a field. A column without a name is matched by its number."""
     keys = (key(field), key(f"column {field}")) if field else ()
     return [k for k, name in fields.items() if key(name) in keys]
 

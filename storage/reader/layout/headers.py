@@ -16,8 +16,11 @@ from .vocabulary import DATES, IDENTIFIERS, key
 
 @dataclass(frozen=True)
 class Header:
-    """The `rows` above a table, the `names` that best tell its columns apart, and the columns that
-    are `valued` with numbers or `worded` with other text. The date column is neither."""
+    """The `rows` above a table, and the `names` among them that best tell its columns apart.
+
+    `valued` lists the columns of numbers, and `worded` those of other text. The date column is in
+    neither list.
+    """
 
     table: Table
     rows: Sequence[list[str]]

@@ -55,10 +55,10 @@ def parse_numbers(
 ) -> Numbers:
     """Read a block's cells, row by row, under the given decimal mark or the one that fits them all.
 
-    `describe` words the start of an error, given a cell's position and its quoted text. If both
-    marks fit, the `neighbours`, other cells of the table, decide; then a lone point counts as
-    decimal unless semicolons part the cells. With `codes`, numbers such as -9999 stand for a
-    missing value.
+    `describe` words the start of an error, given a cell's position and its quoted text. If both a
+    point and a comma fit as the decimal mark, the `neighbours`, other cells of the table, decide.
+    Failing that, a point counts as decimal, unless semicolons separate the cells. With `codes`,
+    numbers such as -9999 stand for a missing value.
     """
     cells = grid.take(rows, columns)
     point_is_usual = grid.delimiter != ";"

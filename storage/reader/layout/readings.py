@@ -38,18 +38,21 @@ class Reading(NamedTuple):
 
 
 def field_row(header: Header) -> list[str] | None:
-    """Return the header's last row that reads as fields, and best one that cannot be tickers."""
+    """Return the last header row that reads as fields, preferring one that cannot be tickers."""
     rows = [row for row in reversed(header.rows) if are_fields(header.over_numbers(row))]
     return min(rows, key=lambda row: may_be_assets(header.over_numbers(row)), default=None)
 
 
 def readings(header: Header, plain: Sequence[int], stem: str) -> Iterator[Reading]:
-    """Yield the readings that fit. In the last, the `plain` columns are fields of one asset."""
+    """Yield each way to give the columns an asset and a field that fits the header.
+
+    The last takes the `plain` columns as the fields of one asset, which is called `stem`.
+    """
     if (row := field_row(header)) and len({*(fields := _carried(header, row))}) < len(fields):
         yield _over_known_fields(header, row)
     elif row:
         yield Reading(header.valued, [_ticker(header, row) or stem] * len(fields), fields)
-    # Which row has the fields is open, unless its names or the numbers say.
+    # Either of two header rows may hold the fields. Their names or the numbers must decide.
     yield from (either := stacked(header))
     yield from (reading._replace(certain=True) for reading in either)
     yield from _datastream(header)
