@@ -1,7 +1,7 @@
 """Auto against the rival packages and flexm's other models, out of sample, on twelve panels.
 
 Name panels by number to run only those. With --keep FOLDER, each forecaster's losses are saved
-there, and are not computed again. A run of all the panels ends with the times.
+there, and are not computed again.
 """
 
 import argparse
@@ -18,7 +18,6 @@ import flexm
 
 from . import rivals
 from .common import finish, verdict
-from .fits import auto_speed
 from .panels import PANELS, judge
 
 SQUEEZE, TRIAL = "Squeeze Kernel", "Trial"
@@ -131,6 +130,4 @@ if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
         Path(folder := arguments.keep or scratch).mkdir(exist_ok=True)
         compare(arguments.panels or list(range(1, len(PANELS) + 1)), folder)
-    if not arguments.panels:
-        auto_speed.measure()
     finish()

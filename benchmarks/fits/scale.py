@@ -1,4 +1,4 @@
-"""FlexM with hundreds of assets: against the peers, on two cores, and through a whole study."""
+"""Fits of hundreds of assets: against the peers, on two cores, and through a whole study."""
 
 import resource
 import subprocess
@@ -78,7 +78,9 @@ def peers():
 
     numba.set_num_threads(1)
     contenders = {
-        "flexm": lambda x: flexm.FlexM().fit(x, threads=1).forecast(),
+        "FlexM": lambda x: flexm.FlexM().fit(x, threads=1).forecast(),
+        "with shrinkage": lambda x: flexm.FlexM(shrinkage="auto").fit(x, threads=1).forecast(),
+        "Auto": lambda x: flexm.Auto().fit(x, threads=1).forecast(),
         "flexm's DCC": lambda x: flexm.DCC(shrinkage=True).fit(x, threads=1).forecast(),
         "multiarch": lambda x: multiarch.DCC(
             x, mean="zero", estimator="composite", pairs="adjacent"
@@ -88,7 +90,7 @@ def peers():
     x = stocks() - stocks().mean()
     for assets in (30, 100, 471):  # the first round compiles
         seconds = {name: timed(fit, x.iloc[:, :assets])[1] for name, fit in contenders.items()}
-        ratios = (f"{name} {s:.1f} s ({s / seconds['flexm']:.1f})" for name, s in seconds.items())
+        ratios = (f"{name} {s:.2f} s ({s / seconds['FlexM']:.1f})" for name, s in seconds.items())
         print(f"     {assets} stocks:", ", ".join(ratios), flush=True)
 
 
