@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -115,7 +115,7 @@ def betas(
 def hedge_ratios(
     covariances: Covariance | Covariances,
     weights: PerAsset,
-    instruments: Hashable | Sequence[Hashable],
+    instruments: str | Iterable[Hashable],
 ) -> pd.DataFrame | pd.Series:
     """Return how much of each hedging instrument to sell, to leave a portfolio the least variance.
 
@@ -156,7 +156,8 @@ def hedge_ratios(
     {'CVX': 889000.0}
     """
     cube, time, assets = _stack(covariances)
-    names = list(dict.fromkeys(instruments)) if np.ndim(instruments) else [instruments]
+    several = pd.api.types.is_list_like(instruments)
+    names = list(dict.fromkeys(instruments)) if several else [instruments]
     members("instruments", names, assets)
     w = per_asset("weights", weights, assets, fill=0.0)
     chosen = assets.get_indexer(pd.Index(names))
