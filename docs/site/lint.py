@@ -95,9 +95,10 @@ def _defining_object(value: Any) -> Any:
 def leaning_docstrings(source: str) -> Iterator[tuple[int, str]]:
     """Yield the line and the opening words of each docstring that does not stand alone."""
     for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
-            if opening := _LEANS_ON_A_NEIGHBOUR.match(ast.get_docstring(node) or ""):
-                yield node.lineno, opening[0]
+        if not isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
+            continue
+        if opening := _LEANS_ON_A_NEIGHBOUR.match(ast.get_docstring(node) or ""):
+            yield node.lineno, opening[0]
 
 
 def faults() -> Iterator[str]:

@@ -9,16 +9,23 @@ from urllib.parse import unquote, urlsplit
 import pytest
 
 import flexm
+from docs.site.public import with_docstrings
 from tests.docs.pages import PAGES, ROOT
 from tests.public_interface import recorded
 
 INDEX = ROOT / "docs/index.md"
 
 
+def in_navigation(page):
+    """Yield a page, and every page that its tables of contents lead to."""
+    yield page
+    trees = "".join(re.findall(r"(?s)```\{toctree\}(.*?)```", page.read_text(encoding="utf-8")))
+    for name in re.findall(r"(?m)^(?:\w+ <)?([\w./-]+)>?$", trees):
+        yield from in_navigation((page.parent / f"{name}.md").resolve())
+
+
 def test_every_page_is_in_the_navigation():
-    trees = "".join(re.findall(r"(?s)```\{toctree\}(.*?)```", INDEX.read_text(encoding="utf-8")))
-    names = re.findall(r"(?m)^(?:\w+ <)?([\w./-]+)>?$", trees)
-    assert {*PAGES} - {(INDEX.parent / f"{name}.md").resolve() for name in names} == {INDEX}
+    assert {*PAGES} <= {*in_navigation(INDEX)}
 
 
 class Links(HTMLParser):
@@ -70,10 +77,15 @@ def test_every_link_arrives_and_nothing_is_loaded_from_outside(site):
 
 @pytest.mark.processes
 def test_the_reference_has_every_public_name_and_member(site):
-    ids = Links(site / "docs/reference.html").ids - {None}
-    assert {f"flexm.{name}" for name in flexm.__all__} <= ids
-    assert {"returned.FitPlots.volatility", "returned.ResultPlots.loss"} <= ids
-    shown = {name.rpartition(".")[2] for name in ids}
+    files = list(site.glob("docs/reference/*.html"))
+    ids = {name for file in files for name in Links(file).ids if name}
+    assert {*with_docstrings()} <= ids
+    attributes = [
+        name
+        for file in files
+        for name in re.findall(r"<dt><strong>([\w, ]+)</strong>", file.read_text(encoding="utf-8"))
+    ]
+    shown = {name.rpartition(".")[2] for name in ids} | {*", ".join(attributes).split(", ")}
     for subject, names in recorded().items():
         if subject.startswith("members of"):
             assert set(names) <= shown, subject
@@ -81,13 +93,22 @@ def test_the_reference_has_every_public_name_and_member(site):
 
 @pytest.mark.processes
 def test_a_docstring_keeps_its_equation_and_its_options(site, browser):
-    (page := browser.new_page()).goto((site / "docs/reference.html").as_uri())
+    (page := browser.new_page()).goto((site / "docs/reference/models.html").as_uri())
     entry = page.locator('dl:has(> [id="flexm.FlexM"])')
     text = " ".join(entry.inner_text().split())
     assert flexm.FlexM.__doc__.splitlines()[0] in text
     assert "start='stationary'" in text
-    assert set(entry.locator("dd dt code").all_inner_texts()) == set(vars(flexm.FlexM()))
-    assert not re.findall(r"flexm\.(?:models|engine)\S*|\\|`", page.inner_text("article"))
+    assert any("H_t" in block for block in entry.locator("pre").all_inner_texts())
+    assert set(entry.locator("dd dt strong").all_inner_texts()) == set(vars(flexm.FlexM()))
+
+
+@pytest.mark.processes
+def test_the_reference_shows_no_markup_and_no_internal_path(site, browser):
+    page = browser.new_page()
+    for file in site.glob("docs/reference/*.html"):
+        page.goto(file.as_uri())
+        text = page.inner_text("article")
+        assert not re.findall(r"flexm\.(?:models|engine)\S*|returned\.[A-Z]|`|::", text), file
 
 
 @pytest.mark.processes
@@ -97,7 +118,7 @@ def test_search_finds_a_page_and_pages_fit_a_phone(site, browser):
     page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
     page.goto(f"{(site / 'search.html').as_uri()}?q=shortfall")
     page.wait_for_selector('#search-results a[href*="tutorial.html"]')
-    for name in ("tutorial", "reference", "evidence/forecasts"):
+    for name in ("tutorial", "reference/fits", "evidence/forecasts"):
         page.goto((site / f"docs/{name}.html").as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= 390, name
     assert not faults
