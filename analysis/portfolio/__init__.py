@@ -1,1 +1,4 @@
-"""Portfolio choice (Nielsen and Rahbek, 2 to 4), and the value of diversification (Orlandi)."""
+"""Portfolio choice and the value of diversification.
+
+The sources are sections 2 to 4 of Nielsen and Rahbek, and Orlandi's thesis.
+"""

@@ -1,19 +1,25 @@
 """The constraints on a portfolio's weights, the solver that respects them, and their conflicts."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from ...common.arguments import PerAsset
 from ...common.errors import FlexmError, InputError, quoted, require_flag
 from ...common.inputs import as_array, members, per_asset
 from ...kernels.arrays import Indices, Matrix, Vector
 from ...kernels.quadratic_program import FAR, Constraints
+
+#: Some of the assets, by their names, or by their positions if they have no names.
+Assets: TypeAlias = Collection[Hashable]
+#: Caps on sums of weights. A group's name maps to (assets, cap), or to a mapping with those keys.
+Groups: TypeAlias = Mapping[str, Sequence[Assets | float] | Mapping[str, Assets | float]]
 
 UNSOLVED = (
     "The portfolio could not be solved to full accuracy. The covariance may be nearly singular, or "
@@ -23,7 +29,10 @@ _UNBOUNDED = 3  # a status of SciPy's linear programs
 
 
 class Row(NamedTuple):
-    """lower <= weights'w <= upper, with the words that name it in an error."""
+    """A linear constraint, lower <= weights'w <= upper, on a portfolio's weights w.
+
+    `name` describes the constraint in an error message.
+    """
 
     name: str
     weights: Vector
@@ -33,7 +42,11 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Bounds on each weight, and rows on their sums. The first row is the budget."""
+    """A lower and an upper bound on each weight, and linear constraints on sums of weights.
+
+    The first of the `rows` is the budget, which constrains the sum of all weights. A bound of FAR
+    or -FAR is no bound. `lower_name` describes the lower bounds in an error message.
+    """
 
     lower: Vector
     upper: Vector
@@ -47,14 +60,15 @@ class Limits:
         *,
         cash: bool = False,
         long_only: bool = False,
-        caps: Any = None,
-        floors: Any = None,
-        groups: Mapping[str, Any] | None = None,
+        caps: float | PerAsset | None = None,
+        floors: float | PerAsset | None = None,
+        groups: Groups | None = None,
         held: Indices | slice = slice(None),
     ) -> Self:
         """Return the limits that the options describe. With `cash`, weights need not sum to one.
 
-        They are limits on the assets that can be `held`. The others have no weight.
+        The result covers only the assets at the positions `held`. The other assets must stay at a
+        weight of zero, so a floor or a cap that names one of them and excludes zero is an error.
         """
         require_flag("long_only", long_only)
         ones = np.ones(len(assets))
@@ -80,14 +94,18 @@ class Limits:
 
     @property
     def bounded(self) -> bool:
-        """Whether no weight can grow without end."""
+        """Whether every weight is bounded, by a floor on each asset and a limit on their sum."""
         return bool((self.lower > -FAR).all() and self.rows[0].upper < FAR)
 
     def with_row(self, row: Row) -> Self:
         return replace(self, rows=(*self.rows, row))
 
     def homogeneous(self, row: Row) -> "Limits":
-        """Return the limits on y = k w, for any k >= 0, given weights that sum to one."""
+        """Return the limits on y = k w, for weights w that sum to one and any scale k >= 0.
+
+        Since k is the sum of y, a limit a'w <= b becomes a'y <= b sum(y). `row` is a further
+        constraint on y, which fixes the scale.
+        """
         ones, identity = self.rows[0].weights, np.eye(len(self.lower))
         bounds = zip(identity, self.lower, self.upper, strict=True)
         rows = [Row("", ones, 0.0, FAR), row]
@@ -105,11 +123,17 @@ class Limits:
         return Constraints.of(np.array(weights), lower, upper)
 
     def attempt(self, quadratic: Matrix, linear: Vector) -> Vector | None:
-        """Return the w that minimises w'Qw / 2 + l'w, or None. Q's entries are of order one."""
+        """Return the weights w that minimise w'Qw / 2 + l'w, or None if the solver finds none.
+
+        Q is `quadratic` and l is `linear`. The caller scales Q so that its entries are near one.
+        """
         return self._constraints.attempt(quadratic, linear)
 
     def minimise(self, quadratic: Matrix, linear: Vector) -> Vector:
-        """Return that w for a Q of any size, or raise an error that says why there is none."""
+        """Return the weights w that minimise w'Qw / 2 + l'w, or raise an error that says why not.
+
+        Q is `quadratic` and l is `linear`. Unlike `attempt`, this takes a Q of any scale.
+        """
         found = self._constraints.minimise(quadratic, linear)
         if found is None:
             self.require_feasible()
@@ -117,10 +141,13 @@ class Limits:
         return found
 
     def extreme(self, direction: Vector) -> float:
-        """Return the largest direction'w: infinite if it has no bound, NaN if there is no w."""
+        """Return the largest value of direction'w over the weights w that the limits allow.
+
+        It is infinite if it has no bound, and NaN if the limits allow no weights at all.
+        """
         _, weights, lower, upper = zip(*self.rows, strict=True)
         size = np.abs(direction).max() or 1.0
-        # The solver, like daqp, takes FAR for no bound.
+        # SciPy's solver takes FAR for no bound, as the quadratic solver daqp does.
         rows = LinearConstraint(np.array(weights), lower, upper)
         result = milp(-direction / size, constraints=rows, bounds=Bounds(self.lower, self.upper))
         if result.success:
@@ -136,6 +163,7 @@ class Limits:
         for k in range(len(names)):
             if not self._only(fewer := [other for other in kept if other != k]).feasible:
                 kept = fewer
+        # Constraint 2 is the budget. If it is in conflict, say how much could be invested.
         if 2 in kept and self.rows[0].lower == 1.0:
             most = self._only([k for k in kept if k != 2]).extreme(self.rows[0].weights)
             if most < 1.0:
@@ -148,6 +176,10 @@ class Limits:
         return not math.isnan(self.extreme(np.zeros(len(self.lower))))
 
     def _only(self, kept: Sequence[int]) -> "Limits":
+        """Return the limits with only the `kept` constraints in force.
+
+        The lower bounds are number 0, the upper bounds number 1, and the rows count from 2.
+        """
         far = np.full(len(self.lower), FAR)
         rows = tuple(
             row if k in kept else row._replace(lower=-FAR, upper=FAR)

@@ -37,7 +37,10 @@ def least_variance(cov: Matrix, limits: Limits) -> Vector:
 def at_target(
     cov: Matrix, excess: Vector, target: float, limits: Limits, shown: Callable[[float], str]
 ) -> Vector:
-    """Return the least variance with excess'w = target. `shown` words a return in an error."""
+    """Return the weights w of least variance, among those with excess'w = target.
+
+    `shown` turns an excess return into the text that an error message shows for it.
+    """
     size = np.abs(excess).max() or 1.0
     row = Row(f"the target return {shown(target)}", excess / size, target / size, target / size)
     try:
@@ -50,7 +53,10 @@ def at_target(
 
 
 def at_volatility(cov: Matrix, excess: Vector, volatility: float, limits: Limits) -> Vector:
-    """Return the highest mean whose standard deviation is at most `volatility`."""
+    """Return the weights with the highest mean for a standard deviation of at most `volatility`.
+
+    They are the mean-variance optimum for some risk tolerance, so the search is over its logarithm.
+    """
     calmest = least_variance(cov, limits)
     if (least := math.sqrt(abs(calmest @ cov @ calmest))) > volatility * (1 + 1e-9):
         raise InputError(
@@ -73,7 +79,7 @@ def at_volatility(cov: Matrix, excess: Vector, volatility: float, limits: Limits
     for high in (0.0, 4.0, 8.0, 12.0):
         if room(high) < 0:
             return weights(brentq(room, -25.0, high, xtol=1e-12))
-        # Going on from the highest mean that there is would only lose accuracy.
+        # Once the limits stop the mean from rising, a higher tolerance would only lose accuracy.
         if high and excess @ (weights(high) - weights(high - 4.0)) < 1e-9 * np.abs(excess).max():
             return weights(high - 4.0)
     return weights(12.0)
@@ -137,7 +143,8 @@ def best_cara(excess: Matrix, risk_aversion: float, limits: Limits) -> Vector:
 def frontier_targets(cov: Matrix, excess: Vector, limits: Limits, points: int) -> Vector:
     """Return excess returns from the minimum-variance portfolio's to the highest attainable.
 
-    If there is no highest, they end as far above the first as the assets' means are apart.
+    If the return has no upper bound, they cover a range as wide as that of the assets' means, and
+    reach at least the highest of those means.
     """
     low, high = float(excess @ least_variance(cov, limits)), limits.extreme(excess)
     if math.isinf(high):
@@ -153,5 +160,8 @@ def unit_shocks(draws: int, width: int, nu: float, seed: int) -> Matrix:
 
 
 def scenarios(cov: Matrix, mean: Vector, shocks: Matrix) -> Matrix:
-    """Return the returns that the shocks cause, through the symmetric root."""
+    """Return a scenario for each row of shocks: the mean plus the shocks times the root of `cov`.
+
+    The root is the symmetric one, which favours no order of the assets.
+    """
     return np.asarray(mean + shocks @ matrix_power(cov, 0.5))

@@ -15,7 +15,7 @@ _MOST_STEPS = 200
 
 
 def checked_budgets(budgets: Any, assets: pd.Index) -> Vector:
-    """Return each asset's budget. By default all are equal, and one that goes unnamed has none."""
+    """Return each asset's risk budget: equal by default, and zero for an asset that is left out."""
     values = np.ones(len(assets)) if budgets is None else per_asset("budgets", budgets, assets, 0.0)
     if (values < 0).any() or not values.any():
         raise InputError("budgets are shares of the risk. Give none below zero, and some above.")
@@ -23,10 +23,11 @@ def checked_budgets(budgets: Any, assets: pd.Index) -> Vector:
 
 
 def with_budgets(cov: Matrix, budgets: Vector) -> Vector:
-    """Return the weights, which sum to one.
+    """Return the weights whose contributions to the volatility are proportional to `budgets`.
 
-    They are proportional to the y that minimises y'H y / 2 - budgets'log y. That is strictly
-    convex, and Newton's method finds it to rounding.
+    The weights sum to one. They are proportional to the y that minimises y'H y / 2 - budgets'log y,
+    where H is `cov`. That function is strictly convex, so Newton's method finds its minimum to
+    within rounding error.
     """
     held = np.flatnonzero(budgets)
     if not len(held):
@@ -45,6 +46,10 @@ def with_budgets(cov: Matrix, budgets: Vector) -> Vector:
 
 
 def _newton(correlation: Matrix, shares: Vector) -> Vector | None:
+    """Return the y that minimises y'C y / 2 - shares'log y, or None if there is no minimum.
+
+    C is the `correlation` matrix.
+    """
     y = np.sqrt(shares)
     y /= math.sqrt(max(float(y @ correlation @ y), 1e-12))
     for _ in range(_MOST_STEPS):
