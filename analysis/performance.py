@@ -1,13 +1,16 @@
 """What a sequence of portfolio weights earned, before and after the cost of trading."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..common.arguments import PerAsset
 from ..common.calendar import periods_in_a_year
 from ..common.convention import (
     Convention,
@@ -36,15 +39,19 @@ from .moments import shape
 
 
 class _UnstatedNumber(float):
-    """The same as Unstated, for a number."""
+    """A default number that can be told from an equal number that the caller passed."""
 
 
 _LOG, _PERCENT, _ONE = Unstated("log"), Unstated("percent"), _UnstatedNumber(1.0)
 
 
 class Trading(NamedTuple):
-    """For each period: the simple return in decimals, the share of wealth traded at its start, the
-    return after that trade's cost, and the number of positions closed for want of a return."""
+    """What a portfolio earned and traded, with an entry for each period.
+
+    `gross` is the simple return in decimals before costs, and `net` is the return after them.
+    `turnover` is the share of wealth that was traded at the start of the period. `closed` counts
+    the positions that were closed because their asset had no return.
+    """
 
     gross: Vector
     turnover: Vector
@@ -54,10 +61,28 @@ class Trading(NamedTuple):
 
 @dataclass(frozen=True)
 class Performance:
-    """What a portfolio earned.
+    """What a portfolio earned, as `flexm.backtest_portfolio` returns it.
 
-    `periods` has each period's return, turnover and net return, and `statistics` sums them up.
-    `notes` say what was assumed.
+    Returns here are simple returns, in percent or in decimals as the assets' returns were.
+
+    Attributes
+    ----------
+    periods : DataFrame
+        A row for each period from the first trade on. The column `return` is before trading costs,
+        and `net_return` is after them. `turnover` is the purchases plus the sales at the start of
+        the period, as a share of wealth.
+    statistics : Series
+        These figures, of which the means, the volatility and the Sharpe ratios are annualised if
+        `periods_per_year` was given:
+
+        - `mean`, `volatility` and `sharpe`: the mean, the standard deviation and the Sharpe ratio
+          of the returns before costs.
+        - `skewness` and `kurtosis`: the shape of those returns. A Gaussian's kurtosis is 3.
+        - `turnover`: the mean share of wealth traded in a period, leaving out the first period.
+        - `net_mean` and `net_sharpe`: the mean and the Sharpe ratio after costs.
+        - `drawdown`: the deepest fall in wealth from an earlier peak, after costs. It is positive.
+    notes : tuple of str
+        What had to be assumed, such as the units of the returns.
     """
 
     periods: pd.DataFrame
@@ -66,11 +91,12 @@ class Performance:
 
 
 def trade(weights: Matrix, simple: Matrix, cost: float, risk_free: float) -> Trading:
-    """Rebalance to `weights` at the start of each period. Wealth that they leave over is cash.
+    """Return what is earned by rebalancing to a row of `weights` at the start of each period.
 
-    Turnover is the sum of purchases and sales, from the weights to which the last period's returns
-    have moved the portfolio. The first purchase is free. A position without a return is closed at
-    its last price.
+    `simple` has the assets' simple returns in decimals. Wealth that the weights leave over is cash,
+    and earns `risk_free` in each period. Turnover is the sum of purchases and sales, from the
+    weights to which the last period's returns have moved the portfolio. The first purchase is free.
+    A position without a return is closed at its last price.
     """
     lost, simple = closed(weights, simple).sum(axis=1), np.where(np.isnan(simple), 0.0, simple)
     gross = (weights * simple).sum(axis=1) + (1.0 - weights.sum(axis=1)) * risk_free
@@ -83,9 +109,12 @@ def trade(weights: Matrix, simple: Matrix, cost: float, risk_free: float) -> Tra
 
 
 def drifting(targets: Matrix, due: Flags, simple: Matrix, risk_free: float) -> Matrix:
-    """Return the weights in each period: its `targets` if a trade is `due`, and otherwise those to
-    which the period before has moved them. Wealth is cash before the first trade, and so is a
-    position that was closed for want of a return."""
+    """Return the weights that are held in each period, when only some periods have a trade.
+
+    A period in which a trade is `due` holds its row of `targets`. Any other period holds the
+    weights to which the previous period's returns have moved the portfolio. All wealth is cash
+    before the first trade, and a position becomes cash once its asset lacks a return.
+    """
     weights = np.where(due[:, None], targets, 0.0)
     for t in np.flatnonzero(~due[1:]):
         before, traded = weights[t], ~np.isnan(simple[t])
@@ -96,7 +125,7 @@ def drifting(targets: Matrix, due: Flags, simple: Matrix, risk_free: float) -> M
 
 
 def delayed(targets: Matrix, due: Flags, delay: int) -> tuple[Matrix, Flags]:
-    """Return the same trades so many periods later."""
+    """Return the target weights and the flags of the trades, both moved `delay` periods later."""
     return np.pad(targets, ((delay, 0), (0, 0)))[: len(due)], np.pad(due, (delay, 0))[: len(due)]
 
 
@@ -108,7 +137,10 @@ def wealth(returns: Vector) -> Vector:
 def trading_statistics(
     trading: Trading, risk_free: float, periods_per_year: float, scale: float
 ) -> dict[str, float]:
-    """Return annualised figures, with returns multiplied by `scale`. `turnover` is for a period."""
+    """Return the figures that `Performance.statistics` describes.
+
+    `risk_free` is for one period, in decimals. `scale` is 100 for results in percent, or else 1.
+    """
     gross, turnover, net, _ = trading
     root = math.sqrt(periods_per_year)
     skewness, kurtosis = shape(gross[:, None])
@@ -129,7 +161,7 @@ def trading_statistics(
 
 
 def backtest_portfolio(
-    weights: Any,
+    weights: pd.DataFrame | PerAsset,
     returns: Returns,
     *,
     method: str = _LOG,
@@ -140,19 +172,82 @@ def backtest_portfolio(
     rebalance_every: int = 1,
     delay: int = 0,
 ) -> Performance:
-    """Hold `weights`, one row for each period or one row for all, and return what they earned.
+    """Return what a portfolio with your own weights would have earned, before and after costs.
 
-    A table may have fewer rows, such as one a month. Each is then bought at the start of the first
-    period with its date or a later one, and drifts until the next. The periods before the first are
-    left out. `rebalance_every` uses only every so-many-th row, and `delay` makes each trade that
-    many periods later: use 1 if a row was computed from the return of its own date.
+    Wealth that the weights leave over is cash. Between trades, the weights drift with the prices.
 
-    `method` and `units` describe the returns, unless `read_returns` knew that. Without them,
-    returns of the size of decimals count as decimal and simple, with a warning, and others as
-    percent and log. The results are simple returns in the same units. They are for one period
-    unless `periods_per_year` is given. `trading_cost` is a share of the value traded, and
-    `risk_free` a yearly rate, both in decimals. A position in an asset without a return is closed
-    at its last price, with a warning that counts them.
+    Parameters
+    ----------
+    weights : DataFrame, Series, mapping or array
+        The weights to buy at the start of a period, as shares of wealth, in one of three forms:
+
+        - One weight for each asset, which is restored in every period. A Series or a mapping may
+          leave out the assets that are not held.
+        - A table with a row for each period of `returns`, and a column for each asset.
+        - A table with fewer dates, such as one a month. Each row is bought at the start of the
+          first period that has its date or a later one.
+    returns : DataFrame or array
+        The assets' returns, with a row for each period and a column for each asset. A position in
+        an asset without a return is closed at its last price, with a warning that counts the cases.
+    method : {"log", "simple"}, optional
+        Whether `returns` are log returns or simple returns. Returns that `read_returns` made from
+        prices carry this with them. Otherwise the default is "log", except as `units` says.
+    units : {"percent", "decimal"}, optional
+        The units of `returns`, which `read_returns` also records. If the units are unknown, returns
+        that are as small as decimals count as decimal and simple, with a warning. Larger returns
+        count as percent.
+    periods_per_year : float, optional
+        The number of periods in a year, such as 252 for daily returns. With it, the statistics are
+        annualised. By default they are for one period.
+    trading_cost : float, default 0
+        The cost of a trade, as a share of the value traded: 0.001 is 10 basis points.
+    risk_free : float, default 0
+        The yearly rate that cash earns or pays, in decimals whatever the units of `returns`. The
+        Sharpe ratios use it too. Without `periods_per_year`, the dates of `returns` give the length
+        of a period, with a warning. If there are no dates either, a rate is an error.
+    rebalance_every : int, default 1
+        Make only every so-many-th trade, starting with the first. For one set of weights and daily
+        returns, 21 rebalances about once a month.
+    delay : int, default 0
+        The number of periods by which each trade is put off. Use 1 if a row of `weights` was
+        computed from the return of its own date, or the backtest will look ahead.
+
+    Returns
+    -------
+    Performance
+        The return and turnover of each period, and their statistics. The returns are simple ones,
+        in the units of `returns`. The periods before the first trade are left out.
+
+    Notes
+    -----
+    In one period, let w be the weights that are held, x the assets' simple returns, r the risk-free
+    rate, and d the weights to which the previous period's returns had moved the portfolio. In
+    decimals::
+
+        return     = w'x + (1 - sum(w)) r
+        turnover   = sum(abs(w - d))
+        net_return = (1 + return) (1 - trading_cost turnover) - 1
+
+    The first purchase is free. A mean is annualised by multiplying it by `periods_per_year`, and a
+    volatility or a Sharpe ratio by multiplying it by the square root of that number.
+
+    Examples
+    --------
+    Hold 60% in Coca-Cola and 40% in Exxon Mobil, rebalance every 21 days, and pay 10 basis points.
+    The figures are in percent a year, apart from the drawdown, which is in percent of the peak.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> performance = flexm.backtest_portfolio(
+    ...     {"KO": 0.6, "XOM": 0.4},
+    ...     returns,
+    ...     periods_per_year=252,
+    ...     trading_cost=0.001,
+    ...     rebalance_every=21,
+    ... )
+    >>> performance.statistics[["volatility", "mean", "net_mean", "drawdown"]].round(2).to_dict()
+    {'volatility': 22.51, 'mean': 13.89, 'net_mean': 13.85, 'drawdown': 41.88}
     """
     frame = as_frame(returns, missing=True)
     require_rows("A backtest", len(frame), 2)
@@ -187,9 +282,13 @@ def backtest_portfolio(
 
 
 def _convention(
-    given: Any, returns: pd.DataFrame, method: str, units: str, per_year: float | None
+    given: Returns, returns: pd.DataFrame, method: str, units: str, per_year: float | None
 ) -> tuple[Convention, tuple[str, ...]]:
-    """Return what the caller or the reader says that the returns are, or a guess and a note."""
+    """Return the method and units of the returns, with a note if either had to be guessed.
+
+    The caller's arguments come first, then what `read_returns` recorded, and last a guess from the
+    size of the returns.
+    """
     chosen = Convention.checked(method, units)._asdict()
     stated = {key: value for key, value in chosen.items() if not isinstance(value, Unstated)}
     known = {**described(given), **stated}
@@ -197,7 +296,7 @@ def _convention(
         return Convention(**known), ()
     convention, plain = guessed(returns, known, per_year)
     like_decimals = "units" not in known and convention.units == "decimal"
-    if not like_decimals:  # the default of the argument `method` stands
+    if not like_decimals:  # only returns that were guessed to be decimals count as simple
         convention = convention._replace(method=known.get("method", str(_LOG)))
     options = " and ".join(key for key in chosen if key not in known)
     note = guess_note(convention, options)
@@ -225,8 +324,8 @@ def _rate(yearly: float, per_year: float | None, stated: bool) -> tuple[float, t
     return yearly / per_year, (note,)
 
 
-def _trades(weights: Any, returns: pd.DataFrame) -> tuple[Matrix, Flags]:
-    """Return the weights to buy in each period, and whether there are any."""
+def _trades(weights: pd.DataFrame | PerAsset, returns: pd.DataFrame) -> tuple[Matrix, Flags]:
+    """Return the weights to buy in each period, and a flag for each period that has a trade."""
     table, due = to_pandas(weights), np.ones(len(returns), bool)
     if isinstance(table, pd.DataFrame) and len(table) < len(returns):
         if len(table) > 1 or not is_positional(table.index):
@@ -247,6 +346,7 @@ def _trades(weights: Any, returns: pd.DataFrame) -> tuple[Matrix, Flags]:
 
 
 def _dated_trades(weights: pd.DataFrame, returns: pd.DataFrame) -> tuple[Matrix, Flags]:
+    """Return the weights to buy and the flags of trades, for a table with only some dates."""
     # A row that is labelled by a period is bought at its start.
     own, theirs = (
         each.to_timestamp() if isinstance(each, pd.PeriodIndex) else each

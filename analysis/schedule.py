@@ -1,18 +1,28 @@
 """When a backtest refits, which rows each refit sees, and which it forecasts."""
 
+import datetime
 import numbers
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, count, require_count
 from ..common.labels import label
 
+#: A period of the returns: its date, or its row number.
+RowOrDate: TypeAlias = int | str | datetime.date | np.datetime64
+
 
 @dataclass(frozen=True)
 class Schedule:
-    """Rows count from 0 here. Row `rows` is the period after the data, and is forecast too."""
+    """The timetable of a backtest, in row numbers of the returns, which count from 0.
+
+    The returns have `rows` rows, and forecasts start at row `first`. Row number `rows` is the
+    period after the data, and is forecast too. The model is fitted again every `refit_every` rows,
+    to the last `window` rows, or to all earlier rows if `window` is None.
+    """
 
     rows: int
     first: int
@@ -34,18 +44,24 @@ class Schedule:
         return slice(0 if self.window is None else origin - self.window, origin)
 
     def served(self, refits: range) -> range:
-        """Return the rows that consecutive refits forecast."""
+        """Return the rows that are forecast with the estimates of these consecutive refits."""
         last = self.origins[refits[-1]]
         return range(self.origins[refits[0]], min(last + self.refit_every, self.rows + 1))
 
     def serving(self, rows: range) -> range:
-        """Return the refits that forecast consecutive rows."""
+        """Return the refits whose estimates are used to forecast these consecutive rows."""
         first, last = ((row - self.first) // self.refit_every for row in (rows[0], rows[-1]))
         return range(first, last + 1)
 
 
-def lay_schedule(index: pd.Index, wanted: Any, refit_every: int, window: int | None) -> Schedule:
-    """Return the schedule whose first forecast is the `wanted` row or date, or say why not."""
+def lay_schedule(
+    index: pd.Index, wanted: RowOrDate | None, refit_every: int, window: int | None
+) -> Schedule:
+    """Return the schedule whose first forecast is for the `wanted` row or date.
+
+    A `wanted` row counts from 1, as users count. By default the forecasts start after the first
+    `window` rows, or halfway through the data if there is no window.
+    """
     rows = len(index)
     require_count("window", 1 if window is None else window)
     span = f"{count(rows, 'row')}, from {label(index[0])} to {label(index[-1])}"
