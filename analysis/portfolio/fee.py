@@ -1,13 +1,13 @@
 """What an investor would pay for a wider choice of assets (Orlandi, equations 2 to 4)."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...common.convention import Convention
 from ...common.errors import InputError, quoted
@@ -15,14 +15,17 @@ from ...common.inputs import as_series, members, require_number
 from ...common.universe import among, has_forecast, stretches
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from . import optimal
-from .limits import Limits
+from .limits import Assets, Limits
 
 #: The investor's three sets of assets. A fee compares one of the last two with the first.
 SETS = ("base", "wider", "capped")
 
 
 def simple_moments(cov: Cube, mean: Matrix, convention: Convention) -> tuple[Cube, Matrix]:
-    """Return the moments of simple returns in decimals. Log returns count as normal."""
+    """Return each period's covariance and mean as those of simple returns in decimals.
+
+    Log returns are converted as if they were Gaussian.
+    """
     cov, mean = cov / convention.scale**2, mean / convention.scale
     if convention.method == "simple":
         return cov, mean
@@ -32,9 +35,13 @@ def simple_moments(cov: Cube, mean: Matrix, convention: Convention) -> tuple[Cub
 
 @dataclass(frozen=True, eq=False)
 class Investor:
-    """Holds cash and assets, none of them short, to maximise m - k (v + m^2).
+    """An investor with quadratic utility, who holds cash and assets without short sales or loans.
 
-    m and v are the gross return's mean and variance, and k = gamma / (2 (1 + gamma)).
+    The utility is m - k (v + m^2). Here m and v are the mean and variance of the gross return,
+    which is one plus the simple return, and k = gamma / (2 (1 + gamma)) for a risk aversion gamma.
+
+    There are `width` assets. `base`, `wider` and `group` hold the positions of those in each set,
+    and `cap` is the largest share of wealth that the capped set may put in `group`.
     """
 
     width: int
@@ -48,13 +55,13 @@ class Investor:
     def of(
         cls,
         assets: pd.Index,
-        base: Sequence[Any],
-        wider: Sequence[Any] | None,
-        group: Sequence[Any] | None,
+        base: Assets,
+        wider: Assets | None,
+        group: Assets | None,
         cap: float,
-        risk_aversion: Any,
+        risk_aversion: ArrayLike,
     ) -> Self:
-        """Return the investor whose sets these assets make. The wider one includes the base."""
+        """Return the investor for these checked options. The base is added to the wider set."""
         own = members("base", base, assets) > 0
         every = own | (members("wider", list(assets) if wider is None else wider, assets) > 0)
         added = every & ~own
@@ -74,7 +81,7 @@ class Investor:
         return cls(len(assets), *where, float(cap), tuple(dict.fromkeys(gammas)))  # type: ignore[call-arg, arg-type]
 
     def _among(self, assets: Indices) -> Self:
-        """Return the investor who has only these assets, which count from zero."""
+        """Return this investor with only the assets at these positions, renumbered from zero."""
         if len(assets) == self.width:
             return self
         base, wider, group = (
@@ -115,14 +122,14 @@ class Investor:
         second = cov + excess[:, :, None] * excess[:, None, :]
         size = np.diagonal(second, axis1=1, axis2=2).mean(axis=1)
         second /= size[:, None, None]
-        # The slope of utility in the excess return, over 2 k.
+        # The derivative of utility by the mean excess return, at all cash, divided by 2 k.
         slopes = (1.0 + 1.0 / np.array(self.risk_aversion)) - (1.0 + risk_free[:, None])
         linear = -slopes[:, :, None] * (excess / size[:, None])[:, None, :]
         weights = np.zeros((len(cov), len(self.risk_aversion), len(SETS), self.width))
         for s, (held, limits) in self._with_cash.items():
             quadratic = np.ascontiguousarray(second[:, held[:, None], held])
             own, found = np.ascontiguousarray(linear[:, :, held]), weights[:, :, 1][:, :, held]
-            # Where the cap does not bind, the wider set's weights stand.
+            # The capped set (s = 2) is solved only where the wider set's weights break the cap.
             open_ = weights[:, :, 1][:, :, self.group].sum(axis=2) > self.cap if s == 2 else True
             for t, g in np.argwhere(np.broadcast_to(open_, found.shape[:2])).tolist():
                 w = limits.attempt(quadratic[t], own[t, g])
@@ -136,26 +143,31 @@ class Investor:
         m = 1.0 + risk_free[:, None, None] + excess
         v = ((weights @ cov[:, None]) * weights).sum(axis=3)
         fees = self.indifference(m, v)
-        return np.where(fees < 1e-12, 0.0, fees)  # the optimum never loses, so the rest is rounding
+        # More choice cannot lower the optimum, so a tiny or negative fee is rounding error.
+        return np.where(fees < 1e-12, 0.0, fees)
 
     @property
     def curvature(self) -> Matrix:
-        """k for each risk aversion, as a column."""
+        """The utility's coefficient k for each risk aversion, as a column."""
         gamma = np.array(self.risk_aversion)[:, None]
         return np.asarray(gamma / (2.0 * (1.0 + gamma)))
 
     def indifference(self, m: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """Return the charge on each wider set that leaves the base's utility, given the gross
-        returns' means and variances, whose last axes are the risk aversion and the set."""
+        """Return the fees for one period that give the wider and capped sets the base's utility.
+
+        m and v are the means and variances of the gross returns. Their last two axes are the risk
+        aversion and the set.
+        """
         k = self.curvature
         base = (m - k * (v + m**2))[..., :1]
         root = np.sqrt(np.maximum(1.0 - 4.0 * k * (base + k * v), 0.0))
         return np.asarray(m - (1.0 - root) / (2.0 * k))[..., 1:]
 
     def means_without_gain(self, cov: Matrix, mean: Vector, risk_free: float) -> Vector:
-        """Return the means with each added asset's at the most that leaves every fee at zero.
+        """Return the means, with each added asset's replaced by the highest that gives no gain.
 
-        There, a little of it adds as much utility as the best of the base or of cash.
+        At that mean, buying a little of the added asset raises utility no more than buying more of
+        the best base asset, or holding cash. The fee is then zero for every risk aversion.
         """
         known = has_forecast(cov)
         w = self.choose(cov[None], mean[None], np.array([risk_free]), known[None])[0][0, :, 0]

@@ -1,7 +1,7 @@
 """Summaries of the fee through time: Orlandi's Tables 4 and 5, and its trend."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,14 @@ from ...common.labels import label
 from ...kernels.arrays import Cube, Vector
 from ...models.means.predictors import Predictors
 from ..ranking import usual_lags
+from ..schedule import RowOrDate
 from .fee import SETS, Investor
+
+#: Events that may explain the fee: a table with a column for each event, or a mapping from each
+#: event's name to its own series or to its spans. A span is a first and a last date.
+Events: TypeAlias = (
+    pd.DataFrame | Mapping[Any, pd.Series | pd.DataFrame | Iterable[Sequence[RowOrDate]]]
+)
 
 THRESHOLDS = (0.05, 0.03, 0.01, 0.005)
 _FRONTIER_DATES = 60
@@ -25,14 +32,17 @@ def fee_frame(fees: Cube, time: pd.Index, investor: Investor) -> pd.DataFrame:
 
 
 def fee_summary(fees: pd.DataFrame, unconditional: Vector) -> pd.DataFrame:
-    """Return Table 4, from yearly fees in decimals."""
+    """Return statistics of the yearly fees through time, as in Orlandi's Table 4."""
     above = {f"above_{100 * x:g}_percent": (fees > x).sum() / fees.count() for x in THRESHOLDS}
     columns = {"mean": fees.mean(), "sd": fees.std(), "max": fees.max(), "min": fees.min()}
     return pd.DataFrame({**columns, **above, "unconditional": unconditional})
 
 
 def default_smoothing(periods_per_year: float) -> float:
-    """Return Ravn and Uhlig's value: 1,600 for quarters, and 129,600 for months."""
+    """Return the Hodrick-Prescott filter's smoothing parameter, by Ravn and Uhlig's rule.
+
+    It is 1,600 for quarters, and 129,600 for months.
+    """
     return 1600.0 * (periods_per_year / 4.0) ** 4
 
 
@@ -47,10 +57,11 @@ def fee_trend(fees: pd.DataFrame, smoothing: float) -> pd.DataFrame:
     return pd.DataFrame(np.column_stack(trends), known.index, fees.columns).reindex(fees.index)
 
 
-def event_dummies(events: Any, time: pd.Index) -> pd.DataFrame:
-    """Return a column for each event, given a table or, by name, series and lists of spans.
+def event_dummies(events: Events, time: pd.Index) -> pd.DataFrame:
+    """Return a table with a row for each time and a column for each event.
 
-    A span is a first and a last time. Events are not lagged: they explain, and do not forecast.
+    An event that is given as spans is 1 from the first to the last date of each span, and otherwise
+    0. Events are not lagged, because they explain the fee and do not forecast it.
     """
     if not isinstance(events, pd.DataFrame | Mapping) or not len(list(events)):
         raise InputError("events must be a table, or give spans of dates by name.")
@@ -97,7 +108,10 @@ def require_distinct(dummies: pd.DataFrame) -> None:
 
 
 def event_regression(fees: pd.DataFrame, dummies: pd.DataFrame, lags: int | None) -> pd.DataFrame:
-    """Return Table 5: each fee on a constant and the dummies, with Newey-West errors."""
+    """Regress each column of fees on a constant and the dummies, as in Orlandi's Table 5.
+
+    The standard errors are Newey and West's, with `lags` lags.
+    """
     from statsmodels.regression.linear_model import OLS
 
     known = fees.notna().all(axis=1)

@@ -1,4 +1,4 @@
-"""What came of the forecasts behind a fee: the investor's real gain, and the means' accuracy."""
+"""How the forecasts behind a fee fared: the investor's real gain, and the means' accuracy."""
 
 import math
 from collections.abc import Sequence
@@ -22,9 +22,13 @@ _ROUNDING = 1e-10
 
 
 def realised_fees(investor: Investor, gross: Cube) -> Matrix:
-    """Return the charge for one period that makes the mean utility that of the base."""
+    """Return the fee for one period at which each set's average utility equals the base's.
+
+    `gross` has one plus the return that each portfolio earned, as (time, risk aversion, set).
+    """
     fees = investor.indifference(gross.mean(axis=0), gross.var(axis=0))
-    return np.where(np.abs(fees) < 1e-14, 0.0, fees)  # the same portfolios, but for rounding
+    # A set that held the same portfolios as the base differs from it only by rounding error.
+    return np.where(np.abs(fees) < 1e-14, 0.0, fees)
 
 
 def realised_table(investor: Investor, gross: Cube, per_year: float) -> pd.DataFrame:
@@ -34,7 +38,8 @@ def realised_table(investor: Investor, gross: Cube, per_year: float) -> pd.DataF
         gross = np.full((2, *gross.shape[1:]), np.nan)
     k, fees = investor.curvature, realised_fees(investor, gross)
     charged, base = gross[..., 1:] - fees, gross[..., :1]
-    # The mean gain in utility is zero at the fee, so the fee's error is that mean's over its slope.
+    # The fee is the charge that makes the mean gain in utility zero. By the delta method, its
+    # standard error is that of the mean gain, divided by the gain's derivative by the charge.
     gains = ((charged - k * charged**2) - (base - k * base**2)).reshape(len(gross), -1)
     variances = [long_run_variance(each, usual_lags(rows)) / len(gross) for each in gains.T]
     slopes = (1.0 - 2.0 * k * charged.mean(axis=0)).ravel()
@@ -54,7 +59,11 @@ def realised_table(investor: Investor, gross: Cube, per_year: float) -> pd.DataF
 def out_of_sample_r_squared(
     observed: Observations, means: Matrix, schedule: Schedule, own_fit: int
 ) -> pd.Series:
-    """Return one less each asset's squared errors over those of the constant mean of each refit."""
+    """Return each asset's out-of-sample R^2, against a constant mean estimated at each refit.
+
+    It is one minus the ratio of two sums of squared errors: that of the predicted `means`, over
+    that of the constant mean.
+    """
     averages = np.full((len(schedule.origins), len(observed.assets)), np.nan)
     for refit in range(len(averages)):
         try:
