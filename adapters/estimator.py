@@ -1,4 +1,6 @@
-"""What the two estimators share: scikit-learn's conventions around a running fit."""
+"""The base of the two skfolio estimators, which gives a model scikit-learn's interface."""
+
+from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
@@ -6,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
@@ -24,32 +27,74 @@ _NESTED = "model__"
 
 
 class ModelEstimator(BaseEstimator, ABC):  # type: ignore[misc]
-    """Fits or filters `model`, and leaves it to a subclass to publish the forecast."""
+    """An estimator that fits `model`, or filters new returns through its fit.
 
-    # As skfolio's own estimators do, these ask for the mask without being told to.
+    A subclass turns the fit's forecast into the attributes that skfolio reads.
+    """
+
+    # Request `active_mask` from scikit-learn's metadata routing by default, as skfolio's own do.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"active_mask": True}
     __metadata_request__partial_fit: ClassVar[dict[str, bool]] = {"active_mask": True}
 
-    model: Model[Any] | str | None
+    model: Model[object] | str | None
     horizon: int
     refit_every: int | None
     threads: int | None
     _running: Running
 
-    def fit(self, X: Returns, y: Any = None, *, active_mask: Any = None) -> Self:
-        """Fit the model to X, and forecast the periods after its last row.
+    def fit(
+        self, X: Returns, y: object = None, *, active_mask: pd.DataFrame | ArrayLike | None = None
+    ) -> Self:
+        """Fit the model to the returns and forecast the periods after them, forgetting any old fit.
 
-        X: returns, from the oldest to the newest, with NaN where one is missing.
-        y: ignored.
-        active_mask: whether each asset is listed in each row. Its other returns count as missing,
-            and it has no forecast unless it is listed in the last row.
+        Parameters
+        ----------
+        X : DataFrame or array
+            The returns, with a row for each period from the oldest to the newest, and a column for
+            each asset. skfolio expects simple returns in decimals. NaN marks a missing return, if
+            the model accepts gaps.
+        y : object, optional
+            Ignored. It is there because scikit-learn passes it.
+        active_mask : DataFrame or array of bool, optional
+            Whether each asset is in the investment universe in each period, in the shape of `X`. An
+            inactive asset's return counts as missing, and an asset that is inactive in the last
+            period gets no forecast. By default all assets are active.
+
+        Returns
+        -------
+        self
+            The estimator, with the forecast for the periods after the last row of `X`.
         """
         for name in [name for name in vars(self) if name == "_running" or name.endswith("_")]:
             delattr(self, name)
         return self.partial_fit(X, y, active_mask=active_mask)
 
-    def partial_fit(self, X: Returns, y: Any = None, *, active_mask: Any = None) -> Self:
-        """Carry the fit on through the rows that follow those seen. The first call is `fit`."""
+    def partial_fit(
+        self, X: Returns, y: object = None, *, active_mask: pd.DataFrame | ArrayLike | None = None
+    ) -> Self:
+        """Update the forecast with new returns, without fitting the model from the start.
+
+        The first call does what `fit` does. Later calls keep the parameters and filter the new
+        returns, unless `refit_every` says that it is time to estimate the parameters again. The
+        result does not depend on how the returns are divided among the calls.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            The returns that follow those already seen, in the same units and with the same columns.
+            A period that the estimator has already seen is an error.
+        y : object, optional
+            Ignored. It is there because scikit-learn passes it.
+        active_mask : DataFrame or array of bool, optional
+            Whether each asset is in the investment universe in each period, in the shape of `X`. An
+            inactive asset's return counts as missing, and an asset that is inactive in the last
+            period gets no forecast. By default all assets are active.
+
+        Returns
+        -------
+        self
+            The estimator, with the forecast for the periods after the last row of `X`.
+        """
         model, running = self._model(), getattr(self, "_running", None)
         require_count("horizon", self.horizon)
         if self.refit_every is not None:
@@ -67,8 +112,23 @@ class ModelEstimator(BaseEstimator, ABC):  # type: ignore[misc]
         self._running, self.fit_ = running, running.fit
         return self
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters. One such as `model__weight` puts a new model in place of the old."""
+    def set_params(self, **params: object) -> Self:
+        """Set the estimator's parameters, or the options of its model.
+
+        A flexm model never changes, so setting one of its options puts a changed copy in its place.
+
+        Parameters
+        ----------
+        **params : dict
+            The new values, by name. A model's option has the prefix `model__`, as in
+            `model__weight`. An option of a blend's member has a name such as
+            `model__members__ewma__weight`.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
         options = {
             key.removeprefix(_NESTED): params.pop(key)
             for key in [*params]
@@ -89,19 +149,22 @@ class ModelEstimator(BaseEstimator, ABC):  # type: ignore[misc]
         return tags
 
     def _check(self, returns: pd.DataFrame, first: bool) -> None:
-        """Object to returns that the model would take, but this estimator cannot use."""
+        """Raise an error or warn if the subclass cannot use returns that the model accepts."""
 
     @abstractmethod
     def _publish(self, fit: Fit, active: Flags) -> None:
-        """Set the attributes that skfolio reads, in new arrays, since it changes them in place."""
+        """Set the attributes that skfolio reads, for the assets that are `active`.
+
+        They must be new arrays, because skfolio changes them in place.
+        """
 
     def _model(self) -> Model[Any]:
         return Auto() if self.model is None else named_model(self.model)[1]
 
     def _table(
-        self, X: Returns, active_mask: Any, running: Running | None
+        self, X: Returns, active_mask: pd.DataFrame | ArrayLike | None, running: Running | None
     ) -> tuple[pd.DataFrame, Flags]:
-        """Return X with the labels that it has, and which assets are listed in its last row."""
+        """Return X as a DataFrame, and a flag for each asset that is active in its last row."""
         if isinstance(X, HoldsObservations):
             X = X.returns
         values = validate_data(

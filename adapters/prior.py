@@ -1,6 +1,6 @@
 """A model's simulated paths as one of skfolio's priors."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 import pandas as pd
@@ -23,25 +23,70 @@ _CURE = 'Pass what flexm.read_returns gives with method="simple" and units="deci
 
 
 class SkfolioPrior(ModelEstimator, BasePrior):  # type: ignore[misc]
-    """A model's simulated returns, as the `prior_estimator` of an optimiser in skfolio.
+    """A flexm model's simulated returns, as a prior estimator for skfolio.
 
-    It takes simple returns in decimals. Each scenario is one path's return over the whole horizon,
-    so measures such as CVaR are those of the holding period.
+    Use it as the `prior_estimator` of an optimiser, to minimise a measure of tail risk such as
+    CVaR. Each scenario is one simulated path, compounded into a simple return over the horizon. The
+    scenarios thus start from today's volatilities and correlations. It needs flexm's extra
+    "skfolio".
 
-    model: any flexm model, or its name in a study. By default it is Auto().
-    horizon: the periods for which the portfolio is held.
-    paths, seed, shocks: as for `Fit.simulate_paths`.
-    refit_every: `partial_fit` estimates the parameters again after every so many rows, from all
-        the rows so far. By default it never does.
-    threads: as for a model's `fit`.
+    The returns must be simple returns in decimals. Returns that flexm read as percent or as log
+    returns are refused, and other returns that look like percent bring a warning.
 
-    After a fit, `return_distribution_` has the scenarios with their mean and covariance, and NaN
-    for an asset without a forecast. `fit_` is the flexm.Fit.
+    Parameters
+    ----------
+    model : Model or str, optional
+        Any flexm model, such as `flexm.DCC()`, or its name in a study file, such as "dcc". The
+        default is `Auto()`.
+    horizon : int, default 1
+        The number of periods for which the portfolio will be held. The scenarios cover the whole
+        horizon, so give skfolio its costs, `min_return` and limits on risk for that span too.
+    paths : int, default 10,000
+        The number of scenarios, at least 2.
+    seed : int or None, default 0
+        The seed of the random draws. With None, each fit gives other scenarios.
+    shocks : {"residuals", "model"}, default "residuals"
+        Where the paths' shocks come from. "residuals" draws the standardised residuals of whole
+        past periods, and so keeps their fat tails. "model" draws from the model's own distribution.
+    refit_every : int, optional
+        The number of new periods after which `partial_fit` estimates the parameters again, from all
+        the returns so far. By default it keeps the parameters of the first fit.
+    threads : int, optional
+        The number of threads that the model may use. The default is one for each core. Give 1 if
+        scikit-learn's `n_jobs` already fills the cores.
+
+    Attributes
+    ----------
+    return_distribution_ : skfolio.prior.ReturnDistribution
+        The scenarios in `returns`, with their mean in `mu` and their `covariance`. All are for the
+        whole horizon, in decimals. An asset without a forecast has NaN.
+    fit_ : Fit
+        The fitted flexm model.
+
+    Notes
+    -----
+    Each asset's mean has a simulation error of its volatility over the square root of `paths`,
+    which matters if you maximise a return or a ratio. The scenarios are alternatives and not a
+    history, so measures of drawdown mean nothing on them.
+
+    Examples
+    --------
+    The portfolio with the least CVaR, or expected shortfall, over the next ten days:
+
+    >>> import flexm
+    >>> from skfolio import RiskMeasure
+    >>> from skfolio.optimization import MeanRisk
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices", method="simple", units="decimal")
+    >>> prior = flexm.SkfolioPrior(horizon=10, paths=2000)
+    >>> safest = MeanRisk(risk_measure=RiskMeasure.CVAR, prior_estimator=prior).fit(returns)
+    >>> safest.weights_.round(2).tolist()
+    [0.43, 0.53, 0.04]
     """
 
     def __init__(
         self,
-        model: Model[Any] | str | None = None,
+        model: Model[object] | str | None = None,
         horizon: int = 1,
         paths: int = 10_000,
         seed: int | None = 0,
@@ -66,7 +111,7 @@ class SkfolioPrior(ModelEstimator, BasePrior):  # type: ignore[misc]
             raise InputError(
                 f"The returns are {read_as.words}, and skfolio's are {_SKFOLIO.words}. {_CURE}"
             )
-        # The filter compares the size of later rows with that of the first ones.
+        # Only the first call checks the size, since `Fit.filter` compares later returns with those.
         doubtful = first and "units" not in known
         if doubtful and size_of(returns, periods_in_a_year(returns.index)).units != "decimal":
             warn(f"The returns seem to be in percent, and are compounded as decimals. {_CURE}")

@@ -1,4 +1,4 @@
-"""A fit that is carried on as rows arrive, and estimated again every so many of them."""
+"""A fit that takes in new returns as they arrive, and is estimated again at fixed intervals."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,9 +10,11 @@ from ..models.fits.fit import Fit
 
 @dataclass(frozen=True)
 class Running:
-    """`fit` has run through `rows` rows, and its parameters come from the first `estimated`.
+    """The state of an estimator between calls of `partial_fit`.
 
-    `seen` holds those rows as they came, if a refit will need them.
+    `fit` has run through `rows` rows of returns, and its parameters were estimated from the first
+    `estimated` of them. `seen` keeps all the rows for later refits, and is empty if `refit_every`
+    is None.
     """
 
     fit: Fit
@@ -27,7 +29,10 @@ class Running:
         return cls(fit, refit_every, len(returns), len(returns), (returns,) if refit_every else ())
 
     def after(self, later: pd.DataFrame, threads: int | None) -> Self:
-        """Return the state after more rows. Refits fall on the same rows however those are cut."""
+        """Return the state after the `later` rows.
+
+        Refits fall on the same rows however the returns are divided among calls.
+        """
         rows, every = self.rows + len(later), self.refit_every
         seen = (*self.seen, later) if every else ()
         due = rows - (rows - self.estimated) % every if every else self.estimated
@@ -42,7 +47,10 @@ class Running:
 
 
 def _joined(tables: tuple[pd.DataFrame, ...]) -> pd.DataFrame:
-    """Return the rows as one table, with the last one's notes. If some lack dates, all do."""
+    """Join the tables into one, which keeps the `attrs` of the last.
+
+    If only some of the tables have dates, the result has row numbers instead.
+    """
     mixed = len({table.index.dtype.kind for table in tables}) > 1
     joined = pd.concat(tables, ignore_index=mixed)
     joined.attrs = tables[-1].attrs
