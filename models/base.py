@@ -1,5 +1,7 @@
 """The interface that every model shares."""
 
+from __future__ import annotations
+
 import json
 import math
 from abc import ABC, abstractmethod
@@ -26,7 +28,7 @@ from .estimation.sample import OWN_FIT, Sample
 from .fit_state import Call, FitState
 from .means.mean import Mean
 from .means.predictors import Predictors
-from .means.regressions import as_mean
+from .means.regressions import MeanOption, as_mean
 from .recursions.borrowing import Peers
 from .recursions.changing import ChangingUniverse
 from .recursions.recursion import Recursion
@@ -44,7 +46,7 @@ class Member(NamedTuple):
     """One of the models that another combines. If `shared`, it is the study's of that name."""
 
     name: str
-    model: "Model[Any]"
+    model: Model[Any]
     shared: bool = False
 
     def __repr__(self) -> str:
@@ -74,10 +76,13 @@ def _run_on_threads(stage: Stage, sample: Sample, done: Mapping[str, Any], most:
 
 @dataclass(frozen=True, kw_only=True)
 class Model(ABC, Generic[FitType]):
-    """An estimator and its options. It holds no data, and `fit` leaves it unchanged."""
+    """The base class of all covariance models, such as `Auto` and `DCC`.
 
-    #: "constant", "zero", "shrunk", "ar(p)", "var(p)", a VAR, a Regression, or a table of options.
-    mean: Any = "constant"
+    A model holds only its options. It holds no data and never changes, so one model can be fitted
+    to many samples. `fit` returns a separate object with the parameters and the forecasts.
+    """
+
+    mean: MeanOption = "constant"
 
     least_rows: ClassVar[int] = 3
     least_assets: ClassVar[int] = 1
@@ -198,7 +203,7 @@ class Model(ABC, Generic[FitType]):
         """Whether the model guarantees H to be positive semi-definite. If not, each is checked."""
         return True
 
-    def among(self, others: Mapping[str, "Model[Any]"]) -> "Model[Any]":
+    def among(self, others: Mapping[str, Model[Any]]) -> Model[Any]:
         """Return the model as it stands in a study beside these, which its options may name."""
         return self
 
@@ -243,14 +248,56 @@ class Model(ABC, Generic[FitType]):
         """Return the options as plain data. By default an outside series gives only its columns."""
         return dict(json.loads(json.dumps(vars(self), default=partial(_plain, write))))
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the options by name, for scikit-learn. `deep` adds those of any members."""
+    def get_params(self, deep: bool = True) -> dict[str, object]:
+        """Return the model's options by name, as scikit-learn's estimators do.
+
+        These are the arguments that the model was made with. The estimated parameters are in a
+        fit's `params`.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Whether a `Blend` also lists its members' options, under names such as
+            "members__ewma__weight". It makes no difference to other models.
+
+        Returns
+        -------
+        dict
+            The value of each option, including those left at their defaults.
+
+        Examples
+        --------
+        >>> import flexm
+        >>> flexm.EWMA(0.03).get_params()
+        {'mean': 'constant', 'min_history': 21, 'max_gap': 5, 'weight': 0.03}
+        """
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def with_options(self, **options: Any) -> Self:
-        """Return a model that differs in these options, which are named as in `get_params`.
+    def with_options(self, **options: object) -> Self:
+        """Return a copy of the model with some options changed.
 
-        It stands in for scikit-learn's `set_params`, since a model never changes.
+        A model never changes, so this method takes the place of scikit-learn's `set_params`.
+
+        Parameters
+        ----------
+        **options : dict
+            The new values, under the names that `get_params` gives.
+
+        Returns
+        -------
+        Model
+            A model of the same class.
+
+        Raises
+        ------
+        InputError
+            If the model has no option of that name, or the option cannot take that value.
+
+        Examples
+        --------
+        >>> import flexm
+        >>> flexm.EWMA(mean="zero").with_options(weight=0.03)
+        EWMA(mean='zero', min_history=21, max_gap=5, weight=0.03)
         """
         known = self.get_params()
         if unknown := options.keys() - known.keys():
@@ -258,7 +305,7 @@ class Model(ABC, Generic[FitType]):
             raise InputError(
                 f'{type(self).__name__} has no option "{name}". {suggest(name, known)}'
             )
-        return replace(self, **options)
+        return replace(self, **cast(dict[str, Any], options))
 
     def __sklearn_clone__(self) -> Self:
         """scikit-learn's own way would object to the options that `__post_init__` converts."""
@@ -273,21 +320,49 @@ class Model(ABC, Generic[FitType]):
         return cast(Estimate, done[stage.name])
 
     def fit(self, returns: Returns, *, threads: int | None = None) -> FitType:
-        """Fit the model to returns.
+        """Estimate the model's parameters from returns.
 
         Parameters
         ----------
-        returns : DataFrame, MarketData or array
-            A row for each period and a column for each asset. NaN is a missing return, which not
-            every model takes.
+        returns : DataFrame, Series, MarketData or array
+            The returns, with a row for each period, oldest first, and a column for each asset. They
+            may be in any units, and the forecasts are in the square of those units. NaN is a
+            missing return, which only `Auto`, `FlexM`, `DCC`, `CCC`, `EWMA`, `Window` and a `Blend`
+            of them take.
         threads : int, optional
-            The number of threads for a large fit, by default one for each core. The result is the
-            same for any number.
+            The largest number of threads that a large fit uses. The default is one for each core.
+            The result is the same for any number.
 
         Returns
         -------
         Fit
-            The parameters, and the forecasts that follow from them.
+            The estimated parameters, and the forecasts that follow from them. The model itself is
+            unchanged.
+
+        Raises
+        ------
+        InputError
+            If the returns have an infinite value, a constant or duplicated column, unsorted dates,
+            too few periods, too many assets for the model, or a missing value that the model cannot
+            take.
+
+        Warns
+        -----
+        FlexmWarning
+            If the returns look like prices, the estimation did not converge, or the forecast makes
+            no sense.
+
+        Examples
+        --------
+        >>> import flexm
+        >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+        >>> returns = flexm.read_returns(prices, kind="prices")
+        >>> fit = flexm.DCC().fit(returns)
+        >>> fit.next_covariance().round(2)
+               KO   PEP   XOM
+        KO   1.12  0.73  0.82
+        PEP  0.73  0.82  0.60
+        XOM  0.82  0.60  2.86
         """
         threads = available_cores() if threads is None else threads
         require_count("threads", threads)

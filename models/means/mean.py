@@ -1,12 +1,15 @@
 """The constant mean, which is also the base of the means with regressors."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ...common.errors import InputError, require_flag, require_weight, suggest
 from ...kernels.arrays import Cube, Flags, Matrix
+
+#: For each of some assets, the names of the regressors in its equation.
+Equations: TypeAlias = Mapping[Any, Sequence[str]]
 
 
 class Mean:
@@ -26,7 +29,7 @@ class Mean:
     def __init__(
         self,
         constant: bool = True,
-        equations: Mapping[Any, Sequence[str]] | None = None,
+        equations: Equations | None = None,
         shrinkage: float | str = 0.0,
     ) -> None:
         require_flag("constant", constant)

@@ -1,11 +1,12 @@
 """Outside series that a model uses with a lag."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...common.digest import digest
 from ...common.errors import InputError, quoted
@@ -13,11 +14,14 @@ from ...common.labels import label
 from ...common.tables import to_pandas
 from ...kernels.arrays import Matrix
 
+#: Values by date: a pandas object, a dict of columns, or another library's labelled table.
+DatedTable: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, Any] | ArrayLike
+
 
 class Predictors:
     """A table whose rows are dated when they became known."""
 
-    def __init__(self, name: str, table: Any) -> None:
+    def __init__(self, name: str, table: DatedTable) -> None:
         if not isinstance(table := to_pandas(table), pd.DataFrame | pd.Series):
             raise InputError(f"{name} cannot be {table!r}. Give a DataFrame, or in a study a file.")
         frame = pd.DataFrame(table).sort_index()

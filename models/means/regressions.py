@@ -1,22 +1,71 @@
 """Means with lags and predictors, and the option that chooses a mean."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from ...common.errors import InputError, require_count, suggest
 from ...kernels.arrays import Cube, Matrix
-from .mean import Mean
-from .predictors import Predictors
+from .mean import Equations, Mean
+from .predictors import DatedTable, Predictors
+
+#: A model's option `mean`: a name such as "zero" or "ar(1)", a VAR or a Regression, or a dict of
+#: the arguments of either.
+MeanOption: TypeAlias = str | Mean | Mapping[str, object]
 
 
 class VAR(Mean):
-    """Each return on a constant and the last `lags` returns of every asset.
+    """A vector autoregression for the mean: each return depends on all assets' last returns.
 
-    constant, equations and shrinkage are as for Regression.
+    Pass it to a model as `mean=`. Choose it when some assets lead others, as markets that close at
+    different hours do. The text "var(2)" is short for `VAR(2)`. No return may be missing.
+
+    Parameters
+    ----------
+    lags : int, default 1
+        The number of past periods whose returns are regressors.
+    constant : bool, default True
+        Whether the regressors include a constant.
+    equations : dict, optional
+        For any asset, the list of the regressors that its equation uses. The other assets use all
+        regressors, and an empty list gives a mean of zero. The regressors are named "constant",
+        "XOM lag 1", "XOM lag 2" and so on.
+    shrinkage : float or "auto", default 0
+        The weight, from 0 to 1, of the average return of all assets in each predicted mean. "auto"
+        estimates how much of the predictions is noise, and removes that much. The assets must have
+        the same units.
+
+    Notes
+    -----
+    With r[t] the vector of returns in period t, c a vector of constants, and A[k] a matrix of
+    coefficients for each lag::
+
+        r[t] = c + A[1] r[t-1] + ... + A[lags] r[t-lags] + x[t]
+
+    Each asset's equation is fitted by least squares, and the covariance model is then fitted to the
+    residuals x. The first `lags` periods serve only as regressors.
+
+    `fit.mean_params` has the coefficients, with a row for each regressor and a column for each
+    asset. `fit.mean_tests` says whether the lags matter.
+
+    Examples
+    --------
+    Coca-Cola's mean is a constant here, and the other two stocks use every regressor.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> mean = flexm.VAR(1, equations={"KO": ["constant"]})
+    >>> flexm.DCC(mean=mean).fit(returns).mean_params.round(2)
+                 KO   PEP   XOM
+    constant   0.04  0.06  0.05
+    KO lag 1   0.00  0.07  0.01
+    PEP lag 1  0.00 -0.25 -0.19
+    XOM lag 1  0.00 -0.04  0.01
     """
 
     def __init__(
@@ -24,7 +73,7 @@ class VAR(Mean):
         lags: int = 1,
         *,
         constant: bool = True,
-        equations: Mapping[Any, Sequence[str]] | None = None,
+        equations: Equations | None = None,
         shrinkage: float | str = 0.0,
     ) -> None:
         require_count("lags", lags)
@@ -54,25 +103,78 @@ def _lagged(returns: Matrix, lags: int) -> list[Matrix]:
 
 
 class Regression(Mean):
-    """Each return on a constant and on predictors known one row earlier (Orlandi, equation 5).
+    """A predictive regression for the mean: each return depends on earlier values of predictors.
 
-    predictors: a table of global predictors. Date them when they become known; flexm lags them.
-    local: tables by name, each with one column for each asset.
-    own_lag: whether an asset's last return is one of its local predictors, or how many are.
-    constant: whether the regressors include one.
-    equations: for any asset, the names of the regressors that it uses. The others use all.
-    shrinkage: the weight, from 0 to 1, of the assets' common average in each predicted mean.
-        "auto" estimates how much of the predictions is noise, and removes that.
+    Pass it to a model as `mean=`. Choose it when outside series, such as interest rates or dividend
+    yields, help to predict the returns. Give at least one of the first three arguments. The text
+    "ar(2)" is short for `Regression(own_lag=2)`. No return may be missing.
+
+    Parameters
+    ----------
+    predictors : DataFrame or Series, optional
+        The global predictors, which enter every asset's equation, with a row for each date and a
+        column for each predictor. Date each value when it became known. Do not lag the values,
+        because flexm does.
+    local : dict of DataFrame, optional
+        The local predictors by name, of which each asset has its own value. Each table is dated as
+        `predictors` is, and has a column for each asset.
+    own_lag : bool or int, default False
+        The number of an asset's own past returns that are among its regressors. True means one.
+    constant : bool, default True
+        Whether the regressors include a constant.
+    equations : dict, optional
+        For any asset, the list of the regressors that its equation uses. The other assets use all
+        regressors, and an empty list gives a mean of zero. The regressors are named "constant",
+        then after the columns of `predictors` and the keys of `local`, and then "own lag", "own lag
+        2" and so on.
+    shrinkage : float or "auto", default 0
+        The weight, from 0 to 1, of the average return of all assets in each predicted mean. "auto"
+        estimates how much of the predictions is noise, and removes that much. The assets must have
+        the same units.
+
+    Notes
+    -----
+    Let r[t] be an asset's return in period t, z[t] the global predictors, and w[t] the asset's
+    local predictors and own lags, both as known at the end of period t. With the asset's own
+    constant c and slopes b and d::
+
+        r[t] = c + b'z[t-1] + d'w[t-1] + x[t]
+
+    Each asset's equation is fitted by least squares, and the covariance model is then fitted to the
+    residuals x. The first period, or the first `own_lag` periods, serve only as regressors. The fit
+    raises an InputError if a predictor has no recent value for some period.
+
+    `fit.mean_params` has the coefficients, with a row for each regressor and a column for each
+    asset. `fit.mean_tests` says whether the predictors matter.
+
+    References
+    ----------
+    Orlandi, A. (2003), "Dynamic Gains of Including Emerging Markets Assets in an International
+    Diversified Portfolios", master's thesis, Universidad Nacional de La Plata, equation 5.
+
+    Examples
+    --------
+    Predict each of two stocks from its own return and from PepsiCo's, both of the day before.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> mean = flexm.Regression(returns[["PEP"]], own_lag=True)
+    >>> flexm.DCC(mean=mean).fit(returns[["KO", "XOM"]]).mean_params.round(2)
+                KO   XOM
+    constant  0.04  0.05
+    PEP      -0.08 -0.18
+    own lag   0.04  0.02
     """
 
     def __init__(
         self,
-        predictors: pd.DataFrame | None = None,
-        local: Mapping[str, pd.DataFrame] | None = None,
-        own_lag: int = False,
+        predictors: DatedTable | None = None,
+        local: Mapping[str, DatedTable] | None = None,
+        own_lag: bool | int = False,
         *,
         constant: bool = True,
-        equations: Mapping[Any, Sequence[str]] | None = None,
+        equations: Equations | None = None,
         shrinkage: float | str = 0.0,
     ) -> None:
         super().__init__(constant, equations, shrinkage)
