@@ -17,11 +17,37 @@ _WIDTH, _LATER = 96, 12
 
 
 class AutoFit(Fit):
-    """A fit that also names the assets which others nearly replicate."""
+    """A `Fit` of `Auto`, which also lists the assets that others nearly replicate.
+
+    Its `summary()` says in words what the model learnt.
+    """
 
     @property
     def hedges(self) -> pd.DataFrame:
-        """A row for each such asset, with the weights of the portfolio that replicates it."""
+        """The assets that other assets nearly replicate, each with the portfolio that does so.
+
+        It is a DataFrame with a row for each replicated asset, and a column for every asset. A row
+        holds the portfolio's weights, for one unit of the replicated asset. Usually there are no
+        rows.
+
+        An asset is listed if, over the last 500 days, one other asset explains 94% of its variance,
+        or all the others together explain 97%. Auto then forecasts the spread between the asset and
+        the portfolio as a series of its own, so that it does not overstate the risk of that hedged
+        position.
+
+        Examples
+        --------
+        A fund that holds three stocks is replicated by them.
+
+        >>> import flexm
+        >>> prices = flexm.sample_prices().loc["2018":, ["KO", "MSFT", "XOM"]]
+        >>> returns = flexm.read_returns(prices, kind="prices")
+        >>> tracking_error = 0.05 * returns["KO"].shift(1, fill_value=0.0)
+        >>> returns["fund"] = returns @ [0.5, 0.3, 0.2] + tracking_error
+        >>> flexm.Auto().fit(returns).hedges.round(1)
+               KO  MSFT  XOM  fund
+        fund  0.5   0.3  0.2   0.0
+        """
         inputs, assets = Inputs.of(self.state.sample), self.assets[self.state.sample.fitted]
         hedged, slopes, _ = inputs.hedges
         weights = slopes * inputs.size[hedged, None] / inputs.size
@@ -35,7 +61,7 @@ class AutoFit(Fit):
             textwrap.fill(each, _WIDTH, initial_indent="- ", subsequent_indent="  ")
             for each in sentences
         ]
-        weights = self.params["weights"]
+        weights = self._labelled("weights")
         groups = weights.groupby([term.group for term in TERMS], sort=False).sum()
         table = groups.rename_axis(index=None).to_string(float_format="{:.2f}".format)
         return [

@@ -5,11 +5,13 @@ has no earlier forecasts, so it makes some: it fits the members to the first thr
 rows, learns the weights over the last quarter, and then fits the members to all rows.
 """
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
 
@@ -30,6 +32,9 @@ from .ewma import EWMA
 from .flexm import FlexM
 from .single import SINGLE_MODELS
 
+#: A member as users give it: a model, its name, or a dict with the key "model" and options.
+MemberOption: TypeAlias = Model[object] | str | Mapping[str, object] | Member
+
 RECOMMENDED = (
     Member("flexm", FlexM(shrinkage="auto")),
     Member("dcc", DCC(shrinkage=True)),
@@ -42,16 +47,67 @@ _ROUNDING = 1e-12  # a smaller weight is the solver's zero
 
 @dataclass(frozen=True)
 class Blend(TakesGaps[BlendFit]):
-    """H is the sum of w[k] H[k], with weights that are not negative and sum to one.
+    """A weighted average of other models' forecasts, with weights learnt out of sample.
 
-    members: a list of models, a dict of them by name, or "recommended" for shrunk FlexM, shrunk DCC
-        and EWMA with a weight of 0.01. In a study, a member can also be the name of another of its
-        models. By default they are the study's other models, or the recommended if there are none.
-    prior: how many periods' worth of evidence it takes to move the weights halfway from equal.
-    mean, min_history, max_gap: by default the members'. Any other choice replaces theirs.
+    Choose a blend when you do not want to depend on one model. It takes missing returns if all its
+    members do, and as many assets as they all take.
+
+    Parameters
+    ----------
+    members : list, dict or "recommended", optional
+        Two or more models, as a list or as a dict by name. Each is a model such as `flexm.DCC()`, a
+        name such as "dcc", or a dict such as `{"model": "ewma", "weight": 0.01}`. In a backtest, a
+        name may also be that of another of the backtest's models. A member cannot be a blend, or a
+        model whose forecasts can be indefinite.
+
+        "recommended" stands for `FlexM(shrinkage="auto")`, `DCC(shrinkage=True)` and `EWMA(0.01)`.
+        Those three are the default for `fit`. In a backtest, the default is all the other models
+        that are not blends, or the recommended three if there are none.
+    prior : float, default 20
+        How firmly the weights are held to equal ones, in periods. After this many periods of
+        forecasts, the weights have moved halfway from equal to the best ones so far.
+    mean : str, VAR, Regression or dict, default "constant"
+        The model of the expected return, such as "zero" or "ar(1)". The default leaves each member
+        its own mean, and any other value replaces theirs. For `fit`, the members must all have the
+        same mean.
+    min_history : int, default 21
+        The number of returns that an asset which starts late needs before it has a forecast. The
+        default leaves each member its own value, and any other value replaces theirs.
+    max_gap : int, default 5
+        The number of consecutive periods that an asset may miss and keep its forecast. The default
+        leaves each member its own value, and any other value replaces theirs.
+
+    Notes
+    -----
+    With H[k] the covariance forecast of member k, and weights w that are not negative and add up to
+    one, the blend's forecast at every horizon is::
+
+        H = sum over k of  w[k] H[k]
+
+    The weights minimise the QLIKE loss, log det H + x' inv(H) x, of forecasts made out of sample,
+    where x is the returns less their mean. The loss is approximated to second order around equal
+    weights.
+
+    `fit` first fits the members to three quarters of the periods, and learns the weights from their
+    forecasts of the last quarter. It then fits the members to all periods. A backtest instead
+    learns the weights at each refit, from all the members' earlier forecasts.
+
+    `fit.params` holds `weights`, a Series by member. The blend's likelihood and simulations are
+    Gaussian, whatever the members' distributions.
+
+    Examples
+    --------
+    A mix of about equal parts forecast the last quarter of these days better than either member.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> fit = flexm.Blend([flexm.DCC(), flexm.EWMA()]).fit(returns)
+    >>> fit.params["weights"].round(2).to_dict()
+    {'dcc': 0.55, 'ewma': 0.45}
     """
 
-    members: Any = ()
+    members: Sequence[MemberOption] | Mapping[str, MemberOption] | str = ()
     prior: float = 20.0
 
     fit_class = BlendFit
@@ -70,9 +126,14 @@ class Blend(TakesGaps[BlendFit]):
     # The members
 
     @property
+    def _parsed(self) -> Sequence[str | Member]:
+        """The option `members` in the form that `__post_init__` gave it."""
+        return cast(Sequence[str | Member], self.members)
+
+    @property
     def _members_as_given(self) -> list[Member]:
         """The members as models. A name that no study has resolved is a kind of model."""
-        return [_look_up(m, {}) if isinstance(m, str) else m for m in self.members or RECOMMENDED]
+        return [_look_up(m, {}) if isinstance(m, str) else m for m in self._parsed or RECOMMENDED]
 
     @property
     def combined(self) -> list[Member]:
@@ -88,10 +149,10 @@ class Blend(TakesGaps[BlendFit]):
             member = member._replace(model=replace(member.model, **{key: value}))
         return member
 
-    def among(self, others: Mapping[str, Model[Any]]) -> "Blend":
+    def among(self, others: Mapping[str, Model[Any]]) -> Blend:
         single = {name: model for name, model in others.items() if not isinstance(model, Blend)}
         members = []
-        for given in self.members or list(single) or RECOMMENDED:
+        for given in self._parsed or list(single) or RECOMMENDED:
             member = _look_up(given, single) if isinstance(given, str) else given
             members.append(_shared_if_listed(self._with_own_options(member), single))
         shared = {member.name for member in members if member.shared}
@@ -110,14 +171,14 @@ class Blend(TakesGaps[BlendFit]):
         ]
         return {**super().settings(write), "members": members}
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
+    def get_params(self, deep: bool = True) -> dict[str, object]:
         """Return the options by name. `deep` adds the members', as "members__ewma__weight"."""
         options = super().get_params()
         for name, model, _ in self._members_as_given if deep else ():
             options |= {f"members__{name}__{k}": v for k, v in model.get_params().items()}
         return options
 
-    def with_options(self, **options: Any) -> Self:
+    def with_options(self, **options: object) -> Self:
         """Return a blend that differs in these options, which are named as in `get_params`."""
         nested = {key: options.pop(key) for key in [*options] if key.startswith("members__")}
         blend = super().with_options(**options)

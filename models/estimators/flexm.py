@@ -33,21 +33,83 @@ _SHRUNK = {
 
 @dataclass(frozen=True, kw_only=True)
 class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
-    """The diagonal-vech model H[t+1] = C + A * x[t] x[t]' + B * H[t], with * elementwise.
+    """Flexible multivariate GARCH, in which each covariance moves at its own pace.
 
-    Each variance is fitted alone and then each covariance, by Gaussian quasi-likelihood. Then
-    D = C / (1 - B), A and B move to the nearest positive semi-definite matrices with the same
-    diagonals. All three steps work on series of unit mean square.
+    FlexM gives every variance and every covariance a GARCH(1,1) equation of its own. It fits them
+    one at a time, so it has no limit on the number of assets. Choose it for forecasts that revert
+    to a long-run level, or to let each pair of assets have its own dynamics. Above about 50 assets,
+    set `shrinkage="auto"`. It needs 30 periods. Returns may be missing, provided that the mean has
+    no lags or predictors.
 
-    start: "stationary" sets H[1] = (C + A * S) / (1 - B), which keeps every H positive
-        semi-definite. "sample" sets H[1] = S, the mean of x x', as the authors do.
-    projection: "newton" or "sharapov", two ways to the same matrices.
-    shrinkage: the weight, from 0 to 1, of a steady target in every correlation matrix. The target
-        is the shrunk correlation of the standardised residuals. "auto" fits the model to the first
-        three quarters of the rows too, and takes the weight that forecasts the rest best.
-    leverage: adds G * n n', with n = min(x, 0). G is fitted and projected as A is, and counts
-        by half in the start and in the cap on persistence.
-    fixed: all the parameters, which then take the place of a fit.
+    Parameters
+    ----------
+    mean : str, VAR, Regression or dict, default "constant"
+        The model of the expected return. "constant" is each asset's average, "zero" is no mean, and
+        "shrunk" moves the averages towards each other. "ar(2)" regresses a return on the asset's
+        own last 2 returns, and "var(2)" on those of all assets; any number of lags will do. A dict
+        holds the arguments of a `VAR` or a `Regression`.
+    fixed : dict, optional
+        Values for all the parameters, in the form and the units of `fit.params`. Only the mean is
+        then estimated. FlexM cannot hold just some, because its projection would move them.
+    min_history : int, default 21
+        The number of returns that an asset which starts late needs before it has a forecast.
+    max_gap : int, default 5
+        The number of consecutive periods that an asset may miss and keep its forecast. After a
+        longer gap, the asset has no forecast until its next return.
+    start : {"stationary", "sample"}, default "stationary"
+        The covariance matrix of the first period. "stationary" is `(C + A * S) / (1 - B)`, where S
+        is the sample's mean of x x', and keeps every forecast positive semi-definite. "sample" is S
+        itself, as in the authors' program. A forecast can then be indefinite, which gives a
+        warning.
+    projection : {"newton", "sharapov"}, default "newton"
+        The algorithm for the projection. Both give the same matrices. "sharapov" is the paper's,
+        and is much slower.
+    shrinkage : float or "auto", default 0
+        The weight, from 0 to 1, of a constant target in every forecast correlation matrix. The
+        variances stay as they are. The target is the correlation matrix of the standardised
+        residuals, with its eigenvalues shrunk. "auto" takes the weight that best forecasts the last
+        quarter of the sample from a fit to the rest, and needs 40 periods.
+    leverage : bool, default False
+        Whether falls move the variances and covariances more than rises do. It adds the matrix G.
+
+    Notes
+    -----
+    Let x[t] be the residuals of period t, which are the returns less their mean, and H[t] their
+    covariance matrix. With n[t] = min(x[t], 0), and with `*` and `/` acting entry by entry::
+
+        H[t+1] = C + A * x[t] x[t]' + G * n[t] n[t]' + B * H[t]
+
+    The fit has three steps, all on series that are scaled to a mean square of one.
+
+    1. It fits each variance alone, by Gaussian quasi-maximum likelihood.
+    2. It fits each covariance, given the two variances.
+    3. It projects: C / (1 - B), A, B and G each move to the nearest positive semi-definite matrix
+       with the same diagonal.
+
+    `fit.params` holds `C`, `A`, `B` and, with leverage, `G`, each a DataFrame with the assets on
+    both axes. `C` is in the square of the returns' units. With shrinkage it also holds the weight
+    `shrinkage` and the correlation matrix `target`. `fit.first_step` has the matrices before the
+    projection.
+
+    References
+    ----------
+    Ledoit, O., Santa-Clara, P. and Wolf, M. (2003), "Flexible Multivariate GARCH Modeling with an
+    Application to International Stock Markets", section 2.
+
+    Examples
+    --------
+    A + B is the persistence: the share of a covariance's distance from its long-run level that is
+    expected to remain a day later. Exxon Mobil's variance is the slowest to revert.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> fit = flexm.FlexM().fit(returns)
+    >>> (fit.params["A"] + fit.params["B"]).round(2)
+           KO   PEP   XOM
+    KO   0.95  0.91  0.95
+    PEP  0.91  0.92  0.91
+    XOM  0.95  0.91  0.99
     """
 
     start: str = "stationary"

@@ -65,11 +65,51 @@ class _Rolling(Recursion):
 
 @dataclass(frozen=True)
 class Window(TakesGaps[Fit]):
-    """H[t] is the mean of x x' over the `length` periods before t.
+    """The sample covariance matrix of a rolling window of recent periods.
 
-    Periods before the first row count as S, the mean of x x' over the whole sample.
+    Choose it as a benchmark with nothing to estimate. Its forecast is the same for every future
+    period, and is singular if there are more assets than periods in the window. Returns may be
+    missing, provided that the mean has no lags or predictors.
 
-    length: the number of periods; 104 is two years of weeks.
+    Parameters
+    ----------
+    length : int, default 104
+        The number of periods in the window, at least 2. The default is two years of weekly returns,
+        or five months of daily ones.
+    mean : str, VAR, Regression or dict, default "constant"
+        The model of the expected return. "constant" is each asset's average, "zero" is no mean, and
+        "shrunk" moves the averages towards each other. "ar(2)" regresses a return on the asset's
+        own last 2 returns, and "var(2)" on those of all assets; any number of lags will do. A dict
+        holds the arguments of a `VAR` or a `Regression`.
+    min_history : int, default 21
+        The number of returns that an asset which starts late needs before it has a forecast.
+    max_gap : int, default 5
+        The number of consecutive periods that an asset may miss and keep its forecast. After a
+        longer gap, the asset has no forecast until its next return.
+
+    Notes
+    -----
+    Let x[t] be the residuals of period t, which are the returns less their mean, and H[t] their
+    covariance matrix. Then::
+
+        H[t+1] = (x[t] x[t]' + ... + x[t-length+1] x[t-length+1]') / length
+
+    The mean is fitted to the whole sample, and not to each window. Where a window reaches back
+    before the sample, each absent period counts as the sample's mean of x x'. `fit.params` holds
+    only `length`.
+
+    Examples
+    --------
+    Forecast the next day's covariance matrix from the last quarter of a year.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> flexm.Window(63).fit(returns).next_covariance().round(2)
+           KO   PEP   XOM
+    KO   1.36  1.11  0.82
+    PEP  1.11  1.50  0.81
+    XOM  0.82  0.81  3.59
     """
 
     length: int = 104

@@ -1,5 +1,7 @@
 """Parameters that the user fixes, or supplies in place of a fit."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -26,7 +28,7 @@ class Fixable(Model[FitType]):
     free, nothing is estimated.
     """
 
-    fixed: Any = None
+    fixed: Mapping[str, object] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
