@@ -1,9 +1,11 @@
 """Constant conditional correlation (Bollerslev, 1990; Nielsen and Rahbek, section 7.3)."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from ..estimation.sample import Sample
 from ..families.correlated import Constant, Correlated, VariancesFirst, check_shrinkage
 from ..families.gaps import TakesGaps
 from ..families.parametric import ParametricFit
-from ..means.predictors import Predictors
+from ..means.predictors import DatedTable, Predictors
 from ..mle.margins import Form, margin_units, with_variances
 from ..mle.optimise import maximise
 from ..mle.parametrisations import correlation_angles, correlation_from_angles
@@ -26,20 +28,102 @@ from ..mle.space import Block, Objective, Params, Space, Step
 
 @dataclass(frozen=True, kw_only=True)
 class CCC(VariancesFirst, TakesGaps[ParametricFit]):
-    """H = D R D, with GARCH variances in D and a constant R.
+    """Constant conditional correlation: GARCH variances, and correlations that never move.
 
-    method: "two-step" fits each variance and then R. "joint" fits everything together, by the
-        Gaussian likelihood.
-    leverage: whether a negative residual has the extra weight gamma.
-    spillovers: whether alpha is a matrix, so that each variance responds to every asset.
-    exogenous: a series, or a table with a column for each asset. Its last value, where positive,
-        adds to each variance with the weight delta.
-    shrinkage: True or "nonlinear" shrinks the two-step R, as it does DCC's target.
+    Choose CCC as a simple benchmark, for very many assets with `shrinkage="nonlinear"`, or to let a
+    variance respond to other assets or to an outside series. It needs 30 periods. Returns may be
+    missing only in a two-step fit without spillovers or an exogenous series, and only if the mean
+    has no lags or predictors and is not estimated jointly.
+
+    Parameters
+    ----------
+    mean : str, VAR, Regression or dict, default "constant"
+        The model of the expected return. "constant" is each asset's average, "zero" is no mean, and
+        "shrunk" moves the averages towards each other. "ar(2)" regresses a return on the asset's
+        own last 2 returns, and "var(2)" on those of all assets; any number of lags will do. A dict
+        holds the arguments of a `VAR` or a `Regression`.
+    min_history : int, default 21
+        The number of returns that an asset which starts late needs before it has a forecast.
+    max_gap : int, default 5
+        The number of consecutive periods that an asset may miss and keep its forecast. After a
+        longer gap, the asset has no forecast until its next return.
+    fixed : dict, optional
+        Parameters to hold at given values, by name, in the form and the units of `fit.params`. One
+        number stands for all entries of a parameter, and a dict or Series by label may leave some
+        entries free.
+    joint_mean : bool, default False
+        Whether to estimate the mean's coefficients together with the variances, instead of
+        beforehand by least squares. They are then `fit.params["mean_params"]`.
+    leverage : bool, default False
+        Whether a fall raises an asset's variance more than a rise does. It adds `gamma`.
+    p : int, default 1
+        The number of past squared residuals in each variance, from 1 to 25. The weights of the
+        further lags are named `alpha2`, `alpha3` and so on.
+    q : int, default 1
+        The number of past variances in each variance, from 0 to 25, where 0 gives a pure ARCH
+        model. The weights of the further lags are named `beta2`, `beta3` and so on.
+    margins : {"normal", "t", "skewed_t"}, default "normal"
+        The distribution under which each asset's variance is fitted. Student's "t" adds each
+        asset's degrees of freedom, `margin_nu`, and Hansen's "skewed_t" also adds `margin_skew`. A
+        Gaussian copula joins the margins. A joint fit takes only "normal".
+    method : {"two-step", "joint"}, default "two-step"
+        With "two-step", each variance is fitted alone, and R is the correlation of the standardised
+        residuals. "joint" fits everything by one Gaussian likelihood, and takes at most 20 assets.
+    spillovers : bool, default False
+        Whether each variance responds to the last squared residual of every asset, which makes
+        `alpha` a matrix. It takes at most 10 assets.
+    exogenous : Series or DataFrame, optional
+        An outside series z that raises the variances when it is positive. Give one series for all
+        assets, or a column for each asset. Date each value when it became known: it enters the next
+        period's variance. Forecasts beyond one period use the sample's mean of max(z, 0).
+    shrinkage : bool or "nonlinear", default False
+        How to take the noise out of R in a two-step fit. True moves R towards the identity matrix
+        (Ledoit and Wolf, 2004). "nonlinear" shrinks each eigenvalue of R by its own amount (Ledoit
+        and Wolf, 2022).
+
+    Notes
+    -----
+    Let x[t] be an asset's residual in period t, which is its return less its mean, and h[t] its
+    variance. The diagonal matrix D[t] holds each asset's sqrt(h[t]), and R is a constant
+    correlation matrix. The covariance matrix H follows::
+
+        h[t+1] = omega + alpha x[t]^2 + gamma min(x[t], 0)^2 + beta h[t]
+                 + delta max(z[t], 0)
+        H[t]   = D[t] R D[t]
+
+    `fit.params` holds:
+
+    - `omega`, `alpha`, `beta` and, with leverage, `gamma`: a Series by asset each. `omega` is in
+      the square of the returns' units. With spillovers, `alpha` is a DataFrame, whose row i has the
+      weights in the variance of asset i.
+    - `delta`, with an exogenous series: a Series by asset.
+    - `margin_nu` and `margin_skew`, if the margins have them: a Series by asset each.
+    - `R`: a DataFrame with the assets on both axes.
+
+    References
+    ----------
+    Bollerslev, T. (1990), "Modeling the Coherence in Short-Run Nominal Exchange Rates: A
+    Multivariate Generalized ARCH Model", The Review of Economics and Statistics 72, 498-505.
+
+    Nielsen, H. B. and Rahbek, A. (2021), "Introduction to Portfolio Optimization, Covariance
+    Estimation and Multivariate GARCH", section 7.3.
+
+    Examples
+    --------
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> fit = flexm.CCC().fit(returns)
+    >>> fit.params["R"].round(2)
+           KO   PEP   XOM
+    KO   1.00  0.71  0.31
+    PEP  0.71  1.00  0.24
+    XOM  0.31  0.24  1.00
     """
 
     method: str = "two-step"
     spillovers: bool = False
-    exogenous: Any = None
+    exogenous: DatedTable | Predictors | None = None
     shrinkage: bool | str = False
 
     def __post_init__(self) -> None:
@@ -88,7 +172,8 @@ class CCC(VariancesFirst, TakesGaps[ParametricFit]):
         return np.hstack([super().outside(labels, assets), *own])
 
     def _news(self, assets: Sequence[Hashable], labels: np.ndarray) -> Matrix:
-        values = self.exogenous.at(labels, assets if len(self.exogenous.columns) > 1 else None)
+        exogenous = cast(Predictors, self.exogenous)  # as __post_init__ left it
+        values = exogenous.at(labels, assets if len(exogenous.columns) > 1 else None)
         return np.asarray(np.maximum(values, 0.0) * np.ones(len(assets)))
 
     def _usual_news(self, sample: Sample) -> Vector:

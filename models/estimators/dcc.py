@@ -38,19 +38,104 @@ _STARTS = ((0.2, 20), (0.4, 100), (0.05, 2))  # a / (1 - b), and 1 / (1 - b)
 
 @dataclass(frozen=True, kw_only=True)
 class DCC(VariancesFirst, TakesGaps[ParametricFit]):
-    """H = D R D, where R is Q rescaled, u is the standardised residual, n = min(u, 0), and
+    """Dynamic conditional correlation: GARCH variances, and correlations that move together.
 
-    Q[t+1] = (1 - a - b) Rbar + a u u' + g (n n' - N) + b Q[t].
+    DCC is the standard model of moving correlations. Two parameters drive all of them, and
+    forecasts revert to a long-run level. It has no limit on the number of assets, but needs more
+    periods than assets unless you set `shrinkage`, and at least 30. Returns may be missing,
+    provided that the mean has no lags or predictors and is not estimated jointly.
 
-    The variances are fitted first, each on its own.
+    Parameters
+    ----------
+    mean : str, VAR, Regression or dict, default "constant"
+        The model of the expected return. "constant" is each asset's average, "zero" is no mean, and
+        "shrunk" moves the averages towards each other. "ar(2)" regresses a return on the asset's
+        own last 2 returns, and "var(2)" on those of all assets; any number of lags will do. A dict
+        holds the arguments of a `VAR` or a `Regression`.
+    min_history : int, default 21
+        The number of returns that an asset which starts late needs before it has a forecast.
+    max_gap : int, default 5
+        The number of consecutive periods that an asset may miss and keep its forecast. After a
+        longer gap, the asset has no forecast until its next return.
+    fixed : dict, optional
+        Parameters to hold at given values, by name, in the form and the units of `fit.params`. One
+        number stands for all entries of a parameter, and a dict or Series by label may leave some
+        entries free. `N` can be fixed only together with all other parameters.
+    joint_mean : bool, default False
+        Whether to estimate the mean's coefficients together with each asset's variance, instead of
+        beforehand by least squares. They are then `fit.params["mean_params"]`.
+    leverage : bool, default False
+        Whether a fall raises an asset's variance more than a rise does. It adds `gamma`.
+    p : int, default 1
+        The number of past squared residuals in each variance, from 1 to 25. The weights of the
+        further lags are named `alpha2`, `alpha3` and so on.
+    q : int, default 1
+        The number of past variances in each variance, from 0 to 25, where 0 gives a pure ARCH
+        model. The weights of the further lags are named `beta2`, `beta3` and so on.
+    margins : {"normal", "t", "skewed_t"}, default "normal"
+        The distribution under which each asset's variance is fitted. Student's "t" adds each
+        asset's degrees of freedom, `margin_nu`, and Hansen's "skewed_t" also adds `margin_skew`.
+    distribution : {"normal", "t"}, default "normal"
+        The joint distribution of the shocks. Student's "t" adds the degrees of freedom, `nu`. If
+        `margins` is not "normal", this distribution is the copula that joins the margins.
+    asymmetric : bool, default False
+        Whether joint falls raise a correlation more than joint rises do. It adds `g` and `N`.
+    likelihood : {"auto", "full", "composite"}, default "auto"
+        The likelihood from which a, b and g are estimated. "full" is that of all assets together,
+        and takes at most 100. "composite" adds up the likelihoods of a chain of pairs, which is far
+        quicker. "auto" is "full" for up to 25 assets, and "composite" for more.
+    shrinkage : bool or "nonlinear", default False
+        How to take the noise out of the long-run correlation matrix R. True moves R towards the
+        identity matrix (Ledoit and Wolf, 2004). "nonlinear" shrinks each eigenvalue of R by its own
+        amount (Ledoit and Wolf, 2022).
+    form : {"scalar", "diagonal"}, default "scalar"
+        With "scalar", all pairs of assets share a, b and g. With "diagonal", each asset has its
+        own, and the pair i, j has the weights a[i] a[j], b[i] b[j] and g[i] g[j]. That form takes
+        at most 25 assets.
 
-    distribution: "normal", or "t" with nu degrees of freedom.
-    form: "scalar", or "diagonal", where each asset has loadings, and a a' takes the place of a.
-    asymmetric: whether g is estimated.
-    leverage: whether the variances have the extra weight gamma on negative residuals.
-    likelihood: "full"; "composite", over a chain of pairs; or "auto", which is full to 25 assets.
-    shrinkage: True shrinks Rbar towards the identity (Ledoit and Wolf, 2004), and "nonlinear"
-        shrinks each of its eigenvalues on its own (Ledoit and Wolf, 2022).
+    Notes
+    -----
+    Let x[t] be an asset's residual in period t, which is its return less its mean, and h[t] its
+    variance. The vector u[t] holds each asset's x[t] / sqrt(h[t]), and the diagonal matrix D[t]
+    holds each sqrt(h[t]). With n[t] = min(u[t], 0), the covariance matrix H follows::
+
+        h[t+1] = omega + alpha x[t]^2 + gamma min(x[t], 0)^2 + beta h[t]
+        Q[t+1] = (1 - a - b) R + a u[t] u[t]' + g (n[t] n[t]' - N) + b Q[t]
+        H[t]   = D[t] corr(Q[t]) D[t]
+
+    Here corr rescales a matrix to ones on its diagonal, R is the sample's correlation matrix of u,
+    and N is the sample's mean of n n'. The variances are fitted first, each on its own, and then a,
+    b and g. Beyond one period, the forecast correlations approach R at the rate a + b, which is an
+    approximation.
+
+    `fit.params` holds:
+
+    - `omega`, `alpha`, `beta` and, with leverage, `gamma`: a Series by asset each. `omega` is in
+      the square of the returns' units.
+    - `a`, `b` and, if asymmetric, `g`: floats, or Series by asset in the diagonal form.
+    - `R` and, if asymmetric, `N`: DataFrames with the assets on both axes.
+    - `nu`, `margin_nu` and `margin_skew`, if the distributions have them.
+
+    References
+    ----------
+    Engle, R. F. (2002), "Dynamic Conditional Correlation: A Simple Class of Multivariate GARCH
+    Models", Journal of Business and Economic Statistics 20, 339-350.
+
+    Examples
+    --------
+    The weight a is on the latest day, and b is on the previous day's Q.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> fit = flexm.DCC().fit(returns)
+    >>> round(fit.params["a"], 2), round(fit.params["b"], 2)
+    (0.08, 0.74)
+    >>> fit.params["R"].round(2)
+           KO   PEP   XOM
+    KO   1.00  0.71  0.31
+    PEP  0.71  1.00  0.24
+    XOM  0.31  0.24  1.00
     """
 
     distribution: str = "normal"

@@ -29,13 +29,69 @@ _AS_MARGIN = {"nu": "margin_nu", "skew": "margin_skew"}
 
 @dataclass(frozen=True, kw_only=True)
 class GARCH(Parametric):
-    """h[t+1] = omega + alpha x[t]^2 + gamma min(x[t], 0)^2 + beta h[t], for one asset.
+    """The GARCH model of one asset's variance.
 
-    p, q: the number of lags of x^2 and of h, whose later weights are alpha2, beta2 and so on. With
-        q = 0 it is a pure ARCH.
-    distribution: "normal", "t" with nu degrees of freedom, or Hansen's "skewed_t" with a skew too.
-    leverage: whether gamma is estimated.
-    start: "presample" takes one step from x^2 = h = S, the mean square. "sample" sets h[1] = S.
+    Choose it for a single series, such as an index or a portfolio's return. It needs 30 periods,
+    and no return may be missing. `CCC` and `DCC` use the same equation for each of several assets.
+
+    Parameters
+    ----------
+    mean : str, VAR, Regression or dict, default "constant"
+        The model of the expected return. "constant" is each asset's average, "zero" is no mean, and
+        "shrunk" moves the averages towards each other. "ar(2)" regresses a return on the asset's
+        own last 2 returns, and "var(2)" on those of all assets; any number of lags will do. A dict
+        holds the arguments of a `VAR` or a `Regression`.
+    fixed : dict, optional
+        Parameters to hold at given values, by name and in the units of `fit.params`, such as
+        `{"beta": 0.9}`. The others are estimated.
+    joint_mean : bool, default False
+        Whether to estimate the mean's coefficients together with the other parameters, instead of
+        beforehand by least squares. They are then `fit.params["mean_params"]`.
+    distribution : {"normal", "t", "skewed_t"}, default "normal"
+        The distribution of the shocks. Student's "t" adds the degrees of freedom, `nu`. Hansen's
+        "skewed_t" also adds `skew`, between -1 and 1, which is negative if the left tail is longer.
+    leverage : bool, default False
+        Whether a fall raises the variance more than a rise does. It adds `gamma`.
+    start : {"presample", "sample"}, default "presample"
+        The variance of the first period. "sample" is the sample's mean squared residual, S.
+        "presample" takes one step of the equation from a squared residual and a variance that both
+        equal S.
+    p : int, default 1
+        The number of past squared residuals in the equation, from 1 to 25. The weights of the
+        further lags are named `alpha2`, `alpha3` and so on.
+    q : int, default 1
+        The number of past variances in the equation, from 0 to 25, where 0 gives a pure ARCH model.
+        The weights of the further lags are named `beta2`, `beta3` and so on.
+
+    Notes
+    -----
+    Let x[t] be the residual of period t, which is the return less its mean. Its variance h
+    follows::
+
+        h[t+1] = omega + alpha x[t]^2 + gamma min(x[t], 0)^2 + beta h[t]
+
+    The parameters maximise the likelihood. None may be negative, and alpha + gamma / 2 + beta, with
+    the weights of any further lags, is at most 0.9999, so that forecasts revert to a long-run
+    level.
+
+    `fit.params` holds the floats `omega`, `alpha` and `beta`, and `gamma`, `nu` and `skew` if the
+    options ask for them. `omega` is in the square of the returns' units.
+
+    References
+    ----------
+    Bollerslev, T. (1986), "Generalized Autoregressive Conditional Heteroskedasticity", Journal of
+    Econometrics 31, 307-327.
+
+    Examples
+    --------
+    Exxon Mobil's daily shocks have heavy tails, as the few degrees of freedom show.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> fit = flexm.GARCH(distribution="t").fit(returns)
+    >>> {name: round(value, 2) for name, value in fit.params.items()}
+    {'omega': 0.05, 'alpha': 0.09, 'beta': 0.9, 'nu': 8.04}
     """
 
     distribution: str = "normal"

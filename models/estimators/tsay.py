@@ -1,5 +1,7 @@
 """The model of Tsay (2006), "Multivariate volatility models"."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -24,21 +26,90 @@ _THETAS = ("theta1", "theta2")
 
 @dataclass(frozen=True, kw_only=True)
 class Tsay(LocalModel):
-    """H = D R D with R[t+1] = (1 - theta1 - theta2) Rbar + theta1 psi[t] + theta2 R[t].
+    """Tsay's model of moving correlations, fitted in one step with Student's t shocks.
 
-    The variances, the thetas and the Student t's nu are fitted together. Rbar is the correlation of
-    the residuals, and psi the centred one of the last `length` standardised residuals, by default
-    two more than the assets. The likelihood leaves out that many rows at the start.
+    All its parameters share one likelihood. So choose it to test restrictions with
+    `likelihood_ratio`, such as that several assets have the same persistence. It takes at most 25
+    assets, and needs 30 periods more than `length`. No return may be missing.
 
-    leverage: True, or the assets that have the extra weight gamma on negative residuals.
-    integrated: True, or the assets for which alpha + beta + gamma = 1.
-    equal: for a parameter, True if all assets share it, or the groups of assets that do, as in
-        {"beta": True, "alpha": [["IBM", "DELL"]]}.
-    theta: "scalar", or "diagonal" for the paper's section 5, where the weights are theta theta'.
+    Parameters
+    ----------
+    mean : str, VAR, Regression or dict, default "constant"
+        The model of the expected return. "constant" is each asset's average, "zero" is no mean, and
+        "shrunk" moves the averages towards each other. "ar(2)" regresses a return on the asset's
+        own last 2 returns, and "var(2)" on those of all assets; any number of lags will do. A dict
+        holds the arguments of a `VAR` or a `Regression`.
+    fixed : dict, optional
+        Parameters to hold at given values, by name, in the form and the units of `fit.params`. One
+        number stands for all entries of a parameter, and a dict or Series by label may leave some
+        entries free.
+    joint_mean : bool, default False
+        Whether to estimate the mean's coefficients together with the other parameters, instead of
+        beforehand by least squares. They are then `fit.params["mean_params"]`.
+    leverage : bool or list of assets, default False
+        The assets whose variance a fall raises more than a rise does, or True for all of them. It
+        adds `gamma`, which is zero for the other assets.
+    p : int, default 1
+        The number of past squared residuals in each variance, from 1 to 25. The weights of the
+        further lags are named `alpha2`, `alpha3` and so on.
+    q : int, default 1
+        The number of past variances in each variance, from 0 to 25, where 0 gives a pure ARCH
+        model. The weights of the further lags are named `beta2`, `beta3` and so on.
+    integrated : bool or list of assets, default False
+        The assets for which alpha + beta + gamma is exactly one, or True for all of them. For the
+        other assets, that sum is at most 0.9999.
+    equal : dict, optional
+        The parameters that assets share. A key is the name of a parameter that each asset has. Its
+        value is True if all assets share the parameter, or a list of the groups that do, as in
+        `{"beta": True, "alpha": [["KO", "PEP"]]}`.
+    theta : {"scalar", "diagonal"}, default "scalar"
+        With "scalar", all pairs of assets share theta1 and theta2. With "diagonal", each asset has
+        its own, and the pair i, j has the weights theta1[i] theta1[j] and theta2[i] theta2[j], as
+        in section 5 of the paper.
+    length : int, optional
+        The number of recent periods in psi. It must be at least 3, and more than the number of
+        assets. The default is the number of assets plus two.
+
+    Notes
+    -----
+    Let x[t] be an asset's residual in period t, which is its return less its mean, and h[t] its
+    variance. The vector u[t] holds each asset's x[t] / sqrt(h[t]), and the diagonal matrix D[t]
+    holds each sqrt(h[t]). The correlation matrix P and the covariance matrix H follow::
+
+        h[t+1] = omega + alpha x[t]^2 + gamma min(x[t], 0)^2 + beta h[t]
+        P[t+1] = (1 - theta1 - theta2) R + theta1 psi[t] + theta2 P[t]
+        H[t]   = D[t] P[t] D[t]
+
+    Here R is the sample's correlation matrix of the residuals, and psi[t] is the correlation matrix
+    of the last `length` values of u, around their own mean. As in the paper, the likelihood leaves
+    out the first `length` periods, so compare it only with likelihoods over the same periods.
+
+    `fit.params` holds:
+
+    - `omega`, `alpha`, `beta` and, with leverage, `gamma`: a Series by asset each. `omega` is in
+      the square of the returns' units.
+    - `theta1` and `theta2`: floats, or Series by asset in the diagonal form.
+    - `nu`: the degrees of freedom of Student's t.
+    - `R`: a DataFrame with the assets on both axes.
+
+    References
+    ----------
+    Tsay, R. S. (2006), "Multivariate Volatility Models".
+
+    Examples
+    --------
+    Let Coca-Cola and PepsiCo share their beta.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> fit = flexm.Tsay(equal={"beta": [["KO", "PEP"]]}).fit(returns)
+    >>> fit.params["beta"].round(2).to_dict()
+    {'KO': 0.89, 'PEP': 0.89, 'XOM': 0.93}
     """
 
-    integrated: Any = False
-    equal: Mapping[str, Any] | None = None
+    integrated: bool | Sequence[Hashable] = False
+    equal: Mapping[str, bool | Sequence[Hashable] | Sequence[Sequence[Hashable]]] | None = None
     theta: str = "scalar"
     length: int | None = None
 
@@ -93,9 +164,7 @@ class Tsay(LocalModel):
         for name, groups in (self.equal or {}).items():
             # omega is equal in the units of the returns.
             rows = axes * (scale**2 / np.mean(scale**2) if name == "omega" else 1.0)
-            listed = isinstance(groups, list | tuple)
-            nested = listed and all(isinstance(group, list | tuple) for group in groups)
-            for group in groups if nested else [groups]:
+            for group in _as_groups(groups):
                 members = pairwise(_positions(f"equal[{name!r}]", group, assets))
                 found += [Restriction({name: rows[i] - rows[j]}, 0.0, True) for i, j in members]
         return found
@@ -121,6 +190,13 @@ class Tsay(LocalModel):
             space = Space(blocks, restrictions).holding(held)
             step = maximise_inside(objective, space, target.params)
         return [target, step]
+
+
+def _as_groups(option: object) -> Sequence[object]:
+    """Return a value of `equal` as a list of groups. True, or a flat list, is one group."""
+    if isinstance(option, list | tuple) and all(isinstance(each, list | tuple) for each in option):
+        return option
+    return [option]
 
 
 def _positions(option: str, chosen: Any, assets: Sequence[Hashable]) -> list[int]:

@@ -1,8 +1,10 @@
 """What the models of the form H = D R D share: GARCH variances in D, and a correlation R."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -148,7 +150,7 @@ def correlation_step(
     params: Params,
     imputer: Imputer,
     held: Params,
-    shrinkage: Any = False,
+    shrinkage: bool | str = False,
 ) -> Step:
     """Return the step that sets R to the mean of u u', rescaled and shrunk, unless it is `held`.
 
@@ -190,7 +192,7 @@ class CorrelationModel(Parametric):
     p, q: the number of lags of x^2 and of h in each variance. With q = 0 it is a pure ARCH.
     """
 
-    leverage: Any = False
+    leverage: bool | Sequence[Hashable] = False
     p: int = 1
     q: int = 1
 
@@ -240,6 +242,7 @@ class VariancesFirst(CorrelationModel):
         then has its own margin_nu and margin_skew, and a copula joins them.
     """
 
+    leverage: bool = False
     margins: str = "normal"
 
     def __post_init__(self) -> None:
