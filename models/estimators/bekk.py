@@ -31,13 +31,78 @@ _MEANINGS = {
 
 @dataclass(frozen=True, kw_only=True)
 class BEKK(Parametric):
-    """H[t+1] = C + A x x' A' + G n n' G' + B H[t] B', with n = min(x, 0) and H[1] = S.
+    """The BEKK model, whose form makes every covariance forecast positive definite.
 
-    form: "full" or "diagonal" matrices, or "scalar", where A, B and G multiply their terms once.
-    pairs: the number of such sums. Later loadings are called A2, B2 and so on.
-    asymmetric: whether G is estimated.
-    targeting: whether C is set so that S, the mean of x x', is the unconditional covariance.
-    parametrisation: how C is searched: "cholesky", "hyperspherical", "rotation" or "logarithm".
+    Choose BEKK to fit a few assets by one joint likelihood. Its full form measures spillovers, in
+    which one asset's move raises the risk of another. It takes at most 20 assets, or 7 in the full
+    form, or 50 in the scalar form with targeting. It needs 30 periods, and no return may be
+    missing.
+
+    Parameters
+    ----------
+    mean : str, VAR, Regression or dict, default "constant"
+        The model of the expected return. "constant" is each asset's average, "zero" is no mean, and
+        "shrunk" moves the averages towards each other. "ar(2)" regresses a return on the asset's
+        own last 2 returns, and "var(2)" on those of all assets; any number of lags will do. A dict
+        holds the arguments of a `VAR` or a `Regression`.
+    fixed : dict, optional
+        Parameters to hold at given values, by name, in the form and the units of `fit.params`. One
+        number stands for all entries of a parameter, and a dict or Series by label may leave some
+        entries free. With several `pairs` the loadings can be fixed only together with all other
+        parameters, and so can C with `targeting`.
+    joint_mean : bool, default False
+        Whether to estimate the mean's coefficients together with the other parameters, instead of
+        beforehand by least squares. They are then `fit.params["mean_params"]`.
+    form : {"diagonal", "full", "scalar"}, default "diagonal"
+        Whether the loadings A, B and G are diagonal matrices, full matrices, or single numbers. A
+        single number multiplies its term once, so the scalar model is C + A x x' + G n n' + B H.
+    pairs : int, default 1
+        The number of sets of loadings whose terms are added up, at most the number of assets. The
+        further loadings are named `A2`, `B2` and so on. The scalar form has only one set.
+    asymmetric : bool, default False
+        Whether falls move the variances and covariances more than rises do. It adds `G`.
+    targeting : bool, default False
+        Whether C is set so that the long-run covariance matrix is the sample's mean of x x'. The
+        search then has far fewer parameters.
+    parametrisation : {"cholesky", "hyperspherical", "rotation", "logarithm"}, default "cholesky"
+        How the search writes C as unconstrained numbers: by its Cholesky factor, by volatilities
+        and the angles of a correlation matrix, by eigenvalues and a rotation, or by its matrix
+        logarithm. The model is the same under all four.
+
+    Notes
+    -----
+    Let x[t] be the residuals of period t, which are the returns less their mean, and H[t] their
+    covariance matrix. With n[t] = min(x[t], 0)::
+
+        H[t+1] = C + A x[t] x[t]' A' + G n[t] n[t]' G' + B H[t] B'
+
+    H starts at the sample's mean of x x'. The fit maximises the Gaussian likelihood of the scalar
+    model first, and starts each richer form from the optimum before it. Only the scalar form is
+    constrained to be stationary, so check that `fit.spectral_radius` is below one. The full form
+    can have several local optima.
+
+    `fit.params` holds `C`, a DataFrame in the square of the returns' units, and the loadings `A`,
+    `B` and any `G`. A loading is a float in the scalar form, a Series of the diagonal in the
+    diagonal form, and a DataFrame in the full form.
+
+    References
+    ----------
+    Engle, R. F. and Kroner, K. F. (1995), "Multivariate Simultaneous Generalized ARCH", Econometric
+    Theory 11, 122-150.
+
+    Nielsen, H. B. and Rahbek, A. (2021), "Introduction to Portfolio Optimization, Covariance
+    Estimation and Multivariate GARCH", section 7.2.
+
+    Examples
+    --------
+    Diagonal loadings enter a variance squared, so this is the persistence of each variance.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> fit = flexm.BEKK().fit(returns)
+    >>> (fit.params["A"] ** 2 + fit.params["B"] ** 2).round(2).to_dict()
+    {'KO': 0.93, 'PEP': 0.83, 'XOM': 0.99}
     """
 
     form: str = "diagonal"

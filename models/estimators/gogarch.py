@@ -25,14 +25,74 @@ _TOLERANCE = 1e-7  # in the slope of the contrast, for one period
 
 @dataclass(frozen=True, kw_only=True)
 class GOGARCH(RotatedModel):
-    """x is V times uncorrelated components of unit variance, each of which is a GARCH(1,1).
+    """Generalised orthogonal GARCH: a GARCH(1,1) variance for each of some hidden components.
 
-    V need not be orthogonal: it is a root of the residuals' correlation, times a rotation.
+    `OGARCH` takes the principal components to be the factors. GOGARCH instead estimates the
+    factors, whose loadings need not be orthogonal. Choose it when you expect independent sources of
+    risk that the principal components mix up. It takes at most 100 assets, and needs more periods
+    than assets, and at least 30. No return may be missing.
 
-    method: "ica" takes the rotation whose components are furthest from Gaussian. "moments" takes
-        the one that makes the autocorrelations of their products diagonal.
-    lags: the number of those autocorrelations. By default several are tried, up to 100 or a tenth
-        of the rows, and the likelihood chooses.
+    Parameters
+    ----------
+    mean : str, VAR, Regression or dict, default "constant"
+        The model of the expected return. "constant" is each asset's average, "zero" is no mean, and
+        "shrunk" moves the averages towards each other. "ar(2)" regresses a return on the asset's
+        own last 2 returns, and "var(2)" on those of all assets; any number of lags will do. A dict
+        holds the arguments of a `VAR` or a `Regression`.
+    fixed : dict, optional
+        Parameters to hold at given values, by name, in the form and the units of `fit.params`. One
+        number stands for all entries of a parameter, and a dict or Series by label may leave some
+        entries free. `V` can be fixed only together with all other parameters.
+    joint_mean : bool, default False
+        It must stay False, because this model finds its components after the mean is subtracted.
+        `LambdaGARCH` can estimate the mean jointly.
+    method : {"ica", "moments"}, default "ica"
+        How the components are found. "ica", independent component analysis, takes those with the
+        heaviest tails, and needs no random seed. "moments" is the estimator of Boswijk and van der
+        Weide, which uses the autocorrelations of the residuals' squares and products.
+    lags : int, optional
+        The number of autocorrelations that "moments" uses, at most half the number of periods. By
+        default the likelihood chooses among 1, 2, 5, 10, 20, 50 and 100 lags, up to a tenth of the
+        number of periods.
+
+    Notes
+    -----
+    Let x[t] be the residuals of period t, which are the returns less their mean, and H[t] their
+    covariance matrix. The diagonal matrix D holds each asset's root mean square residual. The
+    components y are uncorrelated, and the vector h holds their variances::
+
+        x[t]   = D V y[t]
+        h[t+1] = omega + alpha y[t]^2 + beta h[t]
+        H[t]   = D V diag(h[t]) V' D
+
+    V is a square root of the residuals' correlation matrix times a rotation, so each component has
+    a sample variance of one. `method` chooses the rotation, and each component's variance is then
+    fitted on its own.
+
+    `fit.params` holds `omega`, `alpha` and `beta`, each a Series by component, and `V`, a DataFrame
+    with a row for each asset and a column for each component. The component that explains most
+    comes first.
+
+    References
+    ----------
+    Van der Weide (2002).
+
+    Boswijk, H. and van der Weide, R. (2011), "Method of Moments Estimation of GO-GARCH Models",
+    Journal of Econometrics 163, 118-126.
+
+    Examples
+    --------
+    The first component is close to PepsiCo's return, and moves the other two stocks as well. The
+    second belongs to Exxon Mobil, and the third to Coca-Cola.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> flexm.GOGARCH().fit(returns).params["V"].round(2)
+            1     2     3
+    KO   0.72  0.12  0.68
+    PEP  1.00 -0.04  0.06
+    XOM  0.40  0.91  0.07
     """
 
     method: str = "ica"

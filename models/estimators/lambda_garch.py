@@ -20,9 +20,66 @@ from ..mle.variances import variances
 
 @dataclass(frozen=True, kw_only=True)
 class LambdaGARCH(RotatedModel):
-    """lambda[t+1] = omega + alpha y[t]^2 + beta lambda[t], with the rotation V fitted jointly.
+    """Eigenvalue GARCH: constant eigenvectors, and eigenvalues that follow a GARCH(1,1).
 
-    form: "diagonal", or "full", where alpha and beta are matrices with no negative entry.
+    It is like `OGARCH`, but estimates the components and their variances by one likelihood. Choose
+    it for a few assets, to get that joint estimate or to let one component's move raise the
+    variance of another. It needs 30 periods, and no return may be missing.
+
+    Parameters
+    ----------
+    mean : str, VAR, Regression or dict, default "constant"
+        The model of the expected return. "constant" is each asset's average, "zero" is no mean, and
+        "shrunk" moves the averages towards each other. "ar(2)" regresses a return on the asset's
+        own last 2 returns, and "var(2)" on those of all assets; any number of lags will do. A dict
+        holds the arguments of a `VAR` or a `Regression`.
+    fixed : dict, optional
+        Parameters to hold at given values, by name, in the form and the units of `fit.params`. One
+        number stands for all entries of a parameter, and a dict or Series by label may leave some
+        entries free. `V` can be fixed only together with all other parameters.
+    joint_mean : bool, default False
+        Whether to estimate the mean's coefficients together with the other parameters, instead of
+        beforehand by least squares. They are then `fit.params["mean_params"]`.
+    form : {"diagonal", "full"}, default "diagonal"
+        With "diagonal", each component's variance depends only on its own past, and there may be at
+        most 15 assets. With "full", alpha and beta are matrices with no negative entry, and there
+        may be at most 7 assets.
+
+    Notes
+    -----
+    Let x[t] be the residuals of period t, which are the returns less their mean, and H[t] their
+    covariance matrix. The diagonal matrix D holds each asset's root mean square residual. The
+    components y are uncorrelated, and the vector h holds their variances::
+
+        x[t]   = D V y[t]
+        h[t+1] = omega + alpha y[t]^2 + beta h[t]
+        H[t]   = D V diag(h[t]) V' D
+
+    V is orthogonal, so h holds the eigenvalues of the scaled residuals' covariance matrix. The
+    paper calls them lambda. The fit maximises the Gaussian likelihood over V, omega, alpha and
+    beta, starting from the principal components.
+
+    `fit.params` holds `omega`, `alpha` and `beta`, each a Series by component, and `V`, a DataFrame
+    with a row for each asset and a column for each component. In the full form, `alpha` and `beta`
+    are DataFrames, whose row i has the weights in the variance of component i.
+
+    References
+    ----------
+    Hetland, S., Pedersen, R. S. and Rahbek, A. (2019), "Dynamic Conditional Eigenvalue GARCH".
+
+    Nielsen, H. B. and Rahbek, A. (2021), "Introduction to Portfolio Optimization, Covariance
+    Estimation and Multivariate GARCH", section 7.4.
+
+    Examples
+    --------
+    The sum of alpha and beta is the persistence of each component's variance.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> fit = flexm.LambdaGARCH().fit(returns)
+    >>> (fit.params["alpha"] + fit.params["beta"]).round(2).to_dict()
+    {'1': 0.95, '2': 0.99, '3': 0.68}
     """
 
     form: str = "diagonal"

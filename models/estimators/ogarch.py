@@ -20,10 +20,64 @@ _STEADY = {"omega": 1.0, "alpha": 0.0, "beta": 0.0}
 
 @dataclass(frozen=True, kw_only=True)
 class OGARCH(RotatedModel):
-    """A GARCH(1,1) for each principal component of the residuals' correlation matrix.
+    """Orthogonal GARCH: a GARCH(1,1) variance for each principal component of the returns.
 
-    components: how many of the largest vary through time, by default all. The others keep their
-        sample variances, so that H stays invertible.
+    Choose it when a few common factors drive the assets, as they do the points of a yield curve. It
+    is quick for any number of assets, but needs more periods than assets, and at least 30. No
+    return may be missing.
+
+    Parameters
+    ----------
+    mean : str, VAR, Regression or dict, default "constant"
+        The model of the expected return. "constant" is each asset's average, "zero" is no mean, and
+        "shrunk" moves the averages towards each other. "ar(2)" regresses a return on the asset's
+        own last 2 returns, and "var(2)" on those of all assets; any number of lags will do. A dict
+        holds the arguments of a `VAR` or a `Regression`.
+    fixed : dict, optional
+        Parameters to hold at given values, by name, in the form and the units of `fit.params`. One
+        number stands for all entries of a parameter, and a dict or Series by label may leave some
+        entries free. `V` can be fixed only together with all other parameters.
+    joint_mean : bool, default False
+        It must stay False, because this model finds its components after the mean is subtracted.
+        `LambdaGARCH` can estimate the mean jointly.
+    components : int, optional
+        How many of the largest components have a variance that moves. The default is all of them.
+        The others keep their sample variances, so that the forecast stays invertible.
+
+    Notes
+    -----
+    Let x[t] be the residuals of period t, which are the returns less their mean, and H[t] their
+    covariance matrix. The diagonal matrix D holds each asset's root mean square residual. The
+    components y are uncorrelated, and the vector h holds their variances::
+
+        x[t]   = D V y[t]
+        h[t+1] = omega + alpha y[t]^2 + beta h[t]
+        H[t]   = D V diag(h[t]) V' D
+
+    The columns of V are the eigenvectors of the residuals' correlation matrix, with the largest
+    eigenvalue first. Each component's variance is then fitted on its own.
+
+    `fit.params` holds `omega`, `alpha` and `beta`, each a Series by component, and `V`, a DataFrame
+    with a row for each asset and a column for each component.
+
+    References
+    ----------
+    Alexander (2001).
+
+    Examples
+    --------
+    The first component moves all three stocks together, and the second sets Exxon Mobil against the
+    two makers of drinks.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> fit = flexm.OGARCH(components=2).fit(returns)
+    >>> fit.params["V"].round(2)
+            1     2     3
+    KO   0.63 -0.26  0.73
+    PEP  0.61 -0.41 -0.68
+    XOM  0.47  0.87 -0.10
     """
 
     components: int | None = None
