@@ -1,4 +1,6 @@
-"""Tests between nested fits, and the maximum-likelihood covariance under each parametrisation."""
+"""The likelihood-ratio test of nested fits, and a constant covariance by maximum likelihood."""
+
+from __future__ import annotations
 
 from typing import NamedTuple
 
@@ -20,16 +22,69 @@ from .mle.space import Block, Params, Space
 
 
 class LikelihoodRatio(NamedTuple):
+    """The result of a likelihood-ratio test of a restricted model against a general one.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the amount by which the general fit's log-likelihood exceeds the restricted fit's.
+    degrees_of_freedom : int
+        The number of restrictions, which is the difference in the fits' numbers of parameters.
+    p_value : float
+        The probability of a statistic at least this large if the restrictions are true. A small
+        value, such as one below 0.05, rejects them.
+    """
+
     statistic: float
     degrees_of_freedom: int
     p_value: float
 
 
 def likelihood_ratio(restricted: Fit, general: Fit) -> LikelihoodRatio:
-    """Test a fit against one that nests it, by the chi-squared distribution.
+    """Test whether the data reject the restrictions that turn one model into a simpler one.
 
-    That the models are nested is for the caller to know. If a restriction lies on a bound, such as
-    no leverage, the p-value is too large.
+    The restricted model must be a special case of the general one. flexm cannot check that, though
+    it warns if the restricted fit has the higher likelihood.
+
+    Parameters
+    ----------
+    restricted : Fit
+        The fit of the model with fewer parameters.
+    general : Fit
+        The fit of the model with more parameters, to the same returns.
+
+    Returns
+    -------
+    LikelihoodRatio
+        The statistic, its degrees of freedom and its p-value.
+
+    Raises
+    ------
+    InputError
+        If the two likelihoods cover different data, or `restricted` does not have fewer parameters.
+
+    Notes
+    -----
+    The statistic is::
+
+        2 (general.loglikelihood - restricted.loglikelihood)
+
+    The p-value comes from the chi-squared distribution, with one degree of freedom for each
+    parameter that the restrictions remove. It is too large if a restriction puts a parameter on its
+    bound, as that of no leverage does.
+
+    Examples
+    --------
+    Do the variances of three stocks have the same beta? A p-value of 0.01 says that they do not.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> general = flexm.Tsay().fit(returns)
+    >>> restricted = flexm.Tsay(equal={"beta": True}).fit(returns)
+    >>> test = flexm.likelihood_ratio(restricted, general)
+    >>> round(test.statistic, 1), test.degrees_of_freedom, round(test.p_value, 2)
+    (9.3, 2, 0.01)
     """
     if restricted.likelihood_rows != general.likelihood_rows or not restricted.returns.equals(
         general.returns
@@ -48,10 +103,49 @@ def likelihood_ratio(restricted: Fit, general: Fit) -> LikelihoodRatio:
 
 
 def ml_covariance(returns: Returns, parametrisation: str = "cholesky") -> pd.DataFrame:
-    """Find the constant Gaussian covariance by numerical search (Nielsen and Rahbek, section 6).
+    """Estimate a constant covariance matrix by maximising the Gaussian likelihood numerically.
 
-    `parametrisation` is "vech", "cholesky", "hyperspherical", "rotation" or "logarithm". Each must
-    arrive at the sample covariance.
+    The answer is known in advance: it is the sample covariance matrix, divided by the number of
+    periods and not by one less. The function is for teaching and checking. It shows that each way
+    of writing a covariance matrix as free numbers leads to that same answer.
+
+    Parameters
+    ----------
+    returns : DataFrame, MarketData or array
+        The returns, with a row for each period and a column for each asset, in any units. None may
+        be missing. Each asset's average is subtracted.
+    parametrisation : str, default "cholesky"
+        The numbers over which the search runs:
+
+        - "vech": the entries of the lower triangle.
+        - "cholesky": the entries of the Cholesky factor.
+        - "hyperspherical": the log volatilities, and the angles of the correlation matrix.
+        - "rotation": the log eigenvalues, and the angles of the eigenvectors.
+        - "logarithm": the entries of the matrix logarithm.
+
+    Returns
+    -------
+    DataFrame
+        The covariance matrix, with the assets on both axes, in the square of the returns' units.
+
+    References
+    ----------
+    Nielsen, H. B. and Rahbek, A. (2021), "Introduction to Portfolio Optimization, Covariance
+    Estimation and Multivariate GARCH", section 6.
+
+    Examples
+    --------
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> found = flexm.ml_covariance(returns, "rotation")
+    >>> found.round(2)
+           KO   PEP   XOM
+    KO   1.87  1.45  1.29
+    PEP  1.45  1.97  1.09
+    XOM  1.29  1.09  4.55
+    >>> bool((found - returns.cov(ddof=0)).abs().max(axis=None) < 0.001)
+    True
     """
     require_choice("parametrisation", parametrisation, PARAMETRISATIONS)
     frame, chart = as_frame(returns), PARAMETRISATIONS[parametrisation]

@@ -1,5 +1,7 @@
 """The base of the models that are fitted by maximum likelihood, in one step or in several."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -28,15 +30,65 @@ _ROUNDING = 1e-12
 
 
 class ParametricFit(Fit):
-    """A fit with standard errors, which are computed on first use."""
+    """A `Fit` that also has standard errors.
 
-    model: "Parametric"
+    It is what `GARCH`, `CCC`, `DCC`, `TseTsui`, `Tsay`, `BEKK`, `Vech`, `OGARCH`, `GOGARCH` and
+    `LambdaGARCH` return. The errors are computed when you first ask for them.
+    """
 
-    def standard_errors(self, kind: str = "sandwich") -> dict[str, Any]:
-        """Return standard errors, keyed like `params`. A least-squares mean counts as known.
+    model: Parametric
 
-        "sandwich" holds whatever the shocks' distribution, and "hessian" only if the model's is
-        right. Both allow for the error in earlier steps. An estimate that is fixed has NaN.
+    def standard_errors(
+        self, kind: str = "sandwich"
+    ) -> dict[str, float | pd.Series | pd.DataFrame]:
+        """Return the standard error of each estimated parameter.
+
+        In a model that is fitted in several steps, the errors allow for the error of the earlier
+        steps. They take the mean as known unless the model has `joint_mean=True`, and they take the
+        `V` of `GOGARCH` as known.
+
+        Parameters
+        ----------
+        kind : {"sandwich", "hessian"}, default "sandwich"
+            The "sandwich" errors are robust: they hold whatever the distribution of the shocks. The
+            "hessian" errors hold only if the model's distribution is the true one.
+
+        Returns
+        -------
+        dict
+            The errors, with the keys, the labels and the units of `params`. An entry is NaN if the
+            parameter is held by `fixed`, by a bound or by definition, as a correlation matrix's
+            diagonal is.
+
+        Raises
+        ------
+        InputError
+            If the model has more than 700 parameters, if all of them are fixed, or if a fitted
+            asset has missing returns. `bootstrap_parameters` can take missing returns.
+
+        Notes
+        -----
+        The estimating equations of all steps are stacked. With A their derivative in the
+        parameters, and B the covariance matrix of their sum over the periods, the estimates have
+        the covariance matrix::
+
+            inv(A) B inv(A)'
+
+        "hessian" replaces each likelihood's own block of B by that likelihood's Hessian. A
+        parameter that is a sample moment, such as the `R` of `DCC`, gets a Newey-West variance.
+
+        Examples
+        --------
+        Daily returns have heavier tails than this Gaussian model assumes, so the robust error is
+        the larger one.
+
+        >>> import flexm
+        >>> prices = flexm.sample_prices().loc["2018":, ["XOM"]]
+        >>> fit = flexm.GARCH().fit(flexm.read_returns(prices, kind="prices"))
+        >>> round(fit.params["alpha"], 3)
+        0.094
+        >>> [round(fit.standard_errors(kind)["alpha"], 3) for kind in ("sandwich", "hessian")]
+        [0.029, 0.019]
         """
         require_choice("kind", kind, ("sandwich", "hessian"))
         with np.errstate(all="ignore"):
@@ -44,8 +96,13 @@ class ParametricFit(Fit):
         return {name: self._labelled(name, errors[name]) for name in self.model.parameters}
 
     @property
-    def at_bound(self) -> dict[str, Any]:
-        """Whether each estimate takes part in a bound, where its usual error does not apply."""
+    def at_bound(self) -> dict[str, bool | pd.Series | pd.DataFrame]:
+        """Whether each estimate lies on a bound, where its usual standard error does not apply.
+
+        It is a dict with the keys and the labels of `params`. An entry is True if the estimate is
+        at its own limit, such as zero, or is part of a sum that is at its limit, such as alpha +
+        beta. It has the same requirements as `standard_errors`.
+        """
         flags = self._inference.at_bound()
         return {name: self._labelled(name, flags[name]) for name in self.model.parameters}
 
@@ -80,7 +137,8 @@ class ParametricFit(Fit):
         flags = self.at_bound
         given = self.model.given(sample)
         rows = {}
-        for name, value in self.params.items():
+        for name in self.model.parameters:
+            value = self._labelled(name)
             figures = value, errors[name], flags[name]
             for at in map(tuple, np.argwhere(self.model.distinct_entries(name, np.shape(value)))):
                 labels = ", ".join(str(value.axes[axis][k]) for axis, k in enumerate(at))

@@ -1,5 +1,7 @@
 """The nearest positive semi-definite matrix with the same diagonal."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -88,11 +90,60 @@ def nearest_psd(matrix: pd.DataFrame, method: str = ...) -> pd.DataFrame: ...
 @overload
 def nearest_psd(matrix: ArrayLike, method: str = ...) -> Matrix: ...
 def nearest_psd(matrix: pd.DataFrame | ArrayLike, method: str = "newton") -> pd.DataFrame | Matrix:
-    """Return the positive semi-definite matrix with the same diagonal that is nearest to `matrix`.
+    """Return the nearest positive semi-definite matrix that has the same diagonal.
 
-    Distance is the Frobenius norm, in which the answer is unique. `method` is "newton" (Qi and Sun)
-    or the much slower "sharapov" (the appendix of Ledoit, Santa-Clara and Wolf). A DataFrame keeps
-    its labels.
+    Use it to repair a covariance or correlation matrix that gives some portfolio a negative
+    variance, as one that was estimated pair by pair or edited by hand can. The variances stay
+    exactly as they are. For ones on the diagonal, the result is the nearest correlation matrix.
+
+    Parameters
+    ----------
+    matrix : DataFrame or array
+        A symmetric matrix of finite numbers, with no negative entry on its diagonal. A zero on the
+        diagonal gives a row and a column of zeros.
+    method : {"newton", "sharapov"}, default "newton"
+        The algorithm. Both reach the same matrix. "newton" is Qi and Sun's Newton method on the
+        dual problem. "sharapov" improves one row at a time, and suits up to about 100 rows.
+
+    Returns
+    -------
+    DataFrame or array
+        The repaired matrix, in the units of `matrix`. It is a DataFrame with the same labels if
+        `matrix` has labels. A matrix that is positive semi-definite already keeps its values.
+
+    Warns
+    -----
+    FlexmWarning
+        If the algorithm stops short, as it may if the diagonal spans twelve orders of magnitude or
+        more. The result is then positive semi-definite, but may not be the nearest.
+
+    Notes
+    -----
+    For the given matrix A, the result is the positive semi-definite matrix M with the diagonal of A
+    that minimises the squared Frobenius distance::
+
+        sum over i and j of  (M[i, j] - A[i, j])^2
+
+    That matrix is unique.
+
+    References
+    ----------
+    Qi and Sun (2006), for "newton".
+
+    Ledoit, O., Santa-Clara, P. and Wolf, M. (2003), "Flexible Multivariate GARCH Modeling with an
+    Application to International Stock Markets", appendix, for "sharapov".
+
+    Examples
+    --------
+    Two assets that each have a correlation of 0.9 with a third cannot be uncorrelated with each
+    other.
+
+    >>> import flexm
+    >>> impossible = [[1.0, 0.9, 0.0], [0.9, 1.0, 0.9], [0.0, 0.9, 1.0]]
+    >>> flexm.nearest_psd(impossible).round(2)
+    array([[1.  , 0.74, 0.11],
+           [0.74, 1.  , 0.74],
+           [0.11, 0.74, 1.  ]])
     """
     require_choice("method", method, METHODS)
     matrix = square_table("The matrix", matrix)
