@@ -1,4 +1,4 @@
-"""Auto along a batch of simulated paths, which go through the filter's own code side by side."""
+"""Auto on a batch of simulated paths, which all run through the filter's own code at once."""
 
 from dataclasses import replace
 
@@ -21,10 +21,11 @@ from .volatility import designs, volatilities
 def branch(
     memory: Memory, inputs: Inputs, coefficients: Matrix, weights: Vector, batch: Batch
 ) -> Step:
-    """Return the step of a batch, given the parameters for one period ahead.
+    """Return the function that moves a batch of simulated paths on by one period.
 
-    The paths know only the batch's assets, and the spreads that are made of them. If they follow
-    only the variances, the matrices are diagonals and stay as they are.
+    `coefficients` and `weights` are the parameters for one period ahead. The paths know only the
+    batch's assets, and the spreads that are made of those assets. If the batch follows only
+    variances, the memory holds just the diagonals of its matrices, and does not update them.
     """
     hedges, spreads = inputs.hedges.within(batch.assets)
     own = replace(inputs, size=inputs.size[batch.assets], hedges=hedges)
@@ -66,7 +67,7 @@ def _copies(memory: Memory, batch: Batch) -> Memory:
     kept = {1: np.array([0]), width: batch.assets, 2 * width + 1: every_series}
 
     def copies(values: Matrix) -> Matrix:
-        """Copy an array whose columns are the market's one, the assets', or every series'."""
+        """Copy an array with one column, a column for each asset, or one for each series."""
         return batch.copies(values[:, kept[values.shape[1]]])
 
     return Memory(

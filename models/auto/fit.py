@@ -79,7 +79,7 @@ class AutoFit(Fit):
         return f"{source} Shocks have the tails of Student's t with {nu:.1f} degrees of freedom."
 
     def _on_volatility(self) -> str:
-        """Say what a large move in the next period would do to the forecasts after it."""
+        """Return a sentence on how a large move in the next period would change the forecasts."""
         end = self.state.end
         if not end.forecastable.any():
             return "No asset has a forecast now."

@@ -1,9 +1,10 @@
 """Assets that others nearly replicate: a second class of shares, an index, a cross rate.
 
-Any shrinkage of such a relation, and any volatility that moves on its own, multiplies the forecast
-risk of the hedged position. So that position becomes one more series to forecast, its spread, and
-the asset is put together again as its hedge plus its spread. This is a change of variables, which
-keeps a matrix positive definite.
+An asset's hedge is the portfolio that replicates it, and its spread is the asset less the hedge.
+The spread's true risk is tiny, so shrinking the correlations, or letting each volatility move on
+its own, would overstate that risk many times. So Auto forecasts the spread as one more series, and
+rebuilds the asset as its hedge plus its spread. This is a change of variables, which keeps a
+covariance matrix positive definite.
 """
 
 from typing import NamedTuple, Self
@@ -18,14 +19,15 @@ from .market import AVERAGES
 
 #: The most of its variance that an asset keeps when hedged with one other, and with all others.
 _PAIR_SHARE, _BASKET_SHARE = 0.06, 0.03
-#: The last days, from which hedges are chosen.
+#: The number of recent days from which hedges are chosen.
 RECENT = 500
 #: The days that a pair needs, and that a basket needs for each of its assets.
 _LEAST_OVERLAP, _ROWS_EACH = 20, 10
-#: A return of more rough standard deviations may be a bad tick, and decides nothing.
+#: A return beyond this many rough standard deviations may be a bad price, and is ignored.
 _DOUBTFUL = 10.0
-#: A spread whose typical day is below this share of its asset's is only rounding. Such a copy's
-#: risk is that it breaks, which no average shows, so it is given the second share of the variance.
+#: A spread whose median size is below _COPY times its asset's is only rounding. Its real risk is
+#: that the copy stops tracking, which no average shows. So its mean square is taken to be
+#: _COPY_VARIANCE times the asset's variance.
 _COPY, _COPY_VARIANCE = 0.003, 0.002
 #: A spread keeps this share of its recent mean square, which includes the rare jumps that the
 #: averages cap, such as a dividend on one side.
@@ -33,9 +35,11 @@ _LEAST_SHARE = 0.5
 
 
 class Hedges(NamedTuple):
-    """The hedged assets' positions, each one's hedge as a row of `slopes`, and its spread's size.
+    """The replicated assets, and how to form their spreads.
 
-    No asset is in its own hedge, even by way of another's.
+    `hedged` has the assets' column numbers. `slopes` has a row for each, with the weights of its
+    hedge, and `sizes` has the root mean square of each spread. No asset is in its own hedge, even
+    by way of another asset's hedge.
     """
 
     hedged: Indices
@@ -48,7 +52,7 @@ class Hedges(NamedTuple):
 
     @classmethod
     def among(cls, days: Matrix) -> Self:
-        """Return the hedges in returns of about unit size, among the assets that still trade."""
+        """Find the hedges among the assets that still trade, from returns of about unit size."""
         x = _evened(np.ascontiguousarray(days[-RECENT:]))
         x[:, np.isnan(days[-1 - int(averages.PATIENCE) :]).all(axis=0)] = np.nan
         found = _pairs(x)
@@ -63,14 +67,17 @@ class Hedges(NamedTuple):
         return plain._replace(sizes=np.sqrt(np.maximum(squares, least)))
 
     def within(self, assets: Indices) -> tuple[Self, Indices]:
-        """Return the hedges that need only these ascending assets, and their positions."""
+        """Return the hedges that use only `assets`, and their positions among all the hedges.
+
+        `assets` holds column numbers in ascending order.
+        """
         others = np.delete(self.slopes, assets, axis=1).any(axis=1)
         kept = np.flatnonzero(np.isin(self.hedged, assets) & ~others)
         hedged, slopes = assets.searchsorted(self.hedged[kept]), self.slopes[np.ix_(kept, assets)]
         return type(self)(hedged, slopes, self.sizes[kept]), kept
 
     def extend(self, x: Matrix) -> Matrix:
-        """Return the returns, and then the spreads. A spread needs every return in it."""
+        """Return x with a further column for each spread, which is NaN if any part is missing."""
         if not len(self.hedged):
             return x
         spreads = (x[:, self.hedged] - np.nan_to_num(x) @ self.slopes.T) / self.sizes
@@ -78,13 +85,17 @@ class Hedges(NamedTuple):
         return np.hstack([x, spreads])
 
     def in_use(self, active: Flags) -> Flags:
-        """Tell which columns make up a forecast: a spread while it is active, or else its asset."""
+        """Tell which columns a forecast uses: each active spread in place of its asset."""
         used = active.copy()
         used[..., self.hedged] &= ~active[..., self.slopes.shape[1] :]
         return used
 
     def fold(self, covariances: Cube, active: Flags) -> Cube:
-        """Return the assets' covariances, overwriting those of the extended returns."""
+        """Turn covariances of the assets and spreads into those of the assets alone.
+
+        An asset with an active spread is rebuilt as its hedge plus that spread. `covariances` is
+        overwritten.
+        """
         width = self.slopes.shape[1]
         for dates, live in stretches(active[:, width:]):
             h, hedged, spreads = covariances[dates], self.hedged[live], width + live
@@ -102,7 +113,10 @@ class Hedges(NamedTuple):
 
 
 def _evened(x: Matrix) -> Matrix:
-    """Return the rows at about equal sizes, which keeps any linear relation between the columns."""
+    """Scale the days to about equal sizes, which keeps any linear relation between the assets.
+
+    A return that may be a bad price becomes NaN.
+    """
     first = averages.first_state(AVERAGES, np.ones(x.shape[1]))
     rough = averages.track(AVERAGES, x, first, marks=np.empty(0, np.int64)).rough[:-1]
     x = np.where(np.abs(x) < _DOUBTFUL * rough, x, np.nan)
@@ -111,10 +125,11 @@ def _evened(x: Matrix) -> Matrix:
 
 
 def _pairs(x: Matrix) -> dict[int, Vector]:
-    """Hedge each asset with the closest of the unhedged ones before it, if that is close enough.
+    """Return, by asset, the weights of each hedge that consists of one other asset.
 
-    Those with more returns come first, and then those with thinner tails, so that neither the
-    columns' order nor their units matter.
+    The assets are taken in turn, and each is hedged with the closest unhedged asset before it, if
+    that is close enough. Assets with more returns come first, and then those with thinner tails, so
+    that neither the columns' order nor their units matter.
     """
     known, observed = np.nan_to_num(x), 1.0 - np.isnan(x)
     correlation, overlap = pairwise(x)
@@ -135,7 +150,11 @@ def _pairs(x: Matrix) -> dict[int, Vector]:
 
 
 def _baskets(x: Matrix, assets: Indices) -> dict[int, Vector]:
-    """Hedge the best replicated of these assets with the rest, while that leaves little."""
+    """Return, by asset, the weights of each hedge that consists of all the other `assets`.
+
+    The asset that the rest replicate best is hedged and set aside. That is repeated until every
+    asset keeps more than _BASKET_SHARE of its variance.
+    """
     found: dict[int, Vector] = {}
     if len(x) < _ROWS_EACH * len(assets):
         return found

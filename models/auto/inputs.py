@@ -1,4 +1,4 @@
-"""What Auto's memory is fed: residuals day by day at about unit size, and then any spreads."""
+"""The input to Auto's memory: daily residuals scaled to about unit size, and any spreads."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -18,9 +18,11 @@ _KNOWN: "WeakKeyDictionary[Sample, Inputs]" = WeakKeyDictionary()
 
 @dataclass(frozen=True)
 class Inputs:
-    """`size` is each asset's usual size in a period, and `days` the mean number of days in one.
+    """The scales and hedges with which a sample's residuals become the input to Auto's memory.
 
-    Without finer returns, a period counts as one day.
+    `size` is each asset's usual size in a period, which is its mean absolute residual times sqrt(pi
+    / 2). `days` is the mean number of days in a period. Without finer returns, a period counts as
+    one day.
     """
 
     size: Vector
@@ -29,14 +31,14 @@ class Inputs:
 
     @classmethod
     def of(cls, sample: Sample) -> "Inputs":
-        """Return those of a sample. Each stage of a fit asks, so they last as long as it does."""
+        """Return a sample's Inputs, which are cached because every stage of a fit needs them."""
         if (inputs := _KNOWN.get(sample)) is None:
             inputs = _KNOWN[sample] = cls._measured(sample)
         return inputs
 
     @classmethod
     def _measured(cls, sample: Sample) -> Self:
-        """Finer returns are used if most of the sample's returns have them."""
+        """Measure a sample. Its finer returns are used if most of its returns have them."""
         rows = sample.residual_rows
         days = 1.0
         if fine := rows.series.get(FINE):
@@ -55,7 +57,7 @@ class Inputs:
         return len(self.size) + len(self.hedges.hedged)
 
     def periods(self, rows: Observations) -> Periods:
-        """Return residuals and their further series as the memory takes them."""
+        """Return residuals and their further series in the form that the memory takes."""
         unit = self.size / self.days**0.5
         x = rows.returns / unit
         finer = self.days > 1.0
@@ -71,10 +73,10 @@ class Inputs:
         return Periods(self.hedges.extend(days), bounds, finer, series)
 
     def _days(self, x: Matrix, fine: FurtherSeries | None, unit: Vector) -> tuple[Matrix, Indices]:
-        """Return days that add up to each period's residual x, and the periods' bounds.
+        """Return daily residuals that add up to each period's residual x, and the periods' bounds.
 
-        They are the `fine` returns less an equal share of the mean. Any that are not known are
-        made up from the residual.
+        They are the `fine` returns, each less an equal share of the period's mean. Where the days
+        are not known, they are made up from the period's residual.
         """
         known = fine.counts if fine else np.zeros(len(x), np.int64)
         counts = np.where(known > 0, known, round(self.days))
@@ -87,9 +89,10 @@ class Inputs:
 
 
 def _shares(counts: Indices) -> Vector:
-    """Return a share for each day, so that in each period they add up to one, as do their squares.
+    """Return each day's share of its period's return, given the number of days in each period.
 
-    Days made with them have the period's own return and its own products.
+    A period's shares add up to one, and so do their squares. So days that are made with them add up
+    to the period's return, and their products add up to the period's product.
     """
     length = np.repeat(counts, counts)
     day = np.arange(len(length)) - np.repeat(counts.cumsum() - counts, counts)

@@ -18,24 +18,25 @@ from .memory import Memory, Reading
 from .terms import Terms, prior_weights, stacks_of
 from .weights import Evidence, Weights, learn_weights
 
-#: The first days of a sample only fill the memory.
+#: This many days at the start of a sample only fill the memory, and are not forecast.
 _RUN_UP = 20
-#: A fit learns from the last days that hold this many returns. The memory has seen them all.
+#: A fit learns from the last days that hold this many returns. Earlier days fill the memory.
 _MOST_RETURNS = 1_500_000
-#: The equations are fitted to at most this many returns. The later horizons take every so many
-#: dates, since their targets overlap.
-_MOST_TARGETS, _EQUATION_STRIDES = 400_000, (1, 8, 32)
-#: The weights are learnt from dates whose matrices hold about this many numbers. Where that gives
-#: few dates, they may hold up to the second.
+#: The variance equations are fitted to at most this many returns.
+_MOST_TARGETS = 400_000
+#: The periods between the dates that each horizon uses. A far horizon's targets overlap.
+_EQUATION_STRIDES = (1, 8, 32)
+#: The weights are learnt from dates whose matrices hold about _ENTRIES numbers in all. If that
+#: gives fewer than _FEW_DATES dates, they may hold up to _MOST_ENTRIES.
 _ENTRIES, _MOST_ENTRIES = 24_000, 3_600_000
 _LEAST_DATES, _FEW_DATES, _MOST_DATES = 6, 48, 1000
 _WEIGHT_STRIDES = (1, 2, 3)
-#: The most periods after such a date that judge its forecast.
+#: The most periods whose returns are used to score the forecast of one of those dates.
 _MOST_PERIODS = 6
 
 
 class _History:
-    """The periods that a fit learns from, and the memory before them."""
+    """The periods that a fit learns from, and Auto's memory before the first of them."""
 
     def __init__(self, sample: Sample, with_products: bool) -> None:
         self._with_products = with_products
@@ -50,17 +51,24 @@ class _History:
         self.dates = np.arange(run_up, len(self._periods))
 
     def every(self, stride: int, room: int = 1) -> Indices:
-        """Return every so many dates, of which the last has `room` periods from it on."""
+        """Return every `stride`-th date, such that the last leaves `room` periods to judge it."""
         return self.dates[len(self.dates) - room :: -stride][::-1].copy()
 
     def read(self, dates: Indices) -> tuple[Reading, Matrix]:
-        """Return the memory at the dates, and every series in each period, scaled to a day."""
+        """Return the memory at the dates, and each series' return in every period.
+
+        The returns are scaled to have the variance of one day.
+        """
         reading, series = self._memory.read(self._periods, dates, self._with_products)
         return reading, series / self.inputs.days**0.5
 
 
 def fit_equations(sample: Sample, _: Mapping[str, Any], __: Part) -> Estimate:
-    """Return the coefficients as (horizon, kind of series, feature), and the shocks' nu."""
+    """Fit the variance equations, which is the first stage of a fit.
+
+    The estimate has the coefficients as (horizon, kind of series, feature), and the degrees of
+    freedom of the shocks.
+    """
     history = _History(sample, with_products=False)
     width, days = history.inputs.width, history.inputs.days
     stride = math.ceil(len(history.dates) * width / _MOST_TARGETS)
@@ -87,7 +95,7 @@ def fit_equations(sample: Sample, _: Mapping[str, Any], __: Part) -> Estimate:
 
 
 def fit_weights(sample: Sample, done: Mapping[str, Any], _: Part) -> Estimate:
-    """Return the whole estimate, given the equations from the stage "volatility"."""
+    """Fit the terms' weights, given the stage "volatility", and return Auto's whole estimate."""
     history, equations = _History(sample, with_products=True), done["volatility"]
     inputs, coefficients = history.inputs, equations.values["coefficients"]
     least = np.clip(_MOST_ENTRIES // inputs.width**2, _LEAST_DATES, _FEW_DATES)

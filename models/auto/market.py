@@ -1,7 +1,8 @@
-"""Each day's returns as a market's return times betas, and what is left of each asset.
+"""The split of each day's returns into a market return times betas, and specific returns.
 
-Three kinds of series come of this, and all are tracked alike. Where they stand side by side in one
-table, it has the N assets, the market, and the N assets' specific returns.
+That gives three kinds of series: the assets, the market and the specific returns. All have the same
+moving averages. A table of all the series has N columns for the assets, one for the market, and N
+for the specific returns.
 """
 
 from typing import NamedTuple, Self
@@ -16,8 +17,9 @@ from . import table
 #: The kinds of series, in the order of their columns.
 SERIES = ("asset", "market", "specific")
 
-#: The shares of the two betas that a specific return is rid of. They add up to less than one, so
-#: that specific returns have full rank, and that of a lone asset is not zero.
+#: The weights of the fast and slow betas in the market exposure that is subtracted to leave a
+#: specific return. They add up to less than one, so that the specific returns have full rank, and a
+#: lone asset's is not zero.
 _FAST_SHARE, _SLOW_SHARE = 0.36, 0.54
 #: The first volatilities of the market and of a specific return, for assets of unit volatility.
 _FIRST_MARKET, _FIRST_SPECIFIC = 0.6, 0.8
@@ -30,7 +32,7 @@ SIGNALS += [signal for signal in _NEEDED if signal[0] is not None and signal not
 
 
 def _averages() -> Averages:
-    """Return the averages that the table's features and its two variances need."""
+    """Return the moving averages that the features and the rough and slow variances need."""
     feature_rows = [k for k, (source, _) in enumerate(SIGNALS) if isinstance(source, Average)]
     rough = [(Average.SIZE, half_life) for half_life in table.ROUGH_VARIANCE]
     slow_size = Average.SIZE, table.SLOW_HALF_LIFE
@@ -55,7 +57,7 @@ AVERAGES = _averages()
 
 
 def columns(width: int) -> tuple[slice, slice, slice]:
-    """Return the columns of each kind of series, for this many assets."""
+    """Return the columns of the assets, the market and the specific returns, for `width` assets."""
     return slice(width), slice(width, width + 1), slice(width + 1, 2 * width + 1)
 
 
@@ -83,7 +85,11 @@ class Days(NamedTuple):
 
 
 class Market(NamedTuple):
-    """The averages of each kind of series, and the sums behind the loadings and the betas."""
+    """The state of the split into market and specific returns.
+
+    It has the moving averages of each kind of series, and the moving sums from which the assets'
+    weights in the market (`loadings`) and their betas are computed.
+    """
 
     assets: Matrix
     market: Matrix
@@ -101,7 +107,10 @@ class Market(NamedTuple):
         return cls(assets, market, specific, ones, ones, ones)
 
     def after(self, x: Matrix, marks: Indices) -> tuple["Market", Days]:
-        """Return the state after these days, and what they were."""
+        """Return the state after the days x, and the series and betas over those days.
+
+        `marks` are the positions between days at which the features are wanted.
+        """
         known = ~np.isnan(x)
         assets = track(AVERAGES, x, self.assets, marks)
         mean = mean_across(assets.standardised, known)
@@ -125,9 +134,10 @@ class Market(NamedTuple):
 
 
 def _market_return(assets: Tracked, loadings: Matrix, known: Flags) -> Matrix:
-    """Return the mean of the standardised returns, weighted by their loadings on the plain mean.
+    """Return the market's return on each day.
 
-    It is scaled so that its volatility rises and falls with that of the assets.
+    It is the mean of the assets' standardised returns, each weighted by its slope on their plain
+    mean. It is then scaled so that its volatility rises and falls with that of the assets.
     """
     slow = assets.slow[:-1]
     weights = loadings / assets.rough[:-1]

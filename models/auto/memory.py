@@ -1,9 +1,10 @@
 """All that Auto remembers of the past: a few numbers for each asset, and some N x N matrices.
 
-It depends on no fitted parameter, so one pass over a sample shows what a forecast would have known
-at any date. A fit is then a regression on that. Returns are in units of each asset's usual size.
+The memory depends on no fitted parameter, so one pass over a sample shows what a forecast would
+have known at every date. A fit is then a regression on those readings. Returns are in units of each
+asset's usual size.
 
-The same code moves a batch of simulated paths on. Every array then has the paths as one more, last
+The same code updates a batch of simulated paths. Every array then has the paths as one more, last
 axis, and the matrices are packed and change in place.
 """
 
@@ -21,7 +22,7 @@ from .market import SIGNALS, Days, Market, columns, mean_across
 from .periods import Periods
 from .table import FINER_RETURNS, MATRICES, PEER_BETA_HALF_LIFE, PEER_MATRIX, Ratio
 
-#: A standardised return counts for at most this much in a product.
+#: A standardised return is clipped to this many standard deviations before it enters a product.
 _LARGEST = 4.0
 #: What a missing specific return adds to its variance, which keeps that above zero.
 _UNSEEN = 1e-6
@@ -36,8 +37,9 @@ class Reading(NamedTuple):
 
     #: Every series' slow volatility on a day.
     slow: Matrix
-    #: For each kind of series, such an array for each of the SIGNALS.
+    #: For each kind of series, the values of the SIGNALS, as (signal, date, series).
     signals: tuple[Cube, ...]
+    #: Whether each asset has had a return in the last few days.
     active: Flags
     fast_beta: Matrix
     slow_beta: Matrix
@@ -53,7 +55,7 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Memory:
-    """The state of Auto's filter. A moving ratio is held as the two sums behind it."""
+    """The state of Auto's filter. A ratio of moving sums is held as its two sums."""
 
     market: Market
     #: The features that are moving ratios, for every series.
@@ -74,9 +76,10 @@ class Memory:
         )
 
     def after(self, periods: Periods, with_products: bool = True) -> tuple[Self, Reading]:
-        """Return the memory after these periods, and its reading then.
+        """Return the memory after these periods, and its reading at their end.
 
-        Without products, the matrices and the peers' slopes stay as they are, which is far quicker.
+        If `with_products` is False, the matrices and the peers' slopes are not updated, which is
+        far quicker.
         """
         memory = self
         count = max(len(periods), 1)
@@ -86,7 +89,7 @@ class Memory:
         return memory, reading
 
     def read(self, periods: Periods, dates: Indices, with_products: bool) -> tuple[Reading, Matrix]:
-        """Return the reading before each of these periods, and every series in every period."""
+        """Return the reading just before each of the `dates`, and every series in every period."""
         _, reading, days = self._run(periods, dates, with_products)
         return reading, periods.sums(np.hstack([each.capped for each in days.kinds]))
 
@@ -139,8 +142,10 @@ class Memory:
     def _follow_products(
         self, periods: Periods, marks: Indices, days: Days
     ) -> tuple[Self, dict[str, Cube], Matrix]:
-        """Return the memory with its matrices and peers moved on, and then the matrices and the
-        peers' slopes at the marks."""
+        """Update the moving matrices and the peers' slopes on the market.
+
+        Return the updated memory, and then the matrices and the slopes at each of the `marks`.
+        """
         kernels = products if periods.days.ndim == 2 else packed
         z = days.specific.standardised.clip(-_LARGEST, _LARGEST)
         absent = np.isnan(z)
@@ -176,8 +181,11 @@ class Memory:
 
 
 def _with_expected_returns(days: Days, ticks: Periods) -> tuple[Matrix, Matrix]:
-    """Return the assets' standardised returns in each tick of a clock, each missing one as the
-    market's suggests, and the variance that this leaves out."""
+    """Return the assets' standardised returns over each of the `ticks`, with gaps filled.
+
+    A missing return becomes its expectation given the market's return. The second result is the
+    variance that this expectation leaves unexplained, which is zero for an observed return.
+    """
     u = ticks.scaled_sums(days.assets.standardised).clip(-_LARGEST, _LARGEST)
     absent = np.isnan(u)
     if not absent.any():

@@ -1,4 +1,4 @@
-"""What Auto's memory is fed: the days of some periods."""
+"""Daily residuals grouped into periods, which is the form that Auto's memory takes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -35,11 +35,11 @@ class Periods:
         return self._sums(values, 0.0)
 
     def scaled_sums(self, values: Matrix) -> Matrix:
-        """Return each period's sum over the root of its length, which has a day's variance."""
+        """Return each period's sum over the root of its number of days, for a day's variance."""
         return self._sums(values, 0.5)
 
     def means(self, values: Matrix) -> Matrix:
-        """Return each period's mean, which is NaN if that of any of its days is."""
+        """Return each period's mean, which is NaN if the value of any of its days is NaN."""
         return self._sums(values, 1.0)
 
     def _sums(self, values: Matrix, power: float) -> Matrix:

@@ -19,17 +19,21 @@ ROUGH_VARIANCE: dict[float, float] = {2: 0.05, 8: 0.25, 32: 0.4, 128: 0.28, 512:
 #: The half-lives of a series' slow variance, and of the long-run size that has a small part in it.
 SLOW_HALF_LIFE = 128
 LONG_RUN_HALF_LIFE = 512
-#: The half-lives of an asset's slopes: on the plain mean of all assets, which gives its weight in
-#: the market; on the market, twice; and that of its peers' move on the market.
+#: The half-life of an asset's slope on the plain mean of all assets: its weight in the market.
 LOADING_HALF_LIFE = 256
+#: The half-lives of an asset's two betas to the market.
 FAST_BETA_HALF_LIFE = 32
 SLOW_BETA_HALF_LIFE = 256
+#: The half-life of the slope of an asset's peers' move on the market.
 PEER_BETA_HALF_LIFE = 16
 
 
 class MovingMatrix(NamedTuple):
-    """A moving sum of the products z z' of standardised series. Its half-life counts the ticks of
-    its clock. A term takes it as a correlation matrix, or else as the mean of the products."""
+    """An exponentially weighted sum of the products z z' of standardised series z.
+
+    `half_life` counts periods or days, as `clock` says. A term uses the sum as a correlation matrix
+    if `as_correlation` is True, and otherwise as the mean of the products.
+    """
 
     series: Literal["assets", "specific returns", "peers' moves"]
     half_life: float
@@ -48,8 +52,9 @@ MATRICES = {
     "slow specific": MovingMatrix("specific returns", 256, "days"),
     "peers": MovingMatrix("peers' moves", 8, "days", as_correlation=False),
 }
-#: The correlations C that say who an asset's peers are, which must be the specific returns' by
-#: days. The peers' moves are C z.
+#: The correlation matrix C that says which assets are each other's peers. It must be a matrix of
+#: the specific returns, with a clock of days. With z their standardised values, the peers' moves
+#: are C z.
 PEER_MATRIX = "slow specific"
 #: A term may also take the matrix product C C, as a correlation matrix. It keeps the large
 #: eigenvalues of C, which are groups of peers, and drops the noisy rest.
@@ -57,8 +62,10 @@ PEER_GROUPS = "groups"
 
 
 class Scales(NamedTuple):
-    """What a term's scale is made of. Each has a row for each date, and a column for each asset or
-    one for them all."""
+    """The quantities from which a term's scale is computed.
+
+    Each has a row for each date, and either a column for each asset or one column for them all.
+    """
 
     #: The forecast volatilities of the assets, of the market and of the specific returns.
     asset: Matrix
@@ -68,7 +75,7 @@ class Scales(NamedTuple):
     slow: Matrix
     #: The market's forecast volatility over its slow one.
     stress: Matrix
-    #: The same ratio for the specific returns, as a geometric mean over the assets.
+    #: The geometric mean, over the assets, of the specific volatility's forecast over its slow one.
     specific_ratio: Matrix
     fast_beta: Matrix
     slow_beta: Matrix
@@ -77,9 +84,11 @@ class Scales(NamedTuple):
 
 
 class Term(NamedTuple):
-    """The matrix a a' * M, where * is elementwise and a is the `scale`. M is the named `matrix` to
-    an elementwise `power` of 1 or 2. Without a matrix M is all ones, so that the term has rank one.
-    A summary adds up the weights of each `group`."""
+    """One term of the covariance matrix: a a' * M, where * is elementwise and a is the `scale`.
+
+    M is the named `matrix` to an elementwise `power` of 1 or 2. Without a matrix M is all ones, so
+    that the term has rank one. A fit's summary adds up the weights of each `group`.
+    """
 
     name: str
     group: str
@@ -90,7 +99,7 @@ class Term(NamedTuple):
 
 
 def _swelling(s: Scales) -> Matrix:
-    """Return specific volatilities that swell with the market's, and not with their own mean."""
+    """Return specific volatilities whose common level follows the market's stress."""
     return s.specific * (s.stress / s.specific_ratio)
 
 
@@ -124,8 +133,9 @@ class Ratio(NamedTuple):
     numerator and denominator, which must not be negative. The feature starts at zero. It stays
     where it is while either part is NaN or a series is absent, as on a simulated path.
 
-    A name is FINER_RETURNS or that of one of the data's further series. Of the latter, each day has
-    its period's mean, a specific return takes its asset's value, and the market the assets' mean.
+    A name in `series` is FINER_RETURNS, or the name of one of the data's further series. For a
+    further series, each day gets its period's mean, a specific return gets its asset's value, and
+    the market gets the mean over the assets.
     """
 
     series: tuple[str, ...]
@@ -137,7 +147,7 @@ FINER_RETURNS = "finer returns"
 
 
 def _variances(periods: Periods, u: Matrix) -> tuple[Matrix, Matrix]:
-    """Return a day's variance as the whole period's return shows it, and as its days do."""
+    """Return a day's variance as estimated from the whole period's return, and from its days."""
     return periods.scaled_sums(u) ** 2, periods.means(u * u)
 
 
@@ -145,12 +155,15 @@ _VARIANCE_RATIO = Ratio((FINER_RETURNS,), _variances)
 
 
 class Feature(NamedTuple):
-    """A regressor of the three variance equations: a moving average of its `source`. It is `of` the
-    equation's own series, or else it is common to all series, as the market's value or as the mean
-    over the specific returns. The constant has no source, and counts as the market's.
+    """A regressor of the three variance equations: a moving average of its `source`.
 
-    The prior coefficient one day ahead is `near`, in the equations of an asset, of the market and
-    of a specific return. Further ahead it tends to `far`, and is halfway there in `halfway` days.
+    `of` says whose average it is. "own" is that of the series whose variance is forecast. The other
+    two choices are the same for all series: "market" is the market's average, and "specific" is the
+    mean over the specific returns' averages. The constant has no source, and counts as "market".
+
+    `near` holds the prior coefficients one day ahead, in the equations of an asset, of the market
+    and of a specific return. Further ahead each tends to `far`, and is halfway there in `halfway`
+    days.
     """
 
     name: str

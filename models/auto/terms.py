@@ -12,7 +12,7 @@ from .table import MATRICES, PEER_GROUPS, PEER_MATRIX, TERMS, Scales
 
 #: The matrices that a term may name, in the order in which the kernels get them.
 _STACKS = (*MATRICES, PEER_GROUPS)
-#: Each term's matrix as a position among those, and its power, which is zero if it has none.
+#: Each term's matrix as a position in _STACKS, and its power, which is zero if it has none.
 FORMS = np.array([(_STACKS.index(t.matrix), t.power) if t.matrix else (0, 0) for t in TERMS])
 
 #: Up to this many assets there is no term with equal betas, which assumes a common unit.
@@ -20,7 +20,7 @@ _FEW_ASSETS = 30
 
 
 def prior_weights(assets: int) -> Vector:
-    """Return the weights from which learning starts. A term that is not in use has none."""
+    """Return the terms' prior weights, with zero for a term that so few assets do not use."""
     unused = "market, equal beta" if assets <= _FEW_ASSETS else None
     return np.array([0.0 if term.name == unused else term.prior_weight for term in TERMS])
 
@@ -42,7 +42,7 @@ class Terms(NamedTuple):
 
 
 def stacks_of(reading: Reading) -> Stacks:
-    """Return the memory's matrices, and then that of the peer groups, before it is scaled."""
+    """Return the memory's matrices, followed by the unscaled matrix of the peer groups."""
     peers = reading.products[PEER_MATRIX]
     root = peers * np.diagonal(peers, axis1=1, axis2=2)[:, None] ** -0.5
     return (*(reading.products[name] for name in MATRICES), root @ root.swapaxes(1, 2))
@@ -53,8 +53,9 @@ def term_scales(
 ) -> Cube:
     """Return each term's scale as (date, term, asset), given the diagonals of the stacks.
 
-    It includes what turns the term's sum of products into a correlation or a mean. `fitted` is the
-    number of assets in the fit, of which a simulated path may follow only some.
+    The scale includes the divisor that turns the term's sum of products into a correlation or a
+    mean. `fitted` is the number of assets in the fit, of which a simulated path may follow only
+    some.
     """
     assets, market, specific = columns(reading.active.shape[1])
     ratios = volatility / reading.slow
@@ -81,14 +82,14 @@ def term_scales(
 
 
 def _divisor(matrix: str, diagonals: list[Matrix]) -> Matrix | float:
-    """Return the diagonal of a sum that is taken as a correlation, and else its total weight."""
+    """Return what a sum of products is divided by: its diagonal, or for a mean its total weight."""
     if matrix == PEER_GROUPS or MATRICES[matrix].as_correlation:
         return diagonals[_STACKS.index(matrix)]
     return 1.0 / (1.0 - MATRICES[matrix].decay)
 
 
 def _equal_betas(reading: Reading, size: Vector, fitted: int) -> Matrix:
-    """Return betas that are equal in the returns' own units, but for a much calmer asset's.
+    """Return betas that are equal in the returns' own units, except for much calmer assets.
 
     Estimated betas differ more than the true ones, so among many assets a portfolio that looks
     hedged still has market risk. The term with these betas adds that risk.

@@ -1,6 +1,6 @@
-"""One equation for the variance of each kind of series, shared by all assets.
+"""Auto's variance equations: one for all assets, one for the market, one for specific returns.
 
-The log of a variance over its slow level is linear in the table's features.
+In each, the log of a variance over its slow variance is linear in the table's FEATURES.
 """
 
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Equation(NamedTuple):
 
 
 def prior(days_ahead: float) -> Matrix:
-    """Return the prior of the three equations. What is recent counts for less further ahead."""
+    """Return the prior coefficients as (kind of series, feature), for a forecast `days_ahead`."""
     near = np.transpose([row.near for row in FEATURES])
     far = np.array([row.far for row in FEATURES])
     halfway = np.array([row.halfway for row in FEATURES])
@@ -38,8 +38,11 @@ def prior(days_ahead: float) -> Matrix:
 
 
 class Design(NamedTuple):
-    """An equation's features: each series' own, as (feature, date, series), and those that are the
-    same for all series, as (feature, date)."""
+    """The features of one variance equation, at some dates.
+
+    `own` has each series' own features, as (feature, date, series). `common` has the features that
+    are the same for all series, as (feature, date).
+    """
 
     own: Cube
     common: Matrix
@@ -61,7 +64,7 @@ class Design(NamedTuple):
         return sums
 
     def products(self, weights: Matrix) -> Matrix:
-        """Return the weighted sum of the product of each two features."""
+        """Return the weighted sum, over dates and series, of the product of each two features."""
         weighted = self.own * weights
         across = (weighted @ np.ones(weights.shape[1])) @ self.common.T
         products = np.empty((len(FEATURES), len(FEATURES)))
@@ -99,10 +102,13 @@ def volatilities(reading: Reading, features: list[Design], coefficients: Matrix)
 
 
 def fit_equation(design: Design, ratios: Matrix, start: Vector, weight: float) -> Equation:
-    """Return the coefficients with the least QLIKE for these ratios of squares to slow variances,
-    with a Gaussian prior around `start`. Each ratio that is not NaN stands for `weight` rows.
+    """Return the coefficients that minimise QLIKE, with a Gaussian prior around `start`.
 
-    The loss is convex. Newton's method finds its minimum, and keeps a Hessian while it serves.
+    `ratios` holds the later squared returns over the slow variances, as (date, series). Each ratio
+    that is not NaN counts as `weight` observations.
+
+    The loss is convex. Newton's method finds its minimum, and reuses a Hessian for as long as the
+    steps shrink quickly.
     """
     ridge = _PRIOR_ROWS * ratios.shape[1] ** 0.5 / weight
     known = ~np.isnan(ratios)
@@ -140,9 +146,10 @@ def fit_equation(design: Design, ratios: Matrix, start: Vector, weight: float) -
 
 
 def degrees_of_freedom(u: Matrix) -> float:
-    """Return those of the Student's t whose mean absolute value at unit variance is that of u.
+    """Return the degrees of freedom of the Student's t that matches the mean absolute value of u.
 
-    The equations scale up absolute values, so shocks with other tails would make a path drift.
+    Both are taken at unit variance. The equations infer variances from absolute values, so
+    simulated shocks with any other mean absolute value would make a path's variance drift.
     """
     known = u[~np.isnan(u)]
     ratio = np.abs(known).mean() / np.sqrt(known @ known / len(known))

@@ -1,4 +1,4 @@
-"""The weights of the terms that would have forecast best, around their prior."""
+"""The fit of the terms' weights: those that would have forecast best, held near their prior."""
 
 from typing import NamedTuple, Self
 
@@ -15,24 +15,26 @@ from .terms import FORMS, Terms
 
 #: One term of full rank always has some weight, so that H is positive definite.
 _LEAST = 1e-4 * np.array([term.name == "strong long-run ties" for term in TERMS])
-#: The precision of the prior on each weight, times the root of the number of assets.
+#: The precision of the prior on each weight is this times the root of the number of assets.
 _PRIOR_PRECISION = 15.0
-#: The overall size is pulled towards one by this many periods.
+#: The common factor on all weights has a prior of one, which counts as this many periods.
 _PRIOR_PERIODS = 20.0
 #: The degrees of freedom of the Student's t under which the weights are learnt.
 _NU = 8.0
 #: The search ends after a step that gains less QLIKE than this, for each asset and period.
 _SMALL_GAIN = 0.002
 _MOST_STEPS, _DAMPING = 40, 0.9
-#: From this many assets, Cholesky's method repays a call for each matrix.
+#: From this many assets, a Cholesky factorisation of each matrix beats NumPy's batched solver.
 _MANY_ASSETS = 40
 
 
 class Evidence(NamedTuple):
-    """The terms at some dates, and residuals that followed each, as (date, asset, period).
+    """The data to which the weights are fitted: the terms at some dates, and later residuals.
 
-    Both are over the assets' volatilities, and are zero for an asset that is not `kept`. `sizes`
-    is what each period's x'H^-1 x would be if nothing but the volatilities were in doubt.
+    `residuals` is shaped (date, asset, period). The terms and the residuals are both divided by the
+    assets' forecast volatilities, and are zero for an asset that is not `kept`. `sizes` is what
+    each period's x'H^-1 x would be if the correlations were right, given the errors in the
+    volatilities.
     """
 
     terms: Terms
@@ -61,10 +63,12 @@ class Weights(NamedTuple):
 
 
 def learn_weights(evidence: Evidence, prior: Vector, start: Vector) -> Weights:
-    """Return the weights with the best likelihood, found by scoring from `start`.
+    """Return the weights with the best penalised likelihood, by Fisher scoring from `start`.
 
-    The steps decide the proportions. The overall size then makes x'H^-1 x as large as `sizes`:
-    the volatilities are right on average over the whole sample, which these dates may not be.
+    The scoring decides only the proportions. One factor on all weights then makes x'H^-1 x as large
+    as the evidence's `sizes` on average. The target is `sizes`, and not the number of assets,
+    because the volatilities are right on average over the whole sample but may not be on these
+    dates.
     """
     _, x, sizes, kept = evidence
     if not x.any():
@@ -91,8 +95,9 @@ def learn_weights(evidence: Evidence, prior: Vector, start: Vector) -> Weights:
 def score(evidence: Evidence, weights: Vector) -> tuple[Vector, Matrix]:
     """Return minus the gradient of QLIKE, summed over the dates, and the average information.
 
-    That stands in for the Hessian, and needs no product of two matrices. A surprising period is
-    weighed down as under Student's t, and all are scaled so that the overall size is right.
+    The average information stands in for the Hessian, and needs no product of two matrices. A
+    period with large residuals is weighted down as under Student's t. All residuals are scaled so
+    that x'H^-1 x is right on average.
     """
     terms, x, _, kept = evidence
     assets = kept.sum(axis=1, keepdims=True)
@@ -110,8 +115,10 @@ def score(evidence: Evidence, weights: Vector) -> tuple[Vector, Matrix]:
 
 
 def _totals(evidence: Evidence, weights: Vector) -> Cube:
-    """Return H at each date. An asset that is left out gets a variance of one, which adds nothing
-    to the loss."""
+    """Return the covariance matrix H at each date, under these weights.
+
+    An asset that is left out gets a variance of one, which adds nothing to the loss.
+    """
     matrices = evidence.terms.total(weights)
     np.einsum("tii->ti", matrices)[:] += ~evidence.kept
     return matrices
