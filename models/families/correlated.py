@@ -37,11 +37,11 @@ _MOST_LAGS = 25
 
 
 class Correlation(ABC):
-    """The next period's correlation matrix, moved on by standardised residuals u."""
+    """The filter of a correlation matrix, which standardised residuals u update."""
 
     #: The fields that `advance` may change.
     STATE: ClassVar[tuple[str, ...]] = ()
-    #: The matrix to which it reverts.
+    #: The long-run correlation matrix, to which forecasts revert.
     target: Matrix
 
     @abstractmethod
@@ -52,7 +52,10 @@ class Correlation(ABC):
 
     @abstractmethod
     def branch(self, batch: paths.Batch) -> paths.Step:
-        """Return the step of a batch of paths. It takes u, and may leave R unscaled."""
+        """Return the function that moves a batch of simulated paths on by one period.
+
+        That function takes u, and returns a matrix that may still need scaling to a unit diagonal.
+        """
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,10 @@ class Constant(Correlation):
 
 @dataclass(frozen=True)
 class Correlated(Recursion):
-    """H = D R D. Beyond one step, E[H] is taken as that product of E[D^2]^(1/2) and E[R]."""
+    """The filter of H = D R D, with the volatilities in the diagonal D and the correlation R.
+
+    Beyond one step, D is the root of the expected variances, and R is the expected correlation.
+    """
 
     variances: Variances
     correlation: Correlation
@@ -131,9 +137,9 @@ class Correlated(Recursion):
 
 
 def standardised(params: Params, residuals: Residuals, news: Matrix | None = None) -> Matrix:
-    """Return series of unit mean square over their conditional standard deviations.
+    """Return the residuals divided by their conditional standard deviations.
 
-    As in its fit, the rows that a series has are joined end to end.
+    A series with gaps has its observed periods joined end to end, as it had when it was fitted.
     """
     if not (gaps := np.isnan(residuals.start)).any():
         x, h, _ = with_variances(params, residuals, news)
@@ -152,9 +158,10 @@ def correlation_step(
     held: Params,
     shrinkage: bool | str = False,
 ) -> Step:
-    """Return the step that sets R to the mean of u u', rescaled and shrunk, unless it is `held`.
+    """Return the step that sets R to the correlation of the standardised residuals u.
 
-    `shrinkage` is a model's option. Inference takes how far it moves R as given.
+    `u_of` computes u from the parameters, and `shrinkage` is the model's option of that name. If R
+    is `held`, the step estimates nothing. Standard errors treat the amount of shrinkage as known.
     """
     if "R" in held:
         return Step.known("R", held["R"])
@@ -187,10 +194,7 @@ def correlation_step(
 
 @dataclass(frozen=True, kw_only=True)
 class CorrelationModel(Parametric):
-    """The options and declarations that these models have in common.
-
-    p, q: the number of lags of x^2 and of h in each variance. With q = 0 it is a pure ARCH.
-    """
+    """The base of the models with a GARCH variance for each asset and a correlation matrix."""
 
     leverage: bool | Sequence[Hashable] = False
     p: int = 1
@@ -219,11 +223,11 @@ class CorrelationModel(Parametric):
 
     @abstractmethod
     def correlation_variables(self) -> Mapping[str, Variable]:
-        """Return the variables other than R and the plain margins."""
+        """Return the model's variables besides R and those of `margin_variables`."""
 
     @abstractmethod
     def correlation(self, values: Params, imputer: Imputer) -> Correlation:
-        """Return the correlation as it stands before the first row."""
+        """Return the correlation's filter, as it stands before the first period."""
 
     def report(self, params: Params, sample: Sample) -> Params:
         values = {**params, **margin_units(params, sample.scale)}
@@ -236,11 +240,7 @@ class CorrelationModel(Parametric):
 
 @dataclass(frozen=True, kw_only=True)
 class VariancesFirst(CorrelationModel):
-    """One whose variances can be fitted alone, before the correlation.
-
-    margins: "normal", "t" or "skewed_t", the distribution under which each is fitted. Each asset
-        then has its own margin_nu and margin_skew, and a copula joins them.
-    """
+    """A correlation model whose variances can each be fitted alone, before the correlation."""
 
     leverage: bool = False
     margins: str = "normal"
@@ -257,7 +257,7 @@ class VariancesFirst(CorrelationModel):
     def first_steps(
         self, sample: Sample, fits: Matrix, shrinkage: bool | str, news: Matrix | None = None
     ) -> list[Step]:
-        """Return the fit of each variance, and the step that sets R from what they leave."""
+        """Return the step that fits the variances, and the step that sets R from the residuals."""
         x = self.residuals(sample)
         held = self.held(sample)
         margins = fit_margins(x, fits, self.margin_form, held, news)
@@ -265,12 +265,12 @@ class VariancesFirst(CorrelationModel):
         return [margins, correlation_step(u_of, margins.params, sample.imputer, held, shrinkage)]
 
     def margin_seconds(self, rows: int, assets: int) -> float:
-        """Return a rough cost of the variances, beyond their plain fits."""
+        """Return a rough time for fitting the variances, beyond a plain GARCH(1,1) for each."""
         return 0.0 if self.margin_form == Form() else assets * (0.01 + 5e-6 * rows)
 
 
 def margin_variables(form: Form) -> dict[str, Variable]:
-    """Return the variables of the variances and of their shocks."""
+    """Return the variables of each asset's variance equation and of its shocks' distribution."""
     meanings = {"omega": "intercept of each variance"}
     for names, what in ((form.alphas, "squared residual"), (form.betas, "variance")):
         for lag, name in enumerate(names, start=1):
@@ -289,7 +289,11 @@ def check_distribution(distribution: Any) -> None:
 
 
 def require_reverting(values: Params, new: str, old: str, falls: str = "") -> None:
-    """Raise an InputError if these weights, where all are known, leave an indefinite intercept."""
+    """Raise an InputError if fixed weights make the correlation's intercept indefinite.
+
+    `new`, `old` and `falls` name the weights on the latest shocks, on the last correlation and on
+    negative shocks. Nothing is checked while any of them is still to be estimated.
+    """
     names = [name for name in (new, old, falls) if name in values]
     needed = {new, old, "R", *(["N"] if falls in values else [])}
     if needed <= values.keys() and not any(np.isnan(values[name]).any() for name in names):

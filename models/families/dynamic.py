@@ -66,7 +66,7 @@ class Dynamic(Correlation):
         return unpack(LinearPath(intercept, terms, b, self.q[i, j]).path[-1])
 
     def forecast(self, horizon: int) -> Cube:
-        """Let R revert as Q does, which is Engle and Sheppard's approximation."""
+        """Return correlations that revert at the rate a + b, as Engle and Sheppard approximate."""
         persistence = pair_weights(self.values["a"]) + pair_weights(self.values["b"])
         left = persistence ** np.arange(horizon)[:, None, None]
         return np.asarray(left * to_correlation(self.q) + (1.0 - left) * self.target)
@@ -78,9 +78,12 @@ class Dynamic(Correlation):
 
 
 def natural(params: Params) -> Params:
-    """Return a, b and g from the variables of the search, in which the likelihood's ridge is
-    straight: the memory is -log(1 - b), and a and g are shares of 1 - b. A search without a memory
-    has them as they are."""
+    """Return the parameters with a, b and g, given the variables that the search uses.
+
+    The search uses "memory", which is -log(1 - b), and has a and g as shares of 1 - b, because the
+    likelihood's ridge is straight in those variables. Parameters without "memory" are returned as
+    they are.
+    """
     if "memory" not in params:
         return params
     gap = np.exp(-params["memory"])
@@ -88,7 +91,7 @@ def natural(params: Params) -> Params:
 
 
 def _levels(params: Params) -> dict[str, Matrix]:
-    """Return the mean of each weight's term."""
+    """Return, for each of a, b and g, the long-run mean of the matrix that it multiplies."""
     return {"a": params["R"], "b": params["R"], **({"g": params["N"]} if "g" in params else {})}
 
 
@@ -102,7 +105,11 @@ def _entry_weights(weight: Any, i: Indices, j: Indices) -> Vector:
 
 
 def _shocks(u: Matrix, imputer: Imputer, order: Indices, i: Indices, j: Indices, g: bool) -> Shocks:
-    """Return u and its terms for the kernel, where i and j are places in the `order` of assets."""
+    """Return the standardised residuals u and their expected products, laid out for the kernel.
+
+    i and j are the row and column of each entry of Q, as positions in the `order` of the assets.
+    `g` says whether the products of negative residuals are needed too.
+    """
     expectations = [imputer.expect, imputer.expect_falls][: 1 + g]
     entries = (order[i], order[j]) if has_gaps(u) else NO_ENTRIES
     terms, u = [expect(u, None, entries) for expect in expectations], u[:, order]
@@ -114,9 +121,10 @@ def _shocks(u: Matrix, imputer: Imputer, order: Indices, i: Indices, j: Indices,
 def dynamic_objective(
     residuals: Residuals, chain: Indices | None, margin_names: Sequence[str], imputer: Imputer
 ) -> Objective:
-    """Return the likelihood of u, in full or summed over neighbours in the `chain`.
+    """Return DCC's likelihood of the standardised residuals u, as an objective to maximise.
 
-    A period adds the likelihood of the assets that have a return, or of such neighbours.
+    Without a `chain` it is the full likelihood. With one, it is the sum over each two neighbours in
+    that order of the assets. A period counts only the assets, or the pairs, that have returns.
     """
     rows, n = (x := residuals.start).shape
     order = np.arange(n) if chain is None else chain
@@ -132,7 +140,7 @@ def dynamic_objective(
     known: dict[bytes, Shocks] = {}
 
     def shocks(params: Params) -> Shocks:
-        """They change only when inference moves the margins."""
+        """Return the cached shocks, which change only when the variances' parameters do."""
         key = b"".join(params[name].tobytes() for name in margin_names)
         if key not in known:
             known.clear()
@@ -153,7 +161,7 @@ def dynamic_objective(
         determinants, forms = (from_segments(each, *present.shape) for each in found)
         logs = np.log(np.where(determinants > 0.0, determinants, math.inf))
         losses, by_nu = losses_from(logs, forms, present, nu)
-        # Scalar weights have a cap instead.
+        # A barrier keeps the intercept positive definite. Scalar weights have a cap instead.
         wall, by_wall = barrier(_intercept(params), params) if np.ndim(params["a"]) else (0.0, None)
         losses = losses.sum(axis=1) + wall / rows
         if not gradient:

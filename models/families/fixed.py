@@ -24,8 +24,8 @@ _ROUNDING = 1e-8
 class Fixable(Model[FitType]):
     """A model with the option `fixed`: values by name, in the form and the units of `fit.params`.
 
-    A number stands for every entry, and a table by label may leave entries free. If none is left
-    free, nothing is estimated.
+    A number stands for every entry of a parameter, and a dict by label may leave entries free. If
+    no entry is left free, nothing is estimated.
     """
 
     fixed: Mapping[str, object] | None = None
@@ -51,15 +51,16 @@ class Fixable(Model[FitType]):
         return ()
 
     def distinct_entries(self, name: str, shape: Sequence[int]) -> Flags:
-        """Tell which entries of a parameter count: of a symmetric one, only the lower half.
+        """Tell which entries of a parameter are distinct numbers.
 
-        R's diagonal is always one, and does not count either.
+        In a symmetric matrix, those are the lower triangle. R's diagonal is always one, and is left
+        out.
         """
         every = np.ones(shape, bool)
         return np.tril(every, -1 if name == "R" else 0) if name in self.symmetric else every
 
     def check_values(self, values: Mapping[str, Any]) -> None:
-        """Raise an InputError if these parameters, where NaN is a free entry, make no model."""
+        """Raise an InputError if fixed values are not allowed. NaN marks a free entry."""
         for name in values.keys() & {*self.symmetric}:
             if np.isnan(matrix := values[name]).any() or not np.allclose(matrix, matrix.T, atol=0):
                 raise InputError(f"{name} must be whole and symmetric. Give every entry.")
@@ -130,7 +131,7 @@ def require_semidefinite(name: str, matrix: Matrix, cure: str = "") -> None:
 
 
 def _plain(value: Any, name: Any) -> Any:
-    """Return numbers in lists and in tables by label, which a store can record. None is free."""
+    """Return a fixed value as floats in lists and dicts, for a store. None marks a free entry."""
     if isinstance(value, pd.DataFrame):
         value = value.T.to_dict()
     elif isinstance(value, pd.Series):
@@ -148,6 +149,7 @@ def _plain(value: Any, name: Any) -> Any:
 
 
 def _laid_out(value: Any, axes: Sequence[Sequence[str]]) -> np.ndarray:
+    """Return a fixed value as an array with these labels on its axes, and NaN where it is free."""
     array = np.full([len(labels) for labels in axes], np.nan)
     if not isinstance(value, list | dict):
         return np.full(array.shape, np.nan if value is None else value)

@@ -10,10 +10,10 @@ from ..base import FitType, Model
 
 @dataclass(frozen=True, kw_only=True)
 class TakesGaps(Model[FitType]):
-    """A model whose stages and recursion accept NaN.
+    """A model whose stages and filter accept missing returns as NaN.
 
-    min_history: the returns that an asset needs before its first forecast.
-    max_gap: an asset that has missed more rows than this has no forecast until it trades again.
+    `min_history` is the number of returns that an asset needs before its first forecast. An asset
+    that has missed more than `max_gap` consecutive periods has no forecast until it trades again.
     """
 
     min_history: int = MIN_HISTORY

@@ -1,9 +1,10 @@
-"""Correlations that follow psi, the correlation of the last few standardised residuals.
+"""The correlations of Tsay and TseTsui, which follow those of the last few periods.
 
     R[t+1] = (1 - W1 - W2) * Rbar + W1 * psi[t] + W2 * R[t]
 
-With scalar thetas, W1 is theta1 and W2 is theta2. With one for each asset, W is theta theta'. Until
-there are enough rows for psi, R is Rbar.
+Rbar is the long-run correlation, and psi the correlation of the last few standardised residuals.
+With scalar thetas, W1 is theta1 and W2 is theta2. With a theta for each asset, each W is the outer
+product theta theta'. Until there are enough periods for psi, R is Rbar.
 """
 
 import math
@@ -44,7 +45,11 @@ def _path(params: Params, psi: Matrix, first: Vector) -> tuple[LinearPath, Vecto
 def local_likelihood(
     params: Params, u: Matrix, length: int, centred: bool, gradient: bool
 ) -> tuple[Vector, dict[str, Any], Callable[[], Matrix]]:
-    """Return the losses of u after its first `length` rows, their gradients, and that in u."""
+    """Return the likelihood of the standardised residuals u, after their first `length` periods.
+
+    The results are each period's loss, the gradients with respect to the parameters, and a function
+    that computes the gradient with respect to u.
+    """
     target = pack(params["R"])
     recursion, intercept = _path(params, local_correlations(u, length, centred), target)
     density = joint_density(recursion.path[1:-1], u[length:], params.get("nu", math.inf), gradient)
@@ -73,7 +78,7 @@ def local_likelihood(
 
 @dataclass(frozen=True)
 class Local(Correlation):
-    """R for the next period, packed, and the last rows of u."""
+    """The filter of R. It holds the next period's R, packed, and the u of the `recent` periods."""
 
     values: Params
     target: Matrix
@@ -91,7 +96,7 @@ class Local(Correlation):
         return replace(self, packed=_path(self.values, psi, self.packed)[0].path[-1], recent=recent)
 
     def forecast(self, horizon: int) -> Cube:
-        """Take E[psi] as the correlation of the window's expected sums of products."""
+        """Return the coming correlations, with each future psi made from expected products."""
         path, share = [self.packed], self.centred / self.length
         for ahead in range(1, horizon):
             known = self.recent[max(len(self.recent) + ahead - self.length, 0) :]
@@ -102,7 +107,7 @@ class Local(Correlation):
         return unpack(np.array(path))
 
     def branch(self, batch: Batch) -> Step:
-        """psi comes from running sums over each path's window."""
+        """Return the step of a batch of paths, which gets psi from each path's running sums."""
         window = deque(row[:, None] for row in self.recent)
         products = batch.copies(batch.entries(self.recent.T @ self.recent))
         sums = batch.copies(self.recent.sum(axis=0))
@@ -128,7 +133,7 @@ class Local(Correlation):
 
 
 class LocalModel(CorrelationModel):
-    """A model with such a correlation. It declares the option `length`, the rows in psi."""
+    """A model whose correlation follows psi. Its option `length` is the periods in psi."""
 
     length: int | None
     #: Whether psi is taken around its rows' own mean, or else around zero.
@@ -140,7 +145,7 @@ class LocalModel(CorrelationModel):
             require_count("length", self.length, least=3)
 
     def psi_length(self, assets: int) -> int:
-        """Return the rows in psi: Tsay's k + 2, or a choice that keeps psi positive definite."""
+        """Return the number of periods in psi, by default the number of assets plus two."""
         if self.length is not None and self.length <= assets:
             raise InputError(
                 f"length is {self.length}, but psi needs more rows than the {assets} assets."

@@ -1,7 +1,8 @@
 """A weighted mean of forecasts, with the weights that would have had the lowest QLIKE so far.
 
-Each period's QLIKE is expanded to second order around equal weights. The terms of one period then
-need no other, and their sum is a small quadratic program.
+Each period's QLIKE is expanded to second order around equal weights. A period's gradient and
+Hessian can then be computed without knowing any other period, and minimising their sum is a small
+quadratic program.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,9 +24,10 @@ from ..recursions.recursion import Recursion
 
 
 def loss_terms(members: Sequence[Cube], residuals: Matrix) -> tuple[Matrix, Cube]:
-    """Return each period's gradient of QLIKE in the weights, and its expected Hessian.
+    """Return each period's gradient of QLIKE with respect to the weights, and its expected Hessian.
 
-    Both are zero where the equal mix is not positive definite, or a residual is absurd.
+    Both are zero in a period where the members' plain mean is not positive definite, or where a
+    residual is beyond `gaussian.ABSURD` standard deviations.
     """
     stack, count = np.stack(members, axis=1), len(members)
     mix = stack.mean(axis=1)
@@ -41,7 +43,10 @@ def loss_terms(members: Sequence[Cube], residuals: Matrix) -> tuple[Matrix, Cube
 
 
 def blend_weights(slope: Vector, curvature: Matrix, periods: int, prior: float) -> Vector:
-    """Return the weights, given the terms summed over `periods`. `prior` more favour equal ones."""
+    """Return the weights, given QLIKE's gradient and Hessian summed over a number of `periods`.
+
+    Equal weights count as the evidence of `prior` further periods.
+    """
     equal = np.full(len(slope), 1.0 / len(slope))
     if not periods or not curvature.any():
         return equal
@@ -61,7 +66,7 @@ def _least_on_simplex(quadratic: Matrix, linear: Vector) -> Vector:
 
 
 class WeightedMean(Combination):
-    """The weights as they are learnt from the members' forecasts, and applied to them."""
+    """A blend's rule for learning weights from its members' forecasts, and for applying them."""
 
     def __init__(self, names: Sequence[str], prior: float) -> None:
         self.names = names

@@ -152,10 +152,11 @@ class ParametricFit(Fit):
 
 @dataclass(frozen=True, kw_only=True)
 class Parametric(Fixable[ParametricFit]):
-    """A model whose search starts from each series' own GARCH(1,1), at unit mean square.
+    """A model that is fitted by maximum likelihood, starting from each series' own GARCH(1,1).
 
-    joint_mean: whether the mean's coefficients are searched too, in the first likelihood that the
-        model maximises. They are then the parameter mean_params.
+    The search works at unit scale, which means on series that are scaled to a mean square of one.
+    With `joint_mean`, the mean's coefficients join the first likelihood that the model maximises,
+    and become the parameter "mean_params".
     """
 
     joint_mean: bool = False
@@ -231,7 +232,7 @@ class Parametric(Fixable[ParametricFit]):
                 raise InputError(f"{name} cannot be negative, or a variance could be too.")
 
     def held(self, sample: Sample) -> Params:
-        """Return the fixed parameters as the search has them, with NaN where they are free."""
+        """Return the fixed parameters at the search's unit scale, with NaN for free entries."""
         if not (given := self.given(sample)):
             return {}
         held = {**given, **self.at_unit_scale(given, sample)}
@@ -242,7 +243,7 @@ class Parametric(Fixable[ParametricFit]):
         return held
 
     def at_unit_scale(self, values: Params, sample: Sample) -> Params:
-        """Undo `report` for those of the values that have units."""
+        """Convert parameters from the returns' units to unit scale, which undoes `report`."""
         return margin_units(values, 1.0 / sample.scale)
 
     def residuals(self, sample: Sample) -> Residuals:
@@ -259,7 +260,7 @@ class Parametric(Fixable[ParametricFit]):
         """Return the steps' parameters as `covariance_variables`, in the units of the returns."""
 
     def reporter(self, sample: Sample) -> Callable[[Params], Params]:
-        """Return what makes all the `variables` of the steps' parameters."""
+        """Return the function that turns the steps' parameters into all the `variables`."""
         if not self.joint_mean:
             return lambda params: self.report(params, sample)
         units, used = self.residuals(sample).units, self.mean_model.used(sample.assets)
@@ -280,6 +281,7 @@ class Parametric(Fixable[ParametricFit]):
         return sample.unit_series
 
     def univariate(self, sample: Sample, _: Mapping[str, Any], part: Part) -> Matrix:
+        """Fit a Gaussian GARCH(1,1) to each of this part's series, as a start for `solve`."""
         return elements.fit_variances(self.series(sample)[part.share(sample.width)], False)
 
     def stages(self) -> Sequence[Stage]:
@@ -299,6 +301,6 @@ class Parametric(Fixable[ParametricFit]):
             "with fewer parameters, or more rows."
         )
         values = dict(self.reporter(sample)(params))
-        for name, value in given.items():  # without the rounding of the way there and back
+        for name, value in given.items():  # undo the rounding from converting the units twice
             values[name] = np.where(np.isclose(values[name], value), value, values[name])
         return Estimate(values, converged, () if converged else (note,))

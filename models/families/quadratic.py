@@ -30,12 +30,16 @@ from ..recursions import batch as paths
 from ..recursions.diagonal_vech import homogeneous_growth
 from ..recursions.recursion import Recursion
 
-#: The target that is the mean of each map's input.
+#: For each loading, the name of the long-run mean of the matrix that it acts on.
 _TARGETS = {"A": "S", "B": "S", "G": "N"}
 
 
 def linear_map(loadings: Any) -> tuple[Any, Callable[[Any], Any]]:
-    """Return the map of a scalar, diagonals (k, n) or matrices (k, n, n); and its pullback."""
+    """Return the linear map that loadings make on packed matrices, and its pullback.
+
+    The loadings are a scalar, k diagonals as (k, n), or k matrices as (k, n, n). The pullback turns
+    a gradient with respect to the map into one with respect to the loadings.
+    """
     if np.ndim(loadings) == 0:
         return loadings, lambda by: by
     if np.ndim(loadings) == 2:
@@ -63,7 +67,7 @@ def _inputs(x: Matrix, asymmetric: bool) -> dict[str, Matrix]:
 
 
 def _through_products(x: Matrix, by_products: Matrix) -> Matrix:
-    """Return the gradient in x, given that in each row's packed x x'."""
+    """Turn a gradient with respect to each period's packed x x' into one with respect to x."""
     by = unpack(by_products)
     return np.asarray((by @ x[:, :, None])[:, :, 0] + np.diagonal(by, 0, 1, 2) * x)
 
@@ -75,7 +79,10 @@ def _implied_intercept(maps: Params, params: Params) -> Vector:
 
 
 def _objective(residuals: Residuals, asymmetric: bool) -> Objective:
-    """Return the likelihood. Without "C" among the parameters, "S" and "N" are its targets."""
+    """Return the Gaussian likelihood as an objective to maximise.
+
+    If the parameters have no "C", it is implied by "S" and "N", the means of x x' and of n n'.
+    """
 
     def moments(x: Matrix) -> tuple[Matrix, dict[str, Matrix], Vector]:
         inputs = _inputs(x, asymmetric)
@@ -112,7 +119,7 @@ def _objective(residuals: Residuals, asymmetric: bool) -> Objective:
 
 
 def _loading_block(name: str, first: Any, pairs: int) -> Block:
-    """Return a block of loadings that starts at the loadings `first`, and near zero for others."""
+    """Return a block of `pairs` loadings, which start at `first` and beyond that near zero."""
     free = np.triu(np.ones((pairs, first[0].size), bool))
     start = 0.01 * np.eye(pairs, first[0].size)
     start[: len(first)] = first.reshape(len(first), -1)
@@ -136,7 +143,7 @@ def fit_quadratic(
 ) -> list[Step]:
     """Fit ever richer models, each from the last one's optimum, up to `form` and `pairs`.
 
-    Loadings that are `held` have the form of the last model, with all its pairs.
+    Any fixed loadings in `held` are in the shape of the final model, with all its pairs.
     """
     x = residuals.start
     objective, n, steps = _objective(residuals, asymmetric), x.shape[1], []
@@ -172,7 +179,7 @@ def fit_quadratic(
         for name in scalars:
             loadings = step.params[name]
             if np.ndim(loadings) == 0:
-                # At zero a loading has no gradient, so it could never leave.
+                # A loading's gradient is zero at zero, so start it a little above.
                 loadings = np.full((1, n), math.sqrt(max(0.999 * loadings, 1e-4)))
             elif shape == "full" and np.ndim(loadings) == 2:
                 loadings = np.diag(loadings[0])[None]
@@ -184,7 +191,7 @@ def fit_quadratic(
 
 
 def _simpler(held: Params, ndim: int, pairs: int = 1) -> Params:
-    """Return what is held in a model on the way, whose loadings have `ndim` dimensions."""
+    """Return the fixed parameters for a simpler model, whose loadings have `ndim` dimensions."""
     simpler = dict(held)
     for name in held.keys() & {*"ABG"}:
         loadings = held[name]
@@ -197,7 +204,7 @@ def _simpler(held: Params, ndim: int, pairs: int = 1) -> Params:
 
 
 def intercept_at_unit_scale(values: Params, sample: Sample) -> dict[str, Matrix]:
-    """Return a fixed C, if there is one, as the search has it."""
+    """Return a fixed C, if there is one, for series that are scaled to a mean square of one."""
     if "C" not in values:
         return {}
     c = values["C"] / np.outer(sample.scale, sample.scale)
@@ -216,7 +223,7 @@ def intercept_of(params: Params) -> Matrix:
 
 @dataclass(frozen=True)
 class Quadratic(Recursion):
-    """C, the linear maps by name, and H for the next period, all on packed matrices."""
+    """The filter of BEKK and Vech: C, the linear maps by name, and the next H, all packed."""
 
     c: Vector
     maps: Params

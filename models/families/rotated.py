@@ -28,7 +28,11 @@ from .parametric import Parametric
 
 @dataclass(frozen=True)
 class Rotated(Recursion):
-    """x is `loadings` times the components, which are `inverse` times x."""
+    """The filter of the components' variances.
+
+    The residuals are `loadings` times the components, and the components are `inverse` times the
+    residuals.
+    """
 
     variances: Variances
     loadings: Matrix
@@ -75,7 +79,7 @@ def with_positive_peaks(vectors: Matrix) -> Matrix:
 
 
 def rotation_block(vectors: Matrix) -> Block:
-    """Return V as plane rotations away from `vectors`."""
+    """Return the parameter V, searched as the angles of plane rotations away from `vectors`."""
 
     def decode(angles: Vector) -> tuple[Matrix, Callable[[Any], Vector]]:
         if not angles.any() and len(vectors) > 40:
@@ -88,7 +92,7 @@ def rotation_block(vectors: Matrix) -> Block:
 
 @dataclass(frozen=True, kw_only=True)
 class RotatedModel(Parametric):
-    """The declarations that these models have in common."""
+    """The base of the models whose residuals are a constant matrix V times GARCH components."""
 
     least_assets: ClassVar[int] = 2
 
@@ -105,7 +109,7 @@ class RotatedModel(Parametric):
 
     @property
     def mixed(self) -> tuple[str, ...]:
-        """The parameters that are matrices."""
+        """The names of the parameters that are matrices, through which components interact."""
         return ()
 
     @property
@@ -152,7 +156,7 @@ class RotatedModel(Parametric):
         return {**margin_units(params, np.sqrt(self.levels(sample))), "V": params["V"]}
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Rotated:
-        sample = sample.least_squares  # V is for its scale
+        sample = sample.least_squares  # V refers to the scale of the least-squares residuals
         first = Variances.at_start(estimate.values, self.levels(sample))
         vectors = estimate.values["V"]
         inverse = np.linalg.inv(vectors) / sample.scale

@@ -25,11 +25,13 @@ def order(size: int) -> int:
 
 
 def pack(matrix: Matrix) -> Vector:
+    """Return the lower triangle of a symmetric matrix, or of each in a stack, as a vector."""
     i, j = triangle(matrix.shape[-1])
     return matrix[..., i, j]
 
 
 def unpack(packed: Vector) -> Matrix:
+    """Return the symmetric matrix, or the stack of them, that `pack` made a vector of."""
     n = order(packed.shape[-1])
     i, j = triangle(n)
     matrix = np.empty((*packed.shape[:-1], n, n))
@@ -38,7 +40,7 @@ def unpack(packed: Vector) -> Matrix:
 
 
 def unpack_gradient(packed: Vector) -> Matrix:
-    """Return a gradient in packed elements as a symmetric one in all elements."""
+    """Turn a gradient with respect to packed elements into one with respect to the matrix."""
     matrix = unpack(packed)
     return 0.5 * (matrix + np.diag(np.diagonal(matrix)))
 

@@ -36,20 +36,21 @@ class Projection(NamedTuple):
 def project(
     matrices: Sequence[Matrix], method: str, tolerance: float = 0.0, threads: int = 1
 ) -> list[Projection]:
-    """Project symmetric matrices whose diagonals are not negative.
+    """Move each symmetric matrix to the nearest positive semi-definite one with its diagonal.
 
-    Newton's method stops within the `tolerance`, relative to the largest entry, or at rounding.
+    No diagonal entry may be negative. Newton's method stops when its error is within `tolerance`,
+    relative to the largest entry, or is mere rounding.
     """
     if threads == 1:
         return [_begin(matrix, method, tolerance)() for matrix in matrices]
-    # Each takes two turns, so that three of them keep two threads busy.
+    # Each projection is split into two tasks, so that three matrices keep two threads busy.
     with ThreadPoolExecutor(threads) as pool:
         begun = [pool.submit(_begin, matrix, method, tolerance) for matrix in matrices]
         return list(pool.map(lambda first_turn: first_turn.result()(), begun))
 
 
 def is_indefinite(matrix: Matrix) -> bool:
-    """Tell whether, scaled to a unit diagonal, it has a negative eigenvalue beyond rounding."""
+    """Tell whether a matrix, scaled to a unit diagonal, has a clearly negative eigenvalue."""
     correlation = to_correlation(matrix)
     np.fill_diagonal(correlation, 1.0 + 1e-15 * len(matrix))
     _, failed_pivot = lapack.dpotrf(correlation)
@@ -57,7 +58,7 @@ def is_indefinite(matrix: Matrix) -> bool:
 
 
 def _begin(matrix: Matrix, method: str, tolerance: float) -> Callable[[], Projection]:
-    """Do the first part of a projection, and return what does the rest."""
+    """Do the first part of a projection, and return a function that does the rest."""
     # A zero on the diagonal forces its row to zero, and would leave the dual without a solution.
     (kept,) = matrix.diagonal().nonzero()
     has_zeros = len(kept) < len(matrix)

@@ -2,10 +2,12 @@
 
 The steps' estimating equations are stacked. With A their derivative and B the outer product of
 their terms, the sandwich is A^-1 B A^-T, which carries each step's error into the later ones. The
-Hessian form replaces each likelihood's own block of B by its Hessian, as if its density were
-right; for one step that is the inverse Hessian. A target's terms, unlike scores, are
-autocorrelated, so outside the likelihoods' own blocks B is a long-run covariance. Derivatives are
-central differences of the analytic gradients, along the directions that active bounds leave free.
+Hessian form replaces each likelihood's own block of B by its Hessian, as if its density were right.
+For an estimator of one step, that gives the inverse Hessian.
+
+The terms of a sample moment, such as DCC's R, are autocorrelated, unlike a likelihood's scores. So
+outside the likelihoods' own blocks, B is a long-run covariance. Derivatives are central differences
+of the analytic gradients, along the directions that active bounds leave free.
 """
 
 from collections.abc import Callable, Sequence
@@ -32,7 +34,10 @@ def _differences(function: Callable[[Vector], Vector], x: Vector, directions: Ma
 
 
 def _long_run(terms: Matrix) -> Matrix:
-    """Return moving sums whose outer product is Newey and West's, with 1.5 sqrt(T) lags."""
+    """Return moving sums of the terms, whose outer product is Newey and West's covariance.
+
+    For T periods it has 1.5 sqrt(T) lags.
+    """
     lags = int(1.5 * np.sqrt(len(terms)))
     sums = np.pad(terms, ((lags, lags), (0, 0))).cumsum(axis=0)
     return np.asarray((sums[lags:] - sums[:-lags]) / np.sqrt(lags))
@@ -80,7 +85,7 @@ class Inference:
 
     @cached_property
     def _directions(self) -> list[list[Matrix]]:
-        """For each step and each of its groups, the directions in which it is free."""
+        """For each step and each of its groups, the directions that no bound or tie blocks."""
         found = []
         for step in self._steps:
             held = np.vstack([step.space.ties, step.space.active(step.x)])
@@ -95,7 +100,7 @@ class Inference:
 
     @cached_property
     def _equations(self) -> tuple[Matrix, Matrix, list[slice]]:
-        """A, each period's terms, and the columns that belong to each likelihood."""
+        """The derivative A, each period's terms, and the columns that belong to each likelihood."""
         free, first, position = self._free, 0, 0
         slopes, terms, likelihoods = np.zeros((free.shape[1],) * 2), [], []
         for step, groups in zip(self._steps, self._directions, strict=True):

@@ -25,7 +25,11 @@ _MARGIN_NAME = re.compile(r"omega|gamma|delta|(alpha|beta)\d*|margin_(nu|skew)")
 
 @dataclass(frozen=True)
 class Form:
-    """The terms that a variance has: p lags of x^2, q of h, and so on. `mixed` are matrices."""
+    """The terms of a variance equation, and the distribution of its shocks.
+
+    It has `p` lags of the squared residual and `q` of the variance. `news` says whether it has an
+    exogenous series, and `mixed` names the parameters that are matrices, for spillovers.
+    """
 
     p: int = 1
     q: int = 1
@@ -46,7 +50,10 @@ class Form:
 def with_variances(
     params: Params, residuals: Residuals, news: Matrix | None = None, presample: bool = False
 ) -> tuple[Matrix, Matrix, Callable[[Matrix, Matrix], dict[str, Any]]]:
-    """Return x and h, and the pullback of the gradients in h and x. h starts at x's mean square."""
+    """Return the residuals x, their variances h, and the pullback of gradients in h and x.
+
+    Each variance starts at its series' mean square.
+    """
     x = residuals.at(params)
     level = np.mean(x * x, axis=0) if residuals.moves else 1.0
     h, through_h = variances(params, x, news, presample, level)
@@ -82,10 +89,11 @@ def margin_objective(
 
 
 def margin_space(fits: Matrix, form: Form, mean: Sequence[Block] = ()) -> Space:
-    """Return the variances' parameters, starting at plain `fits`, and those of a `mean`.
+    """Return the search space of the variances' parameters, and of the blocks of a joint `mean`.
 
-    In each row, the alphas, the betas and gamma / 2 add up to at most CAP, which makes the
-    variances stationary.
+    The search starts at `fits`, which has a row with each series' plain GARCH(1,1). For each
+    series, the alphas, the betas and gamma / 2 add up to at most CAP, which makes the variances
+    stationary.
     """
     n, (c, a, b) = len(fits), fits[:, :3].T
     starts = {"omega": c, **dict.fromkeys(form.alphas + form.betas, np.zeros(n)), "alpha": a}
@@ -113,7 +121,7 @@ def margin_space(fits: Matrix, form: Form, mean: Sequence[Block] = ()) -> Space:
 
 
 def other_margin_starts(form: Form) -> list[Params]:
-    """Return usual starts, as rivals to plain fits that a richer model may move far from."""
+    """Return typical values as further starts, since the optimum may be far from a plain GARCH."""
     news, memory = (0.05, 0.9) if form.q else (0.1, 0.0)
     usual = {"omega": 1.0 - news - memory, **dict.fromkeys(form.alphas, news / form.p)}
     starts: list[Params] = [usual | dict.fromkeys(form.betas, memory / max(form.q, 1))]
@@ -126,7 +134,10 @@ def other_margin_starts(form: Form) -> list[Params]:
 def fit_margins(
     x: Residuals, fits: Matrix, form: Form, held: Params, news: Matrix | None = None
 ) -> Step:
-    """Fit each series alone, given its plain fit and what is `held`. Spillovers need one search."""
+    """Fit each series' variance alone, from its plain GARCH(1,1) in `fits`.
+
+    `held` has the fixed parameters. With spillovers, all the series are fitted in one search.
+    """
     space, objective, n = margin_space(fits, form, x.blocks), margin_objective(x, news), len(fits)
     space = space.holding(held := {name: held[name] for name in held.keys() & space.slices.keys()})
     owners = {b.name: np.arange(n).reshape(n, *[1] * (np.ndim(b.start) - 1)) for b in space.blocks}

@@ -1,8 +1,9 @@
-"""SLSQP in coordinates where the likelihood is nearly round.
+"""The search for a likelihood's maximum, by SLSQP in coordinates where its Hessian is near I.
 
 SLSQP starts from a unit Hessian. The outer product of the periods' scores estimates the true one,
-so whitening by it saves most of the iterations, and makes the search indifferent to scale. A
-search that was slow is repeated from its end, whitened by the Hessian there, until it stays put.
+so whitening the coordinates by it saves most of the iterations, and makes the search indifferent to
+scale. A search that was slow is repeated from its end, whitened by the Hessian there, until it
+stops gaining.
 """
 
 from collections.abc import Sequence
@@ -23,7 +24,7 @@ _DIFFERENCE = 1e-7
 
 
 class _Search:
-    """Keeps the best feasible point that has been evaluated."""
+    """A search from one start, which keeps the best feasible point that it has evaluated."""
 
     def __init__(self, objective: Objective, space: Space, given: Params, start: Vector) -> None:
         self.objective, self.space, self.given = objective, space, given
@@ -53,7 +54,7 @@ class _Search:
                     return
 
     def _by_scores(self) -> tuple[Matrix, Vector]:
-        """Return a basis, and the gradient at x. The scores give one that is good for a start."""
+        """Return a basis that whitens the outer product of the scores, and the gradient at x."""
         scores = np.array([self.losses_at(self.x + _DIFFERENCE * d) for d in self.free.T])
         scores = (scores - self.losses) / _DIFFERENCE
         if not np.isfinite(gradient := self.free @ scores.sum(axis=1)).all():
@@ -112,7 +113,7 @@ def _finite(values: Matrix) -> Matrix:
 
 
 def _walls(rows: Matrix, slack: Vector) -> list[dict[str, Any]]:
-    """Return rows @ z <= slack for SLSQP, without the rows that equalities have made constant."""
+    """Return the constraints rows @ z <= slack in SLSQP's form, leaving out rows of zeros."""
     lengths = np.linalg.norm(rows, axis=1)
     kept = lengths > 1e-12
     rows, slack = rows[kept] / lengths[kept, None], slack[kept] / lengths[kept]
@@ -153,8 +154,8 @@ def maximise(
 ) -> Step:
     """Maximise the likelihood over `space`, with the `given` parameters fixed.
 
-    Each of `other_starts` replaces some blocks' starts. Unless `thorough`, only the start with the
-    best likelihood is followed.
+    Each of `other_starts` is a further starting point, and gives new starts for some of the blocks.
+    Unless `thorough`, only the start with the best likelihood is followed.
     """
     own = {block.name: block.start for block in space.blocks}
     with np.errstate(all="ignore"):
@@ -177,7 +178,7 @@ def maximise(
 def maximise_inside(objective: Objective, space: Space, given: Params) -> Step:
     """Maximise an objective that has a `barrier`, weakening it in stages to its final weight.
 
-    Started at the final weight, the search would run into the wall and creep along it.
+    If it started at the final weight, the search would run into the boundary and creep along it.
     """
     for weight in (1.0, 0.1, 0.01, BARRIER):
         step = maximise(objective, space, {**given, "barrier": weight})

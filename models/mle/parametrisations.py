@@ -22,7 +22,7 @@ class Parametrisation(NamedTuple):
 
 
 def packed_gradient(gradient: Matrix) -> Vector:
-    """Return a symmetric gradient as one in the packed elements."""
+    """Turn a gradient with respect to a symmetric matrix into one for its packed elements."""
     return pack(2.0 * gradient - np.diag(np.diagonal(gradient)))
 
 
@@ -83,7 +83,10 @@ def _turn(matrix: Matrix, i: int, j: int, angle: float) -> None:
 
 
 def rotation_from_angles(numbers: Vector) -> Decoded:
-    """Return the product of one plane rotation for each pair of axes. Any gradient pulls back."""
+    """Return the product of one plane rotation for each pair of axes, and its pullback.
+
+    The gradient that the pullback takes need not be symmetric.
+    """
     n = order(len(numbers)) + 1
     planes = combinations(range(n), 2)
     turns = [(i, j, angle) for (i, j), angle in zip(planes, numbers, strict=True)]

@@ -40,10 +40,10 @@ def _weight_gradient(weight: Any, adjoint: Matrix, values: Matrix) -> Any:
 
 
 class LinearPath:
-    """h[t+1] = c + the sum of weight * input[t] + b * h[t], from h[0] = `first`.
+    """The recursion h[t+1] = c + the sum of weight * input[t] + b * h[t], from h[0] = `first`.
 
-    `terms` has a weight and its input by name. b may be a tuple, with a vector for each lag of h.
-    `path` has one more row than the inputs.
+    `terms` has each weight and its input by name. b may be a tuple, with a vector for each lag of
+    h. `path` holds h, and has one more row than the inputs.
     """
 
     def __init__(
@@ -64,9 +64,11 @@ class LinearPath:
         _carry(self.path, b, backward=False)
 
     def pullback(self, by_path: Matrix) -> dict[str, Any]:
-        """Return the gradients in the weights, "c", "b" and "first". `by_path` becomes the adjoint.
+        """Return the gradients with respect to the terms' weights, "c", "b" and "first".
 
-        It covers all rows of the path but the last, which no loss depends on.
+        `by_path` is the gradient with respect to each row of the path but the last, on which no
+        loss depends. It is overwritten with the adjoint, which includes each row's effect on later
+        rows.
         """
         _carry(by_path, self._b, backward=True)
         self._later = later = by_path[1:]
@@ -92,7 +94,7 @@ class Density(NamedTuple):
 
 
 def nu_block(name: str = "nu", shape: int | tuple[()] = ()) -> Block:
-    """Return the degrees of freedom, searched as their inverse, in which the loss is rounder."""
+    """Return the degrees of freedom, searched as 1 / nu, in which the loss is nearer quadratic."""
 
     def decode(inverse: Vector) -> tuple[Vector, Callable[[Any], Vector]]:
         return 1.0 / inverse, lambda by: -by / inverse**2
@@ -101,10 +103,10 @@ def nu_block(name: str = "nu", shape: int | tuple[()] = ()) -> Block:
 
 
 def losses_from(logs: Any, forms: Any, n: Any, nu: float) -> tuple[Any, float]:
-    """Return minus the log density, given log det H and x'H^-1 x; and its total slope in nu.
+    """Return minus each period's log density, and the derivative of their sum with respect to nu.
 
-    The Student t has covariance H. It is Gaussian if nu is infinite. The number of assets, n, may
-    differ between the periods.
+    `logs` is log det H, and `forms` is x'H^-1 x. The density is Student's t with the covariance H,
+    or Gaussian if nu is infinite. The number of assets, n, may differ between the periods.
     """
     if math.isinf(nu):
         return 0.5 * (logs + forms + n * math.log(2.0 * math.pi)), 0.0
@@ -133,10 +135,10 @@ def separate_density(h: Matrix, x: Matrix) -> Density:
 
 
 def barrier(matrix: Matrix, params: Params) -> tuple[float, Vector]:
-    """Return a slight loss that keeps an implied intercept positive definite, and its gradient.
+    """Return a small penalty that keeps an implied intercept positive definite, and its gradient.
 
-    The gradient is in the packed elements. The loss moves the optimum by about 0.001 for each
-    eigenvalue that the data would take to zero.
+    The gradient is with respect to the packed elements. The penalty costs about 0.001 of
+    log-likelihood for each eigenvalue that the data would take to zero.
     """
     values, vectors = np.linalg.eigh(matrix)
     weight = params.get("barrier", BARRIER)

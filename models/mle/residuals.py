@@ -16,8 +16,12 @@ MOVES = "mean_moves"
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """x at unit scale. It is `start` less each column of `design` times its move, in the series
-    that `owners` names."""
+    """The residuals at unit scale, as a function of the mean's coefficients.
+
+    `start` holds the least-squares residuals. Each column of `design` is a regressor, and `owners`
+    gives the series in whose equation it stands. When its coefficient moves, the regressor times
+    the move is subtracted from that series.
+    """
 
     start: Matrix
     design: Matrix
@@ -27,10 +31,12 @@ class Residuals:
 
     @classmethod
     def steady(cls, x: Matrix) -> Self:
+        """Return residuals that do not move, for a mean that is not fitted jointly."""
         return cls(x, np.empty((len(x), 0)), np.empty(0, np.int64), np.empty(0))
 
     @classmethod
     def moving(cls, sample: Sample) -> Self:
+        """Return a sample's residuals, which move with the coefficients of its mean."""
         designs = sample.mean.designs(sample.returns, sample.labels)
         owners = np.repeat(np.arange(sample.width), [design.shape[1] for design in designs])
         sizes = np.sqrt(np.square(design := np.hstack(designs)).mean(axis=0))
@@ -51,11 +57,11 @@ class Residuals:
         return np.asarray(self.start - (self.design * params[MOVES]) @ membership)
 
     def pullback(self, by_x: Matrix) -> dict[str, Any]:
-        """Return the gradient in the moves, given that in x."""
+        """Turn a gradient with respect to the residuals into one with respect to the MOVES."""
         return {MOVES: -(self.design * by_x[:, self.owners]).sum(axis=0)} if self.moves else {}
 
     def alone(self, i: int) -> Self:
-        """Return one series, over the rows that it has."""
+        """Return series i alone, over the periods in which it has a return."""
         rows = ~np.isnan(self.start[:, i])
         own = self.owners == i
         design = self.design[rows][:, own]

@@ -1,7 +1,8 @@
 """Hansen's skewed t, with a mean of zero and unit variance. With no skew it is Student's.
 
-b z + a is two halves of a t with unit variance: the lower is 1 - skew times as wide, and the upper
-1 + skew times. nu and the skew are numbers, or have one value for each column.
+If z has this distribution, then b z + a, with the `constants` a and b, consists of two halves of a
+Student's t with unit variance. The lower half is stretched by 1 - skew, and the upper half by 1 +
+skew. The degrees of freedom nu and the skew are numbers, or have one value for each column.
 """
 
 from typing import Any
@@ -14,14 +15,14 @@ from .pieces import Density
 
 
 def constants(nu: Any, skew: Any) -> tuple[Any, Any, Any]:
-    """Return a, b, and the height c of a t with unit variance at zero."""
+    """Return Hansen's shift a and scale b, and the density c of a unit-variance t at zero."""
     c = np.exp(-betaln(0.5, nu / 2.0)) / np.sqrt(nu - 2.0)
     a = 4.0 * skew * c * (nu - 2.0) / (nu - 1.0)
     return a, np.sqrt(1.0 + 3.0 * skew**2 - a * a), c
 
 
 def _halves(z: Matrix, a: Any, b: Any, skew: Any) -> tuple[Matrix, Matrix, Matrix]:
-    """Return each value's side as -1 or 1, that half's width, and the value of the t."""
+    """Return each value's side of the mode as -1 or 1, that half's stretch, and its t value."""
     side = np.where(b * z + a < 0.0, -1.0, 1.0)
     width = 1.0 + side * skew
     return side, width, (b * z + a) / width
@@ -63,7 +64,7 @@ def quantile(p: Any, nu: Any, skew: Any) -> Any:
 
 
 def falls_share(nu: Any, skew: Any) -> Any:
-    """Return the mean of min(z, 0)^2, which is a half without skew."""
+    """Return the mean of min(z, 0)^2: the share of the variance that lies below zero."""
     # With a negative skew, all z below zero lie in the lower half. A positive one is its mirror.
     (a, b, c), width = constants(nu, -np.abs(skew)), 1.0 + np.abs(skew)
     k = a / width

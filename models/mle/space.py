@@ -18,9 +18,11 @@ Objective = Callable[[Params, bool], tuple[Vector, Params]]
 
 @dataclass(frozen=True)
 class Block:
-    """One parameter. `start` holds its free numbers; without `decode` they are the parameter.
+    """One named parameter of a search, with its starting numbers and their bounds.
 
-    `encode` undoes `decode`, for a parameter that the user may fix.
+    `decode` turns the free numbers into the parameter, and also returns the pullback of its
+    gradient. Without it, the numbers are the parameter. `encode` undoes `decode`, for a parameter
+    that the user may fix.
     """
 
     name: str
@@ -32,7 +34,7 @@ class Block:
 
 
 class Restriction(NamedTuple):
-    """The sum of weights times free numbers is at most `limit`, or is `equal` to it."""
+    """A restriction that a weighted sum of free numbers is at most `limit`, or `equal` to it."""
 
     weights: Params
     limit: float
@@ -130,10 +132,10 @@ def null_space(rows: Matrix) -> Matrix:
 
 @dataclass(frozen=True)
 class Step:
-    """One solved step of an estimator, with what inference needs to know of it.
+    """One solved step of an estimator, with what its standard errors need.
 
-    It maximised `objective`, or set the mean of `moments` to zero, given the earlier steps. Free
-    numbers with different `groups` were estimated apart.
+    The solution `x` maximised `objective`, or set the mean of `moments` to zero, given the earlier
+    steps. `groups` labels each free number, and numbers with different labels were estimated apart.
     """
 
     space: Space

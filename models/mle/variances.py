@@ -1,11 +1,13 @@
 """The GARCH recursion that most models here are built on, as a filter and with its gradients.
 
-h[t+1] = omega + alpha x[t]^2 + gamma min(x[t], 0)^2 + beta h[t] + delta max(news[t], 0)
-         + alpha2 x[t-1]^2 + beta2 h[t-1] + ...
+    h[t+1] = omega + alpha x[t]^2 + gamma min(x[t], 0)^2 + beta h[t] + delta max(news[t], 0)
+             + alpha2 x[t-1]^2 + beta2 h[t-1] + ...
 
-alpha and beta are vectors, or matrices with spillovers between the series. A pure ARCH has no beta.
-The state is what the coming periods' h are `owed` by the rows seen so far: all of the next h, and
-with higher orders a part of each later one.
+x is the residual, h its variance, and news an exogenous series. alpha and beta are vectors, or
+matrices with spillovers between the series. A pure ARCH has no beta.
+
+The filter's state is called `owed`. Its first row is the next period's h. With more than one lag,
+each further row is the part of a later period's h that the returns so far already determine.
 """
 
 import math
@@ -45,7 +47,10 @@ def _lags(params: Params) -> list[tuple[Any, Any]]:
 
 
 def _owed_at_start(params: Params, level: Vector, presample: bool) -> Matrix:
-    """Return the state if every earlier x^2 and h is `level`. So is h, unless it is `presample`."""
+    """Return the state before the first period, if every earlier x^2 and h equals `level`.
+
+    The first h is `level` too or, if `presample`, one step of the recursion from there.
+    """
     lags = _lags(params)
     if len(lags) == 1 and not presample:
         return level[None]
@@ -78,8 +83,8 @@ def variances(
 ) -> tuple[Matrix, Callable[..., dict[str, Any]]]:
     """Return h for series of about unit mean square, and the pullback of a gradient in h.
 
-    h starts at `level` or, if `presample`, at one step of the recursion from x^2 = h = level. Given
-    a gradient in x, the pullback adds to it what goes through h.
+    h starts at `level` or, if `presample`, at one step of the recursion from x^2 = h = level. If
+    the pullback is also given a gradient in x, it adds to it, in place, the effect of x on later h.
     """
     level = np.full(x.shape[1], level)
     owed = _owed_at_start(params, level, presample)
@@ -111,10 +116,11 @@ def variances(
 
 @dataclass(frozen=True)
 class Variances:
-    """The variances' parameters and state. Unknown news takes its `usual_news`.
+    """The filter of GARCH variances: their parameters and their state.
 
-    `falls` is the share of a shock's variance that lies below zero. With an `imputer`, and neither
-    news nor spillovers, it takes missing returns.
+    `usual_news` stands in for an exogenous series whose value is not known. `falls` is the share of
+    a shock's variance that lies below zero. With an `imputer`, and with neither an exogenous series
+    nor spillovers, the filter takes missing returns.
     """
 
     params: Params
@@ -150,7 +156,7 @@ class Variances:
         return path[:rows], replace(self, owed=owed)
 
     def _stepper(self, intercept: Any) -> Callable[[Sequence[Any], Any, Any], list[Any]]:
-        """Return what moves a state on, given the period's squares and their negative parts."""
+        """Return the function that moves a state on, given a period's x^2 and min(x, 0)^2."""
         lags, gamma = _lags(self.params), self.params.get("gamma")
 
         def step(owed: Sequence[Any], squares: Any, falls: Any) -> list[Any]:
@@ -162,7 +168,10 @@ class Variances:
         return step
 
     def branch(self, paths: int) -> Callable[[Matrix], tuple[Matrix, Matrix]]:
-        """Return what takes x as (series, path), and gives the variances before and after it."""
+        """Return the function that moves a batch of simulated paths on by one period.
+
+        It takes x as (series, path), and returns the variances before and after that period.
+        """
         after, owed = self._stepper(self.intercept), [np.tile(h, (paths, 1)) for h in self.owed]
 
         def step(x: Matrix) -> tuple[Matrix, Matrix]:
