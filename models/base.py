@@ -35,7 +35,8 @@ from .recursions.recursion import Recursion
 
 FitType = TypeVar("FitType", covariant=True)
 
-#: Returns a mean or an outside series as plain data, in which there may be more of them.
+#: Converts a mean or a table of predictors to plain data. A mean's result may still hold tables of
+#: predictors, which are then converted in turn.
 Writer = Callable[[Mean | Predictors], Any]
 
 _SECONDS_PER_PART = 0.004  # a stage that takes no longer than this is not worth a second thread
@@ -43,7 +44,10 @@ _MOST_PARTS_PER_THREAD = 32
 
 
 class Member(NamedTuple):
-    """One of the models that another combines. If `shared`, it is the study's of that name."""
+    """One of the models that a combining model, such as a blend, is made of.
+
+    `shared` is True if the member is the study's own model of that name, whose backtest is reused.
+    """
 
     name: str
     model: Model[Any]
@@ -54,14 +58,14 @@ class Member(NamedTuple):
 
 
 def _plain(write: Writer | None, option: Any) -> Any:
-    """Return an option that JSON does not know as one that it does."""
+    """Return an option that JSON cannot write, such as a mean, as a value that it can."""
     if isinstance(option, Mean | Predictors):
         return write(option) if write else option.describe()
     return option.item() if isinstance(option, np.generic) else repr(option)
 
 
 def _run_on_threads(stage: Stage, sample: Sample, done: Mapping[str, Any], most: int) -> Any:
-    """Run a stage on as many threads as its work is worth, up to `most`."""
+    """Run a stage on as many threads as its cost justifies, and on at most `most`."""
     run = partial(run_stage, stage, sample, done)
     seconds = stage.seconds(sample.rows, sample.width)
     worthwhile_parts = max(math.ceil(seconds / _SECONDS_PER_PART), 1)
@@ -86,7 +90,7 @@ class Model(ABC, Generic[FitType]):
 
     least_rows: ClassVar[int] = 3
     least_assets: ClassVar[int] = 1
-    #: The returns from which an asset with gaps is fitted, and no longer borrows.
+    #: The number of returns that an asset with gaps needs to get parameters of its own.
     own_fit: ClassVar[int] = OWN_FIT
     #: The class of what `fit` returns, which is Fit or extends it.
     fit_class: ClassVar[type[Any]]
@@ -98,26 +102,26 @@ class Model(ABC, Generic[FitType]):
     @property
     @abstractmethod
     def variables(self) -> Mapping[str, Variable]:
-        """Every array of an estimate. A backtest stores each of them for each refit."""
+        """The name and dimensions of every array in an estimate, which a backtest stores."""
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The variables that make up `fit.params`."""
+        """The names of the variables that make up `fit.params`."""
         return tuple(self.variables)
 
     @property
     def mean_model(self) -> Mean:
-        """The mean that is taken out before the covariance is fitted."""
+        """The model of the mean, which is subtracted before the covariance is fitted."""
         return as_mean(self.mean)
 
     @property
     def has_one_mean(self) -> bool:
-        """Whether it has a `mean_model`. One that combines backtests may mix several."""
+        """Whether `mean_model` exists. A blend whose members' means differ has none."""
         return True
 
     @property
     def further_series(self) -> tuple[str, ...]:
-        """The names of the further series that the model learns from, where the data has them."""
+        """The names of the series besides returns that the model uses, if the data has them."""
         return ()
 
     def sample(self, window: Observations) -> Sample:
@@ -125,7 +129,7 @@ class Model(ABC, Generic[FitType]):
         return Sample(window.only(self.further_series), self.mean_model, self.own_fit)
 
     def centred(self, estimate: Estimate, sample: Sample) -> Sample:
-        """Return the sample around the estimate's own mean, if it has one."""
+        """Return the sample with its residuals taken from the jointly fitted mean, if any."""
         if MEAN_PARAMS not in estimate.values:
             return sample
         return sample.with_mean(estimate.values[MEAN_PARAMS])
@@ -139,21 +143,22 @@ class Model(ABC, Generic[FitType]):
         return 0
 
     def free_parameters(self, sample: Sample) -> int:
-        """Return the number that a fit estimates, with the mean's."""
+        """Return the number of parameters that a fit estimates, including the mean's."""
         return self.parameter_count(sample.assets) + int(
             sample.mean.model.used(sample.assets).sum()
         )
 
     @property
     def capacity(self) -> tuple[int, str] | None:
-        """The most assets that the model can handle, if any, and the models that handle more."""
+        """The most assets that the model takes and the models to use for more; None if no limit."""
         return None
 
     def needed_rows(self, assets: int) -> int:
+        """Return the fewest periods from which the model can be fitted to this many assets."""
         return self.least_rows
 
     def skipped_rows(self, assets: int) -> int:
-        """Return the number of rows at the start that the likelihood leaves out."""
+        """Return the number of periods at the start that the likelihood leaves out."""
         return 0
 
     @abstractmethod
@@ -161,17 +166,20 @@ class Model(ABC, Generic[FitType]):
         """Return the steps that lead from a sample to an Estimate."""
 
     def fit_seconds(self, rows: int, assets: int) -> float:
-        """Return a rough cost of all the stages, which serves only to size tasks."""
+        """Return a rough time for all the stages, which serves only to size tasks."""
         return sum(stage.seconds(rows, assets) for stage in self.stages())
 
     @abstractmethod
     def recursion(self, estimate: Estimate, sample: Sample) -> Recursion:
-        """Return the fitted model as it stands before the first row of the `centred` sample."""
+        """Return the fitted model's filter, as it stands before the `centred` sample begins."""
 
     def on_universe(
         self, estimate: Estimate, sample: Sample, presence: Presence
     ) -> ChangingUniverse:
-        """Return the same over the sample's whole universe, given what earlier rows say of it."""
+        """Return the model's `recursion`, extended to the assets that were not fitted.
+
+        `presence` says how long each asset has traded, or been absent, before the sample begins.
+        """
         inner = self.recursion(estimate, sample)
         recent = np.empty((0, len(sample.universe)))
         peers = Peers(sample.imputer)
@@ -183,7 +191,7 @@ class Model(ABC, Generic[FitType]):
         return MIN_HISTORY, MAX_GAP
 
     def needs_every_return(self) -> str | None:
-        """Return why the model cannot take missing returns, and what can; None if it takes them."""
+        """Return why the model cannot take missing returns and what to use; None if it can."""
         name = type(self).__name__
         return f"{name} cannot take missing returns. Use Auto, FlexM, DCC, CCC, EWMA or Window"
 
@@ -200,11 +208,11 @@ class Model(ABC, Generic[FitType]):
 
     @property
     def always_semidefinite(self) -> bool:
-        """Whether the model guarantees H to be positive semi-definite. If not, each is checked."""
+        """Whether every forecast is sure to be positive semi-definite. If not, each is checked."""
         return True
 
     def among(self, others: Mapping[str, Model[Any]]) -> Model[Any]:
-        """Return the model as it stands in a study beside these, which its options may name."""
+        """Return the model with the names in its options resolved to a study's `others`."""
         return self
 
     @property
@@ -236,16 +244,20 @@ class Model(ABC, Generic[FitType]):
         sample.check()
 
     def check_inputs(self, labels: np.ndarray, assets: Sequence[Hashable]) -> None:
-        """Raise an InputError unless the model's outside series cover all these rows."""
+        """Raise an InputError unless the model's predictors cover all the periods in `labels`."""
         self.mean_model.check(assets)
         self.outside(labels, assets)
 
     def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
-        """Return the values of the model's outside series that are known in each row."""
+        """Return the predictors and exogenous series as known in each period, side by side."""
         return self.mean_model.outside(labels, assets)
 
     def settings(self, write: Writer | None = None) -> dict[str, Any]:
-        """Return the options as plain data. By default an outside series gives only its columns."""
+        """Return the options as plain data that JSON can hold.
+
+        `write` converts a mean or a table of predictors. Without it, a table of predictors is
+        represented by the names of its columns alone.
+        """
         return dict(json.loads(json.dumps(vars(self), default=partial(_plain, write))))
 
     def get_params(self, deep: bool = True) -> dict[str, object]:
@@ -308,7 +320,7 @@ class Model(ABC, Generic[FitType]):
         return replace(self, **cast(dict[str, Any], options))
 
     def __sklearn_clone__(self) -> Self:
-        """scikit-learn's own way would object to the options that `__post_init__` converts."""
+        """Return a copy. scikit-learn's own clone rejects options that `__post_init__` converts."""
         return replace(self)
 
     def estimate(self, sample: Sample, threads: int = 1) -> Estimate:

@@ -26,12 +26,15 @@ Series = Mapping[str, np.ndarray]
 
 
 def joined(pieces: Sequence[Series]) -> dict[str, np.ndarray]:
-    """Return the series of consecutive spans as one."""
+    """Concatenate the arrays of consecutive spans of periods, name by name."""
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
 class Combination(ABC):
-    """Whatever is given for each member comes in the order of their `names`."""
+    """A rule that makes one forecast from the forecasts of several member models.
+
+    Every sequence with an entry for each member is in the order of `names`.
+    """
 
     names: Sequence[str]
     #: The arrays of one period's evidence, and those of one refit's estimate.
@@ -41,7 +44,7 @@ class Combination(ABC):
     @property
     @abstractmethod
     def coordinates(self) -> Mapping[str, Sequence[str]]:
-        """The labels of those arrays' dimensions."""
+        """The labels of the dimensions in `evidence_variables` and `variables`."""
 
     @abstractmethod
     def evidence(
@@ -54,14 +57,14 @@ class Combination(ABC):
 
     @abstractmethod
     def learn(self, past: Series) -> Estimate:
-        """Return the estimate that this evidence gives. There may be no period yet."""
+        """Return an estimate from the evidence of all earlier periods. There may be none yet."""
 
     @abstractmethod
     def mix(self, estimates: Series, forecasts: Sequence[np.ndarray]) -> np.ndarray:
-        """Return one forecast for each period, from the members' and the estimate in force."""
+        """Return each period's combined forecast, under the estimate in force in that period."""
 
     def with_members(self, own: Estimate, members: Sequence[Estimate]) -> Estimate:
-        """Return the estimate of a single fit, which holds the members' too: "dcc.R" and so on."""
+        """Return a single fit's estimate, with the members' values under keys such as "dcc.R"."""
         values = dict(own.values)
         notes = list(own.notes)
         for name, estimate in zip(self.names, members, strict=True):
@@ -71,4 +74,4 @@ class Combination(ABC):
 
     @abstractmethod
     def recursion(self, values: Mapping[str, Any], members: Sequence[Recursion]) -> Recursion:
-        """Return the recursion whose forecasts are those, given one estimate's values."""
+        """Return the filter that combines the members' filters, given one estimate's `values`."""

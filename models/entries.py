@@ -12,12 +12,12 @@ from .fits.fit import Fit
 
 @dataclass(frozen=True)
 class Catalogue:
-    """Turns entries into models and back, given the class of each kind."""
+    """A converter between a study's entries and models, given the class of each kind of model."""
 
     kinds: Mapping[str, type[Model[Any]]]
 
     def build_model(self, kind: str, options: Mapping[str, Any]) -> Model[Any]:
-        """Return the model of that kind with those options."""
+        """Return the model of a kind such as "dcc", made with the given options."""
         if kind not in self.kinds:
             raise InputError(f'There is no model "{kind}". {suggest(kind, self.kinds)}')
         known = [field.name for field in fields(self.kinds[kind])]
@@ -38,7 +38,8 @@ class Catalogue:
     def named_model(self, entry: Any) -> tuple[str, Model[Any]]:
         """Return the name and the model of one entry in a list of models.
 
-        An entry is a model, its kind, or a table with either as `model`, and a `name` and options.
+        An entry is a model, a kind such as "ewma", or a dict. The dict holds the model or the kind
+        under "model", and may have a "name". With a kind, its other keys are options.
         """
         options = _as_table(entry)
         given = options.pop("model", None)
@@ -88,7 +89,10 @@ def _as_table(entry: Any) -> dict[str, Any]:
 
 
 def require_distinct(names: Iterable[str]) -> None:
-    """Refuse two models of one name. Names are folders, and some file systems ignore case."""
+    """Refuse two models whose names differ at most in case.
+
+    Each name becomes a folder, and some file systems ignore case.
+    """
     seen = set()
     for name in names:
         if name.casefold() in seen:

@@ -144,7 +144,7 @@ class Auto(TakesGaps[AutoFit]):
         return {"feature": features, "term": [row.name for row in TERMS], "steps": steps}
 
     def parameter_count(self, assets: Sequence[Hashable]) -> int:
-        """Only those of the first step shape the likelihood."""
+        """Count the parameters for one period ahead, which alone enter the likelihood."""
         return len(SERIES) * len(FEATURES) + len(TERMS) + 1
 
     def stages(self) -> Sequence[Stage]:

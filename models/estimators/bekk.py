@@ -163,7 +163,11 @@ class BEKK(Parametric):
 
     @property
     def fixable_alone(self) -> Collection[str]:
-        """A target sets C, and several pairs can be rotated into each other."""
+        """The parameters that can be fixed while others are estimated.
+
+        Under targeting, C follows from the loadings. Several pairs of loadings can be rotated into
+        each other, so that fixing one of them would not mean anything.
+        """
         loadings = list(self._names) if self.pairs == 1 else []
         return [MEAN_PARAMS, *loadings, *([] if self.targeting else ["C"])]
 

@@ -42,7 +42,7 @@ RECOMMENDED = (
 )
 
 _TRIAL = "trial-"
-_ROUNDING = 1e-12  # a smaller weight is the solver's zero
+_ROUNDING = 1e-12  # a smaller weight is the solver's rounding, and is set to zero
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ class Blend(TakesGaps[BlendFit]):
 
     @property
     def _members_as_given(self) -> list[Member]:
-        """The members as models. A name that no study has resolved is a kind of model."""
+        """The members as models. A name that no study has resolved is read as a kind of model."""
         return [_look_up(m, {}) if isinstance(m, str) else m for m in self._parsed or RECOMMENDED]
 
     @property
@@ -333,7 +333,7 @@ _CATALOGUE = Catalogue({**SINGLE_MODELS, "blend": Blend})
 
 
 def _parse_members(given: Any) -> tuple[str | Member, ...]:
-    """Return each member once, as a name that is yet to be looked up or as a Member."""
+    """Return the distinct members, each as a Member or as a name that is yet to be looked up."""
     if isinstance(given, str) and given == "recommended":
         return RECOMMENDED
     if not isinstance(given, list | tuple | Mapping):
@@ -361,10 +361,10 @@ def _require_usable(member: Member) -> None:
 
 
 def _look_up(name: str, study: Mapping[str, Model[Any]]) -> Member:
-    """Return the study's model of that name, or else that kind of model with its defaults."""
+    """Return the study's model called `name`, or else that kind of model with its defaults."""
     if name in study:
         return Member(name, study[name], shared=True)
-    # If the study has this kind under another name, that one may well be meant.
+    # Refuse a kind that the study lists under another name, since the user may mean that model.
     kinds = SINGLE_MODELS.keys() - map(_CATALOGUE.kind_of, study.values())
     if name not in kinds:
         raise InputError(

@@ -31,7 +31,7 @@ from ..mle.pieces import nu_block
 from ..mle.residuals import Residuals
 from ..mle.space import Block, Params, Restriction, Space, Step
 
-_FULL_ASSETS = 25  # the most for which "auto" takes the full likelihood
+_FULL_ASSETS = 25  # the most assets for which "auto" takes the full likelihood
 _SHORT_SAMPLE = 1200  # up to this many rows, every start is followed to its optimum
 _STARTS = ((0.2, 20), (0.4, 100), (0.05, 2))  # a / (1 - b), and 1 / (1 - b)
 
@@ -211,7 +211,8 @@ class DCC(VariancesFirst, TakesGaps[ParametricFit]):
         chain = np.argsort(target.sum(axis=1)) if composite and sample.width > 1 else None
         given = {name: value for step in steps for name, value in step.params.items()}
         objective = dynamic_objective(x, chain, list(margins), sample.imputer)
-        # Loadings start from the scalar model, in which one that is wholly fixed is held squared.
+        # The diagonal form starts from a fit of the scalar form. There, a loading that is fixed for
+        # every asset is held at its mean square.
         loaded = self.form == "diagonal"
         squared = {name: np.mean(held[name] ** 2) for name in "abg" if loaded and name in held}
         space, starts = self._scalar_space(weights, {**held, **squared})
@@ -220,19 +221,22 @@ class DCC(VariancesFirst, TakesGaps[ParametricFit]):
             found, n = natural(step.params), sample.width
             blocks = [block for block in step.blocks if block.name == "nu"]
             for name in (*weights, "b"):
-                # At zero a loading has no gradient, so it could never leave.
+                # A loading's gradient is zero at zero, so start it a little above.
                 start = math.sqrt(max(0.999 * float(found[name]), 1e-5))
                 blocks.append(Block(name, np.full(n, start), 0.0, 1.0))
             step = maximise_inside(objective, Space(blocks).holding(held), given)
         return [*steps, step]
 
     def _scalar_space(self, weights: Params, held: Params) -> tuple[Space, list[Params]]:
-        """Return the search for scalar weights, and its other starts. `weights` are in the cap."""
+        """Return the search space for scalar a, b and g, and further points to start from.
+
+        `weights` has the multiples of a and g in the sum that is capped to keep Q stationary.
+        """
         starts: list[Params] = [
             {"a": share, "memory": math.log(periods), "g": 0.03} for share, periods in _STARTS
         ]
         blocks = [Block("a", starts[0]["a"], 0.0), Block("memory", starts[0]["memory"], 0.0, 9.0)]
-        if held.keys() & {*"abg"}:  # a fixed weight is no line in those variables
+        if held.keys() & {*"abg"}:  # a fixed weight is not linear in "memory", so search a and b
             starts, weights = [*map(natural, starts)], {**weights, "b": 1.0}
             blocks = [Block(name, starts[0][name], 0.0) for name in "ab"]
         if self.asymmetric:
@@ -243,6 +247,8 @@ class DCC(VariancesFirst, TakesGaps[ParametricFit]):
 
 
 def _falls_step(x: Residuals, params: Params, imputer: Imputer) -> Step:
+    """Return the step that sets N to the mean of n n', where n = min(u, 0)."""
+
     def falls(params: Params) -> Matrix:
         return np.minimum(standardised(params, x), 0.0)
 

@@ -22,8 +22,8 @@ from ..recursions.diagonal_vech import DiagonalVech
 from ..recursions.recursion import Recursion
 from ..recursions.shrinkage import Shrunk, best_intensity, shrunk_correlation
 
-_PASS = 1.5e-9  # the seconds of a pass, for one element and period
-_PROJECTION_TOLERANCE = 1e-9  # finer than the first step knows its estimates
+_PASS = 1.5e-9  # the seconds that a likelihood takes, for one entry of H and one period
+_PROJECTION_TOLERANCE = 1e-9  # well below the error of the estimates that are projected
 _TRIAL = "trial-"
 _SHRUNK = {
     "shrinkage": Variable((), "weight of the target in each correlation matrix"),
@@ -237,7 +237,7 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
         )
 
     def _supplied(self, sample: Sample, _: Mapping[str, Any], __: Part) -> Estimate:
-        """Return the fixed parameters, as if they had needed no projection."""
+        """Return the fixed parameters as an estimate whose projection moved nothing."""
         values, pairs, moves = self.given(sample), (sample.width,) * 2, len(self._matrices)
         values |= {f"first_step_{name}": values[name] for name in self._matrices}
         values |= {
@@ -316,13 +316,17 @@ class FlexM(TakesGaps[FlexMFit], Fixable[FlexMFit]):
 
 
 def _pairs(width: int, part: Part) -> Indices:
-    """Return a part's share of the pairs i < j."""
+    """Return the pairs of assets i < j that one part of a divided stage fits."""
     share = part.share(width * (width - 1) // 2)
     return banded_pairs(width, share.start, share.stop)
 
 
 def _borrow(fits: Cube, sample: Sample) -> None:
-    """Give each pair whose overlap is short the dynamics of its variances, and the usual level."""
+    """Replace, in place, the fit of each pair of assets that share too few periods.
+
+    The pair's a, b and g become the geometric means of its two variances' values. Its c is the
+    geometric mean times the pair's correlation in the sample.
+    """
     short = sample.overlap < enough_rows(sample.longest) / 2
     for k in (C, A, B, G):
         bound = np.sqrt(np.outer(np.diagonal(fits[k]), np.diagonal(fits[k])))

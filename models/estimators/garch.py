@@ -23,7 +23,7 @@ from ..mle.margins import (
 from ..mle.optimise import maximise
 from ..mle.space import Params, Step
 
-#: With one asset, its margin is the whole distribution.
+#: GARCH's names for the shape of its shocks, and those that the shared code uses for one asset.
 _AS_MARGIN = {"nu": "margin_nu", "skew": "margin_skew"}
 
 
@@ -136,7 +136,7 @@ class GARCH(Parametric):
         return {name.removeprefix("margin_"): np.reshape(v, ()) for name, v in values.items()}
 
     def recursion(self, estimate: Estimate, sample: Sample) -> Correlated:
-        # Student's t needs no copula to be its own margin.
+        # Only the skewed t is simulated as a margin. The plain t is the joint distribution.
         names = _AS_MARGIN if self.distribution == "skewed_t" else {}
         values = {names.get(k, k): np.atleast_1d(v) for k, v in estimate.values.items()}
         if "nu" in values:

@@ -125,7 +125,7 @@ class GOGARCH(RotatedModel):
         return np.ones(sample.width)
 
     def univariate(self, sample: Sample, _: Mapping[str, Any], part: Part) -> Matrix:
-        """No variance can be fitted before the rotation is known."""
+        """Return no fits, because the components are unknown until the rotation is found."""
         return np.empty((0, elements.COLUMNS))
 
     def solve(self, sample: Sample, fits: Matrix) -> Sequence[Step]:
@@ -150,7 +150,7 @@ def _likelihood(components: Matrix) -> float:
 
 
 def _cayley(matrix: Matrix) -> Matrix:
-    """Return the rotation of a skew-symmetric matrix, or the reverse."""
+    """Return the Cayley transform, which maps skew-symmetric matrices to rotations and back."""
     identity = np.eye(len(matrix))
     return np.asarray(np.linalg.solve(identity + matrix, identity - matrix))
 
@@ -158,8 +158,9 @@ def _cayley(matrix: Matrix) -> Matrix:
 def _independent_components(white: Matrix) -> tuple[Matrix, bool]:
     """Return the rotation with the least mean log cosh, and whether the search converged.
 
-    That is FastICA's contrast, for components with heavy tails. Unlike its iteration, a descent
-    cannot cycle. Each round searches around the last one's end, in units of the curvature there.
+    Mean log cosh is FastICA's contrast for components with heavy tails. FastICA's own iteration can
+    cycle, so this uses a descent, which cannot. Each round searches around the end of the last
+    round, with every angle scaled by the curvature there.
     """
     width, rotation = white.shape[1], np.eye(white.shape[1])
     upper = np.triu_indices(width, 1)
@@ -190,10 +191,12 @@ def _independent_components(white: Matrix) -> tuple[Matrix, bool]:
 
 
 def _by_moments(white: Matrix, tried: Sequence[int]) -> Iterator[Matrix]:
-    """Yield the eigenvectors of the autocorrelations of s s' - I, pooled over each number of lags.
+    """Yield Boswijk and van der Weide's rotation for each number of lags in `tried`.
 
-    Each lag weighs as much as its closest two eigenvalues are apart, squared. The rotations are
-    averaged in the Cayley transform around the heaviest, so the columns' order does not matter.
+    With s a row of the whitened residuals, each lag gives a rotation: the eigenvectors of the
+    autocorrelation matrix of s s' - I. A lag's weight is the squared gap between its two closest
+    eigenvalues. The rotations are averaged in the Cayley transform around the one with the largest
+    weight, so that the order of the assets does not matter.
     """
     rows, identity = len(white), np.eye(white.shape[1])
 

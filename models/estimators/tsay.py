@@ -162,7 +162,7 @@ class Tsay(LocalModel):
             if self.leverage and i not in leveraged:
                 found.append(Restriction({"gamma": row}, 0.0, equal=True))
         for name, groups in (self.equal or {}).items():
-            # omega is equal in the units of the returns.
+            # Equal omegas are equal in the returns' units, and not at the search's unit scale.
             rows = axes * (scale**2 / np.mean(scale**2) if name == "omega" else 1.0)
             for group in _as_groups(groups):
                 members = pairwise(_positions(f"equal[{name!r}]", group, assets))
@@ -177,7 +177,7 @@ class Tsay(LocalModel):
         on_margins = [item for item in restrictions if not item.weights.keys() & {*_THETAS}]
         blocks = [*margin_space(fits, self.margin_form, x.blocks).blocks, nu_block()]
         space = Space([*blocks, *THETA_BLOCKS], [*on_margins, THETA_CAP])
-        # Loadings by asset are held once they are searched.
+        # The first search has scalar thetas, so thetas that are fixed by asset wait for the second.
         early = {k: v for k, v in held.items() if k not in _THETAS or self.theta == "scalar"}
         starts = [*other_margin_starts(self.margin_form), *THETA_STARTS]
         thorough = x.start.size < 10_000

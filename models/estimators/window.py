@@ -37,7 +37,11 @@ class _Rolling(Recursion):
         return np.repeat(total[None] / self.length, horizon, axis=0)
 
     def branch(self, batch: Batch) -> Step:
-        """H is what is left of the observed rows, which all paths share, plus a path's own."""
+        """Return the function that moves a batch of simulated paths on by one period.
+
+        A path's window holds the observed periods that are still in it, which all paths share, and
+        the path's own simulated periods.
+        """
         observed, window, (i, j) = self, deque[Matrix](), batch.columns
         own = np.zeros((len(i), batch.size))
 
@@ -54,7 +58,10 @@ class _Rolling(Recursion):
         return step
 
     def _products(self) -> Matrix:
-        """Return the sum of x x'. A missing return has the variance of the window's others."""
+        """Return the window's sum of x x'.
+
+        A missing return is given the variance of that asset's other returns in the window.
+        """
         x, observed = self.recent, ~np.isnan(self.recent)
         if observed.all():
             return np.asarray(x.T @ x)

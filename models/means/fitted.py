@@ -1,4 +1,4 @@
-"""A mean with its coefficients, which moves on through returns."""
+"""A mean with its estimated coefficients, which predicts each period from the ones before."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +12,10 @@ from .mean import Mean
 
 @dataclass(frozen=True)
 class FittedMean:
-    """Coefficients, one column for each asset, and the last rows that the next mean depends on."""
+    """A mean's coefficients, with a column for each asset, and the returns that it still needs.
+
+    `recent` and `labels` are the returns and the dates of the last `model.lags` periods.
+    """
 
     model: Mean
     assets: Sequence[Hashable]
@@ -21,9 +24,10 @@ class FittedMean:
     labels: np.ndarray
 
     def with_assets(self, assets: Sequence[Hashable], own: Indices) -> Self:
-        """Return the mean of more assets, among which its `own` stand. The others get the median.
+        """Return the mean for a wider list of `assets`, in which the fitted ones are at `own`.
 
-        A short history says far less about an asset's mean than its peers do.
+        Each new asset gets the median of the fitted assets' coefficients, because a short history
+        says far less about an asset's mean than its peers do.
         """
         if len(assets) == len(self.assets):
             return self
@@ -34,13 +38,16 @@ class FittedMean:
         return replace(self, assets=assets, coefficients=coefficients, recent=recent)
 
     def path(self, returns: Matrix, labels: np.ndarray) -> tuple[Matrix, Self]:
-        """Return the mean of each row and of the one after the last, and the mean from there on."""
+        """Return the predicted means, and this mean as it stands after the `returns`.
+
+        There is a prediction for each period of the returns, and one more for the period after.
+        """
         if not self.model.lags:
             constant = self.coefficients.sum(axis=0)
             return np.broadcast_to(constant, (len(returns) + 1, len(self.assets))), self
         earlier = self.labels
         if labels.dtype.kind != earlier.dtype.kind:
-            # A VAR needs no dates, and predictors will object.
+            # The labels changed type. A VAR ignores them, and predictors raise their own error.
             earlier = labels[:1].repeat(len(earlier))
         returns, labels = np.concatenate([self.recent, returns]), np.concatenate([earlier, labels])
         shared, own = self.model.regressors(returns, labels, self.assets)
@@ -61,14 +68,17 @@ class FittedMean:
         return [np.hstack([shared, own[:, :, i]])[:, terms] for i, terms in enumerate(used)]
 
     def history(self, residuals: Matrix, labels: np.ndarray) -> Matrix:
-        """Return the recent rows, then the returns that these residuals make on those dates."""
+        """Return the `recent` returns, and then the returns that the residuals imply."""
         lags, blank = self.model.lags, replace(self, recent=0.0 * self.recent)
         means = blank.path(0.0 * residuals, labels)[0][:-1]
         returns = np.concatenate([self.recent, residuals + means])
         return self._fed_back(returns) if lags else returns
 
     def _fed_back(self, returns: np.ndarray) -> np.ndarray:
-        """Add what each row owes to the returns before it, in place. The first rows are history."""
+        """Add to each period, in place, the part of its mean that comes from earlier returns.
+
+        The first `lags` periods are complete returns already.
+        """
         lags, weights = self.model.lags, self.model.feedback(self.coefficients)
         for t in range(lags, returns.shape[-2]) if weights.any() else ():
             latest_first = returns[..., t - lags : t, :][..., ::-1, :]
@@ -76,9 +86,9 @@ class FittedMean:
         return returns
 
     def add_to(self, residuals: np.ndarray) -> np.ndarray:
-        """Return the returns that these residuals make, with the predictors held where they are.
+        """Return the returns that simulated residuals imply, with predictors at their last values.
 
-        They are one path, as (step, asset), or a stack of paths.
+        `residuals` is one path, as (step, asset), or a stack of paths.
         """
         if not (lags := self.model.lags):
             return np.asarray(residuals + self.next())

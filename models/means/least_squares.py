@@ -14,7 +14,7 @@ from .shrinkage import shrunk
 def fit_mean(
     mean: Mean, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]
 ) -> FittedMean:
-    """Return the fitted mean as it stands after the first `mean.lags` rows."""
+    """Fit a mean, and return it as it stands after the first `mean.lags` periods."""
     lags = mean.lags
     if lags:
         coefficients = _regression(mean, returns, labels, assets)

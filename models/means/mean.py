@@ -15,13 +15,9 @@ Equations: TypeAlias = Mapping[Any, Sequence[str]]
 class Mean:
     """A constant or zero mean, and the base of the means with regressors.
 
-    Regressors are `shared` by all assets or are each asset's `own`. Both come from rows that end
-    with the one before the return, so the first `lags` rows serve only as history.
-
-    constant: whether the regressors include one.
-    equations: for any asset, the names of the regressors that it uses. The others use all.
-    shrinkage: the weight, from 0 to 1, of the assets' common average in each predicted mean.
-        "auto" estimates how much of the predictions is noise, and removes that.
+    A regressor is either shared by all assets, or is one of which each asset has its own value. A
+    return's regressors come from the periods before it, so the first `lags` periods of a sample
+    serve only as regressors. `Regression` describes the three options.
     """
 
     lags = 0
@@ -62,7 +58,7 @@ class Mean:
         return hash(repr(self))
 
     def describe(self) -> str:
-        """Return what stays the same when its tables gain rows, for a store's settings."""
+        """Return a text for a store's settings, which does not change when predictors gain rows."""
         return repr(self)
 
     def options(self) -> dict[str, Any]:
@@ -100,14 +96,17 @@ class Mean:
     def regressors(
         self, returns: Matrix, labels: np.ndarray, assets: Sequence[Hashable]
     ) -> tuple[Matrix, Cube]:
-        """Return the shared and the own regressors of rows `lags` to the one after the last."""
+        """Return the shared regressors and each asset's own, as (period, regressor[, asset]).
+
+        They start after the first `lags` periods, and end with the period after the last return.
+        """
         rows = len(returns) - self.lags + 1
         return np.ones((rows, int(self.constant))), np.empty((rows, 0, len(assets)))
 
     def outside(self, labels: np.ndarray, assets: Sequence[Hashable]) -> Matrix:
-        """Return the predictors that are known in each row."""
+        """Return the values of the predictors that are known in each period."""
         return np.empty((len(labels), 0))
 
     def feedback(self, coefficients: Matrix) -> Matrix:
-        """Return the weights on the last `lags` rows of returns, side by side from the latest."""
+        """Return the coefficients on past returns, with a block of rows for each lag in turn."""
         return coefficients[self.constant :]

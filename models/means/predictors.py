@@ -1,4 +1,4 @@
-"""Outside series that a model uses with a lag."""
+"""Series other than the returns, such as interest rates, that a model uses with a lag."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
@@ -42,7 +42,7 @@ class Predictors:
 
     @cached_property
     def _digest(self) -> str:
-        """Two means are equal if they read alike, so this covers the dates as well."""
+        """A hash of the dates and values for `repr`, by which two means are compared."""
         return digest(self._labels.astype(str), self._values)[:8]
 
     @property
@@ -51,11 +51,14 @@ class Predictors:
         return pd.DataFrame(self._values, self._labels, pd.Index(self.columns, tupleize_cols=False))
 
     def describe(self) -> str:
-        """Return what stays the same when the table gains rows, for a store's settings."""
+        """Return a text for a store's settings, which does not change when the table gains rows."""
         return f"<{quoted(self.columns, 3)}>"
 
     def at(self, labels: np.ndarray, assets: Sequence[Hashable] | None = None) -> Matrix:
-        """Return the values known at each label, in all columns or in those of the `assets`."""
+        """Return the latest values known at each date, in all columns or in those of `assets`.
+
+        Raise an InputError if a value is missing, or is older than the table's frequency explains.
+        """
         if absent := [asset for asset in assets or () if asset not in self.columns]:
             raise InputError(
                 f"{self.name} has no column for {quoted(absent)}. Add one for each asset."

@@ -98,7 +98,7 @@ class VAR(Mean):
 
 
 def _lagged(returns: Matrix, lags: int) -> list[Matrix]:
-    """Return the returns one row earlier, two rows earlier and so on, from row `lags` on."""
+    """Return the returns at lag 1, at lag 2 and so on, aligned as `Mean.regressors` are."""
     return [returns[lags - k : len(returns) - k + 1] for k in range(1, lags + 1)]
 
 
@@ -234,7 +234,7 @@ class Regression(Mean):
 
 
 def as_mean(choice: Any) -> Mean:
-    """Return the mean that an option names: a word, "ar(p)", "var(p)", a table, or a Mean."""
+    """Return the Mean that a model's option `mean` stands for, or raise an InputError."""
     if isinstance(choice, Mean):
         return choice
     if choice in ("constant", "zero", "shrunk"):

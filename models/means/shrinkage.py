@@ -1,7 +1,8 @@
 """Predicted means with their noise taken out, by empirical Bayes.
 
-A prediction is the assets' common average, plus the asset's own distance from it, plus what its
-predictors add. Each of the last two keeps the share of its variance that luck does not explain.
+A prediction has three parts: the average of all assets, the asset's own distance from that average,
+and what its predictors add. The distance and the predictors' part are each multiplied by the share
+of their variance that sampling error does not explain.
 """
 
 from dataclasses import replace
@@ -13,7 +14,7 @@ from .fitted import FittedMean
 
 
 def shrunk(fitted: FittedMean, returns: Matrix, labels: np.ndarray) -> FittedMean:
-    """Return a least-squares fit to these rows, shrunk as its model asks.
+    """Return the least-squares fit to these returns, shrunk as its option `shrinkage` asks.
 
     An equation without a constant has no average of its own, so it shrinks towards zero.
     """
@@ -38,7 +39,11 @@ def shrunk(fitted: FittedMean, returns: Matrix, labels: np.ndarray) -> FittedMea
 
 
 def _shrunk_averages(returns: Matrix, weight: float | None) -> Vector:
-    """Return each average, moved towards that of all assets. A short history moves furthest."""
+    """Return each asset's average return, moved towards the average of all assets.
+
+    `weight` is the share of the way to move. If it is None, each share is estimated, and an asset
+    with a short history moves furthest.
+    """
     returns = returns[~np.isnan(returns).all(axis=1)]
     common = np.nanmean(returns, axis=1)
     apart = returns - common[:, None]

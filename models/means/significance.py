@@ -9,7 +9,7 @@ from .fitted import FittedMean
 
 
 def mean_tests(fitted: FittedMean, returns: Matrix, labels: np.ndarray) -> pd.DataFrame:
-    """Return each asset's R^2, and Wald F tests that exclude all predictors, and the local ones."""
+    """Return each asset's R^2, and Wald F tests of all its predictors and of its local ones."""
     from statsmodels.regression.linear_model import OLS
 
     model = fitted.model
