@@ -56,9 +56,54 @@ def backtest_flow(
     overwrite: bool = False,
     timezone: str = "UTC",
 ) -> Outcome:
-    """Run a study file on Dask, with a Prefect task for each stage, and write to `out`.
+    """Run a study file as a Prefect flow, and write its results to a folder.
 
-    A deployment's run warns if the input is stale on its scheduled date in `timezone`.
+    This is the flow that `flexm serve` schedules. Call it, or deploy it, to make a study part of
+    your own Prefect set-up. It does the same work as `flexm.run_study`, and shows each step as a
+    Prefect task. The run's artifacts have its progress, scores, latest risk figures and warnings.
+
+    Parameters
+    ----------
+    study : str
+        The path of the study, a TOML file. The file and its data are read afresh on every run, by
+        the machine that runs the flow.
+    out : str
+        The folder or `s3://` URL for the forecasts, the tables and the report. If it has earlier
+        results, only what is new is computed.
+    scheduler : str, optional
+        The address of a Dask scheduler on which to compute, such as "tcp://10.0.0.1:8786". Its
+        workers must be able to reach `out`. By default a local cluster is started for the run.
+    workers : int, optional
+        The number of workers in that local cluster, so it cannot be combined with `scheduler`. The
+        default is one for each core.
+    overwrite : bool, default False
+        Whether forecasts in `out` may be recomputed after a change to the models, the backtest's
+        settings or past returns. Otherwise such a change fails the run. New periods and new models
+        do not need it.
+    timezone : str, default "UTC"
+        The time zone, such as "Europe/London", in which a deployment's scheduled start is turned
+        into a date. The run warns that its input is stale if the period that it forecasts ended
+        before that date. A run that no deployment started makes no such check.
+
+    Returns
+    -------
+    Outcome
+        The scores, the verdict, the best model's latest risk figures, and the run's warnings. For
+        the forecasts and the other tables, call `flexm.open_results(out)`.
+
+    Raises
+    ------
+    InputError
+        If the study or its data is wrong, or has changed in a way that needs `overwrite`.
+
+    See Also
+    --------
+    flexm.run_study : Run a study file without Prefect.
+
+    Notes
+    -----
+    Cancelling the run in Prefect stops its work, and keeps what was finished for the next run. If
+    Prefect's server is lost, the work goes on and its results are still written.
     """
     if own := caller.get():
         return _follow(*own)
