@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 def labelled_variable(model: Model[Any], state: FitState, name: str, value: Any) -> Any:
-    """Return an array in the shape of one of the model's variables, over all the fit's assets."""
+    """Return a value of the model's variable `name` as a float, a Series or a DataFrame.
+
+    The result covers all the fit's assets, with NaN for those that were not fitted.
+    """
     assets = state.calls[-1].observed.assets
     named = model.coordinates(state.sample.assets)
     dims = model.variables[name].dims

@@ -1,4 +1,4 @@
-"""Checks that later returns belong to the fit that is carried on through them."""
+"""Checks that the returns given to `Fit.filter` can follow those that the fit has seen."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -14,12 +14,15 @@ from ...common.series import series_words
 from ...common.tables import to_pandas
 from ..diagnostics.volatilities import frozen_prices
 
-#: The last rows seen, in which a frozen price is looked for and the returns' usual size is taken.
+#: The number of latest rows that are searched for a frozen price, and that give the usual size.
 _RECENT_ROWS = 120
 
 
 def as_later(returns: Returns, assets: pd.Index, refusal: str | None) -> pd.DataFrame:
-    """Return later returns in a fit's columns: by name if they have any, or else by position."""
+    """Return later returns with a fit's columns, matched by name or, lacking names, by position.
+
+    `refusal` says why the fit's model cannot take missing returns, and is None if it can.
+    """
     if isinstance(returns, pd.Series) and len(assets) > 1:
         raise InputError("filter needs a table. For one row, pass returns.iloc[[row]].")
     later = as_frame(returns, missing=True)
@@ -35,9 +38,9 @@ def as_later(returns: Returns, assets: pd.Index, refusal: str | None) -> pd.Data
 
 
 def _match_by_name(later: pd.DataFrame, assets: pd.Index, refusal: str | None) -> pd.DataFrame:
-    """Return the later returns with a fit's assets first.
+    """Return the later returns with a fit's assets first, and any new assets after them.
 
-    `refusal` says why its model cannot take missing returns, if it cannot.
+    `refusal` says why the fit's model cannot take missing returns, and is None if it can.
     """
     if later.columns.equals(assets):
         return later
@@ -56,7 +59,10 @@ def _match_by_name(later: pd.DataFrame, assets: pd.Index, refusal: str | None) -
 
 
 def check_follows(later: pd.DataFrame, seen: Sequence[Observations]) -> None:
-    """Raise an InputError unless the rows come after those seen: by date, or else by value."""
+    """Raise an InputError unless the later rows come after the rows that the fit has `seen`.
+
+    Dates decide that. Without dates, rows that were seen are recognised by their values.
+    """
     last = seen[-1].index
     if dates_of(later.index) is None or dates_of(last) is None:
         for rows in seen:
@@ -74,7 +80,10 @@ def check_follows(later: pd.DataFrame, seen: Sequence[Observations]) -> None:
 
 
 def _refuse_repeats(later: np.ndarray, seen: Observations) -> None:
-    """Stop if the first rows are among those seen, in a way that rounding cannot explain."""
+    """Raise an InputError if the later rows start by repeating rows that the fit has seen.
+
+    Rounded returns can agree by chance, so a repeat needs several values that are not zero.
+    """
     new = np.nan_to_num(later)
     old = np.nan_to_num(seen.returns)
     for first in np.flatnonzero((old == new[0]).all(axis=1)).tolist():
@@ -99,7 +108,10 @@ def check_convention(later: Observations, fitted: Observations) -> None:
 
 
 def missing_series(later: Observations, fitted: Observations) -> list[str]:
-    """Return a warning for each of the fit's further series that the later rows lack."""
+    """Return a warning for each further series that the fit used and the later rows lack.
+
+    An example is the daily returns within each week, from which Auto learns.
+    """
     return [
         f"The fit learnt from the {series_words(name)}, and the later returns come without them, "
         "which makes the forecasts less sharp. Pass rows of what flexm.read_data gives with the "
@@ -114,7 +126,7 @@ def later_warnings(later: pd.DataFrame, seen: Sequence[Observations]) -> Iterato
     fitted = seen[0]
     if warning := price_warning(later) or _other_size(later, fitted):
         yield warning
-    # If no price moves, the rows are a scenario or a closed market.
+    # If no price at all moves in the last row, that is a scenario or a closed market, not a freeze.
     last = later.to_numpy()[-1]
     still = np.flatnonzero(last[: len(fitted.assets)] == 0)
     if len(still) and last.any():
@@ -132,7 +144,10 @@ def later_warnings(later: pd.DataFrame, seen: Sequence[Observations]) -> Iterato
 
 
 def _other_size(later: pd.DataFrame, fitted: Observations) -> str | None:
-    """Return a warning if the returns are larger than a crash or smaller than a calm explains."""
+    """Return a warning if the later returns' size suggests other units than the fit's.
+
+    They must be larger than a crash would explain, or smaller than a calm spell would.
+    """
     old = np.abs(fitted.returns[-_RECENT_ROWS:])
     new = later.to_numpy()[:, : len(fitted.assets)]
     with np.errstate(invalid="ignore"):
@@ -140,7 +155,7 @@ def _other_size(later: pd.DataFrame, fitted: Observations) -> str | None:
     ratios = ratios[~np.isnan(ratios)]
     if not len(moves := ratios[ratios > 0]):
         return None
-    # A few values must be further off than many, since one day of a crash can be 20 usual moves.
+    # A few rows get a wider limit than many do, since one day of a crash can be 20 usual moves.
     limit = 12 if len(later) >= 20 else 30
     size = float(np.median(moves))
     if np.median(ratios) < limit and (size > 1 / limit or len(moves) < 3):

@@ -11,6 +11,8 @@ from ..recursions.recursion import Recursion
 
 
 class _Path(BackendArray):
+    """The covariance matrix of each period, as an array that runs the filter when it is indexed."""
+
     def __init__(self, start: Recursion, residuals: Observations) -> None:
         self._start = start
         self._residuals = residuals
@@ -33,5 +35,5 @@ class _Path(BackendArray):
 
 
 def lazy_path(start: Recursion, residuals: Observations) -> Any:
-    """Return what xarray takes for H in each period."""
+    """Return each period's H as a lazy array for xarray, given the recursion before the rows."""
     return indexing.LazilyIndexedArray(_Path(start, residuals))

@@ -1,4 +1,4 @@
-"""All that a fit is made of, as tables and arrays, from which it is built without a search."""
+"""A fit's contents as plain tables and arrays, from which it is rebuilt without estimation."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
@@ -15,29 +15,30 @@ from ..fit_state import Call, FitState, before_last, joined
 from ..recursions.state import State, state_of, with_state
 from .fit import Fit
 
-#: A forecast is the same if no entry moves by more than this share of its volatilities' product.
+#: Two forecasts agree if no covariance differs by over this share of its volatilities' product.
 _ROUNDING = 1e-6
-#: The state also keeps the correlation behind missing returns, which takes seconds to estimate.
+#: The state's key for the correlation that fills missing returns, which takes seconds to estimate.
 _IMPUTER = "imputer"
 
 
 class Record(NamedTuple):
-    """What a saved fit holds, or a study's store of its last refit."""
+    """The contents of a saved fit, or of a study's last refit."""
 
     model: Model[Any]
     estimate: Estimate
     #: The mean's coefficients for the fitted assets.
     mean: Matrix
-    #: What earlier rows said of the assets, before the first row that is no lag.
+    #: Each asset's count of returns and of missed rows, before the first row after the mean's lags.
     presence: Presence
-    #: The estimation window with its lags, and then any rows since. The last are `fit.returns`.
+    #: The estimation window with its lags, and then any later spans. The last is `fit.returns`.
     spans: Sequence[Observations]
     warnings: tuple[str, ...] = ()
-    #: The filter after the last row. Without it, the filter runs through the rows again.
+    #: The filter's state after the last row. If it is None, the filter runs through the rows again.
     filter_state: State | None = None
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
+        """Return the record of a fit, with the state of its filter."""
         state = fit.state
         sample = state.sample
         _, *later = joined(state.calls)
@@ -51,6 +52,7 @@ class Record(NamedTuple):
         )
 
     def fit(self) -> Fit:
+        """Return the fit that this record describes."""
         window, *later = self.spans
         sample = self.model.sample(window).with_mean(self.mean)
         if self.filter_state and _IMPUTER in self.filter_state:
@@ -69,7 +71,7 @@ class Record(NamedTuple):
 
 
 def departure(fit: Fit, expected: Matrix) -> str | None:
-    """Say how the fit's next forecast differs from one that was made before, if it does."""
+    """Say how the fit's next forecast differs from the `expected` one, or return None."""
     now = fit.state.end.forecast(1)[0]
     with np.errstate(invalid="ignore", divide="ignore"):
         sd = np.sqrt(np.diagonal(expected))
@@ -83,7 +85,7 @@ def departure(fit: Fit, expected: Matrix) -> str | None:
 
 
 def warned(fit: Fit, warnings: Sequence[str]) -> Fit:
-    """Give these warnings, and return the fit with them among its notes."""
+    """Issue each of the warnings, and return a fit that has them among its notes."""
     for message in warnings:
         warn(message)
     return type(fit)(fit.model, fit.state.with_warnings(warnings))

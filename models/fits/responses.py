@@ -1,4 +1,4 @@
-"""How a fit's forecasts answer a shock in the next period. Any recursion can be asked."""
+"""News-impact curves and impulse responses: what a shock would do to any model's forecasts."""
 
 import math
 from collections.abc import Hashable, Mapping
@@ -20,11 +20,12 @@ from .labels import by_step
 if TYPE_CHECKING:
     import xarray as xr
 
+#: The name of the asset that is shocked, or the residual of each shocked asset by name.
 Shock = Hashable | Mapping[Any, float] | pd.Series
 
 #: The shocks of a news-impact curve, in standard deviations.
 _GRID = np.arange(-20, 21) / 5
-#: The default number of draws falls from the most to the fewest as H grows.
+#: The default number of draws is _DRAWN_VALUES over the number of entries in H, within two limits.
 _MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_VALUES = 64, 16, 2**18
 #: A direction with less than this share of the largest variance is taken to have none.
 _NULL = 1e-10
@@ -80,7 +81,7 @@ def impulse_response(
 def _stated(
     assets: pd.Index, shock: Shock, size: float | None, h: Matrix
 ) -> tuple[Indices, Vector]:
-    """Return the positions of the shocked assets, and their residuals."""
+    """Return the positions of the assets that the caller's `shock` names, and their residuals."""
     if not isinstance(shock, Mapping | pd.Series):
         shocked = _with_forecasts(assets, [shock], h)
         size = -3.0 if size is None else require_number("size", size)
@@ -96,6 +97,7 @@ def _stated(
 
 
 def _with_forecasts(assets: pd.Index, names: list[Hashable], h: Matrix) -> Indices:
+    """Return the named assets' positions, or raise an InputError if one has no forecast in H."""
     found = positions(names, assets)
     if len(absent := found[~(h[found, found] > 0)]):
         raise InputError(
@@ -106,7 +108,10 @@ def _with_forecasts(assets: pd.Index, names: list[Hashable], h: Matrix) -> Indic
 
 
 def positions(names: list[Any], assets: pd.Index) -> Indices:
-    """Return where some assets stand. 7203 and "7203" are one name, and None is a lone asset."""
+    """Return the positions of the named assets.
+
+    The number 7203 and the text "7203" name the same asset. None names the only asset there is.
+    """
     places = {str(name): k for k, name in enumerate(assets)} | {n: k for k, n in enumerate(assets)}
     found: list[int] = []
     for name in names:
@@ -123,17 +128,18 @@ def positions(names: list[Any], assets: pd.Index) -> Indices:
 
 
 def _after(recursion: Recursion, residuals: Vector, horizon: int) -> Cube:
-    """Return the forecasts after one period with these residuals."""
+    """Return the forecasts that follow one more period, in which the assets have `residuals`."""
     return recursion.advance(Observations(np.ascontiguousarray(residuals[None]))).forecast(horizon)
 
 
 def _response(
     recursion: Recursion, h: Matrix, shocked: Indices, shock: Vector, horizon: int, draws: int
 ) -> Cube:
-    """Return the mean forecast after the shock, less that after a usual period.
+    """Return the mean forecast after the shock, less the mean forecast after a usual period.
 
-    The second is not taken from `forecast`, which for many models is not exactly the mean of their
-    later forecasts. Both means share the other assets' surprises, so most of their error cancels.
+    The mean after a usual period is not taken from `forecast`, which for many models is not exactly
+    the mean of their later forecasts. Both means use the same draws for the assets that are not
+    shocked, so most of their sampling error cancels.
     """
     from scipy.stats import qmc  # slow to load, and a plain fit does not need it
 
@@ -144,7 +150,7 @@ def _response(
     across = h[np.ix_(shocked, rest)] / sd[:, None]
     slopes = np.linalg.pinv(correlation, _NULL, hermitian=True) @ across
 
-    # A fixed seed makes this a rule of quadrature: the same question gets the same answer.
+    # The seed is fixed, so that the same call always gives the same answer.
     cube = qmc.Sobol(int(live.sum()), seed=0).random_base2(math.ceil(math.log2(draws)))[:draws]
     ours, theirs = np.split(ndtri(cube), [len(shocked)], axis=1)
     usual = _matched(ours, correlation)
@@ -155,7 +161,7 @@ def _response(
     x = np.full(len(h), np.nan)
     signs = (1.0, -1.0) if len(rest) else (1.0,)
     for u, surprise in zip(usual, surprises, strict=True):
-        # Skewed shocks have another share of their variance below zero than a half.
+        # A skewed shock has the share `falls` of its variance below zero, which need not be a half.
         skewed = [z * np.sqrt(2.0 * np.where(z < 0, falls, 1.0 - falls)) for z in (u, -u)]
         for z, weight in zip([shock / sd, *skewed], (1.0, -0.5, -0.5), strict=True):
             for sign in signs:
@@ -166,7 +172,7 @@ def _response(
 
 
 def _matched(z: Matrix, covariance: Matrix) -> Matrix:
-    """Return Gaussian draws, moved so that their mean products are the covariance.
+    """Return the Gaussian draws `z`, transformed so that their mean products equal `covariance`.
 
     If there are fewer draws than columns, only the variances can be matched.
     """

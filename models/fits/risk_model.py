@@ -1,4 +1,4 @@
-"""A fit's simulated paths and a portfolio's risk under it. The arithmetic is in risk/."""
+"""A fit's simulated paths, and a portfolio's risk under the fit. The arithmetic is in risk/."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -39,15 +39,15 @@ class PathOptions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RiskModel:
-    """A fitted model after its last row.
+    """A fitted model after its last row, with what it needs for risk figures and simulations.
 
-    `recent(rows)` yields the residuals and H of the last so many rows, in pieces.
+    `recent(n)` yields the residuals and the covariance matrices of the last n rows, in pieces.
     """
 
     origin: SimulationOrigin
     assets: pd.Index
     recent: Callable[[float], Iterable[tuple[Matrix, Cube]]]
-    #: The recent residuals over their volatilities, by the number of rows, once they are known.
+    #: A cache of the recent residuals over their volatilities, keyed by the number of rows.
     _standardised: dict[int, Matrix] = field(default_factory=dict)
 
     def simulate_paths(self, horizon: int, options: PathOptions) -> "xr.DataArray":
@@ -102,7 +102,7 @@ class RiskModel:
         return next(simulated_risks(portfolio, returns, [level], horizon, simulator.method))
 
     def _simulator(self, horizon: int, history: int, options: PathOptions) -> Simulator:
-        """Check the options. Any past shocks are drawn from the last `history` rows."""
+        """Check the options, and return a simulator whose past shocks span `history` rows."""
         paths, shocks, seed, threads = options
         threads = available_cores() if threads is None else threads
         require_count("paths", paths)

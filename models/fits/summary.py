@@ -39,7 +39,7 @@ def universe_lines(state: FitState, borrowed: pd.Index) -> list[str]:
 
 
 def paragraph(name: str, value: Any) -> str:
-    """Return a parameter in full, or its range if it is large."""
+    """Return a parameter as text: in full, or as its range and median if it has many entries."""
     if isinstance(value, float):
         return f"{name} = {value:g}"
     if len(value) <= _PRINTED_ASSETS:

@@ -1,7 +1,8 @@
 """The folder of a saved fit, which a save replaces so that a stop at any point loses nothing.
 
-The new fit is written to a draft inside the folder, and the draft's ledger last. From then on a
-reader gets the new fit. Its files are then copied into place, which the next save can repeat.
+The new fit is written to a draft inside the folder. The draft's ledger, the list of its files and
+their checksums, is written last, and from then on a reader gets the new fit. The draft's files are
+then copied into place. If that copy is interrupted, the next save repeats it.
 """
 
 import json
@@ -25,7 +26,7 @@ FIT_FORMAT = "flexm fit"
 FIT_FORMAT_VERSION = 1
 
 _DRAFT, _LOCK = ".draft", ".lock"
-#: A ledger that lists this file is a fit's.
+#: A ledger that lists this file belongs to a saved fit, and not to a study.
 _MARK = "rows/zarr.json"
 
 
@@ -54,7 +55,10 @@ def replacing(location: StoragePath, attributes: dict[str, Any]) -> Iterator[Sto
 
 
 def _put_in_place(location: StoragePath) -> None:
-    """Publish the draft if it is complete, and remove it. No file goes that no ledger lists."""
+    """Copy the draft into place if it is complete, and remove the draft either way.
+
+    Outside the draft, only files that the old ledger lists are deleted, so a user's own files stay.
+    """
     if new := _ledger(draft := location / _DRAFT):
         draft.sync([LEDGER])
         old = _ledger(location) or Ledger()
@@ -96,7 +100,7 @@ def _checked_store(home: StoragePath, ledger: Ledger | None) -> Store:
 
 
 def _published(location: StoragePath) -> tuple[StoragePath, Ledger | None]:
-    """Return the folder that has the latest fit whole, and its ledger."""
+    """Return the folder that holds the latest complete fit, and that folder's ledger."""
     if ledger := _ledger(draft := location / _DRAFT):
         return draft, ledger
     return location, _ledger(location)
@@ -114,7 +118,7 @@ def _root(location: StoragePath) -> dict[str, Any]:
 
 
 def _holds_fit(location: StoragePath) -> bool:
-    """Tell that from the root or from a ledger, since either may be damaged."""
+    """Tell whether a folder holds a saved fit, by its root or its ledger: one may be damaged."""
     ledger = _published(location)[1]
     return _root(location).get("format") == FIT_FORMAT or bool(ledger and _MARK in ledger.files)
 

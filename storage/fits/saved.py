@@ -1,4 +1,6 @@
-"""A fit as a zarr store. docs/guides/forecasts.md has the layout."""
+"""A fit as a zarr store. docs/internals/store.md has the layout."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Mapping
@@ -64,10 +66,54 @@ def save_fit(fit: Fit, path: str | PathLike[str]) -> Path | str:
     return location.public
 
 
-def load_fit(path: str | PathLike[str], model: Model[Any] | None = None) -> Fit:
-    """Return the fit that `fit.save` wrote to a folder or an S3 URL. No code in it is run.
+def load_fit(path: str | PathLike[str], model: Model[object] | None = None) -> Fit:
+    """Load a fit that `fit.save` wrote, to forecast from it or to carry it on with `filter`.
 
-    model: the same model once more, if its predictors have gained rows or its class is your own.
+    A saved fit holds no code and no pickle, so loading one runs nothing from the file. Every later
+    release of flexm can load it.
+
+    Parameters
+    ----------
+    path : str or path
+        The folder or the `s3://` URL that `fit.save` was given.
+    model : Model, optional
+        The model that was fitted, which is needed in two cases. One is a model or a mean of your
+        own class, whose code was not saved. The other is a model with predictors or exogenous
+        series, whose saved tables end where they ended then: pass the model with longer tables to
+        filter beyond that. Its options, and its tables' values for the periods that the fit has
+        seen, must be unchanged.
+
+    Returns
+    -------
+    Fit
+        The fit as it was saved. On the same machine, its forecasts agree to the last digit.
+
+    Raises
+    ------
+    InputError
+        If `path` holds no saved fit, if one of its files is missing or altered, or if `model` is
+        not the model that was saved.
+
+    Warns
+    -----
+    FlexmWarning
+        If the next forecast differs from the saved one by more than a millionth of its scale, as it
+        may after an upgrade that corrects a fault.
+
+    Examples
+    --------
+    Save a fit one day before the data ends. Then load it, and give it the last day's returns.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> path = flexm.Auto().fit(returns.iloc[:-1]).save("fit.zarr")
+    >>> fit = flexm.load_fit("fit.zarr").filter(returns.iloc[-1:])
+    >>> fit.next_covariance().round(2)
+           KO   PEP   XOM
+    KO   1.00  0.77  0.69
+    PEP  0.77  0.94  0.54
+    XOM  0.69  0.54  3.65
     """
     location = _location(path)
     record, forecast, version = read_whole(location, lambda store: _read(store, location, model))
@@ -89,6 +135,7 @@ def _location(path: Any) -> StoragePath:
 
 
 def _read(store: Store, location: StoragePath, given: Any) -> tuple[Record, Matrix, str]:
+    """Return the saved record, the forecast that was saved with it, and the saving version."""
     root = store.attributes()
     rows = store.attributes("rows")
     spans = [_read_span(store, f"rows/{k}", rows["convention"]) for k in range(rows["spans"])]
@@ -109,7 +156,10 @@ def _read(store: Store, location: StoragePath, given: Any) -> tuple[Record, Matr
 
 
 def _model(store: Store, spans: list[Observations], given: Any) -> Model[Any]:
-    """Return the saved model, or the `given` one if it is the same as far as the rows go."""
+    """Return the saved model, or the `given` one once it is found to match the saved one.
+
+    A match has the same options, and the same outside series in the periods that the fit has seen.
+    """
     (entry,) = read_definitions(store)
     if (own := users_class(entry)) and given is None:
         raise InputError(
@@ -203,18 +253,19 @@ def _write_arrays(
 
 
 def _code(model: Model[Any]) -> str:
-    """A state is laid out as the code that made it likes, so no other code may use it."""
+    """Return a hash of the code. Only the code that wrote a state knows how it is laid out."""
     return digest(code_hash(), users_code(type(model)))
 
 
 def _write_state(store: Store, state: State, model: Model[Any]) -> None:
-    """One array holds it all, since each costs milliseconds to open."""
+    """Write the filter's state as one flat array, since each array takes milliseconds to open."""
     layout = [[name, each.dtype.name, each.shape] for name, each in state.items()]
     values = {"values": np.concatenate([each.ravel() for each in state.values()], dtype=float)}
     _write_arrays(store, "state", _STATE, values, {}, code=_code(model), layout=layout)
 
 
 def _read_state(store: Store, model: Model[Any]) -> State | None:
+    """Return the filter's saved state, or None if there is none or other code wrote it."""
     if not store.has("state") or (about := store.attributes("state"))["code"] != _code(model):
         return None
     ends = np.cumsum([math.prod(shape) for _, _, shape in about["layout"]])
