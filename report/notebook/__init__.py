@@ -1,1 +1,1 @@
-"""Plots and summaries of fits and results, for notebooks. Those of a fit need no store."""
+"""Plots and summaries of fits and results, for notebooks. A fit's plots need no store."""

@@ -1,5 +1,8 @@
-"""A fit's QLIKE loss in each row, beside its rivals'. The fit has the first column of a table,
-whose index counts the rows."""
+"""A fit's QLIKE loss in each period, beside its rivals' losses.
+
+Both public functions return a table whose index holds the rows' positions. The fit has the first
+column, and each rival has another.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -16,21 +19,25 @@ from ...kernels.arrays import Cube, Flags, Matrix, Vector
 from ...models.fits.fit import Fit
 from ...risk.exposure import volatilities
 
-#: Means over different rows may not make a correlation matrix. Its eigenvalues are then raised.
+#: Correlations that are averaged over different rows may not make a definite matrix. Its
+#: eigenvalues are then raised to at least this.
 _LEAST_EIGENVALUE = 0.05
 
 
 def against_rivals(
     fit: Fit, others: Fit | Iterable[Fit] | Mapping[str, Fit], span: range
 ) -> pd.DataFrame:
-    """All are scored on the same rows and assets: those for which each of them has a forecast."""
+    """Return the losses of a fit and of other fits, over a span of the fit's rows.
+
+    All the fits are scored on the same rows and assets: those for which every fit has a forecast.
+    """
     fits = _named(fit, others)
     rows = min(len(each.returns) for each in fits.values())
     for name, each in fits.items():
         _require_same_returns(name, each, fit, rows)
     counted = min(each.likelihood_rows for each in fits.values())
     span = _from(len(fit.returns) - counted, span)
-    # Counted from the end, a row has the same number in a fit whose mean took the first ones.
+    # Rows are counted from the end, because a mean with lags drops a fit's first rows.
     late = np.array(span) - len(fit.returns)
     scored = fit.returns.iloc[late].notna()
     for each in fits.values():
@@ -43,7 +50,7 @@ def against_rivals(
 
 
 def against_average(fit: Fit, span: range) -> pd.DataFrame:
-    """The rival is the fit's mean forecast over the span, held constant."""
+    """Return the losses of a fit and of a constant matrix, its mean forecast over the span."""
     span = _from(len(fit.returns) - fit.likelihood_rows, span)
     scored = (fit.universe & fit.returns.notna()).to_numpy()[span]
     own, mean = _losses(fit, span, scored)
@@ -56,6 +63,7 @@ def against_average(fit: Fit, span: range) -> pd.DataFrame:
 
 
 def _from(first: int, span: range) -> range:
+    """Return the part of a span from row `first` on, where the likelihood starts."""
     if span.stop <= first:
         raise InputError(f"A likelihood leaves out the first {first:,} rows. Set a later end.")
     return range(max(first, span.start), span.stop)
@@ -79,6 +87,7 @@ def _losses(fit: Fit, span: range, scored: Flags) -> tuple[Vector, Matrix]:
 
 
 def _definite(covariance: Cube) -> Matrix:
+    """Return the one matrix in a stack, with its correlations made definite if they are not."""
     values, vectors = np.linalg.eigh(correlations(covariance)[0])
     if values[0] <= 0:
         values = values.clip(_LEAST_EIGENVALUE)
@@ -111,7 +120,7 @@ def _named(fit: Fit, others: Fit | Iterable[Fit] | Mapping[str, Fit]) -> dict[st
 
 
 def _require_same_returns(name: str, rival: Fit, fit: Fit, rows: int) -> None:
-    """Raise an InputError unless the last so many rows of the two fits are the same."""
+    """Raise an InputError unless the two fits have the same assets and the same last `rows`."""
     cure = "Compare fits of the same returns, or their filters of the same later ones."
     if len(odd := fit.assets.symmetric_difference(rival.assets, sort=False)):
         raise InputError(f'Only one of "{name}" and this fit has the asset "{odd[0]}". {cure}')

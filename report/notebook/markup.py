@@ -1,4 +1,7 @@
-"""The report's blocks as a notebook takes them. No text may turn into markup or mathematics."""
+"""The report's figures and tables, converted for a notebook.
+
+Names come from users' files, so no text may be read as HTML or as a formula.
+"""
 
 import html
 import re
@@ -6,7 +9,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from plotly.graph_objects import Figure as Plotly
+import plotly.graph_objects as go
 
 from ..blocks import Cell, Figure, Items, Table, Text
 
@@ -20,10 +23,10 @@ _NOTE = f"{_PARAGRAPH};font-size:0.9em;opacity:0.75"
 _WARNING = f"{_PARAGRAPH};padding-left:0.6em;border-left:3px solid #e69f00"
 
 
-def as_plotly(figure: Figure, x_title: str = "") -> Plotly:
-    """Return a figure of the report as one that stands alone, with its title and its note."""
+def as_plotly(figure: Figure, x_title: str = "") -> go.Figure:
+    """Return a figure of the report as a Plotly figure that carries its own title and note."""
     note = textwrap.wrap(figure.note, _NOTE_WIDTH, break_long_words=False, break_on_hyphens=False)
-    made = Plotly(_without_dollars(figure.plot))
+    made = go.Figure(_without_dollars(figure.plot))
     top = 68 + 14 * len(note) if note else 48
     height = max(made.layout.height, _LEAST_HEIGHT) + top - 48
     title: dict[str, Any] = {"text": _plain(figure.title), "font": {"size": 16}}
@@ -57,7 +60,7 @@ def _without_dollars(part: Any) -> Any:
 
 
 def as_html(title: str, blocks: Sequence[Text | Table | Items]) -> str:
-    """Return blocks under a title. Items are warnings."""
+    """Return blocks as HTML under a title. A block of Items is drawn as warnings."""
     parts = [_tag("p", f"<strong>{_text(title)}</strong>", _PARAGRAPH)]
     for block in blocks:
         if isinstance(block, Text):
@@ -68,8 +71,11 @@ def as_html(title: str, blocks: Sequence[Text | Table | Items]) -> str:
 
 
 def _text(text: str) -> str:
-    """Return text as HTML. Not every notebook heeds MathJax's classes, but no formula can span
-    elements, so each character that could start one gets its own."""
+    """Return text as HTML in which MathJax finds no formula.
+
+    Not every notebook heeds MathJax's classes. But no formula can span HTML elements, so each
+    character that could start a formula is put in an element of its own.
+    """
     return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(text))
 
 

@@ -1,13 +1,14 @@
 """What the plots of a fit and of results have in common."""
 
+import datetime
 import inspect
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from plotly.graph_objects import Figure as Plotly
+import plotly.graph_objects as go
 
 from ...analysis.scores import correlations
 from ...common.errors import InputError, count, require_choice
@@ -20,18 +21,20 @@ from ..blocks import Figure, as_table
 from .markup import as_html, as_plotly
 from .scale import Scale
 
-Names = Hashable | Iterable[Hashable]
-#: A date, part of one such as "2020-03", or the label of an undated row.
-Bound = Any
+#: One asset's name, several names, or None for all the assets.
+Names: TypeAlias = Hashable | Iterable[Hashable]
+#: The start or end of a figure: a date, part of one such as "2020-03", or an undated row's label.
+Bound: TypeAlias = str | datetime.date | np.datetime64 | float | None
 
 _MATRIX_HEIGHT = 520
-#: A figure through time draws on matrices with this many values in all, or on the fewest rows.
+#: A figure through time uses only as many periods as keep its matrices within _MOST_VALUES numbers
+#: in all, which is half a gigabyte, but never fewer than _FEWEST_ROWS periods.
 _MOST_VALUES, _FEWEST_ROWS = 2**26, 100
 _NO_FORECAST = "None of these assets has a forecast there. Choose other assets, or other rows."
 
 
 class Plotter:
-    """Each public method of a subclass returns a Plotly figure."""
+    """The base of `fit.plot` and `result.plot`, whose public methods each return a figure."""
 
     def __init__(self, assets: pd.Index, time: pd.Index, scale: Scale) -> None:
         self._assets, self._time, self._scale = assets, _time_axis(time), scale
@@ -63,7 +66,10 @@ class Plotter:
         return positions(as_list("assets", assets), self._assets)
 
     def _pair(self, a: Hashable, b: Hashable) -> tuple[Indices, str]:
-        """Return two assets' positions, and their figure's title. Only two need no names."""
+        """Return two assets' positions and their figure's title.
+
+        The names may be left out if there are only two assets.
+        """
         if len(self._assets) < 2:
             raise InputError("A correlation needs two assets, and there is one. Plot volatility().")
         if a is None and b is None and len(self._assets) == 2:
@@ -75,7 +81,7 @@ class Plotter:
         return pair, "Correlation of {} and {}".format(*self._assets[pair])
 
     def _span(self, start: Bound, end: Bound) -> range:
-        """Return the rows from one bound to the other, with both, as pandas would select them."""
+        """Return the rows from `start` to `end` inclusive, as `.loc` would select them."""
         time = self._time
         extent = f"The rows run from {label(time[0])} to {label(time[-1])}."
         dated = isinstance(time, pd.DatetimeIndex)
@@ -93,7 +99,10 @@ class Plotter:
         return rows
 
     def _runs(self, span: range) -> tuple[list[range], str]:
-        """Return the runs of rows that are worth their matrices, and a note if some are not."""
+        """Return the runs of rows to draw, and a note for the figure if some rows are left out.
+
+        A span whose matrices would be too large is thinned to evenly spaced rows.
+        """
         if len(span) <= (most := max(_FEWEST_ROWS, _MOST_VALUES // len(self._assets) ** 2)):
             return [span], ""
         rows = np.linspace(span[0], span[-1], most).round().astype(int)
@@ -118,7 +127,7 @@ class Plotter:
             )
         return figures.by_model(title, paths, list(names), "correlation", whole=True)
 
-    def _matrix(self, covariance: Matrix, assets: Names, kind: str, subject: str) -> Plotly:
+    def _matrix(self, covariance: Matrix, assets: Names, kind: str, subject: str) -> go.Figure:
         require_choice("kind", kind, ("correlation", "covariance"))
         chosen = self._chosen(assets)
         if not len(live := chosen[has_forecast(covariance)[chosen]]):
@@ -135,7 +144,7 @@ class Plotter:
         return made.update_layout(width=_MATRIX_HEIGHT + 120, xaxis_autotickangles=[0, -90])
 
     def _loss(self, losses: pd.DataFrame, against: str, names: Iterable[str] = ()) -> Figure:
-        """Return the cumulative loss, with a note on the periods that a line cannot count."""
+        """Return the figure of cumulative loss, with a note on any periods that have no loss."""
         gaps = losses.drop(columns=against).sub(losses[against], axis=0).isna()
         if gaps.all(axis=None):
             raise InputError(
@@ -149,7 +158,7 @@ class Plotter:
             note += f" Where a loss is undefined, as in {count(skipped, 'period')}, it stays flat."
         return replace(figure, note=note)
 
-    def _through_time(self, figure: Figure, *notes: str) -> Plotly:
+    def _through_time(self, figure: Figure, *notes: str) -> go.Figure:
         dated = isinstance(self._time, pd.DatetimeIndex)
         return as_plotly(noted(figure, *notes), "" if dated else "row")
 
@@ -163,8 +172,8 @@ def as_list(option: str, names: Names) -> list[Any]:
     return listed
 
 
-def by_step(figure: Figure, x_title: str, horizon: int) -> Plotly:
-    """Return a figure over whole periods, with no tick between two of them."""
+def by_step(figure: Figure, x_title: str, horizon: int) -> go.Figure:
+    """Return a figure whose x axis counts periods, with no tick between two whole numbers."""
     return as_plotly(figure, x_title).update_xaxes(dtick=1 if horizon <= 12 else None)
 
 
@@ -174,7 +183,7 @@ def noted(figure: Figure, *notes: str) -> Figure:
 
 
 def _time_axis(labels: pd.Index) -> pd.Index:
-    """Return rows' labels as dates or numbers. Any others give way to the rows' positions."""
+    """Return the rows' labels as dates or rising numbers, or else the rows' positions."""
     if (dates := dates_of(labels)) is not None:
         return dates
     numbered = labels.dtype.kind in "iuf" and labels.is_monotonic_increasing

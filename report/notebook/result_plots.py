@@ -1,12 +1,14 @@
 """The figures of `result.plot`."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
-from plotly.graph_objects import Figure as Plotly
+import plotly.graph_objects as go
 
 from ...analysis.scores import correlations
 from ...common.errors import InputError, count
@@ -17,18 +19,19 @@ from ...kernels.arrays import Indices, Vector
 from ...risk.exposure import volatilities
 from ...storage.store import evaluation_group
 from ...tasks.backtests.forecasts import Forecasts
-from .. import figures
-from ..blocks import Figure, in_words
+from .. import blocks, figures
+from ..blocks import in_words
 from ..source import Source
 from .markup import as_plotly
 from .plotter import Bound, Names, Plotter, as_list, noted
 from .scale import Scale
 
+#: One model's name, several names, or None for the plot's default.
 Models = str | Iterable[str] | None
 
 
 class Run(Protocol):
-    """The matrices of a finished run."""
+    """What the plots need of a finished backtest: each model's covariance forecasts."""
 
     horizons: list[int]
 
@@ -40,7 +43,24 @@ class Run(Protocol):
 
 
 class ResultPlots(Plotter):
-    """What `result.plot` offers. `start` and `end` select periods as `.loc` does."""
+    """The figures of a backtest, which you reach as `result.plot`.
+
+    Each method returns a Plotly figure. A notebook displays a figure that ends a cell. Elsewhere,
+    call the figure's `show` or `write_html` method.
+
+    The best model is the one with the lowest mean QLIKE loss. Volatilities are in the units of the
+    returns, and are annualised if the number of periods in a year is known.
+
+    Examples
+    --------
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> result = flexm.backtest(returns, ["ewma", "window"], first_forecast="2022-01-01")
+    >>> figure = result.plot.volatility("KO", model=["ewma", "window"])
+    >>> [line.name for line in figure.data]
+    ['ewma', 'window']
+    """
 
     def __init__(self, source: Source, run: Run) -> None:
         scale = Scale(source.convention.units, source.data["periods_per_year"])
@@ -49,11 +69,25 @@ class ResultPlots(Plotter):
 
     def volatility(
         self, assets: Names = None, *, model: Models = None, start: Bound = None, end: Bound = None
-    ) -> Plotly:
+    ) -> go.Figure:
         """Plot the volatility that was forecast for each period, by default by the best model.
 
-        assets: a name or a list. By default each asset has a line, or many share a band.
-        model: a name or a list. Several models each get a line, the mean over the assets.
+        Parameters
+        ----------
+        assets : str, other label or list, optional
+            The assets to draw, each as a line. The default is all of them, and more than eight are
+            then drawn as their median, in a band that holds 80% of them.
+        model : str or list of str, optional
+            The name of a model, by default the best. With several names, each model gets one line,
+            which is the mean over the chosen assets.
+        start, end : str, date or number, optional
+            The first and the last period to draw, as `.loc` takes them, such as "2020-03". Undated
+            periods take numbers. By default every period is drawn.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The volatilities through time, in the returns' units, and annualised if there are dates.
         """
         chosen, span = self._chosen(assets), self._span(start, end)
         with self._run.unchanged():
@@ -75,8 +109,29 @@ class ResultPlots(Plotter):
         model: Models = None,
         start: Bound = None,
         end: Bound = None,
-    ) -> Plotly:
-        """Plot the correlation of any two assets that was forecast, by default by every model."""
+    ) -> go.Figure:
+        """Plot the correlation of any two assets that was forecast, by default by every model.
+
+        Parameters
+        ----------
+        a, b : str or other label, optional
+            The names of the two assets. They may be left out if there are only two.
+        model : str or list of str, optional
+            The names of the models to draw. The default is all of them.
+        start, end : str, date or number, optional
+            The first and the last period to draw, as `.loc` takes them, such as "2020-03". Undated
+            periods take numbers. By default every period is drawn.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The correlation through time, with a line for each model.
+
+        Notes
+        -----
+        If the backtest did not keep every matrix, the matrices are rebuilt, which is slow with
+        hundreds of assets. A pair that is among the study's `pairs` needs no matrices.
+        """
         (pair, title), span = self._pair(a, b), self._span(start, end)
         models, runs, note = self._models(model, self._source.scores.index), [span], ""
         with self._run.unchanged():
@@ -94,8 +149,23 @@ class ResultPlots(Plotter):
 
     def matrix(
         self, assets: Names = None, *, model: str | None = None, kind: str = "correlation"
-    ) -> Plotly:
-        """Plot the next "correlation" or "covariance" matrix, by default of the best model."""
+    ) -> go.Figure:
+        """Plot the next period's correlation or covariance matrix, by default of the best model.
+
+        Parameters
+        ----------
+        assets : str, other label or list, optional
+            The assets to show. The default is all of them.
+        model : str, optional
+            The name of one model. The default is the best.
+        kind : {"correlation", "covariance"}, default "correlation"
+            What to draw. Covariances are for one period, in the square of the returns' units.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            A heat map for the period after the data, without the assets that have no forecast.
+        """
         name, *more = self._models(model, [self._source.best])
         if more:
             raise InputError("A matrix shows one model. Name one, and call it again for another.")
@@ -103,10 +173,25 @@ class ResultPlots(Plotter):
             covariance = self._source.evaluation(name, "next_covariance")
         return self._matrix(covariance, assets, kind, f"for {self._next} under {name}")
 
-    def forecast(self, assets: Names = None, *, model: Models = None) -> Plotly:
+    def forecast(self, assets: Names = None, *, model: Models = None) -> go.Figure:
         """Plot the volatility forecast over each of the study's horizons, from the end of the data.
 
-        The arguments are those of `volatility`.
+        For other horizons, plot a model's last refit with `result.last_fit(name).plot.forecast`.
+
+        Parameters
+        ----------
+        assets : str, other label or list, optional
+            The assets to draw, each as a line. The default is all of them, and more than eight are
+            then drawn as their median, in a band that holds 80% of them.
+        model : str or list of str, optional
+            The name of a model, by default the best. With several names, each model gets one line,
+            which is the mean over the chosen assets.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            A point for each of the backtest's `horizons`. It is the volatility of the return over
+            that whole horizon, as a yearly rate if there are dates and otherwise as one period's.
         """
         chosen, horizons, paths = self._chosen(assets), self._run.horizons, {}
         last = range(len(self._time))[-1:]
@@ -130,11 +215,27 @@ class ResultPlots(Plotter):
         against: str | None = None,
         start: Bound = None,
         end: Bound = None,
-    ) -> Plotly:
+    ) -> go.Figure:
         """Plot how far each model's QLIKE loss runs above the best one's, summed through time.
 
-        model: a name or a list; by default all.
-        against: the model to measure from, in place of the best.
+        A line rises while its model forecasts worse than the reference model. A steady rise shows a
+        steady difference, and a jump shows one that rests on a few periods.
+
+        Parameters
+        ----------
+        model : str or list of str, optional
+            The names of the models to draw. The default is all of them.
+        against : str, optional
+            The name of the reference model. The default is the best.
+        start, end : str, date or number, optional
+            The first and the last period to draw, as `.loc` takes them, such as "2020-03". Undated
+            periods take numbers. By default every period is drawn.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            A line for each model but the reference: its loss less the reference's, summed from the
+            first period drawn.
         """
         (against,) = self._models(against, [self._source.best])[:1]
         models = self._models(model, self._source.scores.index)
@@ -162,8 +263,8 @@ class ResultPlots(Plotter):
             self._run.require_model(name)
         return list(dict.fromkeys(names))
 
-    def _compared(self, what: str, paths: Mapping[str, pd.DataFrame], named: bool) -> Figure:
-        """Return a line for each asset under one model, or else a line for each model."""
+    def _compared(self, what: str, paths: Mapping[str, pd.DataFrame], named: bool) -> blocks.Figure:
+        """Return a line for each asset if `paths` has one model, or else a line for each model."""
         (name, first), *more = paths.items()
         if not more:
             return self._volatilities(f"{what.capitalize()} under {name}", first, named)
@@ -177,7 +278,7 @@ class ResultPlots(Plotter):
         return figures.by_model(title, means, names, self._scale.words, whole=True)
 
     def _stored_pair(self, pair: Indices) -> int | None:
-        """Return the pair's place among those that the study followed, which need no matrices."""
+        """Return the pair's column among the stored correlations, or None if it has none."""
         store, group = self._source.store, evaluation_group(self._source.best)
         if not store.has(f"{group}/pair_correlation"):
             return None
@@ -190,8 +291,8 @@ class ResultPlots(Plotter):
     def _pair_path(self, model: str, pair: Indices, runs: list[range]) -> Vector:
         forecasts = self._run.of(model)
         spans = [run[piece] for run in runs for piece in pieces(len(run), len(self._assets) ** 2)]
-        blocks = [among(forecasts.read(rows)[0], pair, (1, 2)) for rows in spans]
-        return correlations(np.concatenate(blocks))[:, 0, 1]
+        parts = [among(forecasts.read(rows)[0], pair, (1, 2)) for rows in spans]
+        return correlations(np.concatenate(parts))[:, 0, 1]
 
 
 def _slice(span: range) -> slice:

@@ -8,7 +8,10 @@ from ...models.fits.fit import Fit
 
 
 class Scale(NamedTuple):
-    """`units` are None if nobody has said what the returns are, and `per_year` if undated."""
+    """The returns' units, such as "percent", and the number of periods in a year.
+
+    `units` is None if nobody has said what the returns are, and `per_year` if they have no dates.
+    """
 
     units: str | None
     per_year: float | None
@@ -34,5 +37,5 @@ class Scale(NamedTuple):
         return f"{self.plain}, {'annualised' if self.per_year else 'for one period'}"
 
     def volatility(self, deviations: Any) -> Any:
-        """Return standard deviations over one period as volatilities."""
+        """Return standard deviations over one period, annualised if the returns have dates."""
         return math.sqrt(self.per_year or 1.0) * deviations

@@ -1,4 +1,7 @@
-"""What a notebook shows for a fit or for results. It runs no filter, and reads no file."""
+"""The summaries that a notebook shows for a fit and for results.
+
+They must be quick, so they run no filter and read no file.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -21,6 +24,7 @@ _SHOWN_ASSETS = 10
 
 
 def fit_html(fit: Fit) -> str:
+    """Return a fit's summary: the model, the next period's volatilities, and any warnings."""
     index = fit.returns.index
     title = (
         f"{type(fit.model).__name__} on {count(len(fit.assets), 'asset')} over "
@@ -51,6 +55,7 @@ def _next_period(fit: Fit) -> Table:
 
 
 def results_html(source: "Source") -> str:
+    """Return a backtest's summary: the verdict, the models' scores, and any warnings."""
     title = (
         f"Backtest of {count(len(source.names), 'model')} on {count(len(source.assets), 'asset')}, "
         f"with forecasts {_extent(source.time)}"

@@ -68,6 +68,11 @@ def test_the_responses(fit):
     assert_allclose(drawn, 100 * (np.sqrt(shocked / usual) - 1))
 
 
+def test_a_misspelt_option_of_the_impulse_response_gets_the_right_name(fit):
+    with pytest.raises(flexm.InputError, match='Did you mean "size"'):
+        fit.plot.impulse_response("KO", sise=2)
+
+
 def test_the_loss_against_a_constant_matrix(fit):
     h = fit.covariances.to_numpy()
     gaps = qlike([h.mean(axis=0)] * len(h), fit.residuals) - qlike(h, fit.residuals)
