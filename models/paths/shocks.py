@@ -13,23 +13,30 @@ from ...kernels.gaussian import ABSURD
 SHOCKS = ("residuals", "model")
 
 _LEAST_ROWS = 20
-#: A direction with less variance than this is one that the rows do not cover.
+#: The past periods are taken not to cover a direction in which they have less variance than this.
 _UNSEEN = 1e-8
 
 
 @dataclass(frozen=True)
 class PastShocks:
-    """Whole past rows, which keep the skew and the joint tails. With fewer rows than assets, the
-    columns of `unseen` are the directions that they lack, and those get Gaussian draws."""
+    """Shocks that are drawn a whole past period at a time, to keep their skew and joint tails.
+
+    `rows` has the decorrelated shocks of each past period. With fewer periods than assets, they
+    leave some directions without any variance. Those directions are the columns of `unseen`, and
+    get Gaussian draws.
+    """
 
     rows: Matrix
     unseen: Matrix
 
     @classmethod
     def of(cls, u: Matrix, rng: np.random.Generator) -> Self:
-        """`u` has residuals over their volatilities. One that is missing takes another of its row,
-        which keeps the size and the sign of that period. So does one that is absurd, which would
-        otherwise hold nearly all of its asset's variance."""
+        """Return the shocks in `u`, which has each period's residuals over their volatilities.
+
+        A missing value is replaced by that of a random other asset in the same period, which keeps
+        the size and the sign of that period's moves. A value beyond ABSURD standard deviations is
+        replaced likewise, because it would otherwise hold nearly all of its asset's variance.
+        """
         u = u[(np.abs(u) < ABSURD).any(axis=1)]
         known = np.abs(u) < ABSURD
         if len(u) < _LEAST_ROWS:
@@ -49,9 +56,11 @@ class PastShocks:
         return cls(u @ whitening, vectors[:, ~seen])
 
     def turned(self, rotation: Matrix) -> Self:
+        """Return the shocks after a rotation, which leaves their covariance the identity."""
         return type(self)(self.rows @ rotation.T, rotation @ self.unseen)
 
     def draw(self, number: int, rng: np.random.Generator) -> Matrix:
+        """Return `number` shocks, drawn with replacement, with a row for each."""
         shocks = self.rows.take(rng.integers(len(self.rows), size=number), axis=0)
         if self.unseen.size:
             shocks += rng.standard_normal((number, self.unseen.shape[1])) @ self.unseen.T

@@ -1,10 +1,10 @@
 """Simulated paths of any model, a batch at a time.
 
-Each path has the model's own state, and its shocks are scaled by its own H. Beyond one step, many
-models' forecasts are not exactly the mean of that H: DCC's is an approximation, and Auto's is
-fitted directly. So at each step one linear map, the same for a whole batch, gives the batch the
-forecast as its covariance. That also keeps a long path from drifting, and brings in the assets that
-borrow their forecasts.
+Each path has its own copy of the model's state, and its shocks are scaled by its own covariance
+matrix H. Beyond one step, many models' forecasts are not exactly the mean of that H: DCC's forecast
+is an approximation, and Auto's is fitted directly. So at each step one linear map, the same for a
+whole batch, gives the batch the forecast as its covariance. The map also keeps a long path from
+drifting, and brings in the assets that borrow their forecasts.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,8 +25,8 @@ from ..recursions.batch import Batch
 from ..recursions.recursion import Recursion
 from .shocks import PastShocks
 
-#: Up to this many assets a path has its own correlations, which cost N^3 a step. With more it has
-#: its own variances, and the forecast's correlations.
+#: Up to this many assets a path has its own correlations, which cost N^3 a step for N assets.
+#: With more assets, a path has its own variances and the forecast's correlations.
 MOST_WHOLE = 50
 
 #: The paths in a batch. A power of two would put every row of an array in the same cache lines.
@@ -36,8 +36,11 @@ _RIDGE = 1e-10
 
 
 class SimulationOrigin(NamedTuple):
-    """A fitted model at one date: its recursion over all columns, those that have parameters of
-    their own, and what turns residuals (path, step, asset) into returns."""
+    """A fitted model at the date from which paths start.
+
+    `recursion` covers all the assets, and `fitted` has the positions of those with parameters of
+    their own. `add_mean` turns residuals, shaped (path, step, asset), into returns.
+    """
 
     recursion: Recursion
     fitted: Indices
@@ -45,8 +48,10 @@ class SimulationOrigin(NamedTuple):
 
 
 class Simulator:
-    """So many paths of `horizon` periods. With `past`, the residuals over their volatilities,
-    shocks are drawn from those rows, and otherwise from the model's distribution.
+    """Simulates a number of `paths`, each `horizon` periods long.
+
+    `past` has past residuals over their volatilities, from which the shocks are drawn. If it is
+    None, the shocks come from the model's distribution.
 
     An asset without a forecast has NaN. The results do not depend on the number of threads.
     """
@@ -77,7 +82,8 @@ class Simulator:
         self._factors = [_factor(h / (sd * sd.T)) for h, sd in zip(forecast, self._sd, strict=True)]
         self._past = self._turn = None
         if past is not None or not self._recursion.distribution.spherical:
-            # Turned like this, the rows meet the symmetric root, whatever the columns' order.
+            # The Cholesky factor times this rotation is the symmetric square root, which does not
+            # depend on the order of the assets.
             left, _, right = np.linalg.svd(self._factors[0])
             self._turn = left @ right
             if past is not None:
@@ -94,9 +100,10 @@ class Simulator:
         return self._collect(self._add_mean, len(self._factors))
 
     def horizon_returns(self, horizons: Sequence[int], convention: Convention, mean: bool) -> Cube:
-        """Return the returns over each horizon, as (horizon, path, asset). No single step is kept.
+        """Return the return over each whole horizon, as (horizon, path, asset).
 
-        Without the `mean`, a return is expected to be zero, but a shock still feeds later means.
+        The single periods' returns are not kept. If `mean` is false, a return is expected to be
+        zero, but a shock still moves the later means, as it does under a VAR.
         """
 
         def over_horizons(residuals: Cube) -> Cube:
@@ -108,7 +115,10 @@ class Simulator:
         return self._collect(over_horizons, len(horizons)).swapaxes(0, 1)
 
     def _collect(self, use: Callable[[Cube], Cube], rows: int) -> Cube:
-        """Return what `use` makes of each batch's residuals, which is so many rows for a path."""
+        """Simulate every batch, and return what `use` makes of the batches' residuals.
+
+        `use` must give `rows` rows for each path, so that the result is (path, row, asset).
+        """
         results = np.empty((self._paths, rows, self._width))
 
         def run(first: int) -> int:
@@ -121,6 +131,7 @@ class Simulator:
         return results
 
     def _run(self, rng: np.random.Generator) -> tuple[Cube, int]:
+        """Return one batch's residuals as (path, step, asset), and the count of indefinite H."""
         residuals = np.full((len(self._factors), self._width, _BATCH), np.nan)
         own = len(self._batch.assets)
         indefinite = 0
@@ -133,6 +144,7 @@ class Simulator:
         return residuals.transpose(2, 0, 1), indefinite
 
     def _draw(self, rng: np.random.Generator) -> Cube:
+        """Return one batch's shocks, of unit covariance, as (step, asset, path)."""
         number = len(self._factors) * _BATCH
         width = len(self._assets)
         if self._past:
@@ -144,7 +156,10 @@ class Simulator:
         return z.reshape(-1, _BATCH, width).transpose(0, 2, 1).copy()
 
     def _follow(self, h: Matrix, z: Matrix, k: int) -> tuple[Matrix, int]:
-        """Return shocks with each path's H, brought back to a unit covariance over the batch."""
+        """Scale the shocks `z` of step `k` by each path's own H, and whiten them over the batch.
+
+        The count of the paths whose H was indefinite is returned too.
+        """
         sd = self._sd[k, : len(z)]
         if self._batch.whole:
             x, indefinite = kernels.colour(h, z)
@@ -160,7 +175,10 @@ class Simulator:
 
 
 def _factor(matrix: Matrix) -> Matrix:
-    """Return the Cholesky factor of a matrix of about unit size. Negative eigenvalues go."""
+    """Return the Cholesky factor of a matrix whose entries are of about unit size.
+
+    Any negative eigenvalues are set to zero first.
+    """
     ridge = _RIDGE * np.eye(len(matrix))
     try:
         return np.asarray(np.linalg.cholesky(matrix + ridge))

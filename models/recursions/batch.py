@@ -19,8 +19,12 @@ Step = Callable[[Matrix], Matrix]
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """`size` paths, which follow H among these `assets`: all of it, packed, if it is `whole`, and
-    otherwise its diagonal. Arrays have the paths along their last axis."""
+    """A number of simulated paths, and the entries of the covariance matrix H that they follow.
+
+    There are `size` paths, which follow H among the `assets` at these positions. If `whole`, they
+    follow one triangle of H, and otherwise only its diagonal. Arrays have the paths along their
+    last axis.
+    """
 
     assets: Indices
     size: int
@@ -37,7 +41,7 @@ class Batch:
 
     @cached_property
     def columns(self) -> tuple[Indices, Indices]:
-        """The same, as positions among all the model's assets."""
+        """Each entry's row and column, as positions among all the model's assets."""
         return self.assets[self.pairs[0]], self.assets[self.pairs[1]]
 
     @cached_property
@@ -46,7 +50,7 @@ class Batch:
         return np.flatnonzero(np.equal(*self.pairs))
 
     def entries(self, matrix: Matrix) -> np.ndarray:
-        """Return those of one of the model's matrices, or of each in a stack."""
+        """Return the entries that the batch follows, from one matrix or from each in a stack."""
         return np.asarray(matrix[..., *self.columns])
 
     def copies(self, values: np.ndarray) -> np.ndarray:
@@ -54,9 +58,10 @@ class Batch:
         return np.repeat(values[..., None], self.size, axis=-1)
 
     def vech(self, c: Any, a: Any, b: Any, h: Matrix, g: Any = None) -> Step:
-        """Return the step H = C + A * x x' + G * n n' + B * H, from `h`, with n = min(x, 0).
+        """Return the step H = C + A * x x' + G * n n' + B * H, which starts from the matrix `h`.
 
-        A weight may be one number.
+        Here x holds the residuals, n = min(x, 0), and `*` is elementwise. Each of the weights `c`,
+        `a`, `b` and `g` is a matrix, or one number for all the entries.
         """
 
         def stacked(*terms: Any) -> Matrix:
@@ -74,5 +79,5 @@ class Batch:
         return step
 
     def with_variances(self, h: Matrix, variances: Matrix) -> Matrix:
-        """Return the matrices with their own correlations, and these variances."""
+        """Return each path's matrix in `h`, rescaled to `variances` with its correlations kept."""
         return paths.rescale(h, np.sqrt(variances / h[self.diagonal]), *self.pairs)

@@ -1,9 +1,11 @@
 """Forecasts for assets that a fit left out, which borrow from the assets that it has.
 
-A newcomer's standardised return is regressed on the fitted assets' principal components. The prior
-is that its loadings are like theirs, so a few rows say little and many say all. Its correlations
-then follow from the model's own, as those of a portfolio plus some noise, which keeps the whole
-matrix positive semi-definite and the fitted assets' part of it unchanged.
+Such an asset is called a newcomer here, and the fitted assets are its peers. A newcomer's
+standardised return is regressed on the peers' principal components. The prior is that its loadings
+are like theirs, so the prior decides while it has few returns, and its own returns once it has
+many. The newcomer is then treated as a portfolio of its peers plus some noise, and its correlations
+follow from the model's. That keeps the whole matrix positive semi-definite, and leaves the peers'
+part of it unchanged.
 """
 
 import math
@@ -21,9 +23,10 @@ from ..matrices.packing import to_correlation
 MEMORY = 500
 
 _FACTORS = 30
-#: The peers' variance and noise count as this many of a newcomer's own rows.
+#: As priors, the peers' variance and noise each weigh as much as this many of a newcomer's rows.
 _PRIOR_ROWS = 4
-#: The prior variances of a loading on the market, beyond the peers' spread, and on a close peer.
+#: The prior variance of the loading on the market, which is added to the spread of the peers'
+#: loadings, and the prior variance of the loading on a close peer.
 _MARKET_DOUBT, _PEER_DOUBT = 0.03, 0.25
 #: The share of the correlation between newcomers' noise that is kept. The rest of the weight goes
 #: to its cube, which is positive semi-definite too, and keeps only what is large.
@@ -37,8 +40,11 @@ _CORRECTION = 0.6
 
 
 class _Regressors(NamedTuple):
-    """Portfolios of the standardised fitted assets, one in each column of `weights`, and the mean
-    and variance of the prior on their coefficients."""
+    """The portfolios of peers on which a newcomer is regressed, and the prior of that regression.
+
+    Each column of `weights` is a portfolio of the standardised peers. `mean` and `variance` are
+    those of the prior on each portfolio's coefficient.
+    """
 
     weights: Matrix
     mean: Vector
@@ -54,7 +60,11 @@ class _Regressors(NamedTuple):
         return _Regressors(weights, np.append(self.mean, 0), np.append(self.variance, _PEER_DOUBT))
 
     def regress(self, x: Matrix, z: Vector, noise: float) -> tuple[Vector, Vector, float]:
-        """Return the portfolio that tracks z, its leave-one-out errors, and their variance."""
+        """Regress a newcomer's standardised returns `z` on the portfolios' returns `x`.
+
+        The result is the portfolio of peers that tracks the newcomer, its leave-one-out errors, and
+        their variance. `noise` is the variance of the errors that the regression assumes.
+        """
         inverse = np.linalg.inv(x.T @ x + np.diag(noise / self.variance))
         beta = self.mean + inverse @ (x.T @ (z - x @ self.mean))
         errors = (z - x @ beta) / (1.0 - ((x @ inverse) * x).sum(axis=1))
@@ -63,18 +73,21 @@ class _Regressors(NamedTuple):
 
 
 class Peers:
-    """The fitted assets, as a newcomer's prior. Nothing is computed until there is a newcomer."""
+    """The fitted assets, from which newcomers borrow. Nothing is computed until one needs it."""
 
     def __init__(self, imputer: Imputer) -> None:
         self._imputer = imputer
 
     def extend(self, path: Cube, fitted: Matrix, new: Matrix) -> Cube:
-        """Return the forecasts with the newcomers last, given both groups' recent residuals."""
+        """Return the peers' forecasts in `path` with rows and columns added for the newcomers.
+
+        `fitted` has the peers' recent residuals, and `new` has the newcomers'.
+        """
         u, h = standardise_roughly(fitted / self._imputer.scale)
         level = h.mean(axis=1) ** _COMOVEMENT
         z, variances = self._standardise(new, level)
         weights, noise = self._track(u, z)
-        # Where the same rule would miss the model's variances of its peers, it misses a newcomer's.
+        # The rough GARCH is likely to err for a newcomer as it does for the peers that track it.
         missed = np.log(np.diagonal(path[0]) / self._standardise(fitted, level)[1])
         shares = weights.clip(0.0) + 1e-9
         variances = variances * np.exp(_CORRECTION * (missed @ shares) / shares.sum(axis=0))
@@ -102,10 +115,13 @@ class Peers:
         return _Regressors(vectors / np.sqrt(values), common * loadings.mean(axis=0), variance)
 
     def _standardise(self, new: Matrix, level: Vector) -> tuple[Matrix, Vector]:
-        """Return z and the next variances. `level` is the part that moves with the peers."""
+        """Return residuals over their rough GARCH volatilities, and the next period's variances.
+
+        `level` has, for each period, the factor of the variances that moves with the peers'.
+        """
         x, rows = new / np.sqrt(level[:-1, None]), (~np.isnan(new)).sum(axis=0)
         usual = math.exp(2.0 * np.log(self._imputer.scale).mean())
-        # A mean in logs lets a bond fund among stocks soon have a variance of its own size.
+        # The prior is averaged in logs, so that a bond fund among stocks soon gets a low variance.
         ratio = np.nansum(x * x, axis=0) / (usual * np.maximum(rows, 1))
         long_run = usual * np.where(ratio > 0, ratio, 1.0) ** (rows / (rows + _PRIOR_ROWS))
         z, h = standardise_roughly(x / np.sqrt(long_run))
@@ -113,7 +129,10 @@ class Peers:
         return z / size, long_run * h[-1] * level[-1]
 
     def _track(self, u: Matrix, z: Matrix) -> tuple[Matrix, Matrix]:
-        """Return the portfolio that tracks each newcomer, and the covariance of what they miss."""
+        """Return the portfolio that tracks each newcomer, and the covariance of the errors.
+
+        `u` has the peers' standardised residuals, and `z` has the newcomers'.
+        """
         absent = np.isnan(u)
         market = np.nansum(u, axis=1) / np.maximum((~absent).sum(axis=1), 1)
         u = np.where(absent, market[:, None], u)

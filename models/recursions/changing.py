@@ -19,8 +19,9 @@ from .recursion import Recursion
 class ChangingUniverse(Recursion):
     """Runs a model's own recursion on the columns that were `fitted`, and lets the others borrow.
 
-    An asset without a forecast has NaN in its row and column. `recent` holds the last rows of
-    residuals, if any column needs them. `limits` are the model's min_history and max_gap.
+    An asset without a forecast has NaN in its row and column. If any column is not fitted, `recent`
+    holds the last rows of residuals, on which it is regressed. `limits` are the model's
+    min_history and max_gap.
     """
 
     inner: Recursion
@@ -42,7 +43,7 @@ class ChangingUniverse(Recursion):
         return self.presence.forecastable(*self.limits)
 
     def universe(self, residuals: Matrix) -> Flags:
-        """Return the same for each of these rows, and for the period after them."""
+        """Tell which assets have a forecast in each of these rows, and in the period after them."""
         return self.presence.path(~np.isnan(residuals), *self.limits)
 
     @property
@@ -82,7 +83,7 @@ class ChangingUniverse(Recursion):
         return self.inner.path(rows) if complete else super().path(rows)
 
     def simulate(self, shocks: Matrix) -> tuple[Matrix, int]:
-        """The assets that have a forecast now go on trading, and the others have NaN."""
+        """Simulate as if the assets that have a forecast go on trading. The others get NaN."""
         wanted = self.forecastable
         if wanted.sum() > wanted[self.fitted].sum():  # some of them borrow
             return super().simulate(shocks)
@@ -98,7 +99,7 @@ class ChangingUniverse(Recursion):
         return replace(self, inner=self.inner.anchored())
 
     def branch(self, batch: Batch) -> Step:
-        """The batch's assets must be among the fitted ones."""
+        """Return the step of a batch of paths, whose assets must be among the fitted ones."""
         step = self.inner.branch(batch.among(self.fitted.searchsorted(batch.assets)))
         return lambda x: step(x[self.fitted])
 

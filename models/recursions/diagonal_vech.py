@@ -22,7 +22,10 @@ _SECANT_STEPS = 40
 def homogeneous_growth(
     step: Callable[[Matrix, Matrix], Matrix], h: Matrix, shocks: Matrix
 ) -> Vector:
-    """Return the log growth of H's trace, where `step` takes H and one row of residuals."""
+    """Return the log growth of H's trace in each period, under a recursion with no intercept.
+
+    `step` takes H and one row of residuals, and returns the next H. The first H is `h`.
+    """
     logs, h = np.full(len(shocks), -math.inf), h / np.trace(h)
     for t, shock in enumerate(shocks):
         h = step(h, vech.colour(h, shock)[0][None])
@@ -34,9 +37,10 @@ def homogeneous_growth(
 
 @dataclass(frozen=True)
 class DiagonalVech(Recursion):
-    """H[t+1] = C + A * x x' + G * n n' + B * H[t], with n = min(x, 0); `h` is the next period's H.
+    """The recursion H[t+1] = C + A * x x' + G * n n' + B * H[t], where `*` is elementwise.
 
-    Without leverage, `g` has no rows. With an `imputer` it takes missing returns.
+    Here x holds the residuals, and n = min(x, 0). `h` is the next period's H. Without leverage, `g`
+    has no rows. With an `imputer`, the recursion takes missing returns.
     """
 
     c: Matrix
@@ -62,7 +66,10 @@ class DiagonalVech(Recursion):
         return type(self)(self.c, self.a, self.b, h, self.imputer, self.g)
 
     def expected(self, h: Matrix, covariance: Matrix) -> Matrix:
-        """Return the mean of the H after `h`, if x has that covariance. n counts as Gaussian."""
+        """Return the expected H that follows `h`, if the residuals x have the given `covariance`.
+
+        The mean of n n' is computed as for Gaussian residuals.
+        """
         later = self.c + self.a * covariance + self.b * h
         return later + self.g * vech.expected_falls(covariance) if len(self.g) else later
 
@@ -92,10 +99,10 @@ class DiagonalVech(Recursion):
         return self.settled(lambda h: h)
 
     def settled(self, covariance_of: Callable[[Matrix], Matrix]) -> Matrix:
-        """Return the fixed point of `expected`, where x has the variances of H.
+        """Return the H that `expected` leaves unchanged, if x has covariance `covariance_of(H)`.
 
-        The variances have a closed form. Each covariance then solves an equation of its own, which
-        is falling and convex, so the secant method converges.
+        That covariance must have the variances of H, which then have a closed form. Each covariance
+        solves an equation of its own, which is falling and convex, so the secant method converges.
         """
 
         def excess(h: Matrix) -> Matrix:

@@ -15,7 +15,7 @@ from ..matrices.packing import matrix_power, to_correlation
 from ..mle import skewed_t
 from ..mle.pieces import losses_from
 
-#: The Gaussian scores at which the margins' quantiles are computed, to be read in between.
+#: The Gaussian scores at which the margins' quantiles are computed. Others are interpolated.
 _SCORES = np.linspace(-7.0, 7.0, 1401)
 _CALIBRATION_VALUES = 2**20
 
@@ -26,11 +26,13 @@ class Elliptical:
 
     nu: float = math.inf
 
-    #: Whether the shocks look the same after any rotation, so that any root of H will colour them.
+    #: Whether the shocks look the same after any rotation, so that any square root of H may scale
+    #: them.
     spherical: ClassVar[bool] = True
 
     @property
     def fewest_degrees(self) -> float:
+        """The lowest degrees of freedom of any part of the distribution: its heaviest tail."""
         return self.nu
 
     @property
@@ -39,7 +41,7 @@ class Elliptical:
         return 0.5
 
     def widened(self, own: Indices, width: int) -> Self:
-        """Return the distribution for more assets, among which its `own` stand."""
+        """Return the distribution for `width` assets, with its own at the positions `own`."""
         return self
 
     def draw(self, periods: int, width: int, rng: np.random.Generator) -> Matrix:
@@ -60,7 +62,8 @@ class Elliptical:
 class Copula(Elliptical):
     """Each asset has a skewed t of its own, and the elliptical distribution only joins them.
 
-    The symmetric root of the `usual` correlation turns the draws into shocks with those margins.
+    `usual` is the model's long-run correlation matrix. A draw has a unit covariance, and gets those
+    skewed margins when it is multiplied by the symmetric square root of `usual`.
     """
 
     margin_nu: Vector
@@ -78,7 +81,7 @@ class Copula(Elliptical):
         return skewed_t.falls_share(self.margin_nu, self.margin_skew)
 
     def widened(self, own: Indices, width: int) -> Self:
-        """The others get the median shape."""
+        """Return the distribution for `width` assets. The added ones get the median nu and skew."""
         if width == len(own):
             return self
         nu, skew = (
@@ -96,8 +99,11 @@ class Copula(Elliptical):
 
     @cached_property
     def _table(self) -> tuple[Matrix, Vector, Matrix]:
-        """The root of the correlation, some quantiles of the joining distribution, and each
-        margin's at the same levels."""
+        """What `_with_margins` needs to map a draw onto the margins.
+
+        That is the square root of `usual`, a grid of quantiles of the joining distribution, and
+        each margin's quantiles at the same probabilities.
+        """
         side, p = np.where(_SCORES < 0.0, 1.0, -1.0), ndtr(-np.abs(_SCORES))
         own = skewed_t.quantile(p, self.margin_nu[:, None], side * self.margin_skew[:, None])
         return matrix_power(self.usual, 0.5), side * self._joint_quantile(p), side * own
@@ -109,7 +115,11 @@ class Copula(Elliptical):
 
     @cached_property
     def _whitener(self) -> Matrix:
-        """The margins lower the correlations a little, by an amount that has no closed form."""
+        """The matrix that decorrelates the draws of `_with_margins`.
+
+        It is found by simulation, because the margins lower the correlations a little, by an amount
+        that has no closed form.
+        """
         width = len(self.usual)
         rows = max(_CALIBRATION_VALUES // width, 50 * width) if width > 1 else 2
         v = self._with_margins(rows, np.random.default_rng(0))
@@ -119,7 +129,7 @@ class Copula(Elliptical):
         return self._with_margins(periods, rng) @ self._whitener
 
     def losses(self, covariances: Cube, x: Matrix, assets: Indices) -> Vector:
-        """The correlation in H serves as the copula's."""
+        """Return minus the log density of each row, taking H's correlation as the copula's."""
         h = np.diagonal(covariances, 0, 1, 2)
         shape = self.margin_nu[assets], self.margin_skew[assets]
         sd = np.sqrt(h)

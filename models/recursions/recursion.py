@@ -17,10 +17,11 @@ from .distributions import Elliptical
 
 
 class Recursion(ABC):
-    """Fixed parameters, and the state before the next period.
+    """A model's fixed parameters, and its state before the next period.
 
-    It is a frozen dataclass, so moving on makes a new one. It moves on by Observations whose
-    returns are residuals. Those and the shocks are C-contiguous, with a row for each period.
+    A recursion is a frozen dataclass, so moving on makes a new one. It moves on by Observations
+    whose `returns` are residuals. Residuals and shocks are C-contiguous arrays, with a row for each
+    period. H stands for the covariance matrix of one period.
     """
 
     #: The fields that `advance` may change, which a saved fit keeps. The rest are parameters.
@@ -28,7 +29,7 @@ class Recursion(ABC):
 
     @property
     def distribution(self) -> Elliptical:
-        """That of the shocks, which by default are Gaussian."""
+        """The distribution of the shocks, which by default is Gaussian."""
         return Elliptical()
 
     @abstractmethod
@@ -55,7 +56,7 @@ class Recursion(ABC):
             yield current
 
     def path(self, rows: Observations) -> Cube:
-        """Return H for each of a few rows, from the rows before it. `pieces` takes any number."""
+        """Return H for each row, from the rows before it. For many rows, `pieces` saves memory."""
         width = rows.returns.shape[1]
         covariances = np.empty((len(rows), width, width))
         for t, current in enumerate(self.walk(rows, range(len(rows)))):
@@ -65,9 +66,10 @@ class Recursion(ABC):
     def pieces(
         self, rows: Observations, runs: Iterable[range] | None = None
     ) -> Iterator[tuple[slice, Cube]]:
-        """Yield the `path` a few megabytes at a time, each piece with its rows.
+        """Yield the `path` a few megabytes at a time, each piece with the slice of its rows.
 
-        With `runs` of consecutive rows, it forecasts only those, and passes through the others.
+        If `runs` of consecutive rows are given, only those rows are forecast. The recursion still
+        moves on through the rows between them.
         """
         step = rows_at_once(rows.returns.shape[1] ** 2)
         pieces = [
@@ -114,11 +116,17 @@ class Recursion(ABC):
         return np.sqrt(np.diagonal(h)) * u, indefinite
 
     def anchored(self) -> Self:
-        """Return the recursion for one long path, which must not drift without end from here."""
+        """Return the recursion with which to simulate one long path.
+
+        A model whose simulated level could drift without end ties that level to its present one.
+        """
         return self
 
     def branch(self, batch: Batch) -> Step:
-        """Return the step of a batch of paths that start here. This one takes them one by one."""
+        """Return the function that moves a batch of paths on from here by one period.
+
+        This default moves the paths one by one, which is slow. Subclasses move them all at once.
+        """
         states = [self] * batch.size
 
         def step(x: Matrix) -> Matrix:

@@ -17,7 +17,8 @@ from .diagonal_vech import DiagonalVech
 from .recursion import Recursion
 
 _INTENSITIES = np.linspace(0.0, 1.0, 101)
-#: The holdout's periods are thinned to about this many operations, but to no fewer than the least.
+#: The held-out periods are thinned until scoring them takes about _BUDGET operations, but to no
+#: fewer than _LEAST_PERIODS.
 _BUDGET, _LEAST_PERIODS = 1e8, 32
 
 
@@ -53,10 +54,11 @@ def shrunk_correlation(u: Matrix, products: Matrix | None = None) -> Matrix:
 
 
 def best_intensity(inner: DiagonalVech, target: Matrix, residuals: Matrix) -> float:
-    """Return the intensity with the lowest QLIKE over `residuals`, which follow `inner`'s state.
+    """Return the weight on the target that has the lowest QLIKE over held-out `residuals`.
 
-    In the basis that makes the target the identity and a correlation tridiagonal, one period gives
-    every intensity's loss cheaply. A period's loss covers the assets that have a return.
+    The residuals are those of the periods that follow `inner`'s state. A period's loss covers the
+    assets that have a return. It is computed in a basis in which the target is the identity and the
+    model's correlation is tridiagonal, so that trying every weight costs little more than one.
     """
     rows, width = residuals.shape
     step = math.ceil(rows / max(_BUDGET / (width + 30) ** 3, _LEAST_PERIODS))
@@ -79,7 +81,10 @@ def best_intensity(inner: DiagonalVech, target: Matrix, residuals: Matrix) -> fl
 
 @dataclass(frozen=True)
 class Shrunk(Recursion):
-    """H keeps the inner recursion's variances, and mixes its correlation with the target."""
+    """A recursion whose correlations are mixed with a `target`, which has the weight `intensity`.
+
+    The variances are those of the `inner` recursion.
+    """
 
     inner: DiagonalVech
     target: Matrix
@@ -99,7 +104,11 @@ class Shrunk(Recursion):
         return replace(self, inner=self.inner.advance(rows))
 
     def forecast(self, horizon: int) -> Cube:
-        """Beyond one step, the mean of a product of volatilities is taken as the product."""
+        """Return E[H] for each of the next `horizon` periods.
+
+        Beyond one step, the mean of a product of two volatilities is approximated by the product of
+        their forecasts.
+        """
         inner, h = self.inner, self.inner.h
         path = np.empty((horizon, *h.shape))
         path[0] = self._mixed(h)

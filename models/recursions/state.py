@@ -1,7 +1,7 @@
 """A recursion's state as named arrays, which is how a saved fit keeps it.
 
-Each recursion lists the fields that move in its `STATE`. Such a field holds numbers, or parts that
-do: further recursions, dataclasses, tuples, lists or dicts.
+Each recursion's `STATE` lists the fields that change as it sees more rows. Such a field holds
+numbers, or a container of numbers: a further recursion, a dataclass, a tuple, a list or a dict.
 """
 
 from collections.abc import Mapping
@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-#: Numbers by the way that leads to them, such as "/inner/variances/owed".
+#: Arrays, each keyed by the path of fields that leads to it, such as "/inner/variances/owed".
 State = dict[str, np.ndarray]
 
 
 def state_of(node: Any, key: str = "") -> State:
-    """Return the arrays of a recursion's state, or those of the part of it that is at `key`."""
+    """Return the arrays in the state of `node`, a recursion or a part of one at the path `key`."""
     parts = _parts(node)
     if parts is None:
         return {key: np.asarray(node)}
@@ -26,7 +26,10 @@ def state_of(node: Any, key: str = "") -> State:
 
 
 def with_state(node: Any, state: Mapping[str, np.ndarray], key: str = "") -> Any:
-    """Return a recursion, as it stands at any date, with the arrays that `state_of` gave."""
+    """Return a copy of the recursion `node` that has the arrays which `state_of` gave.
+
+    `node` supplies only the parameters and the structure, so it may stand at any date.
+    """
     parts = _parts(node)
     if parts is None:
         return state[key] if state[key].ndim else state[key].item()
@@ -37,7 +40,7 @@ def with_state(node: Any, state: Mapping[str, np.ndarray], key: str = "") -> Any
 
 
 def _parts(node: Any) -> dict[Any, Any] | None:
-    """Return the parts that move by name, or None for numbers."""
+    """Return a container's changing parts by name, or None if `node` is a number or an array."""
     if is_dataclass(node):
         names = getattr(node, "STATE", [field.name for field in fields(node)])
         return {name: getattr(node, name) for name in names}
