@@ -68,7 +68,7 @@ def fit(
 
 
 def _key_and_value(text: str) -> tuple[str, Any]:
-    """Split KEY=VALUE. The value is TOML if it can be, and otherwise plain text."""
+    """Split KEY=VALUE. The value is read as TOML if it is valid TOML, and otherwise as text."""
     key, equals, value = text.partition("=")
     if not equals:
         raise typer.BadParameter(f'write KEY=VALUE, not "{text}".', param_hint="--set")

@@ -16,14 +16,16 @@ from .means.fitted import FittedMean
 from .paths.simulator import SimulationOrigin
 from .recursions.changing import ChangingUniverse
 
-#: Checks of undated rows and draws of shocks go through every call, so more than these are joined.
+#: With more calls than this, they are merged, since the check of undated rows and the drawing of
+#: past shocks both go through every call.
 _MOST_CALLS = 25
 
 
 class Call(NamedTuple):
-    """The rows of one call of `fit` or `filter`. A later call may add assets.
+    """The rows that one call of `fit` or `filter` was given. A later call may add assets.
 
-    `means` has each row's mean and then the next period's, and `mean` stands after the last row.
+    `means` has the mean return of each row, and then that of the next period. `mean` is the fitted
+    mean as it stands after the last row.
     """
 
     observed: Observations
@@ -32,6 +34,7 @@ class Call(NamedTuple):
 
     @classmethod
     def of(cls, observed: Observations, before: FittedMean) -> Self:
+        """Return the call for some rows, given the fitted mean as it stands `before` them."""
         means, after = before.path(observed.returns, observed.labels)
         return cls(observed, means, after)
 
@@ -41,7 +44,7 @@ class Call(NamedTuple):
         return cls.of(sample.window[sample.mean.model.lags :], sample.universe_mean)
 
     def followed_by(self, later: Observations, sample: Sample) -> Self:
-        """Return the next call of a fit to the `sample`."""
+        """Return the call for the `later` rows. `sample` is the fit's estimation window."""
         mean = self.mean
         if len(later.assets) > len(mean.assets):
             mean = sample.mean.with_assets(later.assets.tolist(), sample.fitted)
@@ -52,12 +55,15 @@ class Call(NamedTuple):
         return self.observed.less(self.means[:-1])
 
     def entered(self, recursion: ChangingUniverse) -> ChangingUniverse:
-        """Return the recursion that stands before these rows, with any assets that they add."""
+        """Return the recursion with a column for each asset that this call adds."""
         return recursion.with_new_assets(len(self.observed.assets) - len(recursion.forecastable))
 
 
 def joined(calls: Sequence[Call]) -> tuple[Call, ...]:
-    """Join the calls between the first and the last, as far as they are of one form."""
+    """Return the calls with neighbours merged, apart from the first call and the last.
+
+    Neighbours are merged if they have the same assets, type of label and further series.
+    """
 
     def form(call: Call) -> tuple[object, ...]:
         return len(call.observed.assets), call.observed.index.dtype, [*call.observed.series]
@@ -73,7 +79,7 @@ def joined(calls: Sequence[Call]) -> tuple[Call, ...]:
 
 
 def before_last(first: ChangingUniverse, calls: Sequence[Call]) -> ChangingUniverse:
-    """Return the recursion before the last of the calls, given that before the first."""
+    """Return the recursion before the last call's rows, given the one before the first call's."""
     current = first
     for call, following in pairwise(calls):
         current = following.entered(current.advance(call.residuals))
@@ -82,7 +88,7 @@ def before_last(first: ChangingUniverse, calls: Sequence[Call]) -> ChangingUnive
 
 @dataclass(frozen=True, eq=False)
 class FitState:
-    """A fit's one state. It never changes, so `filter` makes a new one."""
+    """Everything that a fit knows. It never changes, so `filter` makes a new FitState."""
 
     estimate: Estimate
     #: The estimation window. It tells the returns' units and spacing, as a few later rows may not.
@@ -92,13 +98,13 @@ class FitState:
     #: The recursion before the first call, and after the last.
     first: ChangingUniverse
     end: ChangingUniverse
-    #: Those about the forecast and the later rows. The estimate has its own notes.
+    #: The warnings about the forecast and the later rows. The estimate has its own notes.
     warnings: tuple[str, ...] = ()
-    #: The `start`, unless the fit was loaded and has not needed it yet.
+    #: The value of `start`, if `filter` has worked it out. Otherwise it is computed on first use.
     known_start: ChangingUniverse | None = None
 
     def after(self, later: Observations) -> Self:
-        """Return the state after one more call."""
+        """Return the state after `filter` has been given the `later` rows."""
         call = self.calls[-1].followed_by(later, self.sample)
         calls = (*self.calls, call)
         if len(calls) > _MOST_CALLS:
@@ -117,7 +123,7 @@ class FitState:
 
     @cached_property
     def residuals(self) -> Observations:
-        """Those of the last call."""
+        """The residuals of the last call's rows."""
         return self.calls[-1].residuals
 
     @property
@@ -130,7 +136,10 @@ class FitState:
         return self.start.pieces(self.residuals, runs)
 
     def recent(self, number: float) -> Iterator[tuple[Matrix, Cube]]:
-        """Yield the residuals and H of the last so many rows of all calls, over all the assets."""
+        """Yield the residuals and H of the last `number` rows, in pieces.
+
+        The rows may reach back into earlier calls. Every piece has all of the last call's assets.
+        """
         last = self.calls[-1]
         current = last.entered(self.first)
         skipped = sum(len(call.observed) for call in self.calls) - number

@@ -1,4 +1,4 @@
-"""The one check of a fit's forecast, which a single fit and each refit of a backtest go through."""
+"""The check that a forecast makes sense, for a single fit and for each refit of a backtest."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,13 +14,15 @@ from ..recursions.changing import ChangingUniverse
 from .correlations import correlation_warnings, why_singular
 from .volatilities import frozen_prices, volatility_warnings
 
-#: The periods that are looked ahead if the rows have no dates, or a year has more.
+#: The check looks a year ahead, or without dates as far as the sample is long, up to this many
+#: periods.
 _LONGEST = 252
+#: The number of latest dates from which the periods in a year are worked out.
 _RECENT_DATES = 30
 
 
 def run_stage(stage: Stage, sample: Sample, done: Mapping[str, Any], part: Part) -> Any:
-    """Run a stage. If it cannot invert a matrix, the error says what in the sample caused that."""
+    """Run an estimator's stage, and turn a singular matrix into an error that names its cause."""
     try:
         return stage.run(sample, done, part)
     except np.linalg.LinAlgError:
@@ -30,7 +32,7 @@ def run_stage(stage: Stage, sample: Sample, done: Mapping[str, Any], part: Part)
 def diagnose(model: ChangingUniverse, sample: Sample) -> tuple[str, ...]:
     """Return a warning for each way in which the forecast after the sample makes no sense.
 
-    Each names the assets, the cause and the cure, on one line.
+    Each warning names the assets, the cause and the cure, on one line.
     """
     live = np.flatnonzero(model.forecastable[sample.fitted])
     if not len(live):

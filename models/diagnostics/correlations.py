@@ -14,7 +14,9 @@ from ..recursions.shrinkage import shrunk_correlation
 
 #: The factor by which a portfolio's volatility may differ from what the sample gives it.
 _MOST = 5.0
-#: For a mix of assets of unit variance: variances that are riskless, negligible, and none at all.
+#: Limits on the variance of a mix of assets that each have unit variance. Below the first, the mix
+#: is riskless in the sample. The second is the least variance that the sample is taken to give it.
+#: Below the third, a forecast is singular.
 _RISKLESS, _NEGLIGIBLE, _NONE = 1e-3, 1e-4, 1e-10
 _CURE = "Use Auto or a model with shrinkage, more rows or a longer memory, or fewer assets."
 #: With more rows for each asset than this, the sample's correlation needs no shrinking.
@@ -22,7 +24,10 @@ _PLENTY = 20
 
 
 def _fair_correlation(sample: Sample, assets: Indices) -> Matrix:
-    """Return the correlation by which a portfolio of these assets is judged."""
+    """Return the assets' sample correlation, shrunk if there are few rows for each asset.
+
+    The forecast's minimum-variance portfolio is judged by this matrix.
+    """
     shown = among(sample.correlation, assets, (0, 1))
     if not sample.complete or sample.rows >= _PLENTY * len(assets):
         return shown
@@ -41,7 +46,7 @@ def correlation_warnings(forecast: Matrix, sample: Sample, assets: Indices) -> l
         if solved is None or stated > _MOST**2 * max(mix @ shown @ mix, _NEGLIGIBLE):
             effect = "is singular" if solved is None else "gives that riskless mix a volatility"
             return [_about_mix(mix, sample, assets, f"The forecast {effect}.")]
-    # Enough rows give a sample a full rank, and five times as many give it a fair inverse.
+    # A sample has full rank with just over one row for each asset, and a fair inverse with five.
     cause = _too_few_rows(sample, len(assets), 1.1 if solved is None else 5.0)
     if solved is None:
         return [f"The forecast is singular: some portfolio seems to have no risk. {cause}"]
@@ -64,7 +69,11 @@ def why_singular(sample: Sample) -> str:
 
 
 def _too_few_rows(sample: Sample, assets: int, enough: float) -> str:
-    """Blame the model's memory if there are `enough` rows for each asset, or else the sample."""
+    """Return the cause and the cure of a forecast whose correlations rest on too few rows.
+
+    If the sample has over `enough` rows for each asset, the cause is the model's short memory.
+    Otherwise the sample itself is too short.
+    """
     if sample.rows > enough * assets:
         return f"The model's memory is too short for the correlations of {assets:,} assets. {_CURE}"
     return (
@@ -74,13 +83,16 @@ def _too_few_rows(sample: Sample, assets: int, enough: float) -> str:
 
 
 def _solved(correlation: Matrix, vector: Vector) -> Vector | None:
-    """Return R^-1 v, or None if R is singular."""
+    """Return R^-1 v for the correlation matrix R and the vector v, or None if R is singular."""
     factor, solved, failed = dposv(correlation.T, vector, lower=True)
     return None if failed or factor.diagonal().min() ** 2 < _NONE else np.asarray(solved)
 
 
 def _riskless_mix(correlation: Matrix, sample: Sample) -> Vector | None:
-    """Return weights of unit length on the assets of unit variance that cancel out, if any do."""
+    """Return a portfolio that has next to no variance in the sample, or None if there is none.
+
+    Its weights apply to the assets scaled to unit variance, and their squares add up to one.
+    """
     room = 1.0 - math.sqrt(len(correlation) / sample.rows)
     if room < 0.2:  # with so few rows, some mix cancels out by chance
         return None
@@ -91,6 +103,7 @@ def _riskless_mix(correlation: Matrix, sample: Sample) -> Vector | None:
 
 
 def _about_mix(mix: Vector, sample: Sample, assets: Indices, effect: str) -> str:
+    """Return the message that names the assets in a riskless mix, its `effect` and the cure."""
     members = assets[np.abs(mix) > 0.05 * np.abs(mix).max()].tolist()
     return (
         f"{quoted(sample.assets[k] for k in members)} cancel out: one is a mix of the others, as a "

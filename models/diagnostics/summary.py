@@ -13,13 +13,16 @@ _MOST_NAMES = 20
 
 
 def _kind(note: str) -> str:
-    """Return the words that two warnings of one kind share: their last two sentences."""
+    """Return a warning's kind: its last two sentences, without their names and numbers."""
     sentences = re.sub(r"[\d.,]*\d|, ", "", _NAME.sub("", note)).split(". ")
     return " ".join(sentences[-2:])
 
 
 def summed_up(notes: Sequence[Iterable[str]], refits: pd.Index) -> list[str]:
-    """Return one for each kind, given each refit's warnings and label. It quotes the latest."""
+    """Return one message for each kind of warning, which quotes the latest warning of that kind.
+
+    `notes` has each refit's warnings, and `refits` has each refit's date or other label.
+    """
     kinds: dict[str, dict[int, str]] = {}
     for refit, own in enumerate(notes):
         for note in own:

@@ -14,9 +14,9 @@ _MOST, _LEAST = 3.0, 0.2
 #: The factor by which the spectral radius may raise a variance over the horizon.
 _MOST_GROWTH = 81.0
 _RECENT_ROWS, _LATEST_ROWS = 21, 3
-#: The unchanged rows at the end that make a price frozen.
+#: A price is frozen if this many of its last returns are zero.
 _FROZEN_ROWS = 10
-#: Under these degrees of freedom, the variance of Student's t hangs on their last digits.
+#: With fewer degrees of freedom than this, a tiny change in them moves the variance of a t greatly.
 _FEW_DEGREES = 2.5
 _MANY_ZEROS = 0.25
 
@@ -24,7 +24,10 @@ _MANY_ZEROS = 0.25
 def frozen_prices(
     returns: Matrix, assets: Sequence[Hashable], live: Indices
 ) -> tuple[Indices, list[str]]:
-    """Return those of the `live` assets whose last returns are all zero, and a warning of them."""
+    """Return the positions of the `live` assets whose last returns are all zero, and a warning.
+
+    The warning comes in a list, which is empty if no price is frozen.
+    """
     suspects = live[~(np.abs(returns[-_FROZEN_ROWS:, live]) > 0.0).any(axis=0)]
     if not len(suspects):
         return suspects, []
@@ -45,7 +48,11 @@ def frozen_prices(
 def volatility_warnings(
     model: Recursion, steps: Cube, sample: Sample, assets: Indices, horizon: int
 ) -> list[str]:
-    """Return warnings of forecasts that are too high or too low, now or over the `horizon`."""
+    """Return warnings of volatility forecasts that are too high or too low.
+
+    `steps` has the forecasts of the next three periods. A forecast may be too high for the next
+    period or on average over the `horizon`, and too low only for the next period.
+    """
     if not len(assets):
         return []
     variances = np.diagonal(steps, 0, 1, 2)[:, assets]
@@ -56,13 +63,13 @@ def volatility_warnings(
     most, least = (2.0, 0.5) if heavy_tailed else (_MOST, _LEAST)
     # Where variances feed each other, the first steps can hide a mode that explodes later.
     explosive = radius > _MOST_GROWTH ** (1.0 / horizon)
-    # Recent returns can only excuse a forecast, and most forecasts need no excuse.
+    # Recent returns can only widen the limits, so they are skipped if no forecast is outside them.
     usable = (least**2 * whole <= now) & (np.maximum(now, ahead) <= most**2 * whole)
     if usable.all() and not explosive:
         return []
     recent = _recent_variance(sample, assets, _RECENT_ROWS)
     usual = np.fmax(whole, recent)
-    # A crisis in the asset or its peers justifies a high forecast, but not one that stays.
+    # A crisis in the asset or its peers justifies a high forecast, but only if that is falling.
     latest = np.nan_to_num(_recent_variance(sample, assets, _LATEST_ROWS) / whole)
     excused = np.fmax(usual, whole * np.maximum(latest, np.median(latest)))
     highs = np.sqrt(np.where(ahead < 0.95 * now, now / excused, ahead / usual))
@@ -95,9 +102,10 @@ def volatility_warnings(
 
 
 def _mean_variance(first: Matrix, radius: float, horizon: int) -> Vector:
-    """Return the mean over the horizon, with the first three steps carried on at their own rate.
+    """Return each asset's mean variance over the horizon, extrapolated from the `first` 3 steps.
 
-    That is exact for a GARCH(1,1), and spares a matrix for each step.
+    The change from step to step is taken to go on shrinking at the rate that those steps show. That
+    is exact for a GARCH(1,1), and saves computing a matrix for each step.
     """
     rise, next_rise = first[1:] - first[:-1]
     rate = np.minimum(np.fmax(next_rise / rise, 0.0), radius)
@@ -114,10 +122,12 @@ def _recent_variance(sample: Sample, assets: Indices, rows: int) -> Vector:
 
 
 def _zeros(sample: Sample) -> Vector:
+    """Return the share of each asset's returns that are exactly zero."""
     return np.asarray((sample.returns == 0).sum(axis=0) / sample.counts)
 
 
 def _why_high(model: Recursion, radius: float, sample: Sample, variances: Vector) -> str:
+    """Return the likely cause of a volatility forecast that is too high, and its cure."""
     if (nu := model.distribution.fewest_degrees) < _FEW_DEGREES:
         kurtosis = np.nanmean(sample.unit_series**4, axis=1)
         zeros = _zeros(sample)
@@ -142,6 +152,7 @@ def _why_high(model: Recursion, radius: float, sample: Sample, variances: Vector
 
 
 def _why_low(sample: Sample, asset: int) -> str:
+    """Return the likely cause of a volatility forecast that is too low, and its cure."""
     if (zeros := _zeros(sample)[asset]) > _MANY_ZEROS:
         return (
             f"{zeros:.0%} of its returns are zero, and the fit shrinks the variance to match them. "

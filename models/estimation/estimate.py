@@ -42,7 +42,7 @@ class Part(NamedTuple):
     threads: int = 1
 
     def share(self, items: int) -> slice:
-        """Return this part's items."""
+        """Return the slice of a number of `items` that falls to this part."""
         return slice(items * self.number // self.of, items * (self.number + 1) // self.of)
 
 
@@ -61,7 +61,10 @@ class Stage:
     divisible: bool = False
 
     def prefixed(self, prefix: str) -> "Stage":
-        """Return the stage as one of a group, which sees only the results with the same prefix."""
+        """Return the stage with a prefix on its name, as a member of a group of stages.
+
+        The new stage sees only the earlier results that have this prefix, under their bare names.
+        """
 
         def run(sample: Sample, done: Mapping[str, Any], part: Part) -> Any:
             own = {name[len(prefix) :]: done[name] for name in done if name.startswith(prefix)}
@@ -84,7 +87,7 @@ def join(parts: Sequence[Any]) -> Any:
 
 
 def in_shapes(flat: np.ndarray, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, np.ndarray]:
-    """Return the arrays by name that lie end to end in `flat`."""
+    """Cut a `flat` array into consecutive arrays of the given shapes, and return them by name."""
     ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
     parts = zip(shapes.items(), np.split(flat, ends[:-1]), strict=True)
     return {name: part.reshape(shape) for (name, shape), part in parts}

@@ -19,21 +19,28 @@ NO_ENTRIES: Entries = np.empty(0, np.int64), np.empty(0, np.int64)
 
 
 class Expected(NamedTuple):
-    """Rows with each missing value at its expectation, and the covariance that this leaves out:
-    its weighted sum over the rows, and chosen entries of it in each row."""
+    """Rows whose missing values have been replaced by their expectations.
+
+    `values` has the filled rows. An expectation varies less than the missing value would have, and
+    the other two fields have the covariance that is thereby left out. `total` is its weighted sum
+    over the rows, and `entries` has chosen entries of it for each row.
+    """
 
     values: Matrix
     total: Matrix
     entries: Matrix
 
     def products(self, weights: Vector | None = None) -> Matrix:
-        """Return the expected sum of u u', given the weights that `total` has."""
+        """Return the expected sum of u u' over the rows u, weighted as `total` was."""
         scaled = self.values if weights is None else self.values * np.sqrt(weights)[:, None]
         return np.asarray(scaled.T @ scaled + self.total)
 
 
 class Imputer:
-    """Holds a sample's residuals and their scale, and works only when a return is missing."""
+    """Fills missing residuals with their Gaussian expectations, given the others of their period.
+
+    It holds a sample's residuals and their scale, and computes nothing until it is first needed.
+    """
 
     def __init__(self, residuals: Matrix, scale: Vector) -> None:
         self._residuals, self.scale = residuals, scale
@@ -51,7 +58,7 @@ class Imputer:
     def expect(
         self, u: Matrix, weights: Vector | None = None, entries: Entries = NO_ENTRIES
     ) -> Expected:
-        """Return what is expected of standardised residuals. Without NaN, that is themselves."""
+        """Return the standardised residuals `u`, with each NaN replaced by its expectation."""
         if has_gaps(u):
             weights = np.ones(len(u)) if weights is None else weights
             found = missing.expect(np.ascontiguousarray(u), self.precision, weights, *entries)
@@ -61,7 +68,10 @@ class Imputer:
     def expect_falls(
         self, u: Matrix, weights: Vector | None = None, entries: Entries = NO_ENTRIES
     ) -> Expected:
-        """Return the same for min(u, 0). Its covariance is taken as a fixed share of u's."""
+        """Return the negative parts min(u, 0), with each NaN replaced by its expectation.
+
+        The covariance that this leaves out is taken as a fixed share of what `expect` leaves out.
+        """
         mean, total, chosen = self.expect(u, weights, entries)
         falls, absent = np.minimum(mean, 0.0), np.isnan(u)
         if absent.any():
@@ -75,7 +85,8 @@ class Imputer:
 def steady_correlation(u: Matrix) -> Matrix:
     """Return the correlation of columns with gaps, by EM with a prior of one common factor.
 
-    The prior counts as many rows as there are assets. It decides what a short overlap cannot.
+    The prior counts as many rows as there are assets. It settles the correlation of a pair whose
+    histories overlap too little to tell.
     """
     rows, width = u.shape
     observed = ~np.isnan(u)
@@ -102,7 +113,7 @@ def steady_correlation(u: Matrix) -> Matrix:
 
 
 def pairwise(u: Matrix) -> tuple[Matrix, Matrix]:
-    """Return each pair's correlation over the rows that both have, and the number of those."""
+    """Return each pair's correlation over the rows that both have, and the number of such rows."""
     known, observed = np.nan_to_num(u), 1.0 - np.isnan(u)
     squares = np.square(known).T @ observed
     return known.T @ known / np.sqrt(squares * squares.T + 1e-300), observed.T @ observed

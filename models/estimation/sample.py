@@ -35,9 +35,9 @@ def enough_rows(longest: int, own_fit: int = OWN_FIT) -> float:
 
 
 def fitted_assets(returns: Matrix, own_fit: int = OWN_FIT) -> Indices:
-    """Return the columns that a fit estimates. The others borrow from these.
+    """Return the positions of the assets that a fit estimates. The others borrow from these.
 
-    One with gaps needs enough returns, which vary, and some of which are recent.
+    An asset with gaps is fitted if it has enough returns, if they vary, and if some are recent.
     """
     if not has_gaps(returns):
         return np.arange(returns.shape[1])
@@ -53,7 +53,11 @@ def fitted_assets(returns: Matrix, own_fit: int = OWN_FIT) -> Indices:
 
 
 class Sample:
-    """The rows that one fit may see. Of the `universe` of columns, it holds the `fitted` assets."""
+    """An estimation window: the rows that one fit may see, less their fitted mean.
+
+    `universe` names all the window's columns. The residuals and the moments cover only the assets
+    that are fitted, whose positions are in `fitted` and whose names are in `assets`.
+    """
 
     def __init__(self, window: Observations, mean: str | Mean, own_fit: int = OWN_FIT) -> None:
         #: All the columns, and all the rows with the mean's lags.
@@ -87,7 +91,7 @@ class Sample:
         self.longest = int(self.counts.max())
 
     def with_mean(self, coefficients: Matrix) -> "Sample":
-        """Return the same rows around a mean with other coefficients."""
+        """Return a copy of the sample whose mean has these coefficients."""
         moved = copy(self)
         for name, attribute in vars(Sample).items():
             if isinstance(attribute, cached_property):
@@ -103,12 +107,12 @@ class Sample:
 
     @property
     def universe_mean(self) -> FittedMean:
-        """The mean of every column."""
+        """The fitted mean, extended to every column of the `universe`."""
         return self.mean.with_assets(self.universe, self.fitted)
 
     @cached_property
     def residuals(self) -> Matrix:
-        """x, with one row for each period."""
+        """The returns less their mean, x, with one row for each period."""
         return np.ascontiguousarray(self._series.T)
 
     @property
@@ -123,24 +127,27 @@ class Sample:
 
     @cached_property
     def unit_series(self) -> Matrix:
-        """x scaled to unit mean square, with one row for each asset."""
+        """The residuals scaled to unit mean square, with one row for each asset."""
         return self._series / self.scale[:, None]
 
     @cached_property
     def unit_residuals(self) -> Matrix:
-        """The same with one row for each period."""
+        """The residuals scaled to unit mean square, with one row for each period."""
         return np.ascontiguousarray(self.unit_series.T)
 
     @cached_property
     def moment(self) -> Matrix:
-        """S, the mean of x x'. With gaps it is estimated, and keeps each asset's mean square."""
+        """The sample covariance S, which is the mean of x x' over the residuals x.
+
+        With gaps its correlations are estimated, and its diagonal has each asset's mean square.
+        """
         if self.complete:
             return np.asarray(self._products / self.rows)
         return np.asarray(self.imputer.correlation * np.outer(self.scale, self.scale))
 
     @cached_property
     def correlation(self) -> Matrix:
-        """The correlation in S."""
+        """The correlation matrix of the sample covariance `moment`."""
         return to_correlation(self._products) if self.complete else self.imputer.correlation
 
     @cached_property
@@ -195,7 +202,7 @@ def widen(value: Any, dims: Sequence[str], fitted: Indices, width: int) -> Any:
 
 
 def narrow(value: Any, dims: Sequence[str], fitted: Indices) -> Any:
-    """Undo `widen`."""
+    """Return a variable over the `fitted` assets alone, which undoes `widen`."""
     return among(value, fitted, _asset_axes(dims))
 
 
