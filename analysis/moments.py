@@ -1,5 +1,7 @@
 """Summary statistics and autocorrelations of each column of a table."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 
@@ -17,7 +19,7 @@ from ..models.estimation.imputer import steady_correlation
 
 
 def shape(values: Matrix) -> tuple[Vector, Vector]:
-    """Return each column's skewness and kurtosis, which is 3 for a Gaussian. NaN if constant."""
+    """Return each column's skewness and kurtosis (3 for a Gaussian), or NaN for a constant one."""
     with np.errstate(invalid="ignore", divide="ignore"):
         z = (values - values.mean(axis=0)) / values.std(axis=0)
     squares = z * z
@@ -25,7 +27,10 @@ def shape(values: Matrix) -> tuple[Vector, Vector]:
 
 
 def own_autocorrelations(values: Matrix, lags: int) -> Matrix:
-    """Return the autocorrelations of each column's own rows. NaN if it has too few."""
+    """Return autocorrelations as (lag, column), skipping each column's missing values.
+
+    A column with too few values for the `lags` is NaN.
+    """
     found = np.full((lags, values.shape[1]), np.nan)
     for columns, own in own_rows(values):
         if len(own) > lags + 1:
@@ -34,9 +39,46 @@ def own_autocorrelations(values: Matrix, lags: int) -> Matrix:
 
 
 def autocorrelations(series: Returns, lags: int = 12) -> pd.DataFrame:
-    """Return each column's autocorrelations, with a row for each lag from 1 to `lags`.
+    """Return the correlation of each column with its own earlier values.
 
-    Missing values are passed over.
+    Apply it to squared returns to see whether volatility comes in runs, and to squared standardised
+    residuals to see whether a model has captured those runs.
+
+    Parameters
+    ----------
+    series : DataFrame, Series, array or MarketData
+        A row for each period and a column for each series, with at least `lags + 2` periods. A
+        column's missing values are dropped, and the remaining ones are taken as consecutive.
+    lags : int, default 12
+        The longest lag, in periods.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `lag` from 1 to `lags`, and the columns of `series`. A column that is
+        constant, or has fewer than `lags + 2` values, is NaN.
+
+    Notes
+    -----
+    Let x be a column less its mean. Its autocorrelation at lag k is::
+
+        (sum over t of x[t] x[t - k]) / (sum over t of x[t]^2)
+
+    For T independent values, this has a standard error of about 1 / sqrt(T).
+
+    Examples
+    --------
+    Squared returns are clearly autocorrelated, which is why risk can be forecast.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> print(flexm.autocorrelations(returns**2, lags=3).round(2))
+           KO   PEP   XOM
+    lag
+    1    0.26  0.52  0.19
+    2    0.35  0.54  0.25
+    3    0.37  0.50  0.28
     """
     frame = as_frame(series, missing=True)
     require_count("lags", lags)
@@ -48,7 +90,8 @@ def autocorrelations(series: Returns, lags: int = 12) -> pd.DataFrame:
 def lagged_correlations(values: Matrix, lags: int) -> Iterator[Matrix]:
     """Yield, for each lag from 1 on, the correlation of each column with each column's past.
 
-    A missing value counts as its column's mean, and the result is scaled up for those left out.
+    Entry (i, j) pairs column i with the earlier values of column j. Missing values add nothing to a
+    sum, and the divisor counts only the periods that have both values.
     """
     known = 1.0 - np.isnan(values)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -61,9 +104,54 @@ def lagged_correlations(values: Matrix, lags: int) -> Iterator[Matrix]:
 
 
 def cross_autocorrelations(series: Returns, lags: int = 12) -> pd.DataFrame:
-    """Return the correlation of each asset with each column, that many periods earlier.
+    """Return the correlation of each asset with the earlier values of every asset.
 
-    There is a row for each lag and asset (Nielsen and Rahbek, equation 10.5).
+    A large entry says that one asset leads another. Among squared standardised residuals, it points
+    to a spillover of volatility that the model has missed.
+
+    Parameters
+    ----------
+    series : DataFrame, Series, array or MarketData
+        A row for each period and a column for each asset, with at least `lags + 2` periods. Values
+        may be missing.
+    lags : int, default 12
+        The longest lag, in periods.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `lag` and `asset`, and a column for each `earlier` asset. An entry is the
+        correlation of the row's asset with the column's asset `lag` periods before. It is NaN if
+        fewer than two periods have both values.
+
+    Notes
+    -----
+    Let x be the table with each column scaled to a mean of zero and a variance of one. For the
+    asset i, the earlier asset j and the lag k, the entry is::
+
+        (sum over t of x[t, i] x[t - k, j]) / (n + k)
+
+    The sum is over the n periods that have both values. If none is missing, n + k is the length of
+    the sample.
+
+    References
+    ----------
+    Nielsen and Rahbek (2021), "Introduction to Portfolio Optimization, Covariance Estimation and
+    Multivariate GARCH", equation 10.5, which divides by n instead.
+
+    Examples
+    --------
+    The first row relates Coca-Cola's return to each stock's return of the day before.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> print(flexm.cross_autocorrelations(returns, lags=1).round(2))
+    earlier      KO   PEP   XOM
+    lag asset
+    1   KO    -0.03 -0.05 -0.01
+        PEP   -0.14 -0.22 -0.12
+        XOM   -0.08 -0.11 -0.03
     """
     frame = as_frame(series, missing=True)
     require_count("lags", lags)
@@ -76,10 +164,47 @@ def cross_autocorrelations(series: Returns, lags: int = 12) -> pd.DataFrame:
 def summary_statistics(
     returns: Returns, periods_per_year: float = 1.0, lags: int = 12
 ) -> pd.DataFrame:
-    """Return a row for each asset. `mean` and `sd` are annualised; the rest are for one period.
+    """Describe each asset's returns: their mean, spread, shape and autocorrelation.
 
-    `ljung_box` and `ljung_box_squares` are the statistics of the returns and of their squares.
-    Missing returns are passed over.
+    Parameters
+    ----------
+    returns : DataFrame, Series, array or MarketData
+        A row for each period and a column for each asset. An asset's missing returns are dropped,
+        and the remaining ones are taken as consecutive.
+    periods_per_year : float, default 1.0
+        The number of periods in a year, such as 252 for trading days. It annualises `mean` and
+        `sd`, so the default leaves them as figures for one period.
+    lags : int, default 12
+        The number of lags in the Ljung-Box statistics.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `asset`, which is NaN if the asset has fewer than two returns. The columns
+        are:
+
+        - `mean` and `sd`: the mean times `periods_per_year`, and the standard deviation times its
+          square root, in the returns' units.
+        - `skewness` and `kurtosis`: those of one period's return. A Gaussian has 0 and 3.
+        - `minimum` and `maximum`: the extreme returns of one period, in the returns' units.
+        - `ljung_box` and `ljung_box_squares`: the Ljung-Box statistics of the returns and of their
+          squares. Without autocorrelation they are about chi-square with `lags` degrees of freedom,
+          so with 12 lags a value above 21.0 is significant at 5%.
+
+    Examples
+    --------
+    A kurtosis far above 3 shows that extreme days are more common than a Gaussian allows.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> table = flexm.summary_statistics(returns, periods_per_year=252)
+    >>> print(table[["mean", "sd", "kurtosis", "minimum"]].round(1))
+           mean    sd  kurtosis  minimum
+    asset
+    KO      9.9  21.7      12.1    -10.2
+    PEP    11.6  22.3      23.5    -12.1
+    XOM    10.1  33.9       8.0    -13.0
     """
     frame = as_frame(returns, missing=True)
     require_count("lags", lags)
@@ -112,8 +237,9 @@ def _statistics(values: Matrix, periods_per_year: float, lags: int) -> dict[str,
 def sample_moments(returns: Matrix) -> tuple[Matrix, Vector]:
     """Return the covariance and the mean of a whole sample.
 
-    With gaps, each variance is over its own rows, and the correlations are estimated as a model's
-    are. An asset whose returns do not vary is then NaN.
+    With gaps, each variance comes from the periods in which that asset has a return, and the
+    correlations come from `steady_correlation`, as in a model's fit. An asset whose returns do not
+    vary is then NaN.
     """
     if not has_gaps(returns):
         return np.atleast_2d(np.cov(returns, rowvar=False)), returns.mean(axis=0)
@@ -125,7 +251,10 @@ def sample_moments(returns: Matrix) -> tuple[Matrix, Vector]:
 
 
 def roughly_standardised(returns: Matrix) -> tuple[Matrix, Vector]:
-    """Return the residuals over a volatility that needs no fit, and their mean absolute values."""
+    """Return the residuals divided by a rough volatility, and each asset's mean absolute residual.
+
+    The volatility is a GARCH(1,1) with typical parameters, so it needs no fit.
+    """
     counts = np.maximum((~np.isnan(returns)).sum(axis=0), 1)
     x = returns - np.nansum(returns, axis=0) / counts
     sizes = np.nansum(np.abs(x), axis=0) / counts + 1e-300
