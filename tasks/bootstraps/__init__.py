@@ -1,1 +1,1 @@
-"""Replications on the cluster, for a study and for library calls."""
+"""Runs the replications of a bootstrap on a Dask cluster, for a study or a public function."""

@@ -17,7 +17,7 @@ from ..cluster.waiting import Finished, cluster_errors
 
 _BATCH_SECONDS = 1.0
 _MOST_BYTES = 2**35
-_LEAST_RUNNING = 32  # so that workers who join later find work
+_LEAST_RUNNING = 32  # keep this many tasks submitted, so that a worker that joins later finds work
 
 
 def require_room(bootstrap_size: int, replications: int) -> None:
@@ -42,7 +42,10 @@ def replicate(
     progress: Callable[[int, int], None],
     batch: int | None = None,
 ) -> Draws:
-    """Make the replications that the store lacks. Workers need no access to it."""
+    """Make the replications that the store lacks, and return all of them.
+
+    Only this process writes to the store, so the workers need no access to it.
+    """
     require_room(bootstrap.size, replications)
     draws = Draws(store, bootstrap.fingerprint(seed), bootstrap.size, replications)
     with cluster_errors(client):
@@ -73,7 +76,7 @@ def replicate(
 
 
 def tally_warnings(name: str, tally: Tally) -> list[str]:
-    """Return a sentence on any failed replications, and one on any unconverged."""
+    """Return a warning if any replications failed, and another if any did not converge."""
     of, messages = f"of {count(tally.replications, 'replication')}", []
     if tally.failed:
         cause = next(iter(tally.causes))

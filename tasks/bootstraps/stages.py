@@ -32,6 +32,8 @@ from .replicate import replicate, tally_warnings
 
 
 class _Prepared(NamedTuple):
+    """A bootstrap, the function that summarises its draws, and the one that makes its tables."""
+
     bootstrap: Bootstrap
     statistics: Callable[[Matrix, slice], Matrix]
     tables: Callable[[Matrix], Rows]
@@ -62,12 +64,15 @@ def run_bootstrap(
     client: Client,
     progress: Progress,
 ) -> Rows:
-    """Return a stage's tables. Data that allows no bootstrap gives a warning, and no error."""
+    """Run one of a study's bootstraps, and return its tables.
+
+    If the data does not allow the bootstrap, the result is a warning, so that the study goes on.
+    """
     title = name[0].upper() + name[1:]
     try:
         bootstrap, statistics, tables = prepare()
     except StorageError:
-        raise  # no fault of the data, and so no reason to publish without the bootstrap
+        raise  # the data is not at fault, so do not publish results that lack the bootstrap
     except REFIT_ERRORS as error:
         return {"warnings": [f"{title} could not be made. {error}"]}
     folder = draws_name(bootstrap.fingerprint(settings.seed))
@@ -86,12 +91,15 @@ def run_bootstrap(
 
 
 def superseded(earlier: Store | None, now: pd.DataFrame | None) -> list[str]:
-    """Return the folders of replications that a run has made again, given its "bootstraps"."""
+    """Return the folders of the `earlier` run's replications that this run has replaced.
+
+    `now` is this run's table "bootstraps", which names the folder of each bootstrap.
+    """
     if now is None or earlier is None or not earlier.has("tables/bootstraps"):
         return []
     try:
         before = stored_table(earlier, "bootstraps")
-    except DamagedError:  # the run has a note on that
+    except DamagedError:  # the run reports the damage in a note of its own
         return []
     gone = before["bootstrap"].isin(now["bootstrap"]) & ~before["folder"].isin(now["folder"])
     return [bootstrap_folder(name) for name in before["folder"][gone] if name.isalnum()]
