@@ -1,1 +1,1 @@
-"""Scores of forecasts against what happened."""
+"""Backtests in memory, scores and statistical tests of forecasts, portfolios, and bootstraps."""

@@ -1,7 +1,8 @@
 """Whether portfolios turn out as risky as they were forecast to be.
 
-A loss such as QLIKE averages over all directions, and so hides a few that are badly priced. Those
-are the ones that people hold: the optimised portfolio, and the hedged pair.
+A loss such as QLIKE averages over all combinations of the assets, and so hides a few whose risk is
+badly forecast. Those are often the ones that people hold: the optimised portfolio, and the hedged
+pair.
 """
 
 import zlib
@@ -23,14 +24,17 @@ RANDOM = "random long-short"
 PAIRS = "most correlated pairs"
 
 _RANDOM_PORTFOLIOS, _MOST_PAIRS = 20, 10
-#: Pairs are chosen on at most this many rows before the first forecast, and must share the second.
-_RECENT, _LEAST_OVERLAP = 500, 20
+#: Pairs are chosen on at most this many periods before the first forecast.
+_RECENT = 500
+#: The two assets of a pair must both have a return in at least this many of those periods.
+_LEAST_OVERLAP = 20
 
 
 class Probes(NamedTuple):
-    """Portfolios that are the same for every model. Each has a kind, a name and a row of weights.
+    """The test portfolios on which every model's calibration is checked.
 
-    The first two are equal weights and minimum variance, whose weights change every period.
+    Each has a kind and a name. The first two are equal weights and minimum variance, whose weights
+    change every period. The weights of the others are the rows of `random` and `pairs`.
     """
 
     kinds: tuple[str, ...]
@@ -40,10 +44,10 @@ class Probes(NamedTuple):
 
     @classmethod
     def of(cls, earlier: pd.DataFrame) -> Self:
-        """Return those for the returns before the first forecast."""
+        """Return the test portfolios, chosen from the returns before the first forecast."""
         assets = [str(name) for name in earlier.columns]
         count = _RANDOM_PORTFOLIOS * (len(assets) > 1)
-        # An asset's draws depend on its name alone, so they outlast a change in the others.
+        # An asset's draws depend on its name alone, so adding or removing another leaves them be.
         draws = [np.random.default_rng(zlib.crc32(a.encode())).normal(size=count) for a in assets]
         names, pairs = _closest_pairs(np.ascontiguousarray(earlier)[-_RECENT:], assets)
         kinds = (EQUAL, LEAST, *[RANDOM] * count, *[PAIRS] * len(names))
@@ -51,9 +55,10 @@ class Probes(NamedTuple):
         return cls(kinds, labels, np.transpose(draws), pairs)
 
     def weights(self, held: Flags, least_variance: Matrix) -> Cube:
-        """Return the weights in each period, given the assets that may be held then.
+        """Return the weights as (time, portfolio, asset), given the assets that may be `held`.
 
-        A random portfolio is as much long as short. A pair needs both its assets.
+        A random portfolio's weights add up to zero. A pair has zero weights in a period in which
+        either of its assets cannot be held.
         """
         equal = equal_weights(held)[:, None]
         random = (self.random - (equal * self.random).sum(axis=2, keepdims=True)) * held[:, None]
@@ -62,7 +67,10 @@ class Probes(NamedTuple):
 
 
 def _closest_pairs(returns: Matrix, assets: Sequence[str]) -> tuple[list[str], Matrix]:
-    """Return the most correlated pairs, with no asset twice, each leg at the same volatility."""
+    """Return the names and weights of the most correlated pairs, with no asset in two of them.
+
+    Each pair is a hedge whose two legs have the same mean absolute residual.
+    """
     u, sizes = roughly_standardised(returns)
     correlation, overlap = pairwise(u)
     closeness = np.triu(np.abs(correlation) * (overlap >= _LEAST_OVERLAP), k=1)
@@ -79,10 +87,11 @@ def _closest_pairs(returns: Matrix, assets: Sequence[str]) -> tuple[list[str], M
 
 
 def calibration_table(z: Matrix, probes: Probes) -> pd.DataFrame:
-    """Return a row for each kind of portfolio, given each one's shock in each period.
+    """Return realised over forecast volatility, with a row for each kind of test portfolio.
 
-    `ratio` is their root mean square, which is realised over forecast volatility. `lowest` and
-    `highest` are those of single portfolios, and `furthest` names the one most out of line.
+    `z` has each portfolio's residual over its forecast volatility, as (time, portfolio). `ratio` is
+    the root mean square of z over all portfolios of a kind. `lowest` and `highest` are the extreme
+    ratios of single portfolios, and `furthest` names the one that is out by the largest factor.
     """
     known, rows = ~np.isnan(z), []
     sums, counts = np.nansum(np.square(z), axis=0), known.sum(axis=0)

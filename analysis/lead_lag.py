@@ -1,4 +1,4 @@
-"""Daily returns of markets that close at different hours."""
+"""Detects markets that close at different hours, from the lags between their daily returns."""
 
 import math
 from typing import NamedTuple
@@ -9,13 +9,16 @@ import pandas as pd
 from ..models.estimation.imputer import pairwise
 from .moments import roughly_standardised
 
-#: A lead that is smaller than this matters little, however sure it is.
+#: A lagged correlation below this matters little, however significant it is.
 _LEAST_LEAD = 0.15
 _LEAST_OVERLAP = 100
 
 
 class Lead(NamedTuple):
-    """The correlation of the `later` market's return with the `earlier` one's on the next day."""
+    """Two markets, of which the `later` closes after the `earlier`, and so leads it by a day.
+
+    `correlation` is that of the later market's return with the earlier market's next return.
+    """
 
     later: str
     earlier: str
@@ -25,9 +28,9 @@ class Lead(NamedTuple):
 def strongest_lead(daily: pd.DataFrame) -> Lead | None:
     """Return the pair in which one asset most clearly moves the other a day later, if any does.
 
-    News that comes after one market has closed reaches it only the next day. That shows in one
-    direction alone, so the test is on the difference between the two lagged correlations. It must
-    be beyond the largest that luck gives among so many pairs.
+    News that comes after one market has closed reaches that market only the next day. The lag shows
+    in one direction alone, so the test is on the difference between the pair's two lagged
+    correlations. That difference must exceed the largest that luck gives among so many pairs.
     """
     u, width = roughly_standardised(daily.to_numpy())[0], daily.shape[1]
     lagged, overlap = (m[:width, width:] for m in pairwise(np.hstack([u[:-1], u[1:]])))

@@ -1,11 +1,11 @@
 """The refit-and-filter loop, which every backtest runs.
 
 At each date of a schedule the model is estimated on earlier rows. That estimate stays in force
-until the next refit that succeeds, and its filter runs on through the returns, making a forecast
-for each row from the rows before it.
+until the next refit that succeeds. Meanwhile the model's filter runs on through the returns, and
+makes a forecast for each row from the rows before it.
 
-Callers differ only in where a refit's result comes from, so they pass that in. It may be estimated
-on the spot, come from the stages of a Dask graph, or be read back from a store.
+Callers differ only in where a refit's result comes from, so they pass in a function that gives it.
+The result may be estimated on the spot, come from a Dask graph, or be read back from a store.
 """
 
 from bisect import bisect_left
@@ -30,7 +30,7 @@ from ..models.paths.simulator import SimulationOrigin
 from ..models.recursions.changing import ChangingUniverse
 from .schedule import Schedule
 
-#: These come from the data of one window. Anything else is a fault.
+#: The errors that the data of one estimation window can cause. Any other error is a bug.
 REFIT_ERRORS = (FlexmError, np.linalg.LinAlgError, ArithmeticError)
 
 
@@ -49,7 +49,10 @@ class InForce(NamedTuple):
 
 
 class _Standing(NamedTuple):
-    """A model before one row, that row's mean, and the sample and refit that the model is from."""
+    """A model's state just before one row, and that row's forecast mean.
+
+    `sample` and `refit` say where the model's parameters were estimated.
+    """
 
     recursion: ChangingUniverse
     mean: Vector
@@ -64,9 +67,10 @@ Forecast = tuple[Vector, Cube]
 
 
 class Rolling:
-    """A model's way through a table of returns.
+    """Refits one model on a schedule, and makes its forecasts for a table of returns.
 
-    With `estimate_on`, the refits see that other history, and the filter still sees the returns.
+    `estimate_on` is another history of the same shape, such as a bootstrap's. If it is given, the
+    refits are estimated on it, while the filter still runs through the observed returns.
     """
 
     def __init__(
@@ -80,27 +84,27 @@ class Rolling:
         self._schedule = schedule
         self._observed = observed.only(model.further_series)
         history = observed.returns if estimate_on is None else estimate_on
-        # A sample wants each asset's returns together in memory.
+        # A sample reads the returns asset by asset, which is faster in Fortran order.
         self._history = self._observed.with_returns(np.asfortranarray(history))
         self._last_sample: tuple[int, Sample] | None = None
 
     def sample(self, refit: int) -> Sample:
-        """Return what a refit may see. The last one is kept, since its filter asks for it next."""
+        """Return a refit's estimation sample. The latest is cached, as the filter needs it next."""
         if self._last_sample is None or self._last_sample[0] != refit:
             self._last_sample = refit, self._model.sample(self._history[self._schedule.seen(refit)])
         return self._last_sample[1]
 
     def centred(self, source: InForce) -> Sample:
-        """Return the sample of an estimate, around that estimate's mean."""
+        """Return an estimate's sample, with residuals taken from that estimate's own mean."""
         return self._model.centred(source.estimate, self.sample(source.refit))
 
     def fitted(self, refit: int) -> Indices:
-        """Return the assets that a refit estimates."""
+        """Return the positions of the assets whose parameters a refit estimates."""
         window = self._history[self._schedule.seen(refit)]
         return fitted_assets(window.returns, self._model.own_fit)
 
     def estimate(self, refit: int) -> Estimate | Failure:
-        """Make a refit in this process."""
+        """Estimate one refit in this process, or return a Failure if its data does not allow it."""
         try:
             return self._model.estimate(self.sample(refit))
         except REFIT_ERRORS as error:
@@ -115,7 +119,8 @@ class Rolling:
     ) -> Iterator[Forecast]:
         """Yield each row's forecast. It is NaN until a refit has succeeded.
 
-        With `diagnostics`, each refit's first forecast is checked, and its warnings are put there.
+        If `diagnostics` is given, each refit's first forecast is checked, and the resulting
+        warnings are stored in that dict under the refit's number.
         """
         width = len(self._observed.assets)
         for row, standing in zip(rows, self._standings(rows, result_of), strict=True):
@@ -130,7 +135,7 @@ class Rolling:
     def simulation_origins(
         self, rows: range, result_of: ResultOf
     ) -> Iterator[SimulationOrigin | None]:
-        """Yield the model as it stands before each row, or None until a refit has succeeded."""
+        """Yield the model's state just before each row, or None until a refit has succeeded."""
         for row, standing in zip(rows, self._standings(rows, result_of), strict=True):
             if standing is None:
                 yield None
@@ -146,14 +151,14 @@ class Rolling:
             yield from self._filter(source, wanted) if source and wanted else [None] * len(wanted)
 
     def in_sample(self, source: InForce) -> Iterator[tuple[slice, Matrix, Cube]]:
-        """Yield the rows that an estimate saw in pieces, each with its means and its H."""
+        """Yield an estimate's own window in pieces: the rows, their means and their covariances."""
         stop = self._schedule.seen(source.refit).stop
         start, recursion, residuals, means = self._run_up(source, self.centred(source), stop)
         for piece, covariances in recursion.pieces(residuals):
             yield slice(start + piece.start, start + piece.stop), means[piece], covariances
 
     def record(self, source: InForce) -> Record:
-        """Return an estimate as a single fit, carried on to the end of the returns."""
+        """Return the record of a fit with this estimate, filtered to the end of the returns."""
         seen = self._schedule.seen(source.refit)
         sample = self.centred(source)
         spans = [span for span in (self._observed[seen], self._observed[seen.stop :]) if len(span)]
@@ -162,7 +167,7 @@ class Rolling:
         return Record(model, source.estimate, sample.mean.coefficients, presence, spans)
 
     def _filter(self, source: InForce, rows: range) -> Iterator[_Standing]:
-        """Run an estimate from the start of its sample, and yield it as it stands before `rows`."""
+        """Filter from the start of an estimate's sample, and yield the state before each row."""
         sample = self.centred(source)
         start, recursion, residuals, means = self._run_up(source, sample, rows[-1])
         stops = range(rows.start - start, rows.stop - start, rows.step)
@@ -172,14 +177,18 @@ class Rolling:
     def _run_up(
         self, source: InForce, sample: Sample, stop: int
     ) -> tuple[int, ChangingUniverse, Observations, Matrix]:
-        """Return a sample's first row, the model before it, and residuals and means from there."""
+        """Return what is needed to filter from the start of a sample up to the row `stop`.
+
+        That is the sample's first row, the model's state before that row, and the residuals and the
+        means from that row on.
+        """
         start = self._schedule.seen(source.refit).stop - sample.rows
         call = Call.of(self._observed[start:stop], self._mean_before(start, sample))
         recursion = self._model.on_universe(source.estimate, sample, self._presence(start))
         return start, recursion, call.residuals, call.means
 
     def _mean_before(self, row: int, sample: Sample) -> FittedMean:
-        """Return a sample's mean, with the observed rows before this one as its lags."""
+        """Return a sample's fitted mean, with the observed returns before `row` as its lags."""
         lags = self._observed[row - sample.mean.model.lags : row]
         return replace(sample.universe_mean, recent=lags.returns, labels=lags.labels)
 
@@ -189,7 +198,7 @@ class Rolling:
 
 
 def estimates_in_force(refits: range, result_of: ResultOf) -> Iterator[InForce | None]:
-    """Yield each refit's own estimate or, where it failed, that of the last one that did not."""
+    """Yield each refit's own estimate or, if the refit failed, the latest earlier estimate."""
     current = None
     for refit in refits:
         if isinstance(result := result_of(refit), Estimate):
@@ -207,7 +216,7 @@ def _last_success(before: int, result_of: ResultOf) -> InForce | None:
 
 
 class Forecasts(NamedTuple):
-    """One for each row from the first forecast to the one after the data.
+    """One-step forecasts for each row, from the first forecast to the period after the data.
 
     `troubled` counts the refits that did not converge, or that failed and kept earlier parameters.
     """
@@ -230,7 +239,7 @@ def rolling_forecasts(
 
     def result_of(refit: int) -> Estimate | Failure:
         nonlocal troubled
-        # The first refit has none to fall back on, so its error is the caller's.
+        # The first refit has no earlier estimate to fall back on, so its error is raised.
         result = rolling.estimate(refit) if refit else model.estimate(rolling.sample(0))
         if isinstance(result, Failure) or not result.converged:
             troubled += 1

@@ -13,7 +13,10 @@ from ..risk.exposure import volatilities
 
 
 class PeriodScores(NamedTuple):
-    """One value for each period; NaN where H is not positive definite."""
+    """Each period's QLIKE and the return of its minimum-variance portfolio.
+
+    Both are NaN in a period whose forecast is not positive definite.
+    """
 
     qlike: Vector
     gmv_return: Vector
@@ -22,8 +25,11 @@ class PeriodScores(NamedTuple):
 def losses_and_weights(
     covariances: Cube, x: Matrix, scored: Flags, tradable: Flags
 ) -> tuple[Vector, Matrix]:
-    """Return log det H + x'H^-1 x over the `scored` assets, and H^-1 1 / (1'H^-1 1) over the
-    `tradable` ones. x is the return less its forecast mean. If they are the same, so is the solve.
+    """Return each period's QLIKE and its minimum-variance weights.
+
+    For the forecast H and the residuals x, QLIKE is log det H + x'H^-1 x over the `scored` assets.
+    The weights are H^-1 1 / (1'H^-1 1) over the `tradable` assets. In a period in which both sets
+    of assets are the same, one factorisation of H serves for both results.
     """
     qlike, weights = np.full(len(x), np.nan), np.zeros(x.shape)
     differ = (scored != tradable).any(axis=1, keepdims=True)
@@ -36,11 +42,12 @@ def losses_and_weights(
 
 
 def least_variance(covariances: Cube) -> Matrix:
-    """Return those weights alone, for matrices without gaps."""
+    """Return the minimum-variance weights, with short sales, for matrices without gaps."""
     return _solve(covariances, np.zeros(covariances.shape[:2]))[1]
 
 
 def _solve(covariances: Cube, x: Matrix) -> tuple[Vector, Matrix]:
+    """Return QLIKE and the minimum-variance weights, for matrices and residuals without gaps."""
     logs, solved = gaussian.solve(covariances, np.stack([x, np.ones_like(x)], axis=2))
     weights = solved[:, :, 1] / solved[:, :, 1].sum(axis=1, keepdims=True)
     return logs + (x * solved[:, :, 0]).sum(axis=1), weights
@@ -54,14 +61,14 @@ def correlations(covariances: Cube) -> Cube:
 
 
 def pair_correlations(covariances: Cube, i: Indices, j: Indices) -> Matrix:
-    """Return only those entries of them: (time, pair)."""
+    """Return the correlation of each asset in `i` with its partner in `j`, as (time, pair)."""
     sd = volatilities(covariances)
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.asarray(covariances[:, i, j] / (sd[:, i] * sd[:, j]))
 
 
 def mean_correlation(covariances: Cube) -> Vector:
-    """Return the mean over all pairs of assets that have a forecast; NaN if there is no pair."""
+    """Return each period's mean correlation over the pairs with a forecast, or NaN without any."""
     means = np.full(len(covariances), np.nan)
     for part in stretches(has_forecast(covariances)):
         width = len(part.assets)
@@ -71,9 +78,10 @@ def mean_correlation(covariances: Cube) -> Vector:
 
 
 def overall_scores(scores: PeriodScores, periods_per_year: float) -> dict[str, float]:
-    """Return the mean `qlike`, and `gmv_sd`, the portfolio's annualised standard deviation.
+    """Return the mean `qlike`, and the minimum-variance portfolio's yearly volatility `gmv_sd`.
 
-    One unusable period makes both NaN: a mean over the others would not compare across models.
+    The result also counts the `periods`, and those that are `unusable`. One unusable period makes
+    both scores NaN, because a mean over the other periods could not be compared across models.
     """
     periods = len(scores.qlike)
     spread = scores.gmv_return.std(ddof=1) if periods > 1 else math.nan

@@ -20,7 +20,7 @@ from ...models.matrices.packing import matrix_power
 from ..residuals import whiten
 from ..rolling import REFIT_ERRORS
 
-#: A replication's status. One that is TROUBLED had a fit that did not converge, and is kept.
+#: A replication's status. TROUBLED means that it is kept although a fit in it did not converge.
 PENDING, DONE, TROUBLED, FAILED = 0, 1, 2, 3
 
 _BURN_IN = 100
@@ -35,7 +35,7 @@ class Batch(NamedTuple):
 
 
 class Bootstrap(ABC):
-    """A way to draw one replication. It holds all that a worker needs."""
+    """The recipe for one replication of a bootstrap, with all the data that a worker needs."""
 
     #: The number of values in a replication.
     size: int
@@ -43,7 +43,7 @@ class Bootstrap(ABC):
     @property
     @abstractmethod
     def seconds(self) -> float:
-        """A rough cost of one replication, which serves only to size tasks."""
+        """A rough estimate of one replication's time, which serves only to size tasks."""
 
     @abstractmethod
     def ingredients(self) -> Sequence[Any]:
@@ -58,7 +58,10 @@ class Bootstrap(ABC):
         return digest(type(self).__name__, seed, *self.ingredients())
 
     def run(self, seed: int, numbers: Sequence[int]) -> Batch:
-        """Make replications. Each one's random stream depends on the seed and its number alone."""
+        """Make the replications with these `numbers`, and record the cause of any that fails.
+
+        A replication's random stream depends only on the seed and its own number.
+        """
         values, causes = np.full((len(numbers), self.size), np.nan), [""] * len(numbers)
         status = np.full(len(numbers), FAILED, np.int8)
         for k, number in enumerate(numbers):
@@ -74,6 +77,7 @@ class Bootstrap(ABC):
 
 
 def fit_seconds(model: Model[Any], rows: int, assets: int) -> float:
+    """Return a rough estimate of the time of one fit, with a millisecond of overhead."""
     return 1e-3 + model.fit_seconds(rows, assets)
 
 
@@ -86,9 +90,11 @@ def sample_residuals(model: Model[Any], estimate: Estimate, sample: Sample) -> M
 
 
 class Simulator:
-    """Histories like a sample, from its fitted model and resampled shocks (Algorithm 1).
+    """Simulates histories from a fitted model and its resampled standardised residuals.
 
-    A history has the sample's fitted assets and its gaps, and starts with the mean's observed lags.
+    This is Algorithm 1 of Ledoit, Santa-Clara and Wolf. A history has the sample's fitted assets
+    and the sample's gaps. If the mean has lags, the history starts with the observed returns that
+    served as the first lags.
     """
 
     def __init__(self, model: Model[Any], estimate: Estimate, sample: Sample) -> None:
@@ -119,7 +125,7 @@ class Simulator:
 
 
 def _with_own_shocks(z: Matrix, gaps: Flags) -> Matrix:
-    """Fill each asset's gaps with draws from its other shocks, the same in every replication."""
+    """Fill each asset's gaps in z with draws from its other values, alike in every replication."""
     rng = np.random.default_rng(0)
     for k in np.flatnonzero(gaps.any(axis=0)):
         z[gaps[:, k], k] = rng.choice(z[~gaps[:, k], k], gaps[:, k].sum())
@@ -127,7 +133,7 @@ def _with_own_shocks(z: Matrix, gaps: Flags) -> Matrix:
 
 
 def refuse_further_series(model: Model[Any], observed: Observations) -> None:
-    """Raise an InputError if the model learns from one of the further series."""
+    """Raise an InputError if the model learns from data besides the returns, such as their days."""
     used = [series_words(name) for name in observed.only(model.further_series).series]
     if used:
         raise InputError(
@@ -138,7 +144,7 @@ def refuse_further_series(model: Model[Any], observed: Observations) -> None:
 
 def model_ingredients(model: Model[Any], sample: Sample) -> list[Any]:
     """Return what determines a model's fit to a sample."""
-    # Without gaps, min_history and max_gap change nothing, and earlier releases did not have them.
+    # Without gaps, min_history and max_gap change nothing, so they stay out of the fingerprint.
     settings = without_limits(model.settings()) if sample.complete else model.settings()
     returns = np.concatenate([sample.mean.recent, sample.returns])
     labels = np.concatenate([sample.mean.labels, sample.labels])

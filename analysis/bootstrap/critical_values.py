@@ -39,7 +39,11 @@ class LjungBoxBootstrap(Bootstrap):
         return np.array(paths)[:, np.array(self._lags) - 1].ravel()
 
     def summarise(self, draws: Matrix, columns: slice, levels: Sequence[float]) -> Matrix:
-        """Return rows with the p-values, their errors, the critical values and their errors."""
+        """Return the statistics of the draws, which are these `columns` of the replications.
+
+        The rows are the p-value, its Monte Carlo error, the critical value at each level, and then
+        the Monte Carlo error of each critical value.
+        """
         p = tail_shares(draws, self.observed[columns])
         critical = quantiles(draws, [1.0 - level for level in levels])
         return np.vstack([p, np.sqrt(p * (1.0 - p) / len(draws)), critical])

@@ -21,7 +21,10 @@ from .summary import BANDS, bands
 
 
 class _Drawn(Mean):
-    """A mean whose regressors were drawn together with their returns. Labels are row numbers."""
+    """A mean model whose regressors were resampled together with their returns.
+
+    The periods' labels must be row numbers, since they serve to look up the regressors.
+    """
 
     def __init__(self, mean: Mean, shared: Matrix, own: Cube) -> None:
         super().__init__(mean.constant, mean.equations, mean.shrinkage)
@@ -38,7 +41,7 @@ class _Drawn(Mean):
 
 
 class ExerciseBootstrap(Bootstrap):
-    """Each replication repeats the out-of-sample exercise, with all its refits."""
+    """A bootstrap whose replications each repeat a diversification study, with all its refits."""
 
     def __init__(self, exercise: Exercise, method: str) -> None:
         observed = exercise.observed
@@ -66,7 +69,7 @@ class ExerciseBootstrap(Bootstrap):
         return [*fit, *gaps, e.rates, *astuple(e.investor), *terms]
 
     def drawn_rows(self, rng: np.random.Generator, first: int) -> Indices:
-        """Draw, for each row from `first` on, one of those that have at least its assets."""
+        """Draw a replacement for each row from `first` on, among the rows with all its assets."""
         gaps = self._gaps[first:]
         drawn = np.empty(len(gaps), np.int64)
         for own in np.unique(gaps, axis=0):
@@ -77,20 +80,23 @@ class ExerciseBootstrap(Bootstrap):
 
     @abstractmethod
     def summarise(self, draws: Matrix, columns: slice, confidence: float) -> Matrix:
-        """Return rows of statistics of the draws, which are these columns of the replications."""
+        """Return a row for each statistic of the draws, which are `columns` of the replications."""
 
     @abstractmethod
     def table(self, summary: Matrix) -> pd.DataFrame:
-        """Return the labelled result, given those rows."""
+        """Return the labelled result, given the rows that `summarise` made."""
 
 
 class FeeBootstrap(ExerciseBootstrap):
-    """The fee at each out-of-sample date, under either of two methods.
+    """A bootstrap of the fee at each out-of-sample date, by one of two methods.
 
-    "model" simulates a history from the model of the whole sample, estimates on its first rows at
-    each refit, and applies those estimates to the observed history. "rows" draws whole rows, which
-    are residuals with their fitted means and predictors, and repeats the exercise on them.
-    Under both, each date keeps its own assets.
+    "model" simulates a history from the model fitted to the whole sample. Each refit is estimated
+    on the simulated rows before its date, and then forecasts the observed history.
+
+    "rows" draws whole rows with replacement, each with its returns, its predictors and its
+    risk-free rate, and repeats the study on them.
+
+    Under both methods, each date keeps the assets that it has in the observed history.
     """
 
     def __init__(self, exercise: Exercise, method: str) -> None:
@@ -117,13 +123,13 @@ class FeeBootstrap(ExerciseBootstrap):
         return self._fees(self.resampled(self.drawn_rows(rng, self._mean.lags)), None)
 
     def resampled(self, drawn: Indices) -> Exercise:
-        """Return the exercise on these rows, which count from the first after the mean's lags."""
+        """Return the study on the `drawn` rows. Row 0 is the first after the mean's lags."""
         exercise = self.exercise
         lags = self._mean.lags
         order = np.concatenate([np.arange(lags), lags + drawn])
         values = np.where(self._gaps, np.nan, exercise.observed.returns[order])
         observed = Observations(values, pd.RangeIndex(len(values)), exercise.observed.assets)
-        # A row's rate was known one row before it.
+        # The risk-free rate that a row earns was known, and is stored, one row earlier.
         rates = np.append(exercise.rates[np.maximum(order[1:] - 1, 0)], exercise.rates[-1])
         model = exercise.model
         if lags:

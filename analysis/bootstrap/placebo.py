@@ -1,8 +1,8 @@
-"""The fee where there is nothing to gain, which shows how much of it is noise.
+"""Placebos: histories with no true gain, which show how much of a diversification fee is noise.
 
-A placebo history keeps the dates, the predictors, the rates and the gaps. Its excess returns cannot
-be predicted, and their means and covariance leave every true fee at zero. The whole out-of-sample
-exercise is then repeated on it.
+A placebo history keeps the dates, the predictors, the risk-free rates and the gaps. Its excess
+returns cannot be predicted, and their means and covariance leave every true fee at zero. The whole
+out-of-sample study is then repeated on that history.
 """
 
 from collections.abc import Sequence
@@ -29,10 +29,10 @@ FORECAST, REALISED = "forecast fee", "realised fee"
 
 
 class PlaceboBootstrap(ExerciseBootstrap):
-    """The mean fee, the realised fee, and the events' effects on the fee.
+    """A bootstrap of the mean forecast fee, the realised fee and the events' effects, on placebos.
 
     "placebo" gives each row of shocks a random sign, so each date keeps its volatility and its
-    correlations. "placebo_iid" draws rows with replacement, and so loses those.
+    correlations. "placebo_iid" draws rows with replacement, so all dates become alike.
     """
 
     def __init__(
@@ -42,12 +42,12 @@ class PlaceboBootstrap(ExerciseBootstrap):
         self._dummies, self._lags = dummies, lags
         convention = exercise.convention
         values = exercise.observed.returns
-        # A row's rate was known one row before it.
+        # The risk-free rate that a row earns was known, and is stored, one row earlier.
         rates = np.append(exercise.rates[0], exercise.rates[:-1])[:, None]
         excess, rate = convention.to_simple(values) - rates, float(rates.mean())
         shocks = _centred(excess)[None]
         if method == "placebo":
-            # In the returns' own terms, since a mirrored log return is never a loss beyond all.
+            # Flip signs before converting: a flipped log return never loses more than 100%.
             mirrored = convention.to_simple(np.array([1.0, -1.0])[:, None, None] * _centred(values))
             shocks = _centred(mirrored.reshape(-1, values.shape[1])).reshape(mirrored.shape)
         cov, _ = sample_moments(shocks.reshape(-1, values.shape[1]))
@@ -77,7 +77,11 @@ class PlaceboBootstrap(ExerciseBootstrap):
         return self._statistics(replace(self.exercise, observed=self.history(rng)))
 
     def _statistics(self, exercise: Exercise) -> tuple[Vector, bool]:
-        """Return, for each risk aversion and set: both fees, each effect, and each effect's t."""
+        """Return a study's statistics, and whether every fit in it converged.
+
+        For each risk aversion and set of assets, they are the mean forecast fee, the realised fee,
+        each event's effect on the forecast fee, and each effect's t-value.
+        """
         cov, means, troubled = exercise.forecasts()
         weights, fees = exercise.choose(cov[:-1], means[:-1])
         gained = realised_fees(exercise.investor, exercise.gross_returns(weights))
@@ -128,7 +132,7 @@ def _centred(values: Matrix) -> Matrix:
 def bootstrap_by_method(
     exercise: Exercise, method: str, dummies: pd.DataFrame | None, lags: int | None
 ) -> ExerciseBootstrap:
-    """Return a bootstrap of the fee. Only a placebo uses the events, and the regression's lags."""
+    """Return the fee's bootstrap for a method. Only placebos use the event `dummies` and `lags`."""
     require_choice("method", method, ("model", "rows", *PLACEBOS))
     if method in PLACEBOS:
         return PlaceboBootstrap(exercise, method, dummies, lags)

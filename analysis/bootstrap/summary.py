@@ -24,16 +24,17 @@ class Tally:
 
 
 def spread(draws: Matrix) -> Matrix:
-    """Return rows with each column's mean, standard deviation, and the latter's error."""
+    """Return three rows: each column's mean, its standard deviation, and the latter's error."""
     sd, kurtosis = draws.std(axis=0, ddof=1), np.nan_to_num(shape(draws)[1], nan=1.0)
     error = sd * np.sqrt(np.maximum(kurtosis - 1.0, 0.0) / (4 * len(draws)))
     return np.array([draws.mean(axis=0), sd, error])
 
 
 def quantiles(draws: Matrix, shares: Sequence[float]) -> Matrix:
-    """Return a row with each quantile, and then a row with each one's error.
+    """Return a row for each quantile of the draws, and then a row for each quantile's error.
 
-    The error is half the distance between the quantiles one binomial deviation to each side.
+    The Monte Carlo error of the quantile at p, from n draws, is half the distance between the
+    quantiles at p - s and p + s, where s = sqrt(p (1 - p) / n).
     """
     p = np.array(shares)
     step = np.sqrt(p * (1.0 - p) / len(draws))
@@ -42,7 +43,7 @@ def quantiles(draws: Matrix, shares: Sequence[float]) -> Matrix:
 
 
 def tail_shares(draws: Matrix, observed: Vector) -> Vector:
-    """Return each column's p-value: the share of its draws, and of itself, that is as large."""
+    """Return each column's p-value: (1 + draws at least as large as `observed`) / (1 + draws)."""
     return np.asarray((1 + (draws >= observed).sum(axis=0)) / (1 + len(draws)))
 
 
@@ -51,6 +52,6 @@ BANDS = ("mean", "standard_error", "standard_error_mc", "lower", "upper", "lower
 
 
 def bands(draws: Matrix, confidence: float) -> Matrix:
-    """Return the spread and the percentile interval."""
+    """Return the rows that BANDS names: the draws' mean, spread and percentile interval."""
     tail = (1.0 - confidence) / 2.0
     return np.concatenate([spread(draws), quantiles(draws, [tail, 1.0 - tail])])
