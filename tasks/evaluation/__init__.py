@@ -1,1 +1,1 @@
-"""What is made of the forecasts: scores, tests, risk figures and portfolios."""
+"""The stages that turn a backtest's forecasts into scores, tests, risk figures and portfolios."""

@@ -18,8 +18,8 @@ from ..backtests.job import Job
 from ..settings.evaluation import MINIMUM_VARIANCE, Evaluation, PortfolioSettings
 from ..settings.risk import RiskSettings
 
-#: A stage's tables by name. The tasks' rows add up. "warnings" and "notes" are lists of
-#: sentences.
+#: The rows that one task adds to each table, by the table's name. The rows from all tasks are then
+#: joined. The entries "warnings" and "notes" are lists of sentences.
 Rows = dict[str, Any]
 
 TRADING = {
@@ -27,11 +27,12 @@ TRADING = {
     "turnover": Variable(("time", "strategy"), "share of wealth traded at the period's start"),
     "net_return": Variable(("time", "strategy"), "simple return after the trading cost"),
 }
-#: The arrays that scoring fills, span by span: in the model's group, and in the evaluation's.
+#: The arrays that scoring fills, span by span, in the model's own group of the store.
 LOSSES = {
     "qlike": Variable(("time",), "log det H + x' inv(H) x"),
     "gmv_return": Variable(("time",), "return of the minimum-variance portfolio"),
 }
+#: The arrays that scoring fills in the evaluation's group.
 _SCORED = {
     "volatility": Variable(("time", "asset"), "forecast standard deviation"),
     "mean_correlation": Variable(("time",), "mean forecast correlation between two assets"),
@@ -50,7 +51,8 @@ _SCORED = {
     ),
     "pair_correlation": Variable(("time", "pair"), "forecast correlation of two assets"),
 }
-#: Written with the first span. It gives the first risk figures something to learn their tails from.
+#: Standardised residuals in the first estimation window, from which the earliest risk figures learn
+#: their tails. They are written with the first span.
 _HISTORY = {
     "history": Variable(
         ("first_window", "portfolio"), "portfolio_shock, in the first refit's rows"
@@ -62,6 +64,7 @@ _FIGURES = {
     "expected_shortfall": Variable(("time", "portfolio", "level"), "mean loss beyond it"),
 }
 _GAIN = Variable(("time", "portfolio"), "what the holder then gained")
+#: The arrays that the stages after scoring fill.
 _LATER = {
     "nu": Variable(("time", "portfolio"), "degrees of freedom, from earlier periods"),
     **_FIGURES,
@@ -71,11 +74,12 @@ _LATER = {
 
 @dataclass(frozen=True, eq=False)
 class EvaluationSettings:
-    """What all models of a study are measured with.
+    """The settings with which all models of a study are evaluated.
 
-    `books` are the value-at-risk's portfolios. `bounds` gives the rows of the store's fine data
-    in each period, if there is such data. `limits` are the min_history and max_gap that give the
-    assets which all the models forecast. `probes` are the portfolios that check calibration.
+    `books` are the portfolios that get a value-at-risk. If the store has the days within the
+    periods, period t has the days from `bounds[t]` up to `bounds[t + 1]`. `limits` are the
+    min_history and max_gap that select the assets which every model forecasts. `probes` are the
+    test portfolios on which calibration is checked.
     """
 
     tests: Evaluation
@@ -101,7 +105,7 @@ class EvaluationSettings:
 
     @property
     def risk_free(self) -> float:
-        """The rate for one period, in decimals."""
+        """The risk-free rate for one period, in decimals."""
         return self.portfolio.risk_free / self.periods_per_year
 
 
@@ -118,27 +122,29 @@ class Assessment:
 
     @property
     def periods(self) -> int:
-        """The number of forecasts whose period has been observed. One more follows them."""
+        """The number of forecasts whose period has been observed, which is all but the last."""
         return self.job.schedule.rows - self.job.schedule.first
 
     def universe(self, rows: range | None = None) -> Universe:
-        """Return the assets that count in these rows, by default in all."""
+        """Return the assets that all the models forecast in these rows, by default in every row."""
         rows, first = range(self.periods + 1) if rows is None else rows, self.job.schedule.first
         return self.job.store.read_universe(slice(first + rows.start, first + rows.stop))
 
     def wanted(self, universe: Universe, first: int) -> Cube:
-        """Return the books' positions in a universe's periods, from row `first` on, as (time,
-        portfolio, asset)."""
+        """Return the portfolios' positions as (time, portfolio, asset).
+
+        They are for the periods of the `universe`, which begin at the row `first`.
+        """
         books, first = self.evaluation.books.values(), self.job.schedule.first + first
         return np.stack([book.wanted(universe, first) for book in books], axis=1)
 
     def held(self, universe: Universe, first: int) -> Cube:
-        """Return the same, with NaN for a book whose risk is not known."""
+        """Return the `wanted` positions, with NaN wherever a portfolio has no risk forecast."""
         books, first = self.evaluation.books.values(), self.job.schedule.first + first
         return np.stack([book.held(universe, first) for book in books], axis=1)
 
     def portfolios(self, row: int) -> dict[str, Portfolio]:
-        """Return the books that hold something in a row and whose risk is known, by name."""
+        """Return, by name, the portfolios that hold something in a row and have a risk forecast."""
         (held,) = self.held(self.universe(range(row, row + 1)), row)
         return {
             name: Portfolio(pd.Index(self.job.assets), positions, book.valuation)
@@ -152,17 +158,20 @@ class Assessment:
         return self.universe(rows).scored(self.job.observed(rows), horizon)
 
     def judged(self, horizon: int = 1) -> Flags:
-        """Tell which of those periods have any. They are the same for all models."""
+        """Tell which observed periods have an asset to score. They are the same for all models."""
         return np.asarray(self.scored(horizon).any(axis=1))
 
     def read(self, name: str, rows: range | None = None) -> np.ndarray:
+        """Return one array of the evaluation's group, by default with all its rows."""
         wanted = slice(None) if rows is None else slice(rows.start, rows.stop)
         return self.job.store.read(self.group, name, wanted)
 
     def write(self, first: int, arrays: Mapping[str, Any]) -> None:
+        """Write arrays to the evaluation's group, from the row `first` on."""
         self.job.store.write(self.group, first, arrays)
 
     def create_group(self) -> None:
+        """Create the evaluation's group in the store, with its coordinates and empty arrays."""
         job, evaluation = self.job, self.evaluation
         first_window = job.store.labels("data", "time")[job.schedule.seen(0)]
         coordinates = {

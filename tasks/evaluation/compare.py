@@ -19,8 +19,11 @@ from .assessment import Assessment, Rows
 
 
 def compare_models(assessments: Sequence[Assessment]) -> Rows:
-    """Return the scores, for each loss the confidence set and the tests between two models, and
-    portfolios' realised over forecast volatility."""
+    """Return the tables that compare the models.
+
+    They are the scores, the errors at each horizon, the confidence set and the Diebold-Mariano
+    tests for each loss, and the calibration of the test portfolios.
+    """
     tables: Rows = {"scores": [], "accuracy": [], "confidence_set": [], "diebold_mariano": []}
     losses: dict[tuple[str, int], dict[str, Vector]] = {}
     periods = {k: assessments[0].judged(k) for k in assessments[0].job.horizons}
@@ -76,6 +79,7 @@ def _mean(values: Vector) -> float:
 def _losses(
     assessment: Assessment, scores: PeriodScores, periods: Mapping[int, Flags]
 ) -> Iterator[tuple[tuple[str, int], Vector]]:
+    """Yield each loss's name and horizon, with its values in the `periods` that are scored."""
     yield ("qlike", 1), scores.qlike
     yield ("gmv_variance", 1), np.square(scores.gmv_return - _mean(scores.gmv_return))
     for name in ("squared_error", "absolute_error"):
@@ -84,7 +88,7 @@ def _losses(
 
 
 def _confidence_set(losses: pd.DataFrame, horizon: int, settings: Evaluation) -> list[Any]:
-    """Return a row for each model. One with a missing loss stays out of the comparison."""
+    """Return the confidence set's row for each model. A model with a missing loss is not tested."""
     usable, note = losses.dropna(axis=1), "Some of its forecasts could not be scored."
     p_values: dict[Any, float] = {}
     if not len(losses):
@@ -108,6 +112,7 @@ def _confidence_set(losses: pd.DataFrame, horizon: int, settings: Evaluation) ->
 
 
 def _pairs(losses: pd.DataFrame, horizon: int) -> Iterator[dict[str, Any]]:
+    """Yield a row with the Diebold-Mariano test for each pair of models."""
     for model, other in combinations(losses.columns, 2):
         first, second = losses[model].to_numpy(), losses[other].to_numpy()
         try:

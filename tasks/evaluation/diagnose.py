@@ -16,6 +16,7 @@ from ...common.universe import complete_block
 from ...kernels.arrays import Matrix, Vector
 from .assessment import Assessment, Rows
 
+#: From this value of periods times assets squared, the shuffled test saves time with fewer orders.
 _MANY_PRODUCTS = 5 * 10**5
 
 
@@ -75,7 +76,11 @@ def check_residuals(assessment: Assessment) -> Rows:
 
 
 def _cross_autocorrelations(assessment: Assessment, z: Matrix) -> Rows:
-    """Return those of the chosen pairs in both directions, and the root mean square of all."""
+    """Return the cross-autocorrelations of the standardised residuals z, and of their squares.
+
+    One table has the study's chosen pairs of assets, in both directions. The other has the root
+    mean square over all pairs.
+    """
     job, lags = assessment.job, assessment.evaluation.tests.lags
     pairs = dict.fromkeys(
         p for i, j in assessment.evaluation.pairs.values() for p in [(i, j), (j, i)]

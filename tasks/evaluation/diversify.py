@@ -32,7 +32,10 @@ _CHOSEN = {
 
 @dataclass(frozen=True, eq=False)
 class DiversificationPlan:
-    """The checked table. `dummies` has the events in the out-of-sample periods."""
+    """A study's [diversification] table, checked against the data and ready to run.
+
+    `dummies` has a column for each event, and a row for each out-of-sample period.
+    """
 
     settings: DiversificationSettings
     model: str
@@ -43,7 +46,10 @@ class DiversificationPlan:
 def choice_graph(
     plan: DiversificationPlan, assessment: Assessment, spans: Mapping[int, str]
 ) -> Graph:
-    """Create the group, and return the graph that fills these spans and makes the tables."""
+    """Create the store's diversification group, and return the graph that fills it.
+
+    The graph chooses the investor's weights in the given `spans`, and then makes the tables.
+    """
     job, investor = assessment.job, plan.exercise.investor
     coordinates = {
         "time": job.store.labels(job.group, "time"),
@@ -63,6 +69,7 @@ def choice_graph(
 
 
 def _choose(plan: DiversificationPlan, assessment: Assessment, span: range) -> None:
+    """Store the investor's weights and fees in a span. They are NaN without a usable forecast."""
     job = assessment.job
     forecasts = job.forecasts()
     pieces = []
@@ -79,6 +86,7 @@ def _choose(plan: DiversificationPlan, assessment: Assessment, span: range) -> N
 
 
 def _unusable(job: Job, rows: range, cov: Cube, tradable: Flags) -> Flags:
+    """Tell which rows have an indefinite forecast, or lack one for a tradable asset."""
     known = np.isfinite(np.diagonal(cov, axis1=1, axis2=2))
     return np.asarray((tradable & ~known).any(axis=1) | job.read("indefinite", rows))
 

@@ -23,8 +23,11 @@ Blocks = Sequence[Mapping[int, str]]
 def evaluation_graphs(
     assessments: Sequence[Assessment], to_score: Blocks, to_simulate: Blocks
 ) -> Iterator[dict[str, Graph]]:
-    """Yield the stages' graphs by name, in groups. Each group must finish before the next starts,
-    and the stages within one do not depend on each other."""
+    """Yield the stages' graphs by name, in groups.
+
+    Each group must finish before the next starts. The stages within a group do not depend on each
+    other.
+    """
     first = assessments[0]
     store = first.job.store
 

@@ -1,4 +1,4 @@
-"""The stage that describes a universe that changes: through time, and asset by asset."""
+"""The stage that describes which assets list and delist, through time and asset by asset."""
 
 from contextlib import suppress
 
@@ -13,7 +13,7 @@ from .assessment import Assessment, Rows
 
 
 def describe_universe(assessment: Assessment) -> Rows:
-    """Return the tables, or none if no return is missing."""
+    """Return the tables "universe" and "listings", or no table if no return is missing."""
     job = assessment.job
     returns = job.store.read("data", "returns")
     if (observed := ~np.isnan(returns)).all():
@@ -37,7 +37,7 @@ def describe_universe(assessment: Assessment) -> Rows:
 
 
 def _fitted(job: Job, returns: Matrix) -> Flags:
-    """Tell which assets the latest refit had enough returns of, in each period."""
+    """Tell, for each period, which assets had enough returns to be fitted at the latest refit."""
     rolling, schedule = job.rolling(returns), job.schedule
     fitted = np.zeros((len(schedule.origins), len(job.assets)), bool)
     for refit, own in enumerate(fitted):

@@ -51,7 +51,7 @@ def uncovered_positions(assessment: Assessment) -> Rows:
 
 
 def _store_figures(assessment: Assessment) -> dict[str, Tails]:
-    """Store the one-period figures, and return each book's tails by its name."""
+    """Store the one-period risk figures, and return each portfolio's learnt tails by its name."""
     job = assessment.job
     settings = assessment.evaluation.risk
     held = assessment.held(assessment.universe(), 0)
@@ -75,7 +75,7 @@ def _store_figures(assessment: Assessment) -> dict[str, Tails]:
 
 
 def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
-    """Store each portfolio's figures, and return their tests and latest values."""
+    """Store each portfolio's risk figures, and return their backtests and their latest values."""
     job = assessment.job
     settings = assessment.evaluation.risk
     tails = _store_figures(assessment)
@@ -113,7 +113,7 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
 
 
 def _store_next_covariances(assessment: Assessment, last: range) -> Matrix:
-    """Store each horizon's forecast from the end of the data, and return that for one period."""
+    """Store each horizon's forecast from the end of the data, and return the one-period matrix."""
     job = assessment.job
     stacks = job.forecasts().read(last, job.horizons)
     variable = Variable(("asset", "asset_j"), "the forecast for the period after the data")
@@ -126,8 +126,9 @@ def _store_next_covariances(assessment: Assessment, last: range) -> Matrix:
 def _backtests(assessment: Assessment, returns: Matrix, means: Vector) -> list[Rows]:
     """Store the realised gains, and return a row for each portfolio, horizon and level.
 
-    A row has the backtest, and the `mean` gain of the last positions, given the assets' `means`.
-    Its `method` stays empty unless there is a figure for the period after the data.
+    A row has the backtest's results. It also has the expected gain of the latest positions, as
+    `mean`, given the assets' `means`. Its `method` is left empty, and the caller fills that in if
+    there is a risk figure for the period after the data.
     """
     settings = assessment.evaluation.risk
     tests = assessment.evaluation.tests

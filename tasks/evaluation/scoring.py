@@ -1,6 +1,7 @@
 """The scoring stage: one pass over the stored forecasts, a few matrices at a time.
 
-It is the only stage that reads them all. The later ones work from the series that it stores.
+The later stages of the evaluation work from the series that this stage stores, so that they need
+not read every matrix again.
 """
 
 import numpy as np
@@ -31,11 +32,15 @@ def score_span(assessment: Assessment, span: range) -> None:
 
 
 def _history(assessment: Assessment) -> dict[str, Matrix]:
-    """Return the books' and the assets' shocks in the first window. A mean's lags are NaN."""
+    """Return the portfolios' and assets' residuals over their volatilities, in the first window.
+
+    The first rows of that estimation window are NaN if the mean needs them as lags.
+    """
     job, evaluation = assessment.job, assessment.evaluation
     seen = job.schedule.seen(0)
     returns = job.store.read("data", "returns", slice(seen.stop))
-    # Borrowing in every row of a window is slow, so equal weights make do with the fitted assets.
+    # Forecasting an asset without parameters of its own is slow over a whole window. So keep only
+    # the fitted assets and those that a portfolio names. Equal weights make do with these.
     needed = np.isin(np.arange(len(job.assets)), job.rolling(returns).fitted(0))
     for book in evaluation.books.values():
         needed |= book.positions is not None and book.positions[: seen.stop].any(axis=0)
@@ -57,6 +62,7 @@ def _history(assessment: Assessment) -> dict[str, Matrix]:
 
 
 def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str, np.ndarray]:
+    """Return all that scoring stores for these rows, given the forecasts at each horizon."""
     job, covariances = assessment.job, stacks[0]
     # The longest horizon's realised covariance reaches beyond these rows.
     reach = range(rows.start, min(rows.stop + job.horizons[-1] - 1, assessment.periods + 1))
@@ -94,7 +100,7 @@ def _exposures(
     covariances: Cube,
     residuals: Matrix,
 ) -> dict[str, np.ndarray]:
-    """Return what the risk figures and the hedges of the books need."""
+    """Return each portfolio's volatility, betas, standardised residual and hedge ratios."""
     held = assessment.held(universe, rows.start)
     volatility, betas = volatility_and_betas(covariances, held)
     known = assessment.wanted(universe, rows.start) * universe.forecast[:, None]
@@ -114,7 +120,11 @@ def _errors(
     returns: Matrix,
     means: Matrix,
 ) -> dict[str, Matrix]:
-    """Return the errors at each horizon, given the returns and means from the first row on."""
+    """Return the squared and absolute errors against realised covariance, at each horizon.
+
+    `returns` and `means` start at the first of the `rows`, and go on as far as the longest horizon
+    reaches, or to the end of the data.
+    """
     job, bounds = assessment.job, assessment.evaluation.bounds
     if bounds is None:
         fine, bounds = returns, np.arange(len(returns) + 1)

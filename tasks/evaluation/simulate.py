@@ -18,8 +18,11 @@ Risks = dict[tuple[str, int, float], Risk]
 
 
 def simulate_span(assessment: Assessment, span: range) -> None:
-    """Store the figures of a span's simulated dates. The other rows, and the period after the
-    data, which gets more paths, are NaN. So is a date with too few rows before it."""
+    """Store the risk figures over several periods, for every `stride`-th row of a span.
+
+    The other rows are NaN, and so is a row with too short a history to simulate from. The period
+    after the data is NaN too, because `measure_risk` simulates it with more paths.
+    """
     settings = assessment.evaluation.risk
     books = list(assessment.evaluation.books)
     first = math.ceil(span.start / settings.stride) * settings.stride
@@ -36,7 +39,7 @@ def simulate_span(assessment: Assessment, span: range) -> None:
 
 
 def simulations(assessment: Assessment, rows: range, paths: int) -> Iterator[tuple[Risks, str]]:
-    """Yield the figures from each of these rows, with a warning about them that may be empty."""
+    """Yield the simulated risk figures from each row, with a warning that may be empty."""
     if not rows:
         return
     job = assessment.job
@@ -54,7 +57,11 @@ def simulations(assessment: Assessment, rows: range, paths: int) -> Iterator[tup
 def _simulate(
     assessment: Assessment, row: int, origin: SimulationOrigin | None, past: Matrix, paths: int
 ) -> tuple[Risks, str]:
-    """Return those of one row, given the model then and the earlier residuals over volatilities."""
+    """Return the simulated risk figures from one row, with a warning that may be empty.
+
+    `origin` is the model's state before the row. `past` has the earlier residuals, each divided by
+    its forecast volatility.
+    """
     if origin is None:
         raise InputError("No refit has succeeded.")
     settings = assessment.evaluation.risk

@@ -1,4 +1,4 @@
-"""The stage that asks what the latest books would lose in a crisis, and what would hedge them."""
+"""The stage that finds what the latest portfolios would lose in a crisis, and how to hedge them."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,7 +16,7 @@ from .assessment import Assessment, Rows
 
 
 def replay_history(assessment: Assessment) -> Rows:
-    """Return the past spans of each horizon in which the latest books would have lost most."""
+    """Return, for each horizon, the past spans in which the latest portfolios would lose most."""
     returns = assessment.job.store.read_returns()
     horizons = [k for k in assessment.evaluation.risk.horizons if k <= len(returns)]
     rows = []
@@ -29,7 +29,7 @@ def replay_history(assessment: Assessment) -> Rows:
 
 
 def stress_books(assessment: Assessment, returns: Matrix) -> Rows:
-    """Return one model's outcomes of the scenarios, and its hedges."""
+    """Return each portfolio's loss in each scenario, and its hedges, under one model's forecast."""
     job = assessment.job
     settings = assessment.evaluation.risk
     cov = job.forecasts().one(assessment.periods)[0]
@@ -53,7 +53,7 @@ def stress_books(assessment: Assessment, returns: Matrix) -> Rows:
 
 
 def _hedges(assessment: Assessment, cov: Matrix, returns: Matrix) -> Iterator[dict[Any, Any]]:
-    """Yield a row for each instrument, and each book whose latest risk is known."""
+    """Yield a row for each hedging instrument and each portfolio whose latest risk is known."""
     job = assessment.job
     instruments = np.array([job.assets.index(name) for name in assessment.evaluation.risk.hedges])
     ratios = assessment.read("hedge_ratio")

@@ -1,4 +1,4 @@
-"""The portfolio stage: what each model's strategies earned, beside some that need no model."""
+"""The portfolio stage: what each model's strategies earned, beside benchmarks without a model."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -26,11 +26,11 @@ UNCONDITIONAL = "unconditional minimum variance"
 def follow(
     assessment: Assessment, rows: range, stacks: Sequence[Cube], means: Matrix, tradable: Flags
 ) -> tuple[Cube, list[str]]:
-    """Return the weights of the study's own strategies, (time, strategy, asset), given the
-    forecasts at each of the job's horizons.
+    """Return the weights that the study's strategies choose, and the causes of any failures.
 
-    They are NaN where a strategy does not rebalance, or has no solution. The list has each
-    strategy's first cause of that.
+    `stacks` has the forecasts at each of the job's horizons. The weights are shaped (time,
+    strategy, asset), and are NaN where a strategy does not rebalance or has no solution. The list
+    has, for each strategy, the reason why it first had no solution, or an empty string.
     """
     evaluation, assets = assessment.evaluation, pd.Index(assessment.job.assets)
     strategies, convention = evaluation.portfolio.strategies, evaluation.convention
@@ -61,8 +61,11 @@ def follow(
 
 
 def _hold(assessment: Assessment, weights: Cube, returns: Matrix) -> list[str]:
-    """Turn the chosen weights into those that are held, in place. Return a warning for each
-    strategy that had no solution in some period, and so kept its previous weights."""
+    """Turn the chosen weights, in place, into the weights held after any delay and drift.
+
+    Return a warning for each strategy that had no solution in some period, and so kept its previous
+    weights.
+    """
     job, evaluation, warnings = assessment.job, assessment.evaluation, []
     simple = evaluation.convention.to_simple(returns[job.schedule.first :])
     tradable = assessment.universe().tradable
@@ -102,10 +105,12 @@ def trade_strategies(assessment: Assessment, returns: Matrix) -> Rows:
 
 
 def trade_benchmarks(assessment: Assessment, returns: Matrix) -> Rows:
-    """Do the same for equal weights, the optimum of the whole sample's covariance, and any assets
-    that are held alone, or as cash while they do not trade.
+    """Store the returns of the benchmark portfolios, and return their statistics.
 
-    No investor could have known that optimum. It is empty if the covariance is singular.
+    The benchmarks are equal weights, the minimum-variance portfolio of the whole sample's
+    covariance, and each asset that the study holds alone. A single asset is replaced by cash while
+    it does not trade. No investor could have known the whole sample's covariance, and that
+    benchmark has no figures if the matrix is singular.
     """
     alone = assessment.evaluation.portfolio.single_assets(pd.Index(assessment.job.assets))
     store, names = assessment.job.store, [EQUAL_WEIGHTS, UNCONDITIONAL, *alone]
@@ -127,6 +132,7 @@ def trade_benchmarks(assessment: Assessment, returns: Matrix) -> Rows:
 def _trade(
     assessment: Assessment, model: str, names: Sequence[str], weights: Cube, returns: Matrix
 ) -> tuple[dict[str, Matrix], Rows]:
+    """Trade each strategy's weights, and return the arrays to store and the table's rows."""
     evaluation = assessment.evaluation
     scale = evaluation.convention.scale
     simple = evaluation.convention.to_simple(returns[assessment.job.schedule.first :])
