@@ -1,1 +1,1 @@
-"""Compares the models with published results and with peers."""
+"""Compares the models' estimates with published results and with other packages."""

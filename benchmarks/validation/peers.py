@@ -13,7 +13,7 @@ from .page import row, section
 
 
 def _arch(x, fit, **options):
-    """Fit from the same presample variance as flexm."""
+    """Fit the package arch's model to x, from the same presample variance as flexm's `fit`."""
     start = float(np.mean(fit.residuals.to_numpy() ** 2))
     return arch_model(x, **options).fit(disp="off", backcast=start, tol=1e-11)
 
@@ -21,8 +21,12 @@ def _arch(x, fit, **options):
 def margins():
     section(
         "Skewed t and higher orders",
-        "The `arch` package, on the last 2,000 days of bundled stocks. The margins of a\n"
-        "correlation model start from another first variance, which moves them a little.",
+        "The reference is the Python package `arch`. Each case fits a GARCH model to the last\n"
+        "2,000 days of one bundled stock. Here p is the number of past squared residuals in the\n"
+        "variance, and q the number of past variances. The skewed t distribution has nu degrees\n"
+        "of freedom, and the asymmetry skew.\n\n"
+        "A margin of DCC is the GARCH model of one of its assets. Its variance starts from a\n"
+        "different first value than in `arch`, which moves the estimates a little.",
     )
     stocks = daily_stocks()[-2000:]
     cases = {
@@ -54,8 +58,13 @@ def margins():
 def constant_correlation():
     section(
         "The test of constant correlation",
-        "Statistics with five lags. Both peers first get flexm's standardised residuals.\n"
-        "multiarch centres their correlation, and from returns it fits each mean jointly.",
+        "The figures are Engle and Sheppard's statistic with five lags, against those of the\n"
+        "Python packages pymgarch and multiarch. The data are the daily returns of five Dow\n"
+        "stocks, and the weekly returns of seven national stock markets.\n\n"
+        "In the first two rows for each data set, the other package is given flexm's standardised\n"
+        "residuals. multiarch subtracts their means before it takes their correlation, so it\n"
+        "differs slightly. In the third row, multiarch starts from the returns. It then estimates\n"
+        "each mean together with the variance, so flexm is set to do the same.",
     )
     panels = {
         "Five Dow stocks": pd.read_csv(shared("data/dow5_daily_returns.csv")),

@@ -16,13 +16,18 @@ from .page import row, section
 def garch(published):
     section(
         "GARCH with a joint mean",
-        "Fiorentini, Calzolari and Panattoni's benchmark on DEM/GBP, as quoted by tsgarch.",
+        "The reference is Fiorentini, Calzolari and Panattoni's benchmark for GARCH(1,1), as the\n"
+        "R package tsgarch quotes it. The data are returns of the exchange rate between the\n"
+        "German mark and the pound. The mean mu is estimated together with the variance's\n"
+        "constant omega, the weight alpha of the last squared residual, and the weight beta of\n"
+        "the last variance. Each estimate has two standard errors: one from the Hessian, and the\n"
+        "sandwich form, which allows for shocks that are not Gaussian.",
     )
     fit = flexm.GARCH(joint_mean=True).fit(pd.read_csv(shared("data/dem_gbp.csv"))["ret_pct"])
     found = {
         "": (fit.params, "coef"),
-        ", hessian error": (fit.standard_errors("hessian"), "se_hessian"),
-        ", sandwich error": (fit.standard_errors(), "se_qml"),
+        ", standard error from the Hessian": (fit.standard_errors("hessian"), "se_hessian"),
+        ", sandwich standard error": (fit.standard_errors(), "se_qml"),
     }
     for kind, (values, key) in found.items():
         ours = np.concatenate([*values.values()], axis=None)
@@ -34,10 +39,20 @@ def garch(published):
 def dcc():
     section(
         "DCC",
-        "R's rmgarch 1.4.2 on five Dow stocks, as recorded by pymgarch, less its means.\n"
-        "The surface is flat in a and b, so the likelihoods are the test. rmgarch stops at a\n"
-        "lower local optimum for the Gaussian margin of BA, which happens to suit the t better.\n"
-        "The last rows compare with multigarch on 2,000 days of the bundled stocks.",
+        "The reference is R's rmgarch 1.4.2, as recorded by the Python package pymgarch, on the\n"
+        "daily returns of five Dow stocks. flexm is fitted to the returns less rmgarch's\n"
+        "estimates of their means. The three models have Gaussian shocks, Student's t shocks with\n"
+        "nu degrees of freedom, and asymmetric correlations. In the correlation's equation, a is\n"
+        "the weight of the latest shocks, b that of the previous value, and g the extra weight of\n"
+        "joint falls.\n\n"
+        "The likelihood is almost flat in a and b, so quite different values fit equally well.\n"
+        "The checks are therefore on the log-likelihoods.\n\n"
+        "With t shocks, flexm's log-likelihood is the lower one. The cause is the margin, or own\n"
+        "GARCH model, of Boeing (BA). Both packages fit that margin by its Gaussian likelihood,\n"
+        "and rmgarch stops at a lower local optimum, which happens to suit the t distribution\n"
+        "better. With rmgarch's margins, flexm agrees.\n\n"
+        "The last two rows compare with the Python package multigarch, on 2,000 days of the\n"
+        "bundled stocks.",
     )
     reference = json.loads(shared("reference/rmgarch.json").read_text())
     returns = pd.read_csv(shared("data/dow5_daily_returns.csv"))
@@ -55,7 +70,7 @@ def dcc():
             }
             given = flexm.DCC(mean="zero", fixed=fixed, **options).fit(returns - means)
             row(
-                "t: log-likelihood with rmgarch's margins `fixed`",
+                "t: log-likelihood with rmgarch's margins",
                 given.loglikelihood,
                 theirs,
                 2,
@@ -65,7 +80,7 @@ def dcc():
             x = (returns - means)["BA"].to_numpy()
             local = -scalar.loss(np.array(coefficients), *scalar.variance_data(x, False))[0]
             ours = flexm.GARCH(mean="zero", start="sample").fit(x).loglikelihood
-            row("Gaussian log-likelihood of the margin BA", ours, local, 2, 0, at_least=True)
+            row("Gaussian log-likelihood of BA's margin", ours, local, 2, 0, at_least=True)
         for name, theirs in {"a": "dcca1", "b": "dccb1", "g": "dccg1", "nu": "mshape"}.items():
             if name in fit.params:
                 row(f"{title}: {name}", fit.params[name], reference[key]["stage2"][theirs], 4)
@@ -79,7 +94,14 @@ def dcc():
 
 
 def bekk(published):
-    section("BEKK", "Log-likelihoods from the tests of R's BEKKs, which are rounded, with no mean.")
+    section(
+        "BEKK",
+        "The figures are log-likelihoods, and the references come from the tests of the R package\n"
+        "BEKKs. The two assets are stocks and bonds, and the third is gold. The mean is zero. The\n"
+        "references for fitted models are rounded to whole numbers, so flexm may be up to 0.5\n"
+        "below them. In the last row, flexm estimates nothing, and only evaluates the likelihood\n"
+        "at that package's parameters.",
+    )
     for name in ("stocks_bonds.csv", "gold_stocks_bonds.csv"):
         returns = pd.read_csv(shared(f"data/{name}")).select_dtypes("number")
         for form, theirs in published[name]["fitted_loglik_rounded"].items():
@@ -97,12 +119,16 @@ def bekk(published):
     lower, (a, b) = np.array([[theta[0], 0], theta[1:3]]), theta[3:].reshape(2, 2, 2)
     model = flexm.BEKK(form="full", mean="zero", fixed={"C": lower @ lower.T, "A": a, "B": b})
     ours = model.fit(returns.select_dtypes("number")).loglikelihood
-    row("2 assets, with its published parameters `fixed`", ours, case["loglik_at_theta"], 2, 0.01)
+    row("2 assets, with the reference's parameters", ours, case["loglik_at_theta"], 2, 0.01)
 
 
 def gogarch():
     section(
-        "GOGARCH", "rmgarch's log-likelihood by independent components, on the five Dow stocks."
+        "GOGARCH",
+        "The figures are log-likelihoods on the five Dow stocks, for two of flexm's ways to find\n"
+        "the factors. The reference is that of rmgarch, which finds them as independent\n"
+        "components. Those components are not unique, so the check is that flexm fits at least as\n"
+        "well.",
     )
     theirs = json.loads(shared("reference/rmgarch.json").read_text())["gogarch_norm"]["loglik"]
     returns = pd.read_csv(shared("data/dow5_daily_returns.csv"))

@@ -1,4 +1,4 @@
-"""Models with no published fit, against SciPy searches over likelihoods written apart."""
+"""Checks models that have no published fit, by SciPy searches over independent likelihoods."""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -14,8 +14,11 @@ from .page import row, section
 def leverage():
     section(
         "FlexM with leverage",
-        "No fit of this model is published. The reference is the best of 56 SciPy searches for\n"
-        "each asset and 48 for each pair, on the last 2,000 days of eight bundled stocks.",
+        "No fit of this model is published, so the reference is a thorough search with SciPy,\n"
+        "over a likelihood that is written separately from flexm's. It is the best of 56 searches\n"
+        "for each asset, and of 48 for each pair of assets, on the last 2,000 days of eight\n"
+        "bundled stocks. A shortfall is the amount by which flexm's log-likelihood is below that\n"
+        "best.",
     )
     found = shortfalls(daily_stocks().to_numpy()[-2000:, :8], stationary=True, leverage=True)
     for name, gaps in zip(("an asset", "a pair"), found, strict=True):
@@ -36,8 +39,11 @@ def _correlation_loss(loadings, u, target):
 def loadings():
     section(
         "DCC with loadings",
-        "Three of the seven markets by week. The reference is a simplex search over the equation,\n"
-        "from the scalar model. Both figures are gains in log-likelihood over that model.",
+        'With `form="diagonal"`, each asset has its own weights, or loadings, in the\n'
+        "correlation's equation. The reference is a Nelder-Mead search over a separately written\n"
+        "likelihood, which starts from the ordinary scalar DCC. The data are the weekly returns\n"
+        "of three national stock markets. Both figures are gains in log-likelihood over the\n"
+        "scalar model.",
     )
     returns = shared_table("g7_weekly_returns.csv").iloc[:, :3]
     scalar, fit = (flexm.DCC(form=form).fit(returns) for form in ("scalar", "diagonal"))

@@ -1,4 +1,4 @@
-"""Tsay's two examples."""
+"""Compares the model Tsay with the estimates for the two examples in Tsay's paper."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ import flexm
 from ..common import shared, shared_table
 from .page import row, section
 
-# Tsay's Table 2: omega, beta and alpha of each asset, then nu, theta2 and theta1.
+# Tsay's Table 2, times 10,000: omega, beta and alpha of each asset, then nu, theta2 and theta1.
 TABLE_2 = {
     "a": ([41, 88, 71, 150], [9701, 9515, 9636, 9531], [214, 281, 326, 461], [78729, 9808, 137]),
     "b": ([66, 66, 80, 108], [9606] * 4, [255, 240, 355, 385], [78772, 9809, 137]),
@@ -50,8 +50,15 @@ def largest_gap(title, fit, estimates, errors, within=None):
 def tsay():
     section(
         "Tsay",
-        'Table 2 of Tsay\'s "Multivariate volatility models", on his data, swaps the thetas.\n'
-        "Table 4 is on data rebuilt from other vendors, so it can only be close.",
+        'The references are Tables 2 and 4 of Tsay\'s "Multivariate volatility models". A gap is\n'
+        "the distance between flexm's estimate of a parameter and the paper's, counted in the\n"
+        "paper's standard errors. [Models](../methods/models.md) explains the parameters.\n\n"
+        "Table 2 is on Tsay's own data: the exchange rates USEU and JPUS, and the stocks IBM and\n"
+        "Dell. Its panel (a) is the full model, (b) and (c) make some parameters equal across\n"
+        "assets, and (d) adds leverage for the stocks. That table prints theta1 and theta2 in\n"
+        "each other's place, which the comparison corrects.\n\n"
+        "Table 4 is on ten series that were rebuilt from other vendors' data, so the estimates\n"
+        "can only be close.",
     )
     returns, stocks = pd.read_csv(shared("data/tsay_example1.csv")), ["IBM", "DELL"]
     currencies, shared_beta = ["USEU", "JPUS"], {"beta": True}
