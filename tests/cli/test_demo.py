@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import flexm
 from tests.data import ROOT, assert_same_results, command, command_here, open_model, stock_prices
+from tests.docs.recomputed_risk import assert_recomputed
 
 # From `flexm demo` at commit 6912653, which refitted every 4 weeks: qlike, gmv_sd, the mean of all
 # one-step covariances, and the sum of the last four-week matrix.
@@ -44,6 +45,13 @@ def test_the_demo_says_what_it_found(demo):
     assert list(scores.index) == ["auto", "flexm", "dcc", "ewma"]
     assert "auto forecasts best, and its lead is significant" in " ".join(done.stdout.split())
     assert "flexm-demo/report.html" in done.stdout
+
+
+@pytest.mark.processes
+@pytest.mark.parametrize("model", ["auto", "flexm", "dcc", "ewma"])
+def test_the_statement_of_method_recomputes_the_risk_figures(demo, model):
+    out, _ = demo
+    assert_recomputed(out / "results.zarr", model)
 
 
 @pytest.fixture(scope="module")
