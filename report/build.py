@@ -1,4 +1,6 @@
-"""The report and the CSV tables of a store."""
+"""Building report.html and the CSV files in tables/ from a finished store."""
+
+from __future__ import annotations
 
 import json
 from dataclasses import replace
@@ -35,7 +37,8 @@ from .sections import (
 from .source import Source
 from .verdict import verdict
 
-#: Each section's anchor, title and blocks, in the page's order. One without blocks is left out.
+#: Each section's anchor, its title and the function that makes its blocks, in the page's order.
+#: A section without blocks is left out.
 _SECTIONS = (
     ("accuracy", "Accuracy", accuracy.section),
     ("calibration", "Calibration", calibration.section),
@@ -53,7 +56,34 @@ _SECTIONS = (
 
 
 def write_report(results: str | Path) -> Path | str:
-    """Rebuild report.html and tables/ from the store in a results folder; return the report."""
+    """Write report.html and the CSV files in tables/ again, in a results folder.
+
+    Every run writes these files, so this is needed only if they were deleted or edited, or to get
+    the report of a newer flexm. They are made from results.zarr alone, and no model is fitted. The
+    command `flexm report` does the same. To write the report elsewhere, use `Results.report`.
+
+    Parameters
+    ----------
+    results : str or Path
+        The results folder or `s3://` URL: the `out` of `backtest` or `run_study`, or the `--out` of
+        `flexm run`.
+
+    Returns
+    -------
+    Path or str
+        The path of report.html, or its URL if the results are in S3.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2021":, ["KO", "PEP"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> result = flexm.backtest(returns, "ewma", refit_every=126, out="results", progress=False)
+    >>> Path("results/report.html").unlink()
+    >>> flexm.write_report("results").exists()
+    True
+    """
     folder = ResultsFolder.holding(results)
     with folder.locked():
         recover(folder)
@@ -61,7 +91,8 @@ def write_report(results: str | Path) -> Path | str:
         store = folder.require_finished()
         written = write_files(folder.location, tables_and_report(store))
         if (ledger := store.ledger) and not written.items() <= ledger.beside.items():
-            # Another release writes them otherwise, which `flexm verify` must not take for damage.
+            # This release may write the files differently from the release that ran the study.
+            # Record their new checksums, or `flexm verify` would report them as damaged.
             write_ledger(folder.store, replace(ledger, beside=ledger.beside | written))
     return folder.report.public
 
@@ -104,6 +135,7 @@ def _page_file(name: str) -> str:
 
 
 def _subject(source: Source) -> str:
+    """Return the line under the report's title, which says what was backtested and when."""
     periods, backtest = len(source.time) - 1, source.settings["backtest"]
     subject = f"{count(len(source.assets), 'asset')}, {count(len(source.names), 'model')}"
     if not periods:

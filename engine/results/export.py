@@ -1,5 +1,7 @@
 """Stored forecasts as one long table in CSV or Parquet, written a few matrices at a time."""
 
+from __future__ import annotations
+
 import uuid
 from collections.abc import Iterator, Sequence
 from itertools import chain, product
@@ -30,21 +32,77 @@ def export_forecasts(
     *,
     format: str | None = None,
     what: str = "covariance",
-    models: Sequence[str] | None = None,
-    horizons: Sequence[int] | None = None,
+    models: str | Sequence[str] | None = None,
+    horizons: int | Sequence[int] | None = None,
     start: Bound = None,
     end: Bound = None,
     latest: bool = False,
     overwrite: bool = False,
     issued: bool = False,
 ) -> Path:
-    """Write a run's forecasts to `out`, by default forecasts.csv in its folder, and return `out`.
+    """Write a backtest's forecasts to a CSV or Parquet file, as one long table.
 
-    `what="covariance"` gives a row for each model, horizon, time and ordered pair of assets, with
-    its covariance and correlation. `"volatility"` gives one for each asset. `latest` keeps only the
-    forecast for the period after the data. An asset without a forecast has no row for that time.
+    Use this to pass forecasts to a spreadsheet, a database or a program that is not in Python.
+    The command `flexm export` does the same.
 
-    With `issued`, the rows are those of `read_issued`, and go to issued.csv by default.
+    Parameters
+    ----------
+    results : str or Path
+        The results folder or `s3://` URL: the `out` of `backtest` or `run_study`, or the `--out` of
+        `flexm run`.
+    out : str or Path, optional
+        The local file to write. The default is forecasts.csv in the results folder, or issued.csv
+        if `issued` is true. For results in S3, that default file goes in the working folder.
+    format : {"csv", "parquet"}, optional
+        The file's format. By default it follows the name's suffix: .csv, .parquet or .pq.
+    what : str, default "covariance"
+        With "covariance" the table has a row for each ordered pair of assets, and with
+        "volatility" a row for each asset. If `issued` is true, every choice of
+        `flexm.read_issued` is allowed.
+    models : str or list of str, optional
+        The names of the models to keep. The default is all of them.
+    horizons : int or list of int, optional
+        The horizons to keep, in periods. The default is all of them.
+    start, end : str, date or int, optional
+        The first and the last forecast period to keep, as dates such as "2022-06-15". If the
+        returns have no dates, give labels of their index. The default is every period.
+    latest : bool, default False
+        Whether to keep only the forecast for the period after the data ends. It cannot be
+        combined with `start` or `end`.
+    overwrite : bool, default False
+        Whether to replace `out` if that file exists.
+    issued : bool, default False
+        Whether to export the log of what each past run forecast at the time, which
+        `flexm.read_issued` describes, in place of the backtest's forecasts.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Notes
+    -----
+    Every row has the columns `model`, `horizon` and `time`, and describes the return over `horizon`
+    periods, of which `time` is the first. The other columns are `asset_i`, `asset_j`, `covariance`
+    and `correlation`, or else `asset` and `volatility`. Volatilities are in the returns' units and
+    covariances in their square, and neither is annualised. An asset that has no forecast for a
+    time has no rows for that time.
+
+    In a CSV file, a name that starts with `=`, `+`, `-` or `@` gets a leading apostrophe, so that a
+    spreadsheet does not run it as a formula.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2021":, ["KO", "PEP"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> result = flexm.backtest(returns, "ewma", refit_every=126, out="results", progress=False)
+    >>> file = flexm.export_forecasts("results", "tomorrow.csv", what="volatility", latest=True)
+    >>> print(pd.read_csv(file).round(2))
+      model  horizon        time asset  volatility
+    0  ewma        1  2022-12-29    KO        0.98
+    1  ewma        1  2022-12-29   PEP        0.87
     """
     folder = ResultsFolder.at(results)
     read = issued_batches if issued else _forecast_batches
@@ -66,6 +124,7 @@ def export_forecasts(
 def _destination(
     folder: ResultsFolder, out: str | Path | None, format: str | None, overwrite: bool, stem: str
 ) -> tuple[Path, str]:
+    """Return the file to write and its format. `stem` is the default name, without a suffix."""
     beside = folder.location.public if isinstance(folder.location, Disk) else Path()
     if out and not isinstance(storage_path(out), Disk):
         raise InputError("An export goes to a local file. Name one, and copy it from there.")
@@ -86,6 +145,7 @@ def _destination(
 
 
 def _without_formulas(table: Any) -> Any:
+    """Return an Arrow table in which a spreadsheet would take no text for a formula."""
     for k, field in enumerate(table.schema):
         if pa.types.is_string(field.type) or pa.types.is_large_string(field.type):
             coded = table[k].combine_chunks().dictionary_encode()
@@ -95,6 +155,7 @@ def _without_formulas(table: Any) -> Any:
 
 
 def _forecast_batches(folder: ResultsFolder, what: str, wanted: Selection) -> Iterator[Any]:
+    """Yield the selected forecasts as Arrow tables, each small enough to hold in memory."""
     found = RunForecasts(folder.location.public)
     if what in WHAT and what not in MATRIX_TABLES:
         raise InputError(

@@ -1,4 +1,6 @@
-"""The forecasts of a finished run, from its store alone."""
+"""The forecasts of a finished run, read from its store without the study or the data files."""
+
+from __future__ import annotations
 
 import datetime
 from collections.abc import Iterator
@@ -27,6 +29,7 @@ from ...tasks.settings.models import study_models
 if TYPE_CHECKING:
     from ...tasks.backtests.job import Job
 
+#: A period, given by its date or, where the returns have no dates, by its label in their index.
 Bound = str | int | datetime.date | None
 
 
@@ -50,6 +53,7 @@ class RunForecasts:
             )
 
     def of(self, model: str) -> Forecasts:
+        """Return a model's forecasts, which are rebuilt if the store does not keep them all."""
         self.require_model(model)
         # Stored matrices need no model, and one of the user's own class cannot be built again.
         if self._settings["keep"] in ("all", 1):
@@ -62,15 +66,16 @@ class RunForecasts:
             return self.of(model).read(rows, [horizon])[0]
 
     def at(self, model: str, time: Bound, horizon: int) -> pd.DataFrame:
-        """Return one matrix with its labels, by default that for the period after the data."""
+        """Return one labelled covariance matrix, by default for the period after the data."""
         (matrix,) = self.read(model, horizon, self.rows(time, time)[-1:])
         return pd.DataFrame(matrix, self.assets.rename(None), self.assets.rename(None))
 
     @contextmanager
     def unchanged(self) -> Iterator[None]:
-        """Refuse what the block reads if the store is no longer the one that was opened.
+        """Raise an InputError if another run replaces the store before or during the `with` block.
 
-        Its files would then look damaged, or without checksums give another run's numbers.
+        Without this check, the new run's files would look damaged. In a store that has no
+        checksums, they would silently give the new run's numbers.
         """
         self._require_same_root()
         try:
@@ -87,8 +92,8 @@ class RunForecasts:
                 "were opened. Open them again."
             )
 
-    def job(self, model: str) -> "Job":
-        """Return a model's backtest, which can run its filter again."""
+    def job(self, model: str) -> Job:
+        """Return a model's backtest job, which can rebuild forecasts from stored parameters."""
         from ...tasks.backtests.jobs import make_jobs  # stored matrices need no Dask
 
         self.require_model(model)
@@ -102,7 +107,7 @@ class RunForecasts:
         return self._jobs[model]
 
     def _with_members(self, model: str) -> dict[str, Model[Any]]:
-        """Return a model and those of the study that it builds on."""
+        """Return a model by name, with any of the study's other models that are its members."""
         whole = self.store.has(DEFINITIONS)
         entries = read_definitions(self.store) if whole else self._settings["models"]
         wanted = [model, *entries[self.names.index(model)].get("members", ())]
@@ -132,7 +137,7 @@ class RunForecasts:
             )
 
     def rows(self, start: Bound, end: Bound) -> range:
-        """Return the rows from one date, or row number, to another."""
+        """Return the positions of the forecasts from `start` to `end`, both included."""
         time = self.time
         if not len(rows := np.flatnonzero(between(time, start, end))):
             raise InputError(
@@ -143,7 +148,7 @@ class RunForecasts:
 
 
 def between(time: pd.Index, start: Bound, end: Bound) -> Flags:
-    """Tell which times lie from one date, or row number, to another."""
+    """Return a flag for each time, true from `start` to `end` inclusive. None is no limit."""
     kept = np.ones(len(time), bool)
     labels = time.date if isinstance(time, pd.DatetimeIndex) else time
     dated = labels is not time
@@ -160,8 +165,41 @@ def between(time: pd.Index, start: Bound, end: Bound) -> Flags:
 def read_forecast(
     results: str | Path, model: str, time: Bound = None, horizon: int = 1
 ) -> pd.DataFrame:
-    """Return a run's covariance forecast for `time`, by default the period after the data.
+    """Read one covariance forecast from the results of a backtest.
 
-    If the store does not keep that matrix, it is rebuilt from the parameters.
+    This is quicker than `open_results` if you need only one matrix. A matrix that the backtest's
+    `keep` option left out of the store is rebuilt from the stored parameters.
+
+    Parameters
+    ----------
+    results : str or Path
+        The results folder or `s3://` URL: the `out` of `backtest` or `run_study`, or the `--out` of
+        `flexm run`.
+    model : str
+        The model's name in the backtest, such as "auto".
+    time : str, date or int, optional
+        The period that was forecast, as a date such as "2022-06-15". If the returns have no dates,
+        give the period's label in their index. The default is the period after the data ends.
+    horizon : int, default 1
+        The number of periods that the forecast return spans. It must be one of the backtest's
+        horizons.
+
+    Returns
+    -------
+    DataFrame
+        The covariance matrix of the return over `horizon` periods, of which `time` is the first.
+        It has the assets on both axes, and is in the square of the returns' units. The row and the
+        column of an asset without a forecast are NaN.
+
+    Examples
+    --------
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2021":, ["KO", "PEP"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> result = flexm.backtest(returns, "ewma", refit_every=126, out="results", progress=False)
+    >>> print(flexm.read_forecast("results", "ewma", "2022-06-15").round(2))
+           KO   PEP
+    KO   2.85  2.54
+    PEP  2.54  2.65
     """
     return RunForecasts(results).at(model, time, horizon)

@@ -1,4 +1,6 @@
-"""The log of what each run issued, as long tables."""
+"""Reading the log in issued/, which keeps what each run forecast for the period after its data."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -23,16 +25,75 @@ def read_issued(
     results: str | Path,
     what: str = "runs",
     *,
-    models: Sequence[str] | None = None,
-    horizons: Sequence[int] | None = None,
+    models: str | Sequence[str] | None = None,
+    horizons: int | Sequence[int] | None = None,
     start: Bound = None,
     end: Bound = None,
     latest: bool = False,
 ) -> pd.DataFrame:
-    """Return what each run in a folder issued for the period after its data, as it was then.
+    """Read what each past run forecast at the time, for an audit or a record of live forecasts.
 
-    `what` is "runs", "covariance", "volatility", "mean", "risk", "weights", "holdings" or
-    "diversification". `start` and `end` choose by that period, and `latest` keeps the last run.
+    A rerun can rewrite a backtest's history, for instance after a price is corrected. So every run
+    also adds its figures for the period after its data to a log in the results folder, and no later
+    run changes them. This function reads that log.
+
+    Parameters
+    ----------
+    results : str or Path
+        The results folder or `s3://` URL: the `out` of `backtest` or `run_study`, or the `--out` of
+        `flexm run`.
+    what : str, default "runs"
+        The table to read.
+
+        - "runs" has a row for each run, with the `best` model, the returns' `units`, the
+          `code_hash` and the run's `warnings`.
+        - "covariance" has the `covariance` and `correlation` for each model, horizon and ordered
+          pair of assets.
+        - "volatility" has the `volatility` for each model, horizon and asset.
+        - "mean" has the forecast `mean` return for each model and asset.
+        - "risk" has the value-at-risk and expected shortfall for each model, portfolio, horizon and
+          level, with the columns of the table "next_risk".
+        - "holdings" has the `position` behind those risk figures, for each portfolio and asset.
+        - "weights" has the `weight` for each model, strategy and asset.
+        - "diversification" has the `next_weight` for each risk aversion, set of assets and asset,
+          if the study has a [diversification] table.
+    models : str or list of str, optional
+        The names of the models to keep. The default is all of them.
+    horizons : int or list of int, optional
+        The horizons to keep, in periods. The default is all of them.
+    start, end : str, date or int, optional
+        The first and the last forecast period to keep, as dates such as "2022-06-15". If the
+        returns have no dates, give labels of their index. The default is every period.
+    latest : bool, default False
+        Whether to keep only the last run. It cannot be combined with `start` or `end`.
+
+    Returns
+    -------
+    DataFrame
+        A long table. Besides the columns above, every row has the number of its `run`, the time
+        `issued_at` in UTC, flexm's `version`, the `data_hash` that identifies the returns, and the
+        `time` that was forecast. Both times are ISO text. Means and volatilities are in the
+        returns' units and covariances in their square, and none is annualised.
+
+    Raises
+    ------
+    InputError
+        If the folder has no log, or nothing in the log matches the selection.
+
+    Examples
+    --------
+    Two runs write to one folder, and the second has one more day of returns.
+
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2021":, ["AAPL"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> for known in (returns[:-1], returns):
+    ...     result = flexm.backtest(known, "ewma", refit_every=126, out="results", progress=False)
+    >>> log = flexm.read_issued("results", "volatility")
+    >>> print(log[["run", "time", "asset", "volatility"]].round(2))
+       run        time asset  volatility
+    0    1  2022-12-28  AAPL        2.20
+    1    2  2022-12-29  AAPL        2.26
     """
     wanted = Selection(models, horizons, start, end, latest)
     batches = issued_batches(ResultsFolder.at(results), what, wanted)
@@ -41,7 +102,7 @@ def read_issued(
 
 
 def issued_batches(folder: ResultsFolder, what: str, wanted: Selection) -> Iterator[Any]:
-    """Yield Arrow tables with the same columns. Matrices come one at a time."""
+    """Yield the selected rows of the log as Arrow tables that all have the same columns."""
     require_choice("what", what, WHAT)
     columns = {"model": listed(wanted.models or []), "horizon": listed(wanted.horizons or [])}
     log, empty = folder.log(folder.unopened()), True
@@ -68,6 +129,7 @@ def _period(entry: Entry) -> pd.Index:
 
 
 def _origin(run: int, issue: Issue) -> dict[str, Any]:
+    """Return the columns that say which run issued a row."""
     about = issue.about
     return {
         "run": run,
@@ -80,6 +142,7 @@ def _origin(run: int, issue: Issue) -> dict[str, Any]:
 def _matrices(
     issues: Iterator[tuple[int, Issue]], what: str, wanted: dict[str, list[Any]]
 ) -> Iterator[Any]:
+    """Yield an Arrow table of covariances or volatilities for each wanted matrix of each run."""
     models, horizons = wanted["model"], wanted["horizon"]
     for run, issue in issues:
         time, assets = pa.array([issue.about["time"]]), issue.about["assets"]
@@ -94,7 +157,10 @@ def _matrices(
 def _tables(
     issues: Iterator[tuple[int, Issue]], what: str, wanted: dict[str, list[Any]]
 ) -> Iterator[Any]:
-    """They are joined first, since a later release may have given a table more columns."""
+    """Yield the wanted rows of all the runs as a single Arrow table.
+
+    The runs are joined first, because a later release may have given a table more columns.
+    """
     parts = []
     for run, issue in issues:
         about = issue.about

@@ -1,4 +1,4 @@
-"""A study's last refit, as a single fit."""
+"""A backtest's last refit, as a `Fit` that can be saved and filtered through later returns."""
 
 from ...common.labels import label
 from ...models.fits.fit import Fit

@@ -19,10 +19,10 @@ MATRIX_TABLES = ("covariance", "volatility")
 
 @dataclass(frozen=True)
 class Selection:
-    """None keeps all."""
+    """The models, horizons and periods that the user asked for. A field of None keeps them all."""
 
-    models: Sequence[str] | None
-    horizons: Sequence[int] | None
+    models: str | Sequence[str] | None
+    horizons: int | Sequence[int] | None
     start: Bound
     end: Bound
     latest: bool
@@ -35,8 +35,11 @@ class Selection:
 def matrix_rows(
     what: str, model: str, horizon: int, times: Any, assets: Sequence[str], h: Cube
 ) -> Any:
-    """Return an Arrow table with a row for each of the `times` and each asset or pair that has a
-    forecast then."""
+    """Return the covariance matrices `h` as a long Arrow table.
+
+    For each of the `times`, the table has a row for each pair of assets if `what` is "covariance",
+    and otherwise a row for each asset. Assets without a forecast are left out.
+    """
     known, names = has_forecast(h), pa.array(assets, pa.string())
     if what == "covariance":
         t, i, j = np.nonzero(known[:, :, None] & known[:, None, :])

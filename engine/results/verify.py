@@ -1,5 +1,7 @@
 """The check of a results folder against the checksums that its run recorded."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,25 +18,71 @@ from ...storage.tables import stored_table
 
 @dataclass(frozen=True)
 class Verification:
-    """What `verify_results` found."""
+    """The outcome of checking a results folder with `verify_results`.
 
-    #: The number of files that were read.
+    Attributes
+    ----------
+    files : int
+        The number of files that were checked.
+    damaged : dict of str to str
+        What is wrong with each damaged file, such as "missing" or "altered", by the file's path
+        within the folder. It is empty if all is well.
+    lost : list of str
+        The files in the log of issued figures whose two copies are both damaged. They cannot be
+        computed again, so they must come from a backup.
+    has_checksums : bool
+        False if the results were written by a release before 0.7.0, which recorded no checksums.
+        Only files that cannot be decoded are then found to be damaged.
+    """
+
     files: int
-    #: What is wrong with each damaged file, by its name in the folder.
     damaged: dict[str, str]
-    #: The files of the log that have no whole copy. A rerun mends all damage but this.
     lost: list[str] = field(default_factory=list)
-    #: False for a store from before 0.7.0, in which only what cannot be decoded shows.
     has_checksums: bool = True
 
     @property
     def ok(self) -> bool:
-        """Whether nothing is wrong."""
+        """Whether no file is damaged."""
         return not self.damaged
 
 
 def verify_results(results: str | Path) -> Verification:
-    """Check the store, tables, report, bootstraps and log of a finished run. Nothing is changed."""
+    """Check that no file in a results folder has been lost or altered since its run wrote it.
+
+    Use this after copying or restoring a folder. It compares the store, the tables, the report, the
+    bootstraps and the log of issued figures with the checksums that the run recorded, and changes
+    nothing. To mend the damage that it finds, run the study again. The command `flexm verify` makes
+    the same check.
+
+    Parameters
+    ----------
+    results : str or Path
+        The results folder or `s3://` URL: the `out` of `backtest` or `run_study`, or the `--out` of
+        `flexm run`.
+
+    Returns
+    -------
+    Verification
+        Its `ok` says whether every file is intact, and its `damaged` names those that are not.
+
+    Raises
+    ------
+    InputError
+        If a run is replacing the results, or was stopped while it did so.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import flexm
+    >>> prices = flexm.sample_prices().loc["2021":, ["KO", "PEP"]]
+    >>> returns = flexm.read_returns(prices, kind="prices")
+    >>> result = flexm.backtest(returns, "ewma", refit_every=126, out="results", progress=False)
+    >>> flexm.verify_results("results").ok
+    True
+    >>> _ = Path("results/tables/scores.csv").write_text("edited")
+    >>> flexm.verify_results("results").damaged
+    {'tables/scores.csv': 'altered'}
+    """
     folder = ResultsFolder.holding(results)
     before = (ledger := folder.store / LEDGER).read()
     found = _verify(folder)
@@ -69,7 +117,8 @@ def _check_store(store: FinishedStore, old: bool) -> tuple[set[str], dict[str, s
     names = store.location.files()
     if store.ledger:
         known = all_checksums(store.ledger)
-        # A stray chunk would show in xarray. Hidden files are a file manager's.
+        # An added file counts as damage, because xarray would read a stray chunk as data. Hidden
+        # files are ignored, because file managers create them.
         added = [name for name in names if name not in known and "/." not in f"/{name}"]
         names, faults = [*known], store.damage | dict.fromkeys(added, "not from the run")
     else:
@@ -84,14 +133,15 @@ def _within(folder: str, faults: dict[str, str]) -> dict[str, str]:
 
 
 def _bootstraps(store: FinishedStore) -> list[str]:
-    with suppress(DamagedError):  # which the store's own check reports
+    """Return the folders of the bootstraps that the store's run used."""
+    with suppress(DamagedError):  # `_check_store` reports any damage to this table
         if store.has("tables/bootstraps"):
             return list(map(bootstrap_folder, stored_table(store, "bootstraps")["folder"]))
     return []
 
 
 def _undecodable(store: FinishedStore, files: list[str]) -> dict[str, str]:
-    """Read all of a store without checksums, a chunk at a time."""
+    """Return the files that cannot be decoded, by reading every chunk of a store."""
     faults = {}
     for name in files:
         path, _, last = name.rpartition("/")
