@@ -83,7 +83,7 @@ def test_it_takes_all_that_a_study_can_say_and_gives_the_same(tmp_path, client):
 
 def test_it_has_every_key_of_a_study_with_the_same_default():
     parameters = signature(flexm.backtest).parameters
-    assert {*Study.model_fields, *Backtest.model_fields} - {*parameters} == {"backtest"}
+    assert {*Study.model_fields, *Backtest.model_fields} - {*parameters} == {"backtest", "data"}
     defaults = {key: parameters[key].default for key in Backtest.model_fields if key != "models"}
     assert Backtest.parse(defaults) == Backtest.parse({})
 
@@ -153,6 +153,21 @@ def test_a_script_needs_no_main_guard_even_with_worker_processes(tmp_path):
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=300
     )
     assert done.stdout == "started\n['own'] 2\n", done.stderr
+
+
+def test_backtest_names_the_options_of_the_reader_with_their_defaults():
+    own = signature(flexm.backtest).parameters
+    for name, parameter in signature(flexm.read_data).parameters.items():
+        if parameter.kind is parameter.KEYWORD_ONLY:
+            assert own[name] == parameter
+
+
+def test_export_names_the_options_of_export_forecasts():
+    method, function = (
+        [*signature(each).parameters.values()][2:]
+        for each in (flexm.Results.export, flexm.export_forecasts)
+    )
+    assert method == function
 
 
 @pytest.mark.parametrize(
