@@ -1,4 +1,4 @@
-"""The door from a data file to a run: a study is written for the data, and kept for editing."""
+"""Running data files that have no study: a study file is written for them, and kept for editing."""
 
 import os
 from itertools import count
@@ -16,7 +16,7 @@ from .first_study import starter_study
 
 
 class Starter(NamedTuple):
-    """A study's file, its plan, and a sentence on what became of the file."""
+    """A study file for data files, its plan, and a note on whether it was written or reused."""
 
     file: Path
     plan: Plan
@@ -24,9 +24,10 @@ class Starter(NamedTuple):
 
 
 def plan_for_files(options: ReadOptions, out: str, overwrite: bool) -> Starter:
-    """Return the plan of study.toml in `out`, which is written unless it is there for this data.
+    """Return the plan of the file study.toml in `out`, after writing that study if need be.
 
-    For results in S3, the study is in the working folder.
+    An existing study is reused if it reads the same data in the same way. For results in S3, the
+    study file is in the working folder.
     """
     file = Path(out if isinstance(storage_path(out), Disk) else "", "study.toml")
     data = read_market_data(options)
@@ -53,7 +54,7 @@ def plan_for_files(options: ReadOptions, out: str, overwrite: bool) -> Starter:
 
 
 def _data_table(options: ReadOptions, folder: Path) -> dict[str, Any]:
-    """Return the options that are not defaults, as a study file in `folder` has them."""
+    """Return the [data] table of a study file in `folder`, without options at their default."""
     table = options.model_dump(mode="json", exclude_defaults=True)
     table["files"] = [_seen_from(folder, file) for file in options.files]
     if options.fx:
@@ -62,13 +63,20 @@ def _data_table(options: ReadOptions, folder: Path) -> dict[str, Any]:
 
 
 def _data_read(options: ReadOptions, folder: Path) -> dict[str, Any]:
-    """Return those that decide the data. What passes gaps = "error" reads the same without it."""
+    """Return the options that decide which returns are read, for comparing two studies.
+
+    The option gaps = "error" is left out, because data that passes it reads the same without it.
+    """
     table = _data_table(options, folder)
     return {key: value for key, value in table.items() if (key, value) != ("gaps", "error")}
 
 
 def _seen_from(folder: Path, file: Path) -> str:
-    """Return a path that holds when both are moved, or for a distant file, when the folder is."""
+    """Return the path by which a study in `folder` should name a data file.
+
+    A file near the folder gets a relative path, so that the two can be moved together. A distant
+    file gets an absolute path, so that the folder can be moved alone.
+    """
     # A link to a file stays a link, since it may point to a newer file tomorrow.
     file = file.expanduser()
     file, folder = file.parent.resolve() / file.name, folder.resolve()

@@ -1,10 +1,11 @@
 """A run, from its plan to the published results. Python, the command line and Prefect all call it.
 
-A run holds its folder's lock, and works in a draft beside the earlier results. Each step does only
-what neither of the two has yet. The last one puts the draft in the place of the earlier results, so
-a run that stops sooner has changed nothing, and the next one resumes it.
+A run holds the lock on its results folder, and works in a draft beside the earlier results. Each
+step computes only what is in neither the draft nor the earlier results. The last step replaces the
+earlier results with the draft. So a run that stops before then has changed nothing, and the next
+run resumes its draft.
 
-`_Run.execute` is the list of the steps.
+`_Run.execute` lists the steps in order.
 """
 
 import time
@@ -42,7 +43,7 @@ from ..tasks.planning.new_store import create_store
 from ..tasks.planning.plan import Plan
 from .results.outcome import Outcome
 
-#: Runs one named step. The flow passes one that makes each step a Prefect task.
+#: Runs one named step. The Prefect flow supplies a function that makes each step a task.
 Step = Callable[[str, Callable[[], Any]], Any]
 
 
@@ -56,7 +57,7 @@ def run_plan(
 ) -> Outcome:
     """Do a plan's missing work on `scheduler`, or on a local cluster of `workers`.
 
-    `dashboard` is given the address of Dask's.
+    The function `dashboard` is called with the address of Dask's dashboard.
     """
     with plan.folder.locked() as confirm_lock:
         notes = recover(plan.folder)
@@ -119,10 +120,11 @@ class _Run:
 
     def _backtest(self) -> None:
         checkpoints, finished = self._plan.checkpoints, self._plan.earlier
-        earlier = finished and Store(finished.location, finished.checked)  # tasks need no ledger
+        # Workers get a plain Store, since they do not need the finished store's ledger.
+        earlier = finished and Store(finished.location, finished.checked)
         graphs: dict[str, Graph] = {}
         for name, job in self._jobs.items():
-            if job.sources:  # which must be done first
+            if job.sources:  # a blend reads its members' forecasts, so finish those first
                 self._compute(graphs)
                 graphs = {}
             kinds = checkpoints.backtests[name]
@@ -207,7 +209,10 @@ class _Run:
         )
 
     def _compute(self, graphs: dict[str, Graph]) -> list[Rows]:
-        """Make a step of each graph. Workers that one leaves idle go on to the next."""
+        """Compute the graphs, each as a step of its own, and return their rows of results.
+
+        All the graphs are submitted at once, so workers that one leaves idle go on to the next.
+        """
 
         def compute(name: str) -> list[Rows]:
             for graph in graphs.values():

@@ -1,8 +1,10 @@
-"""The backtest of a model that is made from its members' stored forecasts.
+"""The backtest of a model, such as a blend, that is made from its members' stored forecasts.
 
-Nothing is fitted again. One task for each span gathers the evidence. Then one for each block learns
-its refits' estimates from the earlier periods, and mixes the members' forecasts. The arithmetic of
-all three steps is the model's own `Combination`.
+The members are not fitted again. First, a task for each span of periods records the evidence, which
+is what the combination needs to know about how the members forecast in those periods. Then a task
+for each block of refits learns the combination's estimates from the evidence of earlier periods,
+and mixes the members' forecasts with them. The model's `Combination` does the arithmetic of all
+three steps.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,7 +29,7 @@ from .job import Fingerprint, Job, ToDo, Weights, along
 
 @dataclass(frozen=True, eq=False)
 class Combined(Job):
-    """Its `sources` are the members' jobs."""
+    """The backtest of a combination of models. Its `sources` are the jobs of its members."""
 
     combination: Combination = field(kw_only=True)
 
@@ -42,7 +44,7 @@ class Combined(Job):
         return 0.0
 
     def check(self, observed: Observations) -> None:
-        """The first refit needs no evidence, and the members' jobs check their own."""
+        """Do nothing: the first refit needs no evidence, and each member's job checks itself."""
 
     def checkpoints(self, fingerprint: Fingerprint) -> dict[str, list[str]]:
         first = self.schedule.first
@@ -116,7 +118,7 @@ class Combined(Job):
         return InForce(members[0].refit, estimate)
 
     def in_force(self, rows: range) -> Series:
-        """Return the estimate that serves each of the rows."""
+        """Return the combination's estimates for each row, from the latest refit by then."""
         refits = np.array(rows) // self.schedule.refit_every
         needed = range(refits[0], refits[-1] + 1)
         return {
@@ -128,6 +130,8 @@ class Combined(Job):
 
 
 class _Mixed(Forecasts):
+    """A combination's forecasts, mixed on demand from the forecasts of its members."""
+
     def __init__(self, job: Combined) -> None:
         self._job, self._members = job, [member.forecasts() for member in job.sources]
 

@@ -1,4 +1,4 @@
-"""A backtest's forecasts for any rows, which count from the first forecast."""
+"""Reading a backtest's forecasts by row, where row 0 is the first forecast."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -8,6 +8,8 @@ from ...storage.store import Store, horizon_variable
 
 
 class Forecasts(ABC):
+    """One model's covariance forecasts, whether they are stored or have to be rebuilt."""
+
     @abstractmethod
     def read(self, rows: range, horizons: Sequence[int] = (1,)) -> list[Cube]:
         """Return a stack of matrices for each horizon. Reading rows in order is the fastest."""
@@ -18,7 +20,7 @@ class Forecasts(ABC):
 
 
 class StoredForecasts(Forecasts):
-    """Those of a group that keeps every matrix."""
+    """The forecasts of a model whose group in the store keeps every matrix."""
 
     def __init__(self, store: Store, group: str) -> None:
         self._store, self._group = store, group

@@ -1,7 +1,14 @@
 """One model's backtest: its blocks of work, and its group in the store.
 
-A job is `Refitted` or `Combined`. Each says here how its forecasts are made, so that nothing that
-plans, runs or reads a backtest needs to know which it has.
+A job is either `Refitted` or `Combined`. Both implement the interface here, so the code that plans,
+runs or reads a backtest need not know which kind it has.
+
+The work is cut in four ways:
+
+- A block is a run of consecutive refits, whose parameters and forecasts one task writes.
+- A chunk is a run of consecutive periods that the store keeps in one file.
+- A span is a run of whole chunks, whose forecasts one task reads and scores.
+- A piece is as much of a span as a task holds in memory at once.
 """
 
 import math
@@ -28,17 +35,18 @@ from ...storage.store import Store, horizon_variable, model_group
 from ..cluster.graph import Graph
 from .forecasts import Forecasts, StoredForecasts
 
-#: A refit's status. One that FAILED keeps the parameters of the last one that did not.
+#: A refit's status. A refit that FAILED keeps the parameters of the last successful refit.
 CONVERGED, UNCONVERGED, FAILED = 0, 1, 2
 
-#: Gives the fingerprint of work that depends on this many rows of returns, and on the other terms.
+#: Returns a hash that identifies a piece of work. Its first argument is the number of rows of
+#: returns on which the work depends, and any further arguments are hashed too.
 Fingerprint = Callable[..., str]
-#: For each kind of block, the fingerprints of those that are still to do, by their number.
+#: The fingerprints of the blocks that are still to do, by kind of block and then by block number.
 ToDo = Mapping[str, Mapping[int, str]]
-#: Gives portfolios' weights in these rows of the returns: (time, portfolio, asset).
+#: Returns the portfolios' weights for a slice of the returns' rows: (time, portfolio, asset).
 Weights = Callable[[slice], Cube]
 
-# A block should outweigh the writing of its chunks.
+# A block should take much longer to compute than its chunks take to write.
 _BLOCK_SECONDS = 0.5
 _MOST_REFITS = 96
 _CHUNK_VALUES = 2**21
@@ -49,8 +57,9 @@ _MOST_CHUNK_ROWS = 1024
 class Job(ABC):
     """All that a worker needs to run any part of one model's backtest.
 
-    A block of refits has one writer, and covers whole chunks of every array. Blocks depend neither
-    on the cluster nor on where the data ends. Rows count from the first forecast.
+    Each block is written by one task, and covers whole chunks of every array, so no two tasks write
+    the same file. Where blocks begin depends neither on the cluster nor on where the data ends, so
+    a later run can reuse them. Row 0 is the first forecast.
     """
 
     name: str
@@ -59,11 +68,11 @@ class Job(ABC):
     horizons: tuple[int, ...]
     assets: tuple[str, ...]
     store: Store
-    #: The step between stored matrices. If it is 0, only the parameters are stored.
+    #: The matrix of every `keep_every`-th period is stored. If it is 0, only the parameters are.
     keep_every: int = 1
     #: The jobs whose forecasts this one reads.
     sources: tuple["Job", ...] = ()
-    #: A finished store, and the number of refits whose estimates it already has.
+    #: The store of an earlier run, and the number of first refits that can be copied from it.
     earlier: Store | None = None
     known_refits: int = 0
 
@@ -72,15 +81,15 @@ class Job(ABC):
     @property
     @abstractmethod
     def refit_variables(self) -> Mapping[str, Variable]:
-        """The arrays that are stored for each refit, without that dimension."""
+        """The arrays that are stored for each refit, described without the dimension `refit`."""
 
     @abstractmethod
     def coordinates(self) -> Mapping[str, Sequence[str]]:
-        """Return labels for those arrays' dimensions, other than the assets."""
+        """Return the labels of the dimensions of `refit_variables`, other than the assets."""
 
     @abstractmethod
     def fit_seconds(self, rows: int) -> float:
-        """Return a rough cost of one refit to this many rows."""
+        """Return roughly how many seconds one refit to this many rows takes."""
 
     @abstractmethod
     def check(self, observed: Observations) -> None:
@@ -88,37 +97,41 @@ class Job(ABC):
 
     @abstractmethod
     def graph(self, to_do: ToDo) -> Graph:
-        """Return the graph that writes these blocks. The `sources` must be done."""
+        """Return the task graph that writes the blocks `to_do`. The `sources` must be finished."""
 
     @abstractmethod
     def rebuilt(self) -> Forecasts:
-        """Return the forecasts as they follow from the stored parameters."""
+        """Return the forecasts, computed again from the stored parameters."""
 
     @abstractmethod
     def first_window(self, returns: Matrix, weights: Weights) -> tuple[Matrix, Matrix]:
-        """Return the means in the last rows before any forecast, and the variances there of the
-        portfolios and then of the assets."""
+        """Return the in-sample means and variances of the periods before the first forecast.
+
+        The risk figures learn their first tails from these periods. The means have a column for
+        each asset. The variances have a column for each portfolio in `weights`, and then one for
+        each asset.
+        """
 
     @abstractmethod
     def simulation_origins(self, rows: range) -> Iterator[SimulationOrigin | None]:
-        """Yield the model as it stands before each of these rows, or None if it has no estimate."""
+        """Yield the state from which to simulate each row, or None before any refit succeeds."""
 
     @abstractmethod
     def last_estimate(self, returns: Matrix) -> InForce:
-        """Return the estimate that forecasts the period after the data, as a single fit has it."""
+        """Return the estimate in force after the data, in the form that a single `Fit` takes."""
 
     def forecasts(self) -> Forecasts:
         """Return the forecasts, whether or not the store keeps them all."""
         return StoredForecasts(self.store, self.group) if self.keep_every == 1 else self.rebuilt()
 
     def rolling(self, returns: Matrix) -> Rolling:
-        """Return the refit-and-filter loop, given the first rows of the store's returns or all."""
+        """Return the loop that refits and filters, over the store's `returns` or their start."""
         observed = self._stored[: len(returns)].with_returns(returns)
         return Rolling(self.model, self.schedule, observed)
 
     @cached_property
     def _stored(self) -> Observations:
-        """The store's data without its returns, of which a worker's jobs share one copy."""
+        """The store's data without the returns, which a worker's jobs share rather than copy."""
         stored = self.store.read_observations(self.model.further_series)
         return replace(stored, returns=np.empty((len(stored), 0)), assets=pd.Index(self.assets))
 
@@ -126,7 +139,7 @@ class Job(ABC):
 
     @cached_property
     def refit_seconds(self) -> float:
-        """A rough cost of a refit and its forecasts."""
+        """Roughly how many seconds a refit and its forecasts take."""
         schedule = self.schedule
         rows = schedule.window or schedule.first * 3 // 2
         filtering = 1e-9 * len(self.assets) ** 2 * (rows + 30 * schedule.refit_every)
@@ -139,7 +152,7 @@ class Job(ABC):
 
     @cached_property
     def chunk_rows(self) -> int:
-        """The number of periods in a chunk, which divides the number in a block."""
+        """The number of periods in a chunk. A block's periods are a whole number of chunks."""
         rows = self.block_size * self.schedule.refit_every
         most = min(max(_CHUNK_VALUES // len(self.assets) ** 2, 1), _MOST_CHUNK_ROWS)
         return next(size for size in range(most, 0, -1) if rows % size == 0)
@@ -161,11 +174,11 @@ class Job(ABC):
 
     @cached_property
     def spans(self) -> list[range]:
-        """The rows of each task that reads the forecasts. It writes one chunk of each series."""
+        """The rows of each span. A span's task writes one chunk of each series of scores."""
         return in_runs(range(len(self.schedule.forecast_rows)), self.span_rows)
 
     def pieces(self, span: range) -> list[range]:
-        """Return a span in runs of whole chunks, each few enough to hold their matrices."""
+        """Cut a span into runs of whole chunks, each of whose matrices fit in memory together."""
         chunks = rows_at_once(self.chunk_rows * len(self.assets) ** 2)
         return in_runs(span, chunks * self.chunk_rows)
 
@@ -231,14 +244,14 @@ class Job(ABC):
         return self.store.read(self.group, name, slice(rows.start, rows.stop))
 
     def observed(self, rows: range) -> Matrix:
-        """Return the returns of these rows. That of the period after the data is NaN."""
+        """Return the returns of these rows, with NaN for the period after the data."""
         first, returns = self.schedule.first, np.full((len(rows), len(self.assets)), np.nan)
         known = self.store.read("data", "returns", slice(first + rows.start, first + rows.stop))
         returns[: len(known)] = known
         return returns
 
     def write_status(self, first: int, results: Iterable[Estimate | Failure]) -> None:
-        """Write how each refit from number `first` on went."""
+        """Write the status and the notes of consecutive refits, from the refit number `first`."""
         status, notes = [], []
         for result in results:
             if isinstance(result, Failure):
@@ -251,11 +264,11 @@ class Job(ABC):
 
     @property
     def writes_matrices(self) -> bool:
-        """Whether `write_forecasts` needs them, to keep them or to check them."""
+        """Whether `write_forecasts` needs the matrices, to store them or to check definiteness."""
         return bool(self.keep_every) or not self.model.always_semidefinite
 
     def write_forecasts(self, rows: range, means: Matrix, stacks: Sequence[Cube]) -> None:
-        """Write one chunk's means, and those of its matrices at each horizon that are kept."""
+        """Write one chunk's means, and the matrices to keep from the stack for each horizon."""
         arrays = {"mean": means}
         if not self.model.always_semidefinite:
             arrays["indefinite"] = np.any([gaussian.indefinite(h) for h in stacks], axis=0)

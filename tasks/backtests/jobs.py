@@ -22,7 +22,7 @@ def make_jobs(
     returns: pd.DataFrame,
     store: Store,
 ) -> dict[str, Job]:
-    """Return a job for each model, each after its sources.
+    """Return a job for each model, ordered so that a blend comes after its members.
 
     A member that the study does not list gets a job too, named "MODEL/MEMBER".
     """

@@ -13,7 +13,10 @@ from ...kernels.arrays import Cube, Indices
 
 
 def lazy_stack(read: Callable[[range], Cube], rows: int, width: int, stored_rows: int) -> Any:
-    """Return the matrices that `read` gives by row, in whole chunks of `stored_rows`."""
+    """Return a Dask array of `rows` matrices for `width` assets, which calls `read` on demand.
+
+    Each chunk of the array covers whole chunks of the store, which have `stored_rows` rows.
+    """
     step = stored_rows * rows_at_once(stored_rows * width**2)
     numbers = da.arange(rows, chunks=step)
     return numbers.map_blocks(

@@ -1,7 +1,8 @@
 """The backtest of a model that is estimated anew at each refit.
 
-A large refit is a chain of tasks, one or more for each of the model's stages. A block's task then
-runs the filter, and writes the parameters and the forecasts. It makes small refits itself.
+A slow refit is spread over a chain of tasks, with one or more for each stage of the model's
+estimation. The block's own task then runs the filter, and writes the parameters and the forecasts.
+Quick refits are not worth tasks of their own, so the block's task makes them itself.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -42,7 +43,7 @@ from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts
 from .job import CONVERGED, FAILED, Job, ToDo, Weights
 
-# A part should outweigh its scheduling.
+# A part of a stage should take much longer to compute than Dask takes to schedule it.
 _PART_SECONDS = 0.1
 _MOST_PARTS = 256
 
@@ -81,8 +82,10 @@ class Refitted(Job):
         return graph
 
     def _add_stages(self, graph: Graph, job: TaskRef, refits: range) -> Iterator[TaskRef]:
-        """Add a chain of tasks for each of a block's new refits, and yield its result. Add nothing
-        if no stage is worth dividing."""
+        """Add a chain of tasks for each new refit of a block, and yield each chain's last task.
+
+        Nothing is added if no stage is slow enough to be worth dividing among tasks.
+        """
         seen = self.schedule.seen(refits[-1])
         stages = self.model.stages()
         counts = [self._parts(stage, seen.stop - seen.start) for stage in stages]
@@ -134,7 +137,7 @@ class Refitted(Job):
 
 
 def _run_stage(job: Job, refit: int, returns: Matrix, part: Part, *earlier: Sequence[Any]) -> Any:
-    """Run one part of the stage that follows the `earlier` ones, given their parts' results."""
+    """Run one part of a refit's next stage. `earlier` has the results of the stages before it."""
     _check_claim(job)
     if failures := [item for item in chain(*earlier) if isinstance(item, Failure)]:
         return failures[0]
@@ -150,6 +153,7 @@ def _run_stage(job: Job, refit: int, returns: Matrix, part: Part, *earlier: Sequ
 
 
 def _check_claim(job: Job) -> None:
+    """Raise an error if the run that started this task no longer owns the draft store."""
     if job.store.claim:
         job.store.claim.check(now=False)
 
@@ -157,10 +161,10 @@ def _check_claim(job: Job) -> None:
 def _run_block(
     job: Job, refits: range, returns: Matrix, staged: Sequence[Estimate | Failure]
 ) -> None:
-    """Write a block's parameters, and its forecasts one chunk at a time.
+    """Write a block's parameters, and then its forecasts one chunk at a time.
 
-    The finished store has the results of the known refits. Those of the others are `staged`, or
-    else they are made here.
+    The estimates of the first `job.known_refits` refits are read from the earlier store. The later
+    refits' estimates are in `staged` if other tasks made them, and are otherwise made here.
     """
     rolling = job.rolling(returns)
     known = range(refits.start, min(job.known_refits, refits.stop))
@@ -168,7 +172,8 @@ def _run_block(
     results = dict(enumerate([*stored, *staged], refits.start))
 
     def result_of(refit: int) -> Estimate | Failure:
-        # If the block starts with a failure, earlier refits are repeated, not waited for.
+        # If a block's first refit fails, it needs the parameters of an earlier block. Those refits
+        # are made again here, so that no block has to wait for another.
         if refit not in results:
             _check_claim(job)
             results[refit] = rolling.estimate(refit)
@@ -185,14 +190,14 @@ def _run_block(
 
 
 def _noted(result: Estimate | Failure, warnings: Sequence[str]) -> Estimate | Failure:
-    """Return a result with the warnings among its notes. One from a store has them already."""
+    """Return a refit's result with the warnings added to its notes, without repeating any."""
     if isinstance(result, Failure):
         return result
     return replace(result, notes=tuple(dict.fromkeys([*result.notes, *warnings])))
 
 
 def _parameters(job: Job, rolling: Rolling, in_force: Sequence[InForce]) -> dict[str, np.ndarray]:
-    """Return the arrays of the estimates and of their means, with a row for each refit."""
+    """Return the parameters of the model and of its mean, as arrays with a row for each refit."""
     width = len(job.assets)
     estimates = [(source.estimate.values, rolling.fitted(source.refit)) for source in in_force]
     arrays = {
@@ -216,7 +221,10 @@ def _take(forecasts: Iterator[Forecast], rows: int) -> tuple[Matrix, list[Cube]]
 def _stored_results(
     job: Job, rolling: Rolling, store: Store, refits: range
 ) -> list[Estimate | Failure]:
-    """Return the results of refits as they were made. The store may lack the last assets."""
+    """Read the results of refits from a store, in the form in which estimation returned them.
+
+    An earlier run's store may lack assets that have since been added after the others.
+    """
     rows, variables = slice(refits.start, refits.stop), job.model.variables
     arrays = {name: store.read(job.group, name, rows) for name in variables}
     status, notes = (store.read(job.group, name, rows).tolist() for name in ("status", "note"))
@@ -238,7 +246,10 @@ def _stored_result(job: Job, rolling: Rolling, refit: int) -> Estimate | Failure
 
 
 class _Refiltered(Forecasts):
-    """Runs the filter again from the stored estimates. Rows that follow on need no new run-up."""
+    """Forecasts that are rebuilt by running the filter again from the stored estimates.
+
+    A read that starts where the previous one stopped continues the running filter.
+    """
 
     def __init__(self, job: Job) -> None:
         self._job, self._rolling = job, job.rolling(job.store.read("data", "returns"))

@@ -1,4 +1,4 @@
-"""What the user should know about a model's refits and forecasts."""
+"""Warnings about a model's refits and forecasts, read from its finished backtest."""
 
 import numpy as np
 

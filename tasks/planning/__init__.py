@@ -1,1 +1,1 @@
-"""What happens before any work: checks, what can be reused, and what it all needs."""
+"""Planning a run: checking the study, finding reusable work, and estimating disk and memory."""

@@ -20,10 +20,12 @@ from .tickers import Tickers
 
 
 class Comparison(NamedTuple):
-    """`data` has the stored returns wherever the new ones are within the tolerance of them.
+    """What a comparison of a new run with the stored one found.
 
-    `changes` would alter stored forecasts, and need the user's consent. `warnings` and `notes` do
-    not. New rows and models are none of these.
+    `data` is the new data, with the stored returns wherever the new ones are within the tolerance
+    of them. `changes` describes the differences that would alter stored forecasts, and so need
+    `overwrite`. `warnings` and `notes` describe differences that need no consent. Added rows and
+    added models are not reported at all.
     """
 
     data: MarketData
@@ -33,7 +35,11 @@ class Comparison(NamedTuple):
 
 
 def compare(store: Store, study: Study, data: MarketData, overwrite: bool) -> Comparison:
-    """With `overwrite`, the run has the new data's own assets, whatever the store has."""
+    """Compare a study and its data with the finished run in `store`.
+
+    Without `overwrite`, an asset that has left the data is kept as if it had delisted. With
+    `overwrite`, the run has exactly the assets of the new data.
+    """
     old = store.read_returns()
     tickers = Tickers.of(old, data.returns)
     differ = len(tickers.lost) or not old.columns.equals(data.returns.columns)
@@ -50,7 +56,7 @@ def compare(store: Store, study: Study, data: MarketData, overwrite: bool) -> Co
 
 
 def _other_code(root: dict[str, Any]) -> str:
-    """Return how the code that wrote a store differs from this, if it does."""
+    """Return the name of the other code that wrote a store, or "" if this code wrote it."""
     if root.get("code_hash") == code_hash():
         return ""
     before = root["versions"]
@@ -60,7 +66,7 @@ def _other_code(root: dict[str, Any]) -> str:
 
 
 def _obstacle(store: Store, study: Study, tickers: Tickers) -> str:
-    """Return why the lost assets cannot count as delisted, as the end of a sentence."""
+    """Return a clause on why the lost assets cannot count as delisted, or "" if they can."""
     if not len(tickers.lost):
         return ""
     if len(tickers.lost) + len(tickers.gained) == len(tickers.columns):
@@ -127,7 +133,7 @@ def _setting_changes(store: Store, study: Study) -> Iterator[str]:
 
 
 def _differs(old: Any, new: Any) -> bool:
-    """Compare two settings. An option that a model has gained since the old run is no change."""
+    """Tell whether a setting changed. An option that a newer flexm added does not count."""
     if isinstance(old, dict) and isinstance(new, dict) and "model" in old:
         return any(_differs(value, new.get(key)) for key, value in old.items())
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):

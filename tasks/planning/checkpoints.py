@@ -1,7 +1,8 @@
 """The fingerprints of a study's blocks of work, which tell what an earlier run has already done.
 
-A fingerprint covers the code, the settings, and exactly the rows that the block depends on. So new
-rows leave earlier blocks as they are, and a changed row alters those from its date on.
+A fingerprint is a hash of the code, the settings, and exactly the rows that the block depends on.
+So added rows leave the fingerprints of earlier blocks as they are, while a changed row alters the
+fingerprint of every block from its date on.
 """
 
 import hashlib
@@ -37,9 +38,11 @@ def _prefix_digests(table: np.ndarray) -> Callable[[int], str]:
 
 @dataclass(frozen=True)
 class Checkpoints:
-    """The fingerprints of a whole study, by model.
+    """The fingerprints of all of a study's blocks, by model.
 
-    The finished store has valid estimates for the first `known_refits`, even in a changed block.
+    `choices` has the blocks of the diversification study. `known_refits` counts each model's first
+    refits whose estimates in the earlier store are still valid. They can be reused even in a block
+    whose fingerprint has changed.
     """
 
     backtests: dict[str, dict[str, list[str]]]
@@ -85,7 +88,10 @@ def study_checkpoints(
 
 
 def _fingerprint_of(job: Job, observed: Observations, outside: Matrix) -> Fingerprint:
-    """`outside` has the values of the model's predictors in each row."""
+    """Return the function that gives the fingerprints of a job's blocks.
+
+    `outside` has the values of the model's predictors in each row.
+    """
     schedule = job.schedule
     seen = _prefix_digests(observed.only(job.model.further_series).period_digests)
     predictors = _prefix_digests(outside[: len(observed)])
@@ -113,8 +119,12 @@ def _same_rows(old: Observations, new: Observations) -> int:
 def _known_refits(
     job: Job, old: Observations, new: Observations, outside: Matrix, finished: Collection[str]
 ) -> int:
-    """Return the number of refits that saw only unchanged rows, as far as the earlier run was this
-    job, and its files are whole."""
+    """Return the number of first refits whose estimates can be copied from the earlier store.
+
+    A refit qualifies if it saw only rows that are unchanged, and its block is among the `finished`.
+    That means that the earlier run made it with the same code and settings, and that its files are
+    undamaged.
+    """
     used = job.model.further_series
     same_rows = _same_rows(old.only(used), new.only(used))
     if same_rows < job.schedule.first:
@@ -134,6 +144,7 @@ def _reach(job: Job, span: range) -> int:
 def _scores(
     assessment: Assessment, fingerprint: Fingerprint, fine: Callable[[int], str]
 ) -> list[str]:
+    """Return the fingerprint of each span's scores."""
     job = assessment.job
     evaluation = assessment.evaluation
     terms = digest(
@@ -153,7 +164,10 @@ def _scores(
 
 
 def _simulations(assessment: Assessment, scores: list[str]) -> list[str]:
-    """A span's scores already depend on all the rows and positions that its simulations do."""
+    """Return the fingerprint of each span's simulations, given the fingerprints of its scores.
+
+    The scores' fingerprint already covers all the rows and positions that the simulations use.
+    """
     risk = assessment.evaluation.risk
     used = risk.model_dump(
         include={"levels", "history", "horizons", "shocks", "paths", "every", "seed"}
@@ -163,6 +177,7 @@ def _simulations(assessment: Assessment, scores: list[str]) -> list[str]:
 
 
 def _choices(exercise: Exercise, job: Job, scores: list[str]) -> list[str]:
+    """Return the fingerprint of each span's portfolio choices in the diversification study."""
     return [
         digest(scored, *astuple(exercise.investor), exercise.rates[: _reach(job, span)])
         for span, scored in zip(job.spans, scores, strict=True)

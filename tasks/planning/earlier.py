@@ -12,8 +12,11 @@ from ...storage.store import series_group
 def earlier_results(
     folder: ResultsFolder, overwrite: bool
 ) -> tuple[FinishedStore | None, list[str]]:
-    """Return the folder's store, if it has one. With `overwrite`, one that no longer says what its
-    run saw counts as none, with a note."""
+    """Return the folder's finished store, or None if it has none, and any notes for the user.
+
+    A store whose settings or data are damaged beyond repair cannot be compared with the new run.
+    That is an error, unless `overwrite` is true, in which case the store is ignored.
+    """
     folder.require_own()
     try:
         if store := folder.finished():

@@ -1,4 +1,4 @@
-"""A plan's store as the work finds it: the record of the run, its data, and empty arrays."""
+"""Creating a run's store, with the run's settings, its data, and empty arrays for the results."""
 
 import hashlib
 from collections.abc import Mapping
@@ -27,7 +27,9 @@ def create_store(plan: Plan, store: Store) -> None:
     jobs = plan.jobs(store)
     store.create(_root_attributes(plan))
     _write_data(store, plan.data)
-    with suppress(InputError):  # no run needs them, and whatever does will say that they lack
+    # The run itself does not need the models' definitions. If they cannot be written, a reader
+    # that needs them later reports that they are missing.
+    with suppress(InputError):
         write_definitions(store, plan.study.backtest.models)
     universe = Universe.of(returns.to_numpy(), *plan.evaluation.limits)
     store.write_universe(universe, with_next_label(returns.index), returns.columns)

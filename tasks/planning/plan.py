@@ -1,7 +1,8 @@
-"""A study that has passed every check, before anything is started or written.
+"""The plan of a run: a study that has passed every check, before anything is started or written.
 
-Every door to a run makes a `Request`. `plan_for` lays the schedule, checks the study against its
-data, compares it with what the folder holds, and sees that the disk has room.
+Every way of starting a run makes a `Request`. `plan_for` then works out the schedule of refits,
+checks the study against its data, compares both with the results already in the folder, and checks
+that the disk has room.
 """
 
 import datetime
@@ -47,7 +48,10 @@ from .staleness import stale_input
 
 @dataclass(frozen=True)
 class Request:
-    """A study with its data. With `today`, data that should be newer gets a warning."""
+    """A study, its data, and the folder for its results.
+
+    If `today` is given, the run warns when the data should have had newer rows by that date.
+    """
 
     study: Study
     data: MarketData
@@ -63,10 +67,11 @@ class Request:
 
 @dataclass(frozen=True)
 class Plan:
-    """What to do for a request, when its folder holds the `earlier` store.
+    """The work to do for a request, given the `earlier` store that its folder holds.
 
-    The study has its first forecast as a row, and the data has the stored returns wherever the new
-    ones are within the tolerance of them, and those of the assets that it has lost.
+    `study` and `data` differ from the request's. In `study`, the first forecast is always a row
+    number. In `data`, the stored returns replace new ones that are within the tolerance of them,
+    and assets that have left the input keep their stored returns.
     """
 
     request: Request
@@ -81,7 +86,7 @@ class Plan:
     warnings: tuple[str, ...]
 
     def jobs(self, store: Store) -> dict[str, Job]:
-        """Return the backtests in a store, each after those that it builds on."""
+        """Return the backtest jobs that write to a store, with each blend after its members."""
         settings = self.study.backtest
         terms = self.schedule, settings.horizons, settings.keep, self.data.returns
         return make_jobs(settings.models, *terms, store)
@@ -114,7 +119,7 @@ class Plan:
 
     @property
     def seconds(self) -> float:
-        """A rough cost of the missing work. It serves only to choose the kind of cluster."""
+        """Roughly how many seconds the missing work takes, for choosing threads or processes."""
         wanted, known = self.study.bootstrap, self.checkpoints.known_refits
         refits = len(self.schedule.forecast_rows) / (
             wanted.refit_every or self.schedule.refit_every
@@ -165,7 +170,7 @@ def plan_for(request: Request) -> Plan:
     earlier, lost = earlier_results(folder, request.overwrite)
     schedule = _schedule(request, earlier)
 
-    # The store records the row that a date, or the default, came to.
+    # The store records first_forecast as a row number, even if it was a date or left out.
     laid = {"first_forecast": schedule.first + 1, "horizons": request.study.forecast_horizons}
     backtest = request.study.backtest.model_copy(update=laid)
     study = request.study.model_copy(update={"backtest": backtest})
@@ -250,7 +255,7 @@ def _evaluation_settings(
 
 
 def _compare(request: Request, study: Study, earlier: Store | None) -> Comparison:
-    """Refuse to alter earlier forecasts, unless that was asked for."""
+    """Compare the request with the earlier run, and refuse any change without `overwrite`."""
     if earlier is None:
         return Comparison(request.data, [], [], [])
     found = compare(earlier, study, request.data, request.overwrite)
@@ -270,7 +275,7 @@ def _warnings(request: Request, earlier: Store | None, changes: list[str]) -> li
     if changes:
         warnings.append(f"Recomputed what had changed: {'; '.join(changes)}.")
     warnings += data.report.warnings
-    # The refits are checked too, but a price may have frozen since the last of them.
+    # Each refit checks for frozen prices, but a price may have frozen since the last refit.
     values = data.returns.to_numpy()
     warnings += frozen_prices(values, list(data.returns), np.flatnonzero(values[-1] == 0))[1]
     if data.periods_per_year is None:
@@ -278,7 +283,7 @@ def _warnings(request: Request, earlier: Store | None, changes: list[str]) -> li
             "The data has no dates, so gmv_sd and all other yearly figures are for one period. Set "
             "periods_per_year in [data] to annualise them."
         )
-    # Returns that the reader converted have their warning already.
+    # If the reader converted the returns, it has already warned that it guessed their units.
     guessed = "file_units" in data.assumed and data.units.startswith("as ")
     if guessed and not size_of(data.returns, data.periods_per_year).plain:
         option = "file_units in [data]" if data.options.files else "units"
@@ -289,7 +294,8 @@ def _warnings(request: Request, earlier: Store | None, changes: list[str]) -> li
 def _assumptions(data: MarketData) -> list[str]:
     if not data.assumed:
         return []
-    # A table's own method and units describe it. A file's have other names.
+    # The options that describe returns are file_method and file_units for a file, but method and
+    # units for a table in memory.
     options = [key if data.options.files else key.removeprefix("file_") for key in data.assumed]
     method, units = data.convention
     return [

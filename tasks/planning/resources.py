@@ -1,4 +1,4 @@
-"""What a run will need of disk and memory, so that one that cannot fit is refused at the start."""
+"""Estimates of a run's disk and memory, so that a run that cannot fit is refused at the start."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _LARGE_BYTES = 1e9
 
 
 class Needs(NamedTuple):
-    """Bytes: on disk for the missing work, before compression, and in each task's memory."""
+    """The bytes of disk for the missing work, before compression, and of memory for one task."""
 
     disk: float
     memory: float
@@ -30,7 +30,7 @@ class Needs(NamedTuple):
 
 
 def estimate(jobs: Sequence[Job], missing: Sequence[float]) -> Needs:
-    """Return the needs, given the share of each model's blocks that is still to do."""
+    """Return a run's disk and memory needs. `missing` is the share of each job still to do."""
     disk = memory = 0.0
     for job, share in zip(jobs, missing, strict=True):
         width, horizons, schedule = len(job.assets), len(job.horizons), job.schedule

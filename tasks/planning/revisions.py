@@ -15,9 +15,11 @@ _ROUNDING = 1e-10
 
 
 class Merged(NamedTuple):
-    """`table` has the stored rows before the first difference that is beyond the tolerance.
+    """A new table of returns merged with the stored one, and how the two differ.
 
-    `changes` need the user's consent, and `warnings` are what a feed does in its normal course.
+    `table` has the stored rows up to the first difference beyond the tolerance, and the new rows
+    from there on. `changes` describes differences that need `overwrite`. `warnings` describes
+    revisions that a data feed makes in its normal course, such as a return that arrives late.
     """
 
     table: pd.DataFrame
@@ -29,14 +31,19 @@ class Merged(NamedTuple):
 def merge(
     old: pd.DataFrame, new: pd.DataFrame, data: MarketData, tolerance: float, noun: str
 ) -> Merged:
-    """Compare two tables with the same columns. `data` says how the new one was read."""
+    """Merge a `new` table of returns with the stored `old` one, which has the same columns.
+
+    `data` says how the new table was read, `tolerance` is in each asset's standard deviations, and
+    `noun` names the table in messages.
+    """
     dated_alike = np.asarray(old.index[: len(new)] == new.index[: len(old)])
     rows = len(dated_alike) if dated_alike.all() else int(dated_alike.argmin())
     before, now = old.to_numpy()[:rows], new.to_numpy()[:rows]
     moves = np.nan_to_num(np.abs(now - before) / (old.std(ddof=0).to_numpy() + 1e-300))
     arrived, vanished = np.isnan(before) & ~np.isnan(now), np.isnan(now) & ~np.isnan(before)
     revised = (moves > max(tolerance, _ROUNDING)) | vanished
-    # Only later rows show that a gap is no holiday, or that a price is wrong.
+    # The last few stored rows are provisional. Only later prices show that a gap which was filled
+    # as a holiday is longer than that, or that a price was wrong.
     recent = np.arange(rows)[:, None] >= len(old) - data.unsettled_rows
     settled = recent & (revised if data.options.clean else vanished)
     revised &= ~settled

@@ -1,4 +1,4 @@
-"""The assets of a new run, when its data has gained, lost or renamed some since the last."""
+"""Matching a new run's assets with the stored ones, when some were added, lost or renamed."""
 
 from typing import NamedTuple, Self
 
@@ -7,13 +7,17 @@ import pandas as pd
 
 from ...common.errors import quoted
 
-_SAME_HISTORY = 0.01  # the mean difference, in standard deviations, up to which two are one
+# Two columns count as one renamed asset if their returns differ on average by no more than this
+# many standard deviations.
+_SAME_HISTORY = 0.01
 
 
 class Tickers(NamedTuple):
-    """The stored assets keep their places, under any new names, and new ones follow them.
+    """How the assets of the new data correspond to the stored assets.
 
-    A `lost` asset has stored returns, and none in the new data.
+    `columns` has the stored assets in their stored order, under any new names, followed by the
+    `gained` assets. `renamed` maps old names to new ones. A `lost` asset has stored returns, and
+    none in the new data.
     """
 
     columns: pd.Index
@@ -33,14 +37,18 @@ class Tickers(NamedTuple):
         return cls(old.columns.append(gained), renamed, lost, gained)
 
     def aligned(self, old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Return both tables with these columns. A lost asset keeps its stored returns."""
+        """Return the two tables with the same `columns`. A lost asset keeps its stored returns."""
         old = old.rename(columns=self.renamed).reindex(columns=self.columns)
         new = new.reindex(columns=self.columns)
         new.loc[:, self.lost] = old[self.lost].reindex(new.index)
         return old, new
 
     def news(self, old: pd.DataFrame) -> tuple[list[str], list[str]]:
-        """Return warnings and notes. A loss is a warning while the asset was still trading."""
+        """Return the warnings and the notes that tell the user how the assets have changed.
+
+        A lost asset gets a warning if it had a return in the last stored period, and otherwise a
+        note.
+        """
         warnings: list[str] = []
         notes = [
             f'"{was}" is now "{now}", with the same past.' for was, now in self.renamed.items()

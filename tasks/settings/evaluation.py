@@ -42,7 +42,10 @@ class Evaluation(Settings):
     )
 
     def chosen_pairs(self, assets: pd.Index) -> dict[str, tuple[int, int]]:
-        """Return the pairs' positions by name. By default, each has the first asset in it."""
+        """Return the positions of each pair's two assets, by the pair's name.
+
+        By default, the first asset is paired with each of the next three.
+        """
         found = [(0, j) for j in range(1, min(len(assets), 1 + _USUAL_PAIRS))]
         if self.pairs is not None:
             found = [(i, j) for i, j in (_positions("pairs", pair, assets) for pair in self.pairs)]

@@ -12,7 +12,7 @@ from ...storage.model_files import load_tables
 
 
 def with_tables(entry: Any, folder: Path) -> Any:
-    """Return an entry with the files that its options name, relative to `folder`, read in."""
+    """Return a model's entry, with each file that it names read in from `folder` as a table."""
     if not isinstance(entry, Mapping):
         return entry
     with located(f'In "{entry.get("name", entry.get("model"))}":'):
@@ -20,7 +20,7 @@ def with_tables(entry: Any, folder: Path) -> Any:
 
 
 def study_models(entries: Sequence[Any]) -> dict[str, Model[Any]]:
-    """Return the models by name, each as it stands beside the others."""
+    """Return the models by name, with members that a blend names linked to the listed models."""
     named = [named_model(entry) for entry in entries]
     require_distinct(name for name, _ in named)
     listed, models = dict(named), {}

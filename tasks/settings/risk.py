@@ -34,7 +34,7 @@ from ...storage.settings import Count, Number, Seed, Settings, plain
 
 EQUAL_WEIGHTS = "equal weights"
 
-#: Numbers of periods, in order. They always include one.
+#: Horizons in periods, in rising order. The horizon 1 is always added.
 Horizons = Annotated[
     list[Annotated[Count, Field(le=1000)]],
     BeforeValidator(listed),
@@ -113,17 +113,17 @@ class RiskSettings(Settings):
 
     @property
     def simulated(self) -> list[int]:
-        """The horizons beyond one period."""
+        """The horizons beyond one period, whose risk figures come from simulated paths."""
         return self.horizons[1:]
 
     @property
     def stride(self) -> int:
-        """The rows between the past dates from which those are simulated."""
+        """The number of periods between the past dates from which the backtest simulates paths."""
         return self.every or self.simulated[0]
 
     @property
     def past_paths(self) -> int:
-        """The paths from each of those dates, whose errors average out in a backtest."""
+        """The number of paths from each past date. Fewer do, since their errors average out."""
         return max(self.paths // 5, least_paths(self.levels[0]))
 
     def books(self, returns: pd.DataFrame, convention: Convention) -> dict[str, Book]:
@@ -138,7 +138,10 @@ class RiskSettings(Settings):
 
 
 def _has_options(held: Any) -> bool:
-    """Tell a table of options from weights, which may be on an asset named "file"."""
+    """Tell whether a portfolio is a table of options, rather than weights by asset.
+
+    The keys alone do not settle this, because an asset may be named "file" or "unit".
+    """
     return isinstance(held, Mapping) and any(
         not isinstance(held.get(key, 0), int | float) for key in ("positions", "file", "unit")
     )

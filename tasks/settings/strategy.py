@@ -1,4 +1,4 @@
-"""A portfolio rule that a study follows: its options, and its weights for stacks of forecasts."""
+"""A portfolio strategy in a study: its options, and the rule that turns a forecast into weights."""
 
 import math
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from ...storage.settings import Count, Number, Seed, Settings
 
 Positive = Annotated[Number, Field(gt=0)]
 
-#: The options that each strategy needs, and the others that it takes besides the limits.
+#: For each strategy, its required options and its optional ones, besides _COMMON and _LIMITS.
 _OPTIONS = {
     "min_variance": ((), ()),
     "target_return": (("target",), ("cash",)),
@@ -31,7 +31,7 @@ _BOUND = "a weight, or weights by asset such as {US = 0.5}"
 
 
 class Strategy(Settings):
-    """An entry of [portfolio] strategies. Its figures are yearly, and in decimals."""
+    """An entry of [portfolio] strategies. Its `target` and `volatility` are yearly decimals."""
 
     strategy: Literal[*_OPTIONS] = Field(description=f"one of {', '.join(_OPTIONS)}")  # type: ignore[valid-type]
     name: str = Field("", description="text")
@@ -100,8 +100,11 @@ class Strategy(Settings):
     def rule(
         self, assets: pd.Index, held: Indices, risk_free: float, periods_per_year: float
     ) -> Callable[[Matrix, Vector], Vector]:
-        """Return the function from one period's simple moments, in decimals, to the weights of the
-        assets that can be `held`."""
+        """Return the function that turns one period's forecast into the strategy's weights.
+
+        The function takes the covariance and the mean of simple decimal returns, and gives the
+        weights of the assets at the positions `held`. `risk_free` is the rate for one period.
+        """
         limits = self.limits(assets, held)
         rate = risk_free if self.cash or self.strategy == "tangency" else 0.0
         aversion = self.risk_aversion or math.nan

@@ -93,7 +93,7 @@ class Study(Settings):
 
     @property
     def forecast_horizons(self) -> list[int]:
-        """The backtest's horizons, and those for which a strategy holds its weights."""
+        """The horizons to forecast: those of [backtest], and each strategy's holding period."""
         held = (strategy.rebalance_every for strategy in self.portfolio.strategies)
         return sorted({*self.backtest.horizons, *held})
 
@@ -143,7 +143,7 @@ def load_study(path: Path) -> Study:
 
 
 def parse_study(text: str, path: Path) -> Study:
-    """Check the text of the study file at `path`, which need not be there yet."""
+    """Parse and check a study's text. `path` is its file, which need not exist yet."""
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -164,6 +164,7 @@ def _toml_advice(text: str, error: str) -> str:
 
 
 def _if_data(path: Path) -> str:
+    """Return advice to add to an error, in case `path` is a data file rather than a study."""
     if path.suffix.lower() == ".toml":
         return ""
     return " If it holds data, give `flexm run` the flag --kind prices or --kind returns."
