@@ -1,4 +1,7 @@
-"""What a page is made of. All text in a block is plain, and the template escapes it."""
+"""The blocks that the report's page is made of, such as tables and figures, and number formats.
+
+All text in a block is plain, and the template escapes it.
+"""
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -20,7 +23,7 @@ Styles: TypeAlias = dict[Any, list[str]]
 
 
 class Cell(NamedTuple):
-    """`style` has some of "text", "best", "faint" and "flag"."""
+    """A table cell. `style` lists CSS classes out of "text", "best", "faint" and "flag"."""
 
     text: str
     style: str = ""
@@ -48,7 +51,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Figure:
-    """`plot` has the `data` and `layout` of a Plotly figure."""
+    """A titled figure, whose `plot` has the `data` and the `layout` that Plotly takes."""
 
     title: str
     plot: Mapping[str, Any]
@@ -57,7 +60,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Row:
-    """Blocks side by side, as far as they fit."""
+    """Blocks that stand side by side, as far as the page's width allows."""
 
     blocks: Sequence["Block"]
 
@@ -69,14 +72,14 @@ class Tabs:
 
 @dataclass(frozen=True)
 class ByModel:
-    """Blocks for each model, from the best down. The reader sees those of the chosen one."""
+    """A panel of blocks for each model, best first. The page shows the chosen model's panel."""
 
     panels: Sequence[Sequence["Block"]]
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """A figure whose lines the page fills from `offer`, for two assets that the reader chooses."""
+    """A figure for two assets that the reader chooses. `offer` has the pairs' packed series."""
 
     figure: Figure
     offer: str
@@ -108,7 +111,7 @@ def fixed(digits: int) -> Format:
 
 
 def aligned(values: Any, digits: int = 4) -> Format:
-    """Return the format that gives a typical one of the values `digits` significant digits."""
+    """Return a format with fixed decimals giving a typical value `digits` significant digits."""
     sizes = np.abs(np.asarray(values, dtype=float)).ravel()
     sizes = sizes[np.isfinite(sizes) & (sizes >= _NEGLIGIBLE)]
     typical = np.sort(sizes)[3 * (len(sizes) - 1) // 4] if len(sizes) else 1.0
@@ -120,7 +123,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def plain(value: float, digits: int = 4) -> str:
-    """Return a number without the zeros that would end its decimals."""
+    """Return a number as text, without trailing zeros after the decimal point."""
     text = number(value, digits)
     return text.rstrip("0").rstrip(".") if "." in text else text
 
@@ -165,17 +168,17 @@ def marked(frame: pd.DataFrame, is_marked: Callable[[Any], bool], style: str = "
 
 
 def flagged(p_values: pd.DataFrame, significance: float) -> Styles:
-    """Return the styles that mark rejections."""
+    """Return the styles that mark the p-values at or below `significance`."""
     return marked(p_values, lambda value: value <= significance)
 
 
 def renamed(table: pd.DataFrame, index: str, columns: Mapping[str, str]) -> pd.DataFrame:
-    """Return the chosen columns under their headings."""
+    """Return a table indexed by its column `index`, with `columns` under their new headings."""
     values = {heading: table[name].array for name, heading in columns.items()}
     return pd.DataFrame(values, pd.Index(table[index], name=index.title()))
 
 
 def in_words(names: Sequence[str], most: int = 6) -> str:
-    """Return "a, b and c"."""
+    """Join names as in "a, b and c". Any beyond the first `most` are only counted."""
     names = [*names[:most], f"{len(names) - most} more"] if len(names) > most else list(names)
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

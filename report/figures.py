@@ -1,8 +1,8 @@
-"""The figures that the report and notebooks share, from labelled data.
+"""The figures that the report and notebooks share, drawn from labelled data.
 
-Values are drawn in the units in which they come. Where a figure has a line for each model, a
-model's place in `names` fixes its colour, so that it is the same in every figure. Long lines are
-thinned and rounded to keep a page small, unless they are asked for `whole`.
+Values are drawn in the units in which they are passed. Where a figure has a line for each model,
+the model's position in `names` fixes its colour, so that it has the same colour in every figure.
+Long lines are thinned and rounded to keep the page small, unless `whole` is true.
 """
 
 from collections.abc import Sequence
@@ -50,14 +50,14 @@ def by_model(
     *,
     whole: bool = False,
 ) -> Figure:
-    """Return one quantity through time, such as a correlation, from a column for each model."""
+    """Return a figure of one quantity through time, with a line for each model in `paths`."""
     return Figure(title, plots.chart(_lines(paths, names, whole), units), note)
 
 
 def cumulative_loss(
     losses: pd.DataFrame, best: str, names: Sequence[str] = (), *, whole: bool = False
 ) -> Figure:
-    """Return how far each model's QLIKE has run above that of `best`, from a column for each."""
+    """Return a figure of each model's cumulative QLIKE loss less that of the model `best`."""
     gaps = losses.drop(columns=best).sub(losses[best], axis=0).fillna(0.0).cumsum()
     return Figure(
         f"Cumulative QLIKE above {best}",
@@ -79,9 +79,9 @@ def volatility_bars(values: pd.Series, units: str, height: int = _HEIGHT) -> Fig
 def correlation_heatmap(
     correlation: pd.DataFrame, height: int = _HEIGHT, covariance: Matrix | None = None
 ) -> Figure:
-    """Return a correlation matrix in colour, or in its place the covariances, if they are given.
+    """Return a heat map of a correlation matrix, or of `covariance` if that is given.
 
-    In a large one, assets that are alike adjoin.
+    With ten assets or more, they are reordered so that highly correlated assets are neighbours.
     """
     matrix = correlation.to_numpy()
     order, note = np.arange(len(matrix)), ""

@@ -1,4 +1,4 @@
-"""Risk figures in words, each with its unit and its backtest, wherever they are shown."""
+"""Risk figures as text, with their units and backtests, for the report and the terminal."""
 
 import math
 from collections.abc import Mapping
@@ -19,9 +19,9 @@ def in_unit(value: float, unit: str, write: Format = number) -> str:
 
 
 def with_units(rows: pd.DataFrame, columns: Mapping[str, str]) -> dict[str, list[str]]:
-    """Return columns of figures under their headings, each figure with the `unit` of its row.
+    """Return columns of figures as text, by heading, with each row's `unit` after its figure.
 
-    Those in one unit have the same decimals, which suit the first column.
+    Figures in the same unit get the same number of decimals, chosen to suit the first column.
     """
     units, first = rows["unit"].to_numpy(), rows[next(iter(columns))].to_numpy()
     formats = {unit: aligned(first[units == unit], 3) for unit in set(units)}
@@ -30,13 +30,13 @@ def with_units(rows: pd.DataFrame, columns: Mapping[str, str]) -> dict[str, list
 
 
 def backtest_words(rows: pd.DataFrame) -> list[str]:
-    """Return what became of each figure's backtest, and why."""
+    """Return the result of each row's backtest with any reason, as in "failed: red light"."""
     results = zip(rows["backtest"], rows["reason"], strict=True)
     return [f"{result}: {reason}" if reason else result for result, reason in results]
 
 
 def backtest_styles(table: pd.DataFrame, *columns: str) -> Styles:
-    """Return the styles that mark failures, in the column of those words and in others."""
+    """Return the styles that mark failed backtests, in the column "Backtest" and in `columns`."""
     marks = ["flag" if words.startswith(FAILED) else "" for words in table["Backtest"]]
     return dict.fromkeys((*columns, "Backtest"), marks)
 

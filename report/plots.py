@@ -20,7 +20,7 @@ MOST_LINES = 8
 
 _MOST_POINTS = 1200
 _LONGEST_TICK = 16
-_DASHES = ("dash", "dot", "dashdot")  # for lines whose colours are taken
+_DASHES = ("dash", "dot", "dashdot")  # tell lines apart once the colours have run out
 
 # Plotly would write 1.5e+4, 15k or 20µ. These formats have significant digits and no exponent.
 _IN_FULL = {"tickformat": ",.10~r", "hoverformat": ",.4~r"}
@@ -47,7 +47,7 @@ def times(index: pd.Index) -> list[Any]:
 
 
 def thinned(rows: int, most: int = _MOST_POINTS) -> np.ndarray:
-    """Return evenly spaced rows, with the first and the last, as many as a plot can show."""
+    """Return at most `most` evenly spaced row numbers, including the first and the last."""
     return np.linspace(0, rows - 1, min(rows, most, _MOST_POINTS)).round().astype(int)
 
 
@@ -75,7 +75,7 @@ def lines(time: pd.Index, series: Mapping[Any, Vector], names: Sequence[Any] = (
 
 
 def band(name: str, time: pd.Index, values: Matrix, colour: str = COLOURS[0]) -> list[Plot]:
-    """Return the median of many series, over the range that holds 80% of those with a value."""
+    """Return a line for the median of many series, in a band from their 10% to 90% quantile."""
     rows = thinned(len(values))
     low, median, high = pd.DataFrame(values[rows]).quantile([0.1, 0.5, 0.9], axis=1).to_numpy()
     return shaded(name, time[rows], low, median, high, colour)
@@ -108,7 +108,7 @@ def fan(curves: Mapping[Any, tuple[Vector, Vector]]) -> list[Plot]:
 
 
 def dots(name: str, time: pd.Index, values: Vector, colour: str, size: int) -> Plot:
-    """Return single points. If there are too many to draw, those nearest zero are left out."""
+    """Return a scatter of values through time. Of too many, the nearest to zero are left out."""
     time, values = time[known := ~np.isnan(values)], values[known]
     rows = np.sort(np.argsort(-np.abs(values))[: 2 * _MOST_POINTS])
     marker = {"color": colour, "size": size}
@@ -139,7 +139,7 @@ def chart(traces: Sequence[Plot], y_title: str = "", height: int = 320, **layout
 
 
 def log_axis(traces: Sequence[Plot]) -> Plot:
-    """Return a logarithmic axis. Plotly's own ticks would crowd one that spans a few decades."""
+    """Return a logarithmic axis, with fewer ticks if it spans one to three powers of ten."""
     heights = [y for trace in traces for y in trace["y"] if y and y > 0] or [1.0]
     return {"type": "log", **({"dtick": "D2"} if 7 < max(heights) / min(heights) < 2000 else {})}
 
@@ -164,7 +164,7 @@ def bars(values: pd.Series, x_title: str = "", height: int = 300) -> Plot:
     trace = {"type": "bar", "orientation": "h", "y": axis["categoryarray"], "x": sizes}
     trace |= {"marker": {"color": COLOURS[0]}, "hovertemplate": "%{y}: %{x}<extra></extra>"}
     trace |= {"texttemplate": "%{x:,.3r}", "textposition": "outside", "cliponaxis": False}
-    label = number(float(values.max()))  # stands beyond the end of the longest bar
+    label = number(float(values.max()))  # the right margin must have room for this label
     return chart(
         [trace | {"textfont": axis["tickfont"], "constraintext": "none"}],
         height=min(height, 60 + 50 * len(values)),

@@ -45,7 +45,7 @@ class Source:
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """The models from the lowest QLIKE to the highest, and those without one last."""
+        """The scores by model, from the lowest QLIKE to the highest, with unscored models last."""
         return best_first(self.tables["scores"].set_index("model"))
 
     @cached_property
@@ -66,7 +66,7 @@ class Source:
 
     @cached_property
     def lead(self) -> Lead | None:
-        """The clearest sign, if any, that RMSE rests on days which end at different hours."""
+        """The strongest sign, if any, that the assets' markets close at different hours."""
         days = self.store.read_returns("fine_data") if self.store.has("fine_data") else self.returns
         return strongest_lead(days) if spacing_of(days.index) == DAILY else None
 
@@ -81,7 +81,7 @@ class Source:
         return self.assets[self.assets.isin(known)] if len(known) else self.assets
 
     def table(self, name: str, **where: Any) -> pd.DataFrame:
-        """Return the rows of a table with these values, with the models in order of rank."""
+        """Return the rows of a table whose columns have the values in `where`, best model first."""
         if (table := self._shown.get(name)) is None:
             return pd.DataFrame()
         for column, value in where.items():
@@ -120,7 +120,7 @@ class Source:
             yield name, self.forecast(model, name, slice(-1, None))[0], self.axes(model, name)
 
     def every_table(self) -> dict[str, pd.DataFrame]:
-        """Return what goes into tables/, by the files' names."""
+        """Return every table that is written to tables/, by its file's name without .csv."""
         return {**self.tables, "parameters": self._parameter_table()}
 
     def _parameter_table(self) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The ranking, in plain words and as a table."""
+"""The ranking of a backtest's models, in plain words and as a table."""
 
 import math
 from typing import NamedTuple

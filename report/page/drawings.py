@@ -11,7 +11,7 @@ _COMPRESSION = 1
 
 
 class Drawings:
-    """Collects plots. A series that several of them have, such as the dates, is kept once."""
+    """The plots of a page. A series that several plots share, such as the dates, is kept once."""
 
     def __init__(self) -> None:
         self._drawings: list[Mapping[str, Any]] = []
@@ -31,6 +31,6 @@ class Drawings:
 
 
 def pack(data: Mapping[str, Any]) -> str:
-    """Return compressed JSON in base 64, in which no name can be markup."""
+    """Return data as compressed JSON in base 64, so that a browser can take no name for markup."""
     text = json.dumps(data, separators=(",", ":"), allow_nan=False)
     return base64.b64encode(zlib.compress(text.encode(), _COMPRESSION)).decode()

@@ -15,7 +15,7 @@ function bytes(base64) {
   return new Uint8Array(text.length).map((_, k) => text.charCodeAt(k));
 }
 
-// Undo what report/page/drawings.py did.
+// Unpack the plots' data, which report/page/drawings.py compressed.
 function unpack(script) {
   const packed = new Blob([bytes(script.textContent)]).stream();
   return new Response(packed.pipeThrough(new DecompressionStream("deflate"))).json();

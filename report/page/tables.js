@@ -1,9 +1,9 @@
 // Fits each table to its place. Without this, every table stands whole, in one piece.
 
-const ROWS = 16; // shown in a column before the reader asks for all, unless --rows says otherwise
-const SPARE_ROWS = 4; // not worth hiding
-const SHORT = 8; // a table with more rows would rather be cut than tower over its neighbours
-const MOST_STRETCH = 3; // and so would one that is this many times narrower than its place
+const ROWS = 16; // rows shown until the reader asks for all, unless the style --rows is set
+const SPARE_ROWS = 4; // so few further rows are not worth hiding
+const SHORT = 8; // a table with more rows is cut into parts rather than tower over its neighbours
+const MOST_STRETCH = 3; // a table is also cut if its place is this many times wider than it is
 
 class FittedTable {
   constructor(block) {
@@ -82,7 +82,7 @@ function fitTables(onPaper) {
   });
   for (const table of tables) if (table.key !== key) table.claim();
   for (const table of tables) {
-    // Another model's neighbours may leave it another width.
+    // Under another model, the blocks beside a table may leave it a different width.
     if (table.key !== key || table.room !== table.box.clientWidth) table.fill(onPaper);
     Object.assign(table, { key, room: table.box.clientWidth });
   }

@@ -6,7 +6,7 @@ from ...analysis.calibration import PAIRS
 from ..blocks import Block, Styles, Table, as_table, fixed, marked, renamed
 from ..source import Source
 
-#: A ratio beyond this, either way, is marked.
+#: A ratio of realised to forecast volatility is marked if it is above this, or below its inverse.
 _FAR = 1.25
 
 

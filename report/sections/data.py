@@ -1,4 +1,4 @@
-"""The returns, how they were read, and everything that went wrong."""
+"""The sections on the data: its summary statistics, how it was read, and the run's warnings."""
 
 from ...common.labels import label
 from ..blocks import Block, Items, Text, as_table, fixed, marked, renamed

@@ -124,7 +124,7 @@ def _predictability(source: Source) -> list[Block]:
             "exclude all predictors, or each asset's own."
         )
     elif not frame[later].fillna(0.0).any():
-        return []  # the mean is that average
+        return []  # the model's mean is the average of earlier returns, so nothing is compared
     p_values = frame.filter(like="p, ")
     styles = flagged(p_values, source.significance) | marked(frame[[later]], lambda r: r < 0)
     formats = dict.fromkeys(frame, fixed(2)) | dict.fromkeys(p_values, p_value)

@@ -1,7 +1,7 @@
 """The correlation through time of two assets that the reader chooses.
 
-The study's own pairs have series in the store. Any other comes from the stored matrices, as far as
-the limits below allow.
+The pairs that the study names have their own series in the store. Any other pair's correlations are
+taken from the stored matrices, within the limits `MOST_SHOWN` and `MOST_READ`.
 """
 
 import base64
@@ -25,20 +25,21 @@ from ..blocks import Block, Pairs, Text
 from ..page.drawings import pack
 from ..source import Source
 
-#: The most correlations that the page gets from the matrices, which bounds its size.
+#: The most correlations that are taken from the matrices, which bounds the size of the page.
 MOST_SHOWN = 1_500_000
-#: The most entries of matrices that are read for them, which bounds the time.
+#: The most matrix entries that are read from the store, which bounds the time to build the page.
 MOST_READ = 2**27
 
-# To fit, times are left out until this many remain, and after that assets.
+# To stay within MOST_SHOWN, dates are left out until this many remain, and then assets are.
 _FEWEST_TIMES = 250
-# Steps between paths' values must fit in 16 bits. pairs.js has the same mark for a gap.
+# A change in thousandths must fit in 16 bits, so a value beyond _LARGEST counts as missing.
+# _NO_CORRELATION marks a missing value, and pairs.js has the same constant.
 _LARGEST, _NO_CORRELATION = 15.0, -16_000
 _ADVICE = "To follow others, set pairs in the study's [evaluation] table."
 
 
 class _Group(NamedTuple):
-    """Pairs of assets' positions. `read` gives their correlations (pair, time) under a model."""
+    """Pairs of assets, by position. `read` gives a model's correlations as (pair, time)."""
 
     pairs: list[tuple[int, int]]
     time: list[Any]
@@ -66,6 +67,7 @@ def chosen_pair(source: Source) -> list[Block]:
 
 
 def _named(source: Source) -> _Group | None:
+    """Return the pairs that the study names, or None if the store has no series for them."""
     if not source.store.has(f"{(group := evaluation_group(source.best))}/pair_correlation"):
         return None
     settings = Evaluation.model_validate({"pairs": source.settings["evaluation"]["pairs"]})
@@ -76,7 +78,7 @@ def _named(source: Source) -> _Group | None:
 
 
 def _from_matrices(source: Source, named: _Group | None) -> tuple[_Group | None, str]:
-    """Return every pair among as many assets as fit, and what the reader should know of that."""
+    """Return every pair among as many assets as fit the page, and a note on what was left out."""
     width, models, periods = len(source.assets), len(source.ranked), len(source.time)
     if not (step := source.about(source.best).get("keep_every", 1)):
         return None, f"The store keeps no matrices from which to take more. {_ADVICE}"
@@ -100,7 +102,10 @@ def _from_matrices(source: Source, named: _Group | None) -> tuple[_Group | None,
 
 
 def _foremost(source: Source, named: _Group | None) -> Indices:
-    """Return the assets' positions, from the one most likely to be asked for."""
+    """Return the assets' positions, with the assets that a reader most likely wants first.
+
+    Assets of the study's pairs come first, and then the portfolios' largest positions.
+    """
     sizes = np.abs(np.nan_to_num(source.store.read("holdings", "weights")))
     totals = sizes.sum(axis=1, keepdims=True)
     shares = (sizes / np.where(totals > 0, totals, 1.0)).max(axis=0)
@@ -123,7 +128,7 @@ def _read(source: Source, rows: Indices, assets: Indices, model: str) -> Matrix:
 
 
 def _for_page(group: _Group, models: list[str]) -> dict[str, Any]:
-    """Return a group with each path as steps in thousandths, which compress well."""
+    """Return a group as pairs.js reads it: changes in thousandths, which compress well."""
     steps = np.empty((len(group.pairs), len(models), len(group.time)), "<i2")
     for k, values in enumerate(map(group.read, models)):
         # A matrix that is not semidefinite can have a correlation beyond one.

@@ -67,7 +67,7 @@ def _errors(
 
 
 def estimates(parameters: list[tuple[str, np.ndarray, list[pd.Index]]]) -> list[Block]:
-    """Return tables of scalars, vectors and small matrices, and of large ones' quantiles."""
+    """Return tables of parameters: small ones in full, and quantiles of large matrices."""
     scalars, large, matrices = {}, {}, []
     vectors: dict[object, dict[str, pd.Series]] = {}
     for name, value, axes in parameters:
@@ -96,7 +96,7 @@ def estimates(parameters: list[tuple[str, np.ndarray, list[pd.Index]]]) -> list[
 
 
 def _estimated(value: np.ndarray, axes: list[pd.Index]) -> tuple[np.ndarray, list[pd.Index]]:
-    """Return a parameter without the assets that were not fitted, unless none was."""
+    """Return a parameter without the assets that have no estimate, unless none has one."""
     if not axes or (unknown := pd.isna(value)).all():
         return value, axes
     rows = (unknown.swapaxes(0, k).reshape(len(axis), -1) for k, axis in enumerate(axes))

@@ -104,7 +104,10 @@ def _critical_values(source: Source, model: str) -> Table:
 
 
 def _by_lag(source: Source, table: pd.DataFrame, of: str, marks: Sequence[float]) -> plots.Plot:
-    """Return each model's means by lag, with dotted lines at multiples of one over root T."""
+    """Return a plot of each model's mean autocorrelation by lag.
+
+    Dotted lines stand at each of the `marks` over the square root of the number of periods.
+    """
     means = table.pivot_table(of, index="lag", columns="model", sort=False).sort_index()
     lags = means.index
     traces = plots.lines(lags, {model: means[model].to_numpy() for model in means}, source.names)

@@ -1,4 +1,4 @@
-"""The value-at-risk's record, and where the next period's risk comes from."""
+"""The backtests of the value-at-risk, and each position's share of the next period's risk."""
 
 import numpy as np
 import pandas as pd

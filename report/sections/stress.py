@@ -1,4 +1,4 @@
-"""What the latest books would lose in the scenarios and in past crises, and what hedges them."""
+"""The latest portfolios' losses in the scenarios and in past crises, and their hedges."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""The assets that each period had, when they list, halt and delist."""
+"""The section on which assets each period had, for data in which assets list, halt or delist."""
 
 from ...common.errors import count
 from .. import plots
