@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
-#: Set when threads of Prefect's are waiting for a server that has gone.
+#: Set when Prefect's server has gone. Prefect's threads would wait for it and so block a normal
+#: exit, and `main` therefore ends the process without them.
 exit_at_once = threading.Event()
 
 
@@ -96,7 +97,10 @@ class _TimeLeft(ProgressColumn):
 
 @contextmanager
 def progress_bars(waiting_for: str) -> Iterator[Callable[[str, int, int], None]]:
-    """Show a bar for each step, after one for the start. Yield the function that moves them."""
+    """Show progress bars, and yield the function of (step, done, total) that updates them.
+
+    The first bar is labelled `waiting_for`, and each step that is reported adds a bar.
+    """
     name = TextColumn("{task.description}", markup=False)
     with Progress(
         name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), _TimeLeft(), console=err
@@ -139,7 +143,10 @@ def show_scores(scores: "pd.DataFrame") -> None:
 
 
 def show_risk(heading: str, table: "pd.DataFrame", most: int = 24) -> None:
-    """Print risk figures that are text already. Of very many, those that failed come first."""
+    """Print a table of risk figures that are already formatted as text.
+
+    If it has more than `most` rows, only that many are shown, and failed backtests come first.
+    """
     failed = table["Backtest"].str.startswith("failed").to_numpy()
     shown = table if len(table) <= most else table.iloc[(~failed).argsort(kind="stable")[:most]]
     rows = [[str(table.index.name), *table.columns], *shown.reset_index().to_numpy().tolist()]

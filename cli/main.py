@@ -35,7 +35,12 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Forecast the covariance of asset returns."""
+    """Forecast the covariances of asset returns, and backtest the forecasts.
+
+    To see what flexm does, start with `flexm demo`. To try your own prices, use `flexm run
+    prices.csv --kind prices`. A study is a TOML file that describes a backtest: its data, its
+    models and how often they are fitted again.
+    """
 
 
 def main() -> None:
@@ -67,6 +72,8 @@ def _run_command() -> None:
 
 
 class _Shown(logging.Handler):
+    """Prints what flexm logs as warnings on the terminal."""
+
     def emit(self, record: logging.LogRecord) -> None:
         console.show_warning(record.getMessage())
 

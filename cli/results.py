@@ -9,12 +9,15 @@ from ..common.errors import FlexmError, count
 from . import console
 
 Results = Annotated[
-    str, typer.Argument(metavar="DIR", help="The folder or s3:// URL that a run wrote.")
+    str, typer.Argument(metavar="DIR", help="The results folder or s3:// URL of a finished run.")
 ]
 
 
 def report(results: Results) -> None:
-    """Rebuild report.html and tables/ from the store alone."""
+    """Write a finished run's report.html and CSV tables again.
+
+    They are made from the stored results in results.zarr, and no model is fitted.
+    """
     from ..report.build import write_report
 
     console.out.print(f"Report: {write_report(results)}")
@@ -26,32 +29,58 @@ def export(
         Path | None, typer.Option(help="The file to write.", show_default="forecasts.csv in DIR")
     ] = None,
     format: Annotated[
-        str | None, typer.Option(help="csv or parquet.", show_default="by the file's name")
+        str | None,
+        typer.Option(
+            help="The file's format: csv or parquet.", show_default="from the file's suffix"
+        ),
     ] = None,
     what: Annotated[
         str,
         typer.Option(
-            help="covariance, with correlations, or volatility. With --issued also mean, risk, "
+            help="covariance gives a row for each pair of assets, with their correlation too. "
+            "volatility gives a row for each asset. With --issued you can also choose mean, risk, "
             "weights, holdings, diversification or runs."
         ),
     ] = "covariance",
     model: Annotated[
-        list[str] | None, typer.Option(help="A model's name; repeat for more.", show_default="all")
+        list[str] | None,
+        typer.Option(
+            help="Keep only this model. Repeat the option to keep several.", show_default="all"
+        ),
     ] = None,
     horizon: Annotated[
-        list[int] | None, typer.Option(help="A horizon; repeat for more.", show_default="all")
+        list[int] | None,
+        typer.Option(
+            help="Keep only this horizon, in periods. Repeat the option to keep several.",
+            show_default="all",
+        ),
     ] = None,
-    start: Annotated[str | None, typer.Option(help="The first date, or row number.")] = None,
-    end: Annotated[str | None, typer.Option(help="The last date, or row number.")] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            help="The first forecast period to keep: YYYY-MM-DD, or its number if undated."
+        ),
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option(help="The last forecast period to keep, written as for --start.")
+    ] = None,
     latest: Annotated[
-        bool, typer.Option("--latest", help="Only the period after the data ends.")
+        bool,
+        typer.Option("--latest", help="Keep only the forecast for the period after the data ends."),
     ] = False,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the file if it exists.")
+    ] = False,
     issued: Annotated[
-        bool, typer.Option("--issued", help="What each past run issued for its next period.")
+        bool,
+        typer.Option(
+            "--issued",
+            help="Export the log of what each past run forecast at the time for its next period, "
+            "in place of the backtest's forecasts.",
+        ),
     ] = False,
 ) -> None:
-    """Write a run's forecasts as one long table, in CSV or Parquet."""
+    """Write a finished run's forecasts to a CSV or Parquet file, as one long table."""
     from ..engine.results.export import export_forecasts
 
     path = export_forecasts(
@@ -71,7 +100,11 @@ def export(
 
 
 def verify(results: Results) -> None:
-    """Check every file of a run's results against its checksum."""
+    """Check that no file of a finished run has been lost or altered.
+
+    Each file is compared with the checksum that the run recorded, and nothing is changed. The exit
+    status is 1 if any file is damaged.
+    """
     from ..engine.results.verify import verify_results
     from ..storage.results.legacy import NO_CHECKSUMS
     from ..storage.results.log import lost_entries

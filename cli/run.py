@@ -20,39 +20,69 @@ if TYPE_CHECKING:
     from ..flows.own_server import OwnServer
     from ..tasks.planning.plan import Plan
 
-#: The exit status of a run that has published its results, and has lost Prefect on the way.
+#: The exit status of a run whose results are complete, but which Prefect did not fully record.
 UNRECORDED = 3
 
-Direct = Annotated[bool, typer.Option("--direct", help="Run the same Dask stages without Prefect.")]
+Direct = Annotated[
+    bool,
+    typer.Option(
+        "--direct",
+        help="Do not record the run in Prefect, the tool behind `flexm ui`. The results are the "
+        "same, and come a few seconds sooner.",
+    ),
+]
 Workers = Annotated[
     int | None,
-    typer.Option(min=1, help="Workers in the local cluster.", show_default="one for each core"),
+    typer.Option(
+        min=1,
+        help="How many workers compute in parallel on this machine.",
+        show_default="one for each core",
+    ),
 ]
 Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Recompute what changed settings or data affect.")
+    bool,
+    typer.Option(
+        "--overwrite",
+        help="Allow earlier results to be recomputed, after a change to the settings or to past "
+        "data. New rows and new models do not need this.",
+    ),
 ]
-StudyFile = Annotated[Path, typer.Argument(help="The study file, in TOML.")]
+StudyFile = Annotated[
+    Path, typer.Argument(help="The study: a TOML file that describes the backtest.")
+]
 Out = Annotated[
     str | None,
     typer.Option(
         metavar="DIR",
-        help="Folder or s3:// URL for the results.",
-        show_default="results, beside STUDY",
+        help="The folder or s3:// URL for the results.",
+        show_default="the folder results, beside STUDY",
     ),
 ]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="Compute on a running Dask cluster, given its scheduler's address, such as "
+        "tcp://10.0.0.1:8786.",
+    ),
+]
 
 
 @with_reader_flags
 def run(
     options: dict[str, Any],
     study: Annotated[
-        list[Path], typer.Argument(help="The study file, in TOML. Or, with --kind, files of data.")
+        list[Path],
+        typer.Argument(
+            help="The study: a TOML file that describes the backtest. With --kind, give one or "
+            "more files of prices or returns instead."
+        ),
     ],
     kind: Annotated[
         str | None,
         typer.Option(
-            help="prices or returns. Runs a first study of such files, and writes it out."
+            help="What the data files hold: prices or returns. flexm then writes a study.toml "
+            "for them in the results folder, and runs it. Leave this out for a study file."
         ),
     ] = None,
     out: Out = None,
@@ -61,7 +91,13 @@ def run(
     direct: Direct = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Run a study: rolling refits, out-of-sample forecasts, their scores and a report."""
+    """Backtest models on your data, and write their forecasts, scores and a report.
+
+    Each model is fitted to the returns before a past date, forecasts one period at a time from
+    there, and is fitted again at intervals. Give a study file, as in `flexm run study.toml`, or
+    only data, as in `flexm run prices.csv --kind prices`. A second run into the same folder
+    computes only what is new. The options for reading data apply only with --kind.
+    """
     _require_study_or_data(study, kind, options)
     with _starting(direct) as start:
         from ..engine.data_files import plan_for_files
@@ -103,7 +139,10 @@ class _Start(NamedTuple):
 
 @contextmanager
 def _starting(direct: bool) -> Iterator[_Start]:
-    """Load the engine. Any server that the run needs takes longer, and so is started first."""
+    """Start Prefect's temporary server, if the run needs one, and import the engine.
+
+    The server is started first because it takes longer, and can start up during the import.
+    """
     with ExitStack() as stack:
         server = None
         if not direct:
@@ -183,13 +222,13 @@ def _show_outcome(outcome: "Outcome", out: str | Path) -> None:
 
 def demo(
     out: Annotated[
-        Path, typer.Option(help="Folder for the study, its prices and its results.")
+        Path, typer.Option(help="The folder for the study file, its prices and its results.")
     ] = Path("flexm-demo"),
     workers: Workers = None,
     direct: Direct = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Run a study on bundled prices of 20 US stocks, and leave its study file to edit."""
+    """Run an example backtest on 20 US stocks, and leave its study file for you to edit."""
     with _starting(direct) as start:
         from ..storage.samples.demo import CAUTION, write_demo
         from ..tasks.planning.plan import make_plan

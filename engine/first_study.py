@@ -1,4 +1,4 @@
-"""A first study for data that has none, as the text of a study file."""
+"""The text of the study file that `flexm run` writes when it is given only data files."""
 
 import json
 import math
@@ -29,27 +29,36 @@ def starter_study(data: MarketData, options: Mapping[str, Any]) -> str:
     stored_bytes = 8 * width**2 * periods * len(horizons) * len(models)
     keep = "parameters" if stored_bytes > _MOST_STORED_BYTES else "all"
     lines = [
-        "# A first study. Edit it, and run it again with the command that `flexm run` printed.",
+        "# A first study of your data, which flexm wrote for you to edit. To run it again, use the",
+        "# command that `flexm run` printed. A period is one row of the returns, such as a day.",
         "",
-        "[data]                      # files are relative to this one",
+        "[data]",
+        "# Paths are relative to this file.",
         *(f"{key} = {_toml(value)}" for key, value in options.items()),
         "",
         "[backtest]",
+        '# The models to compare. "auto" is the recommended one.',
         "models = [",
         *(f"    {_toml(model)}," for model in models),
         "]",
-        _explained("first_forecast", _row_or_date(index, first), "a date, or a row counted from 1"),
-        _explained("refit_every", str(refit_every), "rows between refits"),
-        _explained("window", '"expanding"', "or a number of rows"),
-        _explained("horizons", _toml(horizons), "in rows"),
-        _explained(
-            "keep", _toml(keep), '"all" stores every matrix, and "parameters" rebuilds them'
-        ),
+        "# The first period to forecast: a date, or its number counted from 1.",
+        f"first_forecast = {_row_or_date(index, first)}",
+        "# The number of periods after which the parameters are estimated again.",
+        f"refit_every = {refit_every}",
+        '# The estimation window: "expanding" for all earlier periods, or a number of periods.',
+        'window = "expanding"',
+        "# Forecast the covariance of the return over each of these numbers of periods.",
+        f"horizons = {_toml(horizons)}",
+        '# "all" stores every forecast. "parameters" saves disk, and rebuilds them when needed.',
+        f"keep = {_toml(keep)}",
         "",
         "[risk]",
-        _explained("levels", "[0.01, 0.05]", "the chances of a loss beyond the value-at-risk"),
+        "# The probabilities of a loss beyond the value-at-risk. 0.01 is 99% confidence.",
+        "levels = [0.01, 0.05]",
         "",
-        '[risk.portfolios]           # "equal", a list of assets to hold equally, or weights',
+        "[risk.portfolios]",
+        '# The portfolios whose risk is measured, by name. Each is "equal" for equal weights, a',
+        '# list of assets to hold equally, such as ["A", "B"], or weights: { A = 0.6, B = 0.4 }.',
         '"equal weights" = "equal"',
     ]
     return "\n".join(lines) + "\n"
@@ -72,12 +81,8 @@ def _row_or_date(index: pd.Index, row: int) -> str:
     return label(index[row]) if daily else str(row + 1)
 
 
-def _explained(key: str, value: str, comment: str) -> str:
-    return f"{key} = {value}".ljust(27) + f" # {comment}"
-
-
 def _toml(value: Any) -> str:
-    """Return a value on one line. TOML writes text, numbers, flags and lists as JSON does."""
+    """Return a value as one line of TOML, which writes all but tables as JSON does."""
     if not isinstance(value, Mapping):
         return json.dumps(value, ensure_ascii=False)
     keys = (key if key.isascii() and key.isidentifier() else _toml(key) for key in value)
