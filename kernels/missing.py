@@ -25,7 +25,10 @@ _PERIODS_IN_CACHE = 64
 
 @helper
 def _run(x: Matrix, first: int, precision: Matrix) -> tuple[int, Indices, Matrix]:
-    """Return the end of the rows that lack the same values as this, those positions, and V."""
+    """Return the end of a run of rows with the same gaps, the missing columns, and their V.
+
+    V is the covariance of the missing standardised returns, given the observed ones.
+    """
     positions, number = np.empty(x.shape[1], np.int64), 0
     for i in range(x.shape[1]):
         if math.isnan(x[first, i]):
@@ -49,7 +52,7 @@ def _known(u: float) -> float:
 
 @helper
 def _fill(precision: Matrix, u: Vector, absent: Indices, v: Matrix, room: Matrix) -> None:
-    """Put m in place of NaN."""
+    """Replace each missing standardised return in `u` by its mean given the observed ones."""
     known, mean = room[0], room[1, : len(absent)]
     for i in range(len(u)):
         known[i] = _known(u[i])
@@ -90,9 +93,10 @@ def _inverse(precision: Matrix, absent: Indices) -> Matrix:
 
 @helper
 def _volatility(h: float, usual: float) -> float:
-    """Return that of a missing return: the filter's, a quarter of the way to the usual in logs.
+    """Return the volatility to assume for a missing return.
 
-    Without that anchor, a variance that is fed its own expectation for years drifts off.
+    It is the filter's volatility, moved a quarter of the way to the usual one in logs. Without that
+    anchor, a variance that is fed its own expectation for years drifts off.
     """
     return math.sqrt(h * math.sqrt(math.sqrt(usual / h)))
 
@@ -218,9 +222,10 @@ def advance_vech(
 def variance_path(
     weights: Matrix, owed: Matrix, residuals: Matrix, precision: Matrix, usual: Vector
 ) -> Matrix:
-    """Return h for each row, and then what the next rows' h is `owed` so far.
+    """Return a GARCH variance h for each row, and the terms that those rows add to later h.
 
-    `weights` are omega and gamma, then alpha and beta for each lag. `owed` starts with all of h.
+    `weights` are omega and gamma, then alpha and beta for each lag. `owed` holds the terms that
+    earlier rows add to the coming variances, so its first entry is the whole first h.
     """
     periods, n = residuals.shape
     path, u = np.zeros((periods + len(owed), n)), np.empty(n)
@@ -251,9 +256,11 @@ def variance_path(
 
 @kernel
 def standardise_roughly(x: Matrix) -> tuple[Matrix, Matrix]:
-    """Return u, and h for each row and the one after, for columns of about unit mean square.
+    """Return standardised returns u and variances h, from a GARCH with typical weights.
 
-    This needs no fit. Shocks are clipped, so a bad tick leaves little trace, and h waits in a gap.
+    The columns of x have about unit mean square. h has a row for each row of x, and one for the
+    period after. Shocks are clipped, so a bad tick leaves little trace, and h stays unchanged
+    through a gap.
     """
     periods, n = x.shape
     u, h = np.empty((periods, n)), np.ones((periods + 1, n))

@@ -14,7 +14,7 @@ _EQUALITY = 5
 
 
 class Constraints(NamedTuple):
-    """The limits come first for each variable, and then for each row's weighted sum."""
+    """Lower and upper limits, first on each variable and then on each row's weighted sum."""
 
     rows: Matrix
     upper: Vector
@@ -34,7 +34,10 @@ class Constraints(NamedTuple):
         return np.asarray(solution) if flag == 1 and np.isfinite(solution).all() else None
 
     def minimise(self, quadratic: Matrix, linear: Vector) -> Vector | None:
-        """Return the same for a Q of any size, exactly within the variables' limits."""
+        """Return the w that minimises w'Qw / 2 + l'w for a Q of any scale, or None if that fails.
+
+        The result lies exactly within the variables' limits.
+        """
         n = len(quadratic)
         size = np.trace(quadratic) / n or 1.0
         found = self.attempt(np.ascontiguousarray(quadratic / size), linear / size)

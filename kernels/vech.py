@@ -35,7 +35,10 @@ def step_row(
 def advance_row(
     c: Matrix, a: Matrix, b: Matrix, g: Matrix, x: Matrix, n: Matrix, h: Matrix, i: int
 ) -> None:
-    """Do as `step_row` for each period in turn. Four at a time share their loads and stores."""
+    """Move row i of H on through several periods, up to its diagonal.
+
+    Four periods at a time share their loads and stores.
+    """
     in_fours = 0 if len(g) else len(x) // 4 * 4
     for t in range(0, in_fours, 4):
         four = x[t : t + 4]

@@ -1,1 +1,1 @@
-"""The loops behind Auto. They know none of its rows: models/auto/table.py has those."""
+"""The loops behind Auto. Its matrices, terms and features are listed in models/auto/table.py."""

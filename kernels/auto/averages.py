@@ -61,7 +61,7 @@ class Averages(NamedTuple):
 
 
 class Tracked(NamedTuple):
-    """Some series over some rows."""
+    """The result of following the moving averages of some series through some rows."""
 
     state: Matrix
     #: The standard deviations at every position.
@@ -140,7 +140,7 @@ def _deviations(averages: Averages, state: Matrix, rough: Vector, slow: Vector) 
 def _features(
     averages: Averages, state: Matrix, slow: Vector, scale: Vector, features: Cube, mark: int
 ) -> None:
-    """Write the features at a mark. Those that are logs are left as ratios."""
+    """Write each series' features at one mark. A feature that is a log is left as a ratio."""
     for i in range(len(slow)):
         scale[i] = (1.0 - _FLOOR) / (slow[i] * slow[i])
     for k, row in enumerate(averages.feature_rows):
@@ -171,8 +171,11 @@ def _update(
     standardised: Vector,
     young: Vector,
 ) -> None:
-    """Move the averages on by one row. That of a size or a square is a plain mean until that would
-    forget more slowly than its half-life."""
+    """Move the averages of every series on by one row.
+
+    The average of a size or a square starts as a plain mean. It becomes exponential once the plain
+    mean would forget more slowly than the half-life does.
+    """
     for i in range(len(capped)):
         known = not math.isnan(capped[i])
         state[_SEEN, i] += known

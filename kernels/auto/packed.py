@@ -18,7 +18,7 @@ from .terms import Stacks
 
 @kernel
 def track_products(z: Cube, unseen: Cube, decay: float, sums: Matrix, marks: Indices) -> Cube:
-    """Move the discounted sums of z z' on, in place, and return them as those of one date."""
+    """Move each path's discounted sum of z z' on, in place, and return the sums as one date's."""
     _add_products(z, decay, sums)
     return sums.reshape(1, *sums.shape)
 
@@ -36,7 +36,10 @@ def _add_products(z: Cube, decay: float, sums: Matrix) -> None:
 
 @kernel
 def follow_peers(z: Cube, unseen: Cube, decay: float, before: Matrix) -> Cube:
-    """Return C z for each row, where C is the correlation in such a sum of the rows before it."""
+    """Return the peers' moves C z for each row, where C is the correlation of the earlier rows.
+
+    C is made from the discounted sum of z z'.
+    """
     days, width, paths = z.shape
     sums = before.copy() if days > 1 else before
     moves = np.zeros(z.shape)

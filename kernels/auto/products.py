@@ -55,9 +55,10 @@ def _add_products(z: Matrix, unseen: Matrix, decay: float, last: Matrix, new: Ma
 
 @kernel
 def follow_peers(z: Matrix, unseen: Matrix, decay: float, sums: Matrix) -> Matrix:
-    """Return C z for each row, where C is the correlation in such a sum of the rows before it.
+    """Return the peers' moves C z for each row, where C is the correlation of the earlier rows.
 
-    The sum moves on once in a block of rows. The block's own rows enter by their inner products.
+    C is made from the discounted sum of z z', which moves on once in each block of rows. The
+    block's own rows enter by their inner products.
     """
     rows, width = z.shape
     moves = np.empty((rows, width))

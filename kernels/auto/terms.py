@@ -31,7 +31,7 @@ def _add_row(total: Vector, own: float, a: Vector, row: Vector, power: int) -> N
 
 
 def add_terms(weights: Vector, scales: Cube, stacks: Stacks, forms: Indices) -> Cube:
-    """Return the weighted sum for each date. It is exactly symmetric."""
+    """Return the weighted sum of the terms for each date, as an exactly symmetric matrix."""
     dates, _, width = scales.shape
     total = np.empty((dates, width, width))
     _add_terms(weights, scales, stacks, forms, total)
@@ -59,8 +59,11 @@ def _add_terms(weights: Vector, scales: Cube, stacks: Stacks, forms: Indices, to
 def apply_terms(
     inverses: Cube, vectors: Cube, scales: Cube, stacks: Stacks, forms: Indices
 ) -> tuple[Matrix, np.ndarray]:
-    """Return the trace of each term times its date's symmetric inverse, as (date, term), and the
-    term times its date's vectors, as (date, term, vector, asset). `vectors` has them as rows."""
+    """Return each term's trace against an inverse matrix, and its products with some vectors.
+
+    Each date has one symmetric inverse, and has its `vectors` as rows. The traces have the axes
+    (date, term), and the products (date, term, vector, asset).
+    """
     dates, terms, width = scales.shape
     traces, products = np.empty((dates, terms)), np.empty((dates, terms, *vectors.shape[1:]))
     squares, scaled, sums = np.empty((width, width)), np.empty(vectors.shape[1:]), np.empty(width)

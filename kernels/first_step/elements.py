@@ -40,7 +40,7 @@ C_AT_BOUND, A_AT_BOUND, B_AT_BOUND, PERSISTENCE_AT_BOUND, G_AT_BOUND = 1, 2, 4, 
 
 @leaf
 def _bounds(margins: Matrix, i: int, j: int, leverage: bool) -> tuple[Point, Point]:
-    """Return those of a variance's search, or the paper's for a pair."""
+    """Return the lower and upper bounds of a search: a variance's, or the paper's for a pair."""
     if not len(margins):
         upper = _MAX_INTERCEPT, MAX_PERSISTENCE, 1.0, 1.0 * leverage
         return (MIN_INTERCEPT, 0.0, 0.0, 0.0), upper
@@ -120,7 +120,7 @@ def fit_pairs(
 
 @kernel
 def variance_paths(x: Matrix, margins: Matrix, stationary: bool) -> Matrix:
-    """Return each series' conditional variances under its fit. They wait in a gap."""
+    """Return each series' conditional variances. A variance stays unchanged through a gap."""
     paths = np.empty(x.shape)
     for i in range(len(x)):
         weights = weights_of(margins, i)

@@ -78,7 +78,7 @@ class Series(NamedTuple):
 
 @inlined
 def _news(series: Series, t: int) -> tuple[Lanes, Lanes]:
-    """Return p and n."""
+    """Return the product p of the two returns at step t, and n, that of their negative parts."""
     x, y = load_wide(series.left, FIELDS * t + X), load_wide(series.right, FIELDS * t + X)
     zero = splat_like(0.0, x)
     return x * y, minimum(x, zero) * minimum(y, zero)
@@ -86,7 +86,7 @@ def _news(series: Series, t: int) -> tuple[Lanes, Lanes]:
 
 @inlined
 def _find_first_states(series: Series, element: Element, b: float, steps: int) -> None:
-    """Keep the states at the start of each segment."""
+    """Work out and store the recursion's state at the start of each segment of time."""
     zero = splat_like(0.0, load_wide(series.left, 0))
     s = m = w = zero, zero, zero
     for t in range(steps):
@@ -111,7 +111,11 @@ def _find_first_states(series: Series, element: Element, b: float, steps: int) -
 def _add_losses(
     series: Series, element: Element, point: Point, states: _States, chunk: _Chunk, sums: _Sums
 ) -> _Sums:
-    """Take a chunk into the determinants' product and minimum, and the quadratic forms' sum."""
+    """Add a chunk of steps to the loss.
+
+    The loss is kept as the product and the minimum of the determinants, and the sum of the
+    quadratic forms.
+    """
     (d, a, b, g), (left, right, scratch), (first, count) = point, series, chunk
     s, m, w = states[0][0], states[1][0], states[2][0]
     mantissas, exponents, smallest, forms = sums
@@ -171,9 +175,10 @@ def _is_plain(element: Element) -> bool:
 def _add_derivatives(
     series: Series, element: Element, point: Point, states: _States, chunk: _Chunk, sums: Any
 ) -> tuple[_States, Any]:
-    """Take a chunk into the gradient, the Hessian's outer products, and its terms in h's own bend.
+    """Add a chunk of steps to the gradient and the Hessian of the loss.
 
-    For a plain element, h's derivatives in b lack their factor a.
+    The Hessian has two parts: the outer products of h's first derivatives, and the terms in h's
+    second derivatives. Without leverage, h's derivatives in b lack their factor a.
     """
     (d, a, b, g), (s, m, w), (first, count) = point, states, chunk
     (by_d, by_a, by_b, by_g), (dd, ad, aa, bd, ba, bb, gd, ga, gb, gg), (d_b, a_b, b_b, g_b) = sums

@@ -34,7 +34,7 @@ def natural(point: Point, pair: bool) -> Point:
 
 @leaf
 def searched(weights: Point, pair: bool) -> Point:
-    """Undo `natural`."""
+    """Return the point of the search that stands for the weights (c, a, b, g)."""
     c, a, b, g = weights
     room = MAX_PERSISTENCE - a
     return weights if pair else (c, a, b / (room - 0.5 * g), 0.5 * g / room)
@@ -44,7 +44,7 @@ def searched(weights: Point, pair: bool) -> Point:
 def likelihood(
     problem: Problem, point: Point, exact: bool, precise: bool, new_b: bool
 ) -> Likelihood:
-    """Make one pass over the series, in double precision if `precise`."""
+    """Return the loss and its derivatives at a point, in double precision if `precise`."""
     element, weights = problem.element, natural(point, problem.element.pair)
     if precise:
         loss, slope, hessian = evaluate(problem.double, element, weights, exact, new_b)

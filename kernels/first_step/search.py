@@ -30,7 +30,7 @@ _SAME_BASIN = 0.1
 
 
 class Optimum(NamedTuple):
-    """The best end of any start so far, and the passes of all, in each precision."""
+    """The best optimum from the starts so far, and the number of passes in each precision."""
 
     point: Point
     loss: float

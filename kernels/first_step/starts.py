@@ -52,7 +52,10 @@ def start_table(pair: bool, leverage: bool) -> Matrix:
 
 @leaf
 def _likely_pair(problem: Problem) -> Point:
-    """Nine pairs in ten end with b on its bound, and the correlation predicts a, g and c."""
+    """Return the first start of a pair's search, which is its likely optimum.
+
+    Nine pairs in ten end with b on its bound, and the pair's correlation predicts a, g and c.
+    """
     (c, a, b, g), correlation = problem.upper, problem.element.moment
     share = 0.55 + 0.45 * abs(correlation)
     return correlation * (c + 0.3 * (1.0 - share) * a), share * a, b, share * g
@@ -119,7 +122,10 @@ def _starts_needed(problem: Problem, first: Optimum, most: int, x: Vector) -> in
 
 @merged
 def best_optimum(problem: Problem, starts: Matrix, x: Vector) -> Optimum:
-    """Search from as many starts as it takes. `x` is the series of a variance."""
+    """Return an element's best optimum, trying further starts while the first leaves doubt.
+
+    If the element is a variance, `x` is its series.
+    """
     best, taken, needed, pair = no_optimum(problem), 0, 1, problem.element.pair
     while taken < needed:
         row = taken - pair  # a pair's first start is not in the table

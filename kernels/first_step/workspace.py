@@ -62,7 +62,7 @@ def first_variance(weights: Point, square: float, stationary: bool) -> float:
 
 @inlined
 def next_variance(weights: Point, x: float, h: float) -> float:
-    """Return the variance after the return x. It waits in a gap."""
+    """Return the GARCH variance after the return x. A missing return leaves it unchanged."""
     c, a, b, g = weights
     return h if math.isnan(x) else (c + (a + g * (x < 0.0)) * x * x) + b * h
 

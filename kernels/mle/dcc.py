@@ -23,7 +23,7 @@ _RUN = 16
 
 
 class Shocks(NamedTuple):
-    """Tables as `in_segments` lays them out, with zeros in the gaps."""
+    """The standardised residuals, cut into segments of time, with zeros in the gaps."""
 
     #: u, and one where it is observed.
     u: Matrix
@@ -46,8 +46,12 @@ class Weights(NamedTuple):
 
 
 class _State(NamedTuple):
-    """For each term and entry: the sum, its derivative in b, and the gradients so far that go
-    through each of the two. For each asset: what scales Q to R, or zero in a gap."""
+    """What the recursion of Q carries from one period to the next.
+
+    For each term and entry of Q, it holds the discounted sum, that sum's derivative in b, and the
+    gradients so far that go through each of the two. For each asset, it holds the factor that
+    scales Q to R, which is zero in a gap.
+    """
 
     sums: Cube
     by_b: Cube
@@ -98,8 +102,11 @@ def _pull(nu: float, assets: Lanes, form: Lanes) -> Lanes:
 def _full(
     shocks: Shocks, t: int, n: int, nu: float, work: Matrix, scratch: Matrix, out: Cube, slope: bool
 ) -> None:
-    """Take R in `work` to the loss's gradient in it. The diagonal gets minus half the gradient in
-    the log of each scale. `out` gets the determinant and the quadratic form."""
+    """Evaluate one period of the full likelihood, for the correlation matrix R in `work`.
+
+    `out` gets the determinant and the quadratic form. If `slope`, R is replaced by the loss's
+    gradient in R, with minus half the gradient in the log of each scale on the diagonal.
+    """
     size, present = len(shocks.i), splat_like(0.0, load_wide(work, 0))
     store(work, size + n, present)
     for k in range(n):
@@ -121,7 +128,11 @@ def _full(
 
 @leaf
 def _composite(shocks: Shocks, t: int, n: int, nu: float, work: Matrix, out: Cube) -> None:
-    """Do the same for each pair of neighbours that both have a return."""
+    """Evaluate one period of the composite likelihood, for the correlations in `work`.
+
+    It covers each pair of neighbouring assets that both have a return. `out` gets each pair's
+    determinant and quadratic form, and `work` gets the loss's gradient.
+    """
     zero = splat_like(0.0, load_wide(work, 0))
     store(work, 0, zero)
     for k in range(n - 1):
@@ -157,7 +168,7 @@ def _scale(shocks: Shocks, state: _State, entry: int) -> Lanes:
 def _correlation(
     shocks: Shocks, weights: Weights, state: _State, diagonal: Indices, t: int, work: Matrix
 ) -> None:
-    """Put R in `work`. An asset without a return is set apart from the others."""
+    """Put the correlations R in `work`. An asset without a return is uncorrelated with the rest."""
     n = len(diagonal)
     for k in range(n):
         observed = load_wide(shocks.observed, t * n + k)
@@ -190,8 +201,9 @@ def _move_on(
 def dcc_terms(
     shocks: Shocks, weights: Weights, diagonal: Indices, composite: bool, nu: float, slope: bool
 ) -> tuple[Cube, Matrix]:
-    """Return each density's determinant and quadratic form, laid out as the shocks are. If `slope`,
-    also return the gradient of the loss in each entry's weights, with b's last.
+    """Return each density's determinant and quadratic form, laid out as the shocks are.
+
+    If `slope`, also return the gradient of the loss in each entry's weights, with b's last.
 
     `diagonal` has the entry of each asset's variance. The determinant is zero where the correlation
     is not positive definite.

@@ -1,4 +1,4 @@
-"""psi, the correlation matrix of the last few standardised residuals, and its gradient."""
+"""The correlation matrix psi of the last few standardised residuals, and its gradient."""
 
 import math
 

@@ -62,10 +62,11 @@ def _trace_shift(values: Vector, trace: float) -> float:
 
 @helper
 def _dual(matrix: Any, trial: Vector, far: bool) -> _Point:
-    """Return the point at `trial` or, `far` from the end, a better one with its eigenvectors.
+    """Return the dual function's value, gradient and eigendecomposition at y = `trial`.
 
-    That lies halfway to the best multiple of the identity. All the way would often leave too few
-    positive eigenvalues for the next step.
+    If the search is still `far` from its end, y first moves by a multiple of the identity, which
+    needs no new eigenvectors. It goes halfway to the best multiple, since all the way would often
+    leave too few positive eigenvalues for the next step.
     """
     n, trace = len(matrix), 0.0
     shifted, y, gradient, values = matrix.copy(), np.empty(n), np.empty(n), np.empty(n)
@@ -234,9 +235,10 @@ def _after_one_step(point: _Point) -> Vector:
 
 
 def rough_start(matrix: Matrix) -> Vector:
-    """Return a y for `project_newton`. For a large matrix, this is over half of the work.
+    """Return a starting y for `project_newton`, found in single precision.
 
-    Doing it in single precision saves a seventh of a fit of FlexM to 471 assets.
+    For a large matrix this is over half of the work, and single precision saves a seventh of a fit
+    of FlexM to 471 assets.
     """
     y = np.zeros(len(matrix))
     if len(matrix) < LARGE or _is_graded(matrix):

@@ -29,7 +29,7 @@ def in_segments(table: Matrix) -> Matrix:
 
 
 def from_segments(lanes: Matrix, rows: int, width: int) -> Matrix:
-    """Undo `in_segments`."""
+    """Return the table, of this many rows and columns, that was cut into these segments."""
     return lanes.T.reshape(-1, width)[:rows]
 
 
@@ -49,7 +49,7 @@ def store_state(scratch: Any, row: int, state: State) -> None:
 
 @inlined
 def load_state(scratch: Any, row: int) -> State:
-    """Undo `store_state`."""
+    """Return the state that is kept in three rows of `scratch`, from `row` on."""
     return load_wide(scratch, row), load_wide(scratch, row + 1), load_wide(scratch, row + 2)
 
 
@@ -57,7 +57,11 @@ def load_state(scratch: Any, row: int) -> State:
 def carry(
     ends: State, first: tuple[float, float, float], b: float, steps: int, scratch: Any
 ) -> State:
-    """Return each segment's first state, given the series' and the ends of the runs from zero."""
+    """Return the state at the start of each segment.
+
+    `first` is the state at the start of the series. `ends` has the state in which each segment ends
+    if it starts from zero.
+    """
     store_state(scratch, 0, ends)
     power = b ** (steps - 2)
     power = power if power > 1e-30 else 0.0  # denormal numbers are slow

@@ -1,5 +1,5 @@
 """Functions of symmetric matrices, through their tridiagonal form.
 
 Each takes the place of LAPACK's eigendecomposition where a user would notice the difference.
-docs/performance.md has the times.
+docs/evidence/performance.md has the times.
 """

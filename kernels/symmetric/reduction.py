@@ -74,7 +74,7 @@ def reduce(work: Reduction) -> None:
 
 @leaf
 def put(work: Reduction, matrix: Matrix, scale: float) -> None:
-    """Make M the matrix times the scale."""
+    """Set the matrix M that is to be reduced to `matrix` times `scale`."""
     for i in range(len(matrix)):
         for j in range(len(matrix)):
             work.rows[i, j] = scale * matrix[i, j]
