@@ -97,7 +97,7 @@ class Blend(TakesGaps[BlendFit]):
 
     Examples
     --------
-    A mix of about equal parts forecast the last quarter of these days better than either member.
+    On these three stocks, the two members get nearly equal weights.
 
     >>> import flexm
     >>> prices = flexm.sample_prices().loc["2018":, ["KO", "PEP", "XOM"]]
