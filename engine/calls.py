@@ -9,7 +9,6 @@ import sys
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from inspect import signature
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -24,7 +23,14 @@ from ..kernels.jit import is_cold
 from ..models.base import Model
 from ..models.entries import as_entries
 from ..storage.reader.market_data import MarketData
-from ..storage.reader.options import Currencies, Names, ReadOptions, TableOptions, without_none
+from ..storage.reader.options import (
+    LEFT_OUT,
+    Currencies,
+    Names,
+    ReadOptions,
+    TableOptions,
+    given_options,
+)
 from ..storage.reader.read import Files, read_market_data, table_market_data
 from ..storage.settings import plain
 from ..tasks.cluster.connect import Client, require_one_cluster
@@ -69,8 +75,8 @@ def backtest(
     frequency: str | None = None,
     method: str | None = None,
     units: str | None = None,
-    file_method: str | None = None,
-    file_units: str | None = None,
+    file_method: str | None = LEFT_OUT,
+    file_units: str | None = LEFT_OUT,
     periods_per_year: float | None = None,
     calendar: Names = "any",
     clean: bool | str | Iterable[str] = False,
@@ -319,7 +325,7 @@ def backtest(
     fast    4.36         0.88      249
     slow    4.35         1.00      249
     """
-    reader_options = _reader_options(locals())
+    reader_options = given_options(backtest, locals())
     require_one_cluster(client, workers)
     market = _market_data(returns, reader_options)
     schedule = {
@@ -332,14 +338,14 @@ def backtest(
         "tolerance": tolerance,
     }
     tables = {
-        "backtest": without_none(schedule),
+        "backtest": _without_none(schedule),
         "evaluation": evaluation,
         "risk": risk,
         "portfolio": portfolio,
         "diversification": diversification,
         "bootstrap": bootstrap,
     }
-    study = Study.parse({"data": market.options, **plain(without_none(tables))})
+    study = Study.parse({"data": market.options, **plain(_without_none(tables))})
     wanted = {name for model in study.backtest.models.values() for name in model.further_series}
     if not isinstance(returns, MarketData):
         market = _with_noted_series(market, returns, sorted(wanted - market.series.keys()))
@@ -355,18 +361,9 @@ def backtest(
         raise
 
 
-def _reader_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the arguments of `backtest` that are options of the reader, unless at their default.
-
-    The defaults must be left out, because a MarketData takes no option, and a table none for files.
-    """
-    options = {}
-    for name, parameter in signature(backtest).parameters.items():
-        if name in ReadOptions.model_fields:
-            value, default = plain(arguments[name]), parameter.default
-            if type(value) is not type(default) or value != default:
-                options[name] = value
-    return options
+def _without_none(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out the settings that are None, so that a study's own defaults apply to them."""
+    return {name: value for name, value in settings.items() if value is not None}
 
 
 def _market_data(returns: Any, options: Mapping[str, Any]) -> MarketData:

@@ -3,25 +3,25 @@
 import datetime
 import io
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ...common.calendar import canonical_frequency
+from ...common.convention import Unstated
 from ...common.errors import InputError
-from ..settings import Settings
+from ..settings import Settings, plain
 
 #: One asset or several, as a caller may name them. A whole number stands for its digits.
 Names: TypeAlias = str | int | Iterable[str | int]
 #: The column of exchange rates for each foreign asset.
 Currencies: TypeAlias = Mapping[Any, str]
-
-
-def without_none(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Leave out the arguments that are None, so that the options' own defaults apply to them."""
-    return {name: value for name, value in arguments.items() if value is not None}
+#: The default of file_method and file_units. None would not do: for a table of returns, None says
+#: that the table's own method or units are unknown, whatever `method` and `units` ask for.
+LEFT_OUT = Unstated("left out")
 
 
 def listed(value: Any) -> Any:
@@ -175,3 +175,17 @@ class TableOptions(ReadOptions):
             return dict(values)
         given = {f"file_{key}": values[key] for key in ("method", "units") if key in values}
         return {**given, **values}
+
+
+def given_options(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the reader's options among a function's arguments, unless they are at their default.
+
+    The defaults must be left out, because a MarketData takes no option, and a table none for files.
+    """
+    options = {}
+    for name, parameter in signature(function).parameters.items():
+        if name in ReadOptions.model_fields and name != "files":
+            value, default = plain(arguments[name]), parameter.default
+            if type(value) is not type(default) or value != default:
+                options[name] = value
+    return options

@@ -25,7 +25,7 @@ from .currency import base_per_local
 from .files import read_panel
 from .in_memory import table_panel
 from .market_data import MarketData
-from .options import Currencies, Names, ReadOptions, TableOptions, without_none
+from .options import LEFT_OUT, Currencies, Names, ReadOptions, TableOptions, given_options
 from .panel import Panel
 from .report import ReadReport
 from .sampling import needs_sampling, sample
@@ -218,8 +218,8 @@ def read_data(
     frequency: str | None = None,
     method: str | None = None,
     units: str | None = None,
-    file_method: str | None = None,
-    file_units: str | None = None,
+    file_method: str | None = LEFT_OUT,
+    file_units: str | None = LEFT_OUT,
     periods_per_year: float | None = None,
     calendar: Names = "any",
     clean: bool | str | Iterable[str] = False,
@@ -275,10 +275,12 @@ def read_data(
         For a table of returns it also says what the table holds, unless `file_units` does.
     file_method : {"log", "simple"}, optional
         What the given returns are, with `kind="returns"`. By default they are taken as simple, with
-        a warning if they have to be compounded or converted.
+        a warning if they have to be compounded or converted. With None, that holds even for a
+        table whose `method` is given.
     file_units : {"percent", "decimal"}, optional
         The units of the given returns, with `kind="returns"`. By default percent signs in the file
-        decide, or else the size of the returns, with a warning if they have to be converted.
+        decide, or else the size of the returns, with a warning if they have to be converted. With
+        None, that holds even for a table whose `units` are given.
     periods_per_year : float, optional
         The number of returns in a year, for annualising. By default the dates decide: 252 for
         trading days, 365 for calendar days, 52 for weeks and 12 for months.
@@ -353,9 +355,7 @@ def read_data(
             time asset   price   rule
     0 2021-06-15    KO  522.03  ticks
     """
-    arguments = dict(locals())  # every argument, by its name
-    del arguments["files"]
-    options = {**without_none(arguments), "kind": kind}
+    options = given_options(read_data, locals())
     if isinstance(table := to_pandas(files), pd.DataFrame | pd.Series | np.ndarray):
         return table_market_data(table, TableOptions.parse(options))
     return read_market_data(ReadOptions.parse({**options, "files": files}))
@@ -374,8 +374,8 @@ def read_returns(
     frequency: str | None = None,
     method: str | None = None,
     units: str | None = None,
-    file_method: str | None = None,
-    file_units: str | None = None,
+    file_method: str | None = LEFT_OUT,
+    file_units: str | None = LEFT_OUT,
     periods_per_year: float | None = None,
     calendar: Names = "any",
     clean: bool | str | Iterable[str] = False,
@@ -431,10 +431,12 @@ def read_returns(
         For a table of returns it also says what the table holds, unless `file_units` does.
     file_method : {"log", "simple"}, optional
         What the given returns are, with `kind="returns"`. By default they are taken as simple, with
-        a warning if they have to be compounded or converted.
+        a warning if they have to be compounded or converted. With None, that holds even for a
+        table whose `method` is given.
     file_units : {"percent", "decimal"}, optional
         The units of the given returns, with `kind="returns"`. By default percent signs in the file
-        decide, or else the size of the returns, with a warning if they have to be converted.
+        decide, or else the size of the returns, with a warning if they have to be converted. With
+        None, that holds even for a table whose `units` are given.
     periods_per_year : float, optional
         The number of returns in a year, for annualising. By default the dates decide: 252 for
         trading days, 365 for calendar days, 52 for weeks and 12 for months.

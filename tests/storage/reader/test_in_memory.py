@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from flexm.storage.reader.options import TableOptions
 from flexm.storage.reader.read import table_market_data
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from flexm import InputError, read_data
 from tests import data
@@ -43,6 +43,14 @@ def test_method_and_units_describe_returns_and_leave_them_as_they_are():
     assert_array_equal(described.returns, RETURNS)
     assert (described.convention, described.assumed) == (("log", "decimal"), ())
     assert read(RETURNS).assumed == ("file_method", "file_units")
+
+
+def test_none_says_that_the_method_and_units_of_a_table_are_unknown():
+    simple = pd.DataFrame(np.expm1(RETURNS.to_numpy() / 100), RETURNS.index, RETURNS.columns)
+    wanted = {"method": "log", "units": "percent"}
+    assert_array_equal(read_data(simple, "returns", **wanted).returns, simple)
+    converted = read_data(simple, "returns", **wanted, file_method=None, file_units=None)
+    assert_allclose(converted.returns, RETURNS, atol=1e-12)
 
 
 @pytest.mark.parametrize(

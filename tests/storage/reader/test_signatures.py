@@ -4,7 +4,7 @@ import inspect
 
 import pytest
 from flexm.storage.reader import holdings
-from flexm.storage.reader.options import ReadOptions, without_none
+from flexm.storage.reader.options import LEFT_OUT, ReadOptions
 
 import flexm
 
@@ -31,7 +31,9 @@ def test_a_study_may_give_every_option_of_read_holdings():
 
 @pytest.mark.parametrize("function", [flexm.read_returns, flexm.read_data, flexm.read_holdings])
 def test_the_defaults_are_those_of_a_study(function):
-    defaults = without_none(defaults_of(function))
+    defaults = {
+        name: each for name, each in defaults_of(function).items() if each not in (None, LEFT_OUT)
+    }
     assert ReadOptions.parse(REQUIRED | defaults) == ReadOptions.parse(REQUIRED)
 
 
