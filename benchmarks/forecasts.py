@@ -33,7 +33,7 @@ MODELS = {
 
 
 def forecasters(panel):
-    """Return those that can take the panel. CM-IEWMA takes no gaps, and is too slow for more."""
+    """Return the forecasters that can take the panel. CM-IEWMA is slow, and takes no gaps."""
     found = {name: rivals.refitted(model) for name, model in MODELS.items()}
     found |= {SQUEEZE: rivals.squeeze_kernel(), "skfolio": rivals.skfolio}
     if panel.per_year in SHORTER:

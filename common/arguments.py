@@ -6,7 +6,7 @@ these short names rather than the unions behind them.
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import pandas as pd
@@ -17,8 +17,8 @@ from .errors import InputError, suggest
 #: One covariance matrix: a DataFrame or DataArray with the assets on both axes, or a plain array.
 Covariance: TypeAlias = pd.DataFrame | ArrayLike
 #: A covariance matrix for each period: a DataArray or an array shaped (time, asset, asset), or a
-#: DataFrame with a row for each date and asset.
-Covariances: TypeAlias = pd.DataFrame | ArrayLike
+#: list of DataFrames.
+Covariances: TypeAlias = Sequence[pd.DataFrame] | ArrayLike
 #: A number for each asset, by its name or in the order of the assets.
 PerAsset: TypeAlias = pd.Series | Mapping[Any, float] | ArrayLike
 #: A number for each period.

@@ -30,7 +30,7 @@ def checking(name, study, out):
 
 
 def seconds_to_publish(study, out, home, kill):
-    """Return those from the first finished block to the results, and to the end of the process."""
+    """Return the seconds from the first finished block to the results, and to the exit."""
     shutil.rmtree(out, ignore_errors=True)
     with running("flexm", "run", study, "--out", out, PREFECT_HOME=home) as run:
         wait_for(lambda: list(out.glob(".flexm-unfinished/done/*")), 240)
