@@ -128,7 +128,8 @@ def backtest(
     keep : {"all", "parameters"} or int, default "all"
         The forecasts to store: every matrix, none, or for a number k those of every k-th period.
         The others are rebuilt from the parameters when needed, so this saves disk and changes no
-        result. A model with predictors, or of a class that you wrote, needs "all".
+        result. A model with predictors or exogenous series, or of a class that you wrote, needs
+        "all".
     tolerance : float, default 0.01
         How far a past return may differ from the one stored in `out`, in its asset's standard
         deviations, before a rerun treats it as changed.

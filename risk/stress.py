@@ -206,7 +206,7 @@ def worst_periods(
     ----------
     returns : DataFrame, MarketData or array
         A row for each period and a column for each asset. A missing return is replaced by the
-        asset's beta times the mean return of the other assets.
+        asset's beta times that period's mean return over the assets that have one.
     weights : Series, mapping or array
         The positions, as shares of the capital or as amounts of money. A Series or a mapping may
         leave out the assets that are not held.

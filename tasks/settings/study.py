@@ -75,7 +75,8 @@ class Backtest(Settings):
                 except InputError:
                     raise InputError(
                         f'the matrices of "{entry["name"]}" cannot be rebuilt from its parameters, '
-                        'because it has predictors or is not flexm\'s own. Set keep = "all".'
+                        "because it has predictors or exogenous series, or is not flexm's own. "
+                        'Set keep = "all".'
                     ) from None
         return self
 
