@@ -7,6 +7,7 @@ from typing import Any
 
 import pytest
 
+import flexm
 from docs.site.lint import attribute_faults, leaning_docstrings, public_faults
 from docs.site.public import with_docstrings
 from tests.docs.pages import shows
@@ -38,6 +39,11 @@ def failures(name, examples):
 def test_an_example_runs_and_prints_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert not (report := failures(name, EXAMPLES[name])), report
+
+
+def test_every_function_and_class_that_users_import_has_an_example():
+    without = {name for name in flexm.__all__ if f"flexm.{name}" not in EXAMPLES}
+    assert without == {"FlexmError"}  # the base of the errors, which have theirs
 
 
 @pytest.mark.parametrize("text", [">>> 1 + 1\n3", ">>> 1 + 1", ">>> flexm.Auto()", ">>> 1 / 0"])
