@@ -66,6 +66,7 @@ def backtest(
     out: str | Path | None = None,
     overwrite: bool = False,
     progress: bool | Progress = True,
+    files: Files | None = None,
     kind: str | None = None,
     sheet: int | str | None = None,
     field: str | int | None = None,
@@ -212,6 +213,9 @@ def backtest(
     progress : bool or callable, default True
         Whether to show the steps and the run's notes on standard error. A function is instead
         called with the step's name, the number of tasks done and the number of tasks in all.
+    files : path or list of paths, optional
+        This has no effect, since `returns` names the files to read. It lets you pass a study's
+        whole [data] table as keywords, as in `backtest(data["files"], **data)`.
     kind : {"prices", "returns"}, optional
         What the data holds. It is required for files, and for a table the default is "returns".
         Prices become percent log returns, unless `method` or `units` asks for something else.

@@ -178,13 +178,13 @@ class TableOptions(ReadOptions):
 
 
 def given_options(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the reader's options among a function's arguments, unless they are at their default.
+    """Return the reader's options among a function's keywords, unless they are at their default.
 
     The defaults must be left out, because a MarketData takes no option, and a table none for files.
     """
     options = {}
     for name, parameter in signature(function).parameters.items():
-        if name in ReadOptions.model_fields and name != "files":
+        if name in ReadOptions.model_fields and parameter.kind is parameter.KEYWORD_ONLY:
             value, default = plain(arguments[name]), parameter.default
             if type(value) is not type(default) or value != default:
                 options[name] = value

@@ -355,7 +355,7 @@ def read_data(
             time asset   price   rule
     0 2021-06-15    KO  522.03  ticks
     """
-    options = given_options(read_data, locals())
+    options = {**given_options(read_data, locals()), "kind": kind}
     if isinstance(table := to_pandas(files), pd.DataFrame | pd.Series | np.ndarray):
         return table_market_data(table, TableOptions.parse(options))
     return read_market_data(ReadOptions.parse({**options, "files": files}))

@@ -119,6 +119,13 @@ def test_data_that_has_been_read_keeps_its_days_and_its_convention(tmp_path, cli
         flexm.backtest(market, frequency="monthly")
 
 
+def test_a_whole_data_table_can_be_passed_as_keywords(tmp_path, client):
+    PRICES.to_csv(tmp_path / "p.csv")
+    table = {"files": [tmp_path / "p.csv"], "kind": "prices", "frequency": "W-WED"}
+    result = flexm.backtest(table["files"], "ewma", client=client, progress=False, **table)
+    assert result.covariances("ewma").sizes["asset_i"] == 3
+
+
 def test_doubts_come_before_the_work_and_a_stopped_run_leaves_nothing(
     tmp_path, monkeypatch, client
 ):
