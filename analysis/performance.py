@@ -209,8 +209,9 @@ def backtest_portfolio(
         Make only every so-many-th trade, starting with the first. For one set of weights and daily
         returns, 21 rebalances about once a month.
     delay : int, default 0
-        The number of periods by which each trade is put off. Use 1 if a row of `weights` was
-        computed from the return of its own date, or the backtest will look ahead.
+        The number of periods by which each trade is put off. A row of `weights` is bought at the
+        start of the period that includes its date. Use 1 if the row was computed from anything
+        later than that, or the backtest will look ahead.
 
     Returns
     -------

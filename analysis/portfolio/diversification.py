@@ -372,7 +372,7 @@ def diversification(
         The number of periods in a year, such as 12 for monthly returns.
     model : Model, optional
         The model that forecasts the covariances. Its option `mean` predicts the returns. The
-        default is `FlexM()`, which predicts each asset's average return so far.
+        default is `FlexM()`, which predicts each asset's average return up to the latest refit.
     wider : list, optional
         The wider set of assets, which always includes `base`. The default is all the assets.
     group : list, optional
