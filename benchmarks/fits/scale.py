@@ -88,7 +88,9 @@ def peers():
         "pymgarch": lambda x: pymgarch.DCC().fit(x, compute_se=False, method="composite"),
     }
     x = stocks() - stocks().mean()
-    for assets in (30, 100, 471):  # the first round compiles
+    for fit in contenders.values():
+        fit(x.iloc[:, :100])  # compiles the kernels
+    for assets in (100, 471):
         seconds = {name: timed(fit, x.iloc[:, :assets])[1] for name, fit in contenders.items()}
         ratios = (f"{name} {s:.2f} s ({s / seconds['FlexM']:.1f})" for name, s in seconds.items())
         print(f"     {assets} stocks:", ", ".join(ratios), flush=True)
