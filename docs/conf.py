@@ -22,6 +22,7 @@ myst_heading_anchors = 4
 smartquotes = False  # they would bend the primes in x x', and the dashes of flags
 
 default_role = "literal"  # `code` in a docstring, as in the pages
+highlight_language = "none"  # a docstring's indented block is an equation, not Python
 autodoc_typehints = "none"  # each parameter's entry gives its type in words
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
