@@ -45,6 +45,8 @@ def check(words):
     elif program == "make":
         targets = re.findall(r"(?m)^([\w-]+):", (ROOT / "Makefile").read_text())
         assert {word for word in rest if "=" not in word} <= set(targets), words
+    elif words[:2] == ["python", "-m"]:
+        assert ROOT.joinpath(*rest[1].split(".")).with_suffix(".py").is_file(), words
     elif program != "export":
         # Only the subcommand's name, since a flag could take --help for its value.
         path = list(takewhile(re.compile(r"[a-z][a-z-]*").fullmatch, rest[:2]))

@@ -98,7 +98,7 @@ def test_a_docstring_keeps_its_equation_and_its_options(site, browser):
     text = " ".join(entry.inner_text().split())
     assert flexm.FlexM.__doc__.splitlines()[0] in text
     assert "start='stationary'" in text
-    assert any("H_t" in block for block in entry.locator("pre").all_inner_texts())
+    assert any("H[t+1] = C" in block for block in entry.locator("pre").all_inner_texts())
     assert set(entry.locator("dd dt strong").all_inner_texts()) == set(vars(flexm.FlexM()))
 
 
