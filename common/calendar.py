@@ -8,6 +8,7 @@ from pandas.tseries.frequencies import to_offset
 
 from .errors import InputError
 from .labels import dates_of
+from .year import bars_per_year, days_per_year
 
 _WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _NAMES = {
@@ -34,6 +35,10 @@ WEEKLY = Spacing("weekly", 7.0, 52.0)
 MONTHLY = Spacing("monthly", 30.4, 12.0)
 QUARTERLY = Spacing("quarterly", 91.3, 4.0)
 YEARLY = Spacing("yearly", 365.25, 1.0)
+INTRADAY = "intraday"
+
+#: The hours of a market are judged by this many of its latest days.
+_RECENT_DAYS = 5
 
 
 def canonical_frequency(name: str) -> str:
@@ -66,12 +71,19 @@ def _spacing(instants: np.ndarray, local: np.ndarray) -> Spacing:
     steps = (instants[1:] - instants[:-1]) / np.timedelta64(1, "D")
     days = float(np.sort(steps)[(len(steps) - 1) // 2])
     if 0.9 < days < 1.1:
-        every_day = 1.0 - np.is_busday(local.astype("datetime64[D]")).mean() > 0.22
-        return DAILY._replace(periods_per_year=365.0) if every_day else DAILY
+        return DAILY._replace(periods_per_year=days_per_year(local.astype("datetime64[D]")))
     for spacing in (WEEKLY, MONTHLY, QUARTERLY, YEARLY):
         if abs(days / spacing.days - 1.0) < 0.15:
             return spacing
-    return Spacing("intraday" if days < 1 else "irregular", days, 365.25 / float(steps.mean()))
+    if 0 < days < 1:
+        return Spacing(INTRADAY, days, bars_per_year(local, days))
+    return Spacing("irregular", days, 365.25 / float(steps.mean()))
+
+
+def is_evenly_spaced(dates: pd.DatetimeIndex) -> bool:
+    """Tell a calendar, such as weeks, from the scattered days on which a thin stock trades."""
+    steps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+    return bool(np.mean(np.abs(steps / spacing_of(dates).days - 1.0) < 0.15) >= 0.75)
 
 
 def periods_in_a_year(labels: pd.Index | np.ndarray) -> float | None:
@@ -87,10 +99,10 @@ def next_label(index: pd.Index) -> pd.Timestamp | int:
     if not isinstance(index, pd.DatetimeIndex):
         return int(index[-1]) + 1
     spacing, last = spacing_of(index), index[-1]
-    if spacing.name == "daily":
-        recent = set(index[-30:].day_of_week)
-        days = (last + pd.Timedelta(days=ahead) for ahead in range(1, 8))
-        return next(day for day in days if day.day_of_week in recent)
+    if spacing.name == DAILY.name:
+        return _on_a_trading_day(last + pd.Timedelta(days=1), index)
+    if spacing.name == INTRADAY:
+        return _next_bar(index, spacing)
     if spacing == WEEKLY:
         # A holiday may have moved the last row off the usual weekday.
         usual = int(np.bincount(index[-12:].day_of_week).argmax())
@@ -102,6 +114,30 @@ def next_label(index: pd.Index) -> pd.Timestamp | int:
             return later.replace(day=1) + to_offset(ends)
         return later
     return last + pd.Timedelta(days=spacing.days).round("s")
+
+
+def _on_a_trading_day(moment: pd.Timestamp, index: pd.DatetimeIndex) -> pd.Timestamp:
+    """Move the moment on by whole days, to a day of the week on which the market lately traded."""
+    recent = set(index.normalize().unique()[-30:].day_of_week)
+    moments = (moment + pd.Timedelta(days=ahead) for ahead in range(7))
+    return next(each for each in moments if each.day_of_week in recent)
+
+
+def _next_bar(index: pd.DatetimeIndex, spacing: Spacing) -> pd.Timestamp:
+    """Return the time of the next bar, by the step that usually follows the last one's time of day.
+
+    After the close, that is the next trading day's first bar.
+    """
+    times = index - index.normalize()
+    earlier = np.flatnonzero(times[:-1] == times[-1])[-_RECENT_DAYS:]
+    if not len(earlier):
+        return index[-1] + pd.Timedelta(days=spacing.days).round("s")
+    steps = (index[earlier + 1] - index[earlier]).sort_values()
+    following = index[-1] + steps[(len(steps) - 1) // 2]
+    if index[-1] - index[0] < pd.Timedelta(days=7):  # too short to show the market's week
+        shut = following.day_of_week >= 5 and index.day_of_week.max() < 5
+        return following + pd.offsets.BDay() if shut else following
+    return _on_a_trading_day(following, index)
 
 
 def with_next_label(index: pd.Index) -> pd.Index:

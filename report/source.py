@@ -68,7 +68,7 @@ class Source:
     def lead(self) -> Lead | None:
         """The strongest sign, if any, that the assets' markets close at different hours."""
         days = self.store.read_returns("fine_data") if self.store.has("fine_data") else self.returns
-        return strongest_lead(days) if spacing_of(days.index) == DAILY else None
+        return strongest_lead(days) if spacing_of(days.index).name == DAILY.name else None
 
     @property
     def has_gaps(self) -> bool:

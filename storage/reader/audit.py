@@ -9,6 +9,7 @@ from ...common.calendar import spacing_of
 from ...common.errors import count, some
 from ...common.frames import place
 from ...common.labels import label
+from ...common.year import LONGEST_HOLIDAY
 from ...kernels.arrays import Flags
 from .gaps import runs
 from .report import ReadReport
@@ -81,7 +82,7 @@ def audit_dates(index: pd.Index, report: ReadReport) -> None:
         return
     spacing = spacing_of(index)
     steps = np.diff(index.to_numpy()) / np.timedelta64(1, "D")
-    if len(jumps := np.flatnonzero(steps > max(1.7 * spacing.days, 11.5))):
+    if len(jumps := np.flatnonzero(steps > max(1.7 * spacing.days, LONGEST_HOLIDAY))):
         spans = [f"{label(index[k])} to {label(index[k + 1])}" for k in jumps.tolist()]
         report.warnings.append(
             f"The data has no rows for {count(len(jumps), 'interval')}, so one "

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...common.calendar import spacing_of
+from ...common.calendar import is_evenly_spaced, spacing_of
 from ...common.errors import InputError, count, quoted, some
 from ...common.labels import label
 from ...kernels.arrays import Flags, Indices
@@ -31,19 +31,37 @@ def fill_limit(index: pd.Index, options: ReadOptions) -> int:
 
 
 def drop_closed_days(values: pd.DataFrame, report: ReadReport) -> pd.DataFrame:
-    """Leave out empty rows at either end, and a few days at a time on which nothing traded."""
+    """Leave out the empty rows that are no missing period.
+
+    They are the rows at either end, a few days at a time on which nothing traded, and in weekly or
+    slower data the rows between two periods, such as a vendor adds for the dates of dividends.
+    """
     empty, index = np.asarray(np.isnan(values.to_numpy()).all(axis=1)), values.index
     closed, daily = np.zeros(len(values), bool), _is_daily(index)
+    traded = index[~empty]
+    period = spacing_of(traded).days
+    slow = isinstance(traded, pd.DatetimeIndex) and period > 6 and is_evenly_spaced(traded)
     for start, stop in zip(*runs(empty), strict=True):
-        at_an_end = start == 0 or stop == len(values)
-        closed[start:stop] = at_an_end or (
-            daily and np.busday_count(index[start].date(), index[stop].date()) <= _HOLIDAY_ROWS
-        )
+        if start == 0 or stop == len(values):
+            closed[start:stop] = True
+        elif slow:
+            closed[start:stop] = ~_missing_periods(index[start - 1 : stop + 1], period)
+        elif daily:
+            weekdays = np.busday_count(index[start].date(), index[stop].date())
+            closed[start:stop] = weekdays <= _HOLIDAY_ROWS
     if closed.any():
         first = label(index[int(closed.argmax())])
         report.notes.append(f"Left out {count(closed.sum(), 'row')} with no value, first {first}.")
         return values[~closed]
     return values
+
+
+def _missing_periods(dates: pd.Index, period: float) -> Flags:
+    """Tell which of the dates between the first and the last stand for a period of so many days."""
+    elapsed = ((dates - dates[0]) / pd.Timedelta(days=period)).to_numpy(float)
+    due = np.arange(1, round(elapsed[-1]))
+    nearest = np.abs(elapsed[1:-1, None] - due).argmin(axis=0)
+    return np.isin(np.arange(len(dates) - 2), nearest)
 
 
 def fill_holidays(values: pd.DataFrame, limit: int, kind: str) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ...common.calendar import MONTHLY, spacing_of
+from ...common.calendar import DAILY, INTRADAY, MONTHLY, is_evenly_spaced, spacing_of
 from ...common.errors import InputError
 from ...common.labels import label
 from . import limits
@@ -30,14 +30,11 @@ def join_panels(panels: Sequence[Panel], report: ReadReport) -> Panel:
             f"{undated[0].name} has no dates, so its rows cannot be matched with the other files'. "
             "Add dates, or give every file the same rows and no dates."
         )
-    spacings = {spacing_of(p.values.index).name: p.name for p in panels if len(p.values) > 5}
-    if len(spacings) > 1:
-        (one, first), (other, second) = list(spacings.items())[:2]
-        raise InputError(f"{first} is {one}, but {second} is {other}. Give files of one frequency.")
+    frequency = _common_frequency(panels)
     if len({panel.percent_signs for panel in panels}) > 1:
         marked = next(panel.name for panel in panels if panel.percent_signs)
         raise InputError(f"{marked} has percent signs, and other files do not. Write them alike.")
-    if MONTHLY.name in spacings and any(not f.index.equals(frames[0].index) for f in frames):
+    if frequency == MONTHLY.name and any(not f.index.equals(frames[0].index) for f in frames):
         frames = [frame.set_axis(frame.index + pd.offsets.MonthEnd(0)) for frame in frames]
         frames = [frame.groupby(level=0).last() for frame in frames]
         report.notes.append("The monthly files were matched by month, and dated at its end.")
@@ -60,3 +57,21 @@ def join_panels(panels: Sequence[Panel], report: ReadReport) -> Panel:
     limits.check_cells("The data", len(index) * len(series))
     values = pd.DataFrame({asset: column.reindex(index) for asset, (_, column) in series.items()})
     return Panel("The data", values, panels[0].percent_signs)
+
+
+def _common_frequency(panels: Sequence[Panel]) -> str | None:
+    """Return the name of the files' frequency, or raise an InputError if they have several.
+
+    A file with scattered dates, such as that of a thinly traded stock, fits in with daily files.
+    """
+    traded = {panel.name: panel.values.dropna(how="all").index for panel in panels}
+    frequencies = {name: spacing_of(dates).name for name, dates in traded.items() if len(dates) > 5}
+    if len({*frequencies.values()}) > 1:
+        for name, frequency in frequencies.items():
+            if frequency != INTRADAY and not is_evenly_spaced(pd.DatetimeIndex(traded[name])):
+                frequencies[name] = DAILY.name
+    files = {frequency: name for name, frequency in frequencies.items()}
+    if len(files) > 1:
+        (one, first), (other, second) = list(files.items())[:2]
+        raise InputError(f"{first} is {one}, but {second} is {other}. Give files of one frequency.")
+    return next(iter(files), None)
