@@ -42,6 +42,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "currencies": (list[str], _RETURNS, "ASSET=COLUMN of rates, for each foreign asset."),
     "fx_quote": (str, _RETURNS, "local_per_base or base_per_local."),
     "dayfirst": (bool, _SPELLING, "Whether 01/02/2024 is 1 February."),
+    "timezone": (str, _SPELLING, "The market's time zone, such as Europe/Berlin."),
     "decimal": (str, _SPELLING, "The decimal mark."),
     "delimiter": (str, _SPELLING, "The character between cells."),
     "encoding": (str, _SPELLING, "The text's encoding, such as cp1251."),

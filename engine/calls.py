@@ -87,6 +87,7 @@ def backtest(
     currencies: Currencies | None = None,
     fx_quote: str = "local_per_base",
     dayfirst: bool | None = None,
+    timezone: str | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
@@ -268,6 +269,10 @@ def backtest(
         How the rates are quoted. With the dollar as the base, yen per dollar is "local_per_base".
     dayfirst : bool, optional
         True if 01/02/2024 is 1 February, and False if it is 2 January. By default it is detected.
+    timezone : str, optional
+        The market's time zone, such as "Europe/Berlin". Stamps with an offset from UTC are
+        converted to it, and bars within the day that have no offset are taken to be in it. By
+        default the stamps decide, with a warning if they leave a doubt.
     decimal : {".", ","}, optional
         The decimal mark in a file. By default it is detected.
     delimiter : str, optional

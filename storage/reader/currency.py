@@ -3,19 +3,23 @@
 import numpy as np
 import pandas as pd
 
-from ...common.calendar import spacing_of
+from ...common.calendar import INTRADAY, spacing_of
 from ...common.errors import InputError, located, quoted, suggest
 from .files import read_panel
 from .options import ReadOptions
+from .panel import Panel, unknown_clock
 from .report import ReadReport
 
 _OLDEST_RATE = pd.Timedelta(days=7)
 
 
-def base_per_local(values: pd.DataFrame, options: ReadOptions, report: ReadReport) -> pd.DataFrame:
+def base_per_local(
+    panel: Panel, values: pd.DataFrame, options: ReadOptions, report: ReadReport
+) -> pd.DataFrame:
     """Return the base currency's price of each asset's currency on each date; NaN if unknown.
 
-    A rate serves for up to a week of holidays, but not past the end of its file.
+    `values` has the rows of the `panel` that are kept. A rate serves for up to a week of holidays,
+    but not past the end of its file.
     """
     assets = [str(asset) for asset in values.columns]
     for asset in options.currencies:
@@ -27,11 +31,12 @@ def base_per_local(values: pd.DataFrame, options: ReadOptions, report: ReadRepor
         "files": options.fx,
         "kind": "prices",
         "assets": sorted({*options.currencies.values()}),
+        "dayfirst": options.dayfirst,
+        "timezone": options.timezone,
     }
     with located(f"In the exchange rates, {options.fx}:"):
-        rates = read_panel(
-            ReadOptions.parse({**wanted, "dayfirst": options.dayfirst}), report
-        ).values
+        rate_panel = read_panel(ReadOptions.parse(wanted), report)
+    rates = rate_panel.values
     if not all(isinstance(frame.index, pd.DatetimeIndex) for frame in (values, rates)):
         raise InputError(f"To convert with {options.fx}, both files need dates. Add them.")
     if spacing_of(rates.index).days > 1.5 * spacing_of(values.index).days:
@@ -40,13 +45,21 @@ def base_per_local(values: pd.DataFrame, options: ReadOptions, report: ReadRepor
             f"{spacing_of(values.index).name} data. Give daily rates."
         )
 
+    times = values.index
+    if panel.offsets is not None and rate_panel.offsets is not None:
+        times, rates = panel.instants(times), rates.set_axis(rate_panel.instants(rates.index))
+    elif panel.offsets is not None:
+        report.warnings.append(unknown_clock(str(options.fx), panel.name))
+    elif rate_panel.offsets is not None and spacing_of(times).name == INTRADAY:
+        report.warnings.append(unknown_clock(panel.name, str(options.fx)))
+
     factors = pd.DataFrame(1.0, values.index, values.columns)
     foreign = {asset: rate for asset, rate in options.currencies.items() if asset in assets}
     for asset, name in foreign.items():
-        rate = rates[name].dropna().reindex(values.index, method="ffill", tolerance=_OLDEST_RATE)
+        rate = rates[name].dropna().reindex(times, method="ffill", tolerance=_OLDEST_RATE)
         # The last month of monthly data may be dated on the weekend after the last rate.
         last = rates.index[-1] + pd.offsets.BDay()
-        rate[np.asarray(values.index >= last)] = np.nan
+        rate = rate.where(np.asarray(times < last)).set_axis(values.index)
         factors[asset] = 1.0 / rate if options.fx_quote == "local_per_base" else rate
     home = [asset for asset in assets if asset not in foreign]
     note = (

@@ -9,18 +9,20 @@ import pandas as pd
 
 from ...common.errors import InputError, some, suggest
 from . import limits, splits
-from .formats.grid import Grid
+from .clocks import Stamps, bar_times, market_dates, several_a_day
+from .formats.grid import Grid, matches
 from .formats.sheets import parquet_grid, workbook_grid
 from .formats.sources import Source, is_workbook, sources
 from .formats.text import text_grid
 from .layout.block import Block
 from .layout.columns import Layout, find_layout
-from .layout.dates import parse_dates
+from .layout.dates import parse_stamps
 from .layout.datings import Part, date_columns, side_by_side
+from .layout.numbers import NUMBER
 from .layout.table import NoRows, Table, find_table
 from .layout.vocabulary import ADJUSTED, FACTORS, RETURNS, SIGNED, key
 from .options import ReadOptions
-from .panel import Panel, join_panels
+from .panel import Panel, join_panels, offsets_by_time
 from .report import ReadReport
 
 
@@ -92,8 +94,15 @@ def _read_part(part: Part, options: ReadOptions, report: ReadReport) -> tuple[Pa
     """Return a panel of the wanted rows and assets, and the names of all the assets in the part."""
     grid = part.grid
     table = find_table(grid, options, report)
-    index = _index(table, options)
+    stamps = _stamps(table, options, report)
+    index = stamps.dates_or_times() if stamps else pd.RangeIndex(1, len(table.rows) + 1, name="row")
     layout = find_layout(part, table, index, options, report)
+    offsets = None
+    if stamps and _is_intraday(table, layout, stamps):
+        stamps = bar_times(grid.name, stamps, options.timezone, report)
+        index, offsets = stamps.times.rename("date"), offsets_by_time(stamps)
+    elif stamps:
+        index = market_dates(grid.name, stamps, options.timezone, report).rename("date")
     keep = in_span(grid.name, index, options)
     rows = table.rows[keep]
     index = index[keep]
@@ -125,7 +134,7 @@ def _read_part(part: Part, options: ReadOptions, report: ReadReport) -> tuple[Pa
     frame = block.pivot(values, report)
     if options.kind == "prices" and key(layout.field) not in ADJUSTED:
         frame = _without_splits(frame, block, layout, options, report)
-    return Panel(grid.name, frame, percent), offered
+    return Panel(grid.name, frame, percent, offsets), offered
 
 
 def _without_splits(
@@ -153,13 +162,27 @@ def _without_splits(
     return prices
 
 
-def _index(table: Table, options: ReadOptions) -> pd.Index:
+def _stamps(table: Table, options: ReadOptions, report: ReadReport) -> Stamps | None:
     if table.date is None:
-        return pd.RangeIndex(1, len(table.rows) + 1, name="row")
-    grid, rows = table.grid, table.rows
-    cells = grid.take(rows, [table.date.column])
-    index = parse_dates(cells, table.date.style, options.dayfirst, lambda k: grid.where(rows[k]))
-    return index.rename("date")
+        return None
+    cells = table.grid.take(table.rows, [table.date.column])
+
+    def where(position: int) -> str:
+        return table.grid.where(table.rows[position])
+
+    return parse_stamps(cells, table.date.style, options.dayfirst, where, report.notes.append)
+
+
+def _is_intraday(table: Table, layout: Layout, stamps: Stamps) -> bool:
+    """Tell whether the table's assets have several values a day."""
+    if stamps.dates_or_times().is_normalized:
+        return False
+    if layout.asset_column is not None:
+        names = table.grid.take(table.rows, [layout.asset_column])
+        assets = names.dictionary_encode().indices.to_numpy()
+        return several_a_day(stamps, np.arange(len(assets)), assets)
+    given = matches(table.grid.take(table.rows, layout.columns), NUMBER)
+    return several_a_day(stamps, *np.divmod(np.flatnonzero(given), len(layout.columns)))
 
 
 def in_span(name: str, index: pd.Index, options: ReadOptions) -> np.ndarray:

@@ -8,11 +8,12 @@ import pandas as pd
 from ...common.errors import InputError, quoted
 from ...common.frames import Returns, as_frame, place
 from ...common.labels import label
+from .clocks import Stamps, bar_times, market_dates, several_a_day
 from .files import in_span, require_assets
 from .layout.evidence import Evidence, sample_rows
 from .layout.fields import AS_ASSETS
 from .options import ReadOptions
-from .panel import Panel
+from .panel import Panel, offsets_by_time
 from .report import ReadReport
 
 _NAME = "The table"
@@ -21,7 +22,7 @@ _NAME = "The table"
 def table_panel(table: Returns, options: ReadOptions, report: ReadReport) -> Panel:
     """Return the wanted part of the table, with labels that a store can hold."""
     values = as_frame(table, missing=True)
-    values.index = _time_labels(values.index, report)
+    values, offsets = _with_time_labels(values, options, report)
     values.columns = pd.Index(map(str, values.columns))
     # Checked again, since clashing names show only now.
     values = as_frame(values, missing=True)
@@ -36,22 +37,45 @@ def table_panel(table: Returns, options: ReadOptions, report: ReadReport) -> Pan
     if options.kind == "prices" and "nonpositive" not in options.clean:
         _require_positive(values)
     report.layouts.append(f"A table of {options.kind} in memory, with a column for each asset")
-    return Panel(_NAME, values, percent_signs=False)
+    return Panel(_NAME, values, percent_signs=False, offsets=offsets)
 
 
-def _time_labels(index: pd.Index, report: ReadReport) -> pd.Index:
-    """Return plain dates, or rising whole numbers."""
+def _with_time_labels(
+    values: pd.DataFrame, options: ReadOptions, report: ReadReport
+) -> tuple[pd.DataFrame, pd.Series | None]:
+    """Return the table with plain times or rising whole numbers, and any offsets of the times."""
+    index = values.index
     if index.dtype.kind in "iu" and not index.hasnans:
-        return _row_numbers(index)
+        return values.set_axis(_row_numbers(index)), None
     if isinstance(index, pd.PeriodIndex):
         report.notes.append("Each period is dated by its last day.")
-        dates = index.to_timestamp(how="end").normalize()
-    else:
-        dates = _dates(index)
-    if dates.tz is not None:
-        report.notes.append(f"Dropped the time zone {dates.tz}, which keeps the dates as written.")
-        dates = dates.tz_localize(None)
-    return dates.as_unit("us").rename("date")
+        index = index.to_timestamp(how="end").normalize()
+    written = stamps = _stamps(index)
+    times, offsets = stamps.times, None
+    if not times.is_normalized and several_a_day(stamps, *np.nonzero(values.notna().to_numpy())):
+        stamps = bar_times(_NAME, stamps, options.timezone, report)
+        times, offsets = stamps.times, offsets_by_time(stamps)
+    elif not times.is_normalized:
+        dates = market_dates(_NAME, stamps, options.timezone, report)
+        # A time of day is kept, unless it would misdate a row or split a day between two rows.
+        if dates.has_duplicates or not dates.equals(times.normalize()):
+            return _by_date(values, dates.as_unit("us").rename("date")), None
+    if times.equals(written.times) and not written.offsets.hasnans:
+        report.notes.append("Dropped the time zone, which keeps the dates as written.")
+    return values.set_axis(times.as_unit("us").rename("date")), offsets
+
+
+def _by_date(values: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    """Return a row for each date, from rows that hold the bars of different markets."""
+    by_date = values.groupby(dates)
+    twice = by_date.max() > by_date.min()
+    if twice.any(axis=None):
+        row, column = np.argwhere(twice.to_numpy())[0].tolist()
+        raise InputError(
+            f'{_NAME} has two values for "{twice.columns[column]}" {place(twice.index, row)}, and '
+            "one on most other days. Remove one of them."
+        )
+    return by_date.last()
 
 
 def _row_numbers(index: pd.Index) -> pd.Index:
@@ -65,11 +89,15 @@ def _row_numbers(index: pd.Index) -> pd.Index:
     return pd.Index(numbers, name="row")
 
 
-def _dates(index: pd.Index) -> pd.DatetimeIndex:
-    """Return dates that can be read in only one way."""
+def _stamps(index: pd.Index) -> Stamps:
+    """Return the stamps of labels that can be read as dates in only one way."""
     if index.dtype.kind in "MO":
         with suppress(TypeError, ValueError):
-            return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
+            return Stamps.of(pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601")))
+        with suppress(TypeError, ValueError):  # an index cannot hold offsets that change
+            instants = pd.to_datetime(index, format="ISO8601", utc=True).tz_localize(None)
+            local = pd.DatetimeIndex([pd.Timestamp(each).tz_localize(None) for each in index])
+            return Stamps(local, local - instants)
     raise InputError(
         f"{_NAME} has rows labelled {quoted(map(label, index), 2)}, which are not all dates in one "
         "plain form. Convert them with pandas.to_datetime, or number them with "

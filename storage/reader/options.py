@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
+from zoneinfo import available_timezones
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -97,6 +98,7 @@ class ReadOptions(Settings):
     )
 
     dayfirst: bool | None = Field(None, description="true or false")
+    timezone: str | None = Field(None, description='a time zone such as "Europe/Berlin"')
     decimal: Literal[".", ","] | None = Field(None, description='"." or ","')
     delimiter: str | None = Field(None, pattern=r'^[^"\r\n]$', description="one character")
     encoding: str | None = Field(None, description='an encoding such as "cp1251"')
@@ -128,6 +130,13 @@ class ReadOptions(Settings):
             io.TextIOWrapper(io.BytesIO(), value or "utf-8")
         except LookupError:
             raise ValueError from None
+        return value
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, value: str | None) -> str | None:
+        if value is not None and value not in available_timezones():
+            raise ValueError
         return value
 
     @model_validator(mode="after")

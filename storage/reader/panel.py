@@ -9,21 +9,37 @@ from ...common.calendar import DAILY, INTRADAY, MONTHLY, is_evenly_spaced, spaci
 from ...common.errors import InputError
 from ...common.labels import label
 from . import limits
+from .clocks import IN_UTC, Stamps
 from .report import ReadReport
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Prices or returns, oldest first, with NaN where one is missing."""
+    """Prices or returns, oldest first, with NaN where one is missing.
+
+    If they are bars within the day whose time zone is known, `offsets` has each row's from UTC.
+    """
 
     name: str
     values: pd.DataFrame
     percent_signs: bool
+    offsets: pd.Series | None = None
+
+    def instants(self, times: pd.Index) -> pd.Index:
+        """Return some of the rows' times in UTC, or as they are if their zone is not known."""
+        return times if self.offsets is None else times - self.offsets[times].to_numpy()
+
+
+def offsets_by_time(stamps: Stamps) -> pd.Series | None:
+    """Return the offset from UTC at each distinct time, or None if the stamps have none."""
+    if stamps.offsets.hasnans:
+        return None
+    return pd.Series(stamps.offsets, stamps.times).groupby(level=0).first()
 
 
 def join_panels(panels: Sequence[Panel], report: ReadReport) -> Panel:
     """Join files by date. An asset may be spread over several, where they agree."""
-    frames = [panel.values for panel in panels]
+    frames, offsets = _on_one_clock(panels, report)
     undated = [panel for panel in panels if not isinstance(panel.values.index, pd.DatetimeIndex)]
     if undated and (len(undated) < len(panels) or len({*map(len, frames)}) > 1):
         raise InputError(
@@ -56,7 +72,37 @@ def join_panels(panels: Sequence[Panel], report: ReadReport) -> Panel:
     index = frames[0].index.append([frame.index for frame in frames[1:]]).unique().sort_values()
     limits.check_cells("The data", len(index) * len(series))
     values = pd.DataFrame({asset: column.reindex(index) for asset, (_, column) in series.items()})
-    return Panel("The data", values, panels[0].percent_signs)
+    return Panel("The data", values, panels[0].percent_signs, offsets)
+
+
+def _on_one_clock(
+    panels: Sequence[Panel], report: ReadReport
+) -> tuple[list[pd.DataFrame], pd.Series | None]:
+    """Return the files' values, with equal times for equal instants, and the times' offsets."""
+    frames = [panel.values for panel in panels]
+    zoned = {panel.name: panel.offsets for panel in panels if panel.offsets is not None}
+    if not zoned:
+        return frames, None
+    offsets = pd.concat(zoned.values())
+    stamps = Stamps(pd.DatetimeIndex(offsets.index), pd.TimedeltaIndex(offsets))
+    if not stamps.share_a_clock():
+        frames = [panel.values.set_axis(panel.instants(panel.values.index)) for panel in panels]
+        stamps = stamps.in_zone("UTC")
+        if IN_UTC not in report.notes:
+            report.notes.append(IN_UTC)
+    if plain := [panel.name for panel in panels if panel.offsets is None]:
+        report.warnings.append(unknown_clock(plain[0], next(iter(zoned))))
+        return frames, None
+    return frames, offsets_by_time(stamps)
+
+
+def unknown_clock(plain: str, zoned: str) -> str:
+    """Return the warning for bars without offsets that are matched with bars that have them."""
+    return (
+        f"{zoned} gives its times' offsets from UTC, and {plain} does not, so their bars may be "
+        "matched wrongly. Set the option timezone to the zone of the times without an offset, such "
+        'as "America/New_York".'
+    )
 
 
 def _common_frequency(panels: Sequence[Panel]) -> str | None:

@@ -63,7 +63,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
     sampled = needs_sampling(panel.name, values.index, options.frequency)
     limit = gaps.fill_limit(values.index, options)
     missing, values = values.isna(), gaps.fill_holidays(values, limit, options.kind)
-    factors = base_per_local(values, options, report) if options.fx else None
+    factors = base_per_local(panel, values, options, report) if options.fx else None
 
     convention: Convention | None
     if options.kind == "prices":
@@ -229,6 +229,7 @@ def read_data(
     currencies: Currencies | None = None,
     fx_quote: str = "local_per_base",
     dayfirst: bool | None = None,
+    timezone: str | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
@@ -282,8 +283,8 @@ def read_data(
         decide, or else the size of the returns, with a warning if they have to be converted. With
         None, that holds even for a table whose `units` are given.
     periods_per_year : float, optional
-        The number of returns in a year, for annualising. By default the dates decide: 252 for
-        trading days, 365 for calendar days, 52 for weeks and 12 for months.
+        The number of returns in a year, for annualising. By default the dates decide, and give 252
+        for five-day weeks, 313 for six-day weeks, 52 for weeks and 12 for months.
     calendar : str or list of str, default "any"
         The dates to keep: those on which "any" asset has a value, those on which "most" of the
         assets listed at the time have one, or those on which any of the named assets has one. A
@@ -309,6 +310,10 @@ def read_data(
         How the rates are quoted. With the dollar as the base, yen per dollar is "local_per_base".
     dayfirst : bool, optional
         True if 01/02/2024 is 1 February, and False if it is 2 January. By default it is detected.
+    timezone : str, optional
+        The market's time zone, such as "Europe/Berlin". Stamps with an offset from UTC are
+        converted to it, and bars within the day that have no offset are taken to be in it. By
+        default the stamps decide, with a warning if they leave a doubt.
     decimal : {".", ","}, optional
         The decimal mark in a file. By default it is detected.
     delimiter : str, optional
@@ -385,6 +390,7 @@ def read_returns(
     currencies: Currencies | None = None,
     fx_quote: str = "local_per_base",
     dayfirst: bool | None = None,
+    timezone: str | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
@@ -438,8 +444,8 @@ def read_returns(
         decide, or else the size of the returns, with a warning if they have to be converted. With
         None, that holds even for a table whose `units` are given.
     periods_per_year : float, optional
-        The number of returns in a year, for annualising. By default the dates decide: 252 for
-        trading days, 365 for calendar days, 52 for weeks and 12 for months.
+        The number of returns in a year, for annualising. By default the dates decide, and give 252
+        for five-day weeks, 313 for six-day weeks, 52 for weeks and 12 for months.
     calendar : str or list of str, default "any"
         The dates to keep: those on which "any" asset has a value, those on which "most" of the
         assets listed at the time have one, or those on which any of the named assets has one. A
@@ -465,6 +471,10 @@ def read_returns(
         How the rates are quoted. With the dollar as the base, yen per dollar is "local_per_base".
     dayfirst : bool, optional
         True if 01/02/2024 is 1 February, and False if it is 2 January. By default it is detected.
+    timezone : str, optional
+        The market's time zone, such as "Europe/Berlin". Stamps with an offset from UTC are
+        converted to it, and bars within the day that have no offset are taken to be in it. By
+        default the stamps decide, with a warning if they leave a doubt.
     decimal : {".", ","}, optional
         The decimal mark in a file. By default it is detected.
     delimiter : str, optional

@@ -59,8 +59,7 @@ def find_layout(
     """Choose the columns of a part's table, whose rows have these dates."""
     stem = part.title
     header, name = read_header(table, report), table.grid.name
-    repeats = float(index.duplicated().mean())
-    if (identifier := _identifier(header, repeats, options.asset_column)) is not None:
+    if (identifier := _identifier(header, index, options.asset_column)) is not None:
         return _long(header.without([identifier]), identifier, options, report)
 
     others = [date for date in part.datings if not table.date or date.column != table.date.column]
@@ -132,11 +131,8 @@ def _long(header: Header, identifier: int, options: ReadOptions, report: ReadRep
     return Layout(description, [column], (), identifier, field, reading)
 
 
-def _identifier(header: Header, repeats: float, wanted: str | None) -> int | None:
-    """Return the column that names each row's asset, if the table is long.
-
-    `repeats` is the share of rows whose date has come before.
-    """
+def _identifier(header: Header, index: pd.Index, wanted: str | None) -> int | None:
+    """Return the column that names each row's asset, if the table is long. `index` dates them."""
     table, names, valued, worded = header.table, header.names, header.valued, header.worded
     keys = {key(names[k]): k for k in reversed([*worded, *valued])}
     if wanted:
@@ -147,6 +143,7 @@ def _identifier(header: Header, repeats: float, wanted: str | None) -> int | Non
             )
         return keys[key(wanted)]
     named = [keys[word] for word in IDENTIFIERS if word in keys]
+    repeats = float(index.duplicated().mean())
     if repeats > 0.2:
         return next(
             (k for k in [*named, *worded] if distinct(table, k) <= 0.7 * len(table.rows)), None
@@ -155,7 +152,16 @@ def _identifier(header: Header, repeats: float, wanted: str | None) -> int | Non
         raise InputError(
             f"{table.grid.name} lists several assets, but no dates. Add a date column."
         )
-    return next((k for k in named if repeats and k in worded and distinct(table, k) > 1), None)
+    varied = (k for k in named if k in worded and distinct(table, k) > 1)
+    return next((k for k in varied if repeats or _share_days(table, k, index)), None)
+
+
+def _share_days(table: Table, column: int, index: pd.Index) -> bool:
+    """Tell whether most days have several of a column's names, though each has its own stamps."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return False
+    names = pd.Series(table.grid.take(table.rows, [column]).to_pylist())
+    return bool(names.groupby(index.normalize()).nunique().median() > 1)
 
 
 def _refuse_more_dates(table: Table, differing: Sequence[DateColumn]) -> None:

@@ -1,10 +1,11 @@
-"""Dates in their usual spellings. A time zone is dropped, which keeps the market's own date."""
+"""Dates and time stamps in their usual spellings."""
 
 import calendar
 import datetime
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,9 @@ import pyarrow as pa
 
 from ....common.errors import InputError
 from ....kernels.arrays import Flags
+from ..clocks import Stamps
 from ..formats.grid import Texts
+from .zones import utc_offset
 
 _MONTH_NAMES = (
     "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mag mei", "jun juin giu",
@@ -23,7 +26,8 @@ _MONTHS = {name: k for k, names in enumerate(_MONTH_NAMES, start=1) for name in 
 _MONTH = rf"(?:{'|'.join(_MONTHS)}|f[eé]v|mär|aoû|déc)[a-zéû]{{0,7}}\.?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?"
-_TIME = rf"(?:(?:t|,? +){_CLOCK} ?(?:[a-z_/]{{1,30}})? ?(?:[-+]\d\d?:?\d?\d?)?)?"
+_ZONE = r" ?([a-z_/]{1,30})? ?([-+]\d\d?:?\d?\d?)?"
+_TIME = rf"(?:(?:t|,? +){_CLOCK}{_ZONE})?"
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
 
 #: Dates that no number could be mistaken for.
@@ -33,7 +37,7 @@ WRITTEN = (
     rf"q\d[- ]\d{{4}}|\d{{4}}[年년] ?\d\d?[月월](?: ?\d\d?[日일])?|"
     rf"\d{{4}}[-/ ]{_MONTH}(?:[-/ ]\d\d?)?|"
     rf"(?:{_DAY}[-/ ]?)?{_MONTH}[-/ ,]{{0,2}}(?:{_DAY}[-/ ,]{{1,2}})?(?:\d\d|\d{{4}})){_TIME}"
-    rf"|\d{{8}}(?:t| +){_CLOCK}"
+    rf"|\d{{8}}(?:t| +){_CLOCK}{_ZONE}"
 )
 #: Dates that are numbers, and count as dates only in a column that is named or ordered as one.
 NUMERIC = {
@@ -47,6 +51,9 @@ NUMERIC = {
 _SPLIT_TIME = re.compile(rf"{_WEEKDAY}(.*?){_TIME}")
 _EXCEL_EPOCH, _UNIX_EPOCH = datetime.datetime(1899, 12, 30), datetime.datetime(1970, 1, 1)
 _THREE_NUMBERS = re.compile(r"(?:[A-Za-z]+,? )?(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d+)")
+#: Ratios of the longest step between dates to the usual one. A long weekend makes 4. The firsts of
+#: the months, if they are misread as the days of January, make over 300.
+_EVEN, _UNEVEN = 4.0, 30.0
 
 
 def starts_row(line: str) -> bool:
@@ -57,9 +64,21 @@ def starts_row(line: str) -> bool:
 def parse_dates(
     cells: Texts, style: str, dayfirst: bool | None, where: Callable[[int], str]
 ) -> pd.DatetimeIndex:
+    """Read cells as the dates that are written in them, with times only in intraday data."""
+    return parse_stamps(cells, style, dayfirst, where, lambda _: None).dates_or_times()
+
+
+def parse_stamps(
+    cells: Texts,
+    style: str,
+    dayfirst: bool | None,
+    where: Callable[[int], str],
+    tell: Callable[[str], None],
+) -> Stamps:
     """Read cells that are "written" or in one of the NUMERIC styles.
 
-    A month, quarter or year stands for its last day. Times are kept only in intraday data.
+    A month, quarter or year stands for its last day. `where` names a cell's place by its position,
+    and `tell` is given a note if the spacing of the dates had to settle how they are read.
     """
     encoded = cells.dictionary_encode()
     codes, distinct = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
@@ -68,7 +87,7 @@ def parse_dates(
         return f'{where(int(np.argmax(codes == k)))}: "{distinct[k]}"'
 
     if style == "written" and dayfirst is None:
-        dayfirst = _day_comes_first(distinct, describe)
+        dayfirst = _day_comes_first(distinct, describe, tell)
     moments = []
     for k, text in enumerate(distinct):
         try:
@@ -80,10 +99,12 @@ def parse_dates(
         moments.append(moment)
     index = pd.DatetimeIndex(pa.array(moments, pa.timestamp("us")).to_numpy())
     _check_short_years(distinct, index, describe)
-    days = index.normalize()
-    index = (index if index.nunique() > 1.5 * days.nunique() else days).take(codes)
+    index = index.take(codes)
     short = np.array([style == "written" and _has_short_year(text) for text in distinct], bool)
-    return _with_centuries(index, short[codes], where) if short.any() else index
+    if short.any():
+        index = _with_centuries(index, short[codes], where)
+    offsets = [_offset(text, style, moment) for text, moment in zip(distinct, moments, strict=True)]
+    return Stamps(index, pd.TimedeltaIndex(np.array(offsets, "timedelta64[us]")[codes]))
 
 
 def _has_short_year(text: str) -> bool:
@@ -117,7 +138,9 @@ def _with_centuries(
     return index
 
 
-def _day_comes_first(distinct: list[str], describe: Callable[[int], str]) -> bool:
+def _day_comes_first(
+    distinct: list[str], describe: Callable[[int], str], tell: Callable[[str], None]
+) -> bool:
     pairs = {
         k: (int(found[1]), int(found[2]))
         for k, text in enumerate(distinct)
@@ -131,12 +154,28 @@ def _day_comes_first(distinct: list[str], describe: Callable[[int], str]) -> boo
             "month first. Write all dates in one way, best as YYYY-MM-DD."
         )
     unclear = [k for k, (first, second) in pairs.items() if first != second]
-    if unclear and not day_first and not month_first:
-        raise InputError(
-            f"{describe(unclear[0])} may have the day or the month first, and no other date tells. "
-            "Set the option dayfirst to true or false (--dayfirst or --monthfirst)."
-        )
-    return bool(day_first)
+    if day_first or month_first or not unclear:
+        return bool(day_first)
+    texts = [distinct[k] for k in pairs]
+    for dayfirst, part in ((True, "day"), (False, "month")):
+        if _unevenness(texts, dayfirst) <= _EVEN and _unevenness(texts, not dayfirst) > _UNEVEN:
+            tell(
+                f"{describe(unclear[0])} has the {part} first, since only that spaces dates evenly."
+            )
+            return dayfirst
+    raise InputError(
+        f"{describe(unclear[0])} may have the day or the month first, and no other date tells. "
+        "Set the option dayfirst to true or false (--dayfirst or --monthfirst)."
+    )
+
+
+def _unevenness(texts: list[str], dayfirst: bool) -> float:
+    """Return the longest step between the dates over the usual one, or NaN if there is none."""
+    with suppress(ValueError):
+        days = sorted({_written(text, dayfirst).toordinal() for text in texts})
+        if steps := sorted(np.diff(days).tolist()):
+            return float(steps[-1] / steps[(len(steps) - 1) // 2])
+    return np.nan
 
 
 def _check_short_years(
@@ -171,7 +210,10 @@ def _day(year: int, month: int, day: int | None) -> datetime.datetime:
 
 
 def _parts(text: str) -> tuple[str, ...]:
-    """Split text into date, hours, minutes, seconds, and am or pm. A missing part is empty."""
+    """Split text into its date, hours, minutes, seconds, am or pm, zone's name, and offset.
+
+    A missing part is empty.
+    """
     parts = _SPLIT_TIME.fullmatch(text.lower())
     assert parts is not None  # every part of the pattern is optional
     return parts.groups("")
@@ -180,12 +222,22 @@ def _parts(text: str) -> tuple[str, ...]:
 def _written(text: str, dayfirst: bool) -> datetime.datetime:
     if len(text) == 10 and text[4] == text[7] == "-":
         return datetime.datetime.fromisoformat(text)
-    date, hours, minutes, seconds, half = _parts(text)
+    date, hours, minutes, seconds, half, _, _ = _parts(text)
     hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours or 0)
     clock = datetime.timedelta(
         hours=hour, minutes=int(minutes or 0), seconds=float((seconds or "0").replace(",", "."))
     )
     return _calendar_day(date, dayfirst) + clock
+
+
+def _offset(text: str, style: str, moment: datetime.datetime) -> datetime.timedelta | None:
+    """Return a stamp's offset from UTC, if it has one."""
+    if style == "Unix time":
+        return datetime.timedelta(0)
+    if ":" not in text:
+        return None
+    *_, zone, figures = _parts(text)
+    return utc_offset(zone, figures, moment)
 
 
 def _calendar_day(text: str, dayfirst: bool) -> datetime.datetime:
