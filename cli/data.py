@@ -25,7 +25,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "start": (str, _CHOICE, "The first date to read, as YYYY-MM-DD."),
     "end": (str, _CHOICE, "The last date to read."),
     "calendar": (list[str], _CHOICE, "Keep the dates of any asset, of most, or of these: A,B."),
-    "clean": (list[str], _CHOICE, "Prices to treat as missing: nonpositive,ticks,stale, or all."),
+    "clean": (list[str], _CHOICE, "Rules for wrong prices: nonpositive,ticks,stale,pence, or all."),
     "gaps": (str, _CHOICE, "For late listings and long gaps: keep, error, common or drop."),
     "max_fill": (int, _CHOICE, "The longest gap to fill, in rows. 5 for daily prices."),
     "frequency": (
@@ -101,11 +101,12 @@ def check(options: dict[str, Any], files: Files, kind: Kind) -> None:
 
     data = read_data(files, kind, **options)
     returns, report = data.returns, data.report
-    doubts = list(report.doubts)
+    serious = list(report.serious)
+    changes = [message for message in report.warnings if message not in serious]
     try:
         Sample(data.observations, "constant").check()
     except InputError as error:
-        doubts.insert(0, f"No model can be fitted: {error}")
+        serious.insert(0, f"No model can be fitted: {error}")
     sampled = "" if data.fine is None else f", from {count(len(data.fine), 'finer row')}"
     span = f"{label(returns.index[0])} to {label(returns.index[-1])}"
     console.show_list("Layout", report.layouts)
@@ -118,9 +119,8 @@ def check(options: dict[str, Any], files: Files, kind: Kind) -> None:
             f"Units: {data.units}",
         ],
     )
-    console.show_list(
-        "Filled, skipped or assumed", [*report.warnings, *report.notes] or ["Nothing."]
-    )
+    console.show_list("Filled, skipped or assumed", [*changes, *report.notes] or ["Nothing."])
     if len(data.removed):
         console.show_list("Removed", describe_removed(data.removed), most=len(data.removed))
+    doubts = [*(f"Serious: {message}" for message in serious), *report.doubts]
     console.show_list("Looks wrong", doubts or ["Nothing."])

@@ -254,7 +254,7 @@ def backtest(
     clean : bool, str or list of str, default False
         The rules that treat wrong prices as missing: "nonpositive" for prices of zero or less,
         "ticks" for prices that jump away and come back, and "stale" for long runs of one price.
-        True applies all three.
+        "pence" undoes a change of units by a factor of 100 or 1,000. True applies all four.
     gaps : {"keep", "common", "drop", "error"}, default "keep"
         What to do about late listings, delistings and long gaps: keep them as NaN, keep the longest
         stretch in which all assets have values, drop the assets with gaps, or raise an InputError.

@@ -66,8 +66,11 @@ def _data_read(options: ReadOptions, folder: Path) -> dict[str, Any]:
     """Return the options that decide which returns are read, for comparing two studies.
 
     The option gaps = "error" is left out, because data that passes it reads the same without it.
+    The cleaning rule "pence" is left out too, since studies of all rules once did not list it.
     """
     table = _data_table(options, folder)
+    if len(options.clean) > 2:
+        table["clean"] = [rule for rule in options.clean if rule != "pence"]
     return {key: value for key, value in table.items() if (key, value) != ("gaps", "error")}
 
 

@@ -5,10 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ...common.alarms.moves import Moves, nearest_split
+from ...common.alarms.nights import night_warnings
 from ...common.calendar import spacing_of
-from ...common.errors import count, some
+from ...common.errors import count, quoted, some
 from ...common.frames import place
 from ...common.labels import label
+from ...common.observations import Observations
 from ...common.year import LONGEST_HOLIDAY
 from ...kernels.arrays import Flags
 from .gaps import runs
@@ -17,8 +20,14 @@ from .report import ReadReport
 _STALE_ROWS = 5
 # Both are in robust standard deviations, of which one is 1.2533 times the mean absolute return.
 _EXTREME, _SPLIT_LEAST = 10.0, 6.0
-_SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
 _MOST_LISTED = 10
+
+
+def audit_observations(observed: Observations, report: ReadReport) -> None:
+    """Record the serious doubts about the finished returns, of which a fit would warn too."""
+    moves = Moves(observed)
+    report.add_serious(moves.alarms([len(observed) - 1]), newest=True)
+    report.add_serious([*moves.jumps(), *night_warnings(observed)])
 
 
 def audit_returns(returns: pd.DataFrame, filled: Flags, are_logs: bool, report: ReadReport) -> None:
@@ -33,11 +42,13 @@ def audit_returns(returns: pd.DataFrame, filled: Flags, are_logs: bool, report: 
     rows, columns = np.divmod(np.flatnonzero(sizes > _SPLIT_LEAST * spread), len(spread))
     moves, spread = values[rows, columns], spread[columns]
     sigmas = np.abs(moves) / spread
-    misses = np.abs(np.abs(moves)[:, None] - np.log(_SPLITS))
-    ratios = _SPLITS[misses.argmin(axis=1)]
+    ratios, misses = nearest_split(moves)
     # A real move of a third is common enough that 3 for 2 needs a closer match.
     slack = np.minimum(0.06, 2.5 * spread) * np.where(ratios < 2, 0.1, 1.0)
-    split = are_logs & (misses.min(axis=1) < slack)
+    # A move that the row before or after undoes is a bad price, whatever its ratio.
+    neighbours = values[np.clip([rows - 1, rows + 1], 0, len(values) - 1), columns]
+    undone = (np.abs(neighbours + moves) < 0.15 * np.abs(moves)).any(axis=0)
+    split = are_logs & (misses < slack) & ~undone
 
     def describe(k: int) -> str:
         change = f"{np.expm1(moves[k]):+.0%}" if are_logs else f"{moves[k]:g}"
@@ -77,7 +88,7 @@ def _tell(
 
 
 def audit_dates(index: pd.Index, report: ReadReport) -> None:
-    """Warn of rows that are absent altogether, and of dates that a time zone may have moved."""
+    """Warn of rows that are absent altogether, and of a last period that is unfinished."""
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
         return
     spacing = spacing_of(index)
@@ -93,9 +104,24 @@ def audit_dates(index: pd.Index, report: ReadReport) -> None:
             f"The last row, {label(index[-1])}, covers only part of a period of {spacing.name} "
             "data. The option end leaves it out."
         )
-    weekdays = np.bincount(index.day_of_week, minlength=7)
-    if spacing.name == "daily" and weekdays[6] > 2 * weekdays[4] + 2:
-        report.doubts.append(
-            "The weeks run from Sunday to Thursday. If the market's do not, the dates were moved "
-            "to another time zone, and are a day early."
-        )
+
+
+def audit_weeks(values: pd.DataFrame, report: ReadReport) -> None:
+    """Doubt daily values whose weeks run from Sunday to Thursday, as if they were a day early.
+
+    The doubt is serious if other assets trade on Fridays, since their correlations are then lost.
+    """
+    if not isinstance(values.index, pd.DatetimeIndex) or spacing_of(values.index).name != "daily":
+        return
+    weekdays = values.index.day_of_week
+    fridays, sundays = (values[weekdays == day].count() for day in (4, 6))
+    if not (early := sundays > 2 * fridays + 2).any():
+        return
+    doubt = (
+        "run from Sunday to Thursday. If the market's do not, the dates were moved to another time "
+        "zone, and are a day early. Correct them, or give stamps with offsets and set timezone."
+    )
+    if early.all():
+        report.doubts.append(f"The weeks {doubt}")
+    else:
+        report.add_serious([f"The weeks of {quoted(values.columns[early])} {doubt}"])

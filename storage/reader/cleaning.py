@@ -1,4 +1,4 @@
-"""Rules that treat wrong prices as missing. Each is opt-in, and lists what it removes."""
+"""Rules that remove wrong prices, or undo a change of units. Each is opt-in, and reported."""
 
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -6,10 +6,11 @@ from collections.abc import Callable, Collection, Mapping
 import numpy as np
 import pandas as pd
 
+from ...common.alarms.moves import change_of_units
 from ...common.errors import count, some
 from ...common.frames import place
 from ...common.labels import label
-from ...kernels.arrays import Flags, Vector
+from ...kernels.arrays import Flags, Matrix, Vector
 from .gaps import runs
 from .report import ReadReport
 
@@ -63,7 +64,7 @@ RULES: Mapping[str, Callable[[Vector], Flags]] = {
 def clean_prices(
     prices: pd.DataFrame, rules: Collection[str], report: ReadReport
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the prices with NaN for each that a rule removes, and a table of the removed ones."""
+    """Return the prices after the rules, with NaN for each removed one, and a list of them."""
     given = prices.to_numpy()
     values, removed = given.copy() if rules else given, []
     for name in (name for name in RULES if name in rules):
@@ -83,8 +84,30 @@ def clean_prices(
                 f'{given[row, column]:g} of "{prices.columns[column]}" {place(prices.index, row)}: '
                 f"{assets}. `flexm check` and a run's table removed_prices list each."
             )
+    if "pence" in rules:
+        _keep_one_unit(values, prices, report)
     table = pd.DataFrame(removed, columns=["time", "asset", "price", "rule"])
     return pd.DataFrame(values, prices.index, prices.columns, copy=False), table
+
+
+def _keep_one_unit(values: Matrix, labelled: pd.DataFrame, report: ReadReport) -> None:
+    """Rescale, in place, the prices after each change of units, such as from pence to pounds.
+
+    The earlier prices stay as they are. `labelled` has the values' dates and assets.
+    """
+    changes = []
+    for asset, prices in zip(labelled.columns, values.T, strict=True):
+        rows = np.flatnonzero(prices > 0)
+        moves = np.diff(np.log(prices[rows]))
+        for k in np.flatnonzero(np.abs(moves) > _LEAST_LONE_JUMP).tolist():
+            stands_out = len(moves) < 3 or abs(moves[k]) > _LEAST_SIGMAS * np.median(np.abs(moves))
+            if stands_out and (factor := change_of_units(moves[k])):
+                prices[rows[k + 1] :] *= float(factor) ** -np.sign(moves[k])
+                changes.append(f'"{asset}" {place(labelled.index, rows[k + 1])} ({factor} times)')
+    if changes:
+        report.warnings.append(
+            f'The rule "pence" undid {count(len(changes), "change")} of units: {some(changes)}.'
+        )
 
 
 def describe_removed(removed: pd.DataFrame) -> list[str]:

@@ -20,7 +20,8 @@ from .layout.dates import parse_stamps
 from .layout.datings import Part, date_columns, side_by_side
 from .layout.numbers import NUMBER
 from .layout.table import NoRows, Table, find_table
-from .layout.vocabulary import ADJUSTED, FACTORS, RETURNS, SIGNED, key
+from .layout.vocabulary import ADJUSTED, FACTORS, RETURNS, key
+from .newest import cut_warnings
 from .options import ReadOptions
 from .panel import Panel, join_panels, offsets_by_time
 from .report import ReadReport
@@ -129,7 +130,8 @@ def _read_part(part: Part, options: ReadOptions, report: ReadReport) -> tuple[Pa
     block = Block(
         grid, rows, columns, index, np.broadcast_to(owners, (len(rows), len(columns))), offered
     )
-    values, percent, spelling = block.read(table, options, key(layout.field) in SIGNED)
+    values, percent, spelling = block.read(table, options, layout.field)
+    report.add_serious(cut_warnings(block, options.kind), newest=True)
     report.layouts.append(_describe(table, layout, spelling))
     frame = block.pivot(values, report)
     if options.kind == "prices" and key(layout.field) not in ADJUSTED:

@@ -43,7 +43,7 @@ Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is
 Day = Annotated[datetime.date | None, BeforeValidator(plain_date)]
 Method = Literal["log", "simple"]
 Units = Literal["percent", "decimal"]
-Rule = Literal["nonpositive", "ticks", "stale"]
+Rule = Literal["nonpositive", "ticks", "stale", "pence"]
 
 _DAY, _METHOD, _UNITS = "a date such as 2005-01-31", '"log" or "simple"', '"percent" or "decimal"'
 _FILE_ONLY = "files sheet field decimal delimiter encoding date_column asset_column".split()  # noqa: SIM905
@@ -80,7 +80,7 @@ class ReadOptions(Settings):
         "any", description='"any", "most", or assets whose dates to keep, such as ["SPY"]'
     )
     clean: list[Rule] = Field(
-        [], description='true, or some of "nonpositive", "ticks" and "stale" in a list'
+        [], description='true, or some of "nonpositive", "ticks", "stale" and "pence" in a list'
     )
     gaps: Literal["keep", "error", "common", "drop"] = Field(
         "keep", description='"keep", "error", "common" or "drop"'

@@ -19,12 +19,13 @@ from ...common.notes import described
 from ...common.series import FINE
 from ...common.tables import to_pandas
 from . import gaps
-from .audit import audit_dates, audit_returns
+from .audit import audit_dates, audit_observations, audit_returns, audit_weeks
 from .cleaning import SETTLING_ROWS, clean_prices
 from .currency import base_per_local
 from .files import read_panel
 from .in_memory import table_panel
 from .market_data import MarketData
+from .newest import blank_warnings, repeat_warnings
 from .options import LEFT_OUT, Currencies, Names, ReadOptions, TableOptions, given_options
 from .panel import Panel
 from .report import ReadReport
@@ -60,6 +61,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
     values, removed = clean_prices(values, options.clean, report)
     values = gaps.drop_closed_days(values, report)
     _require_rows(panel.name, len(values) - (options.kind == "prices"), options)
+    audit_weeks(values, report)
     sampled = needs_sampling(panel.name, values.index, options.frequency)
     limit = gaps.fill_limit(values.index, options)
     missing, values = values.isna(), gaps.fill_holidays(values, limit, options.kind)
@@ -68,6 +70,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
     convention: Convention | None
     if options.kind == "prices":
         convention = Convention(options.method or "log", options.units or "percent")
+        report.add_serious(repeat_warnings(values), newest=True)
         prices = values if factors is None else values * factors
         prices = gaps.settle_gaps(panel.name, prices, limit, options, report)
         changes = np.diff(np.log(prices.to_numpy()), axis=0)
@@ -85,6 +88,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
     _require_rows(panel.name, int(own.count().max()), options)
     filled = (missing & values.notna()).loc[own.index, own.columns]
     _report_fills(filled, options.kind, report)
+    report.add_serious(blank_warnings(filled), newest=True)
     audit_dates(span, report)
     audit_returns(own, filled.to_numpy(), convention is not None, report)
     returns = own
@@ -104,7 +108,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
         known = {"method": options.file_method, "units": options.units or stated}
         convention, _ = guessed(returns, {k: v for k, v in known.items() if v}, per_year)
     unsettled = max(limit, SETTLING_ROWS) if options.clean else limit
-    return MarketData(
+    data = MarketData(
         as_frame(returns, missing=True),
         series,
         spacing.name,
@@ -117,6 +121,8 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
         removed,
         unsettled,
     )
+    audit_observations(data.observations, report)
+    return data
 
 
 def _require_rows(name: str, rows: int, options: ReadOptions) -> None:
@@ -290,9 +296,10 @@ def read_data(
         assets listed at the time have one, or those on which any of the named assets has one. A
         move on a date that is left out counts on the next date that is kept.
     clean : bool, str or list of str, default False
-        The rules that treat wrong prices as missing. "nonpositive" removes prices of zero or less,
-        "ticks" removes up to three prices that jump away and come back, and "stale" removes the
-        repeats of a price that is repeated more than five times. True applies all three.
+        The rules for wrong prices. "nonpositive" removes prices of zero or less, "ticks" removes up
+        to three prices that jump away and come back, and "stale" removes the repeats of a price
+        that is repeated more than five times. "pence" undoes a change of units by a factor of 100
+        or 1,000. True applies all four.
     gaps : {"keep", "common", "drop", "error"}, default "keep"
         What to do about late listings, delistings and gaps longer than `max_fill`. "keep" leaves
         NaN, "common" keeps the longest stretch of dates on which all assets have values, "drop"
@@ -402,7 +409,8 @@ def read_returns(
 
     The layout, the dates and the way in which numbers are written are detected, so a vendor's
     download needs no tidying. A FlexmWarning tells of each step that changed the numbers or the
-    sample, such as filling a holiday. The options are also the keys of a study's [data] table.
+    sample, such as filling a holiday, and of each price that would spoil the next forecast. The
+    options are also the keys of a study's [data] table.
 
     Parameters
     ----------
@@ -451,9 +459,10 @@ def read_returns(
         assets listed at the time have one, or those on which any of the named assets has one. A
         move on a date that is left out counts on the next date that is kept.
     clean : bool, str or list of str, default False
-        The rules that treat wrong prices as missing. "nonpositive" removes prices of zero or less,
-        "ticks" removes up to three prices that jump away and come back, and "stale" removes the
-        repeats of a price that is repeated more than five times. True applies all three.
+        The rules for wrong prices. "nonpositive" removes prices of zero or less, "ticks" removes up
+        to three prices that jump away and come back, and "stale" removes the repeats of a price
+        that is repeated more than five times. "pence" undoes a change of units by a factor of 100
+        or 1,000. True applies all four.
     gaps : {"keep", "common", "drop", "error"}, default "keep"
         What to do about late listings, delistings and gaps longer than `max_fill`. "keep" leaves
         NaN, "common" keeps the longest stretch of dates on which all assets have values, "drop"

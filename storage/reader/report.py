@@ -1,5 +1,6 @@
 """The record of one reading: what was chosen, what was changed, and what looks wrong."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 
@@ -21,9 +22,23 @@ class ReadReport:
     doubts : list of str
         Values that look wrong but were kept, such as stale prices, likely splits and extreme
         returns.
+    serious : list of str
+        Those of the `warnings` that say that the forecasts are probably wrong, such as a price that
+        changes from pence to pounds.
+    newest : list of str
+        Those of the `serious` warnings that are about the newest row, such as a file cut short.
     """
 
     layouts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    serious: list[str] = field(default_factory=list)
+    newest: list[str] = field(default_factory=list)
+
+    def add_serious(self, messages: Sequence[str], *, newest: bool = False) -> None:
+        """Record warnings that are serious, and that may be about the `newest` row."""
+        self.warnings += messages
+        self.serious += messages
+        if newest:
+            self.newest += messages

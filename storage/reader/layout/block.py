@@ -9,13 +9,14 @@ import pandas as pd
 
 from ....common.errors import InputError, count
 from ....common.frames import place
-from ....kernels.arrays import Indices, Matrix
+from ....kernels.arrays import Indices, Matrix, Vector
 from .. import limits
 from ..formats.grid import Grid
 from ..options import ReadOptions
 from ..report import ReadReport
 from .numbers import parse_numbers, rough_numbers
 from .table import Table, spread
+from .vocabulary import ADJUSTED, SIGNED, key
 
 # CRSP's numbers for a missing return. They are safe to drop only among decimal returns.
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
@@ -39,18 +40,18 @@ class Block:
         asset = self.assets[self.owners[row, column]]
         return f'{self.grid.where(self.rows[row])}: "{asset}" has {what}{when}'
 
-    def read(self, table: Table, options: ReadOptions, signed: bool) -> tuple[Matrix, bool, str]:
+    def read(self, table: Table, options: ReadOptions, field: str) -> tuple[Matrix, bool, str]:
         """Return the values, whether they had percent signs, and a note on their spelling.
 
-        `signed` says that the prices are CRSP's, in which a minus sign marks a bid-ask midpoint and
-        zero a missing price.
+        `field` is the name of the values, such as "Close". In CRSP's fields, a minus sign marks a
+        bid-ask midpoint and zero a missing price.
         """
         others = [k for k in range(table.width) if not table.date or k != table.date.column]
         neighbours = partial(self.grid.take, spread(table.rows), others)
         values, percent, decimal = parse_numbers(
             self.grid, self.rows, self.columns, options.decimal, self._about, neighbours
         )
-        midpoints = signed and options.kind == "prices" and bool((values <= 0).any())
+        midpoints = key(field) in SIGNED and options.kind == "prices" and bool((values <= 0).any())
         if midpoints:
             values = np.where(values == 0, np.nan, np.abs(values))
         if options.kind == "returns":
@@ -58,9 +59,9 @@ class Block:
             if coded.any() and not percent and not (values[~coded] < -1).any():
                 values[coded] = np.nan
         elif "nonpositive" not in options.clean and len(wrong := np.flatnonzero(values <= 0)):
-            cure = 'Remove the value to treat it as missing, or set clean to "nonpositive".'
-            if (values < 0).sum() > 0.2 * np.isfinite(values).sum():
-                cure = 'So many are negative that these may be returns: set kind to "returns".'
+            owners = self.owners.ravel()
+            lowest_asset = owners[np.nanargmin(values)]
+            cure = _cure_for_nonpositive(values[owners == lowest_asset], field)
             raise InputError(f"{self._about(wrong[0], f'the price {values[wrong[0]]:g}')}. {cure}")
         found = {
             "decimal commas": decimal == ",",
@@ -110,3 +111,17 @@ class Block:
             )
         assets = [self.assets[k] for k in kept]
         return pd.DataFrame(table.reshape(len(index), -1), index.rename(self.index.name), assets)
+
+
+def _cure_for_nonpositive(values: Vector, field: str) -> str:
+    """Return the advice for an asset whose prices, read from `field`, are not all above zero."""
+    signs = np.sign(values[np.abs(values) > 0])
+    # Returns change their sign about every other row, and prices hardly ever do.
+    if (signs < 0).sum() > 0.2 * len(signs) and (signs[1:] != signs[:-1]).sum() > 0.3 * len(signs):
+        return 'So many are negative that these may be returns: set kind to "returns".'
+    if key(field) in ADJUSTED:
+        return (
+            f'"{field}" can fall below zero if dividends were subtracted from it. Set the option '
+            'field to another price, such as "Close", or set clean to "nonpositive".'
+        )
+    return 'Remove the value to treat it as missing, or set clean to "nonpositive".'
