@@ -5,7 +5,10 @@ from typing import Self
 
 import pandas as pd
 
+from ..common.errors import InputError
+from ..common.labels import label
 from ..models.fits.fit import Fit
+from ..models.fits.later import overlaps
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,12 @@ class Running:
 
         Refits fall on the same rows however the returns are divided among calls.
         """
+        last = self.fit.state.calls[-1].observed
+        if overlaps(later, [last]):  # a fit would take them, but refits go by the count of rows
+            raise InputError(
+                f"The later returns start on {label(later.index[0])}, but the estimator has "
+                f"already seen {label(last.index[-1])}. Pass only the rows after that date."
+            )
         rows, every = self.rows + len(later), self.refit_every
         seen = (*self.seen, later) if every else ()
         due = rows - (rows - self.estimated) % every if every else self.estimated

@@ -82,6 +82,12 @@ def described(given: Any) -> Mapping[str, str]:
     return as_observations(table, pd.DataFrame(table)).convention
 
 
+def whole_reading(given: Any) -> Observations | None:
+    """Return all the returns that the reader gave, if the caller's table was cut from them."""
+    note = getattr(given, "attrs", {}).get(_CONVENTION)
+    return note.read if isinstance(note, _Note) else None
+
+
 def _noted_convention(given: Any, observed: Observations) -> dict[str, str]:
     """Return the convention in a table's note, if most returns are still as they were read.
 

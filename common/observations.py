@@ -51,14 +51,19 @@ class Observations:
 
     @classmethod
     def joined(cls, parts: Sequence["Observations"]) -> "Observations":
-        """Return consecutive parts, which have the same assets and series, as one Observations."""
+        """Return consecutive parts of the same assets as one Observations.
+
+        It has the first part's further series. Where another part lacks one, its periods are empty.
+        """
         first, *later = parts
         returns = np.concatenate([part.returns for part in parts])
         index = first.index.append([part.index for part in later])
-        series = {
-            name: FurtherSeries.joined([part.series[name] for part in parts])
-            for name in first.series
-        }
+        series = {}
+        for name, own in first.series.items():
+            pieces = [
+                part.series.get(name) or own.of_periods(np.full(len(part), -1)) for part in parts
+            ]
+            series[name] = FurtherSeries.joined(pieces)
         return cls(returns, index, first.assets, first.convention, series)
 
     def __len__(self) -> int:

@@ -79,7 +79,7 @@ class FurtherSeries:
 
     def of_periods(self, periods: np.ndarray) -> Self:
         """Return the periods at these positions. Where the position is -1, there are no rows."""
-        counts = np.where(periods < 0, 0, self.counts[periods])
+        counts = np.append(self.counts, 0)[periods]
         bounds = np.append(0, counts.cumsum())
         shifts = self.bounds[periods] - bounds[:-1]
         rows = np.arange(bounds[-1]) + np.repeat(shifts, counts)

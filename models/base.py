@@ -361,8 +361,8 @@ class Model(ABC, Generic[FitType]):
         Warns
         -----
         FlexmWarning
-            If the returns look like prices, the estimation did not converge, or the forecast makes
-            no sense.
+            If the returns look like prices or hold a bad price, the estimation did not converge, or
+            the forecast makes no sense.
 
         Examples
         --------
@@ -376,26 +376,26 @@ class Model(ABC, Generic[FitType]):
         PEP  0.73  0.82  0.60
         XOM  0.82  0.60  2.86
         """
-        threads = available_cores() if threads is None else threads
-        require_count("threads", threads)
+        if threads is not None:
+            require_count("threads", threads)
         frame = as_frame(returns, missing=True)
         self.check_gaps(frame)
         if message := price_warning(frame):
             warn(message)
         observed = as_observations(returns, frame, self.further_series)
-        with one_blas_thread():
-            fit = self.fit_class(self, self._fitted_state(observed, threads))
+        fit = self.fit_class(self, self.fitted_state(observed, threads))
         for note in fit.notes:
             warn(note)
         return cast(FitType, fit)
 
-    def _fitted_state(self, observed: Observations, threads: int) -> FitState:
+    def fitted_state(self, observed: Observations, threads: int | None = None) -> FitState:
         """Estimate the parameters, filter through the sample, and check the forecast after it."""
-        sample = self.sample(observed)
-        estimate = self.estimate(sample, threads)
-        sample = self.centred(estimate, sample)
-        call = Call.of_sample(sample)
-        presence = Presence.at_start(~np.isnan(call.observed.returns[:1]))
-        first = self.on_universe(estimate, sample, presence)
-        end = first.advance(call.residuals)
-        return FitState(estimate, sample, (call,), first, end, diagnose(end, sample))
+        with one_blas_thread():
+            sample = self.sample(observed)
+            estimate = self.estimate(sample, threads or available_cores())
+            sample = self.centred(estimate, sample)
+            call = Call.of_sample(sample)
+            presence = Presence.at_start(~np.isnan(call.observed.returns[:1]))
+            first = self.on_universe(estimate, sample, presence)
+            end = first.advance(call.residuals)
+            return FitState(estimate, sample, (call,), first, end, diagnose(end, sample))

@@ -1,5 +1,6 @@
 """All that a fit holds: its estimate, the rows that it has seen, and its filter after them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..common.observations import Observations
 from ..kernels.arrays import Cube, Matrix
+from .diagnostics.check import diagnose
 from .estimation.estimate import Estimate
 from .estimation.sample import Sample
 from .means.fitted import FittedMean
@@ -111,6 +113,34 @@ class FitState:
             calls = joined(calls)
         start = call.entered(self.end)
         return replace(self, calls=calls, known_start=start, end=start.advance(call.residuals))
+
+    def seen(self, number: float = math.inf) -> Observations:
+        """Return the last `number` periods that the fit has seen, with all the last call's assets.
+
+        By default they are all, from the start of the estimation window.
+        """
+        assets, parts = self.calls[-1].observed.assets, []
+        for span in reversed([self.sample.window, *(call.observed for call in self.calls[1:])]):
+            part = span[int(max(len(span) - number, 0)) :]
+            parts.append(part if len(part.assets) == len(assets) else part.widened(assets))
+            if (number := number - len(part)) <= 0:
+                break
+        rows = parts[0] if len(parts) == 1 else Observations.joined(parts[::-1])
+        return replace(rows, convention=self.sample.window.convention)
+
+    def rewound(self, periods: int) -> Self:
+        """Return the state as it was after the first `periods` that it has `seen`.
+
+        Those must include the estimation window. The warnings about later rows are dropped.
+        """
+        calls, left = [self.calls[0]], periods - len(self.sample.window)
+        for call in self.calls[1:]:
+            if left > 0:
+                calls.append(calls[-1].followed_by(call.observed[:left], self.sample))
+            left -= len(call.observed)
+        warnings = diagnose(self.first.advance(calls[0].residuals), self.sample)
+        end = before_last(self.first, calls).advance(calls[-1].residuals)
+        return replace(self, calls=tuple(calls), known_start=None, end=end, warnings=warnings)
 
     def with_warnings(self, warnings: Sequence[str]) -> Self:
         """Return the state with these warnings after its own."""

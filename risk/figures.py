@@ -48,7 +48,8 @@ class Risk:
         The Monte Carlo standard errors of the two figures, in `unit`. They are zero if nothing was
         simulated, and leave out the uncertainty of the model itself.
     notes : tuple of str
-        What had to be assumed, such as the units of the returns.
+        What had to be assumed, such as the units of the returns, and any warning about a fault in
+        the returns behind the figures, such as a bad price in the newest row.
     """
 
     value_at_risk: float

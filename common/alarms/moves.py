@@ -1,7 +1,7 @@
 """Moves that look like a bad price, a split or a change of units, rather than like a return."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -72,7 +72,7 @@ class Moves:
         #: The first row of each period, and then the end of the last.
         self._bounds = np.arange(len(observed) + 1) if fine is None else fine.bounds
 
-    def alarms(self, periods: range | list[int]) -> list[str]:
+    def alarms(self, periods: Iterable[int]) -> list[str]:
         """Return a warning for each row of these periods that has a move to be checked.
 
         Among many assets, the limit rises with the fifth root of their number, which keeps the
@@ -94,13 +94,15 @@ class Moves:
                 )
         return warnings
 
-    def surprises(self, periods: range | list[int]) -> str:
+    def surprises(self, periods: Iterable[int]) -> str:
         """Return a list in words of these periods' unusual moves, whether alarming or not."""
         return self._listed([move for row in self._rows(periods) for move in self._surprises(row)])
 
-    def jumps(self, first_period: int = 0) -> list[str]:
-        """Return a warning for each kind of fault, from a period on until before the last one."""
-        start, stop = self._bounds[first_period], self._bounds[-2]
+    def jumps(self, first_period: int, stop_period: int) -> list[str]:
+        """Return a warning for each kind of fault in the periods from one up to another."""
+        start, stop = self._bounds[first_period], self._bounds[stop_period]
+        if start >= stop:
+            return []
         sizes = np.abs(self._values)
         # A cheap first test, which a jump passes even though it inflates the mean.
         means = np.nansum(sizes, axis=0) / np.maximum((sizes > 0).sum(axis=0), 1)
@@ -119,7 +121,7 @@ class Moves:
             for cure, moves in by_cure.items()
         ]
 
-    def _rows(self, periods: range | list[int]) -> Iterator[int]:
+    def _rows(self, periods: Iterable[int]) -> Iterator[int]:
         for period in periods:
             yield from range(self._bounds[period], self._bounds[period + 1])
 
@@ -129,7 +131,7 @@ class Moves:
         usual = _usual_moves(np.abs(self._values[max(row - USUAL_ROWS, 0) : row]))
         surprises = sizes / usual
         moved = surprises[surprises > 0]
-        market = _PER_MEDIAN * np.median(moved) if len(moved) >= 3 else 1.0
+        market = np.median(moved) if len(moved) >= 3 else 1.0
         limit = _SURPRISE * np.clip(market, 1.0, _WILDEST_MARKET)
         return [
             _Move(row, column, float(surprises[column]))
@@ -156,10 +158,11 @@ class Moves:
             return move, _PENCE
         if "method" not in self._observed.convention:  # a log return's fall looks far deeper
             return (move, _SPLIT) if abs(size) > 2 * _FIVEFOLD else None
-        # A real crash can match a split's ratio too, but it is followed by wild days.
+        # A real crash can match a split's ratio too. But wild days follow it, and it mostly
+        # befalls a volatile stock, which therefore needs a closer match.
         ratio, miss = nearest_split(np.array(size))
         calm = _PER_MEAN * np.nansum(np.abs(after[:5])) / 5 < 2.5 * usual
-        split = ratio >= 2 and miss < 0.035 and calm
+        split = ratio >= 2 and calm and miss < (0.06 if usual < 0.025 else 0.03)
         return (move, _SPLIT) if split or abs(size) > _FIVEFOLD else None
 
     @cached_property

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...common.alarms.nights import night_comes_next, night_warnings
 from ...common.arguments import PerAsset
 from ...common.calendar import periods_in_a_year
 from ...common.convention import convention_of
@@ -21,7 +22,7 @@ from ...common.conversions import by_time_and_asset, unit_factor, year_factor
 from ...common.errors import count, require_count, warn
 from ...common.frames import Returns, place
 from ...common.labels import label
-from ...common.notes import as_observations, noted_table
+from ...common.notes import noted_table
 from ...common.observations import Observations
 from ...common.universe import stretches, with_forecast_and_return
 from ...kernels import gaussian
@@ -34,9 +35,11 @@ from ..fit_state import FitState
 from ..means.fitted import FittedMean
 from ..means.significance import mean_tests
 from . import responses
+from .alarms import standing_alarms
+from .filtering import filtered
 from .higher import higher
 from .labels import by_step, labelled_stack, labelled_variable
-from .later import as_later, check_convention, check_follows, later_warnings, missing_series
+from .later import as_later, has_no_rows
 from .responses import Shock
 from .risk_model import PathOptions, RiskModel, Seed, warn_of_indefinite
 from .summary import Summary, paragraph, table, universe_lines
@@ -209,9 +212,10 @@ class Fit:
         """The texts of the warnings about this fit, as a tuple that is empty if there were none.
 
         The warnings of the estimation come first. Next come those about a forecast that makes no
-        sense, and then those of `filter` about later returns that are unlike the earlier ones.
+        sense, those of `filter` about later returns that are unlike the earlier ones, and last
+        those about faults in the returns, such as a bad price in the newest row.
         """
-        return (*self.state.estimate.notes, *self.state.warnings)
+        return (*self.state.estimate.notes, *self.state.warnings, *self._alarms)
 
     @cached_property
     def covariances(self) -> xr.DataArray:
@@ -541,34 +545,41 @@ class Fit:
         return by_time_and_asset(self.covariances, self._observed.index, factor)
 
     def filter(self, later_returns: Returns) -> Self:
-        """Update the forecasts with later returns, without estimating the parameters again.
+        """Update the forecasts with later returns, or with the whole table as it stands today.
+
+        Dated rows that the fit has seen are compared with what it saw. If none was revised, only
+        the new rows are used, and the parameters stay as they are. Otherwise the result is what the
+        revised returns would have given all along, with a warning that lists them. A revision
+        within the estimation window therefore has the parameters estimated again.
 
         Parameters
         ----------
         later_returns : DataFrame, MarketData or array
             The returns that follow this fit's last period, in the same units and at the same
-            frequency. Columns are matched by name, or for an array by position. Every asset of the
-            fit needs a column. If the model takes missing returns, there may also be new assets,
-            which come last in the results.
+            frequency. If they have dates, they may start at any earlier date. Columns are matched
+            by name, or for an array by position. Every asset of the fit needs a column. If the
+            model takes missing returns, there may also be new assets, which come last in the
+            results.
 
         Returns
         -------
         Fit
-            A new fit with the same parameters, whose `returns` are the later ones. Its
+            A fit whose `returns` are the later ones, from the first that is new or revised. Its
             `covariances` are out-of-sample forecasts for them, and its `forecast` starts after
-            them. The fit that you called is unchanged.
+            them. The fit that you called is unchanged, and is itself the result if nothing is new.
 
         Raises
         ------
         InputError
-            If the fit has already seen some of the periods, if an asset has no column, or if the
-            returns are known to be in other units, or log where the fit's are simple or vice versa.
+            If the returns end before the fit's last period, repeat its periods without dates, lack
+            an asset, or are known to be in other units or by another method than the fit's.
 
         Warns
         -----
         FlexmWarning
-            If the later returns look like prices, are of a very different size or another
-            frequency, or end with a price that has stopped moving.
+            If a return was revised by over 0.01 standard deviations, or periods are skipped. Also
+            if the later returns hold a bad price, look like prices, are of a very different size or
+            another frequency, or end with a price that has stopped moving.
 
         Examples
         --------
@@ -585,17 +596,18 @@ class Fit:
         KO   0.94  0.70  0.61
         PEP  0.70  0.88  0.45
         XOM  0.61  0.45  3.51
+
+        Given the whole table, the fit finds the new rows itself.
+
+        >>> len(flexm.Auto().fit(returns[:"2021"]).filter(returns).returns)
+        249
         """
+        if has_no_rows(later_returns):
+            return self
         frame = as_later(later_returns, self.assets, self.model.needs_every_return())
         self.model.check_gaps(frame)
-        seen = [call.observed for call in self.state.calls]
-        check_follows(frame, seen)
-        later = as_observations(later_returns, frame, seen[0].series)
-        check_convention(later, seen[0])
-        warnings = list(later_warnings(frame, seen))
-        for message in [*missing_series(later, seen[0]), *warnings]:
-            warn(message)
-        return type(self)(self.model, self.state.after(later).with_warnings(warnings))
+        state = filtered(self.model, self.state, later_returns, frame)
+        return self if state is self.state else type(self)(self.model, state)
 
     def save(self, path: str | PathLike[str]) -> Path | str:
         """Save the fit, so that `flexm.load_fit` can carry on from it in another process.
@@ -860,7 +872,10 @@ class Fit:
         portfolio = Portfolio.of(weights, self.assets, read_as, unit)
         options = PathOptions(paths, shocks, seed, threads)
         risk = self._risk_model.risk(portfolio, level, horizon, method, mean, history, options)
-        return replace(risk, notes=notes)
+        nights = night_warnings(self.state.sample.window)
+        if nights and night_comes_next(self.state.seen().index):
+            warn(f"This risk spans the night, and is too low. {nights[0]}")
+        return replace(risk, notes=(*notes, *self._alarms))
 
     def news_impact(
         self, asset: Hashable = None, other: Hashable = None, *, shocks: ArrayLike | None = None
@@ -1064,6 +1079,10 @@ class Fit:
                 f"H is indefinite in {count(len(rows), 'period')}, first {where(rows[0])}. "
                 'start="stationary" rules this out.'
             )
+
+    @cached_property
+    def _alarms(self) -> list[str]:
+        return standing_alarms(self.state)
 
     @cached_property
     def _risk_model(self) -> RiskModel:

@@ -58,25 +58,30 @@ def _match_by_name(later: pd.DataFrame, assets: pd.Index, refusal: str | None) -
     return later[assets.append(new) if len(new) else assets]
 
 
-def check_follows(later: pd.DataFrame, seen: Sequence[Observations]) -> None:
-    """Raise an InputError unless the later rows come after the rows that the fit has `seen`.
+def has_no_rows(returns: Returns) -> bool:
+    """Tell whether a table is empty, as the new rows are on a holiday."""
+    table = to_pandas(returns)
+    return isinstance(table, pd.DataFrame | pd.Series | np.ndarray | list) and np.shape(table)[
+        :1
+    ] == (0,)
 
-    Dates decide that. Without dates, rows that were seen are recognised by their values.
+
+def overlaps(later: pd.DataFrame, seen: Sequence[Observations]) -> bool:
+    """Tell whether the later rows start on or before the last date that the fit has `seen`.
+
+    Rows without dates cannot be matched, so they are refused if their values repeat those seen.
     """
     last = seen[-1].index
     if dates_of(later.index) is None or dates_of(last) is None:
         for rows in seen:
             _refuse_repeats(later.to_numpy()[:, : len(rows.assets)], rows)
-    elif not (dates := comparable(later.index, last)):
+        return False
+    if not (dates := comparable(later.index, last)):
         raise InputError(
             "The later returns are dated in another way: only one of them and the fit has a time "
             "zone. Date both alike."
         )
-    elif dates[0][0] <= dates[1][-1]:
-        raise InputError(
-            f"The later returns start on {label(later.index[0])}, but the fit has already seen "
-            f"{label(last[-1])}. Pass only the rows after that date."
-        )
+    return bool(dates[0][0] <= dates[1][-1])
 
 
 def _refuse_repeats(later: np.ndarray, seen: Observations) -> None:
@@ -124,7 +129,7 @@ def missing_series(later: Observations, fitted: Observations) -> list[str]:
 def later_warnings(later: pd.DataFrame, seen: Sequence[Observations]) -> Iterator[str]:
     """Yield a warning for each way in which the later returns are unlike those `seen`."""
     fitted = seen[0]
-    if warning := price_warning(later) or _other_size(later, fitted):
+    if warning := in_other_units(later, fitted):
         yield warning
     # If no price at all moves in the last row, that is a scenario or a closed market, not a freeze.
     last = later.to_numpy()[-1]
@@ -141,6 +146,11 @@ def later_warnings(later: pd.DataFrame, seen: Sequence[Observations]) -> Iterato
                 f"The later returns are {new.name}, and the fit's are {old.name}, so the forecasts "
                 "are for neither. Sample both to one frequency."
             )
+
+
+def in_other_units(later: pd.DataFrame, fitted: Observations) -> str | None:
+    """Return a warning if the later returns look like prices, or like returns in other units."""
+    return price_warning(later) or _other_size(later, fitted)
 
 
 def _other_size(later: pd.DataFrame, fitted: Observations) -> str | None:

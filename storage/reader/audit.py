@@ -15,7 +15,7 @@ from ...common.observations import Observations
 from ...common.year import LONGEST_HOLIDAY
 from ...kernels.arrays import Flags
 from .gaps import runs
-from .report import ReadReport
+from .report import ReadReport, add_serious
 
 _STALE_ROWS = 5
 # Both are in robust standard deviations, of which one is 1.2533 times the mean absolute return.
@@ -25,9 +25,9 @@ _MOST_LISTED = 10
 
 def audit_observations(observed: Observations, report: ReadReport) -> None:
     """Record the serious doubts about the finished returns, of which a fit would warn too."""
-    moves = Moves(observed)
-    report.add_serious(moves.alarms([len(observed) - 1]), newest=True)
-    report.add_serious([*moves.jumps(), *night_warnings(observed)])
+    moves, last = Moves(observed), len(observed) - 1
+    add_serious(report, moves.alarms([last]), newest=True)
+    add_serious(report, [*moves.jumps(0, last), *night_warnings(observed)])
 
 
 def audit_returns(returns: pd.DataFrame, filled: Flags, are_logs: bool, report: ReadReport) -> None:
@@ -124,4 +124,4 @@ def audit_weeks(values: pd.DataFrame, report: ReadReport) -> None:
     if early.all():
         report.doubts.append(f"The weeks {doubt}")
     else:
-        report.add_serious([f"The weeks of {quoted(values.columns[early])} {doubt}"])
+        add_serious(report, [f"The weeks of {quoted(values.columns[early])} {doubt}"])

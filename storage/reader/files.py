@@ -24,7 +24,7 @@ from .layout.vocabulary import ADJUSTED, FACTORS, RETURNS, key
 from .newest import cut_warnings
 from .options import ReadOptions
 from .panel import Panel, join_panels, offsets_by_time
-from .report import ReadReport
+from .report import ReadReport, add_serious
 
 
 def read_panel(options: ReadOptions, report: ReadReport) -> Panel:
@@ -131,7 +131,7 @@ def _read_part(part: Part, options: ReadOptions, report: ReadReport) -> tuple[Pa
         grid, rows, columns, index, np.broadcast_to(owners, (len(rows), len(columns))), offered
     )
     values, percent, spelling = block.read(table, options, layout.field)
-    report.add_serious(cut_warnings(block, options.kind), newest=True)
+    add_serious(report, cut_warnings(block, options.kind), newest=True)
     report.layouts.append(_describe(table, layout, spelling))
     frame = block.pivot(values, report)
     if options.kind == "prices" and key(layout.field) not in ADJUSTED:

@@ -28,7 +28,7 @@ from .market_data import MarketData
 from .newest import blank_warnings, repeat_warnings
 from .options import LEFT_OUT, Currencies, Names, ReadOptions, TableOptions, given_options
 from .panel import Panel
-from .report import ReadReport
+from .report import ReadReport, add_serious
 from .sampling import needs_sampling, sample
 from .trading_days import carry_to_kept, trading_days
 
@@ -70,7 +70,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
     convention: Convention | None
     if options.kind == "prices":
         convention = Convention(options.method or "log", options.units or "percent")
-        report.add_serious(repeat_warnings(values), newest=True)
+        add_serious(report, repeat_warnings(values), newest=True)
         prices = values if factors is None else values * factors
         prices = gaps.settle_gaps(panel.name, prices, limit, options, report)
         changes = np.diff(np.log(prices.to_numpy()), axis=0)
@@ -88,7 +88,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
     _require_rows(panel.name, int(own.count().max()), options)
     filled = (missing & values.notna()).loc[own.index, own.columns]
     _report_fills(filled, options.kind, report)
-    report.add_serious(blank_warnings(filled), newest=True)
+    add_serious(report, blank_warnings(filled), newest=True)
     audit_dates(span, report)
     audit_returns(own, filled.to_numpy(), convention is not None, report)
     returns = own

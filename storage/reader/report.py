@@ -36,9 +36,10 @@ class ReadReport:
     serious: list[str] = field(default_factory=list)
     newest: list[str] = field(default_factory=list)
 
-    def add_serious(self, messages: Sequence[str], *, newest: bool = False) -> None:
-        """Record warnings that are serious, and that may be about the `newest` row."""
-        self.warnings += messages
-        self.serious += messages
-        if newest:
-            self.newest += messages
+
+def add_serious(report: ReadReport, messages: Sequence[str], *, newest: bool = False) -> None:
+    """Record warnings that are serious, and that may be about the `newest` row."""
+    report.warnings += messages
+    report.serious += messages
+    if newest:
+        report.newest += messages

@@ -63,6 +63,7 @@ def test_dates_of_any_type_must_rise_and_follow_on(kind):
     fit = EWMA().fit(dated[:200])
     assert fit.returns.index.equals(dated.index[:200])
     assert_array_equal(fit.filter(dated[200:]).forecast(), FIT.filter(LATER).forecast())
+    assert_array_equal(fit.filter(dated).forecast(), FIT.filter(LATER).forecast())
     with pytest.raises(InputError, match="Sort the returns"):
         EWMA().fit(dated[::-1])
     with pytest.raises(InputError, match="newest row first"):

@@ -90,15 +90,16 @@ def test_filter_refuses_what_the_reader_made_in_another_way():
     for option in ({"units": "decimal"}, {"method": "simple"}):
         with pytest.raises(InputError, match=f"the same {next(iter(option))}"):
             fit.filter(flexm.read_returns(PRICES[800:], "prices", **option))
-    with pytest.warns(FlexmWarning, match="are weekly, and the fit's are daily"):
+    with pytest.warns(FlexmWarning) as caught:
         fit.filter(flexm.read_returns(PRICES[800:], "prices", frequency="weekly"))
+    assert "are weekly, and the fit's are daily" in str(caught[0].message)
 
 
 def test_a_crash_is_not_taken_for_other_units():
     returns = 100 * np.log(data.stock_prices()).diff()
     fit = EWMA().fit(returns["2018":"2020-03-06"])
     for rows in (returns["2020-03-16":][:1], returns["2020-03-09":][:20]):
-        assert fit.filter(rows).notes == ()
+        assert fit.filter(rows.to_numpy()).notes == ()
 
 
 def test_a_yearly_yield_does_not_pass_as_a_monthly_rate():

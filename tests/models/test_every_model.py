@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from flexm.common.observations import Observations
 from flexm.models.recursions.state import state_of, with_state
@@ -136,12 +137,12 @@ def test_forecasts_revert_at_the_spectral_radius_to_the_unconditional_covariance
 
 
 @every_model
-def test_filter_refuses_other_assets_and_rows_already_seen(model):
+def test_filter_refuses_other_assets_and_counts_no_row_twice(model):
     fit, later = fitted(model)
     with pytest.raises(InputError, match='lack "KO"'):
         fit.filter(later.rename(columns={"KO": "Coke"}))
-    with pytest.raises(InputError, match="already seen"):
-        fit.filter(fit.returns[-2:])
+    overlapping = fit.filter(pd.concat([fit.returns[-2:], later]))
+    assert_allclose(overlapping.forecast(), fit.filter(later).forecast(), rtol=1e-12)
     with pytest.raises(InputError, match="horizon cannot be 0"):
         fit.forecast(0)
 

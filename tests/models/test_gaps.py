@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from flexm import CCC, DCC, EWMA, Auto, Blend, FlexM, InputError, Window, qlike
+from flexm import CCC, DCC, EWMA, Auto, Blend, FlexM, FlexmWarning, InputError, Window, qlike
 from tests import data, plain
 from tests.models.cases import CASES, for_model, short_name
 
@@ -146,7 +146,8 @@ def test_a_bad_tick_leaves_the_other_assets_forecasts_as_good(model):
     clean = 100 * np.log(data.stock_prices()[-1200:]).diff()[1:]
     dirty = clean.copy()
     dirty.iloc[996:998, 0] += [460.0, -460.0]
-    fits = (model.fit(x[:1000]).filter(x[1000:]) for x in (clean, dirty))
+    with pytest.warns(FlexmWarning, match="A price jumps"):
+        fits = [model.fit(x[:1000]).filter(x[1000:]) for x in (clean, dirty)]
     before, after = (qlike(f.covariances[:, 1:, 1:], f.residuals.iloc[:, 1:]).mean() for f in fits)
     assert after < before + 0.01 * 19
 

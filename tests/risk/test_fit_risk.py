@@ -109,12 +109,12 @@ def test_every_model_at_a_horizon(model):
 
 @pytest.mark.parametrize("horizon", [1, 5])
 def test_an_old_bad_tick_hardly_moves_the_figure(horizon):
-    dirty, figures = PRICES[-2000:].copy(), []
+    dirty = PRICES[-2000:].copy()
     dirty.iloc[900, 0] /= 100
-    for prices in (PRICES[-2000:], dirty):
-        returns = flexm.read_data(prices, "prices").returns
-        fit = flexm.EWMA().fit(returns[:800]).filter(returns[800:])
-        figures.append(fit.risk(BOOK, 0.01, horizon).value_at_risk)
+    tables = [flexm.read_data(prices, "prices").returns for prices in (PRICES[-2000:], dirty)]
+    with pytest.warns(flexm.FlexmWarning, match="A price jumps"):
+        fits = [flexm.EWMA().fit(returns[:800]).filter(returns[800:]) for returns in tables]
+    figures = [fit.risk(BOOK, 0.01, horizon).value_at_risk for fit in fits]
     assert figures[1] == pytest.approx(figures[0], rel=0.15)
 
 

@@ -122,7 +122,7 @@ def test_a_daily_job_keeps_the_days_the_units_and_a_small_folder(tmp_path):
         tree = xr.open_datatree(path, engine="zarr", consolidated=False)
     assert_array_equal(tree["rows/1/all/returns"], returns[-4:-1])
     with pytest.raises(InputError, match="has already seen 2022-12-28"):
-        loaded.filter(returns[-1:])
+        loaded.filter(returns[-2:-1])
 
 
 @pytest.mark.parametrize(
