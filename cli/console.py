@@ -49,9 +49,21 @@ def show_reading(report: "ReadReport") -> None:
     """Print the reader's warnings, and point to the rest of its report."""
     for message in report.warnings:
         show_warning(message)
+    show_doubts(report)
+
+
+def show_doubts(report: "ReadReport") -> None:
+    """Print the kinds of value in which the reader found something doubtful, if any."""
     if report.doubts:
         topics = "; ".join(re.split(r"[,:.]", doubt)[0].lower() for doubt in report.doubts)
         err.print(f"Worth a look with `flexm check`: {topics}.")
+
+
+def show_news(heading: str, warnings: Sequence[str]) -> None:
+    """Print the warnings that are new under a heading of their own."""
+    err.print(f"\n{heading}", style="bold red")
+    for message in warnings:
+        err.print(Text.assemble(("Warning: ", "bold red"), message))
 
 
 def show_list(heading: str, items: Sequence[str], most: int = 30) -> None:

@@ -175,7 +175,7 @@ def _run(
             outcome = run_flow(
                 study, plan, scheduler, workers, progress, _prefect_lost, start.server
             )
-    _show_outcome(outcome, plan.request.out)
+    _show_outcome(outcome, plan)
     if console.exit_at_once.is_set():
         console.show_warning("The results are published. Only Prefect's record is incomplete.")
         raise typer.Exit(UNRECORDED)
@@ -194,17 +194,22 @@ def _show_plan(plan: "Plan") -> None:
         f"{count(returns.shape[1], 'asset')} and {count(len(returns), 'row')} of returns, "
         f"{label(returns.index[0])} to {label(returns.index[-1])}"
     )
-    console.show_reading(plan.data.report)
+    for message in plan.warnings:
+        if message not in plan.news.among(plan.warnings):
+            console.show_warning(message)
+    if plan.earlier is None:  # a later run tells only what is new
+        console.show_doubts(plan.data.report)
     if plan.needs.large:
         console.out.print(f"This needs {plan.needs}.")
 
 
-def _show_outcome(outcome: "Outcome", out: str | Path) -> None:
+def _show_outcome(outcome: "Outcome", plan: "Plan") -> None:
     from ..report.losses import latest_risk
     from ..storage.results.folder import REPORT, STORE, TABLES
 
     for message in outcome.warnings:
-        console.show_warning(message)
+        if message not in outcome.new_warnings:
+            console.show_warning(message)
     for message in outcome.notes:
         console.out.print(message)
     console.show_scores(outcome.scores)
@@ -217,7 +222,12 @@ def _show_outcome(outcome: "Outcome", out: str | Path) -> None:
         f"\nComputed in {core:.1f} s, and {outcome.seconds - core:.1f} s for the later stages."
     )
     for title, name in {"Forecasts:": STORE, "Tables:": TABLES, "Report:": REPORT}.items():
-        console.out.print(f"{title:<11}{os.path.join(out, name)}")
+        console.out.print(f"{title:<11}{os.path.join(plan.request.out, name)}")
+    if outcome.new_warnings:
+        heading = "New since the last run" if plan.earlier else "In the newest row"
+        console.show_news(heading, outcome.new_warnings)
+    elif plan.earlier:
+        console.out.print("\nThere is no new warning since the last run.")
 
 
 def demo(

@@ -10,7 +10,9 @@ from .frames import place
 #: By default a return counts as revised if it moved by more than this many standard deviations.
 #: Rounding in a vendor's adjusted prices moves returns by less.
 TOLERANCE = 0.01
-MOST_LISTED = 20
+NO_REVISIONS = pd.DataFrame(columns=["period", "asset", "was", "now"])
+
+_MOST_LISTED = 20
 
 
 def revision_table(old: pd.DataFrame, new: pd.DataFrame, revised: np.ndarray) -> pd.DataFrame:
@@ -28,8 +30,8 @@ def revision_table(old: pd.DataFrame, new: pd.DataFrame, revised: np.ndarray) ->
 
 def described_revisions(revisions: pd.DataFrame) -> str:
     """Return the latest rows of a `revision_table` in words."""
-    listed = "; ".join(_each_revision(revisions[-MOST_LISTED:]))
-    earlier = len(revisions) - MOST_LISTED
+    listed = "; ".join(_each_revision(revisions[-_MOST_LISTED:]))
+    earlier = len(revisions) - _MOST_LISTED
     return f"{listed}; and {earlier:,} earlier" if earlier > 0 else listed
 
 

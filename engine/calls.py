@@ -56,6 +56,7 @@ def backtest(
     horizons: int | Sequence[int] = 1,
     keep: str | int = "all",
     tolerance: float = 0.01,
+    accept_revisions: bool | int = False,
     evaluation: Mapping[str, object] | None = None,
     risk: Mapping[str, object] | None = None,
     portfolio: Mapping[str, object] | None = None,
@@ -135,6 +136,10 @@ def backtest(
     tolerance : float, default 0.01
         How far a past return may differ from the one stored in `out`, in its asset's standard
         deviations, before a rerun treats it as changed.
+    accept_revisions : bool or int, default False
+        Whether a rerun goes on when past returns differ from those in `out`, with a warning that
+        lists them. A number accepts revisions only in that many of the latest stored periods.
+        Unlike `overwrite`, it lets no change of the settings through.
     evaluation : dict, optional
         How the forecasts are tested. The keys, with their defaults, are:
 
@@ -346,6 +351,7 @@ def backtest(
         "horizons": horizons,
         "keep": keep,
         "tolerance": tolerance,
+        "accept_revisions": accept_revisions,
     }
     tables = {
         "backtest": _without_none(schedule),
@@ -446,7 +452,7 @@ def run_study(
     ----------
     study : str or Path
         The study, a TOML file. Its table [data] has the arguments of `read_returns`, and [backtest]
-        has the arguments of `backtest` from `models` to `tolerance`. The optional tables
+        has the arguments of `backtest` from `models` to `accept_revisions`. The optional tables
         [evaluation], [risk], [portfolio], [diversification] and [bootstrap] have the keys of the
         arguments of `backtest` with those names. Paths in the file are relative to the file.
     out : str or Path

@@ -91,7 +91,7 @@ class _Run:
         self._draft: Draft = self._step(
             "find finished work", Draft, plan.folder, plan.earlier, self._blocks
         )
-        self._notes = [*notes, *plan.notes]
+        self._notes = [*notes, *plan.notes, *plan.news.notes]
         self._jobs = plan.jobs(self._draft.store)
         self._assessments = plan.assessments(self._jobs)
 
@@ -106,7 +106,8 @@ class _Run:
             for rows in filter(None, results):
                 self._notes += rows.pop("notes", [])
                 warnings += rows.pop("warnings", [])
-            tables = as_tables([*results, {"removed_prices": self._plan.data.removed}])
+            of_data = {"removed_prices": self._plan.data.removed, "revisions": self._plan.revisions}
+            tables = as_tables([*results, of_data])
             self._step("store tables", self._store_tables, tables, warnings)
             beside = self._report()
         warnings += self._step("publish", self._publish, beside, tables, confirm_lock)
@@ -169,7 +170,10 @@ class _Run:
     def _store_tables(self, tables: dict[str, pd.DataFrame], warnings: list[str]) -> None:
         for name, table in tables.items():
             store_table(self._draft.store, name, table)
-        self._draft.store.update_attributes({"warnings": warnings})
+        news = self._plan.news
+        self._draft.store.update_attributes(
+            {"warnings": warnings, "new_warnings": news.among(warnings), "alarms": news.alarms}
+        )
 
     def _report(self) -> dict[str, bytes]:
         self._progress("report", 0, 1)
@@ -206,6 +210,7 @@ class _Run:
             reused=reused,
             timings=self._timings,
             period=period_name(plan.data.frequency),
+            new_warnings=tuple(plan.news.among(warnings)),
         )
 
     def _compute(self, graphs: dict[str, Graph]) -> list[Rows]:

@@ -1,7 +1,7 @@
 """What a run shows on its page in Prefect's UI."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -31,6 +31,11 @@ def _table(frame: pd.DataFrame, formats: Mapping[str, Callable[[Any], str]]) -> 
     return [*lines, ""]
 
 
+def _list(heading: str, messages: Sequence[str]) -> list[str]:
+    items = [f"- {markdown_text(message)}" for message in messages]
+    return [f"### {heading}", *items, ""] if items else []
+
+
 def summary(outcome: Outcome) -> str:
     """Return the verdict, the scores, the latest risk figures and the warnings as Markdown."""
     precise = partial(number, digits=4)
@@ -41,10 +46,11 @@ def summary(outcome: Outcome) -> str:
         "gmv_sd": precise,
     }
     risk = latest_risk(outcome.risk, outcome.period)
-    warnings = [f"- {markdown_text(message)}" for message in outcome.warnings]
+    standing = [message for message in outcome.warnings if message not in outcome.new_warnings]
     model = markdown_text(outcome.risk["model"].iloc[0])
     lines = [
-        *(["### Warnings", *warnings, ""] if warnings else []),
+        *_list("New warnings", outcome.new_warnings),
+        *_list("Warnings", standing),
         "### Scores",
         markdown_text(outcome.verdict),
         "",

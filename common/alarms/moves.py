@@ -73,20 +73,10 @@ class Moves:
         self._bounds = np.arange(len(observed) + 1) if fine is None else fine.bounds
 
     def alarms(self, periods: Iterable[int]) -> list[str]:
-        """Return a warning for each row of these periods that has a move to be checked.
-
-        Among many assets, the limit rises with the fifth root of their number, which keeps the
-        alarms that real prices raise to a few a year.
-        """
-        crowding = max(self._values.shape[1] / _FEW_ASSETS, 1.0) ** 0.2
+        """Return a warning for each row of these periods that has a move to be checked."""
         warnings = []
         for row in self._rows(periods):
-            moves = [
-                move
-                for move in self._surprises(row)
-                if move.surprise > crowding * _SURPRISE or abs(self._log(move)) > _NEARLY_DOUBLE
-            ]
-            if moves:
+            if moves := list(filter(self._is_alarming, self._surprises(row))):
                 pence = any(change_of_units(self._log(move)) for move in moves)
                 warnings.append(
                     f"Check for a bad price: {self._listed(moves)}. The next forecast and its "
@@ -94,9 +84,10 @@ class Moves:
                 )
         return warnings
 
-    def surprises(self, periods: Iterable[int]) -> str:
-        """Return a list in words of these periods' unusual moves, whether alarming or not."""
-        return self._listed([move for row in self._rows(periods) for move in self._surprises(row)])
+    def lesser_surprises(self, periods: Iterable[int]) -> str:
+        """Return a list in words of these periods' surprises that are too small for an alarm."""
+        moves = (move for row in self._rows(periods) for move in self._surprises(row))
+        return self._listed([move for move in moves if not self._is_alarming(move)])
 
     def jumps(self, first_period: int, stop_period: int) -> list[str]:
         """Return a warning for each kind of fault in the periods from one up to another."""
@@ -137,6 +128,15 @@ class Moves:
             _Move(row, column, float(surprises[column]))
             for column in np.flatnonzero(surprises > limit).tolist()
         ]
+
+    def _is_alarming(self, move: _Move) -> bool:
+        """Tell whether a surprise is large enough for an alarm.
+
+        Among many assets, the limit rises with the fifth root of their number, so that real prices
+        raise few enough alarms to be read.
+        """
+        crowding = max(self._values.shape[1] / _FEW_ASSETS, 1.0) ** 0.2
+        return move.surprise > crowding * _SURPRISE or abs(self._log(move)) > _NEARLY_DOUBLE
 
     def _jump(self, row: int, column: int) -> tuple[_Move, str] | None:
         """Return a move and its cure, if it is a bad tick, a change of units or a split."""

@@ -46,7 +46,7 @@ def read_issued(
         The table to read.
 
         - "runs" has a row for each run, with the `best` model, the returns' `units`, the
-          `code_hash` and the run's `warnings`.
+          `code_hash`, the run's `warnings`, and the `new_warnings` among them.
         - "covariance" has the `covariance` and `correlation` for each model, horizon and ordered
           pair of assets.
         - "volatility" has the `volatility` for each model, horizon and asset.
@@ -57,6 +57,8 @@ def read_issued(
         - "weights" has the `weight` for each model, strategy and asset.
         - "diversification" has the `next_weight` for each risk aversion, set of assets and asset,
           if the study has a [diversification] table.
+        - "revisions" has what each revised return `was` and is `now`, by `period` and `asset`, if
+          the study has accepted any.
     models : str or list of str, optional
         The names of the models to keep. The default is all of them.
     horizons : int or list of int, optional
@@ -165,7 +167,8 @@ def _tables(
     for run, issue in issues:
         about = issue.about
         facts = {key: [about[key]] for key in ("code_hash", "best", "units")}
-        runs = pd.DataFrame({**facts, "warnings": ["\n".join(about["warnings"])]})
+        messages = {key: ["\n".join(about.get(key, []))] for key in ("warnings", "new_warnings")}
+        runs = pd.DataFrame({**facts, **messages})
         if (table := {**issue.tables, "runs": runs}.get(what)) is not None:
             for column, each in wanted.items():
                 table = table[table[column].isin(each)] if each and column in table else table

@@ -44,6 +44,8 @@ class Outcome:
         those steps is timed from the end of the one before, so that no time counts twice.
     period : str
         The word for one period of the returns: "day", "week", "month", "quarter" or "period".
+    new_warnings : tuple of str
+        Those of the `warnings` that are about the newest rows, or that the last run did not give.
     """
 
     scores: pd.DataFrame
@@ -58,6 +60,7 @@ class Outcome:
     reused: int
     timings: Mapping[str, float]
     period: str = "period"
+    new_warnings: tuple[str, ...] = ()
 
     @property
     def seconds(self) -> float:

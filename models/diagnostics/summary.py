@@ -18,6 +18,12 @@ def _kind(note: str) -> str:
     return " ".join(sentences[-2:])
 
 
+def subjects_of(warning: str) -> set[tuple[str, str]]:
+    """Return a warning's kind with each name that it quotes, by which to know it in a later run."""
+    kind = _kind(warning)
+    return {(kind, name) for name in _NAME.findall(warning) or [""]}
+
+
 def summed_up(notes: Sequence[Iterable[str]], refits: pd.Index) -> list[str]:
     """Return one message for each kind of warning, which quotes the latest warning of that kind.
 

@@ -56,7 +56,10 @@ def warnings(source: Source) -> list[Block]:
     counts = renamed(source.scores.reset_index(), "model", columns)
     trouble = marked(counts.iloc[:, 1:], bool)
     note = "A refit that fails keeps the previous parameters."
-    messages = _items("From the run", source.root["warnings"]) or [Text("The run gave no warning.")]
+    new = source.root["new_warnings"]
+    standing = [message for message in source.root["warnings"] if message not in new]
+    messages = [*_items("New in this run", new), *_items("From the run", standing)]
+    messages = messages or [Text("The run gave no warning.")]
     doubts = _items("Values that look wrong, and were kept", source.data["doubts"])
     blocks = [*messages, *doubts, as_table("Convergence", counts, note, styles=trouble)]
     if len(bootstraps := source.table("bootstraps")):

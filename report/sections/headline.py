@@ -21,7 +21,8 @@ def next_period(source: Source) -> ByModel:
 
 
 def _next_period(source: Source, model: str) -> list[Block]:
-    blocks: list[Block] = [Text(doubt, flagged=True) for doubt in source.doubts(model)]
+    doubts = [*source.root["alarms"], *source.doubts(model)]
+    blocks: list[Block] = [Text(doubt, flagged=True) for doubt in doubts]
     values = source.table("next_volatility", model=model).set_index("asset")["annualised"].dropna()
     if len(values):
         units = f"{source.convention.units}, {source.annual}"

@@ -10,7 +10,7 @@ from ...kernels.arrays import Flags, Indices
 from .options import ReadOptions
 from .report import ReadReport
 
-_HOLIDAY_ROWS = 5
+HOLIDAY_ROWS = 5
 
 
 def runs(flags: Flags) -> tuple[Indices, Indices]:
@@ -27,7 +27,7 @@ def fill_limit(index: pd.Index, options: ReadOptions) -> int:
     """Return the longest gap to fill. By default only daily prices have holidays."""
     if options.max_fill is not None:
         return options.max_fill
-    return _HOLIDAY_ROWS if options.kind == "prices" and _is_daily(index) else 0
+    return HOLIDAY_ROWS if options.kind == "prices" and _is_daily(index) else 0
 
 
 def drop_closed_days(values: pd.DataFrame, report: ReadReport) -> pd.DataFrame:
@@ -48,7 +48,7 @@ def drop_closed_days(values: pd.DataFrame, report: ReadReport) -> pd.DataFrame:
             closed[start:stop] = ~_missing_periods(index[start - 1 : stop + 1], period)
         elif daily:
             weekdays = np.busday_count(index[start].date(), index[stop].date())
-            closed[start:stop] = weekdays <= _HOLIDAY_ROWS
+            closed[start:stop] = weekdays <= HOLIDAY_ROWS
     if closed.any():
         first = label(index[int(closed.argmax())])
         report.notes.append(f"Left out {count(closed.sum(), 'row')} with no value, first {first}.")

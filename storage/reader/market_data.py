@@ -1,7 +1,7 @@
 """What the reader returns: observations as tables, and the record of how they were made."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...common.notes import noted_table
 from ...common.observations import HoldsObservations, Observations
 from ...common.series import FINE, period_bounds
 from .options import ReadOptions
-from .report import ReadReport
+from .report import ReadReport, without_newest
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +78,15 @@ class MarketData(HoldsObservations):
     options: ReadOptions
     removed: pd.DataFrame
     unsettled_rows: int
+    #: The dates among the last few, by asset, for which a price or an exchange rate was filled in.
+    stand_ins: Mapping[str, list[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "returns", noted_table(self.observations))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle through the constructor, which restores the notes in the `attrs` of `returns`."""
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+        return type(self), tuple(getattr(self, each.name) for each in fields(self))
 
     def __repr__(self) -> str:
         rows, width = self.returns.shape
@@ -101,7 +103,8 @@ class MarketData(HoldsObservations):
         for name, table in self.series.items():
             bounds = period_bounds(self.returns.index, table.index)
             series[name] = table.iloc[bounds[rows.start] : bounds[rows.stop]]
-        return replace(self, returns=self.returns.iloc[rows], series=series)
+        report = self.report if rows.stop == len(self) else without_newest(self.report)
+        return replace(self, returns=self.returns.iloc[rows], series=series, report=report)
 
     def _rows(self, key: Any) -> slice:
         """Return the positions of the rows that a DataFrame would select for this slice."""

@@ -7,6 +7,8 @@ import pandas as pd
 
 from ...common.errors import quoted
 from ...common.frames import place
+from ...common.labels import label
+from .gaps import HOLIDAY_ROWS
 from .layout.block import Block
 
 #: A column's usual number of decimals is that of all but this share of its latest cells.
@@ -76,3 +78,18 @@ def repeat_warnings(prices: pd.DataFrame) -> list[str]:
         f"Every price {place(prices.index, -1)}, the newest row, repeats the one before. Unless "
         "that was a holiday, the feed is stale, and the next forecast is too calm."
     ]
+
+
+def stand_ins(filled: pd.DataFrame, factors: pd.DataFrame | None) -> dict[str, list[str]]:
+    """Return the latest dates, by asset, whose value may only be late, and so may yet arrive.
+
+    `filled` marks the values that the reader filled, and `factors` has any exchange rates.
+    """
+    recent = filled[-2 * HOLIDAY_ROWS :]
+    if factors is not None:
+        repeated = (factors.diff() == 0) & (factors != 1)
+        recent = recent | repeated.loc[recent.index, recent.columns]
+    return {
+        str(asset): [label(time) for time in recent.index[recent[asset]]]
+        for asset in recent.columns[recent.any()]
+    }

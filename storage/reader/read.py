@@ -25,7 +25,7 @@ from .currency import base_per_local
 from .files import read_panel
 from .in_memory import table_panel
 from .market_data import MarketData
-from .newest import blank_warnings, repeat_warnings
+from .newest import blank_warnings, repeat_warnings, stand_ins
 from .options import LEFT_OUT, Currencies, Names, ReadOptions, TableOptions, given_options
 from .panel import Panel
 from .report import ReadReport, add_serious
@@ -120,6 +120,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
         options,
         removed,
         unsettled,
+        stand_ins(filled, factors),
     )
     audit_observations(data.observations, report)
     return data

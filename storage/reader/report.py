@@ -1,7 +1,7 @@
 """The record of one reading: what was chosen, what was changed, and what looks wrong."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass
@@ -43,3 +43,12 @@ def add_serious(report: ReadReport, messages: Sequence[str], *, newest: bool = F
     report.serious += messages
     if newest:
         report.newest += messages
+
+
+def without_newest(report: ReadReport) -> ReadReport:
+    """Return the report for data that has lost its newest row, and so that row's warnings."""
+    if not report.newest:
+        return report
+    warnings = [message for message in report.warnings if message not in report.newest]
+    serious = [message for message in report.serious if message not in report.newest]
+    return replace(report, warnings=warnings, serious=serious, newest=[])

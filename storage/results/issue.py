@@ -23,9 +23,10 @@ _TABLES = {
     "weights": ("next_weights", []),
     "mean": ("next_volatility", ["volatility", "annualised"]),
     "diversification": ("diversification_weights", ["mean_weight"]),
+    "revisions": ("revisions", []),
 }
 ISSUED_TABLES = (*_TABLES, "holdings")
-_FROM_ROOT = ("data_hash", "code_hash", "versions", "settings", "warnings")
+_FROM_ROOT = ("data_hash", "code_hash", "versions", "settings", "warnings", "new_warnings")
 
 
 class Issue(NamedTuple):

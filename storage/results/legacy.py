@@ -37,7 +37,7 @@ def predates_checksums(store: Store) -> bool:
 
 def root_attributes(store: Store) -> dict[str, Any]:
     """Return a store's attributes, with what its release did in place of each later setting."""
-    root = {"code_hash": "", **store.attributes()}
+    root = {"code_hash": "", "new_warnings": [], "alarms": [], **store.attributes()}
     root["settings"]["risk"].setdefault("horizons", [1])
     for strategy in root["settings"]["portfolio"]["strategies"]:
         strategy.setdefault("rebalance_every", 1)

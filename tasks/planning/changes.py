@@ -11,11 +11,12 @@ from ... import __version__
 from ...common.code import code_hash, other_libraries
 from ...common.errors import located, quoted
 from ...common.frames import place
-from ...common.series import series_words
+from ...common.revisions import NO_REVISIONS
+from ...common.series import FINE, series_words
 from ...storage.reader.market_data import MarketData
 from ...storage.store import Store, outside_group, series_group
 from ..settings.study import Study
-from .revisions import merge
+from .revisions import Consent, accepted_warning, covers, merge
 from .tickers import Tickers
 
 
@@ -25,13 +26,16 @@ class Comparison(NamedTuple):
     `data` is the new data, with the stored returns wherever the new ones are within the tolerance
     of them. `changes` describes the differences that would alter stored forecasts, and so need
     `overwrite`. `warnings` and `notes` describe differences that need no consent. Added rows and
-    added models are not reported at all.
+    added models are not reported at all. `accepted` lists the revised returns that the study
+    accepts, and `revisable` says that the only changes are revisions, which it could accept.
     """
 
     data: MarketData
     changes: list[str]
     warnings: list[str]
     notes: list[str]
+    accepted: pd.DataFrame = NO_REVISIONS
+    revisable: bool = False
 
 
 def compare(store: Store, study: Study, data: MarketData, overwrite: bool) -> Comparison:
@@ -48,11 +52,18 @@ def compare(store: Store, study: Study, data: MarketData, overwrite: bool) -> Co
         found = Comparison(data, [_asset_change(old, data.returns, tickers) + obstacle], [], [])
     else:
         found = _compare_returns(store, study, data, old, tickers)
-    changes = [*_setting_changes(store, study), *found.changes]
-    changes = changes or list(_predictor_changes(store, study, found.data.returns))
+    settings = list(_setting_changes(store, study))
+    changes = [*settings, *found.changes]
+    if not changes:
+        consent = _consent(store, study, old.index)
+        for change, first in _predictor_changes(store, study, found.data.returns):
+            if consent.accepts(first):
+                found.warnings.append(f"Accepted a revision: {change}.")
+            else:
+                changes.append(change)
     if other := _other_code(store.attributes()):
         found.notes.append(f"The stored results are from {other}, so all are computed again.")
-    return found._replace(changes=changes)
+    return found._replace(changes=changes, revisable=found.revisable and not settings)
 
 
 def _other_code(root: dict[str, Any]) -> str:
@@ -90,30 +101,51 @@ def _asset_change(old: pd.DataFrame, new: pd.DataFrame, tickers: Tickers) -> str
 def _compare_returns(
     store: Store, study: Study, data: MarketData, old: pd.DataFrame, tickers: Tickers
 ) -> Comparison:
-    terms = data, study.backtest.tolerance
-    returns, changes, warnings, notes = merge(
-        *tickers.aligned(old, data.returns), *terms, "returns"
-    )
+    consent = _consent(store, study, old.index)
+    periods = merge(*tickers.aligned(old, data.returns), data, consent, "returns")
+    changes, notes, accepted = periods.changes, periods.notes, periods.accepted
     series = {}
     for name, table in data.series.items():
         if store.has(series_group(name)):
             tables = tickers.aligned(store.read_returns(series_group(name)), table)
-            table, own_changes, _, _ = merge(*tables, *terms, series_words(name))
-            changes = changes or own_changes
+            own = merge(*tables, data, consent, series_words(name))
+            table, changes = own.table, changes or own.changes
+            if name == FINE:  # the days show a revision more exactly than their periods do
+                notes = own.notes or notes
+                accepted = own.accepted if len(own.accepted) else accepted
         series[name] = table.reindex(columns=tickers.columns)
     losses, news = tickers.news(old)
-    merged = replace(data, returns=returns, series=series)
-    return Comparison(merged, changes, losses + warnings, news + notes)
+    warnings = [
+        *losses,
+        *periods.warnings,
+        *([accepted_warning(accepted)] if len(accepted) else []),
+    ]
+    merged = replace(data, returns=periods.table, series=series)
+    revisable = covers(old.index, data.returns.index)
+    return Comparison(merged, changes, warnings, news + notes, accepted, revisable)
 
 
-def _predictor_changes(store: Store, study: Study, returns: pd.DataFrame) -> Iterator[str]:
+def _consent(store: Store, study: Study, stored: pd.Index) -> Consent:
+    """Return what the study consents to, given the `stored` periods."""
+    accepted = study.backtest.accept_revisions
+    after: Any = accepted
+    if not isinstance(accepted, bool):
+        after = stored[-accepted - 1] if accepted < len(stored) else True
+    return Consent(study.backtest.tolerance, store.attributes("data").get("stand_ins", {}), after)
+
+
+def _predictor_changes(
+    store: Store, study: Study, returns: pd.DataFrame
+) -> Iterator[tuple[str, Any]]:
+    """Yield a description of each model's revised predictors, and their first revised period."""
     for name, model in study.backtest.models.items():
         if store.has(group := outside_group(name)):
             old = store.read_returns(group)
             with located(f'In "{name}":'):
                 new = model.outside(returns.index.to_numpy(), list(returns.columns))[: len(old)]
             if old.shape == new.shape and len(rows := np.flatnonzero((old != new).any(axis=1))):
-                yield f'the predictors of "{name}" differ, first {place(old.index, rows[0])}'
+                first = place(old.index, rows[0])
+                yield f'the predictors of "{name}" differ, first {first}', old.index[rows[0]]
 
 
 def _setting_changes(store: Store, study: Study) -> Iterator[str]:
@@ -128,7 +160,7 @@ def _setting_changes(store: Store, study: Study) -> Iterator[str]:
             if key in models[name] and _differs(value, now := models[name][key]):
                 yield f'{key} of "{name}" was {value!r} and is now {now!r}, for all its forecasts'
     for key, value in old.items():
-        if new[key] != value and key != "tolerance":
+        if new[key] != value and key not in ("tolerance", "accept_revisions"):
             yield f"{key} was {value!r} and is now {new[key]!r}, for all forecasts"
 
 

@@ -43,7 +43,7 @@ def create_store(plan: Plan, store: Store) -> None:
 
 
 def _write_data(store: Store, data: MarketData) -> None:
-    keys = ("frequency", "units", "periods_per_year", "convention", "assumed")
+    keys = ("frequency", "units", "periods_per_year", "convention", "assumed", "stand_ins")
     about = {key: getattr(data, key) for key in keys}
     store.write_returns("data", data.returns, {**about, **asdict(data.report)})
     for name, table in data.series.items():

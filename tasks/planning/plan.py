@@ -14,6 +14,7 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ...analysis.bootstrap.base import refuse_further_series
 from ...analysis.calibration import Probes
@@ -42,6 +43,7 @@ from ..settings.study import Study, load_study
 from .changes import Comparison, compare
 from .checkpoints import Checkpoints, study_checkpoints
 from .earlier import damage_notes, earlier_results
+from .news import News
 from .resources import Needs, estimate, require_disk
 from .staleness import stale_input
 
@@ -84,6 +86,9 @@ class Plan:
     earlier: FinishedStore | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    news: News
+    #: The revised returns that the study has accepted, as a `revision_table`.
+    revisions: pd.DataFrame
 
     def jobs(self, store: Store) -> dict[str, Job]:
         """Return the backtest jobs that write to a store, with each blend after its members."""
@@ -174,13 +179,18 @@ def plan_for(request: Request) -> Plan:
     laid = {"first_forecast": schedule.first + 1, "horizons": request.study.forecast_horizons}
     backtest = request.study.backtest.model_copy(update=laid)
     study = request.study.model_copy(update={"backtest": backtest})
-    data, changes, revisions, notes = _compare(request, study, earlier)
+    found = _compare(request, study, earlier)
+    data = found.data
     _check_models(request, data, schedule, Store(folder.store))
     for name, model in study.bootstrapped.items():
         with request.located(f'[bootstrap] cannot refit "{name}".'):
             refuse_further_series(model, data.observations)
     evaluation = _evaluation_settings(request, data, schedule)
-    warnings = [*revisions, *_warnings(request, earlier, changes)]
+    changes = list(found.warnings)
+    if found.changes:
+        changes.append(f"Recomputed what had changed: {'; '.join(found.changes)}.")
+    news = News.of(data, earlier, changes)
+    warnings = [*news.alarms, *changes, *_warnings(request, earlier)]
     with request.located("[diversification]"):
         diversification = _plan_diversification(study, data, schedule, warnings.append)
     plan = Plan(
@@ -192,8 +202,10 @@ def plan_for(request: Request) -> Plan:
         evaluation,
         diversification,
         earlier,
-        (*lost, *damage_notes(earlier), *notes, *_assumptions(data)),
-        tuple(warnings),
+        (*lost, *damage_notes(earlier), *found.notes, *_assumptions(data)),
+        tuple(dict.fromkeys(warnings)),
+        news,
+        found.accepted,
     )
     require_disk(plan.needs, folder.location)
     return plan
@@ -260,20 +272,19 @@ def _compare(request: Request, study: Study, earlier: Store | None) -> Compariso
         return Comparison(request.data, [], [], [])
     found = compare(earlier, study, request.data, request.overwrite)
     if found.changes and not request.overwrite:
+        accept = " To take revised data alone, set accept_revisions = true in [backtest]."
         raise InputError(
             f"{request.out} holds the results of another run: {'; '.join(found.changes)}. To "
             "recompute what that affects, use --overwrite (overwrite=True in Python), or choose "
-            "another folder."
+            f"another folder.{accept if found.revisable else ''}"
         )
     return found
 
 
-def _warnings(request: Request, earlier: Store | None, changes: list[str]) -> list[str]:
+def _warnings(request: Request, earlier: Store | None) -> list[str]:
     data, today, warnings = request.data, request.today, []
     if today and (stale := stale_input(data.returns.index, stored_rows(earlier), today)):
         warnings.append(stale)
-    if changes:
-        warnings.append(f"Recomputed what had changed: {'; '.join(changes)}.")
     warnings += data.report.warnings
     # Each refit checks for frozen prices, but a price may have frozen since the last refit.
     values = data.returns.to_numpy()

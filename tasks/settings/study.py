@@ -7,9 +7,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
+from pydantic import (
+    Field,
+    StrictBool,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from ...common.errors import InputError, suggest
+from ...common.revisions import TOLERANCE
 from ...models.base import Model
 from ...models.registry import as_entry, named_model
 from ...storage.reader.formats.encodings import GUESSES, decoded
@@ -45,7 +53,10 @@ class Backtest(Settings):
         "all", description='"all", "parameters", or k to store every k-th matrix'
     )
     tolerance: Annotated[Number, Field(ge=0, le=1)] = Field(
-        0.01, description="a share of an asset's standard deviation, such as 0.01"
+        TOLERANCE, description="a share of an asset's standard deviation, such as 0.01"
+    )
+    accept_revisions: StrictBool | Count = Field(
+        False, description="true, false, or the number of latest periods that may be revised"
     )
 
     @field_validator("models", mode="before")
