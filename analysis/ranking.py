@@ -12,6 +12,7 @@ from ..common.arguments import PerPeriod
 from ..common.errors import require_count
 from ..common.frames import Returns, as_frame
 from ..common.inputs import Significance, over_the_same_periods, require_rows, require_share
+from ..common.limits import MOST_DRAWS, require_memory
 from ..kernels.arrays import Matrix, Vector
 
 _LEAST_PERIODS = 20
@@ -198,7 +199,9 @@ def model_confidence_set(
     values, rows = frame.to_numpy(), len(frame)
     _require_periods("The model confidence set", rows, horizon)
     require_share("significance", significance)
-    require_count("replications", replications, least=100)
+    require_count("replications", replications, least=100, most=MOST_DRAWS)
+    what = f"{replications:,} replications"
+    require_memory(what, 4.0 * replications * frame.shape[1], "Use fewer replications.")
     require_count("seed", seed, least=0)
     block = round(2 * rows ** (1 / 3)) + horizon - 1 if block is None else block
     require_count("block", block)

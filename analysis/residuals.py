@@ -14,6 +14,7 @@ from ..common.arguments import Covariances
 from ..common.errors import InputError, require_choice, require_count
 from ..common.frames import Returns
 from ..common.inputs import Significance, as_complete, paired, require_rows
+from ..common.limits import MOST_REPEATS
 from ..common.pieces import pieces
 from ..common.significance import chi_square
 from ..common.universe import stretches, with_forecast_and_return
@@ -245,7 +246,7 @@ def shuffled_ljung_box(
     """
     values = as_complete(z)
     require_count("lags", lags)
-    require_count("shuffles", shuffles, least=19)
+    require_count("shuffles", shuffles, least=19, most=MOST_REPEATS)
     require_count("seed", seed, least=0)
     require_rows(f"The shuffled Ljung-Box test with {lags} lags", len(values), lags + 2)
     rng = np.random.default_rng(seed)

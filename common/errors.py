@@ -113,10 +113,12 @@ def require_flag(name: str, value: object) -> None:
         raise InputError(f"{name} cannot be {value!r}. Give true or false.")
 
 
-def require_count(name: str, value: object, least: int = 1) -> None:
-    """Raise an InputError unless the option `name` is a whole number of at least `least`."""
+def require_count(name: str, value: object, least: int = 1, most: int | None = None) -> None:
+    """Raise an InputError unless the option `name` is a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} cannot be {value!r}. Give a whole number of {least} or more.")
+    if most is not None and int(value) > most:
+        raise InputError(f"{name} cannot be {int(value):,}. Give a whole number up to {most:,}.")
 
 
 def require_weight(name: str, value: object) -> None:

@@ -40,6 +40,17 @@ def require_share(name: str, value: Any, most: float = 1.0) -> None:
         raise InputError(f"{name} cannot be {value!r}. Give a number between 0 and {most:g}.")
 
 
+def require_level(value: Any, most: float = 0.5) -> None:
+    """Raise an InputError unless the option level is the chance of a larger loss, below `most`."""
+    if isinstance(value, numbers.Real) and most <= (given := float(value)) < 100 and given != 0.5:
+        share = given / 100 if given >= 1 else given
+        raise InputError(
+            f"level cannot be {value!r}. It is the chance of a larger loss, so for the "
+            f"{100 * max(share, 1 - share):g}% value-at-risk give {min(share, 1 - share):g}."
+        )
+    require_share("level", value, most)
+
+
 def require_number(name: str, value: Any, above: float = -math.inf) -> float:
     """Return the option `name` as a float, if it is finite and `above` the limit."""
     if not isinstance(value, numbers.Real) or not above < float(value) < math.inf:

@@ -9,6 +9,7 @@ import pandas as pd
 from ...common.errors import InputError, quoted, require_count
 from ...common.inputs import every, require_rows
 from ...common.labels import label
+from ...common.limits import MOST_LAGS
 from ...kernels.arrays import Cube, Vector
 from ...models.means.predictors import Predictors
 from ..ranking import usual_lags
@@ -117,7 +118,7 @@ def event_regression(fees: pd.DataFrame, dummies: pd.DataFrame, lags: int | None
     known = fees.notna().all(axis=1)
     require_distinct(dummies[known])
     lags = usual_lags(int(known.sum())) if lags is None else lags
-    require_count("lags", lags, least=0)
+    require_count("lags", lags, least=0, most=MOST_LAGS)
     design, tables = np.column_stack([np.ones(known.sum()), dummies[known]]), []
     for _, fee in fees[known].items():
         with np.errstate(invalid="ignore", divide="ignore"):  # a fee can be zero throughout

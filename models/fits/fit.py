@@ -22,6 +22,7 @@ from ...common.conversions import by_time_and_asset, unit_factor, year_factor
 from ...common.errors import count, require_count, warn
 from ...common.frames import Returns, place
 from ...common.labels import label
+from ...common.limits import MOST_DRAWS, require_horizon, require_memory
 from ...common.notes import noted_table
 from ...common.observations import Observations
 from ...common.universe import stretches, with_forecast_and_return
@@ -388,7 +389,7 @@ class Fit:
         >>> round(exponent.value, 3), round(exponent.error, 3)
         (-0.061, 0.001)
         """
-        require_count("periods", periods, least=100)
+        self._require_periods(periods, least=100)
         shocks = self.state.start.draw(periods, len(self.assets), np.random.default_rng(seed))
         batches = [
             batch.mean() for batch in np.array_split(self.state.start.growth(shocks), 21)[1:]
@@ -425,7 +426,7 @@ class Fit:
         >>> steps.sel(asset_i="KO", asset_j="KO", step=[1, 21, 63]).to_numpy().round(2)
         array([1.12, 1.39, 1.51])
         """
-        require_count("horizon", horizon)
+        require_horizon(horizon, len(self.assets))
         steps = self.state.end.forecast(horizon)
         self._report_indefinite(steps, _at_step)
         return by_step(steps, self.assets)
@@ -486,7 +487,7 @@ class Fit:
         PEP  0.023  0.028  0.019
         XOM  0.022  0.019  0.110
         """
-        require_count("horizon", horizon)
+        require_horizon(horizon, len(self.assets))
         if not self.model.always_semidefinite:
             self._report_indefinite(self.state.end.forecast(horizon), _at_step)
         window = self.state.sample.window
@@ -673,7 +674,7 @@ class Fit:
         >>> path.std().round(1).to_dict()
         {'KO': 1.2, 'PEP': 1.2, 'XOM': 2.1}
         """
-        require_count("periods", periods)
+        self._require_periods(periods)
         shocks = self.state.end.draw(periods, len(self.assets), np.random.default_rng(seed))
         residuals, indefinite = self.state.end.simulate(shocks)
         warn_of_indefinite(indefinite)
@@ -782,8 +783,9 @@ class Fit:
             "t", as in Ledoit, Santa-Clara and Wolf.
         unit : str, optional
             The unit of the figures. A currency such as "USD" says that `weights` are amounts, and
-            "percent" or "decimal" that they are shares. By default they count as amounts if their
-            absolute values add up to more than 20, and otherwise the unit is that of the returns.
+            "percent", "bp" or "decimal" that they are shares. By default they count as amounts if
+            their absolute values add up to more than 20, and otherwise the unit is that of the
+            returns.
         convention : str, optional
             What the fit's returns are: "percent log", "percent simple", "decimal log" or "decimal
             simple". By default it is what `read_returns` knew. Failing that, the returns count as
@@ -1069,6 +1071,12 @@ class Fit:
         """Return a variable of the estimate, or another array of its shape, with its labels."""
         value = self.state.estimate.values[name] if value is None else value
         return labelled_variable(self.model, self.state, name, value)
+
+    def _require_periods(self, periods: int, least: int = 1) -> None:
+        """Raise an InputError unless one path of so many periods can be simulated."""
+        require_count("periods", periods, least, MOST_DRAWS)
+        what = f"A path of {periods:,} periods"
+        require_memory(what, 4.0 * periods * len(self.assets), "Use fewer periods.")
 
     def _report_indefinite(self, matrices: Cube, where: Callable[[int], str]) -> None:
         """Warn if any of the matrices is indefinite. `where` names a matrix's place in words."""

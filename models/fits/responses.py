@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from ...common.errors import InputError, count, quoted, require_count, suggest
 from ...common.inputs import as_array, require_number
+from ...common.limits import MOST_PATH_HORIZON, MOST_REPEATS, require_horizon
 from ...common.observations import Observations
 from ...common.universe import has_forecast
 from ...kernels.arrays import Cube, Indices, Matrix, Vector
@@ -66,11 +67,11 @@ def impulse_response(
     draws: int | None,
 ) -> "xr.DataArray":
     """Return the matrices of `Fit.impulse_response`, given the recursion after the last row."""
-    require_count("horizon", horizon)
+    require_horizon(horizon, len(assets), MOST_PATH_HORIZON)
     h = recursion.forecast(1)[0]
     if draws is None:
         draws = int(np.clip(_DRAWN_VALUES // h.size, _FEWEST_DRAWS, _MOST_DRAWS))
-    require_count("draws", draws)
+    require_count("draws", draws, most=MOST_REPEATS)
     shocked, values = _stated(assets, shock, size, h)
     response = _response(recursion, h, shocked, values, horizon, draws)
     stack = by_step(response, assets).rename("response")

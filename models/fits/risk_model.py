@@ -10,7 +10,8 @@ import pandas as pd
 
 from ...common.cores import available_cores, one_blas_thread
 from ...common.errors import count, require_choice, require_count, require_flag, warn
-from ...common.inputs import require_share
+from ...common.inputs import require_level
+from ...common.limits import MOST_DRAWS, MOST_PATH_HORIZON, require_horizon, require_memory
 from ...kernels.arrays import Cube, Matrix
 from ...risk.books import Portfolio
 from ...risk.exposure import shocks_for_tails, volatilities
@@ -54,7 +55,7 @@ class RiskModel:
         """Return the result of `Fit.simulate_paths`."""
         import xarray as xr  # slow to load, and a plain fit does not need it
 
-        require_count("horizon", horizon)
+        self._require_size(horizon, options.paths, kept_steps=horizon)
         with one_blas_thread():
             simulator = self._simulator(horizon, HISTORY, options)
             returns = simulator.step_returns()
@@ -78,7 +79,7 @@ class RiskModel:
         options: PathOptions,
     ) -> Risk:
         """Return the result of `Fit.risk`."""
-        require_share("level", level, 0.5)
+        require_level(level)
         require_count("horizon", horizon)
         require_count("history", history, least=LEAST_HISTORY)
         require_choice("method", method, METHODS)
@@ -93,7 +94,7 @@ class RiskModel:
             tails = learn_tails(shocks, [level], method, history, periods=1)
             means = mean * self.origin.add_mean(np.zeros((1, len(self.assets))))[0]
             return next(one_period_risks(portfolio, cov, means, tails))
-        require_count("paths", options.paths)
+        self._require_size(horizon, options.paths, kept_steps=3)
         require_paths(options.paths, level)
         with one_blas_thread():
             simulator = self._simulator(horizon, history, options)
@@ -101,11 +102,18 @@ class RiskModel:
         warn_of_indefinite(simulator.indefinite)
         return next(simulated_risks(portfolio, returns, [level], horizon, simulator.method))
 
+    def _require_size(self, horizon: int, paths: int, kept_steps: int) -> None:
+        """Refuse too large a simulation, which keeps `kept_steps` rows of returns for each path."""
+        width = len(self.assets)
+        require_horizon(horizon, width, MOST_PATH_HORIZON)
+        require_count("paths", paths, most=MOST_DRAWS)
+        what = f"{paths:,} paths of {count(width, 'asset')} over {count(horizon, 'period')}"
+        require_memory(what, float(paths) * kept_steps * width, "Use fewer paths.")
+
     def _simulator(self, horizon: int, history: int, options: PathOptions) -> Simulator:
         """Check the options, and return a simulator whose past shocks span `history` rows."""
         paths, shocks, seed, threads = options
         threads = available_cores() if threads is None else threads
-        require_count("paths", paths)
         require_count("threads", threads)
         require_choice("shocks", shocks, SHOCKS)
         if not isinstance(seed, np.random.Generator | None):

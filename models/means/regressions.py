@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...common.errors import InputError, require_count, suggest
+from ...common.limits import MOST_LAGS
 from ...kernels.arrays import Cube, Matrix
 from .mean import Equations, Mean
 from .predictors import DatedTable, Predictors
@@ -76,7 +77,7 @@ class VAR(Mean):
         equations: Equations | None = None,
         shrinkage: float | str = 0.0,
     ) -> None:
-        require_count("lags", lags)
+        require_count("lags", lags, most=MOST_LAGS)
         super().__init__(constant, equations, shrinkage)
         self.lags = lags
 
@@ -179,7 +180,7 @@ class Regression(Mean):
     ) -> None:
         super().__init__(constant, equations, shrinkage)
         if not isinstance(own_lag, bool | np.bool_ | None):
-            require_count("own_lag", own_lag, least=0)
+            require_count("own_lag", own_lag, least=0, most=MOST_LAGS)
         empty = predictors is None and not own_lag
         if not isinstance(local, Mapping | None) or (empty and not local):
             raise InputError("A regression needs predictors, local tables by name, or own_lag.")
@@ -240,7 +241,7 @@ def as_mean(choice: Any) -> Mean:
     if choice in ("constant", "zero", "shrunk"):
         return Mean(choice != "zero", shrinkage="auto" if choice == "shrunk" else 0.0)
     if isinstance(choice, str) and (found := re.fullmatch(r"(v?)ar\(?(\d*)\)?", choice.lower())):
-        require_count("lags", lags := int(found[2] or 1))
+        require_count("lags", lags := int(found[2] or 1), most=MOST_LAGS)
         return VAR(lags) if found[1] else Regression(own_lag=lags)
     if isinstance(choice, Mapping):
         regression = ["predictors", "local", "own_lag"]

@@ -24,6 +24,7 @@ from ...analysis.portfolio.fee_tables import Events, event_dummies
 from ...common.errors import InputError, require_count, warn
 from ...common.frames import Returns
 from ...common.inputs import as_complete, require_share
+from ...common.limits import MOST_DRAWS
 from ...kernels.arrays import Matrix
 from ...models.fits.fit import Fit
 from ...models.fits.labels import labelled_variable
@@ -472,7 +473,7 @@ class _Run:
         self, name: str, bootstrap: Bootstrap, statistics: Callable[[Matrix, slice], Matrix]
     ) -> tuple[Matrix, Tally]:
         """Make the replications, warn of failures, and return their `statistics` and tally."""
-        require_count("replications", self.replications, least=2)
+        require_count("replications", self.replications, least=2, most=MOST_DRAWS)
         require_count("seed", self.seed, least=0)
         require_count("batch", 1 if self.batch is None else self.batch)
         shown = is_watched() if self.progress is None else self.progress

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from ...common.limits import MOST_DRAWS
 from ...storage.reader.options import listed
 from ...storage.settings import Count, Number, Seed, Settings
 
@@ -21,7 +22,7 @@ class BootstrapSettings(Settings):
     fee: Annotated[
         list[Literal["placebo", "placebo_iid", "model", "rows"]], BeforeValidator(listed)
     ] = Field([], description='"placebo", "placebo_iid", "model", "rows", or a list of these')
-    replications: Annotated[Count, Field(ge=2, le=10**7)] = Field(
+    replications: Annotated[Count, Field(ge=2, le=MOST_DRAWS)] = Field(
         10_000, description="a whole number from 2 to 10,000,000"
     )
     seed: Seed = Field(0, description="a whole number, 0 or more")
