@@ -19,30 +19,30 @@ from ..common.convention import (
     guessed,
     size_warning,
 )
-from ..common.errors import InputError, count, require_count, warn
-from ..common.frames import Returns, as_frame
+from ..common.errors import InputError, require_count, warn
+from ..common.frames import Returns, as_frame, place
 from ..common.inputs import (
-    as_array,
-    per_asset,
-    per_row_and_asset,
-    require_known,
     require_number,
     require_rows,
     require_yearly_rate,
 )
-from ..common.labels import comparable, dates_of, is_positional, label
 from ..common.notes import described
-from ..common.tables import to_pandas
 from ..kernels.arrays import Flags, Matrix, Vector
 from ..risk.positions import closed, warn_of_closed
 from .moments import shape
+from .portfolio.trades import look_ahead_warning, require_weights, trades_of
 
 
 class _UnstatedNumber(float):
     """A default number that can be told from an equal number that the caller passed."""
 
 
+class _UnstatedCount(int):
+    """A default whole number that can be told from an equal one that the caller passed."""
+
+
 _LOG, _PERCENT, _ONE = Unstated("log"), Unstated("percent"), _UnstatedNumber(1.0)
+_NO_DELAY = _UnstatedCount(0)
 
 
 class Trading(NamedTuple):
@@ -57,6 +57,15 @@ class Trading(NamedTuple):
     turnover: Vector
     net: Vector
     closed: np.ndarray
+
+    def ruin(self, periods: pd.Index) -> str | None:
+        """Return the sentence that says when the wealth was all lost, if it was."""
+        if not len(self.net) or not self.net[-1] <= -1.0:
+            return None
+        return (
+            f"The portfolio lost {-self.net[-1]:,.0%} {place(periods, len(self.net) - 1)}, so its "
+            "wealth is gone, and its backtest ends there."
+        )
 
 
 @dataclass(frozen=True)
@@ -82,7 +91,7 @@ class Performance:
         - `net_mean` and `net_sharpe`: the mean and the Sharpe ratio after costs.
         - `drawdown`: the deepest fall in wealth from an earlier peak, after costs. It is positive.
     notes : tuple of str
-        What had to be assumed, such as the units of the returns.
+        What had to be assumed, such as the units of the returns, and whether the wealth was lost.
     """
 
     periods: pd.DataFrame
@@ -96,7 +105,8 @@ def trade(weights: Matrix, simple: Matrix, cost: float, risk_free: float) -> Tra
     `simple` has the assets' simple returns in decimals. Wealth that the weights leave over is cash,
     and earns `risk_free` in each period. Turnover is the sum of purchases and sales, from the
     weights to which the last period's returns have moved the portfolio. The first purchase is free.
-    A position without a return is closed at its last price.
+    A position without a return is closed at its last price. If the wealth is all lost, the result
+    ends with that period.
     """
     lost, simple = closed(weights, simple).sum(axis=1), np.where(np.isnan(simple), 0.0, simple)
     gross = (weights * simple).sum(axis=1) + (1.0 - weights.sum(axis=1)) * risk_free
@@ -105,7 +115,9 @@ def trade(weights: Matrix, simple: Matrix, cost: float, risk_free: float) -> Tra
     turnover = np.concatenate([[0.0], np.abs(weights[1:] - drifted).sum(axis=1)])[: len(gross)]
     invested = weights.any(axis=1)
     turnover[np.flatnonzero(invested)[:1]] = 0.0
-    return Trading(gross, turnover, (1.0 + gross) * (1.0 - cost * turnover) - 1.0, lost)
+    net = (1.0 + gross) * (1.0 - cost * turnover) - 1.0
+    solvent = int(np.append(net <= -1.0, True).argmax()) + 1
+    return Trading(gross[:solvent], turnover[:solvent], net[:solvent], lost[:solvent])
 
 
 def drifting(targets: Matrix, due: Flags, simple: Matrix, risk_free: float) -> Matrix:
@@ -126,6 +138,7 @@ def drifting(targets: Matrix, due: Flags, simple: Matrix, risk_free: float) -> M
 
 def delayed(targets: Matrix, due: Flags, delay: int) -> tuple[Matrix, Flags]:
     """Return the target weights and the flags of the trades, both moved `delay` periods later."""
+    delay = min(delay, len(due))
     return np.pad(targets, ((delay, 0), (0, 0)))[: len(due)], np.pad(due, (delay, 0))[: len(due)]
 
 
@@ -145,16 +158,17 @@ def trading_statistics(
     root = math.sqrt(periods_per_year)
     skewness, kurtosis = shape(gross[:, None])
     path = np.concatenate([[1.0], wealth(net)])
+    gross_sd, net_sd = (np.float64(pd.Series(each).std(skipna=False)) for each in (gross, net))
     with np.errstate(invalid="ignore", divide="ignore"):
         figures = {
-            "volatility": scale * root * gross.std(ddof=1),
+            "volatility": scale * root * gross_sd,
             "mean": scale * periods_per_year * gross.mean(),
             "skewness": skewness[0],
             "kurtosis": kurtosis[0],
-            "sharpe": root * (gross.mean() - risk_free) / gross.std(ddof=1),
-            "turnover": turnover[1:].mean(),
+            "sharpe": root * (gross.mean() - risk_free) / gross_sd,
+            "turnover": turnover[1:].sum() / np.float64(len(turnover) - 1),
             "net_mean": scale * periods_per_year * net.mean(),
-            "net_sharpe": root * (net.mean() - risk_free) / net.std(ddof=1),
+            "net_sharpe": root * (net.mean() - risk_free) / net_sd,
             "drawdown": scale * (1.0 - path / np.maximum.accumulate(path)).max(),
         }
     return {name: float(value) for name, value in figures.items()}
@@ -170,7 +184,7 @@ def backtest_portfolio(
     trading_cost: float = 0.0,
     risk_free: float = 0.0,
     rebalance_every: int = 1,
-    delay: int = 0,
+    delay: int = _NO_DELAY,
 ) -> Performance:
     """Return what a portfolio with your own weights would have earned, before and after costs.
 
@@ -211,13 +225,21 @@ def backtest_portfolio(
     delay : int, default 0
         The number of periods by which each trade is put off. A row of `weights` is bought at the
         start of the period that includes its date. Use 1 if the row was computed from anything
-        later than that, or the backtest will look ahead.
+        later than that, or the backtest will look ahead. Positions at a date's close, as
+        `backtest_value_at_risk` takes them, therefore need 1. If `delay` is left out, weights that
+        change at the ends of months or weeks get a warning.
 
     Returns
     -------
     Performance
         The return and turnover of each period, and their statistics. The returns are simple ones,
-        in the units of `returns`. The periods before the first trade are left out.
+        in the units of `returns`. The periods before the first trade are left out. If the wealth
+        is all lost, the backtest ends with that period, and warns.
+
+    Raises
+    ------
+    InputError
+        If the weights are so large that they must be amounts of money, or percentages.
 
     Notes
     -----
@@ -261,7 +283,11 @@ def backtest_portfolio(
         raise InputError(f"trading_cost cannot be {trading_cost!r}. Give a share, such as 0.001.")
     require_count("rebalance_every", rebalance_every)
     require_count("delay", delay, least=0)
-    targets, due = _trades(weights, frame)
+    targets, due = trades_of(weights, frame)
+    require_weights(targets)
+    if delay is _NO_DELAY and (message := look_ahead_warning(weights, targets, due, frame.index)):
+        warn(message)
+        notes += (message,)
     due[due] = np.arange(due.sum()) % rebalance_every == 0
     targets, due = delayed(targets, due, delay)
     first = int(np.append(due, True).argmax())
@@ -269,8 +295,12 @@ def backtest_portfolio(
     scale = convention.scale
     simple = convention.to_simple(frame.to_numpy())
     held = drifting(targets[first:], due[first:], simple, rate)
-    warn_of_closed(closed(held, simple), frame)
     trading = trade(held, simple, trading_cost, rate)
+    frame = frame[: len(trading.net)]
+    warn_of_closed(closed(held, simple)[: len(frame)], frame)
+    if ruin := trading.ruin(frame.index):
+        warn(ruin)
+        notes += (ruin,)
     columns = {
         "return": scale * trading.gross,
         "turnover": trading.turnover,
@@ -323,47 +353,3 @@ def _rate(yearly: float, per_year: float | None, stated: bool) -> tuple[float, t
         "the statistics are for one period. Set periods_per_year to annualise them."
     )
     return yearly / per_year, (note,)
-
-
-def _trades(weights: pd.DataFrame | PerAsset, returns: pd.DataFrame) -> tuple[Matrix, Flags]:
-    """Return the weights to buy in each period, and a flag for each period that has a trade."""
-    table, due = to_pandas(weights), np.ones(len(returns), bool)
-    if isinstance(table, pd.DataFrame) and len(table) < len(returns):
-        if len(table) > 1 or not is_positional(table.index):
-            return _dated_trades(table, returns)
-    elif isinstance(table, pd.DataFrame):
-        name = "weights, matched to the returns' labels,"
-        if not is_positional(returns.columns):  # an asset that the returns lack cannot be held
-            require_known("weights", table.columns, returns.columns)
-        return as_array(name, per_row_and_asset(name, table, returns)), due
-    elif np.ndim(table) == 2:
-        if (targets := as_array("weights", table)).shape != returns.shape:
-            raise InputError(
-                f"weights has the shape {targets.shape}, and the returns {returns.shape}. Give a "
-                "row for each period, or a table with dates."
-            )
-        return targets, due
-    return np.tile(per_asset("weights", weights, returns.columns, 0.0), (len(returns), 1)), due
-
-
-def _dated_trades(weights: pd.DataFrame, returns: pd.DataFrame) -> tuple[Matrix, Flags]:
-    """Return the weights to buy and the flags of trades, for a table with only some dates."""
-    # A row that is labelled by a period is bought at its start.
-    own, theirs = (
-        each.to_timestamp() if isinstance(each, pd.PeriodIndex) else each
-        for each in (weights.index, returns.index)
-    )
-    if dates_of(own) is None or not (labels := comparable(own, theirs)):
-        raise InputError(
-            f"weights has {count(len(own), 'row')}, and the returns {len(theirs):,}. Give a row "
-            "for each period, or index both by plain dates."
-        )
-    dates, index = labels
-    if not dates.is_monotonic_increasing or dates.has_duplicates:
-        raise InputError("The dates of weights are out of order or repeated. Sort them, once each.")
-    targets, due = np.zeros(returns.shape), np.zeros(len(returns), bool)
-    for row, (date, held) in zip(index.searchsorted(dates), weights.iterrows(), strict=True):
-        if row < len(returns):
-            name = f"The row of weights for {label(date)}"
-            targets[row], due[row] = per_asset(name, held.to_dict(), returns.columns, 0.0), True
-    return targets, due

@@ -1,23 +1,51 @@
 """What returns do to the value of positions, and the unit in which that is given."""
 
+import re
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..common.convention import Convention
-from ..common.errors import InputError, checked_name
+from ..common.errors import InputError, checked_name, warn
 from ..kernels.arrays import Matrix, Vector
 from .positions import weighted_sum
 
 #: The unit of amounts whose currency has not been named.
 MONEY = "money"
 #: The units of a loss on weights, which is a share of the capital that they are weights of.
-SHARES = {"percent": 100.0, "decimal": 1.0}
+SHARES = {"percent": 100.0, "decimal": 1.0, "bp": 10_000.0}
+#: Other ways to write those units, in lower case and without spaces, dots or a plural's s.
+_SPELLINGS = {
+    **dict.fromkeys(
+        ["%", "\N{FULLWIDTH PERCENT SIGN}", "pct", "pc", "perc", "percentage"], "percent"
+    ),
+    **dict.fromkeys(["basispoint", "bip"], "bp"),
+    **dict.fromkeys(["fraction", "dec"], "decimal"),
+}
 
 #: Positions whose sizes add up to more than this are amounts, unless a unit says otherwise.
-_MOST_LEVERAGE = 20.0
+MOST_LEVERAGE = 20.0
 _AS_GIVEN = "returns times weights"
+
+
+def plain_unit(unit: Any) -> str:
+    """Return the key of SHARES that a unit such as "%" or "bps" stands for, or the currency."""
+    try:
+        name = checked_name(unit)
+    except InputError:
+        raise InputError(
+            f'unit cannot be {unit!r}. Give a currency, such as "USD", or for weights "percent", '
+            '"decimal" or "bp".'
+        ) from None
+    word = re.sub(r"[\s._-]|^in |of (nav|capital)$", "", name.lower()).removesuffix("s")
+    word = _SPELLINGS.get(word, word)
+    return word if word in SHARES else name
+
+
+def leverage(positions: np.ndarray) -> float:
+    """Return the sum of the positions' sizes, on the date on which it is largest."""
+    return float(np.nansum(np.abs(positions), axis=-1).max())
 
 
 class Valuation(NamedTuple):
@@ -29,20 +57,27 @@ class Valuation(NamedTuple):
     @classmethod
     def of(cls, convention: Convention | None, positions: np.ndarray, unit: Any = None) -> Self:
         """Return the valuation of these positions. With no convention, returns count as gains."""
+        amounts = leverage(positions) > MOST_LEVERAGE
         if convention is None:
             if unit is not None:
                 raise InputError('A unit needs the returns\' convention, such as "percent log".')
+            if amounts:
+                warn(
+                    "The positions look like amounts of money, and the returns' units are not "
+                    "known. If those are percent, the figures are 100 times too large. Set "
+                    "convention."
+                )
             return cls(Convention("simple", "decimal"), _AS_GIVEN)
         if unit is None:
-            amounts = np.abs(positions).sum(axis=-1).max() > _MOST_LEVERAGE
-            unit = MONEY if amounts else convention.units
-        try:
-            return cls(convention, checked_name(unit))
-        except InputError:
-            raise InputError(
-                f'unit cannot be {unit!r}. Give a currency, such as "USD", or for weights '
-                '"percent" or "decimal".'
-            ) from None
+            return cls(convention, MONEY if amounts else convention.units)
+        unit = plain_unit(unit)
+        if amounts and unit in SHARES:
+            warn(
+                f'With the unit "{unit}" the positions are shares of the capital, and they add up '
+                f"to {leverage(positions):,.0f} times the capital. Give 0.6 for 60%, or for "
+                "amounts a currency as the unit."
+            )
+        return cls(convention, unit)
 
     @property
     def position_unit(self) -> str:

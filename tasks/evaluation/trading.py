@@ -94,7 +94,7 @@ def trade_strategies(assessment: Assessment, returns: Matrix) -> Rows:
     weights = assessment.read("weights")
     warnings = _hold(assessment, weights, returns)
     arrays, tables = _trade(assessment, job.name, names, weights[:-1], returns)
-    tables["warnings"] = warnings
+    tables["warnings"] += warnings
     assessment.write(0, arrays)
     tables["next_weights"] = [
         {"model": job.name, "strategy": name, "asset": asset, "weight": weight}
@@ -138,7 +138,15 @@ def _trade(
     simple = evaluation.convention.to_simple(returns[assessment.job.schedule.first :])
     cost, rate = evaluation.portfolio.trading_cost, evaluation.risk_free
     results = [trade(weights[:, k], simple, cost, rate) for k in range(len(names))]
-    gross, turnover, net, _ = (np.column_stack(part) for part in zip(*results, strict=True))
+    # A strategy whose wealth is gone has no returns after that.
+    gross, turnover, net = np.full((3, len(simple), len(names)), np.nan)
+    time = assessment.job.store.labels(assessment.job.group, "time")
+    warnings = []
+    for k, (name, result) in enumerate(zip(names, results, strict=True)):
+        solvent = slice(len(result.net))
+        gross[solvent, k], turnover[solvent, k], net[solvent, k], _ = result
+        if ruin := result.ruin(time):
+            warnings.append(f'{model or "Benchmark"}: "{name}" is ruined. {ruin}')
     rows = [
         {"model": model, "strategy": name}
         | trading_statistics(result, rate, evaluation.periods_per_year, scale)
@@ -147,4 +155,4 @@ def _trade(
         if len(simple) > 1
     ]
     arrays = {"gross_return": scale * gross, "turnover": turnover, "net_return": scale * net}
-    return arrays, {"portfolios": rows}
+    return arrays, {"portfolios": rows, "warnings": warnings}
