@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .calendar import periods_in_a_year
 from .errors import InputError, count, quoted
 from .labels import dates_of, label
 from .observations import HoldsObservations
@@ -20,8 +21,10 @@ Returns: TypeAlias = (
 
 # Squares and products of variances must stay inside the range of a double.
 _LARGEST = 1e50
-# No real series of returns stays positive for this many rows.
+# No risky asset's returns stay positive for this many rows.
 _POSITIVE_RUN = 20
+# Interest stays below the first, in percent a year. Most prices exceed the second.
+_HIGHEST_YEARLY_RATE, _LEAST_USUAL_PRICE = 25.0, 0.6
 
 
 def place(index: pd.Index, row: int) -> str:
@@ -125,16 +128,30 @@ def _as_floats(frame: pd.DataFrame) -> np.ndarray:
 
 
 def price_warning(returns: pd.DataFrame) -> str | None:
-    """Return a warning if any column is positive throughout, as prices are and returns are not."""
+    """Return a warning if any column is positive throughout, as prices are and returns are not.
+
+    The returns of cash, such as Treasury bills, are positive too, and are known by their size.
+    """
     values = returns.to_numpy()
     if (values[:_POSITIVE_RUN] <= 0).any(axis=0).all():  # as with nearly all returns
         return None
-    positive = returns.columns[
-        ~(values <= 0).any(axis=0) & ((values > 0).sum(axis=0) >= _POSITIVE_RUN)
-    ]
-    if positive.empty:
+    signed = (values <= 0).any(axis=0)
+    positive = returns.loc[:, ~signed & ((values > 0).sum(axis=0) >= _POSITIVE_RUN)]
+    if positive.empty or _like_cash(positive, returns.loc[:, signed]):
         return None
     return (
-        f"Every value of {quoted(positive)} is positive, so these look like prices, not returns. "
-        'If they are prices, read them with kind="prices".'
+        f"Every value of {quoted(positive.columns)} is positive, so these look like prices, not "
+        'returns. If they are prices, read them with kind="prices".'
     )
+
+
+def _like_cash(positive: pd.DataFrame, others: pd.DataFrame) -> bool:
+    """Tell whether positive columns are as small as interest for one period, even in percent.
+
+    The `others` are columns of plain returns, whose volatility is far above any interest.
+    """
+    usual = positive.median().max()
+    if usual < others.std().max() / 2:
+        return True
+    yearly = positive.max().max() * (periods_in_a_year(positive.index) or 12)
+    return bool(yearly < _HIGHEST_YEARLY_RATE and usual < _LEAST_USUAL_PRICE)

@@ -17,7 +17,7 @@ from ..common.arguments import Covariances, PerAsset, PerPeriod
 from ..common.convention import known_convention
 from ..common.errors import InputError, count, quoted, require_choice, warn
 from ..common.frames import Returns
-from ..common.inputs import as_series, paired, per_row_and_asset, require_share
+from ..common.inputs import as_series, paired, per_row_and_asset, require_level
 from ..common.significance import ljung_box
 from ..common.universe import Universe, has_forecast
 from ..kernels.arrays import Flags, Matrix, Vector
@@ -150,7 +150,7 @@ def backtest_value_at_risk(
         sum of the returns, which for log returns only approximates what the holder loses.
     unit : str, optional
         The unit of the losses. A currency such as "USD" says that `weights` are amounts, and
-        "percent" or "decimal" that they are shares. By default they count as amounts if their
+        "percent", "bp" or "decimal" that they are shares. By default they count as amounts if their
         absolute values add up to more than 20.
 
     Returns
@@ -178,7 +178,7 @@ def backtest_value_at_risk(
     (754, 13)
     """
     cube, frame = paired(covariances, returns)
-    require_share("level", level, 0.5)
+    require_level(level)
     require_choice("method", method, METHODS)
     book = Book.of("weights", weights, frame, known_convention(returns, convention), unit)
     values = frame.to_numpy()

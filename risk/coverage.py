@@ -16,8 +16,8 @@ from ..common.inputs import (
     Significance,
     as_series,
     over_the_same_periods,
+    require_level,
     require_rows,
-    require_share,
 )
 from ..common.significance import chi_square
 from ..kernels.arrays import Vector
@@ -44,6 +44,12 @@ def without_overlap(
     results = [test(values[first::horizon]) for first in range(horizon)]
     least = min(results, key=lambda result: np.nan_to_num(result.p_value, nan=np.inf))
     return least._replace(p_value=float(np.minimum(horizon * least.p_value, 1.0)))
+
+
+def _require_level_of(hits: PerPeriod, level: float) -> None:
+    """Refuse a confidence level, such as 0.99, unless most periods are hits as it would have it."""
+    mostly_hits = 2 * (flags := _as_hits(hits)).sum() >= len(flags)
+    require_level(level, most=1.0 if mostly_hits or level == 0.5 else 0.5)
 
 
 def _as_hits(hits: PerPeriod) -> Vector:
@@ -109,7 +115,7 @@ def kupiec(hits: PerPeriod, level: float, *, horizon: int = 1) -> Significance:
     >>> round(result.statistic, 2), round(result.p_value, 4)
     (7.83, 0.0051)
     """
-    require_share("level", level)
+    _require_level_of(hits, level)
     return without_overlap(
         lambda some: chi_square(_coverage(some, level), 1), _as_hits(hits), horizon
     )
@@ -159,7 +165,7 @@ def christoffersen(
     0.0
     """
     if level is not None:
-        require_share("level", level)
+        _require_level_of(hits, level)
 
     def test(some: Vector) -> Significance:
         if level is None:
@@ -225,7 +231,7 @@ def shortfall_test(
     >>> round(result.statistic, 1), round(result.p_value, 3)
     (2.0, 0.007)
     """
-    require_share("level", level, 0.5)
+    require_level(level)
     gains, quantile, shortfall = over_the_same_periods(
         returns=returns, value_at_risk=value_at_risk, expected_shortfall=expected_shortfall
     )
@@ -280,7 +286,7 @@ def traffic_light(hits: PerPeriod, level: float = 0.01, *, horizon: int = 1) -> 
     >>> [flexm.traffic_light([True] * n + [False] * (250 - n)) for n in (4, 5, 10)]
     ['green', 'yellow', 'red']
     """
-    require_share("level", level)
+    _require_level_of(hits, level)
     require_count("horizon", horizon)
     last = _as_hits(hits)[::-horizon][:BASEL_PERIODS]
     require_rows("The traffic light", len(last), 1)

@@ -35,7 +35,7 @@ class Risk:
         A row for each asset. The column `weight` has the position, and the columns `volatility`,
         `value_at_risk` and `expected_shortfall` each add up to the figure of that name.
     unit : str
-        A currency or "money" for amounts, and "percent" or "decimal" for shares of the capital.
+        A currency or "money" for amounts, and "percent", "bp" or "decimal" for shares of capital.
         It is "returns times weights" if the returns' convention was not known.
     level : float
         The probability of a loss beyond the value-at-risk, so 0.01 is a confidence level of 99%.

@@ -13,7 +13,7 @@ import pandas as pd
 from ..common.arguments import Covariance, PerAsset
 from ..common.convention import known_convention
 from ..common.errors import InputError
-from ..common.inputs import as_covariance, per_asset, require_share
+from ..common.inputs import as_covariance, per_asset, require_level
 from ..common.universe import has_forecast
 from ..kernels.arrays import Cube, Matrix, Vector
 from .books import Portfolio
@@ -123,8 +123,8 @@ def value_at_risk(
         those of the weighted sum of the returns, which for log returns is only an approximation.
     unit : str, optional
         The unit of the figures, which needs `convention`. A currency such as "USD" says that
-        `weights` are amounts, and "percent" or "decimal" that they are shares. By default they
-        count as amounts if their absolute values add up to more than 20.
+        `weights` are amounts, and "percent", "bp" or "decimal" that they are shares. By default
+        they count as amounts if their absolute values add up to more than 20.
 
     Returns
     -------
@@ -159,7 +159,7 @@ def value_at_risk(
     """
     matrix, assets = as_covariance(cov)
     assets = pd.RangeIndex(len(matrix)) if assets is None else assets
-    require_share("level", level, 0.5)
+    require_level(level)
     if not isinstance(nu, numbers.Real) or not float(nu) > 2:
         raise InputError(f"nu cannot be {nu!r}. Give a number above 2, or infinity for a Gaussian.")
     portfolio = Portfolio.of(weights, assets, known_convention(None, convention), unit)

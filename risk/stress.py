@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..common.arguments import Covariance, PerAsset
 from ..common.convention import Convention, Unstated, convention_of, size_of_volatility
@@ -16,12 +17,15 @@ from ..common.frames import Returns, as_frame
 from ..common.inputs import as_covariance, per_asset, require_known, require_rows
 from ..common.notes import as_observations
 from ..common.tables import to_vector
-from ..common.universe import has_forecast
+from ..common.universe import MIN_HISTORY, has_forecast
 from ..kernels.arrays import Matrix, Vector
 from .books import Portfolio, some_positions
 from .hedging import slopes_on
 
 WORST_PERIODS = 5
+
+#: A given move of this size, a rise of 1,000%, can only be one that was meant in percent.
+_LEAST_REFUSED_RISE = 10.0
 
 _PERCENT_LOG = Unstated("percent log")
 
@@ -38,7 +42,7 @@ class Stress:
         The standard deviation around that loss, in `unit`. It comes from the assets whose moves
         were not given.
     unit : str
-        A currency or "money" for amounts, and "percent" or "decimal" for shares of the capital.
+        A currency or "money" for amounts, and "percent", "bp" or "decimal" for shares of capital.
     assets : DataFrame
         A row for each asset, with its position as `weight`, its price change in decimals as `move`,
         whether that move was `given`, and its `loss`.
@@ -64,7 +68,23 @@ def given_moves(name: str, moves: Any, assets: pd.Index) -> Vector:
             f"{name} takes the price of {quoted(gone)} to zero or below. Give price changes in "
             "decimals, such as -0.2 for a fall of 20%."
         )
+    if values.max() >= _LEAST_REFUSED_RISE:
+        raise InputError(_large_rise(name, values, assets))
     return np.where(assets.isin(named.index), values, np.nan)
+
+
+def rise_warnings(name: str, moves: Vector, assets: pd.Index) -> list[str]:
+    """Return a warning, in a list, if a price doubles, as it does when 1 is given for 1%."""
+    return [_large_rise(name, moves, assets)] if np.nanmax(moves) >= 1 else []
+
+
+def _large_rise(name: str, moves: Vector, assets: pd.Index) -> str:
+    largest = int(np.nanargmax(moves))
+    rise = moves[largest]
+    return (
+        f'{name} raises the price of "{assets[largest]}" by {rise:,.0%}. Moves are in decimals, so '
+        f"for a rise of {rise:g}% give {rise / 100:g}."
+    )
 
 
 def stressed(portfolio: Portfolio, cov: Matrix, moves: Vector) -> Stress:
@@ -109,14 +129,15 @@ def stress_test(
         The positions, as shares of the capital or as amounts of money. A Series or a mapping may
         leave out the assets that are not held.
     moves : mapping or Series
-        The price changes of some assets, in decimals, so that `{"XOM": -0.2}` is a fall of 20%.
+        The price changes of some assets, in decimals, so that `{"XOM": -0.2}` is a fall of 20%. A
+        move of 1 or more gets a warning, and one of 10 or more is refused, as if meant in percent.
     convention : str, default "percent log"
         What the returns behind `cov` are: "percent log", "percent simple", "decimal log" or
         "decimal simple". The default is what `read_returns` makes from prices. If it is left out
         and the matrix is as small as one of decimals, there is a warning.
     unit : str, optional
         The unit of the losses. A currency such as "USD" says that `weights` are amounts, and
-        "percent" or "decimal" that they are shares. By default they count as amounts if their
+        "percent", "bp" or "decimal" that they are shares. By default they count as amounts if their
         absolute values add up to more than 20.
 
     Returns
@@ -153,7 +174,10 @@ def stress_test(
             'The covariance was taken as that of "percent log" returns, but is as small as that of '
             "decimals. Set convention to confirm or change that."
         )
-    return stressed(portfolio, matrix, given_moves("moves", moves, assets))
+    given = given_moves("moves", moves, assets)
+    for message in rise_warnings("moves", given, assets):
+        warn(message)
+    return stressed(portfolio, matrix, given)
 
 
 def replayed(
@@ -163,8 +187,11 @@ def replayed(
     held = np.flatnonzero(portfolio.positions)
     w = portfolio.positions[held]
     losses = -portfolio.valuation.gains_over(_filled(returns.to_numpy(), held), horizon) @ w
+    # A span in which no asset at all has a return tells nothing, and is no loss of zero.
+    known = sliding_window_view(returns.notna().any(axis=1).to_numpy(), horizon).any(axis=1)
+    order = np.argsort(-losses, kind="stable")
     firsts: list[int] = []
-    for first in np.argsort(-losses, kind="stable").tolist():
+    for first in order[known[order]].tolist():
         if len(firsts) == number:
             break
         if all(abs(first - other) >= horizon for other in firsts):
@@ -187,6 +214,23 @@ def _filled(returns: Matrix, assets: np.ndarray) -> Matrix:
     own = returns[:, assets]
     betas = mean @ np.nan_to_num(own) / np.maximum(np.square(mean) @ known[:, assets], 1e-300)
     return np.where(known[:, assets], own, np.outer(mean, betas))
+
+
+def _require_history(portfolio: Portfolio, returns: pd.DataFrame) -> None:
+    """Refuse a position whose gaps cannot be filled, and warn if their filling is mostly noise."""
+    held = returns.loc[:, portfolio.positions != 0]
+    counts = held.count()
+    if len(unknown := held.columns[counts == 0]):
+        raise InputError(
+            f"The weights hold {quoted(unknown)}, for which the table has no return, so the past "
+            "losses are unknown. Move that weight to an asset that is like it, or give its history."
+        )
+    if len(short := held.columns[(counts < MIN_HISTORY) & (counts < len(held))]):
+        warn(
+            f"The table has fewer than {MIN_HISTORY} returns of {quoted(short)}, too few to tell a "
+            "beta, so the estimated losses may be far off. Move that weight to an asset that is "
+            "like it, or give more of its history."
+        )
 
 
 def worst_periods(
@@ -220,7 +264,7 @@ def worst_periods(
         a warning says so.
     unit : str, optional
         The unit of the losses. A currency such as "USD" says that `weights` are amounts, and
-        "percent" or "decimal" that they are shares. By default they count as amounts if their
+        "percent", "bp" or "decimal" that they are shares. By default they count as amounts if their
         absolute values add up to more than 20.
 
     Returns
@@ -229,6 +273,11 @@ def worst_periods(
         A row for each span, the worst first. `start` and `end` label its first and last period,
         `loss` is in `unit`, and `estimated` is the share of the portfolio whose returns were
         missing in the span.
+
+    Raises
+    ------
+    InputError
+        If a position is in an asset that has no return at all, and so has no beta either.
 
     Examples
     --------
@@ -247,6 +296,7 @@ def worst_periods(
     read_as, notes = convention_of(as_observations(returns, frame), convention)
     portfolio = Portfolio.of(weights, frame.columns, read_as, unit)
     some_positions("weights", portfolio.positions)
+    _require_history(portfolio, frame)
     for note in notes:
         warn(note)
     return replayed(portfolio, frame, horizon, number)

@@ -20,9 +20,10 @@ from ...common.errors import InputError, quoted, require_count, warn
 from ...common.frames import Returns, as_frame
 from ...common.inputs import as_covariance, as_series, per_asset, require_number, require_rows
 from ...common.labels import is_positional
+from ...common.limits import MOST_DRAWS, MOST_REPEATS, require_memory
 from ...common.tables import to_vector
 from ...common.universe import among, has_forecast
-from ...kernels.arrays import Vector
+from ...kernels.arrays import Matrix, Vector
 from . import optimal, parity
 from .limits import Groups, Limits
 
@@ -77,6 +78,7 @@ class _Problem:
         self.rate = 0.0 if risk_free is None else require_number("risk_free", risk_free)
         means = np.zeros(len(matrix)) if mean is None else mean
         self.excess = per_asset("mean", means, self.assets, needed=known)[known] - self.rate
+        _doubt_rate(self.rate, self.excess + self.rate, self.cov)
         self.limits = Limits.of(
             self.assets,
             cash=risk_free is not None,
@@ -105,6 +107,13 @@ class _Problem:
     def labelled(self, weights: Vector) -> Weights:
         weights = self.for_all(weights)
         return weights if self.labels is None else pd.Series(weights, self.labels, name="weight")
+
+
+def _doubt_rate(rate: float, means: Vector, cov: Matrix) -> None:
+    """Warn of a risk-free rate that dwarfs the means and the volatility, as a yearly one does."""
+    volatility = float(np.median(np.diagonal(cov).clip(0.0))) ** 0.5
+    if rate > 3.0 * np.abs(means).max() and rate > 0.5 * volatility:
+        warn(f"risk_free is {rate:.3g}, far above every asset's mean. {optimal.RATE_FOR_A_PERIOD}")
 
 
 def _require_mean(mean: PerAsset | None) -> PerAsset:
@@ -615,7 +624,8 @@ def simulate_returns(
     [[1.0, 0.5], [0.5, 4.0]]
     """
     problem = _Problem(cov, _require_mean(mean), long_only=True)
-    require_count("draws", draws, least=4 * len(problem.cov))
+    require_count("draws", draws, least=4 * len(problem.cov), most=MOST_DRAWS)
+    require_memory(f"{draws:,} draws", 4.0 * draws * len(problem.assets), "Use fewer draws.")
     require_count("seed", seed, least=0)
     if not (isinstance(nu, numbers.Real) and math.isinf(nu)):
         require_number("nu", nu, above=2.0)
@@ -701,7 +711,7 @@ def frontier(
     """
     problem = _Problem(cov, _require_mean(mean), risk_free, long_only, caps, floors, groups)
     if np.ndim(targets) == 0:
-        require_count("targets", targets, least=2)
+        require_count("targets", targets, least=2, most=MOST_REPEATS)
         number = cast(int, targets)
         spread = optimal.frontier_targets(problem.cov, problem.excess, problem.limits, number)
         targets = problem.rate + spread

@@ -14,6 +14,11 @@ from ...models.matrices.packing import matrix_power
 from ...models.recursions.distributions import Elliptical
 from .limits import UNSOLVED, Limits, Row
 
+RATE_FOR_A_PERIOD = (
+    "The risk-free rate must be for one period, in the units of the mean. So divide a yearly rate "
+    "by the periods in a year, such as 252."
+)
+
 _MOST_STEPS = 100
 
 
@@ -96,13 +101,18 @@ def best_sharpe(cov: Matrix, excess: Vector, limits: Limits) -> Vector:
             raise FlexmError(UNSOLVED)
         raise InputError(
             "There is no tangency portfolio: no allowed portfolio's mean exceeds the risk-free "
-            "rate. Check that the rate is for one period, in the units of the mean."
+            f"rate. {RATE_FOR_A_PERIOD}"
         )
     if y.sum() < 1e-9 * np.abs(y).sum():
+        if excess.max() <= 0:
+            raise InputError(
+                "There is no tangency portfolio: no asset's mean exceeds the risk-free rate. "
+                f"{RATE_FOR_A_PERIOD}"
+            )
         raise InputError(
             "There is no tangency portfolio: the minimum-variance portfolio's mean is not above "
-            "the risk-free rate, so the Sharpe ratio rises without reaching a maximum. Use "
-            "long_only or caps."
+            "the risk-free rate, so the Sharpe ratio rises without reaching a maximum. "
+            f"{RATE_FOR_A_PERIOD} If the rate is right, use long_only or caps."
         )
     return np.asarray((y / y.sum()).clip(limits.lower, limits.upper) + 0.0)
 

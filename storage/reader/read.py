@@ -49,7 +49,16 @@ def table_market_data(table: Returns, options: TableOptions) -> MarketData:
         known = {f"file_{key}": value for key, value in described(table).items()}
         unstated = {key: value for key, value in known.items() if not getattr(options, key)}
         options = options.model_copy(update=unstated)
-    return _market_data(table_panel(table, options, report), options, report)
+    data = _market_data(table_panel(table, options, report), options, report)
+    if options.kind == "returns" and options.units and options.units == options.file_units:
+        size = size_of(data.returns, data.periods_per_year)
+        if size.plain and size.units != options.units:
+            report.warnings.append(
+                f"The table was taken to be in {options.units} already, but its returns have the "
+                f'size of {size.units} ones. To convert them, add file_units="{size.units}". If '
+                "they need no converting, give file_units in place of units."
+            )
+    return data
 
 
 def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> MarketData:

@@ -21,13 +21,14 @@ from ...common.calendar import next_label
 from ...common.convention import Convention
 from ...common.errors import InputError, checked_name, count, located, require_flag, suggest
 from ...common.inputs import members
+from ...common.limits import MOST_DRAWS
 from ...common.tables import to_pandas
 from ...risk.books import Book
 from ...risk.simulated import least_paths, require_paths
-from ...risk.stress import given_moves
+from ...risk.stress import given_moves, rise_warnings
 from ...risk.student import LEAST_HISTORY
 from ...risk.tails import HISTORY, uses_mean
-from ...risk.valuation import SHARES, Valuation
+from ...risk.valuation import SHARES, Valuation, plain_unit
 from ...storage.reader import holdings
 from ...storage.reader.options import Name, listed
 from ...storage.settings import Count, Number, Seed, Settings, plain
@@ -72,7 +73,7 @@ class RiskSettings(Settings):
         [1], description="a list of whole numbers from 1 to 1000, such as [1, 10]"
     )
     shocks: Literal["residuals", "model"] = Field("residuals", description='"residuals" or "model"')
-    paths: Annotated[Count, Field(le=10**7)] = Field(
+    paths: Annotated[Count, Field(le=MOST_DRAWS)] = Field(
         10_000, description="a whole number up to 10,000,000"
     )
     every: Count | None = Field(None, description="a whole number of rows, 1 or more")
@@ -125,6 +126,15 @@ class RiskSettings(Settings):
     def past_paths(self) -> int:
         """The number of paths from each past date. Fewer do, since their errors average out."""
         return max(self.paths // 5, least_paths(self.levels[0]))
+
+    def scenario_warnings(self, assets: pd.Index) -> list[str]:
+        """Return a warning for each scenario whose moves seem to be in percent."""
+        named = {f'The scenario "{name}"': moves for name, moves in self.scenarios.items()}
+        return [
+            message
+            for name, moves in named.items()
+            for message in rise_warnings(name, given_moves(name, moves, assets), assets)
+        ]
 
     def books(self, returns: pd.DataFrame, convention: Convention) -> dict[str, Book]:
         """Return the portfolios, having checked everything that names an asset."""
@@ -187,7 +197,7 @@ def _book(name: str, given: Any, returns: pd.DataFrame, convention: Convention) 
     unit, drift = options.pop("unit", None), options.pop("drift", False)
     with located(f'In "{name}":'):
         held = options["positions"] if "positions" in options else holdings.read_holdings(**options)
-    if isinstance(held, str | list) and (drift or unit not in (None, *SHARES)):
+    if isinstance(held, str | list) and (drift or plain_unit(unit or "percent") not in SHARES):
         raise InputError(
             f'In "{name}": equal weights are no amounts, and do not drift. Give each position.'
         )
