@@ -135,7 +135,7 @@ def price_warning(returns: pd.DataFrame) -> str | None:
     values = returns.to_numpy()
     if (values[:_POSITIVE_RUN] <= 0).any(axis=0).all():  # as with nearly all returns
         return None
-    signed = (values <= 0).any(axis=0)
+    signed = np.asarray((values <= 0).any(axis=0))
     positive = returns.loc[:, ~signed & ((values > 0).sum(axis=0) >= _POSITIVE_RUN)]
     if positive.empty or _like_cash(positive, returns.loc[:, signed]):
         return None

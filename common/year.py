@@ -40,7 +40,7 @@ def open_weekdays(days: np.ndarray) -> np.ndarray:
 
 def days_per_year(days: np.ndarray) -> float:
     """Return the trading days in a year: by counting them or, in a short sample, by its week."""
-    steps = np.diff(days.view(np.int64))
+    steps = np.diff(days.view(np.int64)).astype(float)
     steps = steps[steps <= LONGEST_HOLIDAY]
     if steps.sum() < _LEAST_COUNTED_DAYS:
         return _USUAL_DAYS[max(int(open_weekdays(days).sum()), 5)]

@@ -188,7 +188,8 @@ def replayed(
     w = portfolio.positions[held]
     losses = -portfolio.valuation.gains_over(_filled(returns.to_numpy(), held), horizon) @ w
     # A span in which no asset at all has a return tells nothing, and is no loss of zero.
-    known = sliding_window_view(returns.notna().any(axis=1).to_numpy(), horizon).any(axis=1)
+    observed = returns.notna().any(axis=1).to_numpy()
+    known = np.asarray(sliding_window_view(observed, horizon).any(axis=1))
     order = np.argsort(-losses, kind="stable")
     firsts: list[int] = []
     for first in order[known[order]].tolist():

@@ -80,33 +80,37 @@ def require_weights(targets: Matrix) -> None:
 def look_ahead_warning(
     weights: pd.DataFrame | PerAsset, targets: Matrix, due: Flags, periods: pd.Index
 ) -> str | None:
-    """Return a warning if weights seem to be dated by the close of the period that they earn.
+    """Return a warning if weights seem to be dated by a close within the period that they earn.
 
-    That is so if they change only in the last period of a month or a week, and bear its own date.
+    That is so if they change only on the last days of months or weeks.
     """
     table = to_pandas(weights)
     if not isinstance(table, pd.DataFrame) or isinstance(table.index, pd.PeriodIndex):
         return None
-    own, dates = dates_of(table.index), dates_of(periods)
-    if own is None or dates is None or len(dates) < 3:
+    own, ends = dates_of(table.index), dates_of(periods)
+    if own is None or ends is None or len(ends) < 3:
         return None
+    own, ends = own.tz_localize(None).sort_values(), ends.tz_localize(None)
     rows = np.flatnonzero(due)
     changed = np.diff(targets[rows], axis=0, prepend=0.0).any(axis=1)
-    if len(table) >= len(periods):  # the first row is only where the returns begin
-        changed[:1] = False
-    rows = rows[changed]
-    on_own_date = rows[dates[rows].isin(own)]
-    if not len(on_own_date):
-        return None
-    wall = pd.DatetimeIndex(with_next_label(dates)).tz_localize(None)
-    spans = {"month": "M", "week": "W"} if spacing_of(dates).name == DAILY.name else {"month": "M"}
-    for span, code in spans.items():
-        is_last = np.asarray(wall[:-1].to_period(code) != wall[1:].to_period(code))
-        if is_last[on_own_date].sum() >= _MOST_TRADES * len(on_own_date):
-            first = label(periods[on_own_date[0]])
+    rows = rows[changed & (rows > 0)]  # the first row may be only where the returns begin
+    dated = own[own.searchsorted(ends[rows], side="right") - 1]
+    on_own_date = np.asarray(dated == ends[rows])
+    daily = spacing_of(ends).name == DAILY.name
+    # A date on which the market was shut comes before the next day's return, but lies in a week's.
+    peeking = on_own_date if daily else np.ones(len(rows), bool)
+    following = pd.DatetimeIndex(with_next_label(ends))[rows + 1]
+    next_day = following.where(on_own_date, dated + pd.offsets.BDay())
+    for span, code in {"month": "M", "week": "W"}.items():
+        days_left = (dated.to_period(code).end_time - dated).days
+        is_last = (dated.to_period(code) != next_day.to_period(code)) & (days_left < 7)
+        at_the_end = np.asarray(is_last)[peeking]
+        if (daily or span == "month") and len(at_the_end) and at_the_end.mean() >= _MOST_TRADES:
+            first = int(peeking.argmax())
             return (
-                f"The weights are dated by the ends of {span}s, and the row for {first} earns the "
-                f"return of {first} itself. If they were chosen at that close, the backtest looks "
-                "ahead, so set delay=1. If they were known before, set delay=0."
+                f"The weights are dated by the ends of {span}s, and the row for "
+                f"{label(dated[first])} earns the return that ends on {label(ends[rows[first]])}. "
+                "If they were chosen at their own close, the backtest looks ahead, so set delay=1. "
+                "If they were known before that return began, set delay=0."
             )
     return None

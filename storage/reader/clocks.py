@@ -49,7 +49,7 @@ class Stamps(NamedTuple):
         return self.times - self.offsets
 
     def in_zone(self, zone: str) -> Self:
-        """Return the same instants by the clock of a time zone."""
+        """Return the stamps' instants by the clock of a time zone."""
         return self.of(self.instants.tz_localize("UTC").tz_convert(zone))
 
     def dates_or_times(self) -> pd.DatetimeIndex:

@@ -96,7 +96,8 @@ def _read_part(part: Part, options: ReadOptions, report: ReadReport) -> tuple[Pa
     grid = part.grid
     table = find_table(grid, options, report)
     stamps = _stamps(table, options, report)
-    index = stamps.dates_or_times() if stamps else pd.RangeIndex(1, len(table.rows) + 1, name="row")
+    row_numbers = pd.RangeIndex(1, len(table.rows) + 1, name="row")
+    index: pd.Index = stamps.dates_or_times() if stamps else row_numbers
     layout = find_layout(part, table, index, options, report)
     offsets = None
     if stamps and _is_intraday(table, layout, stamps):

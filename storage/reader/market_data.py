@@ -54,6 +54,9 @@ class MarketData(HoldsObservations):
         The number of periods at the end, at the file's own frequency, that may change when later
         prices arrive. Those prices can show that a filled holiday was a long gap, or that a price
         was bad.
+    stand_ins : mapping of str to list of str
+        The dates among the last ten, by asset, on which a price or an exchange rate was filled in,
+        and so may yet arrive.
 
     Examples
     --------
@@ -78,7 +81,6 @@ class MarketData(HoldsObservations):
     options: ReadOptions
     removed: pd.DataFrame
     unsettled_rows: int
-    #: The dates among the last few, by asset, for which a price or an exchange rate was filled in.
     stand_ins: Mapping[str, list[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

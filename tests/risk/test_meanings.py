@@ -169,3 +169,10 @@ def test_weights_of_a_periods_close_get_a_warning_unless_the_delay_is_given(
 def test_weights_dated_by_their_first_day_need_no_warning():
     weights = chosen_at_the_close("M")
     assert flexm.backtest_portfolio(weights.shift(1, freq="D"), RETURNS).notes == ()
+
+
+@pytest.mark.parametrize("frequency", ["W-WED", "monthly"])
+def test_month_end_weights_look_ahead_within_longer_periods_too(frequency):
+    returns = flexm.read_returns(PRICES, "prices", frequency=frequency)
+    with pytest.warns(FlexmWarning, match="ends of months"):
+        flexm.backtest_portfolio(chosen_at_the_close("Q"), returns)
