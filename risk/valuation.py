@@ -20,6 +20,7 @@ _SPELLINGS = {
     **dict.fromkeys(
         ["%", "\N{FULLWIDTH PERCENT SIGN}", "pct", "pc", "perc", "percentage"], "percent"
     ),
+    **dict.fromkeys(["pp", "percentagepoint"], "percent"),
     **dict.fromkeys(["basispoint", "bip"], "bp"),
     **dict.fromkeys(["fraction", "dec"], "decimal"),
 }
@@ -38,7 +39,7 @@ def plain_unit(unit: Any) -> str:
             f'unit cannot be {unit!r}. Give a currency, such as "USD", or for weights "percent", '
             '"decimal" or "bp".'
         ) from None
-    word = re.sub(r"[\s._-]|^in |of (nav|capital)$", "", name.lower()).removesuffix("s")
+    word = re.sub(r"[\s._-]|^in |(of )?(nav|capital|aum)$", "", name.lower()).removesuffix("s")
     word = _SPELLINGS.get(word, word)
     return word if word in SHARES else name
 

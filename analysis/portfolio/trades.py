@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.arguments import PerAsset
-from ...common.calendar import DAILY, spacing_of, with_next_label
+from ...common.calendar import DAILY, spacing_of
 from ...common.errors import InputError, count, warn
 from ...common.inputs import as_array, per_asset, per_row_and_asset, require_known
 from ...common.labels import comparable, dates_of, is_positional, label
@@ -93,13 +93,14 @@ def look_ahead_warning(
     own, ends = own.tz_localize(None).sort_values(), ends.tz_localize(None)
     rows = np.flatnonzero(due)
     changed = np.diff(targets[rows], axis=0, prepend=0.0).any(axis=1)
-    rows = rows[changed & (rows > 0)]  # the first row may be only where the returns begin
+    # The first and the last period may be only where the returns begin and end.
+    rows = rows[changed & (rows > 0) & (rows < len(ends) - 1)]
     dated = own[own.searchsorted(ends[rows], side="right") - 1]
     on_own_date = np.asarray(dated == ends[rows])
     daily = spacing_of(ends).name == DAILY.name
     # A date on which the market was shut comes before the next day's return, but lies in a week's.
     peeking = on_own_date if daily else np.ones(len(rows), bool)
-    following = pd.DatetimeIndex(with_next_label(ends))[rows + 1]
+    following = ends[rows + 1]
     next_day = following.where(on_own_date, dated + pd.offsets.BDay())
     for span, code in {"month": "M", "week": "W"}.items():
         days_left = (dated.to_period(code).end_time - dated).days

@@ -29,7 +29,7 @@ _FEW_ASSETS = 20
 _JUMP, _NEARBY_ROWS = 10.0, 30
 #: Logs of price ratios: the least for a jump, a move that is always an alarm, and one that real
 #: prices hardly ever make.
-_LEAST_JUMP, _NEARLY_DOUBLE, _FIVEFOLD = math.log(1.5), math.log(1.9), math.log(5.0)
+_LEAST_JUMP, _NEARLY_DOUBLE, _FIVEFOLD = math.log(1.5), math.log(1.8), math.log(5.0)
 #: No price moves by this much in a usual period, so returns that seem to are in unknown units.
 _LARGEST_USUAL_MOVE = 0.25
 
@@ -124,10 +124,13 @@ class Moves:
         moved = surprises[surprises > 0]
         market = np.median(moved) if len(moved) >= 3 else 1.0
         limit = _SURPRISE * np.clip(market, 1.0, _WILDEST_MARKET)
-        return [
-            _Move(row, column, float(surprises[column]))
-            for column in np.flatnonzero(surprises > limit).tolist()
-        ]
+        candidates = np.flatnonzero(surprises > _SURPRISE / 2).tolist()
+        moves = (_Move(row, column, float(surprises[column])) for column in candidates)
+        return [move for move in moves if move.surprise > limit or self._nearly_doubles(move)]
+
+    def _nearly_doubles(self, move: _Move) -> bool:
+        """Tell whether a price nearly doubles or halves, which even a crash does not explain."""
+        return abs(self._log(move)) > _NEARLY_DOUBLE
 
     def _is_alarming(self, move: _Move) -> bool:
         """Tell whether a surprise is large enough for an alarm.
@@ -136,7 +139,7 @@ class Moves:
         raise few enough alarms to be read.
         """
         crowding = max(self._values.shape[1] / _FEW_ASSETS, 1.0) ** 0.2
-        return move.surprise > crowding * _SURPRISE or abs(self._log(move)) > _NEARLY_DOUBLE
+        return move.surprise > crowding * _SURPRISE or self._nearly_doubles(move)
 
     def _jump(self, row: int, column: int) -> tuple[_Move, str] | None:
         """Return a move and its cure, if it is a bad tick, a change of units or a split."""

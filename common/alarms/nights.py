@@ -10,8 +10,8 @@ from ..observations import Observations
 
 #: A step is a night if it exceeds the usual one by more than this. A lunch break does not.
 _LONGEST_PAUSE = pd.Timedelta(hours=3)
-#: A night matters if it is this many times as volatile as a bar.
-_LEAST_RATIO = 1.5
+#: Nights matter if they are this many times as volatile as bars, for the median asset or for any.
+_MEDIAN_RATIO, _ANY_RATIO = 1.5, 3.0
 
 
 def night_warnings(observed: Observations) -> list[str]:
@@ -19,17 +19,32 @@ def night_warnings(observed: Observations) -> list[str]:
     if (stamps := _bar_stamps(observed.index)) is None:
         return []
     nights = np.asarray(stamps[1:] - stamps[:-1] > _longest_bar(stamps))
-    squares = pd.DataFrame(observed.returns[1:] ** 2)
+    squares = pd.DataFrame(observed.returns[1:] ** 2, columns=observed.assets)
     ratios = (squares[nights].mean() / squares[~nights].mean()) ** 0.5
     ratios = ratios[np.isfinite(ratios)]
-    if ratios.empty or (ratio := float(ratios.median())) < _LEAST_RATIO:
+    if ratios.median() >= _MEDIAN_RATIO:
+        ratio, whose = ratios.median(), ""
+    elif ratios.max() >= _ANY_RATIO:
+        ratio, whose = ratios.max(), f' of "{ratios.idxmax()}"'
+    else:
         return []
     return [
-        f"The first bar after each night or weekend is {rounded(ratio)} times as volatile as the "
-        "others, and the models take it for one more bar. So a forecast or a value-at-risk at the "
-        'close is too low, and the others are too high. Read the data with frequency="daily", or '
-        "drop each day's first return if you hold nothing overnight."
+        f"The first bar{whose} after each night or weekend is {rounded(ratio)} times as volatile "
+        "as the others, and the models take it for one more bar. So a forecast or a value-at-risk "
+        "at the close is too low, and the others are too high. Read the data with "
+        'frequency="daily", or, if you hold nothing overnight, drop the first return of each day.'
     ]
+
+
+def sessions_span_midnight(index: pd.Index) -> bool:
+    """Tell whether the rows are bars that pause every day, but mostly not over midnight."""
+    if (stamps := _bar_stamps(index)) is None:
+        return False
+    nights = np.asarray(stamps[1:] - stamps[:-1] > _longest_bar(stamps))
+    midnights = np.asarray(stamps[1:].normalize() > stamps[:-1].normalize())
+    return bool(
+        2 * nights.sum() > midnights.sum() and 3 * (midnights & ~nights).sum() > nights.sum()
+    )
 
 
 def night_comes_next(index: pd.Index) -> bool:

@@ -18,7 +18,7 @@ def standing_alarms(state: FitState) -> list[str]:
     moves = Moves(seen := state.seen())
     newest = _newest_periods(state, len(seen))
     nights = night_warnings(state.sample.window)
-    return [*moves.alarms(newest), *_skips(state), *moves.jumps(0, newest.start), *nights]
+    return [*moves.alarms(newest), *_skips(state, newest), *moves.jumps(0, newest.start), *nights]
 
 
 def filter_alarms(state: FitState) -> list[str]:
@@ -27,7 +27,7 @@ def filter_alarms(state: FitState) -> list[str]:
     moves = Moves(recent := state.seen(later + USUAL_ROWS))
     newest = _newest_periods(state, len(recent))
     jumps = moves.jumps(len(recent) - later, newest.start)
-    return [*moves.alarms(newest), *_skips(state), *jumps]
+    return [*moves.alarms(newest), *_skips(state, newest), *jumps]
 
 
 def _newest_periods(state: FitState, periods: int) -> range:
@@ -36,10 +36,13 @@ def _newest_periods(state: FitState, periods: int) -> range:
     return range(periods - (later if morning else 1), periods)
 
 
-def _skips(state: FitState) -> list[str]:
-    if len(state.calls) == 1:
+def _skips(state: FitState, newest: range) -> list[str]:
+    """Return the warnings of periods that are absent before the newest rows or the last call's."""
+    first, *later = state.sample.window.index, *(call.observed.index for call in state.calls[1:])
+    if any(index.dtype.kind != first.dtype.kind for index in later):  # some had no dates
         return []
-    *earlier, last = (call.observed.index for call in state.calls)
-    if any(index.dtype.kind != earlier[0].dtype.kind for index in earlier):  # some had no dates
-        return []
-    return skip_warnings(earlier[0].append(earlier[1:]), last)
+    index = first.append(later)
+    rows = {*range(len(index) - len(newest), len(index))}
+    if later:
+        rows.add(len(index) - len(later[-1]))
+    return skip_warnings(index, sorted(rows))

@@ -37,10 +37,14 @@ def caught_up(model: Model[Any], state: FitState, given: Observations) -> Update
             f"The later returns end on {label(given.index[-1])}, but the fit has already seen "
             f"{label(seen.index[-1])}. Pass the table up to that date or a later one."
         )
-    too_early = int(given_dates.searchsorted(seen_dates[0]))
-    given, given_dates = given[too_early:], given_dates[too_early:]
+    # Skip the rows before the window, and the empty first row that differencing prices leaves.
+    first_filled = int(np.isnan(given.returns).all(axis=1).argmin())
+    first = max(int(given_dates.searchsorted(seen_dates[0])), first_filled)
+    given, given_dates = given[first:], given_dates[first:]
     start = int(seen_dates.searchsorted(given_dates[0]))
     overlap = int(given_dates.searchsorted(seen_dates[-1], side="right"))
+    if not overlap:
+        return Update(state, given)
 
     old = seen.table()[start:].set_axis(seen_dates[start:])
     given = _with_delisted(given, given_dates, old)

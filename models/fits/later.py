@@ -94,10 +94,13 @@ def _refuse_repeats(later: np.ndarray, seen: Observations) -> None:
     for first in np.flatnonzero((old == new[0]).all(axis=1)).tolist():
         shared = old[first : first + len(new)]
         least = 3 if first + len(shared) == len(old) else 6
-        if np.count_nonzero(shared) >= least and np.array_equal(shared, new[: len(shared)]):
+        same = (shared == new[: len(shared)]).all(axis=1)
+        # Most rows are enough, since a few may have been revised.
+        if np.count_nonzero(shared[same]) >= least and same.mean() > 0.5:
             raise InputError(
                 f"The later returns start with {count(len(shared), 'row')} that the fit has "
-                f"already seen, from its row {label(seen.index[first])} on. Pass only later rows."
+                f"already seen, from its row {label(seen.index[first])} on. Pass only later rows, "
+                "or date the returns so that revisions can be found."
             )
 
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 from ...common.alarms.moves import Moves, nearest_split
 from ...common.alarms.nights import night_warnings
+from ...common.alarms.skips import skip_warnings
 from ...common.calendar import spacing_of
-from ...common.errors import count, quoted, some
+from ...common.errors import count, quoted, rounded, some
 from ...common.frames import place
 from ...common.labels import label
 from ...common.observations import Observations
@@ -21,12 +22,18 @@ _STALE_ROWS = 5
 # Both are in robust standard deviations, of which one is 1.2533 times the mean absolute return.
 _EXTREME, _SPLIT_LEAST = 10.0, 6.0
 _MOST_LISTED = 10
+#: Each moved week, its error, and the days that it gains and loses, counted from 0 for Monday.
+_MOVED_WEEKS = (("Sunday to Thursday", "early", 6, 4), ("Tuesday to Saturday", "late", 5, 0))
+#: Returns have changed units if their size changes by this factor, judged by so many on each side.
+_RESCALED, _SIDE, _LEAST_SIDE = 40.0, 60, 5
 
 
 def audit_observations(observed: Observations, report: ReadReport) -> None:
     """Record the serious doubts about the finished returns, of which a fit would warn too."""
     moves, last = Moves(observed), len(observed) - 1
-    add_serious(report, moves.alarms([last]), newest=True)
+    add_serious(
+        report, [*moves.alarms([last]), *skip_warnings(observed.index, [last])], newest=True
+    )
     add_serious(report, [*moves.jumps(0, last), *night_warnings(observed)])
 
 
@@ -107,21 +114,45 @@ def audit_dates(index: pd.Index, report: ReadReport) -> None:
 
 
 def audit_weeks(values: pd.DataFrame, report: ReadReport) -> None:
-    """Doubt daily values whose weeks run from Sunday to Thursday, as if they were a day early.
+    """Doubt daily values whose weeks are a day early or a day late, as a time zone can make them.
 
-    The doubt is serious if other assets trade on Fridays, since their correlations are then lost.
+    The doubt is serious if other assets have other weeks, since their correlations are then lost.
     """
     if not isinstance(values.index, pd.DatetimeIndex) or spacing_of(values.index).name != "daily":
         return
     weekdays = values.index.day_of_week
-    fridays, sundays = (values[weekdays == day].count() for day in (4, 6))
-    if not (early := sundays > 2 * fridays + 2).any():
-        return
-    doubt = (
-        "run from Sunday to Thursday. If the market's do not, the dates were moved to another time "
-        "zone, and are a day early. Correct them, or give stamps with offsets and set timezone."
-    )
-    if early.all():
-        report.doubts.append(f"The weeks {doubt}")
-    else:
-        add_serious(report, [f"The weeks of {quoted(values.columns[early])} {doubt}"])
+    for week, way, gained, lost in _MOVED_WEEKS:
+        if not (weekdays == gained).any():
+            continue
+        moved = values[weekdays == gained].count() > 2 * values[weekdays == lost].count() + 2
+        doubt = (
+            f"run from {week}. If the market's do not, the dates were moved to another time zone, "
+            f"and are a day {way}. Correct them, or give stamps with offsets and set timezone."
+        )
+        if moved.all():
+            report.doubts.append(f"The weeks {doubt}")
+        elif moved.any():
+            add_serious(report, [f"The weeks of {quoted(values.columns[moved])} {doubt}"])
+
+
+def audit_units(returns: pd.DataFrame, report: ReadReport) -> None:
+    """Warn of given returns that change between percent and decimals at some date."""
+    changes = []
+    for asset, column in returns.items():
+        moves = column[column.abs() > 0]
+        if len(moves) < 2 * _LEAST_SIDE or (moves > 0).all():  # interest can fall a hundredfold
+            continue
+        sizes = np.log(np.abs(moves.to_numpy()))
+        # The sum of the deviations from the mean size turns where the size changes.
+        turn = int(np.abs(np.cumsum(sizes - sizes.mean())).argmax()) + 1
+        before, after = sizes[max(turn - _SIDE, 0) : turn], sizes[turn : turn + _SIDE]
+        if min(len(before), len(after)) >= _LEAST_SIDE:
+            ratio = float(np.exp(np.median(after) - np.median(before)))
+            if not 1 / _RESCALED < ratio < _RESCALED:
+                changes.append(f'"{asset}" {place(moves.index, turn)} ({rounded(ratio)} times)')
+    if changes:
+        message = (
+            f"The size of the returns changes for good, at about these places: {some(changes)}. If "
+            "they change between percent and decimals there, convert one part."
+        )
+        add_serious(report, [message])

@@ -1,9 +1,10 @@
 """From a file's time stamps to the rows' labels: the market's date, or a time on one clock.
 
 A stamp with an offset from UTC is an instant. Bars within the day keep their local time for as long
-as one clock serves them all, and are otherwise given in UTC. A daily bar gets its market's date.
+as one clock serves them all, and are otherwise moved to one. A daily bar gets its market's date.
 """
 
+import datetime
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,11 +14,9 @@ from ...common.errors import InputError
 from ...kernels.arrays import Flags, Indices
 from .report import ReadReport
 
-IN_UTC = "The stamps have different offsets from UTC within a day, so all times are given in UTC."
-
 _ZERO, _HOUR, _DAY = pd.Timedelta(0), pd.Timedelta(hours=1), pd.Timedelta(days=1)
-#: Midnight in the zone that is furthest east comes at this time in UTC, on the day before.
-_EARLIEST_MIDNIGHT = pd.Timedelta(hours=10)
+#: The times in UTC at which the next day starts in a market: whole hours, and India's half hour.
+_MIDNIGHTS = pd.to_timedelta([*range(10, 24), 18.5], "h")
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 _NAME_THE_ZONE = (
     'Set the option timezone to the zone of the market, such as "Europe/Berlin", or to "UTC" to '
@@ -48,7 +47,7 @@ class Stamps(NamedTuple):
         """The times in UTC."""
         return self.times - self.offsets
 
-    def in_zone(self, zone: str) -> Self:
+    def in_zone(self, zone: str | datetime.tzinfo) -> Self:
         """Return the stamps' instants by the clock of a time zone."""
         return self.of(self.instants.tz_localize("UTC").tz_convert(zone))
 
@@ -61,6 +60,22 @@ class Stamps(NamedTuple):
         """Tell whether all the stamps of each day have one offset."""
         by_day = pd.Series(self.offsets).groupby(self.times.normalize())
         return bool((by_day.nunique() <= 1).all())
+
+    def on_one_clock(self, report: ReadReport) -> Self:
+        """Return the stamps with one offset on each day, with a note if any had to be moved.
+
+        A zone that only changes for the summer keeps its first offset, so that its earlier rows
+        keep their times when a file grows through the change. Several zones get UTC.
+        """
+        if self.share_a_clock():
+            return self
+        one_zone = self.offsets.max() - self.offsets.min() <= _HOUR
+        offset = self.offsets[int(self.instants.argmin())] if one_zone else _ZERO
+        zone = datetime.timezone(offset)
+        note = f"The stamps' offsets differ within a day, so all times are given in {zone}."
+        if note not in report.notes:
+            report.notes.append(note)
+        return self.in_zone(zone)
 
 
 def several_a_day(stamps: Stamps, rows: Indices, assets: Indices) -> bool:
@@ -78,19 +93,14 @@ def several_a_day(stamps: Stamps, rows: Indices, assets: Indices) -> bool:
 
 def bar_times(name: str, stamps: Stamps, zone: str | None, report: ReadReport) -> Stamps:
     """Return the times of bars within the day, on one clock. `zone` is the option timezone."""
-    if stamps.offsets.isna().all():
+    # A bar at midnight may be written as a bare date, and then has its neighbour's offset.
+    unknown = stamps.offsets.isna()
+    if unknown.all() or not stamps.times[unknown].is_normalized:
         if zone is None:
-            return stamps
+            return Stamps.without_offsets(stamps.times)
         stamps = _localised(name, stamps.times, zone)
-    # A stamp that lacks its offset, as a bar at midnight may, has that of its neighbour.
     stamps = stamps._replace(offsets=pd.TimedeltaIndex(pd.Series(stamps.offsets).ffill().bfill()))
-    if zone:
-        stamps = stamps.in_zone(zone)
-    if stamps.share_a_clock():
-        return stamps
-    if IN_UTC not in report.notes:
-        report.notes.append(IN_UTC)
-    return stamps.in_zone("UTC")
+    return (stamps.in_zone(zone) if zone else stamps).on_one_clock(report)
 
 
 def _localised(name: str, times: pd.DatetimeIndex, zone: str) -> Stamps:
@@ -115,17 +125,17 @@ def market_dates(
     timed = (stamps.times != dates) & stamps.offsets.notna()
     if not timed.any():
         return dates
-    if zone:
-        return dates.where(~timed, stamps.in_zone(zone).times.normalize())
-    time_of_day = stamps.times - dates
-    may_be_midnight = (time_of_day >= _EARLIEST_MIDNIGHT) & (stamps.times.minute % 15 == 0)
-    late = np.asarray((stamps.offsets == _ZERO) & may_be_midnight)
-    early, unclear = np.zeros((2, len(dates)), bool)
-    early[late], unclear[late] = _a_day_early(stamps.times[late])
+    early, right = np.zeros((2, len(dates)), bool)
+    early[timed], right[timed] = _judged_by_weekdays(stamps.times[timed])
+    if zone:  # a stamp whose date is plainly right may be another market's
+        return dates.where(~timed | right, stamps.in_zone(zone).times.normalize())
+    may_be_midnight = (stamps.offsets == _ZERO) & (stamps.times - dates).isin(_MIDNIGHTS)
+    early &= may_be_midnight
+    unclear = may_be_midnight & ~early & ~right
     if early.any():
         report.warnings.append(
             f"{name}: by their days of the week or month, stamps such as {stamps.times[early][0]} "
-            f"UTC are midnight in a market further east, so they were dated a day later. "
+            f"UTC seem to be midnight in a market further east, so they were dated a day later. "
             f"{_NAME_THE_ZONE}"
         )
     if unclear.any():
@@ -136,22 +146,24 @@ def market_dates(
     return dates.where(~early, dates + _DAY)
 
 
-def _a_day_early(times: pd.DatetimeIndex) -> tuple[Flags, Flags]:
-    """Tell which late stamps in UTC belong to the next day, and for which that is unclear.
+def _judged_by_weekdays(times: pd.DatetimeIndex) -> tuple[Flags, Flags]:
+    """Tell which stamps seem to be a day early, and which are plainly on their own dates.
 
     The stamps at each time of day are judged together. They are a day early if their weeks run from
     Sunday to Thursday, and right if they run from Monday to Friday.
     """
-    if times.nunique() > 2 and times.is_month_end.all() and (times.day_of_week > _FRIDAY).any():
-        return np.ones(len(times), bool), np.zeros(len(times), bool)  # the months' first midnights
     positions, hours = pd.factorize(times - times.normalize())
     counts = np.zeros((len(hours), 7))
     np.add.at(counts, (positions, times.day_of_week), 1)
     fridays, saturdays, sundays = counts[:, [_FRIDAY, _SATURDAY, _SUNDAY]].T
     early = sundays > 4 * (fridays + saturdays)
     right = fridays > 4 * (saturdays + sundays)
+    late = times[times.hour >= 10]
+    if late.nunique() > 2 and late.is_month_end.all() and (late.day_of_week > _FRIDAY).any():
+        # Month ends show no week. But 23:00 is midnight in Europe, and no market's close.
+        early, right = np.asarray(hours == 23 * _HOUR), np.asarray(hours < 10 * _HOUR)
     # The few stamps beyond a change of the clocks follow those that are an hour from them.
     near = np.abs(hours.to_numpy()[:, None] - hours.to_numpy()) <= _HOUR.to_timedelta64()
     early |= ~right & (near @ early)
-    unclear = ~early & ~(near @ right)
-    return early[positions], unclear[positions]
+    right |= ~early & (near @ right)
+    return early[positions], right[positions]

@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from ...common.alarms.moves import Moves
 from ...common.calendar import INTRADAY, spacing_of
 from ...common.errors import InputError, located, quoted, suggest
-from .files import read_panel
+from ...common.observations import Observations
+from .cleaning import clean_prices
+from .files import in_span, read_panel
 from .options import ReadOptions
 from .panel import Panel, unknown_clock
-from .report import ReadReport
+from .report import ReadReport, add_serious
 
 _OLDEST_RATE = pd.Timedelta(days=7)
 
@@ -45,6 +48,7 @@ def base_per_local(
             f"{spacing_of(values.index).name} data. Give daily rates."
         )
 
+    rates = _checked_rates(rates, options, report)
     times = values.index
     if panel.offsets is not None and rate_panel.offsets is not None:
         times, rates = panel.instants(times), rates.set_axis(rate_panel.instants(rates.index))
@@ -70,3 +74,19 @@ def base_per_local(
         note += f" {quoted(home)} counted as in the base currency."
     report.notes.append(note)
     return factors
+
+
+def _checked_rates(rates: pd.DataFrame, options: ReadOptions, report: ReadReport) -> pd.DataFrame:
+    """Return the rates in one unit if `clean` asks for that, and record any that look wrong.
+
+    A bad rate would otherwise be blamed on the assets that it converts. The other cleaning rules do
+    not apply, since a pegged rate stands still.
+    """
+    rates, _ = clean_prices(rates, {"pence"} & {*options.clean}, report)
+    changes = rates[in_span(str(options.fx), rates.index, options)].ffill().apply(np.log).diff()[1:]
+    if len(changes):
+        moves = Moves(Observations.of(changes, {"method": "log", "units": "decimal"}))
+        last, where = len(changes) - 1, f"In the exchange rates, {options.fx}:"
+        add_serious(report, [f"{where} {each}" for each in moves.alarms([last])], newest=True)
+        add_serious(report, [f"{where} {each}" for each in moves.jumps(0, last)])
+    return rates

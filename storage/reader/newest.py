@@ -23,11 +23,20 @@ _LEAST_ASSETS = 3
 def cut_warnings(block: Block, kind: str) -> list[str]:
     """Return a warning, in a list, if a text file seems to stop inside a number that was read.
 
-    Such a file lacks its last line break, and its last number has fewer decimals than usual.
+    Such a file lacks its last line break, and its last number has fewer decimals than usual. Or
+    its last line has no more than the start of a date.
     """
     grid, row = block.grid, len(block.grid) - 1
     column = int(grid.widths()[-1]) - 1
-    if grid.typed is not None or block.rows[-1] != row or column not in block.columns:
+    if grid.typed is not None:
+        return []
+    lone_date = column == 0 < block.columns[0] and grid.cell(row, 0)[:1].isdigit()
+    if lone_date and block.rows[-1] >= row - 1:
+        return [
+            f'{grid.where(row)}: the file ends with "{grid.cell(row, 0)}" and no line break, so it '
+            "seems to be cut short before that row's values. Download or copy it again."
+        ]
+    if block.rows[-1] != row or column not in block.columns:
         return []
     position = block.columns.index(column)
     owners = block.owners[:, position]

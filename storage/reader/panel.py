@@ -9,7 +9,7 @@ from ...common.calendar import DAILY, INTRADAY, MONTHLY, is_evenly_spaced, spaci
 from ...common.errors import InputError
 from ...common.labels import label
 from . import limits
-from .clocks import IN_UTC, Stamps
+from .clocks import Stamps
 from .report import ReadReport
 
 
@@ -28,6 +28,12 @@ class Panel:
     def instants(self, times: pd.Index) -> pd.Index:
         """Return some of the rows' times in UTC, or as they are if their zone is not known."""
         return times if self.offsets is None else times - self.offsets[times].to_numpy()
+
+    def at_offset(self, offset: pd.Timedelta) -> pd.DataFrame:
+        """Return the values with their times at one offset from UTC, if their zone is known."""
+        if self.offsets is None:
+            return self.values
+        return self.values.set_axis(self.instants(self.values.index) + offset)
 
 
 def offsets_by_time(stamps: Stamps) -> pd.Series | None:
@@ -86,10 +92,8 @@ def _on_one_clock(
     offsets = pd.concat(zoned.values())
     stamps = Stamps(pd.DatetimeIndex(offsets.index), pd.TimedeltaIndex(offsets))
     if not stamps.share_a_clock():
-        frames = [panel.values.set_axis(panel.instants(panel.values.index)) for panel in panels]
-        stamps = stamps.in_zone("UTC")
-        if IN_UTC not in report.notes:
-            report.notes.append(IN_UTC)
+        stamps = stamps.on_one_clock(report)
+        frames = [panel.at_offset(stamps.offsets[0]) for panel in panels]
     if plain := [panel.name for panel in panels if panel.offsets is None]:
         report.warnings.append(unknown_clock(plain[0], next(iter(zoned))))
         return frames, None

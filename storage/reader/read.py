@@ -19,7 +19,7 @@ from ...common.notes import described
 from ...common.series import FINE
 from ...common.tables import to_pandas
 from . import gaps
-from .audit import audit_dates, audit_observations, audit_returns, audit_weeks
+from .audit import audit_dates, audit_observations, audit_returns, audit_units, audit_weeks
 from .cleaning import SETTLING_ROWS, clean_prices
 from .currency import base_per_local
 from .files import read_panel
@@ -88,6 +88,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
     else:
         if doubt := price_warning(values):
             report.warnings.append(doubt)
+        audit_units(values, report)
         adds = sampled or carried
         own, convention, units = _from_returns(panel, values, factors, adds, options, report)
         own = carry_to_kept(own, kept) if carried else own

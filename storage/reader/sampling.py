@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from ...common.alarms.nights import sessions_span_midnight
 from ...common.calendar import DAILY, MONTHLY, QUARTERLY, WEEKLY, next_label, spacing_of
 from ...common.errors import InputError
 from ...common.labels import label
-from .report import ReadReport
+from .report import ReadReport, add_serious
 
 _TARGETS = {"D": DAILY, "B": DAILY, "W": WEEKLY, "M": MONTHLY, "Q": QUARTERLY}
 
@@ -41,6 +42,12 @@ def sample(
     its last calendar day. An asset that lacks a return in a period has none for it.
     """
     index = pd.DatetimeIndex(logs.index)
+    if sessions_span_midnight(index):
+        message = (
+            "The bars' trading sessions run through midnight, so sampling splits each between two "
+            'days. Set the option timezone to the zone of the market, such as "Australia/Sydney".'
+        )
+        add_serious(report, [message])
     code = {"ME": "M", "QE": "Q", "B": "D"}.get(frequency, frequency)
     periods = index.to_period(code)
     whole = np.ones(len(index), bool)

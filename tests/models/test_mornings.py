@@ -181,3 +181,25 @@ def test_a_volatile_night_is_told_by_the_reader_the_fit_and_the_risk_at_the_clos
 
 def test_a_night_like_any_other_bar_needs_no_warning():
     assert flexm.EWMA().fit(flexm.read_returns(bars(night=1), "prices")).risk(HOLDING).notes == ()
+
+
+def test_one_asset_with_volatile_nights_is_named():
+    calm = bars(night=1)
+    prices = calm.assign(PEP=calm["KO"] * calm["XOM"], XOM=bars(night=7)["XOM"])
+    assert 'bar of "XOM" after' in flexm.read_data(prices, "prices").report.serious[0]
+
+
+def test_a_gap_before_the_newest_row_of_a_whole_table_gets_a_warning(ewma):
+    with pytest.warns(FlexmWarning, match="lacks 5 trading days"):
+        ewma.filter(RETURNS.drop(RETURNS.index[-5:-1]))
+
+
+def test_the_empty_first_row_of_a_difference_revises_nothing(ewma):
+    assert_same(ewma.filter(100 * np.log(PRICES[-30:]).diff()), ewma.filter(RETURNS))
+    assert_same(ewma.filter(100 * np.log(PRICES[-21:]).diff()), ewma.filter(RETURNS))
+
+
+def test_a_revised_table_without_dates_is_not_taken_for_new_rows():
+    fit = flexm.EWMA().fit(misprinted(-2)[:-1].to_numpy())
+    with pytest.raises(InputError, match="date the returns"):
+        fit.filter(RETURNS.to_numpy())

@@ -20,7 +20,10 @@ def fit():
 @pytest.mark.parametrize(
     ("unit", "plain", "factor"),
     [
-        *((unit, "percent", 1) for unit in ("%", "pct", "Percent", "per cent", "% of NAV")),
+        *(
+            (unit, "percent", 1)
+            for unit in ("%", "pct", "Percent", "per cent", "% of NAV", "% NAV")
+        ),
         *((unit, "bp", 100) for unit in ("bp", "BPS", "b.p.", "basis points")),
         *((unit, "decimal", 0.01) for unit in ("Decimals", "fraction")),
         ("GBp", "GBp", 0.01),
@@ -151,7 +154,7 @@ def chosen_at_the_close(frequency):
     return last_days.eq(last_days.max(axis=1), axis=0).astype(float)
 
 
-@pytest.mark.parametrize(("frequency", "span"), [("M", "months"), ("Q", "months"), ("W", "weeks")])
+@pytest.mark.parametrize(("frequency", "span"), [("M", "months"), ("Y", "months"), ("W", "weeks")])
 @pytest.mark.parametrize("filled", [False, True])
 def test_weights_of_a_periods_close_get_a_warning_unless_the_delay_is_given(
     frequency, span, filled

@@ -87,7 +87,8 @@ def test_the_hour_in_which_the_clocks_change_is_one_hour(read, tmp_path, start):
     hours = pd.date_range(start, periods=12, freq="h")
     prices = walk(hours.tz_localize("UTC").tz_convert("Europe/Berlin"))
     data = read(prices.to_csv())
-    assert "UTC" in data.report.notes[0]
+    assert f"given in UTC{prices.index[0]:%z}"[:-2] in data.report.notes[0]
+    hours = pd.date_range(prices.index[0].tz_localize(None), periods=12, freq="h")
     as_text = pd.read_csv(tmp_path / "prices.csv", index_col=0)
     for each in (data, read_data(prices, "prices"), read_data(as_text, "prices")):
         assert_matched(each, hours)
@@ -166,3 +167,40 @@ def test_one_year_of_months_could_as_well_be_twelve_days(read):
     dates = pd.date_range("2019-01-01", periods=12, freq="MS")
     with pytest.raises(InputError, match="dayfirst"):
         read(walk(dates.strftime("%d.%m.%Y")).to_csv())
+
+
+@pytest.mark.parametrize(
+    ("dates", "close", "zone"),
+    [
+        (pd.date_range("2019-01-01", periods=40, freq="ME"), 16, "America/New_York"),
+        (pd.bdate_range("2022-01-02", periods=99, freq="C", weekmask="1111001"), 17.5, "Israel"),
+    ],
+)
+def test_a_close_in_utc_is_not_taken_for_a_midnight(read, dates, close, zone):
+    stamps = (dates + pd.Timedelta(hours=close)).tz_localize(zone).tz_convert("UTC")
+    assert_matched(read(walk(stamps).to_csv()), dates)
+
+
+def test_the_named_zone_does_not_move_another_markets_closes(tmp_path):
+    tokyo = walk(DAYS.tz_localize("Asia/Tokyo").tz_convert("UTC"), "A")
+    closes = (DAYS + pd.Timedelta(hours=16)).tz_localize("America/New_York").tz_convert("UTC")
+    files = in_layout("files", tmp_path, tokyo, walk(closes, "B"))
+    assert_matched(read_data(files, "prices", timezone="Asia/Tokyo"), DAYS)
+
+
+def test_an_abbreviation_with_several_meanings_needs_its_zone(tmp_path):
+    instants = bars().tz_localize("UTC")
+    for name, zone in {"A": "America/New_York", "B": "America/Chicago"}.items():
+        stamps = instants.tz_convert(zone).strftime("%Y-%m-%d %H:%M %Z")
+        walk(stamps, name).to_csv(tmp_path / f"{name}.csv")
+    assert "option timezone" in read_data(tmp_path, "prices").report.warnings[0]
+    told = read_data(tmp_path, "prices", timezone="America/Chicago")
+    assert_matched(told, instants.tz_convert("America/Chicago").tz_localize(None))
+
+
+def test_sessions_that_span_midnight_in_utc_need_their_zone_to_be_sampled(read):
+    sessions = bars(hours=range(9, 16)).tz_localize("Australia/Brisbane")
+    text = walk(sessions.tz_convert("UTC")).to_csv()
+    assert "through midnight" in read(text, frequency="daily").report.serious[0]
+    told = read(text, frequency="daily", timezone="Australia/Brisbane")
+    assert (list(told.returns.index), told.report.warnings) == (list(DAYS[1:]), [])

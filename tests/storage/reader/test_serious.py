@@ -108,3 +108,35 @@ def test_adjusted_prices_below_zero_are_not_taken_for_returns(read):
         read(table.to_csv())
     with pytest.raises(InputError, match='set kind to "returns"'):
         read(TRUE.to_csv())
+
+
+@pytest.mark.parametrize("kept", ["202", "2022-12-2"])
+def test_a_file_cut_inside_its_last_date_is_named(read, kept):
+    (alarm,) = read(PRICES[:-1].to_csv() + kept).report.newest
+    assert f'ends with "{kept}"' in alarm
+
+
+def test_a_newest_row_that_comes_a_week_late_is_named():
+    (alarm,) = read_data(PRICES.drop(PRICES.index[-5:-1]), "prices").report.newest
+    assert "2022-12-28 follows that for 2022-12-20, so the data lacks 5 trading days" in alarm
+
+
+@pytest.mark.parametrize("factor", [0.01, 100])
+def test_returns_that_change_between_percent_and_decimals_are_named(factor):
+    assert read_data(TRUE, "returns").report.warnings == []
+    mixed = TRUE.copy()
+    mixed.loc["2021-06-15":, "XOM"] *= factor
+    assert '"XOM" on 2021-06-1' in read_data(mixed, "returns").report.serious[0]
+
+
+def test_a_bad_exchange_rate_is_named_as_one(tmp_path):
+    rates = PRICES["KO"].rename("JPY") ** 0.3
+    options = {"fx": tmp_path / "rates.csv", "currencies": {"XOM": "JPY"}}
+    rates.to_csv(options["fx"])
+    true = read_returns(PRICES, "prices", **options)
+    rates.mask(rates.index >= "2021-06-15", 100 * rates).to_csv(options["fx"])
+    warning = read_data(PRICES, "prices", **options).report.serious[0]
+    assert warning.startswith("In the exchange rates")
+    assert '"JPY" on 2021-06-15' in warning
+    cured = read_data(PRICES, "prices", clean="pence", **options)
+    np.testing.assert_allclose(cured.returns, true, atol=1e-9)
