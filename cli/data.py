@@ -96,8 +96,8 @@ def check(options: dict[str, Any], files: Files, kind: Kind) -> None:
     from ..common.errors import InputError, count, some
     from ..common.labels import label
     from ..models.estimation.sample import Sample
-    from ..storage.reader.cleaning import describe_removed
     from ..storage.reader.read import read_data
+    from ..storage.reader.returns.cleaning import describe_removed
 
     data = read_data(files, kind, **options)
     returns, report = data.returns, data.report

@@ -21,10 +21,10 @@ from .layout.datings import Part, date_columns, side_by_side
 from .layout.numbers import NUMBER
 from .layout.table import NoRows, Table, find_table
 from .layout.vocabulary import ADJUSTED, FACTORS, RETURNS, key
-from .newest import cut_warnings
 from .options import ReadOptions
 from .panel import Panel, join_panels, offsets_by_time
 from .report import ReadReport, add_serious
+from .returns.newest import cut_warnings
 
 
 def read_panel(options: ReadOptions, report: ReadReport) -> Panel:

@@ -18,19 +18,19 @@ from ...common.frames import Returns, as_frame, price_warning
 from ...common.notes import described
 from ...common.series import FINE
 from ...common.tables import to_pandas
-from . import gaps
-from .audit import audit_dates, audit_observations, audit_returns, audit_units, audit_weeks
-from .cleaning import SETTLING_ROWS, clean_prices
-from .currency import base_per_local
 from .files import read_panel
 from .in_memory import table_panel
 from .market_data import MarketData
-from .newest import blank_warnings, repeat_warnings, stand_ins
 from .options import LEFT_OUT, Currencies, Names, ReadOptions, TableOptions, given_options
 from .panel import Panel
 from .report import ReadReport, add_serious
-from .sampling import needs_sampling, sample
-from .trading_days import carry_to_kept, trading_days
+from .returns import gaps
+from .returns.audit import audit_dates, audit_observations, audit_returns, audit_units, audit_weeks
+from .returns.cleaning import SETTLING_ROWS, clean_prices
+from .returns.currency import base_per_local
+from .returns.newest import blank_warnings, repeat_warnings, stand_ins
+from .returns.sampling import needs_sampling, sample
+from .returns.trading_days import carry_to_kept, trading_days
 
 #: One path or several. Each is a file, a folder or a pattern.
 Files: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]

@@ -11,8 +11,8 @@ from ...common.frames import place
 from ...common.labels import label
 from ...common.revisions import NO_REVISIONS, described_revisions, revision_table
 from ...kernels.arrays import Flags
-from ...storage.reader.gaps import HOLIDAY_ROWS
 from ...storage.reader.market_data import MarketData
+from ...storage.reader.returns.gaps import HOLIDAY_ROWS
 
 _ROUNDING = 1e-10
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, count, suggest
-from ...common.labels import label
-from ...kernels.arrays import Flags
-from .options import ReadOptions
-from .report import ReadReport
+from ....common.errors import InputError, count, suggest
+from ....common.labels import label
+from ....kernels.arrays import Flags
+from ..options import ReadOptions
+from ..report import ReadReport
 
 _RECENT_ROWS = 7
 

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from ...common.alarms.moves import Moves
-from ...common.calendar import INTRADAY, spacing_of
-from ...common.errors import InputError, located, quoted, suggest
-from ...common.observations import Observations
+from ....common.alarms.moves import Moves
+from ....common.calendar import INTRADAY, spacing_of
+from ....common.errors import InputError, located, quoted, suggest
+from ....common.observations import Observations
+from ..files import in_span, read_panel
+from ..options import ReadOptions
+from ..panel import Panel, unknown_clock
+from ..report import ReadReport, add_serious
 from .cleaning import clean_prices
-from .files import in_span, read_panel
-from .options import ReadOptions
-from .panel import Panel, unknown_clock
-from .report import ReadReport, add_serious
 
 _OLDEST_RATE = pd.Timedelta(days=7)
 

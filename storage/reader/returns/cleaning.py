@@ -6,13 +6,13 @@ from collections.abc import Callable, Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from ...common.alarms.moves import change_of_units
-from ...common.errors import count, some
-from ...common.frames import place
-from ...common.labels import label
-from ...kernels.arrays import Flags, Matrix, Vector
+from ....common.alarms.moves import change_of_units
+from ....common.errors import count, some
+from ....common.frames import place
+from ....common.labels import label
+from ....kernels.arrays import Flags, Matrix, Vector
+from ..report import ReadReport
 from .gaps import runs
-from .report import ReadReport
 
 #: A rule may need this many later prices before it removes one.
 SETTLING_ROWS = 6

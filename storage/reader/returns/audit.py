@@ -5,18 +5,18 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ...common.alarms.moves import Moves, nearest_split
-from ...common.alarms.nights import night_warnings
-from ...common.alarms.skips import skip_warnings
-from ...common.calendar import spacing_of
-from ...common.errors import count, quoted, rounded, some
-from ...common.frames import place
-from ...common.labels import label
-from ...common.observations import Observations
-from ...common.year import LONGEST_HOLIDAY
-from ...kernels.arrays import Flags
+from ....common.alarms.moves import Moves, nearest_split
+from ....common.alarms.nights import night_warnings
+from ....common.alarms.skips import skip_warnings
+from ....common.calendar import spacing_of
+from ....common.errors import count, quoted, rounded, some
+from ....common.frames import place
+from ....common.labels import label
+from ....common.observations import Observations
+from ....common.year import LONGEST_HOLIDAY
+from ....kernels.arrays import Flags
+from ..report import ReadReport, add_serious
 from .gaps import runs
-from .report import ReadReport, add_serious
 
 _STALE_ROWS = 5
 # Both are in robust standard deviations, of which one is 1.2533 times the mean absolute return.

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ...common.calendar import is_evenly_spaced, spacing_of
-from ...common.errors import InputError, count, quoted, some
-from ...common.labels import label
-from ...kernels.arrays import Flags, Indices
-from .options import ReadOptions
-from .report import ReadReport
+from ....common.calendar import is_evenly_spaced, spacing_of
+from ....common.errors import InputError, count, quoted, some
+from ....common.labels import label
+from ....kernels.arrays import Flags, Indices
+from ..options import ReadOptions
+from ..report import ReadReport
 
 HOLIDAY_ROWS = 5
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ...common.alarms.nights import sessions_span_midnight
-from ...common.calendar import DAILY, MONTHLY, QUARTERLY, WEEKLY, next_label, spacing_of
-from ...common.errors import InputError
-from ...common.labels import label
-from .report import ReadReport, add_serious
+from ....common.alarms.nights import sessions_span_midnight
+from ....common.calendar import DAILY, MONTHLY, QUARTERLY, WEEKLY, next_label, spacing_of
+from ....common.errors import InputError
+from ....common.labels import label
+from ..report import ReadReport, add_serious
 
 _TARGETS = {"D": DAILY, "B": DAILY, "W": WEEKLY, "M": MONTHLY, "Q": QUARTERLY}
 

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from ...common.errors import quoted
-from ...common.frames import place
-from ...common.labels import label
+from ....common.errors import quoted
+from ....common.frames import place
+from ....common.labels import label
+from ..layout.block import Block
 from .gaps import HOLIDAY_ROWS
-from .layout.block import Block
 
 #: A column's usual number of decimals is that of all but this share of its latest cells.
 _COMPARED_CELLS, _SHORT_SHARE = 60, 0.05
