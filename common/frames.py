@@ -136,12 +136,12 @@ def price_warning(returns: pd.DataFrame) -> str | None:
     if (values[:_POSITIVE_RUN] <= 0).any(axis=0).all():  # as with nearly all returns
         return None
     signed = np.asarray((values <= 0).any(axis=0))
-    positive = returns.loc[:, ~signed & ((values > 0).sum(axis=0) >= _POSITIVE_RUN)]
-    if positive.empty or _like_cash(positive, returns.loc[:, signed]):
+    positive = np.asarray(~signed & ((values > 0).sum(axis=0) >= _POSITIVE_RUN))
+    if not positive.any() or _like_cash(returns.loc[:, positive], returns.loc[:, signed]):
         return None
     return (
-        f"Every value of {quoted(positive.columns)} is positive, so these look like prices, not "
-        'returns. If they are prices, read them with kind="prices".'
+        f"Every value of {quoted(returns.columns[positive])} is positive, so these look like "
+        'prices, not returns. If they are prices, read them with kind="prices".'
     )
 
 
@@ -150,8 +150,7 @@ def _like_cash(positive: pd.DataFrame, others: pd.DataFrame) -> bool:
 
     The `others` are columns of plain returns, whose volatility is far above any interest.
     """
-    usual = positive.median().max()
-    if usual < others.std().max() / 2:
-        return True
     yearly = positive.max().max() * (periods_in_a_year(positive.index) or 12)
-    return bool(yearly < _HIGHEST_YEARLY_RATE and usual < _LEAST_USUAL_PRICE)
+    usual = positive.median().max()
+    small = usual < _LEAST_USUAL_PRICE or usual < others.std().median() / 2
+    return bool(yearly < _HIGHEST_YEARLY_RATE and small)

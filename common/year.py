@@ -56,7 +56,8 @@ def bars_per_year(stamps: np.ndarray, step: float) -> float:
     days, bars = np.unique(stamps.astype("datetime64[D]"), return_counts=True)
     if len(days) < 3:
         longest_step = np.diff(stamps).max() / np.timedelta64(1, "D")
-        round_the_clock = len(days) == 2 and longest_step < 2.5 * step
+        has_midnight = len(days) == 2 or stamps[0] == days[0]
+        round_the_clock = has_midnight and longest_step < 2.5 * step
         return days_per_year(days) * (round(1.0 / step) if round_the_clock else int(bars.max()))
     # The first and last day may be incomplete. Some weekdays are short, such as Sunday evenings.
     weekdays, bars = weekdays_of(days[1:-1]), bars[1:-1]

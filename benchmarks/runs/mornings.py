@@ -52,7 +52,7 @@ def caught(prices, factor):
 def main():
     with connect(workers=2) as client:
         for name, prices in panels():
-            prices = prices.dropna(how="all")[-MORNINGS - 750 :]
+            prices = prices.dropna(how="all")[-MORNINGS - 500 :]
             news = replay(prices, client)
             alarms = news[news != ""]
             span = f"{prices.index[-MORNINGS]:%Y-%m-%d} to {prices.index[-1]:%Y-%m-%d}"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..calendar import periods_in_a_year
-from ..convention import Convention, guessed
+from ..convention import Convention, size_of_volatility
 from ..errors import rounded
 from ..frames import place
 from ..observations import Observations
@@ -92,13 +92,11 @@ class Moves:
     def jumps(self, first_period: int, stop_period: int) -> list[str]:
         """Return a warning for each kind of fault in the periods from one up to another."""
         start, stop = self._bounds[first_period], self._bounds[stop_period]
-        if start >= stop:
+        if self._convention is None:
             return []
-        sizes = np.abs(self._values)
-        # A cheap first test, which a jump passes even though it inflates the mean.
-        means = np.nansum(sizes, axis=0) / np.maximum((sizes > 0).sum(axis=0), 1)
-        least = min(_JUMP, len(sizes) / 10) * 0.7 * means
-        rows, columns = np.nonzero(sizes[start:stop] > least)
+        least, most = self._convention.from_simple(np.expm1([-_LEAST_JUMP, _LEAST_JUMP]))
+        values = self._values[start:stop]
+        rows, columns = np.nonzero((values < least) | (values > most))
         by_cure: dict[str, list[_Move]] = {}
         resume: dict[int, int] = {}
         for row, column in zip((start + rows).tolist(), columns.tolist(), strict=True):
@@ -142,10 +140,9 @@ class Moves:
         return move.surprise > crowding * _SURPRISE or self._nearly_doubles(move)
 
     def _jump(self, row: int, column: int) -> tuple[_Move, str] | None:
-        """Return a move and its cure, if it is a bad tick, a change of units or a split."""
+        """Return a large move and its cure, if it is a bad tick, a change of units or a split."""
         returns = self._values[:, column]
-        if not abs(size := float(self._logs(returns[row]))) > _LEAST_JUMP:
-            return None
+        size = float(self._logs(returns[row]))
         before = self._logs(returns[max(row - _NEARBY_ROWS, 0) : row])
         after = self._logs(returns[row + 1 : row + 1 + _NEARBY_ROWS])
         nearby = np.abs(np.concatenate([before, after]))
@@ -172,14 +169,16 @@ class Moves:
     def _convention(self) -> Convention | None:
         """The returns' convention, or None if their units are in doubt."""
         known = self._observed.convention
-        if len(known) == len(Convention._fields):
-            return Convention(**known)
-        # The very moves that are looked for must not sway the guess.
-        table = self._observed.table()
-        bound = _JUMP * float(table.abs().mask(table == 0).median().median())
-        table = table.clip(-bound, bound)
-        guess = guessed(table, known, periods_in_a_year(table.index))
-        return guess.convention if guess.plain else None
+        method = known.get("method", "simple")
+        if "units" in known:
+            return Convention(method, known["units"])
+        # A median, since the very moves that are looked for must not sway the guess.
+        sizes = np.abs(self._observed.returns[-USUAL_ROWS:])
+        if not len(moved := sizes[sizes > 0]):
+            return None
+        per_year = periods_in_a_year(self._observed.index[-_NEARBY_ROWS:])
+        units, plain = size_of_volatility(_PER_MEDIAN * float(np.median(moved)), per_year)
+        return Convention(method, units) if units and plain else None
 
     def _logs(self, returns: np.ndarray) -> np.ndarray:
         """Return returns as log returns in decimals, or NaN if their units are in doubt."""

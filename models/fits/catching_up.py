@@ -132,6 +132,8 @@ def left_behind_warnings(rows: Any, later: Observations, state: FitState) -> lis
     if whole.convention != seen.convention or later.index.dtype.kind != "M":
         return []
     first, stop = whole.index.searchsorted([seen.index[0], later.index[0]])
+    if np.array_equal(whole.returns[first:stop], seen.returns, equal_nan=True):
+        return []
     new = whole[first:stop].table()
     assets = seen.assets.intersection(new.columns)
     new = new[assets]

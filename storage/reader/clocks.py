@@ -118,8 +118,8 @@ def market_dates(
 ) -> pd.DatetimeIndex:
     """Return the date of each daily or slower bar. `zone` is the option timezone.
 
-    A stamp at midnight, or in its market's own time, has the date as written. A stamp in UTC may be
-    the midnight that starts the next day in a market further east, and the weekdays tell that.
+    A stamp at midnight, or in its market's own time, has the date as written. A stamp in UTC, or in
+    American time, may be the midnight that starts the next day further east. Its weekday tells.
     """
     dates = stamps.times.normalize()
     timed = (stamps.times != dates) & stamps.offsets.notna()
@@ -129,12 +129,13 @@ def market_dates(
     early[timed], right[timed] = _judged_by_weekdays(stamps.times[timed])
     if zone:  # a stamp whose date is plainly right may be another market's
         return dates.where(~timed | right, stamps.in_zone(zone).times.normalize())
-    may_be_midnight = (stamps.offsets == _ZERO) & (stamps.times - dates).isin(_MIDNIGHTS)
-    early &= may_be_midnight
-    unclear = may_be_midnight & ~early & ~right
+    instants = stamps.instants
+    may_be_midnight = (instants - instants.normalize()).isin(_MIDNIGHTS)
+    early &= may_be_midnight & (stamps.offsets <= _ZERO)  # only eastern markets open on Sundays
+    unclear = may_be_midnight & (stamps.offsets == _ZERO) & ~early & ~right
     if early.any():
         report.warnings.append(
-            f"{name}: by their days of the week or month, stamps such as {stamps.times[early][0]} "
+            f"{name}: by their days of the week or month, stamps such as {instants[early][0]} "
             f"UTC seem to be midnight in a market further east, so they were dated a day later. "
             f"{_NAME_THE_ZONE}"
         )

@@ -46,6 +46,9 @@ def cut_warnings(block: Block, kind: str) -> list[str]:
     digits = re.sub(r"\D", "", last)
     if not digits or len(decimals) < 5 or np.mean(decimals <= _decimals(last)) > _SHORT_SHARE:
         return []
+    # Many programs drop a last zero, so one decimal fewer proves nothing.
+    if np.median(decimals) - _decimals(last) < 2 and last[-1] not in ".,":
+        return []
     if kind == "prices" and int(digits) * _LEAST_LOSS > 1:
         return []
     return [

@@ -204,3 +204,8 @@ def test_sessions_that_span_midnight_in_utc_need_their_zone_to_be_sampled(read):
     assert "through midnight" in read(text, frequency="daily").report.serious[0]
     told = read(text, frequency="daily", timezone="Australia/Brisbane")
     assert (list(told.returns.index), told.report.warnings) == (list(DAYS[1:]), [])
+
+
+def test_europes_midnight_in_american_time_is_europes_date(read):
+    stamps = DAYS.tz_localize("Europe/Berlin").tz_convert("America/New_York")
+    assert_matched(read(walk(stamps).to_csv()), DAYS)

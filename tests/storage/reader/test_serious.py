@@ -140,3 +140,8 @@ def test_a_bad_exchange_rate_is_named_as_one(tmp_path):
     assert '"JPY" on 2021-06-15' in warning
     cured = read_data(PRICES, "prices", clean="pence", **options)
     np.testing.assert_allclose(cured.returns, true, atol=1e-9)
+
+
+def test_a_dropped_last_zero_is_no_cut(read):
+    earlier = PRICES[["KO"]][:-1].to_csv(float_format="%.2f")
+    assert read(earlier + "2022-12-28,62.6").report.serious == []
