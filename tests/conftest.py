@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 import scipy.linalg  # noqa: F401  (loads a BLAS for threadpoolctl to limit)
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, is_hypothesis_test, settings
 from threadpoolctl import threadpool_limits
 
 from tests import data
@@ -25,6 +25,15 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    """A window of real returns that is drawn at random may end on a crash, which is an alarm."""
+    for item in items:
+        if is_hypothesis_test(getattr(item, "function", None)):
+            item.add_marker(pytest.mark.filterwarnings("ignore:Check for a bad price"))
+            item.add_marker(pytest.mark.filterwarnings("ignore:A price jumps"))
+            item.add_marker(pytest.mark.filterwarnings("ignore:The row for .* follows"))
 
 
 @pytest.fixture(scope="session")

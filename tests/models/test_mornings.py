@@ -78,7 +78,8 @@ def test_any_revision_gives_the_clean_result(row, stride, fault):
         fit = quietly(fit.filter, later[start : start + stride])
     with pytest.warns(FlexmWarning, match="were revised"):
         fit = fit.filter(RETURNS)
-    assert_same(fit, flexm.EWMA().fit(RETURNS[:"2022-11-30"]).filter(RETURNS["2022-12-01":]))
+    window = RETURNS[: faulty[:"2022-11-30"].index[-1]]
+    assert_same(fit, flexm.EWMA().fit(window).filter(RETURNS[len(window) :]))
 
 
 def test_a_revised_day_within_a_week_reaches_auto():

@@ -147,7 +147,6 @@ def test_without_arch_effects_b_takes_its_conventional_value():
     assert_allclose(fit.forecast()[0], returns.cov(ddof=0), atol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:A price jumps")
 @pytest.mark.parametrize("leverage", [False, True])
 @given(returns=data.real_windows(most_assets=14))
 def test_every_matrix_is_semidefinite_even_after_a_wild_shock(returns, leverage):
