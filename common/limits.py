@@ -8,7 +8,7 @@ from .errors import InputError, require_count
 #: The paths, draws or periods of a simulation, and the replications of a bootstrap.
 MOST_DRAWS = 10**7
 #: The periods of a forecast. A study stores a matrix for each horizon and date, and allows fewer.
-MOST_HORIZON = 10**5
+MOST_HORIZON = 500_000
 #: The periods of each of many simulated paths.
 MOST_PATH_HORIZON = 10**4
 #: The lags of a regression, or of its standard errors.

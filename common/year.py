@@ -31,7 +31,9 @@ def open_weekdays(days: np.ndarray) -> np.ndarray:
     """
     occurred = np.bincount(weekdays_of(np.arange(days[0], days[-1] + 1)), minlength=7)
     traded = np.bincount(weekdays_of(days), minlength=7)
-    is_open = 2 * traded >= occurred
+    # Each is compared with the busiest weekday, since a hole in the data lowers them all.
+    busiest = (traded / np.maximum(occurred, 1)).max()
+    is_open = 2 * traded >= busiest * occurred
     for day, other in ((_SATURDAY, _SUNDAY), (_SUNDAY, _SATURDAY)):
         if not occurred[day]:
             is_open[day] = traded[other] > 0

@@ -41,7 +41,7 @@ def _skipped(past: pd.DatetimeIndex, later: pd.Timestamp) -> str:
         return count(periods, "period") if periods > 0 else ""
     days = np.unique(past.to_numpy().astype("datetime64[D]"))
     following = np.append(days[1:], np.datetime64(later.date()))
-    closures = np.busday_count(days + 1, following, open_weekdays(days))
+    closures = np.busday_count(days + 1, following, open_weekdays(days).tolist())
     if closures[-1] > _usual_holiday(closures[:-1]):
         return count(int(closures[-1]), "trading day")
     if spacing.name == INTRADAY:

@@ -91,13 +91,16 @@ def _row_numbers(index: pd.Index) -> pd.Index:
 
 def _stamps(index: pd.Index) -> Stamps:
     """Return the stamps of labels that can be read as dates in only one way."""
+    if isinstance(index, pd.DatetimeIndex):
+        return Stamps.of(index)
     if index.dtype.kind in "MO":
         with suppress(TypeError, ValueError):
-            return Stamps.of(pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601")))
-        with suppress(TypeError, ValueError):  # an index cannot hold offsets that change
+            # An index cannot hold offsets that change, so each stamp is taken on its own.
             instants = pd.to_datetime(index, format="ISO8601", utc=True).tz_localize(None)
-            local = pd.DatetimeIndex([pd.Timestamp(each).tz_localize(None) for each in index])
-            return Stamps(local, local - instants)
+            stamps = [pd.Timestamp(each) for each in index]
+            local = pd.DatetimeIndex([each.tz_localize(None) for each in stamps])
+            zoned = any(each.tz for each in stamps)
+            return Stamps(local, local - instants) if zoned else Stamps.without_offsets(local)
     raise InputError(
         f"{_NAME} has rows labelled {quoted(map(label, index), 2)}, which are not all dates in one "
         "plain form. Convert them with pandas.to_datetime, or number them with "

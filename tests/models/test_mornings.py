@@ -204,3 +204,7 @@ def test_a_revised_table_without_dates_is_not_taken_for_new_rows():
     fit = flexm.EWMA().fit(misprinted(-2)[:-1].to_numpy())
     with pytest.raises(InputError, match="date the returns"):
         fit.filter(RETURNS.to_numpy())
+
+
+def test_a_hole_of_years_leaves_the_markets_week_as_it_is():
+    assert flexm.EWMA().fit(pd.concat([RETURNS[:40], RETURNS[-41:-1]])).notes == ()

@@ -179,3 +179,8 @@ def test_month_end_weights_look_ahead_within_longer_periods_too(frequency):
     returns = flexm.read_returns(PRICES, "prices", frequency=frequency)
     with pytest.warns(FlexmWarning, match="ends of months"):
         flexm.backtest_portfolio(chosen_at_the_close("Q"), returns)
+
+
+def test_decimal_returns_of_an_unknown_method_get_a_warning():
+    with pytest.warns(FlexmWarning, match='taken as "decimal log". Set method'):
+        flexm.backtest_portfolio(WEIGHTS, PRICES.pct_change()[1:], units="decimal")

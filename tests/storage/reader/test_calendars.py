@@ -31,7 +31,7 @@ def test_a_blank_month_among_dividend_dates_is_still_a_gap(read):
     prices["2015-07-01"] = np.nan
     dividends = pd.DatetimeIndex(["2015-06-20", "2015-07-09"], name="Date")
     returns = read(prices.reindex(prices.index.union(dividends)).to_csv()).returns["A"]
-    assert returns.index.equals(prices.index[1:])
+    assert list(returns.index) == list(prices.index[1:])
     np.testing.assert_allclose(returns, log_returns(prices))
 
 
