@@ -333,7 +333,7 @@ def _convention(
     note = guess_note(convention, options)
     if not plain:
         warn(size_warning(convention.units, options))
-    elif convention.units == "decimal" and ("method" not in known or like_decimals):
+    elif convention.units == "decimal":
         warn(note)
     return convention, (note,)
 

@@ -194,8 +194,9 @@ def _show_plan(plan: "Plan") -> None:
         f"{count(returns.shape[1], 'asset')} and {count(len(returns), 'row')} of returns, "
         f"{label(returns.index[0])} to {label(returns.index[-1])}"
     )
+    new_warnings = plan.news.among(plan.warnings)
     for message in plan.warnings:
-        if message not in plan.news.among(plan.warnings):
+        if message not in new_warnings:
             console.show_warning(message)
     if plan.earlier is None:  # a later run tells only what is new
         console.show_doubts(plan.data.report)

@@ -48,6 +48,11 @@ def nearest_split(log_moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return _SPLITS[misses.argmin(axis=-1)], misses.min(axis=-1)
 
 
+def undoes(neighbours: np.ndarray | float, log_moves: np.ndarray | float) -> np.ndarray:
+    """Tell whether a neighbouring return nearly cancels each move, as beside a bad price."""
+    return np.asarray(np.abs(neighbours + log_moves) < 0.15 * np.abs(log_moves))
+
+
 def change_of_units(log_move: float) -> int | None:
     """Return the factor, such as 100 for pence and pounds, that a move is close to, if any."""
     close = (each for each in _CHANGES_OF_UNITS if abs(abs(log_move) - math.log(each)) < 0.2)
@@ -152,7 +157,7 @@ class Moves:
         if abs(size) < _JUMP * usual or usual > _LARGEST_USUAL_MOVE:
             return None
         move = _Move(row, column, abs(size) / usual)
-        if len(after) and abs(size + after[0]) < 0.15 * abs(size):
+        if len(after) and undoes(after[0], size):
             return move, _TICK
         if change_of_units(size):
             return move, _PENCE

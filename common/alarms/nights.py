@@ -18,7 +18,7 @@ def night_warnings(observed: Observations) -> list[str]:
     """Return a warning, in a list, if the returns are bars whose nights are more volatile."""
     if (stamps := _bar_stamps(observed.index)) is None:
         return []
-    nights = np.asarray(stamps[1:] - stamps[:-1] > _longest_bar(stamps))
+    nights = _nights(stamps)
     squares = pd.DataFrame(observed.returns[1:] ** 2, columns=observed.assets)
     ratios = (squares[nights].mean() / squares[~nights].mean()) ** 0.5
     ratios = ratios[np.isfinite(ratios)]
@@ -40,7 +40,7 @@ def sessions_span_midnight(index: pd.Index) -> bool:
     """Tell whether the rows are bars that pause every day, but mostly not over midnight."""
     if (stamps := _bar_stamps(index)) is None:
         return False
-    nights = np.asarray(stamps[1:] - stamps[:-1] > _longest_bar(stamps))
+    nights = _nights(stamps)
     midnights = np.asarray(stamps[1:].normalize() > stamps[:-1].normalize())
     return bool(
         2 * nights.sum() > midnights.sum() and 3 * (midnights & ~nights).sum() > nights.sum()
@@ -57,6 +57,11 @@ def night_comes_next(index: pd.Index) -> bool:
 def _bar_stamps(index: pd.Index) -> pd.DatetimeIndex | None:
     stamps = dates_of(index)
     return stamps if stamps is not None and spacing_of(stamps[-30:]).name == INTRADAY else None
+
+
+def _nights(stamps: pd.DatetimeIndex) -> np.ndarray:
+    """Tell for each step from one bar to the next whether it spans a night."""
+    return np.asarray(stamps[1:] - stamps[:-1] > _longest_bar(stamps))
 
 
 def _longest_bar(stamps: pd.DatetimeIndex) -> pd.Timedelta:

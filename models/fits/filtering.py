@@ -30,7 +30,7 @@ def filtered(model: Model[Any], state: FitState, given: Returns, frame: pd.DataF
     state = state.after(later).with_warnings(unlike)
     # Rows in other units would all pass for bad prices, which would hide the cause. A single row
     # may be either.
-    rescaled = len(frame) > 1 and in_other_units(frame, fitted)
+    rescaled = unlike and len(frame) > 1 and in_other_units(frame, fitted)
     faults = [] if rescaled else [*filter_alarms(state), *left_behind]
     for message in [*missing_series(later, fitted), *unlike, *faults]:
         warn(message)

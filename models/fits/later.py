@@ -61,9 +61,9 @@ def _match_by_name(later: pd.DataFrame, assets: pd.Index, refusal: str | None) -
 def has_no_rows(returns: Returns) -> bool:
     """Tell whether a table is empty, as the new rows are on a holiday."""
     table = to_pandas(returns)
-    return isinstance(table, pd.DataFrame | pd.Series | np.ndarray | list) and np.shape(table)[
-        :1
-    ] == (0,)
+    if not isinstance(table, pd.DataFrame | pd.Series | np.ndarray | list):
+        return False
+    return np.shape(table)[:1] == (0,)
 
 
 def overlaps(later: pd.DataFrame, seen: Sequence[Observations]) -> bool:

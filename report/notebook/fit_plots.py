@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from ...analysis.scores import correlations
 from ...common.arguments import checks_option_names
 from ...common.errors import InputError, count, require_choice
-from ...common.limits import require_horizon
 from ...common.universe import among
 from ...models.fits.fit import Fit
 from ...models.fits.responses import Shock, positions
@@ -155,9 +154,9 @@ class FitPlots(Plotter):
             The volatility of each single period's return, against the number of periods ahead. It
             is in the returns' units, and annualised if there are dates.
         """
-        require_horizon(horizon, len(self._fit.assets))
+        forecast = self._fit.forecast(horizon).to_numpy()
         chosen, steps = self._chosen(assets), pd.RangeIndex(1, horizon + 1)
-        paths = volatilities(self._fit.forecast(horizon).to_numpy())[:, chosen]
+        paths = volatilities(forecast)[:, chosen]
         frame = pd.DataFrame(paths, steps, self._assets[chosen])
         title = f"Volatility forecast under {self._name}"
         figure = self._volatilities(title, frame, assets is not None)

@@ -46,16 +46,16 @@ def compare(store: Store, study: Study, data: MarketData, overwrite: bool) -> Co
     """
     old = store.read_returns()
     tickers = Tickers.of(old, data.returns)
+    consent = _consent(store, study, old.index)
     differ = len(tickers.lost) or not old.columns.equals(data.returns.columns)
     obstacle = "" if overwrite else _obstacle(store, study, tickers)
     if differ and (overwrite or obstacle):
         found = Comparison(data, [_asset_change(old, data.returns, tickers) + obstacle], [], [])
     else:
-        found = _compare_returns(store, study, data, old, tickers)
+        found = _compare_returns(store, consent, data, old, tickers)
     settings = list(_setting_changes(store, study))
     changes = [*settings, *found.changes]
     if not changes:
-        consent = _consent(store, study, old.index)
         for change, first in _predictor_changes(store, study, found.data.returns):
             if consent.accepts(first):
                 found.warnings.append(f"Accepted a revision: {change}.")
@@ -99,27 +99,27 @@ def _asset_change(old: pd.DataFrame, new: pd.DataFrame, tickers: Tickers) -> str
 
 
 def _compare_returns(
-    store: Store, study: Study, data: MarketData, old: pd.DataFrame, tickers: Tickers
+    store: Store, consent: Consent, data: MarketData, old: pd.DataFrame, tickers: Tickers
 ) -> Comparison:
-    consent = _consent(store, study, old.index)
     periods = merge(*tickers.aligned(old, data.returns), data, consent, "returns")
-    changes, notes, accepted = periods.changes, periods.notes, periods.accepted
+    changes = periods.changes
+    notes = periods.notes
+    accepted = periods.accepted
     series = {}
     for name, table in data.series.items():
         if store.has(series_group(name)):
             tables = tickers.aligned(store.read_returns(series_group(name)), table)
             own = merge(*tables, data, consent, series_words(name))
-            table, changes = own.table, changes or own.changes
+            table = own.table
+            changes = changes or own.changes
             if name == FINE:  # the days show a revision more exactly than their periods do
                 notes = own.notes or notes
                 accepted = own.accepted if len(own.accepted) else accepted
         series[name] = table.reindex(columns=tickers.columns)
     losses, news = tickers.news(old)
-    warnings = [
-        *losses,
-        *periods.warnings,
-        *([accepted_warning(accepted)] if len(accepted) else []),
-    ]
+    warnings = losses + periods.warnings
+    if len(accepted):
+        warnings.append(accepted_warning(accepted))
     merged = replace(data, returns=periods.table, series=series)
     revisable = covers(old.index, data.returns.index)
     return Comparison(merged, changes, warnings, news + notes, accepted, revisable)

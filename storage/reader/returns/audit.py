@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ....common.alarms.moves import Moves, nearest_split
+from ....common.alarms.moves import Moves, nearest_split, undoes
 from ....common.alarms.nights import night_warnings
 from ....common.alarms.skips import skip_warnings
 from ....common.calendar import spacing_of
@@ -54,7 +54,7 @@ def audit_returns(returns: pd.DataFrame, filled: Flags, are_logs: bool, report: 
     slack = np.minimum(0.06, 2.5 * spread) * np.where(ratios < 2, 0.1, 1.0)
     # A move that the row before or after undoes is a bad price, whatever its ratio.
     neighbours = values[np.clip([rows - 1, rows + 1], 0, len(values) - 1), columns]
-    undone = (np.abs(neighbours + moves) < 0.15 * np.abs(moves)).any(axis=0)
+    undone = undoes(neighbours, moves).any(axis=0)
     split = are_logs & (misses < slack) & ~undone
 
     def describe(k: int) -> str:
