@@ -29,7 +29,7 @@ from ...risk.stress import given_moves, rise_warnings
 from ...risk.student import LEAST_HISTORY
 from ...risk.tails import HISTORY, uses_mean
 from ...risk.valuation import SHARES, Valuation, plain_unit
-from ...storage.reader import holdings
+from ...storage.reader.holdings import read as holdings
 from ...storage.reader.options import Name, listed
 from ...storage.settings import Count, Number, Seed, Settings, plain
 

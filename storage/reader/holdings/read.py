@@ -10,18 +10,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...common.arguments import checks_option_names
-from ...common.errors import InputError, quoted, suggest, warn
-from ...kernels.arrays import Indices, Matrix
-from .files import source_grid
-from .formats.grid import Grid, blank, matches
-from .formats.sources import sources
-from .layout import vocabulary
-from .layout.dates import NUMERIC, parse_dates
-from .layout.numbers import parse_numbers
-from .layout.vocabulary import key
-from .options import ReadOptions
-from .report import ReadReport
+from ....common.arguments import checks_option_names
+from ....common.errors import InputError, quoted, suggest, warn
+from ....kernels.arrays import Indices, Matrix
+from ..files import source_grid
+from ..formats.grid import Grid, blank, matches
+from ..formats.sources import sources
+from ..layout import vocabulary
+from ..layout.dates import NUMERIC, parse_dates
+from ..layout.numbers import parse_numbers
+from ..layout.vocabulary import key
+from ..options import ReadOptions
+from ..report import ReadReport
 
 #: The options of `read_holdings`, which a study's portfolio may also give beside its file.
 OPTIONS = (

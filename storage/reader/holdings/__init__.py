@@ -1,0 +1,1 @@
+"""Files of holdings, read with the same steps as files of prices."""
