@@ -1,0 +1,37 @@
+"""The prices and exchange rates behind a table of returns, at which holdings are valued."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import pandas as pd
+
+from .labels import comparable
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes:
+    """Prices and exchange rates by date, both in the base currency of the returns.
+
+    `prices` has a column for each asset, or none if the data was returns. `rates` has the worth of
+    one unit of each foreign currency, under its name in the file of rates. `currencies` has that
+    name for each asset that was converted.
+    """
+
+    prices: pd.DataFrame
+    rates: pd.DataFrame
+    currencies: Mapping[str, str]
+
+    def at(self, times: pd.Index) -> Self | None:
+        """Return the latest quotes at each of the times, or None if there are none for the last."""
+        if not (labels := comparable(self.prices.index, times)):
+            return None
+        own, wanted = labels
+        rows = own.searchsorted(wanted, side="right") - 1
+        if rows[-1] < 0:
+            return None
+        prices, rates = (
+            table[: rows[-1] + 1].ffill().iloc[rows.clip(0)].set_axis(times)
+            for table in (self.prices, self.rates)
+        )
+        return type(self)(prices, rates, self.currencies)

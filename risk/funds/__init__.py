@@ -1,0 +1,11 @@
+"""Funds: holdings with cash, a benchmark and limits. docs/methods/funds.md states the method.
+
+holdings.py     A statement of holdings, line by line, as a file or a caller gave it.
+limits.py       A limit on a figure, and how much of it is used.
+definition.py   Everything that describes a fund.
+pricing.py      The lines' worth in the fund's currency.
+proxies.py      How each line moves with the assets that have a forecast.
+book.py         A fund's positions among a model's assets, through time.
+figures.py      `FundRisk`, the result.
+measure.py      The figures of a fund for the period after the data.
+"""
