@@ -77,7 +77,7 @@ def find_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Table:
             dates.starts_row(grid.cell(row, 0)) for row in filled.tolist()
         )
         raise (NoRows if only_header else InputError)(
-            f"{grid.where(filled[0])}: no rows of numbers follow {_excerpt(grid, filled[0])}. "
+            f"{grid.where(filled[0])}: no rows of numbers follow {excerpt(grid, filled[0])}. "
             "Check the download, or set the option delimiter."
         )
     first = int(is_data.argmax())
@@ -94,7 +94,8 @@ def find_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Table:
     return Table(grid, date, rows, above, int(widths[rows].max()))
 
 
-def _excerpt(grid: Grid, row: int) -> str:
+def excerpt(grid: Grid, row: int) -> str:
+    """Return the start of a row in quotes, for a message."""
     text = ", ".join(cell for cell in grid.row(row) if cell)
     return f'"{text[:50]}..."' if len(text) > 50 else f'"{text}"'
 
@@ -247,7 +248,7 @@ def _end_of_table(
                 _refuse_bad_date(grid, row, date, in_the_middle=True)
             elif _numbers_in(grid, row, None) or not grid.row(row)[0].startswith("#"):
                 raise InputError(
-                    f"{grid.where(row)}: {_excerpt(grid, row)} is not a row of numbers. Correct "
+                    f"{grid.where(row)}: {excerpt(grid, row)} is not a row of numbers. Correct "
                     "it, or remove it."
                 )
         skipped += list(grid.lines[between])
@@ -257,11 +258,16 @@ def _end_of_table(
         if date and rest[0] - filled[end - 1] == 1:
             _refuse_bad_date(grid, rest[0], date, in_the_middle=False)
         has_numbers = any(_numbers_in(grid, row, date) for row in spread(rest))
-        (report.warnings if has_numbers else report.notes).append(
-            f"{grid.where(rest[0])}: the table ends before {_excerpt(grid, rest[0])}, and the "
-            f"rest, {count(len(rest), 'line')}, was skipped."
-        )
+        record_end(grid, rest, has_numbers, report)
     return end
+
+
+def record_end(grid: Grid, rest: Indices, has_numbers: bool, report: ReadReport) -> None:
+    """Record that the `rest` of the rows are skipped, with a warning if they have numbers."""
+    (report.warnings if has_numbers else report.notes).append(
+        f"{grid.where(rest[0])}: the table ends before {excerpt(grid, rest[0])}, and the "
+        f"rest, {count(len(rest), 'line')}, was skipped."
+    )
 
 
 def _names_in(grid: Grid, row: int, date: DateColumn | None) -> bool:

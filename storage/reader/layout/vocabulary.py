@@ -14,39 +14,40 @@ def key(name: str) -> str:
     )
 
 
-def _words(text: str) -> tuple[str, ...]:
+def words(text: str) -> tuple[str, ...]:
+    """Return the words of a text, which is how the lists of names are written."""
     return tuple(text.split())
 
 
-DATES = _words(
+DATES = words(
     "date dates datetime tradedate tradingdate observationdate timeperiod caldt dlycaldt mthcaldt "
     "datadate dtyyyymmdd yyyymmdd yyyymm timestamp datum fecha data time day week month period year"
 )
 #: Columns that say which asset a row is about, the most stable identifier first.
-IDENTIFIERS = _words(
+IDENTIFIERS = words(
     "permno ticker tickers symbol symbols tic ric isin asset security instrument stock secid gvkey "
     "cusip sedol seriesid series code id name variable company country currency"
 )
 #: Price fields, the best first.
-ADJUSTED = _words(
+ADJUSTED = words(
     "adjclose adjustedclose closeadj adjusted adjprice adjustedprice totreturnindex totreturnind "
     "totreturnindexgrossdvds totreturnindexnetdvds"
 )
-PRICES = ADJUSTED + _words(
+PRICES = ADJUSTED + words(
     "close closelast closeprice closingprice pxlast last lastprice price prices prc dlyprc mthprc "
     "prccd settle nav schluss schlusskurs zuletzt kurs dernier cloture ultimo cierre fechamento "
     "chiusura zamkniecie"
 )
 #: CRSP's prices, in which a minus sign marks a bid-ask midpoint, and zero a missing one.
-SIGNED = _words("prc dlyprc mthprc")
+SIGNED = words("prc dlyprc mthprc")
 #: CRSP's and Compustat's cumulative factors, by which a price is divided to adjust it.
-FACTORS = _words("cfacpr dlycumfacpr mthcumfacpr ajexdi ajexm")
-RETURNS = _words(
+FACTORS = words("cfacpr dlycumfacpr mthcumfacpr ajexdi ajexm")
+RETURNS = words(
     "ret return returns totalreturn dlyret mthret logreturn logret retx change% %change pctchange"
 )
 #: Fields that may hold either.
-VALUES = _words("value values obsvalue level")
-OTHER_FIELDS = _words(
+VALUES = words("value values obsvalue level")
+OTHER_FIELDS = words(
     "open high low volume vol change openint openinterest dividends dividend stocksplits splits "
     "capitalgains adjopen adjhigh adjlow adjvolume divcash splitfactor exdividend splitratio vwap "
     "turnover bid ask shrout per time pxopen pxhigh pxlow pxvolume dividendamount splitcoefficient "
@@ -56,10 +57,10 @@ OTHER_FIELDS = _words(
 )
 FIELDS = frozenset(PRICES + RETURNS + VALUES + OTHER_FIELDS)
 #: Datastream's codes for a total return index, a price and a price index, and then some others.
-DATASTREAM_PRICES = _words("ri p pi")
-DATASTREAM = DATASTREAM_PRICES + _words("mv up po ph pl vo va dy pe nosh")
+DATASTREAM_PRICES = words("ri p pi")
+DATASTREAM = DATASTREAM_PRICES + words("mv up po ph pl vo va dy pe nosh")
 #: Fields that also name styles, factors and portfolios.
-_STYLES = _words("value values level low high")
+_STYLES = words("value values level low high")
 
 
 def is_field(name: str) -> bool:
