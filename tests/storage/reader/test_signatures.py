@@ -3,7 +3,7 @@
 import inspect
 
 import pytest
-from flexm.storage.reader import holdings
+from flexm.storage.reader.holdings import read as holdings
 from flexm.storage.reader.options import LEFT_OUT, ReadOptions
 
 import flexm
@@ -26,7 +26,7 @@ def test_the_signature_names_every_option(function):
 
 
 def test_a_study_may_give_every_option_of_read_holdings():
-    assert tuple(defaults_of(flexm.read_holdings)) == holdings.OPTIONS
+    assert tuple(defaults_of(flexm.read_holdings)) == (*holdings.OPTIONS, "currency", "rates")
 
 
 @pytest.mark.parametrize("function", [flexm.read_returns, flexm.read_data, flexm.read_holdings])

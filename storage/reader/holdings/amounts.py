@@ -1,0 +1,118 @@
+"""How much each row of a list holds: its amount, its sign, its scale and its currency."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ....common.errors import InputError
+from ....kernels.arrays import Indices, Matrix, Vector
+from ....risk.funds.holdings import MEASURES, Measure
+from ....risk.valuation import MOST_LEVERAGE
+from ..formats.grid import Grid, blank
+from ..layout.numbers import parse_numbers
+from ..report import ReadReport
+from .rows import Listing
+from .vocabulary import SIGNS, currency_in
+
+_SHORT = re.compile(r"s|short|sell|sold", re.IGNORECASE)
+_THOUSANDS = re.compile(r"000s?\b|thousands", re.IGNORECASE)
+#: Weights whose sum is within this of one are the whole of a fund, in decimals.
+_WHOLE = 0.02
+
+
+def checked_numbers(
+    grid: Grid, rows: Indices, columns: Sequence[int], decimal: str | None, blank_is_zero: bool
+) -> tuple[Matrix, bool]:
+    """Return a block of positions, and whether they have percent signs. None may be missing."""
+
+    def describe(position: int, text: str) -> str:
+        return f"{grid.where(rows[position // len(columns)])} has {text}"
+
+    neighbours = partial(grid.take, rows, range(grid.filled_widths[rows].max()))
+    values, percent, _ = parse_numbers(
+        grid, rows, columns, decimal, describe, neighbours, codes=False
+    )
+    cells = grid.take(rows, columns)
+    if missing := np.flatnonzero(np.isnan(values) & ~(blank(cells) & blank_is_zero)).tolist():
+        cell = describe(missing[0], f'"{cells[missing[0]].as_py()[:40]}"')
+        raise InputError(f"{cell} for a position. Give its amount, or 0.")
+    return np.nan_to_num(values).reshape(len(rows), -1), percent
+
+
+def read_amounts(
+    listing: Listing, dates: int, measure: Measure | None, report: ReadReport
+) -> tuple[Vector, Measure]:
+    """Return each row's amount, with weights in decimals, and what the amounts measure.
+
+    `dates` is the number of dates that the list has, and `measure` is the caller's, if any.
+    """
+    columns, name = listing.header.columns, listing.header.name_of("amount")
+    block, signs = checked_numbers(
+        listing.grid, listing.rows, [columns["amount"]], listing.decimal, blank_is_zero=False
+    )
+    amounts = signed(listing, block[:, 0])
+    if measure is None:
+        by_name: list[Measure] = [m for m in MEASURES if columns.get(m) == columns["amount"]]
+        measure = "weights" if signs or "%" in name else next(iter(by_name), "values")
+    if measure == "weights":
+        return amounts / (100.0 if signs else _scale(listing, amounts / dates, report)), measure
+    return amounts * (1000.0 if _THOUSANDS.search(name) else 1.0), measure
+
+
+def signed(listing: Listing, amounts: Vector) -> Vector:
+    """Return the amounts, made negative where another column says that the position is short."""
+    short = np.array([bool(_SHORT.fullmatch(side)) for side in listing.text("side")])
+    return np.where(short | (listing.numbers("shares") < 0), -np.abs(amounts), amounts)
+
+
+def _scale(listing: Listing, weights: Vector, report: ReadReport) -> float:
+    """Return 100 if weights without percent signs are in percent, and otherwise 1."""
+    name = listing.header.name_of("amount")
+    whole = abs(weights.sum() - 1.0) <= _WHOLE
+    gross = np.abs(weights).sum()
+    if gross > MOST_LEVERAGE:
+        return 100.0
+    if re.search(r"%|percent|pct", name, re.IGNORECASE):
+        if not whole:
+            return 100.0
+        if listing.grid.typed is not None:  # a workbook shows 0.4 as 40%
+            return 1.0
+    elif whole or np.abs(weights).max() <= 2.0:
+        return 1.0
+    report.warnings.append(
+        f'{listing.grid.name}: the weights in "{name}" add up to {weights.sum():.4g}, and were '
+        "taken as decimals, so that 1 is the whole fund. If they are percent, give each a % sign."
+    )
+    return 1.0
+
+
+def read_currencies(listing: Listing, amounts: Vector, measure: Measure) -> list[str]:
+    """Return the currency of each row's amount, or an empty string where the file does not say.
+
+    A column of currencies may only tell where the securities trade. It does so if the amounts'
+    heading names their currency, or if the amounts are in proportion to the file's weights.
+    """
+    rows, name = len(amounts), listing.header.name_of("amount")
+    if measure == "weights":
+        return [""] * rows
+    if measure == "values" and (currency_in(name) or re.search(r"base|[$€£¥₹]", name.lower())):
+        return [currency_in(name)] * rows
+    # In London, GBp is the penny.
+    stated = ["GBX" if code == "GBp" else code.upper() for code in listing.text("currency")]
+    if len({*stated} - {""}) > 1 and measure == "values" and _follow_weights(listing, amounts):
+        return [""] * rows
+    if any(stated):
+        return stated
+    signs = [next((SIGNS[c] for c in cell if c in SIGNS), "") for cell in listing.text("amount")]
+    return signs if len({*signs} - {""}) > 1 else stated
+
+
+def _follow_weights(listing: Listing, amounts: Vector) -> bool:
+    """Tell whether the amounts are in proportion to the list's weights, apart from rounding."""
+    weights = np.abs(listing.numbers("weights"))
+    if not np.nansum(weights) > 0 or not amounts.any():
+        return False
+    gaps = np.abs(amounts) / np.abs(amounts).sum() - weights / np.nansum(weights)
+    return bool(np.nanmax(np.abs(gaps)) < 1e-3)

@@ -1,0 +1,60 @@
+"""Holdings as a table, with a column for each asset and a row for each date."""
+
+import numpy as np
+import pandas as pd
+
+from ....common.errors import InputError
+from ....risk.funds.holdings import CASH, POSITION, Holdings, Measure
+from ....risk.valuation import MOST_LEVERAGE, leverage
+from ..formats.grid import Grid
+from ..layout.table import excerpt, find_table
+from ..options import ReadOptions
+from ..report import ReadReport
+from .amounts import checked_numbers
+from .lines import Row
+from .lists import dates_in
+from .vocabulary import SECURITY, TOTAL
+
+
+def read_table(
+    grid: Grid, options: ReadOptions, measure: Measure | None, report: ReadReport
+) -> Holdings:
+    """Return the holdings in a file that is laid out as a table of prices is."""
+    table = find_table(grid, options, report)
+    if table.date is None or not table.above:
+        first = [*table.above, *table.rows][0]
+        raise InputError(
+            f"{grid.name}: nothing in {excerpt(grid, first)} is known as a column of assets or of "
+            "dates. Add a header, or name one with the option asset_column or date_column."
+        )
+    names = grid.row(table.above[-1])[: grid.filled_widths[table.above[-1]]]
+    if len(wide := table.rows[grid.filled_widths[table.rows] > len(names)]):
+        raise InputError(f"{grid.where(wide[0])} has more cells than the header. Quote any commas.")
+    is_total = [bool(TOTAL.search(name) and not SECURITY.search(name)) for name in names]
+    columns = [k for k in range(len(names)) if k != table.date.column and not is_total[k]]
+    if not columns:
+        raise InputError(f"{grid.name} has no holdings. Add a column for each asset.")
+    dates = dates_in(grid, table.rows, table.date.column, options.dayfirst)
+    values, percent = checked_numbers(
+        grid, table.rows, columns, options.decimal, blank_is_zero=True
+    )
+    amounts = pd.DataFrame(values / (100.0 if percent else 1.0), dates, [names[k] for k in columns])
+    if amounts.columns.has_duplicates or dates.has_duplicates:
+        raise InputError(f"{grid.name} has a date or an asset twice. Keep one of each.")
+    return table_holdings(amounts.sort_index(), measure or ("weights" if percent else None))
+
+
+def table_holdings(amounts: pd.DataFrame, measure: Measure | None) -> Holdings:
+    """Return amounts by date and asset as Holdings. Without a `measure`, their size tells it."""
+    if measure is None:
+        measure = "values" if leverage(amounts.to_numpy()) > MOST_LEVERAGE else "weights"
+    rows = [Row(str(name)) for name in amounts.columns]
+    is_cash = np.array([row.kind == CASH for row in rows])
+    held_in = [row.held_in if cash else "" for row, cash in zip(rows, is_cash, strict=True)]
+    return Holdings.of(
+        measure,
+        amounts,
+        kind=np.where(is_cash, CASH, POSITION),
+        held_in=held_in,
+        currency=held_in if measure == "shares" else "",
+    )
