@@ -23,8 +23,8 @@ from ..common.universe import Universe, has_forecast
 from ..kernels.arrays import Flags, Matrix, Vector
 from .books import Book
 from .coverage import christoffersen, kupiec, shortfall_test, traffic_light, without_overlap
-from .exposure import shocks_for_tails
-from .one_period import Exposure, risk_path
+from .exposure import Exposure, shocks_for_tails
+from .one_period import risk_path
 from .positions import closed, first_of, warn_of_closed, weighted_sum
 from .tails import HISTORY, METHODS, learn_tails
 from .valuation import Valuation

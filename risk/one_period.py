@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterator
-from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,56 +16,10 @@ from ..common.inputs import as_covariance, per_asset, require_level
 from ..common.universe import has_forecast
 from ..kernels.arrays import Cube, Matrix, Vector
 from .books import Portfolio
-from .exposure import volatilities, volatility_and_betas
+from .exposure import Exposure
 from .figures import Risk, summed_risk
-from .tails import SLICES, Tails, student_tails
+from .tails import Tails, student_tails
 from .valuation import Valuation
-
-
-class Exposure(NamedTuple):
-    """What a portfolio's one-period risk depends on, in each period.
-
-    `positions`, the assets' `betas` to the portfolio, `asset_volatility` and `means` are shaped
-    (time, asset). `volatility` is the portfolio's own. Volatilities and means are in the units of
-    the returns.
-    """
-
-    positions: Matrix
-    betas: Matrix
-    asset_volatility: Matrix
-    means: Matrix
-    volatility: Vector
-
-    @classmethod
-    def of(cls, covariances: Cube, positions: Matrix, means: Matrix) -> Self:
-        """Return the exposure of each period's positions under that period's forecast."""
-        volatility, betas = volatility_and_betas(covariances, positions[:, None])
-        return cls(positions, betas[:, 0], volatilities(covariances), means, volatility[:, 0])
-
-    def contributions(self, multiples: Matrix, valuation: Valuation) -> Cube:
-        """Return each position's part of the volatility, the value-at-risk and the shortfall.
-
-        The result is shaped (figure, time, asset). `multiples` is one level of `Tails.multiples`.
-
-        When the portfolio's return is some number of volatilities below its mean, each asset is
-        expected to move by its beta times that amount, and its position is revalued at that move.
-        This is exact for one asset and for simple returns.
-        """
-        held = np.nan_to_num(self.positions).any(axis=0)
-        positions = self.positions[:, held]
-        means = self.means[:, held]
-        move = self.betas[:, held] * self.volatility[:, None]
-        specific_variance = self.asset_volatility[:, held] ** 2 - move**2
-
-        def loss(multiple: Vector) -> Matrix:
-            return -valuation.expected_gains(means - multiple[:, None] * move, specific_variance)
-
-        quantile, *slices = multiples.T
-        shortfall = sum(share * loss(mean) for share, mean in zip(SLICES, slices, strict=True))
-        per_unit = np.array([valuation.scale * move, loss(quantile), shortfall])
-        parts = np.zeros((3, *self.positions.shape))
-        parts[:, :, held] = np.where(positions == 0, 0.0, positions * per_unit)
-        return parts
 
 
 def risk_path(exposure: Exposure, tails: Tails, valuation: Valuation) -> Cube:

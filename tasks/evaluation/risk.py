@@ -11,9 +11,9 @@ from ...common.errors import InputError, count, quoted
 from ...kernels.arrays import Matrix, Vector
 from ...models.estimation.estimate import Variable
 from ...risk.backtest import judged, realised_gains, record
-from ...risk.exposure import volatilities
+from ...risk.exposure import Exposure, volatilities
 from ...risk.figures import FIGURES
-from ...risk.one_period import Exposure, one_period_risks, risk_path
+from ...risk.one_period import one_period_risks, risk_path
 from ...risk.positions import first_of, times_closed
 from ...risk.tails import Tails, learn_tails
 from ...storage.store import horizon_variable
