@@ -21,6 +21,7 @@ from ..common.notes import as_observations
 from ..common.observations import Observations
 from ..common.universe import MAX_GAP, MIN_HISTORY, Presence
 from ..kernels.arrays import Matrix
+from ..risk.shocks import ShockRule
 from .combination import Combination
 from .diagnostics.check import diagnose, run_stage
 from .estimation.estimate import MEAN_PARAMS, Estimate, Part, Stage, Variable, join
@@ -123,6 +124,11 @@ class Model(ABC, Generic[FitType]):
     def further_series(self) -> tuple[str, ...]:
         """The names of the series besides returns that the model uses, if the data has them."""
         return ()
+
+    @property
+    def shock_rule(self) -> ShockRule:
+        """How a portfolio's past returns are standardised, to learn the tail of its losses."""
+        return ShockRule()
 
     def sample(self, window: Observations) -> Sample:
         """Return an estimation window, with the model's mean fitted to it."""

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...common.series import FINE
+from ...risk.shocks import ShockRule
 from ..auto import learning
 from ..auto.fit import AutoFit
 from ..auto.forecaster import HORIZONS, Forecaster
@@ -137,6 +138,11 @@ class Auto(TakesGaps[AutoFit]):
             **NU,
             "days": Variable((), "mean number of finer returns in a period; 1 if none are used"),
         }
+
+    @property
+    def shock_rule(self) -> ShockRule:
+        """The usual rule, for shocks a little below unit size, since Auto errs on the high side."""
+        return ShockRule(size=0.96)
 
     def coordinates(self, assets: Sequence[Hashable]) -> Mapping[str, Sequence[str]]:
         steps = [f"{s[0]} to {s[-1]}" if len(s) > 1 else str(s[0]) for s in HORIZONS]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.errors import InputError
+from ...risk.shocks import ShockRule
 from ..estimation.estimate import Estimate, Stage, Variable
 from ..estimation.sample import Sample
 from ..families.gaps import TakesGaps
@@ -78,6 +79,11 @@ class EWMA(TakesGaps[Fit]):
     @property
     def variables(self) -> Mapping[str, Variable]:
         return {"weight": Variable((), "weight on the new observation")}
+
+    @property
+    def shock_rule(self) -> ShockRule:
+        """The model itself, since it gives a portfolio the moving average of its own squares."""
+        return ShockRule(float(self.weight), slow_share=0.0, size=None)
 
     def stages(self) -> Sequence[Stage]:
         return (Stage("estimate", lambda *_: Estimate({"weight": self.weight})),)

@@ -10,6 +10,7 @@ import numpy as np
 from ...common.errors import require_count
 from ...common.observations import Observations
 from ...kernels.arrays import Cube, Matrix
+from ...risk.shocks import ShockRule
 from ..estimation.estimate import Estimate, Part, Stage, Variable
 from ..estimation.imputer import Imputer
 from ..estimation.sample import Sample
@@ -130,6 +131,11 @@ class Window(TakesGaps[Fit]):
     @property
     def variables(self) -> Mapping[str, Variable]:
         return {"length": Variable((), "periods in the window")}
+
+    @property
+    def shock_rule(self) -> ShockRule:
+        """The exponential average whose squares have the same mean age as the window's."""
+        return ShockRule(2.0 / (self.length + 1), slow_share=0.0, size=None)
 
     def stages(self) -> Sequence[Stage]:
         return (Stage("estimate", self._estimate),)
