@@ -150,13 +150,6 @@ class Rolling:
             wanted = rows[bisect_left(rows, served.start) : bisect_left(rows, served.stop)]
             yield from self._filter(source, wanted) if source and wanted else [None] * len(wanted)
 
-    def in_sample(self, source: InForce) -> Iterator[tuple[slice, Matrix, Cube]]:
-        """Yield an estimate's own window in pieces: the rows, their means and their covariances."""
-        stop = self._schedule.seen(source.refit).stop
-        start, recursion, residuals, means = self._run_up(source, self.centred(source), stop)
-        for piece, covariances in recursion.pieces(residuals):
-            yield slice(start + piece.start, start + piece.stop), means[piece], covariances
-
     def record(self, source: InForce) -> Record:
         """Return the record of a fit with this estimate, filtered to the end of the returns."""
         seen = self._schedule.seen(source.refit)

@@ -139,7 +139,7 @@ class _Run:
         checkpoints, rows = self._plan.checkpoints, []
         to_do = (
             [self._draft.missing(spans) for spans in by_model.values()]
-            for by_model in (checkpoints.scores, checkpoints.simulations)
+            for by_model in (checkpoints.scores, checkpoints.exposures, checkpoints.simulations)
         )
         for graphs in evaluation_graphs(list(self._assessments.values()), *to_do):
             rows += self._compute(graphs)

@@ -18,8 +18,8 @@ from .means.fitted import FittedMean
 from .paths.simulator import SimulationOrigin
 from .recursions.changing import ChangingUniverse
 
-#: With more calls than this, they are merged, since the check of undated rows and the drawing of
-#: past shocks both go through every call.
+#: With more calls than this, they are merged, since the check of undated rows goes through
+#: every call.
 _MOST_CALLS = 25
 
 
@@ -164,20 +164,3 @@ class FitState:
     def pieces(self, runs: Sequence[range] | None = None) -> Iterator[tuple[slice, Cube]]:
         """Yield H for the last call's rows, or for `runs` of them, in pieces with their rows."""
         return self.start.pieces(self.residuals, runs)
-
-    def recent(self, number: float) -> Iterator[tuple[Matrix, Cube]]:
-        """Yield the residuals and H of the last `number` rows, in pieces.
-
-        The rows may reach back into earlier calls. Every piece has all of the last call's assets.
-        """
-        last = self.calls[-1]
-        current = last.entered(self.first)
-        skipped = sum(len(call.observed) for call in self.calls) - number
-        for call in self.calls:
-            rows = call.residuals.widened(last.observed.assets)
-            wanted = range(int(max(skipped, 0)), len(rows))
-            for piece, covariances in current.pieces(rows, [wanted]):
-                yield rows.returns[piece], covariances
-            skipped -= len(rows)
-            if call is not last:
-                current = current.advance(rows)

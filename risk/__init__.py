@@ -12,9 +12,12 @@ What is held
 Value-at-risk and expected shortfall
     figures.py      `Risk`, the result, with each position's contributions.
     student.py      Student's t and the skewed t.
+    shocks.py       A portfolio's past shocks, from the returns alone.
     tails.py        The tail of a portfolio's shocks, by each method.
     one_period.py   The figures from a forecast and a tail: `one_period_risks`.
+    paths.py        The returns on simulated paths.
     simulated.py    The figures from simulated returns: `simulated_risks`.
+    basis.py        Either of those for the periods after the data: `RiskBasis`.
 
 Whether the figures held
     coverage.py     The statistical tests of the exceptions.

@@ -26,6 +26,7 @@ from .coverage import christoffersen, kupiec, shortfall_test, traffic_light, wit
 from .exposure import Exposure, shocks_for_tails
 from .one_period import risk_path
 from .positions import closed, first_of, warn_of_closed, weighted_sum
+from .student import fit_shapes
 from .tails import HISTORY, METHODS, learn_tails
 from .valuation import Valuation
 
@@ -204,6 +205,7 @@ def backtest_value_at_risk(
     loss, shortfall = risk_path(Exposure.of(cube, w, means), tails, book.valuation)[:, :, 0]
     gains = weighted_sum(w, book.valuation.gains(values))
     columns = {"return": gains, "value_at_risk": loss, "expected_shortfall": shortfall}
-    table = pd.DataFrame(columns, frame.index).assign(nu=tails.nu, hit=is_hit(gains, loss))
+    nu = fit_shapes(shocks, skewed=False)[0][-len(frame) :] if method == "fhs" else tails.nu
+    table = pd.DataFrame(columns, frame.index).assign(nu=nu, hit=is_hit(gains, loss))
     table.attrs["unit"] = book.valuation.unit
     return table

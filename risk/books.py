@@ -1,6 +1,7 @@
 """What is held: a portfolio at one date, and a book of positions through time."""
 
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,15 @@ from ..common.inputs import per_asset, require_known
 from ..common.labels import comparable, label
 from ..common.tables import to_pandas
 from ..common.universe import Universe, has_forecast
-from ..kernels.arrays import Flags, Indices, Matrix, Vector
+from ..kernels.arrays import Cube, Flags, Indices, Matrix, Vector
+from .exposure import Exposure
+from .paths import Paths
 from .positions import equal_weights
 from .valuation import SHARES, Valuation
 
 
-class Portfolio(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Portfolio:
     """The position in each of the assets at one date, and how its gains and losses are valued."""
 
     assets: pd.Index
@@ -29,6 +33,26 @@ class Portfolio(NamedTuple):
         """Return the portfolio with these `weights`. A mapping may leave out assets not held."""
         positions = per_asset("weights", weights, assets, fill=0.0)
         return cls(assets, positions, Valuation.of(convention, positions, unit))
+
+    @property
+    def in_assets(self) -> Vector:
+        """The positions in the model's assets, which a plain portfolio holds directly."""
+        return self.positions
+
+    def exposure(self, covariances: Cube, means: Matrix) -> Exposure:
+        """Return what the one-period risk depends on, under each period's forecast."""
+        return Exposure.of(covariances, np.tile(self.positions, (len(means), 1)), means)
+
+    def betas(self, covariances: Cube, volatility: Vector) -> Matrix:
+        """Return the beta of each of the model's assets to the portfolio, in each period."""
+        with_assets = np.nan_to_num(covariances[:, :, self.in_assets != 0])
+        covariance = with_assets @ self.in_assets[self.in_assets != 0]
+        variance = np.where(volatility > 0, volatility**2, np.nan)[:, None]
+        return np.where(has_forecast(covariances), covariance / variance, np.nan)
+
+    def path_returns(self, paths: Paths) -> Matrix:
+        """Return the simulated return of each position, as (path, position)."""
+        return paths.returns
 
     def require_forecasts(self, cov: Matrix) -> None:
         """Raise an InputError if a position has no forecast."""
@@ -47,16 +71,17 @@ class Portfolio(NamedTuple):
             )
 
 
-class Book(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Book:
     """A portfolio's positions through time.
 
     `positions` has one row that holds in all periods, or else a row for each period of the returns
     and one for the period after them. None means equal weights in each period's tradable assets.
 
-    The portfolio has risk figures from row `start` on. The earlier rows repeat its first positions,
-    and serve only to learn the tail of its losses.
+    The portfolio has risk figures from row `start` on. The earlier rows repeat its first positions.
     """
 
+    assets: pd.Index
     valuation: Valuation
     positions: Matrix | None = None
     start: int = 0
@@ -85,7 +110,8 @@ class Book(NamedTuple):
                 raise InputError(f"{name} cannot drift, since it has one date or none. Drop drift.")
             one = given.iloc[0].dropna() if isinstance(given, pd.DataFrame) else held
             positions = per_asset(name, one, returns.columns, fill=0.0)[None]
-            return cls(Valuation.of(convention, positions, unit), some_positions(name, positions))
+            valuation = Valuation.of(convention, positions, unit)
+            return cls(returns.columns, valuation, some_positions(name, positions))
         table = as_frame(held, missing=True).fillna(0.0)
         require_known(name, table.columns, returns.columns)
         dated = table.reindex(columns=returns.columns, fill_value=0.0).to_numpy()
@@ -94,7 +120,7 @@ class Book(NamedTuple):
         valuation = Valuation.of(convention, positions, unit)
         if drift:
             _drift(positions, (rows[1:] == rows[:-1]) & (rows[1:] >= 0), returns, valuation)
-        return cls(valuation, positions, int((rows < 0).sum()))
+        return cls(returns.columns, valuation, positions, int((rows < 0).sum()))
 
     def wanted(self, universe: Universe, first: int) -> Matrix:
         """Return the positions in the `universe`'s periods, which begin at row `first`."""
@@ -114,6 +140,20 @@ class Book(NamedTuple):
         unknown = np.array(self.uncovered(universe, first).any(axis=1, keepdims=True))
         unknown[: max(self.start - first, 0)] = True
         return np.where(unknown, np.nan, self.wanted(universe, first))
+
+    def changes(self, universe: Universe, first: int) -> Flags:
+        """Tell after which of the `universe`'s periods the portfolio is another."""
+        held = np.nan_to_num(self.held(universe, first))
+        return np.asarray((held[1:] != held[:-1]).any(axis=1))
+
+    def at(self, universe: Universe, row: int) -> Portfolio | None:
+        """Return the portfolio in a row, at which the `universe` begins, if its risk is known."""
+        (held,) = self.held(universe.during(slice(1)), row)
+        return Portfolio(self.assets, held, self.valuation) if np.nan_to_num(held).any() else None
+
+    def defining_rows(self) -> np.ndarray:
+        """Return what the portfolio depends on, in one row for all periods or in a row for each."""
+        return np.zeros((1, 0)) if self.positions is None else self.positions
 
 
 def _rows_in_force(name: str, dates: pd.Index, index: pd.Index, next_label: Any) -> Indices:

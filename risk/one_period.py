@@ -33,8 +33,7 @@ def one_period_risks(
     portfolio: Portfolio, cov: Matrix, means: Vector, tails: Tails
 ) -> Iterator[Risk]:
     """Yield the risk under a forecast, at each level of the last period of the `tails`."""
-    portfolio.require_risk(cov)
-    exposure = Exposure.of(cov[None], portfolio.positions[None], means[None])
+    exposure = portfolio.exposure(cov[None], means[None])
     # A caller's matrix may have a negative variance, which counts as zero.
     exposure = exposure._replace(asset_volatility=np.nan_to_num(exposure.asset_volatility))
     for k, level in enumerate(tails.levels):
@@ -118,5 +117,6 @@ def value_at_risk(
     portfolio = Portfolio.of(weights, assets, known_convention(None, convention), unit)
     mean = np.zeros(len(assets)) if mean is None else mean
     means = per_asset("mean", mean, assets, needed=has_forecast(matrix))
+    portfolio.require_risk(matrix)
     (risk,) = one_period_risks(portfolio, matrix, means, student_tails(nu, [level]))
     return risk

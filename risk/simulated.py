@@ -9,20 +9,21 @@ from ..common.errors import InputError
 from ..kernels.arrays import Matrix, Vector
 from .books import Portfolio
 from .figures import Risk, summed_risk
+from .paths import Paths
 
 #: A simulation needs this many paths beyond its level.
 LEAST_BEYOND = 10
 
 
-def simulated_risks(
-    portfolio: Portfolio, returns: Matrix, levels: Sequence[float], horizon: int, method: str
-) -> Iterator[Risk]:
-    """Yield the risk at each level, given each path's return over the horizon as (path, asset).
+def simulated_risks(portfolio: Portfolio, paths: Paths, levels: Sequence[float]) -> Iterator[Risk]:
+    """Yield the risk at each level, over the horizon of the simulated paths.
 
     A position's part of the shortfall is its mean loss on the paths beyond the value-at-risk. Its
     part of the value-at-risk comes from a regression of its loss on the portfolio's, over the paths
     whose loss is near the value-at-risk.
     """
+    require_paths(len(paths.returns), min(levels))
+    returns = portfolio.path_returns(paths)
     held = np.flatnonzero(portfolio.positions)
     losses = -portfolio.positions[held] * portfolio.valuation.gains(returns[:, held])
     losses = losses[np.argsort(-losses.sum(axis=1), kind="stable")]  # the worst path first
@@ -45,7 +46,8 @@ def simulated_risks(
             "value_at_risk_error": (above - below) / 4.0,
             "expected_shortfall_error": float(excess.std()) / (level * math.sqrt(n)),
         }
-        yield summed_risk(portfolio, parts, level=level, horizon=horizon, method=method, **errors)
+        about = {"level": level, "horizon": paths.horizon, "method": paths.method}
+        yield summed_risk(portfolio, parts, **about, **errors)
 
 
 def _slopes(total: Vector, parts: Matrix) -> Vector:

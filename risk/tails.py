@@ -43,7 +43,7 @@ class Tails(NamedTuple):
 
     `multiples` is shaped (time, level, 1 + slice), in volatilities. Its last axis has the quantile,
     and then the mean loss within each of the SLICES. `method` names the method of each period and
-    level. `nu` has the degrees of freedom of a fitted t, whatever the method.
+    level. `nu` has the degrees of freedom of a fitted t, and NaN under historical simulation.
     """
 
     levels: Sequence[float]
@@ -68,20 +68,22 @@ def learn_tails(
 ) -> Tails:
     """Return the tails of the last `periods` periods, of which the last follows the shocks `z`.
 
-    A shock is the portfolio's residual over its forecast volatility, and NaN where it has none.
+    A shock is the portfolio's residual over its volatility, and NaN where it has none.
     """
-    nu, skew = (each[-periods:] for each in fit_shapes(z, skewed=method == "skewed_t"))
     names = np.full((periods, len(levels)), method, object)
+    known = np.isfinite(z)
+    counts = np.concatenate([[0], known.cumsum()])[-periods:]
     if method == "fhs":
-        known = np.isfinite(z)
-        counts = np.concatenate([[0], known.cumsum()])[-periods:]
+        nu = np.full(periods, np.nan)
         multiples, fitted = _historical(-z[known].clip(-ABSURD, ABSURD), counts, levels, history)
         names[fitted] = "fhs, fitted tail"
     else:
+        nu, skew = (each[-periods:] for each in fit_shapes(z, skewed=method == "skewed_t"))
         shape = nu[:, None, None], skew[:, None, None]
         multiples = _sliced(partial(skewed_multiples, *shape), levels)
-    multiples[np.isinf(nu)] = student_tails(np.inf, levels).multiples
-    names[np.isinf(nu)] = "normal, for want of history"
+    if (too_few := counts < LEAST_HISTORY).any():
+        multiples[too_few] = student_tails(np.inf, levels).multiples
+        names[too_few] = "normal, for want of history"
     return Tails(levels, multiples, names, nu)
 
 

@@ -21,6 +21,7 @@ from ...common.convention import convention_of
 from ...common.conversions import by_time_and_asset, unit_factor, year_factor
 from ...common.errors import count, require_count, warn
 from ...common.frames import Returns, place
+from ...common.inputs import require_level
 from ...common.labels import label
 from ...common.limits import MOST_DRAWS, require_horizon, require_memory
 from ...common.notes import noted_table
@@ -30,6 +31,7 @@ from ...kernels import gaussian
 from ...kernels.arrays import Cube
 from ...risk.books import Portfolio
 from ...risk.figures import Risk
+from ...risk.shocks import PastReturns, TailOptions
 from ...risk.tails import HISTORY
 from ..base import Model
 from ..fit_state import FitState
@@ -825,16 +827,16 @@ class Fit:
         -----
         For one period and simple returns::
 
-            z[t]               = w'x[t] / sqrt(w'H[t] w)
-            value_at_risk      = q sqrt(w'H[T+1] w) - w'm
-            expected_shortfall = e sqrt(w'H[T+1] w) - w'm
+            value_at_risk      = q sqrt(w'H w) - w'm
+            expected_shortfall = e sqrt(w'H w) - w'm
 
-        Here w holds the positions, x[t] the residuals of period t, and H[t] the covariance matrix
-        that was forecast for that period, so z[t] is the portfolio's shock. T is the last period of
-        the data. q is the value that -z exceeds with probability `level`, and e is the mean of -z
-        beyond q. m holds the next period's means if they count, and zeros otherwise. For log
-        returns, each position is revalued at the return that its asset expects given the shock, so
-        that the figures are what the holder loses.
+        Here w holds the positions, and H is the forecast for the next period. q is the value that
+        the portfolio's standardised loss exceeds with probability `level`, and e is the mean beyond
+        q. Both are learnt from the returns that these positions would have had in the periods that
+        the fit has seen, each divided by a moving estimate of their own volatility. m holds the
+        next period's means if they count, and zeros otherwise. For log returns, each position is
+        revalued at the return that its asset expects given the shock, so that the figures are what
+        the holder loses.
 
         "fhs" counts a shock as at most 40 standard deviations, so that one bad price cannot decide
         the tail. If fewer than 20 past shocks lie beyond `level`, it fits a generalised Pareto tail
@@ -870,10 +872,12 @@ class Fit:
         >>> round(ten_days.value_at_risk, -3), round(ten_days.value_at_risk_error, -3)
         (102000.0, 3000.0)
         """
+        require_level(level)
+        require_count("horizon", horizon)
         read_as, notes = convention_of(self.state.sample.window, convention)
-        portfolio = Portfolio.of(weights, self.assets, read_as, unit)
         options = PathOptions(paths, shocks, seed, threads)
-        risk = self._risk_model.risk(portfolio, level, horizon, method, mean, history, options)
+        basis = self._risk_model.basis(read_as, TailOptions(method, history), mean, options)
+        (risk,) = basis.risks(Portfolio.of(weights, self.assets, read_as, unit), [level], horizon)
         nights = night_warnings(self.state.sample.window)
         if nights and night_comes_next(self.state.seen().index):
             warn(f"This risk spans the night, and is too low. {nights[0]}")
@@ -1094,7 +1098,8 @@ class Fit:
 
     @cached_property
     def _risk_model(self) -> RiskModel:
-        return RiskModel(self.state.origin, self.assets, self.state.recent)
+        past = PastReturns.of(self.state.seen().returns, self.model.shock_rule)
+        return RiskModel(self.state.origin, self.assets, past)
 
 
 def _at_step(row: int) -> str:

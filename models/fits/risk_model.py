@@ -1,25 +1,23 @@
 """A fit's simulated paths, and a portfolio's risk under the fit. The arithmetic is in risk/."""
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...common.convention import Convention
 from ...common.cores import available_cores, one_blas_thread
 from ...common.errors import count, require_choice, require_count, require_flag, warn
-from ...common.inputs import require_level
 from ...common.limits import MOST_DRAWS, MOST_PATH_HORIZON, require_horizon, require_memory
-from ...kernels.arrays import Cube, Matrix
-from ...risk.books import Portfolio
-from ...risk.exposure import shocks_for_tails, volatilities
-from ...risk.figures import Risk
-from ...risk.one_period import one_period_risks
-from ...risk.simulated import require_paths, simulated_risks
+from ...kernels.arrays import Matrix
+from ...risk.basis import RiskBasis
+from ...risk.paths import Paths
+from ...risk.shocks import PastReturns, TailOptions
 from ...risk.student import LEAST_HISTORY
-from ...risk.tails import HISTORY, METHODS, learn_tails, uses_mean
+from ...risk.tails import HISTORY, METHODS, uses_mean
 from ..paths.shocks import SHOCKS
 from ..paths.simulator import SimulationOrigin, Simulator
 
@@ -40,16 +38,23 @@ class PathOptions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RiskModel:
-    """A fitted model after its last row, with what it needs for risk figures and simulations.
+    """A fitted model after its last row, with the returns that it has seen.
 
-    `recent(n)` yields the residuals and the covariance matrices of the last n rows, in pieces.
+    It keeps the next forecast and the latest simulations, which every portfolio then shares. `tell`
+    gets any warning about the simulations.
     """
 
     origin: SimulationOrigin
     assets: pd.Index
-    recent: Callable[[float], Iterable[tuple[Matrix, Cube]]]
-    #: A cache of the recent residuals over their volatilities, keyed by the number of rows.
-    _standardised: dict[int, Matrix] = field(default_factory=dict)
+    past: PastReturns
+    tell: Callable[[str], None] = warn
+    #: The simulations under the latest options with a fixed seed, by those options and the horizon.
+    _simulated: dict[tuple[Any, int], Paths] = field(default_factory=dict)
+
+    @cached_property
+    def cov(self) -> Matrix:
+        """The forecast for the period after the last row."""
+        return np.asarray(self.origin.recursion.forecast(1)[0])
 
     def simulate_paths(self, horizon: int, options: PathOptions) -> "xr.DataArray":
         """Return the result of `Fit.simulate_paths`."""
@@ -59,7 +64,7 @@ class RiskModel:
         with one_blas_thread():
             simulator = self._simulator(horizon, HISTORY, options)
             returns = simulator.step_returns()
-        warn_of_indefinite(simulator.indefinite)
+        warn_of_indefinite(simulator.indefinite, self.tell)
         names = self.assets.to_numpy()
         coords = {
             "path": pd.RangeIndex(options.paths),
@@ -68,39 +73,38 @@ class RiskModel:
         }
         return xr.DataArray(returns, coords, tuple(coords), "return", {"method": simulator.method})
 
-    def risk(
-        self,
-        portfolio: Portfolio,
-        level: float,
-        horizon: int,
-        method: str,
-        mean: bool | None,
-        history: int,
-        options: PathOptions,
-    ) -> Risk:
-        """Return the result of `Fit.risk`."""
-        require_level(level)
-        require_count("horizon", horizon)
-        require_count("history", history, least=LEAST_HISTORY)
-        require_choice("method", method, METHODS)
-        mean = uses_mean(method, mean)
+    def basis(
+        self, convention: Convention, tail: TailOptions, mean: bool | None, options: PathOptions
+    ) -> RiskBasis:
+        """Check the options, and return what gives any portfolio's risk under them."""
+        require_count("history", tail.history, least=LEAST_HISTORY)
+        require_choice("method", tail.method, METHODS)
+        mean = uses_mean(tail.method, mean)
         require_flag("mean", mean)
-        cov = self.origin.recursion.forecast(1)[0]
-        portfolio.require_risk(cov)
-        if horizon == 1:
-            weights = portfolio.positions[None, None]
-            pieces = self.recent(history if method == "fhs" else math.inf)
-            shocks = np.concatenate([shocks_for_tails(h, x, weights)[:, 0] for x, h in pieces])
-            tails = learn_tails(shocks, [level], method, history, periods=1)
-            means = mean * self.origin.add_mean(np.zeros((1, len(self.assets))))[0]
-            return next(one_period_risks(portfolio, cov, means, tails))
+        means = mean * self.origin.add_mean(np.zeros((1, len(self.assets))))[0]
+        # Without a fixed seed each call has its own paths, which a fund and its benchmark share.
+        draws = options.seed if isinstance(options.seed, int) else object()
+        terms = convention, tail.history, mean, options._replace(seed=None), draws
+
+        def paths(horizon: int) -> Paths:
+            if any(key != terms for key, _ in list(self._simulated)):
+                self._simulated.clear()
+            if (found := self._simulated.get((terms, horizon))) is None:
+                found = self._paths(horizon, convention, tail.history, mean, options)
+                self._simulated[terms, horizon] = found
+            return found
+
+        return RiskBasis(self.cov, means, self.past, tail, paths)
+
+    def _paths(
+        self, horizon: int, convention: Convention, history: int, mean: bool, options: PathOptions
+    ) -> Paths:
         self._require_size(horizon, options.paths, kept_steps=3)
-        require_paths(options.paths, level)
         with one_blas_thread():
             simulator = self._simulator(horizon, history, options)
-            (returns,) = simulator.horizon_returns([horizon], portfolio.valuation.convention, mean)
-        warn_of_indefinite(simulator.indefinite)
-        return next(simulated_risks(portfolio, returns, [level], horizon, simulator.method))
+            (paths,) = simulator.horizon_returns([horizon], convention, mean)
+        warn_of_indefinite(simulator.indefinite, self.tell)
+        return paths
 
     def _require_size(self, horizon: int, paths: int, kept_steps: int) -> None:
         """Refuse too large a simulation, which keeps `kept_steps` rows of returns for each path."""
@@ -118,18 +122,15 @@ class RiskModel:
         require_choice("shocks", shocks, SHOCKS)
         if not isinstance(seed, np.random.Generator | None):
             require_count("seed", seed, least=0)
-        if shocks == "residuals" and history not in self._standardised:
-            pieces = [x / volatilities(h) for x, h in self.recent(history)]
-            self._standardised[history] = np.concatenate(pieces)
-        past = self._standardised[history] if shocks == "residuals" else None
+        past = self.past.asset_shocks(history) if shocks == "residuals" else None
         entropy = np.random.default_rng(seed).integers(2**32, size=2).tolist()
         return Simulator(self.origin, horizon, past, entropy, paths, threads)
 
 
-def warn_of_indefinite(periods: int) -> None:
+def warn_of_indefinite(periods: int, tell: Callable[[str], None] = warn) -> None:
     """Warn if H was indefinite in any simulated periods."""
     if periods:
-        warn(
+        tell(
             f"H was indefinite in {count(periods, 'simulated period')}, and its negative part was "
             'taken as zero. start="stationary" rules this out.'
         )

@@ -19,6 +19,7 @@ from ...common.errors import InputError
 from ...common.universe import among, has_forecast
 from ...kernels import paths as kernels
 from ...kernels.arrays import Cube, Indices, Matrix
+from ...risk.paths import Paths
 from ...risk.valuation import compounded
 from ..matrices.packing import unpack
 from ..recursions.batch import Batch
@@ -50,7 +51,7 @@ class SimulationOrigin(NamedTuple):
 class Simulator:
     """Simulates a number of `paths`, each `horizon` periods long.
 
-    `past` has past residuals over their volatilities, from which the shocks are drawn. If it is
+    `past` has past returns over their volatilities, from which the shocks are drawn. If it is
     None, the shocks come from the model's distribution.
 
     An asset without a forecast has NaN. The results do not depend on the number of threads.
@@ -70,6 +71,7 @@ class Simulator:
         self._paths = paths
         self._threads = threads
         forecast = self._recursion.forecast(horizon)
+        self._cov = forecast[0].copy()
         self._width = forecast.shape[1]
         live = np.flatnonzero(has_forecast(forecast[0]))
         if not len(live):
@@ -99,8 +101,10 @@ class Simulator:
         """Return each period's returns, as (path, step, asset)."""
         return self._collect(self._add_mean, len(self._factors))
 
-    def horizon_returns(self, horizons: Sequence[int], convention: Convention, mean: bool) -> Cube:
-        """Return the return over each whole horizon, as (horizon, path, asset).
+    def horizon_returns(
+        self, horizons: Sequence[int], convention: Convention, mean: bool
+    ) -> list[Paths]:
+        """Return the paths' returns over each whole horizon.
 
         The single periods' returns are not kept. If `mean` is false, a return is expected to be
         zero, but a shock still moves the later means, as it does under a VAR.
@@ -112,7 +116,11 @@ class Simulator:
                 returns -= self._add_mean(np.zeros(residuals[:1].shape))
             return np.stack([compounded(returns[:, :k], convention, 1) for k in horizons], axis=1)
 
-        return self._collect(over_horizons, len(horizons)).swapaxes(0, 1)
+        returns = self._collect(over_horizons, len(horizons))
+        return [
+            Paths(returns[:, k], horizon, self.method, self._cov, self._seed)
+            for k, horizon in enumerate(horizons)
+        ]
 
     def _collect(self, use: Callable[[Cube], Cube], rows: int) -> Cube:
         """Simulate every batch, and return what `use` makes of the batches' residuals.

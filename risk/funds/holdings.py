@@ -8,7 +8,8 @@ import pandas as pd
 
 from ...kernels.arrays import Flags
 
-#: What a statement's amounts are: market values, shares of the net asset value, or numbers of shares.
+#: What a statement's amounts are: market values, shares of the net asset value, or numbers of
+#: shares.
 Measure: TypeAlias = Literal["values", "weights", "shares"]
 MEASURES: tuple[Measure, ...] = ("values", "weights", "shares")
 

@@ -24,7 +24,7 @@ from ...models.paths.simulator import SimulationOrigin
 from ...storage.files.checked import Checksums
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts
-from .job import Fingerprint, Job, ToDo, Weights, along
+from .job import Fingerprint, Job, ToDo, along
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,16 +68,6 @@ class Combined(Job):
 
     def rebuilt(self) -> Forecasts:
         return _Mixed(self)
-
-    def first_window(self, returns: Matrix, weights: Weights) -> tuple[Matrix, Matrix]:
-        windows = [member.first_window(returns, weights) for member in self.sources]
-        rows = min(len(x) for x, _ in windows)
-        first = {name: row.repeat(rows, axis=0) for name, row in self.in_force(range(1)).items()}
-        means, variances = (
-            self.combination.mix(first, [each[len(each) - rows :] for each in part])
-            for part in zip(*windows, strict=True)
-        )
-        return means, variances
 
     def simulation_origins(self, rows: range) -> Iterator[SimulationOrigin | None]:
         for row, *members in zip(

@@ -27,7 +27,7 @@ from ...common.calendar import with_next_label
 from ...common.observations import Observations
 from ...common.pieces import rows_at_once
 from ...kernels import gaussian
-from ...kernels.arrays import Cube, Matrix
+from ...kernels.arrays import Cube, Indices, Matrix
 from ...models.base import Model
 from ...models.estimation.estimate import ASSET_PAIR, Estimate, Variable
 from ...models.paths.simulator import SimulationOrigin
@@ -43,8 +43,6 @@ CONVERGED, UNCONVERGED, FAILED = 0, 1, 2
 Fingerprint = Callable[..., str]
 #: The fingerprints of the blocks that are still to do, by kind of block and then by block number.
 ToDo = Mapping[str, Mapping[int, str]]
-#: Returns the portfolios' weights for a slice of the returns' rows: (time, portfolio, asset).
-Weights = Callable[[slice], Cube]
 
 # A block should take much longer to compute than its chunks take to write.
 _BLOCK_SECONDS = 0.5
@@ -102,15 +100,6 @@ class Job(ABC):
     @abstractmethod
     def rebuilt(self) -> Forecasts:
         """Return the forecasts, computed again from the stored parameters."""
-
-    @abstractmethod
-    def first_window(self, returns: Matrix, weights: Weights) -> tuple[Matrix, Matrix]:
-        """Return the in-sample means and variances of the periods before the first forecast.
-
-        The risk figures learn their first tails from these periods. The means have a column for
-        each asset. The variances have a column for each portfolio in `weights`, and then one for
-        each asset.
-        """
 
     @abstractmethod
     def simulation_origins(self, rows: range) -> Iterator[SimulationOrigin | None]:
@@ -249,6 +238,16 @@ class Job(ABC):
         known = self.store.read("data", "returns", slice(first + rows.start, first + rows.stop))
         returns[: len(known)] = known
         return returns
+
+    def first_seen(self, rows: range) -> Indices:
+        """Return the first row of the returns that the fit in force has seen, for each row."""
+        schedule = self.schedule
+        if schedule.window is None:
+            return np.zeros(len(rows), np.int64)
+        refits = np.array(rows) // schedule.refit_every
+        succeeded = self.read("status", range(refits[-1] + 1)) != FAILED
+        in_force = np.maximum.accumulate(np.arange(len(succeeded)) * succeeded)[refits]
+        return np.asarray(np.array(schedule.origins)[in_force] - schedule.window)
 
     def write_status(self, first: int, results: Iterable[Estimate | Failure]) -> None:
         """Write the status and the notes of consecutive refits, from the refit number `first`."""

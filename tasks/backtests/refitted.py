@@ -37,11 +37,10 @@ from ...models.estimation.estimate import (
 )
 from ...models.estimation.sample import narrow, widen
 from ...models.paths.simulator import SimulationOrigin
-from ...risk.exposure import portfolio_volatility
 from ...storage.store import Store
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts
-from .job import CONVERGED, FAILED, Job, ToDo, Weights
+from .job import CONVERGED, FAILED, Job, ToDo
 
 # A part of a stage should take much longer to compute than Dask takes to schedule it.
 _PART_SECONDS = 0.1
@@ -109,19 +108,6 @@ class Refitted(Job):
 
     def rebuilt(self) -> Forecasts:
         return _Refiltered(self)
-
-    def first_window(self, returns: Matrix, weights: Weights) -> tuple[Matrix, Matrix]:
-        rolling = self.rolling(returns)
-        estimate = _stored_result(self, rolling, 0)
-        if isinstance(estimate, Failure):
-            _, portfolios, width = weights(slice(0, 0)).shape
-            return np.empty((0, width)), np.empty((0, portfolios + width))
-        means, variances = [], []
-        for rows, own, covariances in rolling.in_sample(InForce(0, estimate)):
-            volatility = portfolio_volatility(covariances, weights(rows))
-            means.append(own)
-            variances.append(np.hstack([volatility**2, np.diagonal(covariances, 0, 1, 2)]))
-        return np.concatenate(means), np.concatenate(variances)
 
     def simulation_origins(self, rows: range) -> Iterator[SimulationOrigin | None]:
         rolling = self.rolling(self.store.read("data", "returns"))

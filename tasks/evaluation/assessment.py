@@ -10,7 +10,7 @@ import pandas as pd
 from ...analysis.calibration import Probes
 from ...common.convention import Convention
 from ...common.universe import Universe
-from ...kernels.arrays import Cube, Flags, Indices
+from ...kernels.arrays import Flags, Indices
 from ...models.estimation.estimate import Variable
 from ...risk.books import Book, Portfolio
 from ...storage.store import evaluation_group, horizon_variable
@@ -40,36 +40,23 @@ _SCORED = {
     "squared_error": Variable(("time", "horizon"), "mean squared error of the N^2 entries"),
     "absolute_error": Variable(("time", "horizon"), "mean absolute error of the N^2 entries"),
     "weights": Variable(("time", "strategy", "asset"), "weights chosen for this period"),
-    "portfolio_volatility": Variable(("time", "portfolio"), "forecast standard deviation"),
-    "portfolio_shock": Variable(
-        ("time", "portfolio"), "residual over that, from which tails are learnt"
-    ),
-    "beta": Variable(("time", "portfolio", "asset"), "the asset's forecast beta to the portfolio"),
     "surprise": Variable(("time", "probe"), "a portfolio's residual over its forecast volatility"),
-    "hedge_ratio": Variable(
-        ("time", "portfolio", "hedge"), "position to sell for the least variance"
-    ),
     "pair_correlation": Variable(("time", "pair"), "forecast correlation of two assets"),
-}
-#: Standardised residuals in the first estimation window, from which the earliest risk figures learn
-#: their tails. They are written with the first span.
-_HISTORY = {
-    "history": Variable(
-        ("first_window", "portfolio"), "portfolio_shock, in the first refit's rows"
-    ),
-    "asset_history": Variable(("first_window", "asset"), "residual over its volatility, in those"),
 }
 _FIGURES = {
     "value_at_risk": Variable(("time", "portfolio", "level"), "value-at-risk, as a loss"),
     "expected_shortfall": Variable(("time", "portfolio", "level"), "mean loss beyond it"),
 }
-_GAIN = Variable(("time", "portfolio"), "what the holder then gained")
-#: The arrays that the stages after scoring fill.
-_LATER = {
+#: The arrays that the stage of exposures fills.
+_EXPOSED = {
+    "portfolio_volatility": Variable(("time", "portfolio"), "forecast standard deviation"),
+    "portfolio_shock": Variable(("time", "portfolio"), "residual over that"),
+    "beta": Variable(("time", "portfolio", "asset"), "the asset's forecast beta to the portfolio"),
     "nu": Variable(("time", "portfolio"), "degrees of freedom, from earlier periods"),
     **_FIGURES,
-    **TRADING,
 }
+_HEDGES = Variable(("time", "portfolio", "hedge"), "position to sell for the least variance")
+_GAIN = Variable(("time", "portfolio"), "what the holder then gained")
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +84,11 @@ class EvaluationSettings:
     @property
     def strategies(self) -> list[str]:
         return [MINIMUM_VARIANCE, *(strategy.label for strategy in self.portfolio.strategies)]
+
+    @property
+    def exposed(self) -> dict[str, Variable]:
+        """The arrays of the evaluation's group that the stage of exposures fills."""
+        return _EXPOSED | ({"hedge_ratio": _HEDGES} if self.risk.hedges else {})
 
     @property
     def simulated(self) -> dict[str, Variable]:
@@ -130,27 +122,22 @@ class Assessment:
         rows, first = range(self.periods + 1) if rows is None else rows, self.job.schedule.first
         return self.job.store.read_universe(slice(first + rows.start, first + rows.stop))
 
-    def wanted(self, universe: Universe, first: int) -> Cube:
-        """Return the portfolios' positions as (time, portfolio, asset).
-
-        They are for the periods of the `universe`, which begin at the row `first`.
-        """
-        books, first = self.evaluation.books.values(), self.job.schedule.first + first
-        return np.stack([book.wanted(universe, first) for book in books], axis=1)
-
-    def held(self, universe: Universe, first: int) -> Cube:
-        """Return the `wanted` positions, with NaN wherever a portfolio has no risk forecast."""
-        books, first = self.evaluation.books.values(), self.job.schedule.first + first
-        return np.stack([book.held(universe, first) for book in books], axis=1)
-
     def portfolios(self, row: int) -> dict[str, Portfolio]:
         """Return, by name, the portfolios that hold something in a row and have a risk forecast."""
-        (held,) = self.held(self.universe(range(row, row + 1)), row)
-        return {
-            name: Portfolio(pd.Index(self.job.assets), positions, book.valuation)
-            for (name, book), positions in zip(self.evaluation.books.items(), held, strict=True)
-            if np.nan_to_num(positions).any()
+        universe, first = self.universe(range(row, row + 1)), self.job.schedule.first + row
+        found = {name: book.at(universe, first) for name, book in self.evaluation.books.items()}
+        return {name: portfolio for name, portfolio in found.items() if portfolio}
+
+    def exposure_shapes(self) -> dict[str, list[int]]:
+        """Return the shape of each of the `exposed` arrays, for one period and one portfolio."""
+        risk = self.evaluation.risk
+        sizes = {
+            "asset": len(self.job.assets),
+            "level": len(risk.levels),
+            "hedge": len(risk.hedges),
         }
+        exposed = self.evaluation.exposed.items()
+        return {name: [sizes[dim] for dim in variable.dims[2:]] for name, variable in exposed}
 
     def scored(self, horizon: int = 1) -> Flags:
         """Tell which assets are scored in each of the observed periods."""
@@ -173,9 +160,7 @@ class Assessment:
     def create_group(self) -> None:
         """Create the evaluation's group in the store, with its coordinates and empty arrays."""
         job, evaluation = self.job, self.evaluation
-        first_window = job.store.labels("data", "time")[job.schedule.seen(0)]
         coordinates = {
-            "first_window": first_window,
             "time": job.store.labels(job.group, "time"),
             **dict.fromkeys(("asset", "asset_j"), pd.Index(job.assets)),
             "horizon": pd.Index(job.horizons),
@@ -186,13 +171,13 @@ class Assessment:
             "level": pd.Index(evaluation.risk.levels),
             "strategy": pd.Index(evaluation.strategies),
         }
-        variables = {**_SCORED, **evaluation.simulated, **_LATER}
+        variables = {**_SCORED, **evaluation.exposed, **evaluation.simulated, **TRADING}
         for horizon in evaluation.risk.horizons:
             variables[horizon_variable(horizon, "portfolio_return")] = _GAIN
         for dim, name in (("hedge", "hedge_ratio"), ("pair", "pair_correlation")):
             if coordinates[dim].empty:
-                del coordinates[dim], variables[name]
+                del coordinates[dim]
+                variables.pop(name, None)
         job.store.add_group(self.group, coordinates, {"name": job.name})
         job.store.add_variables(self.group, variables, coordinates, job.span_rows)
-        job.store.add_variables(self.group, _HISTORY, coordinates, len(first_window))
         job.add_series(LOSSES)

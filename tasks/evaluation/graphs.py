@@ -9,6 +9,7 @@ from ..cluster.graph import Graph, task_name
 from .assessment import Assessment, Rows
 from .compare import compare_models
 from .diagnose import check_residuals, describe_returns
+from .exposures import expose_span
 from .listings import describe_universe
 from .risk import measure_risk, uncovered_positions
 from .scoring import score_span
@@ -21,7 +22,7 @@ Blocks = Sequence[Mapping[int, str]]
 
 
 def evaluation_graphs(
-    assessments: Sequence[Assessment], to_score: Blocks, to_simulate: Blocks
+    assessments: Sequence[Assessment], to_score: Blocks, to_expose: Blocks, to_simulate: Blocks
 ) -> Iterator[dict[str, Graph]]:
     """Yield the stages' graphs by name, in groups.
 
@@ -37,16 +38,20 @@ def evaluation_graphs(
             graph.output(name, 0, work, assessment, *arguments)
         return graph
 
-    def each_block(stage: str, work: Any, to_do: Blocks) -> Graph:
-        graph = Graph(store)
+    def each_block(graph: Graph, stage: str, work: Any, to_do: Blocks, *arguments: Any) -> Graph:
         for number, assessment in enumerate(assessments):
             name = task_name(stage, assessment.job.name, number)
             shared = graph.share(assessment)
             for block, checkpoint in to_do[number].items():
-                graph.checkpoint(name, block, checkpoint, work, shared, assessment.job.spans[block])
+                span = assessment.job.spans[block]
+                graph.checkpoint(name, block, checkpoint, work, shared, span, *arguments)
         return graph
 
-    yield {"score": each_block("score", score_span, to_score)}
+    graph = Graph(store)
+    yield {
+        "score": each_block(Graph(store), "score", score_span, to_score),
+        "exposures": each_block(graph, "exposures", expose_span, to_expose, graph.returns),
+    }
 
     graph = Graph(store)
     graph.output("compare-models", 0, compare_models, tuple(assessments))
@@ -58,7 +63,9 @@ def evaluation_graphs(
     group["check residuals"] = each_model(graph, "residuals", check_residuals)
 
     if first.evaluation.risk.simulated:
-        yield group | {"simulate risk": each_block("simulate", simulate_span, to_simulate)}
+        graph = Graph(store)
+        each_block(graph, "simulate", simulate_span, to_simulate, graph.returns)
+        yield group | {"simulate risk": graph}
         group = {}
 
     graph = Graph(store)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,20 @@ import pandas as pd
 from ...common.errors import InputError, count, quoted
 from ...kernels.arrays import Matrix, Vector
 from ...models.estimation.estimate import Variable
+from ...models.fits.risk_model import RiskModel
 from ...risk.backtest import judged, realised_gains, record
-from ...risk.exposure import Exposure, volatilities
-from ...risk.figures import FIGURES
-from ...risk.one_period import one_period_risks, risk_path
+from ...risk.basis import RiskBasis
+from ...risk.exposure import volatilities
+from ...risk.figures import FIGURES, Risk
 from ...risk.positions import first_of, times_closed
-from ...risk.tails import Tails, learn_tails
+from ...risk.shocks import PastReturns
+from ...risk.student import fit_shapes
 from ...storage.store import horizon_variable
 from .assessment import Assessment, Rows
-from .simulate import simulations
+
+#: Risk figures by the portfolio's name, the horizon and the level.
+Risks = dict[tuple[str, int, float], Risk]
+Tell = Callable[[str], None]
 
 # The tables' columns. Programs may read them by position, so a new one goes at the end.
 _BACKTEST_COLUMNS = """model portfolio level periods hits hit_rate ljung_box_p kupiec_p
@@ -50,55 +55,28 @@ def uncovered_positions(assessment: Assessment) -> Rows:
     return {"warnings": warnings}
 
 
-def _store_figures(assessment: Assessment) -> dict[str, Tails]:
-    """Store the one-period risk figures, and return each portfolio's learnt tails by its name."""
-    job = assessment.job
-    settings = assessment.evaluation.risk
-    held = assessment.held(assessment.universe(), 0)
-    means = settings.with_mean * job.store.read(job.group, "mean")
-    betas = assessment.read("beta")
-    asset_volatility = assessment.read("volatility")
-    volatility = assessment.read("portfolio_volatility")
-    shocks = np.concatenate([assessment.read("history"), assessment.read("portfolio_shock")[:-1]]).T
-    tails = {}
-    figures = []
-    for k, (name, book) in enumerate(assessment.evaluation.books.items()):
-        exposure = Exposure(held[:, k], betas[:, k], asset_volatility, means, volatility[:, k])
-        tails[name] = learn_tails(
-            shocks[k], settings.levels, settings.method, settings.history, len(held)
-        )
-        figures.append(risk_path(exposure, tails[name], book.valuation))
-    arrays = dict(zip(FIGURES, np.stack(figures, axis=2), strict=True))
-    arrays["nu"] = np.stack([each.nu for each in tails.values()], axis=1)
-    assessment.write(0, arrays)
-    return tails
-
-
 def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
-    """Store each portfolio's risk figures, and return their backtests and their latest values."""
+    """Return the backtests of each portfolio's risk figures, and their latest values."""
     job = assessment.job
     settings = assessment.evaluation.risk
-    tails = _store_figures(assessment)
     last = range(assessment.periods, assessment.periods + 1)
     cov = _store_next_covariances(assessment, last)
     means = job.read("mean", last)[0]
     expected = settings.with_mean * means
 
-    simulated = last if settings.simulated else range(0)
-    risks, warning = next(simulations(assessment, simulated, settings.paths), ({}, ""))
-    for name, portfolio in assessment.portfolios(last.start).items():
-        with suppress(InputError):  # without a positive variance, its figures are NaN
-            for risk in one_period_risks(portfolio, cov, expected, tails[name]):
-                risks[name, 1, risk.level] = risk
+    warnings: list[str] = []
+    basis = _latest_basis(assessment, returns, warnings.append)
+    risks = _latest_risks(assessment, basis, warnings.append) if basis else {}
 
     rows = _backtests(assessment, returns[job.schedule.first :], expected)
     contributions = []
     for row in rows:
         if latest := risks.get((row["portfolio"], row["horizon"], row["level"])):
             row |= vars(latest)
-            row["nu"] = tails[row["portfolio"]].nu[-1] if row["horizon"] == 1 else math.nan
             parts = latest.contributions.rename_axis("asset").reset_index().to_dict("records")
             contributions += [row | part for part in parts if part["weight"] != 0]
+    if basis:
+        _add_nu(rows, assessment, basis)
 
     assets = pd.DataFrame({"model": job.name, "asset": job.assets, "mean": means})
     assets["volatility"] = volatilities(cov)
@@ -108,8 +86,50 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
         "next_risk": pd.DataFrame(rows, columns=_NEXT_COLUMNS.split()),
         "risk_contributions": pd.DataFrame(contributions, columns=_CONTRIBUTION_COLUMNS.split()),
         "next_volatility": assets,
-        "warnings": [f"{job.name}: {warning}"] if warning else [],
+        "warnings": [f"{job.name}: {warning}" for warning in dict.fromkeys(warnings)],
     }
+
+
+def _latest_basis(assessment: Assessment, returns: Matrix, tell: Tell) -> RiskBasis | None:
+    """Return the basis of the figures after the data, which is also that of the last fit."""
+    job = assessment.job
+    settings = assessment.evaluation.risk
+    last = range(assessment.periods, assessment.periods + 1)
+    (origin,) = job.simulation_origins(last)
+    if origin is None:
+        if settings.simulated:
+            tell("There is no risk figure beyond one period. No refit has succeeded.")
+        return None
+    past = PastReturns.of(returns[job.first_seen(last)[0] :], job.model.shock_rule)
+    model = RiskModel(origin, pd.Index(job.assets), past, tell)
+    convention = assessment.evaluation.convention
+    return model.basis(convention, settings.tail, settings.mean, settings.path_options)
+
+
+def _latest_risks(assessment: Assessment, basis: RiskBasis, tell: Tell) -> Risks:
+    """Return the figures after the data, for each portfolio whose variance is positive."""
+    settings = assessment.evaluation.risk
+    risks: Risks = {}
+    for name, portfolio in assessment.portfolios(assessment.periods).items():
+        for horizon in settings.horizons:
+            try:
+                found = basis.risks(portfolio, settings.levels, horizon)
+            except InputError as error:
+                if horizon > 1:
+                    tell(f"There is no risk figure beyond one period. {error}")
+                break
+            risks |= {(name, horizon, risk.level): risk for risk in found}
+    return risks
+
+
+def _add_nu(rows: list[Rows], assessment: Assessment, basis: RiskBasis) -> None:
+    """Give the one-period rows the degrees of freedom of a t that is fitted to their shocks."""
+    skewed = assessment.evaluation.risk.method == "skewed_t"
+    for name, portfolio in assessment.portfolios(assessment.periods).items():
+        nu, _ = fit_shapes(basis.past.shocks(portfolio.in_assets), skewed)
+        for row in rows:
+            if (row["portfolio"], row["horizon"]) == (name, 1):
+                row["nu"] = nu[-1]
 
 
 def _store_next_covariances(assessment: Assessment, last: range) -> Matrix:

@@ -1,7 +1,7 @@
 """The scoring stage: one pass over the stored forecasts, a few matrices at a time.
 
-The later stages of the evaluation work from the series that this stage stores, so that they need
-not read every matrix again.
+The comparison of the models and the trading work from the series that this stage stores, so that
+they need not read every matrix again.
 """
 
 import numpy as np
@@ -12,8 +12,7 @@ from ...analysis.scores import losses_and_weights, mean_correlation, pair_correl
 from ...common.universe import Universe
 from ...kernels.arrays import Cube, Matrix
 from ...models.combination import joined
-from ...risk.exposure import portfolio_shocks, shocks_for_tails, volatilities, volatility_and_betas
-from ...risk.hedging import hedges
+from ...risk.exposure import portfolio_shocks, volatilities
 from ...risk.positions import weighted_sum
 from .assessment import LOSSES, Assessment
 from .trading import follow
@@ -26,39 +25,7 @@ def score_span(assessment: Assessment, span: range) -> None:
         [_score(assessment, rows, forecasts.read(rows, job.horizons)) for rows in job.pieces(span)]
     )
     job.store.write(job.group, span.start, {n: arrays.pop(n) for n in LOSSES})
-    if span.start == 0:
-        arrays |= _history(assessment)
     assessment.write(span.start, arrays)
-
-
-def _history(assessment: Assessment) -> dict[str, Matrix]:
-    """Return the portfolios' and assets' residuals over their volatilities, in the first window.
-
-    The first rows of that estimation window are NaN if the mean needs them as lags.
-    """
-    job, evaluation = assessment.job, assessment.evaluation
-    seen = job.schedule.seen(0)
-    returns = job.store.read("data", "returns", slice(seen.stop))
-    # Forecasting an asset without parameters of its own is slow over a whole window. So keep only
-    # the fitted assets and those that a portfolio names. Equal weights make do with these.
-    needed = np.isin(np.arange(len(job.assets)), job.rolling(returns).fitted(0))
-    for book in evaluation.books.values():
-        needed |= book.positions is not None and book.positions[: seen.stop].any(axis=0)
-    returns = np.where(needed, returns, np.nan)
-    universe = Universe.of(returns, *evaluation.limits)
-
-    def weights(rows: slice) -> Cube:
-        during = universe.during(rows)
-        wanted = assessment.wanted(during, rows.start - job.schedule.first)
-        return np.asarray(wanted * during.scored(returns[rows])[:, None])
-
-    means, variances = job.first_window(returns, weights)
-    rows = slice(seen.stop - len(means), seen.stop)
-    x = returns[rows] - means
-    shocks = np.hstack([weighted_sum(weights(rows), x[:, None]), x]) / np.sqrt(variances)
-    shocks = np.pad(shocks, ((rows.start - seen.start, 0), (0, 0)), constant_values=np.nan)
-    of_books, of_assets = np.hsplit(shocks, [len(evaluation.books)])
-    return {"history": of_books, "asset_history": of_assets}
 
 
 def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str, np.ndarray]:
@@ -84,31 +51,11 @@ def _score(assessment: Assessment, rows: range, stacks: list[Cube]) -> dict[str,
         "volatility": volatilities(covariances),
         "mean_correlation": mean_correlation(covariances),
         "standardised": whiten(covariances, np.where(scored, residuals, np.nan)),
-        **_exposures(assessment, rows, universe, covariances, residuals),
         "surprise": portfolio_shocks(covariances, residuals, probes),
         **_errors(assessment, rows, universe, stacks, returns[:known], means[:known]),
     }
     if pairs := list(assessment.evaluation.pairs.values()):
         arrays["pair_correlation"] = pair_correlations(covariances, *np.transpose(pairs))
-    return arrays
-
-
-def _exposures(
-    assessment: Assessment,
-    rows: range,
-    universe: Universe,
-    covariances: Cube,
-    residuals: Matrix,
-) -> dict[str, np.ndarray]:
-    """Return each portfolio's volatility, betas, standardised residual and hedge ratios."""
-    held = assessment.held(universe, rows.start)
-    volatility, betas = volatility_and_betas(covariances, held)
-    known = assessment.wanted(universe, rows.start) * universe.forecast[:, None]
-    shocks = shocks_for_tails(covariances, residuals, known)
-    arrays = {"portfolio_volatility": volatility, "beta": betas, "portfolio_shock": shocks}
-    if names := assessment.evaluation.risk.hedges:
-        instruments = np.array([assessment.job.assets.index(name) for name in names])
-        arrays["hedge_ratio"] = hedges(covariances, held, instruments)
     return arrays
 
 

@@ -1,81 +1,63 @@
-"""The stage that simulates the risk over several periods, from past dates and from the last."""
+"""The stage that simulates the risk over several periods, from past dates."""
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from ...common.errors import InputError, count
+from ...common.errors import InputError
 from ...kernels.arrays import Matrix
 from ...models.paths.simulator import SimulationOrigin, Simulator
 from ...risk.figures import FIGURES, Risk
+from ...risk.shocks import PastReturns
 from ...risk.simulated import simulated_risks
 from ...storage.store import horizon_variable
 from .assessment import Assessment
 
-#: Risk figures by the portfolio's name, the horizon and the level.
-Risks = dict[tuple[str, int, float], Risk]
 
-
-def simulate_span(assessment: Assessment, span: range) -> None:
+def simulate_span(assessment: Assessment, span: range, returns: Matrix) -> None:
     """Store the risk figures over several periods, for every `stride`-th row of a span.
 
     The other rows are NaN, and so is a row with too short a history to simulate from. The period
     after the data is NaN too, because `measure_risk` simulates it with more paths.
     """
+    job = assessment.job
     settings = assessment.evaluation.risk
     books = list(assessment.evaluation.books)
     first = math.ceil(span.start / settings.stride) * settings.stride
     rows = range(first, min(span.stop, assessment.periods), settings.stride)
     shape = len(span), len(books), len(settings.levels)
     arrays = {name: np.full(shape, np.nan) for name in assessment.evaluation.simulated}
-    found = simulations(assessment, rows, settings.past_paths)
-    for row, (risks, _) in zip(rows, found, strict=True):
-        for (book, horizon, level), risk in risks.items():
-            cell = row - span.start, books.index(book), settings.levels.index(level)
-            for figure in FIGURES:
-                arrays[horizon_variable(horizon, figure)][cell] = getattr(risk, figure)
+    if rows:
+        past = PastReturns.of(returns, job.model.shock_rule)
+        origins = job.simulation_origins(rows)
+        for row, origin, start in zip(rows, origins, job.first_seen(rows), strict=True):
+            seen = past.during(slice(start, job.schedule.first + row))
+            for name, risk in _risks(assessment, row, origin, seen) if origin else ():
+                cell = row - span.start, books.index(name), settings.levels.index(risk.level)
+                for figure in FIGURES:
+                    arrays[horizon_variable(risk.horizon, figure)][cell] = getattr(risk, figure)
     assessment.write(span.start, arrays)
 
 
-def simulations(assessment: Assessment, rows: range, paths: int) -> Iterator[tuple[Risks, str]]:
-    """Yield the simulated risk figures from each row, with a warning that may be empty."""
-    if not rows:
-        return
-    job = assessment.job
-    before = range(rows[-1])
-    residuals = job.observed(before) - job.read("mean", before)
-    first_window = assessment.read("asset_history")
-    standardised = np.vstack([first_window, residuals / assessment.read("volatility", before)])
-    for row, origin in zip(rows, job.simulation_origins(rows), strict=True):
-        try:
-            yield _simulate(assessment, row, origin, standardised[: len(first_window) + row], paths)
-        except InputError as error:
-            yield {}, f"There is no risk figure beyond one period. {error}"
+def _risks(
+    assessment: Assessment, row: int, origin: SimulationOrigin, seen: PastReturns
+) -> Iterator[tuple[str, Risk]]:
+    """Yield each portfolio's name and simulated risk, at each horizon and level, from one row.
 
-
-def _simulate(
-    assessment: Assessment, row: int, origin: SimulationOrigin | None, past: Matrix, paths: int
-) -> tuple[Risks, str]:
-    """Return the simulated risk figures from one row, with a warning that may be empty.
-
-    `origin` is the model's state before the row. `past` has the earlier residuals, each divided by
-    its forecast volatility.
+    `origin` is the model's state before the row, and `seen` has the returns that it has seen.
     """
-    if origin is None:
-        raise InputError("No refit has succeeded.")
     settings = assessment.evaluation.risk
     horizons = settings.simulated
-    recent = past[-settings.history :] if settings.shocks == "residuals" else None
-    simulator = Simulator(origin, horizons[-1], recent, [settings.seed, row], paths)
+    shocks = seen.asset_shocks(settings.history) if settings.shocks == "residuals" else None
     convention = assessment.evaluation.convention
-    by_horizon = simulator.horizon_returns(horizons, convention, settings.with_mean)
-    risks = {
-        (name, horizon, risk.level): risk
-        for name, portfolio in assessment.portfolios(row).items()
-        for horizon, returns in zip(horizons, by_horizon, strict=True)
-        for risk in simulated_risks(portfolio, returns, settings.levels, horizon, simulator.method)
-    }
-    periods = count(simulator.indefinite, "simulated period")
-    warning = f'H was indefinite in {periods}. start = "stationary" rules this out.'
-    return risks, warning if simulator.indefinite else ""
+    by_horizon = []
+    with suppress(InputError):  # the history is too short, or no asset has a forecast
+        simulator = Simulator(
+            origin, horizons[-1], shocks, [settings.seed, row], settings.past_paths
+        )
+        by_horizon = simulator.horizon_returns(horizons, convention, settings.with_mean)
+    for name, portfolio in assessment.portfolios(row).items():
+        for paths in by_horizon:
+            yield from ((name, risk) for risk in simulated_risks(portfolio, paths, settings.levels))

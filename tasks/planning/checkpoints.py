@@ -48,13 +48,16 @@ class Checkpoints:
     backtests: dict[str, dict[str, list[str]]]
     known_refits: dict[str, int]
     scores: dict[str, list[str]]
+    exposures: dict[str, list[str]]
     simulations: dict[str, list[str]]
     choices: list[str]
 
     def __iter__(self) -> Iterator[str]:
         for kinds in self.backtests.values():
             yield from chain(*kinds.values())
-        yield from chain(*self.scores.values(), *self.simulations.values(), self.choices)
+        for by_model in (self.scores, self.exposures, self.simulations):
+            yield from chain(*by_model.values())
+        yield from self.choices
 
 
 def study_checkpoints(
@@ -83,8 +86,9 @@ def study_checkpoints(
         for name, job in jobs.items():
             known[name] = _known_refits(job, old, observed, outside[name], finished)
     backtests = {name: job.checkpoints(fingerprints[name]) for name, job in jobs.items()}
-    simulations = {name: _simulations(each, scores[name]) for name, each in assessments.items()}
-    return Checkpoints(backtests, known, scores, simulations, choices)
+    exposures = {name: _exposures(each, fingerprints[name]) for name, each in assessments.items()}
+    simulations = {name: _simulations(each, exposures[name]) for name, each in assessments.items()}
+    return Checkpoints(backtests, known, scores, exposures, simulations, choices)
 
 
 def _fingerprint_of(job: Job, observed: Observations, outside: Matrix) -> Fingerprint:
@@ -148,32 +152,39 @@ def _scores(
     job = assessment.job
     evaluation = assessment.evaluation
     terms = digest(
-        [(book.positions is None, book.start) for book in evaluation.books.values()],
-        (evaluation.limits, evaluation.risk.hedges, list(evaluation.pairs.values())),
+        (evaluation.limits, list(evaluation.pairs.values())),
         [strategy.model_dump() for strategy in evaluation.portfolio.strategies],
         (evaluation.convention, evaluation.periods_per_year, evaluation.risk_free),
     )
-    given = [book.positions for book in evaluation.books.values() if book.positions is not None]
-    books = [_prefix_digests(positions) for positions in given]
+    reaches = {span: _reach(job, span) for span in job.spans}
+    return [fingerprint(reach, terms, span, fine(reach)) for span, reach in reaches.items()]
+
+
+def _exposures(assessment: Assessment, fingerprint: Fingerprint) -> list[str]:
+    """Return the fingerprint of each span's one-period risk figures."""
+    job = assessment.job
+    evaluation = assessment.evaluation
+    risk = evaluation.risk
+    terms = digest(
+        [(book.start, book.valuation) for book in evaluation.books.values()],
+        (evaluation.limits, risk.hedges, risk.levels, risk.tail, risk.with_mean),
+    )
+    books = [_prefix_digests(book.defining_rows()) for book in evaluation.books.values()]
     found = []
     for span in job.spans:
-        held = [positions(job.schedule.first + span.stop) for positions in books]
-        reach = _reach(job, span)
-        found.append(fingerprint(reach, terms, span, fine(reach), held))
+        stop = job.schedule.first + span.stop
+        found.append(fingerprint(stop, "exposures", terms, span, [held(stop) for held in books]))
     return found
 
 
-def _simulations(assessment: Assessment, scores: list[str]) -> list[str]:
-    """Return the fingerprint of each span's simulations, given the fingerprints of its scores.
+def _simulations(assessment: Assessment, exposures: list[str]) -> list[str]:
+    """Return the fingerprint of each span's simulations, given those of its exposures.
 
-    The scores' fingerprint already covers all the rows and positions that the simulations use.
+    The exposures' fingerprint already covers all the rows and positions that the simulations use.
     """
     risk = assessment.evaluation.risk
-    used = risk.model_dump(
-        include={"levels", "history", "horizons", "shocks", "paths", "every", "seed"}
-    )
-    valuations = [book.valuation for book in assessment.evaluation.books.values()]
-    return [digest(scored, used, risk.with_mean, valuations) for scored in scores if risk.simulated]
+    used = risk.model_dump(include={"horizons", "shocks", "paths", "every", "seed"})
+    return [digest(exposed, used) for exposed in exposures if risk.simulated]
 
 
 def _choices(exercise: Exercise, job: Job, scores: list[str]) -> list[str]:

@@ -23,7 +23,9 @@ from ...common.errors import InputError, checked_name, count, located, require_f
 from ...common.inputs import members
 from ...common.limits import MOST_DRAWS
 from ...common.tables import to_pandas
+from ...models.fits.risk_model import PathOptions
 from ...risk.books import Book
+from ...risk.shocks import TailOptions
 from ...risk.simulated import least_paths, require_paths
 from ...risk.stress import given_moves, rise_warnings
 from ...risk.student import LEAST_HISTORY
@@ -111,6 +113,15 @@ class RiskSettings(Settings):
     @property
     def with_mean(self) -> bool:
         return uses_mean(self.method, self.mean)
+
+    @property
+    def tail(self) -> TailOptions:
+        return TailOptions(self.method, self.history)
+
+    @property
+    def path_options(self) -> PathOptions:
+        """How the paths from the end of the data are drawn."""
+        return PathOptions(self.paths, self.shocks, self.seed, threads=1)
 
     @property
     def simulated(self) -> list[int]:
@@ -202,7 +213,7 @@ def _book(name: str, given: Any, returns: pd.DataFrame, convention: Convention) 
             f'In "{name}": equal weights are no amounts, and do not drift. Give each position.'
         )
     if isinstance(held, str):
-        return Book(Valuation.of(convention, np.ones(1), unit))
+        return Book(returns.columns, Valuation.of(convention, np.ones(1), unit))
     if isinstance(held, list):
         held = dict.fromkeys(map(str, held), 1.0 / len(held))
     terms = convention, unit, drift, next_label(returns.index)

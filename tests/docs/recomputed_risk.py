@@ -1,7 +1,7 @@
 """Recompute the one-period value-at-risk and expected shortfall from a study's store.
 
 This follows docs/methods/risk.md and uses nothing from flexm. It covers fixed positions,
-complete data and the default options, with log or simple returns.
+complete data, an expanding window and the default options, with log or simple returns.
 """
 
 from statistics import NormalDist
@@ -12,6 +12,11 @@ from numpy.testing import assert_allclose
 
 HISTORY = 2000
 CUTS = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 3 / 4, 1])
+
+
+#: Step 2's table: the fast weight a, the slow share b and the size k, by model.
+RULES = {"auto": (0.1, 0.25, 0.96), "ewma": (0.06, 0.0, None)}
+USUAL_RULE = 0.1, 0.25, 1.0
 
 
 def assert_recomputed(store, model):
@@ -27,10 +32,10 @@ def recompute(store, model, levels):
     data = xr.open_zarr(store, group="data", consolidated=False)
     holdings = xr.open_zarr(store, group="holdings", consolidated=False)
     forecasts = xr.open_zarr(store, group=f"models/{model}", consolidated=False)
-    evaluation = xr.open_zarr(store, group=f"evaluation/{model}", consolidated=False)
     H = forecasts["covariance"].values
-    m = forecasts["mean"].values
-    r = data["returns"].sel(time=forecasts["time"][:-1]).values  # The last period has no return.
+    r = data["returns"].values
+    first = len(r) + 1 - len(H)  # The last forecast is for the period after the returns.
+    a, b, size = RULES.get(model, USUAL_RULE)
     s = 100 if "percent" in data.attrs["convention"] else 1
     is_log = "log" in data.attrs["convention"]
 
@@ -39,10 +44,9 @@ def recompute(store, model, levels):
     for portfolio, w in enumerate(holdings["weights"].values):
         u = 100 if holdings.attrs["units"][portfolio] == "percent" else 1
         sigma = np.sqrt(w @ H @ w)  # Step 1
-        z = (r - m[:-1]) @ w / sigma[:-1]  # Step 2
-        history = evaluation["history"].values[:, portfolio]
+        z = shocks(r @ w, a, b)  # Step 2
         for t in range(len(H)):
-            losses = standardised_losses(np.concatenate([history, z[:t]]))
+            losses = standardised_losses(z[: first + t], size)
             L = revaluation(w, H[t], sigma[t], s, u, is_log)
             for level, alpha in enumerate(levels):
                 Q, M = tail(losses, alpha)
@@ -51,12 +55,34 @@ def recompute(store, model, levels):
     return value_at_risk, expected_shortfall
 
 
-def standardised_losses(z):
+def one_period(r, w, H, alpha, rule=USUAL_RULE, mu=0.0):
+    """Return the two figures after percent log returns r, in the units of the positions w."""
+    a, b, size = rule
+    Q, M = tail(standardised_losses(shocks(r @ w, a, b), size), alpha)
+    L = revaluation(w, H, np.sqrt(w @ H @ w), s=100, u=1, is_log=True, mu=mu)
+    return L(Q(alpha)), shortfall(L, M, alpha)
+
+
+def shocks(p, a=0.1, b=0.25):
+    """Step 2: standardise the portfolio's returns p by their own past."""
+    mean = p[:20].mean()
+    fast = slow = p[:20].var()
+    z = np.empty(len(p))
+    for t in range(len(p)):
+        volatility = np.sqrt((1 - b) * fast + b * slow)
+        z[t] = (p[t] - mean) / volatility
+        e = volatility * min(max(z[t], -5), 5)
+        mean += e / (t + 21)
+        fast += a * (e**2 - fast)
+        slow += max(1 / (t + 21), 0.005) * (e**2 - slow)
+    return z
+
+
+def standardised_losses(z, size):
     """Step 2: turn the earlier shocks into losses, sorted from the largest down."""
-    z = z[~np.isnan(z)]
     z = z[-HISTORY:]
-    z = np.clip(z, -40, 40)
-    return np.sort(-z)[::-1]
+    factor = 1.0 if size is None else size / np.sqrt(np.mean(np.clip(z, -6, 6) ** 2))
+    return factor * np.sort(-np.clip(z, -40, 40))[::-1]
 
 
 def tail(losses, alpha):
@@ -106,13 +132,13 @@ def gaussian_tail():
     return lambda p: normal.inv_cdf(1 - p), lambda p: normal.pdf(normal.inv_cdf(1 - p)) / p
 
 
-def revaluation(w, H, sigma, s, u, is_log):
-    """Step 4: return the portfolio's loss L as a function of x. The mean mu is zero."""
+def revaluation(w, H, sigma, s, u, is_log, mu=0.0):
+    """Step 4: return the portfolio's loss L as a function of x."""
     d = H @ w / sigma
     v = np.diag(H) - d**2
     if is_log:
-        return lambda x: -u * w @ (np.exp(-x * d / s + v / (2 * s**2)) - 1)
-    return lambda x: -u * w @ (-x * d) / s
+        return lambda x: -u * w @ (np.exp((mu - x * d) / s + v / (2 * s**2)) - 1)
+    return lambda x: -u * w @ (mu - x * d) / s
 
 
 def shortfall(L, M, alpha):

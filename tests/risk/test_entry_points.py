@@ -12,6 +12,7 @@ from flexm.risk.backtest import realised_gains
 from flexm.risk.books import Portfolio
 from flexm.risk.hedging import hedge_summary, hedges
 from flexm.risk.one_period import one_period_risks
+from flexm.risk.paths import Paths
 from flexm.risk.simulated import simulated_risks
 from flexm.risk.tails import learn_tails
 from numpy.testing import assert_allclose
@@ -30,7 +31,7 @@ def test_a_tail_of_the_same_returns_and_their_simulation_give_the_plain_figures(
     tails = learn_tails(-losses / losses.std(ddof=1), LEVELS, "fhs", len(losses), periods=1)
     for risks in (
         one_period_risks(FUND, COV, np.zeros(3), tails),
-        simulated_risks(FUND, RETURNS, LEVELS, 1, "paths"),
+        simulated_risks(FUND, Paths(RETURNS, 1, "paths", COV, [0]), LEVELS),
     ):
         for level, found in zip(LEVELS, risks, strict=True):
             worst = np.sort(losses)[-round(level * len(losses)) :]

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from flexm.models.recursions.recursion import Recursion
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import flexm
 from tests import data
+from tests.docs.recomputed_risk import shocks
 from tests.models.cases import every_model, fitted
 
 PRICES = data.stock_prices()[["KO", "XOM", "AMD"]]
@@ -17,9 +19,10 @@ def fit():
 
 
 def test_one_short_position_loses_what_its_price_gains(fit):
-    z = fit.residuals["AMD"] / np.sqrt(fit.covariances[:, 2, 2].to_numpy())
-    logs = z.to_numpy() * fit.next_covariance().loc["AMD", "AMD"] ** 0.5 / 100
-    losses = np.sort(250_000 * np.exp(logs[-1000:]) - 250_000)
+    z = shocks(fit.returns["AMD"].to_numpy())[-1000:]
+    z /= np.sqrt(np.mean(z.clip(-6, 6) ** 2))
+    logs = z * fit.next_covariance().loc["AMD", "AMD"] ** 0.5 / 100
+    losses = np.sort(250_000 * np.exp(logs) - 250_000)
     risk = fit.risk({"AMD": -250_000}, 0.05, history=1000)
     assert risk.value_at_risk == pytest.approx(
         np.quantile(losses, 0.95, method="weibull"), rel=1e-5
@@ -86,7 +89,7 @@ def test_the_errors_are_the_spread_over_seeds(fit):
 
 def test_the_papers_t_has_the_mean_and_its_fitted_nu(fit):
     w = np.array([1.0, 0.0, 0.0])
-    z = fit.residuals["KO"] / np.sqrt(fit.covariances[:, 0, 0].to_numpy())
+    z = shocks(fit.returns["KO"].to_numpy())
     nu = min(
         np.arange(3, 12, 0.01), key=lambda v: -stats.t.logpdf(z, v, scale=np.sqrt(1 - 2 / v)).sum()
     )
@@ -123,7 +126,9 @@ def test_a_recent_listing_does_not_cost_a_book_its_history():
     returns.iloc[:-25, 4] = np.nan
     fit = flexm.EWMA().fit(returns)
     assert fit.risk({"KO": 0.9, "CVX": 0.1}).method == "fhs, fitted tail"
-    assert fit.risk({"CVX": 1}).method == "normal, for want of history"
+    assert (
+        flexm.EWMA(min_history=10).fit(returns[:-10]).risk({"CVX": 1}).method.startswith("normal")
+    )
     with pytest.raises(flexm.InputError, match='hold "JPM", for which there is no forecast'):
         fit.risk({"JPM": 1}, horizon=2)
 
@@ -157,3 +162,18 @@ def test_simple_returns_compound_over_a_horizon_with_or_without_their_mean(mean)
     losses = np.sort(-100 * ((1 + paths / 100).clip(0).prod(axis=1) - 1) @ w)
     risk = fit.risk(BOOK, 0.05, horizon=6, paths=2000, mean=mean)
     assert risk.expected_shortfall == pytest.approx(losses[-100:].mean())
+
+
+def test_ewmas_shocks_are_those_of_its_own_past_forecasts(fit):
+    ewma, w = flexm.EWMA(0.03).fit(fit.returns), np.array([*BOOK.values()])
+    z = ewma.residuals @ w / np.sqrt(w @ ewma.covariances.to_numpy() @ w)
+    volatility = np.sqrt(w @ ewma.next_covariance() @ w)
+    risk = ewma.risk(BOOK, 0.05, history=1000, convention="percent simple")
+    assert risk.value_at_risk == pytest.approx(np.quantile(-z[-1000:], 0.95) * volatility, rel=0.03)
+
+
+def test_no_figure_rebuilds_the_past_forecasts(fit, monkeypatch):
+    fresh = flexm.DCC().fit(fit.returns)
+    monkeypatch.delattr(Recursion, "walk")
+    monkeypatch.delattr(Recursion, "pieces")
+    assert fresh.risk(BOOK).value_at_risk < fresh.risk(BOOK, horizon=5, paths=1000).value_at_risk

@@ -84,7 +84,8 @@ def read_holdings(
         The encoding of a text file without a byte order mark, such as "cp1251". By default UTF-8,
         UTF-16, Windows-1252 and Latin-1 are tried.
     currency : str, optional
-        The currency to convert the amounts to, such as "USD". A file in several currencies needs it.
+        The currency to convert the amounts to, such as "USD". A file in several currencies needs
+        it.
     rates : mapping of str to float, optional
         What one unit of each other currency is worth in `currency`, such as `{"JPY": 0.0067}`.
 

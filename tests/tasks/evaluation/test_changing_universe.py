@@ -86,12 +86,6 @@ def test_equal_weights_follow_the_universe_and_a_fixed_book_says_when_it_cannot(
     assert any('"book" has no value-at-risk in 35 periods' in w for w in result.warnings)
 
 
-def test_the_first_tail_is_learnt_from_the_fitted_assets(result):
-    fit = FlexM(shrinkage=0.3).fit(RETURNS.iloc[:200, :3])
-    z = fit.residuals.sum(axis=1) / np.sqrt(fit.covariances.to_numpy().sum(axis=(1, 2)))
-    assert_allclose(group(result, "evaluation/flexm")["history"][:, 0], z)
-
-
 def test_portfolios_hold_only_what_trades_and_count_what_they_close(result):
     weights = group(result, "evaluation/ewma")["weights"]
     assert_array_equal(weights[:, 0] != 0, TRADABLE)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import flexm
 from tests import data
 from tests.data import open_model, write_study
+from tests.docs.recomputed_risk import one_period
 
 STUDY = """
 [data]
@@ -99,14 +100,15 @@ def test_residuals(run):
 
 
 def test_value_at_risk(run):
-    w, first = np.array([1, -0.5, 0]), flexm.FlexM().fit(run.data.returns[:150])
-    history = first.residuals @ w / np.sqrt(first.covariances.to_numpy() @ w @ w)
-    path = flexm.backtest_value_at_risk(
-        run.h, run.returns, w, 0.1, mean=run.mean, history=history, method="fhs"
-    )
+    w, returns = np.array([1, -0.5, 0]), run.data.returns.to_numpy()
+    forecasts = enumerate(zip(np.array(run.h), run.mean.to_numpy(), strict=True))
+    figures = [one_period(returns[: 150 + t], 100 * w, h, 0.1, mu=m) for t, (h, m) in forecasts]
+    path = pd.DataFrame(figures, columns=["value_at_risk", "expected_shortfall"])
     stored = run.series.sel(portfolio="pair", level=0.1)
-    for name in ("value_at_risk", "expected_shortfall", "nu"):
+    for name in path:
         assert_allclose(stored[name][:-1], path[name], rtol=1e-6)
+    path["return"] = 100 * np.expm1(returns[150:] / 100) @ w
+    path["hit"] = path["return"] < -path["value_at_risk"]
     about = {"model": "flexm", "portfolio": "pair", "level": 0.1}
     row = run.row("value_at_risk", **about)
     assert row["hits"] == path["hit"].sum() > 0

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import flexm
 from tests import data, plain
+from tests.docs.recomputed_risk import shocks
 
 PRICES = data.stock_prices()[["AMD", "KO", "XOM"]].resample("ME").last()
 FIRST = 180
@@ -116,10 +117,9 @@ def test_losses_and_breaches_are_the_holders(results, series, name, unit, horizo
 
 
 def test_the_shorts_figure_is_a_past_shock_at_todays_volatility(results, series):
-    first = flexm.DCC().fit(results.returns[:FIRST])
-    x = np.r_[first.residuals["AMD"], (results.returns - results.means("dcc"))["AMD"].dropna()]
-    sd = np.sqrt(np.r_[first.covariances[:, 0, 0], results.covariances("dcc")[:, 0, 0]])
-    shock = np.quantile(x / sd[:-1], 0.9, method="weibull")
+    z = shocks(results.returns["AMD"].to_numpy())
+    sd = np.sqrt(results.covariances("dcc")[:, 0, 0].to_numpy())
+    shock = np.quantile(z, 0.9, method="weibull") / np.sqrt(np.mean(z.clip(-6, 6) ** 2))
     expected = 100 * np.expm1(shock * sd[-1] / 100)
     assert float(series["value_at_risk"].sel(portfolio="short", level=0.1)[-1]) == pytest.approx(
         expected, rel=1e-5

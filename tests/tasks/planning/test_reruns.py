@@ -8,7 +8,6 @@ from flexm.analysis.portfolio import fee_tables
 from flexm.models.families.gaps import without_limits
 from flexm.storage.store import Store
 from flexm.tasks.backtests import job
-from flexm.tasks.backtests.refitted import Refitted
 from flexm.tasks.planning.plan import make_plan
 from flexm.tasks.planning.staleness import stale_input
 
@@ -68,22 +67,15 @@ def test_appended_rows_cost_only_their_refits_and_give_the_same_results(
         make_plan(study(PRICES, text), tmp_path / "grown")
 
 
-def test_a_rerun_does_not_filter_the_first_window_again(study, tmp_path, client, monkeypatch):
-    calls, first_window = [], Refitted.first_window
-    monkeypatch.setattr(Refitted, "first_window", lambda *a: calls.append(1) or first_window(*a))
-    for days in (800, 805):
-        run_study(study(PRICES[:days]), tmp_path, scheduler=client)
-    assert len(calls) == 1
-
-
-def test_a_new_model_or_portfolio_keeps_the_forecasts(study, tmp_path, client):
+def test_a_new_model_or_portfolio_keeps_the_forecasts_and_their_scores(study, tmp_path, client):
     first = run_study(study(), tmp_path / "grown", scheduler=client)
     both = 'models = [{model = "window", length = 50}, "ewma"]'
     assert run_study(study(text=both), tmp_path / "grown", scheduler=client).reused == first.units
     other = study(text=both + '\n[risk]\nportfolios = {x = ["AMD"]}')
-    backtests = make_plan(other, tmp_path / "grown").checkpoints.backtests.values()
-    blocks = sum(len(kinds["refits"]) for kinds in backtests)
-    assert run_study(other, tmp_path / "grown", scheduler=client).reused == blocks
+    checkpoints = make_plan(other, tmp_path / "grown").checkpoints
+    exposures = sum(map(len, checkpoints.exposures.values()))
+    outcome = run_study(other, tmp_path / "grown", scheduler=client)
+    assert outcome.units - outcome.reused == exposures
     run_study(other, tmp_path / "whole", scheduler=client)
     assert_same_results(tmp_path / "grown", tmp_path / "whole")
 

@@ -1,0 +1,92 @@
+"""The stage that follows the portfolios through the stored forecasts, for their one-period risk.
+
+It is apart from scoring, so that a change to a portfolio repeats no refit and no score.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ...kernels.arrays import Cube, Matrix
+from ...models.combination import joined
+from ...risk.books import Book, Portfolio
+from ...risk.hedging import hedges
+from ...risk.one_period import risk_path
+from ...risk.positions import weighted_sum
+from ...risk.shocks import PastReturns
+from .assessment import Assessment
+
+Arrays = dict[str, np.ndarray]
+
+
+def expose_span(assessment: Assessment, span: range, returns: Matrix) -> None:
+    """Store each portfolio's volatility, betas, hedge ratios and risk figures in a span."""
+    job = assessment.job
+    forecasts = job.forecasts()
+    past = PastReturns.of(returns[: job.schedule.first + span.stop], job.model.shock_rule)
+    pieces = []
+    for rows in job.pieces(span):
+        piece = _Piece(assessment, rows, forecasts.read(rows)[0], past)
+        books = [piece.follow(book) for book in assessment.evaluation.books.values()]
+        pieces.append({name: np.stack([each[name] for each in books], 1) for name in books[0]})
+    assessment.write(span.start, joined(pieces))
+
+
+class _Piece:
+    """Some consecutive rows of one model's backtest, with their forecasts."""
+
+    def __init__(
+        self, assessment: Assessment, rows: range, covariances: Cube, past: PastReturns
+    ) -> None:
+        job = assessment.job
+        self._evaluation = assessment.evaluation
+        self._assets = job.assets
+        self._covariances = covariances
+        self._past = past
+        self._first = job.schedule.first + rows.start
+        self._first_seen = job.first_seen(rows)
+        self._universe = assessment.universe(rows)
+        self._means = job.read("mean", rows)
+        self._residuals = job.observed(rows) - self._means
+        self._shapes = assessment.exposure_shapes()
+
+    def follow(self, book: Book) -> Arrays:
+        """Return a book's series, which are NaN in the periods in which its risk is not known."""
+        periods = len(self._covariances)
+        arrays = {name: np.full((periods, *shape), np.nan) for name, shape in self._shapes.items()}
+        changes = book.changes(self._universe, self._first) | (np.diff(self._first_seen) != 0)
+        for start, stop in pairwise([0, *(1 + np.flatnonzero(changes)).tolist(), periods]):
+            rows = slice(start, stop)
+            if portfolio := book.at(self._universe.during(rows), self._first + start):
+                for name, values in self._series(portfolio, rows).items():
+                    arrays[name][rows] = values
+        return arrays
+
+    def _series(self, portfolio: Portfolio, rows: slice) -> Arrays:
+        """Return the series of a portfolio that stays the same throughout these rows."""
+        settings = self._evaluation.risk
+        covariances = self._covariances[rows]
+        exposure = portfolio.exposure(covariances, settings.with_mean * self._means[rows])
+        seen = self._past.during(slice(self._first_seen[rows.start], self._first + rows.stop - 1))
+        tails = seen.tails(portfolio.in_assets, settings.levels, settings.tail, len(covariances))
+        value_at_risk, shortfall = risk_path(exposure, tails, portfolio.valuation)
+        series = {
+            "portfolio_volatility": exposure.volatility,
+            "portfolio_shock": self._shocks(portfolio, exposure.volatility, rows),
+            "beta": portfolio.betas(covariances, exposure.volatility),
+            "value_at_risk": value_at_risk,
+            "expected_shortfall": shortfall,
+            "nu": tails.nu,
+        }
+        if settings.hedges:
+            instruments = np.array([self._assets.index(name) for name in settings.hedges])
+            held = np.tile(portfolio.in_assets, (len(covariances), 1, 1))
+            series["hedge_ratio"] = hedges(covariances, held, instruments)[:, 0]
+        return series
+
+    def _shocks(self, portfolio: Portfolio, volatility: np.ndarray, rows: slice) -> np.ndarray:
+        """Return a portfolio's residuals over its volatility; NaN if no position has a return."""
+        residuals = self._residuals[rows]
+        known = ~np.isnan(residuals[:, portfolio.in_assets != 0]).all(axis=1) & (volatility > 0)
+        total = weighted_sum(portfolio.in_assets, residuals)
+        return np.divide(total, volatility, out=np.full(len(total), np.nan), where=known)
