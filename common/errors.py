@@ -68,7 +68,7 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place} {error}") from None
+        raise type(error)(f"{place} {error}") from None
 
 
 def count(number: int, noun: str) -> str:

@@ -71,7 +71,18 @@ def as_observations(given: Any, frame: pd.DataFrame, series: Collection[str] = (
         return observed.with_returns(frame.to_numpy())
     observed = Observations.of(frame)
     convention = _noted_convention(given, observed)
-    return replace(observed, convention=convention, series=_noted_series(given, observed, series))
+    observed = replace(
+        observed, convention=convention, series=_noted_series(given, observed, series)
+    )
+    if convention and (read := whole_reading(given)):  # the returns are still those that were read
+        return replace(observed, quotes=read.quotes, periods_per_year=_year_of(read, observed))
+    return observed
+
+
+def _year_of(read: Observations, observed: Observations) -> float | None:
+    """Return the reading's periods in a year, unless the caller has kept under half of a span."""
+    rows, _ = _positions(read, observed.labels[[0, -1]], observed.assets)
+    return read.periods_per_year if 2 * len(observed) > rows[1] - rows[0] + 1 else None
 
 
 def described(given: Any) -> Mapping[str, str]:

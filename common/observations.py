@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .digest import digest
+from .quotes import Quotes
 from .series import FurtherSeries, columns_or_nan
 
 _NO_LABELS = pd.RangeIndex(0)
@@ -34,6 +35,9 @@ class Observations:
     series: Mapping[str, FurtherSeries] = field(default_factory=dict)
     #: The first row's position in `calendar`. Slicing the calendar would slow a filter's steps.
     offset: int = 0
+    #: The prices and exchange rates of the whole reading, and the periods in its year, if known.
+    quotes: Quotes | None = None
+    periods_per_year: float | None = None
 
     @classmethod
     def of(
@@ -53,7 +57,8 @@ class Observations:
     def joined(cls, parts: Sequence["Observations"]) -> "Observations":
         """Return consecutive parts of the same assets as one Observations.
 
-        It has the first part's further series. Where another part lacks one, its periods are empty.
+        It has the last part's quotes, and the first part's further series. Where another part lacks
+        one, its periods are empty.
         """
         first, *later = parts
         returns = np.concatenate([part.returns for part in parts])
@@ -64,7 +69,8 @@ class Observations:
                 part.series.get(name) or own.of_periods(np.full(len(part), -1)) for part in parts
             ]
             series[name] = FurtherSeries.joined(pieces)
-        return cls(returns, index, first.assets, first.convention, series)
+        joined = cls(returns, index, first.assets, first.convention, series)
+        return replace(joined, quotes=parts[-1].quotes, periods_per_year=first.periods_per_year)
 
     def __len__(self) -> int:
         return len(self.returns)
@@ -78,8 +84,9 @@ class Observations:
         series = {}
         for name, each in self.series.items():
             series[name] = each.between(start, start + len(returns))
+        same = self.calendar, self.assets, self.convention
         offset = self.offset + start
-        return type(self)(returns, self.calendar, self.assets, self.convention, series, offset)
+        return type(self)(returns, *same, series, offset, self.quotes, self.periods_per_year)
 
     @property
     def index(self) -> pd.Index:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from .labels import comparable
@@ -27,11 +28,18 @@ class Quotes:
         if not (labels := comparable(self.prices.index, times)):
             return None
         own, wanted = labels
+        if isinstance(wanted, pd.DatetimeIndex) and wanted.is_normalized:
+            own = pd.DatetimeIndex(own).normalize()  # a day ends with its last bar
         rows = own.searchsorted(wanted, side="right") - 1
         if rows[-1] < 0:
             return None
-        prices, rates = (
-            table[: rows[-1] + 1].ffill().iloc[rows.clip(0)].set_axis(times)
-            for table in (self.prices, self.rates)
-        )
+        prices, rates = (_latest(table, rows.clip(0), times) for table in (self.prices, self.rates))
         return type(self)(prices, rates, self.currencies)
+
+
+def _latest(table: pd.DataFrame, rows: np.ndarray, times: pd.Index) -> pd.DataFrame:
+    """Return some rows of a table, with each gap filled by the last value before it."""
+    values = table.to_numpy(float)[rows]
+    if (gaps := np.isnan(values).any(axis=0)).any():
+        values[:, gaps] = table.loc[:, gaps].ffill().to_numpy(float)[rows]
+    return pd.DataFrame(values, times, table.columns)

@@ -36,6 +36,7 @@ from ..definitions import read_definitions, users_class, write_definitions
 from ..files.addresses import storage_path
 from ..files.paths import StoragePath
 from ..labelled import read_table, stored_labels, write_table
+from ..quotes import with_quotes, write_quotes
 from ..store import Store, as_folder
 from .folder import read_whole, replacing
 
@@ -139,6 +140,8 @@ def _read(store: Store, location: StoragePath, given: Any) -> tuple[Record, Matr
     root = store.attributes()
     rows = store.attributes("rows")
     spans = [_read_span(store, f"rows/{k}", rows["convention"]) for k in range(rows["spans"])]
+    spans[-1] = with_quotes(store, spans[-1])
+    spans[0] = replace(spans[0], periods_per_year=spans[-1].periods_per_year)
     with located(f"In {location}:"):
         model = _model(store, spans, given)
     values = {name: store.read("parameters", as_folder(name)) for name in model.variables}
@@ -189,6 +192,9 @@ def _write_rows(store: Store, record: Record) -> None:
     convention = dict(record.spans[0].convention)
     about = {"spans": len(record.spans), "convention": convention, "presence": presence}
     store.add_group("rows", {}, about)
+    write_quotes(
+        store, replace(record.spans[-1], periods_per_year=record.spans[0].periods_per_year)
+    )
     for k, span in enumerate(record.spans):
         returns = span.table()
         write_table(store, f"rows/{k}/all", returns)

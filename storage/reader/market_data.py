@@ -11,6 +11,7 @@ from ...common.convention import Convention
 from ...common.errors import InputError, count
 from ...common.notes import noted_table
 from ...common.observations import HoldsObservations, Observations
+from ...common.quotes import Quotes
 from ...common.series import FINE, period_bounds
 from .options import ReadOptions
 from .report import ReadReport, without_newest
@@ -57,6 +58,9 @@ class MarketData(HoldsObservations):
     stand_ins : mapping of str to list of str
         The dates among the last ten, by asset, on which a price or an exchange rate was filled in,
         and so may yet arrive.
+    quotes : Quotes or None
+        The `prices` and the exchange `rates` behind the returns, as tables by date in the base
+        currency. A fund's numbers of shares and foreign amounts are valued at them.
 
     Examples
     --------
@@ -82,6 +86,7 @@ class MarketData(HoldsObservations):
     removed: pd.DataFrame
     unsettled_rows: int
     stand_ins: Mapping[str, list[str]] = field(default_factory=dict)
+    quotes: Quotes | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "returns", noted_table(self.observations))
@@ -136,4 +141,5 @@ class MarketData(HoldsObservations):
     @property
     def observations(self) -> Observations:
         """The returns, their known convention and the further series, as the models take them."""
-        return Observations.of(self.returns, self.convention.known(self.assumed), self.series)
+        observed = Observations.of(self.returns, self.convention.known(self.assumed), self.series)
+        return replace(observed, quotes=self.quotes, periods_per_year=self.periods_per_year)

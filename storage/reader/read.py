@@ -27,7 +27,7 @@ from .report import ReadReport, add_serious
 from .returns import gaps
 from .returns.audit import audit_dates, audit_observations, audit_returns, audit_units, audit_weeks
 from .returns.cleaning import SETTLING_ROWS, clean_prices
-from .returns.currency import base_per_local
+from .returns.currency import base_per_local, quotes_of
 from .returns.newest import blank_warnings, repeat_warnings, stand_ins
 from .returns.sampling import needs_sampling, sample
 from .returns.trading_days import carry_to_kept, trading_days
@@ -131,6 +131,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
         removed,
         unsettled,
         stand_ins(filled, factors),
+        quotes_of(values, factors, options),
     )
     audit_observations(data.observations, report)
     return data

@@ -31,6 +31,7 @@ from ...kernels.arrays import Cube, Indices, Matrix
 from ...models.base import Model
 from ...models.estimation.estimate import ASSET_PAIR, Estimate, Variable
 from ...models.paths.simulator import SimulationOrigin
+from ...storage.quotes import with_quotes
 from ...storage.store import Store, horizon_variable, model_group
 from ..cluster.graph import Graph
 from .forecasts import Forecasts, StoredForecasts
@@ -121,7 +122,7 @@ class Job(ABC):
     @cached_property
     def _stored(self) -> Observations:
         """The store's data without the returns, which a worker's jobs share rather than copy."""
-        stored = self.store.read_observations(self.model.further_series)
+        stored = with_quotes(self.store, self.store.read_observations(self.model.further_series))
         return replace(stored, returns=np.empty((len(stored), 0)), assets=pd.Index(self.assets))
 
     # How the work is cut

@@ -17,6 +17,7 @@ from ...common.universe import Universe
 from ...models.estimation.estimate import Variable
 from ...risk.books import Book
 from ...storage.definitions import write_definitions
+from ...storage.quotes import write_quotes
 from ...storage.reader.market_data import MarketData
 from ...storage.store import Store, outside_group, series_group
 from .plan import Plan
@@ -27,6 +28,7 @@ def create_store(plan: Plan, store: Store) -> None:
     jobs = plan.jobs(store)
     store.create(_root_attributes(plan))
     _write_data(store, plan.data)
+    write_quotes(store, plan.data.observations)
     # The run itself does not need the models' definitions. If they cannot be written, a reader
     # that needs them later reports that they are missing.
     with suppress(InputError):

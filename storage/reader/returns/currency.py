@@ -7,6 +7,7 @@ from ....common.alarms.moves import Moves
 from ....common.calendar import INTRADAY, spacing_of
 from ....common.errors import InputError, located, quoted, suggest
 from ....common.observations import Observations
+from ....common.quotes import Quotes
 from ..files import in_span, read_panel
 from ..options import ReadOptions
 from ..panel import Panel, unknown_clock
@@ -74,6 +75,18 @@ def base_per_local(
         note += f" {quoted(home)} counted as in the base currency."
     report.notes.append(note)
     return factors
+
+
+def quotes_of(
+    values: pd.DataFrame, factors: pd.DataFrame | None, options: ReadOptions
+) -> Quotes | None:
+    """Return the prices and the rates in the base currency. `factors` are `base_per_local`."""
+    prices = values if options.kind == "prices" else values[[]]
+    if factors is None:
+        return Quotes(prices, values[[]], {}) if options.kind == "prices" else None
+    foreign = {asset: rate for asset, rate in options.currencies.items() if asset in factors}
+    rates = pd.DataFrame({rate: factors[asset] for asset, rate in foreign.items()}, values.index)
+    return Quotes(prices * factors[prices.columns], rates, foreign)
 
 
 def _checked_rates(rates: pd.DataFrame, options: ReadOptions, report: ReadReport) -> pd.DataFrame:
