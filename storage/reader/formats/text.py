@@ -29,6 +29,8 @@ _DELIMITERS = {
 }
 _SAMPLE_LINES = 40
 _SAMPLE_CHARACTERS = 250
+#: A header is looked for within so many lines, of at most so many characters.
+_HEADER_LINES, _LONGEST_ROW = 60, 1000
 
 
 def text_grid(source: Source, options: ReadOptions, report: ReadReport) -> Grid:
@@ -43,6 +45,8 @@ def text_grid(source: Source, options: ReadOptions, report: ReadReport) -> Grid:
     if declared:
         lines[0] = ""
     _join_wrapped_cells(lines)
+    if '"' in text:  # a footnote may be longer than the cells that the csv module allows
+        csv.field_size_limit(max(csv.field_size_limit(), *map(len, lines)))
     try:
         delimiter = options.delimiter or (declared[1] if declared else _sniff(lines))
         if '"' in text or delimiter[0] == " ":
@@ -110,6 +114,32 @@ def _mark(line: str, delimiter: str) -> str:
 
 
 def _sniff(lines: Sequence[str]) -> str:
+    """Return the delimiter that gives the most numbers, unless a header plainly has another."""
+    by_numbers = _by_numbers(lines)
+    top = [line for line in lines[:_HEADER_LINES] if line.strip() and len(line) <= _LONGEST_ROW]
+    headed = [delimiter for delimiter in "\t;|," if _heads_rows(top, delimiter)]
+    return headed[0] if headed and by_numbers not in headed else by_numbers
+
+
+def _heads_rows(lines: Sequence[str], delimiter: str) -> bool:
+    """Tell whether a header without digits has as many cells as most of the lines with digits.
+
+    This finds the delimiter of a list that is mostly words, such as names and sectors.
+    """
+    widths = [_mark(line, delimiter).count(_JOINT) if delimiter in line else 0 for line in lines]
+    has_digit = [bool(re.search(r"\d", line)) for line in lines]
+    for k, width in enumerate(widths[:-1]):
+        if width and widths[k + 1] == width and not has_digit[k]:
+            rows = widths[k + 1 :]
+            with_digits = [
+                own for own, digit in zip(rows, has_digit[k + 1 :], strict=True) if digit
+            ]
+            if 2 * (with_digits or rows).count(width) > len(with_digits or rows):
+                return True
+    return False
+
+
+def _by_numbers(lines: Sequence[str]) -> str:
     """Return the delimiter under which the largest share of cells are numbers or dates."""
     filled = [line[:_SAMPLE_CHARACTERS] for line in lines if line.strip()]
     sample = filled[:: max(1, len(filled) // _SAMPLE_LINES)]
