@@ -1,59 +1,54 @@
 """A statement of holdings, line by line, as a file or a caller gave it."""
 
 from dataclasses import dataclass
-from typing import Literal, Self, TypeAlias
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ...kernels.arrays import Flags
+from ...kernels.arrays import Flags, Matrix, Vector
 
-#: What a statement's amounts are: market values, shares of the net asset value, or numbers of
-#: shares.
+#: What amounts are: market values, shares of the net asset value, or numbers of shares.
 Measure: TypeAlias = Literal["values", "weights", "shares"]
 MEASURES: tuple[Measure, ...] = ("values", "weights", "shares")
 
 #: The kinds of line. A future stands for any contract whose exposure is its notional.
 POSITION, CASH, FUTURE = "position", "cash", "future"
 
-#: The columns of `Holdings.lines`, each with its value for a line that says nothing of it.
-_LINE_DEFAULTS = {"kind": POSITION, "currency": "", "held_in": "", "price": np.nan}
-
 
 @dataclass(frozen=True, eq=False)
 class Holdings:
     """The lines of a statement, with their amounts on one date or on several.
 
-    `exposures` and `values` have a row for each date and a column for each line, in the `measure`.
-    A line's value is what it adds to the net asset value, and differs from its exposure only for a
-    derivative. Among numbers of shares, cash is still an amount of money.
-
-    `lines` has a row for each line. Its `currency` is that of its amount and of its `price`, and
-    `held_in` is the currency that a line of cash consists of. Either is empty if it is not known.
-    `labels` has the statement's own groupings, such as sectors.
+    `exposures` and `values` have a row for each of the `dates` and a column for each line, in the
+    `measure`. A line's value is what it adds to the net asset value, and differs from its exposure
+    only for a derivative. Among numbers of shares, cash is still an amount of money.
     """
 
     measure: Measure
-    exposures: pd.DataFrame
-    values: pd.DataFrame
-    lines: pd.DataFrame
+    dates: pd.Index
+    names: list[Any]
+    exposures: Matrix
+    values: Matrix
+    kinds: np.ndarray
+    #: The currency of each line's amount and of its price, or an empty string if it is not known.
+    currencies: np.ndarray
+    #: The currency that a line of cash consists of, or an empty string.
+    held_in: np.ndarray
+    #: The price of one share, where the statement gives it, and otherwise NaN.
+    prices: Vector
+    #: The statement's own groupings, such as sectors, with a row for each line.
     labels: pd.DataFrame
 
-    @classmethod
-    def of(cls, measure: Measure, amounts: pd.DataFrame, **columns: object) -> Self:
-        """Return holdings without derivatives or labels, with any `columns` of their lines."""
-        lines = pd.DataFrame(_LINE_DEFAULTS | columns, amounts.columns)
-        return cls(measure, amounts, amounts, lines, pd.DataFrame(index=amounts.columns))
+    @cached_property
+    def known_currencies(self) -> list[str]:
+        return sorted({*self.currencies.tolist()} - {""})
 
-    @property
-    def names(self) -> pd.Index:
-        return self.lines.index
+    @cached_property
+    def is_cash(self) -> Flags:
+        return np.asarray(self.kinds == CASH)
 
-    @property
-    def currencies(self) -> list[str]:
-        """The currencies in which the amounts are known to be."""
-        return sorted({*self.lines["currency"]} - {""})
-
-    def are(self, kind: str) -> Flags:
-        """Tell which lines are of this kind."""
-        return np.asarray(self.lines["kind"].to_numpy() == kind)
+    def named(self, flags: Flags) -> list[Any]:
+        """Return the names of the lines that are flagged."""
+        return [self.names[k] for k in np.flatnonzero(flags)]

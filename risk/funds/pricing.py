@@ -11,9 +11,12 @@ import pandas as pd
 
 from ...common.errors import InputError, checked_name, quoted
 from ...common.quotes import Quotes
-from ...kernels.arrays import Matrix, Vector
+from ...kernels.arrays import Flags, Matrix, Vector
 from ..valuation import SHARES, plain_unit
-from .holdings import CASH, Holdings
+from .holdings import Holdings
+
+#: A price in the data that is off a statement's by more than this factor is doubtful.
+_PRICE_GAP = 1.5
 
 
 class UnpricedError(InputError):
@@ -23,7 +26,7 @@ class UnpricedError(InputError):
 def checked_currency(currency: Any, holdings: Holdings) -> str:
     """Return the caller's currency, or else the holdings' only one, or else an empty string."""
     if currency is None:
-        if len(found := holdings.currencies) > 1:
+        if len(found := holdings.known_currencies) > 1:
             raise InputError(
                 f"The amounts are in {quoted(found)}, which cannot be added up. Set currency to "
                 f'the one to report in, such as "{found[-1]}", and give rates for the others.'
@@ -70,69 +73,102 @@ class Pricing:
     prices: Mapping[Any, float] = field(default_factory=dict)
     quotes: Quotes | None = None
 
-    def unit_values(self, holdings: Holdings, assets: pd.Index | None = None) -> Matrix:
+    def unit_values(self, holdings: Holdings, assets: list[Any] | None = None) -> Matrix:
         """Return the worth of one unit of each line's amount, at each time of the quotes.
 
         `assets` has the name that each line has in the quotes. Without quotes there is one row.
         """
         assets = holdings.names if assets is None else assets
-        currencies = holdings.lines["currency"].to_numpy()
-        times = len(self.quotes.prices) if self.quotes else 1
-        values = np.ones((times, len(assets)))
-        for code in {*holdings.currencies} - {self.currency}:
-            values[:, currencies == code] = self._rate(code, assets[currencies == code])[:, None]
-        self._require_base(assets[currencies == self.currency])
+        self._require_base(holdings, assets)
+        values = rates = self._rates(holdings, assets)
         if holdings.measure == "shares":
-            priced = self._share_values(holdings, assets, values)
-            values = np.where(holdings.are(CASH), values, priced)
-        held = holdings.exposures.to_numpy()[-1] != 0
-        if (unknown := np.isnan(values[-1]) & held).any():
-            raise self._unpriced(holdings, unknown, assets)
+            given = np.array([self.prices.get(name, np.nan) for name in holdings.names]) * rates
+            found = self._quoted_prices(assets, rates)
+            found = np.where(found > 0, found, holdings.prices * rates)
+            values = np.where(holdings.is_cash, rates, np.where(given > 0, given, found))
+        if (unknown := np.isnan(values[-1]) & (holdings.exposures[-1] != 0)).any():
+            raise self._unpriced(holdings, unknown, np.isnan(rates[-1]))
         return np.nan_to_num(values)
 
-    def _rate(self, code: str, assets: pd.Index) -> Vector:
-        """Return the worth of one unit of a currency in which these assets are listed, or NaN."""
+    def notes(self, holdings: Holdings, assets: list[Any]) -> list[str]:
+        """Return what is assumed about currencies, and which prices are doubtful."""
+        notes = []
+        foreign = (holdings.currencies != "") & (holdings.currencies != self.currency)
+        if names := holdings.named(foreign & ~holdings.is_cash & ~self._converted(assets)):
+            notes.append(
+                f"The prices of {quoted(names, 4)} were not converted to {self.currency} as they "
+                "were read. Unless they are in it already, the figures lack that currency risk."
+                if holdings.measure == "values"
+                else f"The prices of {quoted(names, 4)} were taken to be in their own currencies, "
+                "and the figures lack that currency risk. Read them with fx and currencies."
+            )
+        if holdings.measure == "shares" and (priced := holdings.prices > 0).any():
+            rates = self._rates(holdings, assets)
+            stated = np.where(priced & ~holdings.is_cash, holdings.prices, np.nan) * rates[-1]
+            ratios = self._quoted_prices(assets, rates)[-1] / stated
+            if names := holdings.named((ratios > _PRICE_GAP) | (ratios < 1 / _PRICE_GAP)):
+                notes.append(
+                    f"The data's prices of {quoted(names, 4)} are far from those in the holdings. "
+                    "Check for a split, for pence, or for another security with the same ticker."
+                )
+        return notes
+
+    def _converted(self, assets: list[Any]) -> Flags:
+        """Tell which assets the data has converted to its base currency."""
+        converted = self.quotes.currencies if self.quotes else {}
+        return np.array([asset in converted for asset in assets], bool)
+
+    def _rates(self, holdings: Holdings, assets: list[Any]) -> Matrix:
+        """Return the worth of one unit of each line's currency at each time; NaN if unknown."""
+        rates = np.ones((len(self.quotes.prices) if self.quotes else 1, len(assets)))
+        for code in {*holdings.known_currencies} - {self.currency}:
+            lines = np.flatnonzero(holdings.currencies == code)
+            rates[:, lines] = self._rate(code, [assets[k] for k in lines])[:, None]
+        return rates
+
+    def _rate(self, code: str, assets: list[Any]) -> Vector:
+        """Return a currency's rate, found by its code or else by the assets listed in it."""
         if code in self.rates:
             return np.array([self.rates[code]])
         if self.quotes:
-            by_assets = [self.quotes.currencies.get(asset) for asset in assets]
-            for name in (code, *by_assets):
+            for name in (code, *map(self.quotes.currencies.get, assets)):
                 if name in self.quotes.rates:
                     return np.asarray(self.quotes.rates[name].to_numpy())
         return np.array([np.nan])
 
-    def _require_base(self, home_assets: pd.Index) -> None:
+    def _quoted_prices(self, assets: list[Any], rates: Matrix) -> Matrix:
+        """Return the data's price of each line in the fund's currency, or NaN if it has none."""
+        if not self.quotes:
+            return np.full(rates.shape, np.nan)
+        columns = {name: k for k, name in enumerate(self.quotes.prices.columns.tolist())}
+        positions = np.array([columns.get(asset, -1) for asset in assets], np.int64)
+        prices = np.pad(
+            self.quotes.prices.to_numpy(float), ((0, 0), (0, 1)), constant_values=np.nan
+        )
+        return np.asarray(prices[:, positions] * np.where(self._converted(assets), 1.0, rates))
+
+    def _require_base(self, holdings: Holdings, assets: list[Any]) -> None:
         """Raise an error if the data's returns were converted from the fund's currency."""
-        if not self.quotes or not self.currency:
+        if not (self.quotes and self.quotes.currencies and self.currency):
             return
-        if self.currency in self.quotes.rates or home_assets.isin(self.quotes.currencies).any():
+        # Market values may all be in the fund's currency, wherever the securities trade.
+        local = holdings.measure == "shares" or len(holdings.known_currencies) > 1
+        at_home = local & (holdings.currencies == self.currency)
+        if self.currency in self.quotes.rates or (at_home & self._converted(assets)).any():
             raise UnpricedError(
                 f"The fund's currency is {self.currency}, but the prices were converted from it to "
                 f"another. Read them with fx and currencies that convert to {self.currency}."
             )
 
-    def _share_values(self, holdings: Holdings, assets: pd.Index, rates: Matrix) -> Matrix:
-        """Return the worth of one share of each line, given the `rates` of their currencies."""
-        given = np.array([self.prices.get(name, np.nan) for name in holdings.names]) * rates
-        stated = holdings.lines["price"].to_numpy(float) * rates
-        quoted_prices = np.full(rates.shape, np.nan)
-        if self.quotes:
-            converted = assets.isin(self.quotes.currencies)
-            quoted_prices = self.quotes.prices.reindex(columns=assets).to_numpy(float)
-            quoted_prices = quoted_prices * np.where(converted, 1.0, rates)
-        return np.where(np.isnan(given), np.where(quoted_prices > 0, quoted_prices, stated), given)
-
-    def _unpriced(self, holdings: Holdings, unknown: np.ndarray, assets: pd.Index) -> InputError:
-        currencies = holdings.lines["currency"].to_numpy()
-        foreign = sorted({*currencies[unknown]} - {"", self.currency})
-        if codes := [c for c in foreign if np.isnan(self._rate(c, assets[currencies == c])[-1])]:
+    def _unpriced(self, holdings: Holdings, unknown: Flags, no_rate: Flags) -> InputError:
+        if codes := sorted({*holdings.currencies[unknown & no_rate]}):
             return UnpricedError(
                 f"The amounts in {quoted(codes)} have no exchange rate to {self.currency}. Give "
                 f"rates, with the worth in {self.currency} of one {codes[0]}, or read the prices "
                 "with the options fx and currencies."
             )
         return UnpricedError(
-            f"The numbers of shares of {quoted(holdings.names[unknown])} must be multiplied by "
+            f"The numbers of shares of {quoted(holdings.named(unknown))} must be multiplied by "
             "their prices, which are not known. Add a column Price to the holdings, or measure the "
             "fund's risk on data that has those prices."
         )

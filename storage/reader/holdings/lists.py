@@ -47,15 +47,25 @@ def read_list(
     sums = np.zeros((2, len(days), len(names)))
     lots = table[["exposure", "value"]].to_numpy().T
     np.add.at(sums, (slice(None), date_of_row, line_of_row), lots)
-    exposures, values = (pd.DataFrame(each, days.rename("date"), names) for each in sums)
 
     latest = np.empty(len(names), int)  # each line is described by its latest row
     by_date = np.argsort(date_of_row, kind="stable")
     latest[line_of_row[by_date]] = by_date
-    lines = table[["kind", "currency", "held_in", "price"]].iloc[latest].set_axis(names)
+    lines = table.iloc[latest]
     labels = {role: np.array(listing.text(role), object)[latest] for role in LABELS}
     known = {role: np.where(each == "", None, each) for role, each in labels.items() if any(each)}
-    return Holdings(measure, exposures, values, lines, pd.DataFrame(known, names))
+    return Holdings(
+        measure,
+        days.rename("date"),
+        names.tolist(),
+        exposures=sums[0],
+        values=sums[1],
+        kinds=lines["kind"].to_numpy(object),
+        currencies=lines["currency"].to_numpy(object),
+        held_in=lines["held_in"].to_numpy(object),
+        prices=lines["price"].to_numpy(float),
+        labels=pd.DataFrame(known, names),
+    )
 
 
 def dates_in(grid: Grid, rows: np.ndarray, column: int, dayfirst: bool | None) -> pd.Index:

@@ -124,12 +124,11 @@ def read_holdings(
     options = {name: value for name, value in locals().items() if name in OPTIONS}
     report = ReadReport()
     holdings = read_statement(file, options, None, report)
-    if field is not None and holdings.measure == "shares":  # the caller wants the numbers
-        table = holdings.exposures
-    else:
+    table = pd.DataFrame(holdings.exposures, holdings.dates, holdings.names)
+    if field is None or holdings.measure != "shares":  # a caller who names shares wants them
         with located(f"In {file}:"):
             pricing = Pricing(checked_currency(currency, holdings), checked_rates(rates))
-            table = holdings.exposures * pricing.unit_values(holdings)
+            table *= pricing.unit_values(holdings)
     for message in report.warnings:
         warn(message)
     return table if len(table) > 1 else table.iloc[0].rename("position")

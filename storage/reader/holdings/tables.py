@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ....common.errors import InputError
-from ....risk.funds.holdings import CASH, POSITION, Holdings, Measure
+from ....risk.funds.holdings import CASH, Holdings, Measure
 from ....risk.valuation import MOST_LEVERAGE, leverage
 from ..formats.grid import Grid
 from ..layout.table import excerpt, find_table
@@ -48,13 +48,22 @@ def table_holdings(amounts: pd.DataFrame, measure: Measure | None) -> Holdings:
     """Return amounts by date and asset as Holdings. Without a `measure`, their size tells it."""
     if measure is None:
         measure = "values" if leverage(amounts.to_numpy()) > MOST_LEVERAGE else "weights"
-    rows = [Row(str(name)) for name in amounts.columns]
-    is_cash = np.array([row.kind == CASH for row in rows])
-    held_in = [row.held_in if cash else "" for row, cash in zip(rows, is_cash, strict=True)]
-    return Holdings.of(
+    names = amounts.columns.tolist()
+    rows = [Row(str(name)) for name in names]
+    kinds = np.array([row.kind for row in rows], object)
+    held_in = np.array(
+        [r.held_in if k == CASH else "" for r, k in zip(rows, kinds, strict=True)], object
+    )
+    values = amounts.to_numpy(float)
+    return Holdings(
         measure,
-        amounts,
-        kind=np.where(is_cash, CASH, POSITION),
+        amounts.index,
+        names,
+        exposures=values,
+        values=values,
+        kinds=kinds,
+        currencies=held_in if measure == "shares" else np.full(len(names), "", object),
         held_in=held_in,
-        currency=held_in if measure == "shares" else "",
+        prices=np.full(len(names), np.nan),
+        labels=pd.DataFrame(),
     )

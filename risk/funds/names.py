@@ -1,0 +1,55 @@
+"""Matching the names in a fund's files with the assets of the data."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.arrays import Indices
+
+
+@lru_cache(maxsize=2**16)
+def spelling(name: Any) -> str:
+    """Return "BRKB" for "brk.b", "BRK-B" and "BRK B", which vendors write for one share.
+
+    A final dot stays, since it tells London's "BA." from New York's "BA".
+    """
+    return re.sub(r"[\s./_-]+(?=\w)", "", str(name).strip()).upper()
+
+
+class AssetNames:
+    """The assets of some data, which a name finds exactly or else by its spelling."""
+
+    def __init__(self, index: pd.Index) -> None:
+        self.index = index
+        self.names: list[Any] = index.tolist()
+        self._exact = {name: k for k, name in enumerate(self.names)}
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def spellings(self) -> list[str]:
+        return [spelling(name) for name in self.names]
+
+    @cached_property
+    def _by_spelling(self) -> dict[str, int]:
+        counts = Counter(self.spellings)
+        return {each: k for k, each in enumerate(self.spellings) if counts[each] == 1}
+
+    def find(self, name: Any) -> int:
+        """Return the position of the asset that a name stands for, or -1."""
+        exact = self._exact.get(name)
+        return self._by_spelling.get(spelling(name), -1) if exact is None else exact
+
+    def positions(self, names: Iterable[Any]) -> Indices:
+        return np.array([self.find(name) for name in names], np.int64)
+
+    def matched(self, names: list[Any]) -> list[Any]:
+        """Return the names, with each that stands for an asset written as that asset's."""
+        found = zip(names, self.positions(names).tolist(), strict=True)
+        return [name if k < 0 else self.names[k] for name, k in found]
