@@ -39,6 +39,10 @@ class Portfolio:
         """The positions in the model's assets, which a plain portfolio holds directly."""
         return self.positions
 
+    def direct(self) -> "Portfolio":
+        """Return the portfolio that holds the positions `in_assets`."""
+        return self
+
     def exposure(self, covariances: Cube, means: Matrix) -> Exposure:
         """Return what the one-period risk depends on, under each period's forecast."""
         return Exposure.of(covariances, np.tile(self.positions, (len(means), 1)), means)
@@ -115,7 +119,7 @@ class Book:
         table = as_frame(held, missing=True).fillna(0.0)
         require_known(name, table.columns, returns.columns)
         dated = table.reindex(columns=returns.columns, fill_value=0.0).to_numpy()
-        rows = _rows_in_force(name, table.index, returns.index, next_label)
+        rows = rows_in_force(name, table.index, returns.index, next_label)
         positions = some_positions(name, dated[rows.clip(0)])
         valuation = Valuation.of(convention, positions, unit)
         if drift:
@@ -156,7 +160,7 @@ class Book:
         return np.zeros((1, 0)) if self.positions is None else self.positions
 
 
-def _rows_in_force(name: str, dates: pd.Index, index: pd.Index, next_label: Any) -> Indices:
+def rows_in_force(name: str, dates: pd.Index, index: pd.Index, next_label: Any) -> Indices:
     """Return the position in `dates` of the holdings that apply in each period of `index`.
 
     The result has one more entry, for the period after the last. It is -1 before the first date.

@@ -4,7 +4,9 @@ holdings.py     A statement of holdings, line by line, as a file or a caller gav
 limits.py       A limit on a figure, and how much of it is used.
 definition.py   Everything that describes a fund.
 pricing.py      The lines' worth in the fund's currency.
+names.py        Matching the files' names with the assets of the data.
 proxies.py      How each line moves with the assets that have a forecast.
+portfolio.py    A fund at one date, among the assets of a model.
 book.py         A fund's positions among a model's assets, through time.
 figures.py      `FundRisk`, the result.
 measure.py      The figures of a fund for the period after the data.

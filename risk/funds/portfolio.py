@@ -1,0 +1,63 @@
+"""A fund at one date, among the assets of a model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from ...kernels.arrays import Cube, Matrix, Vector
+from ..books import Portfolio
+from ..exposure import Exposure
+from ..paths import Paths
+from ..valuation import SHARES
+from .limits import Limit
+from .proxies import Proxies
+
+
+@dataclass(frozen=True, eq=False)
+class FundPortfolio(Portfolio):
+    """A fund's positions in its lines, which are its `assets`, and what those lines follow.
+
+    `benchmark` has the positions that the net asset value `nav` would buy of the benchmark, if the
+    fund has one. `notes` say what was assumed in valuing the holdings.
+    """
+
+    proxies: Proxies
+    benchmark: Vector | None
+    nav: float
+    cash: float
+    limits: tuple[Limit, ...]
+    notes: tuple[str, ...]
+
+    @cached_property
+    def in_assets(self) -> Vector:
+        return self.proxies.in_assets(self.positions)
+
+    def direct(self) -> Portfolio:
+        return Portfolio(self.proxies.lines.assets.index, self.in_assets, self.valuation)
+
+    def exposure(self, covariances: Cube, means: Matrix) -> Exposure:
+        return self.proxies.under(covariances).exposure(self.positions, means)
+
+    def path_returns(self, paths: Paths) -> Matrix:
+        return self.proxies.path_returns(paths)
+
+    def require_risk(self, cov: Matrix) -> None:
+        """Do nothing: every line has a proxy, and a fund that is all in cash has no risk."""
+
+    def holding(self, positions: Vector) -> Self:
+        """Return the fund with other positions in the same lines."""
+        return replace(self, positions=positions)
+
+    def active(self) -> Self | None:
+        """Return the fund's positions less its benchmark's, if it has one."""
+        return None if self.benchmark is None else self.holding(self.positions - self.benchmark)
+
+    @property
+    def percent(self) -> float:
+        """The factor that turns a position into percent of the net asset value, or NaN."""
+        return 100.0 / self.nav if self.nav > 0 else float("nan")
+
+    @property
+    def loss_percent(self) -> float:
+        """The factor that turns a loss in the fund's unit into percent of the net asset value."""
+        return self.percent / SHARES.get(self.valuation.unit, 1.0)

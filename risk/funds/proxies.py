@@ -1,0 +1,194 @@
+"""How each of a fund's lines moves with the assets that have a forecast.
+
+A line without a forecast of its own has the return of a basket of assets, plus a return of its own
+that is independent of all else. So with B holding each line's weights on the assets, and D the
+diagonal matrix of the own variances, the lines have the covariance matrix B H B' + D.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
+from ..exposure import Exposure
+from ..paths import Paths
+from .holdings import CASH, POSITION
+from .names import AssetNames, spelling
+
+MARKET = "the market"
+NO_PROXY = "none"
+
+#: The yearly volatility of foreign cash that has no proxy, in decimals.
+CURRENCY_VOLATILITY = 0.1
+#: A future, or foreign cash, has this share of its named proxy's variance as variance of its own.
+TRACKING_SHARE = 0.01
+#: A security's own variance is at least this share of the median variance in its basket.
+LEAST_OWN_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """A fund's lines that bear risk, and all that decides which proxy each would follow.
+
+    `columns` has each line's position among the `assets`, or -1. `named` has the proxies that the
+    user gave, and `groups` the labels of each grouping, both by the `spelling` of a name.
+    `currency_variance` is that of foreign cash over one period, in the returns' units.
+    """
+
+    names: list[Any]
+    kinds: np.ndarray
+    columns: Indices
+    assets: AssetNames
+    named: Mapping[str, Any]
+    groups: Mapping[str, Mapping[str, str]]
+    currency_variance: float
+
+    @cached_property
+    def index(self) -> pd.Index:
+        return pd.Index(self.names, dtype=object, tupleize_cols=False)
+
+    def named_proxy(self, line: int) -> Any:
+        """Return the proxy that the user gave a line, or None."""
+        return self.named.get(spelling(self.names[line]))
+
+    def labels(self, names: list[Any]) -> dict[str, np.ndarray]:
+        """Return the group of each of some names, or None, in each grouping."""
+        spellings = [spelling(name) for name in names]
+        return {
+            key: np.array([*map(own.get, spellings)], object) for key, own in self.groups.items()
+        }
+
+    def candidates(self, line: int) -> Iterator[tuple[str, Flags]]:
+        """Yield the title and the members of each basket that a line could follow, best first."""
+        if (proxy := self.named_proxy(line)) is not None:
+            yield str(proxy), np.arange(len(self.assets)) == self.assets.find(proxy)
+        if self.kinds[line] == CASH:
+            return
+        for grouping, groups in self.groups.items():
+            if group := groups.get(spelling(self.names[line])):
+                yield f"{grouping} {group}", self._members(grouping, group)
+        yield MARKET, np.ones(len(self.assets), bool)
+
+    @cached_property
+    def _asset_labels(self) -> dict[str, np.ndarray]:
+        return self.labels(self.assets.names)
+
+    def _members(self, grouping: str, group: str) -> Flags:
+        return np.asarray(self._asset_labels[grouping] == group)
+
+
+@dataclass(frozen=True, eq=False)
+class Proxies:
+    """What each line follows, while a given set of the assets has a forecast.
+
+    `baskets` has a row of equal weights for each basket, and `titles` names them. `source` has each
+    line's position among the assets followed by the baskets. `tracks` flags the lines that follow
+    their basket closely.
+    """
+
+    lines: Lines
+    source: Indices
+    baskets: Matrix
+    titles: list[str]
+    tracks: Flags
+
+    @classmethod
+    def of(cls, lines: Lines, forecast: Flags) -> Self:
+        """Return the proxies while the assets that are flagged in `forecast` have one."""
+        source = lines.columns.copy()
+        tracks = np.zeros(len(source), bool)
+        members: dict[str, Flags] = {}
+        for line in np.flatnonzero((source < 0) | ~forecast[source]).tolist():
+            usable = (
+                (title, own & forecast)
+                for title, own in lines.candidates(line)
+                if title in members or (own & forecast).any()
+            )
+            title, own = next(usable, (NO_PROXY, np.zeros(len(forecast), bool)))
+            members.setdefault(title, own)
+            source[line] = len(forecast) + list(members).index(title)
+            tracks[line] = lines.kinds[line] != POSITION and title == str(lines.named_proxy(line))
+        flags = np.reshape(list(members.values()), (len(members), len(forecast)))
+        baskets = flags / np.maximum(flags.sum(axis=1, keepdims=True), 1)
+        return cls(lines, source, baskets, list(members), tracks)
+
+    @property
+    def proxied(self) -> Flags:
+        """Whether each line follows a basket, for want of a forecast of its own."""
+        return np.asarray(self.source >= len(self.lines.assets))
+
+    def in_assets(self, positions: Vector) -> Vector:
+        """Return B'w, the positions in the assets that the lines' positions w amount to."""
+        width = len(self.lines.assets)
+        summed = np.bincount(self.source, positions, width + len(self.baskets))
+        return np.asarray(summed[:width] + summed[width:] @ self.baskets)
+
+    def of_lines(self, values: Matrix) -> Matrix:
+        """Return B v for each row v of the assets' values, such as their returns."""
+        known = _zeros_for_nan(values)
+        return np.hstack([known, known @ self.baskets.T])[:, self.source]
+
+    def under(self, covariances: Cube) -> "LineForecast":
+        """Return the lines' forecasts, given those of the assets in some periods."""
+        known = _zeros_for_nan(covariances)
+        of_assets = np.diagonal(covariances, axis1=1, axis2=2)
+        of_baskets = ((self.baskets @ known) * self.baskets).sum(axis=2)
+        common = np.hstack([of_assets, of_baskets])[:, self.source]
+        if not len(self.baskets):
+            return LineForecast(self, known, common, np.zeros(common.shape))
+        typical = np.zeros((len(known), len(self.lines.assets) + len(self.baskets)))
+        for k, members in enumerate(self.baskets > 0, len(self.lines.assets)):
+            typical[:, k] = np.median(of_assets[:, members], axis=1) if members.any() else 0.0
+        shares = np.where(self.tracks, TRACKING_SHARE, _unexplained_share(known)[:, None])
+        own = shares * typical[:, self.source]
+        loose_cash = (self.lines.kinds == CASH) & self.proxied & ~self.tracks
+        own[:, loose_cash] = self.lines.currency_variance
+        return LineForecast(self, known, common, own)
+
+    def path_returns(self, paths: Paths) -> Matrix:
+        """Return the lines' returns on simulated paths, with Gaussian returns of their own."""
+        returns = self.of_lines(paths.returns)
+        (own,) = self.under(paths.cov[None]).own[:, self.proxied]
+        draws = np.random.default_rng([*paths.seed, 0]).standard_normal((len(returns), len(own)))
+        returns[:, self.proxied] += draws * np.sqrt(paths.horizon * own)
+        return returns
+
+
+class LineForecast(NamedTuple):
+    """The assets' matrices H, with zeros for NaN, and the lines' diagonals of B H B' and of D."""
+
+    proxies: Proxies
+    covariances: Cube
+    common: Matrix
+    own: Matrix
+
+    def exposure(self, positions: Vector, means: Matrix) -> Exposure:
+        """Return the exposure of positions in the lines. Without any risk, the betas are zero."""
+        with_assets = self.covariances @ self.proxies.in_assets(positions)
+        with_lines = self.proxies.of_lines(with_assets) + self.own * positions
+        variance = np.maximum(with_lines @ positions, 0.0)
+        variance[np.isnan(self.common).any(axis=1)] = np.nan  # no refit has succeeded
+        betas = with_lines / np.where(variance > 0, variance, np.inf)[:, None]
+        held = np.tile(positions, (len(variance), 1))
+        volatilities = np.sqrt(self.common + self.own)
+        return Exposure(held, betas, volatilities, self.proxies.of_lines(means), np.sqrt(variance))
+
+
+def _zeros_for_nan(values: np.ndarray) -> np.ndarray:
+    missing = np.isnan(values)
+    return np.where(missing, 0.0, values) if missing.any() else values
+
+
+def _unexplained_share(covariances: Cube) -> Vector:
+    """Return the median asset's share of variance that equal weights in all leave unexplained."""
+    variances = np.diagonal(covariances, axis1=1, axis2=2)
+    with_market = covariances.sum(axis=2)
+    products = variances * with_market.sum(axis=1, keepdims=True)
+    explained = with_market**2 / np.where(products > 0, products, np.inf)
+    live = (variances > 0).any(axis=0)
+    median = np.median(explained[:, live], axis=1) if live.any() else np.zeros(len(variances))
+    return np.asarray(np.maximum(1.0 - median, LEAST_OWN_SHARE))
