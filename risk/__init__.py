@@ -23,6 +23,9 @@ Whether the figures held
     coverage.py     The statistical tests of the exceptions.
     backtest.py     The figures against the realised gains, and the verdict.
 
+Funds, with cash, a benchmark, proxies and limits
+    funds/
+
 What if
     stress.py       Losses in scenarios, and in the worst periods of the past.
     hedging.py      Betas and hedge ratios.

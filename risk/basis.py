@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..kernels.arrays import Matrix, Vector
 from .books import Portfolio
+from .exposure import Exposure
 from .figures import Risk
 from .one_period import one_period_risks
 from .paths import Paths
@@ -26,10 +27,20 @@ class RiskBasis:
     options: TailOptions
     paths: Callable[[int], Paths]
 
-    def risks(self, portfolio: Portfolio, levels: Sequence[float], horizon: int) -> list[Risk]:
-        """Return a portfolio's risk over a horizon, at each of the levels."""
+    def risks(
+        self,
+        portfolio: Portfolio,
+        levels: Sequence[float],
+        horizon: int,
+        exposure: Exposure | None = None,
+    ) -> list[Risk]:
+        """Return a portfolio's risk over a horizon, at each of the levels.
+
+        `exposure` is the portfolio's under the next forecast, if the caller has it already.
+        """
         portfolio.require_risk(self.cov)
         if horizon > 1:
             return list(simulated_risks(portfolio, self.paths(horizon), levels))
+        exposure = exposure or portfolio.exposure(self.cov[None], self.means[None])
         tails = self.past.tails(portfolio.in_assets, levels, self.options)
-        return list(one_period_risks(portfolio, self.cov, self.means, tails))
+        return list(one_period_risks(portfolio, exposure, tails))

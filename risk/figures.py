@@ -65,6 +65,9 @@ class Risk:
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
+        return "\n".join([*self._lines(), *self.notes])
+
+    def _lines(self) -> list[str]:
         decimals = max(0, 3 - math.floor(math.log10(self.volatility or 1.0)))
         lines = [
             f"Risk over {count(self.horizon, 'period')} at {100 * self.level:g}%, by {self.method}"
@@ -73,7 +76,7 @@ class Risk:
             error = getattr(self, f"{name}_error", 0.0)
             spread = f" +/- {error:,.{decimals}f}" if error else ""
             lines.append(f"{name:<19}{getattr(self, name):>12,.{decimals}f}{spread} {self.unit}")
-        return "\n".join([*lines, *self.notes])
+        return lines
 
 
 def summed_risk(portfolio: Portfolio, parts: Matrix, **fields: Any) -> Risk:

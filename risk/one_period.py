@@ -14,7 +14,7 @@ from ..common.convention import known_convention
 from ..common.errors import InputError
 from ..common.inputs import as_covariance, per_asset, require_level
 from ..common.universe import has_forecast
-from ..kernels.arrays import Cube, Matrix, Vector
+from ..kernels.arrays import Cube
 from .books import Portfolio
 from .exposure import Exposure
 from .figures import Risk, summed_risk
@@ -29,11 +29,8 @@ def risk_path(exposure: Exposure, tails: Tails, valuation: Valuation) -> Cube:
     return np.where(np.isnan(exposure.volatility)[:, None], np.nan, np.stack(totals, axis=2))
 
 
-def one_period_risks(
-    portfolio: Portfolio, cov: Matrix, means: Vector, tails: Tails
-) -> Iterator[Risk]:
-    """Yield the risk under a forecast, at each level of the last period of the `tails`."""
-    exposure = portfolio.exposure(cov[None], means[None])
+def one_period_risks(portfolio: Portfolio, exposure: Exposure, tails: Tails) -> Iterator[Risk]:
+    """Yield the risk of one period's exposure, at each level of the last period of the `tails`."""
     # A caller's matrix may have a negative variance, which counts as zero.
     exposure = exposure._replace(asset_volatility=np.nan_to_num(exposure.asset_volatility))
     for k, level in enumerate(tails.levels):
@@ -118,5 +115,6 @@ def value_at_risk(
     mean = np.zeros(len(assets)) if mean is None else mean
     means = per_asset("mean", mean, assets, needed=has_forecast(matrix))
     portfolio.require_risk(matrix)
-    (risk,) = one_period_risks(portfolio, matrix, means, student_tails(nu, [level]))
+    exposure = portfolio.exposure(matrix[None], means[None])
+    (risk,) = one_period_risks(portfolio, exposure, student_tails(nu, [level]))
     return risk

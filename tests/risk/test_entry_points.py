@@ -30,7 +30,7 @@ def test_a_tail_of_the_same_returns_and_their_simulation_give_the_plain_figures(
     losses = -RETURNS @ AMOUNTS
     tails = learn_tails(-losses / losses.std(ddof=1), LEVELS, "fhs", len(losses), periods=1)
     for risks in (
-        one_period_risks(FUND, COV, np.zeros(3), tails),
+        one_period_risks(FUND, FUND.exposure(COV[None], np.zeros((1, 3))), tails),
         simulated_risks(FUND, Paths(RETURNS, 1, "paths", COV, [0]), LEVELS),
     ):
         for level, found in zip(LEVELS, risks, strict=True):

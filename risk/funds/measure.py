@@ -1,0 +1,219 @@
+"""The figures of a fund in the periods after the data, and the state of its limits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import count, quoted, some
+from ...kernels.arrays import Vector
+from ..basis import RiskBasis
+from ..exposure import Exposure
+from ..figures import FIGURES, Risk
+from .figures import FundRisk, unit_of
+from .holdings import CASH
+from .limits import FIGURE_UNITS, IN_UNIT, Limit
+from .names import spelling
+from .portfolio import FundPortfolio
+
+LIMIT_COLUMNS = [
+    "value",
+    "unit",
+    "min",
+    "max",
+    "utilisation",
+    "warn_at",
+    "status",
+    "level",
+    "horizon",
+]
+
+
+def fund_risks(
+    fund: FundPortfolio,
+    basis: RiskBasis,
+    levels: Sequence[float],
+    horizons: Sequence[int],
+    periods_per_year: float | None,
+) -> list[FundRisk]:
+    """Return a fund's risk over each horizon and at each level.
+
+    A limit without a level or a horizon of its own is checked at the first of each.
+    """
+    measure = _Measure(fund, basis, periods_per_year)
+    risks = {(r.level, r.horizon): r for k in horizons for r in measure.risks(levels, k)}
+    rows = []
+    for limit in fund.limits:
+        level, horizon = limit.level or levels[0], limit.horizon or horizons[0]
+        risk = risks.get((level, horizon)) or measure.risks([level], horizon)[0]
+        rows.append(_limit_row(limit, risk))
+    figures = pd.Index([limit.figure for limit in fund.limits], dtype=object, name="figure")
+    limits = pd.DataFrame(rows, figures, LIMIT_COLUMNS)
+    return [replace(risk, limits=limits) for risk in risks.values()]
+
+
+def _limit_row(limit: Limit, risk: FundRisk) -> list[Any]:
+    """Return the LIMIT_COLUMNS of one limit."""
+    value, unit = getattr(risk, limit.figure), unit_of(limit.figure, risk)
+    used = math.nan if math.isnan(value) else limit.utilisation(value)
+    state = used, limit.warn_at, limit.status(value)
+    return [value, unit, limit.min, limit.max, *state, risk.level, risk.horizon]
+
+
+def yearly_percent(fund: FundPortfolio, periods_per_year: float | None) -> float:
+    """Return the factor from a position times a volatility to percent of the fund a year."""
+    return fund.percent * math.sqrt(periods_per_year or 1.0) / fund.valuation.convention.scale
+
+
+class _Measure:
+    """One fund under one forecast. What depends on no level and no horizon is computed once."""
+
+    def __init__(self, fund: FundPortfolio, basis: RiskBasis, per_year: float | None) -> None:
+        self._fund = fund
+        self._basis = basis
+        self._per_year = per_year
+        self._yearly = yearly_percent(fund, per_year)
+        self._forecast = fund.proxies.under(basis.cov[None])
+        self._own = self._exposure(fund.positions)
+        self._benchmark = None if fund.benchmark is None else self._exposure(fund.benchmark)
+        self._invested = fund.proxies.lines.kinds != CASH
+
+    def risks(self, levels: Sequence[float], horizon: int) -> list[FundRisk]:
+        """Return the figures at each level, without the limits."""
+        fund = self._fund
+        own = self._basis.risks(fund, levels, horizon, self._own)
+        of_benchmark = [math.nan] * len(levels)
+        if fund.benchmark is not None and fund.nav > 0:
+            benchmark = fund.holding(fund.benchmark)
+            found = self._basis.risks(benchmark, levels, horizon, self._benchmark)
+            of_benchmark = [risk.value_at_risk for risk in found]
+        return list(map(self._extended, own, of_benchmark))
+
+    def _extended(self, risk: Risk, benchmarks_value_at_risk: float) -> FundRisk:
+        """Return a portfolio's figures with those that only a fund has."""
+        fund = self._fund
+        in_percent = {
+            f"{name}_percent": fund.loss_percent * getattr(risk, name)
+            for name in (*FIGURES, "volatility")
+        }
+        columns = {name: column.to_numpy() for name, column in risk.contributions.items()}
+        others = {
+            "contributions": pd.DataFrame(columns | self._columns, fund.assets),
+            "relative_value_at_risk": _ratio(risk.value_at_risk, benchmarks_value_at_risk),
+            "notes": self._notes,
+        }
+        return FundRisk(**(vars(risk) | in_percent | self._standing | others))
+
+    def _exposure(self, positions: Vector) -> Exposure:
+        return self._forecast.exposure(positions, self._basis.means[None])
+
+    @cached_property
+    def _active_parts(self) -> Vector | None:
+        """Each position's part of the tracking error, if there is a benchmark."""
+        if (active := self._fund.active()) is None:
+            return None
+        exposure = self._exposure(active.positions)
+        moves = exposure.betas[0] * exposure.volatility[0]
+        return np.asarray(active.positions * moves * self._yearly)
+
+    @cached_property
+    def _columns(self) -> dict[str, Vector]:
+        """The columns that a fund adds to the contributions."""
+        fund = self._fund
+        columns = {"percent_of_nav": fund.percent * fund.positions}
+        if fund.benchmark is not None and self._active_parts is not None:
+            columns["benchmark_percent"] = fund.percent * fund.benchmark
+            columns["tracking_error"] = self._active_parts
+        return columns
+
+    @cached_property
+    def _standing(self) -> dict[str, Any]:
+        """The figures that are the same at every level and horizon."""
+        fund = self._fund
+        lines = fund.proxies.lines
+        invested = fund.positions * self._invested
+        sizes = np.abs(invested)
+        figures = {
+            "nav": fund.nav,
+            "cash": fund.cash,
+            "annual_volatility": float(self._own.volatility[0] * self._yearly),
+            "gross_exposure": float(fund.percent * sizes.sum()),
+            "net_exposure": float(fund.percent * invested.sum()),
+            "coverage": self._coverage(fund.positions),
+            "largest_weight": float(fund.percent * sizes.max(initial=0.0)),
+            "largest_contribution": _largest_share(fund.positions * self._own.betas[0]),
+            "proxies": self._proxies,
+            "labels": pd.DataFrame(lines.labels(lines.names), fund.assets, dtype=object),
+        }
+        if self._benchmark and self._active_parts is not None and fund.nav > 0:
+            figures["beta"] = float(fund.positions @ self._benchmark.betas[0])
+            figures["tracking_error"] = float(self._active_parts.sum())
+            figures["largest_active_contribution"] = _largest_share(self._active_parts)
+        return figures
+
+    def _coverage(self, positions: Vector) -> float:
+        sizes = np.abs(positions) * self._invested
+        lacking = sizes[self._fund.proxies.proxied].sum()
+        return float(1.0 - lacking / sizes.sum()) if lacking else 1.0
+
+    @cached_property
+    def _proxies(self) -> pd.DataFrame:
+        """The table of the positions without a forecast, the fund's largest first."""
+        fund, proxies = self._fund, self._fund.proxies
+        held = (fund.positions != 0) | (False if fund.benchmark is None else fund.benchmark != 0)
+        rows = np.flatnonzero(proxies.proxied & held)
+        rows = rows[np.argsort(-np.abs(fund.positions[rows]), kind="stable")]
+        (own,) = self._forecast.own
+        baskets = proxies.source[rows] - len(proxies.lines.assets)
+        yearly = 100.0 * math.sqrt(self._per_year or 1.0) / fund.valuation.convention.scale
+        columns = {
+            "proxy": np.array(proxies.titles, object)[baskets],
+            "weight": fund.positions[rows],
+            "own_volatility": yearly * np.sqrt(own[rows]),
+        }
+        return pd.DataFrame(columns, fund.assets[rows])
+
+    @cached_property
+    def _notes(self) -> tuple[str, ...]:
+        fund, table = self._fund, self._proxies
+        notes = list(fund.notes)
+        rows = list(
+            zip(table.index, table["proxy"].tolist(), table["weight"].tolist(), strict=True)
+        )
+        if own := [f'"{name}" ({proxy})' for name, proxy, weight in rows if weight]:
+            notes.append(
+                f"No forecast for {count(len(own), 'position')}, so the coverage is "
+                f"{self._coverage(fund.positions):.1%}. Each follows a proxy: {some(own, 5)}."
+            )
+        if fund.benchmark is not None and (share := self._coverage(fund.benchmark)) < 0.98:
+            notes.append(f"The coverage of the benchmark is {share:.1%}, and the rest has proxies.")
+        named = [(fund.proxies.lines.named.get(spelling(name)), proxy) for name, proxy, _ in rows]
+        if unused := [wanted for wanted, proxy in named if wanted and str(wanted) != proxy]:
+            notes.append(f"The proxy {quoted(unused)} has no forecast itself, and was not used.")
+        if self._per_year is None:
+            notes.append("The returns have no dates, so the yearly figures are for one period.")
+        if self._has_tiny_limit():
+            notes.append(
+                f"A limit is in {fund.valuation.unit}, and is tiny. For percent, write it as "
+                '"2%", or add _percent to the name of its figure.'
+            )
+        return tuple(notes)
+
+    def _has_tiny_limit(self) -> bool:
+        """Tell whether a limit on an amount is so low that percent must have been meant."""
+        fund = self._fund
+        in_money = [limit.max for limit in fund.limits if FIGURE_UNITS[limit.figure] == IN_UNIT]
+        return any(most <= min(100.0, 1e-3 * fund.nav) for most in in_money)
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole > 0 else math.nan
+
+
+def _largest_share(parts: Vector) -> float:
+    """Return the largest part in percent of their sum, or zero if there is no risk."""
+    return float(100.0 * parts.max() / parts.sum()) if parts.sum() > 0 else 0.0
