@@ -71,6 +71,7 @@ from .risk.one_period import value_at_risk as value_at_risk
 from .risk.stress import stress_test as stress_test
 from .risk.stress import worst_periods as worst_periods
 from .storage.fits.saved import load_fit as load_fit
+from .storage.reader.holdings.fund import Fund as Fund
 from .storage.reader.holdings.read import read_holdings as read_holdings
 from .storage.reader.market_data import MarketData as MarketData
 from .storage.reader.read import read_data as read_data

@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike
 from ...common.alarms.nights import night_comes_next, night_warnings
 from ...common.arguments import PerAsset
 from ...common.calendar import periods_in_a_year
-from ...common.convention import convention_of
+from ...common.convention import Convention, convention_of
 from ...common.conversions import by_time_and_asset, unit_factor, year_factor
-from ...common.errors import count, require_count, warn
+from ...common.errors import InputError, count, require_count, warn
 from ...common.frames import Returns, place
 from ...common.inputs import require_level
 from ...common.labels import label
@@ -31,6 +31,11 @@ from ...kernels import gaussian
 from ...kernels.arrays import Cube
 from ...risk.books import Portfolio
 from ...risk.figures import Risk
+from ...risk.funds.book import FundBook, Market
+from ...risk.funds.definition import FundDefinition, HoldsFund
+from ...risk.funds.measure import fund_risks
+from ...risk.funds.names import AssetNames
+from ...risk.funds.portfolio import FundPortfolio
 from ...risk.shocks import PastReturns, TailOptions
 from ...risk.tails import HISTORY
 from ..base import Model
@@ -54,6 +59,8 @@ if TYPE_CHECKING:
 
 #: `covariances` is computed as it is indexed if it has more numbers than this, half a gigabyte.
 _LAZY_VALUES = 2**26
+#: So many of the latest periods tell which period comes next.
+_CALENDAR_ROWS = 60
 
 
 class Simulated(NamedTuple):
@@ -744,7 +751,7 @@ class Fit:
 
     def risk(
         self,
-        weights: PerAsset,
+        weights: PerAsset | HoldsFund,
         level: float = 0.01,
         horizon: int = 1,
         *,
@@ -766,9 +773,10 @@ class Fit:
 
         Parameters
         ----------
-        weights : Series, mapping or array
+        weights : Series, mapping, array or Fund
             The positions, as shares of the capital or as amounts of money. A short position is
-            negative. A Series or a mapping may leave out the assets that are not held.
+            negative. A Series or a mapping may leave out the assets that are not held. A
+            `flexm.Fund` adds cash, a benchmark and limits, and may hold assets without a forecast.
         level : float, default 0.01
             The probability of a loss beyond the value-at-risk, so 0.01 is a confidence level of
             99%. It must lie between 0 and 0.5.
@@ -787,7 +795,7 @@ class Fit:
             The unit of the figures. A currency such as "USD" says that `weights` are amounts, and
             "percent", "bp" or "decimal" that they are shares. By default they count as amounts if
             their absolute values add up to more than 20, and otherwise the unit is that of the
-            returns.
+            returns. A fund has its own currency, and takes no unit.
         convention : str, optional
             What the fit's returns are: "percent log", "percent simple", "decimal log" or "decimal
             simple". By default it is what `read_returns` knew. Failing that, the returns count as
@@ -812,12 +820,13 @@ class Fit:
         Risk
             The value-at-risk, the expected shortfall and the volatility, with their unit and each
             position's contribution to them. Losses are positive. Simulated figures come with their
-            Monte Carlo standard errors.
+            Monte Carlo standard errors. For a fund it is a `FundRisk`, which also has the figures
+            in percent, the tracking error and the limits.
 
         Raises
         ------
         InputError
-            If a position is in an asset that has no forecast.
+            If a position is in an asset that has no forecast, and is not part of a fund.
 
         See Also
         --------
@@ -877,11 +886,17 @@ class Fit:
         read_as, notes = convention_of(self.state.sample.window, convention)
         options = PathOptions(paths, shocks, seed, threads)
         basis = self._risk_model.basis(read_as, TailOptions(method, history), mean, options)
-        (risk,) = basis.risks(Portfolio.of(weights, self.assets, read_as, unit), [level], horizon)
+        risk: Risk
+        if isinstance(weights, HoldsFund):
+            fund, per_year = self._fund(weights.definition, read_as, unit), self._periods_per_year
+            (risk,) = fund_risks(fund, basis, [level], [horizon], per_year)
+        else:
+            portfolio = Portfolio.of(weights, self.assets, read_as, unit)
+            (risk,) = basis.risks(portfolio, [level], horizon)
         nights = night_warnings(self.state.sample.window)
         if nights and night_comes_next(self.state.seen().index):
             warn(f"This risk spans the night, and is too low. {nights[0]}")
-        return replace(risk, notes=(*notes, *self._alarms))
+        return replace(risk, notes=(*risk.notes, *notes, *self._alarms))
 
     def news_impact(
         self, asset: Hashable = None, other: Hashable = None, *, shocks: ArrayLike | None = None
@@ -1091,6 +1106,23 @@ class Fit:
                 f"H is indefinite in {count(len(rows), 'period')}, first {where(rows[0])}. "
                 'start="stationary" rules this out.'
             )
+
+    def _fund(self, fund: FundDefinition, read_as: Convention, unit: str | None) -> FundPortfolio:
+        """Return a fund's positions for the period after the data, at the latest prices."""
+        if unit is not None:
+            raise InputError("A fund takes no unit. Give the Fund a currency.")
+        last = self.state.seen(_CALENDAR_ROWS)
+        market = Market(self._asset_names, last.index, read_as, self._periods_per_year, last.quotes)
+        return FundBook.of_fund(fund, market).portfolio(self.state.end.forecastable)
+
+    @cached_property
+    def _asset_names(self) -> AssetNames:
+        return AssetNames(self.assets)
+
+    @cached_property
+    def _periods_per_year(self) -> float | None:
+        window = self.state.sample.window
+        return window.periods_per_year or periods_in_a_year(window.index)
 
     @cached_property
     def _alarms(self) -> list[str]:
