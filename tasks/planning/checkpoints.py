@@ -167,6 +167,7 @@ def _exposures(assessment: Assessment, fingerprint: Fingerprint) -> list[str]:
     risk = evaluation.risk
     terms = digest(
         [(book.start, book.valuation) for book in evaluation.books.values()],
+        (evaluation.periods_per_year, evaluation.benchmarked != []),
         (evaluation.limits, risk.hedges, risk.levels, risk.tail, risk.with_mean),
     )
     books = [_prefix_digests(book.defining_rows()) for book in evaluation.books.values()]

@@ -185,12 +185,13 @@ def plan_for(request: Request) -> Plan:
     for name, model in study.bootstrapped.items():
         with request.located(f'[bootstrap] cannot refit "{name}".'):
             refuse_further_series(model, data.observations)
-    evaluation = _evaluation_settings(request, data, schedule)
+    of_books: list[str] = []
+    evaluation = _evaluation_settings(request, data, schedule, of_books.append)
     changes = list(found.warnings)
     if found.changes:
         changes.append(f"Recomputed what had changed: {'; '.join(found.changes)}.")
     news = News.of(data, earlier, changes)
-    warnings = [*news.alarms, *changes, *_warnings(request, earlier)]
+    warnings = [*news.alarms, *changes, *_warnings(request, earlier), *of_books]
     with request.located("[diversification]"):
         diversification = _plan_diversification(study, data, schedule, warnings.append)
     plan = Plan(
@@ -240,11 +241,11 @@ def _check_models(request: Request, data: MarketData, schedule: Schedule, store:
 
 
 def _evaluation_settings(
-    request: Request, data: MarketData, schedule: Schedule
+    request: Request, data: MarketData, schedule: Schedule, tell: Callable[[str], None]
 ) -> EvaluationSettings:
     study = request.study
     with request.located("[risk]"):
-        books = study.risk.books(data.returns, data.convention)
+        books = study.risk.books(data, tell)
     with request.located("[portfolio] strategies:"):
         for strategy in study.portfolio.strategies:
             strategy.check(data.returns.columns)

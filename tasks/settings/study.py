@@ -123,6 +123,8 @@ class Study(Settings):
         wanted += [("[bootstrap] ljung_box", name) for name in self.bootstrap.ljung_box]
         if self.diversification and self.diversification.model:
             wanted.append(("[diversification] model", self.diversification.model))
+        if self.risk.model:
+            wanted.append(("[risk] model", self.risk.model))
         for key, name in wanted:
             if name and name not in self.backtest.models:
                 advice = suggest(name, self.backtest.models)
