@@ -7,8 +7,10 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import (
     BarColumn,
@@ -161,12 +163,45 @@ def show_risk(heading: str, table: "pd.DataFrame", most: int = 24) -> None:
     """
     failed = table["Backtest"].str.startswith("failed").to_numpy()
     shown = table if len(table) <= most else table.iloc[(~failed).argsort(kind="stable")[:most]]
-    rows = [[str(table.index.name), *table.columns], *shown.reset_index().to_numpy().tolist()]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    out.print(f"\n{heading}", style="bold")
-    for name, *figures, backtest in rows:
-        cells = (f"{cell:>{width}}" for cell, width in zip(figures, widths[1:], strict=False))
-        style = "yellow" if backtest.startswith("failed") else None
-        out.print("  ".join([f"{name:<{widths[0]}}", *cells, backtest]), style=style)
+    styles = ["yellow" if words.startswith("failed") else None for words in shown["Backtest"]]
+    show_table(heading, shown, worded=["Backtest"], styles=styles)
     if len(table) > most:
         out.print(f"and {len(table) - most:,} more, of which {max(failed.sum() - most, 0)} failed")
+
+
+def show_limits(limits: "pd.DataFrame", most: int = 12) -> None:
+    """Print the state of the funds' limits. Of more than `most`, those that are ok are counted."""
+    from ..report.funds import limit_states
+
+    if not len(limits):
+        return
+    table = limit_states(limits)
+    shown = table if len(table) <= most else table[table["Status"] != "ok"]
+    if len(shown):
+        styles = [
+            {"ok": None, "warning": "yellow"}.get(each, "bold red") for each in shown["Status"]
+        ]
+        show_table("Limits", shown, worded=["Limit", "Status"], styles=styles)
+    if kept := len(table) - len(shown):
+        out.print(
+            f"{kept:,} other limits are ok." if len(shown) else f"\nAll {kept:,} limits are ok."
+        )
+
+
+def show_table(
+    heading: str,
+    table: "pd.DataFrame",
+    worded: Sequence[str] = (),
+    styles: Sequence[str | None] = (),
+) -> None:
+    """Print a table of text. Its index and its `worded` columns are aligned on the left."""
+    rows = [[str(table.index.name), *table.columns], *table.reset_index().to_numpy().tolist()]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    on_left = [True, *(name in worded for name in table.columns)]
+    out.print(f"\n{heading}", style="bold")
+    for row, style in zip_longest(rows, [None, *styles]):
+        cells = []
+        for cell, width, left in zip(row, widths, on_left, strict=True):
+            padding = " " * (width - cell_len(cell))
+            cells.append(cell + padding if left else padding + cell)
+        out.print("  ".join(cells).rstrip(), style=style)

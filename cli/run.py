@@ -217,6 +217,7 @@ def _show_outcome(outcome: "Outcome", plan: "Plan") -> None:
     console.show_paragraph(outcome.verdict)
     heading = f"Risk for {outcome.next_period}, under {outcome.risk['model'].iloc[0]}"
     console.show_risk(heading, latest_risk(outcome.risk, outcome.period))
+    console.show_limits(outcome.limits)
     steps = ("find finished work", "create store", "backtest ", "score")
     core = sum(seconds for name, seconds in outcome.timings.items() if name.startswith(steps))
     console.out.print(

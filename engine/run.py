@@ -106,6 +106,7 @@ class _Run:
             for rows in filter(None, results):
                 self._notes += rows.pop("notes", [])
                 warnings += rows.pop("warnings", [])
+            warnings = list(dict.fromkeys(warnings))
             of_data = {"removed_prices": self._plan.data.removed, "revisions": self._plan.revisions}
             tables = as_tables([*results, of_data])
             self._step("store tables", self._store_tables, tables, warnings)
@@ -193,6 +194,7 @@ class _Run:
     def _outcome(self, tables: dict[str, pd.DataFrame], warnings: list[str]) -> Outcome:
         plan, blocks, reused = self._plan, len(self._blocks), len(self._draft.done)
         scores, risk = tables["scores"].set_index("model"), tables["next_risk"]
+        limits = tables.get("limits", pd.DataFrame(columns=["model"]))
         best = best_first(scores).index[0]
         notes = [*self._notes, *self._draft.notes]
         if reused:
@@ -211,6 +213,7 @@ class _Run:
             timings=self._timings,
             period=period_name(plan.data.frequency),
             new_warnings=tuple(plan.news.among(warnings)),
+            limits=limits[limits["model"] == best],
         )
 
     def _compute(self, graphs: dict[str, Graph]) -> list[Rows]:

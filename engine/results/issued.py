@@ -41,7 +41,7 @@ def read_issued(
     ----------
     results : str or Path
         The results folder or `s3://` URL: the `out` of `backtest` or `run_study`, or the `--out` of
-        `flexm run`.
+        `flexm run` or `flexm risk`.
     what : str, default "runs"
         The table to read.
 
@@ -54,6 +54,9 @@ def read_issued(
         - "risk" has the value-at-risk and expected shortfall for each model, portfolio, horizon and
           level, with the columns of the table "next_risk".
         - "holdings" has the `position` behind those risk figures, for each portfolio and asset.
+        - "funds" has each fund's figures, such as the `tracking_error`, for each level and horizon.
+        - "limits" has the `value`, `utilisation` and `status` of each fund's limits.
+        - "positions" has each fund's positions, with their contributions and their proxies.
         - "weights" has the `weight` for each model, strategy and asset.
         - "diversification" has the `next_weight` for each risk aversion, set of assets and asset,
           if the study has a [diversification] table.

@@ -1,7 +1,7 @@
 """What a run of a study file returns: its main findings, and how the work went."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -46,6 +46,8 @@ class Outcome:
         The word for one period of the returns: "day", "week", "month", "quarter" or "period".
     new_warnings : tuple of str
         Those of the `warnings` that are about the newest rows, or that the last run did not give.
+    limits : DataFrame
+        The state of each fund's limits under the best model. It is empty if there are none.
     """
 
     scores: pd.DataFrame
@@ -61,6 +63,7 @@ class Outcome:
     timings: Mapping[str, float]
     period: str = "period"
     new_warnings: tuple[str, ...] = ()
+    limits: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def seconds(self) -> float:

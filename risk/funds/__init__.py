@@ -10,4 +10,5 @@ portfolio.py    A fund at one date, among the assets of a model.
 book.py         A fund's positions among a model's assets, through time.
 figures.py      `FundRisk`, the result.
 measure.py      The figures of a fund for the period after the data.
+tables.py       Several funds' figures as tables.
 """

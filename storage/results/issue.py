@@ -24,6 +24,9 @@ _TABLES = {
     "mean": ("next_volatility", ["volatility", "annualised"]),
     "diversification": ("diversification_weights", ["mean_weight"]),
     "revisions": ("revisions", []),
+    "funds": ("funds", []),
+    "limits": ("limits", []),
+    "positions": ("positions", []),
 }
 ISSUED_TABLES = (*_TABLES, "holdings")
 _FROM_ROOT = ("data_hash", "code_hash", "versions", "settings", "warnings", "new_warnings")

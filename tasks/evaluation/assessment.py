@@ -13,6 +13,7 @@ from ...common.universe import Universe
 from ...kernels.arrays import Flags, Indices
 from ...models.estimation.estimate import Variable
 from ...risk.books import Book, Portfolio
+from ...risk.funds.book import FundBook
 from ...storage.store import evaluation_group, horizon_variable
 from ..backtests.job import Job
 from ..settings.evaluation import MINIMUM_VARIANCE, Evaluation, PortfolioSettings
@@ -56,6 +57,11 @@ _EXPOSED = {
     **_FIGURES,
 }
 _HEDGES = Variable(("time", "portfolio", "hedge"), "position to sell for the least variance")
+_ACTIVE = {
+    "tracking_error": Variable(("time", "portfolio"), "forecast, in percent of the fund a year"),
+    "active_return": Variable(("time", "portfolio"), "active residual, in percent of the fund"),
+    "active_shock": Variable(("time", "portfolio"), "active residual over its forecast volatility"),
+}
 _GAIN = Variable(("time", "portfolio"), "what the holder then gained")
 
 
@@ -88,7 +94,14 @@ class EvaluationSettings:
     @property
     def exposed(self) -> dict[str, Variable]:
         """The arrays of the evaluation's group that the stage of exposures fills."""
-        return _EXPOSED | ({"hedge_ratio": _HEDGES} if self.risk.hedges else {})
+        hedges = {"hedge_ratio": _HEDGES} if self.risk.hedges else {}
+        return _EXPOSED | hedges | (_ACTIVE if self.benchmarked else {})
+
+    @property
+    def benchmarked(self) -> list[str]:
+        """The names of the funds that have a benchmark."""
+        funds = {name: book for name, book in self.books.items() if isinstance(book, FundBook)}
+        return [name for name, fund in funds.items() if fund.benchmark is not None]
 
     @property
     def simulated(self) -> dict[str, Variable]:

@@ -10,6 +10,9 @@ import numpy as np
 from ...kernels.arrays import Cube, Matrix
 from ...models.combination import joined
 from ...risk.books import Book, Portfolio
+from ...risk.exposure import portfolio_volatility
+from ...risk.funds.measure import yearly_percent
+from ...risk.funds.portfolio import FundPortfolio
 from ...risk.hedging import hedges
 from ...risk.one_period import risk_path
 from ...risk.positions import weighted_sum
@@ -82,7 +85,25 @@ class _Piece:
             instruments = np.array([self._assets.index(name) for name in settings.hedges])
             held = np.tile(portfolio.in_assets, (len(covariances), 1, 1))
             series["hedge_ratio"] = hedges(covariances, held, instruments)[:, 0]
+        if isinstance(portfolio, FundPortfolio) and (active := portfolio.active()):
+            series |= self._active_series(active, rows)
         return series
+
+    def _active_series(self, active: FundPortfolio, rows: slice) -> Arrays:
+        """Return a fund's tracking error and its shocks, given its positions less the benchmark's.
+
+        A position without a forecast has no return of its own to observe. So the shocks leave that
+        risk out of their volatility too.
+        """
+        covariances, means = self._covariances[rows], self._means[rows]
+        whole = active.exposure(covariances, means).volatility
+        observable = portfolio_volatility(covariances, active.in_assets[None])[:, 0]
+        residuals = weighted_sum(active.in_assets, self._residuals[rows])
+        return {
+            "active_return": residuals * yearly_percent(active, periods_per_year=1.0),
+            "tracking_error": whole * yearly_percent(active, self._evaluation.periods_per_year),
+            "active_shock": self._shocks(active, observable, rows),
+        }
 
     def _shocks(self, portfolio: Portfolio, volatility: np.ndarray, rows: slice) -> np.ndarray:
         """Return a portfolio's residuals over its volatility; NaN if no position has a return."""

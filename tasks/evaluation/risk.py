@@ -3,6 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +15,19 @@ from ...models.estimation.estimate import Variable
 from ...models.fits.risk_model import RiskModel
 from ...risk.backtest import judged, realised_gains, record
 from ...risk.basis import RiskBasis
+from ...risk.books import Portfolio
 from ...risk.exposure import volatilities
-from ...risk.figures import FIGURES, Risk
+from ...risk.figures import FIGURES
+from ...risk.funds.figures import FundRisk
+from ...risk.funds.measure import fund_risks
+from ...risk.funds.portfolio import FundPortfolio
 from ...risk.positions import first_of, times_closed
 from ...risk.shocks import PastReturns
 from ...risk.student import fit_shapes
 from ...storage.store import horizon_variable
 from .assessment import Assessment, Rows
+from .funds import describe_funds
 
-#: Risk figures by the portfolio's name, the horizon and the level.
-Risks = dict[tuple[str, int, float], Risk]
 Tell = Callable[[str], None]
 
 # The tables' columns. Programs may read them by position, so a new one goes at the end.
@@ -66,7 +71,10 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
 
     warnings: list[str] = []
     basis = _latest_basis(assessment, returns, warnings.append)
-    risks = _latest_risks(assessment, basis, warnings.append) if basis else {}
+    found = _latest_risks(assessment, basis, warnings.append) if basis else {}
+    risks = {(name, risk.horizon, risk.level): risk for name in found for risk in found[name]}
+    funds = {name: own for name, own in found.items() if isinstance(own[0], FundRisk)}
+    fund_rows = describe_funds(assessment, funds)
 
     rows = _backtests(assessment, returns[job.schedule.first :], expected)
     contributions = []
@@ -86,7 +94,8 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
         "next_risk": pd.DataFrame(rows, columns=_NEXT_COLUMNS.split()),
         "risk_contributions": pd.DataFrame(contributions, columns=_CONTRIBUTION_COLUMNS.split()),
         "next_volatility": assets,
-        "warnings": [f"{job.name}: {warning}" for warning in dict.fromkeys(warnings)],
+        **fund_rows,
+        "warnings": [*(f"{job.name}: {warning}" for warning in warnings), *fund_rows["warnings"]],
     }
 
 
@@ -106,20 +115,25 @@ def _latest_basis(assessment: Assessment, returns: Matrix, tell: Tell) -> RiskBa
     return model.basis(convention, settings.tail, settings.mean, settings.path_options)
 
 
-def _latest_risks(assessment: Assessment, basis: RiskBasis, tell: Tell) -> Risks:
-    """Return the figures after the data, for each portfolio whose variance is positive."""
+def _latest_risks(assessment: Assessment, basis: RiskBasis, tell: Tell) -> dict[str, list[Any]]:
+    """Return each portfolio's figures after the data, at every horizon and level that has one."""
     settings = assessment.evaluation.risk
-    risks: Risks = {}
+    per_year = assessment.evaluation.periods_per_year
+
+    def risks(portfolio: Portfolio, horizons: list[int]) -> list[Any]:
+        if isinstance(portfolio, FundPortfolio):
+            return fund_risks(portfolio, basis, settings.levels, horizons, per_year)
+        return [risk for k in horizons for risk in basis.risks(portfolio, settings.levels, k)]
+
+    found = {}
     for name, portfolio in assessment.portfolios(assessment.periods).items():
-        for horizon in settings.horizons:
-            try:
-                found = basis.risks(portfolio, settings.levels, horizon)
-            except InputError as error:
-                if horizon > 1:
-                    tell(f"There is no risk figure beyond one period. {error}")
-                break
-            risks |= {(name, horizon, risk.level): risk for risk in found}
-    return risks
+        try:
+            found[name] = risks(portfolio, settings.horizons)
+        except InputError as error:
+            with suppress(InputError):  # without a positive variance, it has no figure at all
+                found[name] = risks(portfolio, [1])
+                tell(f"There is no risk figure beyond one period. {error}")
+    return found
 
 
 def _add_nu(rows: list[Rows], assessment: Assessment, basis: RiskBasis) -> None:

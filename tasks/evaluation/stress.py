@@ -22,7 +22,9 @@ def replay_history(assessment: Assessment) -> Rows:
     rows = []
     for name, portfolio in assessment.portfolios(assessment.periods).items():
         for horizon in horizons:
-            for span in replayed(portfolio, returns, horizon, WORST_PERIODS).to_dict("records"):
+            for span in replayed(portfolio.direct(), returns, horizon, WORST_PERIODS).to_dict(
+                "records"
+            ):
                 dates = {"start": label(span["start"]), "end": label(span["end"])}
                 rows.append({"portfolio": name, "horizon": horizon} | span | dates)
     return {"worst_periods": rows}
@@ -39,7 +41,9 @@ def stress_books(assessment: Assessment, returns: Matrix) -> Rows:
         about = {"model": job.name, "scenario": scenario}
         moves = given_moves(scenario, given, pd.Index(job.assets))
         try:
-            outcomes = {name: stressed(each, cov, moves) for name, each in portfolios.items()}
+            outcomes = {
+                name: stressed(each.direct(), cov, moves) for name, each in portfolios.items()
+            }
         except InputError as error:
             tables["warnings"].append(f'{job.name}: "{scenario}" has no outcome. {error}')
             continue

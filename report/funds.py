@@ -1,0 +1,75 @@
+"""Funds' figures and limits as text, for the terminal, Prefect's page and the report."""
+
+import math
+
+import pandas as pd
+
+from ..common.errors import count
+from ..risk.funds.limits import BREACH, OK, UNKNOWN, WARNING
+from .blocks import MISSING, fixed, plain, share
+from .losses import in_unit
+
+#: The states of a limit, the gravest first.
+GRAVEST_FIRST = (BREACH, UNKNOWN, WARNING, OK)
+
+
+def _cell(value: float, digits: int = 2, suffix: str = "") -> str:
+    return fixed(digits)(value) + suffix if math.isfinite(value) else MISSING
+
+
+def fund_figures(funds: pd.DataFrame) -> pd.DataFrame:
+    """Return rows of the table "funds" as text, indexed by fund, without columns that are empty."""
+    columns = {
+        "VaR": [
+            in_unit(*cells) for cells in zip(funds["value_at_risk"], funds["unit"], strict=True)
+        ],
+        "VaR %": [_cell(value) for value in funds["value_at_risk_percent"]],
+        "ES %": [_cell(value) for value in funds["expected_shortfall_percent"]],
+        "Vol %": [_cell(value, 1) for value in funds["annual_volatility"]],
+        "TE %": [_cell(value) for value in funds["tracking_error"]],
+        "Beta": [_cell(value) for value in funds["beta"]],
+        "Covered": [_cell(math.floor(1000 * value) / 10, 1, "%") for value in funds["coverage"]],
+    }
+    shown = {title: cells for title, cells in columns.items() if {*cells} != {MISSING}}
+    return pd.DataFrame(shown, pd.Index(funds["portfolio"], name="Fund"))
+
+
+def figures_key(level: float, horizon: int, period: str) -> str:
+    """Return the sentences that explain the headings of `fund_figures`."""
+    return (
+        f"VaR is the {share(1 - level)} value-at-risk over {count(horizon, period)}, and ES its "
+        "expected shortfall. Vol is the volatility and TE the tracking error, both yearly. "
+        "Percentages are of the net asset value."
+    )
+
+
+def limit_states(limits: pd.DataFrame) -> pd.DataFrame:
+    """Return rows of the table "limits" as text, indexed by fund, with the gravest first."""
+    order = limits["status"].map(GRAVEST_FIRST.index).to_numpy().argsort(kind="stable")
+    rows = limits.iloc[order].to_dict("records")
+    columns = {
+        "Limit": [_limited(row["figure"], row["horizon"]) for row in rows],
+        "Value": [_amount(row["value"], row["unit"]) for row in rows],
+        "Allowed": [_allowed(row["min"], row["max"], row["unit"]) for row in rows],
+        "Used": [_cell(100 * row["utilisation"], 0, "%") for row in rows],
+        "Status": [row["status"] for row in rows],
+    }
+    return pd.DataFrame(columns, pd.Index([row["portfolio"] for row in rows], name="Fund"))
+
+
+def _limited(figure: str, horizon: int) -> str:
+    return figure.removesuffix("_percent") + (f", {horizon} periods" if horizon > 1 else "")
+
+
+def _amount(value: float, unit: str) -> str:
+    if not math.isfinite(value):
+        return MISSING
+    return plain(value) + unit if unit in ("%", "") else in_unit(value, unit, plain)
+
+
+def _allowed(least: float, most: float, unit: str) -> str:
+    if math.isnan(least):
+        return f"up to {_amount(most, unit)}"
+    if math.isnan(most):
+        return f"from {_amount(least, unit)}"
+    return f"{_amount(least, unit)} to {_amount(most, unit)}"

@@ -1,0 +1,54 @@
+"""Funds' figures as tables, which a study and a morning's run both issue."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from .figures import FundRisk
+from .limits import FIGURE_UNITS
+
+#: The columns of the table "funds", after the portfolio's name.
+FUND_COLUMNS = ["level", "horizon", "unit", "nav", "cash", *FIGURE_UNITS, "method"]
+
+
+def fund_tables(
+    risks: Mapping[str, Sequence[FundRisk]], with_labels: bool
+) -> dict[str, pd.DataFrame]:
+    """Return the tables "funds", "limits" and "positions", given each fund's `fund_risks`.
+
+    The positions' contributions are those at the first level and horizon.
+    """
+    if not risks:
+        return {}
+    figures = [
+        [name, *(getattr(risk, column) for column in FUND_COLUMNS)]
+        for name, own in risks.items()
+        for risk in own
+    ]
+    limits = {name: own[0].limits for name, own in risks.items() if len(own[0].limits)}
+    positions = {name: _positions(own[0], with_labels) for name, own in risks.items()}
+    tables = {
+        "funds": pd.DataFrame(figures, columns=["portfolio", *FUND_COLUMNS]),
+        "positions": pd.concat(positions, names=["portfolio", "asset"]).reset_index(),
+    }
+    if limits:
+        tables["limits"] = pd.concat(limits, names=["portfolio"]).reset_index()
+    return tables
+
+
+def _positions(risk: FundRisk, with_labels: bool) -> pd.DataFrame:
+    table = risk.contributions
+    proxies = risk.proxies["proxy"].to_dict()
+    table = table.assign(proxy=[proxies.get(name, "") for name in table.index])
+    if with_labels:
+        taken = {
+            *table.columns,
+            "portfolio",
+            "asset",
+            "model",
+            "benchmark_percent",
+            "tracking_error",
+        }
+        labels = risk.labels.rename(columns=lambda name: f"{name} label" if name in taken else name)
+        table = pd.concat([table, labels], axis=1)
+    return table.set_axis(table.index.map(str))

@@ -1,0 +1,72 @@
+"""A study's tables on its funds: their latest figures, and the backtest of the tracking error."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from ...analysis.ranking import long_run_variance, usual_lags
+from ...kernels.arrays import Vector
+from ...risk.backtest import FAILED, PASSED, UNTESTED
+from ...risk.funds.figures import FundRisk
+from ...risk.funds.tables import fund_tables
+from .assessment import Assessment, Rows
+
+#: With fewer periods, the tracking error is not tested.
+_LEAST_PERIODS = 20
+
+
+def describe_funds(assessment: Assessment, risks: Mapping[str, Sequence[FundRisk]]) -> Rows:
+    """Return one model's rows of the tables on funds, given each fund's latest figures."""
+    tables = fund_tables(risks, with_labels=False)
+    for table in tables.values():
+        table.insert(0, "model", assessment.job.name)
+    notes = [f'In "{name}": {note}' for name, own in risks.items() for note in own[0].notes]
+    return {**tables, "tracking_error": list(_tracking_errors(assessment)), "warnings": notes}
+
+
+def _tracking_errors(assessment: Assessment) -> Iterator[Rows]:
+    """Yield the backtest of each fund that has a benchmark."""
+    evaluation = assessment.evaluation
+    if not evaluation.benchmarked:
+        return
+    forecasts = assessment.read("tracking_error")
+    shocks = assessment.read("active_shock")
+    yearly = assessment.read("active_return") * math.sqrt(evaluation.periods_per_year)
+    for k, name in enumerate(evaluation.books):
+        if name in evaluation.benchmarked:
+            known = np.isfinite(shocks[:, k])
+            series = forecasts[known, k], yearly[known, k], shocks[known, k]
+            record = _record(*series, evaluation.tests.significance)
+            yield {"model": assessment.job.name, "portfolio": name} | record
+
+
+def _record(
+    forecasts: Vector, yearly: Vector, shocks: Vector, significance: float
+) -> dict[str, Any]:
+    """Test whether active returns, each over its forecast tracking error, have unit variance.
+
+    `yearly` has the active returns, scaled to a year as the `forecasts` are.
+    """
+    periods = len(shocks)
+    row: dict[str, Any] = {"periods": periods}
+    row |= dict.fromkeys(["forecast", "realised", "ratio", "p_value"], math.nan)
+    if periods:
+        row["forecast"] = _root_mean_square(forecasts)
+        row["realised"] = _root_mean_square(yearly)
+        row["ratio"] = _root_mean_square(shocks)
+    if periods < _LEAST_PERIODS:
+        return row | {"backtest": UNTESTED, "reason": "too few periods"}
+    # The logarithm of the mean square is nearer to Gaussian than the mean square itself.
+    squares = shocks**2
+    error = math.sqrt(long_run_variance(squares, usual_lags(periods)) / periods) / squares.mean()
+    row["p_value"] = float(2.0 * ndtr(-abs(math.log(squares.mean())) / max(error, 1e-12)))
+    if row["p_value"] > significance:
+        return row | {"backtest": PASSED, "reason": ""}
+    return row | {"backtest": FAILED, "reason": f"too {'low' if row['ratio'] > 1 else 'high'}"}
+
+
+def _root_mean_square(values: Vector) -> float:
+    return math.sqrt(float(np.mean(values**2)))
