@@ -35,7 +35,8 @@ from ..storage.reader.read import Files, read_market_data, table_market_data
 from ..storage.settings import plain
 from ..tasks.cluster.connect import Client, require_one_cluster
 from ..tasks.cluster.progress import COMPILING, Progress, TextProgress, is_watched, no_progress
-from ..tasks.planning.plan import Plan, Request, make_plan, plan_for
+from ..tasks.planning.plan import Plan, make_plan, plan_for
+from ..tasks.planning.request import Request
 from ..tasks.settings.study import Study
 from .results.outcome import Outcome
 from .results.results import Results, open_results, temporary_results

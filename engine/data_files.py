@@ -10,7 +10,8 @@ from ..storage.files.addresses import storage_path
 from ..storage.files.disk import Disk
 from ..storage.reader.options import ReadOptions
 from ..storage.reader.read import read_market_data
-from ..tasks.planning.plan import Plan, Request, plan_for
+from ..tasks.planning.plan import Plan, plan_for
+from ..tasks.planning.request import Request
 from ..tasks.settings.study import load_study, parse_study
 from .first_study import starter_study
 

@@ -7,13 +7,11 @@ that the disk has room.
 
 import datetime
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ...analysis.bootstrap.base import refuse_further_series
@@ -21,19 +19,17 @@ from ...analysis.calibration import Probes
 from ...analysis.portfolio.diversification import Exercise, known_rates
 from ...analysis.portfolio.fee import Investor
 from ...analysis.portfolio.fee_tables import event_dummies, require_distinct
-from ...analysis.schedule import Schedule, lay_schedule
-from ...common.convention import size_of, size_warning
-from ...common.errors import InputError, located
+from ...analysis.schedule import Schedule
+from ...common.errors import InputError
 from ...common.series import period_bounds
 from ...common.universe import strictest
-from ...models.diagnostics.volatilities import frozen_prices
 from ...storage.files.addresses import storage_path
 from ...storage.reader.market_data import MarketData
 from ...storage.reader.read import read_market_data
 from ...storage.results.draft import marked
 from ...storage.results.finished import FinishedStore
 from ...storage.results.folder import ResultsFolder
-from ...storage.store import Store, stored_rows
+from ...storage.store import Store
 from ..backtests.job import Job
 from ..backtests.jobs import make_jobs
 from ..bootstraps.replicate import require_room
@@ -44,27 +40,8 @@ from .changes import Comparison, compare
 from .checkpoints import Checkpoints, study_checkpoints
 from .earlier import damage_notes, earlier_results
 from .news import News
+from .request import Request, assumptions, data_warnings, schedule_for
 from .resources import Needs, estimate, require_disk
-from .staleness import stale_input
-
-
-@dataclass(frozen=True)
-class Request:
-    """A study, its data, and the folder for its results.
-
-    If `today` is given, the run warns when the data should have had newer rows by that date.
-    """
-
-    study: Study
-    data: MarketData
-    out: str | Path
-    overwrite: bool = False
-    today: datetime.date | None = None
-    #: The study's file, for error messages.
-    file: str | Path | None = None
-
-    def located(self, location: str) -> AbstractContextManager[None]:
-        return located(f"{self.file}: {location}" if self.file else location)
 
 
 @dataclass(frozen=True)
@@ -173,7 +150,7 @@ def plan_for(request: Request) -> Plan:
     """Check the study, its data and the results folder. Nothing is started or written."""
     folder = ResultsFolder(storage_path(request.out))
     earlier, lost = earlier_results(folder, request.overwrite)
-    schedule = _schedule(request, earlier)
+    schedule = schedule_for(request, earlier)
 
     # The store records first_forecast as a row number, even if it was a date or left out.
     laid = {"first_forecast": schedule.first + 1, "horizons": request.study.forecast_horizons}
@@ -191,7 +168,7 @@ def plan_for(request: Request) -> Plan:
     if found.changes:
         changes.append(f"Recomputed what had changed: {'; '.join(found.changes)}.")
     news = News.of(data, earlier, changes)
-    warnings = [*news.alarms, *changes, *_warnings(request, earlier), *of_books]
+    warnings = [*news.alarms, *changes, *data_warnings(request, earlier), *of_books]
     with request.located("[diversification]"):
         diversification = _plan_diversification(study, data, schedule, warnings.append)
     plan = Plan(
@@ -203,25 +180,13 @@ def plan_for(request: Request) -> Plan:
         evaluation,
         diversification,
         earlier,
-        (*lost, *damage_notes(earlier), *found.notes, *_assumptions(data)),
+        (*lost, *damage_notes(earlier), *found.notes, *assumptions(data)),
         tuple(dict.fromkeys(warnings)),
         news,
         found.accepted,
     )
     require_disk(plan.needs, folder.location)
     return plan
-
-
-def _schedule(request: Request, earlier: Store | None) -> Schedule:
-    settings, index = request.study.backtest, request.data.returns.index
-    first = settings.first_forecast
-    if first is None and earlier and stored_rows(earlier) <= len(index):
-        # The default is half the rows, and must not move as rows are added.
-        stored = earlier.attributes()["settings"]["backtest"]
-        first = stored["first_forecast"] if stored["window"] == settings.window else None
-    window = None if settings.window == "expanding" else settings.window
-    with request.located("[backtest]"):
-        return lay_schedule(index, first, settings.refit_every, window)
 
 
 def _check_models(request: Request, data: MarketData, schedule: Schedule, store: Store) -> None:
@@ -280,41 +245,6 @@ def _compare(request: Request, study: Study, earlier: Store | None) -> Compariso
             f"another folder.{accept if found.revisable else ''}"
         )
     return found
-
-
-def _warnings(request: Request, earlier: Store | None) -> list[str]:
-    data, today, warnings = request.data, request.today, []
-    if today and (stale := stale_input(data.returns.index, stored_rows(earlier), today)):
-        warnings.append(stale)
-    warnings += data.report.warnings
-    # Each refit checks for frozen prices, but a price may have frozen since the last refit.
-    values = data.returns.to_numpy()
-    warnings += frozen_prices(values, list(data.returns), np.flatnonzero(values[-1] == 0))[1]
-    warnings += request.study.risk.scenario_warnings(data.returns.columns)
-    if data.periods_per_year is None:
-        warnings.append(
-            "The data has no dates, so gmv_sd and all other yearly figures are for one period. Set "
-            "periods_per_year in [data] to annualise them."
-        )
-    # If the reader converted the returns, it has already warned that it guessed their units.
-    guessed = "file_units" in data.assumed and data.units.startswith("as ")
-    if guessed and not size_of(data.returns, data.periods_per_year).plain:
-        option = "file_units in [data]" if data.options.files else "units"
-        warnings.append(size_warning(data.convention.units, option))
-    return warnings
-
-
-def _assumptions(data: MarketData) -> list[str]:
-    if not data.assumed:
-        return []
-    # The options that describe returns are file_method and file_units for a file, but method and
-    # units for a table in memory.
-    options = [key if data.options.files else key.removeprefix("file_") for key in data.assumed]
-    method, units = data.convention
-    return [
-        f"The portfolios take the returns as {method} and {units}. Set {' and '.join(options)} to "
-        "confirm or change that."
-    ]
 
 
 def _plan_diversification(
