@@ -8,14 +8,13 @@ Quick refits are not worth tasks of their own, so the block's task makes them it
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from dask.task_spec import List, TaskRef
 
 from ...analysis.rolling import (
-    REFIT_ERRORS,
     Failure,
     Forecast,
     InForce,
@@ -25,15 +24,12 @@ from ...analysis.rolling import (
 from ...common.errors import InputError
 from ...common.observations import Observations
 from ...kernels.arrays import Cube, Matrix
-from ...models.diagnostics.check import run_stage
 from ...models.estimation.estimate import (
     MEAN_PARAMS,
     MEAN_VARIABLES,
     Estimate,
     Part,
-    Stage,
     Variable,
-    join,
 )
 from ...models.estimation.sample import narrow, widen
 from ...models.paths.simulator import SimulationOrigin
@@ -41,10 +37,7 @@ from ...storage.store import Store
 from ..cluster.graph import Graph, task_name
 from .forecasts import Forecasts
 from .job import CONVERGED, FAILED, Job, ToDo
-
-# A part of a stage should take much longer to compute than Dask takes to schedule it.
-_PART_SECONDS = 0.1
-_MOST_PARTS = 256
+from .stages import add_refit, run_part, stage_parts
 
 
 class Refitted(Job):
@@ -86,25 +79,12 @@ class Refitted(Job):
         Nothing is added if no stage is slow enough to be worth dividing among tasks.
         """
         seen = self.schedule.seen(refits[-1])
-        stages = self.model.stages()
-        counts = [self._parts(stage, seen.stop - seen.start) for stage in stages]
+        counts = stage_parts(self.model, seen.stop - seen.start, len(self.assets))
         if max(counts) == 1:
             return
         for refit in range(max(refits.start, self.known_refits), refits.stop):
             work = _run_stage, job, refit, graph.returns
-            earlier: list[List] = []
-            for stage, parts in zip(stages, counts, strict=True):
-                name = task_name(stage.name, self.name)
-                results = [
-                    graph.add(name, refit, k, *work, Part(k, parts), *earlier) for k in range(parts)
-                ]
-                earlier.append(List(*results))
-            yield results[0]  # the last stage has one part
-
-    def _parts(self, stage: Stage, rows: int) -> int:
-        """Return the number of tasks over which to spread a stage of one refit."""
-        seconds = stage.seconds(rows, len(self.assets)) if stage.divisible else 0.0
-        return max(1, min(int(seconds / _PART_SECONDS), len(self.assets), _MOST_PARTS))
+            yield add_refit(graph, self.name, self.model, refit, counts, *work)
 
     def rebuilt(self) -> Forecasts:
         return _Refiltered(self)
@@ -125,17 +105,7 @@ class Refitted(Job):
 def _run_stage(job: Job, refit: int, returns: Matrix, part: Part, *earlier: Sequence[Any]) -> Any:
     """Run one part of a refit's next stage. `earlier` has the results of the stages before it."""
     _check_claim(job)
-    if failures := [item for item in chain(*earlier) if isinstance(item, Failure)]:
-        return failures[0]
-    stages = job.model.stages()
-    done = {stage.name: join(parts) for stage, parts in zip(stages, earlier, strict=False)}
-    try:
-        sample = job.rolling(returns).sample(refit)
-        if not earlier:
-            job.model.check(sample)
-        return run_stage(stages[len(earlier)], sample, done, part)
-    except REFIT_ERRORS as error:
-        return Failure(str(error))
+    return run_part(job.model, lambda: job.rolling(returns).sample(refit), part, *earlier)
 
 
 def _check_claim(job: Job) -> None:

@@ -9,7 +9,7 @@ from flexm.analysis.schedule import Schedule
 from flexm.models.registry import MODELS
 from flexm.storage.store import Store
 from flexm.tasks.backtests import job as job_module
-from flexm.tasks.backtests import refitted
+from flexm.tasks.backtests import refitted, stages
 from numpy.testing import assert_allclose, assert_array_equal
 
 from flexm import EWMA, FlexM, FlexmWarning, Window, run_study
@@ -23,7 +23,7 @@ FLEXM_ONLY = 'models = ["flexm"]\nfirst_forecast = 301\n'
 def tiny_tasks(monkeypatch):
     """Give a small study the many blocks, parts and chunks of a large one."""
     monkeypatch.setattr(job_module, "_MOST_REFITS", 3)
-    monkeypatch.setattr(refitted, "_PART_SECONDS", 1e-5)
+    monkeypatch.setattr(stages, "_PART_SECONDS", 1e-5)
     monkeypatch.setattr(job_module, "_MOST_CHUNK_ROWS", 7)
 
 
@@ -123,7 +123,7 @@ def test_a_large_refit_is_split_into_tasks_named_after_their_stage():
 def test_a_failed_refit_keeps_the_previous_parameters(
     tmp_path, weekly, client, monkeypatch, part_seconds
 ):
-    monkeypatch.setattr(refitted, "_PART_SECONDS", part_seconds)
+    monkeypatch.setattr(stages, "_PART_SECONDS", part_seconds)
     weekly.iloc[260:350, 1] = 0.0
     study = write_study(tmp_path, weekly, FLEXM_ONLY + "window = 60\nrefit_every = 10")
     with pytest.warns(FlexmWarning) as caught:
