@@ -88,10 +88,14 @@ class Rolling:
         self._history = self._observed.with_returns(np.asfortranarray(history))
         self._last_sample: tuple[int, Sample] | None = None
 
+    def window(self, refit: int) -> Observations:
+        """Return the rows on which a refit is estimated."""
+        return self._history[self._schedule.seen(refit)]
+
     def sample(self, refit: int) -> Sample:
         """Return a refit's estimation sample. The latest is cached, as the filter needs it next."""
         if self._last_sample is None or self._last_sample[0] != refit:
-            self._last_sample = refit, self._model.sample(self._history[self._schedule.seen(refit)])
+            self._last_sample = refit, self._model.sample(self.window(refit))
         return self._last_sample[1]
 
     def centred(self, source: InForce) -> Sample:
@@ -100,8 +104,7 @@ class Rolling:
 
     def fitted(self, refit: int) -> Indices:
         """Return the positions of the assets whose parameters a refit estimates."""
-        window = self._history[self._schedule.seen(refit)]
-        return fitted_assets(window.returns, self._model.own_fit)
+        return fitted_assets(self.window(refit).returns, self._model.own_fit)
 
     def estimate(self, refit: int) -> Estimate | Failure:
         """Estimate one refit in this process, or return a Failure if its data does not allow it."""

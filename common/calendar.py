@@ -86,6 +86,17 @@ def is_evenly_spaced(dates: pd.DatetimeIndex) -> bool:
     return bool(np.mean(np.abs(steps / spacing_of(dates).days - 1.0) < 0.15) >= 0.75)
 
 
+def period_name(frequency: str) -> str:
+    """Return the word for one period of a spacing, such as "day" for "daily"."""
+    names = {
+        DAILY.name: "day",
+        WEEKLY.name: "week",
+        MONTHLY.name: "month",
+        QUARTERLY.name: "quarter",
+    }
+    return names.get(frequency, "period")
+
+
 def periods_in_a_year(labels: pd.Index | np.ndarray) -> float | None:
     """Return the number of rows in a year, if the labels are dates of any type."""
     if isinstance(labels, np.ndarray) and labels.dtype.kind == "M":

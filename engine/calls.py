@@ -33,7 +33,8 @@ from ..storage.reader.options import (
 )
 from ..storage.reader.read import Files, read_market_data, table_market_data
 from ..storage.settings import plain
-from ..tasks.cluster.connect import Client, require_one_cluster
+from ..tasks.cluster.choice import require_one_cluster
+from ..tasks.cluster.connect import Client
 from ..tasks.cluster.progress import COMPILING, Progress, TextProgress, is_watched, no_progress
 from ..tasks.planning.plan import Plan, make_plan, plan_for
 from ..tasks.planning.request import Request

@@ -1,19 +1,18 @@
 """Running data files that have no study: a study file is written for them, and kept for editing."""
 
-import os
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..common.errors import InputError
 from ..storage.files.addresses import storage_path
-from ..storage.files.disk import Disk
 from ..storage.reader.options import ReadOptions
 from ..storage.reader.read import read_market_data
 from ..tasks.planning.plan import Plan, plan_for
 from ..tasks.planning.request import Request
 from ..tasks.settings.study import load_study, parse_study
 from .first_study import starter_study
+from .study_text import data_table, study_file
 
 
 class Starter(NamedTuple):
@@ -30,7 +29,7 @@ def plan_for_files(options: ReadOptions, out: str, overwrite: bool) -> Starter:
     An existing study is reused if it reads the same data in the same way. For results in S3, the
     study file is in the working folder.
     """
-    file = Path(out if isinstance(storage_path(out), Disk) else "", "study.toml")
+    file = study_file(out, "study.toml")
     data = read_market_data(options)
     if file.exists():
         study = load_study(file)
@@ -42,7 +41,7 @@ def plan_for_files(options: ReadOptions, out: str, overwrite: bool) -> Starter:
                 f"{file} is a study of other files or options. Choose another folder with --out, "
                 "or use --overwrite, which keeps that study under another name."
             )
-    text = starter_study(data, _data_table(options, file.parent))
+    text = starter_study(data, data_table(options, file.parent))
     plan = plan_for(Request(parse_study(text, file), data, out, overwrite))
     plan.folder.require_free()
     note = f"Wrote the study {file}."
@@ -54,35 +53,13 @@ def plan_for_files(options: ReadOptions, out: str, overwrite: bool) -> Starter:
     return Starter(file, plan, note)
 
 
-def _data_table(options: ReadOptions, folder: Path) -> dict[str, Any]:
-    """Return the [data] table of a study file in `folder`, without options at their default."""
-    table = options.model_dump(mode="json", exclude_defaults=True)
-    table["files"] = [_seen_from(folder, file) for file in options.files]
-    if options.fx:
-        table["fx"] = _seen_from(folder, options.fx)
-    return table
-
-
 def _data_read(options: ReadOptions, folder: Path) -> dict[str, Any]:
     """Return the options that decide which returns are read, for comparing two studies.
 
     The option gaps = "error" is left out, because data that passes it reads the same without it.
     The cleaning rule "pence" is left out too, since studies of all rules once did not list it.
     """
-    table = _data_table(options, folder)
+    table = data_table(options, folder)
     if len(options.clean) > 2:
         table["clean"] = [rule for rule in options.clean if rule != "pence"]
     return {key: value for key, value in table.items() if (key, value) != ("gaps", "error")}
-
-
-def _seen_from(folder: Path, file: Path) -> str:
-    """Return the path by which a study in `folder` should name a data file.
-
-    A file near the folder gets a relative path, so that the two can be moved together. A distant
-    file gets an absolute path, so that the folder can be moved alone.
-    """
-    # A link to a file stays a link, since it may point to a newer file tomorrow.
-    file = file.expanduser()
-    file, folder = file.parent.resolve() / file.name, folder.resolve()
-    nearby = file.is_relative_to(folder.parent)
-    return (Path(os.path.relpath(file, folder)) if nearby else file).as_posix()

@@ -1,6 +1,5 @@
 """The text of the study file that `flexm run` writes when it is given only data files."""
 
-import json
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -9,6 +8,7 @@ import pandas as pd
 
 from ..common.labels import label
 from ..storage.reader.market_data import MarketData
+from .study_text import periods_in_a_month, toml
 
 _LEAST_FIRST_WINDOW = 60
 _MANY_ASSETS = 50
@@ -19,7 +19,7 @@ _MOST_STORED_BYTES = 2e9
 def starter_study(data: MarketData, options: Mapping[str, Any]) -> str:
     """Return a study of Auto and its rivals. `options` are the keys of its [data] table."""
     index, width = data.returns.index, data.returns.shape[1]
-    month = max(1, round((data.periods_per_year or 12) / 12)) if data.frequency != "intraday" else 1
+    month = periods_in_a_month(data)
     first = min(max(len(index) // 2, _LEAST_FIRST_WINDOW), len(index) - 1)
     periods, horizons, models = len(index) - first, sorted({1, month}), _models(data.returns)
 
@@ -34,12 +34,12 @@ def starter_study(data: MarketData, options: Mapping[str, Any]) -> str:
         "",
         "[data]",
         "# Paths are relative to this file.",
-        *(f"{key} = {_toml(value)}" for key, value in options.items()),
+        *(f"{key} = {toml(value)}" for key, value in options.items()),
         "",
         "[backtest]",
         '# The models to compare. "auto" is the recommended one.',
         "models = [",
-        *(f"    {_toml(model)}," for model in models),
+        *(f"    {toml(model)}," for model in models),
         "]",
         "# The first period to forecast: a date, or its number counted from 1.",
         f"first_forecast = {_row_or_date(index, first)}",
@@ -48,9 +48,9 @@ def starter_study(data: MarketData, options: Mapping[str, Any]) -> str:
         '# The estimation window: "expanding" for all earlier periods, or a number of periods.',
         'window = "expanding"',
         "# Forecast the covariance of the return over each of these numbers of periods.",
-        f"horizons = {_toml(horizons)}",
+        f"horizons = {toml(horizons)}",
         '# "all" stores every forecast. "parameters" saves disk, and rebuilds them when needed.',
-        f"keep = {_toml(keep)}",
+        f"keep = {toml(keep)}",
         "",
         "[risk]",
         "# The probabilities of a loss beyond the value-at-risk. 0.01 is 99% confidence.",
@@ -79,12 +79,3 @@ def _models(returns: pd.DataFrame) -> list[Any]:
 def _row_or_date(index: pd.Index, row: int) -> str:
     daily = isinstance(index, pd.DatetimeIndex) and index.is_normalized
     return label(index[row]) if daily else str(row + 1)
-
-
-def _toml(value: Any) -> str:
-    """Return a value as one line of TOML, which writes all but tables as JSON does."""
-    if not isinstance(value, Mapping):
-        return json.dumps(value, ensure_ascii=False)
-    keys = (key if key.isascii() and key.isidentifier() else _toml(key) for key in value)
-    items = (f"{key} = {_toml(item)}" for key, item in zip(keys, value.values(), strict=True))
-    return "{ " + ", ".join(items) + " }"

@@ -17,11 +17,10 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.scores import best_first
-from ..common.calendar import next_label
+from ..common.calendar import next_label, period_name
 from ..common.errors import count
 from ..common.labels import label
 from ..report.build import tables_and_report
-from ..report.source import period_name
 from ..report.verdict import verdict
 from ..storage.files.lock import Confirm
 from ..storage.results.commit import recover
@@ -34,7 +33,7 @@ from ..tasks.bootstraps.stages import bootstrap_stages, run_bootstrap, supersede
 from ..tasks.cluster.connect import Client, on_cluster
 from ..tasks.cluster.graph import Graph
 from ..tasks.cluster.preflight import check_cluster
-from ..tasks.cluster.progress import Progress, no_progress
+from ..tasks.cluster.progress import Progress, Step, no_progress, plainly
 from ..tasks.cluster.sizing import require_worker_memory
 from ..tasks.evaluation.assessment import Rows
 from ..tasks.evaluation.diversify import choice_graph
@@ -43,16 +42,13 @@ from ..tasks.planning.new_store import create_store
 from ..tasks.planning.plan import Plan
 from .results.outcome import Outcome
 
-#: Runs one named step. The Prefect flow supplies a function that makes each step a task.
-Step = Callable[[str, Callable[[], Any]], Any]
-
 
 def run_plan(
     plan: Plan,
     scheduler: str | Client | None = None,
     workers: int | None = None,
     progress: Progress = no_progress,
-    step: Step = lambda _, work: work(),
+    step: Step = plainly,
     dashboard: Callable[[str], None] | None = None,
 ) -> Outcome:
     """Do a plan's missing work on `scheduler`, or on a local cluster of `workers`.

@@ -9,19 +9,14 @@ import pandas as pd
 
 from ..analysis.lead_lag import Lead, strongest_lead
 from ..analysis.scores import best_first
-from ..common.calendar import DAILY, spacing_of
+from ..common.calendar import DAILY, period_name, spacing_of
 from ..common.convention import Convention
 from ..models.estimation.estimate import ASSET_PAIR
 from ..storage.results import legacy
 from ..storage.store import Store, evaluation_group, model_group
 from ..storage.tables import stored_tables
 
-_PERIODS = {"daily": "day", "weekly": "week", "monthly": "month", "quarterly": "quarter"}
 _MOST_LISTED_ASSETS = 100
-
-
-def period_name(frequency: str) -> str:
-    return _PERIODS.get(frequency, "period")
 
 
 class Source:

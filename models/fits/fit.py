@@ -36,7 +36,7 @@ from ...risk.funds.definition import FundDefinition, HoldsFund
 from ...risk.funds.measure import fund_risks
 from ...risk.funds.names import AssetNames
 from ...risk.funds.portfolio import FundPortfolio
-from ...risk.shocks import PastReturns, TailOptions
+from ...risk.shocks import TailOptions
 from ...risk.tails import HISTORY
 from ..base import Model
 from ..fit_state import FitState
@@ -1130,8 +1130,7 @@ class Fit:
 
     @cached_property
     def _risk_model(self) -> RiskModel:
-        past = PastReturns.of(self.state.seen().returns, self.model.shock_rule)
-        return RiskModel(self.state.origin, self.assets, past)
+        return RiskModel.of(self.state, self.model)
 
 
 def _at_step(row: int) -> str:

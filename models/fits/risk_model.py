@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from ...risk.paths import Paths
 from ...risk.shocks import PastReturns, TailOptions
 from ...risk.student import LEAST_HISTORY
 from ...risk.tails import HISTORY, METHODS, uses_mean
+from ..base import Model
+from ..fit_state import FitState
 from ..paths.shocks import SHOCKS
 from ..paths.simulator import SimulationOrigin, Simulator
 
@@ -50,6 +52,12 @@ class RiskModel:
     tell: Callable[[str], None] = warn
     #: The simulations under the latest options with a fixed seed, by those options and the horizon.
     _simulated: dict[tuple[Any, int], Paths] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, state: FitState, model: Model[Any], tell: Callable[[str], None] = warn) -> Self:
+        """Return the risk model of a fit."""
+        seen = state.seen()
+        return cls(state.origin, seen.assets, PastReturns.of(seen.returns, model.shock_rule), tell)
 
     @cached_property
     def cov(self) -> Matrix:

@@ -36,7 +36,7 @@ def replacing(location: StoragePath, attributes: dict[str, Any]) -> Iterator[Sto
     taken = {*location.names()} - {_DRAFT, _LOCK} or (
         isinstance(location, Disk) and location.is_file()
     )
-    if taken and not _holds_fit(location):
+    if taken and not holds_fit(location):
         raise InputError(
             f"{location} exists, and is not a fit that flexm saved. Choose another name, such as "
             '"fit.zarr".'
@@ -78,7 +78,7 @@ def read_whole(location: StoragePath, read: Callable[[Store], Result]) -> Result
     """
     while True:
         home, ledger = _published(location)
-        if not _holds_fit(location):
+        if not holds_fit(location):
             raise InputError(_why_no_fit(location))
         _require_known_version(location)
         try:
@@ -89,6 +89,14 @@ def read_whole(location: StoragePath, read: Callable[[Store], Result]) -> Result
                     f"The fit in {location} is damaged: {error.fault}. Restore it from a copy, or "
                     "fit the model again and save that."
                 ) from None
+
+
+def fit_faults(location: StoragePath) -> tuple[list[str], dict[str, str]]:
+    """Return the names of a saved fit's files, and what is wrong with each that is damaged."""
+    home, ledger = _published(location)
+    if ledger is None:
+        return [LEDGER], {LEDGER: "missing or altered"}
+    return list(ledger.files), faults_in(home, ledger.files)
 
 
 def _checked_store(home: StoragePath, ledger: Ledger | None) -> Store:
@@ -117,7 +125,7 @@ def _root(location: StoragePath) -> dict[str, Any]:
     return {}
 
 
-def _holds_fit(location: StoragePath) -> bool:
+def holds_fit(location: StoragePath) -> bool:
     """Tell whether a folder holds a saved fit, by its root or its ledger: one may be damaged."""
     ledger = _published(location)[1]
     return _root(location).get("format") == FIT_FORMAT or bool(ledger and _MARK in ledger.files)

@@ -48,23 +48,32 @@ _STATE = {"values": Variable(("value",), "the filter's arrays, one after the oth
 def save_fit(fit: Fit, path: str | PathLike[str]) -> Path | str:
     """Write a fit to a folder or an S3 URL, in place of any fit that is there."""
     location = _location(path)
-    record = Record.of(fit)
-    about = {
+    with replacing(location, fit_attributes(fit)) as store:
+        write_fit(store, fit)
+    return location.public
+
+
+def fit_attributes(fit: Fit) -> dict[str, Any]:
+    """Return the attributes of the root of a fit's store."""
+    return {
         "flexm_version": __version__,
         "model": as_entry(_NAME, fit.model),
-        "converged": bool(record.estimate.converged),
-        "notes": record.estimate.notes,
-        "doubts": record.warnings,
+        "converged": bool(fit.converged),
+        "notes": fit.state.estimate.notes,
+        "doubts": fit.state.warnings,
     }
-    with replacing(location, about) as store:
-        write_definitions(store, {_NAME: fit.model})
-        _write_rows(store, record)
-        _write_parameters(store, record, fit.assets.drop(fit.borrowed))
-        forecast = {"covariance": fit.state.end.forecast(1)[0]}
-        _write_arrays(store, "forecast", _FORECAST, forecast, _asset_labels(fit.assets))
-        if record.filter_state is not None:
-            _write_state(store, record.filter_state, fit.model)
-    return location.public
+
+
+def write_fit(store: Store, fit: Fit) -> None:
+    """Write a fit's groups to a new store, whose root has the `fit_attributes`."""
+    record = Record.of(fit)
+    write_definitions(store, {_NAME: fit.model})
+    _write_rows(store, record)
+    _write_parameters(store, record, fit.assets.drop(fit.borrowed))
+    forecast = {"covariance": fit.state.end.forecast(1)[0]}
+    _write_arrays(store, "forecast", _FORECAST, forecast, _asset_labels(fit.assets))
+    if record.filter_state is not None:
+        _write_state(store, record.filter_state, fit.model)
 
 
 def load_fit(path: str | PathLike[str], model: Model[object] | None = None) -> Fit:
@@ -144,18 +153,24 @@ def _read(store: Store, location: StoragePath, given: Any) -> tuple[Record, Matr
     spans[0] = replace(spans[0], periods_per_year=spans[-1].periods_per_year)
     with located(f"In {location}:"):
         model = _model(store, spans, given)
-    values = {name: store.read("parameters", as_folder(name)) for name in model.variables}
     before = rows["presence"]
     record = Record(
         model,
-        Estimate({k: v[()] for k, v in values.items()}, root["converged"], tuple(root["notes"])),
+        read_estimate(store, model),
         store.read("parameters", MEAN_PARAMS),
         Presence(before["rows"], np.array(before["returns"]), np.array(before["absent"])),
         spans,
         tuple(root["doubts"]),
-        _read_state(store, model),
+        read_state(store, model),
     )
     return record, store.read("forecast", "covariance"), root["flexm_version"]
+
+
+def read_estimate(store: Store, model: Model[Any]) -> Estimate:
+    """Return the estimate in a fit's store, which is one of this model."""
+    root = store.attributes()
+    values = {name: store.read("parameters", as_folder(name))[()] for name in model.variables}
+    return Estimate(values, root["converged"], tuple(root["notes"]))
 
 
 def _model(store: Store, spans: list[Observations], given: Any) -> Model[Any]:
@@ -270,7 +285,7 @@ def _write_state(store: Store, state: State, model: Model[Any]) -> None:
     _write_arrays(store, "state", _STATE, values, {}, code=_code(model), layout=layout)
 
 
-def _read_state(store: Store, model: Model[Any]) -> State | None:
+def read_state(store: Store, model: Model[Any]) -> State | None:
     """Return the filter's saved state, or None if there is none or other code wrote it."""
     if not store.has("state") or (about := store.attributes("state"))["code"] != _code(model):
         return None

@@ -93,12 +93,17 @@ class Issue(NamedTuple):
         return cls(about, covariances, tables)
 
 
+def now() -> str:
+    """Return the time in UTC, as an issue records it."""
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
 def to_issue(store: Store, earlier: Store | None) -> tuple[list[Issue], list[str]]:
     """Return the issues that a run adds to the log, and any notes.
 
     If the `earlier` results are from before flexm kept a log, their issue comes before the run's.
     """
-    own = Issue.of(store, datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"))
+    own = Issue.of(store, now())
     if earlier is None or not legacy.predates_checksums(earlier):
         return [own], []
     try:

@@ -56,6 +56,11 @@ class IssuedLog:
         found = filter(None, map(_NAME.fullmatch, self._present.union(self.listed)))
         return sorted(Entry(int(each[1]), each[2], each[3]) for each in found)
 
+    @property
+    def next_run(self) -> int:
+        """The number that the next entry gets."""
+        return 1 + max((entry.run for entry in self.entries), default=0)
+
     def read(self, entry: Entry) -> Issue:
         places = tuple(self.folder / copy for copy in _COPIES)
         try:
@@ -96,8 +101,7 @@ class IssuedLog:
         """Return the files that add the issues to the log, and the log's new list of names."""
         entries = [entry for entry in self.entries if str(entry) in self._present]
         files: dict[str, bytes] = {}
-        last = max((entry.run for entry in self.entries), default=0)
-        for run, issue in enumerate(issues, last + 1):
+        for run, issue in enumerate(issues, self.next_run):
             data = issue.to_bytes()
             entries.append(Entry(run, issue.about["time"].partition(" ")[0], checksum(data)))
             files |= dict.fromkeys(entries[-1].copies, data)

@@ -15,6 +15,7 @@ from distributed.comm.registry import get_backend
 from ...common.cores import one_blas_thread
 from ...common.errors import InputError
 from ...storage.files.paths import log
+from .choice import require_one_cluster
 from .sizing import local_size
 from .waiting import ClusterLostError
 from .worker import worker_processes
@@ -156,16 +157,6 @@ def on_cluster(
                 raise
             log.warning("The Dask scheduler has gone. Trying again in %.0f s.", waits[0])
             time.sleep(waits.pop(0))
-
-
-def require_one_cluster(scheduler: str | Client | None, workers: int | None) -> None:
-    """Raise an InputError if both options are given, or if the address holds a password."""
-    if scheduler is not None and workers is not None:
-        raise InputError(
-            "workers sizes a local cluster, so it cannot go with a scheduler. Give one."
-        )
-    if isinstance(scheduler, str) and "@" in scheduler:
-        raise InputError("A scheduler's address takes no password. Use Dask's TLS settings.")
 
 
 def _remote_client(address: str) -> Client:

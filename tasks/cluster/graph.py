@@ -20,13 +20,13 @@ from .waiting import Finished, cluster_errors
 
 
 class Graph:
-    """The Dask tasks of one step of a run.
+    """The Dask tasks of one step of a run, and the `store` that they use, if any.
 
     A task's key is its name with a token for this graph, then the number of its block or refit, and
     then the number of its part within that refit.
     """
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store | None = None) -> None:
         self.tasks: dict[Key, Task] = {}
         self._outputs: list[Key] = []
         self._token = f"0{uuid.uuid4().hex[:11]}"
@@ -64,7 +64,7 @@ class Graph:
 
         The mark lists the files that the task wrote, so that a later run can reuse them.
         """
-        marking = _then_mark, self._store.claim, fingerprint
+        marking = _then_mark, self._store and self._store.claim, fingerprint
         self._outputs.append(self.add(name, block, 0, *marking, work, *arguments).key)
 
     def written(self) -> TaskRef:
@@ -100,7 +100,8 @@ class Graph:
                     finished.add(self._futures.pop(0))
                 for key, (result, written) in finished:
                     results[key] = result
-                    self._store.expect(written)
+                    if self._store:
+                        self._store.expect(written)
                     report()
         return [results[key] for key in self._outputs]
 

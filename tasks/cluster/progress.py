@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 #: The message that is shown before the first fit on a machine.
 COMPILING = "Compiling for this processor. This is done once, and takes about 30 s."
@@ -51,3 +51,12 @@ class TextProgress:
         elif done == total:
             print(line, file=sys.stderr, flush=True)
         self._line = line
+
+
+#: Runs one named step. A Prefect flow supplies a function that makes each step a task.
+Step = Callable[[str, Callable[[], Any]], Any]
+
+
+def plainly(_: str, work: Callable[[], Any]) -> Any:
+    """Run a step, and report it to no one."""
+    return work()

@@ -39,20 +39,9 @@ class Comparison(NamedTuple):
 
 
 def compare(store: Store, study: Study, data: MarketData, overwrite: bool) -> Comparison:
-    """Compare a study and its data with the finished run in `store`.
-
-    Without `overwrite`, an asset that has left the data is kept as if it had delisted. With
-    `overwrite`, the run has exactly the assets of the new data.
-    """
-    old = store.read_returns()
-    tickers = Tickers.of(old, data.returns)
-    consent = _consent(store, study, old.index)
-    differ = len(tickers.lost) or not old.columns.equals(data.returns.columns)
-    obstacle = "" if overwrite else _obstacle(store, study, tickers)
-    if differ and (overwrite or obstacle):
-        found = Comparison(data, [_asset_change(old, data.returns, tickers) + obstacle], [], [])
-    else:
-        found = _compare_returns(store, consent, data, old, tickers)
+    """Compare a study and its data with the finished run in `store`."""
+    found = compare_data(store, study, data, overwrite)
+    consent = _consent(store, study)
     settings = list(_setting_changes(store, study))
     changes = [*settings, *found.changes]
     if not changes:
@@ -64,6 +53,21 @@ def compare(store: Store, study: Study, data: MarketData, overwrite: bool) -> Co
     if other := _other_code(store.attributes()):
         found.notes.append(f"The stored results are from {other}, so all are computed again.")
     return found._replace(changes=changes, revisable=found.revisable and not settings)
+
+
+def compare_data(store: Store, study: Study, data: MarketData, overwrite: bool) -> Comparison:
+    """Compare a study's data with the data in an earlier run's `store`.
+
+    Without `overwrite`, an asset that has left the data is kept as if it had delisted. With
+    `overwrite`, the run has exactly the assets of the new data.
+    """
+    old = store.read_returns()
+    tickers = Tickers.of(old, data.returns)
+    differ = len(tickers.lost) or not old.columns.equals(data.returns.columns)
+    obstacle = "" if overwrite else _obstacle(store, study, tickers)
+    if differ and (overwrite or obstacle):
+        return Comparison(data, [_asset_change(old, data.returns, tickers) + obstacle], [], [])
+    return _compare_returns(store, _consent(store, study), data, old, tickers)
 
 
 def _other_code(root: dict[str, Any]) -> str:
@@ -125,8 +129,9 @@ def _compare_returns(
     return Comparison(merged, changes, warnings, news + notes, accepted, revisable)
 
 
-def _consent(store: Store, study: Study, stored: pd.Index) -> Consent:
-    """Return what the study consents to, given the `stored` periods."""
+def _consent(store: Store, study: Study) -> Consent:
+    """Return what the study consents to, given the periods in an earlier run's store."""
+    stored = store.labels("data", "time")
     accepted = study.backtest.accept_revisions
     after: Any = accepted
     if not isinstance(accepted, bool):

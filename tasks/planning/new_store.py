@@ -1,33 +1,28 @@
 """Creating a run's store, with the run's settings, its data, and empty arrays for the results."""
 
-import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ... import __version__
 from ...common.calendar import with_next_label
-from ...common.code import code_hash, library_versions, version
 from ...common.errors import InputError
 from ...common.universe import Universe
 from ...models.estimation.estimate import Variable
 from ...risk.books import Book
 from ...storage.definitions import write_definitions
 from ...storage.quotes import write_quotes
-from ...storage.reader.market_data import MarketData
-from ...storage.store import Store, outside_group, series_group
+from ...storage.results.data import run_attributes, write_data
+from ...storage.store import Store, outside_group
 from .plan import Plan
 
 
 def create_store(plan: Plan, store: Store) -> None:
     returns = plan.data.returns
     jobs = plan.jobs(store)
-    store.create(_root_attributes(plan))
-    _write_data(store, plan.data)
+    store.create(run_attributes(plan.study.model_dump(mode="json"), returns))
+    write_data(store, plan.data)
     write_quotes(store, plan.data.observations)
     # The run itself does not need the models' definitions. If they cannot be written, a reader
     # that needs them later reports that they are missing.
@@ -44,14 +39,6 @@ def create_store(plan: Plan, store: Store) -> None:
         assessment.create_group()
 
 
-def _write_data(store: Store, data: MarketData) -> None:
-    keys = ("frequency", "units", "periods_per_year", "convention", "assumed", "stand_ins")
-    about = {key: getattr(data, key) for key in keys}
-    store.write_returns("data", data.returns, {**about, **asdict(data.report)})
-    for name, table in data.series.items():
-        store.write_returns(series_group(name), table, {})
-
-
 def _write_holdings(
     store: Store, books: Mapping[str, Book], universe: Universe, assets: pd.Index
 ) -> None:
@@ -60,20 +47,3 @@ def _write_holdings(
     variable = Variable(("portfolio", "asset"), "positions in the period after the data")
     weights = np.array([book.wanted(universe, 0)[-1] for book in books.values()])
     store.add_variable("holdings", "weights", variable, weights.shape, 1024, weights)
-
-
-def _root_attributes(plan: Plan) -> dict[str, Any]:
-    others = {name: version(name) for name in ("dask", "distributed", "zarr")}
-    return {
-        "settings": plan.study.model_dump(mode="json"),
-        "data_hash": _data_hash(plan.data.returns),
-        "code_hash": code_hash(),
-        "versions": {"flexm": __version__, **library_versions(), **others},
-    }
-
-
-def _data_hash(returns: pd.DataFrame) -> str:
-    """Return the SHA-256 of the assets' names, the rows' labels and the returns."""
-    digest = hashlib.sha256("\n".join(map(str, [*returns.columns, *returns.index])).encode())
-    digest.update(np.ascontiguousarray(returns.to_numpy(), dtype="<f8").tobytes())
-    return digest.hexdigest()

@@ -25,7 +25,6 @@ from ...common.series import period_bounds
 from ...common.universe import strictest
 from ...storage.files.addresses import storage_path
 from ...storage.reader.market_data import MarketData
-from ...storage.reader.read import read_market_data
 from ...storage.results.draft import marked
 from ...storage.results.finished import FinishedStore
 from ...storage.results.folder import ResultsFolder
@@ -35,12 +34,12 @@ from ..backtests.jobs import make_jobs
 from ..bootstraps.replicate import require_room
 from ..evaluation.assessment import Assessment, EvaluationSettings
 from ..evaluation.diversify import DiversificationPlan
-from ..settings.study import Study, load_study
+from ..settings.study import Study
 from .changes import Comparison, compare
 from .checkpoints import Checkpoints, study_checkpoints
 from .earlier import damage_notes, earlier_results
 from .news import News
-from .request import Request, assumptions, data_warnings, schedule_for
+from .request import Request, assumptions, data_warnings, read_request, schedule_for
 from .resources import Needs, estimate, require_disk
 
 
@@ -142,8 +141,7 @@ def make_plan(
     today: datetime.date | None = None,
 ) -> Plan:
     """Read a study file and its data, and return their plan."""
-    study = load_study(Path(study_file))
-    return plan_for(Request(study, read_market_data(study.data), out, overwrite, today, study_file))
+    return plan_for(read_request(study_file, out, overwrite, today))
 
 
 def plan_for(request: Request) -> Plan:

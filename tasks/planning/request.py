@@ -12,8 +12,9 @@ from ...common.convention import size_of, size_warning
 from ...common.errors import located
 from ...models.diagnostics.volatilities import frozen_prices
 from ...storage.reader.market_data import MarketData
+from ...storage.reader.read import read_market_data
 from ...storage.store import Store, stored_rows
-from ..settings.study import Study
+from ..settings.study import Study, load_study
 from .staleness import stale_input
 
 
@@ -34,6 +35,17 @@ class Request:
 
     def located(self, location: str) -> AbstractContextManager[None]:
         return located(f"{self.file}: {location}" if self.file else location)
+
+
+def read_request(
+    study_file: str | Path,
+    out: str | Path,
+    overwrite: bool = False,
+    today: datetime.date | None = None,
+) -> Request:
+    """Read a study file and its data."""
+    study = load_study(Path(study_file))
+    return Request(study, read_market_data(study.data), out, overwrite, today, study_file)
 
 
 def schedule_for(request: Request, earlier: Store | None) -> Schedule:

@@ -123,7 +123,7 @@ class Study(Settings):
         wanted += [("[bootstrap] ljung_box", name) for name in self.bootstrap.ljung_box]
         if self.diversification and self.diversification.model:
             wanted.append(("[diversification] model", self.diversification.model))
-        if self.risk.model:
+        if self.risk.model and "models" in self.backtest.model_fields_set:
             wanted.append(("[risk] model", self.risk.model))
         for key, name in wanted:
             if name and name not in self.backtest.models:
@@ -156,14 +156,14 @@ def load_study(path: Path) -> Study:
     return parse_study(str(match), path)
 
 
-def parse_study(text: str, path: Path) -> Study:
-    """Parse and check a study's text. `path` is its file, which need not exist yet."""
+def parse_study(text: str, path: Path, named: bool = True) -> Study:
+    """Parse and check a study's text. `path` is its file, which an error names if it is `named`."""
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         advice = _if_data(path) or _toml_advice(text, str(error))
         raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
-    study = Study.parse(tables, where=f"{path}: ", folder=path.parent)
+    study = Study.parse(tables, where=f"{path}: " * named, folder=path.parent)
     return study.model_copy(update={"data": study.data.relative_to(path.parent)})
 
 
