@@ -1,10 +1,12 @@
 """Funds' figures and limits as text, for the terminal, Prefect's page and the report."""
 
 import math
+import re
+from collections.abc import Sequence
 
 import pandas as pd
 
-from ..common.errors import count
+from ..common.errors import count, quoted
 from ..risk.funds.limits import BREACH, OK, UNKNOWN, WARNING
 from .blocks import MISSING, fixed, plain, share
 from .losses import in_unit
@@ -73,3 +75,22 @@ def _allowed(least: float, most: float, unit: str) -> str:
     if math.isnan(most):
         return f"from {_amount(least, unit)}"
     return f"{_amount(least, unit)} to {_amount(most, unit)}"
+
+
+def limit_sentences(limits: pd.DataFrame) -> list[str]:
+    """Return a sentence on each limit that is not ok, the gravest first."""
+    states = limit_states(limits)
+    return [
+        f"{fund}: {figure} is {value}, and is allowed {allowed} ({status})."
+        for fund, figure, value, allowed, _, status in states.itertuples()
+        if status != OK
+    ]
+
+
+def merged_warnings(warnings: Sequence[str]) -> list[str]:
+    """Return the warnings, with one that several funds share given once, for all of them."""
+    funds: dict[str, list[str]] = {}
+    for message in warnings:
+        found = re.fullmatch(r'In "(.*?)": (.*)', message, re.DOTALL)
+        funds.setdefault(found[2] if found else message, []).extend([found[1]] if found else [])
+    return [f"In {quoted(names, 3)}: {text}" if names else text for text, names in funds.items()]

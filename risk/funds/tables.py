@@ -6,6 +6,7 @@ import pandas as pd
 
 from .figures import FundRisk
 from .limits import FIGURE_UNITS
+from .measure import LIMIT_COLUMNS
 
 #: The columns of the table "funds", after the portfolio's name.
 FUND_COLUMNS = ["level", "horizon", "unit", "nav", "cash", *FIGURE_UNITS, "method"]
@@ -18,8 +19,6 @@ def fund_tables(
 
     The positions' contributions are those at the first level and horizon.
     """
-    if not risks:
-        return {}
     figures = [
         [name, *(getattr(risk, column) for column in FUND_COLUMNS)]
         for name, own in risks.items()
@@ -27,13 +26,18 @@ def fund_tables(
     ]
     limits = {name: own[0].limits for name, own in risks.items() if len(own[0].limits)}
     positions = {name: _positions(own[0], with_labels) for name, own in risks.items()}
-    tables = {
+    return {
         "funds": pd.DataFrame(figures, columns=["portfolio", *FUND_COLUMNS]),
-        "positions": pd.concat(positions, names=["portfolio", "asset"]).reset_index(),
+        "limits": _stacked(limits, "figure", LIMIT_COLUMNS),
+        "positions": _stacked(positions, "asset", []),
     }
-    if limits:
-        tables["limits"] = pd.concat(limits, names=["portfolio"]).reset_index()
-    return tables
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame], index: str, columns: list[str]) -> pd.DataFrame:
+    """Return the funds' tables one below the other, or an empty table with these columns."""
+    if not tables:
+        return pd.DataFrame(columns=["portfolio", index, *columns])
+    return pd.concat(tables, names=["portfolio", index]).reset_index()
 
 
 def _positions(risk: FundRisk, with_labels: bool) -> pd.DataFrame:
