@@ -32,6 +32,7 @@ from .common.errors import InputError as InputError
 from .common.significance import ljung_box as ljung_box
 from .engine.calls import backtest as backtest
 from .engine.calls import run_study as run_study
+from .engine.morning.run import run_risk as run_risk
 from .engine.results.export import export_forecasts as export_forecasts
 from .engine.results.forecasts import read_forecast as read_forecast
 from .engine.results.issued import read_issued as read_issued

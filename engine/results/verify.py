@@ -9,10 +9,12 @@ from pathlib import Path
 from ...common.errors import InputError
 from ...storage.draws import draws_faults
 from ...storage.files.checked import DamagedError, fault_of, faults_in
+from ...storage.fits.folder import fit_faults, holds_fit
 from ...storage.ledger import LEDGER
 from ...storage.results.finished import ROOT, FinishedStore, all_checksums
 from ...storage.results.folder import STORE, ResultsFolder, bootstrap_folder
 from ...storage.results.legacy import predates_checksums
+from ...storage.results.morning import LAST_FIT
 from ...storage.tables import stored_table
 
 
@@ -58,7 +60,7 @@ def verify_results(results: str | Path) -> Verification:
     ----------
     results : str or Path
         The results folder or `s3://` URL: the `out` of `backtest` or `run_study`, or the `--out` of
-        `flexm run`.
+        `flexm run` or `flexm risk`.
 
     Returns
     -------
@@ -83,6 +85,11 @@ def verify_results(results: str | Path) -> Verification:
     >>> flexm.verify_results("results").damaged
     {'tables/scores.csv': 'altered'}
     """
+    folder = ResultsFolder.at(results)
+    if holds_fit(folder.location / LAST_FIT) and not (
+        folder.store.exists() or folder.journal.exists()
+    ):
+        return _with_log(folder, None, set(), {}, has_checksums=True)  # only mornings ran here
     folder = ResultsFolder.holding(results)
     before = (ledger := folder.store / LEDGER).read()
     found = _verify(folder)
@@ -106,10 +113,25 @@ def _verify(folder: ResultsFolder) -> Verification:
         for name in _bootstraps(store):
             files |= {f"{name}/{file}" for file in (folder.location / name).files()}
             faults |= _within(name, draws_faults(folder.location / name))
+    return _with_log(folder, store, files, faults, not old)
+
+
+def _with_log(
+    folder: ResultsFolder,
+    store: FinishedStore | None,
+    files: set[str],
+    faults: dict[str, str],
+    has_checksums: bool,
+) -> Verification:
+    """Add the log of issued figures, and the last morning's fit, to what has been checked."""
+    if holds_fit(folder.location / LAST_FIT):
+        names, of_fit = fit_faults(folder.location / LAST_FIT)
+        files |= {f"{LAST_FIT}/{name}" for name in names}
+        faults |= _within(LAST_FIT, of_fit)
     log = folder.log(store)
     files |= {name for entry in log.entries for name in entry.copies}
     faults |= log.faults()
-    return Verification(len(files), faults, log.lost(faults), not old)
+    return Verification(len(files), faults, log.lost(faults), has_checksums)
 
 
 def _check_store(store: FinishedStore, old: bool) -> tuple[set[str], dict[str, str]]:
