@@ -1,4 +1,4 @@
-"""How `flexm run` records its run in Prefect.
+"""How `flexm run` and `flexm risk` record their runs in Prefect.
 
 The work stays on the main thread, so that it receives Ctrl-C whatever Prefect's server does. The
 flow follows it from a background thread.
@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,17 @@ from prefect.logging.handlers import APILogWorker
 from prefect.settings import get_current_settings
 
 from ..common.errors import FlexmError
+from ..engine.morning.outcome import RiskOutcome
 from ..engine.results.outcome import Outcome
+from ..storage.files.addresses import storage_path
 from ..tasks.cluster.progress import Progress
 from ..tasks.planning.plan import Plan
-from .backtest import Caller, backtest_flow, caller, run_with_feed
-from .feed import CancelRequested, Feed, in_background
+from ..tasks.planning.request import Request
+from .backtest import backtest_flow, run_with_feed
+from .feed import CancelRequested, Feed, Result, in_background
+from .following import Caller, caller
 from .own_server import OwnServer, address_at
+from .risk import morning_with_feed, risk_flow
 from .server import Server, require_server, server_fault, using_server
 
 _PATIENCE_SECONDS = 60.0
@@ -38,7 +44,54 @@ def run_flow(
     lost: Callable[[str], None],
     server: OwnServer | None,
 ) -> Outcome:
-    """Run a study file's plan, and record it in Prefect as a run of `backtest_flow`.
+    """Run a study file's plan, and record it in Prefect as a run of `backtest_flow`."""
+    arguments = str(study.absolute()), str(plan.folder.location), scheduler, workers
+    flow = partial(backtest_flow, *arguments, plan.request.overwrite, return_state=True)
+
+    def work(once_followed: Callable[[], None], feed: Feed) -> Outcome:
+        return run_with_feed(_after(once_followed, plan), scheduler, workers, feed)
+
+    return _recorded(flow, work, progress, lost, server)
+
+
+def run_risk_flow(
+    request: Request,
+    model: str | None,
+    scheduler: str | None,
+    workers: int | None,
+    progress: Progress,
+    lost: Callable[[str], None],
+    server: OwnServer | None,
+) -> RiskOutcome:
+    """Run a morning, and record it in Prefect as a run of `risk_flow`."""
+    paths = str(Path(request.file or "").absolute()), str(storage_path(request.out))
+    arguments = *paths, scheduler, workers, request.overwrite
+    flow = partial(risk_flow, *arguments, model=model, return_state=True)
+
+    def work(once_followed: Callable[[], None], feed: Feed) -> RiskOutcome:
+        return morning_with_feed(_after(once_followed, request), model, scheduler, workers, feed)
+
+    return _recorded(flow, work, progress, lost, server)
+
+
+def _after(wait_for: Callable[[], None], value: Result) -> Callable[[], Result]:
+    """Return a function that waits, and then gives a value that is ready already."""
+
+    def ready() -> Result:
+        wait_for()
+        return value
+
+    return ready
+
+
+def _recorded(
+    flow: Callable[[], Any],
+    work: Callable[[Callable[[], None], Feed], Result],
+    progress: Progress,
+    lost: Callable[[str], None],
+    server: OwnServer | None,
+) -> Result:
+    """Do the work here, while the `flow` follows it and records it in Prefect.
 
     The record goes to the Prefect server that the user has configured, or else to `server`, which
     may still be starting.
@@ -49,7 +102,6 @@ def run_flow(
     if server and get_current_settings().api.url:
         server.stop()
         server = None
-    arguments = str(study.absolute()), str(plan.folder.location), scheduler, workers
     feed, address = Feed(progress), address_at(server.port) if server else None
 
     def reach() -> None:
@@ -61,13 +113,13 @@ def run_flow(
         reached.result()
         caller.set(Caller(feed, temporary=server is not None))
         try:
-            backtest_flow(*arguments, plan.request.overwrite, return_state=True)
+            flow()
         finally:
             APILogWorker.drain_all(timeout=_DRAIN_SECONDS)
             EventsWorker.drain_all(timeout=_DRAIN_SECONDS)
 
-    def once_followed() -> Plan:
-        """Return the plan once the flow has started, so that its tasks show true times.
+    def once_followed() -> None:
+        """Wait until the flow has started, so that its tasks show true times.
 
         With flexm's own server, return at once. That server takes longer to start than many a run
         takes, so overlapping the two is worth more than exact times.
@@ -75,13 +127,12 @@ def run_flow(
         if not server:
             reached.result()
             _await(lambda: feed.followed.is_set() or following.done())
-        return plan
 
     with using_server(Server(f"{address}/api", address)) if address else nullcontext():
         reached = in_background(reach)
         following, cause, own = in_background(follow), "the wait for it was interrupted", None
         try:
-            return run_with_feed(feed, once_followed, scheduler, workers)
+            return feed.run(partial(work, once_followed, feed))
         except CancelRequested:
             raise FlexmError("The run was cancelled in Prefect. Run it again to resume.") from None
         except BaseException as error:

@@ -15,8 +15,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.runtime import flow_run
 
-from ..engine.results.outcome import Outcome
-from .artifacts import markdown_text, publish_dashboard, publish_summary
+from .artifacts import markdown_text, publish_dashboard
 from .feed import Began, Dashboard, Ended, Feed
 
 _UPDATE_SECONDS = 2.0
@@ -41,18 +40,17 @@ class Monitor:
         self._artifact: Any = None
         self._tasks, self._step, self._updated, self._logged = 0, "", 0.0, 0.0
 
-    def follow(self) -> Outcome:
-        """Return the run's outcome once it has ended, or raise its error."""
+    def follow(self, publish: Callable[[Any], None]) -> Any:
+        """Return the run's outcome once it has ended and is published, or raise its error."""
         self._feed.followed.set()
         self._show(0.0, "starting")
-        outcome: Outcome = self._until_ended().result
+        outcome = self._until_ended().result
         for message in outcome.notes:
             self._logger.info("%s", message)
         for message in outcome.warnings:
             self._logger.warning("%s", message)
-        self._logger.info("%s", outcome.verdict)
         self._show(100.0, "finished")
-        self._attempt(publish_summary, outcome)
+        self._attempt(publish, outcome)
         return outcome
 
     def _until_ended(self) -> Ended:

@@ -16,6 +16,7 @@ from ..common.errors import FlexmError, InputError
 from ..storage.files.addresses import storage_path
 from .backtest import backtest_flow
 from .monitor import safe_name
+from .risk import risk_flow
 from .server import server_fault
 
 
@@ -41,15 +42,20 @@ def cron_schedule(cron: str, timezone: str) -> CronSchedule:
 
 
 def deployment_of(
-    study: Path, out: str, schedule: CronSchedule, name: str | None, **options: Any
+    study: Path,
+    out: str,
+    schedule: CronSchedule,
+    name: str | None,
+    risk: bool = False,
+    **options: Any,
 ) -> RunnerDeployment:
-    """Return a deployment that runs the study on a schedule.
+    """Return a deployment that schedules the study's backtest, or with `risk` its morning.
 
-    `options` are passed on to `backtest_flow`, as its `scheduler`, `workers` and `overwrite`.
+    `options` are passed on to the flow, such as its `scheduler`, `workers` and `overwrite`.
     """
     study = study.absolute()
     paths = {"study": str(study), "out": str(storage_path(out))}
-    deployment = backtest_flow.to_deployment(
+    deployment = (risk_flow if risk else backtest_flow).to_deployment(
         safe_name(name or f"{study.parent.name}-{study.stem}"),
         schedules=[schedule],
         parameters={**paths, "timezone": schedule.timezone, **options},

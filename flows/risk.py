@@ -1,0 +1,91 @@
+"""The Prefect flow of a morning's run, whose final state says whether a limit is breached."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from prefect import flow
+from prefect.states import Completed, Failed, State
+
+from ..engine.morning.outcome import RiskOutcome
+from ..engine.morning.run import run_morning
+from ..report.funds import limit_sentences
+from ..tasks.planning.request import Request, read_request
+from .artifacts import publish_funds
+from .feed import Feed
+from .following import follow_work, run_name, scheduled_date
+
+#: The name of the final state for each status of an outcome that is not plainly "ok".
+STATE_NAMES = {"breach": "Breached", "incomplete": "Incomplete", "warning": "NearLimit"}
+
+
+@flow(name="flexm-risk", flow_run_name=run_name, persist_result=False)
+def risk_flow(
+    study: str,
+    out: str,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    timezone: str = "UTC",
+    model: str | None = None,
+) -> RiskOutcome:
+    """Measure a study's funds and check their limits, as a Prefect flow.
+
+    This is the flow that `flexm serve --risk` schedules. It does the same work as `flexm.run_risk`,
+    and has an artifact for each fund.
+
+    Parameters
+    ----------
+    study : str
+        The path of the study, a TOML file. It, its data and its holdings are read on every run.
+    out : str
+        The folder or `s3://` URL for risk.json, risk.xlsx, the log and the last fit.
+    scheduler : str, optional
+        The address of a Dask scheduler on which to fit the model when that is due.
+    workers : int, optional
+        The number of workers in a local cluster for that fit. The default is one for each core.
+    overwrite : bool, default False
+        Whether to take data whose dates are not those of the last run.
+    timezone : str, default "UTC"
+        The time zone in which a deployment's scheduled start is turned into a date. The run warns
+        that its input is stale if the period that it forecasts ended before that date.
+    model : str, optional
+        The name of the study's model to use, by default as in `flexm.run_risk`.
+
+    Returns
+    -------
+    RiskOutcome
+        Each fund's figures, the state of its limits, and the run's warnings.
+
+    Notes
+    -----
+    A run ends in the state "Breached" if a limit is breached, "NearLimit" if a limit warns, and
+    otherwise "Completed". All three count as completed. Without a breach, a run in which a fund has
+    no figures ends in the failed state "Incomplete". An automation can trigger on the event of any
+    of them, such as `prefect.flow-run.Breached`.
+    """
+    request = partial(read_request, study, out, overwrite, scheduled_date(timezone))
+    work = partial(morning_with_feed, request, model, scheduler, workers)
+    outcome = follow_work(work, publish_funds)
+    return outcome if isinstance(outcome, State) else _final_state(outcome)  # type: ignore[no-any-return]
+
+
+def morning_with_feed(
+    make: Callable[[], Request],
+    model: str | None,
+    scheduler: str | None,
+    workers: int | None,
+    feed: Feed,
+) -> RiskOutcome:
+    """Make a request and run its morning, reporting each step to the feed."""
+    request = feed.step("read data", make)
+    return run_morning(request, model, scheduler, workers, feed.progress, feed.step)
+
+
+def _final_state(outcome: RiskOutcome) -> Any:
+    if outcome.status not in STATE_NAMES:
+        return outcome
+    message = " ".join([*limit_sentences(outcome.limits), *outcome.failures.values()])
+    if outcome.status == "incomplete":
+        return Failed(name=STATE_NAMES[outcome.status], message=message)
+    return Completed(name=STATE_NAMES[outcome.status], message=message, data=outcome)
