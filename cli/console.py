@@ -110,15 +110,18 @@ class _TimeLeft(ProgressColumn):
 
 
 @contextmanager
-def progress_bars(waiting_for: str) -> Iterator[Callable[[str, int, int], None]]:
+def progress_bars(
+    waiting_for: str, transient: bool = False
+) -> Iterator[Callable[[str, int, int], None]]:
     """Show progress bars, and yield the function of (step, done, total) that updates them.
 
-    The first bar is labelled `waiting_for`, and each step that is reported adds a bar.
+    The first bar is labelled `waiting_for`, and each step that is reported adds a bar. Bars
+    that are `transient` vanish at the end, and are not written to a file at all.
     """
     name = TextColumn("{task.description}", markup=False)
-    with Progress(
-        name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), _TimeLeft(), console=err
-    ) as bars:
+    columns = name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), _TimeLeft()
+    hidden = transient and not err.is_terminal
+    with Progress(*columns, console=err, transient=transient, disable=hidden) as bars:
         current: TaskID = bars.add_task(waiting_for, total=None)
         shown = waiting_for
 

@@ -15,11 +15,12 @@ from . import console
 from .data import check
 from .fit import fit
 from .results import export, report, verify
+from .risk import risk
 from .run import demo, run
 from .serve import serve, ui
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, run, fit, check, report, export, verify, serve, ui):
+for command in (demo, risk, run, fit, check, report, export, verify, serve, ui):
     app.command()(command)
 
 
@@ -38,8 +39,8 @@ def _options(
     """Forecast the covariances of asset returns, and backtest the forecasts.
 
     To see what flexm does, start with `flexm demo`. To try your own prices, use `flexm run
-    prices.csv --kind prices`. A study is a TOML file that describes a backtest: its data, its
-    models and how often they are fitted again.
+    prices.csv --kind prices`, or for a fund `flexm risk prices.csv --kind prices --holdings
+    fund.csv`. A study is a TOML file that describes the data, the models and the funds.
     """
 
 

@@ -2,68 +2,26 @@
 
 import os
 import shlex
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..common.errors import InputError, count
-from ..tasks.cluster.loading import loading
+from ..common.errors import count
 from . import console
 from .data import with_reader_flags
+from .starting import Direct, Out, Scheduler, Start, Workers, require_study_or_data, starting
 
 if TYPE_CHECKING:
     from ..engine.results.outcome import Outcome
-    from ..flows.own_server import OwnServer
     from ..tasks.planning.plan import Plan
 
-#: The exit status of a run whose results are complete, but which Prefect did not fully record.
-UNRECORDED = 3
-
-Direct = Annotated[
-    bool,
-    typer.Option(
-        "--direct",
-        help="Do not record the run in Prefect, the tool behind `flexm ui`. The results are the "
-        "same, and come a few seconds sooner.",
-    ),
-]
-Workers = Annotated[
-    int | None,
-    typer.Option(
-        min=1,
-        help="How many workers compute in parallel on this machine.",
-        show_default="one for each core",
-    ),
-]
 Overwrite = Annotated[
     bool,
     typer.Option(
         "--overwrite",
         help="Allow earlier results to be recomputed, after a change to the settings or to past "
         "data. New rows and new models do not need this.",
-    ),
-]
-StudyFile = Annotated[
-    Path, typer.Argument(help="The study: a TOML file that describes the backtest.")
-]
-Out = Annotated[
-    str | None,
-    typer.Option(
-        metavar="DIR",
-        help="The folder or s3:// URL for the results.",
-        show_default="the folder results, beside STUDY",
-    ),
-]
-Scheduler = Annotated[
-    str | None,
-    typer.Option(
-        metavar="ADDRESS",
-        help="Compute on a running Dask cluster, given its scheduler's address, such as "
-        "tcp://10.0.0.1:8786.",
     ),
 ]
 
@@ -98,11 +56,11 @@ def run(
     only data, as in `flexm run prices.csv --kind prices`. A second run into the same folder
     computes only what is new. The options for reading data apply only with --kind.
     """
-    _require_study_or_data(study, kind, options)
-    with _starting(direct) as start:
+    require_study_or_data(study, kind, options)
+    with starting(direct) as start:
         from ..engine.data_files import plan_for_files
         from ..storage.reader.options import ReadOptions
-        from ..tasks.cluster.connect import require_one_cluster
+        from ..tasks.cluster.choice import require_one_cluster
         from ..tasks.planning.plan import make_plan
 
         out = out or str(study[0].parent / "results")
@@ -118,44 +76,8 @@ def run(
     console.out.print(f"\nTo try other settings, edit {file} and run:\n  {again}")
 
 
-def _require_study_or_data(paths: list[Path], kind: str | None, options: dict[str, Any]) -> None:
-    studies = [path for path in paths if path.suffix.lower() == ".toml"]
-    if studies and (kind or options):
-        key = "kind" if kind else next(iter(options))
-        raise InputError(
-            f"{studies[0]} is a study, and says itself how to read its data. Drop the flag, and "
-            f"set {key} in its [data] table."
-        )
-    if kind is None and (options or len(paths) > 1):
-        raise InputError(
-            "Give one study file, or files of data with --kind prices or --kind returns."
-        )
-
-
-class _Start(NamedTuple):
-    direct: bool
-    server: "OwnServer | None"
-
-
-@contextmanager
-def _starting(direct: bool) -> Iterator[_Start]:
-    """Start Prefect's temporary server, if the run needs one, and import the engine.
-
-    The server is started first because it takes longer, and can start up during the import.
-    """
-    with ExitStack() as stack:
-        server = None
-        if not direct:
-            from ..flows.own_server import temporary_server
-
-            server = stack.enter_context(temporary_server())
-        with loading():
-            import_module("..engine.run", __package__)
-        yield _Start(direct, server)
-
-
 def _run(
-    study: Path, plan: "Plan", scheduler: str | None, workers: int | None, start: _Start
+    study: Path, plan: "Plan", scheduler: str | None, workers: int | None, start: Start
 ) -> None:
     from ..engine.run import run_plan
 
@@ -167,23 +89,10 @@ def _run(
         if start.direct:
             outcome = run_plan(plan, scheduler, workers, progress)
         else:
-            # Prefect's server still gets every log line; the terminal gets the bars.
-            os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-            with loading():
-                from ..flows.command import run_flow
-
-            outcome = run_flow(
-                study, plan, scheduler, workers, progress, _prefect_lost, start.server
-            )
+            terms = study, plan, scheduler, workers, progress, start.lost, start.server
+            outcome = start.flow_command().run_flow(*terms)
     _show_outcome(outcome, plan)
-    if console.exit_at_once.is_set():
-        console.show_warning("The results are published. Only Prefect's record is incomplete.")
-        raise typer.Exit(UNRECORDED)
-
-
-def _prefect_lost(cause: str) -> None:
-    console.exit_at_once.set()
-    console.show_warning(f"Prefect has not recorded the end of this run: {cause}.")
+    start.exit_if_unrecorded()
 
 
 def _show_plan(plan: "Plan") -> None:
@@ -241,7 +150,7 @@ def demo(
     overwrite: Overwrite = False,
 ) -> None:
     """Run an example backtest on 20 US stocks, and leave its study file for you to edit."""
-    with _starting(direct) as start:
+    with starting(direct) as start:
         from ..storage.samples.demo import CAUTION, write_demo
         from ..tasks.planning.plan import make_plan
 

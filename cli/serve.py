@@ -3,13 +3,14 @@
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..common.errors import FlexmError, InputError
 from . import console
-from .run import Out, Scheduler, StudyFile, Workers
+from .risk import Model
+from .starting import Out, Scheduler, StudyFile, Workers
 
 Port = Annotated[int, typer.Option(min=1, max=65535, help="The local Prefect server's port.")]
 
@@ -31,18 +32,31 @@ def serve(
         str | None, typer.Option(help="Deploy to this Prefect work pool, and exit.")
     ] = None,
     port: Port = 4200,
+    risk: Annotated[
+        bool, typer.Option("--risk", help="Schedule `flexm risk` for the study, not its backtest.")
+    ] = False,
+    model: Model = None,
 ) -> None:
     """Run a study on a schedule, one run at a time, until you press Ctrl-C."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "INFO")
+    from ..engine.morning.plan import plan_morning
     from ..flows import schedule as scheduling
     from ..flows.server import prefect_server, require_server, using_server
-    from ..tasks.cluster.connect import require_one_cluster
+    from ..tasks.cluster.choice import require_one_cluster
     from ..tasks.planning.plan import make_plan
+    from ..tasks.planning.request import read_request
 
     out = out or str(study.parent / "results")
     schedule = scheduling.cron_schedule(cron, timezone)
     require_one_cluster(scheduler, workers)
-    make_plan(study, out, overwrite)
+    options: dict[str, Any] = {"scheduler": scheduler, "workers": workers, "overwrite": overwrite}
+    if risk:
+        options["model"] = model
+        plan_morning(read_request(study, out, overwrite), model)
+    elif model:
+        raise InputError("--model chooses the model of a morning's run. Add --risk, or drop it.")
+    else:
+        make_plan(study, out, overwrite)
     console.out.print("Looking for Prefect's server, or starting one.")
     with (
         suppress(KeyboardInterrupt),
@@ -52,8 +66,7 @@ def serve(
         if work_pool and server.process:
             raise InputError("A work pool needs a server that keeps running. Set PREFECT_API_URL.")
         require_server()
-        options = {"scheduler": scheduler, "workers": workers, "overwrite": overwrite}
-        deployment = scheduling.deployment_of(study, out, schedule, name, **options)
+        deployment = scheduling.deployment_of(study, out, schedule, name, risk, **options)
         when = f'"{deployment.name}" runs at "{cron}" ({timezone})'
         if work_pool:
             scheduling.deploy_to_pool(deployment, work_pool)
@@ -64,7 +77,8 @@ def serve(
                 scheduling.serve_deployment(deployment)
             except scheduling.ServerLostError as cause:
                 console.exit_at_once.set()
-                _finish_stopped_run(study, out, scheduler, workers, overwrite)
+                if not risk:
+                    _finish_stopped_run(study, out, scheduler, workers, overwrite)
                 raise FlexmError(
                     f"The schedule has stopped, since {cause}. Restore Prefect's server if it is "
                     "your own, and start `flexm serve` again."
