@@ -1,4 +1,4 @@
-"""The demo study and its prices."""
+"""The demo study, with its prices and its fund."""
 
 import gzip
 from importlib.resources import files
@@ -11,13 +11,15 @@ CAUTION = (
 
 
 def write_demo(folder: Path) -> Path:
-    """Put the study, the prices and their licence in `folder`, and return the study's path.
+    """Put the study, its fund, the prices and their licence in `folder`, and return the study.
 
     A file that is already there is kept, since the user may have edited it.
     """
     bundled = files(__package__)
     contents = {
         "study.toml": (bundled / "study.toml").read_bytes(),
+        "fund.csv": (bundled / "fund.csv").read_bytes(),
+        "index.csv": (bundled / "index.csv").read_bytes(),
         "stocks20.csv": gzip.decompress((bundled / "stocks20.csv.gz").read_bytes()),
         "LICENSE.skfolio": (bundled / "LICENSE.skfolio").read_bytes(),
     }
