@@ -14,9 +14,14 @@ from .labels import comparable
 class Quotes:
     """Prices and exchange rates by date, both in the base currency of the returns.
 
-    `prices` has a column for each asset, or none if the data was returns. `rates` has the worth of
-    one unit of each foreign currency, under its name in the file of rates. `currencies` has that
-    name for each asset that was converted.
+    Attributes
+    ----------
+    prices : DataFrame
+        A row for each date and a column for each asset, or no column if the data was returns.
+    rates : DataFrame
+        The worth of one unit of each foreign currency, under its name in the file of rates.
+    currencies : mapping of str to str
+        That name, for each asset whose prices were converted.
     """
 
     prices: pd.DataFrame
@@ -24,7 +29,18 @@ class Quotes:
     currencies: Mapping[str, str]
 
     def at(self, times: pd.Index) -> Self | None:
-        """Return the latest quotes at each of the times, or None if there are none for the last."""
+        """Return the quotes as they stood at some times.
+
+        Parameters
+        ----------
+        times : Index
+            The times, in rising order.
+
+        Returns
+        -------
+        Quotes or None
+            The latest prices and rates at each time, or None if all of them are later.
+        """
         if not (labels := comparable(self.prices.index, times)):
             return None
         own, wanted = labels

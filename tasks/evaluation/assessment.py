@@ -53,8 +53,13 @@ _EXPOSED = {
     "portfolio_volatility": Variable(("time", "portfolio"), "forecast standard deviation"),
     "portfolio_shock": Variable(("time", "portfolio"), "residual over that"),
     "beta": Variable(("time", "portfolio", "asset"), "the asset's forecast beta to the portfolio"),
-    "nu": Variable(("time", "portfolio"), "degrees of freedom, from earlier periods"),
     **_FIGURES,
+}
+_NU = Variable(("time", "portfolio"), "degrees of freedom, from earlier periods")
+#: The shocks in the first estimation window, which are written with the first span's exposures.
+_HISTORY = {
+    "history": Variable(("first_window", "portfolio"), "shocks of the first forecast's positions"),
+    "asset_history": Variable(("first_window", "asset"), "the asset's own shocks"),
 }
 _HEDGES = Variable(("time", "portfolio", "hedge"), "position to sell for the least variance")
 _ACTIVE = {
@@ -95,7 +100,8 @@ class EvaluationSettings:
     def exposed(self) -> dict[str, Variable]:
         """The arrays of the evaluation's group that the stage of exposures fills."""
         hedges = {"hedge_ratio": _HEDGES} if self.risk.hedges else {}
-        return _EXPOSED | hedges | (_ACTIVE if self.benchmarked else {})
+        fitted = {} if self.risk.method == "fhs" else {"nu": _NU}
+        return _EXPOSED | hedges | fitted | (_ACTIVE if self.benchmarked else {})
 
     @property
     def benchmarked(self) -> list[str]:
@@ -173,7 +179,9 @@ class Assessment:
     def create_group(self) -> None:
         """Create the evaluation's group in the store, with its coordinates and empty arrays."""
         job, evaluation = self.job, self.evaluation
+        first_window = job.store.labels("data", "time")[job.schedule.seen(0)]
         coordinates = {
+            "first_window": first_window,
             "time": job.store.labels(job.group, "time"),
             **dict.fromkeys(("asset", "asset_j"), pd.Index(job.assets)),
             "horizon": pd.Index(job.horizons),
@@ -184,7 +192,7 @@ class Assessment:
             "level": pd.Index(evaluation.risk.levels),
             "strategy": pd.Index(evaluation.strategies),
         }
-        variables = {**_SCORED, **evaluation.exposed, **evaluation.simulated, **TRADING}
+        variables = {**_SCORED, **evaluation.exposed, **evaluation.simulated, **TRADING, "nu": _NU}
         for horizon in evaluation.risk.horizons:
             variables[horizon_variable(horizon, "portfolio_return")] = _GAIN
         for dim, name in (("hedge", "hedge_ratio"), ("pair", "pair_correlation")):
@@ -193,4 +201,5 @@ class Assessment:
                 variables.pop(name, None)
         job.store.add_group(self.group, coordinates, {"name": job.name})
         job.store.add_variables(self.group, variables, coordinates, job.span_rows)
+        job.store.add_variables(self.group, _HISTORY, coordinates, len(first_window))
         job.add_series(LOSSES)

@@ -33,6 +33,19 @@ def expose_span(assessment: Assessment, span: range, returns: Matrix) -> None:
         books = [piece.follow(book) for book in assessment.evaluation.books.values()]
         pieces.append({name: np.stack([each[name] for each in books], 1) for name in books[0]})
     assessment.write(span.start, joined(pieces))
+    if span.start == 0:
+        assessment.write(0, _first_shocks(assessment, past.during(job.schedule.seen(0))))
+
+
+def _first_shocks(assessment: Assessment, window: PastReturns) -> Arrays:
+    """Return the shocks from which the first forecast's figures learn their tails."""
+    rows = len(window.returns)
+    portfolios = assessment.portfolios(0)
+    shocks = [
+        window.shocks(portfolios[name].in_assets) if name in portfolios else np.full(rows, np.nan)
+        for name in assessment.evaluation.books
+    ]
+    return {"history": np.transpose(shocks), "asset_history": window.asset_shocks(rows)}
 
 
 class _Piece:
@@ -79,8 +92,9 @@ class _Piece:
             "beta": portfolio.betas(covariances, exposure.volatility),
             "value_at_risk": value_at_risk,
             "expected_shortfall": shortfall,
-            "nu": tails.nu,
         }
+        if "nu" in self._shapes:
+            series["nu"] = tails.nu
         if settings.hedges:
             instruments = np.array([self._assets.index(name) for name in settings.hedges])
             held = np.tile(portfolio.in_assets, (len(covariances), 1, 1))

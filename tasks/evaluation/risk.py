@@ -77,14 +77,14 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
     fund_rows = describe_funds(assessment, funds)
 
     rows = _backtests(assessment, returns[job.schedule.first :], expected)
+    nu = _degrees_of_freedom(assessment, returns)
     contributions = []
     for row in rows:
         if latest := risks.get((row["portfolio"], row["horizon"], row["level"])):
             row |= vars(latest)
+            row["nu"] = nu[row["portfolio"]] if row["horizon"] == 1 else math.nan
             parts = latest.contributions.rename_axis("asset").reset_index().to_dict("records")
             contributions += [row | part for part in parts if part["weight"] != 0]
-    if basis:
-        _add_nu(rows, assessment, basis)
 
     assets = pd.DataFrame({"model": job.name, "asset": job.assets, "mean": means})
     assets["volatility"] = volatilities(cov)
@@ -136,14 +136,21 @@ def _latest_risks(assessment: Assessment, basis: RiskBasis, tell: Tell) -> dict[
     return found
 
 
-def _add_nu(rows: list[Rows], assessment: Assessment, basis: RiskBasis) -> None:
-    """Give the one-period rows the degrees of freedom of a t that is fitted to their shocks."""
-    skewed = assessment.evaluation.risk.method == "skewed_t"
-    for name, portfolio in assessment.portfolios(assessment.periods).items():
-        nu, _ = fit_shapes(basis.past.shocks(portfolio.in_assets), skewed)
-        for row in rows:
-            if (row["portfolio"], row["horizon"]) == (name, 1):
-                row["nu"] = nu[-1]
+def _degrees_of_freedom(assessment: Assessment, returns: Matrix) -> dict[str, float]:
+    """Return the degrees of freedom of a t for each portfolio's shocks, after the data.
+
+    Historical simulation fits no t. One is then fitted here, to the shocks of the latest positions,
+    and stored for every period.
+    """
+    books = list(assessment.evaluation.books)
+    if assessment.evaluation.risk.method == "fhs":
+        past = PastReturns.of(returns, assessment.job.model.shock_rule)
+        nu = np.full((assessment.periods + 1, len(books)), np.nan)
+        for name, portfolio in assessment.portfolios(assessment.periods).items():
+            fitted, _ = fit_shapes(past.shocks(portfolio.in_assets), skewed=False)
+            nu[:, books.index(name)] = fitted[-len(nu) :]
+        assessment.write(0, {"nu": nu})
+    return dict(zip(books, assessment.read("nu")[-1].tolist(), strict=True))
 
 
 def _store_next_covariances(assessment: Assessment, last: range) -> Matrix:

@@ -5,7 +5,7 @@ import xarray as xr
 
 import flexm
 from tests.data import stock_prices
-from tests.docs.recomputed_risk import assert_recomputed
+from tests.docs.recomputed_risk import assert_recomputed, shocks
 
 PORTFOLIOS = {"Long": {"KO": 0.6, "XOM": 0.4}, "Short": {"positions": {"KO": -5e5}, "unit": "USD"}}
 
@@ -31,3 +31,5 @@ def test_the_cases_that_the_demo_lacks_are_recomputed_too(model, method, units, 
     series = xr.open_zarr(result.store, group=f"evaluation/{model}", consolidated=False)
     assert series["portfolio_shock"].max() > 40
     assert_recomputed(result.store, model)
+    first = series["history"].sel(portfolio="Long")
+    assert_allclose(first[20:], shocks(returns.to_numpy()[: len(first)] @ [0.6, 0.4])[20:])

@@ -44,6 +44,6 @@ def test_the_figures_do_not_depend_on_the_spans(run, tmp_path, method):
         xr.open_zarr(tmp_path / out / "results.zarr", group="evaluation/ewma", consolidated=False)
         for out in ("cut", "one")
     )
-    for name in ["value_at_risk", "expected_shortfall"] + ["nu"] * (method != "fhs"):
+    for name in ("nu", "value_at_risk", "expected_shortfall"):
         assert one[name].notnull().all()
         assert_allclose(cut[name], one[name], rtol=1e-12)
