@@ -2,6 +2,7 @@
 
 import pytest
 import xarray as xr
+from numpy.testing import assert_allclose
 
 import flexm
 from tests.data import stock_prices

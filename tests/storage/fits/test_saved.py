@@ -26,6 +26,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import flexm
 from flexm import FlexmWarning, InputError, load_fit
 from tests import data
+from tests.docs.recomputed_risk import one_period
 from tests.models.cases import CASES, every_model, fitted
 from tests.storage.fits.sayings import sayings
 
@@ -214,14 +215,19 @@ def fixture_returns():
 
 def test_a_fit_that_release_0_9_0_saved_opens_whole(tmp_path):
     """It was fitted to all but the last 20 rows, and carried through 10 more. expected.json has
-    what that release said of it after the last 10."""
+    what that release said of it after the last 10. Its tail had another definition, so the
+    value-at-risk is recomputed, from all the returns that the fit must have kept."""
     shutil.unpack_archive(FIXTURE, tmp_path, filter="data")
     fit, returns = load_fit(tmp_path / "fit.zarr"), fixture_returns()
     assert [member.name for member in fit.model.members] == ["auto", "flexm", "dcc", "window"]
     assert_allclose(fit.returns, returns[-20:-10])
     assert list(fit.borrowed) == ["XOM"]
     said = sayings(fit.filter(returns[-10:]))
-    for name, value in json.loads((tmp_path / "expected.json").read_text()).items():
+    expected = json.loads((tmp_path / "expected.json").read_text())
+    held = np.isfinite(expected["mean"]).astype(float)
+    seen, cov = returns.fillna(0.0).to_numpy(), np.nan_to_num(expected["forecast"][0])
+    expected["risk"] = 100 * one_period(seen, held, cov, 0.01)[0]
+    for name, value in expected.items():
         assert_allclose(said[name], value, rtol=1e-8, err_msg=name)
     forecast = xr.open_zarr(tmp_path / "fit.zarr", group="forecast", consolidated=False)
     assert_allclose(forecast["covariance"], fit.next_covariance())

@@ -2,7 +2,7 @@ import hashlib
 
 import pandas as pd
 import pytest
-from flexm.tasks.planning.new_store import _data_hash
+from flexm.storage.results.data import run_attributes
 
 
 @pytest.mark.parametrize(
@@ -17,4 +17,5 @@ from flexm.tasks.planning.new_store import _data_hash
 def test_the_datas_hash_is_that_of_earlier_releases(index):
     returns = pd.DataFrame({"T": [1.0, 2.0, 3.0]}, index)
     labels = "\n".join(["T", *map(str, index)]).encode()
-    assert _data_hash(returns) == hashlib.sha256(labels + returns.to_numpy().tobytes()).hexdigest()
+    expected = hashlib.sha256(labels + returns.to_numpy().tobytes()).hexdigest()
+    assert run_attributes({}, returns)["data_hash"] == expected
