@@ -15,6 +15,9 @@ from ...files.addresses import storage_path
 from .. import limits
 from ..report import ReadReport
 
+#: What the standard library raises for a damaged, encrypted or unusual archive.
+UNPACKING_ERRORS = gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError
+
 _DEEPEST = 3
 _NOT_DATA = re.compile(r"^(\.|~\$|readme|licen[cs]e)|\.(md|pdf|toml|html?|docx?)$", re.IGNORECASE)
 _ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|prn|xls[xmb]?|ods|parquet|pq|gz|zip))+$", re.IGNORECASE)
@@ -47,7 +50,7 @@ def sources(paths: Sequence[Path], report: ReadReport) -> Iterator[Source]:
             with path.open("rb") as stream:
                 content = unpacker.read(str(path), stream)
             yield from unpacker.unpack(str(path), path.name, content)
-        except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        except UNPACKING_ERRORS as error:
             raise InputError(
                 f"{path} cannot be unpacked: {error}. Download it again, or unpack it yourself."
             ) from None

@@ -12,7 +12,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from ....common.errors import InputError
 from .. import limits
-from .sources import Source
+from .sources import UNPACKING_ERRORS, Source
 
 Rows = Sequence[Sequence[Any]]
 
@@ -32,7 +32,7 @@ def sheets_of(source: Source) -> list[Sheet]:
 
 
 @contextmanager
-def _reading(source: Source, errors: type[Exception]) -> Iterator[None]:
+def _reading(source: Source, *errors: type[Exception]) -> Iterator[None]:
     try:
         yield
     except errors as error:
@@ -43,7 +43,8 @@ def _reading(source: Source, errors: type[Exception]) -> Iterator[None]:
 
 
 def _zipped_sheets(source: Source) -> list[Sheet]:
-    _check_extent(source)
+    with _reading(source, *UNPACKING_ERRORS):
+        _check_extent(source)
     with _reading(source, CalamineError):
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
 

@@ -62,7 +62,8 @@ def find_layout(
     if (identifier := _identifier(header, index, options.asset_column)) is not None:
         return _long(header.without([identifier]), identifier, options, report)
 
-    others = [date for date in part.datings if not table.date or date.column != table.date.column]
+    within = [date for date in part.datings if date.column < len(header.names)]
+    others = [date for date in within if not table.date or date.column != table.date.column]
     differing = differing_dates(header, index, others, options)
     _refuse_more_dates(table, [date for date in differing if date.style == "written"])
     sample = sample_rows(index.argsort(kind="stable"))

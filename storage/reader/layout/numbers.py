@@ -27,6 +27,9 @@ MISSING = (
     r"n\.?a\.?|n/a|<na>|\\n|#n/a.*|#(?:na|nv|value!|wert!|div/0!|ref!|num!|null!|name\?)"
 )
 _SENTINELS = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
+#: No price or amount is larger, and a number below the reciprocal counts as zero. Within that
+#: range, no product or ratio of two numbers overflows.
+_LARGEST = 1e50
 
 
 class Numbers(NamedTuple):
@@ -74,8 +77,9 @@ def parse_numbers(
     if found is None:
         typed = grid.typed_in(rows, columns)
         found = _parse_written(cells, typed, decimal, point_is_usual, fault, neighbours)
-    if (infinite := np.isinf(found.values)).any():
-        raise fault(int(infinite.argmax()), "which is infinite. Correct it, or remove it.")
+    if (huge := np.abs(found.values) > _LARGEST).any():
+        complaint = "which is infinite, or too large to be real. Correct it, or remove it."
+        raise fault(int(huge.argmax()), complaint)
     found.values[codes & np.isin(found.values, _SENTINELS)] = np.nan
     return found
 
@@ -94,7 +98,7 @@ def rough_numbers(grid: Grid, rows: Indices, columns: Sequence[int], decimal: st
         values = _floats(_unmarked(text, mark), ~fits[mark])
         if (typed := grid.typed_in(rows, columns)) is not None:
             values[typed] = _floats(cells, ~(typed & fits["."]))[typed]
-    values[np.isinf(values) | np.isin(values, _SENTINELS)] = np.nan
+    values[(np.abs(values) > _LARGEST) | np.isin(values, _SENTINELS)] = np.nan
     return values.reshape(len(rows), -1)
 
 
@@ -106,7 +110,8 @@ def _unmarked(text: Texts, decimal: str) -> Texts:
 
 def _floats(cells: Texts, absent: Flags) -> Vector:
     kept = pc.if_else(pa.array(absent), None, cells) if absent.any() else cells
-    return np.array(pc.cast(kept, pa.float64()).to_numpy(zero_copy_only=False))
+    values = pc.cast(kept, pa.float64()).to_numpy(zero_copy_only=False)
+    return np.where(np.abs(values) < 1 / _LARGEST, 0.0, values)
 
 
 def _undecorated(cells: Texts) -> Texts:
