@@ -55,7 +55,8 @@ def read_amounts(
     amounts = signed(listing, block[:, 0])
     if measure is None:
         by_name: list[Measure] = [m for m in MEASURES if columns.get(m) == columns["amount"]]
-        measure = "weights" if signs or "%" in name else next(iter(by_name), "values")
+        usual: Measure = "values"
+        measure = "weights" if signs or "%" in name else next(iter(by_name), usual)
     if measure == "weights":
         return amounts / (100.0 if signs else _scale(listing, amounts / dates, report)), measure
     return amounts * (1000.0 if _THOUSANDS.search(name) else 1.0), measure

@@ -38,7 +38,7 @@ def read_labels(given: Any, report: ReadReport) -> pd.DataFrame:
     if table.index.has_duplicates:
         groups = table.groupby(level=0, sort=False)
         table, kinds = groups.first(), groups.nunique()
-        if len(torn := kinds.index[(kinds[kinds.columns.intersection(LABELS)] > 1).any(axis=1)]):
+        if len(torn := kinds.index[(kinds[kinds.columns.intersection([*LABELS])] > 1).any(axis=1)]):
             report.warnings.append(
                 f"{source} puts {quoted(torn, 4)} in several groups, and the first was taken."
             )

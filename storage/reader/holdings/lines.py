@@ -92,9 +92,10 @@ def line_names(table: pd.DataFrame, source: str, report: ReadReport) -> list[str
     tickers = table["ticker"].where(table["ticker"] != "", unnamed)
     names = tickers.tolist()
     repeated = pd.DataFrame({"date": table["date"], "ticker": tickers}).duplicated()
-    rows_of = defaultdict(list)
+    rows_of: dict[str, list[Any]] = defaultdict(list)
+    row: Any
     for row in table[tickers.isin(tickers[repeated])].itertuples():
-        rows_of[names[row.Index]].append(row)  # type: ignore[index]
+        rows_of[names[row.Index]].append(row)
     shared = []
     for ticker, rows in rows_of.items():
         marks = _marks(rows)

@@ -6,7 +6,7 @@ import pandas as pd
 from ....common.errors import InputError, quoted
 from ....risk.funds.holdings import CASH, FUTURE, Holdings, Measure
 from ..formats.grid import Grid, matches
-from ..layout.dates import NUMERIC, parse_dates
+from ..layout.dates import NUMERIC, WRITTEN, parse_dates
 from ..options import ReadOptions
 from ..report import ReadReport
 from .amounts import read_amounts, read_currencies, signed
@@ -44,27 +44,29 @@ def read_list(
     table["line"] = line_names(table, grid.name, report)
     line_of_row, names = pd.factorize(table["line"])
     date_of_row, days = pd.factorize(dates, sort=True)
-    sums = np.zeros((2, len(days), len(names)))
-    lots = table[["exposure", "value"]].to_numpy().T
-    np.add.at(sums, (slice(None), date_of_row, line_of_row), lots)
+
+    def summed(column: str) -> np.ndarray:
+        cell_of_row = date_of_row * len(names) + line_of_row
+        sums = np.bincount(cell_of_row, table[column], len(days) * len(names))
+        return sums.reshape(len(days), len(names))
 
     latest = np.empty(len(names), int)  # each line is described by its latest row
     by_date = np.argsort(date_of_row, kind="stable")
     latest[line_of_row[by_date]] = by_date
     lines = table.iloc[latest]
     labels = {role: np.array(listing.text(role), object)[latest] for role in LABELS}
-    known = {role: np.where(each == "", None, each) for role, each in labels.items() if any(each)}
+    known = {role: [text or None for text in each] for role, each in labels.items() if any(each)}
     return Holdings(
         measure,
         days.rename("date"),
         names.tolist(),
-        exposures=sums[0],
-        values=sums[1],
+        exposures=summed("exposure"),
+        values=summed("value"),
         kinds=lines["kind"].to_numpy(object),
         currencies=lines["currency"].to_numpy(object),
         held_in=lines["held_in"].to_numpy(object),
         prices=lines["price"].to_numpy(float),
-        labels=pd.DataFrame(known, names),
+        labels=pd.DataFrame(known, names, dtype=object),
     )
 
 
@@ -74,6 +76,11 @@ def dates_in(grid: Grid, rows: np.ndarray, column: int, dayfirst: bool | None) -
     if len({*cells.to_pylist()} - {""}) <= 1:
         return pd.Index([0] * len(rows))
     style = next((name for name, form in NUMERIC.items() if matches(cells, form).all()), "written")
+    if style == "written" and (wrong := np.flatnonzero(~matches(cells, WRITTEN)).tolist()):
+        raise InputError(
+            f'{grid.where(rows[wrong[0]])} has "{cells[wrong[0]].as_py()[:40]}" for its date. Give '
+            "each row the date of its holdings."
+        )
     return parse_dates(cells, style, dayfirst, lambda k: grid.where(rows[k])).rename("date")
 
 

@@ -88,7 +88,7 @@ def _table(below: Listing, report: ReadReport) -> Listing:
                 break
         elif _is_labelled_total(cells, assets[k]) and len(cells) > 1:
             continue
-        elif _lacks_only_its_amount(cells, assets[k], set_off, has_amount[k:].any()):
+        elif _lacks_only_its_amount(cells, assets[k], set_off, bool(has_amount[k:].any())):
             kept[k], titles, end = True, [], k + 1
         elif len(cells) == 1 or (_is_remark(cells[0], set_off=False) and not end):
             titles.append(cells[0])
