@@ -28,7 +28,7 @@ class Market(NamedTuple):
     """What a fund is valued against: the returns' assets and periods, and all known about them."""
 
     assets: AssetNames
-    index: pd.Index
+    periods: pd.Index
     convention: Convention
     periods_per_year: float | None
     quotes: Quotes | None
@@ -169,7 +169,7 @@ def _valued(
 
     A period's positions are valued at the close before it.
     """
-    index = market.index
+    index = market.periods
     rows, closes = np.zeros(1, np.int64), index[-1:]
     if len(holdings.exposures) > 1:
         rows = rows_in_force("The statement", holdings.dates, index, _next(index))
@@ -248,9 +248,9 @@ def _joined(
 
 
 def _summed(exposures: Matrix, columns: Indices, width: int) -> Matrix:
-    sums = np.zeros((len(exposures), width))
-    np.add.at(sums, (slice(None), columns), exposures)
-    return sums
+    sums = np.zeros((width, len(exposures)))
+    np.add.at(sums, columns, exposures.T)
+    return np.ascontiguousarray(sums.T)
 
 
 def _named_proxies(fund: FundDefinition) -> dict[str, Any]:
