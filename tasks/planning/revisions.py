@@ -80,9 +80,10 @@ def merge(
 
     changes = _date_changes(old.index, new.index, noun) or _value_changes(was, now, revised, noun)
     accepted = NO_REVISIONS
-    revisable = revised.any() and covers(old.index, new.index)
-    if revisable and consent.accepts(dates[_first_row(revised)]):
+    whole = covers(old.index, new.index)
+    if whole and revised.any() and consent.accepts(dates[_first_row(revised)]):
         changes, accepted = [], revision_table(was, now, revised)
+    settled &= whole  # a file that was cut short has revised nothing
     causes = {"Earlier returns have arrived": arrived, "Later prices have revised returns": settled}
     warnings = [_made_again(cause, flags, was) for cause, flags in causes.items() if flags.any()]
     notes = [_made_again("Prices that were late have arrived", late, was)] if late.any() else []
