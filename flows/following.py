@@ -51,7 +51,8 @@ def scheduled_date(timezone: str) -> datetime.date | None:
     """Return the date that a deployment's run is for, or None if no deployment started it."""
     if not deployment.id:
         return None
-    return flow_run.scheduled_start_time.astimezone(ZoneInfo(timezone)).date()
+    start: datetime.datetime = flow_run.scheduled_start_time
+    return start.astimezone(ZoneInfo(timezone)).date()
 
 
 def follow_work(work: Callable[[Feed], Any], publish: Publish) -> Any:

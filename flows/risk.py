@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from prefect import flow
-from prefect.states import Completed, Failed, State
+from prefect.states import Completed, Failed
 
 from ..engine.morning.outcome import RiskOutcome
 from ..engine.morning.run import run_morning
@@ -66,8 +66,9 @@ def risk_flow(
     """
     request = partial(read_request, study, out, overwrite, scheduled_date(timezone))
     work = partial(morning_with_feed, request, model, scheduler, workers)
-    outcome = follow_work(work, publish_funds)
-    return outcome if isinstance(outcome, State) else _final_state(outcome)  # type: ignore[no-any-return]
+    # Prefect gives the caller the outcome that a final state holds.
+    outcome: RiskOutcome = _final_state(follow_work(work, publish_funds))
+    return outcome
 
 
 def morning_with_feed(
@@ -82,8 +83,9 @@ def morning_with_feed(
     return run_morning(request, model, scheduler, workers, feed.progress, feed.step)
 
 
-def _final_state(outcome: RiskOutcome) -> Any:
-    if outcome.status not in STATE_NAMES:
+def _final_state(outcome: Any) -> Any:
+    """Return the state that an outcome calls for. A cancelled run has a state already."""
+    if not isinstance(outcome, RiskOutcome) or outcome.status not in STATE_NAMES:
         return outcome
     message = " ".join([*limit_sentences(outcome.limits), *outcome.failures.values()])
     if outcome.status == "incomplete":

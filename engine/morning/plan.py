@@ -48,7 +48,8 @@ class MorningPlan:
 
     @property
     def model(self) -> Model[Any]:
-        return self.study.backtest.models[self.name]
+        model: Model[Any] = self.study.backtest.models[self.name]
+        return model
 
 
 def plan_morning(request: Request, model_name: str | None = None) -> MorningPlan:

@@ -17,7 +17,8 @@ def _tables(source: Source, model: str) -> list[Table]:
     level = source.settings["risk"]["levels"][0]
     figures = fund_figures(source.table("funds", model=model, level=level, horizon=1))
     note = figures_key(level, 1, source.period)
-    tables = [as_table(f"Next {source.period}, under {model}", figures, note, figures=figures)]
+    title = f"Next {source.period}, under {model}"
+    tables = [as_table(title, figures, note, figures=list(figures.columns))]
     if len(limits := source.table("limits", model=model)):
         states = limit_states(limits)
         styles = marked(states[["Status"]], lambda status: status != OK)

@@ -124,4 +124,4 @@ class _Piece:
         residuals = self._residuals[rows]
         known = ~np.isnan(residuals[:, portfolio.in_assets != 0]).all(axis=1) & (volatility > 0)
         total = weighted_sum(portfolio.in_assets, residuals)
-        return np.divide(total, volatility, out=np.full(len(total), np.nan), where=known)
+        return np.asarray(total / np.where(known, volatility, np.nan))
