@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -51,9 +52,9 @@ def limit_states(limits: pd.DataFrame) -> pd.DataFrame:
     rows = limits.iloc[order].to_dict("records")
     columns = {
         "Limit": [_limited(row["figure"], row["horizon"]) for row in rows],
-        "Value": [_amount(row["value"], row["unit"]) for row in rows],
+        "Value": [_value(row["value"], row["unit"], row["utilisation"]) for row in rows],
         "Allowed": [_allowed(row["min"], row["max"], row["unit"]) for row in rows],
-        "Used": [_cell(100 * row["utilisation"], 0, "%") for row in rows],
+        "Used": [_used(row["utilisation"], row["status"]) for row in rows],
         "Status": [row["status"] for row in rows],
     }
     return pd.DataFrame(columns, pd.Index([row["portfolio"] for row in rows], name="Fund"))
@@ -63,10 +64,21 @@ def _limited(figure: str, horizon: int) -> str:
     return figure.removesuffix("_percent") + (f", {horizon} periods" if horizon > 1 else "")
 
 
-def _amount(value: float, unit: str) -> str:
+def _amount(value: float, unit: str, digits: int = 4) -> str:
     if not math.isfinite(value):
         return MISSING
-    return plain(value) + unit if unit in ("%", "") else in_unit(value, unit, plain)
+    write = partial(plain, digits=digits)
+    return write(value) + unit if unit in ("%", "") else in_unit(value, unit, write)
+
+
+def _value(value: float, unit: str, utilisation: float) -> str:
+    """Return a figure, with more digits where rounding could hide which side of its limit it is."""
+    return _amount(value, unit, 7 if abs(utilisation - 1.0) < 1e-3 else 4)
+
+
+def _used(utilisation: float, status: str) -> str:
+    text = _cell(100 * utilisation, 0, "%")
+    return ">100%" if status == BREACH and text == "100%" else text
 
 
 def _allowed(least: float, most: float, unit: str) -> str:

@@ -12,6 +12,7 @@ from itertools import takewhile
 import httpx
 import typer
 from flexm.cli.main import app
+from flexm.cli.risk import BREACHED
 
 from tests.data import DUMMY_AWS, ROOT, command, command_here, environment
 from tests.processes import LOOPBACK, free_port, listening, running, wait_for
@@ -101,13 +102,13 @@ class Shell(ExitStack):
         return free_port()
 
     def run(self, words):
-        """Return what the command prints. It may fail only if the page shows its error."""
+        """Return what the command prints. The page must show any error or breach."""
         if words[0] in NOT_RUN:
             return ""
         assert words[0] in ("flexm", "dask"), f"{self.block}: the tests cannot run {words[0]}"
         program, *rest = self._on_loopback(words)
         settings = self.settings
-        if rest[0] in ("demo", "run", "serve", "ui") and "--direct" not in rest:
+        if rest[0] in ("demo", "run", "risk", "serve", "ui") and "--direct" not in rest:
             settings = settings | self.servers.prefect
         if ready := READY.get((program, rest[0])):
             process = self.enter_context(running(program, *rest, cwd=None, **settings))
@@ -115,8 +116,9 @@ class Shell(ExitStack):
             assert process.poll() is None, f"{self.block}: {process.output()}"
             return ""
         done = command(*rest, **settings) if settings else command_here(self.capsys, *rest)
-        failed = "Error: " in (self.block.output or "")
-        assert done.returncode == failed, f"{self.block}: {shlex.join(words)}\n{done.stderr}"
+        shown = self.block.output or ""
+        status = BREACHED if "breach" in shown.split() else int("Error: " in shown)
+        assert done.returncode == status, f"{self.block}: {shlex.join(words)}\n{done.stderr}"
         return done.stdout + done.stderr
 
     def _on_loopback(self, words):
