@@ -20,8 +20,8 @@ import flexm
 from tests import data
 
 RECORD = Path(__file__).with_name("public_interface.txt")
-CONSTRUCTED = ("VAR", "Regression", "SkfolioCovariance", "SkfolioPrior")
-FLOW = "flexm.flows.backtest.backtest_flow"
+CONSTRUCTED = ("VAR", "Regression", "Fund", "SkfolioCovariance", "SkfolioPrior")
+FLOWS = {"flow": "flexm.flows.backtest.backtest_flow", "risk flow": "flexm.flows.risk.risk_flow"}
 STUDY = """
 models = ["flexm", "ewma", "blend"]
 refit_every = 60
@@ -55,7 +55,7 @@ def arguments(function):
 
 def members(subject, example):
     """Yield the example's public members, and the arguments of its methods."""
-    inherited = {*dir(tuple), "exercise", "observations", "options", "state"}
+    inherited = {*dir(tuple), "definition", "exercise", "observations", "options", "state"}
     names = [name for name in dir(example) if name[0] != "_" and name not in inherited]
     yield f"members of {subject}", names
     for name in names:
@@ -68,6 +68,7 @@ def returned_objects(folder, outcome, client):
     fit, terms = flexm.FlexM().fit(x), {"method": "log", "units": "percent"}
     study = flexm.diversification(x, ["AMD"], periods_per_year=12, refit_every=50, **terms)
     cov = fit.next_covariance()
+    fund = flexm.Fund({"AMD": 0.5}, "AAPL")
     return {
         "fit": flexm.EWMA().fit(x),
         "FlexM fit": fit,
@@ -86,6 +87,9 @@ def returned_objects(folder, outcome, client):
         "frontier()": flexm.frontier(cov, fit.mean),
         "backtest_portfolio()": flexm.backtest_portfolio([0.5, 0.5], x),
         "jarque_bera()": flexm.jarque_bera(x),
+        "Fund": fund,
+        "fit.risk(fund)": fit.risk(fund, convention="percent log"),
+        "run_risk()": flexm.run_risk(folder / "study.toml", folder / "risk", scheduler=client),
     }
 
 
@@ -98,10 +102,11 @@ def library():
             yield f"call flexm.{name}", arguments(value)
     for method in ("fit", "get_params", "with_options"):
         yield f"call model.{method}", arguments(getattr(flexm.FlexM(), method))
-    module, _, name = FLOW.rpartition(".")
-    flow = getattr(import_module(module), name)
-    yield "flow", [flow.name, f"{flow.fn.__module__}.{flow.fn.__name__}"]
-    yield f"call {FLOW}", arguments(flow.fn)
+    for subject, path in FLOWS.items():
+        module, _, name = path.rpartition(".")
+        flow = getattr(import_module(module), name)
+        yield subject, [flow.name, f"{flow.fn.__module__}.{flow.fn.__name__}"]
+        yield f"call {path}", arguments(flow.fn)
 
 
 def commands():

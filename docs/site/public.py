@@ -14,6 +14,7 @@ from flexm.models.base import Model
 from flexm.models.means.mean import Mean
 from flexm.report.notebook.fit_plots import FitPlots
 from flexm.report.notebook.result_plots import ResultPlots
+from flexm.risk.funds.figures import FundRisk
 from sphinx.pycode import ModuleAnalyzer
 
 import flexm
@@ -23,7 +24,7 @@ RETURNED = "returned"
 #: Users import these for type annotations, but get their instances from a call.
 _NEVER_CONSTRUCTED = (flexm.Fit, flexm.MarketData, flexm.Results)
 #: Members that have a public name, but serve only the engine.
-_FOR_THE_ENGINE = {"exercise", "observations", "options", "state"}
+_FOR_THE_ENGINE = {"definition", "exercise", "observations", "options", "state"}
 
 
 def _is_ours(value: Any) -> bool:
@@ -100,8 +101,9 @@ def _classes_given_by(value: Any) -> Iterator[type]:
 def documented() -> dict[str, Any]:
     """Return the public functions and classes, and every class that they lead to, by name."""
     found = {f"flexm.{name}": getattr(flexm, name) for name in flexm.__all__}
-    # No annotation leads to these three: the plots load on first use, and Model is a base.
-    waiting = [FitPlots, ResultPlots, Model]
+    # No annotation leads to these: the plots load on first use, Model is a base, and a FundRisk is
+    # returned as a Risk.
+    waiting = [FitPlots, ResultPlots, Model, FundRisk]
     waiting += [kind for value in found.values() for kind in _classes_given_by(value)]
     while waiting:
         kind = waiting.pop()

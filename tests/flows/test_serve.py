@@ -1,12 +1,15 @@
-"""`flexm serve` and `flexm run` against a real Prefect server."""
+"""`flexm serve`, `flexm run` and `flexm risk` against a real Prefect server."""
 
+import json
 import re
 import signal
 
 import httpx
 import pytest
+from flexm.flows.artifacts import fund_key
 
 from tests.data import command, open_model, write_study
+from tests.engine.morning import desk
 from tests.processes import alive, free_port, listening, running, wait_for
 
 pytestmark = pytest.mark.processes
@@ -89,6 +92,53 @@ def test_cancelling_a_run_stops_its_work(tmp_path, weekly, server):
     assert workers
     assert not alive(workers)
     assert api.get(f"/flow_runs/{flow_run['id']}").json()["state_type"] == "CANCELLED"
+
+
+def mornings_in(api, state):
+    named = {"flows": {"name": {"any_": ["flexm-risk"]}}}
+    return find(api, "flow_runs", flow_runs={"state": {"name": {"any_": [state]}}}, **named)
+
+
+def test_an_automation_hears_of_a_breach_on_a_schedule(tmp_path, server):
+    """The automation's action is to pause the schedule, which needs no other service."""
+    api, port, home = server
+    study = desk.set_up(tmp_path, model="ewma")
+    cron = ["--cron", "* * * * * */15", "--port", port, "--name", "desk"]
+    with running("flexm", "serve", study, "--risk", *cron, PREFECT_HOME=home) as serve:
+        wait_for(lambda: mornings_in(api, "Completed"), 240)
+        deployment = f"/deployments/{api.get('/deployments/name/flexm-risk/desk').json()['id']}"
+        trigger = {"type": "event", "posture": "Reactive", "expect": ["prefect.flow-run.Breached"]}
+        action = {"type": "pause-deployment", "source": "inferred"}
+        automation = {"name": "breach", "trigger": trigger, "actions": [action]}
+        api.post("/automations/", json=automation).raise_for_status()
+        assert not api.get(deployment).json()["paused"]
+
+        (tmp_path / "core.csv").write_text(desk.FUND + "CVX,Energy,20000\n")
+        run = wait_for(lambda: mornings_in(api, "Breached"), 240)[0]
+        wait_for(lambda: api.get(deployment).json()["paused"])
+        serve.send_signal(signal.SIGINT)
+        serve.wait(60)
+    assert "Core: tracking_error is" in run["state"]["message"]
+    this_run = {"flow_run_id": {"any_": [run["id"]]}}
+    shown = {a["key"]: a["data"] for a in find(api, "artifacts", artifacts=this_run)}
+    assert "| breach |" in shown[fund_key("Core")]
+    assert "| breach |" not in shown[fund_key("Pairs")]
+    assert (
+        "The input is stale"
+        in json.loads((tmp_path / "results/risk.json").read_text())["warnings"][0]
+    )
+
+
+def test_the_command_records_a_morning_with_a_failed_fund_as_incomplete(tmp_path, server):
+    api, _, home = server
+    study = desk.set_up(tmp_path, model="ewma")
+    (tmp_path / "core.csv").unlink()
+    done = command("risk", study, PREFECT_HOME=home, PREFECT_API_URL=str(api.base_url).rstrip("/"))
+    assert done.returncode == 1
+    assert "Prefect" not in done.stderr
+    (run,) = mornings_in(api, "Incomplete")
+    assert run["state_type"] == "FAILED"
+    assert "core.csv" in run["state"]["message"]
 
 
 @pytest.mark.parametrize(

@@ -58,11 +58,6 @@ class Fund(HoldsFund):
     sheet, field, asset_column, date_column, dayfirst, decimal, delimiter, encoding : optional
         How to read a file of holdings that is ambiguous, as in `flexm.read_holdings`.
 
-    Attributes
-    ----------
-    definition : FundDefinition
-        The checked arguments, in the form that flexm's own code takes.
-
     Raises
     ------
     InputError
