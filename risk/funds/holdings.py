@@ -40,6 +40,8 @@ class Holdings:
     prices: Vector
     #: The statement's own groupings, such as sectors, with a row for each line.
     labels: pd.DataFrame
+    #: The date that a statement with one date says it is for, if any.
+    as_of: pd.Timestamp | None = None
 
     @cached_property
     def known_currencies(self) -> list[str]:

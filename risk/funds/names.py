@@ -16,9 +16,11 @@ from ...kernels.arrays import Indices
 def spelling(name: Any) -> str:
     """Return "BRKB" for "brk.b", "BRK-B" and "BRK B", which vendors write for one share.
 
-    A final dot stays, since it tells London's "BA." from New York's "BA".
+    Bloomberg's ending for an American listing, as in "BRK/B US Equity", is dropped too. A final dot
+    stays, since it tells London's "BA." from New York's "BA".
     """
-    return re.sub(r"[\s./_-]+(?=\w)", "", str(name).strip()).upper()
+    ticker = re.sub(r" U[SNQWPAR](?: EQUITY)?$", "", str(name).strip().upper())
+    return re.sub(r"[\s./_-]+(?=\w)", "", ticker)
 
 
 class AssetNames:

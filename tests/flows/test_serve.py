@@ -111,11 +111,11 @@ def test_an_automation_hears_of_a_breach_on_a_schedule(tmp_path, server):
         action = {"type": "pause-deployment", "source": "inferred"}
         automation = {"name": "breach", "trigger": trigger, "actions": [action]}
         api.post("/automations/", json=automation).raise_for_status()
-        assert not api.get(deployment).json()["paused"]
+        assert api.get(f"{deployment}/schedules").json()[0]["active"]
 
         (tmp_path / "core.csv").write_text(desk.FUND + "CVX,Energy,20000\n")
         run = wait_for(lambda: mornings_in(api, "Breached"), 240)[0]
-        wait_for(lambda: api.get(deployment).json()["paused"])
+        wait_for(lambda: not api.get(f"{deployment}/schedules").json()[0]["active"])
         serve.send_signal(signal.SIGINT)
         serve.wait(60)
     assert "Core: tracking_error is" in run["state"]["message"]

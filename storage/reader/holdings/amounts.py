@@ -7,30 +7,37 @@ from functools import partial
 import numpy as np
 
 from ....common.errors import InputError
-from ....kernels.arrays import Indices, Matrix, Vector
+from ....kernels.arrays import Flags, Indices, Matrix, Vector
 from ....risk.funds.holdings import MEASURES, Measure
 from ....risk.valuation import MOST_LEVERAGE
 from ..formats.grid import Grid, blank
 from ..layout.numbers import parse_numbers
 from ..report import ReadReport
-from .rows import Listing
-from .vocabulary import SIGNS, currency_in
+from .listing import Listing
+from .vocabulary import CURRENCIES, SIGNS, currency_in
 
 _SHORT = re.compile(r"s|short|sell|sold", re.IGNORECASE)
 _THOUSANDS = re.compile(r"000s?\b|thousands", re.IGNORECASE)
+_IN_THOUSANDS = re.compile(r"[^\d.,]*[1-9]\d{0,2}(?:,\d{3})+[^\d.,]*")
 #: Weights whose sum is within this of one are the whole of a fund, in decimals.
 _WHOLE = 0.02
 
 
 def checked_numbers(
-    grid: Grid, rows: Indices, columns: Sequence[int], decimal: str | None, blank_is_zero: bool
+    grid: Grid,
+    rows: Indices,
+    columns: Sequence[int],
+    decimal: str | None,
+    blank_is_zero: bool | Flags,
 ) -> tuple[Matrix, bool]:
     """Return a block of positions, and whether they have percent signs. None may be missing."""
 
     def describe(position: int, text: str) -> str:
         return f"{grid.where(rows[position // len(columns)])} has {text}"
 
-    neighbours = partial(grid.take, rows, range(grid.filled_widths[rows].max()))
+    # A total just below the last position may show which mark sets off thousands.
+    nearby = np.arange(rows[0], min(rows[-1] + 4, len(grid.filled_widths)))
+    neighbours = partial(grid.take, nearby, range(grid.filled_widths[nearby].max()))
     values, percent, _ = parse_numbers(
         grid, rows, columns, decimal, describe, neighbours, codes=False
     )
@@ -49,8 +56,9 @@ def read_amounts(
     `dates` is the number of dates that the list has, and `measure` is the caller's, if any.
     """
     columns, name = listing.header.columns, listing.header.name_of("amount")
+    has_notional = np.isfinite(listing.numbers("notional"))
     block, signs = checked_numbers(
-        listing.grid, listing.rows, [columns["amount"]], listing.decimal, blank_is_zero=False
+        listing.grid, listing.rows, [columns["amount"]], _decimal(listing), has_notional
     )
     amounts = signed(listing, block[:, 0])
     if measure is None:
@@ -60,6 +68,21 @@ def read_amounts(
     if measure == "weights":
         return amounts / (100.0 if signs else _scale(listing, amounts / dates, report)), measure
     return amounts * (1000.0 if _THOUSANDS.search(name) else 1.0), measure
+
+
+def _decimal(listing: Listing) -> str | None:
+    """Return the decimal mark, if the caller gave it or the list's market values settle it.
+
+    A market value is not stated to three decimals, so the comma in "19,050" sets off thousands.
+    """
+    columns = listing.header.columns
+    if listing.decimal or columns["amount"] != columns.get("values"):
+        return listing.decimal
+    marked = [cell for cell in listing.text("amount") if "," in cell]
+    is_whole = listing.grid.delimiter != ";" and not _THOUSANDS.search(
+        listing.header.name_of("amount")
+    )
+    return "." if is_whole and marked and all(map(_IN_THOUSANDS.fullmatch, marked)) else None
 
 
 def signed(listing: Listing, amounts: Vector) -> Vector:
@@ -101,13 +124,23 @@ def read_currencies(listing: Listing, amounts: Vector, measure: Measure) -> list
     if measure == "values" and (currency_in(name) or re.search(r"base|[$€£¥₹]", name.lower())):
         return [currency_in(name)] * rows
     # In London, GBp is the penny.
-    stated = ["GBX" if code == "GBp" else code.upper() for code in listing.text("currency")]
+    stated = ["GBX" if code == "GBp" else code.upper() for code in _currency_cells(listing)]
     if len({*stated} - {""}) > 1 and measure == "values" and _follow_weights(listing, amounts):
         return [""] * rows
     if any(stated):
         return stated
     signs = [next((SIGNS[c] for c in cell if c in SIGNS), "") for cell in listing.text("amount")]
     return signs if len({*signs} - {""}) > 1 else stated
+
+
+def _currency_cells(listing: Listing) -> list[str]:
+    """Return the column of currencies, which is known by its name, or else by its codes."""
+    if "currency" not in listing.header.columns:
+        for k, column in enumerate(listing.cells.T.tolist()):
+            codes = {*column} - {""}
+            if len(codes) > 1 and codes <= CURRENCIES and k not in listing.header.columns.values():
+                return list(column)
+    return listing.text("currency")
 
 
 def _follow_weights(listing: Listing, amounts: Vector) -> bool:

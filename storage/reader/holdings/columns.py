@@ -43,6 +43,8 @@ def find_header(grid: Grid, options: ReadOptions) -> Header | None:
     A preamble or another table may have some of the same words. So a header must name both assets
     and amounts. Of several, a broker's open positions come first, and then a list with tickers.
     """
+    if grid.row(0) == ["", "0"]:  # as pandas writes a Series that has no name
+        return Header(0, ["", "0"], {"asset": 0, "amount": 1})
     has_number = np.r_[0, matches(grid.cells, NUMBER).cumsum()][grid.offsets]
     worded = np.flatnonzero((np.diff(has_number) == 0) & (grid.filled_widths > 1))
     headers = [header_at(grid, row, options) for row in worded.tolist()]

@@ -14,8 +14,8 @@ from ..layout.numbers import NUMBER
 from ..options import ReadOptions
 from ..report import ReadReport
 from .columns import header_at
+from .listing import Listing
 from .read import only_grid
-from .rows import Listing
 from .vocabulary import BLANK, LABELS, ROLES, heading
 
 #: A mapping or a Series has one grouping, and this is its name unless it has another.

@@ -1,5 +1,6 @@
 """What each row of a list is: cash, a future or a security, and which rows are the same one."""
 
+import math
 import re
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from ....risk.funds.holdings import CASH, FUTURE, POSITION
 from ..layout.vocabulary import key
 from ..report import ReadReport
 from . import vocabulary as words
-from .rows import Listing
+from .listing import Listing
 
 #: The name of cash that has no ticker.
 CASH_NAME = "Cash"
@@ -37,7 +38,10 @@ class Row(NamedTuple):
             return CASH
         if words.FUTURE_CLASS.search(self.asset_class):
             return FUTURE
-        unpaid = abs(self.value) < _MARGIN * abs(self.notional)
+        if self.value == 0 and words.FUTURE_CLASS.search(self.name):
+            return FUTURE
+        paid = 0.0 if math.isnan(self.value) else abs(self.value)
+        unpaid = paid < _MARGIN * abs(self.notional)
         return FUTURE if unpaid and not words.SECURITY_CLASS.search(self.asset_class) else POSITION
 
     def _is_cash(self) -> bool:
@@ -51,7 +55,7 @@ class Row(NamedTuple):
             return cash_name or abs(self.value - self.shares) <= 1.0 < abs(self.value)
         if re.search("money market", self.name, re.IGNORECASE):
             return True
-        ticker = self.ticker.replace("_", " ")
+        ticker = self.ticker.replace("_", " ").removeprefix("$")
         if ticker.upper() in words.CURRENCIES:
             unnamed = not self.name and ticker.upper() not in words.ALSO_TICKERS
             named = words.CURRENCY_WORDS.fullmatch(self.name) or self.name == self.ticker
@@ -72,12 +76,21 @@ def read_rows(listing: Listing) -> list[Row]:
     texts = (listing.text(role) for role in ("asset", "name", "code", "asset_class"))
     numbers = (listing.numbers(role).tolist() for role in ("values", "shares", "notional"))
     rows = [Row(*cells) for cells in zip(*texts, *numbers, strict=True)]
+    rows = list(map(_as_option, rows, listing.text("right")))
     for row, position in zip(rows, listing.rows, strict=True):
         if not (row.ticker or row.name or row.code or row.kind == CASH):
             raise InputError(
                 f"{listing.grid.where(position)} names no asset. Fill it in, or remove the row."
             )
     return rows
+
+
+def _as_option(row: Row, right: str) -> Row:
+    """Return the row of a put or a call that is listed under its underlying's own ticker."""
+    if not right:
+        return row
+    ticker = row.ticker if " " in row.ticker else f"{row.ticker} {right}"
+    return row._replace(ticker=ticker, asset_class="Option")
 
 
 def line_names(table: pd.DataFrame, source: str, report: ReadReport) -> list[str]:

@@ -5,15 +5,18 @@ import pandas as pd
 
 from ....common.errors import InputError, quoted
 from ....risk.funds.holdings import CASH, FUTURE, Holdings, Measure
-from ..formats.grid import Grid, matches
-from ..layout.dates import NUMERIC, WRITTEN, parse_dates
+from ..formats.grid import Grid, matches, texts
+from ..layout.numbers import NUMBER
+from ..layout.table import excerpt
 from ..options import ReadOptions
 from ..report import ReadReport
 from .amounts import read_amounts, read_currencies, signed
 from .columns import Header
+from .dates import list_dates, stated_date
 from .lines import line_names, read_rows
-from .rows import Listing, position_rows
-from .vocabulary import LABELS, OPTION_CLASS, heading
+from .listing import Listing
+from .rows import position_rows
+from .vocabulary import CASH_WORDS, LABELS, OPTION_CLASS, heading
 
 
 def read_list(
@@ -21,7 +24,7 @@ def read_list(
 ) -> Holdings:
     """Return the holdings below a header, with the lots of each security added up."""
     listing = position_rows(grid, header, options.decimal, report)
-    dates = _dates(listing, options.dayfirst)
+    dates = list_dates(listing, options, report)
     amounts, measure = read_amounts(listing, dates.nunique(), measure, report)
     rows = read_rows(listing)
     table = pd.DataFrame(rows).assign(
@@ -40,6 +43,8 @@ def read_list(
         table["currency"] = table["held_in"].where(table["held_in"] != "", table["currency"])
     table["exposure"], table["value"] = _with_derivatives(listing, table, measure, report)
     _check_one_fund(listing, report)
+    if not is_cash.any():
+        _check_cash_above(listing, report)
 
     table["line"] = line_names(table, grid.name, report)
     line_of_row, names = pd.factorize(table["line"])
@@ -67,27 +72,8 @@ def read_list(
         held_in=lines["held_in"].to_numpy(object),
         prices=lines["price"].to_numpy(float),
         labels=pd.DataFrame(known, names, dtype=object),
+        as_of=stated_date(listing, options.dayfirst) if len(days) == 1 else None,
     )
-
-
-def dates_in(grid: Grid, rows: np.ndarray, column: int, dayfirst: bool | None) -> pd.Index:
-    """Return the dates in a column. A lone date is not used, so it need not be understood."""
-    cells = grid.take(rows, [column])
-    if len({*cells.to_pylist()} - {""}) <= 1:
-        return pd.Index([0] * len(rows))
-    style = next((name for name, form in NUMERIC.items() if matches(cells, form).all()), "written")
-    if style == "written" and (wrong := np.flatnonzero(~matches(cells, WRITTEN)).tolist()):
-        raise InputError(
-            f'{grid.where(rows[wrong[0]])} has "{cells[wrong[0]].as_py()[:40]}" for its date. Give '
-            "each row the date of its holdings."
-        )
-    return parse_dates(cells, style, dayfirst, lambda k: grid.where(rows[k])).rename("date")
-
-
-def _dates(listing: Listing, dayfirst: bool | None) -> pd.Index:
-    if "date" not in listing.header.columns:
-        return pd.Index([0] * len(listing.rows))
-    return dates_in(listing.grid, listing.rows, listing.header.columns["date"], dayfirst)
 
 
 def _with_derivatives(
@@ -98,7 +84,7 @@ def _with_derivatives(
     futures = (table["kind"] == FUTURE).to_numpy()
     notionals = signed(listing, table["notional"].to_numpy())
     stated = np.abs(notionals) > 0
-    if heading(listing.header.name_of("notional")) != "exposure":
+    if not heading(listing.header.name_of("notional")).startswith("exposure"):
         stated &= futures  # a bond's notional is its face value
     exposures = np.where(stated, notionals, amounts) if measure == "values" else amounts
 
@@ -123,6 +109,19 @@ def _with_derivatives(
     # A future that is listed at its notional adds nothing, and one at its gain adds that gain.
     at_notional = futures & ((exposures == amounts) | (measure == "shares"))
     return exposures, np.where(at_notional, 0.0, exposures if measure == "shares" else amounts)
+
+
+def _check_cash_above(listing: Listing, report: ReadReport) -> None:
+    """Warn if a list without any cash has an amount of cash above its header."""
+    grid = listing.grid
+    for row in range(listing.header.row):
+        cells = grid.row(row)
+        if any(map(CASH_WORDS.search, cells)) and matches(texts(cells), NUMBER).any():
+            report.warnings.append(
+                f"{grid.where(row)}: {excerpt(grid, row)} is outside the list, so no cash was "
+                "counted. Add the cash to the list, or give nav."
+            )
+            return
 
 
 def _check_one_fund(listing: Listing, report: ReadReport) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ....common.errors import InputError
+from ....common.errors import InputError, located
 from ....risk.funds.holdings import CASH, Holdings, Measure
 from ....risk.valuation import MOST_LEVERAGE, leverage
 from ..formats.grid import Grid
@@ -11,8 +11,8 @@ from ..layout.table import excerpt, find_table
 from ..options import ReadOptions
 from ..report import ReadReport
 from .amounts import checked_numbers
+from .dates import dates_in
 from .lines import Row
-from .lists import dates_in
 from .vocabulary import SECURITY, TOTAL
 
 
@@ -20,7 +20,11 @@ def read_table(
     grid: Grid, options: ReadOptions, measure: Measure | None, report: ReadReport
 ) -> Holdings:
     """Return the holdings in a file that is laid out as a table of prices is."""
-    table = find_table(grid, options, report)
+    with located(
+        f"{grid.name} has no column of assets with a known name. Name it with asset_column, and "
+        "that of the amounts with field. Nor is it a table of dates and assets:"
+    ):
+        table = find_table(grid, options, report)
     if table.date is None or not table.above:
         first = [*table.above, *table.rows][0]
         raise InputError(

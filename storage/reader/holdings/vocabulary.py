@@ -19,12 +19,15 @@ SIGNS = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR"}
 
 TICKERS = words(
     "ticker symbol holdingticker holdingsymbol stockticker stocksymbol tickersymbol securityticker "
-    "securitysymbol issuerticker emittententicker bloombergticker bbgticker"
+    "securitysymbol issuerticker emittententicker bloombergticker bbgticker epic slice"
 )
-CODES = words("isin cusip sedol identifier securityidentifier securityid figi wkn")
+CODES = words(
+    "isin cusip sedol identifier securityidentifier securityid figi wkn codeisin symbolisin "
+    "symboolisin"
+)
 NAMES = words(
     "name securityname holdingname investmentname issuername companyname company description "
-    "securitydescription holding holdings investment issuer product bezeichnung"
+    "securitydescription holding holdings investment issuer nameofissuer product bezeichnung nom"
 )
 
 #: The names that a column with each role may have, the best first.
@@ -32,6 +35,8 @@ ROLES = {
     "asset": (
         *TICKERS,
         "asset",
+        "code",
+        "identifier",
         *vocabulary.IDENTIFIERS[:-2],
         *CODES,
         *NAMES,
@@ -39,36 +44,43 @@ ROLES = {
         "currency",
     ),
     "values": words(
-        "marketvalue mktval mktvalue marketval amount currentvalue totalvalue positionvalue "
-        "holdingvalue fairvalue valuation value mv marktwert kurswert wert exposure notional "
-        "notionalvalue"
+        "marketvalue mktval mktvalue marketval markvalue currentvalue totalvalue positionvalue "
+        "holdingvalue fairvalue valuation value mv marktwert kurswert wert valorisation valeur "
+        "waarde amount exposure notional notionalvalue"
     ),
     "weights": words(
         "weight weights weighting weightings portfolioweight indexweight ofnetassets ofnav "
         "ofportfolio offund ofassets ofaccount percentofnetassets percentofnav percentofportfolio "
-        "allocation gewichtung gewicht"
+        "allocation wgt gewichtung gewicht poids"
     ),
     "shares": words(
-        "shares sharesheld numberofshares noofshares quantity qty units contracts stuck anzahl"
+        "shares sharesheld numberofshares noofshares sharespar sharesparvalue sharescontracts "
+        "sharesquantity quantity qty units unitsheld contracts stuck anzahl quantite aantal"
     ),
     "date": ("asof", "asofdate", "positiondate", *vocabulary.DATES),
     "name": (*NAMES, "security", "instrument"),
     "code": CODES,
-    "notional": words("exposure notional notionalvalue notionalamount notionalexposure"),
-    "price": words("price lastprice shareprice marketprice currentprice closeprice markprice kurs"),
+    "notional": words(
+        "exposure exposurevalue notional notionalvalue notionalamount notionalexposure nominalwert"
+    ),
+    "price": words(
+        "price lastprice shareprice marketprice currentprice closeprice markprice mark kurs"
+    ),
     "multiplier": words("multiplier mult contractsize"),
     "currency": words(
         "currency ccy curr currencycode wahrung devise localcurrency tradingcurrency "
         "securitycurrency marketcurrency"
     ),
+    "right": words("putcall callput"),
     "side": words("side longshort ls direction"),
     "account": words("fund fundname portfolio account accountname accountnumber"),
-    "sector": words("sector gicssector sectorname sektor"),
+    "sector": words("sector gicssector sectorname sektor secteur"),
     "industry": words("industry gicsindustry subindustry"),
-    "country": words("country location countryofrisk domicile standort land"),
+    "country": words("country location countryofrisk domicile standort land pays"),
     "region": ("region",),
     "asset_class": words(
-        "assetclass class assettype assetcategory securitytype instrumenttype anlageklasse"
+        "assetclass class assettype assetcategory securitytype typeofsecurity instrumenttype "
+        "anlageklasse classedactifs"
     ),
 }
 #: The roles whose columns are kept as labels, under these names.
@@ -97,14 +109,19 @@ def _pattern(text: str) -> re.Pattern[str]:
 BLANK = _pattern(r"[-\u2013\u2014.\s]*|n/a|#n/a.*|null|none")
 #: The label of a total or a subtotal, unless it also has one of the words of a security's name.
 TOTAL = _pattern(
-    r"^\W*(?:grand |sub[- ]?)?totals?\b|\b(?:sub[- ]?)?totals?\W*$|^net assets?(?: value)?\W*$"
+    r"^\W*(?:grand |sub[- ]?)?totals?\b|\b(?:sub[- ]?)?totals?\W*$|^net assets?(?: value)?[\W\d]*$"
     r"|^(?-i:Sum)\W*$|^(?:gesamt|zwischen)?summe\b|^gesamt\b"
 )
 SECURITY = _pattern(r"\b(?:s\.?a|se|inc|plc|ltd|corp|ag|nv|energies|etf|return|market index)\b")
 #: Words that only a remark has, although a comma in it may leave a number in a cell of its own.
 REMARK = _pattern(
     r"\bas (?:of|at)\b|^\W*(?:source|notes?|page \d|number of)\b|generated|copyright|©"
+    r"|\bper (?:unit|share)\b|\b(?:units|shares) (?:in issue|outstanding)\b"
 )
+#: A cell that marks its row as a total, whatever the row's other cells say.
+ONLY_TOTAL = _pattern(r"(?:grand |sub[- ]?)?totals?:?")
+#: The words before the date of a statement.
+AS_OF = _pattern(r"\bas (?:of|at|on)\b|\bpositions on\b|^(?:valuation |report |position )?date\b")
 #: The titles of the sections of one table.
 SECTION = _pattern(
     r"(?:\w+ ){0,2}(?:equit(?:y|ies)|stocks?|shares|bonds?|fixed income|cash|futures|derivatives"

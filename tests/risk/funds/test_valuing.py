@@ -44,11 +44,12 @@ def test_a_line_in_yen_is_converted_and_the_missing_currency_risk_is_named(tmp_p
     assert '"PG" were not converted to USD' in risk.notes[0]
 
 
-def test_another_spelling_finds_the_asset_and_says_so(returns):
+@pytest.mark.parametrize("name", ["BRK.B", "BRK/B US Equity"])
+def test_another_spelling_finds_the_asset_and_says_so(returns, name):
     fit = flexm.EWMA().fit(returns.rename(columns={"JPM": "BRK-B"}))
-    risk = fit.risk(flexm.Fund({"BRK.B": 1e6}))
+    risk = fit.risk(flexm.Fund({name: 1e6}))
     assert risk.coverage == 1
-    assert "BRK.B as BRK-B" in risk.notes[0]
+    assert f"{name} as BRK-B" in risk.notes[0]
 
 
 def test_an_asset_that_has_delisted_follows_a_proxy(returns):

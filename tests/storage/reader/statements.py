@@ -37,6 +37,21 @@ TLV,Telva Shipping,2500
 Subtotal,,2500
 Grand total,,10000
 """,
+    "subtotals above their groups": """\
+Name,Ticker,Mkt Val,Price
+Heron Growth,,10000,
+Materials,,7500,
+Heron Mills,HRN,5000,50
+Heron Mills,HRN,2500,50
+Industrials,,2500,
+Telva Shipping,TLV,2500,25
+""",
+    "sums under other names": "Ticker,Value\nHRN,7500\nTLV,2500\nEquities,10000\nNAV,10000\n",
+    "total with a name": "Ticker,Name,Value\nHRN,Heron,7500\nTLV,Telva,2500\nTotal,My pie,10000\n",
+    "net assets": "Ticker,Value\nHRN,7500\nTLV,2500\nNET ASSETS - 100.0%,10000\n",
+    "amount beside value": "Ticker,Amount,Value in EUR\nHRN,10,7500\nTLV,20,2500\n",
+    "whole thousands": 'Ticker,Market value\nHRN,"7,500"\nTLV,"2,500"\n',
+    "a Series from pandas": ",0\nHRN,7500\nTLV,2500\n",
     "header on each page": "Ticker,Value\nHRN,7500\nPage 2\nTicker,Value\nTLV,2500\n",
     "trailing commas": "Symbol,Quantity,Current Value\nHRN,10,$7500.00,\nTLV,20,$2500.00,\n",
     "lots": "Ticker,Name,Value\nHRN,Heron,5000\nTLV,Telva,2500\nHRN,Heron,2500\n",

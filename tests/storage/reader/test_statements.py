@@ -46,6 +46,42 @@ def test_a_total_that_is_not_the_sum_warns_of_a_missing_position(saved):
         flexm.read_holdings(saved("Ticker,Value\nHRN,7500\nTLV,2500\nTotal,12000\n"))
 
 
+@pytest.mark.parametrize("total", ["", "Total,1.0\n"])
+def test_an_asset_named_like_a_group_may_equal_two_others_by_chance(saved, total):
+    held = flexm.read_holdings(saved(f"Asset,Weight\nStocks,0.5\nGold,0.3\nOil,0.2\n{total}"))
+    assert held.to_dict() == {"Stocks": 0.5, "Gold": 0.3, "Oil": 0.2}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Total cash:,500\n\nTicker,Value\nHRN,7500\nTLV,2500\n", "line 1.*outside the list"),
+        ("Ticker,Value\nHRN,7500\nTLV,2500\n\nNAV per unit,11\n", "line 5.*was skipped"),
+        ("Ticker,Shares,Value\nHRN,1,7500\nTLV,1,2500\n\nName,Value\nBills,9\n", "was skipped"),
+    ],
+)
+def test_amounts_outside_the_list_are_named(saved, text, message):
+    with pytest.warns(flexm.FlexmWarning, match=message):
+        assert flexm.read_holdings(saved(text)).to_dict() == HELD
+
+
+def test_the_dates_of_quotes_or_of_purchases_are_no_history(saved):
+    rows = "Ticker,Date,Value\nA,2023-05-{},1\nB,2023-05-30,2\nC,2023-05-30,3\n"
+    with pytest.warns(flexm.FlexmWarning, match="those of its quotes"):
+        assert flexm.read_holdings(saved(rows.format(26))).tolist() == [1, 2, 3]
+    with pytest.warns(flexm.FlexmWarning, match="dates of purchases"):
+        assert len(flexm.read_holdings(saved(rows.format("02")))) == 2
+    assert len(flexm.read_holdings(saved(rows.format(26)), date_column="Date")) == 2
+
+
+def test_a_swap_needs_only_its_exposure_and_a_put_is_not_its_underlying(saved):
+    text = "Ticker,Name,Put/Call,Exposure Value,Market Value\nHRN,,,,7500\n,Index swap,,9000,\n"
+    with pytest.warns(flexm.FlexmWarning, match='options count.*"HRN Put"'):
+        fund = flexm.Fund(saved(text + "HRN,,Put,,100\n"))
+    assert fund.positions.to_dict() == {"HRN": 7500, "Index swap": 9000, "HRN Put": 100}
+    assert fund.nav == 7600
+
+
 def test_securities_may_be_named_like_totals_cash_or_a_missing_value(saved):
     rows = ["TTE,TotalEnergies SE", "CASH,Pathward Financial", "NA,National Bank", "COP,Conoco"]
     fund = flexm.Fund(saved("Ticker,Name,Value\n" + "".join(f"{row},100\n" for row in rows)))
@@ -102,8 +138,9 @@ def test_the_files_own_groups_are_labels_and_the_callers_prevail(saved):
     assert fund.labels.loc["TLV", ["sector", "country"]].tolist() == ["Transport", "Norway"]
 
 
-def test_currencies_are_converted_or_named_and_never_added_up(saved):
-    file = saved(statements.IN_TWO_CURRENCIES)
+@pytest.mark.parametrize("heading", ["Currency", "Denominated in"])
+def test_currencies_are_converted_or_named_and_never_added_up(saved, heading):
+    file = saved(statements.IN_TWO_CURRENCIES.replace("Currency", heading))
     with pytest.raises(flexm.InputError, match=r'"JPY".*"USD".*cannot be added up'):
         flexm.read_holdings(file)
     with pytest.raises(flexm.InputError, match='"JPY" have no exchange rate to USD'):
