@@ -81,7 +81,7 @@ class SkfolioPrior(ModelEstimator, BasePrior):  # type: ignore[misc]
     >>> prior = flexm.SkfolioPrior(horizon=10, paths=2000)
     >>> safest = MeanRisk(risk_measure=RiskMeasure.CVAR, prior_estimator=prior).fit(returns)
     >>> safest.weights_.round(2).tolist()
-    [0.43, 0.53, 0.04]
+    [0.43, 0.57, 0.0]
     """
 
     def __init__(

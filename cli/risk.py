@@ -206,7 +206,8 @@ def _show(outcome: "RiskOutcome", out: str) -> None:
         level, horizon = funds["level"].min(), funds["horizon"].max()
         rows = funds[(funds["level"] == level) & (funds["horizon"] == horizon)]
         fitted = f"{'refitted' if outcome.refitted else 'fitted'} up to {outcome.fitted_until}"
-        heading = f"Risk for {outcome.next_period}, under {outcome.model}, {fitted}"
+        span = f"{count(horizon, outcome.period)} from " if horizon > 1 else ""
+        heading = f"Risk for {span}{outcome.next_period}, under {outcome.model}, {fitted}"
         console.show_table(heading, fund_figures(rows))
         console.show_limits(outcome.limits)
         console.show_paragraph(figures_key(level, horizon, outcome.period))

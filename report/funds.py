@@ -31,10 +31,15 @@ def fund_figures(funds: pd.DataFrame) -> pd.DataFrame:
         "Vol %": [_cell(value, 1) for value in funds["annual_volatility"]],
         "TE %": [_cell(value) for value in funds["tracking_error"]],
         "Beta": [_cell(value) for value in funds["beta"]],
-        "Covered": [_cell(math.floor(1000 * value) / 10, 1, "%") for value in funds["coverage"]],
+        "Covered": [_covered(value) for value in funds["coverage"]],
     }
     shown = {title: cells for title, cells in columns.items() if {*cells} != {MISSING}}
     return pd.DataFrame(shown, pd.Index(funds["portfolio"], name="Fund"))
+
+
+def _covered(coverage: float) -> str:
+    """Return a coverage in percent, which is 100.0 only if nothing at all is lacking."""
+    return _cell(100.0 if coverage == 1 else min(100 * coverage, 99.9), 1, "%")
 
 
 def figures_key(level: float, horizon: int, period: str) -> str:

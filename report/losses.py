@@ -11,7 +11,7 @@ from .blocks import MISSING, Format, Styles, aligned, number, share
 
 LOSSES = {"value_at_risk": "VaR", "expected_shortfall": "Shortfall"}
 
-_SUFFIXES = {"percent": "%", "decimal": " of capital"}
+_SUFFIXES = {"percent": "%", "decimal": " of capital", "money": ""}
 
 
 def in_unit(value: float, unit: str, write: Format = number) -> str:

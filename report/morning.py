@@ -91,6 +91,8 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
 def _workbook(outcome: Mapping[str, Any], about: Mapping[str, Any]) -> bytes:
     funds = outcome["funds"].copy()
     funds.insert(1, "status", funds["portfolio"].map(fund_statuses(outcome)))
+    if failed := list(outcome["failures"]):
+        funds = pd.concat([pd.DataFrame({"portfolio": failed, "status": "failed"}), funds])
     messages = [("failure", text) for text in outcome["failures"].values()]
     for text in outcome["warnings"]:
         messages.append(("new warning" if text in outcome["new_warnings"] else "warning", text))
@@ -104,6 +106,4 @@ def _workbook(outcome: Mapping[str, Any], about: Mapping[str, Any]) -> bytes:
         "Revisions": outcome["revisions"],
         "Run": pd.DataFrame([*facts, *messages], columns=["item", "text"]),
     }
-    return workbook(
-        {name: table for name, table in sheets.items() if len(table) or name == "Funds"}
-    )
+    return workbook(sheets)

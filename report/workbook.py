@@ -14,7 +14,7 @@ from xlsxwriter import Workbook
 _AUTHOR = "flexm"
 _WIDEST_COLUMN = 100
 _PERCENTAGES = ("utilisation", "warn_at", "coverage", "level")
-_STATUS_COLOURS = {"breach": "#F8CBAD", "unknown": "#F8CBAD", "warning": "#FFE699"}
+_STATUS_COLOURS = dict.fromkeys(["breach", "failed", "unknown"], "#F8CBAD") | {"warning": "#FFE699"}
 
 
 def is_own_workbook(content: bytes) -> bool:

@@ -35,6 +35,7 @@ from .fit import MorningFit, morning_fit
 from .issue import labelled_revisions, limit_history, morning_issue
 from .outcome import RiskOutcome
 from .plan import MorningPlan, plan_morning
+from .sizes import Size, size_warnings
 
 if TYPE_CHECKING:
     from ...tasks.cluster.connect import Client
@@ -167,7 +168,12 @@ def _publish(plan: MorningPlan, today: MorningFit, funds: _Funds, notes: list[st
     time = label(next_label(plan.data.returns.index))
     tables = fund_tables(funds.risks, with_labels=True)
     history, of_log = limit_history(plan, log, tables["limits"].assign(time=time, run=log.next_run))
-    warnings = list(dict.fromkeys([*plan.warnings, *today.warnings, *funds.warnings, *of_log]))
+    last_sizes = plan.earlier.attributes()["morning"]["sizes"] if plan.earlier else {}
+    sizes = {name: Size.of(risks[0]) for name, risks in funds.risks.items()}
+    jumps = list(size_warnings(last_sizes, sizes))
+    news = plan.news._replace(changes=[*plan.news.changes, *jumps])
+    of_funds = [*funds.warnings, *jumps]
+    warnings = list(dict.fromkeys([*plan.warnings, *today.warnings, *of_funds, *of_log]))
     outcome = RiskOutcome(
         **tables,
         history=history,
@@ -180,7 +186,7 @@ def _publish(plan: MorningPlan, today: MorningFit, funds: _Funds, notes: list[st
         refitted=today.refitted,
         run=log.next_run,
         warnings=tuple(warnings),
-        new_warnings=tuple(plan.news.among(warnings)),
+        new_warnings=tuple(news.among(warnings)),
         notes=(*notes, *plan.notes),
         folder=folder.location.public,
     )
@@ -192,6 +198,6 @@ def _publish(plan: MorningPlan, today: MorningFit, funds: _Funds, notes: list[st
     files = morning_files(vars(outcome) | {"status": outcome.status}, issue.about["issued_at"])
     for group in (entries, files):
         folder.location.sync(write_files(folder.location, group))
-    marks = today.marks | {"run": outcome.run}
+    marks = today.marks | {"run": outcome.run, "sizes": last_sizes | sizes}
     keep_morning(folder, today.fit, plan.data, history, about | {"morning": marks})
     return outcome

@@ -871,15 +871,15 @@ class Fit:
         >>> holding = {"KO": 600_000, "XOM": 400_000}
         >>> fit.risk(holding, unit="USD")
         Risk over 1 period at 1%, by fhs, fitted tail
-        value_at_risk            31,120 USD
-        expected_shortfall       42,816 USD
+        value_at_risk            30,182 USD
+        expected_shortfall       41,820 USD
         volatility               11,289 USD
 
         The ten-day figure is simulated, so it has a standard error.
 
         >>> ten_days = fit.risk(holding, horizon=10, unit="USD")
         >>> round(ten_days.value_at_risk, -3), round(ten_days.value_at_risk_error, -3)
-        (102000.0, 3000.0)
+        (103000.0, 2000.0)
         """
         require_level(level)
         require_count("horizon", horizon)

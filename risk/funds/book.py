@@ -9,7 +9,7 @@ import pandas as pd
 from ...common.calendar import next_label
 from ...common.convention import Convention
 from ...common.digest import digest
-from ...common.errors import InputError, located, quoted, some
+from ...common.errors import InputError, count, located, quoted, some
 from ...common.quotes import Quotes
 from ...common.universe import Universe
 from ...kernels.arrays import Flags, Indices, Matrix, Vector
@@ -19,7 +19,7 @@ from .definition import Balance, FundDefinition
 from .holdings import Holdings
 from .limits import Limit
 from .names import AssetNames, spelling
-from .portfolio import FundPortfolio
+from .portfolio import FundPortfolio, Vintage
 from .pricing import Pricing, UnpricedError
 from .proxies import CURRENCY_VOLATILITY, Lines, Proxies
 
@@ -32,6 +32,10 @@ class Market(NamedTuple):
     convention: Convention
     periods_per_year: float | None
     quotes: Quotes | None
+
+    def has_currency(self, code: str) -> bool:
+        """Tell whether a currency is itself one of the assets, and so has a forecast."""
+        return self.quotes is not None and self.quotes.currencies.get(code) == code
 
 
 class _Valued(NamedTuple):
@@ -59,6 +63,7 @@ class FundBook(Book):
     cash: Vector
     limits: tuple[Limit, ...]
     notes: tuple[str, ...]
+    vintage: Vintage
     _proxies: dict[bytes, Proxies] = field(default_factory=dict)
 
     @classmethod
@@ -87,6 +92,10 @@ class FundBook(Book):
             variance / (market.periods_per_year or 252.0),
         )
         notes = [note for each in statements for note in each.notes] + _nav_notes(own.balance)
+        vintage = _vintage(fund.holdings, market.periods)
+        if fund.holdings.as_of and vintage.age > 0:
+            age = count(int(vintage.age), "weekday")
+            notes.append(f"The holdings are as of {vintage.as_of}, {age} before the last prices.")
         return cls(
             assets=market.assets.index,
             valuation=Valuation(market.convention, unit),
@@ -98,6 +107,7 @@ class FundBook(Book):
             cash=own.balance.cash,
             limits=fund.limits,
             notes=tuple(dict.fromkeys(notes)),
+            vintage=vintage,
         )
 
     def proxies(self, forecast: Flags) -> Proxies:
@@ -110,7 +120,7 @@ class FundBook(Book):
         """Return the fund in one row, by default the period after the data."""
         positions, nav, cash = (_row(each, row) for each in (self.positions, self.nav, self.cash))
         benchmark = None if self.benchmark is None else nav * _row(self.benchmark, row)
-        terms = benchmark, float(nav), float(cash), self.limits, self.notes
+        terms = benchmark, float(nav), float(cash), self.limits, self.notes, self.vintage
         return FundPortfolio(
             self.lines.index, positions, self.valuation, self.proxies(forecast), *terms
         )
@@ -154,6 +164,15 @@ def _row(values: np.ndarray, row: int) -> Any:
     return values[min(row, len(values) - 1)]
 
 
+def _vintage(holdings: Holdings, periods: pd.Index) -> Vintage:
+    if (date := holdings.latest_date) is None:
+        return Vintage()
+    if not isinstance(periods, pd.DatetimeIndex):
+        return Vintage(str(date.date()))
+    weekdays = np.busday_count(date.date(), periods[-1].date())
+    return Vintage(str(date.date()), max(float(weekdays), 0.0))
+
+
 def _home_currency(fund: FundDefinition) -> str:
     """Return the currency in which the fund's cash has no risk."""
     held = sorted({*fund.holdings.held_in.tolist()} - {""})
@@ -178,12 +197,13 @@ def _valued(
     if market.quotes and (holdings.measure == "shares" or market.quotes.currencies):
         pricing = replace(pricing, quotes=market.quotes.at(closes))
     balance = Balance.of(holdings, rows.clip(0), pricing.unit_values(holdings, names), nav)
-    notes = pricing.notes(holdings, names) + _name_notes(holdings, names, market.assets)
+    notes = pricing.notes(holdings, names) + _name_notes(holdings, names, market)
 
     held_in = np.where(holdings.held_in == "", holdings.currencies, holdings.held_in)
     foreign_cash = holdings.is_cash & (held_in != "") & (held_in != home) & (home != "")
     for line in np.flatnonzero(foreign_cash):
-        names[line] = _cash_name(held_in[line])
+        code = held_in[line]
+        names[line] = code if market.has_currency(code) else _cash_name(code)
     risky = np.flatnonzero((~holdings.is_cash | foreign_cash) & balance.exposures.any(axis=0))
     balance = balance._replace(exposures=balance.exposures[:, risky])
     start = int((rows < 0).sum())
@@ -194,13 +214,14 @@ def _cash_name(currency: str) -> str:
     return f"{currency} cash"
 
 
-def _name_notes(holdings: Holdings, names: list[Any], assets: AssetNames) -> list[str]:
+def _name_notes(holdings: Holdings, names: list[Any], market: Market) -> list[str]:
     """Return notes on the lines that were matched by their spelling, or taken for cash."""
     notes = []
     pairs = zip(holdings.names, names, holdings.is_cash, strict=True)
     if respelt := [f"{own} as {name}" for own, name, cash in pairs if own != name and not cash]:
         notes.append(f"Matched other spellings of the assets' names: {some(respelt)}.")
-    if twins := [name for name in holdings.named(holdings.is_cash) if name in assets.names]:
+    cash = [name for name in holdings.named(holdings.is_cash) if not market.has_currency(name)]
+    if twins := [name for name in cash if name in market.assets.names]:
         notes.append(
             f'{quoted(twins)} counts as cash. If it is the asset of that name, make "{twins[0]}" '
             "its own proxy."

@@ -20,6 +20,10 @@ class FundRisk(Risk):
     ----------
     nav, cash : float
         The net asset value and the cash, in the fund's currency. For weights, `nav` is 1.
+    as_of : str
+        The date of the holdings, or an empty string if their file does not tell it for certain.
+    holdings_age : float
+        The number of weekdays from that date to the last period of the returns, or NaN.
     value_at_risk_percent, expected_shortfall_percent, volatility_percent : float
         The three figures of a `Risk`, over its horizon, in percent.
     annual_volatility : float
@@ -58,6 +62,8 @@ class FundRisk(Risk):
 
     nav: float = math.nan
     cash: float = math.nan
+    as_of: str = ""
+    holdings_age: float = math.nan
     value_at_risk_percent: float = math.nan
     expected_shortfall_percent: float = math.nan
     volatility_percent: float = math.nan

@@ -51,6 +51,12 @@ class Holdings:
     def is_cash(self) -> Flags:
         return np.asarray(self.kinds == CASH)
 
+    @property
+    def latest_date(self) -> pd.Timestamp | None:
+        """The date of the latest holdings, if the statement tells it."""
+        is_dated = isinstance(self.dates, pd.DatetimeIndex)
+        return self.dates[-1].tz_localize(None).normalize() if is_dated else self.as_of
+
     def named(self, flags: Flags) -> list[Any]:
         """Return the names of the lines that are flagged."""
         return [self.names[k] for k in np.flatnonzero(flags)]

@@ -33,6 +33,7 @@ FIGURE_UNITS = {
     "largest_weight": "%",
     "largest_contribution": "%",
     "largest_active_contribution": "%",
+    "holdings_age": "weekdays",
 }
 #: The figures that a fund has only if it has a benchmark.
 RELATIVE = ("tracking_error", "beta", "relative_value_at_risk", "largest_active_contribution")

@@ -1,7 +1,7 @@
 """The figures of a fund in the periods after the data, and the state of its limits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +19,7 @@ from .holdings import CASH
 from .limits import FIGURE_UNITS, IN_UNIT, Limit
 from .names import spelling
 from .portfolio import FundPortfolio
+from .proxies import CURRENCY_VOLATILITY, NO_PROXY
 
 LIMIT_COLUMNS = [
     "value",
@@ -140,6 +141,8 @@ class _Measure:
         figures = {
             "nav": fund.nav,
             "cash": fund.cash,
+            "as_of": fund.vintage.as_of,
+            "holdings_age": fund.vintage.age,
             "annual_volatility": float(self._own.volatility[0] * self._yearly),
             "gross_exposure": float(fund.percent * sizes.sum()),
             "net_exposure": float(fund.percent * invested.sum()),
@@ -179,21 +182,8 @@ class _Measure:
 
     @cached_property
     def _notes(self) -> tuple[str, ...]:
-        fund, table = self._fund, self._proxies
-        notes = list(fund.notes)
-        rows = list(
-            zip(table.index, table["proxy"].tolist(), table["weight"].tolist(), strict=True)
-        )
-        if own := [f'"{name}" ({proxy})' for name, proxy, weight in rows if weight]:
-            notes.append(
-                f"No forecast for {count(len(own), 'position')}, so the coverage is "
-                f"{self._coverage(fund.positions):.1%}. Each follows a proxy: {some(own, 5)}."
-            )
-        if fund.benchmark is not None and (share := self._coverage(fund.benchmark)) < 0.98:
-            notes.append(f"The coverage of the benchmark is {share:.1%}, and the rest has proxies.")
-        named = [(fund.proxies.lines.named.get(spelling(name)), proxy) for name, proxy, _ in rows]
-        if unused := [wanted for wanted, proxy in named if wanted and str(wanted) != proxy]:
-            notes.append(f"The proxy {quoted(unused)} has no forecast itself, and was not used.")
+        fund = self._fund
+        notes = [*fund.notes, *self._proxy_notes()]
         if self._per_year is None:
             notes.append("The returns have no dates, so the yearly figures are for one period.")
         if self._has_tiny_limit():
@@ -202,6 +192,30 @@ class _Measure:
                 '"2%", or add _percent to the name of its figure.'
             )
         return tuple(notes)
+
+    def _proxy_notes(self) -> Iterator[str]:
+        """Yield what stands in for the positions without a forecast, and which proxies failed."""
+        fund, lines = self._fund, self._fund.proxies.lines
+        follows = self._proxies["proxy"].to_dict()
+        held = self._proxies.index[self._proxies["weight"] != 0].tolist()
+        cash = lines.index[~self._invested]
+        if own := [f'"{name}" ({follows[name]})' for name in held if name not in cash]:
+            yield (
+                f"No forecast for {count(len(own), 'position')}, so the coverage is "
+                f"{self._coverage(fund.positions):.1%}. Each follows a proxy: {some(own, 5)}."
+            )
+        if loose := [name for name in held if follows[name] == NO_PROXY and name in cash]:
+            code = loose[0].split()[0]
+            yield (
+                f"No forecast for {quoted(loose)}, which hedges nothing, and whose volatility is "
+                f"taken as {CURRENCY_VOLATILITY:.0%} a year. For a forecast, "
+                f'add {code} = "{code}" to the currencies with which the prices are read.'
+            )
+        if fund.benchmark is not None and (share := self._coverage(fund.benchmark)) < 0.98:
+            yield f"The coverage of the benchmark is {share:.1%}, and the rest has proxies."
+        named = {name: lines.named.get(spelling(name)) for name in follows}
+        if unused := [to for name, to in named.items() if to and str(to) != follows[name]]:
+            yield f"The proxy {quoted(unused)} has no forecast itself, and was not used."
 
     def _has_tiny_limit(self) -> bool:
         """Tell whether a limit on an amount is so low that percent must have been meant."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..books import Portfolio
@@ -11,6 +11,13 @@ from ..paths import Paths
 from ..valuation import SHARES
 from .limits import Limit
 from .proxies import Proxies
+
+
+class Vintage(NamedTuple):
+    """The date of a fund's holdings, and its `age` in weekdays at the last close, if known."""
+
+    as_of: str = ""
+    age: float = float("nan")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +34,7 @@ class FundPortfolio(Portfolio):
     cash: float
     limits: tuple[Limit, ...]
     notes: tuple[str, ...]
+    vintage: Vintage
 
     @cached_property
     def in_assets(self) -> Vector:

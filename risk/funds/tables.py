@@ -9,7 +9,7 @@ from .limits import FIGURE_UNITS
 from .measure import LIMIT_COLUMNS
 
 #: The columns of the table "funds", after the portfolio's name.
-FUND_COLUMNS = ["level", "horizon", "unit", "nav", "cash", *FIGURE_UNITS, "method"]
+FUND_COLUMNS = ["level", "horizon", "unit", "nav", "cash", *FIGURE_UNITS, "as_of", "method"]
 
 
 def fund_tables(

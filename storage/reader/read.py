@@ -27,7 +27,7 @@ from .report import ReadReport, add_serious
 from .returns import gaps
 from .returns.audit import audit_dates, audit_observations, audit_returns, audit_units, audit_weeks
 from .returns.cleaning import SETTLING_ROWS, clean_prices
-from .returns.currency import base_per_local, quotes_of
+from .returns.currency import base_per_local, quotes_of, with_currencies
 from .returns.newest import blank_warnings, repeat_warnings, stand_ins
 from .returns.sampling import needs_sampling, sample
 from .returns.trading_days import carry_to_kept, trading_days
@@ -73,6 +73,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
     audit_weeks(values, report)
     sampled = needs_sampling(panel.name, values.index, options.frequency)
     limit = gaps.fill_limit(values.index, options)
+    values = with_currencies(values, options)
     missing, values = values.isna(), gaps.fill_holidays(values, limit, options.kind)
     factors = base_per_local(panel, values, options, report) if options.fx else None
 
@@ -324,7 +325,7 @@ def read_data(
         currency. By default nothing is converted.
     currencies : mapping, optional
         The column of `fx` for each foreign asset, such as `{"Sony": "JPY"}`. The other assets count
-        as in the base currency.
+        as in the base currency. With prices, `{"JPY": "JPY"}` adds the currency itself as an asset.
     fx_quote : {"local_per_base", "base_per_local"}, default "local_per_base"
         How the rates are quoted. With the dollar as the base, yen per dollar is "local_per_base".
     dayfirst : bool, optional
@@ -487,7 +488,7 @@ def read_returns(
         currency. By default nothing is converted.
     currencies : mapping, optional
         The column of `fx` for each foreign asset, such as `{"Sony": "JPY"}`. The other assets count
-        as in the base currency.
+        as in the base currency. With prices, `{"JPY": "JPY"}` adds the currency itself as an asset.
     fx_quote : {"local_per_base", "base_per_local"}, default "local_per_base"
         How the rates are quoted. With the dollar as the base, yen per dollar is "local_per_base".
     dayfirst : bool, optional

@@ -43,10 +43,12 @@ def checked_entry(name: str, held: Any, folder: Path) -> Any:
     in_file = "file" in held or _is_file(held.get("holdings"))
     keys = [*_SOURCES, *_PLAIN_KEYS, *FUND_KEYS, *(OPTIONS if in_file else ())]
     if unknown := [key for key in held if key not in keys]:
-        raise InputError(
-            f'"{name}" has no option "{unknown[0]}". {suggest(unknown[0], keys)} Amounts go in a '
-            'table of their own, as in {positions = {US = 500}, unit = "USD"}.'
-        )
+        message = f'"{name}" has no option "{unknown[0]}". {suggest(unknown[0], keys)}'
+        if isinstance(held[unknown[0]], int | float):
+            message += (
+                ' Amounts go in a table of their own: {positions = {US = 500}, unit = "USD"}.'
+            )
+        raise InputError(message)
     if len(sources := [key for key in _SOURCES if key in held]) != 1:
         raise InputError(f'"{name}" needs either holdings, positions or a file. Give one of them.')
     require_flag(f'drift of "{name}"', held.get("drift", False))

@@ -9,12 +9,25 @@ from ....common.errors import InputError, located, quoted, suggest
 from ....common.observations import Observations
 from ....common.quotes import Quotes
 from ..files import in_span, read_panel
+from ..holdings.vocabulary import CURRENCIES
 from ..options import ReadOptions
 from ..panel import Panel, unknown_clock
 from ..report import ReadReport, add_serious
 from .cleaning import clean_prices
 
 _OLDEST_RATE = pd.Timedelta(days=7)
+
+
+def with_currencies(values: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """Return prices with an asset for each currency that `currencies` maps to itself.
+
+    That asset is one unit of cash, so its price in its own currency is always one.
+    """
+    codes = [
+        code for code, rate in options.currencies.items() if code == rate and code in CURRENCIES
+    ]
+    added = [code for code in codes if code not in values and options.kind == "prices"]
+    return values.assign(**dict.fromkeys(added, 1.0)) if added else values
 
 
 def base_per_local(
@@ -66,6 +79,13 @@ def base_per_local(
         last = rates.index[-1] + pd.offsets.BDay()
         rate = rate.where(np.asarray(times < last)).set_axis(values.index)
         factors[asset] = 1.0 / rate if options.fx_quote == "local_per_base" else rate
+    if lacking := [asset for asset in foreign if _lacks_rate(values[asset], factors[asset])]:
+        codes = quoted(dict.fromkeys(foreign[asset] for asset in lacking))
+        late = (
+            f"{options.fx} has no recent rate for {codes}, so the latest returns of "
+            f"{quoted(lacking)} are missing. Bring that file up to date."
+        )
+        add_serious(report, [late], newest=True)
     home = [asset for asset in assets if asset not in foreign]
     note = (
         f"Converted {quoted(foreign)} with the rates in {options.fx}, quoted as "
@@ -75,6 +95,11 @@ def base_per_local(
         note += f" {quoted(home)} counted as in the base currency."
     report.notes.append(note)
     return factors
+
+
+def _lacks_rate(values: pd.Series, factors: pd.Series) -> bool:
+    """Tell whether an asset has a value in the last row, but no rate with which to convert it."""
+    return bool(np.isnan(factors.iloc[-1]) and not np.isnan(values.iloc[-1]))
 
 
 def quotes_of(

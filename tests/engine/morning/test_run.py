@@ -81,9 +81,19 @@ def test_new_holdings_need_no_refit_and_replace_the_days_row_of_history(tmp_path
     set_up(tmp_path)
     assert morning().status == "ok"
     (tmp_path / "core.csv").write_text(FUND + "CVX,Energy,20000\n")
-    later = morning()
+    with pytest.warns(flexm.FlexmWarning, match="the net asset value went from"):
+        later = morning()
     assert (later.status, later.refitted, later.run) == ("breach", False, 2)
     assert later.history["run"].tolist() == [2, 2, 2]
+
+
+def test_a_file_of_holdings_that_is_cut_short_is_news(tmp_path, morning):
+    set_up(tmp_path)
+    morning()
+    (tmp_path / "core.csv").write_text(FUND.partition("JPM")[0])
+    with pytest.warns(flexm.FlexmWarning, match="positions fell from 3 to 2"):
+        (news,) = morning().new_warnings
+    assert news.startswith('In "Core": Since the last run, the net asset value went from 939,898')
 
 
 @pytest.mark.parametrize(("day", "refitted"), [("2022-12-23", False), ("2022-06-01", True)])
@@ -126,6 +136,8 @@ def test_a_fund_that_cannot_be_measured_fails_alone(tmp_path, morning, text):
         "Core": "failed",
         "Pairs": "ok",
     }
+    sheet = pd.read_excel(tmp_path / "results/risk.xlsx", engine="calamine")
+    assert sheet["status"].tolist() == ["failed", "ok"]
 
 
 def test_the_files_have_the_outcomes_figures_and_text_stays_text(tmp_path, morning):
@@ -139,7 +151,7 @@ def test_the_files_have_the_outcomes_figures_and_text_stays_text(tmp_path, morni
         core["tracking_error"]
     )
     sheets = pd.read_excel(tmp_path / "results/risk.xlsx", None, engine="calamine")
-    assert list(sheets) == ["Funds", "Limits", "Positions", "History", "Run"]
+    assert list(sheets) == ["Funds", "Limits", "Positions", "History", "Revisions", "Run"]
     assert_frame_equal(sheets["Funds"][FIGURES], outcome.funds[FIGURES], check_dtype=False)
     assert "=1+1" in sheets["Positions"]["sector"].tolist()
 

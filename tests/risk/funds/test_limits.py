@@ -11,8 +11,9 @@ def limits_of(fit, **limits):
 
 
 def test_every_figure_can_be_limited(fit):
+    others = ("coverage", "holdings_age")  # these have tests of their own
     free = fit.risk(flexm.Fund(HELD, "KO"))
-    values = {name: getattr(free, name) for name in FIGURE_UNITS if name != "coverage"}
+    values = {name: getattr(free, name) for name in FIGURE_UNITS if name not in others}
     table = limits_of(fit, **{name: 2 * value for name, value in values.items()})
     assert table["value"].to_dict() == values
     assert table["utilisation"].tolist() == [0.5] * len(values)
@@ -39,6 +40,23 @@ def test_utilisation_and_status(fit, figure, limit, utilisation, status):
     assert risk.limits.loc[figure, "utilisation"] == pytest.approx(utilisation)
     assert risk.limits.loc[figure, "status"] == status
     assert risk.breached == (status == "breach")
+
+
+@pytest.mark.parametrize(
+    ("above", "as_of", "status"),
+    [
+        ('Holdings as of,"Dec 28, 2022"', "2022-12-28", "ok"),
+        ("Positions for account 12 as of 04:10 PM ET 2022/12/23", "2022-12-23", "breach"),
+        ("Inception date,2008-03-26", "", "unknown"),
+        ("As of,05/12/2022", "", "unknown"),
+    ],
+)
+def test_old_holdings_are_named_and_their_age_can_be_limited(tmp_path, fit, above, as_of, status):
+    (file := tmp_path / "fund.csv").write_text(f"{above}\nTicker,Value\nKO,500\n")
+    risk = fit.risk(flexm.Fund(file, limits={"holdings_age": 2}))
+    assert (risk.as_of, risk.limits["status"].item()) == (as_of, status)
+    old = "The holdings are as of 2022-12-23, 3 weekdays before the last prices."
+    assert (old in risk.notes) == (status == "breach")
 
 
 def test_a_limit_keeps_its_own_level_and_horizon(fit):

@@ -2,6 +2,7 @@
 
 import pickle
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -42,6 +43,38 @@ def test_a_line_in_yen_is_converted_and_the_missing_currency_risk_is_named(tmp_p
     risk = fit.risk(flexm.Fund(file, currency="USD", rates={"JPY": 1 / 150}))
     assert risk.value_at_risk == pytest.approx(fit.risk({"KO": 2400, "PG": 600}).value_at_risk)
     assert '"PG" were not converted to USD' in risk.notes[0]
+
+
+@pytest.fixture
+def rates(tmp_path, prices):
+    """A file of euros per dollar."""
+    steps = np.random.default_rng(0).normal(0.0, 0.006, len(prices))
+    pd.DataFrame({"EUR": 0.9 * np.exp(steps.cumsum())}, prices.index).to_csv(tmp_path / "fx.csv")
+    return tmp_path / "fx.csv"
+
+
+def test_foreign_cash_hedges_once_its_currency_is_an_asset(tmp_path, prices, rates):
+    euros = 1000 * prices["KO"].iloc[-1]
+    rows = f"Ticker,Currency,Shares\nKO,EUR,1000\nEUR,EUR,{-euros}\nUSD,USD,50000\n"
+    (file := tmp_path / "fund.csv").write_text(rows)
+    fund = flexm.Fund(file, currency="USD")
+
+    def risk(**currencies):
+        returns = flexm.read_returns(prices, "prices", fx=rates, currencies=currencies)
+        return flexm.Window(200).fit(returns).risk(fund)
+
+    assert 'add EUR = "EUR" to the currencies' in risk(KO="EUR").notes[0]
+    hedged = risk(KO="EUR", EUR="EUR")
+    local = flexm.Window(200).fit(flexm.read_returns(prices, "prices"))
+    dollars = hedged.contributions["weight"]["KO"]
+    assert hedged.volatility == pytest.approx(local.risk({"KO": dollars}).volatility)
+    assert hedged.notes == ()
+
+
+def test_rates_that_end_before_the_prices_are_named(prices, rates):
+    rates.write_text("\n".join(rates.read_text().splitlines()[:-3]))
+    report = flexm.read_data(prices, "prices", fx=rates, currencies={"KO": "EUR"}).report
+    assert 'fx.csv has no recent rate for "EUR"' in report.newest[0]
 
 
 @pytest.mark.parametrize("name", ["BRK.B", "BRK/B US Equity"])
