@@ -57,8 +57,9 @@ def memory(fit, name):
 
 def forecast_correlations(model, name):
     """Print what holding the correlations to their forecast does, where both ways can be run."""
-    fit, figures, most = model.fit(stocks().iloc[:, :50]), [], simulator.MOST_WHOLE
+    figures, most = [], simulator.MOST_WHOLE
     for simulator.MOST_WHOLE in (0, most):
+        fit = model.fit(stocks().iloc[:, :50])  # a fit keeps its paths, so each way needs its own
         risk = fit.risk(np.full(50, 0.02), 0.01, STEPS, paths=PATHS, convention="percent log")
         figures.append(np.array([risk.value_at_risk, risk.expected_shortfall]))
     var, shortfall = figures[0] / figures[1] - 1
