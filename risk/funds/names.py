@@ -1,6 +1,7 @@
 """Matching the names in a fund's files with the assets of the data."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
@@ -19,7 +20,8 @@ def spelling(name: Any) -> str:
     Bloomberg's ending for an American listing, as in "BRK/B US Equity", is dropped too. A final dot
     stays, since it tells London's "BA." from New York's "BA".
     """
-    ticker = re.sub(r" U[SNQWPAR](?: EQUITY)?$", "", str(name).strip().upper())
+    plain = unicodedata.normalize("NFKC", str(name)).strip().upper()
+    ticker = re.sub(r" U[SNQWPAR](?: EQUITY)?$", "", plain)
     return re.sub(r"[\s./_-]+(?=\w)", "", ticker)
 
 

@@ -59,7 +59,7 @@ def _table(below: Listing, report: ReadReport) -> Listing:
             kept[k], titles, end = True, [], k + 1
         elif len(cells) == 1 or (_is_remark(cells[0], set_off=False) and not end):
             titles.append(cells[0])
-        else:
+        elif row != header.row + 1 or not _are_units(cells):
             break
     if end and (skipped := grid.lines[below.rows[:end][~kept[:end]]].tolist()):
         report.notes.append(f"{grid.name}: skipped text inside the table, at line {some(skipped)}.")
@@ -67,6 +67,12 @@ def _table(below: Listing, report: ReadReport) -> Listing:
         has_more = has_amount[end:].any() or any(_heads_values(grid.row(k)) for k in rest[:-1])
         record_end(grid, rest, bool(has_more), report)
     return below.only(kept)
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Tell whether the row below a header only describes the columns, and is no header itself."""
+    names_assets = {*map(heading, cells)}.intersection(ROLES["asset"])
+    return not (names_assets or matches(texts(cells), NUMBER).any())
 
 
 def _heads_values(cells: list[str]) -> bool:

@@ -1,6 +1,7 @@
 """What the columns and the lines of a file of holdings are commonly called."""
 
 import re
+import unicodedata
 
 from ..layout import vocabulary
 from ..layout.vocabulary import key, words
@@ -91,7 +92,7 @@ _QUALIFIERS = re.compile(r"\(.*\)|\[.*\]|%|\b(?:in|base|local(?! c))\b", re.IGNO
 
 def heading(name: str) -> str:
     """Return "marketvalue" for "Market value (base)" and for "Market value in USD"."""
-    plain = _QUALIFIERS.sub(" ", name.replace("_", " "))
+    plain = _QUALIFIERS.sub(" ", unicodedata.normalize("NFKC", name).replace("_", " "))
     return key(" ".join(word for word in plain.split() if word.upper() not in CURRENCIES))
 
 

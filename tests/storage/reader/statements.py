@@ -52,6 +52,7 @@ Telva Shipping,TLV,2500,25
     "amount beside value": "Ticker,Amount,Value in EUR\nHRN,10,7500\nTLV,20,2500\n",
     "whole thousands": 'Ticker,Market value\nHRN,"7,500"\nTLV,"2,500"\n',
     "a Series from pandas": ",0\nHRN,7500\nTLV,2500\n",
+    "units below the header": "Name,Ticker,Value\nin full,,in USD\nH,HRN,7500\nT,TLV,2500\n",
     "header on each page": "Ticker,Value\nHRN,7500\nPage 2\nTicker,Value\nTLV,2500\n",
     "trailing commas": "Symbol,Quantity,Current Value\nHRN,10,$7500.00,\nTLV,20,$2500.00,\n",
     "lots": "Ticker,Name,Value\nHRN,Heron,5000\nTLV,Telva,2500\nHRN,Heron,2500\n",
