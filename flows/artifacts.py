@@ -104,16 +104,15 @@ def fund_summary(outcome: RiskOutcome, name: str) -> str:
         "% of NAV": largest["percent_of_nav"],
         "% of VaR": 100 * largest["value_at_risk"] / total,
     }
-    own = [message for message in outcome.warnings if message.startswith(f'In "{name}":')]
+    # A warning about the data or the model concerns every fund.
+    of_others = tuple(f'In "{other}":' for other in {*outcome.funds["portfolio"]} - {name})
+    own = [message for message in outcome.warnings if not message.startswith(of_others)]
     lines += [
         f"### Risk under {markdown_text(outcome.model)}",
         *_text_table(figures),
         "### Largest contributors",
         *_table(pd.DataFrame(parts).rename_axis("Asset"), dict.fromkeys(parts, fixed(1))),
-        *_list(
-            "New warnings",
-            [each for each in outcome.new_warnings if each in own or not each.startswith('In "')],
-        ),
+        *_list("New warnings", [message for message in own if message in outcome.new_warnings]),
         *_list("Warnings", [message for message in own if message not in outcome.new_warnings]),
     ]
     return "\n".join(lines)

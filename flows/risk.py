@@ -59,10 +59,11 @@ def risk_flow(
 
     Notes
     -----
-    A run ends in the state "Breached" if a limit is breached, "NearLimit" if a limit warns, and
-    otherwise "Completed". All three count as completed. Without a breach, a run in which a fund has
-    no figures ends in the failed state "Incomplete". An automation can trigger on the event of any
-    of them, such as `prefect.flow-run.Breached`.
+    A run ends in the state "Breached" if a limit is breached, and else in "Incomplete" if a fund
+    has no figures. Both count as failed, so that Prefect shows them in red, and a direct call
+    raises Prefect's error, although the files are written. Otherwise the state is "NearLimit" if a
+    limit warns, or "Completed". An automation can trigger on the event of any of them, such as
+    `prefect.flow-run.Breached`.
     """
     request = partial(read_request, study, out, overwrite, scheduled_date(timezone))
     work = partial(morning_with_feed, request, model, scheduler, workers)
@@ -88,6 +89,6 @@ def _final_state(outcome: Any) -> Any:
     if not isinstance(outcome, RiskOutcome) or outcome.status not in STATE_NAMES:
         return outcome
     message = " ".join([*limit_sentences(outcome.limits), *outcome.failures.values()])
-    if outcome.status == "incomplete":
-        return Failed(name=STATE_NAMES[outcome.status], message=message)
-    return Completed(name=STATE_NAMES[outcome.status], message=message, data=outcome)
+    if outcome.status == "warning":
+        return Completed(name=STATE_NAMES[outcome.status], message=message, data=outcome)
+    return Failed(name=STATE_NAMES[outcome.status], message=message)

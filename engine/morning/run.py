@@ -157,7 +157,7 @@ class _Funds:
                 self.failures[name] = str(error)
             else:
                 self.warnings += [f'In "{name}": {note}' for note in self.risks[name][0].notes]
-        progress("measure funds", 1, 1)
+        progress("measure funds", len(settings.portfolios), len(settings.portfolios))
         if not self.risks and not plan.earlier:  # there is nothing to publish, and nothing stale
             raise InputError("\n".join(self.failures.values()))
 

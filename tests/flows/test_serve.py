@@ -1,6 +1,5 @@
 """`flexm serve`, `flexm run` and `flexm risk` against a real Prefect server."""
 
-import json
 import re
 import signal
 
@@ -118,15 +117,13 @@ def test_an_automation_hears_of_a_breach_on_a_schedule(tmp_path, server):
         wait_for(lambda: not api.get(f"{deployment}/schedules").json()[0]["active"])
         serve.send_signal(signal.SIGINT)
         serve.wait(60)
+    assert run["state_type"] == "FAILED"
     assert "Core: tracking_error is" in run["state"]["message"]
     this_run = {"flow_run_id": {"any_": [run["id"]]}}
     shown = {a["key"]: a["data"] for a in find(api, "artifacts", artifacts=this_run)}
     assert "| breach |" in shown[fund_key("Core")]
     assert "| breach |" not in shown[fund_key("Pairs")]
-    assert (
-        "The input is stale"
-        in json.loads((tmp_path / "results/risk.json").read_text())["warnings"][0]
-    )
+    assert "The input is stale" in shown[fund_key("Pairs")]
 
 
 def test_the_command_records_a_morning_with_a_failed_fund_as_incomplete(tmp_path, server):

@@ -62,6 +62,7 @@ CELLS = [
     *["Date", "Ticker", "Name", "Close", "Open", "Value", "Weight", "Shares", "Price", "Currency"],
     *["Notional", "Exposure", "Multiplier", "Asset class", "Side", "ISIN", "Sector", "Account"],
     *["Total", "Cash", "USD", "JPY", "GBp", "Futures", "Option", "Short", "Lot", "Summary", "HRN"],
+    *["As of", "As of 2024-01-05", "as of 31 Feb 2024", "NAV", "Equities", "Put/Call", "EUR"],
     *['"', "'", ",", ";", "\t", "\n", "\r", "=A1", "A note, with a comma, and more words. " * 9],
 ]
 
