@@ -11,13 +11,17 @@ from .limits import BREACH, FIGURE_UNITS, IN_UNIT
 
 @dataclass(frozen=True, repr=False)
 class FundRisk(Risk):
-    """A fund's risk, which `fit.risk(fund)` gives. It has all that a `Risk` has, and these too.
+    """A fund's risk, which `fit.risk(fund)` gives. It has all that a `Risk` has, and more.
 
     A figure in percent is in percent of the net asset value, unless its entry says otherwise. The
     figures that compare the fund with its benchmark are NaN if it has none.
 
     Attributes
     ----------
+    value_at_risk, expected_shortfall, volatility : float
+        The figures of a `Risk`, in the fund's currency, or in percent for a fund in weights.
+    unit, level, horizon, method, notes, value_at_risk_error, expected_shortfall_error
+        As in a `Risk`. The `notes` name each proxy, and all that was assumed about the holdings.
     nav, cash : float
         The net asset value and the cash, in the fund's currency. For weights, `nav` is 1.
     as_of : str

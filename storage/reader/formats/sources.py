@@ -3,6 +3,7 @@
 import fnmatch
 import gzip
 import io
+import lzma
 import re
 import zipfile
 import zlib
@@ -16,7 +17,16 @@ from .. import limits
 from ..report import ReadReport
 
 #: What the standard library raises for a damaged, encrypted or unusual archive.
-UNPACKING_ERRORS = gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError
+UNPACKING_ERRORS = (
+    gzip.BadGzipFile,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OverflowError,
+    RuntimeError,
+    ValueError,
+)
 
 _DEEPEST = 3
 _NOT_DATA = re.compile(r"^(\.|~\$|readme|licen[cs]e)|\.(md|pdf|toml|html?|docx?)$", re.IGNORECASE)
@@ -50,6 +60,8 @@ def sources(paths: Sequence[Path], report: ReadReport) -> Iterator[Source]:
             with path.open("rb") as stream:
                 content = unpacker.read(str(path), stream)
             yield from unpacker.unpack(str(path), path.name, content)
+        except InputError:  # which is a ValueError too
+            raise
         except UNPACKING_ERRORS as error:
             raise InputError(
                 f"{path} cannot be unpacked: {error}. Download it again, or unpack it yourself."

@@ -35,6 +35,8 @@ def sheets_of(source: Source) -> list[Sheet]:
 def _reading(source: Source, *errors: type[Exception]) -> Iterator[None]:
     try:
         yield
+    except InputError:
+        raise
     except errors as error:
         raise InputError(
             f"{source.name} cannot be read as a workbook: {error}. Open it and save it again, "
@@ -43,7 +45,7 @@ def _reading(source: Source, *errors: type[Exception]) -> Iterator[None]:
 
 
 def _zipped_sheets(source: Source) -> list[Sheet]:
-    with _reading(source, *UNPACKING_ERRORS):
+    with _reading(source, OSError, *UNPACKING_ERRORS):
         _check_extent(source)
     with _reading(source, CalamineError):
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.content))

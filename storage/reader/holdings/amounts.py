@@ -6,21 +6,23 @@ from functools import partial
 
 import numpy as np
 
-from ....common.errors import InputError
+from ....common.errors import InputError, quoted
 from ....kernels.arrays import Flags, Indices, Matrix, Vector
 from ....risk.funds.holdings import MEASURES, Measure
 from ....risk.valuation import MOST_LEVERAGE
-from ..formats.grid import Grid, blank
-from ..layout.numbers import parse_numbers
+from ..formats.grid import Grid, blank, matches
+from ..layout.numbers import ACCOUNTING_ZERO, parse_numbers
 from ..report import ReadReport
 from .listing import Listing
-from .vocabulary import CURRENCIES, SIGNS, currency_in
+from .vocabulary import BOND_CLASS, CURRENCIES, SHORT_SECTION, SIGNS, currency_in
 
 _SHORT = re.compile(r"s|short|sell|sold", re.IGNORECASE)
 _THOUSANDS = re.compile(r"000s?\b|thousands", re.IGNORECASE)
 _IN_THOUSANDS = re.compile(r"[^\d.,]*[1-9]\d{0,2}(?:,\d{3})+[^\d.,]*")
 #: Weights whose sum is within this of one are the whole of a fund, in decimals.
 _WHOLE = 0.02
+#: No weight in decimals is expected to be larger.
+_LARGEST_DECIMAL = 2.0
 
 
 def checked_numbers(
@@ -42,7 +44,8 @@ def checked_numbers(
         grid, rows, columns, decimal, describe, neighbours, codes=False
     )
     cells = grid.take(rows, columns)
-    if missing := np.flatnonzero(np.isnan(values) & ~(blank(cells) & blank_is_zero)).tolist():
+    is_zero = matches(cells, ACCOUNTING_ZERO) | (blank(cells) & blank_is_zero)
+    if missing := np.flatnonzero(np.isnan(values) & ~is_zero).tolist():
         cell = describe(missing[0], f'"{cells[missing[0]].as_py()[:40]}"')
         raise InputError(f"{cell} for a position. Give its amount, or 0.")
     return np.nan_to_num(values).reshape(len(rows), -1), percent
@@ -86,30 +89,55 @@ def _decimal(listing: Listing) -> str | None:
 
 
 def signed(listing: Listing, amounts: Vector) -> Vector:
-    """Return the amounts, made negative where another column says that the position is short."""
+    """Return the amounts, made negative where the list says elsewhere that a position is short."""
     short = np.array([bool(_SHORT.fullmatch(side)) for side in listing.text("side")])
-    return np.where(short | (listing.numbers("shares") < 0), -np.abs(amounts), amounts)
+    short |= (listing.numbers("shares") < 0) | _in_short_section(listing)
+    return np.where(short, -np.abs(amounts), amounts)
+
+
+def _in_short_section(listing: Listing) -> Flags:
+    """Tell which rows follow a title such as "Short positions", with no blank or total between."""
+    rows = listing.rows
+    starts = np.r_[True, np.diff(rows) > 1]
+    titles = [" ".join(listing.grid.row(row - 1)).strip() for row in rows[starts]]
+    is_short = np.array([bool(SHORT_SECTION.fullmatch(title)) for title in titles])
+    return np.asarray(is_short[starts.cumsum() - 1])
 
 
 def _scale(listing: Listing, weights: Vector, report: ReadReport) -> float:
-    """Return 100 if weights without percent signs are in percent, and otherwise 1."""
+    """Return the number that stands for the whole fund, among weights without percent signs."""
     name = listing.header.name_of("amount")
-    whole = abs(weights.sum() - 1.0) <= _WHOLE
-    gross = np.abs(weights).sum()
-    if gross > MOST_LEVERAGE:
+    if re.search(r"\bbps?\b", name, re.IGNORECASE):
+        return 10_000.0
+    if np.abs(weights).sum() > MOST_LEVERAGE:
         return 100.0
+    is_whole = abs(weights.sum() - 1.0) <= _WHOLE
+    are_small = np.abs(weights).max() <= _LARGEST_DECIMAL
     if re.search(r"%|percent|pct", name, re.IGNORECASE):
-        if not whole:
+        in_workbook = listing.grid.typed is not None  # which shows 0.4 as 40%
+        if not (are_small and (is_whole or in_workbook)):
             return 100.0
-        if listing.grid.typed is not None:  # a workbook shows 0.4 as 40%
+        if is_whole and in_workbook:
             return 1.0
-    elif whole or np.abs(weights).max() <= 2.0:
+    elif are_small:
         return 1.0
     report.warnings.append(
         f'{listing.grid.name}: the weights in "{name}" add up to {weights.sum():.4g}, and were '
         "taken as decimals, so that 1 is the whole fund. If they are percent, give each a % sign."
     )
     return 1.0
+
+
+def read_prices(listing: Listing, measure: Measure, report: ReadReport) -> Vector:
+    """Return each row's price for one share, in whole units of its currency, or NaN."""
+    classes = zip(listing.text("asset"), listing.text("asset_class"), strict=True)
+    if measure == "shares" and (bonds := [n for n, kind in classes if BOND_CLASS.search(kind)]):
+        report.warnings.append(
+            f"{listing.grid.name}: {quoted(bonds, 4)} count at their quantity times their price. "
+            "For a bond whose price is in percent of its face value, give market values instead."
+        )
+    in_pence = re.search(r"\((?:p|pence|GBp|GBX)\)", listing.header.name_of("price"))
+    return listing.numbers("price") / (100.0 if in_pence else 1.0)
 
 
 def read_currencies(listing: Listing, amounts: Vector, measure: Measure) -> list[str]:

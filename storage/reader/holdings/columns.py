@@ -52,6 +52,10 @@ def find_header(grid: Grid, options: ReadOptions) -> Header | None:
     if whole := [header for header in with_assets if "amount" in header.columns]:
         best = min(whole, key=lambda h: (key(h.names[0]) != "openpositions", not h.has_tickers))
         _require_named(grid, best.names, options)
+        if all(best.names.count(best.name_of(role)) > 1 for role in ("asset", "amount")):
+            raise InputError(
+                f"{grid.where(best.row)} heads several lists side by side. Put one below the other."
+            )
         return best
     widest = max(with_assets or headers, key=lambda header: len(header.names), default=None)
     if widest and (with_assets or options.asset_column):

@@ -11,7 +11,7 @@ from ..layout.dates import NUMERIC, WRITTEN, parse_dates
 from ..options import ReadOptions
 from ..report import ReadReport
 from .listing import Listing
-from .vocabulary import AS_OF
+from .vocabulary import AS_OF, heading
 
 #: The dates of the quotes in one statement are at most this far apart.
 _QUOTES_APART = pd.Timedelta(days=7)
@@ -41,7 +41,7 @@ def list_dates(listing: Listing, options: ReadOptions, report: ReadReport) -> pd
     If no asset is on two dates, a column of dates may be that of the quotes or of the purchases.
     """
     single = pd.Index([0] * len(listing.rows))
-    if "date" not in listing.header.columns:
+    if "date" not in listing.header.columns or (_lists_lots(listing) and not options.date_column):
         return single
     dates = dates_in(listing.grid, listing.rows, listing.header.columns["date"], options.dayfirst)
     spans = pd.Series(dates).groupby(listing.text("asset")).nunique()
@@ -62,13 +62,20 @@ def list_dates(listing: Listing, options: ReadOptions, report: ReadReport) -> pd
     return single if is_one else dates
 
 
+def _lists_lots(listing: Listing) -> bool:
+    """Tell whether a list's dates are those of trades, each with its cost."""
+    headings = [heading(name) for name in listing.header.names]
+    has_cost = any(each.startswith(("cost", "purchase")) for each in headings)
+    return has_cost and heading(listing.header.name_of("date")) == "tradedate"
+
+
 def stated_date(listing: Listing, dayfirst: bool | None) -> pd.Timestamp | None:
     """Return the date that a single statement is as of, or None if it has none that is certain.
 
     It is the one in the column of dates, or else one that follows words such as "as of" above the
     header.
     """
-    candidates = sorted({*listing.text("date")} - {""})
+    candidates = [] if _lists_lots(listing) else sorted({*listing.text("date")} - {""})
     for row in range(listing.header.row):
         line = " ".join(filter(None, listing.grid.row(row)))
         if found := AS_OF.search(line):

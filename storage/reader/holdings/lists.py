@@ -10,7 +10,7 @@ from ..layout.numbers import NUMBER
 from ..layout.table import excerpt
 from ..options import ReadOptions
 from ..report import ReadReport
-from .amounts import read_amounts, read_currencies, signed
+from .amounts import read_amounts, read_currencies, read_prices, signed
 from .columns import Header
 from .dates import list_dates, stated_date
 from .lines import line_names, read_rows
@@ -31,7 +31,7 @@ def read_list(
         date=dates,
         kind=[row.kind for row in rows],
         currency=read_currencies(listing, amounts, measure),
-        price=listing.numbers("price"),
+        price=read_prices(listing, measure, report),
         exposure=amounts,
         value=amounts,
     )

@@ -41,6 +41,7 @@ ROLES = {
         *vocabulary.IDENTIFIERS[:-2],
         *CODES,
         *NAMES,
+        "rowlabels",
         "country",
         "currency",
     ),
@@ -87,7 +88,7 @@ ROLES = {
 #: The roles whose columns are kept as labels, under these names.
 LABELS = ("sector", "industry", "country", "region", "asset_class")
 
-_QUALIFIERS = re.compile(r"\(.*\)|\[.*\]|%|\b(?:in|base|local(?! c))\b", re.IGNORECASE)
+_QUALIFIERS = re.compile(r"\(.*\)|\[.*\]|%|\b(?:in|base|local(?! c)|sum of)\b", re.IGNORECASE)
 
 
 def heading(name: str) -> str:
@@ -108,16 +109,19 @@ def _pattern(text: str) -> re.Pattern[str]:
 
 #: A whole cell that says nothing. "NA" is not among them, since it is a ticker.
 BLANK = _pattern(r"[-\u2013\u2014.\s]*|n/a|#n/a.*|null|none")
+#: A ticker or a code, perhaps with Bloomberg's ending.
+TICKER = re.compile(r"[^a-z\s]+(?: [A-Z]{1,2})?(?: Equity)?")
 #: The label of a total or a subtotal, unless it also has one of the words of a security's name.
 TOTAL = _pattern(
     r"^\W*(?:grand |sub[- ]?)?totals?\b|\b(?:sub[- ]?)?totals?\W*$|^net assets?(?: value)?[\W\d]*$"
-    r"|^(?-i:Sum)\W*$|^(?:gesamt|zwischen)?summe\b|^gesamt\b"
+    r"|^(?-i:Sum)\W*$|^(?:gesamt|zwischen)?summe\b|^gesamt\b|^\W*of which\b"
+    r"|^(?:(?-i:Long|Short|Gross|Net)|(?:long|short|gross|net) exposure)\W*$"
 )
 SECURITY = _pattern(r"\b(?:s\.?a|se|inc|plc|ltd|corp|ag|nv|energies|etf|return|market index)\b")
 #: Words that only a remark has, although a comma in it may leave a number in a cell of its own.
 REMARK = _pattern(
     r"\bas (?:of|at)\b|^\W*(?:source|notes?|page \d|number of)\b|generated|copyright|©"
-    r"|\bper (?:unit|share)\b|\b(?:units|shares) (?:in issue|outstanding)\b"
+    r"|^[*†]+ ?\w+ \w|\bper (?:unit|share)\b|\b(?:units|shares) (?:in issue|outstanding)\b"
 )
 #: A cell that marks its row as a total, whatever the row's other cells say.
 ONLY_TOTAL = _pattern(r"(?:grand |sub[- ]?)?totals?:?")
@@ -129,7 +133,11 @@ SECTION = _pattern(
     r"|etfs?|funds|options|long|short|other|continued)(?: [\w&]+){0,3}\W*|page \d.*"
 )
 
+#: The title of a section whose positions are short, whatever their signs.
+SHORT_SECTION = _pattern(r"(?:shorts?|short (?:positions|sales|book)|.*\bsold short)\W*")
+
 #: Asset classes.
+BOND_CLASS = _pattern(r"\bbonds?\b|fixed income|\bnotes?\b|\bbills?\b")
 CASH_CLASS = _pattern(r"^(?:cash(?!.*deriv)|money market|currenc|fx\b|forex|deposit|geldmarkt)")
 FUTURE_CLASS = _pattern(r"\bfut(?:ures?)?\b|\bswaps?\b|\bcfds?\b")
 OPTION_CLASS = _pattern(r"\bopt(?:ions?)?\b|\bwarrants?\b")
@@ -137,7 +145,8 @@ SECURITY_CLASS = _pattern(r"equit|stock|\bstk\b|bond|fixed income|\betf|aktien")
 #: Words by which a line without a ticker is known as cash.
 CASH_WORDS = _pattern(
     r"\b(?:cash|deposits?|sweep|money m(?:ar)?ke?t|pending activity|other (?:net )?assets"
-    r"|net (?:other|current) assets|(?:u\.?s\.? )dollars?|liquidit\w+|kasse)\b"
+    r"|net (?:other|current) assets|(?:u\.?s\.? )dollars?|liquidit\w+|kasse|curncy|bankguthaben"
+    r"|bank (?:balance|account)s?|current account|margin loan)\b"
     r"|^(?:euros?|dollars?)$"
 )
 #: The names of currencies, which confirm that a ticker such as "USD" stands for cash.

@@ -21,10 +21,13 @@ NUMBER = (
     rf"[-+\x{{2212}}\x{{2013}}(]?{_MONEY}? ?-?(?:\d+(?:(?:[.,]|{_SPACE})\d{{3}}|,\d\d,\d{{3}})*"
     rf"(?:[.,]\d*)?|[.,]\d+){_EXPONENT}{_SPACE}?(?:%|{_MONEY})?[-)]?"
 )
+#: How a spreadsheet's accounting format writes zero. That is no price, and so counts as missing.
+ACCOUNTING_ZERO = rf"{_MONEY} *-"
 #: Words and marks for a missing value. Single letters are the codes of CRSP and SAS.
 MISSING = (
     r"|\.{1,3}|-{1,3}|[\x{2013}\x{2014}]|\?|\.?[a-e]|\.[f-z]|[pst]|-?nan|null|none|nil|missing|nd|"
     r"n\.?a\.?|n/a|<na>|\\n|#n/a.*|#(?:na|nv|value!|wert!|div/0!|ref!|num!|null!|name\?)"
+    f"|{ACCOUNTING_ZERO}"
 )
 _SENTINELS = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 #: No price or amount is larger, and a number below the reciprocal counts as zero. Within that

@@ -13,6 +13,7 @@ import tempfile
 import time
 import traceback
 import warnings
+import zipfile
 from itertools import count
 from pathlib import Path
 
@@ -110,13 +111,21 @@ def _typed(cell):
         return "".join(filter(str.isprintable, cell))
 
 
+def _packed(content, suffix):
+    if suffix != ".zip":
+        return gzip.compress(content) if suffix == ".csv.gz" else content
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("damaged.csv", content)
+    return packed.getvalue()
+
+
 def write_damaged(text, folder, rng):
     """Damage a file's text, save it in one of the formats that the reader takes, and return it."""
     delimiter = max(",;\t", key=text.count)
     rows = list(csv.reader(io.StringIO(text), delimiter=delimiter))
     for _ in range(rng.randint(1, 4)):
         rows = _damaged_rows(rows, rng)
-    suffix = rng.choices([".csv", ".csv.gz", ".xlsx", ".parquet"], [20, 1, 2, 1])[0]
+    suffix = rng.choices([".csv", ".csv.gz", ".zip", ".xlsx", ".parquet"], [20, 1, 1, 2, 1])[0]
     if suffix == ".xlsx":
         table = pd.DataFrame([dict(enumerate(map(_typed, row))) for row in rows])
         table.to_excel(book := io.BytesIO(), header=False, index=False)
@@ -130,7 +139,7 @@ def write_damaged(text, folder, rng):
         content = written.encode(
             rng.choices(["utf-8", "utf-16", "cp1252"], [8, 1, 1])[0], "replace"
         )
-        content = gzip.compress(content) if suffix == ".csv.gz" else content
+        content = _packed(content, suffix)
     file = folder / f"damaged{suffix}"
     file.write_bytes(_damaged_bytes(content, rng) if rng.random() < 0.15 else content)
     return file

@@ -53,6 +53,12 @@ Telva Shipping,TLV,2500,25
     "whole thousands": 'Ticker,Market value\nHRN,"7,500"\nTLV,"2,500"\n',
     "a Series from pandas": ",0\nHRN,7500\nTLV,2500\n",
     "units below the header": "Name,Ticker,Value\nin full,,in USD\nH,HRN,7500\nT,TLV,2500\n",
+    "total under the fund's name": "Ticker,Value\nHeron Growth,10000\nHRN,7500\nTLV,2500\n",
+    "exposures below": "Ticker,Value\nHRN,7500\nTLV,2500\nLong,10000\nShort,0\nNet,10000\n",
+    "lots with their trades": "Ticker,Trade date,Cost,Value\nHRN,2021-03-15,10,5000\n"
+    "HRN,2022-06-14,10,2500\nTLV,2022-06-14,10,2500\n",
+    "a pivot table": "Row Labels,Sum of Value\nHRN,7500\nTLV,2500\nGrand Total,10000\n",
+    "prices in pence": "Ticker,Shares,Price (p)\nHRN,1000,750\nTLV,1000,250\n",
     "header on each page": "Ticker,Value\nHRN,7500\nPage 2\nTicker,Value\nTLV,2500\n",
     "trailing commas": "Symbol,Quantity,Current Value\nHRN,10,$7500.00,\nTLV,20,$2500.00,\n",
     "lots": "Ticker,Name,Value\nHRN,Heron,5000\nTLV,Telva,2500\nHRN,Heron,2500\n",

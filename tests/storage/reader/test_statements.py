@@ -65,6 +65,24 @@ def test_amounts_outside_the_list_are_named(saved, text, message):
         assert flexm.read_holdings(saved(text)).to_dict() == HELD
 
 
+def test_a_sum_without_a_label_is_a_total_unless_it_may_be_chance(saved):
+    rows = "Ticker,Value\nHRN,{}\nTLV,{}\nShipping,10000\nQRS,500\n"
+    assert "Shipping" not in flexm.read_holdings(saved(rows.format(7513, 2487)))
+    with pytest.warns(flexm.FlexmWarning, match=r"line 4.*although it is the sum"):
+        assert flexm.read_holdings(saved(rows.format(7500, 2500)))["Shipping"] == 10000
+
+
+def test_a_grand_total_does_not_confirm_a_tiny_sum_within_its_rounding(saved):
+    rows = "Ticker,Value\nHRN,9000\nTiny company,2\nTLV,1\nQRS,1\nTotal,9004\n"
+    with pytest.warns(flexm.FlexmWarning, match="although it is the sum"):
+        assert flexm.read_holdings(saved(rows)).sum() == 9004
+
+
+def test_lists_side_by_side_are_refused(saved):
+    with pytest.raises(flexm.InputError, match="side by side"):
+        flexm.Fund(saved("Ticker,Value,,Ticker,Value\nHRN,7500,,TLV,-2500\n"))
+
+
 def test_the_dates_of_quotes_or_of_purchases_are_no_history(saved):
     rows = "Ticker,Date,Value\nA,2023-05-{},1\nB,2023-05-30,2\nC,2023-05-30,3\n"
     with pytest.warns(flexm.FlexmWarning, match="those of its quotes"):
@@ -100,6 +118,8 @@ def test_two_securities_with_one_ticker_stay_apart(saved):
     [
         ("Weight (%)", ["9.5", "6.5"], [0.095, 0.065]),
         ("Weight", ["9.5%", "6.5%"], [0.095, 0.065]),
+        ("Weight (bps)", ["950", "650"], [0.095, 0.065]),
+        ("Weight (%)", ["4.5", "-3.5"], [0.045, -0.035]),
         ("Weight", ["60", "40"], [0.6, 0.4]),
         ("Weight", ["0.6", "0.4"], [0.6, 0.4]),
         ("% of net assets", ["1.5", "0.5"], [0.015, 0.005]),
@@ -113,6 +133,8 @@ def test_weights_become_decimals(saved, header, cells, weights):
 def test_a_short_position_is_negative_however_it_is_marked(saved):
     rows = "Ticker,Side,Shares,Value\nA,Short,5,100\nB,,-5,100\nC,,5,(100)\nD,Long,5,100\n"
     assert flexm.read_holdings(saved(rows)).tolist() == [-100, -100, -100, 100]
+    rows = "Ticker,Value\nLong positions\nA,100\nShort positions\nB,30\nC, $-  \nOther\nD,5\n"
+    assert flexm.read_holdings(saved(rows)).tolist() == [100, -30, 0, 5]
 
 
 def test_a_future_counts_at_its_notional_and_adds_nothing_to_the_net_asset_value(saved):
