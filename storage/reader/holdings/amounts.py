@@ -1,7 +1,7 @@
 """How much each row of a list holds: its amount, its sign, its scale and its currency."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -64,13 +64,18 @@ def read_amounts(
         listing.grid, listing.rows, [columns["amount"]], _decimal(listing), has_notional
     )
     amounts = signed(listing, block[:, 0])
-    if measure is None:
-        by_name: list[Measure] = [m for m in MEASURES if columns.get(m) == columns["amount"]]
-        usual: Measure = "values"
-        measure = "weights" if signs or "%" in name else next(iter(by_name), usual)
+    measure = measure or ("weights" if signs or "%" in name else _measure_by_name(columns))
     if measure == "weights":
         return amounts / (100.0 if signs else _scale(listing, amounts / dates, report)), measure
     return amounts * (1000.0 if _THOUSANDS.search(name) else 1.0), measure
+
+
+def _measure_by_name(columns: Mapping[str, int]) -> Measure:
+    """Return what the column of amounts measures, by its name. Any other name means values."""
+    for measure in MEASURES:
+        if columns.get(measure) == columns["amount"]:
+            return measure
+    return "values"
 
 
 def _decimal(listing: Listing) -> str | None:

@@ -70,7 +70,7 @@ def _may_be_totals(listing: Listing) -> Flags:
         odd = [name in ("NAV", "AUM") or not TICKER.fullmatch(name) for name in names]
     else:
         odd = [not name or bool(SECTION.fullmatch(name)) for name in names]
-    return bare & np.array(odd, bool)
+    return np.asarray(bare & np.array(odd, bool))
 
 
 def _is_confirmed(listing: Listing, amounts: Vector, labelled: Flags, sums: Flags) -> bool:
@@ -127,7 +127,7 @@ def _run_with_sum(total: float, parts: Vector, row: int, least: int, tolerance: 
         run = side[side != 0]
         fits = np.abs(run.cumsum() - total) <= tolerance * abs(total)
         if ends := np.flatnonzero(fits[least - 1 :]).tolist():
-            return run[: least + ends[0]]
+            return np.asarray(run[: least + ends[0]])
     return parts[:0]
 
 
