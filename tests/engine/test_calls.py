@@ -98,7 +98,7 @@ def test_a_folder_grows_and_the_steps_and_assumptions_are_shown(tmp_path, weekly
     for words in (
         "backtest ewma: 1 of 1 done",
         "report: 1 of 1",
-        "Reused 1 of 3",
+        "Reused 1 of 4",
         "Set method and",
     ):
         assert words in shown

@@ -32,7 +32,14 @@ def test_the_flow_equals_the_direct_run_and_records_every_task(tmp_path, weekly,
             "select data from artifact where key = 'flexm-results'"
         ).fetchone()
     steps = ["read data", "create store", "backtest flexm", "backtest _a_b_", "score"]
-    steps += ["compare models", "check residuals", "value-at-risk", "portfolios", "report"]
+    steps += [
+        "exposures",
+        "compare models",
+        "check residuals",
+        "value-at-risk",
+        "portfolios",
+        "report",
+    ]
     steps += ["store tables", "find finished work", "publish"]
     assert tasks == dict.fromkeys(steps, "COMPLETED")
     assert flows == [("COMPLETED",)]

@@ -2,6 +2,7 @@
 
 import re
 import signal
+from functools import partial
 
 import httpx
 import pytest
@@ -98,23 +99,27 @@ def mornings_in(api, state):
     return find(api, "flow_runs", flow_runs={"state": {"name": {"any_": [state]}}}, **named)
 
 
-def test_an_automation_hears_of_a_breach_on_a_schedule(tmp_path, server):
-    """The automation's action is to pause the schedule, which needs no other service."""
+def test_an_automation_hears_of_a_breach_in_a_deployment(tmp_path, server):
+    """The automation's action is to pause the deployment, which needs no other service.
+
+    The run is started by hand, because Prefect holds back the events of a run that its scheduler
+    created less than five minutes before.
+    """
     api, port, home = server
     study = desk.set_up(tmp_path, model="ewma")
-    cron = ["--cron", "* * * * * */15", "--port", port, "--name", "desk"]
+    (tmp_path / "core.csv").write_text(desk.FUND + "CVX,Energy,20000\n")
+    trigger = {"type": "event", "posture": "Reactive", "expect": ["prefect.flow-run.Breached"]}
+    action = {"type": "pause-deployment", "source": "inferred"}
+    automation = {"name": "breach", "trigger": trigger, "actions": [action]}
+    api.post("/automations/", json=automation).raise_for_status()
+    cron = ["--cron", "0 0 29 2 *", "--port", port, "--name", "desk"]
     with running("flexm", "serve", study, "--risk", *cron, PREFECT_HOME=home) as serve:
-        wait_for(lambda: mornings_in(api, "Completed"), 240)
-        deployment = f"/deployments/{api.get('/deployments/name/flexm-risk/desk').json()['id']}"
-        trigger = {"type": "event", "posture": "Reactive", "expect": ["prefect.flow-run.Breached"]}
-        action = {"type": "pause-deployment", "source": "inferred"}
-        automation = {"name": "breach", "trigger": trigger, "actions": [action]}
-        api.post("/automations/", json=automation).raise_for_status()
-        assert api.get(f"{deployment}/schedules").json()[0]["active"]
-
-        (tmp_path / "core.csv").write_text(desk.FUND + "CVX,Energy,20000\n")
-        run = wait_for(lambda: mornings_in(api, "Breached"), 240)[0]
-        wait_for(lambda: not api.get(f"{deployment}/schedules").json()[0]["active"])
+        desks = partial(api.get, "/deployments/name/flexm-risk/desk")
+        deployment = wait_for(lambda: desks().json().get("id"))
+        assert not desks().json()["paused"]
+        api.post(f"/deployments/{deployment}/create_flow_run", json={}).raise_for_status()
+        (run,) = wait_for(lambda: mornings_in(api, "Breached"), 240)
+        wait_for(lambda: desks().json()["paused"])
         serve.send_signal(signal.SIGINT)
         serve.wait(60)
     assert run["state_type"] == "FAILED"
