@@ -117,7 +117,8 @@ def test_an_automation_hears_of_a_breach_in_a_deployment(tmp_path, server):
         desks = partial(api.get, "/deployments/name/flexm-risk/desk")
         deployment = wait_for(lambda: desks().json().get("id"))
         assert not desks().json()["paused"]
-        api.post(f"/deployments/{deployment}/create_flow_run", json={}).raise_for_status()
+        start = partial(api.post, f"/deployments/{deployment}/create_flow_run", json={})
+        wait_for(lambda: start().is_success)  # the server answers 503 while its database is busy
         (run,) = wait_for(lambda: mornings_in(api, "Breached"), 240)
         wait_for(lambda: desks().json()["paused"])
         serve.send_signal(signal.SIGINT)
