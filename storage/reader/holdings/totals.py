@@ -19,6 +19,8 @@ _EXACT = 1e-6
 #: Round amounts, such as 50, 30 and 20, add up by chance. A sum does not if it is at least this
 #: many times its parts' greatest common divisor, for each row that could have been a sum.
 _BEYOND_CHANCE = 500
+#: In the column of assets, these name none if their row is a sum.
+_NO_ASSET = ("", "NAV", "AUM")
 
 
 def total_rows(listing: Listing, report: ReadReport) -> Flags:
@@ -67,7 +69,7 @@ def _may_be_totals(listing: Listing) -> Flags:
     bare = np.array([not any(cells) for cells in details], bool)
     names = listing.text("asset")
     if _has_tickers(listing):
-        odd = [name in ("NAV", "AUM") or not TICKER.fullmatch(name) for name in names]
+        odd = [name in _NO_ASSET or not TICKER.fullmatch(name) for name in names]
     else:
         odd = [not name or bool(SECTION.fullmatch(name)) for name in names]
     return np.asarray(bare & np.array(odd, bool))
@@ -76,13 +78,13 @@ def _may_be_totals(listing: Listing) -> Flags:
 def _is_confirmed(listing: Listing, amounts: Vector, labelled: Flags, sums: Flags) -> bool:
     """Tell whether a total fits all the positions, and fits them better without the other sums.
 
-    A name such as "Stocks" does not count, since it may be an asset that is half of the fund.
+    A sum in the name of an asset does not count, since that asset may be half of the fund.
     """
-    of_groups = np.array([bool(SECTION.fullmatch(name)) for name in listing.text("asset")], bool)
+    no_asset = np.array([name in _NO_ASSET for name in listing.text("asset")], bool)
     gaps = amounts - np.nansum(amounts[~(labelled | sums)])
     other_sums = amounts[sums].sum() - np.where(sums, amounts, 0.0)
     fits = np.abs(gaps) <= np.minimum(_ROUNDING * np.abs(amounts), np.abs(gaps - other_sums))
-    return bool((fits & (labelled | sums) & ~of_groups).any())
+    return bool((fits & (labelled | (sums & no_asset))).any())
 
 
 class _Sums:

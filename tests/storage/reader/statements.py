@@ -53,7 +53,6 @@ Telva Shipping,TLV,2500,25
     "whole thousands": 'Ticker,Market value\nHRN,"7,500"\nTLV,"2,500"\n',
     "a Series from pandas": ",0\nHRN,7500\nTLV,2500\n",
     "units below the header": "Name,Ticker,Value\nin full,,in USD\nH,HRN,7500\nT,TLV,2500\n",
-    "total under the fund's name": "Ticker,Value\nHeron Growth,10000\nHRN,7500\nTLV,2500\n",
     "exposures below": "Ticker,Value\nHRN,7500\nTLV,2500\nLong,10000\nShort,0\nNet,10000\n",
     "lots with their trades": "Ticker,Trade date,Cost,Value\nHRN,2021-03-15,10,5000\n"
     "HRN,2022-06-14,10,2500\nTLV,2022-06-14,10,2500\n",

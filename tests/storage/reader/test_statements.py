@@ -65,8 +65,9 @@ def test_amounts_outside_the_list_are_named(saved, text, message):
         assert flexm.read_holdings(saved(text)).to_dict() == HELD
 
 
-def test_a_sum_without_a_label_is_a_total_unless_it_may_be_chance(saved):
-    rows = "Ticker,Value\nHRN,{}\nTLV,{}\nShipping,10000\nQRS,500\n"
+@pytest.mark.parametrize("below", ["", "QRS,500\n"])
+def test_a_sum_without_a_label_is_a_total_unless_it_may_be_chance(saved, below):
+    rows = "Ticker,Value\nHRN,{}\nTLV,{}\nShipping,10000\n" + below
     assert "Shipping" not in flexm.read_holdings(saved(rows.format(7513, 2487)))
     with pytest.warns(flexm.FlexmWarning, match=r"line 4.*although it is the sum"):
         assert flexm.read_holdings(saved(rows.format(7500, 2500)))["Shipping"] == 10000
