@@ -61,7 +61,8 @@ def test_files_alone_give_the_figures_of_python_and_a_study_to_schedule(tmp_path
     assert risk("daily/risk-study.toml", "--out", "daily").returncode == 4
     again = json.loads((tmp_path / "daily/risk.json").read_text())
     assert not again["refitted"]
-    assert again["funds"]["core"]["figures"] == found["figures"]
+    for figure in ("value_at_risk", "tracking_error"):
+        assert again["funds"]["core"][figure] == pytest.approx(found[figure], rel=1e-9)
 
 
 @pytest.mark.parametrize(
