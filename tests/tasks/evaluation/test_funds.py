@@ -23,7 +23,7 @@ def series_of(result):
     return xr.open_zarr(result.store, group="evaluation/model", consolidated=False).load()
 
 
-def test_the_tracking_error_and_its_record_are_the_plain_ones(client):
+def test_the_tracking_error_and_its_record_are_the_plain_ones(tmp_path, client):
     result = backtest(client, {"Core": FUND | {"limits": {"tracking_error": 3}}})
     active = np.array([0.7, 0.0, 0.2]) - list(INDEX.values())
     daily = np.sqrt(active @ result.covariances("model").to_numpy() @ active)
@@ -37,7 +37,7 @@ def test_the_tracking_error_and_its_record_are_the_plain_ones(client):
     assert record["ratio"] == pytest.approx(np.sqrt(np.mean((surprises / daily[:-1]) ** 2)))
     assert record["backtest"] == "passed"
     assert result.tables["limits"]["status"].tolist() == ["breach"]
-    assert "Past tracking error" in result.report().read_text("utf-8")
+    assert "Past tracking error" in result.report(tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.filterwarnings("ignore::flexm.FlexmWarning")
