@@ -47,12 +47,9 @@ class Portfolio:
         """Return what the one-period risk depends on, under each period's forecast."""
         return Exposure.of(covariances, np.tile(self.positions, (len(means), 1)), means)
 
-    def betas(self, covariances: Cube, volatility: Vector) -> Matrix:
-        """Return the beta of each of the model's assets to the portfolio, in each period."""
-        with_assets = np.nan_to_num(covariances[:, :, self.in_assets != 0])
-        covariance = with_assets @ self.in_assets[self.in_assets != 0]
-        variance = np.where(volatility > 0, volatility**2, np.nan)[:, None]
-        return np.where(has_forecast(covariances), covariance / variance, np.nan)
+    def asset_betas(self, covariances: Cube, exposure: Exposure) -> Matrix:
+        """Return the beta of each of the model's assets to the portfolio, given its `exposure`."""
+        return exposure.betas
 
     def path_returns(self, paths: Paths) -> Matrix:
         """Return the simulated return of each position, as (path, position)."""

@@ -9,6 +9,7 @@ from ...common.cores import one_blas_thread
 from ...common.digest import digest
 from ...common.errors import InputError
 from ...common.labels import label
+from ...common.observations import Observations
 from ...models.diagnostics.check import diagnose
 from ...models.estimation.estimate import Estimate
 from ...models.fits.fit import Fit
@@ -64,7 +65,10 @@ def morning_fit(plan: MorningPlan, estimator: Estimator) -> MorningFit:
     origin = schedule.origins[source.refit]
     stepped = last.get("state") == mark(source.refit, last.get("rows", 0))
     with one_blas_thread():
-        fit = _stepped(plan, source, last["rows"]) if stepped else _filtered(rolling, source)
+        if stepped:
+            fit = _stepped(plan, observed, source, last["rows"])
+        else:
+            fit = _filtered(rolling, source)
 
     until = label(observed.index[origin - 1])
     warnings = [*source.estimate.notes, *fit.state.warnings]
@@ -87,10 +91,9 @@ def _filtered(rolling: Rolling, source: InForce) -> Fit:
     return type(fit)(fit.model, state.with_warnings(diagnose(state.end, state.sample)))
 
 
-def _stepped(plan: MorningPlan, source: InForce, rows: int) -> Fit:
+def _stepped(plan: MorningPlan, observed: Observations, source: InForce, rows: int) -> Fit:
     """Return the last morning's fit, which had seen so many rows, moved on through the rest."""
     assert plan.earlier is not None
-    observed = plan.data.observations.only(plan.model.further_series)
     record = Rolling(plan.model, plan.schedule, observed[:rows]).record(source)
     warnings = tuple(plan.earlier.attributes()["doubts"])
     fit = record._replace(

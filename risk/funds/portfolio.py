@@ -4,6 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
+import numpy as np
+
+from ...common.universe import has_forecast
 from ...kernels.arrays import Cube, Matrix, Vector
 from ..books import Portfolio
 from ..exposure import Exposure
@@ -45,6 +48,13 @@ class FundPortfolio(Portfolio):
 
     def exposure(self, covariances: Cube, means: Matrix) -> Exposure:
         return self.proxies.under(covariances).exposure(self.positions, means)
+
+    def asset_betas(self, covariances: Cube, exposure: Exposure) -> Matrix:
+        """Return the assets' betas to the fund. Those in its `exposure` are of its lines."""
+        held = self.in_assets != 0
+        with_fund = np.nan_to_num(covariances[:, :, held]) @ self.in_assets[held]
+        variance = np.where(exposure.volatility > 0, exposure.volatility**2, np.nan)
+        return np.where(has_forecast(covariances), with_fund / variance[:, None], np.nan)
 
     def path_returns(self, paths: Paths) -> Matrix:
         return self.proxies.path_returns(paths)

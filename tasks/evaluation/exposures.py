@@ -89,7 +89,7 @@ class _Piece:
         series = {
             "portfolio_volatility": exposure.volatility,
             "portfolio_shock": self._shocks(portfolio, exposure.volatility, rows),
-            "beta": portfolio.betas(covariances, exposure.volatility),
+            "beta": portfolio.asset_betas(covariances, exposure),
             "value_at_risk": value_at_risk,
             "expected_shortfall": shortfall,
         }

@@ -41,12 +41,11 @@ class Comparison(NamedTuple):
 def compare(store: Store, study: Study, data: MarketData, overwrite: bool) -> Comparison:
     """Compare a study and its data with the finished run in `store`."""
     found = compare_data(store, study, data, overwrite)
-    consent = _consent(store, study)
     settings = list(_setting_changes(store, study))
     changes = [*settings, *found.changes]
     if not changes:
         for change, first in _predictor_changes(store, study, found.data.returns):
-            if consent.accepts(first):
+            if _consent(store, study, store.labels("data", "time")).accepts(first):
                 found.warnings.append(f"Accepted a revision: {change}.")
             else:
                 changes.append(change)
@@ -67,7 +66,7 @@ def compare_data(store: Store, study: Study, data: MarketData, overwrite: bool) 
     obstacle = "" if overwrite else _obstacle(store, study, tickers)
     if differ and (overwrite or obstacle):
         return Comparison(data, [_asset_change(old, data.returns, tickers) + obstacle], [], [])
-    return _compare_returns(store, _consent(store, study), data, old, tickers)
+    return _compare_returns(store, _consent(store, study, old.index), data, old, tickers)
 
 
 def _other_code(root: dict[str, Any]) -> str:
@@ -129,9 +128,8 @@ def _compare_returns(
     return Comparison(merged, changes, warnings, news + notes, accepted, revisable)
 
 
-def _consent(store: Store, study: Study) -> Consent:
-    """Return what the study consents to, given the periods in an earlier run's store."""
-    stored = store.labels("data", "time")
+def _consent(store: Store, study: Study, stored: pd.Index) -> Consent:
+    """Return what the study consents to, given the `stored` periods."""
     accepted = study.backtest.accept_revisions
     after: Any = accepted
     if not isinstance(accepted, bool):
