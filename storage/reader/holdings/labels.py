@@ -9,13 +9,12 @@ import pandas as pd
 
 from ....common.errors import InputError, quoted
 from ....common.tables import to_pandas
-from ..formats.grid import matches, texts
-from ..layout.numbers import NUMBER
 from ..options import ReadOptions
 from ..report import ReadReport
 from .columns import header_at
 from .listing import Listing
 from .read import only_grid
+from .rows import has_number
 from .vocabulary import BLANK, LABELS, ROLES, heading
 
 #: A mapping or a Series has one grouping, and this is its name unless it has another.
@@ -73,7 +72,7 @@ def _file_table(file: Any, report: ReadReport) -> pd.DataFrame:
         k
         for k, name in enumerate(header.names)
         if name and k != asset and heading(name) not in _NOT_GROUPS
-        if heading(name) in _ROLE_OF or not matches(texts(cells[:, k].tolist()), NUMBER).any()
+        if heading(name) in _ROLE_OF or not has_number(cells[:, k].tolist())
     ]
     if not groupings or not len(cells):
         raise InputError(f"{grid.name} has no column of groups. Add one, such as sector.")

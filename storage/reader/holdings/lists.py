@@ -5,8 +5,7 @@ import pandas as pd
 
 from ....common.errors import InputError, quoted
 from ....risk.funds.holdings import CASH, FUTURE, Holdings, Measure
-from ..formats.grid import Grid, matches, texts
-from ..layout.numbers import NUMBER
+from ..formats.grid import Grid
 from ..layout.table import excerpt
 from ..options import ReadOptions
 from ..report import ReadReport
@@ -15,7 +14,7 @@ from .columns import Header
 from .dates import list_dates, stated_date
 from .lines import line_names, read_rows
 from .listing import Listing
-from .rows import position_rows
+from .rows import has_number, position_rows
 from .vocabulary import CASH_WORDS, LABELS, OPTION_CLASS, heading
 
 
@@ -116,7 +115,7 @@ def _check_cash_above(listing: Listing, report: ReadReport) -> None:
     grid = listing.grid
     for row in range(listing.header.row):
         cells = grid.row(row)
-        if any(map(CASH_WORDS.search, cells)) and matches(texts(cells), NUMBER).any():
+        if any(map(CASH_WORDS.search, cells)) and has_number(cells):
             report.warnings.append(
                 f"{grid.where(row)}: {excerpt(grid, row)} is outside the list, so no cash was "
                 "counted. Add the cash to the list, or give nav."

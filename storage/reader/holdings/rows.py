@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....common.errors import InputError, some
+from ....kernels.arrays import Indices
 from ..formats.grid import Grid, matches, texts
 from ..layout.numbers import NUMBER
 from ..layout.table import record_end
@@ -21,8 +22,7 @@ def position_rows(grid: Grid, header: Header, decimal: str | None, report: ReadR
     """Return the rows below a header that are positions, and record those that are left out."""
     below = header.row + 1 + np.flatnonzero(grid.filled_widths[header.row + 1 :])
     listing = _table(Listing(grid, header, below, decimal), report)
-    if len(wide := listing.rows[grid.filled_widths[listing.rows] > len(header.names)]):
-        raise InputError(f"{grid.where(wide[0])} has more cells than the header. Quote any commas.")
+    require_within_header(grid, listing.rows, len(header.names))
     listing = _without_lots(listing, report)
     listing = listing.only(~total_rows(listing, report))
     if not len(listing.rows):
@@ -31,6 +31,16 @@ def position_rows(grid: Grid, header: Header, decimal: str | None, report: ReadR
             "row for each, or name the true header's columns with asset_column and field."
         )
     return listing
+
+
+def require_within_header(grid: Grid, rows: Indices, width: int) -> None:
+    """Raise an InputError if any of the rows has more cells than a header of this width."""
+    if len(wide := rows[grid.filled_widths[rows] > width]):
+        raise InputError(f"{grid.where(wide[0])} has more cells than the header. Quote any commas.")
+
+
+def has_number(cells: list[str]) -> bool:
+    return bool(matches(texts(cells), NUMBER).any())
 
 
 def _table(below: Listing, report: ReadReport) -> Listing:
@@ -72,7 +82,7 @@ def _table(below: Listing, report: ReadReport) -> Listing:
 def _are_units(cells: list[str]) -> bool:
     """Tell whether the row below a header only describes the columns, and is no header itself."""
     names_assets = {*map(heading, cells)}.intersection(ROLES["asset"])
-    return not (names_assets or matches(texts(cells), NUMBER).any())
+    return not (names_assets or has_number(cells))
 
 
 def _heads_values(cells: list[str]) -> bool:
@@ -100,10 +110,9 @@ def _lacks_only_its_amount(cells: list[str], asset: str, set_off: bool, more_fol
     ticker = len(asset.split()) == 1 and not SECTION.fullmatch(asset) and not asset.endswith(":")
     if len(cells) == 1:
         return ticker and asset.isupper() and not set_off and len(asset) <= len("ABCDEF.XY")
-    has_number = bool(matches(texts(cells), NUMBER).any())
     if set_off:
-        return ticker and asset.isupper() and has_number
-    return ticker or (has_number and (more_follow or len(cells) > 2))
+        return ticker and asset.isupper() and has_number(cells)
+    return ticker or (has_number(cells) and (more_follow or len(cells) > 2))
 
 
 def _without_lots(listing: Listing, report: ReadReport) -> Listing:

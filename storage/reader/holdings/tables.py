@@ -13,7 +13,8 @@ from ..report import ReadReport
 from .amounts import checked_numbers
 from .dates import dates_in
 from .lines import Row
-from .vocabulary import SECURITY, TOTAL
+from .rows import require_within_header
+from .totals import is_labelled_total
 
 
 def read_table(
@@ -32,9 +33,8 @@ def read_table(
             "dates. Add a header, or name one with the option asset_column or date_column."
         )
     names = grid.row(table.above[-1])[: grid.filled_widths[table.above[-1]]]
-    if len(wide := table.rows[grid.filled_widths[table.rows] > len(names)]):
-        raise InputError(f"{grid.where(wide[0])} has more cells than the header. Quote any commas.")
-    is_total = [bool(TOTAL.search(name) and not SECURITY.search(name)) for name in names]
+    require_within_header(grid, table.rows, len(names))
+    is_total = [is_labelled_total([name], name) for name in names]
     columns = [k for k in range(len(names)) if k != table.date.column and not is_total[k]]
     if not columns:
         raise InputError(f"{grid.name} has no holdings. Add a column for each asset.")
