@@ -89,7 +89,9 @@ def _large_rise(name: str, moves: Vector, assets: pd.Index) -> str:
 
 def stressed(portfolio: Portfolio, cov: Matrix, moves: Vector) -> Stress:
     """Return the outcome of price `moves`. An asset whose move is NaN follows the given ones."""
-    assets, w, valuation = portfolio.assets, portfolio.positions, portfolio.valuation
+    assets = portfolio.assets
+    w = portfolio.positions
+    valuation = portfolio.valuation
     convention = valuation.convention
     given = ~np.isnan(moves)
     if len(unknown := assets[given & ~has_forecast(cov)]):

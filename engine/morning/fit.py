@@ -34,7 +34,9 @@ class MorningFit(NamedTuple):
 
 def morning_fit(plan: MorningPlan, estimator: Estimator) -> MorningFit:
     """Return the fit that a backtest of the study would have after the last row."""
-    model, schedule, earlier = plan.model, plan.schedule, plan.earlier
+    model = plan.model
+    schedule = plan.schedule
+    earlier = plan.earlier
     observed = plan.data.observations.only(model.further_series)
     rolling = Rolling(model, schedule, observed)
     outside = model.outside(observed.labels, list(observed.assets))

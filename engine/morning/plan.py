@@ -62,7 +62,9 @@ def plan_morning(request: Request, model_name: str | None = None) -> MorningPlan
     name, model = _chosen_model(request.study, model_name)
     study = _narrowed(request.study, name, model, schedule)
 
-    data, changes, revisions = request.data, [], NO_REVISIONS
+    data = request.data
+    changes: list[str] = []
+    revisions = NO_REVISIONS
     if earlier:
         found = compare_data(earlier, study, data, request.overwrite)
         if found.changes and not request.overwrite:

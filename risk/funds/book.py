@@ -118,11 +118,18 @@ class FundBook(Book):
 
     def portfolio(self, forecast: Flags, row: int = -1) -> FundPortfolio:
         """Return the fund in one row, by default the period after the data."""
-        positions, nav, cash = (_row(each, row) for each in (self.positions, self.nav, self.cash))
-        benchmark = None if self.benchmark is None else nav * _row(self.benchmark, row)
-        terms = benchmark, float(nav), float(cash), self.limits, self.notes, self.vintage
+        nav = float(_row(self.nav, row))
         return FundPortfolio(
-            self.lines.index, positions, self.valuation, self.proxies(forecast), *terms
+            assets=self.lines.index,
+            positions=_row(self.positions, row),
+            valuation=self.valuation,
+            proxies=self.proxies(forecast),
+            benchmark=None if self.benchmark is None else nav * _row(self.benchmark, row),
+            nav=nav,
+            cash=float(_row(self.cash, row)),
+            limits=self.limits,
+            notes=self.notes,
+            vintage=self.vintage,
         )
 
     def at(self, universe: Universe, row: int) -> FundPortfolio | None:

@@ -63,7 +63,9 @@ def schedule_for(request: Request, earlier: Store | None) -> Schedule:
 
 def data_warnings(request: Request, earlier: Store | None) -> list[str]:
     """Return the warnings about a request's data that need no model."""
-    data, today, warnings = request.data, request.today, []
+    data = request.data
+    today = request.today
+    warnings = []
     if today and (stale := stale_input(data.returns.index, stored_rows(earlier), today)):
         warnings.append(stale)
     warnings += data.report.warnings
