@@ -21,6 +21,7 @@ from ...common.convention import Convention, convention_of
 from ...common.conversions import by_time_and_asset, unit_factor, year_factor
 from ...common.errors import InputError, count, require_count, warn
 from ...common.frames import Returns, place
+from ...common.higher import higher
 from ...common.inputs import require_level
 from ...common.labels import label
 from ...common.limits import MOST_DRAWS, require_horizon, require_memory
@@ -45,7 +46,6 @@ from ..means.significance import mean_tests
 from . import responses
 from .alarms import standing_alarms
 from .filtering import filtered
-from .higher import higher
 from .labels import by_step, labelled_stack, labelled_variable
 from .later import as_later, has_no_rows
 from .responses import Shock
@@ -55,7 +55,7 @@ from .summary import Summary, paragraph, table, universe_lines
 if TYPE_CHECKING:
     import xarray as xr
 
-    from .higher import FitPlots
+    from .plots import FitPlots
 
 #: `covariances` is computed as it is indexed if it has more numbers than this, half a gigabyte.
 _LAZY_VALUES = 2**26

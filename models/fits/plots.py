@@ -1,10 +1,5 @@
-"""The one place where a lower layer reaches a higher one.
+"""The type of `fit.plot`."""
 
-A fit offers plots and files, whose code needs libraries that a plain fit must not load. So that
-code is loaded by name, on first use.
-"""
-
-import importlib
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -22,8 +17,3 @@ class FitPlots(Protocol):
     loss: Callable[..., Any]
     news_impact: Callable[..., Any]
     impulse_response: Callable[..., Any]
-
-
-def higher(module: str) -> Any:
-    """Return a module of a higher layer, given a name such as "report.notebook.fit_plots"."""
-    return importlib.import_module(f"...{module}", __package__)
