@@ -38,6 +38,11 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "file_method": (str, _RETURNS, "What a file of returns holds: log or simple."),
     "file_units": (str, _RETURNS, "What a file of returns holds: percent or decimal."),
     "periods_per_year": (float, _RETURNS, "The periods in a year, if the dates do not tell."),
+    "changes": (
+        list[str],
+        _RETURNS,
+        "NAME=UNIT for each yield or spread, or one UNIT for all: percent, bp, decimal or points.",
+    ),
     "fx": (Path, _RETURNS, "A file of exchange rates."),
     "currencies": (list[str], _RETURNS, "ASSET=COLUMN of rates, for each foreign asset."),
     "fx_quote": (str, _RETURNS, "local_per_base or base_per_local."),
@@ -76,17 +81,20 @@ def with_reader_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def _options(flags: dict[str, Any]) -> dict[str, Any]:
     options = {name: value for name, value in flags.items() if value is not None and value != []}
-    for name in {"assets", "currencies", "calendar", "clean"} & {*options}:
+    for name in {"assets", "currencies", "changes", "calendar", "clean"} & {*options}:
         if len(options[name]) == 1:
             options[name] = [item.strip() for item in options[name][0].split(",")]
     if options.get("calendar") in (["any"], ["most"]):
         options["calendar"] = options["calendar"][0]
     if options.get("clean") == ["all"]:
         options["clean"] = True
-    if "currencies" in options:
-        if not all("=" in item for item in options["currencies"]):
-            raise typer.BadParameter("write ASSET=COLUMN.", param_hint="--currencies")
-        options["currencies"] = dict(item.rsplit("=", 1) for item in options["currencies"])
+    if len(units := options.get("changes", [])) == 1 and "=" not in units[0]:
+        options["changes"] = units[0]
+    for name, form in {"currencies": "ASSET=COLUMN", "changes": "NAME=UNIT"}.items():
+        if isinstance(pairs := options.get(name), list):
+            if not all("=" in item for item in pairs):
+                raise typer.BadParameter(f"write {form}.", param_hint=f"--{name}")
+            options[name] = dict(item.rsplit("=", 1) for item in pairs)
     return options
 
 

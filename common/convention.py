@@ -86,23 +86,29 @@ class Convention(NamedTuple):
         """Return simple returns in decimals as returns in this convention."""
         return np.asarray(self.scale * (np.log1p(simple) if self.method == "log" else simple))
 
-    def to_logs(self, returns: pd.DataFrame) -> pd.DataFrame:
-        """Return returns in this convention as log returns in decimals, which add up over time."""
+    def to_logs(self, returns: pd.DataFrame, changes: Collection[Any] = ()) -> pd.DataFrame:
+        """Return returns in this convention as log returns in decimals, which add up over time.
+
+        The columns that are named in `changes` add up already, and are only rescaled.
+        """
         decimals = returns.to_numpy() / self.scale
         if self.method == "simple":
-            if (decimals <= -1).any():
-                row, column = np.argwhere(decimals <= -1)[0].tolist()
+            prices = ~returns.columns.isin(changes)
+            if (ruined := (decimals <= -1) & prices).any():
+                row, column = np.argwhere(ruined)[0].tolist()
                 raise InputError(
                     f'"{returns.columns[column]}" has the return {returns.iloc[row, column]:g} '
                     f"{place(returns.index, row)}, a loss of everything as a {self.units} simple "
                     "return. Correct it, or set the options file_units and file_method."
                 )
-            decimals = np.log1p(decimals)
+            np.log1p(decimals, out=decimals, where=prices)
         return pd.DataFrame(decimals, returns.index, returns.columns)
 
-    def from_logs(self, logs: pd.DataFrame) -> pd.DataFrame:
-        """Return log returns in decimals as returns in this convention."""
-        decimals = logs.to_numpy() if self.method == "log" else np.expm1(logs.to_numpy())
+    def from_logs(self, logs: pd.DataFrame, changes: Collection[Any] = ()) -> pd.DataFrame:
+        """Return log returns in decimals as returns in this convention, which undoes `to_logs`."""
+        decimals = logs.to_numpy()
+        if self.method == "simple":
+            decimals = np.expm1(decimals, out=decimals.copy(), where=~logs.columns.isin(changes))
         return pd.DataFrame(self.scale * decimals, logs.index, logs.columns, copy=False)
 
 

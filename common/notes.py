@@ -74,7 +74,10 @@ def as_observations(given: Any, frame: pd.DataFrame, series: Collection[str] = (
     observed = replace(
         observed, convention=convention, series=_noted_series(given, observed, series)
     )
-    if convention and (read := whole_reading(given)):  # the returns are still those that were read
+    if not (read := whole_reading(given)):
+        return observed
+    observed = replace(observed, changes=read.changes)
+    if convention:  # the returns are still those that were read
         return replace(observed, quotes=read.quotes, periods_per_year=_year_of(read, observed))
     return observed
 

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from .changes import Changes
 from .digest import digest
 from .quotes import Quotes
 from .series import FurtherSeries, columns_or_nan
@@ -38,6 +39,8 @@ class Observations:
     #: The prices and exchange rates of the whole reading, and the periods in its year, if known.
     quotes: Quotes | None = None
     periods_per_year: float | None = None
+    #: The series that were read as changes. It may also name some that are not among the assets.
+    changes: Changes = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -70,7 +73,9 @@ class Observations:
             ]
             series[name] = FurtherSeries.joined(pieces)
         joined = cls(returns, index, first.assets, first.convention, series)
-        return replace(joined, quotes=parts[-1].quotes, periods_per_year=first.periods_per_year)
+        changes = {name: unit for part in parts for name, unit in part.changes.items()}
+        year = first.periods_per_year
+        return replace(joined, quotes=parts[-1].quotes, periods_per_year=year, changes=changes)
 
     def __len__(self) -> int:
         return len(self.returns)
@@ -85,8 +90,8 @@ class Observations:
         for name, each in self.series.items():
             series[name] = each.between(start, start + len(returns))
         same = self.calendar, self.assets, self.convention
-        offset = self.offset + start
-        return type(self)(returns, *same, series, offset, self.quotes, self.periods_per_year)
+        of_reading = self.quotes, self.periods_per_year, self.changes
+        return type(self)(returns, *same, series, self.offset + start, *of_reading)
 
     @property
     def index(self) -> pd.Index:

@@ -88,6 +88,10 @@ class Universe(NamedTuple):
         forecast = Presence.at_start(observed).path(observed, min_history, max_gap)
         return cls(forecast, forecast & np.vstack([observed[:1], observed]))
 
+    def trading_only(self, assets: Flags) -> Self:
+        """Return the universe in which no other than the flagged assets is tradable."""
+        return self._replace(tradable=self.tradable & assets)
+
     def during(self, rows: slice) -> Self:
         return type(self)(self.forecast[rows], self.tradable[rows])
 

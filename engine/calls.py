@@ -82,6 +82,7 @@ def backtest(
     file_method: str | None = LEFT_OUT,
     file_units: str | None = LEFT_OUT,
     periods_per_year: float | None = None,
+    changes: str | Mapping[Any, str] | None = None,
     calendar: Names = "any",
     clean: bool | str | Iterable[str] = False,
     gaps: str = "keep",
@@ -255,6 +256,11 @@ def backtest(
     periods_per_year : float, optional
         The number of returns in a year, for annualising. By default the dates decide. With neither,
         nothing is annualised.
+    changes : mapping or str, optional
+        The series that are no prices, such as yields, spreads and futures that go below zero, each
+        with its unit: "percent", "bp", "decimal" or "points". A name may be a pattern, as in
+        `{"DGS*": "percent"}`, and one unit alone stands for all the series. They become changes, in
+        which a percentage point or a point counts as a return of 1% does.
     calendar : str or list of str, default "any"
         The dates to keep: those on which "any" asset has a value, those on which "most" of the
         assets listed at the time have one, or those on which any of the named assets has one.

@@ -126,7 +126,9 @@ class FitState:
             if (number := number - len(part)) <= 0:
                 break
         rows = parts[0] if len(parts) == 1 else Observations.joined(parts[::-1])
-        return replace(rows, convention=self.sample.window.convention)
+        window = self.sample.window
+        changes = {**window.changes, **rows.changes}
+        return replace(rows, convention=window.convention, changes=changes)
 
     def rewound(self, periods: int) -> Self:
         """Return the state as it was after the first `periods` that it has `seen`.

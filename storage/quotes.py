@@ -1,4 +1,4 @@
-"""The latest prices and exchange rates in a store, at which a fit values a fund's holdings."""
+"""What a store keeps of the reading to value holdings: the latest quotes, and the changes."""
 
 from dataclasses import replace
 
@@ -12,8 +12,9 @@ _GROUP = "quotes"
 
 
 def write_quotes(store: Store, observed: Observations) -> None:
-    """Keep the quotes at the end of the observations, if there are any, and their year."""
+    """Keep the quotes at the end of the observations, if any, with their year and changes."""
     about: dict[str, object] = {"periods_per_year": observed.periods_per_year}
+    about["changes"] = list(observed.changes.items())
     if latest := observed.quotes and observed.quotes.at(observed.index[-1:]):
         about |= {name: _pairs(getattr(latest, name)) for name in ("prices", "rates")}
         about |= {"currencies": list(latest.currencies.items())}
@@ -33,4 +34,5 @@ def with_quotes(store: Store, observed: Observations) -> Observations:
         last = observed.index[-1:]
         prices, rates = (pd.DataFrame(dict(about[name]), last) for name in ("prices", "rates"))
         quotes = Quotes(prices, rates, dict(about["currencies"]))
-    return replace(observed, quotes=quotes, periods_per_year=about.get("periods_per_year"))
+    year, changes = about.get("periods_per_year"), dict(about.get("changes", []))
+    return replace(observed, quotes=quotes, periods_per_year=year, changes=changes)

@@ -101,7 +101,7 @@ class Moves:
             return []
         least, most = self._convention.from_simple(np.expm1([-_LEAST_JUMP, _LEAST_JUMP]))
         values = self._values[start:stop]
-        rows, columns = np.nonzero((values < least) | (values > most))
+        rows, columns = np.nonzero(((values < least) | (values > most)) & self._is_price)
         by_cure: dict[str, list[_Move]] = {}
         resume: dict[int, int] = {}
         for row, column in zip((start + rows).tolist(), columns.tolist(), strict=True):
@@ -171,6 +171,13 @@ class Moves:
         return (move, _SPLIT) if split or abs(size) > _FIVEFOLD else None
 
     @cached_property
+    def _is_price(self) -> np.ndarray:
+        """Whether each column has the returns of a price, and not the changes of another level."""
+        if not self._observed.changes:
+            return np.ones(self._values.shape[1], bool)
+        return ~self._observed.assets.isin(self._observed.changes)
+
+    @cached_property
     def _convention(self) -> Convention | None:
         """The returns' convention, or None if their units are in doubt."""
         known = self._observed.convention
@@ -195,7 +202,8 @@ class Moves:
         return np.where(simple, np.log1p(np.where(simple, decimals, 0.0)), decimals)
 
     def _log(self, move: _Move) -> float:
-        return float(self._logs(self._values[move.row, move.column]))
+        value = self._values[move.row, move.column]
+        return float(self._logs(value)) if self._is_price[move.column] else math.nan
 
     def _listed(self, moves: list[_Move]) -> str:
         """Return the largest moves in words, each with its asset and its date."""

@@ -150,7 +150,8 @@ def _read(store: Store, location: StoragePath, given: Any) -> tuple[Record, Matr
     rows = store.attributes("rows")
     spans = [_read_span(store, f"rows/{k}", rows["convention"]) for k in range(rows["spans"])]
     spans[-1] = with_quotes(store, spans[-1])
-    spans[0] = replace(spans[0], periods_per_year=spans[-1].periods_per_year)
+    last = spans[-1]
+    spans[0] = replace(spans[0], periods_per_year=last.periods_per_year, changes=last.changes)
     with located(f"In {location}:"):
         model = _model(store, spans, given)
     before = rows["presence"]
@@ -207,9 +208,9 @@ def _write_rows(store: Store, record: Record) -> None:
     convention = dict(record.spans[0].convention)
     about = {"spans": len(record.spans), "convention": convention, "presence": presence}
     store.add_group("rows", {}, about)
-    write_quotes(
-        store, replace(record.spans[-1], periods_per_year=record.spans[0].periods_per_year)
-    )
+    year = record.spans[0].periods_per_year
+    changes = {name: unit for span in record.spans for name, unit in span.changes.items()}
+    write_quotes(store, replace(record.spans[-1], periods_per_year=year, changes=changes))
     for k, span in enumerate(record.spans):
         returns = span.table()
         write_table(store, f"rows/{k}/all", returns)

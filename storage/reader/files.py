@@ -137,7 +137,8 @@ def _read_part(part: Part, options: ReadOptions, report: ReadReport) -> tuple[Pa
     frame = block.pivot(values, report)
     if options.kind == "prices" and key(layout.field) not in ADJUSTED:
         frame = _without_splits(frame, block, layout, options, report)
-    return Panel(grid.name, frame, percent, offsets), offered
+    # A yield's percent sign says nothing about the other files, as that of a return does.
+    return Panel(grid.name, frame, percent and not options.changes, offsets), offered
 
 
 def _without_splits(

@@ -15,6 +15,7 @@ from .layout.fields import AS_ASSETS
 from .options import ReadOptions
 from .panel import Panel, offsets_by_time
 from .report import ReadReport
+from .returns.changes import IF_A_LEVEL, level_units
 
 _NAME = "The table"
 
@@ -35,7 +36,7 @@ def table_panel(table: Returns, options: ReadOptions, report: ReadReport) -> Pan
     if not options.assets and not options.layout:
         _refuse_fields(values)
     if options.kind == "prices" and "nonpositive" not in options.clean:
-        _require_positive(values)
+        _require_positive(values.drop(columns=[*level_units(options, values.columns)]))
     report.layouts.append(f"A table of {options.kind} in memory, with a column for each asset")
     return Panel(_NAME, values, percent_signs=False, offsets=offsets)
 
@@ -123,5 +124,6 @@ def _require_positive(prices: pd.DataFrame) -> None:
         raise InputError(
             f'"{prices.columns[column]}" has the price {prices.iloc[row, column]:g} '
             f"{place(prices.index, row)}. Set it to NaN to treat it as missing, or set the option "
-            'clean to "nonpositive". If these are returns, set kind to "returns".'
+            'clean to "nonpositive". If these are returns, set kind to "returns". '
+            + IF_A_LEVEL.format(prices.columns[column])
         )

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ...common.changes import Changes
 from ...common.convention import Convention
 from ...common.errors import InputError, count
 from ...common.notes import noted_table
@@ -61,6 +62,8 @@ class MarketData(HoldsObservations):
     quotes : Quotes or None
         The `prices` and the exchange `rates` behind the returns, as tables by date in the base
         currency. A fund's numbers of shares and foreign amounts are valued at them.
+    changes : mapping of str to str
+        The unit of each series that was read as changes, such as `{"DGS10": "percent"}`.
 
     Examples
     --------
@@ -87,6 +90,7 @@ class MarketData(HoldsObservations):
     unsettled_rows: int
     stand_ins: Mapping[str, list[str]] = field(default_factory=dict)
     quotes: Quotes | None = None
+    changes: Changes = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "returns", noted_table(self.observations))
@@ -142,4 +146,5 @@ class MarketData(HoldsObservations):
     def observations(self) -> Observations:
         """The returns, their known convention and the further series, as the models take them."""
         observed = Observations.of(self.returns, self.convention.known(self.assumed), self.series)
-        return replace(observed, quotes=self.quotes, periods_per_year=self.periods_per_year)
+        year = self.periods_per_year
+        return replace(observed, quotes=self.quotes, periods_per_year=year, changes=self.changes)

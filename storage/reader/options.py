@@ -12,6 +12,7 @@ from zoneinfo import available_timezones
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ...common.calendar import canonical_frequency
+from ...common.changes import LevelUnit
 from ...common.convention import Unstated
 from ...common.errors import InputError
 from ..settings import Settings, plain
@@ -74,6 +75,11 @@ class ReadOptions(Settings):
     file_units: Units | None = Field(None, description=_UNITS)
     periods_per_year: float | None = Field(
         None, gt=0, allow_inf_nan=False, description="a positive number, such as 252"
+    )
+    changes: LevelUnit | dict[Name, LevelUnit] = Field(
+        {},
+        description='the unit of each yield, spread or other level, such as {DGS10 = "percent"}, '
+        'or one unit for all the series: "percent", "bp", "decimal" or "points"',
     )
 
     calendar: Literal["any", "most"] | Annotated[list[Name], Field(min_length=1)] = Field(
@@ -151,6 +157,11 @@ class ReadOptions(Settings):
         if self.kind == "returns" and self.clean:
             raise InputError(
                 "clean has rules for prices, and these are returns. Drop it, or give the prices."
+            )
+        if self.kind == "returns" and self.changes:
+            raise InputError(
+                "changes makes changes from levels, and these are returns. Give the levels beside "
+                'prices, with kind "prices".'
             )
         if bool(self.fx) != bool(self.currencies):
             raise InputError(

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import datetime
 import os
-from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ...common.arguments import checks_option_names
 from ...common.calendar import spacing_of
+from ...common.changes import Changes
 from ...common.convention import Convention, guessed, size_of
 from ...common.errors import InputError, count, some, warn
 from ...common.frames import Returns, as_frame, price_warning
-from ...common.notes import described
+from ...common.notes import described, whole_reading
 from ...common.series import FINE
 from ...common.tables import to_pandas
 from .files import read_panel
@@ -26,6 +27,7 @@ from .panel import Panel
 from .report import ReadReport, add_serious
 from .returns import gaps
 from .returns.audit import audit_dates, audit_observations, audit_returns, audit_units, audit_weeks
+from .returns.changes import checked_changes, log_returns_and_changes
 from .returns.cleaning import SETTLING_ROWS, clean_prices
 from .returns.currency import base_per_local, quotes_of, with_currencies
 from .returns.newest import blank_warnings, repeat_warnings, stand_ins
@@ -39,17 +41,19 @@ Files: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 def read_market_data(options: ReadOptions) -> MarketData:
     """Return the data in the files that the options name."""
     report = ReadReport()
-    return _market_data(read_panel(options, report), options, report)
+    return _market_data(read_panel(options, report), {}, options, report)
 
 
 def table_market_data(table: Returns, options: TableOptions) -> MarketData:
     """Return the data in a DataFrame or an array."""
     report = ReadReport()
+    changes: Changes = {}
     if options.kind == "returns":
+        changes = read.changes if (read := whole_reading(table)) else {}
         known = {f"file_{key}": value for key, value in described(table).items()}
         unstated = {key: value for key, value in known.items() if not getattr(options, key)}
         options = options.model_copy(update=unstated)
-    data = _market_data(table_panel(table, options, report), options, report)
+    data = _market_data(table_panel(table, options, report), changes, options, report)
     if options.kind == "returns" and options.units and options.units == options.file_units:
         size = size_of(data.returns, data.periods_per_year)
         if size.plain and size.units != options.units:
@@ -61,13 +65,19 @@ def table_market_data(table: Returns, options: TableOptions) -> MarketData:
     return data
 
 
-def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> MarketData:
-    """Choose the dates, clean, fill holidays, convert the currency, settle gaps, and sample."""
+def _market_data(
+    panel: Panel, changes: Changes, options: ReadOptions, report: ReadReport
+) -> MarketData:
+    """Choose the dates, clean, fill holidays, convert the currency, settle gaps, and sample.
+
+    `changes` names the series that an earlier reading has made changes of, in a table of returns.
+    """
+    changes = {**changes, **checked_changes(options, panel.values.columns.tolist(), report)}
     # The calendar goes first, or a day on which its asset has a bad tick would be lost.
     kept = panel.values.index[trading_days(panel.name, panel.values, options, report)]
     carried = options.kind == "returns" and len(kept) < len(panel.values)
     values = panel.values if carried or len(kept) == len(panel.values) else panel.values.loc[kept]
-    values, removed = clean_prices(values, options.clean, report)
+    values, removed = clean_prices(values, options.clean, report, changes)
     values = gaps.drop_closed_days(values, report)
     _require_rows(panel.name, len(values) - (options.kind == "prices"), options)
     audit_weeks(values, report)
@@ -83,15 +93,16 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
         add_serious(report, repeat_warnings(values), newest=True)
         prices = values if factors is None else values * factors
         prices = gaps.settle_gaps(panel.name, prices, limit, options, report)
-        changes = np.diff(np.log(prices.to_numpy()), axis=0)
-        own = pd.DataFrame(changes, prices.index[1:], prices.columns, copy=False)
+        own = log_returns_and_changes(prices, changes)
         base, span, units = prices.index[0], prices.index, convention.words
     else:
         if doubt := price_warning(values):
             report.warnings.append(doubt)
         audit_units(values, report)
         adds = sampled or carried
-        own, convention, units = _from_returns(panel, values, factors, adds, options, report)
+        own, convention, units = _from_returns(
+            panel, values, changes, factors, adds, options, report
+        )
         own = carry_to_kept(own, kept) if carried else own
         own = gaps.settle_gaps(panel.name, own, limit, options, report)
         base, span = None, own.index
@@ -101,15 +112,15 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
     _report_fills(filled, options.kind, report)
     add_serious(report, blank_warnings(filled), newest=True)
     audit_dates(span, report)
-    audit_returns(own, filled.to_numpy(), convention is not None, report)
+    audit_returns(own, filled.to_numpy(), convention is not None, changes, report)
     returns = own
     series = {}
     if sampled and options.frequency:
         returns, days = sample(own, base, options.frequency, report)
         _require_rows(panel.name, int(returns.count().max()), options)
-        series[FINE] = convention.from_logs(days) if convention else days
+        series[FINE] = convention.from_logs(days, changes) if convention else days
     if convention:
-        returns = convention.from_logs(returns)
+        returns = convention.from_logs(returns, changes)
     spacing = spacing_of(returns.index)
     per_year = options.periods_per_year or spacing.periods_per_year
     stated = options.file_units or ("percent" if panel.percent_signs else None)
@@ -133,6 +144,7 @@ def _market_data(panel: Panel, options: ReadOptions, report: ReadReport) -> Mark
         unsettled,
         stand_ins(filled, factors),
         quotes_of(values, factors, options),
+        {name: unit for name, unit in changes.items() if name in returns},
     )
     audit_observations(data.observations, report)
     return data
@@ -148,6 +160,7 @@ def _require_rows(name: str, rows: int, options: ReadOptions) -> None:
 def _from_returns(
     panel: Panel,
     returns: pd.DataFrame,
+    changes: Changes,
     factors: pd.DataFrame | None,
     adds_rows: bool,
     options: ReadOptions,
@@ -196,7 +209,7 @@ def _from_returns(
             None,
             f"{wanted.units} {options.file_method or ''}".strip(),
         )
-    logs = given.to_logs(returns)
+    logs = given.to_logs(returns, changes)
     if factors is not None:
         logs = (logs + factors.apply(np.log).diff())[1:]
         report.notes.append("Left out the first return, which has no earlier exchange rate.")
@@ -240,6 +253,7 @@ def read_data(
     file_method: str | None = LEFT_OUT,
     file_units: str | None = LEFT_OUT,
     periods_per_year: float | None = None,
+    changes: str | Mapping[Any, str] | None = None,
     calendar: Names = "any",
     clean: bool | str | Iterable[str] = False,
     gaps: str = "keep",
@@ -304,6 +318,11 @@ def read_data(
     periods_per_year : float, optional
         The number of returns in a year, for annualising. By default the dates decide, and give 252
         for five-day weeks, 313 for six-day weeks, 52 for weeks and 12 for months.
+    changes : mapping or str, optional
+        The series that are no prices, such as yields, spreads and futures that go below zero, each
+        with its unit: "percent", "bp", "decimal" or "points". A name may be a pattern, as in
+        `{"DGS*": "percent"}`, and one unit alone stands for all the series. They become changes, in
+        which a percentage point or a point counts as a return of 1% does.
     calendar : str or list of str, default "any"
         The dates to keep: those on which "any" asset has a value, those on which "most" of the
         assets listed at the time have one, or those on which any of the named assets has one. A
@@ -402,6 +421,7 @@ def read_returns(
     file_method: str | None = LEFT_OUT,
     file_units: str | None = LEFT_OUT,
     periods_per_year: float | None = None,
+    changes: str | Mapping[Any, str] | None = None,
     calendar: Names = "any",
     clean: bool | str | Iterable[str] = False,
     gaps: str = "keep",
@@ -467,6 +487,11 @@ def read_returns(
     periods_per_year : float, optional
         The number of returns in a year, for annualising. By default the dates decide, and give 252
         for five-day weeks, 313 for six-day weeks, 52 for weeks and 12 for months.
+    changes : mapping or str, optional
+        The series that are no prices, such as yields, spreads and futures that go below zero, each
+        with its unit: "percent", "bp", "decimal" or "points". A name may be a pattern, as in
+        `{"DGS*": "percent"}`, and one unit alone stands for all the series. They become changes, in
+        which a percentage point or a point counts as a return of 1% does.
     calendar : str or list of str, default "any"
         The dates to keep: those on which "any" asset has a value, those on which "most" of the
         assets listed at the time have one, or those on which any of the named assets has one. A

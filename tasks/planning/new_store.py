@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.calendar import with_next_label
+from ...common.changes import can_be_bought
 from ...common.errors import InputError
 from ...common.universe import Universe
 from ...models.estimation.estimate import Variable
@@ -29,6 +30,7 @@ def create_store(plan: Plan, store: Store) -> None:
     with suppress(InputError):
         write_definitions(store, plan.study.backtest.models)
     universe = Universe.of(returns.to_numpy(), *plan.evaluation.limits)
+    universe = universe.trading_only(can_be_bought(plan.data.changes, returns.columns))
     store.write_universe(universe, with_next_label(returns.index), returns.columns)
     _write_holdings(store, plan.evaluation.books, universe, returns.columns)
     for job in jobs.values():

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.calendar import next_label
+from ...common.changes import can_be_bought
 from ...common.errors import InputError, count, located, require_flag, suggest
 from ...common.tables import to_pandas
 from ...common.universe import MAX_GAP, MIN_HISTORY, Universe
@@ -164,8 +165,9 @@ class BookMaker:
     @cached_property
     def _latest(self) -> Universe:
         """The universe of the period after the data."""
-        universe = Universe.of(self._data.returns.to_numpy(), MIN_HISTORY, MAX_GAP)
-        return universe.during(slice(-1, None))
+        returns = self._data.returns
+        universe = Universe.of(returns.to_numpy(), MIN_HISTORY, MAX_GAP).during(slice(-1, None))
+        return universe.trading_only(can_be_bought(self._data.changes, returns.columns))
 
     def _is_plain(self, holdings: Holdings, field_is_named: bool) -> bool:
         """Tell whether a file has only amounts of the data's assets, all in one currency."""

@@ -14,6 +14,7 @@ from .. import limits
 from ..formats.grid import Grid
 from ..options import ReadOptions
 from ..report import ReadReport
+from ..returns.changes import IF_A_LEVEL, level_units
 from .numbers import parse_numbers, rough_numbers
 from .table import Table, spread
 from .vocabulary import ADJUSTED, SIGNED, key
@@ -51,17 +52,19 @@ class Block:
         values, percent, decimal = parse_numbers(
             self.grid, self.rows, self.columns, options.decimal, self._about, neighbours
         )
-        midpoints = key(field) in SIGNED and options.kind == "prices" and bool((values <= 0).any())
-        if midpoints:
-            values = np.where(values == 0, np.nan, np.abs(values))
+        midpoints = key(field) in SIGNED and options.kind == "prices"
+        if midpoints := midpoints and len(signed := self._nonpositive(values, options)) > 0:
+            values[signed] = np.where(values[signed] == 0, np.nan, -values[signed])
         if options.kind == "returns":
             coded = np.isin(values, _CRSP_CODES)
             if coded.any() and not percent and not (values[~coded] < -1).any():
                 values[coded] = np.nan
-        elif "nonpositive" not in options.clean and len(wrong := np.flatnonzero(values <= 0)):
+        elif "nonpositive" not in options.clean and len(
+            wrong := self._nonpositive(values, options)
+        ):
             owners = self.owners.ravel()
-            lowest_asset = owners[np.nanargmin(values)]
-            cure = _cure_for_nonpositive(values[owners == lowest_asset], field)
+            lowest = owners[wrong[values[wrong].argmin()]]
+            cure = _cure_for_nonpositive(values[owners == lowest], field, self.assets[lowest])
             raise InputError(f"{self._about(wrong[0], f'the price {values[wrong[0]]:g}')}. {cure}")
         found = {
             "decimal commas": decimal == ",",
@@ -70,6 +73,13 @@ class Block:
         }
         spelling = ", ".join(name for name, present in found.items() if present)
         return values.reshape(self.owners.shape), percent, spelling
+
+    def _nonpositive(self, values: Vector, options: ReadOptions) -> Indices:
+        """Return the positions of the values of zero or less, in the series that are prices."""
+        positions = np.flatnonzero(values <= 0)
+        levels = level_units(options, self.assets)
+        is_price = np.array([name not in levels for name in self.assets])
+        return positions[is_price[self.owners.flat[positions]]]
 
     def rough(self, options: ReadOptions) -> pd.DataFrame:
         """Return the numbers by date and asset unchecked, for a field that verifies another."""
@@ -113,7 +123,7 @@ class Block:
         return pd.DataFrame(table.reshape(len(index), -1), index.rename(self.index.name), assets)
 
 
-def _cure_for_nonpositive(values: Vector, field: str) -> str:
+def _cure_for_nonpositive(values: Vector, field: str, asset: str) -> str:
     """Return the advice for an asset whose prices, read from `field`, are not all above zero."""
     signs = np.sign(values[np.abs(values) > 0])
     # Returns change their sign about every other row, and prices hardly ever do.
@@ -124,4 +134,8 @@ def _cure_for_nonpositive(values: Vector, field: str) -> str:
             f'"{field}" can fall below zero if dividends were subtracted from it. Set the option '
             'field to another price, such as "Close", or set clean to "nonpositive".'
         )
-    return 'Remove the value to treat it as missing, or set clean to "nonpositive".'
+    removal = 'Remove the value to treat it as missing, or set clean to "nonpositive".'
+    level = IF_A_LEVEL.format(asset)
+    return (
+        f"{level} Or is the price wrong? {removal}" if (signs < 0).any() else f"{removal} {level}"
+    )

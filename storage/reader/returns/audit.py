@@ -9,6 +9,7 @@ from ....common.alarms.moves import Moves, nearest_split, undoes
 from ....common.alarms.nights import night_warnings
 from ....common.alarms.skips import skip_warnings
 from ....common.calendar import spacing_of
+from ....common.changes import Changes, step_name, steps_of
 from ....common.errors import count, quoted, rounded, some
 from ....common.frames import place
 from ....common.labels import label
@@ -37,7 +38,9 @@ def audit_observations(observed: Observations, report: ReadReport) -> None:
     add_serious(report, [*moves.jumps(0, last), *night_warnings(observed)])
 
 
-def audit_returns(returns: pd.DataFrame, filled: Flags, are_logs: bool, report: ReadReport) -> None:
+def audit_returns(
+    returns: pd.DataFrame, filled: Flags, are_logs: bool, changes: Changes, report: ReadReport
+) -> None:
     """Record the doubts about returns at the file's own frequency.
 
     Splits can be told only in decimal log returns. `filled` marks the zeros that holidays made.
@@ -55,10 +58,16 @@ def audit_returns(returns: pd.DataFrame, filled: Flags, are_logs: bool, report: 
     # A move that the row before or after undoes is a bad price, whatever its ratio.
     neighbours = values[np.clip([rows - 1, rows + 1], 0, len(values) - 1), columns]
     undone = undoes(neighbours, moves).any(axis=0)
-    split = are_logs & (misses < slack) & ~undone
+    steps = steps_of(changes, returns.columns)[columns]
+    split = are_logs & (steps == 0) & (misses < slack) & ~undone
 
     def describe(k: int) -> str:
-        change = f"{np.expm1(moves[k]):+.0%}" if are_logs else f"{moves[k]:g}"
+        if not are_logs:
+            change = f"{moves[k]:g}"
+        elif steps[k]:
+            change = f"{moves[k] / steps[k]:+g} {step_name(steps[k])}"
+        else:
+            change = f"{np.expm1(moves[k]):+.0%}"
         size = f"{change}, {sigmas[k]:.0f} standard deviations"
         ratio = f"{ratios[k]:g} for 1" if moves[k] < 0 else f"1 for {ratios[k]:g}"
         where = f'"{returns.columns[columns[k]]}" {place(returns.index, rows[k])}'

@@ -62,14 +62,19 @@ RULES: Mapping[str, Callable[[Vector], Flags]] = {
 
 
 def clean_prices(
-    prices: pd.DataFrame, rules: Collection[str], report: ReadReport
+    prices: pd.DataFrame, rules: Collection[str], report: ReadReport, changes: Collection[str] = ()
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the prices after the rules, with NaN for each removed one, and a list of them."""
+    """Return the prices after the rules, with NaN for each removed one, and a list of them.
+
+    The series that are named in `changes` are no prices, and stay as they are.
+    """
+    columns = np.flatnonzero(~prices.columns.isin(changes)).tolist()
     given = prices.to_numpy()
     values, removed = given.copy() if rules else given, []
     for name in (name for name in RULES if name in rules):
         found = []
-        for column, series in enumerate(values.T):
+        for column in columns:
+            series = values[:, column]
             rows = np.flatnonzero(~np.isnan(series))
             wrong = rows[RULES[name](series[rows])]
             series[wrong] = np.nan
@@ -85,18 +90,22 @@ def clean_prices(
                 f"{assets}. `flexm check` and a run's table removed_prices list each."
             )
     if "pence" in rules:
-        _keep_one_unit(values, prices, report)
+        _keep_one_unit(values, columns, prices, report)
     table = pd.DataFrame(removed, columns=["time", "asset", "price", "rule"])
     return pd.DataFrame(values, prices.index, prices.columns, copy=False), table
 
 
-def _keep_one_unit(values: Matrix, labelled: pd.DataFrame, report: ReadReport) -> None:
+def _keep_one_unit(
+    values: Matrix, columns: list[int], labelled: pd.DataFrame, report: ReadReport
+) -> None:
     """Rescale, in place, the prices after each change of units, such as from pence to pounds.
 
-    The earlier prices stay as they are. `labelled` has the values' dates and assets.
+    Only the `columns` are prices, and their earlier ones stay as they are. `labelled` has the
+    values' dates and assets.
     """
     changes = []
-    for asset, prices in zip(labelled.columns, values.T, strict=True):
+    for column in columns:
+        asset, prices = labelled.columns[column], values[:, column]
         rows = np.flatnonzero(prices > 0)
         moves = np.diff(np.log(prices[rows]))
         for k in np.flatnonzero(np.abs(moves) > _LEAST_LONE_JUMP).tolist():
