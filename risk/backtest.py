@@ -24,7 +24,7 @@ from ..kernels.arrays import Flags, Matrix, Vector
 from .books import Book
 from .coverage import christoffersen, kupiec, shortfall_test, traffic_light, without_overlap
 from .exposure import Exposure, shocks_for_tails
-from .one_period import risk_path
+from .losses.one_period import risk_path
 from .positions import closed, first_of, warn_of_closed, weighted_sum
 from .student import fit_shapes
 from .tails import HISTORY, METHODS, learn_tails

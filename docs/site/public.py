@@ -14,7 +14,7 @@ from flexm.models.base import Model
 from flexm.models.means.mean import Mean
 from flexm.report.notebook.fit_plots import FitPlots
 from flexm.report.notebook.result_plots import ResultPlots
-from flexm.risk.funds.figures import FundRisk
+from flexm.risk.results.fund_risk import FundRisk
 from sphinx.pycode import ModuleAnalyzer
 
 import flexm

@@ -8,8 +8,8 @@ import pandas as pd
 from ...common.labels import label
 from ...kernels.arrays import Matrix
 from ...risk.figures import FIGURES
-from ...risk.funds.figures import FundRisk
 from ...risk.funds.measure import LIMIT_COLUMNS
+from ...risk.results.fund_risk import FundRisk
 from ...storage.files.paths import StorageError
 from ...storage.results.issue import Issue, now
 from ...storage.results.log import IssuedLog

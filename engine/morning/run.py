@@ -19,9 +19,9 @@ from ...models.estimation.estimate import Estimate
 from ...models.fits.fit import Fit
 from ...models.fits.risk_model import RiskModel
 from ...report.morning import morning_files
-from ...risk.funds.figures import FundRisk
 from ...risk.funds.measure import fund_risks
-from ...risk.funds.tables import fund_tables
+from ...risk.results.fund_risk import FundRisk
+from ...risk.results.tables import fund_tables
 from ...storage.files.addresses import storage_path
 from ...storage.files.checked import write_files
 from ...storage.results.commit import recover

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, Self
 
-from ...risk.funds.figures import FundRisk
+from ...risk.results.fund_risk import FundRisk
 
 #: Beyond this share, a change since the last run is worth a look.
 _USUAL_CHANGE = 0.15

@@ -13,7 +13,7 @@ from ...common.cores import available_cores, one_blas_thread
 from ...common.errors import count, require_choice, require_count, require_flag, warn
 from ...common.limits import MOST_DRAWS, MOST_PATH_HORIZON, require_horizon, require_memory
 from ...kernels.arrays import Matrix
-from ...risk.basis import RiskBasis
+from ...risk.losses.basis import RiskBasis
 from ...risk.paths import Paths
 from ...risk.shocks import PastReturns, TailOptions
 from ...risk.student import LEAST_HISTORY

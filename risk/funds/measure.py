@@ -11,10 +11,10 @@ import pandas as pd
 
 from ...common.errors import count, quoted, some
 from ...kernels.arrays import Vector
-from ..basis import RiskBasis
 from ..exposure import Exposure
 from ..figures import FIGURES, Risk
-from .figures import FundRisk, unit_of
+from ..losses.basis import RiskBasis
+from ..results.fund_risk import FundRisk, unit_of
 from .holdings import CASH
 from .limits import FIGURE_UNITS, IN_UNIT, Limit
 from .names import spelling

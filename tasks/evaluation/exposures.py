@@ -14,7 +14,7 @@ from ...risk.exposure import portfolio_volatility
 from ...risk.funds.measure import yearly_percent
 from ...risk.funds.portfolio import FundPortfolio
 from ...risk.hedging import hedges
-from ...risk.one_period import risk_path
+from ...risk.losses.one_period import risk_path
 from ...risk.positions import weighted_sum
 from ...risk.shocks import PastReturns
 from .assessment import Assessment

@@ -10,8 +10,8 @@ from scipy.special import ndtr
 from ...analysis.ranking import long_run_variance, usual_lags
 from ...kernels.arrays import Vector
 from ...risk.backtest import FAILED, PASSED, UNTESTED
-from ...risk.funds.figures import FundRisk
-from ...risk.funds.tables import fund_tables
+from ...risk.results.fund_risk import FundRisk
+from ...risk.results.tables import fund_tables
 from .assessment import Assessment, Rows
 
 #: With fewer periods, the tracking error is not tested.

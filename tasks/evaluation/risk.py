@@ -14,14 +14,14 @@ from ...kernels.arrays import Matrix, Vector
 from ...models.estimation.estimate import Variable
 from ...models.fits.risk_model import RiskModel
 from ...risk.backtest import judged, realised_gains, record
-from ...risk.basis import RiskBasis
 from ...risk.books import Portfolio
 from ...risk.exposure import volatilities
 from ...risk.figures import FIGURES
-from ...risk.funds.figures import FundRisk
 from ...risk.funds.measure import fund_risks
 from ...risk.funds.portfolio import FundPortfolio
+from ...risk.losses.basis import RiskBasis
 from ...risk.positions import first_of, times_closed
+from ...risk.results.fund_risk import FundRisk
 from ...risk.shocks import PastReturns
 from ...risk.student import fit_shapes
 from ...storage.store import horizon_variable

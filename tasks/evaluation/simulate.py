@@ -10,8 +10,8 @@ from ...common.errors import InputError
 from ...kernels.arrays import Matrix
 from ...models.paths.simulator import SimulationOrigin, Simulator
 from ...risk.figures import FIGURES, Risk
+from ...risk.losses.simulated import simulated_risks
 from ...risk.shocks import PastReturns
-from ...risk.simulated import simulated_risks
 from ...storage.store import horizon_variable
 from .assessment import Assessment
 

@@ -11,7 +11,8 @@ from ...common.labels import label
 from ...kernels.arrays import Matrix
 from ...risk.exposure import portfolio_volatility
 from ...risk.hedging import hedge_summary
-from ...risk.stress import WORST_PERIODS, given_moves, replayed, stressed
+from ...risk.stress.scenarios import given_moves, stressed
+from ...risk.stress.worst_periods import WORST_PERIODS, replayed
 from .assessment import Assessment, Rows
 
 

@@ -22,9 +22,9 @@ from ...common.limits import MOST_DRAWS
 from ...models.fits.risk_model import PathOptions
 from ...risk.books import Book
 from ...risk.funds.pricing import UnpricedError
+from ...risk.losses.simulated import least_paths, require_paths
 from ...risk.shocks import TailOptions
-from ...risk.simulated import least_paths, require_paths
-from ...risk.stress import given_moves, rise_warnings
+from ...risk.stress.scenarios import given_moves, rise_warnings
 from ...risk.student import LEAST_HISTORY
 from ...risk.tails import HISTORY, uses_mean
 from ...storage.reader.market_data import MarketData

@@ -11,9 +11,9 @@ from flexm.common.convention import Convention
 from flexm.risk.backtest import realised_gains
 from flexm.risk.books import Portfolio
 from flexm.risk.hedging import hedge_summary, hedges
-from flexm.risk.one_period import one_period_risks
+from flexm.risk.losses.one_period import one_period_risks
+from flexm.risk.losses.simulated import simulated_risks
 from flexm.risk.paths import Paths
-from flexm.risk.simulated import simulated_risks
 from flexm.risk.tails import learn_tails
 from numpy.testing import assert_allclose
 

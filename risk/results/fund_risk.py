@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ..figures import Risk
-from .limits import BREACH, FIGURE_UNITS, IN_UNIT
+from ..funds.limits import BREACH, FIGURE_UNITS, IN_UNIT
 
 
 @dataclass(frozen=True, repr=False)

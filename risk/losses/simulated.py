@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..common.errors import InputError
-from ..kernels.arrays import Matrix, Vector
-from .books import Portfolio
-from .figures import Risk, summed_risk
-from .paths import Paths
+from ...common.errors import InputError
+from ...kernels.arrays import Matrix, Vector
+from ..books import Portfolio
+from ..figures import Risk, summed_risk
+from ..paths import Paths
 
 #: A simulation needs this many paths beyond its level.
 LEAST_BEYOND = 10

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..kernels.arrays import Matrix, Vector
-from .books import Portfolio
-from .exposure import Exposure
-from .figures import Risk
+from ...kernels.arrays import Matrix, Vector
+from ..books import Portfolio
+from ..exposure import Exposure
+from ..figures import Risk
+from ..paths import Paths
+from ..shocks import PastReturns, TailOptions
 from .one_period import one_period_risks
-from .paths import Paths
-from .shocks import PastReturns, TailOptions
 from .simulated import simulated_risks
 
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from .figures import FundRisk
-from .limits import FIGURE_UNITS
-from .measure import LIMIT_COLUMNS
+from .fund_risk import FundRisk
+from ..funds.limits import FIGURE_UNITS
+from ..funds.measure import LIMIT_COLUMNS
 
 #: The columns of the table "funds", after the portfolio's name.
 FUND_COLUMNS = ["level", "horizon", "unit", "nav", "cash", *FIGURE_UNITS, "as_of", "method"]

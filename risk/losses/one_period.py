@@ -9,17 +9,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..common.arguments import Covariance, PerAsset
-from ..common.convention import known_convention
-from ..common.errors import InputError
-from ..common.inputs import as_covariance, per_asset, require_level
-from ..common.universe import has_forecast
-from ..kernels.arrays import Cube
-from .books import Portfolio
-from .exposure import Exposure
-from .figures import Risk, summed_risk
-from .tails import Tails, student_tails
-from .valuation import Valuation
+from ...common.arguments import Covariance, PerAsset
+from ...common.convention import known_convention
+from ...common.errors import InputError
+from ...common.inputs import as_covariance, per_asset, require_level
+from ...common.universe import has_forecast
+from ...kernels.arrays import Cube
+from ..books import Portfolio
+from ..exposure import Exposure
+from ..figures import Risk, summed_risk
+from ..tails import Tails, student_tails
+from ..valuation import Valuation
 
 
 def risk_path(exposure: Exposure, tails: Tails, valuation: Valuation) -> Cube:

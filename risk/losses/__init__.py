@@ -1,0 +1,1 @@
+"""The distribution of a portfolio's loss, by each method."""

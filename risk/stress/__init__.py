@@ -1,0 +1,1 @@
+"""Losses in scenarios, and in spans of the past."""
