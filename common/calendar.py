@@ -154,3 +154,11 @@ def _next_bar(index: pd.DatetimeIndex, spacing: Spacing) -> pd.Timestamp:
 def with_next_label(index: pd.Index) -> pd.Index:
     """Return the index with the label of the period after the last appended."""
     return index.append(pd.Index([next_label(index)]))
+
+
+def period_ends(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return the local day on which each period ends. A month may be dated by any of its days."""
+    local = dates.tz_localize(None)
+    if code := {MONTHLY: "M", QUARTERLY: "Q"}.get(spacing_of(dates)):
+        local = local.to_period(code).to_timestamp(how="end")
+    return local.normalize().as_unit("us")

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 #: The units in which a level may be quoted.
 LevelUnit: TypeAlias = Literal["percent", "decimal", "bp", "points"]
 #: The unit of each series that is read as changes, by the series' name.
-Changes: TypeAlias = Mapping[Any, str]
+Changes: TypeAlias = Mapping[str, str]
 
 BASIS_POINT, POINT = 0.0001, 0.01
 #: What a change of one in each unit is, on the scale of decimal returns.

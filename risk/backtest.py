@@ -18,6 +18,7 @@ from ..common.convention import known_convention
 from ..common.errors import InputError, count, quoted, require_choice, warn
 from ..common.frames import Returns
 from ..common.inputs import as_series, paired, per_row_and_asset, require_level
+from ..common.notes import as_observations
 from ..common.significance import ljung_box
 from ..common.universe import Universe, has_forecast
 from ..kernels.arrays import Flags, Matrix, Vector
@@ -181,7 +182,11 @@ def backtest_value_at_risk(
     cube, frame = paired(covariances, returns)
     require_level(level)
     require_choice("method", method, METHODS)
-    book = Book.of("weights", weights, frame, known_convention(returns, convention), unit)
+    read_as, changes = (
+        known_convention(returns, convention),
+        as_observations(returns, frame).changes,
+    )
+    book = Book.of("weights", weights, frame, read_as, unit, changes=changes)
     values = frame.to_numpy()
     known = has_forecast(cube)
     universe = Universe(known, known)

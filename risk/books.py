@@ -1,11 +1,13 @@
 """What is held: a portfolio at one date, and a book of positions through time."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from ..common.changes import Changes, steps_of
 from ..common.convention import Convention
 from ..common.errors import InputError, quoted
 from ..common.frames import as_frame
@@ -14,8 +16,8 @@ from ..common.labels import comparable, label
 from ..common.tables import to_pandas
 from ..common.universe import Universe, has_forecast
 from ..kernels.arrays import Cube, Flags, Indices, Matrix, Vector
-from .exposure import Exposure
-from .paths import Paths
+from .exposure import AssetForecast, Exposure, Forecast
+from .paths import Paths, PositionMoves
 from .positions import equal_weights
 from .valuation import SHARES, Valuation
 
@@ -29,31 +31,52 @@ class Portfolio:
     valuation: Valuation
 
     @classmethod
-    def of(cls, weights: Any, assets: pd.Index, convention: Convention | None, unit: Any) -> Self:
+    def of(
+        cls,
+        weights: Any,
+        assets: pd.Index,
+        convention: Convention | None,
+        unit: Any,
+        changes: Changes | None = None,
+    ) -> Self:
         """Return the portfolio with these `weights`. A mapping may leave out assets not held."""
         positions = per_asset("weights", weights, assets, fill=0.0)
-        return cls(assets, positions, Valuation.of(convention, positions, unit))
+        valuation = _valuation(convention, positions, unit, changes, assets)
+        return cls(assets, valuation.as_kept(positions), valuation)
+
+    def holding(self, positions: Vector) -> Self:
+        """Return the portfolio with other positions in the same assets."""
+        return replace(self, positions=positions)
 
     @property
     def in_assets(self) -> Vector:
         """The positions in the model's assets, which a plain portfolio holds directly."""
         return self.positions
 
+    @property
+    def assets_used(self) -> Flags:
+        """Whether the portfolio's figures need each of the model's assets."""
+        return np.asarray(self.positions != 0)
+
     def direct(self) -> "Portfolio":
         """Return the portfolio that holds the positions `in_assets`."""
         return self
 
+    def under(self, covariances: Cube) -> Forecast:
+        """Return the forecasts for the portfolio's assets, given the model's in some periods."""
+        return AssetForecast(covariances)
+
     def exposure(self, covariances: Cube, means: Matrix) -> Exposure:
         """Return what the one-period risk depends on, under each period's forecast."""
-        return Exposure.of(covariances, np.tile(self.positions, (len(means), 1)), means)
+        return self.under(covariances).exposure(self.positions, means)
 
     def asset_betas(self, covariances: Cube, exposure: Exposure) -> Matrix:
         """Return the beta of each of the model's assets to the portfolio, given its `exposure`."""
         return exposure.betas
 
-    def path_returns(self, paths: Paths) -> Matrix:
-        """Return the simulated return of each position, as (path, position)."""
-        return paths.returns
+    def moves_on(self, paths: Paths) -> PositionMoves:
+        """Return the moves of the portfolio's assets on the paths of the model's."""
+        return PositionMoves(paths.moves, paths.moves[:, :0], np.arange(len(self.assets)))
 
     def require_forecasts(self, cov: Matrix) -> None:
         """Raise an InputError if a position has no forecast."""
@@ -97,6 +120,7 @@ class Book:
         unit: str | None = None,
         drift: bool = False,
         next_label: Any = None,
+        changes: Changes | None = None,
     ) -> Self:
         """Return the book of `held`: a position for each asset, or a table of them by date.
 
@@ -111,17 +135,30 @@ class Book:
                 raise InputError(f"{name} cannot drift, since it has one date or none. Drop drift.")
             one = given.iloc[0].dropna() if isinstance(given, pd.DataFrame) else held
             positions = per_asset(name, one, returns.columns, fill=0.0)[None]
-            valuation = Valuation.of(convention, positions, unit)
-            return cls(returns.columns, valuation, some_positions(name, positions))
+            valuation = _valuation(convention, positions, unit, changes, returns.columns)
+            return cls(
+                returns.columns, valuation, valuation.as_kept(some_positions(name, positions))
+            )
         table = as_frame(held, missing=True).fillna(0.0)
         require_known(name, table.columns, returns.columns)
         dated = table.reindex(columns=returns.columns, fill_value=0.0).to_numpy()
         rows = rows_in_force(name, table.index, returns.index, next_label)
         positions = some_positions(name, dated[rows.clip(0)])
-        valuation = Valuation.of(convention, positions, unit)
+        valuation = _valuation(convention, positions, unit, changes, returns.columns)
+        positions = valuation.as_kept(positions)
         if drift:
             _drift(positions, (rows[1:] == rows[:-1]) & (rows[1:] >= 0), returns, valuation)
         return cls(returns.columns, valuation, positions, int((rows < 0).sum()))
+
+    @property
+    def has_one_date(self) -> bool:
+        """Whether the same positions are held in all periods."""
+        return self.positions is not None and len(self.positions) == 1
+
+    @property
+    def asset_valuation(self) -> Valuation:
+        """The valuation of the positions in the model's assets, which `wanted` and `held` give."""
+        return self.valuation
 
     def wanted(self, universe: Universe, first: int) -> Matrix:
         """Return the positions in the `universe`'s periods, which begin at row `first`."""
@@ -157,6 +194,23 @@ class Book:
         return np.zeros((1, 0)) if self.positions is None else self.positions
 
 
+def _valuation(
+    convention: Convention | None,
+    positions: np.ndarray,
+    unit: Any,
+    changes: Changes | None,
+    assets: pd.Index,
+) -> Valuation:
+    """Return the valuation of a caller's positions in the assets, some of which may be changes."""
+    if changes and convention is None:
+        raise InputError('Sensitivities need the returns\' convention, such as "percent log".')
+    if not isinstance(changes or {}, Mapping):
+        raise InputError(
+            f'changes cannot be {changes!r}. Give a mapping such as {{"Y2": "percent"}}.'
+        )
+    return Valuation.of(convention, positions, unit).with_steps(steps_of(changes or {}, assets))
+
+
 def rows_in_force(name: str, dates: pd.Index, index: pd.Index, next_label: Any) -> Indices:
     """Return the position in `dates` of the holdings that apply in each period of `index`.
 
@@ -187,7 +241,8 @@ def some_positions(name: str, positions: Matrix) -> Matrix:
 
 def _drift(positions: Matrix, kept: Flags, returns: pd.DataFrame, valuation: Valuation) -> None:
     """Move the positions on through each period after which they are `kept`, in place."""
-    simple = np.nan_to_num(valuation.convention.to_simple(returns.to_numpy()))
+    moves = np.nan_to_num(valuation.moves(returns.to_numpy()))
+    growth = np.where(valuation.is_change, 1.0, 1.0 + moves)  # a sensitivity stays as it is
     for t in np.flatnonzero(kept):
-        capital = 1.0 + positions[t] @ simple[t] if valuation.unit in SHARES else 1.0
-        positions[t + 1] = positions[t] * (1.0 + simple[t]) / capital if capital > 0 else 0.0
+        capital = 1.0 + positions[t] @ moves[t] if valuation.unit in SHARES else 1.0
+        positions[t + 1] = positions[t] * growth[t] / capital if capital > 0 else 0.0

@@ -3,7 +3,7 @@
 With a stack, the weights are (time, portfolio, asset), or (portfolio, asset) for all times.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -73,8 +73,8 @@ class Exposure(NamedTuple):
         volatility, betas = volatility_and_betas(covariances, positions[:, None])
         return cls(positions, betas[:, 0], volatilities(covariances), means, volatility[:, 0])
 
-    def contributions(self, multiples: Matrix, valuation: Valuation) -> Cube:
-        """Return each position's part of the volatility, the value-at-risk and the shortfall.
+    def per_unit(self, multiples: Matrix, valuation: Valuation) -> Cube:
+        """Return the volatility, the value-at-risk and the shortfall that a position of one adds.
 
         The result is shaped (figure, time, asset). `multiples` is one level of `Tails.multiples`.
 
@@ -82,18 +82,42 @@ class Exposure(NamedTuple):
         expected to move by its beta times that amount, and its position is revalued at that move.
         This is exact for one asset and for simple returns.
         """
-        held = np.nan_to_num(self.positions).any(axis=0)
-        positions = self.positions[:, held]
-        means = self.means[:, held]
-        move = self.betas[:, held] * self.volatility[:, None]
-        specific_variance = self.asset_volatility[:, held] ** 2 - move**2
+        move = self.betas * self.volatility[:, None]
+        specific_variance = self.asset_volatility**2 - move**2
 
         def loss(multiple: Vector) -> Matrix:
-            return -valuation.expected_gains(means - multiple[:, None] * move, specific_variance)
+            mean = self.means - multiple[:, None] * move
+            return -valuation.expected_gains(mean, specific_variance)
 
         quantile, *slices = multiples.T
         shortfall = sum(share * loss(mean) for share, mean in zip(SLICES, slices, strict=True))
-        per_unit = np.array([valuation.scale * move, loss(quantile), shortfall])
-        parts = np.zeros((3, *self.positions.shape))
-        parts[:, :, held] = np.where(positions == 0, 0.0, positions * per_unit)
-        return parts
+        return np.array([valuation.scale * move, loss(quantile), shortfall])
+
+    def figures(self, multiples: Matrix, valuation: Valuation) -> Matrix:
+        """Return the sums of the positions times their figures `per_unit`, as (figure, time)."""
+        held = np.flatnonzero(np.nan_to_num(self.positions).any(axis=0))
+        own = Exposure(
+            self.positions[:, held],
+            self.betas[:, held],
+            self.asset_volatility[:, held],
+            self.means[:, held],
+            self.volatility,
+        )
+        parts = own.positions * own.per_unit(multiples, valuation.among(held))
+        return np.asarray(np.where(own.positions == 0, 0.0, parts).sum(axis=2))
+
+
+class Forecast(Protocol):
+    """The forecasts in some periods, for whatever a portfolio holds."""
+
+    def exposure(self, positions: Vector, means: Matrix) -> Exposure:
+        """Return the exposure of fixed positions, given the means of the model's assets."""
+
+
+class AssetForecast(NamedTuple):
+    """The forecasts for a portfolio that holds the model's assets themselves."""
+
+    covariances: Cube
+
+    def exposure(self, positions: Vector, means: Matrix) -> Exposure:
+        return Exposure.of(self.covariances, np.tile(positions, (len(means), 1)), means)

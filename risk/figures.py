@@ -86,6 +86,6 @@ def summed_risk(portfolio: Portfolio, parts: Matrix, **fields: Any) -> Risk:
     for each asset.
     """
     volatility, value_at_risk, shortfall = parts.sum(axis=1).tolist()
-    values = np.vstack([portfolio.positions, parts])
+    values = np.vstack([portfolio.valuation.as_given(portfolio.positions), parts])
     table = pd.DataFrame(values.T, portfolio.assets, _COLUMNS.copy())
     return Risk(value_at_risk, shortfall, volatility, table, portfolio.valuation.unit, **fields)

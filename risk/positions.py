@@ -5,12 +5,23 @@ import pandas as pd
 
 from ..common.errors import count, warn
 from ..common.frames import place
-from ..kernels.arrays import Flags, Matrix
+from ..kernels.arrays import Flags, Matrix, Vector
 
 
 def weighted_sum(weights: np.ndarray, returns: np.ndarray) -> np.ndarray:
     """Return the sum over the assets. A position without a return is closed at its last price."""
     return np.asarray((weights * np.where(np.isnan(returns), 0.0, returns)).sum(axis=-1))
+
+
+def sum_of_held(positions: Vector, rows: np.ndarray) -> np.ndarray:
+    """Return the positions times a matrix, or a stack, that has a row for each asset.
+
+    A fund often holds few of the assets, and then only their rows are read.
+    """
+    held = np.flatnonzero(positions)
+    if 4 * len(held) < len(positions):
+        return np.asarray(positions[held] @ rows[..., held, :])
+    return np.asarray(positions @ rows)
 
 
 def closed(weights: np.ndarray, returns: np.ndarray) -> Flags:

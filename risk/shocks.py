@@ -12,6 +12,7 @@ import numpy as np
 
 from ..kernels.arrays import Flags, Matrix, Vector
 from ..kernels.shocks import own_shocks
+from .positions import sum_of_held
 from .student import LEAST_HISTORY
 from .tails import Tails, learn_tails
 
@@ -38,10 +39,15 @@ class ShockRule(NamedTuple):
 
 
 class TailOptions(NamedTuple):
-    """The `method` that gives a tail, and the `history` of periods that it may draw on."""
+    """The `method` that gives a tail, and the `history` of periods that it may draw on.
+
+    `floor` is the least volatility behind the figures, as a share of the volatility in that
+    history.
+    """
 
     method: str
     history: int
+    floor: float = 0.0
 
 
 class PastReturns(NamedTuple):
@@ -54,7 +60,8 @@ class PastReturns(NamedTuple):
     @classmethod
     def of(cls, returns: Matrix, rule: ShockRule) -> Self:
         observed = ~np.isnan(returns)
-        return cls(returns if observed.all() else np.where(observed, returns, 0.0), observed, rule)
+        # Each asset's returns lie together, since a portfolio reads only those that it holds.
+        return cls(np.asfortranarray(np.where(observed, returns, 0.0)), observed, rule)
 
     def during(self, rows: slice) -> Self:
         return self._replace(returns=self.returns[rows], observed=self.observed[rows])
@@ -65,7 +72,7 @@ class PastReturns(NamedTuple):
 
     def shocks(self, positions: Vector) -> Vector:
         """Return the shocks of fixed positions. A period without any of their returns has none."""
-        gains = self.returns @ positions
+        gains = sum_of_held(positions, self.returns.T)
         zero = np.flatnonzero(gains == 0.0)
         gains[zero[~self.observed[zero][:, positions != 0].any(axis=1)]] = np.nan
         return self.rule.shocks(gains[:, None])[:, 0]

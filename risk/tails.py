@@ -13,8 +13,9 @@ from ..kernels.arrays import Cube, Indices, Matrix, Vector
 from ..kernels.gaussian import ABSURD
 from .student import LEAST_HISTORY, fit_shapes, interpolate_rows, skewed_multiples, tail_multiples
 
-#: Filtered historical simulation, Student's t, and the skewed t.
-METHODS = ("fhs", "t", "skewed_t")
+#: Student's t and the skewed t, and with them filtered historical simulation.
+FITTED_METHODS = ("t", "skewed_t")
+METHODS = ("fhs", *FITTED_METHODS)
 #: The past periods that historical simulation, and the shocks of simulated paths, are drawn from.
 HISTORY = 2000
 
@@ -111,9 +112,12 @@ def _historical(
     multiples = []
     for rows in pieces(len(counts), history):
         worst = -np.sort(-windows[counts[rows]], axis=1)[:, : history // 2 + 2]
-        seen = _sliced(partial(_empirical, worst, n[rows]), levels)
-        pareto = _sliced(partial(_pareto, worst, n[rows], tail[rows]), levels)
-        multiples.append(np.where(fitted[rows, :, None], pareto, seen))
+        is_fitted = fitted[rows, :, None]
+        seen = 0.0 if is_fitted.all() else _sliced(partial(_empirical, worst, n[rows]), levels)
+        fit = partial(_pareto, worst, n[rows], tail[rows])
+        multiples.append(
+            np.where(is_fitted, _sliced(fit, levels) if is_fitted.any() else 0.0, seen)
+        )
     return np.concatenate(multiples), fitted
 
 

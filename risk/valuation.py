@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..common.convention import Convention
 from ..common.errors import InputError, checked_name, warn
-from ..kernels.arrays import Matrix, Vector
+from ..kernels.arrays import Flags, Indices, Matrix, Vector
 from .positions import weighted_sum
 
 #: The unit of amounts whose currency has not been named.
@@ -50,10 +50,16 @@ def leverage(positions: np.ndarray) -> float:
 
 
 class Valuation(NamedTuple):
-    """The returns' convention, and the `unit` of gains and losses: one of SHARES, or a currency."""
+    """The returns' convention, and the `unit` of gains and losses: one of SHARES, or a currency.
+
+    If any position is in a series of changes, `steps` has each one's `steps_of`. Such a position is
+    kept as its sensitivity over its step, so that it gains its size times the change, just as an
+    amount gains its size times the simple return.
+    """
 
     convention: Convention
     unit: str
+    steps: Vector | None = None
 
     @classmethod
     def of(cls, convention: Convention | None, positions: np.ndarray, unit: Any = None) -> Self:
@@ -80,23 +86,65 @@ class Valuation(NamedTuple):
             )
         return cls(convention, unit)
 
+    def with_steps(self, steps: Vector) -> Self:
+        """Return the valuation of positions in series that have these steps."""
+        return self._replace(steps=steps if steps.any() else None)
+
+    def among(self, positions: Indices) -> Self:
+        """Return the valuation of only some of the positions."""
+        return self if self.steps is None else self.with_steps(self.steps[positions])
+
+    @property
+    def is_change(self) -> Flags | bool:
+        """Whether each position is in a series of changes, or False if none is."""
+        return False if self.steps is None else np.asarray(self.steps > 0)
+
+    def as_given(self, positions: np.ndarray) -> np.ndarray:
+        """Return positions as their holder states them, as amounts and as sensitivities."""
+        return positions if self.steps is None else positions * np.where(self.steps, self.steps, 1)
+
+    def as_kept(self, given: np.ndarray) -> np.ndarray:
+        """Return positions as the arithmetic takes them, which undoes `as_given`."""
+        return given if self.steps is None else given / np.where(self.steps, self.steps, 1)
+
     @property
     def position_unit(self) -> str:
         return "weight" if self.unit in SHARES else self.unit
 
     @property
+    def gain_per_move(self) -> float:
+        """The factor that turns a position times one of its `moves` into a gain in `unit`."""
+        return SHARES.get(self.unit, 1.0)
+
+    @property
     def scale(self) -> float:
         """The factor that turns a position times a small return into a gain in `unit`."""
-        return SHARES.get(self.unit, 1.0) / self.convention.scale
+        return self.gain_per_move / self.convention.scale
+
+    def moves(self, returns: np.ndarray) -> np.ndarray:
+        """Return simple returns in decimals, and changes on that scale. The assets come last."""
+        if self.steps is None:
+            return self.convention.to_simple(returns)
+        simple = self.convention.to_simple(np.where(self.is_change, 0.0, returns))
+        return np.where(self.is_change, returns / self.convention.scale, simple)
+
+    def returns_of(self, moves: Vector) -> Vector:
+        """Return the returns that have these `moves`."""
+        of_prices = self.convention.from_simple(np.where(self.is_change, 0.0, moves))
+        return np.where(self.is_change, self.convention.scale * moves, of_prices)
 
     def gains(self, returns: np.ndarray) -> np.ndarray:
         """Return what a position of one gains."""
-        return SHARES.get(self.unit, 1.0) * self.convention.to_simple(returns)
+        return self.gain_per_move * self.moves(returns)
+
+    def returns_over(self, returns: Matrix, horizon: int) -> Matrix:
+        """Return the returns over each span of `horizon` rows, as (span, asset)."""
+        spans = sliding_window_view(returns, horizon, axis=0)
+        return compounded(spans, self.convention, 2, self.is_change)
 
     def gains_over(self, returns: Matrix, horizon: int) -> Matrix:
         """Return what a position of one gains in each span of `horizon` rows, as (span, asset)."""
-        spans = sliding_window_view(returns, horizon, axis=0)
-        return self.gains(compounded(spans, self.convention, axis=2))
+        return self.gains(self.returns_over(returns, horizon))
 
     def mean_gain(self, positions: Vector, means: Vector) -> float:
         """Return what the positions gain in a period from the assets' mean returns, if small."""
@@ -105,12 +153,18 @@ class Valuation(NamedTuple):
     def expected_gains(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """Return the mean gain of a position of one, if the return is Gaussian."""
         convex = 0.5 / self.convention.scale if self.convention.method == "log" else 0.0
-        return self.gains(mean + convex * variance)
+        return self.gains(mean + np.where(self.is_change, 0.0, convex) * variance)
 
 
-def compounded(returns: np.ndarray, convention: Convention, axis: int) -> np.ndarray:
-    """Return the return over all the periods along an axis. A total loss is final."""
+def compounded(
+    returns: np.ndarray, convention: Convention, axis: int, is_change: Flags | bool = False
+) -> np.ndarray:
+    """Return the return over all the periods along an axis. A total loss is final.
+
+    The assets that are flagged in `is_change` have changes, which add up.
+    """
     if convention.method == "log":
         return np.asarray(returns.sum(axis=axis))
     growth = np.maximum(1.0 + returns / convention.scale, 0.0).prod(axis=axis)
-    return np.asarray(convention.scale * (growth - 1.0))
+    simple = np.asarray(convention.scale * (growth - 1.0))
+    return np.where(is_change, returns.sum(axis=axis), simple) if np.any(is_change) else simple

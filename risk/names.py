@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...kernels.arrays import Indices
+from ..kernels.arrays import Indices
 
 
 @lru_cache(maxsize=2**16)
@@ -49,6 +49,10 @@ class AssetNames:
         """Return the position of the asset that a name stands for, or -1."""
         exact = self._exact.get(name)
         return self._by_spelling.get(spelling(name), -1) if exact is None else exact
+
+    def key(self, name: Any) -> int | str:
+        """Return what all the spellings of a name share, whether or not it is an asset."""
+        return position if (position := self.find(name)) >= 0 else spelling(name)
 
     def positions(self, names: Iterable[Any]) -> Indices:
         return np.array([self.find(name) for name in names], np.int64)
