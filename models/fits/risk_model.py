@@ -1,23 +1,26 @@
 """A fit's simulated paths, and a portfolio's risk under the fit. The arithmetic is in risk/."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from ...common.calendar import periods_in_a_year
 from ...common.convention import Convention
 from ...common.cores import available_cores, one_blas_thread
 from ...common.errors import count, require_choice, require_count, require_flag, warn
 from ...common.limits import MOST_DRAWS, MOST_PATH_HORIZON, require_horizon, require_memory
-from ...kernels.arrays import Matrix
-from ...risk.losses.basis import RiskBasis
+from ...kernels.arrays import Cube, Matrix
+from ...risk.history import History
+from ...risk.losses.basis import METHODS, RiskBasis
+from ...risk.losses.floor import require_floor
 from ...risk.paths import Paths
-from ...risk.shocks import PastReturns, TailOptions
+from ...risk.shocks import PastReturns, ShockRule, TailOptions
 from ...risk.student import LEAST_HISTORY
-from ...risk.tails import HISTORY, METHODS, uses_mean
+from ...risk.tails import HISTORY, uses_mean
 from ..base import Model
 from ..fit_state import FitState
 from ..paths.shocks import SHOCKS
@@ -38,6 +41,19 @@ class PathOptions(NamedTuple):
     threads: int | None
 
 
+@dataclass(eq=False)
+class _FixedDraws:
+    """Options whose seed is used only once, so that a fund and its what-ifs share their paths."""
+
+    options: PathOptions
+
+    @cached_property
+    def entropy(self) -> tuple[int, ...]:
+        if not isinstance(seed := self.options.seed, np.random.Generator | None):
+            require_count("seed", seed, least=0)
+        return tuple(np.random.default_rng(seed).integers(2**32, size=2).tolist())
+
+
 @dataclass(frozen=True, eq=False)
 class RiskModel:
     """A fitted model after its last row, with the returns that it has seen.
@@ -47,17 +63,26 @@ class RiskModel:
     """
 
     origin: SimulationOrigin
-    assets: pd.Index
-    past: PastReturns
+    history: History
+    rule: ShockRule
     tell: Callable[[str], None] = warn
-    #: The simulations under the latest options with a fixed seed, by those options and the horizon.
+    #: The simulations under the latest options, by those options and the horizon.
     _simulated: dict[tuple[Any, int], Paths] = field(default_factory=dict)
 
     @classmethod
     def of(cls, state: FitState, model: Model[Any], tell: Callable[[str], None] = warn) -> Self:
         """Return the risk model of a fit."""
-        seen = state.seen()
-        return cls(state.origin, seen.assets, PastReturns.of(seen.returns, model.shock_rule), tell)
+        window = state.sample.window
+        history = History(state.seen(), window.periods_per_year or periods_in_a_year(window.index))
+        return cls(state.origin, history, model.shock_rule, tell)
+
+    @property
+    def assets(self) -> pd.Index:
+        return self.history.assets
+
+    @cached_property
+    def past(self) -> PastReturns:
+        return PastReturns.of(self.history.observed.returns, self.rule)
 
     @cached_property
     def cov(self) -> Matrix:
@@ -70,7 +95,7 @@ class RiskModel:
 
         self._require_size(horizon, options.paths, kept_steps=horizon)
         with one_blas_thread():
-            simulator = self._simulator(horizon, HISTORY, options)
+            simulator = self._simulator(horizon, HISTORY, _FixedDraws(options))
             returns = simulator.step_returns()
         warn_of_indefinite(simulator.indefinite, self.tell)
         names = self.assets.to_numpy()
@@ -87,31 +112,33 @@ class RiskModel:
         """Check the options, and return what gives any portfolio's risk under them."""
         require_count("history", tail.history, least=LEAST_HISTORY)
         require_choice("method", tail.method, METHODS)
+        require_floor(tail.floor)
         mean = uses_mean(tail.method, mean)
         require_flag("mean", mean)
         means = mean * self.origin.add_mean(np.zeros((1, len(self.assets))))[0]
-        # Without a fixed seed each call has its own paths, which a fund and its benchmark share.
-        draws = options.seed if isinstance(options.seed, int) else object()
-        terms = convention, tail.history, mean, options._replace(seed=None), draws
+        paths = partial(self._paths, convention, tail.history, mean, _FixedDraws(options))
+        return RiskBasis(self.cov, means, self.history, self.past, tail, paths, self._covariances)
 
-        def paths(horizon: int) -> Paths:
-            if any(key != terms for key, _ in list(self._simulated)):
-                self._simulated.clear()
-            if (found := self._simulated.get((terms, horizon))) is None:
-                found = self._paths(horizon, convention, tail.history, mean, options)
-                self._simulated[terms, horizon] = found
-            return found
-
-        return RiskBasis(self.cov, means, self.past, tail, paths)
+    def _covariances(self, horizons: Sequence[int]) -> Cube:
+        require_horizon(max(horizons), len(self.assets))
+        return self.origin.recursion.covariance_over(horizons)
 
     def _paths(
-        self, horizon: int, convention: Convention, history: int, mean: bool, options: PathOptions
+        self, convention: Convention, history: int, mean: bool, draws: _FixedDraws, horizon: int
     ) -> Paths:
+        """Return the returns over a horizon, which are simulated unless they were just now."""
+        options = draws.options
         self._require_size(horizon, options.paths, kept_steps=3)
-        with one_blas_thread():
-            simulator = self._simulator(horizon, history, options)
-            (paths,) = simulator.horizon_returns([horizon], convention, mean)
-        warn_of_indefinite(simulator.indefinite, self.tell)
+        terms = convention, history, mean, options._replace(seed=None), draws.entropy
+        if any(key != terms for key, _ in list(self._simulated)):
+            self._simulated.clear()
+        if (paths := self._simulated.get((terms, horizon))) is None:
+            valuation = self.history.valuation(convention)
+            with one_blas_thread():
+                simulator = self._simulator(horizon, history, draws)
+                (paths,) = simulator.horizon_returns([horizon], valuation, mean)
+            warn_of_indefinite(simulator.indefinite, self.tell)
+            self._simulated[terms, horizon] = paths
         return paths
 
     def _require_size(self, horizon: int, paths: int, kept_steps: int) -> None:
@@ -122,17 +149,14 @@ class RiskModel:
         what = f"{paths:,} paths of {count(width, 'asset')} over {count(horizon, 'period')}"
         require_memory(what, float(paths) * kept_steps * width, "Use fewer paths.")
 
-    def _simulator(self, horizon: int, history: int, options: PathOptions) -> Simulator:
+    def _simulator(self, horizon: int, history: int, draws: _FixedDraws) -> Simulator:
         """Check the options, and return a simulator whose past shocks span `history` rows."""
-        paths, shocks, seed, threads = options
+        paths, shocks, _, threads = draws.options
         threads = available_cores() if threads is None else threads
         require_count("threads", threads)
         require_choice("shocks", shocks, SHOCKS)
-        if not isinstance(seed, np.random.Generator | None):
-            require_count("seed", seed, least=0)
         past = self.past.asset_shocks(history) if shocks == "residuals" else None
-        entropy = np.random.default_rng(seed).integers(2**32, size=2).tolist()
-        return Simulator(self.origin, horizon, past, entropy, paths, threads)
+        return Simulator(self.origin, horizon, past, list(draws.entropy), paths, threads)
 
 
 def warn_of_indefinite(periods: int, tell: Callable[[str], None] = warn) -> None:

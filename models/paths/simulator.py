@@ -14,13 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ...common.convention import Convention
 from ...common.errors import InputError
 from ...common.universe import among, has_forecast
 from ...kernels import paths as kernels
 from ...kernels.arrays import Cube, Indices, Matrix
 from ...risk.paths import Paths
-from ...risk.valuation import compounded
+from ...risk.valuation import Valuation, compounded
 from ..matrices.packing import unpack
 from ..recursions.batch import Batch
 from ..recursions.recursion import Recursion
@@ -102,23 +101,25 @@ class Simulator:
         return self._collect(self._add_mean, len(self._factors))
 
     def horizon_returns(
-        self, horizons: Sequence[int], convention: Convention, mean: bool
+        self, horizons: Sequence[int], valuation: Valuation, mean: bool
     ) -> list[Paths]:
-        """Return the paths' returns over each whole horizon.
+        """Return the paths' returns over each whole horizon, as the assets' `valuation` has them.
 
         The single periods' returns are not kept. If `mean` is false, a return is expected to be
         zero, but a shock still moves the later means, as it does under a VAR.
         """
+        convention, is_change = valuation.convention, valuation.is_change
 
         def over_horizons(residuals: Cube) -> Cube:
             returns = self._add_mean(residuals)
             if not mean:
                 returns -= self._add_mean(np.zeros(residuals[:1].shape))
-            return np.stack([compounded(returns[:, :k], convention, 1) for k in horizons], axis=1)
+            totals = [compounded(returns[:, :k], convention, 1, is_change) for k in horizons]
+            return np.stack(totals, axis=1)
 
         returns = self._collect(over_horizons, len(horizons))
         return [
-            Paths(returns[:, k], horizon, self.method, self._cov, self._seed)
+            Paths.of(returns[:, k], valuation, horizon, self.method, self._cov, self._seed)
             for k, horizon in enumerate(horizons)
         ]
 

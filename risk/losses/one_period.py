@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,28 +14,54 @@ from ...common.convention import known_convention
 from ...common.errors import InputError
 from ...common.inputs import as_covariance, per_asset, require_level
 from ...common.universe import has_forecast
-from ...kernels.arrays import Cube
+from ...kernels.arrays import Cube, Matrix, Vector
 from ..books import Portfolio
 from ..exposure import Exposure
-from ..figures import Risk, summed_risk
+from ..figures import Risk
+from ..shocks import PastReturns, TailOptions
 from ..tails import Tails, student_tails
 from ..valuation import Valuation
+from .margins import Margins
 
 
 def risk_path(exposure: Exposure, tails: Tails, valuation: Valuation) -> Cube:
     """Return the value-at-risk and the expected shortfall, as (figure, time, level)."""
     by_level = tails.multiples.swapaxes(0, 1)
-    totals = [exposure.contributions(each, valuation)[1:].sum(axis=2) for each in by_level]
+    totals = [exposure.figures(each, valuation)[1:] for each in by_level]
     return np.where(np.isnan(exposure.volatility)[:, None], np.nan, np.stack(totals, axis=2))
 
 
-def one_period_risks(portfolio: Portfolio, exposure: Exposure, tails: Tails) -> Iterator[Risk]:
-    """Yield the risk of one period's exposure, at each level of the last period of the `tails`."""
+def tail_margins(exposure: Exposure, tails: Tails, valuation: Valuation) -> list[Margins]:
+    """Return the margins of one period's exposure, at each level of the last of the `tails`."""
     # A caller's matrix may have a negative variance, which counts as zero.
     exposure = exposure._replace(asset_volatility=np.nan_to_num(exposure.asset_volatility))
+    found = []
     for k, level in enumerate(tails.levels):
-        parts = exposure.contributions(tails.multiples[-1:, k], portfolio.valuation)[:, 0]
-        yield summed_risk(portfolio, parts, level=float(level), method=tails.method[-1, k])
+        per_unit = exposure.per_unit(tails.multiples[-1:, k], valuation)[:, 0]
+        found.append(Margins(per_unit, level, 1, tails.method[-1, k]))
+    return found
+
+
+class TailLosses:
+    """The next period's losses: the forecast volatility, times the tail of `past` returns."""
+
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        cov: Matrix,
+        means: Vector,
+        past: PastReturns,
+        options: TailOptions,
+    ) -> None:
+        self._forecast = portfolio.under(cov[None])
+        self._means = means
+        self._past = past
+        self._options = options
+
+    def margins(self, portfolio: Portfolio, levels: Sequence[float]) -> list[Margins]:
+        exposure = self._forecast.exposure(portfolio.positions, self._means[None])
+        tails = self._past.tails(portfolio.in_assets, levels, self._options)
+        return tail_margins(exposure, tails, portfolio.valuation)
 
 
 def value_at_risk(
@@ -47,6 +73,7 @@ def value_at_risk(
     nu: float = math.inf,
     convention: str | None = None,
     unit: str | None = None,
+    changes: Mapping[str, str] | None = None,
 ) -> Risk:
     """Return a portfolio's value-at-risk and expected shortfall from one covariance matrix.
 
@@ -74,6 +101,9 @@ def value_at_risk(
         The unit of the figures, which needs `convention`. A currency such as "USD" says that
         `weights` are amounts, and "percent", "bp" or "decimal" that they are shares. By default
         they count as amounts if their absolute values add up to more than 20.
+    changes : mapping of str to str, optional
+        The series of `cov` that were read as changes, as `MarketData.changes` has them. A position
+        in one is a sensitivity, which is its gain from a rise of one basis point or one point.
 
     Returns
     -------
@@ -111,10 +141,10 @@ def value_at_risk(
     require_level(level)
     if not isinstance(nu, numbers.Real) or not float(nu) > 2:
         raise InputError(f"nu cannot be {nu!r}. Give a number above 2, or infinity for a Gaussian.")
-    portfolio = Portfolio.of(weights, assets, known_convention(None, convention), unit)
+    portfolio = Portfolio.of(weights, assets, known_convention(None, convention), unit, changes)
     mean = np.zeros(len(assets)) if mean is None else mean
     means = per_asset("mean", mean, assets, needed=has_forecast(matrix))
     portfolio.require_risk(matrix)
     exposure = portfolio.exposure(matrix[None], means[None])
-    (risk,) = one_period_risks(portfolio, exposure, student_tails(nu, [level]))
-    return risk
+    (margins,) = tail_margins(exposure, student_tails(nu, [level]), portfolio.valuation)
+    return margins.risk(portfolio)

@@ -1,9 +1,9 @@
 """The functions that every door calls, on plain arrays: with no fit, no store and no backtest."""
 
 import pickle
+from importlib import import_module
 from pathlib import Path
 
-import flexm.risk
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,8 +11,8 @@ from flexm.common.convention import Convention
 from flexm.risk.backtest import realised_gains
 from flexm.risk.books import Portfolio
 from flexm.risk.hedging import hedge_summary, hedges
-from flexm.risk.losses.one_period import one_period_risks
-from flexm.risk.losses.simulated import simulated_risks
+from flexm.risk.losses.one_period import tail_margins
+from flexm.risk.losses.simulated import Outcomes
 from flexm.risk.paths import Paths
 from flexm.risk.tails import learn_tails
 from numpy.testing import assert_allclose
@@ -29,11 +29,12 @@ LEVELS = [0.01, 0.05]
 def test_a_tail_of_the_same_returns_and_their_simulation_give_the_plain_figures():
     losses = -RETURNS @ AMOUNTS
     tails = learn_tails(-losses / losses.std(ddof=1), LEVELS, "fhs", len(losses), periods=1)
-    for risks in (
-        one_period_risks(FUND, FUND.exposure(COV[None], np.zeros((1, 3))), tails),
-        simulated_risks(FUND, Paths(RETURNS, 1, "paths", COV, [0]), LEVELS),
+    paths = Paths.of(RETURNS, FUND.valuation, 1, "paths", COV, [0])
+    for margins in (
+        tail_margins(FUND.exposure(COV[None], np.zeros((1, 3))), tails, FUND.valuation),
+        Outcomes.of(FUND, paths).margins(FUND, LEVELS),
     ):
-        for level, found in zip(LEVELS, risks, strict=True):
+        for level, found in zip(LEVELS, (each.risk(FUND) for each in margins), strict=True):
             worst = np.sort(losses)[-round(level * len(losses)) :]
             assert_allclose(found.value_at_risk, np.quantile(losses, 1 - level, method="weibull"))
             assert_allclose(found.expected_shortfall, worst.mean())
@@ -64,6 +65,8 @@ def test_a_fit_still_pickles_after_a_simulation(weekly):
     assert after.value_at_risk == before.value_at_risk
 
 
-def test_the_folders_docstring_names_every_file():
-    files = {path.name for path in Path(flexm.risk.__file__).parent.glob("[!_]*.py")}
-    assert files == {word for word in flexm.risk.__doc__.split() if word.endswith(".py")}
+@pytest.mark.parametrize("folder", ["", ".losses", ".funds", ".explain", ".stress", ".results"])
+def test_a_folders_docstring_names_every_file(folder):
+    package = import_module(f"flexm.risk{folder}")
+    files = {path.name for path in Path(package.__file__).parent.glob("[!_]*.py")}
+    assert files == {word for word in package.__doc__.split() if word.endswith(".py")}
