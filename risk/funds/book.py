@@ -1,5 +1,6 @@
 """A fund's positions among the assets of some data, through time."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.calendar import next_label
+from ...common.changes import Changes
 from ...common.convention import Convention
 from ...common.digest import digest
 from ...common.errors import InputError, count, located, quoted, some
@@ -14,14 +16,19 @@ from ...common.quotes import Quotes
 from ...common.universe import Universe
 from ...kernels.arrays import Flags, Indices, Matrix, Vector
 from ..books import Book, rows_in_force
+from ..history import History
+from ..names import AssetNames, spelling
 from ..valuation import MONEY, MOST_LEVERAGE, Valuation
-from .definition import Balance, FundDefinition
-from .holdings import Holdings
+from .definition import Balance, FundDefinition, HoldsFund
+from .holdings import SENSITIVITY, Holdings
 from .limits import Limit
-from .names import AssetNames, spelling
 from .portfolio import FundPortfolio, Vintage
 from .pricing import Pricing, UnpricedError
-from .proxies import CURRENCY_VOLATILITY, Lines, Proxies
+from .proxies import CURRENCY_VOLATILITY, Lines, Proxies, cash_name
+from .sensitivities import futures_as_sensitivities, matched_series
+
+#: So many of the latest periods tell which period comes next.
+_CALENDAR_ROWS = 60
 
 
 class Market(NamedTuple):
@@ -32,10 +39,20 @@ class Market(NamedTuple):
     convention: Convention
     periods_per_year: float | None
     quotes: Quotes | None
+    changes: Changes
 
-    def has_currency(self, code: str) -> bool:
-        """Tell whether a currency is itself one of the assets, and so has a forecast."""
-        return self.quotes is not None and self.quotes.currencies.get(code) == code
+    @classmethod
+    def after(cls, history: History, convention: Convention) -> Self:
+        """Return the market in which a fund is valued at the end of some returns."""
+        last = history.observed[-_CALENDAR_ROWS:]
+        year = history.periods_per_year
+        return cls(history.names, last.index, convention, year, last.quotes, last.changes)
+
+    @property
+    def currencies(self) -> list[str]:
+        """The currencies that are themselves among the assets, and so have a forecast."""
+        converted = self.quotes.currencies if self.quotes else {}
+        return [code for code, rate in converted.items() if code == rate]
 
 
 class _Valued(NamedTuple):
@@ -71,7 +88,7 @@ class FundBook(Book):
         """Value a fund's holdings and its benchmark, and match their lines with the assets."""
         home = _home_currency(fund)
         own = _valued(fund.holdings, fund.pricing, fund.nav, home, market)
-        statements = [own]
+        statements = [_with_sensitivities(own, fund.sensitivities, market)]
         if fund.benchmark:
             statements.append(_valued_benchmark(fund, fund.benchmark, home, market))
         names, kinds, columns = _joined(statements, market.assets)
@@ -90,7 +107,11 @@ class FundBook(Book):
             _named_proxies(fund),
             fund.groups,
             variance / (market.periods_per_year or 252.0),
+            market.changes,
+            market.currencies,
         )
+        _require_like_proxies(lines)
+        valuation = Valuation(market.convention, unit).with_steps(lines.steps)
         notes = [note for each in statements for note in each.notes] + _nav_notes(own.balance)
         vintage = _vintage(fund.holdings, market.periods)
         if fund.holdings.as_of and vintage.age > 0:
@@ -98,17 +119,28 @@ class FundBook(Book):
             notes.append(f"The holdings are as of {vintage.as_of}, {age} before the last prices.")
         return cls(
             assets=market.assets.index,
-            valuation=Valuation(market.convention, unit),
-            positions=positions,
+            valuation=valuation,
+            positions=valuation.as_kept(positions),
             start=max(each.start for each in statements),
             lines=lines,
-            benchmark=benchmark,
+            benchmark=None if benchmark is None else valuation.as_kept(benchmark),
             nav=own.balance.nav,
             cash=own.balance.cash,
             limits=fund.limits,
             notes=tuple(dict.fromkeys(notes)),
             vintage=vintage,
         )
+
+    @classmethod
+    def of_caller(cls, fund: HoldsFund, market: Market, unit: str | None) -> Self:
+        """Return the book of a Fund that was passed with the option `unit`, which must be None."""
+        if unit is not None:
+            raise InputError("A fund takes no unit. Give the Fund a currency.")
+        return cls.of_fund(fund.definition, market)
+
+    @property
+    def asset_valuation(self) -> Valuation:
+        return self.valuation.with_steps(self.lines.asset_steps)
 
     def proxies(self, forecast: Flags) -> Proxies:
         """Return what the lines follow while the flagged assets have a forecast."""
@@ -203,6 +235,7 @@ def _valued(
     names = market.assets.matched(holdings.names)
     if market.quotes and (holdings.measure == "shares" or market.quotes.currencies):
         pricing = replace(pricing, quotes=market.quotes.at(closes))
+    holdings = futures_as_sensitivities(holdings, names, market.changes, market.quotes)
     balance = Balance.of(holdings, rows.clip(0), pricing.unit_values(holdings, names), nav)
     notes = pricing.notes(holdings, names) + _name_notes(holdings, names, market)
 
@@ -210,15 +243,37 @@ def _valued(
     foreign_cash = holdings.is_cash & (held_in != "") & (held_in != home) & (home != "")
     for line in np.flatnonzero(foreign_cash):
         code = held_in[line]
-        names[line] = code if market.has_currency(code) else _cash_name(code)
+        names[line] = code if code in market.currencies else cash_name(code)
     risky = np.flatnonzero((~holdings.is_cash | foreign_cash) & balance.exposures.any(axis=0))
     balance = balance._replace(exposures=balance.exposures[:, risky])
     start = int((rows < 0).sum())
     return _Valued([names[k] for k in risky], holdings.kinds[risky], balance, start, notes)
 
 
-def _cash_name(currency: str) -> str:
-    return f"{currency} cash"
+def _with_sensitivities(valued: _Valued, given: Mapping[Any, float], market: Market) -> _Valued:
+    """Return a statement with a further line for each of the sensitivities that a caller gave."""
+    given = {name: amount for name, amount in given.items() if amount}
+    if not given:
+        return valued
+    names = matched_series("sensitivities", list(given), market.assets, market.changes)
+    exposures = valued.balance.exposures
+    added = np.tile(list(given.values()), (len(exposures), 1))
+    return valued._replace(
+        names=[*valued.names, *names],
+        kinds=np.array([*valued.kinds, *[SENSITIVITY] * len(names)], object),
+        balance=valued.balance._replace(exposures=np.hstack([exposures, added])),
+    )
+
+
+def _require_like_proxies(lines: Lines) -> None:
+    """Refuse a series of changes as the proxy of a line without prices."""
+    for line in np.flatnonzero(lines.columns < 0).tolist() if lines.changes else ():
+        proxy = lines.named_proxy(line)
+        if proxy is not None and lines.assets.matched([proxy])[0] in lines.changes:
+            raise InputError(
+                f'"{lines.names[line]}" cannot follow "{proxy}", which was read as changes. Give '
+                f'it the proxy "cash", and put its sensitivity to "{proxy}" in sensitivities.'
+            )
 
 
 def _name_notes(holdings: Holdings, names: list[Any], market: Market) -> list[str]:
@@ -227,7 +282,7 @@ def _name_notes(holdings: Holdings, names: list[Any], market: Market) -> list[st
     pairs = zip(holdings.names, names, holdings.is_cash, strict=True)
     if respelt := [f"{own} as {name}" for own, name, cash in pairs if own != name and not cash]:
         notes.append(f"Matched other spellings of the assets' names: {some(respelt)}.")
-    cash = [name for name in holdings.named(holdings.is_cash) if not market.has_currency(name)]
+    cash = [name for name in holdings.named(holdings.is_cash) if name not in market.currencies]
     if twins := [name for name in cash if name in market.assets.names]:
         notes.append(
             f'{quoted(twins)} counts as cash. If it is the asset of that name, make "{twins[0]}" '
@@ -266,9 +321,7 @@ def _joined(
     positions in it offset each other.
     """
     names = [name for each in statements for name in each.names]
-    known = assets.positions(names).tolist()
-    keys = [k if k >= 0 else spelling(name) for name, k in zip(names, known, strict=True)]
-    columns, _ = pd.factorize(np.array(keys, object))
+    columns, _ = pd.factorize(np.array([*map(assets.key, names)], object))
     _, first = np.unique(columns, return_index=True)
     kinds = np.concatenate([each.kinds for each in statements])[first]
     ends = np.cumsum([len(each.names) for each in statements])
@@ -284,7 +337,7 @@ def _summed(exposures: Matrix, columns: Indices, width: int) -> Matrix:
 def _named_proxies(fund: FundDefinition) -> dict[str, Any]:
     """Return the user's proxies by spelling. Foreign cash may be named by its currency alone."""
     given = fund.proxies.items()
-    as_cash = {spelling(_cash_name(name)): proxy for name, proxy in given}
+    as_cash = {spelling(cash_name(name)): proxy for name, proxy in given}
     return as_cash | {spelling(name): proxy for name, proxy in given}
 
 

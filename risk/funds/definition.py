@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...kernels.arrays import Indices, Matrix, Vector
+from ..names import spelling
 from .holdings import Holdings
 from .limits import Limit
-from .names import spelling
 from .pricing import Pricing
 
 
@@ -56,6 +56,8 @@ class FundDefinition:
     nav: float | None = None
     warnings: tuple[str, ...] = ()
     weights_unit: str = "percent"
+    #: What the fund gains from a rise of one step in each series of changes, by the series' name.
+    sensitivities: Mapping[Any, float] = field(default_factory=dict)
 
     @property
     def in_money(self) -> bool:

@@ -15,6 +15,8 @@ MEASURES: tuple[Measure, ...] = ("values", "weights", "shares")
 
 #: The kinds of line. A future stands for any contract whose exposure is its notional.
 POSITION, CASH, FUTURE = "position", "cash", "future"
+#: The kind of a line in a series of changes. It has neither a value nor an exposure in money.
+SENSITIVITY = "sensitivity"
 
 
 @dataclass(frozen=True, eq=False)

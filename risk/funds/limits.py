@@ -2,14 +2,18 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ...common.errors import InputError, located, require_count, suggest
 from ...common.inputs import require_level
+from ..figures import FIGURES
+from ..losses.basis import PLAIN_METHODS
 from .pricing import is_number
 
 OK, WARNING, BREACH, UNKNOWN = "ok", "warning", "breach", "unknown"
+#: The states of a limit, the gravest first.
+GRAVEST_FIRST = (BREACH, UNKNOWN, WARNING, OK)
 #: The utilisation from which a limit warns, unless it says otherwise.
 WARN_AT = 0.9
 
@@ -38,6 +42,14 @@ FIGURE_UNITS = {
 #: The figures that a fund has only if it has a benchmark.
 RELATIVE = ("tracking_error", "beta", "relative_value_at_risk", "largest_active_contribution")
 
+#: The figures of the plain methods that can be limited, such as "stressed_value_at_risk".
+_BY_METHOD = {
+    f"{method}_{figure}{ending}": (method, figure + ending)
+    for method in PLAIN_METHODS
+    for figure in FIGURES
+    for ending in ("", "_percent")
+}
+
 _KEYS = ("max", "min", "warn_at", "level", "horizon")
 
 
@@ -45,7 +57,8 @@ class Limit(NamedTuple):
     """The range that a `figure` must stay in. An end that is not limited is NaN.
 
     The limit warns from a utilisation of `warn_at`. Without a `level` or a `horizon` of its own, it
-    is on the figure at the level and over the horizon that are asked for.
+    is on the figure at the level and over the horizon that are asked for. Without a `method`, it
+    is on the figure by the method that is asked for.
     """
 
     figure: str
@@ -54,6 +67,11 @@ class Limit(NamedTuple):
     warn_at: float = WARN_AT
     level: float | None = None
     horizon: int | None = None
+    method: str | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.method}_{self.figure}" if self.method else self.figure
 
     def utilisation(self, value: float) -> float:
         """Return the share of the limit that a value uses, which is above one in a breach."""
@@ -73,6 +91,16 @@ class Limit(NamedTuple):
         return BREACH if used > 1.0 else WARNING if used >= self.warn_at else OK
 
 
+def gravest(states: Iterable[str]) -> str:
+    """Return the gravest of some limits' states, which is "ok" if there are none."""
+    return min(states, key=GRAVEST_FIRST.index, default=OK)
+
+
+def unit_of(figure: str, funds_unit: str) -> str:
+    """Return the unit of one of a fund's figures."""
+    return funds_unit if FIGURE_UNITS[figure] == IN_UNIT else FIGURE_UNITS[figure]
+
+
 def _ratio(part: float, whole: float) -> float:
     if whole <= 0:
         return math.inf if part > 1e-12 else 0.0
@@ -86,15 +114,15 @@ def parse_limits(given: Any, has_benchmark: bool) -> tuple[Limit, ...]:
     if not isinstance(given, Mapping):
         raise InputError(f'limits cannot be {given!r}. Give a table such as {{"beta": 1.2}}.')
     limits = []
-    for figure, terms in given.items():
+    for name, terms in given.items():
+        method, figure = _BY_METHOD.get(name, (None, name))
         if figure not in FIGURE_UNITS:
-            raise InputError(
-                f'There is no figure "{figure}" to limit. {suggest(figure, FIGURE_UNITS)}'
-            )
+            advice = suggest(name, [*FIGURE_UNITS, *_BY_METHOD])
+            raise InputError(f'There is no figure "{name}" to limit. {advice}')
         if figure in RELATIVE and not has_benchmark:
             raise InputError(f"A limit on {figure} needs a benchmark. Give the fund one.")
-        with located(f"In the limit on {figure}:"):
-            limits.append(_limit(figure, terms))
+        with located(f"In the limit on {name}:"):
+            limits.append(_limit(figure, terms)._replace(method=method))
     return tuple(limits)
 
 

@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...common.errors import count, quoted, some
+from ...common.errors import InputError, count, quoted, some
 from ...kernels.arrays import Vector
 from ..exposure import Exposure
 from ..figures import FIGURES, Risk
 from ..losses.basis import RiskBasis
-from ..results.fund_risk import FundRisk, unit_of
-from .holdings import CASH
-from .limits import FIGURE_UNITS, IN_UNIT, Limit
-from .names import spelling
+from ..names import spelling
+from .holdings import CASH, SENSITIVITY
+from .limits import FIGURE_UNITS, IN_UNIT, Limit, unit_of
 from .portfolio import FundPortfolio
 from .proxies import CURRENCY_VOLATILITY, NO_PROXY
+
+#: A fund's figures at one level and horizon, by the names that they have in a `FundRisk`.
+Figures = dict[str, Any]
 
 LIMIT_COLUMNS = [
     "value",
@@ -34,80 +35,96 @@ LIMIT_COLUMNS = [
 ]
 
 
-def fund_risks(
-    fund: FundPortfolio,
-    basis: RiskBasis,
-    levels: Sequence[float],
-    horizons: Sequence[int],
-    periods_per_year: float | None,
-) -> list[FundRisk]:
-    """Return a fund's risk over each horizon and at each level.
-
-    A limit without a level or a horizon of its own is checked at the first of each.
-    """
-    measure = _Measure(fund, basis, periods_per_year)
-    risks = {(r.level, r.horizon): r for k in horizons for r in measure.risks(levels, k)}
-    rows = []
-    for limit in fund.limits:
-        level, horizon = limit.level or levels[0], limit.horizon or horizons[0]
-        risk = risks.get((level, horizon)) or measure.risks([level], horizon)[0]
-        rows.append(_limit_row(limit, risk))
-    figures = pd.Index([limit.figure for limit in fund.limits], dtype=object, name="figure")
-    limits = pd.DataFrame(rows, figures, LIMIT_COLUMNS)
-    return [replace(risk, limits=limits) for risk in risks.values()]
-
-
-def _limit_row(limit: Limit, risk: FundRisk) -> list[Any]:
-    """Return the LIMIT_COLUMNS of one limit."""
-    value, unit = getattr(risk, limit.figure), unit_of(limit.figure, risk)
-    used = math.nan if math.isnan(value) else limit.utilisation(value)
-    state = used, limit.warn_at, limit.status(value)
-    return [value, unit, limit.min, limit.max, *state, risk.level, risk.horizon]
-
-
 def yearly_percent(fund: FundPortfolio, periods_per_year: float | None) -> float:
     """Return the factor from a position times a volatility to percent of the fund a year."""
     return fund.percent * math.sqrt(periods_per_year or 1.0) / fund.valuation.convention.scale
 
 
-class _Measure:
+class Measure:
     """One fund under one forecast. What depends on no level and no horizon is computed once."""
 
-    def __init__(self, fund: FundPortfolio, basis: RiskBasis, per_year: float | None) -> None:
+    def __init__(self, fund: FundPortfolio, basis: RiskBasis) -> None:
         self._fund = fund
         self._basis = basis
-        self._per_year = per_year
-        self._yearly = yearly_percent(fund, per_year)
-        self._forecast = fund.proxies.under(basis.cov[None])
+        self._per_year = basis.history.periods_per_year
+        self._yearly = yearly_percent(fund, self._per_year)
+        self._forecast = fund.under(basis.cov[None])
         self._own = self._exposure(fund.positions)
         self._benchmark = None if fund.benchmark is None else self._exposure(fund.benchmark)
-        self._invested = fund.proxies.lines.kinds != CASH
+        self._invested = ~np.isin(fund.lines.kinds, [CASH, SENSITIVITY])
+        self._require_stand_ins()
+        self._found: dict[tuple[float, int], Figures] = {}
 
-    def risks(self, levels: Sequence[float], horizon: int) -> list[FundRisk]:
+    def figures(self, levels: Sequence[float], horizon: int) -> list[Figures]:
         """Return the figures at each level, without the limits."""
         fund = self._fund
-        own = self._basis.risks(fund, levels, horizon, self._own)
+        losses = self._basis.losses(fund, min(levels), horizon)
         of_benchmark = [math.nan] * len(levels)
         if fund.benchmark is not None and fund.nav > 0:
-            benchmark = fund.holding(fund.benchmark)
-            found = self._basis.risks(benchmark, levels, horizon, self._benchmark)
-            of_benchmark = [risk.value_at_risk for risk in found]
-        return list(map(self._extended, own, of_benchmark))
+            found = losses.margins(fund.holding(fund.benchmark), levels)
+            of_benchmark = [margins.parts(fund.benchmark)[1].sum() for margins in found]
+        own = [margins.risk(fund) for margins in losses.margins(fund, levels)]
+        figures = list(map(self._extended, own, of_benchmark))
+        self._found |= {(level, horizon): each for level, each in zip(levels, figures, strict=True)}
+        return figures
 
-    def _extended(self, risk: Risk, benchmarks_value_at_risk: float) -> FundRisk:
+    def limits(self, level: float, horizon: int) -> tuple[pd.DataFrame, list[str]]:
+        """Return the table of the limits, and a note on each that could not be checked.
+
+        A limit without a level or a horizon of its own is checked at these.
+        """
+        rows, notes = [], []
+        for given in self._fund.limits:
+            limit = given._replace(level=given.level or level, horizon=given.horizon or horizon)
+            try:
+                value = self._limited(limit)
+            except InputError as error:
+                if limit.method is None:
+                    raise
+                value = math.nan
+                notes.append(f"The limit on {limit.name} cannot be checked. {error}")
+            unit = unit_of(limit.figure, self._fund.valuation.unit)
+            used = math.nan if math.isnan(value) else limit.utilisation(value)
+            state = used, limit.warn_at, limit.status(value)
+            rows.append([value, unit, limit.min, limit.max, *state, limit.level, limit.horizon])
+        names = pd.Index([limit.name for limit in self._fund.limits], dtype=object, name="figure")
+        return pd.DataFrame(rows, names, LIMIT_COLUMNS), notes
+
+    def _limited(self, limit: Limit) -> float:
+        """Return the figure that a limit is on. The limit has its level and its horizon."""
+        assert limit.level
+        assert limit.horizon
+        if limit.method:
+            (risk,) = self._basis.by(limit.method).risks(self._fund, [limit.level], limit.horizon)
+            return float((vars(risk) | self._in_percent(risk))[limit.figure])
+        if (limit.level, limit.horizon) not in self._found:
+            self.figures([limit.level], limit.horizon)
+        return float(self._found[limit.level, limit.horizon][limit.figure])
+
+    def _extended(self, risk: Risk, benchmarks_value_at_risk: float) -> Figures:
         """Return a portfolio's figures with those that only a fund has."""
-        fund = self._fund
-        in_percent = {
-            f"{name}_percent": fund.loss_percent * getattr(risk, name)
-            for name in (*FIGURES, "volatility")
-        }
         columns = {name: column.to_numpy() for name, column in risk.contributions.items()}
         others = {
-            "contributions": pd.DataFrame(columns | self._columns, fund.assets),
+            "contributions": pd.DataFrame(columns | self._columns, self._fund.assets),
             "relative_value_at_risk": _ratio(risk.value_at_risk, benchmarks_value_at_risk),
-            "notes": self._notes,
+            "notes": (*self._notes, *risk.notes),
         }
-        return FundRisk(**(vars(risk) | in_percent | self._standing | others))
+        return vars(risk) | self._in_percent(risk) | self._standing | others
+
+    def _in_percent(self, risk: Risk) -> dict[str, float]:
+        factor = self._fund.loss_percent
+        return {f"{n}_percent": factor * getattr(risk, n) for n in (*FIGURES, "volatility")}
+
+    def _require_stand_ins(self) -> None:
+        """Refuse a sensitivity with neither a forecast nor a proxy, which would count as zero."""
+        fund, proxies = self._fund, self._fund.proxies
+        wanted = proxies.proxied & (fund.lines.kinds == SENSITIVITY) & (fund.positions != 0)
+        for line in np.flatnonzero(wanted).tolist():
+            if proxies.titles[proxies.source[line] - len(fund.lines.assets)] == NO_PROXY:
+                raise InputError(
+                    f'There is no forecast for "{fund.assets[line]}", nor for any series like it, '
+                    "so its sensitivity's risk is unknown. Bring its levels up to date."
+                )
 
     def _exposure(self, positions: Vector) -> Exposure:
         return self._forecast.exposure(positions, self._basis.means[None])
@@ -125,9 +142,10 @@ class _Measure:
     def _columns(self) -> dict[str, Vector]:
         """The columns that a fund adds to the contributions."""
         fund = self._fund
-        columns = {"percent_of_nav": fund.percent * fund.positions}
+        percent = fund.percent * (fund.lines.kinds != SENSITIVITY)
+        columns = {"percent_of_nav": percent * fund.positions}
         if fund.benchmark is not None and self._active_parts is not None:
-            columns["benchmark_percent"] = fund.percent * fund.benchmark
+            columns["benchmark_percent"] = percent * fund.benchmark
             columns["tracking_error"] = self._active_parts
         return columns
 
@@ -141,6 +159,7 @@ class _Measure:
         figures = {
             "nav": fund.nav,
             "cash": fund.cash,
+            "last_period": self._basis.history.span(slice(-1, None))[1],
             "as_of": fund.vintage.as_of,
             "holdings_age": fund.vintage.age,
             "annual_volatility": float(self._own.volatility[0] * self._yearly),
@@ -175,7 +194,7 @@ class _Measure:
         yearly = 100.0 * math.sqrt(self._per_year or 1.0) / fund.valuation.convention.scale
         columns = {
             "proxy": np.array(proxies.titles, object)[baskets],
-            "weight": fund.positions[rows],
+            "weight": fund.valuation.as_given(fund.positions)[rows],
             "own_volatility": yearly * np.sqrt(own[rows]),
         }
         return pd.DataFrame(columns, fund.assets[rows])
@@ -198,11 +217,13 @@ class _Measure:
         fund, lines = self._fund, self._fund.proxies.lines
         follows = self._proxies["proxy"].to_dict()
         held = self._proxies.index[self._proxies["weight"] != 0].tolist()
-        cash = lines.index[~self._invested]
+        cash = lines.index[lines.kinds == CASH]
         if own := [f'"{name}" ({follows[name]})' for name in held if name not in cash]:
+            share = self._coverage(fund.positions)  # sensitivities do not count in it
+            coverage = f", so the coverage is {share:.1%}" if share < 1 else ""
             yield (
-                f"No forecast for {count(len(own), 'position')}, so the coverage is "
-                f"{self._coverage(fund.positions):.1%}. Each follows a proxy: {some(own, 5)}."
+                f"No forecast for {count(len(own), 'position')}{coverage}. Each follows a proxy: "
+                f"{some(own, 5)}."
             )
         if loose := [name for name in held if follows[name] == NO_PROXY and name in cash]:
             code = loose[0].split()[0]

@@ -13,7 +13,7 @@ from ...common.errors import InputError, checked_name, quoted
 from ...common.quotes import Quotes
 from ...kernels.arrays import Flags, Matrix, Vector
 from ..valuation import SHARES, plain_unit
-from .holdings import Holdings
+from .holdings import SENSITIVITY, Holdings
 
 #: A price in the data that is off a statement's by more than this factor is doubtful.
 _PRICE_GAP = 1.5
@@ -43,16 +43,29 @@ def checked_rates(rates: Any) -> dict[str, float]:
     return {str(code).upper(): rate for code, rate in given.items()}
 
 
-def positive_numbers(name: str, given: Any, example: str) -> dict[Any, float]:
-    """Return a caller's mapping or Series of positive numbers, which may be None, as a dict."""
+def checked_numbers(name: str, given: Any, example: str) -> dict[Any, float]:
+    """Return a caller's mapping or Series of finite numbers, which may be None, as a dict."""
     if given is None:
         return {}
     if not isinstance(given, Mapping | pd.Series):
         raise InputError(f"{name} cannot be {given!r}. Give a mapping such as {example}.")
+    checked: dict[Any, float] = {}
     for key, value in given.items():
-        if not is_number(value) or value <= 0:
-            raise InputError(f'{name} has {value!r} for "{key}". Give a number above zero.')
-    return {key: float(value) for key, value in given.items()}
+        if not is_number(value):
+            raise InputError(f'{name} has {value!r} for "{key}". Give a number.')
+        if key in checked:
+            raise InputError(f'{name} has "{key}" twice. Give it once.')
+        checked[key] = float(value)
+    return checked
+
+
+def positive_numbers(name: str, given: Any, example: str) -> dict[Any, float]:
+    """Return `checked_numbers` that are all above zero."""
+    checked = checked_numbers(name, given, example)
+    for key, value in checked.items():
+        if value <= 0:
+            raise InputError(f'{name} has {value:g} for "{key}". Give a number above zero.')
+    return checked
 
 
 def is_number(value: Any) -> bool:
@@ -85,7 +98,8 @@ class Pricing:
             given = np.array([self.prices.get(name, np.nan) for name in holdings.names]) * rates
             found = self._quoted_prices(assets, rates)
             found = np.where(found > 0, found, holdings.prices * rates)
-            values = np.where(holdings.is_cash, rates, np.where(given > 0, given, found))
+            unpriced = holdings.is_cash | (holdings.kinds == SENSITIVITY)
+            values = np.where(unpriced, rates, np.where(given > 0, given, found))
         if (unknown := np.isnan(values[-1]) & (holdings.exposures[-1] != 0)).any():
             raise self._unpriced(holdings, unknown, np.isnan(rates[-1]))
         return np.nan_to_num(values)

@@ -5,19 +5,25 @@ that is independent of all else. So with B holding each line's weights on the as
 diagonal matrix of the own variances, the lines have the covariance matrix B H B' + D.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+import re
+import zlib
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from ...common.changes import Changes, can_be_bought, step_name, steps_of
+from ...common.universe import among
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from ..exposure import Exposure
-from ..paths import Paths
-from .holdings import CASH, POSITION
-from .names import AssetNames, spelling
+from ..names import AssetNames, spelling
+from ..paths import Paths, PositionMoves
+from ..positions import sum_of_held
+from ..valuation import Valuation
+from .holdings import CASH, POSITION, SENSITIVITY
 
 MARKET = "the market"
 NO_PROXY = "none"
@@ -30,13 +36,19 @@ TRACKING_SHARE = 0.01
 LEAST_OWN_SHARE = 0.25
 
 
+def cash_name(currency: str) -> str:
+    """Return the name of a line of foreign cash, whose currency is not itself an asset."""
+    return f"{currency} cash"
+
+
 @dataclass(frozen=True, eq=False)
 class Lines:
     """A fund's lines that bear risk, and all that decides which proxy each would follow.
 
     `columns` has each line's position among the `assets`, or -1. `named` has the proxies that the
     user gave, and `groups` the labels of each grouping, both by the `spelling` of a name.
-    `currency_variance` is that of foreign cash over one period, in the returns' units.
+    `currency_variance` is that of foreign cash over one period, in the returns' units. `changes`
+    and `currencies` name the assets that are series of changes, and those that are foreign cash.
     """
 
     names: list[Any]
@@ -46,6 +58,45 @@ class Lines:
     named: Mapping[str, Any]
     groups: Mapping[str, Mapping[str, str]]
     currency_variance: float
+    changes: Changes = field(default_factory=dict)
+    currencies: Collection[str] = ()
+
+    def with_lines(self, names: list[Any]) -> Self:
+        """Return the lines followed by more."""
+        return replace(
+            self,
+            names=[*self.names, *names],
+            kinds=np.array([*self.kinds, *map(self._kind, names)], object),
+            columns=np.concatenate([self.columns, self.assets.positions(names)]),
+        )
+
+    def among(self, assets: AssetNames) -> Self:
+        """Return the lines, matched with the assets of other data."""
+        return replace(self, assets=assets, columns=assets.positions(self.names))
+
+    def _kind(self, name: Any) -> str:
+        if name in self.changes:
+            return SENSITIVITY
+        is_cash = name in self.currencies or re.fullmatch(cash_name("[A-Z]{3}"), str(name))
+        return CASH if is_cash else POSITION
+
+    def find(self, name: Any) -> int:
+        """Return the line that a name stands for in any spelling, or -1."""
+        return self._by_key.get(self.assets.key(name), -1)
+
+    @cached_property
+    def _by_key(self) -> dict[int | str, int]:
+        return {self.assets.key(name): line for line, name in enumerate(self.names)}
+
+    @cached_property
+    def steps(self) -> Vector:
+        """Each line's step if it is a sensitivity, and otherwise zero."""
+        return steps_of(self.changes, self.names)
+
+    @cached_property
+    def asset_steps(self) -> Vector:
+        """Each asset's step if it is a series of changes, and otherwise zero."""
+        return steps_of(self.changes, self.assets.names)
 
     @cached_property
     def index(self) -> pd.Index:
@@ -62,28 +113,44 @@ class Lines:
             key: np.array([*map(own.get, spellings)], object) for key, own in self.groups.items()
         }
 
+    def grouped(self, groups: Mapping[Any, Any] | pd.Series) -> np.ndarray:
+        """Return each line's group, or None, given the groups of some names in any spelling."""
+        found = np.full(len(self.names), None, object)
+        for name, group in groups.items():
+            if (line := self.find(name)) >= 0 and not pd.isna(group):
+                found[line] = str(group)
+        return found
+
     def candidates(self, line: int) -> Iterator[tuple[str, Flags]]:
-        """Yield the title and the members of each basket that a line could follow, best first."""
+        """Yield the title and the members of each basket that a line could follow, best first.
+
+        A price follows only prices, and a sensitivity only series of changes with the same step.
+        """
+        alike = self.asset_steps == self.steps[line]
         if (proxy := self.named_proxy(line)) is not None:
-            yield str(proxy), np.arange(len(self.assets)) == self.assets.find(proxy)
+            yield str(proxy), alike & (np.arange(len(self.assets)) == self.assets.find(proxy))
         if self.kinds[line] == CASH:
+            return
+        if self.kinds[line] == SENSITIVITY:
+            yield f"the other changes in {step_name(self.steps[line])}", alike
             return
         for grouping, groups in self.groups.items():
             if group := groups.get(spelling(self.names[line])):
-                yield f"{grouping} {group}", self._members(grouping, group)
-        yield MARKET, np.ones(len(self.assets), bool)
+                yield f"{grouping} {group}", alike & self._members(grouping, group)
+        yield MARKET, alike
 
     @cached_property
-    def _asset_labels(self) -> dict[str, np.ndarray]:
+    def asset_labels(self) -> dict[str, np.ndarray]:
+        """The `labels` of all the assets."""
         return self.labels(self.assets.names)
 
     def _members(self, grouping: str, group: str) -> Flags:
-        return np.asarray(self._asset_labels[grouping] == group)
+        return np.asarray(self.asset_labels[grouping] == group)
 
 
 @dataclass(frozen=True, eq=False)
 class Proxies:
-    """What each line follows, while a given set of the assets has a forecast.
+    """What each line follows, while the assets that are flagged in `forecast` have one.
 
     `baskets` has a row of equal weights for each basket, and `titles` names them. `source` has each
     line's position among the assets followed by the baskets. `tracks` flags the lines that follow
@@ -91,6 +158,7 @@ class Proxies:
     """
 
     lines: Lines
+    forecast: Flags
     source: Indices
     baskets: Matrix
     titles: list[str]
@@ -114,7 +182,7 @@ class Proxies:
             tracks[line] = lines.kinds[line] != POSITION and title == str(lines.named_proxy(line))
         flags = np.reshape(list(members.values()), (len(members), len(forecast)))
         baskets = flags / np.maximum(flags.sum(axis=1, keepdims=True), 1)
-        return cls(lines, source, baskets, list(members), tracks)
+        return cls(lines, forecast, source, baskets, list(members), tracks)
 
     @property
     def proxied(self) -> Flags:
@@ -134,8 +202,8 @@ class Proxies:
 
     def under(self, covariances: Cube) -> "LineForecast":
         """Return the lines' forecasts, given those of the assets in some periods."""
-        known = _zeros_for_nan(covariances)
         of_assets = np.diagonal(covariances, axis1=1, axis2=2)
+        known = _zeros_for_nan(covariances) if np.isnan(of_assets).any() else covariances
         of_baskets = ((self.baskets @ known) * self.baskets).sum(axis=2)
         common = np.hstack([of_assets, of_baskets])[:, self.source]
         if not len(self.baskets):
@@ -143,19 +211,35 @@ class Proxies:
         typical = np.zeros((len(known), len(self.lines.assets) + len(self.baskets)))
         for k, members in enumerate(self.baskets > 0, len(self.lines.assets)):
             typical[:, k] = np.median(of_assets[:, members], axis=1) if members.any() else 0.0
-        shares = np.where(self.tracks, TRACKING_SHARE, _unexplained_share(known)[:, None])
+        in_market = can_be_bought(self.lines.changes, self.lines.assets.names)
+        shares = np.where(
+            self.tracks, TRACKING_SHARE, _unexplained_share(known, in_market)[:, None]
+        )
         own = shares * typical[:, self.source]
         loose_cash = (self.lines.kinds == CASH) & self.proxied & ~self.tracks
         own[:, loose_cash] = self.lines.currency_variance
         return LineForecast(self, known, common, own)
 
-    def path_returns(self, paths: Paths) -> Matrix:
-        """Return the lines' returns on simulated paths, with Gaussian returns of their own."""
-        returns = self.of_lines(paths.returns)
-        (own,) = self.under(paths.cov[None]).own[:, self.proxied]
-        draws = np.random.default_rng([*paths.seed, 0]).standard_normal((len(returns), len(own)))
-        returns[:, self.proxied] += draws * np.sqrt(paths.horizon * own)
-        return returns
+    def moves_on(self, paths: Paths, valuation: Valuation) -> PositionMoves:
+        """Return the lines' moves on some paths, with Gaussian returns of their own.
+
+        A line's draws depend on its name alone, so that neither a trade nor the order of the lines
+        changes those of another.
+        """
+        width = len(self.lines.assets)
+        proxied = np.flatnonzero(self.proxied)
+        returns = np.zeros((len(paths.returns), len(proxied)))
+        if len(proxied):
+            (own,) = self.under(paths.cov[None]).own
+            baskets = _zeros_for_nan(paths.returns) @ self.baskets.T
+            for k, line in enumerate(proxied.tolist()):
+                name = zlib.crc32(spelling(self.lines.names[line]).encode())
+                draws = np.random.default_rng([*paths.seed, 0, name]).standard_normal(len(returns))
+                own_volatility = np.sqrt(paths.horizon * own[line])
+                returns[:, k] = baskets[:, self.source[line] - width] + own_volatility * draws
+        columns = self.source.copy()
+        columns[proxied] = width + np.arange(len(proxied))
+        return PositionMoves(paths.moves, valuation.among(proxied).moves(returns), columns)
 
 
 class LineForecast(NamedTuple):
@@ -166,16 +250,30 @@ class LineForecast(NamedTuple):
     common: Matrix
     own: Matrix
 
+    def matrices(self) -> Cube:
+        """Return the lines' covariance matrices, B H B' + D."""
+        of_lines = self.proxies.of_lines
+        common = np.array([of_lines(of_lines(h).T) for h in self.covariances])
+        return np.asarray(common + self.own[:, None] * np.eye(common.shape[1]))
+
+    @property
+    def volatilities(self) -> Matrix:
+        return np.asarray(np.sqrt(self.common + self.own))
+
+    def with_lines(self, positions: Vector) -> Matrix:
+        """Return each line's covariance with some positions in the lines, in each period."""
+        with_assets = sum_of_held(self.proxies.in_assets(positions), self.covariances)
+        return np.asarray(self.proxies.of_lines(with_assets) + self.own * positions)
+
     def exposure(self, positions: Vector, means: Matrix) -> Exposure:
         """Return the exposure of positions in the lines. Without any risk, the betas are zero."""
-        with_assets = self.covariances @ self.proxies.in_assets(positions)
-        with_lines = self.proxies.of_lines(with_assets) + self.own * positions
+        with_lines = self.with_lines(positions)
         variance = np.maximum(with_lines @ positions, 0.0)
         variance[np.isnan(self.common).any(axis=1)] = np.nan  # no refit has succeeded
         betas = with_lines / np.where(variance > 0, variance, np.inf)[:, None]
         held = np.tile(positions, (len(variance), 1))
-        volatilities = np.sqrt(self.common + self.own)
-        return Exposure(held, betas, volatilities, self.proxies.of_lines(means), np.sqrt(variance))
+        of_lines = self.proxies.of_lines(means)
+        return Exposure(held, betas, self.volatilities, of_lines, np.sqrt(variance))
 
 
 def _zeros_for_nan(values: np.ndarray) -> np.ndarray:
@@ -183,8 +281,10 @@ def _zeros_for_nan(values: np.ndarray) -> np.ndarray:
     return np.where(missing, 0.0, values) if missing.any() else values
 
 
-def _unexplained_share(covariances: Cube) -> Vector:
+def _unexplained_share(covariances: Cube, in_market: Flags) -> Vector:
     """Return the median asset's share of variance that equal weights in all leave unexplained."""
+    if not in_market.all():
+        covariances = among(covariances, np.flatnonzero(in_market), (1, 2))
     variances = np.diagonal(covariances, axis1=1, axis2=2)
     with_market = covariances.sum(axis=2)
     products = variances * with_market.sum(axis=1, keepdims=True)

@@ -19,6 +19,7 @@ from ....risk.funds.limits import parse_limits
 from ....risk.funds.pricing import (
     Pricing,
     checked_currency,
+    checked_numbers,
     checked_rates,
     is_number,
     positive_numbers,
@@ -39,6 +40,7 @@ FUND_KEYS = (
     "rates",
     "prices",
     "measure",
+    "sensitivities",
 )
 
 _FILE_NAME = re.compile(r"[/\\]|\.(?:csv|tsv|txt|xls.?|ods|parquet|pq|gz|zip)$", re.IGNORECASE)
@@ -88,6 +90,9 @@ class FundReader:
             parse_limits(given.get("limits"), benchmark is not None),
             None if nav is None else float(nav),
             tuple(report.warnings),
+            sensitivities=checked_numbers(
+                "sensitivities", given.get("sensitivities"), '{"Y10": -850}'
+            ),
         )
 
     def _shared(self, read: Any, given: Any, report: ReadReport) -> Any:

@@ -55,6 +55,10 @@ class Fund(HoldsFund):
     measure : {"values", "weights", "shares"}, optional
         What the holdings' amounts are. By default a file's header says so. Other amounts are
         weights if their sizes add up to 20 or less, and otherwise market values.
+    sensitivities : mapping or Series, optional
+        What the fund gains from a rise of one basis point in each yield or spread, or of one point
+        in any other series that was read as `changes`. Bonds that lose 850 dollars on a basis point
+        are `{"DGS10": -850}`. For a fund in weights, give shares of the net asset value.
     sheet, field, asset_column, date_column, dayfirst, decimal, delimiter, encoding : optional
         How to read a file of holdings that is ambiguous, as in `flexm.read_holdings`.
 
@@ -109,6 +113,7 @@ class Fund(HoldsFund):
         rates: Mapping[str, float] | None = None,
         prices: Mapping[Hashable, float] | pd.Series | None = None,
         measure: str | None = None,
+        sensitivities: Mapping[Hashable, float] | pd.Series | None = None,
         sheet: int | str | None = None,
         field: str | int | None = None,
         asset_column: str | None = None,

@@ -1,0 +1,73 @@
+"""A fund's positions in series of changes, which are sensitivities and not amounts."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...common.changes import Changes
+from ...common.errors import InputError, suggest
+from ...common.quotes import Quotes
+from ..names import AssetNames
+from .holdings import FUTURE, SENSITIVITY, Holdings
+from .pricing import UnpricedError
+
+
+def matched_series(
+    argument: str, names: list[Any], assets: AssetNames, changes: Changes
+) -> list[Any]:
+    """Return the names as the data spells them, if all of them are series of changes."""
+    matched = assets.matched(names)
+    for name in matched:
+        if name not in changes:
+            advice = suggest(name, [*map(str, changes)]) if changes else "Read it with that option."
+            raise InputError(
+                f'{argument} names "{name}", which is not among the data\'s changes. {advice}'
+            )
+    return matched
+
+
+def futures_as_sensitivities(
+    holdings: Holdings, names: list[Any], changes: Changes, quotes: Quotes | None
+) -> Holdings:
+    """Return a statement in which each line in a series of points has its gain for one point.
+
+    That gain is its number of units, or its notional over its price. `names` has the lines' names
+    in the data. Any other line in a series of changes is an error.
+    """
+    lines = [k for k, name in enumerate(names) if name in changes]
+    if not lines:
+        return holdings
+    exposures, values = holdings.exposures.copy(), holdings.values.copy()
+    kinds, prices = holdings.kinds.copy(), holdings.prices.copy()
+    for line in lines:
+        in_units = holdings.measure == "shares"
+        if changes[names[line]] != "points" or not (in_units or kinds[line] == FUTURE):
+            raise InputError(
+                f'"{names[line]}" was read as changes, so an amount in it does not tell its risk. '
+                "Take it out of the holdings, and put its gain from a rise of one basis point, or "
+                "of one point, in sensitivities."
+            )
+        if in_units:
+            values[:, line] = 0.0
+        else:
+            exposures[:, line] /= _price(holdings, line, names[line], quotes)
+        kinds[line], prices[line] = SENSITIVITY, np.nan
+    return replace(holdings, exposures=exposures, values=values, kinds=kinds, prices=prices)
+
+
+def _price(holdings: Holdings, line: int, name: Any, quotes: Quotes | None) -> np.ndarray:
+    """Return the price behind a future's notional on each of a statement's dates."""
+    price = np.array([holdings.prices[line]])
+    if np.isnan(price[0]) or len(holdings.dates) > 1:
+        dates = (
+            holdings.dates if len(holdings.dates) > 1 or not quotes else quotes.prices.index[-1:]
+        )
+        then = quotes and quotes.at(dates)
+        price = then.prices[name].to_numpy() if then and name in then.prices else np.zeros(1)
+    if not (np.abs(price) > 0).all():
+        raise UnpricedError(
+            f'The notional of "{name}" must be divided by its price, which is zero or not known. '
+            "Give its number of contracts, or put its gain for one point in sensitivities."
+        )
+    return price
