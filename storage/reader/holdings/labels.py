@@ -53,26 +53,41 @@ def _table(given: Any) -> pd.DataFrame:
             f"labels cannot be {given!r}. Give a file, a mapping from assets to groups, or a "
             "DataFrame with a row for each asset."
         )
+    return table_by_asset(table)
+
+
+def table_by_asset(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table indexed by its column of assets, if it has that and no index of its own."""
     named = [name for name in table.columns if heading(str(name)) in _NOT_GROUPS]
     return table.set_index(named[0]) if named and isinstance(table.index, pd.RangeIndex) else table
 
 
-def _file_table(file: Any, report: ReadReport) -> pd.DataFrame:
+def asset_listing(file: Any, report: ReadReport) -> tuple[Listing, int, list[int]]:
+    """Return a file's rows by asset, its column of assets, and the columns that describe them."""
     options = ReadOptions.parse({"files": file, "kind": "returns"})
     grid = only_grid(options, report)
     filled = np.flatnonzero(grid.filled_widths > 1)
     if len(filled) < 2:
-        raise InputError(f"{grid.name} has no labels. Give a header, then an asset and its groups.")
+        raise InputError(f"{grid.name} has no table. Give a header, and then a row for each asset.")
     headers = [header_at(grid, row, options) for row in filled[:20].tolist()]
     with_assets = [header for header in headers if header.has_tickers or not header.names[0]]
     header = max(with_assets or headers[:1], key=lambda each: len(each.names))
     asset = header.columns["asset"] if heading(header.name_of("asset")) in _NOT_GROUPS else 0
-    cells = Listing(grid, header, filled[filled > header.row], None).cells
-    groupings = [
+    others = [
         k
         for k, name in enumerate(header.names)
         if name and k != asset and heading(name) not in _NOT_GROUPS
-        if heading(name) in _ROLE_OF or not has_number(cells[:, k].tolist())
+    ]
+    return Listing(grid, header, filled[filled > header.row], None), asset, others
+
+
+def _file_table(file: Any, report: ReadReport) -> pd.DataFrame:
+    listing, asset, others = asset_listing(file, report)
+    grid, header, cells = listing.grid, listing.header, listing.cells
+    groupings = [
+        k
+        for k in others
+        if heading(header.names[k]) in _ROLE_OF or not has_number(cells[:, k].tolist())
     ]
     if not groupings or not len(cells):
         raise InputError(f"{grid.name} has no column of groups. Add one, such as sector.")
