@@ -69,7 +69,9 @@ from .risk.coverage import traffic_light as traffic_light
 from .risk.hedging import betas as betas
 from .risk.hedging import hedge_ratios as hedge_ratios
 from .risk.losses.one_period import value_at_risk as value_at_risk
+from .risk.stress.replay import replay as replay
 from .risk.stress.scenarios import stress_test as stress_test
+from .risk.stress.spans import stress_spans as stress_spans
 from .risk.stress.worst_periods import worst_periods as worst_periods
 from .storage.fits.saved import load_fit as load_fit
 from .storage.reader.holdings.fund import Fund as Fund

@@ -2,32 +2,35 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...common.arguments import Covariance, PerAsset
+from ...common.changes import step_name, steps_of
 from ...common.convention import Convention, Unstated, size_of_volatility
 from ...common.errors import InputError, quoted, warn
-from ...common.inputs import as_covariance, per_asset, require_known
-from ...common.tables import to_vector
+from ...common.inputs import as_covariance, require_known
 from ...common.universe import has_forecast
-from ...kernels.arrays import Matrix, Vector
+from ...kernels.arrays import Flags, Matrix, Vector
 from ..books import Portfolio
 from ..hedging import slopes_on
+from ..valuation import Valuation
+from .moves import Move, matching, parse_moves, rise_warnings
 
-#: A given move of this size, a rise of 1,000%, can only be one that was meant in percent.
-_LEAST_REFUSED_RISE = 10.0
+#: The most steps of Newton's method, by which a shocked portfolio gains exactly its move.
+_MOST_STEPS = 30
 
 _PERCENT_LOG = Unstated("percent log")
 
 
 @dataclass(frozen=True)
 class Stress:
-    """The outcome of a stress test, which `stress_test` returns.
+    """The outcome of a stress test, which `stress_test` and a fund's `stress` return.
 
     Attributes
     ----------
@@ -40,79 +43,121 @@ class Stress:
         A currency or "money" for amounts, and "percent", "bp" or "decimal" for shares of capital.
     assets : DataFrame
         A row for each asset, with its position as `weight`, its price change in decimals as `move`,
-        whether that move was `given`, and its `loss`.
+        whether that move was `given`, and its `loss`. If any series was read as changes, the column
+        `move_unit` says "bp" or "points" for those, and their moves are in that unit.
+    loss_percent, benchmark_loss_percent : float
+        The losses of a fund and of its benchmark, in percent of the net asset value, or else NaN.
     """
 
     loss: float
     volatility: float
     unit: str
     assets: pd.DataFrame
+    loss_percent: float = math.nan
+    benchmark_loss_percent: float = math.nan
 
 
-def given_moves(name: str, moves: Any, assets: pd.Index) -> Vector:
-    """Return the price changes in decimals, with NaN for the assets that a mapping leaves out."""
-    named = to_vector(moves)
-    if not isinstance(named, pd.Series) or named.empty:
-        raise InputError(
-            f'{name} cannot be {moves!r}. Give moves by asset, such as {{"XOM": -0.2}}.'
-        )
-    require_known(name, named.index, assets)
-    values = per_asset(name, moves, assets, fill=0.0)
-    if len(gone := assets[values <= -1]):
-        raise InputError(
-            f"{name} takes the price of {quoted(gone)} to zero or below. Give price changes in "
-            "decimals, such as -0.2 for a fall of 20%."
-        )
-    if values.max() >= _LEAST_REFUSED_RISE:
-        raise InputError(_large_rise(name, values, assets))
-    return np.where(assets.isin(named.index), values, np.nan)
+class Shocks(NamedTuple):
+    """What a scenario gives, on the scale of simple returns in decimals.
+
+    `moves` has each asset's, or NaN. `portfolios` has a row of weights for each portfolio that is
+    given a move, such as a benchmark, and `gains` has those moves.
+    """
+
+    moves: Vector
+    portfolios: Matrix
+    gains: Vector
 
 
-def rise_warnings(name: str, moves: Vector, assets: pd.Index) -> list[str]:
-    """Return a warning, in a list, if a price doubles, as it does when 1 is given for 1%."""
-    return [_large_rise(name, moves, assets)] if np.nanmax(moves) >= 1 else []
+def moves_of_assets(
+    name: str, moves: Mapping[Any, Move], assets: pd.Index, steps: Vector, forecast: Flags
+) -> Vector:
+    """Return each asset's move in decimals, or NaN. A name prevails over a pattern.
+
+    A pattern stands only for assets with a `forecast`.
+    """
+    by_asset: dict[int, Move] = {}
+    for series, move in moves.items():
+        if series in assets:
+            by_asset[int(assets.get_indexer(pd.Index([series]))[0])] = move
+        elif found := [k for k in matching(series, assets.tolist()) if forecast[k]]:
+            by_asset = dict.fromkeys(found, move) | by_asset
+        else:
+            require_known(name, pd.Index([series]), assets)
+    values = np.full(len(assets), np.nan)
+    for k, move in by_asset.items():
+        values[k] = move.in_decimals(name, assets[k], steps[k])
+    return values
 
 
-def _large_rise(name: str, moves: Vector, assets: pd.Index) -> str:
-    largest = int(np.nanargmax(moves))
-    rise = moves[largest]
-    return (
-        f'{name} raises the price of "{assets[largest]}" by {rise:,.0%}. Moves are in decimals, so '
-        f"for a rise of {rise:g}% give {rise / 100:g}."
-    )
-
-
-def stressed(portfolio: Portfolio, cov: Matrix, moves: Vector) -> Stress:
-    """Return the outcome of price `moves`. An asset whose move is NaN follows the given ones."""
-    assets = portfolio.assets
-    w = portfolio.positions
-    valuation = portfolio.valuation
-    convention = valuation.convention
-    given = ~np.isnan(moves)
+def stressed(portfolio: Portfolio, cov: Matrix, shocks: Shocks) -> Stress:
+    """Return the outcome of some shocks. The other assets follow by their regressions on those."""
+    assets, w, valuation = portfolio.assets, portfolio.positions, portfolio.valuation
+    given = ~np.isnan(shocks.moves)
     if len(unknown := assets[given & ~has_forecast(cov)]):
         raise InputError(f"There is no forecast for {quoted(unknown)}. Leave it out of the moves.")
     portfolio.require_forecasts(cov)
     h = np.nan_to_num(cov)
-    slopes = slopes_on(h, np.flatnonzero(given), h)
-    shocks = convention.from_simple(moves[given])
-    returns = np.where(has_forecast(cov), shocks @ slopes, np.nan)
-    returns[given] = shocks
-    if convention.method == "simple":
-        returns = np.maximum(returns, -convention.scale)
-    losses = np.where(w == 0, 0.0, -w * valuation.gains(returns))
-    variance_left = float(w @ h @ w - (w @ h[:, given]) @ (slopes @ w))
+    with_assets = np.vstack([h[given], shocks.portfolios @ h])
+    among_shocks = np.hstack([with_assets[:, given], with_assets @ shocks.portfolios.T])
+    slopes = slopes_on(among_shocks, np.arange(len(among_shocks)), with_assets)
+
+    moves = np.where(has_forecast(cov), _expected_moves(shocks, slopes, valuation), np.nan)
+    losses = np.where(w == 0, 0.0, -valuation.gain_per_move * w * moves)
+    variance_left = float(w @ h @ w - (with_assets @ w) @ (slopes @ w))
     volatility = valuation.scale * max(variance_left, 0.0) ** 0.5
-    columns = {"weight": w, "move": convention.to_simple(returns), "given": given, "loss": losses}
-    return Stress(float(losses.sum()), volatility, valuation.unit, pd.DataFrame(columns, assets))
+    table = position_table(portfolio, moves, losses)
+    table.insert(2, "given", given)
+    return Stress(float(losses.sum()), volatility, valuation.unit, table)
+
+
+def position_table(portfolio: Portfolio, moves: Vector, losses: Vector) -> pd.DataFrame:
+    """Return the positions, their moves and their losses, as their holder would state them."""
+    valuation = portfolio.valuation
+    columns: dict[str, Any] = {
+        "weight": valuation.as_given(portfolio.positions),
+        "move": valuation.as_kept(moves),  # a move in steps converts as the inverse of a position
+        "loss": losses,
+    }
+    if valuation.steps is not None:
+        columns["move_unit"] = [*map(step_name, valuation.steps.tolist())]
+    return pd.DataFrame(columns, portfolio.assets)
+
+
+def _expected_moves(shocks: Shocks, slopes: Matrix, valuation: Valuation) -> Vector:
+    """Return every asset's move, given its `slopes` on the shocked assets and then the portfolios.
+
+    A portfolio's log return is not the mean of its assets'. So Newton's method finds the mean at
+    which the portfolio gains just what was given.
+    """
+    given = ~np.isnan(shocks.moves)
+    convention, is_price = valuation.convention, ~np.asarray(valuation.is_change)
+    of_assets = valuation.among(np.flatnonzero(given)).returns_of(shocks.moves[given])
+    from_assets, on_portfolios = of_assets @ slopes[: given.sum()], slopes[given.sum() :] * ~given
+    of_portfolios = convention.scale * shocks.gains
+    for _ in range(_MOST_STEPS):
+        moves = valuation.moves(from_assets + of_portfolios @ on_portfolios)
+        moves = np.where(given, shocks.moves, np.where(is_price, np.maximum(moves, -1.0), moves))
+        misses = shocks.gains - shocks.portfolios @ moves
+        if np.abs(misses).max(initial=0.0) < 1e-12:
+            return moves
+        growth = np.where(is_price & (convention.method == "log"), 1.0 + moves, 1.0)
+        jacobian = (shocks.portfolios * growth) @ on_portfolios.T / convention.scale
+        step = np.linalg.lstsq(jacobian, misses, rcond=1e-9)[0]
+        of_portfolios = of_portfolios + step.clip(-convention.scale, convention.scale)
+    raise InputError(
+        "The moves contradict each other, since some of them settle another. Leave one out."
+    )
 
 
 def stress_test(
     cov: Covariance,
     weights: PerAsset,
-    moves: Mapping[str, float] | pd.Series,
+    moves: Mapping[str, float | str] | pd.Series,
     *,
     convention: str = _PERCENT_LOG,
     unit: str | None = None,
+    changes: Mapping[str, str] | None = None,
 ) -> Stress:
     """Return what a portfolio is expected to lose if some prices move as given.
 
@@ -128,6 +173,8 @@ def stress_test(
     moves : mapping or Series
         The price changes of some assets, in decimals, so that `{"XOM": -0.2}` is a fall of 20%. A
         move of 1 or more gets a warning, and one of 10 or more is refused, as if meant in percent.
+        A move may also be text with its unit, such as "-20%", and for one of the `changes` it must
+        be, such as "+100bp" or "-10 points". A name may be a pattern, such as "DGS*".
     convention : str, default "percent log"
         What the returns behind `cov` are: "percent log", "percent simple", "decimal log" or
         "decimal simple". The default is what `read_returns` makes from prices. If it is left out
@@ -136,6 +183,9 @@ def stress_test(
         The unit of the losses. A currency such as "USD" says that `weights` are amounts, and
         "percent", "bp" or "decimal" that they are shares. By default they count as amounts if their
         absolute values add up to more than 20.
+    changes : mapping of str to str, optional
+        The series of `cov` that were read as changes, as `MarketData.changes` has them. A position
+        in one is a sensitivity, which is its gain from a rise of one basis point or one point.
 
     Returns
     -------
@@ -163,7 +213,7 @@ def stress_test(
     """
     matrix, assets = as_covariance(cov)
     assets = pd.RangeIndex(len(matrix)) if assets is None else assets
-    portfolio = Portfolio.of(weights, assets, Convention.parse(convention), unit)
+    portfolio = Portfolio.of(weights, assets, Convention.parse(convention), unit, changes)
     # A matrix does not tell its period. A day is the one that most readily passes for percent.
     size = size_of_volatility(np.sqrt(np.nanmedian(np.diagonal(matrix).clip(0.0))), 252)
     if convention is _PERCENT_LOG and size.units != "percent":
@@ -171,7 +221,9 @@ def stress_test(
             'The covariance was taken as that of "percent log" returns, but is as small as that of '
             "decimals. Set convention to confirm or change that."
         )
-    given = given_moves("moves", moves, assets)
-    for message in rise_warnings("moves", given, assets):
+    parsed = parse_moves("moves", moves)
+    steps = steps_of(changes or {}, assets)
+    given = moves_of_assets("moves", parsed, assets, steps, has_forecast(matrix))
+    for message in rise_warnings("moves", parsed):
         warn(message)
-    return stressed(portfolio, matrix, given)
+    return stressed(portfolio, matrix, Shocks(given, np.zeros((0, len(assets))), np.zeros(0)))

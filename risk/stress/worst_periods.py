@@ -13,21 +13,20 @@ from ...common.frames import Returns, as_frame
 from ...common.inputs import require_rows
 from ...common.notes import as_observations
 from ...common.universe import MIN_HISTORY
-from ...kernels.arrays import Matrix
 from ..books import Portfolio, some_positions
+from ..history import History
 
 WORST_PERIODS = 5
 
 
-def replayed(
-    portfolio: Portfolio, returns: pd.DataFrame, horizon: int, number: int
-) -> pd.DataFrame:
+def worst_spans(portfolio: Portfolio, history: History, horizon: int, number: int) -> pd.DataFrame:
     """Return the spans of `horizon` periods in which the portfolio loses most. None overlap."""
     held = np.flatnonzero(portfolio.positions)
-    w = portfolio.positions[held]
-    losses = -portfolio.valuation.gains_over(_filled(returns.to_numpy(), held), horizon) @ w
+    returns = history.returns(slice(None), portfolio.assets_used)[:, held]
+    gains = portfolio.valuation.among(held).gains_over(returns, horizon)
+    losses = -gains @ portfolio.positions[held]
     # A span in which no asset at all has a return tells nothing, and is no loss of zero.
-    observed = returns.notna().any(axis=1).to_numpy()
+    observed = ~history.missing.all(axis=1)
     known = np.asarray(sliding_window_view(observed, horizon).any(axis=1))
     order = np.argsort(-losses, kind="stable")
     firsts: list[int] = []
@@ -36,24 +35,16 @@ def replayed(
             break
         if all(abs(first - other) >= horizon for other in firsts):
             firsts.append(first)
-    absent = returns.iloc[:, held].isna().to_numpy() @ np.abs(w) / np.abs(w).sum()
+    index = history.observed.index
+    spans = [slice(first, first + horizon) for first in firsts]
     columns = {
-        "start": returns.index[firsts],
-        "end": returns.index[np.add(firsts, horizon - 1)],
+        "start": index[firsts],
+        "end": index[np.add(firsts, horizon - 1)],
         "loss": losses[firsts],
         "unit": portfolio.valuation.unit,
-        "estimated": [absent[first : first + horizon].mean() for first in firsts],
+        "estimated": [history.estimated_share(rows, portfolio.positions) for rows in spans],
     }
     return pd.DataFrame(columns)
-
-
-def _filled(returns: Matrix, assets: np.ndarray) -> Matrix:
-    """Return the `assets`' returns, filling a gap with the asset's beta times the others' mean."""
-    known = ~np.isnan(returns)
-    mean = np.nansum(returns, axis=1) / np.maximum(known.sum(axis=1), 1)
-    own = returns[:, assets]
-    betas = mean @ np.nan_to_num(own) / np.maximum(np.square(mean) @ known[:, assets], 1e-300)
-    return np.where(known[:, assets], own, np.outer(mean, betas))
 
 
 def _require_history(portfolio: Portfolio, returns: pd.DataFrame) -> None:
@@ -89,8 +80,8 @@ def worst_periods(
     Parameters
     ----------
     returns : DataFrame, MarketData or array
-        A row for each period and a column for each asset. A missing return is replaced by the
-        asset's beta times that period's mean return over the assets that have one.
+        A row for each period and a column for each asset. A missing return is estimated from
+        the other assets' returns in its period, by today's betas.
     weights : Series, mapping or array
         The positions, as shares of the capital or as amounts of money. A Series or a mapping may
         leave out the assets that are not held.
@@ -133,10 +124,11 @@ def worst_periods(
     require_count("horizon", horizon)
     require_count("number", number)
     require_rows("A span", len(frame), horizon)
-    read_as, notes = convention_of(as_observations(returns, frame), convention)
-    portfolio = Portfolio.of(weights, frame.columns, read_as, unit)
+    history = History.of(as_observations(returns, frame))
+    read_as, notes = convention_of(history.observed, convention)
+    portfolio = Portfolio.of(weights, frame.columns, read_as, unit, history.observed.changes)
     some_positions("weights", portfolio.positions)
     _require_history(portfolio, frame)
     for note in notes:
         warn(note)
-    return replayed(portfolio, frame, horizon, number)
+    return worst_spans(portfolio, history, horizon, number)
