@@ -89,6 +89,7 @@ def returned_objects(folder, outcome, client):
         "jarque_bera()": flexm.jarque_bera(x),
         "Fund": fund,
         "fit.risk(fund)": fit.risk(fund, convention="percent log"),
+        "replay()": flexm.replay(x, fund, "2020", convention="percent log"),
         "run_risk()": flexm.run_risk(folder / "study.toml", folder / "risk", scheduler=client),
     }
 

@@ -48,6 +48,28 @@ PARTS = {
         "means",
         "matrices",
     ],
+    "risk": [
+        "results",
+        "stress",
+        "explain",
+        "funds",
+        "backtest",
+        "losses",
+        "hedging",
+        "figures",
+        "books",
+        "exposure",
+        "history",
+        "backfill",
+        "paths",
+        "valuation",
+        "shocks",
+        "tails",
+        "student",
+        "coverage",
+        "positions",
+        "names",
+    ],
 }
 #: What any layer may take from the package itself.
 ROOT_NAMES = ["__version__", "_IMPORTED_AT"]

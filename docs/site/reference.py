@@ -29,7 +29,7 @@ PAGES = {
     "plots": ["report.notebook"],
     "scores": ["analysis", "common.inputs", "common.significance"],
     "risk": ["risk"],
-    "funds": ["risk.funds", "storage.reader.holdings.fund", "engine.morning"],
+    "funds": ["risk.results", "storage.reader.holdings.fund", "engine.morning"],
     "portfolios": ["analysis.portfolio", "analysis.performance"],
     "bootstraps": ["tasks.bootstraps", "analysis.bootstrap"],
     "optimisers": ["adapters"],

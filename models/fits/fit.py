@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike
 from ...common.alarms.nights import night_comes_next, night_warnings
 from ...common.arguments import PerAsset
 from ...common.calendar import periods_in_a_year
-from ...common.convention import Convention, convention_of
+from ...common.convention import convention_of
 from ...common.conversions import by_time_and_asset, unit_factor, year_factor
-from ...common.errors import InputError, count, require_count, warn
+from ...common.errors import count, require_count, warn
 from ...common.frames import Returns, place
 from ...common.higher import higher
 from ...common.inputs import require_level
@@ -33,10 +33,8 @@ from ...kernels.arrays import Cube
 from ...risk.books import Portfolio
 from ...risk.figures import Risk
 from ...risk.funds.book import FundBook, Market
-from ...risk.funds.definition import FundDefinition, HoldsFund
-from ...risk.funds.measure import fund_risks
-from ...risk.funds.names import AssetNames
-from ...risk.funds.portfolio import FundPortfolio
+from ...risk.funds.definition import HoldsFund
+from ...risk.results.fund_risk import fund_risks
 from ...risk.shocks import TailOptions
 from ...risk.tails import HISTORY
 from ..base import Model
@@ -59,8 +57,6 @@ if TYPE_CHECKING:
 
 #: `covariances` is computed as it is indexed if it has more numbers than this, half a gigabyte.
 _LAZY_VALUES = 2**26
-#: So many of the latest periods tell which period comes next.
-_CALENDAR_ROWS = 60
 
 
 class Simulated(NamedTuple):
@@ -760,6 +756,7 @@ class Fit:
         unit: str | None = None,
         convention: str | None = None,
         history: int = HISTORY,
+        floor: float = 0.0,
         paths: int = 10_000,
         shocks: str = "residuals",
         seed: Seed = 0,
@@ -777,16 +774,21 @@ class Fit:
             The positions, as shares of the capital or as amounts of money. A short position is
             negative. A Series or a mapping may leave out the assets that are not held. A
             `flexm.Fund` adds cash, a benchmark and limits, and may hold assets without a forecast.
+            In a series that was read as `changes`, a position is its gain from a rise of one basis
+            point, or of one point.
         level : float, default 0.01
             The probability of a loss beyond the value-at-risk, so 0.01 is a confidence level of
             99%. It must lie between 0 and 0.5.
         horizon : int, default 1
             The number of periods for which the positions are held.
-        method : {"fhs", "t", "skewed_t"}, default "fhs"
+        method : {"fhs", "t", "skewed_t", "historical", "gaussian", "stressed"}, default "fhs"
             The distribution of the portfolio's shock over one period. "fhs" is filtered historical
             simulation, which uses the last `history` shocks themselves. "t" fits Student's t to all
-            past shocks, and "skewed_t" fits Hansen's skewed t. Over a longer horizon, `method` only
-            sets the default of `mean`.
+            past shocks, and "skewed_t" fits Hansen's skewed t. Over a longer horizon, those three
+            simulate paths, and differ only in the default of `mean`. The other methods simulate
+            nothing. "historical" revalues the positions in every span of the last `history`
+            periods, and "stressed" in those of their worst twelve months. "gaussian" is a multiple
+            of the forecast volatility.
         mean : bool, optional
             Whether the estimated mean return counts. Otherwise returns are expected to be zero,
             because an estimated mean is mostly noise. By default it counts only with the method
@@ -801,8 +803,12 @@ class Fit:
             simple". By default it is what `read_returns` knew. Failing that, the returns count as
             simple, their size decides the units, and the result's `notes` say so.
         history : int, default 2000
-            The number of latest periods from which "fhs" and the simulated paths take their shocks.
-            It must be at least 20.
+            The number of latest periods that "fhs", "historical", the simulated paths and the floor
+            draw on. It must be at least 20.
+        floor : float, default 0.0
+            The least volatility behind the value-at-risk and the expected shortfall, as a share of
+            the positions' volatility over the last `history` periods. With 1, the figures never
+            assume a calmer market than that of those periods.
         paths : int, default 10_000
             The number of simulated paths, if `horizon` is above 1. At least `10 / level` are
             needed, so that ten paths lie beyond the value-at-risk.
@@ -885,18 +891,22 @@ class Fit:
         require_count("horizon", horizon)
         read_as, notes = convention_of(self.state.sample.window, convention)
         options = PathOptions(paths, shocks, seed, threads)
-        basis = self._risk_model.basis(read_as, TailOptions(method, history), mean, options)
+        basis = self._risk_model.basis(read_as, TailOptions(method, history, floor), mean, options)
+        basis = replace(basis, notes=(*notes, *self._alarms))
         risk: Risk
         if isinstance(weights, HoldsFund):
-            fund, per_year = self._fund(weights.definition, read_as, unit), self._periods_per_year
-            (risk,) = fund_risks(fund, basis, [level], [horizon], per_year)
+            market = Market.after(basis.history, read_as)
+            fund = FundBook.of_caller(weights, market, unit).portfolio(self.state.end.forecastable)
+            (risk,) = fund_risks(fund, basis, [level], [horizon])
         else:
-            portfolio = Portfolio.of(weights, self.assets, read_as, unit)
+            changes = basis.history.observed.changes
+            portfolio = Portfolio.of(weights, self.assets, read_as, unit, changes)
             (risk,) = basis.risks(portfolio, [level], horizon)
+            risk = replace(risk, notes=(*risk.notes, *basis.notes))
         nights = night_warnings(self.state.sample.window)
         if nights and night_comes_next(self.state.seen().index):
             warn(f"This risk spans the night, and is too low. {nights[0]}")
-        return replace(risk, notes=(*risk.notes, *notes, *self._alarms))
+        return risk
 
     def news_impact(
         self, asset: Hashable = None, other: Hashable = None, *, shocks: ArrayLike | None = None
@@ -1106,23 +1116,6 @@ class Fit:
                 f"H is indefinite in {count(len(rows), 'period')}, first {where(rows[0])}. "
                 'start="stationary" rules this out.'
             )
-
-    def _fund(self, fund: FundDefinition, read_as: Convention, unit: str | None) -> FundPortfolio:
-        """Return a fund's positions for the period after the data, at the latest prices."""
-        if unit is not None:
-            raise InputError("A fund takes no unit. Give the Fund a currency.")
-        last = self.state.seen(_CALENDAR_ROWS)
-        market = Market(self._asset_names, last.index, read_as, self._periods_per_year, last.quotes)
-        return FundBook.of_fund(fund, market).portfolio(self.state.end.forecastable)
-
-    @cached_property
-    def _asset_names(self) -> AssetNames:
-        return AssetNames(self.assets)
-
-    @cached_property
-    def _periods_per_year(self) -> float | None:
-        window = self.state.sample.window
-        return window.periods_per_year or periods_in_a_year(window.index)
 
     @cached_property
     def _alarms(self) -> list[str]:

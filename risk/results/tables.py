@@ -1,6 +1,7 @@
 """Funds' figures as tables, which a study and a morning's run both issue."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from ..funds.limits import FIGURE_UNITS
 from ..funds.measure import LIMIT_COLUMNS
 
 #: The columns of the table "funds", after the portfolio's name.
-FUND_COLUMNS = ["level", "horizon", "unit", "nav", "cash", *FIGURE_UNITS, "as_of", "method"]
+FUND_COLUMNS = ["level", "horizon", "unit", "nav", "cash", *FIGURE_UNITS, "as_of", "method", "last_period"]
 
 
 def fund_tables(
@@ -24,20 +25,29 @@ def fund_tables(
         for name, own in risks.items()
         for risk in own
     ]
-    limits = {name: own[0].limits for name, own in risks.items() if len(own[0].limits)}
+    limits = {name: own[0].limits for name, own in risks.items()}
     positions = {name: _positions(own[0], with_labels) for name, own in risks.items()}
     return {
         "funds": pd.DataFrame(figures, columns=["portfolio", *FUND_COLUMNS]),
-        "limits": _stacked(limits, "figure", LIMIT_COLUMNS),
-        "positions": _stacked(positions, "asset", []),
+        "limits": stacked(limits, ["figure"], LIMIT_COLUMNS),
+        "positions": stacked(positions, ["asset"]),
     }
 
 
-def _stacked(tables: Mapping[str, pd.DataFrame], index: str, columns: list[str]) -> pd.DataFrame:
-    """Return the funds' tables one below the other, or an empty table with these columns."""
-    if not tables:
-        return pd.DataFrame(columns=["portfolio", index, *columns])
-    return pd.concat(tables, names=["portfolio", index]).reset_index()
+def stacked(tables: Mapping[Any, pd.DataFrame], keys: list[str], columns: Sequence[str] = ()) -> pd.DataFrame:
+    """Return tables one below the other, or an empty table with these columns.
+
+    Each table's key has its fund's name, and the values of all the `keys` but the last. That last
+    one names the table's own index, which becomes text.
+    """
+    names = ["portfolio", *keys]
+    if not (filled := {key: table for key, table in tables.items() if len(table)}):
+        return pd.DataFrame(columns=[*names, *columns])
+    joined = pd.concat(filled.values())
+    of_rows = pd.DataFrame([key if isinstance(key, tuple) else [key] for key in filled])
+    of_rows = of_rows.loc[of_rows.index.repeat([*map(len, filled.values())])].reset_index(drop=True)
+    of_rows[len(keys)] = [*map(str, joined.index.tolist())]
+    return pd.concat([of_rows.set_axis(names, axis=1), joined.reset_index(drop=True)], axis=1)
 
 
 def _positions(risk: FundRisk, with_labels: bool) -> pd.DataFrame:
@@ -55,4 +65,4 @@ def _positions(risk: FundRisk, with_labels: bool) -> pd.DataFrame:
         }
         labels = risk.labels.rename(columns=lambda name: f"{name} label" if name in taken else name)
         table = pd.concat([table, labels], axis=1)
-    return table.set_axis(table.index.map(str))
+    return table
