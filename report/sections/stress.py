@@ -60,10 +60,15 @@ def _moves(source: Source, model: str) -> list[Table]:
     tables = []
     for scenario, rows in source.table("stress_moves", model=model).groupby("scenario", sort=False):
         largest = rows.sort_values(["given", "move"], key=np.abs, ascending=False)[:_MOST_MOVES]
-        frame = renamed(largest, "asset", {"move": "Price change"})
+        units = largest.get("move_unit", [""] * len(largest))
+        moves = [
+            f"{move:+,.1f} {unit}" if unit else f"{move:+.1%}"
+            for move, unit in zip(largest["move"], units, strict=True)
+        ]
+        frame = pd.DataFrame({"Move": moves}, pd.Index(largest["asset"], name="Asset"))
         frame["Source"] = np.where(largest["given"], "given", "expected")
         title = f"Largest moves under {model}: {scenario!s}"
-        tables.append(as_table(title, frame, formats="{:+.1%}".format))
+        tables.append(as_table(title, frame, figures=["Move"]))
     return tables
 
 

@@ -116,8 +116,11 @@ class Job(ABC):
 
     def rolling(self, returns: Matrix) -> Rolling:
         """Return the loop that refits and filters, over the store's `returns` or their start."""
-        observed = self._stored[: len(returns)].with_returns(returns)
-        return Rolling(self.model, self.schedule, observed)
+        return Rolling(self.model, self.schedule, self.observations(returns))
+
+    def observations(self, returns: Matrix) -> Observations:
+        """Return the store's `returns`, or their start, with all that came with them."""
+        return self._stored[: len(returns)].with_returns(returns)
 
     @cached_property
     def _stored(self) -> Observations:

@@ -8,12 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ...analysis.calibration import Probes
+from ...common.changes import Changes
 from ...common.convention import Convention
 from ...common.universe import Universe
 from ...kernels.arrays import Flags, Indices
 from ...models.estimation.estimate import Variable
 from ...risk.books import Book, Portfolio
 from ...risk.funds.book import FundBook
+from ...risk.funds.portfolio import FundPortfolio
+from ...risk.results.explanations import Questions
+from ...risk.tails import FITTED_METHODS
 from ...storage.store import evaluation_group, horizon_variable
 from ..backtests.job import Job
 from ..settings.evaluation import MINIMUM_VARIANCE, Evaluation, PortfolioSettings
@@ -74,8 +78,9 @@ _GAIN = Variable(("time", "portfolio"), "what the holder then gained")
 class EvaluationSettings:
     """The settings with which all models of a study are evaluated.
 
-    `books` are the portfolios that get a value-at-risk. If the store has the days within the
-    periods, period t has the days from `bounds[t]` up to `bounds[t + 1]`. `limits` are the
+    `books` are the portfolios that get a value-at-risk, and `questions` what else is asked about
+    them. If the store has the days within the periods,
+    period t has the days from `bounds[t]` up to `bounds[t + 1]`. `limits` are the
     min_history and max_gap that select the assets which every model forecasts. `probes` are the
     test portfolios on which calibration is checked.
     """
@@ -84,7 +89,9 @@ class EvaluationSettings:
     risk: RiskSettings
     portfolio: PortfolioSettings
     books: Mapping[str, Book]
+    questions: Questions
     convention: Convention
+    changes: Changes
     periods_per_year: float
     bounds: Indices | None
     limits: tuple[int, int]
@@ -100,7 +107,7 @@ class EvaluationSettings:
     def exposed(self) -> dict[str, Variable]:
         """The arrays of the evaluation's group that the stage of exposures fills."""
         hedges = {"hedge_ratio": _HEDGES} if self.risk.hedges else {}
-        fitted = {} if self.risk.method == "fhs" else {"nu": _NU}
+        fitted = {"nu": _NU} if self.risk.method in FITTED_METHODS else {}
         return _EXPOSED | hedges | fitted | (_ACTIVE if self.benchmarked else {})
 
     @property
@@ -146,6 +153,17 @@ class Assessment:
         universe, first = self.universe(range(row, row + 1)), self.job.schedule.first + row
         found = {name: book.at(universe, first) for name, book in self.evaluation.books.items()}
         return {name: portfolio for name, portfolio in found.items() if portfolio}
+
+    def funds(self, row: int) -> dict[str, FundPortfolio]:
+        """Return the `portfolios` in a row, with each plain one as a fund."""
+        (forecast,) = self.universe(range(row, row + 1)).forecast
+        changes = self.evaluation.changes
+        return {
+            name: each
+            if isinstance(each, FundPortfolio)
+            else FundPortfolio.of_plain(each, changes, forecast)
+            for name, each in self.portfolios(row).items()
+        }
 
     def exposure_shapes(self) -> dict[str, list[int]]:
         """Return the shape of each of the `exposed` arrays, for one period and one portfolio."""

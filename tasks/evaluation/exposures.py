@@ -3,21 +3,26 @@
 It is apart from scoring, so that a change to a portfolio repeats no refit and no score.
 """
 
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 
+from ...common.errors import InputError
 from ...kernels.arrays import Cube, Matrix
 from ...models.combination import joined
 from ...risk.books import Book, Portfolio
-from ...risk.exposure import portfolio_volatility
+from ...risk.exposure import Exposure, portfolio_volatility
+from ...risk.figures import FIGURES
 from ...risk.funds.measure import yearly_percent
 from ...risk.funds.portfolio import FundPortfolio
 from ...risk.hedging import hedges
+from ...risk.losses.basis import PLAIN_METHODS
 from ...risk.losses.one_period import risk_path
 from ...risk.positions import weighted_sum
 from ...risk.shocks import PastReturns
 from .assessment import Assessment
+from .bases import Bases
 
 Arrays = dict[str, np.ndarray]
 
@@ -26,15 +31,15 @@ def expose_span(assessment: Assessment, span: range, returns: Matrix) -> None:
     """Store each portfolio's volatility, betas, hedge ratios and risk figures in a span."""
     job = assessment.job
     forecasts = job.forecasts()
-    past = PastReturns.of(returns[: job.schedule.first + span.stop], job.model.shock_rule)
+    bases = Bases(assessment, returns[: job.schedule.first + span.stop])
     pieces = []
     for rows in job.pieces(span):
-        piece = _Piece(assessment, rows, forecasts.read(rows)[0], past)
+        piece = _Piece(assessment, rows, forecasts.read(rows)[0], bases)
         books = [piece.follow(book) for book in assessment.evaluation.books.values()]
         pieces.append({name: np.stack([each[name] for each in books], 1) for name in books[0]})
     assessment.write(span.start, joined(pieces))
     if span.start == 0:
-        assessment.write(0, _first_shocks(assessment, past.during(job.schedule.seen(0))))
+        assessment.write(0, _first_shocks(assessment, bases.past.during(job.schedule.seen(0))))
 
 
 def _first_shocks(assessment: Assessment, window: PastReturns) -> Arrays:
@@ -52,13 +57,14 @@ class _Piece:
     """Some consecutive rows of one model's backtest, with their forecasts."""
 
     def __init__(
-        self, assessment: Assessment, rows: range, covariances: Cube, past: PastReturns
+        self, assessment: Assessment, rows: range, covariances: Cube, bases: Bases
     ) -> None:
         job = assessment.job
         self._evaluation = assessment.evaluation
         self._assets = job.assets
         self._covariances = covariances
-        self._past = past
+        self._bases = bases
+        self._start = rows.start
         self._first = job.schedule.first + rows.start
         self._first_seen = job.first_seen(rows)
         self._universe = assessment.universe(rows)
@@ -83,25 +89,52 @@ class _Piece:
         settings = self._evaluation.risk
         covariances = self._covariances[rows]
         exposure = portfolio.exposure(covariances, settings.with_mean * self._means[rows])
-        seen = self._past.during(slice(self._first_seen[rows.start], self._first + rows.stop - 1))
-        tails = seen.tails(portfolio.in_assets, settings.levels, settings.tail, len(covariances))
-        value_at_risk, shortfall = risk_path(exposure, tails, portfolio.valuation)
         series = {
             "portfolio_volatility": exposure.volatility,
             "portfolio_shock": self._shocks(portfolio, exposure.volatility, rows),
             "beta": portfolio.asset_betas(covariances, exposure),
-            "value_at_risk": value_at_risk,
-            "expected_shortfall": shortfall,
         }
-        if "nu" in self._shapes:
-            series["nu"] = tails.nu
+        if settings.method not in PLAIN_METHODS:
+            series |= self._figures_of_tails(portfolio, exposure, rows)
+        if settings.method in PLAIN_METHODS or settings.floor:
+            series |= self._figures_period_by_period(portfolio, exposure, rows)
         if settings.hedges:
             instruments = np.array([self._assets.index(name) for name in settings.hedges])
             held = np.tile(portfolio.in_assets, (len(covariances), 1, 1))
-            series["hedge_ratio"] = hedges(covariances, held, instruments)[:, 0]
+            ratios = hedges(covariances, held, instruments)[:, 0]
+            series["hedge_ratio"] = portfolio.direct().valuation.among(instruments).as_given(ratios)
         if isinstance(portfolio, FundPortfolio) and (active := portfolio.active()):
             series |= self._active_series(active, rows)
         return series
+
+    def _figures_of_tails(self, portfolio: Portfolio, exposure: Exposure, rows: slice) -> Arrays:
+        """Return the figures of a method that learns a tail, for all the rows at once."""
+        settings = self._evaluation.risk
+        seen = slice(self._first_seen[rows.start], self._first + rows.stop - 1)
+        past = self._bases.past.during(seen)
+        tails = past.tails(
+            portfolio.in_assets, settings.levels, settings.tail, rows.stop - rows.start
+        )
+        series = dict(zip(FIGURES, risk_path(exposure, tails, portfolio.valuation), strict=True))
+        return series | ({"nu": tails.nu} if "nu" in self._shapes else {})
+
+    def _figures_period_by_period(
+        self, portfolio: Portfolio, exposure: Exposure, rows: slice
+    ) -> Arrays:
+        """Return the figures of any method. They are NaN while its history is too short."""
+        levels = self._evaluation.risk.levels
+        figures = np.full((len(FIGURES), rows.stop - rows.start, len(levels)), np.nan)
+        for k in np.flatnonzero(~np.isnan(exposure.volatility)).tolist():
+            t = rows.start + k
+            basis = self._bases.at(
+                self._start + t, self._first_seen[t], self._covariances[t], self._means[t]
+            )
+            with suppress(InputError):
+                found = basis.losses(portfolio, levels[0], 1).margins(portfolio, levels)
+                figures[:, k] = np.transpose(
+                    [each.parts(portfolio.positions)[1:].sum(axis=1) for each in found]
+                )
+        return dict(zip(FIGURES, figures, strict=True))
 
     def _active_series(self, active: FundPortfolio, rows: slice) -> Arrays:
         """Return a fund's tracking error and its shocks, given its positions less the benchmark's.

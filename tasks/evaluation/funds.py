@@ -2,29 +2,75 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from ...analysis.ranking import long_run_variance, usual_lags
+from ...common.errors import InputError
 from ...kernels.arrays import Vector
 from ...risk.backtest import FAILED, PASSED, UNTESTED
+from ...risk.explain.change import Standing, before_price_moves
+from ...risk.funds.measure import Measure
+from ...risk.losses.basis import RiskBasis
+from ...risk.results.explanations import explanations
 from ...risk.results.fund_risk import FundRisk
 from ...risk.results.tables import fund_tables
 from .assessment import Assessment, Rows
+from .bases import Bases
 
 #: With fewer periods, the tracking error is not tested.
 _LEAST_PERIODS = 20
 
 
-def describe_funds(assessment: Assessment, risks: Mapping[str, Sequence[FundRisk]]) -> Rows:
-    """Return one model's rows of the tables on funds, given each fund's latest figures."""
+def describe_funds(
+    assessment: Assessment,
+    risks: Mapping[str, Sequence[FundRisk]],
+    bases: Bases,
+    basis: RiskBasis | None,
+) -> Rows:
+    """Return one model's rows of the tables on funds, given each fund's figures on the `basis`."""
     tables = fund_tables(risks, with_labels=False)
+    notes = [f'In "{name}": {note}' for name, own in risks.items() for note in own[0].notes]
+    if basis and risks:
+        funds = assessment.funds(assessment.periods)
+        earlier = partial(_standings, assessment, bases)
+        questions = assessment.evaluation.questions
+        tables |= explanations(funds, risks, basis, questions, earlier, notes.append)
     for table in tables.values():
         table.insert(0, "model", assessment.job.name)
-    notes = [f'In "{name}": {note}' for name, own in risks.items() for note in own[0].notes]
     return {**tables, "tracking_error": list(_tracking_errors(assessment)), "warnings": notes}
+
+
+def _standings(
+    assessment: Assessment, bases: Bases, name: str, level: float, horizon: int
+) -> dict[str, Standing]:
+    """Return a fund's one-period figures in the backtest, a period ago and a week ago.
+
+    A backtest keeps the amounts of holdings with one date, as if by trading. Here such a fund is
+    taken not to have traded, unless it is in weights.
+    """
+    job = assessment.job
+    last = assessment.periods
+    rows = {"last period": last - 1}
+    if (dates := bases.history.dates) is not None:
+        seen_then = dates.searchsorted(dates[-1] - pd.Timedelta(weeks=1), side="right")
+        rows["a week ago"] = int(seen_then) - job.schedule.first
+    standings = {}
+    for since, row in rows.items():
+        if horizon == 1 and row >= 0 and (fund := assessment.funds(row).get(name)):
+            if assessment.evaluation.books[name].has_one_date and not fund.in_weights:
+                fund = before_price_moves(fund, bases.history, last - row)
+            basis = bases.stored(row)
+            with suppress(InputError):  # it had no figure then
+                (figures,) = Measure(fund, basis).figures([level], horizon)
+                positions = figures["contributions"]
+                standings[since] = Standing(figures, positions, basis.history.assets, basis.cov)
+    return standings
 
 
 def _tracking_errors(assessment: Assessment) -> Iterator[Rows]:

@@ -70,7 +70,7 @@ def evaluation_graphs(
 
     graph = Graph(store)
     graph.output("positions", 0, uncovered_positions, first)
-    graph.output("worst-periods", 0, replay_history, first)
+    graph.output("worst-periods", 0, replay_history, first, graph.returns)
     if first.evaluation.risk.scenarios or first.evaluation.risk.hedges:
         each_model(graph, "stress", stress_books, graph.returns)
     group["value-at-risk"] = each_model(graph, "risk", measure_risk, graph.returns)

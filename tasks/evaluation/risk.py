@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,20 +11,20 @@ import pandas as pd
 from ...common.errors import InputError, count, quoted
 from ...kernels.arrays import Matrix, Vector
 from ...models.estimation.estimate import Variable
-from ...models.fits.risk_model import RiskModel
 from ...risk.backtest import judged, realised_gains, record
 from ...risk.books import Portfolio
 from ...risk.exposure import volatilities
 from ...risk.figures import FIGURES
-from ...risk.funds.measure import fund_risks
 from ...risk.funds.portfolio import FundPortfolio
 from ...risk.losses.basis import RiskBasis
 from ...risk.positions import first_of, times_closed
-from ...risk.results.fund_risk import FundRisk
+from ...risk.results.fund_risk import FundRisk, fund_risks
 from ...risk.shocks import PastReturns
 from ...risk.student import fit_shapes
+from ...risk.tails import FITTED_METHODS
 from ...storage.store import horizon_variable
 from .assessment import Assessment, Rows
+from .bases import Bases
 from .funds import describe_funds
 
 Tell = Callable[[str], None]
@@ -70,11 +69,12 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
     expected = settings.with_mean * means
 
     warnings: list[str] = []
-    basis = _latest_basis(assessment, returns, warnings.append)
+    bases = Bases(assessment, returns)
+    basis = bases.latest(warnings.append)
     found = _latest_risks(assessment, basis, warnings.append) if basis else {}
     risks = {(name, risk.horizon, risk.level): risk for name in found for risk in found[name]}
     funds = {name: own for name, own in found.items() if isinstance(own[0], FundRisk)}
-    fund_rows = describe_funds(assessment, funds)
+    fund_rows = describe_funds(assessment, funds, bases, basis)
 
     rows = _backtests(assessment, returns[job.schedule.first :], expected)
     nu = _degrees_of_freedom(assessment, returns)
@@ -99,30 +99,13 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
     }
 
 
-def _latest_basis(assessment: Assessment, returns: Matrix, tell: Tell) -> RiskBasis | None:
-    """Return the basis of the figures after the data, which is also that of the last fit."""
-    job = assessment.job
-    settings = assessment.evaluation.risk
-    last = range(assessment.periods, assessment.periods + 1)
-    (origin,) = job.simulation_origins(last)
-    if origin is None:
-        if settings.simulated:
-            tell("There is no risk figure beyond one period. No refit has succeeded.")
-        return None
-    past = PastReturns.of(returns[job.first_seen(last)[0] :], job.model.shock_rule)
-    model = RiskModel(origin, pd.Index(job.assets), past, tell)
-    convention = assessment.evaluation.convention
-    return model.basis(convention, settings.tail, settings.mean, settings.path_options)
-
-
 def _latest_risks(assessment: Assessment, basis: RiskBasis, tell: Tell) -> dict[str, list[Any]]:
     """Return each portfolio's figures after the data, at every horizon and level that has one."""
     settings = assessment.evaluation.risk
-    per_year = assessment.evaluation.periods_per_year
 
     def risks(portfolio: Portfolio, horizons: list[int]) -> list[Any]:
         if isinstance(portfolio, FundPortfolio):
-            return fund_risks(portfolio, basis, settings.levels, horizons, per_year)
+            return fund_risks(portfolio, basis, settings.levels, horizons)
         return [risk for k in horizons for risk in basis.risks(portfolio, settings.levels, k)]
 
     found = {}
@@ -130,8 +113,11 @@ def _latest_risks(assessment: Assessment, basis: RiskBasis, tell: Tell) -> dict[
         try:
             found[name] = risks(portfolio, settings.horizons)
         except InputError as error:
-            with suppress(InputError):  # without a positive variance, it has no figure at all
+            try:
                 found[name] = risks(portfolio, [1])
+            except InputError:
+                tell(f'"{name}" has no risk figure. {error}')
+            else:
                 tell(f"There is no risk figure beyond one period. {error}")
     return found
 
@@ -139,11 +125,11 @@ def _latest_risks(assessment: Assessment, basis: RiskBasis, tell: Tell) -> dict[
 def _degrees_of_freedom(assessment: Assessment, returns: Matrix) -> dict[str, float]:
     """Return the degrees of freedom of a t for each portfolio's shocks, after the data.
 
-    Historical simulation fits no t. One is then fitted here, to the shocks of the latest positions,
-    and stored for every period.
+    Most methods fit no t. One is then fitted here, to the shocks of the latest positions, and
+    stored for every period.
     """
     books = list(assessment.evaluation.books)
-    if assessment.evaluation.risk.method == "fhs":
+    if assessment.evaluation.risk.method not in FITTED_METHODS:
         past = PastReturns.of(returns, assessment.job.model.shock_rule)
         nu = np.full((assessment.periods + 1, len(books)), np.nan)
         for name, portfolio in assessment.portfolios(assessment.periods).items():
@@ -182,7 +168,7 @@ def _backtests(assessment: Assessment, returns: Matrix, means: Vector) -> list[R
         about: Rows = {"model": assessment.job.name, "portfolio": name, "unit": book.valuation.unit}
         about |= {"closed": times_closed(held[:-1], returns), "method": ""}
         for horizon in settings.horizons:
-            gains = realised_gains(held, returns, book.valuation, horizon)
+            gains = realised_gains(held, returns, book.asset_valuation, horizon)
             all_gains[horizon_variable(horizon, "portfolio_return")].append(gains)
             mean = horizon * book.valuation.mean_gain(held[-1], means)
             overlap = 1 if horizon == 1 else math.ceil(horizon / settings.stride)

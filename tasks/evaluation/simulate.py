@@ -1,8 +1,10 @@
-"""The stage that simulates the risk over several periods, from past dates."""
+"""The stage that finds the risk over several periods from past dates, mostly by simulation."""
 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -10,10 +12,11 @@ from ...common.errors import InputError
 from ...kernels.arrays import Matrix
 from ...models.paths.simulator import SimulationOrigin, Simulator
 from ...risk.figures import FIGURES, Risk
-from ...risk.losses.simulated import simulated_risks
-from ...risk.shocks import PastReturns
+from ...risk.losses.basis import RiskBasis
+from ...risk.paths import Paths
 from ...storage.store import horizon_variable
 from .assessment import Assessment
+from .bases import Bases
 
 
 def simulate_span(assessment: Assessment, span: range, returns: Matrix) -> None:
@@ -30,11 +33,16 @@ def simulate_span(assessment: Assessment, span: range, returns: Matrix) -> None:
     shape = len(span), len(books), len(settings.levels)
     arrays = {name: np.full(shape, np.nan) for name in assessment.evaluation.simulated}
     if rows:
-        past = PastReturns.of(returns, job.model.shock_rule)
+        bases = Bases(assessment, returns)
+        means = job.read("mean", range(rows.start, rows.stop))[:: rows.step]
         origins = job.simulation_origins(rows)
-        for row, origin, start in zip(rows, origins, job.first_seen(rows), strict=True):
-            seen = past.during(slice(start, job.schedule.first + row))
-            for name, risk in _risks(assessment, row, origin, seen) if origin else ():
+        for row, origin, start, mean in zip(
+            rows, origins, job.first_seen(rows), means, strict=True
+        ):
+            if origin is None:
+                continue
+            basis = bases.at(row, start, origin.recursion.forecast(1)[0], mean)
+            for name, risk in _risks(assessment, row, origin, basis):
                 cell = row - span.start, books.index(name), settings.levels.index(risk.level)
                 for figure in FIGURES:
                     arrays[horizon_variable(risk.horizon, figure)][cell] = getattr(risk, figure)
@@ -42,22 +50,32 @@ def simulate_span(assessment: Assessment, span: range, returns: Matrix) -> None:
 
 
 def _risks(
-    assessment: Assessment, row: int, origin: SimulationOrigin, seen: PastReturns
+    assessment: Assessment, row: int, origin: SimulationOrigin, basis: RiskBasis
 ) -> Iterator[tuple[str, Risk]]:
-    """Yield each portfolio's name and simulated risk, at each horizon and level, from one row.
+    """Yield each portfolio's name and risk, at each longer horizon and each level, from one row.
 
-    `origin` is the model's state before the row, and `seen` has the returns that it has seen.
+    `origin` is the model's state before the row, and `basis` that of the row's one-period figures.
     """
     settings = assessment.evaluation.risk
     horizons = settings.simulated
-    shocks = seen.asset_shocks(settings.history) if settings.shocks == "residuals" else None
-    convention = assessment.evaluation.convention
-    by_horizon = []
-    with suppress(InputError):  # the history is too short, or no asset has a forecast
+
+    @cache
+    def simulated() -> list[Paths]:
+        by_residuals = settings.shocks == "residuals"
+        shocks = basis.past.asset_shocks(settings.history) if by_residuals else None
         simulator = Simulator(
             origin, horizons[-1], shocks, [settings.seed, row], settings.past_paths
         )
-        by_horizon = simulator.horizon_returns(horizons, convention, settings.with_mean)
+        valuation = basis.history.valuation(assessment.evaluation.convention)
+        return simulator.horizon_returns(horizons, valuation, settings.with_mean)
+
+    def paths(horizon: int) -> Paths:
+        return simulated()[horizons.index(horizon)]
+
+    basis = replace(basis, paths=paths, covariances_over=origin.recursion.covariance_over)
     for name, portfolio in assessment.portfolios(row).items():
-        for paths in by_horizon:
-            yield from ((name, risk) for risk in simulated_risks(portfolio, paths, settings.levels))
+        for horizon in horizons:
+            with suppress(InputError):  # the history is too short, or no asset has a forecast
+                yield from (
+                    (name, risk) for risk in basis.risks(portfolio, settings.levels, horizon)
+                )

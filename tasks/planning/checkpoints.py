@@ -166,8 +166,12 @@ def _exposures(assessment: Assessment, fingerprint: Fingerprint) -> list[str]:
     evaluation = assessment.evaluation
     risk = evaluation.risk
     terms = digest(
-        [(book.start, book.valuation) for book in evaluation.books.values()],
+        [
+            (book.start, book.valuation.convention, book.valuation.unit)
+            for book in evaluation.books.values()
+        ],
         (evaluation.periods_per_year, evaluation.benchmarked != []),
+        [np.asarray(book.asset_valuation.steps).tolist() for book in evaluation.books.values()],
         (evaluation.limits, risk.hedges, risk.levels, risk.tail, risk.with_mean),
     )
     books = [_prefix_digests(book.defining_rows()) for book in evaluation.books.values()]

@@ -47,5 +47,7 @@ def _write_holdings(
     units = {"units": [book.valuation.unit for book in books.values()]}
     store.add_group("holdings", {"portfolio": pd.Index(list(books)), "asset": assets}, units)
     variable = Variable(("portfolio", "asset"), "positions in the period after the data")
-    weights = np.array([book.wanted(universe, 0)[-1] for book in books.values()])
+    weights = np.array(
+        [book.asset_valuation.as_given(book.wanted(universe, 0)[-1]) for book in books.values()]
+    )
     store.add_variable("holdings", "weights", variable, weights.shape, 1024, weights)

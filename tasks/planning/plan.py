@@ -34,6 +34,7 @@ from ..backtests.jobs import make_jobs
 from ..bootstraps.replicate import require_room
 from ..evaluation.assessment import Assessment, EvaluationSettings
 from ..evaluation.diversify import DiversificationPlan
+from ..settings.questions import check_scenarios
 from ..settings.study import Study
 from .changes import Comparison, compare
 from .checkpoints import Checkpoints, study_checkpoints
@@ -209,6 +210,8 @@ def _evaluation_settings(
     study = request.study
     with request.located("[risk]"):
         books = study.risk.books(data, tell)
+        questions = study.risk.questions(study.risk.factors(tell))
+        check_scenarios(questions, books, data)
     with request.located("[portfolio] strategies:"):
         for strategy in study.portfolio.strategies:
             strategy.check(data.returns.columns)
@@ -221,7 +224,9 @@ def _evaluation_settings(
         study.risk,
         study.portfolio,
         books,
+        questions,
         data.convention,
+        data.changes,
         data.periods_per_year or 1.0,
         None if data.fine is None else period_bounds(data.returns.index, data.fine.index),
         strictest(model.limits for model in study.backtest.models.values()),

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.calendar import next_label
-from ...common.changes import can_be_bought
-from ...common.errors import InputError, count, located, require_flag, suggest
+from ...common.changes import can_be_bought, steps_of
+from ...common.errors import InputError, checked_name, count, located, require_flag, suggest
 from ...common.tables import to_pandas
 from ...common.universe import MAX_GAP, MIN_HISTORY, Universe
 from ...risk.books import Book
@@ -20,19 +20,22 @@ from ...risk.funds.book import FundBook, Market
 from ...risk.funds.definition import FundDefinition, HoldsFund
 from ...risk.funds.holdings import POSITION, Holdings
 from ...risk.funds.limits import parse_limits
-from ...risk.funds.names import AssetNames
-from ...risk.funds.pricing import Pricing
+from ...risk.funds.pricing import Pricing, checked_numbers
+from ...risk.names import AssetNames
 from ...risk.valuation import MONEY, SHARES, Valuation, plain_unit
 from ...storage.reader.holdings.definition import FUND_KEYS, FundReader, is_ticker
 from ...storage.reader.holdings.read import OPTIONS, read_statement
 from ...storage.reader.holdings.tables import table_holdings
 from ...storage.reader.market_data import MarketData
+from ...storage.reader.options import ReadOptions
 from ...storage.reader.report import ReadReport
 from ...storage.settings import plain
 
 #: The keys of which an entry has one, to say what it holds.
 _SOURCES = ("holdings", "positions", "file")
 _PLAIN_KEYS = ("unit", "drift")
+#: The key of a fund that only a study has, for its sets of trades by name.
+_WHAT_IF = "what_if"
 
 
 def checked_entry(name: str, held: Any, folder: Path) -> Any:
@@ -42,7 +45,7 @@ def checked_entry(name: str, held: Any, folder: Path) -> Any:
     if not _has_options(held):
         return _checked_positions(name, held)
     in_file = "file" in held or _is_file(held.get("holdings"))
-    keys = [*_SOURCES, *_PLAIN_KEYS, *FUND_KEYS, *(OPTIONS if in_file else ())]
+    keys = [*_SOURCES, *_PLAIN_KEYS, *FUND_KEYS, _WHAT_IF, *(OPTIONS if in_file else ())]
     if unknown := [key for key in held if key not in keys]:
         message = f'"{name}" has no option "{unknown[0]}". {suggest(unknown[0], keys)}'
         if isinstance(held[unknown[0]], int | float):
@@ -66,13 +69,21 @@ def checked_entry(name: str, held: Any, folder: Path) -> Any:
     return entry
 
 
+def what_ifs_of(entry: Any) -> Mapping[str, Any]:
+    """Return an entry's sets of trades, by their names."""
+    what_ifs: Mapping[str, Any] = entry.get(_WHAT_IF, {}) if _has_options(entry) else {}
+    return what_ifs
+
+
 def described(value: Any) -> Any:
     """Return entries as JSON can hold them, with a few words in place of a table or a Fund."""
     if isinstance(value, Mapping):
         return {name: described(item) for name, item in value.items()}
     if isinstance(value, pd.DataFrame):
-        return f"a table of {count(len(value), 'date')}"
-    return repr(value) if isinstance(value, HoldsFund | pd.Series) else value
+        return f"a table of {count(len(value), 'row')}"
+    if isinstance(value, ReadOptions):
+        return value.model_dump(mode="json", exclude_defaults=True)
+    return repr(value) if isinstance(value, HoldsFund | MarketData | pd.Series) else value
 
 
 def _is_file(value: Any) -> bool:
@@ -90,7 +101,7 @@ def _has_options(held: Any) -> bool:
 
 
 def _is_fund(held: Any) -> bool:
-    has_keys = _has_options(held) and any(key in held for key in ("holdings", *FUND_KEYS))
+    has_keys = _has_options(held) and any(key in held for key in ("holdings", *FUND_KEYS, _WHAT_IF))
     return has_keys or isinstance(held, HoldsFund)
 
 
@@ -101,6 +112,10 @@ def _check_fund(name: str, held: Mapping[str, Any]) -> None:
         raise InputError(f'"{name}" has both a unit and a currency. Drop the unit.')
     with located(f'In "{name}":'):
         parse_limits(held.get("limits"), "benchmark" in held)
+        if not isinstance(what_ifs := held.get(_WHAT_IF, {}), Mapping):
+            raise InputError(f"what_if cannot be {what_ifs!r}. Give a table of trades by name.")
+        for title, trades in what_ifs.items():
+            checked_numbers(f'The what-if "{checked_name(title)}"', trades, "{KO = 50_000}")
 
 
 def _checked_positions(name: str, held: Any) -> Any:
@@ -128,7 +143,8 @@ class BookMaker:
         self._tell = tell
         self._reader = FundReader()
         assets, index = AssetNames(data.returns.columns), data.returns.index
-        self._market = Market(assets, index, data.convention, data.periods_per_year, data.quotes)
+        year = data.periods_per_year
+        self._market = Market(assets, index, data.convention, year, data.quotes, data.changes)
 
     def book(self, name: str, entry: Any) -> Book:
         """Return an entry's book, which is a FundBook if it needs anything that only a fund has."""
@@ -155,11 +171,13 @@ class BookMaker:
         if isinstance(book, FundBook):
             return book
         unit = book.valuation.unit
-        latest = pd.DataFrame(book.wanted(self._latest, len(self._data)), columns=book.assets)
+        positions = book.valuation.as_given(book.wanted(self._latest, len(self._data)))
+        latest = pd.DataFrame(positions, columns=book.assets)
+        sensitivities = {name: latest.pop(name).item() for name in self._data.changes}
         holdings = table_holdings(latest, "weights" if unit in SHARES else "values")
-        holdings = replace(holdings, kinds=np.full(len(book.assets), POSITION, object))
+        holdings = replace(holdings, kinds=np.full(latest.shape[1], POSITION, object))
         pricing = Pricing("" if unit in (MONEY, *SHARES) else unit, {})
-        fund = FundDefinition(holdings, pricing, weights_unit=unit)
+        fund = FundDefinition(holdings, pricing, weights_unit=unit, sensitivities=sensitivities)
         return FundBook.of_fund(fund, self._market._replace(quotes=None))
 
     @cached_property
@@ -182,8 +200,11 @@ class BookMaker:
                 f'In "{name}": equal weights are no amounts, and do not drift. Give each position.'
             )
         if isinstance(held, str):
-            return Book(returns.columns, Valuation.of(convention, np.ones(1), unit))
-        terms = convention, unit, drift, next_label(returns.index)
+            steps = steps_of(self._data.changes, returns.columns)
+            return Book(
+                returns.columns, Valuation.of(convention, np.ones(1), unit).with_steps(steps)
+            )
+        terms = convention, unit, drift, next_label(returns.index), self._data.changes
         return Book.of(f'The portfolio "{name}"', self._spelt_out(held), returns, *terms)
 
     def _spelt_out(self, held: Any) -> Any:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import pandas as pd
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -21,16 +20,22 @@ from ...common.inputs import members
 from ...common.limits import MOST_DRAWS
 from ...models.fits.risk_model import PathOptions
 from ...risk.books import Book
+from ...risk.explain.sources import FactorSources
 from ...risk.funds.pricing import UnpricedError
+from ...risk.losses.basis import PLAIN_METHODS
+from ...risk.losses.floor import HIGHEST_FLOOR
 from ...risk.losses.simulated import least_paths, require_paths
+from ...risk.results.explanations import Questions
 from ...risk.shocks import TailOptions
-from ...risk.stress.scenarios import given_moves, rise_warnings
+from ...risk.stress.moves import rise_warnings
 from ...risk.student import LEAST_HISTORY
 from ...risk.tails import HISTORY, uses_mean
+from ...storage.reader.holdings.factors import read_factors
 from ...storage.reader.market_data import MarketData
 from ...storage.reader.options import Name, listed
 from ...storage.settings import Count, Number, Seed, Settings
-from .portfolios import BookMaker, checked_entry, described
+from .portfolios import BookMaker, checked_entry, described, what_ifs_of
+from .questions import located_factors, parse_replays, parse_scenarios
 
 EQUAL_WEIGHTS = "equal weights"
 
@@ -62,10 +67,15 @@ class RiskSettings(Settings):
         description='a table such as {World = "equal", US = ["US"], Pair = {US = 1, UK = -1}}',
     )
     model: str | None = Field(None, description="the name of one of the backtest's models")
-    method: Literal["fhs", "t", "skewed_t"] = Field("fhs", description='"fhs", "t" or "skewed_t"')
+    method: Literal["fhs", "t", "skewed_t", "historical", "gaussian", "stressed"] = Field(
+        "fhs", description='"fhs", "t", "skewed_t", "historical", "gaussian" or "stressed"'
+    )
     mean: StrictBool | None = Field(None, description="true or false")
     history: Annotated[Count, Field(ge=LEAST_HISTORY)] = Field(
         HISTORY, description=f"a whole number of rows, {LEAST_HISTORY} or more"
+    )
+    floor: Annotated[Number, Field(ge=0, le=HIGHEST_FLOOR)] = Field(
+        0.0, description="a share of the long-run volatility, such as 0.8"
     )
 
     horizons: Horizons = Field(
@@ -78,9 +88,14 @@ class RiskSettings(Settings):
     every: Count | None = Field(None, description="a whole number of rows, 1 or more")
     seed: Seed = Field(0, description="a whole number, 0 or more")
 
-    scenarios: dict[str, dict[Name, Number]] = Field(
+    scenarios: dict[str, dict[Name, Any]] = Field(
         {}, description="a table of price changes in decimals, such as {Oil = {XOM = -0.2}}"
     )
+    replays: Annotated[list[Any] | None, BeforeValidator(listed)] = Field(
+        None, description='a list of spans, such as ["covid 2020", [2018-10-01, 2018-12-24]]'
+    )
+    factor_returns: Any = Field(None, description="a file, or a table with the keys of [data]")
+    factor_exposures: Any = Field(None, description="a file with a row for each asset")
     hedges: Annotated[list[Name], BeforeValidator(listed), _ONCE_EACH] = Field(
         [], description='a list of assets, such as ["SPY"]'
     )
@@ -94,13 +109,31 @@ class RiskSettings(Settings):
             for name, held in portfolios.items()
         }
 
-    @field_serializer("portfolios")
+    @field_validator("scenarios")
+    @classmethod
+    def _check_scenarios(cls, scenarios: dict[str, Any]) -> dict[str, Any]:
+        parse_scenarios(scenarios)
+        return scenarios
+
+    @field_validator("replays")
+    @classmethod
+    def _check_replays(cls, spans: list[Any] | None) -> list[Any] | None:
+        parse_replays(spans)
+        return spans
+
+    @field_validator("factor_returns", "factor_exposures")
+    @classmethod
+    def _locate_factors(cls, given: Any, info: ValidationInfo) -> Any:
+        folder = (info.context or {}).get("folder", Path())
+        return located_factors(given, folder, takes_options=info.field_name == "factor_returns")
+
+    @field_serializer("portfolios", "factor_returns", "factor_exposures")
     def _describe(self, value: Any) -> Any:
         return described(value)
 
     @model_validator(mode="after")
     def _enough_paths(self) -> Self:
-        if self.simulated:
+        if self.simulated and self.method not in PLAIN_METHODS:
             require_paths(self.paths, self.levels[0])
         return self
 
@@ -110,7 +143,7 @@ class RiskSettings(Settings):
 
     @property
     def tail(self) -> TailOptions:
-        return TailOptions(self.method, self.history)
+        return TailOptions(self.method, self.history, self.floor)
 
     @property
     def path_options(self) -> PathOptions:
@@ -119,7 +152,7 @@ class RiskSettings(Settings):
 
     @property
     def simulated(self) -> list[int]:
-        """The horizons beyond one period, whose risk figures come from simulated paths."""
+        """The horizons beyond one period, whose risk figures mostly come from simulated paths."""
         return self.horizons[1:]
 
     @property
@@ -132,25 +165,29 @@ class RiskSettings(Settings):
         """The number of paths from each past date. Fewer do, since their errors average out."""
         return max(self.paths // 5, least_paths(self.levels[0]))
 
-    def scenario_warnings(self, assets: pd.Index) -> list[str]:
-        """Return a warning for each scenario whose moves seem to be in percent."""
-        named = {f'The scenario "{name}"': moves for name, moves in self.scenarios.items()}
-        return [
-            message
-            for name, moves in named.items()
-            for message in rise_warnings(name, given_moves(name, moves, assets), assets)
-        ]
+    @property
+    def scenario_warnings(self) -> list[str]:
+        """A warning for each scenario whose moves seem to be in percent."""
+        scenarios = parse_scenarios(self.scenarios).values()
+        return [message for each in scenarios for message in rise_warnings(each.title, each.moves)]
+
+    def factors(self, tell: Callable[[str], None]) -> FactorSources:
+        """Read the factors' returns and exposures. `tell` gets any warning about them."""
+        return read_factors(self.factor_returns, self.factor_exposures, tell)
+
+    def questions(self, factors: FactorSources) -> Questions:
+        """Return what the study asks about its portfolios, given its `factors`."""
+        what_ifs = {name: what_ifs_of(entry) for name, entry in self.portfolios.items()}
+        scenarios, replays = parse_scenarios(self.scenarios), parse_replays(self.replays)
+        return Questions(factors, scenarios, replays, what_ifs)
 
     def books(self, data: MarketData, tell: Callable[[str], None]) -> dict[str, Book]:
         """Return the portfolios, having checked everything that names an asset.
 
         A fund that cannot be valued is left out, and `tell` gets that warning and any other.
         """
-        assets = data.returns.columns
-        for name, moves in self.scenarios.items():
-            given_moves(f'The scenario "{checked_name(name)}"', moves, assets)
         if self.hedges:
-            members("hedges", self.hedges, assets)
+            members("hedges", self.hedges, data.returns.columns)
         maker = BookMaker(data, tell)
         books, faults = {}, []
         for name, entry in self.portfolios.items():

@@ -217,7 +217,7 @@ def test_a_rerun_with_new_rows_and_holdings_reuses_the_rest_and_ends_the_same(
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('method = "historical"', '"fhs", "t" or "skewed_t"'),
+        ('method = "normal"', '"fhs", "t", "skewed_t", "historical"'),
         ("horizons = [10]\npaths = 500", "paths is 500, too few for the level 0.01"),
         ("scenarios = {crash = {AAPL = -20}}", '"crash" takes the price of "AAPL" to zero'),
         ('hedges = ["SPY"]', 'hedges names "SPY"'),
