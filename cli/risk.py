@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 BREACHED = 4
 
 _PANEL = "The fund, with --kind"
+_QUESTIONS = "Further questions about the fund, with --kind"
 _MOST_WARNINGS = 8
 
 Model = Annotated[
@@ -31,6 +32,10 @@ Model = Annotated[
 
 def _flag(text: str, metavar: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel=_PANEL)
+
+
+def _question(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=_QUESTIONS)
 
 
 @with_reader_flags
@@ -67,8 +72,32 @@ def risk(
     rate: Annotated[
         list[str] | None, _flag("What one unit of a currency is worth: JPY=0.0067.", "CODE=WORTH")
     ] = None,
+    sensitivity: Annotated[
+        list[str] | None, _flag("The gain from a rise of 1 bp: DGS10=-850.", "NAME=GAIN")
+    ] = None,
     level: Annotated[float | None, _flag("The chance of a larger loss: 0.01 for 99%.")] = None,
     horizon: Annotated[int | None, _flag("The periods for which the positions are held.")] = None,
+    risk_method: Annotated[
+        str | None, _flag("fhs, t, skewed_t, historical, gaussian or stressed.", "METHOD")
+    ] = None,
+    history: Annotated[
+        int | None, _flag("The past periods that the method draws on: 2000.")
+    ] = None,
+    floor: Annotated[float | None, _flag("The least share of the long-run volatility.")] = None,
+    trade: Annotated[
+        list[str] | None, _question("What if you buy this: KO=50000 or XOM=-50000.", "NAME=AMOUNT")
+    ] = None,
+    shock: Annotated[
+        list[str] | None, _question("A scenario's move: XOM=-20% or DGS10=+100bp.", "NAME=MOVE")
+    ] = None,
+    shock_span: Annotated[
+        str | None, _question('The span whose covariances it uses: "covid 2020".', "SPAN")
+    ] = None,
+    replay: Annotated[
+        list[str] | None, _question("A span to replay: 2008 or 2020-02-20:2020-03-23.", "SPAN")
+    ] = None,
+    factor_returns: Annotated[Path | None, _question("Factors' returns by date.", "FILE")] = None,
+    factor_exposures: Annotated[Path | None, _question("Exposures by asset.", "FILE")] = None,
     model: Model = None,
     out: Out = None,
     scheduler: Scheduler = None,
@@ -96,14 +125,26 @@ def risk(
         "currency": currency,
         "nav": nav,
         "proxies": _pairs("--proxy", proxy),
-        "rates": {code: _number(worth) for code, worth in _pairs("--rate", rate).items()},
+        "rates": _numbers("--rate", rate),
+        "sensitivities": _numbers("--sensitivity", sensitivity),
+        "what_if": {"trades": _numbers("--trade", trade)} if trade else None,
         "limits": _limits(_pairs("--limit", limit), warn_at, horizon),
     }
     fund = {key: value for key, value in fund.items() if value not in (None, {})}
-    if kind is None and (holdings or fund or (level, horizon, warn_at) != (None, None, None)):
+    questions = {
+        "method": risk_method,
+        "history": history,
+        "floor": floor,
+        "scenarios": _scenarios(_numbers("--shock", shock), shock_span),
+        "replays": [*map(_span, replay)] if replay else None,
+        "factor_returns": factor_returns and str(factor_returns),
+        "factor_exposures": factor_exposures and str(factor_exposures),
+    }
+    questions = {key: value for key, value in questions.items() if value is not None}
+    if kind is None and (holdings or fund or questions or {level, horizon, warn_at} != {None}):
         raise InputError(
             f"{study[0]} is a study, and describes its funds itself. Drop the fund's flags, and "
-            "edit its table [risk.portfolios]. For a file of prices, add --kind prices."
+            "edit its table [risk]. For a file of prices, add --kind prices."
         )
     if kind and not holdings:
         raise InputError("Give the fund's file of holdings with --holdings.")
@@ -119,6 +160,7 @@ def risk(
             settings = {
                 "levels": [0.01 if level is None else level],
                 "horizons": [1 if horizon is None else horizon],
+                **questions,
             }
             request, model = request_for_files(data, funds, settings, model, out, overwrite), None
         else:
@@ -167,6 +209,21 @@ def _number(text: str) -> float | str:
     return text
 
 
+def _numbers(flag: str, given: list[str] | None) -> dict[str, float | str]:
+    return {name: _number(text) for name, text in _pairs(flag, given).items()}
+
+
+def _span(text: str) -> str | list[str]:
+    """Return a span as a study has it. A first and a last date are written START:END."""
+    return text.split(":") if ":" in text else text
+
+
+def _scenarios(moves: dict[str, Any], span: str | None) -> dict[str, Any] | None:
+    if span and not moves:
+        raise InputError("--shock-span belongs to a scenario. Give its moves with --shock.")
+    return {"shock": {"moves": moves} | ({"span": _span(span)} if span else {})} if moves else None
+
+
 def _limits(given: dict[str, str], warn_at: float | None, horizon: int | None) -> dict[str, Any]:
     """Return the limits as a study has them. A range is written MIN:MAX, and may lack an end."""
     shared = {"warn_at": warn_at, "horizon": horizon}
@@ -190,6 +247,7 @@ def _named(files: list[Path]) -> list[tuple[str, Path]]:
 
 
 def _show(outcome: "RiskOutcome", out: str) -> None:
+    from ..report.answers import WORDED, answer_tables
     from ..report.funds import figures_key, fund_figures, merged_warnings
     from ..report.morning import JSON, WORKBOOK
 
@@ -211,6 +269,8 @@ def _show(outcome: "RiskOutcome", out: str) -> None:
         console.show_table(heading, fund_figures(rows))
         console.show_limits(outcome.limits)
         console.show_paragraph(figures_key(level, horizon, outcome.period))
+        for title, table in answer_tables(vars(outcome), horizon).items():
+            console.show_table(title, table, WORDED)
     console.out.print(f"Wrote {os.path.join(out, JSON)} and {os.path.join(out, WORKBOOK)}.")
     if outcome.new_warnings:
         heading = "New since the last run" if outcome.run > 1 else "In the newest row"

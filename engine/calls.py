@@ -82,7 +82,7 @@ def backtest(
     file_method: str | None = LEFT_OUT,
     file_units: str | None = LEFT_OUT,
     periods_per_year: float | None = None,
-    changes: str | Mapping[Any, str] | None = None,
+    changes: str | Mapping[str, str] | None = None,
     calendar: Names = "any",
     clean: bool | str | Iterable[str] = False,
     gaps: str = "keep",

@@ -8,12 +8,9 @@ from functools import partial
 import pandas as pd
 
 from ..common.errors import count, quoted
-from ..risk.funds.limits import BREACH, OK, UNKNOWN, WARNING
+from ..risk.funds.limits import BREACH, GRAVEST_FIRST, OK
 from .blocks import MISSING, fixed, plain, share
 from .losses import in_unit
-
-#: The states of a limit, the gravest first.
-GRAVEST_FIRST = (BREACH, UNKNOWN, WARNING, OK)
 
 
 def _cell(value: float, digits: int = 2, suffix: str = "") -> str:

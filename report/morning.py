@@ -9,15 +9,31 @@ import pandas as pd
 
 from .. import __version__
 from ..common.errors import InputError
-from ..risk.funds.limits import OK
+from ..risk.funds.limits import OK, gravest
 from ..storage.files.disk import Disk
 from ..storage.files.paths import StoragePath
-from .funds import GRAVEST_FIRST
 from .workbook import is_own_workbook, workbook
 
 JSON, WORKBOOK = "risk.json", "risk.xlsx"
 _FORMAT = {"format": "flexm risk", "format_version": 1}
 _ABOUT = ("status", "next_period", "period", "model", "fitted_until", "refitted", "run")
+#: The tables that have rows for each fund, in the order of their sheets, with the sheets' names.
+_OF_FUNDS = {
+    "limits": "Limits",
+    "positions": "Positions",
+    "groups": "Groups",
+    "factors": "Factors",
+    "changes": "Changes",
+    "position_changes": "Position changes",
+    "what_if": "What if",
+    "what_if_limits": "What-if limits",
+    "marginal": "Marginal",
+    "incremental": "Incremental",
+    "stress_tests": "Scenarios",
+    "replays": "Replays",
+    "methods": "Methods",
+    "history": "History",
+}
 
 
 def require_own_files(folder: StoragePath) -> None:
@@ -54,16 +70,16 @@ def fund_statuses(outcome: Mapping[str, Any]) -> dict[str, str]:
     for name, status in zip(
         outcome["limits"]["portfolio"], outcome["limits"]["status"], strict=True
     ):
-        statuses[name] = min(statuses[name], status, key=GRAVEST_FIRST.index)
+        statuses[name] = gravest([statuses[name], status])
     return statuses
 
 
 def _json(outcome: Mapping[str, Any], about: Mapping[str, Any]) -> bytes:
-    tables = {name: _by_fund(outcome[name]) for name in ("funds", "limits", "positions", "history")}
+    tables = {name: _by_fund(outcome[name]) for name in ("funds", *_OF_FUNDS)}
     funds: dict[str, Any] = {}
     for name, status in fund_statuses(outcome).items():
         figures = tables["funds"][name]
-        lists = {key: tables[key].get(name, []) for key in ("limits", "history", "positions")}
+        lists = {key: tables[key].get(name, []) for key in _OF_FUNDS}
         funds[name] = {"status": status, **figures[0], "figures": figures, **lists}
     funds |= {name: {"status": "failed", "error": why} for name, why in outcome["failures"].items()}
     messages = {key: outcome[key] for key in ("warnings", "new_warnings", "notes")}
@@ -100,9 +116,7 @@ def _workbook(outcome: Mapping[str, Any], about: Mapping[str, Any]) -> bytes:
     facts = [(key, str(value)) for key, value in about.items()]
     sheets = {
         "Funds": funds,
-        "Limits": outcome["limits"],
-        "Positions": outcome["positions"],
-        "History": outcome["history"],
+        **{title: outcome[name] for name, title in _OF_FUNDS.items()},
         "Revisions": outcome["revisions"],
         "Run": pd.DataFrame([*facts, *messages], columns=["item", "text"]),
     }

@@ -16,6 +16,7 @@ from ...tasks.settings.study import parse_study
 from ..study_text import data_table, periods_in_a_month, seen_from, study_file, toml_lines
 
 _NAME = "risk-study.toml"
+_FILE_KEYS = ("holdings", "benchmark", "labels", "factor_returns", "factor_exposures")
 _HEADING = """\
 # `flexm risk` wrote this study from its flags, and writes it anew whenever it is given files.
 # To change it, or to schedule it with `flexm serve --risk`, first copy it to another name.
@@ -45,7 +46,7 @@ def request_for_files(
     tables = {
         "data": data_table(options, file.parent),
         "backtest": {"models": [model or "auto"], **schedule},
-        "risk": risk,
+        "risk": _from(file.parent, risk),
     }
     lines = [line for name, table in tables.items() for line in toml_lines([name], table)]
     for name, fund in funds.items():
@@ -59,8 +60,8 @@ def request_for_files(
     return Request(study, data, out, overwrite, file=file)
 
 
-def _from(folder: Path, fund: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a fund's keys, with its files named as a study in `folder` should name them."""
-    files = [key for key in ("holdings", "benchmark", "labels") if key in fund]
-    files = [key for key in files if key != "benchmark" or not is_ticker(fund[key])]
-    return {**fund, **{key: seen_from(folder, Path(fund[key])) for key in files}}
+def _from(folder: Path, table: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a table of the study, with its files named as a study in `folder` should name them."""
+    files = [key for key in _FILE_KEYS if key in table]
+    files = [key for key in files if key != "benchmark" or not is_ticker(table[key])]
+    return {**table, **{key: seen_from(folder, Path(table[key])) for key in files}}

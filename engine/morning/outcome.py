@@ -24,6 +24,16 @@ class RiskOutcome:
     positions : DataFrame
         A row for each position of a fund or of its benchmark, with its contributions at the lowest
         level and over one period, its `proxy` if it has one, and its labels.
+    groups, factors, marginal, incremental, methods : DataFrame
+        Each fund's tables of `by` for every label, `by_factor`, `marginal`, `incremental` and
+        `by_method`, at the lowest level. All but the last are for one period.
+    changes, position_changes : DataFrame
+        Each fund's `change_since` the last run and a week ago, by cause and for the ten positions
+        that changed most. `since` says which, and `earlier_period` has that run's last close.
+    what_if, what_if_limits : DataFrame
+        The rows of `funds` and `limits` after each set of trades in a fund's key `what_if`.
+    stress_tests, replays : DataFrame
+        Each fund's loss in each of the study's `scenarios`, and in each past span.
     history : DataFrame
         The rows of `limits` for each `time` that a run in this folder has forecast, up to this one.
         Of several runs for one time, the last counts.
@@ -53,6 +63,17 @@ class RiskOutcome:
     funds: pd.DataFrame
     limits: pd.DataFrame
     positions: pd.DataFrame
+    groups: pd.DataFrame
+    factors: pd.DataFrame
+    marginal: pd.DataFrame
+    incremental: pd.DataFrame
+    methods: pd.DataFrame
+    changes: pd.DataFrame
+    position_changes: pd.DataFrame
+    what_if: pd.DataFrame
+    what_if_limits: pd.DataFrame
+    stress_tests: pd.DataFrame
+    replays: pd.DataFrame
     history: pd.DataFrame
     revisions: pd.DataFrame
     failures: Mapping[str, str]

@@ -113,6 +113,5 @@ def _narrowed(study: Study, name: str, model: Model[Any], schedule: Schedule) ->
     changes = {"models": {name: model}, "first_forecast": schedule.first + 1}
     if "accept_revisions" not in study.backtest.model_fields_set:
         changes["accept_revisions"] = True
-    risk = study.risk.model_copy(update={"scenarios": {}})
     backtest = study.backtest.model_copy(update=changes)
-    return study.model_copy(update={"backtest": backtest, "risk": risk})
+    return study.model_copy(update={"backtest": backtest})

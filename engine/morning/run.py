@@ -12,15 +12,10 @@ from typing import TYPE_CHECKING
 
 from ...analysis.rolling import Failure, Rolling
 from ...common.calendar import next_label, period_name
-from ...common.cores import one_blas_thread
-from ...common.errors import InputError, located, warn
+from ...common.errors import warn
 from ...common.labels import label
 from ...models.estimation.estimate import Estimate
-from ...models.fits.fit import Fit
-from ...models.fits.risk_model import RiskModel
 from ...report.morning import morning_files
-from ...risk.funds.measure import fund_risks
-from ...risk.results.fund_risk import FundRisk
 from ...risk.results.tables import fund_tables
 from ...storage.files.addresses import storage_path
 from ...storage.files.checked import write_files
@@ -30,8 +25,8 @@ from ...storage.results.folder import ResultsFolder
 from ...storage.results.morning import keep_morning
 from ...tasks.cluster.progress import Progress, Step, no_progress, plainly
 from ...tasks.planning.request import Request, read_request
-from ...tasks.settings.portfolios import BookMaker
 from .fit import MorningFit, morning_fit
+from .funds import Funds
 from .issue import labelled_revisions, limit_history, morning_issue
 from .outcome import RiskOutcome
 from .plan import MorningPlan, plan_morning
@@ -127,44 +122,15 @@ def run_morning(
             return refit_on_cluster(*terms, rolling, refit)
 
         today: MorningFit = step(f"update {plan.name}", partial(morning_fit, plan, estimator))
-        funds: _Funds = step("measure funds", partial(_Funds, plan, today.fit, progress))
+        funds: Funds = step("measure funds", partial(Funds, plan, today.fit, progress))
         confirm_lock()
         outcome: RiskOutcome = step("publish", partial(_publish, plan, today, funds, notes))
     return outcome
 
 
-class _Funds:
-    """Every fund's figures. A fund whose files or prices are at fault fails alone."""
-
-    def __init__(self, plan: MorningPlan, fit: Fit, progress: Progress) -> None:
-        self.risks: dict[str, list[FundRisk]] = {}
-        self.failures: dict[str, str] = {}
-        self.warnings: list[str] = []
-        settings, data = plan.study.risk, plan.data
-        model = RiskModel.of(fit.state, fit.model, self.warnings.append)
-        self.cov = model.cov
-        basis = model.basis(data.convention, settings.tail, settings.mean, settings.path_options)
-        maker = BookMaker(data, self.warnings.append)
-        for done, (name, entry) in enumerate(settings.portfolios.items()):
-            progress("measure funds", done, len(settings.portfolios))
-            try:
-                book = maker.fund_book(name, entry)
-                fund = book.portfolio(fit.state.end.forecastable)
-                with located(f'In "{name}":'), one_blas_thread():
-                    terms = settings.levels, settings.horizons, data.periods_per_year
-                    self.risks[name] = fund_risks(fund, basis, *terms)
-            except InputError as error:
-                self.failures[name] = str(error)
-            else:
-                self.warnings += [f'In "{name}": {note}' for note in self.risks[name][0].notes]
-        progress("measure funds", len(settings.portfolios), len(settings.portfolios))
-        if not self.risks and not plan.earlier:  # there is nothing to publish, and nothing stale
-            raise InputError("\n".join(self.failures.values()))
-
-
-def _publish(plan: MorningPlan, today: MorningFit, funds: _Funds, notes: list[str]) -> RiskOutcome:
+def _publish(plan: MorningPlan, today: MorningFit, funds: Funds, notes: list[str]) -> RiskOutcome:
     folder = plan.folder
-    log = folder.log(None)
+    log = funds.log
     time = label(next_label(plan.data.returns.index))
     tables = fund_tables(funds.risks, with_labels=True)
     history, of_log = limit_history(plan, log, tables["limits"].assign(time=time, run=log.next_run))
@@ -176,6 +142,7 @@ def _publish(plan: MorningPlan, today: MorningFit, funds: _Funds, notes: list[st
     warnings = list(dict.fromkeys([*plan.warnings, *today.warnings, *of_funds, *of_log]))
     outcome = RiskOutcome(
         **tables,
+        **funds.answers,
         history=history,
         revisions=labelled_revisions(plan),
         failures=funds.failures,

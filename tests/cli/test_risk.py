@@ -83,3 +83,23 @@ def test_a_mistake_is_named(tmp_path, risk, arguments, message):
     assert done.returncode == 1
     assert message in done.text
     assert not (tmp_path / "results/risk.json").exists()
+
+
+def test_flags_ask_for_a_what_if_a_scenario_a_replay_and_the_change(tmp_path, risk):
+    (tmp_path / "styles.csv").write_text("Ticker,Size\nKO,1\nPEP,0.5\nXOM,-1\nCVX,0\nJPM,2\n")
+    flags = ["--trade", "CVX=900000", "--shock", "benchmark=-10%", "--shock-span", "2022"]
+    flags += ["--replay", "2022-06-01:2022-06-30", "--factor-exposures", "styles.csv"]
+    flags += ["--risk-method", "historical", "--history", "250", "--limit", "tracking_error=9"]
+    PRICES[:-1].to_csv(tmp_path / "prices.csv")
+    risk(*FILES, *flags)
+    PRICES.to_csv(tmp_path / "prices.csv")
+    done = risk(*FILES, *flags)
+    core = funds_in(tmp_path / "results")["core"]
+    assert (done.returncode, core["method"]) == (0, "historical")
+    assert [row["factor"] for row in core["factors"]] == ["Size", "specific"]
+    total = sum(row["value_at_risk_percent"] for row in core["changes"])
+    assert f"core last run {total:+.2f}" in done.text
+    assert "core, trades tracking_error" in done.text
+    assert f"{core['stress_tests'][0]['loss_percent']:.2f} 10.00" in done.text
+    assert "core 2022-06-01 to 2022-06-30" in done.text
+    assert "Drop the fund's flags" in risk("study.toml", "--floor", "1").text

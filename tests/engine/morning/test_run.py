@@ -151,7 +151,8 @@ def test_the_files_have_the_outcomes_figures_and_text_stays_text(tmp_path, morni
         core["tracking_error"]
     )
     sheets = pd.read_excel(tmp_path / "results/risk.xlsx", None, engine="calamine")
-    assert list(sheets) == ["Funds", "Limits", "Positions", "History", "Revisions", "Run"]
+    assert list(sheets)[:3] == ["Funds", "Limits", "Positions"]
+    assert list(sheets)[-3:] == ["History", "Revisions", "Run"]
     assert_frame_equal(sheets["Funds"][FIGURES], outcome.funds[FIGURES], check_dtype=False)
     assert "=1+1" in sheets["Positions"]["sector"].tolist()
 
