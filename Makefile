@@ -49,7 +49,7 @@ benchmarks: .venv/.dev
 	status=0; for name in \
 		$(addprefix fits.,passes rolling fit_speed auto_speed model_speed leverage paths scale saved_fits) \
 		$(addprefix runs.,waiting incremental pipeline reading evaluation bootstraps safety faults mornings funds) \
-		size_power forecasts fee risk tracking universe optimum validation skfolio_walk_forward; do \
+		size_power forecasts fee risk tracking stress universe optimum validation skfolio_walk_forward; do \
 		$(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
 
 $(BIN)/python:

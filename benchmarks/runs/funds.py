@@ -1,4 +1,4 @@
-"""The time of a fund's figures at 500 assets, and of a warm morning for 20 funds."""
+"""The time of a fund's figures and what-ifs at 500 assets, and of a warm morning for 20 funds."""
 
 import json
 import subprocess
@@ -65,9 +65,33 @@ def time_books(prices, files):
     further = np.median([timed(fit.risk, fund)[1] for fund in others])
     figure = f"{further / fitting:.4f}, {1000 * further:.1f} ms"
     verdict("A further fund over the fit", figure, "below 0.01", further < 0.01 * fitting)
+    time_questions(fit, first, fitting)
     books = [fund.positions for fund in others]
     plain = np.median([timed(fit.risk, book)[1] for book in books])
     print(f"     A further portfolio without a benchmark: {1000 * plain:.1f} ms")
+
+
+def time_questions(fit, fund, fitting):
+    """Time a what-if that buys an asset outside the fund and its index, and the other questions."""
+    risk = fit.risk(fund)
+    outside = fit.assets.difference(risk.contributions.index)[0]
+    trades = {outside: 1e6, fund.positions.index[0]: -5e4}
+    what_if = np.median([timed(risk.what_if, trades)[1] for _ in range(20)])
+    figure = f"{what_if / fitting:.4f}, {1000 * what_if:.1f} ms"
+    verdict("A what-if over the fit", figure, "below 0.02", what_if < 0.02 * fitting)
+    ten_days = fit.risk(fund, horizon=10)
+    questions = {
+        "A what-if over ten days": lambda: ten_days.what_if(trades),
+        "by": lambda: risk.by("sector"),
+        "by_factor": risk.by_factor,
+        "by_method": risk.by_method,
+        "change_since": lambda: risk.change_since(risk),
+        "marginal": risk.marginal,
+        "incremental": risk.incremental,
+        "stress": lambda: risk.stress({"benchmark": -0.1}),
+    }
+    for name, ask in questions.items():
+        print(f"     {name}: {1000 * np.median([timed(ask)[1] for _ in range(5)]):.1f} ms")
 
 
 def time_mornings(prices, files):
