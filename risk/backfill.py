@@ -54,13 +54,19 @@ class Backfill(NamedTuple):
     def error_variances(self, returns: Matrix) -> Vector:
         """Return the variance of the error in each asset's estimates, summed over the periods.
 
-        The errors are taken to have been as far above today's as the observed returns were.
+        The errors are taken to have been as far above today's as those of the median observed asset
+        were, if it too is estimated from the others.
         """
         sums = np.zeros(returns.shape[1])
+        # An observed asset's error is (K z) / k with the variance 1 / k, where k is its precision.
+        precisions = np.tile(np.diagonal(self.precision), (len(returns), 1))
         for rows, missing in _gaps(returns):
             errors = np.linalg.inv(self.precision[np.ix_(missing, missing)])
             sums[missing] += len(rows) * np.diagonal(errors)
-        squares = self._standardised(returns) ** 2
+            with_missing = self.precision[missing]
+            precisions[rows] -= (with_missing * (errors @ with_missing)).sum(axis=0)
+        z = self._standardised(self.completed(returns))
+        squares = (z @ self.precision) ** 2 / np.where(np.isnan(returns), np.nan, precisions)
         seen = (squares > 0).any(axis=0)
         turbulence = np.median(np.nanmean(squares[:, seen], axis=0)) if seen.any() else 1.0
         return np.asarray(turbulence * sums * self.volatilities**2)

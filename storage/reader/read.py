@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -253,7 +253,7 @@ def read_data(
     file_method: str | None = LEFT_OUT,
     file_units: str | None = LEFT_OUT,
     periods_per_year: float | None = None,
-    changes: str | Mapping[Any, str] | None = None,
+    changes: str | Mapping[str, str] | None = None,
     calendar: Names = "any",
     clean: bool | str | Iterable[str] = False,
     gaps: str = "keep",
@@ -421,7 +421,7 @@ def read_returns(
     file_method: str | None = LEFT_OUT,
     file_units: str | None = LEFT_OUT,
     periods_per_year: float | None = None,
-    changes: str | Mapping[Any, str] | None = None,
+    changes: str | Mapping[str, str] | None = None,
     calendar: Names = "any",
     clean: bool | str | Iterable[str] = False,
     gaps: str = "keep",

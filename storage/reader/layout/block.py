@@ -79,7 +79,7 @@ class Block:
         positions = np.flatnonzero(values <= 0)
         levels = level_units(options, self.assets)
         is_price = np.array([name not in levels for name in self.assets])
-        return positions[is_price[self.owners.flat[positions]]]
+        return np.asarray(positions[is_price[self.owners.flat[positions]]])
 
     def rough(self, options: ReadOptions) -> pd.DataFrame:
         """Return the numbers by date and asset unchecked, for a field that verifies another."""
