@@ -32,8 +32,9 @@ from ...kernels import gaussian
 from ...kernels.arrays import Cube
 from ...risk.books import Portfolio
 from ...risk.figures import Risk
-from ...risk.funds.book import FundBook, Market
+from ...risk.funds.book import FundBook
 from ...risk.funds.definition import HoldsFund
+from ...risk.funds.market import Market
 from ...risk.results.fund_risk import fund_risks
 from ...risk.shocks import TailOptions
 from ...risk.tails import HISTORY

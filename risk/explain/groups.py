@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...common.errors import InputError, quoted, suggest
 from ..funds.holdings import CASH, SENSITIVITY
-from ..funds.proxies import Lines
+from ..funds.lines import Lines
 
 #: The groups of the lines without a label, by their kind.
 _UNLABELLED = {CASH: "foreign cash", SENSITIVITY: "sensitivities"}

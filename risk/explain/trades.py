@@ -10,10 +10,10 @@ from ...common.errors import InputError, suggest
 from ...kernels.arrays import Vector
 from ..figures import FIGURES
 from ..funds.holdings import POSITION
+from ..funds.lines import cash_name
 from ..funds.measure import yearly_percent
 from ..funds.portfolio import FundPortfolio
 from ..funds.pricing import checked_numbers
-from ..funds.proxies import cash_name
 from ..losses.basis import RiskBasis
 from ..names import spelling
 from ..valuation import MOST_LEVERAGE

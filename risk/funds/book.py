@@ -8,51 +8,22 @@ import numpy as np
 import pandas as pd
 
 from ...common.calendar import next_label
-from ...common.changes import Changes
-from ...common.convention import Convention
 from ...common.digest import digest
 from ...common.errors import InputError, count, located, quoted, some
-from ...common.quotes import Quotes
 from ...common.universe import Universe
 from ...kernels.arrays import Flags, Indices, Matrix, Vector
 from ..books import Book, rows_in_force
-from ..history import History
 from ..names import AssetNames, spelling
 from ..valuation import MONEY, MOST_LEVERAGE, Valuation
 from .definition import Balance, FundDefinition, HoldsFund
 from .holdings import SENSITIVITY, Holdings
 from .limits import Limit
+from .lines import Lines, cash_name
+from .market import Market
 from .portfolio import FundPortfolio, Vintage
 from .pricing import Pricing, UnpricedError
-from .proxies import CURRENCY_VOLATILITY, Lines, Proxies, cash_name
+from .proxies import CURRENCY_VOLATILITY, Proxies
 from .sensitivities import futures_as_sensitivities, matched_series
-
-#: So many of the latest periods tell which period comes next.
-_CALENDAR_ROWS = 60
-
-
-class Market(NamedTuple):
-    """What a fund is valued against: the returns' assets and periods, and all known about them."""
-
-    assets: AssetNames
-    periods: pd.Index
-    convention: Convention
-    periods_per_year: float | None
-    quotes: Quotes | None
-    changes: Changes
-
-    @classmethod
-    def after(cls, history: History, convention: Convention) -> Self:
-        """Return the market in which a fund is valued at the end of some returns."""
-        last = history.observed[-_CALENDAR_ROWS:]
-        year = history.periods_per_year
-        return cls(history.names, last.index, convention, year, last.quotes, last.changes)
-
-    @property
-    def currencies(self) -> list[str]:
-        """The currencies that are themselves among the assets, and so have a forecast."""
-        converted = self.quotes.currencies if self.quotes else {}
-        return [code for code, rate in converted.items() if code == rate]
 
 
 class _Valued(NamedTuple):

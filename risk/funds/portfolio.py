@@ -15,7 +15,8 @@ from ..names import AssetNames
 from ..paths import Paths, PositionMoves
 from ..valuation import SHARES
 from .limits import Limit
-from .proxies import LineForecast, Lines, Proxies
+from .lines import Lines
+from .proxies import LineForecast, Proxies
 
 
 class Vintage(NamedTuple):

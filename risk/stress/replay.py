@@ -17,9 +17,10 @@ from ...common.notes import as_observations
 from ...common.universe import MIN_HISTORY
 from ...kernels.arrays import Matrix, Vector
 from ..books import Portfolio, some_positions
-from ..funds.book import FundBook, Market
+from ..funds.book import FundBook
 from ..funds.definition import HoldsFund
 from ..funds.holdings import SENSITIVITY
+from ..funds.market import Market
 from ..funds.portfolio import FundPortfolio
 from ..funds.proxies import NO_PROXY, Proxies
 from ..history import History

@@ -16,10 +16,11 @@ from ...common.errors import InputError, checked_name, count, located, require_f
 from ...common.tables import to_pandas
 from ...common.universe import MAX_GAP, MIN_HISTORY, Universe
 from ...risk.books import Book
-from ...risk.funds.book import FundBook, Market
+from ...risk.funds.book import FundBook
 from ...risk.funds.definition import FundDefinition, HoldsFund
 from ...risk.funds.holdings import POSITION, Holdings
 from ...risk.funds.limits import parse_limits
+from ...risk.funds.market import Market
 from ...risk.funds.pricing import Pricing, checked_numbers
 from ...risk.names import AssetNames
 from ...risk.valuation import MONEY, SHARES, Valuation, plain_unit
