@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..common.arguments import PerAsset
 from ..common.calendar import periods_in_a_year
+from ..common.changes import Changes
 from ..common.convention import (
     Convention,
     Unstated,
@@ -19,14 +20,14 @@ from ..common.convention import (
     guessed,
     size_warning,
 )
-from ..common.errors import InputError, require_count, warn
+from ..common.errors import InputError, quoted, require_count, warn
 from ..common.frames import Returns, as_frame, place
 from ..common.inputs import (
     require_number,
     require_rows,
     require_yearly_rate,
 )
-from ..common.notes import described
+from ..common.notes import as_observations, described
 from ..kernels.arrays import Flags, Matrix, Vector
 from ..risk.positions import closed, warn_of_closed
 from .moments import shape
@@ -285,6 +286,9 @@ def backtest_portfolio(
     require_count("delay", delay, least=0)
     targets, due = trades_of(weights, frame)
     require_weights(targets)
+    _require_prices(
+        frame.columns[np.nan_to_num(targets).any(axis=0)], as_observations(returns, frame).changes
+    )
     if delay is _NO_DELAY and (message := look_ahead_warning(weights, targets, due, frame.index)):
         warn(message)
         notes += (message,)
@@ -310,6 +314,15 @@ def backtest_portfolio(
     return Performance(
         pd.DataFrame(columns, frame.index), pd.Series(statistics), notes + rate_notes
     )
+
+
+def _require_prices(held: pd.Index, changes: Changes) -> None:
+    """Refuse a weight in a series of changes, which has no price at which to trade."""
+    if len(unpriced := held[held.isin(changes)]):
+        raise InputError(
+            f"The weights hold {quoted(unpriced)}, which was read as changes and cannot be bought. "
+            "Leave it out of the returns from which the weights are chosen."
+        )
 
 
 def _convention(

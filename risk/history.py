@@ -27,8 +27,9 @@ class History:
 
     observed: Observations
     periods_per_year: float | None
-    #: The results of `spans`, which all the portfolios share.
+    #: The results of `spans` and of `error_variances`, which all the portfolios share.
     _spans: dict[tuple[Any, ...], tuple[Matrix, Matrix]] = field(default_factory=dict)
+    _errors: dict[tuple[int, int], Vector] = field(default_factory=dict)
 
     @classmethod
     def of(cls, observed: Observations) -> Self:
@@ -105,7 +106,9 @@ class History:
         """Return the error variance of each `needed` asset's estimates, summed over some rows."""
         if not self._has_gaps(rows, needed):
             return np.zeros(len(needed))
-        return np.asarray(needed * self._backfill.error_variances(self.observed.returns[rows]))
+        if (key := (rows.start, rows.stop)) not in self._errors:
+            self._errors[key] = self._backfill.error_variances(self.observed.returns[rows])
+        return np.asarray(needed * self._errors[key])
 
     def _has_gaps(self, rows: slice, assets: Flags) -> bool:
         return bool((self.missing[rows].any(axis=0) & assets).any())

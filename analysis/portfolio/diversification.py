@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...common.changes import can_be_bought
 from ...common.convention import Convention
 from ...common.errors import InputError, count, require_choice, require_count, warn
 from ...common.frames import Returns, as_frame
@@ -107,7 +108,8 @@ class Exercise:
     def tradable(self) -> Flags:
         """The assets that the investor may hold, from the first forecast on."""
         universe = Universe.of(self.observed.returns, *self.model.limits)
-        return universe.tradable[self.schedule.first :]
+        has_prices = can_be_bought(self.observed.changes, self.observed.assets)
+        return universe.trading_only(has_prices).tradable[self.schedule.first :]
 
     def choose(self, cov: Cube, means: np.ndarray, first: int = 0) -> tuple[np.ndarray, Cube]:
         """Return the investor's weights and yearly fees for consecutive forecasts.

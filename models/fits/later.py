@@ -113,6 +113,13 @@ def check_convention(later: Observations, fitted: Observations) -> None:
                 f"The later returns are {theirs}, and the fit's are {ours}. Read both with the "
                 f"same {key}."
             )
+    # Only the reader's own tables, which have quotes, say for certain which series are changes.
+    for name in {*later.changes, *fitted.changes} if later.quotes and fitted.convention else ():
+        if name in fitted.assets and later.changes.get(name) != fitted.changes.get(name):
+            raise InputError(
+                f'"{name}" was read in another way for the later returns than for the fit. Read '
+                "both with the same option changes."
+            )
 
 
 def missing_series(later: Observations, fitted: Observations) -> list[str]:

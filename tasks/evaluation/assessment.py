@@ -79,10 +79,9 @@ class EvaluationSettings:
     """The settings with which all models of a study are evaluated.
 
     `books` are the portfolios that get a value-at-risk, and `questions` what else is asked about
-    them. If the store has the days within the periods,
-    period t has the days from `bounds[t]` up to `bounds[t + 1]`. `limits` are the
-    min_history and max_gap that select the assets which every model forecasts. `probes` are the
-    test portfolios on which calibration is checked.
+    them. If the store has the days within the periods, period t has the days from `bounds[t]` up to
+    `bounds[t + 1]`. `limits` are the min_history and max_gap that select the assets which every
+    model forecasts. `probes` are the test portfolios on which calibration is checked.
     """
 
     tests: Evaluation

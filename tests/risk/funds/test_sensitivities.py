@@ -157,3 +157,12 @@ def test_a_saved_fit_and_a_filter_remember_the_changes(fit, tmp_path):
 def test_an_amount_is_not_taken_for_a_sensitivity(fit, arguments, message):
     with pytest.raises(flexm.InputError, match=message):
         fit.risk(flexm.Fund(**arguments))
+
+
+def test_changes_are_neither_bought_nor_mixed_with_returns():
+    with pytest.raises(flexm.InputError, match='hold "Y2", which was read as changes'):
+        flexm.backtest_portfolio({"KO": 0.5, "Y2": 0.5}, read())
+    levels = PRICES.assign(Y10=5 + LEVELS["Y10"])
+    fit = flexm.EWMA().fit(flexm.read_returns(levels[:-5], "prices", changes={"Y10": "percent"}))
+    with pytest.raises(flexm.InputError, match="same option changes"):
+        fit.filter(flexm.read_returns(levels, "prices"))
