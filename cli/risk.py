@@ -248,7 +248,7 @@ def _named(files: list[Path]) -> list[tuple[str, Path]]:
 
 def _show(outcome: "RiskOutcome", out: str) -> None:
     from ..report.answers import WORDED, answer_tables
-    from ..report.funds import figures_key, fund_figures, merged_warnings
+    from ..report.funds import figures_key, fund_figures, merged_warnings, method_sentences
     from ..report.morning import JSON, WORKBOOK
 
     standing = merged_warnings(
@@ -268,7 +268,8 @@ def _show(outcome: "RiskOutcome", out: str) -> None:
         heading = f"Risk for {span}{outcome.next_period}, under {outcome.model}, {fitted}"
         console.show_table(heading, fund_figures(rows))
         console.show_limits(outcome.limits)
-        console.show_paragraph(figures_key(level, horizon, outcome.period))
+        key = figures_key(level, horizon, outcome.period)
+        console.show_paragraph(" ".join([key, *method_sentences(rows["method"])]))
         for title, table in answer_tables(vars(outcome), horizon).items():
             console.show_table(title, table, WORDED)
     console.out.print(f"Wrote {os.path.join(out, JSON)} and {os.path.join(out, WORKBOOK)}.")

@@ -28,7 +28,7 @@ def answer_tables(outcome: Mapping[str, Any], horizon: int) -> dict[str, pd.Data
         named = limits.assign(portfolio=limits["portfolio"] + ", " + limits["what_if"])
         tables["Limits after those trades"] = limit_states(named)
     if len(stress := _stress(outcome["stress_tests"], outcome["replays"])):
-        tables["Losses in the scenarios, and in the worst replay"] = stress
+        tables["Losses in the scenarios and in the worst replay; a gain is negative"] = stress
     return tables
 
 
@@ -48,9 +48,11 @@ def _signed(value: float) -> str:
 
 
 def _what_ifs(after: pd.DataFrame) -> pd.DataFrame:
-    table = fund_figures(after).drop(columns="Covered")
+    table = fund_figures(after)
+    if (after["coverage"] == 1).all():
+        table = table.drop(columns="Covered")
     table.insert(0, "Trades", after["what_if"].to_numpy())
-    return table.assign(Limits=after["status"].to_numpy())
+    return table.assign(Limits=after["status"].to_numpy()) if any(after["status"]) else table
 
 
 def _stress(scenarios: pd.DataFrame, replays: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..common.errors import count, quoted
 from ..risk.funds.limits import BREACH, GRAVEST_FIRST, OK
+from ..risk.losses.basis import PLAIN_METHODS
 from .blocks import MISSING, fixed, plain, share
 from .losses import in_unit
 
@@ -46,6 +47,15 @@ def figures_key(level: float, horizon: int, period: str) -> str:
         "expected shortfall. Vol is the volatility and TE the tracking error, both yearly. "
         "Percentages are of the net asset value."
     )
+
+
+def method_sentences(methods: Sequence[str] | pd.Series) -> list[str]:
+    """Return a sentence if a plain method gave the figures, and one if a floor has raised any."""
+    plain = {method.partition(",")[0] for method in methods} & {*PLAIN_METHODS}
+    sentences = [f'VaR and ES are by the method "{name}".' for name in sorted(plain)]
+    if floored := sum(method.endswith("floored") for method in methods):
+        sentences.append(f"The floor has raised those of {count(floored, 'fund')}.")
+    return sentences
 
 
 def limit_states(limits: pd.DataFrame) -> pd.DataFrame:

@@ -30,6 +30,7 @@ _OF_FUNDS = {
     "marginal": "Marginal",
     "incremental": "Incremental",
     "stress_tests": "Scenarios",
+    "stress_positions": "Scenario positions",
     "replays": "Replays",
     "methods": "Methods",
     "history": "History",

@@ -51,6 +51,11 @@ class Backfill(NamedTuple):
             completed[np.ix_(rows, missing)] = estimates.T * self.volatilities[missing]
         return completed
 
+    @property
+    def error_volatilities(self) -> Vector:
+        """The standard deviation of each asset's estimate, if all the others are observed."""
+        return np.asarray(self.volatilities / np.sqrt(np.diagonal(self.precision)))
+
     def error_variances(self, returns: Matrix) -> Vector:
         """Return the variance of the error in each asset's estimates, summed over the periods.
 

@@ -14,7 +14,7 @@ from ..common.labels import dates_of, label
 from ..common.observations import Observations
 from ..kernels.arrays import Flags, Matrix, Vector
 from .backfill import Backfill
-from .names import AssetNames
+from .names import AssetNames, own_draws
 from .valuation import Valuation
 
 #: The periods that stand for a year where the returns have no dates.
@@ -85,12 +85,17 @@ class History:
     def spans(
         self, first: int, horizon: int, needed: Flags, convention: Convention
     ) -> tuple[Matrix, Matrix]:
-        """Return the `returns` over each span of a horizon from a first row on, and their moves."""
+        """Return the returns over each span of a horizon from a first row on, and their moves.
+
+        An estimated return has a Gaussian error added, since an asset had risk of its own then too.
+        """
         rows = slice(first, None)
-        key = first, horizon, self._has_gaps(rows, needed), convention
+        has_gaps = self._has_gaps(rows, needed)
+        key = first, horizon, has_gaps, convention
         if key not in self._spans:
             valuation = self.valuation(convention)
-            returns = valuation.returns_over(self.returns(rows, needed), horizon)
+            whole = self._with_errors() if has_gaps else self.observed.returns
+            returns = valuation.returns_over(whole[rows], horizon)
             self._spans[key] = returns, np.nan_to_num(valuation.moves(returns))
         return self._spans[key]
 
@@ -109,6 +114,14 @@ class History:
         if (key := (rows.start, rows.stop)) not in self._errors:
             self._errors[key] = self._backfill.error_variances(self.observed.returns[rows])
         return np.asarray(needed * self._errors[key])
+
+    def _with_errors(self) -> Matrix:
+        returns = self._completed.copy()
+        volatilities = self._backfill.error_volatilities
+        for asset in np.flatnonzero(self.missing.any(axis=0)).tolist():
+            errors = volatilities[asset] * own_draws(self.assets[asset], len(self))
+            returns[:, asset] += self.missing[:, asset] * errors
+        return returns
 
     def _has_gaps(self, rows: slice, assets: Flags) -> bool:
         return bool((self.missing[rows].any(axis=0) & assets).any())

@@ -2,15 +2,16 @@
 
 import re
 import unicodedata
+import zlib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..kernels.arrays import Indices
+from ..kernels.arrays import Indices, Vector
 
 
 @lru_cache(maxsize=2**16)
@@ -23,6 +24,12 @@ def spelling(name: Any) -> str:
     plain = unicodedata.normalize("NFKC", str(name)).strip().upper()
     ticker = re.sub(r" U[SNQWPAR](?: EQUITY)?$", "", plain)
     return re.sub(r"[\s./_-]+(?=\w)", "", ticker)
+
+
+def own_draws(name: Any, number: int, seed: Sequence[int] = (0,)) -> Vector:
+    """Return standard Gaussian draws that depend on a name alone, and on no order of the names."""
+    mark = zlib.crc32(spelling(name).encode())
+    return np.random.default_rng([*seed, 0, mark]).standard_normal(number)
 
 
 class AssetNames:

@@ -39,6 +39,11 @@ class EarlierRuns:
             )
             if standing := next(filter(None, found), None):
                 standings[since] = standing
+            elif entries and any(name == fund for name, _, _ in self._issued(entries[0])):
+                self._tell(
+                    "Earlier runs had other levels or horizons, so the change of some figures is "
+                    "not known yet."
+                )
         return standings
 
     def _issued(self, entry: Entry) -> _Standings:

@@ -67,14 +67,18 @@ class Funds:
         except InputError as error:
             factors = FactorSources()
             tell(f"The study's own factors were not used. {error}")
-        questions = plan.study.risk.questions(factors)
+        questions = plan.study.risk.questions(factors, plan.data)
         earlier = EarlierRuns(self.log, plan.name, plan.data.returns.index, tell)
         answers = explanations(self._held, self.risks, basis, questions, earlier.standings, tell)
 
-        losses = scenario_tables(self._held, basis, questions, tell)["stress_tests"]
+        scenarios = scenario_tables(self._held, basis, questions, tell)
+        losses, answers["stress_positions"] = (
+            scenarios["stress_tests"],
+            scenarios["stress_positions"],
+        )
         answers["stress_tests"] = losses[["portfolio", *losses.columns.drop("portfolio")]]
         # A replay needs no model, and so has all the data, even if the fit's window is rolling.
         whole = len(basis.history) == len(plan.data)
         history = basis.history if whole else History.of(plan.data.observations)
-        answers["replays"] = replay_table(self._held, history, questions.replays, tell)
+        answers["replays"] = replay_table(self._held, history, questions, tell)
         return answers

@@ -34,6 +34,8 @@ class RiskOutcome:
         The rows of `funds` and `limits` after each set of trades in a fund's key `what_if`.
     stress_tests, replays : DataFrame
         Each fund's loss in each of the study's `scenarios`, and in each past span.
+    stress_positions : DataFrame
+        The move and the loss of each position in each scenario.
     history : DataFrame
         The rows of `limits` for each `time` that a run in this folder has forecast, up to this one.
         Of several runs for one time, the last counts.
@@ -73,6 +75,7 @@ class RiskOutcome:
     what_if: pd.DataFrame
     what_if_limits: pd.DataFrame
     stress_tests: pd.DataFrame
+    stress_positions: pd.DataFrame
     replays: pd.DataFrame
     history: pd.DataFrame
     revisions: pd.DataFrame

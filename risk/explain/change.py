@@ -18,15 +18,18 @@ from ...common.errors import InputError
 from ...common.labels import label
 from ...common.universe import has_forecast
 from ...kernels.arrays import Cube, Matrix, Vector
+from ..figures import FIGURES
 from ..funds.portfolio import FundPortfolio
 from ..funds.proxies import LineForecast, Proxies
 from ..history import History
+from ..losses.basis import PLAIN_METHODS, RiskBasis
 from ..names import AssetNames
 from ..valuation import compounded
 
 #: The causes, in the order of the axes of the arrays that have a value for each mix of them.
 CAUSES = ("trades", "prices", "volatilities", "correlations", "tail")
-_CORRELATIONS = CAUSES.index("correlations")
+_TRADES, _PRICES, _VOLATILITIES, _CORRELATIONS, _TAIL = range(len(CAUSES))
+_MULTIPLIED = ("volatility", *FIGURES)
 #: The figures that are split, each with the volatility of which it is a multiple.
 _VOLATILITY_OF = {
     "volatility": "volatility",
@@ -84,20 +87,23 @@ class Change(NamedTuple):
 
 
 def change_between(
-    earlier: Standing, now: Standing, fund: FundPortfolio, history: History
+    earlier: Standing, now: Standing, fund: FundPortfolio, basis: RiskBasis
 ) -> Change:
-    """Return the change from one standing to a later one, which is that of the `fund`."""
+    """Return the change from one standing to a later one, which is the `fund`'s on the `basis`."""
     _require_alike(earlier.figures, now.figures)
     gone = [name for name in earlier.positions.index if fund.lines.find(name) < 0]
     fund = fund.with_lines(fund.lines.assets.matched(gone))
     standings = earlier, now
     forecasts = [_forecast(fund, each) for each in standings]
     volatilities = np.vstack([forecast.volatilities for forecast in forecasts])
-    periods = 0 if earlier.cov is now.cov else _periods_since(earlier, history)
-    moves = _latest_moves(fund, history, periods)
+    periods = 0 if earlier.cov is now.cov else _periods_since(earlier, basis.history)
+    positions = _held(fund, standings, _latest_moves(fund, basis.history, periods))
+    untraded = _untraded_multiples(
+        fund.holding(positions["volatility"][0, 1]), basis, now, forecasts[1]
+    )
 
     parts: dict[str, Matrix] = {}
-    for reference, held in _held(fund, standings, moves).items():
+    for reference, held in positions.items():
         stated = np.array([each.figures[reference] for each in standings])
         if np.isnan(stated).any():
             continue
@@ -105,16 +111,56 @@ def change_between(
         x = held[:, :, None] * volatilities
         with_fund = np.stack([_correlated(forecast, x) for forecast in forecasts], axis=3)
         x = np.broadcast_to(x[:, :, :, None], with_fund.shape)
-        own = np.sqrt((x * with_fund).sum(axis=-1).clip(0.0))
+        root = np.sqrt((x * with_fund).sum(axis=-1).clip(0.0))
         # The horizon and the units scale the next period's volatility to the one that was stated.
-        scale = _ratios(stated, np.array([own[0, 0, 0, 0], own[1, 1, 1, 1]]))
+        scale = _ratios(stated, np.array([root[0, 0, 0, 0], root[1, 1, 1, 1]]))
+        scales = _by_trades(scale, untraded.get(reference.removesuffix("_percent"), 1.0))
         figures = [name for name, its in _VOLATILITY_OF.items() if its == reference]
-        tails = [
-            _ratios(np.array([each.figures[n] for each in standings]), stated) for n in figures
-        ]
-        parts |= zip(figures, _shapley(x, with_fund, scale, np.array(tails)), strict=True)
+        multiples = []
+        for figure in figures:
+            tail = _ratios(np.array([each.figures[figure] for each in standings]), stated)
+            factor = (
+                1.0 if figure == reference else untraded.get(figure.removesuffix("_percent"), 1.0)
+            )
+            multiples.append(
+                scales[:, None, :, None, None] * _by_trades(tail, factor)[:, None, None, None]
+            )
+        parts |= zip(figures, _shapley(x, with_fund, np.array(multiples)), strict=True)
+    _drop_forecast_where_unused(parts, standings)
     size = max(abs(each.figures["value_at_risk"]) for each in standings)
     return Change(parts, fund.assets, 1e-9 * size)
+
+
+def _untraded_multiples(
+    untraded: FundPortfolio, basis: RiskBasis, now: Standing, forecast: LineForecast
+) -> dict[str, float]:
+    """Return today's scale and tails of the fund without its trades, over those of the fund.
+
+    They are by the name of their figure, and are missing if either fund has no risk.
+    """
+    level, horizon = now.figures["level"], now.figures["horizon"]
+    (margins,) = basis.losses(untraded, level, horizon).margins(untraded, [level])
+    held = untraded.valuation.as_kept(_column(untraded, now, "weight"))
+    roots = [
+        forecast.exposure(w, basis.means[None]).volatility[0] for w in (untraded.positions, held)
+    ]
+    without = np.array([roots[0], *margins.parts(untraded.positions).sum(axis=1)])
+    with_trades = np.array([roots[1], *(now.figures[name] for name in _MULTIPLIED)])
+    if min(*without, *with_trades) <= 0:
+        return {}
+    root, volatility, *losses = (without / with_trades).tolist()
+    return dict(
+        zip(_MULTIPLIED, [volatility / root, *(each / volatility for each in losses)], strict=True)
+    )
+
+
+def _by_trades(multiple: Vector, untraded: float) -> Matrix:
+    """Return both dates' multiples without the trades and with them, as (trades, date).
+
+    The trades are taken to change the earlier multiple by the factor by which they change today's.
+    """
+    earlier, today = multiple
+    return np.array([[earlier, today * untraded], [earlier / untraded, today]])
 
 
 def _require_alike(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> None:
@@ -124,6 +170,32 @@ def _require_alike(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> None:
                 f"The earlier figures have the {key} {earlier[key]!r}, and these have "
                 f"{now[key]!r}. Compare figures with the same {key}."
             )
+    if _plain_method(earlier) != _plain_method(now):
+        raise InputError(
+            f'The earlier figures are by "{earlier["method"]}", and these by "{now["method"]}". '
+            "Compare figures by the same method."
+        )
+
+
+def _plain_method(figures: Mapping[str, Any]) -> str | None:
+    """Return the name of the plain method that gave some figures, or None if another did."""
+    name: str = figures["method"].partition(",")[0]
+    return name if name in PLAIN_METHODS else None
+
+
+def _drop_forecast_where_unused(
+    parts: dict[str, Matrix], standings: tuple[Standing, Standing]
+) -> None:
+    """Merge, in place, the causes that offset each other in figures that ignore the forecast."""
+    of_the_past = _plain_method(standings[0].figures) in ("historical", "stressed")
+    floored = all(each.figures["method"].endswith("floored") for each in standings)
+    for figure, part in parts.items():
+        if floored and figure != _VOLATILITY_OF[figure]:
+            part[_TAIL] += part[_VOLATILITIES] + part[_CORRELATIONS]
+            part[[_VOLATILITIES, _CORRELATIONS]] = 0.0
+        elif of_the_past and figure != "tracking_error":
+            part[_VOLATILITIES] += part[_CORRELATIONS]
+            part[_CORRELATIONS] = 0.0
 
 
 def _forecast(fund: FundPortfolio, standing: Standing) -> LineForecast:
@@ -194,22 +266,29 @@ def _held(
     """Return the positions behind each volatility, as (trades, prices, position).
 
     Without the trades, the earlier positions drift with the prices. Without the price moves,
-    today's are valued at the earlier prices. The benchmark's weights change with the prices.
+    today's are valued at the earlier prices. The same goes for the benchmark's weights, unless they
+    have stayed just as they were.
     """
     growth = _growth(fund, moves)
     before, after = (_column(fund, each, "weight") for each in standings)
     before, after = fund.valuation.as_kept(before), fund.valuation.as_kept(after)
-    amounts = np.array([[before, before * growth], [after / growth, after]])
 
-    first, last = (each.figures["nav"] for each in standings)
-    navs = np.array([[first, first + before @ moves], [last - amounts[1, 0] @ moves, last]])
-    weights = amounts / np.where(navs > 0, navs, np.nan)[..., None]
+    def mixed(before: Vector, after: Vector, first: float, last: float) -> tuple[Cube, Cube]:
+        """Return the amounts and the weights, given both dates' amounts and net asset values."""
+        amounts = np.array([[before, before * growth], [after / growth, after]])
+        navs = np.array([[first, first + before @ moves], [last - amounts[1, 0] @ moves, last]])
+        return amounts, amounts / np.where(navs > 0, navs, np.nan)[..., None]
+
+    amounts, weights = mixed(before, after, *(each.figures["nav"] for each in standings))
     if np.isnan(weights).any():
         return {"volatility": amounts}
     held = {"volatility": weights if fund.in_weights else amounts, "volatility_percent": weights}
     if all("benchmark_percent" in each.positions for each in standings):
-        benchmarks = np.array([_column(fund, each, "benchmark_percent") for each in standings])
-        held["tracking_error"] = weights - benchmarks / 100.0
+        before, after = (_column(fund, each, "benchmark_percent") / 100.0 for each in standings)
+        is_fixed = np.allclose(before, after, rtol=1e-9, atol=0.0)
+        held["tracking_error"] = weights - (
+            after if is_fixed else mixed(before, after, 1.0, 1.0)[1]
+        )
     return held
 
 
@@ -228,16 +307,16 @@ def _ratios(figures: Vector, volatilities: Vector) -> Vector:
     return np.where(has_risk, ratios, ratios[::-1])
 
 
-def _shapley(x: np.ndarray, with_fund: np.ndarray, scale: Vector, tails: Matrix) -> Cube:
-    """Return the parts of the change in tail * scale * sqrt(x'R x), as (figure, cause, position).
+def _shapley(x: np.ndarray, with_fund: np.ndarray, multiples: np.ndarray) -> Cube:
+    """Return the parts of the change in m sqrt(x'R x), as (figure, cause, position).
 
     `x` and `with_fund`, which is R x, have an axis for each cause but the tail, with the earlier
-    value and then today's, and one for the positions. The `scale` changes with the volatilities.
-    `tails` has each figure's two values.
+    value and then today's, and one for the positions. `multiples` has each figure's m, on axes that
+    broadcast to one for each cause.
     """
-    volatility = np.sqrt((x * with_fund).sum(axis=-1, keepdims=True).clip(0.0))
-    contributions = x * with_fund / np.where(volatility > 0, volatility, np.inf)
-    scales = np.broadcast_to(scale[:, None, None], volatility.shape)
+    root = np.sqrt((x * with_fund).sum(axis=-1, keepdims=True).clip(0.0))
+    contributions = x * with_fund / np.where(root > 0, root, np.inf)
+    multiples = np.broadcast_to(multiples, (len(multiples), *(2,) * len(CAUSES)))
 
     # The share of all the orders in which a cause comes just after a given mix of the others.
     others = len(CAUSES) - 1
@@ -246,16 +325,23 @@ def _shapley(x: np.ndarray, with_fund: np.ndarray, scale: Vector, tails: Matrix)
 
     parts = []
     for cause in range(others):
-        (x0, x1), (y0, y1), (s0, s1), (v0, v1), (c0, c1) = (
-            np.moveaxis(each, cause, 0)
-            for each in (x, with_fund, scales, volatility, contributions)
+        (x0, x1), (y0, y1), (root0, root1), (c0, c1) = (
+            np.moveaxis(each, cause, 0) for each in (x, with_fund, root, contributions)
         )
         of_variance = x0 * (y1 - y0) if cause == _CORRELATIONS else (x1 - x0) * (y0 + y1)
-        of_volatility = of_variance / np.where(v0 + v1 > 0, v0 + v1, np.inf)
-        effects = 0.5 * (s0 + s1) * of_volatility + 0.5 * (s1 - s0) * (c0 + c1)
-        # The last axis of the weights says whether the tail has been switched.
-        by_tail = weights.reshape(-1, 2).T @ effects.reshape(weights.size // 2, -1)
-        parts.append(tails @ by_tail)
-    mean_contributions = np.tensordot(weights, scales * contributions, others)
-    parts.append(np.outer(tails[:, 1] - tails[:, 0], mean_contributions))
-    return np.stack(parts, axis=1)
+        of_root = of_variance / np.where(root0 + root1 > 0, root0 + root1, np.inf)
+        # What trades do to the multiple is due to the traded positions, and not to all.
+        bearers = (root0 + root1) * _shares_of(np.abs(x1 - x0)) if cause == _TRADES else c0 + c1
+        m0, m1 = np.moveaxis(multiples, 1 + cause, 0)
+        means, rises = ((0.5 * weights * m).sum(axis=-1) for m in (m0 + m1, m1 - m0))
+        parts.append(
+            np.tensordot(means, of_root, others - 1) + np.tensordot(rises, bearers, others - 1)
+        )
+    rises = weights * (multiples[..., 1] - multiples[..., 0])
+    return np.stack([*parts, np.tensordot(rises, contributions, others)], axis=1)
+
+
+def _shares_of(sizes: np.ndarray) -> np.ndarray:
+    """Return the sizes over their sum along the last axis, or equal shares if all are zero."""
+    sizes = sizes + 1e-300
+    return np.asarray(sizes / sizes.sum(axis=-1, keepdims=True))

@@ -31,8 +31,12 @@ def factors_of_exposures(
     """
     rows, table = _rows_of_assets(table, assets, cov)
     names, kinds, exposures, constraints = _design(table)
-    free = null_space(constraints) if len(constraints) else np.eye(len(names))
-    if np.linalg.matrix_rank(exposures @ free) < free.shape[1]:
+    # The columns may be in any units, such as market values in dollars beside ones and zeros.
+    sizes = np.linalg.norm(exposures, axis=0)
+    sizes[sizes == 0] = 1.0
+    free = null_space(constraints / sizes) if len(constraints) else np.eye(len(names))
+    free /= sizes[:, None]
+    if np.linalg.matrix_rank(exposures @ free, 1e-10) < free.shape[1]:
         tell(
             "Some factors' exposures are combinations of the others', so their risk is shared out "
             "among them. Drop a column, or give the exposures of more assets."

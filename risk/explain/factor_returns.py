@@ -17,7 +17,7 @@ from ...common.convention import Convention
 from ...common.errors import InputError, count, quoted
 from ...common.labels import label
 from ...common.universe import among, has_forecast
-from ...kernels.arrays import Matrix
+from ...kernels.arrays import Matrix, Vector
 from ..history import History
 from ..losses.basis import RiskBasis
 from .factors import Factors, of_all_assets
@@ -88,6 +88,7 @@ def factors_of_returns(
     names = given.logs.columns.map(str).tolist()
     past_covariance = f.T @ f / len(f)
     _check_distinct(past_covariance, names, tell)
+    _check_timing(f, r, tell)
     exposures = np.linalg.lstsq(f, r, rcond=None)[0].T
 
     # The regression on the assets needs their past matrix, in which the residuals' part is shrunk.
@@ -133,6 +134,22 @@ def _latest_periods(
         tell(f"The factor returns end on {last}, so the exposures are as of then. Add later ones.")
     returns = history.returns(slice(rows[0], rows[-1] + 1), forecast)
     return factors[rows], returns[np.ix_(rows - rows[0], forecast)]
+
+
+def _check_timing(factors: Matrix, returns: Matrix, tell: Callable[[str], None]) -> None:
+    """Warn if the factors explain the assets far better when they are moved by one period."""
+    market = returns.mean(axis=1)
+
+    def explained(f: Matrix, y: Vector) -> float:
+        fitted = f @ np.linalg.lstsq(f, y, rcond=None)[0]
+        return float(fitted @ fitted / (y @ y)) - f.shape[1] / len(y) if y.any() else 0.0
+
+    shifted = max(explained(factors[1:], market[:-1]), explained(factors[:-1], market[1:]))
+    if shifted > max(2.0 * explained(factors, market), 0.3):
+        tell(
+            "The factor returns explain the assets far better if they are moved by one period. "
+            "Check their dates, or for markets in other time zones use weekly returns."
+        )
 
 
 def _check_distinct(covariance: Matrix, names: list[str], tell: Callable[[str], None]) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...common.changes import steps_of
 from ...common.universe import spread
 from ...kernels.arrays import Indices, Matrix, Vector
 from ..figures import FIGURES
@@ -52,7 +53,9 @@ def by_factor(
     amounts = fund.in_assets @ factors.exposures
     exposures = {
         "factor_volatility": yearly * np.sqrt(np.diagonal(factors.covariance).clip(0.0)),
-        "amount": amounts,
+        "amount": fund.valuation.with_steps(steps_of(fund.lines.changes, factors.names)).as_given(
+            amounts
+        ),
         "exposure": per_nav * amounts,
     }
     shares, _ = _shares(fund, basis.cov, factors)

@@ -34,6 +34,10 @@ def traded(fund: FundPortfolio, trades: Any) -> FundPortfolio:
             "The fund is in weights, and the trades look like amounts. Give 0.05 for 5% of the "
             "fund, or give the fund its nav."
         )
+    if not fund.in_weights and 0 < np.abs(bought[fund.lines.steps == 0]).max(initial=0.0) < 1:
+        raise InputError(
+            "The fund is in money, and the trades look like weights. Give amounts, such as 50_000."
+        )
     paid = bought[fund.lines.kinds == POSITION].sum()  # a future or a sensitivity costs nothing
     positions = fund.positions + fund.valuation.as_kept(bought)
     positions[np.abs(positions) < 1e-12 * np.abs(fund.positions)] = 0.0  # closed, but for rounding
@@ -45,11 +49,11 @@ def _line_name(fund: FundPortfolio, name: Any) -> Any:
     lines = fund.lines
     if lines.find(name) < 0 and lines.find(cash_name(name)) >= 0:
         return cash_name(name)
+    if lines.find(name) < 0 and spelling(name) in ("CASH", *lines.cash_names):
+        raise InputError(f'The trades name "{name}". Leave it out, since cash pays for the others.')
     described = any(spelling(name) in known for known in (lines.named, *lines.groups.values()))
     if lines.find(name) >= 0 or lines.assets.find(name) >= 0 or described:
         return lines.assets.matched([name])[0]
-    if str(name).lower() == "cash":
-        raise InputError(f'The trades name "{name}". Leave it out, since cash pays for the others.')
     advice = suggest(name, [*dict.fromkeys(map(str, [*lines.names, *lines.assets.names]))])
     raise InputError(
         f'The trades name "{name}", which is neither held nor in the data. {advice} For a new '

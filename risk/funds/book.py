@@ -1,6 +1,5 @@
 """A fund's positions among the assets of some data, through time."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -23,7 +22,7 @@ from .market import Market
 from .portfolio import FundPortfolio, Vintage
 from .pricing import Pricing, UnpricedError
 from .proxies import CURRENCY_VOLATILITY, Proxies
-from .sensitivities import futures_as_sensitivities, matched_series
+from .sensitivities import futures_as_sensitivities, matched_series, require_funds_unit
 
 
 class _Valued(NamedTuple):
@@ -59,7 +58,7 @@ class FundBook(Book):
         """Value a fund's holdings and its benchmark, and match their lines with the assets."""
         home = _home_currency(fund)
         own = _valued(fund.holdings, fund.pricing, fund.nav, home, market)
-        statements = [_with_sensitivities(own, fund.sensitivities, market)]
+        statements = [_with_sensitivities(own, fund, market)]
         if fund.benchmark:
             statements.append(_valued_benchmark(fund, fund.benchmark, home, market))
         names, kinds, columns = _joined(statements, market.assets)
@@ -80,6 +79,7 @@ class FundBook(Book):
             variance / (market.periods_per_year or 252.0),
             market.changes,
             market.currencies,
+            {*map(spelling, fund.holdings.named(fund.holdings.is_cash))},
         )
         _require_like_proxies(lines)
         valuation = Valuation(market.convention, unit).with_steps(lines.steps)
@@ -221,12 +221,13 @@ def _valued(
     return _Valued([names[k] for k in risky], holdings.kinds[risky], balance, start, notes)
 
 
-def _with_sensitivities(valued: _Valued, given: Mapping[Any, float], market: Market) -> _Valued:
+def _with_sensitivities(valued: _Valued, fund: FundDefinition, market: Market) -> _Valued:
     """Return a statement with a further line for each of the sensitivities that a caller gave."""
-    given = {name: amount for name, amount in given.items() if amount}
+    given = {name: amount for name, amount in fund.sensitivities.items() if amount}
     if not given:
         return valued
     names = matched_series("sensitivities", list(given), market.assets, market.changes)
+    require_funds_unit(fund, dict(zip(names, given.values(), strict=True)), market.changes)
     exposures = valued.balance.exposures
     added = np.tile(list(given.values()), (len(exposures), 1))
     return valued._replace(

@@ -41,6 +41,9 @@ class Lines:
     currency_variance: float
     changes: Changes = field(default_factory=dict)
     currencies: Collection[str] = ()
+    #: The spellings of the statement's lines of cash, of which those without risk are no lines
+    #: here.
+    cash_names: Collection[str] = ()
 
     def with_lines(self, names: list[Any]) -> Self:
         """Return the lines followed by more."""

@@ -44,6 +44,7 @@ class Measure:
     """One fund under one forecast. What depends on no level and no horizon is computed once."""
 
     def __init__(self, fund: FundPortfolio, basis: RiskBasis) -> None:
+        fund.require_stand_ins()
         self._fund = fund
         self._basis = basis
         self._per_year = basis.history.periods_per_year
@@ -52,7 +53,6 @@ class Measure:
         self._own = self._exposure(fund.positions)
         self._benchmark = None if fund.benchmark is None else self._exposure(fund.benchmark)
         self._invested = ~np.isin(fund.lines.kinds, [CASH, SENSITIVITY])
-        self._require_stand_ins()
         self._found: dict[tuple[float, int], Figures] = {}
 
     def figures(self, levels: Sequence[float], horizon: int) -> list[Figures]:
@@ -114,17 +114,6 @@ class Measure:
     def _in_percent(self, risk: Risk) -> dict[str, float]:
         factor = self._fund.loss_percent
         return {f"{n}_percent": factor * getattr(risk, n) for n in (*FIGURES, "volatility")}
-
-    def _require_stand_ins(self) -> None:
-        """Refuse a sensitivity with neither a forecast nor a proxy, which would count as zero."""
-        fund, proxies = self._fund, self._fund.proxies
-        wanted = proxies.proxied & (fund.lines.kinds == SENSITIVITY) & (fund.positions != 0)
-        for line in np.flatnonzero(wanted).tolist():
-            if proxies.titles[proxies.source[line] - len(fund.lines.assets)] == NO_PROXY:
-                raise InputError(
-                    f'There is no forecast for "{fund.assets[line]}", nor for any series like it, '
-                    "so its sensitivity's risk is unknown. Bring its levels up to date."
-                )
 
     def _exposure(self, positions: Vector) -> Exposure:
         return self._forecast.exposure(positions, self._basis.means[None])

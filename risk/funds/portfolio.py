@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ...common.changes import Changes
+from ...common.errors import InputError, quoted
 from ...common.universe import has_forecast
 from ...kernels.arrays import Cube, Flags, Matrix, Vector
 from ..books import Portfolio
@@ -14,9 +15,10 @@ from ..exposure import Exposure
 from ..names import AssetNames
 from ..paths import Paths, PositionMoves
 from ..valuation import SHARES
+from .holdings import CASH
 from .limits import Limit
 from .lines import Lines
-from .proxies import LineForecast, Proxies
+from .proxies import NO_PROXY, LineForecast, Proxies
 
 
 class Vintage(NamedTuple):
@@ -95,6 +97,18 @@ class FundPortfolio(Portfolio):
 
     def require_risk(self, cov: Matrix) -> None:
         """Do nothing: every line has a proxy, and a fund that is all in cash has no risk."""
+
+    def require_stand_ins(self) -> None:
+        """Refuse a position that the data has nothing like, and that would count as riskless."""
+        proxies = self.proxies
+        alone = (
+            np.array([*[""] * len(self.lines.assets), *proxies.titles])[proxies.source] == NO_PROXY
+        )
+        if len(names := self.assets[alone & (self.lines.kinds != CASH) & (self.positions != 0)]):
+            raise InputError(
+                f"The data has neither {quoted(names)} nor any series of its kind that could stand "
+                "in for it, so its risk is unknown. Add its history, or that of a proxy."
+            )
 
     def with_lines(self, names: list[Any]) -> Self:
         """Return the fund with further lines, which neither it nor its benchmark holds."""

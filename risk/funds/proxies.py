@@ -5,7 +5,6 @@ that is independent of all else. So with B holding each line's weights on the as
 diagonal matrix of the own variances, the lines have the covariance matrix B H B' + D.
 """
 
-import zlib
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -15,7 +14,7 @@ from ...common.changes import can_be_bought
 from ...common.universe import among
 from ...kernels.arrays import Cube, Flags, Indices, Matrix, Vector
 from ..exposure import Exposure
-from ..names import spelling
+from ..names import own_draws
 from ..paths import Paths, PositionMoves
 from ..positions import sum_of_held
 from ..valuation import Valuation
@@ -117,8 +116,7 @@ class Proxies:
             (own,) = self.under(paths.cov[None]).own
             baskets = _zeros_for_nan(paths.returns) @ self.baskets.T
             for k, line in enumerate(proxied.tolist()):
-                name = zlib.crc32(spelling(self.lines.names[line]).encode())
-                draws = np.random.default_rng([*paths.seed, 0, name]).standard_normal(len(returns))
+                draws = own_draws(self.lines.names[line], len(returns), paths.seed)
                 own_volatility = np.sqrt(paths.horizon * own[line])
                 returns[:, k] = baskets[:, self.source[line] - width] + own_volatility * draws
         columns = self.source.copy()

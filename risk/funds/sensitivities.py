@@ -1,16 +1,21 @@
 """A fund's positions in series of changes, which are sensitivities and not amounts."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...common.changes import Changes
+from ...common.changes import Changes, steps_of
 from ...common.errors import InputError, suggest
 from ...common.quotes import Quotes
 from ..names import AssetNames
+from .definition import FundDefinition
 from .holdings import FUTURE, SENSITIVITY, Holdings
 from .pricing import UnpricedError
+
+#: No fund's duration lies beyond these numbers of years, unless its unit is mistaken.
+_SHORTEST_DURATION, _LONGEST_DURATION = 1e-4, 500.0
 
 
 def matched_series(
@@ -25,6 +30,25 @@ def matched_series(
                 f'{argument} names "{name}", which is not among the data\'s changes. {advice}'
             )
     return matched
+
+
+def require_funds_unit(fund: FundDefinition, given: Mapping[Any, float], changes: Changes) -> None:
+    """Refuse sensitivities that are plainly amounts in a fund of weights, or the reverse."""
+    sizes = np.abs(list(given.values())) / steps_of(changes, given)
+    if not fund.in_money and sizes.max() > _LONGEST_DURATION:
+        raise InputError(
+            "The fund is in weights, and its sensitivities look like amounts. Give the fund its "
+            "nav, or give shares of it, such as -0.0007 for a duration of 7 years."
+        )
+    if (
+        fund.nav
+        and fund.holdings.measure == "weights"
+        and sizes.max() < _SHORTEST_DURATION * fund.nav
+    ):
+        raise InputError(
+            "The fund has a nav, so its sensitivities are amounts, and they are next to nothing. "
+            "If they are shares of the nav, multiply them by it."
+        )
 
 
 def futures_as_sensitivities(

@@ -18,6 +18,8 @@ from .simulated import Outcomes
 
 #: A note says how much was estimated, if that share of the returns is at least this.
 _LEAST_NOTED_SHARE = 0.005
+#: A note also says if fewer spans than this fit into the history side by side.
+_LEAST_APART = 10
 
 
 class HistoricalLosses:
@@ -51,6 +53,7 @@ class HistoricalLosses:
         """Return the margins on some of the spans, with notes on what the history lacks."""
         outcomes = Outcomes(self._moves.during(spans), self._horizon, method)
         number = spans.stop - spans.start
+        apart = math.ceil(number / self._horizon)
         share = self._history.estimated_share(self._rows(spans), portfolio.in_assets)
         found = []
         for margins in outcomes.margins(portfolio, levels):
@@ -63,6 +66,11 @@ class HistoricalLosses:
                 notes.append(
                     f"{number:,} past losses are too few for the level "
                     f"{margins.level:g}, so the figures are the worst of them."
+                )
+            if apart < _LEAST_APART:
+                notes.append(
+                    f"Without overlaps, the past has only {count(apart, 'span')} of this horizon, "
+                    "so the figures say little. Give a shorter horizon."
                 )
             found.append(margins._replace(errors=(0.0, 0.0), notes=tuple(notes)))
         return found

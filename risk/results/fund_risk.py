@@ -21,7 +21,7 @@ from ..explain.groups import by_group
 from ..explain.sources import FactorSources
 from ..explain.trades import incremental_risk, marginal_risk, traded
 from ..figures import FIGURES, Risk
-from ..funds.limits import BREACH, FIGURE_UNITS
+from ..funds.limits import BREACH, FIGURE_UNITS, UNKNOWN
 from ..funds.measure import Measure
 from ..funds.portfolio import FundPortfolio
 from ..losses.basis import PLAIN_METHODS, RiskBasis
@@ -188,7 +188,7 @@ class FundRisk(Risk):
         DataFrame
             A row for each factor, and last the "specific" rest. `factor_volatility` is in percent a
             year. `amount` is the sum of the positions times their exposures, and `exposure` is that
-            over the net asset value. The columns `volatility`, `value_at_risk` and
+            over the net asset value. For a series of changes, `amount` is the sensitivity. The columns `volatility`, `value_at_risk` and
             `expected_shortfall` each add up to that figure. With a benchmark there are also
             `benchmark_exposure`, `active_exposure` and `tracking_error`.
 
@@ -259,8 +259,8 @@ class FundRisk(Risk):
         Parameters
         ----------
         earlier : FundRisk
-            The fund's risk at an earlier close or at the same one, with the same level, horizon and
-            unit. Any change in a position that its price does not explain counts as a trade.
+            The fund's risk at an earlier close or at the same one, with the same level, horizon,
+            method and unit. Any change in a position that its price does not explain counts as a trade.
         by : {"cause", "position"}, default "cause"
             Whether the table has a row for each cause, or for each position.
 
@@ -290,7 +290,12 @@ class FundRisk(Risk):
         if not isinstance(earlier, FundRisk):
             raise InputError("earlier is no fund's risk. Give the result of fit.risk(fund).")
         fund, basis, _ = self._source
-        change = change_between(earlier._standing(), self._standing(), fund, basis.history)
+        if not 0.7 < earlier._source.basis.history.year / basis.history.year < 1.4:
+            raise InputError(
+                "The earlier figures are for periods of another length. Compare figures from returns "
+                "of one frequency."
+            )
+        change = change_between(earlier._standing(), self._standing(), fund, basis)
         return change.by_cause() if by == "cause" else change.by_position()
 
     def what_if(self, trades: Mapping[Hashable, float] | pd.Series) -> FundRisk:
@@ -338,7 +343,8 @@ class FundRisk(Risk):
             A row for each position and for each other asset that has a forecast, with its `weight`.
             The columns `volatility`, `value_at_risk`, `expected_shortfall` and, with a benchmark,
             `tracking_error` have that figure's rise in percent of the fund, if cash buys 1% of the
-            fund. For the first three that is also the rise in dollars for each dollar.
+            fund. For the first three that is also the rise in dollars for each dollar, or for each
+            dollar of a sensitivity.
 
         Notes
         -----
@@ -447,7 +453,7 @@ class FundRisk(Risk):
             if not math.isnan(value)
         ]
         limits = [
-            f"Limit on {row.Index}: {row.status}, {row.utilisation:.0%} used"
+            f"Limit on {row.Index}: {row.status}" + f", {row.utilisation:.0%} used" * (row.status != UNKNOWN)
             for row in self.limits.itertuples()
         ]
         return [heading, *losses, *lines, *limits]

@@ -112,6 +112,10 @@ def _targets(
             if lines.names[line] in series:
                 raise InputError(f'{title} has "{lines.names[line]}" twice. Give it once.')
             series[lines.names[line]] = move
+            if wide.proxies.proxied[line]:
+                tell(
+                    f'{title} moves "{name}", which has no forecast. The rest follow by its proxy.'
+                )
         elif matching(name, lines.names):
             series[name] = move
         elif lines.assets.find(name) >= 0:
@@ -138,8 +142,12 @@ def _portfolio(
     """
     wanted = str(name).lower()
     if wanted == BENCHMARK:
-        if wide.benchmark is None or wide.nav <= 0:
+        if wide.benchmark is None:
             raise InputError(f"{title} moves the benchmark, and the fund has none. Give it one.")
+        if wide.nav <= 0:
+            raise InputError(
+                f"{title} moves the benchmark, which needs a net asset value. Give nav."
+            )
         return wide.benchmark / wide.nav
     groups = _groups(wide, sources)
     if (members := {key.lower(): each for key, each in groups.items()}.get(wanted)) is not None:
@@ -148,7 +156,8 @@ def _portfolio(
     known = [each.lower() for each in factors.names]
     if wanted not in known:
         others = sources.returns.logs.columns.tolist() if sources.returns else []
-        choices = [*map(str, [BENCHMARK, *groups, *factors.names, *others, *wide.lines.names])]
+        others += [] if wide.benchmark is None else [BENCHMARK]
+        choices = dict.fromkeys(map(str, [*groups, *factors.names, *others, *wide.lines.names]))
         raise InputError(
             f'{title} names "{name}", which is not an asset or a factor. {suggest(name, choices)}'
         )

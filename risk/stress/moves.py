@@ -41,7 +41,12 @@ class Move(NamedTuple):
                 'change, such as "-20%", or read it with the option changes.'
             )
         change = self.size / 100.0 if self.unit else self.size
-        if change <= -1:
+        if change == -1:
+            raise InputError(
+                f'{name} takes the price of "{series}" to zero, which no other asset can follow. '
+                'Give "-99%" for a default, or -0.01 for a fall of 1%.'
+            )
+        if change < -1:
             raise InputError(
                 f'{name} takes the price of "{series}" to zero or below. Give price changes in '
                 'decimals, such as -0.2 for a fall of 20%, or as "-20%".'

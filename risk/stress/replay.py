@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import datetime
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ...common.arguments import PerAsset
-from ...common.convention import convention_of
+from ...common.convention import Convention, convention_of
 from ...common.errors import InputError, count, some, warn
 from ...common.frames import Returns, as_frame
 from ...common.notes import as_observations
@@ -25,6 +26,7 @@ from ..funds.portfolio import FundPortfolio
 from ..funds.proxies import NO_PROXY, Proxies
 from ..history import History
 from ..valuation import Valuation
+from .halts import Halt, halts_of
 from .scenarios import position_table
 from .spans import Span
 
@@ -95,19 +97,22 @@ class Replay:
         return "\n".join([*lines, *self.notes])
 
 
-def replayed(fund: FundPortfolio, history: History, span: Span) -> Replay:
+def replayed(fund: FundPortfolio, history: History, span: Span, halts: Sequence[Halt]) -> Replay:
     """Return the outcome of holding a fund's positions from the close before a span to its end."""
     rows = span.rows(history)
     fund = replace(fund, proxies=_proxies_in(fund, history, rows))
+    fund.require_stand_ins()
     proxies, valuation = fund.proxies, fund.valuation
     returns = history.returns(rows, fund.assets_used)
     variances = history.error_variances(rows, fund.assets_used)
     if valuation.convention.method == "log":
         returns = returns + _convexity(history, rows, variances) / valuation.convention.scale
+    returns, variances = _bridged(returns, variances, history, rows, halts, valuation.convention)
     moves = _moves_so_far(proxies.of_lines(returns), valuation)
     losses = -valuation.gain_per_move * moves * fund.positions
 
-    missing = np.where(proxies.proxied, 1.0, history.missing[rows].mean(axis=0)[fund.lines.columns])
+    of_assets = history.missing[rows].mean(axis=0) * (variances > 0)  # a bridged halt is exact
+    missing = np.where(proxies.proxied, 1.0, of_assets[fund.lines.columns])
     sizes = np.abs(fund.positions) * (fund.lines.kinds != SENSITIVITY)
     sizes = sizes if sizes.any() else np.abs(fund.positions)
     estimated = float(missing @ sizes / sizes.sum()) if sizes.any() else 0.0
@@ -135,7 +140,11 @@ def replayed(fund: FundPortfolio, history: History, span: Span) -> Replay:
         end=end,
         positions=table,
         losses=pd.Series(totals, history.observed.index[rows], name="loss"),
-        notes=tuple(_estimate_notes(table, estimated)),
+        notes=(
+            *_estimate_notes(table, estimated),
+            *_benchmark_notes(fund, missing),
+            *span.notes(history),
+        ),
     )
 
 
@@ -166,6 +175,29 @@ def _moves_so_far(returns: Matrix, valuation: Valuation) -> Matrix:
         return sums
     growth = np.maximum(1.0 + valuation.moves(returns), 0.0).cumprod(axis=0)
     return np.where(valuation.is_change, sums, growth - 1.0)
+
+
+def _bridged(
+    returns: Matrix,
+    variances: Vector,
+    history: History,
+    rows: slice,
+    halts: Sequence[Halt],
+    convention: Convention,
+) -> tuple[Matrix, Vector]:
+    """Return a span's returns and error variances, with the true move across each halt within it.
+
+    The price stands still in a halt, and makes the whole move when trading resumes.
+    """
+    returns, variances = returns.copy(), variances.copy()
+    for asset, gap, move in halts:
+        if rows.start <= gap.start and gap.stop <= rows.stop:
+            own = returns[gap.start - rows.start : gap.stop - rows.start, asset]
+            own[:] = 0.0
+            own[-1] = convention.from_simple(np.expm1(move))
+            if len(gap) == history.missing[rows, asset].sum():
+                variances[asset] = 0.0
+    return returns, variances
 
 
 def _convexity(history: History, rows: slice, variances: Vector) -> Matrix:
@@ -199,6 +231,14 @@ def _estimate_notes(positions: pd.DataFrame, estimated: float) -> list[str]:
         f"{estimated:.1%} of the returns were estimated, in {count(len(named), 'position')}: "
         f"{some(named, 5)}."
     ]
+
+
+def _benchmark_notes(fund: FundPortfolio, missing: Vector) -> list[str]:
+    """Return a note, in a list, if much of the benchmark's returns were `missing`."""
+    sizes = np.zeros(len(missing)) if fund.benchmark is None else np.abs(fund.benchmark)
+    if missing @ sizes <= 0.02 * sizes.sum():
+        return []
+    return [f"{missing @ sizes / sizes.sum():.1%} of the benchmark's returns were estimated."]
 
 
 def replay(
@@ -276,5 +316,5 @@ def replay(
         held = FundPortfolio.of_plain(portfolio, changes, observed)
     for note in notes:
         warn(note)
-    found = replayed(held, history, span)
+    found = replayed(held, history, span, halts_of(history.observed))
     return replace(found, notes=(*found.notes, *held.notes))

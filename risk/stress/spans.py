@@ -13,6 +13,7 @@ import pandas as pd
 from ...common.calendar import period_ends, spacing_of
 from ...common.errors import InputError, suggest
 from ...common.labels import label
+from ...common.year import LONGEST_HOLIDAY
 from ..history import History
 
 #: The first and the last day whose returns belong to each span, and what happened in it.
@@ -105,7 +106,9 @@ class Span(NamedTuple):
             first = min(first, len(history) - 1)
             nearest = [int(np.abs(closes - day).argmin()) for day in (self.start - _DAY, self.end)]
             first, stop = nearest if nearest[0] < nearest[1] else (first, first + 1)
-        if not self.is_within(history) or first == stop:
+        if self.is_within(history) and first == stop:
+            raise InputError(f"The returns have no trading day in {self.name}. Choose other dates.")
+        if not self.is_within(history):
             start, end = history.span(slice(None))
             raise InputError(
                 f"The returns run from {start} to {end}, and lack some of the span from "
@@ -113,6 +116,34 @@ class Span(NamedTuple):
                 "an index, or choose another span."
             )
         return slice(first, stop)
+
+    def misfit(self, history: History) -> pd.Timedelta:
+        """Return how far the closes around the `rows` lie from the span's two ends, in all."""
+        assert history.dates is not None
+        if spacing_of(history.dates).days <= 1.5:
+            return pd.Timedelta(0)
+        rows, closes = self.rows(history), _closes(history.dates)
+        return abs(closes[rows.start] - (self.start - _DAY)) + abs(closes[rows.stop] - self.end)
+
+    def notes(self, history: History) -> list[str]:
+        """Return a note on each way in which the span's periods are not the whole span."""
+        assert history.dates is not None
+        rows, spacing = self.rows(history), spacing_of(history.dates)
+        closes = _closes(history.dates)[rows.start : rows.stop + 1]
+        notes = []
+        if self.misfit(history) > _SLACK:
+            notes.append(
+                f"The returns are {spacing.name}, so the replay runs from the close of "
+                f"{label(closes[0])} to that of {label(closes[-1])}, and not from "
+                f"{label(self.start)} to {label(self.end)}."
+            )
+        steps = (closes[1:] - closes[:-1]).days
+        if steps[k := int(steps.argmax())] > max(1.7 * spacing.days, LONGEST_HOLIDAY):
+            notes.append(
+                f"The returns have no row between {label(closes[k])} and {label(closes[k + 1])}. "
+                "If rows were dropped, the replay lacks their moves."
+            )
+        return notes
 
 
 def _closes(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -27,7 +27,7 @@ from .panel import Panel
 from .report import ReadReport, add_serious
 from .returns import gaps
 from .returns.audit import audit_dates, audit_observations, audit_returns, audit_units, audit_weeks
-from .returns.changes import checked_changes, log_returns_and_changes
+from .returns.changes import checked_changes, late_warnings, log_returns_and_changes, unit_warnings
 from .returns.cleaning import SETTLING_ROWS, clean_prices
 from .returns.currency import base_per_local, quotes_of, with_currencies
 from .returns.newest import blank_warnings, repeat_warnings, stand_ins
@@ -94,6 +94,7 @@ def _market_data(
         prices = values if factors is None else values * factors
         prices = gaps.settle_gaps(panel.name, prices, limit, options, report)
         own = log_returns_and_changes(prices, changes)
+        add_serious(report, unit_warnings(own, changes))
         base, span, units = prices.index[0], prices.index, convention.words
     else:
         if doubt := price_warning(values):
@@ -110,7 +111,8 @@ def _market_data(
     _require_rows(panel.name, int(own.count().max()), options)
     filled = (missing & values.notna()).loc[own.index, own.columns]
     _report_fills(filled, options.kind, report)
-    add_serious(report, blank_warnings(filled), newest=True)
+    of_prices = filled.drop(columns=list(changes), errors="ignore")
+    add_serious(report, [*blank_warnings(of_prices), *late_warnings(filled, changes)], newest=True)
     audit_dates(span, report)
     audit_returns(own, filled.to_numpy(), convention is not None, changes, report)
     returns = own

@@ -29,7 +29,7 @@ def replay_history(assessment: Assessment, returns: Matrix) -> Rows:
                 dates = {"start": label(span["start"]), "end": label(span["end"])}
                 rows.append({"portfolio": name, "horizon": horizon} | span | dates)
     warnings: list[str] = []
-    replays = replay_table(funds, history, assessment.evaluation.questions.replays, warnings.append)
+    replays = replay_table(funds, history, assessment.evaluation.questions, warnings.append)
     return {"worst_periods": rows, "replays": replays, "warnings": warnings}
 
 

@@ -210,7 +210,7 @@ def _evaluation_settings(
     study = request.study
     with request.located("[risk]"):
         books = study.risk.books(data, tell)
-        questions = study.risk.questions(study.risk.factors(tell))
+        questions = study.risk.questions(study.risk.factors(tell), data)
         check_scenarios(questions, books, data)
     with request.located("[portfolio] strategies:"):
         for strategy in study.portfolio.strategies:

@@ -72,7 +72,7 @@ def data_warnings(request: Request, earlier: Store | None) -> list[str]:
     # Each refit checks for frozen prices, but a price may have frozen since the last refit.
     values = data.returns.to_numpy()
     warnings += frozen_prices(values, list(data.returns), np.flatnonzero(values[-1] == 0))[1]
-    warnings += request.study.risk.scenario_warnings
+    warnings += request.study.risk.scenario_warnings(data.changes)
     if data.periods_per_year is None:
         warnings.append(
             "The data has no dates, so gmv_sd and all other yearly figures are for one period. Set "

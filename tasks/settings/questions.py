@@ -49,7 +49,21 @@ def parse_scenarios(scenarios: Mapping[str, Mapping[str, Any]]) -> dict[str, Sce
 
 def parse_replays(spans: list[Any] | None) -> list[Span] | None:
     """Return the spans to replay, or None if the study leaves them to the default."""
-    return None if spans is None else list(dict.fromkeys(map(Span.parse, spans)))
+    if spans is None:
+        return None
+    parsed = [Span.parse(span) for span in spans]
+    days = [
+        span
+        for span, given in zip(parsed, spans, strict=True)
+        if span.start == span.end and not isinstance(given, list)
+    ]
+    if len(spans) == len(days) == 2:
+        first, last = (span.name for span in days)
+        raise InputError(
+            f"two dates could be two days or one span. For the span write [[{first}, {last}]], and "
+            f"for the days [[{first}, {first}], [{last}, {last}]]."
+        )
+    return list(dict.fromkeys(parsed))
 
 
 def located_factors(given: Any, folder: Path, takes_options: bool) -> Any:

@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from ...common.changes import Changes
 from ...common.errors import checked_name
 from ...common.inputs import members
 from ...common.limits import MOST_DRAWS
@@ -27,7 +28,8 @@ from ...risk.losses.floor import HIGHEST_FLOOR
 from ...risk.losses.simulated import least_paths, require_paths
 from ...risk.results.explanations import Questions
 from ...risk.shocks import TailOptions
-from ...risk.stress.moves import rise_warnings
+from ...risk.stress.halts import halts_of
+from ...risk.stress.moves import matching, rise_warnings
 from ...risk.student import LEAST_HISTORY
 from ...risk.tails import HISTORY, uses_mean
 from ...storage.reader.holdings.factors import read_factors
@@ -165,21 +167,25 @@ class RiskSettings(Settings):
         """The number of paths from each past date. Fewer do, since their errors average out."""
         return max(self.paths // 5, least_paths(self.levels[0]))
 
-    @property
-    def scenario_warnings(self) -> list[str]:
-        """A warning for each scenario whose moves seem to be in percent."""
-        scenarios = parse_scenarios(self.scenarios).values()
-        return [message for each in scenarios for message in rise_warnings(each.title, each.moves)]
+    def scenario_warnings(self, changes: Changes) -> list[str]:
+        """Return a warning for each scenario whose price changes seem to be in percent."""
+        warnings = []
+        for title, moves, _ in parse_scenarios(self.scenarios).values():
+            of_prices = {
+                n: m for n, m in moves.items() if n not in changes and not matching(n, [*changes])
+            }
+            warnings += rise_warnings(title, of_prices)
+        return warnings
 
     def factors(self, tell: Callable[[str], None]) -> FactorSources:
         """Read the factors' returns and exposures. `tell` gets any warning about them."""
         return read_factors(self.factor_returns, self.factor_exposures, tell)
 
-    def questions(self, factors: FactorSources) -> Questions:
-        """Return what the study asks about its portfolios, given its `factors`."""
+    def questions(self, factors: FactorSources, data: MarketData) -> Questions:
+        """Return what the study asks about its portfolios, given its `factors` and its data."""
         what_ifs = {name: what_ifs_of(entry) for name, entry in self.portfolios.items()}
         scenarios, replays = parse_scenarios(self.scenarios), parse_replays(self.replays)
-        return Questions(factors, scenarios, replays, what_ifs)
+        return Questions(factors, scenarios, replays, what_ifs, halts_of(data.observations))
 
     def books(self, data: MarketData, tell: Callable[[str], None]) -> dict[str, Book]:
         """Return the portfolios, having checked everything that names an asset.

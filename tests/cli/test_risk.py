@@ -99,6 +99,7 @@ def test_flags_ask_for_a_what_if_a_scenario_a_replay_and_the_change(tmp_path, ri
     assert [row["factor"] for row in core["factors"]] == ["Size", "specific"]
     total = sum(row["value_at_risk_percent"] for row in core["changes"])
     assert f"core last run {total:+.2f}" in done.text
+    assert 'by the method "historical"' in done.text
     assert "core, trades tracking_error" in done.text
     assert f"{core['stress_tests'][0]['loss_percent']:.2f} 10.00" in done.text
     assert "core 2022-06-01 to 2022-06-30" in done.text

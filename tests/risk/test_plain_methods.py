@@ -77,6 +77,13 @@ def test_a_missing_past_is_estimated_and_said(fit, returns):
     assert risk.notes == ("64% of the past returns were missing, and follow their betas.",)
 
 
+def test_a_late_listing_keeps_risk_of_its_own(returns):
+    noise = np.random.default_rng(0).normal(0, 3, len(returns))
+    late = returns.assign(NEW=(returns["KO"] + noise)[-150:])
+    risk = flexm.EWMA().fit(late).risk({"NEW": 1.0}, method="historical")
+    assert risk.volatility == pytest.approx(late["NEW"].std(), rel=0.1)
+
+
 def test_a_fund_has_every_method_and_may_limit_each(fit):
     limits = {
         "stressed_value_at_risk": "1%",
@@ -103,6 +110,7 @@ def test_too_short_a_history_is_said(returns):
     assert "the worst of them" in risk.notes[0]
     assert "need 252 past periods" in risk.notes[1]
     assert "stressed" not in risk.by_method().index
+    assert "only 3 spans" in fit.risk(HELD, 0.1, 20, method="historical").notes[0]
     with pytest.raises(flexm.InputError, match="needs 69 past periods, and has 60"):
         fit.risk(HELD, horizon=50, method="historical")
     with pytest.raises(flexm.InputError, match=r"floor cannot be 80.*such as 0\.8"):

@@ -111,7 +111,7 @@ def test_a_short_history_still_gives_a_known_beta():
         (["covid"], 'Did you mean "covid 2020"'),
         (["russia 1998"], "run from 2007-01-04 to 2022-12-28, and lack some of the span"),
         (["2022-12-01", "2023-02-01"], "lack some of the span"),
-        (["2020-03-14"], "lack some of the span"),
+        (["2020-03-14"], "no trading day"),
         (["2020-03-23", "2020-02-20"], "ends before it starts"),
         (["03/04/2020"], "Write a date as 2020-02-20"),
         (["2020-13-01"], "Write a date as 2020-02-20"),
@@ -120,3 +120,27 @@ def test_a_short_history_still_gives_a_known_beta():
 def test_a_faulty_span_is_refused(span, message):
     with pytest.raises(flexm.InputError, match=message):
         flexm.replay(RETURNS, HELD, *span)
+
+
+@pytest.mark.filterwarnings("ignore:Kept")
+@pytest.mark.parametrize("options", [{}, {"method": "simple"}, {"frequency": "weekly"}])
+def test_a_move_across_a_halt_comes_from_the_prices(options):
+    prices = PRICES[["KO", "XOM"]].copy()
+    prices.loc["2020-03-01":"2020-03-18", "KO"] = np.nan
+    prices.loc["2020-03-19":, "KO"] *= 0.2
+    returns = flexm.read_returns(prices, "prices", **options)
+    replay = flexm.replay(returns, {"KO": 1.0}, "2020-02-22", "2020-04-03")
+    assert_allclose(
+        replay.loss, 100 * (1 - prices["KO"]["2020-04-03"] / prices["KO"]["2020-02-21"])
+    )
+    assert (replay.estimated, replay.error) == (0, 0)
+    assert flexm.replay(returns, {"KO": 1.0}, "2020-02-22", "2020-03-13").estimated > 0.5
+
+
+def test_periods_that_are_not_the_spans_get_a_note():
+    monthly = flexm.read_returns(PRICES, "prices", frequency="monthly")
+    (note,) = flexm.replay(monthly, HELD, "volatility 2018").notes
+    assert "to that of 2018-01-31, and not from 2018-01-29 to 2018-02-08" in note
+    dropped = RETURNS.drop(RETURNS["2020-03-02":"2020-03-18"].index)
+    (note,) = flexm.replay(dropped, HELD, "covid 2020").notes
+    assert "no row between 2020-02-28 and 2020-03-19" in note

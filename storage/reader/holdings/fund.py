@@ -58,7 +58,8 @@ class Fund(HoldsFund):
     sensitivities : mapping or Series, optional
         What the fund gains from a rise of one basis point in each yield or spread, or of one point
         in any other series that was read as `changes`. Bonds that lose 850 dollars on a basis point
-        are `{"DGS10": -850}`. For a fund in weights, give shares of the net asset value.
+        are `{"DGS10": -850}`. If the holdings are weights and there is no `nav`, give shares of the
+        net asset value.
     sheet, field, asset_column, date_column, dayfirst, decimal, delimiter, encoding : optional
         How to read a file of holdings that is ambiguous, as in `flexm.read_holdings`.
 

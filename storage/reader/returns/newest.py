@@ -68,7 +68,7 @@ def blank_warnings(filled: pd.DataFrame) -> list[str]:
 
     `filled` marks the values that the reader filled.
     """
-    recent = filled.to_numpy()[-_YEAR_ROWS:]
+    recent = filled.to_numpy(bool)[-_YEAR_ROWS:]
     unusual = recent[-1] & ~recent[-2:-1].any(axis=0) & (recent[:-1].sum(axis=0) < _OWN_HOLIDAYS)
     if not unusual.any():
         return []

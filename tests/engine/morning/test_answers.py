@@ -80,6 +80,7 @@ def test_a_morning_has_the_answers_of_a_fit(desk):
         risk.stress({"AAPL": -0.1}, "2022-06", factor_returns=factors),
     )
     assert_allclose(core(outcome.stress_tests)["loss"], [each.loss for each in stresses])
+    assert_allclose(core(outcome.stress_positions, scenario="Oil")["loss"].sum(), stresses[0].loss)
     returns = flexm.read_returns(folder / "prices.csv", "prices")
     replays = [
         flexm.replay(returns, flexm.Fund(folder / "core.csv"), n) for n in ("2022-06", "2021-03")
@@ -104,7 +105,7 @@ def test_the_workbook_and_the_json_have_every_answer(desk):
     fund = json.loads((folder / "results/risk.json").read_text())["funds"]["Core"]
     sheets = pd.read_excel(folder / "results/risk.xlsx", None, engine="calamine")
     by_columns = {tuple(sheet.columns): sheet for sheet in sheets.values()}
-    for name in (*EXPLANATIONS, "stress_tests", "replays"):
+    for name in (*EXPLANATIONS, "stress_tests", "stress_positions", "replays"):
         table = getattr(outcome, name)
         last = table.select_dtypes("float").columns[0]
         assert_allclose(np.array([row[last] for row in fund[name]], float), core(table)[last])
@@ -140,6 +141,23 @@ def test_a_second_run_of_a_day_keeps_the_change_since_yesterday(tmp_path, client
     assert_allclose(
         core(second.changes, since="last period")[FIGURES], core(first.changes)[FIGURES]
     )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("paths", 'method = "historical"\npaths', "by the same method"),
+        ("0.01", "0.05", "other levels"),
+    ],
+)
+def test_a_change_of_settings_is_not_blamed_on_the_market(tmp_path, client, old, new, message):
+    study = set_up(tmp_path, model="ewma")
+    flexm.run_risk(study, tmp_path / "out", scheduler=client)
+    study.write_text(study.read_text().replace(old, new))
+    with pytest.warns(flexm.FlexmWarning, match=f"{message}|No forecast"):
+        outcome = flexm.run_risk(study, tmp_path / "out", scheduler=client)
+    assert outcome.changes.empty
+    assert message in " ".join(outcome.warnings)
 
 
 def test_a_question_without_an_answer_stops_no_figure(tmp_path, client):

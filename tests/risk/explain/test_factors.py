@@ -87,6 +87,12 @@ def test_sectors_are_recovered_as_returns_beyond_the_market():
     assert_allclose(table["volatility"], expected, rtol=1e-7)
 
 
+def test_the_units_of_an_exposure_change_no_contribution(known):
+    table = X.assign(group=list("abc") * 10)
+    splits = [known[0].by_factor(exposures=table.assign(size=X["size"] * k)) for k in (1, 1e12)]
+    assert_allclose(*(each["volatility"] for each in splits), atol=1e-10)
+
+
 def test_without_input_there_are_the_market_the_sectors_and_the_styles():
     returns = flexm.read_returns(stock_prices().loc["2020":], "prices")
     fit = flexm.EWMA(weight=0.02).fit(returns)
@@ -131,6 +137,8 @@ def test_doubtful_factors_get_a_warning(known):
         risk.by_factor(exposures=X.assign(twice=2 * X["size"]))
     with pytest.warns(flexm.FlexmWarning, match='"size", "twin" are nearly combinations'):
         risk.by_factor(factors.assign(twin=factors["size"] + 0.01 * factors["value"] ** 2))
+    with pytest.warns(flexm.FlexmWarning, match="if they are moved by one period"):
+        risk.by_factor(factors.shift(1)[1:])
     with pytest.warns(flexm.FlexmWarning, match="The factor returns end on 2021-12-31"):
         risk.by_factor(factors[:"2021"])
 

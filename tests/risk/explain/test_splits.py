@@ -116,10 +116,13 @@ def test_a_change_is_the_mean_over_all_orders_of_its_causes():
     sd = [np.sqrt(np.diag(h)) for h in matrices]
     correlations = [h / np.outer(s, s) for h, s in zip(matrices, sd, strict=True)]
 
+    untraded = fit.risk(in_shares(dict(zip(names, shares[0], strict=True))))
+    first, last, without = (each.value_at_risk / each.volatility for each in (*risks, untraded))
+    multiples = [[first, without], [first * last / without, last]]
+
     def value_at_risk(trades, price, volatility, correlation, tail):
         x = shares[trades] * prices[price] * sd[volatility] / 100
-        multiple = risks[tail].value_at_risk / risks[tail].volatility
-        return multiple * np.sqrt(x @ correlations[correlation] @ x)
+        return multiples[trades][tail] * np.sqrt(x @ correlations[correlation] @ x)
 
     effects = np.zeros(5)
     for order in permutations(range(5)):
@@ -142,9 +145,37 @@ def test_a_cause_that_did_nothing_has_no_part():
     assert_allclose(held.loc["trades", FIGURES].astype(float), 0, atol=1e-8)
     assert held.loc["trades", "positions"] == ""
     assert (held.loc[CAUSES[1:], "value_at_risk"].abs() > 1).all()
-    traded = risk.what_if({"GE": 1e5}).change_since(risk)
-    assert_allclose(traded.loc[CAUSES[1:4], FIGURES], 0, atol=1e-8)
-    assert traded.loc["trades", "positions"] == "GE"
+
+
+@pytest.mark.parametrize("options", [{"horizon": 5, "paths": 1000}, *OPTIONS])
+def test_a_trade_on_one_day_is_all_the_change_and_all_its_own(options):
+    risk = fits(0)[1].risk(in_shares({"AAPL": 3000, "KO": 5000}), **options)
+    change = risk.what_if({"GE": 1e5}).change_since(risk)
+    assert_allclose(change.loc[CAUSES[1:], FIGURES], 0, atol=1e-8)
+    assert change["positions"].tolist() == ["GE", "", "", "", ""]
+
+
+def test_a_benchmark_drifts_with_the_prices_and_is_replaced_by_trades():
+    earlier, fit = fits(0)
+    held = {"AAPL": 3e5, "KO": 3e5}
+    other = fit.risk(flexm.Fund(held, "GE")).change_since(fit.risk(flexm.Fund(held, "KO")))
+    assert_allclose(other["tracking_error"][1:], 0, atol=1e-9)
+    risks = []
+    for each, row in ((earlier, -11), (fit, -1)):
+        index = stock_prices()[["KO", "GE", "JPM"]].iloc[row]
+        risks.append(each.risk(flexm.Fund({"AAPL": 3000}, index / index.sum(), measure="shares")))
+    drifted = risks[1].change_since(risks[0])["tracking_error"]
+    assert abs(drifted["trades"]) < 1e-9 < abs(drifted["prices"])
+
+
+@pytest.mark.parametrize(
+    ("options", "idle"), [({"method": "stressed"}, CAUSES[3:4]), ({"floor": 3}, CAUSES[2:4])]
+)
+def test_a_figure_that_ignores_the_forecast_does_not_blame_it(options, idle):
+    earlier, risk = (fit.risk(in_shares({"AAPL": 3000, "KO": 5000}), **options) for fit in fits(0))
+    change = risk.change_since(earlier)
+    assert (change.loc[idle, "value_at_risk"] == 0).all()
+    assert (change.loc[idle, "tracking_error"] != 0).all()
 
 
 def test_a_change_from_cash_and_into_a_new_asset_adds_up():
@@ -162,6 +193,13 @@ def test_figures_that_cannot_be_compared_are_refused():
     risk = fit.risk(fund)
     with pytest.raises(flexm.InputError, match=r"the level 0\.05"):
         risk.change_since(earlier.risk(fund, 0.05))
+    with pytest.raises(flexm.InputError, match="by the same method"):
+        risk.change_since(earlier.risk(fund, method="stressed"))
+    weekly = flexm.read_returns(
+        stock_prices().loc["2021":, ["AAPL", "KO"]], "prices", frequency="W"
+    )
+    with pytest.raises(flexm.InputError, match="periods of another length"):
+        risk.change_since(flexm.EWMA().fit(weekly).risk(fund))
     with pytest.raises(flexm.InputError, match="Ask the later result"):
         earlier.risk(fund).change_since(risk)
     with pytest.raises(flexm.InputError, match="no fund's risk"):

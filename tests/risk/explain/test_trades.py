@@ -96,6 +96,15 @@ def test_marginal_risk_is_the_slope_for_every_asset(fit, options):
         assert_allclose(row[smooth], slopes, rtol=2e-3)
 
 
+def test_cash_under_any_name_and_a_weight_are_no_trades_in_money(fit, tmp_path):
+    (tmp_path / "fund.csv").write_text("Ticker,Asset class,Value\nKO,Equity,900\nSweep,Cash,100\n")
+    risk = fit.risk(flexm.Fund(tmp_path / "fund.csv"))
+    with pytest.raises(flexm.InputError, match="cash pays for the others"):
+        risk.what_if({"KO": -50, "sweep": 50})
+    with pytest.raises(flexm.InputError, match="the trades look like weights"):
+        risk.what_if({"KO": 0.05})
+
+
 def test_a_fund_in_weights_has_the_same_marginal_risk(fit):
     in_money = fit.risk(flexm.Fund(HELD, "KO")).marginal()
     in_weights = fit.risk(flexm.Fund(pd.Series(HELD) / 1e6, "KO")).marginal()

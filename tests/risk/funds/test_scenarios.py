@@ -69,7 +69,8 @@ def test_a_factor_that_is_an_assets_twin_moves_the_fund_as_that_asset(returns, r
 
 def test_a_position_without_a_forecast_can_be_moved_and_moves_with_its_proxy(fit):
     risk = fit.risk(flexm.Fund({"NEWCO": 1.0}, proxies={"NEWCO": "CVX"}))
-    assert_allclose(risk.stress({"NEWCO": -0.5}).loss, 50)
+    with pytest.warns(flexm.FlexmWarning, match='"NEWCO", which has no forecast'):
+        assert_allclose(risk.stress({"NEWCO": -0.5}).loss, 50)
     following = risk.stress({"CVX": -0.2})
     assert_allclose(following.loss, 20)
     assert following.volatility > 0.5

@@ -74,7 +74,7 @@ def test_a_sensitivity_is_no_part_of_the_value_or_the_exposures(fit):
     assert hedged.cash == 0
     slope = risk.what_if({"Y2": 1e-3}).volatility - risk.volatility
     assert_allclose(risk.marginal().loc["Y2", "volatility"], 1e3 * slope, rtol=1e-3)
-    assert_allclose(risk.by_factor().loc["Y10", "exposure"], -8)
+    assert risk.by_factor().loc["Y10", ["amount", "exposure"]].tolist() == pytest.approx([-800, -8])
 
 
 def test_a_rise_of_100_basis_points_costs_a_bond_its_duration(fit):
@@ -151,12 +151,25 @@ def test_a_saved_fit_and_a_filter_remember_the_changes(fit, tmp_path):
     [
         ({"holdings": {"Y10": 1e6}}, "put its gain from a rise of one basis point"),
         ({"holdings": {"KO": 1e6}, "sensitivities": {"XOM": 5}}, "not among the data's changes"),
+        ({"holdings": {"KO": 1.0}, "sensitivities": {"Y2": -800}}, "look like amounts"),
+        (
+            {"holdings": {"KO": 1.0}, "sensitivities": {"Y2": -0.0008}, "nav": 1e6},
+            "next to nothing",
+        ),
         ({"holdings": {"NOTE": 1e6}, "proxies": {"NOTE": "Y10"}}, 'cannot follow "Y10"'),
     ],
 )
 def test_an_amount_is_not_taken_for_a_sensitivity(fit, arguments, message):
     with pytest.raises(flexm.InputError, match=message):
         fit.risk(flexm.Fund(**arguments))
+
+
+def test_a_position_is_refused_if_the_data_has_only_yields():
+    curve, fund = read()[["Y2", "Y10"]], flexm.Fund({"NOTE": 1e6})
+    with pytest.raises(flexm.InputError, match='neither "NOTE" nor any series of its kind'):
+        flexm.EWMA().fit(curve).risk(fund)
+    with pytest.raises(flexm.InputError, match='neither "NOTE"'):
+        flexm.replay(curve, fund, "2022")
 
 
 def test_changes_are_neither_bought_nor_mixed_with_returns():

@@ -97,3 +97,15 @@ def test_a_large_change_is_told_in_its_own_unit_and_is_no_split():
     (doubt,) = report.doubts
     assert doubt.startswith('Extreme returns: "CDX" on 2022-03-01 (+693')
     assert report.serious == []
+
+
+@pytest.mark.parametrize(("name", "unit"), [("Y2", "bp"), ("Y2", "decimal"), ("CDX", "percent")])
+def test_a_wrong_unit_is_doubted(name, unit):
+    (warning,) = flexm.read_data(levels(), "prices", changes=UNITS | {name: unit}).report.serious
+    assert warning.startswith(f'In the unit "{unit}", the usual change of "{name}"')
+
+
+def test_levels_that_end_before_the_prices_are_an_alarm():
+    report = flexm.read_data(PRICES.join(levels()[:-3]), "prices", changes=UNITS).report
+    (alarm,) = report.newest
+    assert '"POWER" end on 2022-12-22, and were filled' in alarm

@@ -81,6 +81,7 @@ def test_a_yield_curve_alone_can_be_studied(client):
         ({"scenarios": {"Up": {"KO": 0.1, "span": "2020"}}}, "a table of their own"),
         ({"scenarios": {"Up": {"moves": {"KO": 0.1}, "spam": "2020"}}}, 'Did you mean "span"'),
         ({"replays": ["covid"]}, 'Did you mean "covid 2020"'),
+        ({"replays": ["2022-01-03", "2022-02-01"]}, "two days or one span"),
         ({"factor_returns": "absent.csv"}, "In the factor returns"),
         ({"floor": 80}, "a share of the long-run volatility"),
         ({"portfolios": {"F": FUND | {"what_if": {"KO": 5}}}}, 'The what-if "KO" cannot be 5'),
