@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..risk.explain.change import CAUSES
+from ..risk.explain.shapley import CAUSES
 from ..risk.funds.limits import OK
 from .blocks import MISSING
 from .funds import fund_figures, limit_states

@@ -9,5 +9,6 @@ styles.py            The exposures that need no input: the market, sectors and p
 factor_returns.py    Factors that are given by their returns.
 sources.py           The factors that a user has given.
 change.py            The causes of a change in the figures.
+shapley.py           The arithmetic of that split.
 trades.py            A fund after some trades, and its marginal and incremental risk.
 """

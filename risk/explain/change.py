@@ -1,12 +1,5 @@
-"""The causes of a change in a fund's figures, and each position's part in each cause.
+"""The causes of a change in a fund's figures, and each position's part in each cause."""
 
-A figure is written as a multiple of a volatility, m sqrt(x'R x), where x has each position times
-its volatility and R is their correlation matrix. Each cause switches some of those terms from their
-earlier values to today's. Its effect is Shapley's value: the mean of what its switch changes, over
-all the orders in which the causes could be switched.
-"""
-
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -25,11 +18,8 @@ from ..history import History
 from ..losses.basis import PLAIN_METHODS, RiskBasis
 from ..names import AssetNames
 from ..valuation import compounded
+from .shapley import CAUSES, CORRELATIONS, TAIL, VOLATILITIES, shapley_parts
 
-#: The causes, in the order of the axes of the arrays that have a value for each mix of them.
-CAUSES = ("trades", "prices", "volatilities", "correlations", "tail")
-_TRADES, _PRICES, _VOLATILITIES, _CORRELATIONS, _TAIL = range(len(CAUSES))
-_MULTIPLIED = ("volatility", *FIGURES)
 #: The figures that are split, each with the volatility of which it is a multiple.
 _VOLATILITY_OF = {
     "volatility": "volatility",
@@ -98,60 +88,64 @@ def change_between(
     volatilities = np.vstack([forecast.volatilities for forecast in forecasts])
     periods = 0 if earlier.cov is now.cov else _periods_since(earlier, basis.history)
     positions = _held(fund, standings, _latest_moves(fund, basis.history, periods))
-    untraded = _untraded_multiples(
-        fund.holding(positions["volatility"][0, 1]), basis, now, forecasts[1]
-    )
+    untraded = fund.holding(positions["volatility"][0, 1])
+    factors = _untraded_factors(untraded, basis, now, forecasts[1])
 
     parts: dict[str, Matrix] = {}
-    for reference, held in positions.items():
-        stated = np.array([each.figures[reference] for each in standings])
-        if np.isnan(stated).any():
-            continue
+    for volatility, held in positions.items():
         # The axes are the first four causes, and then the position.
         x = held[:, :, None] * volatilities
         with_fund = np.stack([_correlated(forecast, x) for forecast in forecasts], axis=3)
         x = np.broadcast_to(x[:, :, :, None], with_fund.shape)
-        root = np.sqrt((x * with_fund).sum(axis=-1).clip(0.0))
-        # The horizon and the units scale the next period's volatility to the one that was stated.
-        scale = _ratios(stated, np.array([root[0, 0, 0, 0], root[1, 1, 1, 1]]))
-        scales = _by_trades(scale, untraded.get(reference.removesuffix("_percent"), 1.0))
-        figures = [name for name, its in _VOLATILITY_OF.items() if its == reference]
-        multiples = []
-        for figure in figures:
-            tail = _ratios(np.array([each.figures[figure] for each in standings]), stated)
-            factor = (
-                1.0 if figure == reference else untraded.get(figure.removesuffix("_percent"), 1.0)
-            )
-            multiples.append(
-                scales[:, None, :, None, None] * _by_trades(tail, factor)[:, None, None, None]
-            )
-        parts |= zip(figures, _shapley(x, with_fund, np.array(multiples)), strict=True)
+        roots = np.sqrt((x * with_fund).sum(axis=-1).clip(0.0))
+        at_dates = np.array([roots[0, 0, 0, 0], roots[1, 1, 1, 1]])
+        figures = [name for name, its in _VOLATILITY_OF.items() if its == volatility]
+        multiples = [_multiples(figure, standings, at_dates, factors) for figure in figures]
+        parts |= zip(figures, shapley_parts(x, with_fund, np.array(multiples)), strict=True)
     _drop_forecast_where_unused(parts, standings)
     size = max(abs(each.figures["value_at_risk"]) for each in standings)
     return Change(parts, fund.assets, 1e-9 * size)
 
 
-def _untraded_multiples(
+def _multiples(
+    figure: str, standings: tuple[Standing, Standing], roots: Vector, untraded: Mapping[str, float]
+) -> np.ndarray:
+    """Return a figure's multiple of sqrt(x'R x), on axes that broadcast to one for each cause.
+
+    The multiple is a scale, which allows for the horizon and the units and changes with the
+    volatilities, times a tail. `roots` has sqrt(x'R x) at both dates, and `untraded` has the
+    `_untraded_factors`.
+    """
+    volatility = _VOLATILITY_OF[figure]
+    volatilities = np.array([each.figures[volatility] for each in standings])
+    values = np.array([each.figures[figure] for each in standings])
+    of_scale = untraded.get(volatility.removesuffix("_percent"), 1.0)
+    of_tail = 1.0 if figure == volatility else untraded.get(figure.removesuffix("_percent"), 1.0)
+    scales = _by_trades(_ratios(volatilities, roots), of_scale)
+    tails = _by_trades(_ratios(values, volatilities), of_tail)
+    return np.asarray(scales[:, None, :, None, None] * tails[:, None, None, None, :])
+
+
+def _untraded_factors(
     untraded: FundPortfolio, basis: RiskBasis, now: Standing, forecast: LineForecast
 ) -> dict[str, float]:
     """Return today's scale and tails of the fund without its trades, over those of the fund.
 
-    They are by the name of their figure, and are missing if either fund has no risk.
+    The scale's factor has the name "volatility", and each tail's that of its figure. There are none
+    if either fund has no risk.
     """
     level, horizon = now.figures["level"], now.figures["horizon"]
     (margins,) = basis.losses(untraded, level, horizon).margins(untraded, [level])
+    without = margins.parts(untraded.positions).sum(axis=1)
+    with_trades = np.array([now.figures[name] for name in ("volatility", *FIGURES)])
     held = untraded.valuation.as_kept(_column(untraded, now, "weight"))
-    roots = [
-        forecast.exposure(w, basis.means[None]).volatility[0] for w in (untraded.positions, held)
-    ]
-    without = np.array([roots[0], *margins.parts(untraded.positions).sum(axis=1)])
-    with_trades = np.array([roots[1], *(now.figures[name] for name in _MULTIPLIED)])
-    if min(*without, *with_trades) <= 0:
+    (root_without,) = forecast.exposure(untraded.positions, basis.means[None]).volatility
+    (root_with,) = forecast.exposure(held, basis.means[None]).volatility
+    if min(*without, *with_trades, root_without, root_with) <= 0:
         return {}
-    root, volatility, *losses = (without / with_trades).tolist()
-    return dict(
-        zip(_MULTIPLIED, [volatility / root, *(each / volatility for each in losses)], strict=True)
-    )
+    volatility, *losses = (without / with_trades).tolist()
+    tails = {name: loss / volatility for name, loss in zip(FIGURES, losses, strict=True)}
+    return {"volatility": volatility * root_with / root_without, **tails}
 
 
 def _by_trades(multiple: Vector, untraded: float) -> Matrix:
@@ -191,11 +185,11 @@ def _drop_forecast_where_unused(
     floored = all(each.figures["method"].endswith("floored") for each in standings)
     for figure, part in parts.items():
         if floored and figure != _VOLATILITY_OF[figure]:
-            part[_TAIL] += part[_VOLATILITIES] + part[_CORRELATIONS]
-            part[[_VOLATILITIES, _CORRELATIONS]] = 0.0
+            part[TAIL] += part[VOLATILITIES] + part[CORRELATIONS]
+            part[[VOLATILITIES, CORRELATIONS]] = 0.0
         elif of_the_past and figure != "tracking_error":
-            part[_VOLATILITIES] += part[_CORRELATIONS]
-            part[_CORRELATIONS] = 0.0
+            part[VOLATILITIES] += part[CORRELATIONS]
+            part[CORRELATIONS] = 0.0
 
 
 def _forecast(fund: FundPortfolio, standing: Standing) -> LineForecast:
@@ -305,43 +299,3 @@ def _ratios(figures: Vector, volatilities: Vector) -> Vector:
     has_risk = volatilities > 1e-12 * volatilities.max()
     ratios = figures / np.where(has_risk, volatilities, np.inf)
     return np.where(has_risk, ratios, ratios[::-1])
-
-
-def _shapley(x: np.ndarray, with_fund: np.ndarray, multiples: np.ndarray) -> Cube:
-    """Return the parts of the change in m sqrt(x'R x), as (figure, cause, position).
-
-    `x` and `with_fund`, which is R x, have an axis for each cause but the tail, with the earlier
-    value and then today's, and one for the positions. `multiples` has each figure's m, on axes that
-    broadcast to one for each cause.
-    """
-    root = np.sqrt((x * with_fund).sum(axis=-1, keepdims=True).clip(0.0))
-    contributions = x * with_fund / np.where(root > 0, root, np.inf)
-    multiples = np.broadcast_to(multiples, (len(multiples), *(2,) * len(CAUSES)))
-
-    # The share of all the orders in which a cause comes just after a given mix of the others.
-    others = len(CAUSES) - 1
-    shares = np.array([1 / (len(CAUSES) * math.comb(others, k)) for k in range(others + 1)])
-    weights = shares[np.indices((2,) * others).sum(axis=0)]
-
-    parts = []
-    for cause in range(others):
-        (x0, x1), (y0, y1), (root0, root1), (c0, c1) = (
-            np.moveaxis(each, cause, 0) for each in (x, with_fund, root, contributions)
-        )
-        of_variance = x0 * (y1 - y0) if cause == _CORRELATIONS else (x1 - x0) * (y0 + y1)
-        of_root = of_variance / np.where(root0 + root1 > 0, root0 + root1, np.inf)
-        # What trades do to the multiple is due to the traded positions, and not to all.
-        bearers = (root0 + root1) * _shares_of(np.abs(x1 - x0)) if cause == _TRADES else c0 + c1
-        m0, m1 = np.moveaxis(multiples, 1 + cause, 0)
-        means, rises = ((0.5 * weights * m).sum(axis=-1) for m in (m0 + m1, m1 - m0))
-        parts.append(
-            np.tensordot(means, of_root, others - 1) + np.tensordot(rises, bearers, others - 1)
-        )
-    rises = weights * (multiples[..., 1] - multiples[..., 0])
-    return np.stack([*parts, np.tensordot(rises, contributions, others)], axis=1)
-
-
-def _shares_of(sizes: np.ndarray) -> np.ndarray:
-    """Return the sizes over their sum along the last axis, or equal shares if all are zero."""
-    sizes = sizes + 1e-300
-    return np.asarray(sizes / sizes.sum(axis=-1, keepdims=True))

@@ -452,10 +452,10 @@ class FundRisk(Risk):
             for name, value in figures.items()
             if not math.isnan(value)
         ]
-        limits = [
-            f"Limit on {row.Index}: {row.status}" + f", {row.utilisation:.0%} used" * (row.status != UNKNOWN)
-            for row in self.limits.itertuples()
-        ]
+        limits = []
+        for row in self.limits.itertuples():
+            used = "" if row.status == UNKNOWN else f", {row.utilisation:.0%} used"
+            limits.append(f"Limit on {row.Index}: {row.status}{used}")
         return [heading, *losses, *lines, *limits]
 
 

@@ -123,7 +123,8 @@ class Span(NamedTuple):
         if spacing_of(history.dates).days <= 1.5:
             return pd.Timedelta(0)
         rows, closes = self.rows(history), _closes(history.dates)
-        return abs(closes[rows.start] - (self.start - _DAY)) + abs(closes[rows.stop] - self.end)
+        early, late = closes[rows.start] - (self.start - _DAY), closes[rows.stop] - self.end
+        return pd.Timedelta(abs(early) + abs(late))
 
     def notes(self, history: History) -> list[str]:
         """Return a note on each way in which the span's periods are not the whole span."""
