@@ -13,7 +13,7 @@ from xlsxwriter import Workbook
 
 _AUTHOR = "flexm"
 _WIDEST_COLUMN = 100
-_PERCENTAGES = ("utilisation", "warn_at", "coverage", "level")
+_PERCENTAGES = ("utilisation", "warn_at", "coverage", "level", "estimated")
 _STATUS_COLOURS = dict.fromkeys(["breach", "failed", "unknown"], "#F8CBAD") | {"warning": "#FFE699"}
 
 
@@ -38,6 +38,8 @@ def _write_sheet(book: Any, sheet: Any, table: pd.DataFrame) -> None:
     for k, (name, column) in enumerate(table.items()):
         sheet.write_string(0, k, str(name), heading)
         cells = column.tolist()
+        if column.dtype.kind == "b":
+            sheet.write_column(1, k, cells)
         if column.dtype.kind in "fiu":
             number_format = book.add_format({"num_format": _number_format(str(name), column)})
             sheet.set_column(k, k, max(len(str(name)) + 3, _width(column)), number_format)

@@ -124,7 +124,8 @@ class Span(NamedTuple):
             return pd.Timedelta(0)
         rows, closes = self.rows(history), _closes(history.dates)
         early, late = closes[rows.start] - (self.start - _DAY), closes[rows.stop] - self.end
-        return pd.Timedelta(abs(early) + abs(late))
+        misfit: pd.Timedelta = abs(early) + abs(late)
+        return misfit
 
     def notes(self, history: History) -> list[str]:
         """Return a note on each way in which the span's periods are not the whole span."""

@@ -117,7 +117,8 @@ class Shell(ExitStack):
             return ""
         done = command(*rest, **settings) if settings else command_here(self.capsys, *rest)
         shown = self.block.output or ""
-        status = BREACHED if "breach" in shown.split() else int("Error: " in shown)
+        official = shown.partition("\nWhat if\n")[0]  # a what-if's breach is not the fund's
+        status = BREACHED if "breach" in official.split() else int("Error: " in shown)
         assert done.returncode == status, f"{self.block}: {shlex.join(words)}\n{done.stderr}"
         return done.stdout + done.stderr
 

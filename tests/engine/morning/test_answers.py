@@ -110,6 +110,9 @@ def test_the_workbook_and_the_json_have_every_answer(desk):
         last = table.select_dtypes("float").columns[0]
         assert_allclose(np.array([row[last] for row in fund[name]], float), core(table)[last])
         assert tuple(table.columns) in by_columns
+    assert (
+        sheets["Scenario positions"]["given"].tolist() == outcome.stress_positions["given"].tolist()
+    )
     assert sheets["What if"]["what_if"].tolist() == ["=More oil"]
     assert_allclose(sheets["Changes"]["value_at_risk"], outcome.changes["value_at_risk"])
 
