@@ -35,6 +35,9 @@ def workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
 
 def _write_sheet(book: Any, sheet: Any, table: pd.DataFrame) -> None:
     heading = book.add_format({"bold": True, "bottom": 1})
+    # Amounts and weights may share a column, so each cell's size decides its decimals. One format
+    # with conditions would do that too, but LibreOffice then drops a small number's minus sign.
+    whole = book.add_format({"num_format": "#,##0"})
     for k, (name, column) in enumerate(table.items()):
         sheet.write_string(0, k, str(name), heading)
         cells = column.tolist()
@@ -42,10 +45,11 @@ def _write_sheet(book: Any, sheet: Any, table: pd.DataFrame) -> None:
             sheet.write_column(1, k, cells)
         if column.dtype.kind in "fiu":
             number_format = book.add_format({"num_format": _number_format(str(name), column)})
-            sheet.set_column(k, k, max(len(str(name)) + 3, _width(column)), number_format)
+            large = number_format if name in _PERCENTAGES else whole
+            sheet.set_column(k, k, max(len(str(name)) + 3, _width(column)))
             for row, cell in enumerate(cells, 1):
                 if math.isfinite(cell):
-                    sheet.write_number(row, k, cell)
+                    sheet.write_number(row, k, cell, large if abs(cell) >= 1000 else number_format)
             continue
         texts = [(row, cell) for row, cell in enumerate(cells, 1) if isinstance(cell, str) and cell]
         longest = max([len(str(name)) + 2, *(len(cell) for _, cell in texts)])
@@ -64,8 +68,7 @@ def _status_formats(book: Any) -> dict[str, Any]:
 def _number_format(name: str, column: pd.Series) -> str:
     if name in _PERCENTAGES:
         return "0.0%"
-    # Amounts and weights may share a column, so each cell's size decides its decimals.
-    return "0" if column.dtype.kind in "iu" else "[>=1000]#,##0;[<=-1000]-#,##0;0.000"
+    return "0" if column.dtype.kind in "iu" else "0.000"
 
 
 def _width(column: pd.Series) -> int:

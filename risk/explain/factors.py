@@ -51,8 +51,9 @@ def by_factor(
     yearly = 100.0 * np.sqrt(per_year or 1.0) / fund.valuation.convention.scale
     per_nav = fund.percent / 100.0
     amounts = fund.in_assets @ factors.exposures
+    variances = np.diagonal(factors.covariance)
     exposures = {
-        "factor_volatility": yearly * np.sqrt(np.diagonal(factors.covariance).clip(0.0)),
+        "factor_volatility": yearly * np.sqrt(np.where(variances > 0, variances, np.nan)),
         "amount": fund.valuation.with_steps(steps_of(fund.lines.changes, factors.names)).as_given(
             amounts
         ),

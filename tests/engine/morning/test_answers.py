@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from flexm.risk.results.explanations import EXPLANATIONS
@@ -115,6 +116,13 @@ def test_the_workbook_and_the_json_have_every_answer(desk):
     )
     assert sheets["What if"]["what_if"].tolist() == ["=More oil"]
     assert_allclose(sheets["Changes"]["value_at_risk"], outcome.changes["value_at_risk"])
+
+
+def test_no_number_format_has_a_section_that_could_hide_a_minus_sign(desk):
+    sheet = openpyxl.load_workbook(desk[0] / "results/risk.xlsx")["Changes"]
+    cells = [cell for row in sheet.iter_rows() for cell in row if isinstance(cell.value, float)]
+    formats = {(abs(cell.value) >= 1000, cell.number_format) for cell in cells if cell.value < 0}
+    assert formats == {(True, "#,##0"), (False, "0.000")}
 
 
 def test_a_backtest_has_the_same_answers(desk, client):
