@@ -188,9 +188,10 @@ class FundRisk(Risk):
         DataFrame
             A row for each factor, and last the "specific" rest. `factor_volatility` is in percent a
             year. `amount` is the sum of the positions times their exposures, and `exposure` is that
-            over the net asset value. For a series of changes, `amount` is the sensitivity. The columns `volatility`, `value_at_risk` and
-            `expected_shortfall` each add up to that figure. With a benchmark there are also
-            `benchmark_exposure`, `active_exposure` and `tracking_error`.
+            over the net asset value. For a series of changes, `amount` is the sensitivity. The
+            columns `volatility`, `value_at_risk` and `expected_shortfall` each add up to that
+            figure. With a benchmark there are also `benchmark_exposure`, `active_exposure` and
+            `tracking_error`.
 
         Warns
         -----
@@ -253,14 +254,15 @@ class FundRisk(Risk):
         """Split the change in the figures since an earlier result among its causes.
 
         The causes are the fund's trades, the moves of prices, and the changes in the forecast
-        volatilities, in the correlations, and in the tail. The split does not depend on any order of
-        the causes, and leaves nothing over.
+        volatilities, in the correlations, and in the tail. The split does not depend on any order
+        of the causes, and leaves nothing over.
 
         Parameters
         ----------
         earlier : FundRisk
             The fund's risk at an earlier close or at the same one, with the same level, horizon,
-            method and unit. Any change in a position that its price does not explain counts as a trade.
+            method and unit. Any change in a position that its price does not explain counts as a
+            trade.
         by : {"cause", "position"}, default "cause"
             Whether the table has a row for each cause, or for each position.
 
@@ -292,8 +294,8 @@ class FundRisk(Risk):
         fund, basis, _ = self._source
         if not 0.7 < earlier._source.basis.history.year / basis.history.year < 1.4:
             raise InputError(
-                "The earlier figures are for periods of another length. Compare figures from returns "
-                "of one frequency."
+                "The earlier figures are for periods of another length. Compare figures from "
+                "returns of one frequency."
             )
         change = change_between(earlier._standing(), self._standing(), fund, basis)
         return change.by_cause() if by == "cause" else change.by_position()
@@ -400,9 +402,9 @@ class FundRisk(Risk):
         ----------
         moves : mapping or Series
             The move of any series in the data, held or not, of the "benchmark", of a group such as
-            a sector, or of a factor of `by_factor`. A price change is a decimal or has a percent sign, as -0.2 or "-20%". A
-            series of changes takes one such as "+100bp" or "-10 points". A pattern such as "DGS*"
-            moves all the series that it matches.
+            a sector, or of a factor of `by_factor`. A price change is a decimal or has a percent
+            sign, as -0.2 or "-20%". A series of changes takes one such as "+100bp" or "-10 points".
+            A pattern such as "DGS*" moves all the series that it matches.
         span : str, int, date or pair of dates, optional
             A past span whose volatilities and correlations are used in place of the forecast's. It
             is a name in `flexm.stress_spans`, a period such as "2020-03", or a first and a last
@@ -476,7 +478,11 @@ def fund_risks(
     source = _Source(fund, basis, limits_at or (levels[0], horizons[0]))
     limits, notes = measure.limits(*source.limits_at)
     return [
-        FundRisk(**figures | {"notes": (*figures["notes"], *notes, *basis.notes)}, limits=limits, _source=source)
+        FundRisk(
+            **figures | {"notes": (*figures["notes"], *notes, *basis.notes)},
+            limits=limits,
+            _source=source,
+        )
         for figures in found
     ]
 

@@ -5,12 +5,22 @@ from typing import Any
 
 import pandas as pd
 
-from .fund_risk import FundRisk
 from ..funds.limits import FIGURE_UNITS
 from ..funds.measure import LIMIT_COLUMNS
+from .fund_risk import FundRisk
 
 #: The columns of the table "funds", after the portfolio's name.
-FUND_COLUMNS = ["level", "horizon", "unit", "nav", "cash", *FIGURE_UNITS, "as_of", "method", "last_period"]
+FUND_COLUMNS = [
+    "level",
+    "horizon",
+    "unit",
+    "nav",
+    "cash",
+    *FIGURE_UNITS,
+    "as_of",
+    "method",
+    "last_period",
+]
 
 
 def fund_tables(
@@ -34,7 +44,9 @@ def fund_tables(
     }
 
 
-def stacked(tables: Mapping[Any, pd.DataFrame], keys: list[str], columns: Sequence[str] = ()) -> pd.DataFrame:
+def stacked(
+    tables: Mapping[Any, pd.DataFrame], keys: list[str], columns: Sequence[str] = ()
+) -> pd.DataFrame:
     """Return tables one below the other, or an empty table with these columns.
 
     Each table's key has its fund's name, and the values of all the `keys` but the last. That last

@@ -13,6 +13,7 @@ from ...risk.books import Book
 from ...risk.explain.factor_exposures import MARKET
 from ...risk.explain.styles import STYLES
 from ...risk.funds.book import FundBook
+from ...risk.funds.pricing import is_number
 from ...risk.names import AssetNames, spelling
 from ...risk.results.explanations import Questions
 from ...risk.stress.fund_scenarios import BENCHMARK, Scenario
@@ -31,7 +32,7 @@ def parse_scenarios(scenarios: Mapping[str, Mapping[str, Any]]) -> dict[str, Sce
     for name, given in scenarios.items():
         title = f'The scenario "{checked_name(name)}"'
         if not isinstance(given.get("moves"), Mapping):
-            if "span" in given:
+            if not is_number(given.get("span", 0)):  # an asset may have that name too
                 raise InputError(
                     f"{title} has a span beside its moves. Put those in a table of their own: "
                     '{moves = {XOM = -0.2}, span = "covid 2020"}.'
