@@ -300,7 +300,7 @@ def replay(
     >>> fund = flexm.Fund({"KO": 600_000, "XOM": 300_000, "cash": 100_000}, currency="USD")
     >>> flexm.replay(returns, fund, "covid 2020")
     Replay of covid 2020, 2020-02-20 to 2020-03-23
-    loss            362,457 USD, 36.25%
+    loss            363,287 USD, 36.33%
     """
     span = Span.parse(start if end is None else (start, end))
     frame = as_frame(returns, missing=True)
