@@ -21,7 +21,7 @@ test-oldest: | $(BIN)/python
 	$(PYTHON) -m venv .venv-oldest
 	$(BIN)/python -m tests.oldest > .venv-oldest/bounds.txt
 	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/bounds.txt --editable ".[dev,s3]"
-	.venv-oldest/bin/python -m pytest -k "not (adapters or optimisers or public_interface or test_site or has_an_example)"
+	.venv-oldest/bin/python -m pytest -k "not (adapters or skfolio or optimisers or public_interface or test_site or has_an_example)"
 
 # The tutorial from a wheel and the demo from a git URL, both installed outside the checkout.
 test-installed: .venv/.dev
