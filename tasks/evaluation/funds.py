@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ def describe_funds(
     notes = [f'In "{name}": {note}' for name, own in risks.items() for note in own[0].notes]
     if basis and risks:
         funds = assessment.funds(assessment.periods)
-        earlier = partial(_standings, assessment, bases)
+        earlier = _EarlierPeriods(assessment, bases).standings
         questions = assessment.evaluation.questions
         tables |= explanations(funds, risks, basis, questions, earlier, notes.append)
     for table in tables.values():
@@ -46,31 +46,37 @@ def describe_funds(
     return {**tables, "tracking_error": list(_tracking_errors(assessment)), "warnings": notes}
 
 
-def _standings(
-    assessment: Assessment, bases: Bases, name: str, level: float, horizon: int
-) -> dict[str, Standing]:
-    """Return a fund's one-period figures in the backtest, a period ago and a week ago.
+class _EarlierPeriods:
+    """The backtest's rows of a period ago and of a week ago, which are read once for all funds."""
 
-    A backtest keeps the amounts of holdings with one date, as if by trading. Here such a fund is
-    taken not to have traded, unless it is in weights.
-    """
-    job = assessment.job
-    last = assessment.periods
-    rows = {"last period": last - 1}
-    if (dates := bases.history.dates) is not None:
-        seen_then = dates.searchsorted(dates[-1] - pd.Timedelta(weeks=1), side="right")
-        rows["a week ago"] = int(seen_then) - job.schedule.first
-    standings = {}
-    for since, row in rows.items():
-        if horizon == 1 and row >= 0 and (fund := assessment.funds(row).get(name)):
-            if assessment.evaluation.books[name].has_one_date and not fund.in_weights:
-                fund = before_price_moves(fund, bases.history, last - row)
-            basis = bases.stored(row)
-            with suppress(InputError):  # it had no figure then
-                (figures,) = Measure(fund, basis).figures([level], horizon)
-                positions = figures["contributions"]
-                standings[since] = Standing(figures, positions, basis.history.assets, basis.cov)
-    return standings
+    def __init__(self, assessment: Assessment, bases: Bases) -> None:
+        self._books = assessment.evaluation.books
+        self._history = bases.history
+        self._last = assessment.periods
+        self._funds_at = cache(assessment.funds)
+        self._basis_at = cache(bases.stored)
+        self._rows = {"last period": self._last - 1}
+        if (dates := bases.history.dates) is not None:
+            seen_then = dates.searchsorted(dates[-1] - pd.Timedelta(weeks=1), side="right")
+            self._rows["a week ago"] = int(seen_then) - assessment.job.schedule.first
+
+    def standings(self, name: str, level: float, horizon: int) -> dict[str, Standing]:
+        """Return a fund's one-period figures at those times.
+
+        A backtest keeps the amounts of holdings with one date, as if by trading. Here such a fund
+        is taken not to have traded, unless it is in weights.
+        """
+        standings = {}
+        for since, row in self._rows.items():
+            if horizon == 1 and row >= 0 and (fund := self._funds_at(row).get(name)):
+                if self._books[name].has_one_date and not fund.in_weights:
+                    fund = before_price_moves(fund, self._history, self._last - row)
+                basis = self._basis_at(row)
+                with suppress(InputError):  # it had no figure then
+                    (figures,) = Measure(fund, basis).figures([level], horizon)
+                    positions = figures["contributions"]
+                    standings[since] = Standing(figures, positions, basis.history.assets, basis.cov)
+        return standings
 
 
 def _tracking_errors(assessment: Assessment) -> Iterator[Rows]:
