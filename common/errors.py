@@ -4,8 +4,11 @@ import difflib
 import numbers
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+
+#: A function that is given each warning's text, and shows it or keeps it for a run's results.
+Tell = Callable[[str], None]
 
 _LONGEST_NAME = 60
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ..risk.explain.shapley import CAUSES
 from ..risk.funds.limits import OK
 from .blocks import MISSING
-from .funds import fund_figures, limit_states
+from .funds import fund_figures, fund_table, limit_states
 from .losses import in_unit
 
 #: The columns that have words, and not figures.
@@ -18,7 +18,9 @@ WORDED = ("Since", "Trades", "Limits", "Limit", "Status", "Case")
 
 def answer_tables(outcome: Mapping[str, Any], horizon: int) -> dict[str, pd.DataFrame]:
     """Return the tables that have rows, by their headings, given a RiskOutcome's attributes."""
-    changes, after, limits = outcome["changes"], outcome["what_if"], outcome["what_if_limits"]
+    changes = outcome["changes"]
+    after = outcome["what_if"]
+    limits = outcome["what_if_limits"]
     tables = {}
     if len(changes) and len(changes := changes[changes["horizon"] == horizon]):
         tables["Change in VaR %, by cause"] = _changes(changes)
@@ -71,8 +73,7 @@ def _stress(scenarios: pd.DataFrame, replays: pd.DataFrame) -> pd.DataFrame:
             f"{row['estimated']:.0%}" if row.get("estimated") else MISSING for row in rows
         ],
     }
-    shown = {title: cells for title, cells in columns.items() if {*cells} != {MISSING}}
-    return pd.DataFrame(shown, pd.Index([row["portfolio"] for row in rows], name="Fund"))
+    return fund_table(columns, [row["portfolio"] for row in rows])
 
 
 def _percent(value: float) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import pandas as pd
@@ -31,8 +31,13 @@ def fund_figures(funds: pd.DataFrame) -> pd.DataFrame:
         "Beta": [_cell(value) for value in funds["beta"]],
         "Covered": [_covered(value) for value in funds["coverage"]],
     }
+    return fund_table(columns, funds["portfolio"].tolist())
+
+
+def fund_table(columns: Mapping[str, list[str]], funds: Sequence[str]) -> pd.DataFrame:
+    """Return columns of text as a table that is indexed by fund, without those that are empty."""
     shown = {title: cells for title, cells in columns.items() if {*cells} != {MISSING}}
-    return pd.DataFrame(shown, pd.Index(funds["portfolio"], name="Fund"))
+    return pd.DataFrame(shown, pd.Index(funds, name="Fund"))
 
 
 def _covered(coverage: float) -> str:

@@ -19,6 +19,8 @@ from .valuation import Valuation
 
 #: The periods that stand for a year where the returns have no dates.
 UNDATED_YEAR = 252.0
+#: A smaller share of estimated returns would be printed as 0%, and so gets no note.
+LEAST_NOTED_SHARE = 0.005
 
 
 @dataclass(frozen=True, eq=False)

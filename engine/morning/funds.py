@@ -61,7 +61,8 @@ class Funds:
         progress("measure funds", len(settings.portfolios), len(settings.portfolios))
 
     def _answers(self, basis: RiskBasis) -> dict[str, pd.DataFrame]:
-        plan, tell = self._plan, self.warnings.append
+        plan = self._plan
+        tell = self.warnings.append
         try:
             factors = plan.study.risk.factors(tell)
         except InputError as error:
@@ -72,10 +73,8 @@ class Funds:
         answers = explanations(self._held, self.risks, basis, questions, earlier.standings, tell)
 
         scenarios = scenario_tables(self._held, basis, questions, tell)
-        losses, answers["stress_positions"] = (
-            scenarios["stress_tests"],
-            scenarios["stress_positions"],
-        )
+        losses = scenarios["stress_tests"]
+        answers["stress_positions"] = scenarios["stress_positions"]
         answers["stress_tests"] = losses[["portfolio", *losses.columns.drop("portfolio")]]
         # A replay needs no model, and so has all the data, even if the fit's window is rolling.
         whole = len(basis.history) == len(plan.data)

@@ -136,7 +136,7 @@ def _untraded_factors(
     """
     level, horizon = now.figures["level"], now.figures["horizon"]
     (margins,) = basis.losses(untraded, level, horizon).margins(untraded, [level])
-    without = margins.parts(untraded.positions).sum(axis=1)
+    without = margins.figures(untraded.positions)
     with_trades = np.array([now.figures[name] for name in ("volatility", *FIGURES)])
     held = untraded.valuation.as_kept(_column(untraded, now, "weight"))
     (root_without,) = forecast.exposure(untraded.positions, basis.means[None]).volatility

@@ -6,14 +6,13 @@ from functools import partial
 
 import pandas as pd
 
+from ...common.errors import Tell
 from ..funds.portfolio import FundPortfolio
 from ..losses.basis import RiskBasis
 from .factor_exposures import factors_of_exposures, missing_exposures
 from .factor_returns import FactorReturns, factors_of_returns
 from .factors import Factors
 from .styles import usual_factors, usual_terms
-
-Tell = Callable[[str], None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,7 +87,7 @@ def incremental_risk(
 
     def figures(positions: Vector) -> Vector:
         (margins,) = losses.margins(fund.holding(positions), [level])
-        return np.asarray(margins.parts(positions).sum(axis=1))
+        return margins.figures(positions)
 
     lines = np.arange(len(fund.assets))
     after = [figures(np.where(lines == line, 0.0, fund.positions)) for line in held]

@@ -12,6 +12,7 @@ from ...common.errors import InputError, count, located, quoted, some
 from ...common.universe import Universe
 from ...kernels.arrays import Flags, Indices, Matrix, Vector
 from ..books import Book, rows_in_force
+from ..history import UNDATED_YEAR
 from ..names import AssetNames, spelling
 from ..valuation import MONEY, MOST_LEVERAGE, Valuation
 from .definition import Balance, FundDefinition, HoldsFund
@@ -76,7 +77,7 @@ class FundBook(Book):
             market.assets,
             _named_proxies(fund),
             fund.groups,
-            variance / (market.periods_per_year or 252.0),
+            variance / (market.periods_per_year or UNDATED_YEAR),
             market.changes,
             market.currencies,
             {*map(spelling, fund.holdings.named(fund.holdings.is_cash))},

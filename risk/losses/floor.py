@@ -39,7 +39,7 @@ class FlooredLosses(NamedTuple):
         (usual,) = self.long_run.margins(portfolio, levels[:1])
         found = []
         for margins in self.losses.margins(portfolio, levels):
-            volatility, *figures = margins.parts(portfolio.positions).sum(axis=1)
+            volatility, *figures = margins.figures(portfolio.positions)
             factor = self.share * math.sqrt(margins.horizon)
             least = factor * usual.parts(portfolio.positions)[0].sum()
             if 0 < volatility < least:

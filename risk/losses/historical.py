@@ -10,14 +10,12 @@ from ...common.errors import InputError, count
 from ...common.pieces import pieces
 from ...kernels.arrays import Matrix, Vector
 from ..books import Portfolio
-from ..history import History
+from ..history import LEAST_NOTED_SHARE, History
 from ..paths import Paths
 from ..student import LEAST_HISTORY
 from .margins import Margins
 from .simulated import Outcomes
 
-#: A note says how much was estimated, if that share of the returns is at least this.
-_LEAST_NOTED_SHARE = 0.005
 #: A note also says if fewer spans than this fit into the history side by side.
 _LEAST_APART = 10
 
@@ -58,7 +56,7 @@ class HistoricalLosses:
         found = []
         for margins in outcomes.margins(portfolio, levels):
             notes = []
-            if share >= _LEAST_NOTED_SHARE:
+            if share >= LEAST_NOTED_SHARE:
                 notes.append(
                     f"{share:.0%} of the past returns were missing, and follow their betas."
                 )

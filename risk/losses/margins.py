@@ -28,6 +28,10 @@ class Margins(NamedTuple):
         """Return each position's contributions, which add up to the figures by Euler's theorem."""
         return np.where(positions == 0, 0.0, positions * self.per_unit)
 
+    def figures(self, positions: Vector) -> Vector:
+        """Return the volatility, the value-at-risk and the expected shortfall of some positions."""
+        return np.asarray(self.parts(positions).sum(axis=1))
+
     def risk(self, portfolio: Portfolio) -> Risk:
         return summed_risk(
             portfolio,

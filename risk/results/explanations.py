@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...common.errors import InputError
+from ...common.errors import InputError, Tell
 from ..explain.change import Standing, change_between
 from ..explain.factors import by_factor
 from ..explain.sources import FactorSources
@@ -37,7 +37,6 @@ EXPLANATIONS = {
 #: The table of changes by position keeps so many, of those that changed most.
 _MOST_CHANGED = 10
 
-Tell = Callable[[str], None]
 #: Gives a fund's earlier standings at a level and a horizon, by words such as "last run".
 Earlier = Callable[[str, float, int], Mapping[str, Standing]]
 #: A table's name, the values of its keys other than the last, and rows indexed by that last key.

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ...common.errors import InputError, quoted
+from ...common.errors import InputError, Tell, quoted
 from ..funds.portfolio import FundPortfolio
 from ..history import History
 from ..losses.basis import RiskBasis
@@ -20,7 +20,6 @@ from ..stress.spans import WELL_KNOWN, Span
 from .explanations import Questions
 from .tables import stacked
 
-Tell = Callable[[str], None]
 Outcome = TypeVar("Outcome")
 
 _STRESS_COLUMNS = ["loss", "volatility", "unit", "loss_percent", "benchmark_loss_percent"]
@@ -37,7 +36,9 @@ def scenario_tables(
     A scenario has rows of moves only if it names assets alone, so that all funds share them. `tell`
     hears of a missing outcome.
     """
-    losses, moves, positions = [], [], {}
+    losses = []
+    moves = []
+    positions = {}
     assets = basis.history.names
     for title, scenario in questions.scenarios.items():
         ask = partial(

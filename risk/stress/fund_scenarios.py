@@ -1,6 +1,6 @@
 """A fund's scenarios, which may also move its benchmark or a factor, as they moved in some span."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...common.changes import steps_of
-from ...common.errors import InputError, count, suggest
+from ...common.errors import InputError, Tell, count, suggest
 from ...kernels.arrays import Flags, Indices, Matrix, Vector
 from ..books import Portfolio
 from ..explain.sources import FactorSources
 from ..funds.portfolio import FundPortfolio
+from ..history import LEAST_NOTED_SHARE
 from ..losses.basis import RiskBasis
 from .moves import Move, matching
 from .scenarios import Shocks, Stress, moves_of_assets, stressed
@@ -21,8 +22,6 @@ from .spans import Span
 BENCHMARK = "benchmark"
 #: A span needs this many periods more than the scenario has moves.
 _SPARE_PERIODS = 3
-
-Tell = Callable[[str], None]
 
 
 class Scenario(NamedTuple):
@@ -103,7 +102,9 @@ def _targets(
     lines, title = wide.lines, scenario.title
     with_returns = sources.returns.logs.columns.tolist() if sources.returns else []
     series: dict[Any, Move] = {}
-    factors, portfolios, gains = [], [], []
+    factors: list[int] = []
+    portfolios: list[Vector] = []
+    gains: list[float] = []
     for name, move in scenario.moves.items():
         if name in with_returns and name not in lines.names:
             series[name] = move
@@ -221,7 +222,7 @@ def _span_covariance(
 
     moved = fund.proxies.in_assets(1.0 * given[: len(fund.assets)])
     for what, positions in {"positions": fund.in_assets, "moved assets": moved}.items():
-        if (share := history.estimated_share(rows, positions)) >= 0.005:
+        if (share := history.estimated_share(rows, positions)) >= LEAST_NOTED_SHARE:
             tell(
                 f"In the span {span.name}, {share:.0%} of the {what}' returns follow today's betas."
             )

@@ -92,7 +92,9 @@ def moves_of_assets(
 
 def stressed(portfolio: Portfolio, cov: Matrix, shocks: Shocks) -> Stress:
     """Return the outcome of some shocks. The other assets follow by their regressions on those."""
-    assets, w, valuation = portfolio.assets, portfolio.positions, portfolio.valuation
+    assets = portfolio.assets
+    w = portfolio.positions
+    valuation = portfolio.valuation
     given = ~np.isnan(shocks.moves)
     if len(unknown := assets[given & ~has_forecast(cov)]):
         raise InputError(f"There is no forecast for {quoted(unknown)}. Leave it out of the moves.")

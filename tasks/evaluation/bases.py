@@ -1,10 +1,10 @@
 """The basis of a model's risk figures in any row of its backtest."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
+from ...common.errors import Tell
 from ...kernels.arrays import Matrix, Vector
 from ...models.fits.risk_model import RiskModel
 from ...risk.history import History
@@ -45,7 +45,7 @@ class Bases:
         cov = job.forecasts().one(row)[0]
         return self.at(row, job.first_seen(rows)[0], cov, job.read("mean", rows)[0])
 
-    def latest(self, tell: Callable[[str], None]) -> RiskBasis | None:
+    def latest(self, tell: Tell) -> RiskBasis | None:
         """Return the basis at every horizon after the data, which is also that of the last fit."""
         job, evaluation = self._job, self._assessment.evaluation
         settings = evaluation.risk

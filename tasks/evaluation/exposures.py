@@ -132,7 +132,7 @@ class _Piece:
             with suppress(InputError):
                 found = basis.losses(portfolio, levels[0], 1).margins(portfolio, levels)
                 figures[:, k] = np.transpose(
-                    [each.parts(portfolio.positions)[1:].sum(axis=1) for each in found]
+                    [each.figures(portfolio.positions)[1:] for each in found]
                 )
         return dict(zip(FIGURES, figures, strict=True))
 

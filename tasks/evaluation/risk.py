@@ -2,13 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, count, quoted
+from ...common.errors import InputError, Tell, count, quoted
 from ...kernels.arrays import Matrix, Vector
 from ...models.estimation.estimate import Variable
 from ...risk.backtest import judged, realised_gains, record
@@ -26,8 +25,6 @@ from ...storage.store import horizon_variable
 from .assessment import Assessment, Rows
 from .bases import Bases
 from .funds import describe_funds
-
-Tell = Callable[[str], None]
 
 # The tables' columns. Programs may read them by position, so a new one goes at the end.
 _BACKTEST_COLUMNS = """model portfolio level periods hits hit_rate ljung_box_p kupiec_p
@@ -77,7 +74,7 @@ def measure_risk(assessment: Assessment, returns: Matrix) -> Rows:
     fund_rows = describe_funds(assessment, funds, bases, basis)
 
     rows = _backtests(assessment, returns[job.schedule.first :], expected)
-    nu = _degrees_of_freedom(assessment, returns)
+    nu = _degrees_of_freedom(assessment, bases.past)
     contributions = []
     for row in rows:
         if latest := risks.get((row["portfolio"], row["horizon"], row["level"])):
@@ -122,7 +119,7 @@ def _latest_risks(assessment: Assessment, basis: RiskBasis, tell: Tell) -> dict[
     return found
 
 
-def _degrees_of_freedom(assessment: Assessment, returns: Matrix) -> dict[str, float]:
+def _degrees_of_freedom(assessment: Assessment, past: PastReturns) -> dict[str, float]:
     """Return the degrees of freedom of a t for each portfolio's shocks, after the data.
 
     Most methods fit no t. One is then fitted here, to the shocks of the latest positions, and
@@ -130,7 +127,6 @@ def _degrees_of_freedom(assessment: Assessment, returns: Matrix) -> dict[str, fl
     """
     books = list(assessment.evaluation.books)
     if assessment.evaluation.risk.method not in FITTED_METHODS:
-        past = PastReturns.of(returns, assessment.job.model.shock_rule)
         nu = np.full((assessment.periods + 1, len(books)), np.nan)
         for name, portfolio in assessment.portfolios(assessment.periods).items():
             fitted, _ = fit_shapes(past.shocks(portfolio.in_assets), skewed=False)
